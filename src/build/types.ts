@@ -1,0 +1,71 @@
+import { z } from "zod";
+import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
+import type { SandboxKind } from "../sandbox/types.ts";
+import type { TestCounts } from "../tap/results.ts";
+import type { BuildSettings } from "./settings.ts";
+
+/** A package that the build may install. Its archive is fetched only if it is needed and not yet unpacked. */
+export interface AvailablePackage {
+  meta: PackageMeta;
+  fetchArchive(): Promise<string>;
+}
+
+export interface BuildRequest {
+  /** Untrusted: it may hold links that point anywhere. */
+  recipeFolder: string;
+  /** The recipe's file name inside that folder. */
+  recipeFile: string;
+  settings: BuildSettings;
+  sandbox: SandboxKind;
+  /** The packages of every recipe that this one depends on, directly or not. */
+  available: AvailablePackage[];
+  /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
+  rememberedHashes: Record<string, string>;
+  /** Empty, for this attempt alone. The outcome's files are in it; the caller removes it. */
+  workFolder: string;
+  /** Downloads, by hash. Shared between builds and processes. */
+  sourceCache: string;
+  /** Unpacked dependencies, by hash. Shared between builds and processes. */
+  packageCache: string;
+  log(chunk: Uint8Array | string): void;
+  onPhase?(name: string): void;
+  /** Aborting ends the build's processes; the build then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export const phaseResultSchema = z.object({
+  name: z.string(),
+  state: z.enum(["passed", "failed", "skipped"]),
+  durationMs: z.number(),
+  /** Why it failed or was skipped. */
+  note: z.string().optional(),
+});
+export type PhaseResult = z.infer<typeof phaseResultSchema>;
+
+/** What the ELF files of a build say: the evidence for rebuilding its dependents, or itself. */
+export const linkageSchema = z.object({
+  /** By soname, the symbols that each shared library exports, as `name` or `name@VERSION`. */
+  exports: z.record(z.string(), z.array(z.string())),
+  /** Strong symbols taken from shared libraries, in the same form. Copy-relocated data is among them. */
+  imports: z.array(z.string()),
+  hasStaticExecutable: z.boolean(),
+});
+export type Linkage = z.infer<typeof linkageSchema>;
+
+export interface BuildOutcome {
+  /** `error` is not the recipe's fault: a missing toolchain, a full disk, an upstream that does not answer. */
+  state: "passed" | "failed" | "error";
+  /** One sentence. For a pass it names what was opted out of or waived, or that there are no tests. */
+  reason: string;
+  phases: PhaseResult[];
+  tests: TestCounts;
+  /** The whole build as one TAP document. */
+  tapPath: string;
+  /** One TestResult in JSON per line. */
+  testsPath: string;
+  /** Empty unless the build passed. */
+  packages: UnsignedPackage[];
+  linkage: Linkage;
+  /** By URL, the hashes to remember: those of downloads that the recipe gives no `sha256`. */
+  sourceHashes: Record<string, string>;
+}

@@ -1,0 +1,20 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { runProgram } from "./run.ts";
+
+type CommandModule = { register(program: Command): void };
+
+// Only the command asked for is loaded, so that `vercmp` does not pay for the server's libraries.
+const COMMANDS: Record<string, () => Promise<CommandModule>> = {};
+
+const { version } = createRequire(import.meta.url)("../../../package.json");
+const program = new Command("webhooksd")
+  .description("Builds, tests, signs and publishes packages from recipes in git.")
+  .version(version)
+  .enablePositionalOptions()
+  .exitOverride();
+
+const asked = Object.entries(COMMANDS).filter(([name]) => name === process.argv[2]);
+for (const [, load] of asked.length > 0 ? asked : Object.entries(COMMANDS)) (await load()).register(program);
+await runProgram(program);

@@ -1,0 +1,64 @@
+import { z } from "zod";
+import { NAME_PATTERN } from "../recipe/names.ts";
+
+export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
+const nameSchema = z.string().regex(NAME_PATTERN);
+
+/** Relative to `/`, with no empty, `.` or `..` part. */
+const pathSchema = z
+  .string()
+  .refine(
+    (path) => !path.includes("\0") && path.split("/").every((part) => !["", ".", ".."].includes(part)),
+    "a path must be relative, with no empty, . or .. part",
+  );
+
+const entryFields = { path: pathSchema, mode: z.number().int().min(0).max(0o7777) };
+
+export const manifestEntrySchema = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("directory"), ...entryFields }),
+  z.object({ type: z.literal("file"), ...entryFields, size: z.number().int().min(0), sha256: sha256Schema }),
+  z.object({ type: z.literal("link"), ...entryFields, target: z.string().min(1) }),
+]);
+export type ManifestEntry = z.infer<typeof manifestEntrySchema>;
+
+/** What a package says about itself, apart from its files. */
+export const packageSummarySchema = z.object({
+  name: nameSchema,
+  version: nameSchema,
+  /** The recipe's release. Publishing adds a rebuild number where one is needed: `2.1`. */
+  release: z.string().regex(/^\d+(\.\d+)?$/),
+  /** The name of the recipe that made it. */
+  recipe: nameSchema,
+  arch: nameSchema,
+  slot: z.string(),
+  description: z.string(),
+  url: z.string(),
+  license: z.string(),
+  maintainer: z.string(),
+  /** Names and `so:SONAME` items that a package of the same repository must provide. */
+  dependencies: z.array(z.string()),
+  /** Names and `so:SONAME` items left to the base system. */
+  baseDependencies: z.array(z.string()),
+  /** Names and `so:SONAME` items, beside its own name. */
+  provides: z.array(z.string()),
+  conflicts: z.array(z.string()),
+});
+export type PackageSummary = z.infer<typeof packageSummarySchema>;
+
+/** The contents of `meta.spec`. */
+export const packageMetaSchema = packageSummarySchema.extend({
+  /** The hash of `files.tar.xz`. */
+  archiveSha256: sha256Schema,
+  manifest: z.array(manifestEntrySchema),
+});
+export type PackageMeta = z.infer<typeof packageMetaSchema>;
+
+/** A package as a build leaves it. Only the holder of the key turns it into a signed `.pkg`. */
+export interface UnsignedPackage {
+  meta: PackageMeta;
+  archivePath: string;
+}
+
+export function packageFileName(meta: Pick<PackageSummary, "name" | "version" | "release">): string {
+  return `${meta.name}-${meta.version}-r${meta.release}.pkg`;
+}

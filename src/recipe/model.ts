@@ -1,0 +1,75 @@
+/** Where a build's folders are inside the sandbox. They are the same for every build. */
+export const BUILD_FOLDER = "/build";
+export const STAGING_FOLDER = "/pkg";
+
+/** What `%{prefix}`, `%{arch}`, `%{jobs}` and `%OS` depend on. */
+export interface RecipeContext {
+  slot: string;
+  arch: string;
+  jobs: number;
+  os?: string | undefined;
+  /** The value of `%{pkg}`, when it is not STAGING_FOLDER. */
+  stagingFolder?: string | undefined;
+}
+
+export interface Source {
+  /** `download`: http, https or ftp. `local`: a file beside the recipe. `git`: `git+URL#tag`. */
+  kind: "download" | "local" | "git";
+  /** As written, without the `-> name` part. */
+  url: string;
+  /** Its name in the build folder. */
+  file: string;
+  /** Lower-case hex, `skip`, or absent when the recipe has no `sha256`. */
+  sha256?: string | undefined;
+}
+
+/** The keys that a `%split` may override. */
+export interface PackageDescription {
+  name: string;
+  version: string;
+  release: string;
+  description: string;
+  url: string;
+  license: string;
+  maintainer: string;
+  dependencies: string[];
+  conflicts: string[];
+  provides: string[];
+}
+
+/** A `%split`, with the recipe's keys filled in where it has none, except `provides` and `conflicts`. */
+export interface Split extends PackageDescription {
+  /** Absolute paths of files or folders. */
+  files: string[];
+  filePatterns: string[];
+}
+
+export interface WatchFilters {
+  prefix?: string | undefined;
+  include?: string | undefined;
+  exclude?: string | undefined;
+  ignore: string[];
+  prereleases: boolean;
+}
+
+/** A recipe for one context: checked, interpolated, with `%OS` applied and blocks dedented. */
+export interface Recipe extends PackageDescription {
+  sources: Source[];
+  buildDependencies: string[];
+  /** `configure`, `make`, `make install`, `cmake` and `meson` are arguments; other keys are variables. */
+  options: Record<string, string>;
+  /** By name, without the `@`. An empty block is present, as "". */
+  blocks: Record<string, string>;
+  dirname?: string | undefined;
+  /** The slot that this recipe installs into. */
+  prefix: string;
+  /** Absent: every architecture. */
+  architectures?: string[] | undefined;
+  timeoutMs?: number | undefined;
+  strip: boolean;
+  check: boolean;
+  /** Names of the package checks that the recipe waives, from `waive`. */
+  waivedChecks: string[];
+  splits: Split[];
+  watchFilters: WatchFilters;
+}

@@ -1,0 +1,45 @@
+import type { Architecture, Limits } from "../build/settings.ts";
+
+export type SandboxKind = "bubblewrap" | "none";
+
+export interface Mount {
+  source: string;
+  target: string;
+  writable?: boolean;
+}
+
+export interface SandboxSpec {
+  kind: SandboxKind;
+  /** Its `root` replaces the host's `/usr`, and its programs are emulated if foreign. Absent: host tools only. */
+  architecture?: Architecture | undefined;
+  mounts: Mount[];
+  network: boolean;
+  /** The whole environment, apart from a default PATH and HOME. */
+  environment: Record<string, string>;
+  limits: Pick<Limits, "memoryBytes" | "processes" | "treeBytes">;
+}
+
+export interface SandboxCommand {
+  argv: string[];
+  cwd: string;
+  /** Aborting ends the whole process tree; `run` then rejects with the signal's reason. */
+  signal?: AbortSignal | undefined;
+  onOutput?: ((chunk: Buffer, stream: "stdout" | "stderr") => void) | undefined;
+  /** Hands the user's terminal to the command. */
+  interactive?: boolean;
+}
+
+export interface SandboxExit {
+  /** 128 plus the signal's number if one ended it. */
+  exitCode: number;
+  /** A sentence naming the limit that ended the command. */
+  exceededLimit?: string | undefined;
+}
+
+export interface Sandbox {
+  run(command: SandboxCommand): Promise<SandboxExit>;
+  /** Where commands see this mount target: itself, unless there is no sandbox. */
+  pathOf(target: string): string;
+  /** Why the architecture's programs cannot run here, with the mend. Absent if they can. */
+  emulationFault?: string | undefined;
+}

@@ -1,0 +1,46 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, open, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { hasCode } from "./errors.ts";
+
+export type FileContent = string | Uint8Array | AsyncIterable<string | Uint8Array>;
+
+/** Starts the name of a file that is still being written, so that leftovers of a crash can be found. */
+export const PARTIAL_PREFIX = ".partial-";
+
+/** Readers see the old file or the whole new one, also after a power cut. If `content` throws, nothing changes. */
+export async function writeFileAtomically(path: string, content: FileContent, mode = 0o644): Promise<void> {
+  const folder = dirname(path);
+  const partial = join(folder, PARTIAL_PREFIX + randomUUID());
+  await mkdir(folder, { recursive: true });
+  try {
+    await writeFile(partial, content, { mode, flush: true });
+    await rename(partial, path);
+  } catch (error) {
+    await rm(partial, { force: true });
+    throw error;
+  }
+  await flushToDisk(folder);
+}
+
+export async function flushToDisk(path: string): Promise<void> {
+  const handle = await open(path, "r");
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+export async function readFileIfPresent(path: string): Promise<Buffer | undefined> {
+  return readFile(path).catch(undefinedIfAbsent);
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return (await stat(path).catch(undefinedIfAbsent)) !== undefined;
+}
+
+export function undefinedIfAbsent(error: unknown): undefined {
+  if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+  throw error;
+}
