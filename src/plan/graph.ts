@@ -1,0 +1,138 @@
+import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
+
+/** What the graph needs of a recipe. A `Recipe` with its file's path is one. */
+export interface GraphRecipe {
+  name: string;
+  /** For messages. */
+  file: string;
+  dependencies: string[];
+  buildDependencies: string[];
+  provides: string[];
+  splits: { name: string; dependencies: string[]; provides: string[] }[];
+}
+
+export interface GraphNode<R extends GraphRecipe> {
+  recipe: R;
+  /** The recipes that it depends on directly, by name. Empty inside a cycle. */
+  dependencies: string[];
+  /** The length of the longest chain of recipes that waits for this one. */
+  height: number;
+  /** Why it cannot be built: it is part of a cycle, or its name is taken twice. */
+  fault?: string;
+}
+
+/** The recipes of one architecture by name. Each comes after those that it depends on. */
+export type Graph<R extends GraphRecipe> = Map<string, GraphNode<R>>;
+
+export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
+  const nodes = nodesByName(recipes);
+  const providers = providersOf(nodes);
+  for (const node of nodes.values()) node.dependencies = dependenciesOf(node.recipe, providers);
+
+  let order = inDependencyOrder(nodes);
+  if (order.length < nodes.size) {
+    cutCycles(nodes, new Set(order));
+    order = inDependencyOrder(nodes);
+  }
+  for (const node of order.toReversed()) {
+    for (const dependency of nodesNamed(nodes, node.dependencies)) {
+      dependency.height = Math.max(dependency.height, node.height + 1);
+    }
+  }
+  return new Map(order.map((node) => [node.recipe.name, node]));
+}
+
+function nodesByName<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
+  const nodes: Graph<R> = new Map();
+  for (const recipe of recipes.toSorted((a, b) => (a.file < b.file ? -1 : 1))) {
+    const first = nodes.get(recipe.name);
+    if (first) first.fault = takenTwice(recipe.name, first.recipe, recipe);
+    else nodes.set(recipe.name, { recipe, dependencies: [], height: 0 });
+  }
+  const owners = new Map([...nodes].map(([name, node]) => [name, node.recipe]));
+  for (const node of nodes.values()) {
+    for (const { name } of node.recipe.splits) {
+      const owner = owners.get(name);
+      if (!owner) owners.set(name, node.recipe);
+      else if (owner !== node.recipe) node.fault ??= takenTwice(name, owner, node.recipe);
+    }
+  }
+  return nodes;
+}
+
+function takenTwice(name: string, first: GraphRecipe, second: GraphRecipe): string {
+  return `The name ${name} is taken by both ${first.file} and ${second.file}: rename or remove one.`;
+}
+
+/** A recipe's own name wins over a split's, which wins over an automatic split's, which wins over `provides`. */
+function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
+  const claims: ((recipe: GraphRecipe) => string[])[] = [
+    (recipe) => [recipe.name],
+    (recipe) => recipe.splits.map((split) => split.name),
+    (recipe) => AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`),
+    (recipe) => [recipe, ...recipe.splits].flatMap((part) => part.provides),
+  ];
+  const providers = new Map<string, string>();
+  for (const claim of claims) {
+    for (const { recipe } of nodes.values()) {
+      for (const name of claim(recipe)) if (!providers.has(name)) providers.set(name, recipe.name);
+    }
+  }
+  return providers;
+}
+
+/** A name that no other recipe provides is the base system's, so `make` may be built with `make`. */
+function dependenciesOf(recipe: GraphRecipe, providers: Map<string, string>): string[] {
+  const names = [recipe, ...recipe.splits]
+    .flatMap((part) => part.dependencies)
+    .concat(recipe.buildDependencies);
+  const found = new Set(names.flatMap((name) => providers.get(name) ?? []));
+  found.delete(recipe.name);
+  return [...found].sort();
+}
+
+function nodesNamed<R extends GraphRecipe>(nodes: Graph<R>, names: string[]): GraphNode<R>[] {
+  return names.flatMap((name) => nodes.get(name) ?? []);
+}
+
+/** Leaves out the nodes that are in a cycle or behind one. */
+function inDependencyOrder<R extends GraphRecipe>(nodes: Graph<R>): GraphNode<R>[] {
+  const entries = new Map(
+    [...nodes].map(([name, node]) => [
+      name,
+      { node, unmet: node.dependencies.length, dependents: [] as string[] },
+    ]),
+  );
+  for (const [name, node] of nodes) {
+    for (const dependency of node.dependencies) entries.get(dependency)?.dependents.push(name);
+  }
+  const ready = [...entries.values()].filter((entry) => entry.unmet === 0);
+  for (const { dependents } of ready) {
+    for (const name of dependents) {
+      const entry = entries.get(name);
+      if (entry && --entry.unmet === 0) ready.push(entry);
+    }
+  }
+  return ready.map((entry) => entry.node);
+}
+
+function cutCycles(nodes: Graph<GraphRecipe>, acyclic: Set<GraphNode<GraphRecipe>>): void {
+  const suspects = new Map([...nodes].filter(([, node]) => !acyclic.has(node)));
+  const cycles = [...suspects].map(([name, node]) => ({ node, cycle: shortestCycle(suspects, name) }));
+  for (const { node, cycle } of cycles) {
+    if (!cycle) continue;
+    node.fault = `Dependency cycle: ${cycle.join(" -> ")}. Remove one of these dependencies.`;
+    node.dependencies = [];
+  }
+}
+
+function shortestCycle(nodes: Graph<GraphRecipe>, start: string): string[] | undefined {
+  const paths = new Map([[start, [start]]]);
+  for (const [name, path] of paths) {
+    for (const next of nodes.get(name)?.dependencies ?? []) {
+      if (next === start) return [...path, start];
+      if (nodes.has(next) && !paths.has(next)) paths.set(next, [...path, next]);
+    }
+  }
+  return undefined;
+}
