@@ -18,3 +18,18 @@ export const testResultSchema = z.object({
   diagnostics: z.string().optional(),
 });
 export type TestResult = z.infer<typeof testResultSchema>;
+
+/** A test as its suite reports it. */
+export interface Point extends Omit<TestResult, "suite"> {
+  /** A TODO test that said `ok`. */
+  todoPassed?: true;
+}
+
+/** What is known of a suite only once all of it is read. */
+export interface SuiteEnd {
+  /** Why it fails whatever its points say, as a clause that follows its name: "planned 3 tests but ran 2". */
+  problem?: string;
+  bailout?: true;
+  /** Present if it chose to run no tests: the reason, which may be empty. */
+  skipped?: string;
+}

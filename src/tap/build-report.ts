@@ -1,0 +1,134 @@
+import { appendFileSync, writeFileSync } from "node:fs";
+import { appendFile } from "node:fs/promises";
+import { messageOf } from "../system/errors.ts";
+import {
+  aggregate,
+  countsInWords,
+  failuresInWords,
+  type Listener,
+  type Suites,
+  standInFor,
+} from "./aggregate.ts";
+import { suitesAsTap, TAP_HEADER, TapLevel } from "./formats/tap.ts";
+import type { Point, TestCounts, TestResult, TestStatus } from "./results.ts";
+
+export interface Phase {
+  name: string;
+  state: "passed" | "failed" | "skipped";
+  durationMs: number;
+  note?: string;
+}
+
+/** A part of a phase, such as one package check. It is not one of the package's tests. */
+export interface Subpoint {
+  name: string;
+  ok: boolean;
+  skip?: string;
+  todo?: string;
+  diagnostics?: string;
+}
+
+export interface CheckVerdict {
+  ok: boolean;
+  /** Of the lines in the tests file. */
+  counts: TestCounts;
+  /** One sentence. */
+  reason: string;
+}
+
+const PHASE_STATUS = { passed: "pass", failed: "fail", skipped: "skip" } as const;
+
+/** Writes a build as it goes: one TAP document with a point per phase, and a line of JSON per test. */
+export class BuildReport {
+  readonly #tapPath: string;
+  readonly #testsPath: string;
+  readonly #phases = new TapLevel();
+
+  constructor({ tapPath, testsPath }: { tapPath: string; testsPath: string }) {
+    this.#tapPath = tapPath;
+    this.#testsPath = testsPath;
+    writeFileSync(tapPath, TAP_HEADER);
+    writeFileSync(testsPath, "");
+  }
+
+  /** A failing subpoint fails the phase's point, whatever its state. */
+  addPhase({ name, state, durationMs, note }: Phase, subpoints: Subpoint[] = []): void {
+    const points = subpoints.map(pointOf);
+    if (points.length > 0) {
+      const level = this.#phases.subtest();
+      this.#write(
+        this.#phases.heading(name) + points.map((point) => level.point(point)).join("") + level.plan(),
+      );
+    }
+    const status = points.some((point) => point.status === "fail") ? "fail" : PHASE_STATUS[state];
+    this.#closePhase(name, status, durationMs, note);
+  }
+
+  /** `fault`, such as a non-zero exit, fails the phase whatever the suites say. With no test it is a SKIP. */
+  async addCheckPhase(
+    { name, durationMs, fault }: { name: string; durationMs: number; fault?: string },
+    suites: Suites,
+  ): Promise<CheckVerdict> {
+    const level = this.#phases.subtest();
+    const counts = { pass: 0, fail: 0, skip: 0, todo: 0 };
+    this.#write(this.#phases.heading(name));
+    const asTap = suitesAsTap(level, (text) => this.#write(text));
+    const summary = await aggregate(suites, asTap, this.#testsAsJson(counts)).catch((error: unknown) => {
+      this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
+      throw error;
+    });
+    const causes = failuresInWords(summary);
+    if (fault !== undefined) causes.push(fault);
+    const ok = causes.length === 0;
+    const hasTests = Object.values(counts).some((amount) => amount > 0);
+    const outcome = hasTests ? `Tests: ${countsInWords(counts)}` : "No tests ran";
+    const reason = `${(ok ? outcome : causes.join("; ")).replace(/\.$/, "")}.`;
+    this.#write(level.plan());
+    this.#closePhase(name, !ok ? "fail" : hasTests ? "pass" : "skip", durationMs, reason);
+    return { ok, counts, reason };
+  }
+
+  /** Adds the plan, without which the document fails as cut short. */
+  async finish(): Promise<void> {
+    await appendFile(this.#tapPath, this.#phases.plan());
+  }
+
+  #testsAsJson(counts: TestCounts): Listener {
+    const addPoints = (suite: string, points: Point[]): void => {
+      const lines = points.map(({ name, status, diagnostics }) => {
+        counts[status]++;
+        return `${JSON.stringify({ suite, name, status, diagnostics } satisfies TestResult)}\n`;
+      });
+      appendFileSync(this.#testsPath, lines.join(""));
+    };
+    return {
+      addPoints,
+      endSuite(suite) {
+        const standIn = standInFor(suite);
+        if (standIn) addPoints(suite.name, [standIn]);
+      },
+    };
+  }
+
+  #closePhase(name: string, status: TestStatus, durationMs: number, note = ""): void {
+    // The YAML must come straight after the point's line, before any comment.
+    const point = this.#phases.point({ name, status, diagnostics: note });
+    this.#write(point.replace("\n", `\n${this.#phases.duration(durationMs)}`));
+  }
+
+  #write(text: string): void {
+    appendFileSync(this.#tapPath, text);
+  }
+}
+
+function pointOf({ name, ok, skip, todo, diagnostics }: Subpoint): Point {
+  const reason = skip ?? todo;
+  if (reason === undefined) return { name, status: ok ? "pass" : "fail", diagnostics };
+  const text = diagnostics ? `${reason}\n${diagnostics}` : reason;
+  return {
+    name,
+    status: skip === undefined ? "todo" : "skip",
+    diagnostics: text,
+    todoPassed: ok || undefined,
+  };
+}

@@ -1,0 +1,69 @@
+import { type Piece, piecesOf } from "../reader/console.ts";
+import { linesOf } from "../reader/lines.ts";
+import { type Line, parseLine } from "../reader/syntax.ts";
+import type { SuiteEnd } from "../results.ts";
+import type { OpenStream, Suite } from "../suite.ts";
+
+/** Whether a console holds TAP. If it does not, the exit status is all there is to judge. */
+export async function containsTap(open: OpenStream): Promise<boolean> {
+  for await (const lines of linesOf(open())) {
+    if (lines.some((line) => provesTap(parseLine(line)))) return true;
+  }
+  return false;
+}
+
+function provesTap(line: Line): boolean {
+  if (line.kind === "bailout" || (line.kind === "point" && !line.point.ok)) return true;
+  if (line.indent > 0) return false;
+  // Many programs that know nothing of TAP print "ok".
+  if (line.kind === "point") return line.number === 1 || line.text.startsWith("ok - ");
+  return line.kind === "plan" || line.kind === "version";
+}
+
+/**
+ * A suite for each program that printed TAP on a console. Those that `prove -v` names have that name;
+ * the others are `name`, `name (2)` and so on. If each is read before the next is asked for, the
+ * stream is opened once.
+ */
+export async function* suitesFromConsole(name: string, open: OpenStream): AsyncGenerator<Suite> {
+  const pieces = piecesOf(open());
+  try {
+    for (let index = 0, untitled = 0; ; index++) {
+      const first = await pieces.next();
+      if (first.done) return;
+      let isNext = true;
+      const title = first.value.title ?? (++untitled === 1 ? name : `${name} (${untitled})`);
+      const read: Suite["read"] = (take) => {
+        if (!isNext) return readAgain(open, index, take);
+        isNext = false;
+        return readProgram(first.value, pieces, take);
+      };
+      yield { name: title, read };
+      if (isNext) await read(() => {});
+    }
+  } finally {
+    await pieces.return(undefined);
+  }
+}
+
+type Take = Parameters<Suite["read"]>[0];
+
+async function readProgram(
+  first: Piece,
+  rest: AsyncIterator<Piece, undefined>,
+  take: Take,
+): Promise<SuiteEnd> {
+  for (let piece: Piece | undefined = first; piece; piece = (await rest.next()).value) {
+    await take(piece.points);
+    if (piece.end) return piece.end;
+  }
+  throw new Error("The console was closed before this suite was read.");
+}
+
+async function readAgain(open: OpenStream, index: number, take: Take): Promise<SuiteEnd> {
+  let position = 0;
+  for await (const suite of suitesFromConsole("", open)) {
+    if (position++ === index) return await suite.read(take);
+  }
+  throw new Error("The console changed while it was read.");
+}

@@ -1,0 +1,76 @@
+import { type Listener, standInFor } from "../aggregate.ts";
+import type { Point } from "../results.ts";
+import { printable, printableLines, shorten } from "../text.ts";
+
+/** Debian 12's prove refuses version 14. */
+export const TAP_HEADER = "TAP version 13\n";
+
+export type Write = (text: string) => void | Promise<void>;
+
+/** Numbers and spells the lines of one document or subtest. No text given to it can become a line of TAP. */
+export class TapLevel {
+  readonly #indent: string;
+  #points = 0;
+
+  constructor(indent = "") {
+    this.#indent = indent;
+  }
+
+  heading(name: string): string {
+    return `${this.#indent}# Subtest: ${printable(shorten(name))}\n`;
+  }
+
+  subtest(): TapLevel {
+    return new TapLevel(`${this.#indent}    `);
+  }
+
+  point({ name, status, diagnostics = "", todoPassed }: Point): string {
+    const verdict = status === "fail" || (status === "todo" && !todoPassed) ? "not ok" : "ok";
+    const line = `${this.#indent}${verdict} ${++this.#points}${name && ` - ${escaped(name)}`}`;
+    if (status === "pass" || status === "fail") return `${line}\n${this.comment(diagnostics)}`;
+    const [reason = ""] = diagnostics.split("\n", 1);
+    const rest = this.comment(diagnostics.slice(reason.length + 1));
+    return `${line} # ${status.toUpperCase()}${reason && ` ${escaped(reason)}`}\n${rest}`;
+  }
+
+  /** Diagnostics are comments, since prove reads only part of YAML and dies on the rest. */
+  comment(text: string): string {
+    if (text === "") return "";
+    // Two spaces, so that no line reads as "# Subtest".
+    return printableLines(text)
+      .map((line) => `${this.#indent}#  ${line}\n`)
+      .join("");
+  }
+
+  duration(milliseconds: number): string {
+    return ["---", `duration_ms: ${Math.round(milliseconds)}`, "..."]
+      .map((line) => `${this.#indent}  ${line}\n`)
+      .join("");
+  }
+
+  plan(): string {
+    return `${this.#indent}1..${this.#points}\n`;
+  }
+}
+
+function escaped(text: string): string {
+  return printable(shorten(text)).replace(/[\\#]/g, "\\$&");
+}
+
+/** Writes each suite as a point of `level`, with its tests as subtests. */
+export function suitesAsTap(level: TapLevel, write: Write): Listener {
+  let tests = level.subtest();
+  return {
+    startSuite(name) {
+      tests = level.subtest();
+      return write(level.heading(name));
+    },
+    addPoints: (_, points) => write(points.map((point) => tests.point(point)).join("")),
+    endSuite(suite) {
+      const standIn = standInFor(suite);
+      const status = !suite.ok ? "fail" : suite.skipped === undefined ? "pass" : "skip";
+      const closing = level.point({ name: suite.name, status, diagnostics: suite.problem ?? suite.skipped });
+      return write((standIn ? tests.point(standIn) : "") + tests.plan() + closing);
+    },
+  };
+}

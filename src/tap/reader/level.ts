@@ -1,0 +1,82 @@
+import type { Point } from "../results.ts";
+import { Diagnostics, shorten } from "../text.ts";
+import { PlanCheck } from "./plan.ts";
+import { isFailure, type PointLine } from "./syntax.ts";
+
+/** A point that later lines may still add to: diagnostics, or a subtest in braces. */
+export class OpenPoint {
+  readonly line: PointLine;
+  /** Present if, and only if, the point fails. */
+  diagnostics: Diagnostics | undefined;
+  braces: "none" | "open" | "closed";
+
+  constructor(line: PointLine) {
+    this.line = line;
+    this.braces = line.point.buffered ? "open" : "none";
+    if (isFailure(line)) this.diagnostics = new Diagnostics();
+  }
+
+  /** A failing subtest fails its parent even if that says `ok`, unless the parent is TODO or SKIP. */
+  addSubtestFailure(failure: string): void {
+    if (this.line.point.todo || this.line.point.skip) return;
+    this.diagnostics ??= new Diagnostics();
+    this.diagnostics.add(failure);
+  }
+
+  close(): Point {
+    const { ok, todo, skip, buffered, name: parsedName } = this.line.point;
+    const directive = todo || skip;
+    // tap-parser takes any final brace for the start of a subtest.
+    const endsInBrace = buffered && this.braces === "open" && !directive;
+    const name = shorten(endsInBrace ? `${parsedName} {`.trimStart() : parsedName);
+    const point: Point = { name, status: this.diagnostics ? "fail" : todo ? "todo" : skip ? "skip" : "pass" };
+    const diagnostics = typeof directive === "string" ? reasonIn(directive) : this.diagnostics?.toString();
+    if (diagnostics) point.diagnostics = diagnostics;
+    if (todo && ok) point.todoPassed = true;
+    return point;
+  }
+}
+
+function reasonIn(directive: string): string {
+  return shorten(directive.replace(/^:\s*/, ""));
+}
+
+/** The document itself, or one open subtest. */
+export class Level {
+  readonly plan = new PlanCheck();
+  open: OpenPoint | undefined;
+  strict: boolean;
+  /** Known to be a subtest by a `# Subtest` line or a brace, and not by its indentation alone. */
+  announced: boolean;
+  /** Whether a `# Subtest` line has come since the last point. */
+  announcesNext = false;
+  /** What went wrong here that belongs to no point. */
+  problem: string | undefined;
+  #failures: Diagnostics | undefined;
+
+  constructor(parent?: Level) {
+    this.strict = parent?.strict ?? false;
+    this.announced = Boolean(parent?.announcesNext || parent?.open?.braces === "open");
+  }
+
+  /** Of a subtest's points only the failures are kept, as diagnostics for the parent. */
+  keep(point: Point): void {
+    if (point.status !== "fail") return;
+    const detail = point.diagnostics ? `\n${point.diagnostics.replace(/^/gm, "  ")}` : "";
+    this.addFailure(`failed subtest: ${point.name || "(unnamed)"}${detail}`);
+  }
+
+  addFailure(text: string): void {
+    this.#failures ??= new Diagnostics();
+    this.#failures.add(text);
+  }
+
+  /** Why this subtest failed, if it did. */
+  failure(): string | undefined {
+    // Indented lines that start with `ok`, with no plan and no heading, are some program's log.
+    const needsPlan = this.plan.planned !== undefined || (this.announced && this.plan.points > 0);
+    const problem = this.problem ?? (needsPlan ? this.plan.problem() : undefined);
+    if (problem) this.addFailure(`the subtest ${problem}`);
+    return this.#failures?.toString();
+  }
+}
