@@ -16,6 +16,8 @@ export interface Entry extends Position {
   /** In lower case. */
   key: string;
   value: Value;
+  /** The value stands in quotes as a whole. */
+  quoted: boolean;
   items: Value[];
   /** What followed the value on its line, from the `#`. */
   comment: string;

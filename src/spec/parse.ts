@@ -108,9 +108,11 @@ function readEntry(content: Value): Entry {
   const { text, line, column } = content;
   const colon = text.indexOf(":");
   const comment = commentStart(text);
-  const value = unquote(slice(content, colon + 1, comment));
+  const written = trim(slice(content, colon + 1, comment));
+  const value = unquote(written);
+  const quoted = value.text !== written.text;
   const key = text.slice(0, colon).trim().toLowerCase();
-  return { key, value, items: [], comment: text.slice(comment), line, column };
+  return { key, value, quoted, items: [], comment: text.slice(comment), line, column };
 }
 
 function whyMisplaced({ kind }: Line): string {

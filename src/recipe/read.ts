@@ -1,0 +1,166 @@
+import { type Section, type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
+import { convert, readList, readOne, readSet } from "../spec/fields.ts";
+import { anyText, boolean, duration, regularExpression } from "../spec/formats.ts";
+import { nearest, suggest } from "../spec/nearest.ts";
+import { parseSpec, refuseRepeat } from "../spec/parse.ts";
+import { type Entries, Scope } from "../spec/scope.ts";
+import * as formats from "./formats.ts";
+import { ALIASES } from "./keys.ts";
+import {
+  type PackageDescription,
+  type Recipe,
+  type RecipeContext,
+  type Split,
+  STAGING_FOLDER,
+} from "./model.ts";
+import { readOptions } from "./options.ts";
+import { readSources } from "./sources.ts";
+
+const SECTION_KINDS = ["split", "os"];
+
+/** Throws a SpecError. `file` is only the label in messages. */
+export function readRecipe(bytes: Uint8Array, file: string, context: RecipeContext): Recipe {
+  return resolveRecipe(parseRecipe(bytes, file), context);
+}
+
+/** The half of reading that is the same for every context. */
+export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
+  const parsed = parseSpec(bytes, file);
+  const systems = new Map<string, Section>();
+  for (const section of parsed.sections) {
+    const { kind, target } = section;
+    if (!SECTION_KINDS.includes(kind)) {
+      const mend = suggest(
+        kind,
+        SECTION_KINDS,
+        "a recipe has %split and %OS sections, and blocks start with @",
+      );
+      throw new SpecError(file, section, `unknown section %${kind}: ${mend}`);
+    }
+    if (target.text === "") throw new SpecError(file, section, `a name must follow %${kind}`);
+    if (kind !== "os") continue;
+    refuseRepeat(file, section, "this %OS section", systems.get(target.text.toLowerCase()));
+    systems.set(target.text.toLowerCase(), section);
+  }
+  return parsed;
+}
+
+export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Recipe {
+  const scope = scopeOf(parsed, context);
+  const main = describe(scope, {
+    name: readOne(scope, "name", formats.name) ?? refuseMissing(scope, "name"),
+    version: readOne(scope, "version", formats.name) ?? refuseMissing(scope, "version"),
+  });
+  const sources = readSources(scope);
+  if (sources.length === 0) refuseMissing(scope, "sources");
+  scope.expandAll();
+  const prefix = readOne(scope, "prefix", formats.slot) ?? context.slot;
+  const architectures = readSet(scope, "architectures", formats.name);
+  const blocks: Record<string, string> = Object.create(null);
+  for (const { name, lines } of parsed.blocks.values()) blocks[name] = scope.expandBlock(lines);
+  return {
+    ...main,
+    sources,
+    buildDependencies: readSet(scope, "build-dependencies", formats.packageOrSoname) ?? [],
+    options: readOptions(scope, "options"),
+    blocks,
+    dirname: readOne(scope, "dirname", formats.innerPath),
+    prefix,
+    architectures: architectures?.length ? architectures : undefined,
+    timeoutMs: readOne(scope, "timeout", duration),
+    strip: readOne(scope, "strip", boolean) ?? true,
+    check: readOne(scope, "check", boolean) ?? true,
+    waivedChecks: readSet(scope, "waive", formats.name) ?? [],
+    splits: readSplits(scope, parsed.sections, main, prefix),
+    watchFilters: {
+      prefix: readOne(scope, "watch-prefix", anyText),
+      include: readOne(scope, "watch-include", regularExpression),
+      exclude: readOne(scope, "watch-exclude", regularExpression),
+      ignore: readSet(scope, "watch-ignore", formats.name) ?? [],
+      prereleases: readOne(scope, "watch-prereleases", boolean) ?? false,
+    },
+  };
+}
+
+/** The recipe's keys in one context: where each is written, and what `%{key}` expands to. */
+export function scopeOf({ file, entries, sections }: SpecDocument, context: RecipeContext): Scope {
+  const os = context.os?.toLowerCase();
+  const overrides = sections.filter(({ kind, target }) => kind === "os" && target.text.toLowerCase() === os);
+  const layers = [...overrides.map((section) => section.entries), entries];
+  const builtIn = new Map([
+    ["prefix", context.slot],
+    ["pkg", context.stagingFolder ?? STAGING_FOLDER],
+    ["arch", context.arch],
+    ["jobs", String(context.jobs)],
+    ["release", "0"],
+  ]);
+  return new Scope(
+    file,
+    layers.map((layer) => withAliases(file, layer)),
+    builtIn,
+  );
+}
+
+/** Makes a key answer to both its names. Given both, the older is a plain variable, unless a source would be lost. */
+function withAliases(file: string, entries: Entries): Entries {
+  const aliased = new Map(entries);
+  for (const [key, alias] of ALIASES) {
+    const [current, older] = [entries.get(key), entries.get(alias)];
+    if (current && older && key === "sources") {
+      const [first, second] = current.line < older.line ? [current, older] : [older, current];
+      refuseRepeat(file, second, "sources (or source)", first);
+    }
+    if (current && !older) aliased.set(alias, current);
+    if (older && !current) aliased.set(key, older);
+  }
+  return aliased;
+}
+
+function refuseMissing(scope: Scope, key: string): never {
+  const empty = scope.entry(key);
+  if (empty) throw scope.error(empty, `${key} is empty: give it a value`);
+  const slip = scope.entry(nearest(key, scope.keys()) ?? key);
+  if (slip) throw scope.error(slip, `the recipe has no ${key}: is ${slip.key} a slip for it?`);
+  throw scope.error(START_OF_FILE, `the recipe has no ${key}: add a "${key}:" line`);
+}
+
+function describe(
+  scope: Scope,
+  base: Pick<PackageDescription, "name" | "version"> & Partial<PackageDescription>,
+): PackageDescription {
+  const text = (key: "description" | "url" | "license" | "maintainer"): string =>
+    (scope.entry(key) ? scope.get(key, key === "description" ? " " : ", ") : base[key]) ?? "";
+  return {
+    name: base.name,
+    version: readOne(scope, "version", formats.name) ?? base.version,
+    release: readOne(scope, "release", formats.release) ?? base.release ?? "0",
+    description: text("description"),
+    url: text("url"),
+    license: text("license"),
+    maintainer: text("maintainer"),
+    dependencies: readSet(scope, "dependencies", formats.packageOrSoname) ?? base.dependencies ?? [],
+    conflicts: readSet(scope, "conflicts", formats.packageOrSoname) ?? [],
+    provides: readSet(scope, "provides", formats.packageOrSoname) ?? [],
+  };
+}
+
+function readSplits(outer: Scope, sections: Section[], main: PackageDescription, prefix: string): Split[] {
+  const taken = new Map<string, Section>();
+  return sections
+    .filter((section) => section.kind === "split")
+    .map((section) => {
+      const scope = new Scope(outer.file, [withAliases(outer.file, section.entries)], outer);
+      const target = { ...section.target, text: outer.expand(section.target) };
+      const name =
+        readOne(scope, "name", formats.name) ?? convert(scope, "a split's name", target, formats.name);
+      if (name === main.name) throw scope.error(target, `a split cannot have the recipe's own name, ${name}`);
+      refuseRepeat(scope.file, section, `%split ${name}`, taken.get(name));
+      taken.set(name, section);
+      scope.expandAll();
+      return {
+        ...describe(scope, { ...main, name }),
+        files: readList(scope, "files", formats.installedPath(prefix)) ?? [],
+        filePatterns: readList(scope, "file-patterns", regularExpression) ?? [],
+      };
+    });
+}
