@@ -1,6 +1,7 @@
 import type { Entry, Value } from "./document.ts";
 import type { Format } from "./formats.ts";
 import type { Scope } from "./scope.ts";
+import { withoutCredentials } from "./urls.ts";
 import { splitAtCommas } from "./values.ts";
 
 const MOST_QUOTED = 200;
@@ -61,7 +62,8 @@ export function convert<T>(scope: Scope, subject: string, value: Value, format: 
   throw scope.error(value, `${subject} must be ${format.expected}, not ${quote(value.text)}`);
 }
 
-/** For a message: short, and with no control character that a terminal would obey. */
+/** For a message: short, with no password, and no control character that a terminal would obey. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > MOST_QUOTED ? `${text.slice(0, MOST_QUOTED)}...` : text);
+  const safe = withoutCredentials(text);
+  return JSON.stringify(safe.length > MOST_QUOTED ? `${safe.slice(0, MOST_QUOTED)}...` : safe);
 }

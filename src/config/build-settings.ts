@@ -1,0 +1,26 @@
+import type { BuildSettings } from "../build/settings.ts";
+import type { RecipeContext } from "../recipe/model.ts";
+import { UserError } from "../system/errors.ts";
+import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
+
+export function buildSettingsFor(
+  config: Config,
+  arch: string,
+  repository?: Pick<RepositoryConfig, "slot">,
+): BuildSettings {
+  const defined = config.definedArchitectures.find(({ name }) => name === arch);
+  if (!defined) throw new UserError(whyUnknownArchitecture(config, arch));
+  const { environment, ...architecture } = defined;
+  return {
+    architecture,
+    slot: repository?.slot ?? config.slot,
+    prefixes: config.prefixes,
+    environment: { ...config.environment, ...environment },
+    os: config.os,
+    limits: config.limits,
+  };
+}
+
+export function recipeContextFor(settings: BuildSettings, jobs = 1): RecipeContext {
+  return { slot: settings.slot, arch: settings.architecture.name, jobs, os: settings.os };
+}

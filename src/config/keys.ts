@@ -1,0 +1,79 @@
+import { availableParallelism } from "node:os";
+import { DEFAULT_LIMITS } from "../build/settings.ts";
+import { name, prefix, slot } from "../recipe/formats.ts";
+import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
+import { anyText, duration, oneOf } from "../spec/formats.ts";
+import {
+  address,
+  branch,
+  gitUrl,
+  interval,
+  path,
+  redisUrl,
+  schedule,
+  size,
+  triplet,
+  webUrl,
+  wholeNumber,
+} from "./formats.ts";
+import { one, optional, pairs, required, secret, several } from "./setting.ts";
+
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+
+export const TOP_LEVEL = {
+  listen: one("listen", address, { host: "127.0.0.1", port: 8080 }),
+  publicUrl: optional("public-url", webUrl),
+  dataDirectory: optional("data-directory", path),
+  architectures: several("architectures", name, Object.keys(KNOWN_TRIPLETS)),
+  localWorkers: one("local-workers", wholeNumber(0), Math.min(availableParallelism(), 4)),
+  adminToken: secret("admin-token"),
+  workerToken: secret("worker-token"),
+  redisUrl: secret("redis-url", redisUrl),
+  watchSchedule: one("watch-schedule", schedule, { everyMs: 360 * MINUTE }),
+  watchTimeoutMs: one("watch-timeout", duration, 2 * MINUTE),
+  workerTimeoutMs: one("worker-timeout", duration, 30 * SECOND),
+  retryDelayMs: one("retry-delay", duration, 10 * SECOND),
+  sandbox: one("sandbox", oneOf("bubblewrap", "none"), "bubblewrap"),
+  readAccess: one("read-access", oneOf("public", "token"), "public"),
+  logLevel: one("log-level", oneOf("trace", "debug", "info", "warn", "error", "fatal", "silent"), "info"),
+  packageManagers: several("package-manager", oneOf("package", "deb", "apk"), ["package"]),
+  packagesDirectory: optional("packages-directory", path),
+  sourcesDirectory: optional("sources-directory", path),
+  slot: one("slotting", slot, "/usr/baguette"),
+  prefixes: several("prefixes", prefix, []),
+  environment: pairs("environment"),
+  os: optional("os", name),
+};
+
+/** Also at the top level of the file. */
+export const LIMITS = {
+  timeoutMs: one("build-timeout", duration, DEFAULT_LIMITS.timeoutMs),
+  downloadBytes: one("max-download-size", size, DEFAULT_LIMITS.downloadBytes),
+  treeBytes: one("max-tree-size", size, DEFAULT_LIMITS.treeBytes),
+  logBytes: one("max-log-size", size, DEFAULT_LIMITS.logBytes),
+  memoryBytes: one("max-memory", size, DEFAULT_LIMITS.memoryBytes),
+  processes: one("max-processes", wholeNumber(1), DEFAULT_LIMITS.processes),
+};
+
+export const ARCHITECTURE = {
+  triplet: optional("triplet", triplet),
+  root: optional("root", path),
+  environment: pairs("environment"),
+};
+
+export const REPOSITORY = {
+  url: required(secret("url", gitUrl)),
+  branch: one("branch", branch, "main"),
+  secret: required(secret("secret")),
+  upstreamSecret: secret("upstream-secret"),
+  pollInterval: one("poll-interval", interval, 5 * MINUTE),
+  rebuildDependents: one("rebuild-dependents", oneOf("soname", "always", "never"), "soname"),
+  onNewVersion: one("on-new-version", oneOf("build", "report", "pull-request"), "build"),
+  forge: optional("forge", oneOf("gitea", "forgejo", "gogs", "github", "gitlab")),
+  apiUrl: optional("api-url", webUrl),
+  project: optional("project", anyText),
+  token: secret("token"),
+  slot: optional("slotting", slot),
+  architectures: several("architectures", name, []),
+};

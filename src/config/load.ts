@@ -1,0 +1,159 @@
+import { homedir } from "node:os";
+import { isAbsolute, join } from "node:path";
+import { closest } from "fastest-levenshtein";
+import type { Architecture, Limits } from "../build/settings.ts";
+import { name as nameFormat } from "../recipe/formats.ts";
+import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
+import { type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
+import { convert } from "../spec/fields.ts";
+import { readSpecFile } from "../spec/file.ts";
+import { suggest } from "../spec/nearest.ts";
+import { parseSpec, refuseRepeat } from "../spec/parse.ts";
+import type { Entries } from "../spec/scope.ts";
+import { withoutCredentials } from "../spec/urls.ts";
+import { UserError } from "../system/errors.ts";
+import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "./keys.ts";
+import { blamingEnvironment, environmentEntries, type Origin, scopeWithout } from "./origin.ts";
+import { keysOf, readTable, secretKeysOf, type Table, type ValuesOf } from "./setting.ts";
+
+export interface ArchitectureConfig extends Architecture {
+  environment: Record<string, string>;
+}
+
+export interface RepositoryConfig extends Omit<ValuesOf<typeof REPOSITORY>, "pollInterval"> {
+  name: string;
+  /** `url` without its credentials. */
+  displayUrl: string;
+  /** Undefined: polling is off. */
+  pollIntervalMs: number | undefined;
+  slot: string;
+}
+
+export interface Config extends ValuesOf<typeof TOP_LEVEL> {
+  dataDirectory: string;
+  limits: Limits;
+  /** Every architecture that can be built for, whether or not `architectures` lists it. */
+  definedArchitectures: ArchitectureConfig[];
+  repositories: RepositoryConfig[];
+}
+
+const TOP_LEVEL_KEYS = [...keysOf(TOP_LEVEL), ...keysOf(LIMITS)];
+const SECTIONS = new Map<string, Table>([
+  ["architecture", ARCHITECTURE],
+  ["repository", REPOSITORY],
+]);
+
+/** Without a path, the defaults and the environment make the configuration. Throws a UserError. */
+export async function loadConfig(path: string | undefined, env = process.env): Promise<Config> {
+  const document = parseSpec(path === undefined ? new Uint8Array() : await readSpecFile(path), path ?? "");
+  refuseUnknownParts(document);
+  const layers = [environmentEntries(TOP_LEVEL_KEYS, env), document.entries];
+  const scope = scopeWithout(secretKeysOf(TOP_LEVEL), document.file, layers);
+  const origin = { layers, scope, start: START_OF_FILE, home: env.HOME || homedir() };
+  const values = readTable(TOP_LEVEL, origin);
+  const dataHome = isAbsolute(env.XDG_DATA_HOME ?? "") ? env.XDG_DATA_HOME : undefined;
+  const config: Config = {
+    ...values,
+    dataDirectory: values.dataDirectory ?? join(dataHome ?? join(origin.home, ".local/share"), "webhooksd"),
+    limits: readTable(LIMITS, origin),
+    definedArchitectures: readArchitectures(sectionsOf(document, "architecture", origin)),
+    repositories: [],
+  };
+  refuseUndefinedArchitectures(origin, config.architectures, config);
+  if (config.workerToken && config.adminToken?.matches(config.workerToken.reveal())) {
+    throw new UserError(
+      "admin-token and worker-token are the same, which makes every worker an admin: change one.",
+    );
+  }
+  for (const [name, section] of sectionsOf(document, "repository", origin)) {
+    config.repositories.push(readRepository(name, section, config));
+  }
+  return config;
+}
+
+function refuseUnknownParts({ file, entries, blocks, sections }: SpecDocument): void {
+  const [block] = blocks.values();
+  if (block) throw new SpecError(file, block, "a configuration has no @blocks; its sections start with %");
+  refuseUnknownKeys(file, entries, TOP_LEVEL_KEYS);
+  for (const section of sections) {
+    const table = SECTIONS.get(section.kind);
+    if (!table) {
+      const mend = suggest(section.kind, SECTIONS.keys(), "use %architecture or %repository");
+      throw new SpecError(file, section, `unknown section %${section.kind}: ${mend}`);
+    }
+    refuseUnknownKeys(file, section.entries, keysOf(table));
+  }
+}
+
+function refuseUnknownKeys(file: string, entries: Entries, known: string[]): void {
+  const entry = [...entries.values()].find(({ key }) => !known.includes(key));
+  if (!entry) return;
+  const [kind] = [...SECTIONS].find(([, table]) => keysOf(table).includes(entry.key)) ?? [];
+  const place = TOP_LEVEL_KEYS.includes(entry.key)
+    ? "above the sections"
+    : kind && `in a %${kind} section, indented`;
+  const mend = place ? `it belongs ${place}` : `the nearest is ${closest(entry.key, known)}`;
+  throw new SpecError(file, entry, `unknown key ${entry.key}: ${mend}`);
+}
+
+/** The sections of one kind, by name. */
+function sectionsOf({ file, sections }: SpecDocument, kind: string, top: Origin): Map<string, Origin> {
+  const secrets = secretKeysOf(SECTIONS.get(kind) ?? {});
+  const origins = new Map<string, Origin>();
+  for (const section of sections.filter((candidate) => candidate.kind === kind)) {
+    const name = convert(top.scope, `the name after %${kind}`, section.target, nameFormat);
+    refuseRepeat(file, section, `%${kind} ${name}`, origins.get(name)?.start);
+    const layers = [section.entries];
+    origins.set(name, {
+      ...top,
+      layers,
+      scope: scopeWithout(secrets, file, layers, top.scope),
+      start: section,
+    });
+  }
+  return origins;
+}
+
+function readArchitectures(sections: Map<string, Origin>): ArchitectureConfig[] {
+  const defined = new Map<string, ArchitectureConfig>(
+    Object.entries(KNOWN_TRIPLETS).map(([name, triplet]) => [name, { name, triplet, environment: {} }]),
+  );
+  for (const [name, origin] of sections) {
+    const { triplet = defined.get(name)?.triplet, ...rest } = readTable(ARCHITECTURE, origin);
+    if (!triplet)
+      throw origin.scope.error(origin.start, `%architecture ${name} needs a triplet: add it, indented`);
+    defined.set(name, { name, triplet, ...rest });
+  }
+  return [...defined.values()];
+}
+
+function readRepository(name: string, origin: Origin, config: Config): RepositoryConfig {
+  const { pollInterval, ...values } = readTable(REPOSITORY, origin);
+  refuseUndefinedArchitectures(origin, values.architectures, config);
+  if (values.onNewVersion === "pull-request" && !(values.forge && values.token)) {
+    const at = origin.scope.entry("on-new-version") ?? origin.start;
+    throw origin.scope.error(at, "pull requests need the repository's forge and token: add them");
+  }
+  return {
+    ...values,
+    name,
+    displayUrl: withoutCredentials(values.url.reveal()),
+    pollIntervalMs: pollInterval === "off" ? undefined : pollInterval,
+    slot: values.slot ?? config.slot,
+    architectures: values.architectures.length > 0 ? values.architectures : config.architectures,
+  };
+}
+
+function refuseUndefinedArchitectures(origin: Origin, names: string[], config: Config): void {
+  const unknown = names.find((name) => !config.definedArchitectures.some((defined) => defined.name === name));
+  if (unknown === undefined) return;
+  blamingEnvironment(origin, ["architectures"], () => {
+    const at = origin.scope.entry("architectures") ?? origin.start;
+    throw origin.scope.error(at, whyUnknownArchitecture(config, unknown));
+  });
+}
+
+export function whyUnknownArchitecture(config: Config, name: string): string {
+  const known = config.definedArchitectures.map((architecture) => architecture.name).join(", ");
+  return `unknown architecture ${name}: use one of ${known}, or configure it in an %architecture section`;
+}
