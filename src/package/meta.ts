@@ -62,3 +62,16 @@ export interface UnsignedPackage {
 export function packageFileName(meta: Pick<PackageSummary, "name" | "version" | "release">): string {
   return `${meta.name}-${meta.version}-r${meta.release}.pkg`;
 }
+
+/** What other packages can depend on, or conflict with, to mean this one. */
+export function providedNames(meta: Pick<PackageSummary, "name" | "provides">): string[] {
+  return [meta.name, ...meta.provides];
+}
+
+/** A package as an index lists it. The hash and size are those of the `.pkg` file. */
+export const indexEntrySchema = packageSummarySchema.extend({
+  file: z.string().regex(/^[A-Za-z0-9][A-Za-z0-9._+~-]*\.pkg$/),
+  sha256: sha256Schema,
+  size: z.number().int().min(0),
+});
+export type IndexEntry = z.infer<typeof indexEntrySchema>;

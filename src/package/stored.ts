@@ -1,0 +1,70 @@
+import type { z } from "zod";
+import { readRecord, type SpecRecord, writeRecord } from "../spec/records.ts";
+import { UserError } from "../system/errors.ts";
+
+/** The version of the spec files of packages, repositories and the client. */
+export const FORMAT = 1;
+
+type Fields = Record<string, string | number | string[]>;
+
+/** A stored file with its keys in camel case. */
+export interface Stored {
+  fields: Fields;
+  sections: { kind: string; target: string; fields: Fields }[];
+}
+
+// A record holds only text, in which an empty list is an empty value.
+const NUMBER_KEYS = new Set(["size", "serial"]);
+const LIST_KEYS = new Set(["dependencies", "base-dependencies", "provides", "conflicts", "dependency-slots"]);
+
+export function writeStored({ fields, sections }: Stored): string {
+  return writeRecord({
+    values: valuesOf({ format: FORMAT, ...fields }),
+    sections: sections.map(({ kind, target, fields }) => ({ kind, target, values: valuesOf(fields) })),
+  });
+}
+
+/** Checks the file's format, gives it the shape of `schema` with `shape`, and validates that. */
+export function readStored<T>(
+  bytes: Uint8Array,
+  file: string,
+  schema: z.ZodType<T>,
+  shape: (stored: Stored) => unknown,
+): T {
+  const { values, sections } = readRecord(bytes, file);
+  if (values.format !== String(FORMAT)) {
+    throw new UserError(
+      Number(values.format) > FORMAT
+        ? `${file} has format ${values.format}, and this webhooksd reads format ${FORMAT}. Upgrade webhooksd.`
+        : `${file} is damaged or is not webhooksd's: it lacks the line "format: ${FORMAT}".`,
+    );
+  }
+  const result = schema.safeParse(
+    shape({
+      fields: fieldsOf(values),
+      sections: sections.map(({ kind, target, values }) => ({ kind, target, fields: fieldsOf(values) })),
+    }),
+  );
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new UserError(`${file} is not valid at ${issue?.path.join(".")}: ${issue?.message}.`);
+}
+
+function valuesOf(fields: Fields): SpecRecord["values"] {
+  const values: SpecRecord["values"] = {};
+  for (const [name, value] of Object.entries(fields)) {
+    const key = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    values[key] = typeof value === "number" ? String(value) : value;
+  }
+  return values;
+}
+
+function fieldsOf(values: SpecRecord["values"]): Fields {
+  const fields: Fields = {};
+  for (const [key, value] of Object.entries(values)) {
+    const name = key.replace(/-[a-z]/g, (pair) => pair.slice(1).toUpperCase());
+    if (NUMBER_KEYS.has(key) && /^\d+$/.test(String(value))) fields[name] = Number(value);
+    else fields[name] = LIST_KEYS.has(key) && value === "" ? [] : value;
+  }
+  return fields;
+}

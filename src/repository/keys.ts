@@ -1,0 +1,39 @@
+import { randomUUID } from "node:crypto";
+import { link, mkdir, readFile, rm, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { hasCode, messageOf, UserError } from "../system/errors.ts";
+import { exists, flushToDisk, PARTIAL_PREFIX } from "../system/files.ts";
+import { generateSecretKeyFile, parseSecretKey, type SigningKey } from "./signify.ts";
+
+export function signingKeyPath(dataDirectory: string): string {
+  return join(dataDirectory, "keys", "key.sec");
+}
+
+export async function loadOrCreateKey(path: string): Promise<SigningKey> {
+  try {
+    if (!(await exists(path))) await createKey(path);
+    return parseSecretKey(await readFile(path), path);
+  } catch (error) {
+    if (!hasCode(error, "EACCES", "EROFS", "EISDIR", "ENOTDIR")) throw error;
+    throw new UserError(
+      `Cannot use the signing key ${path} (${messageOf(error)}). Choose a data-directory that this user owns.`,
+    );
+  }
+}
+
+async function createKey(path: string): Promise<void> {
+  const folder = dirname(path);
+  const partial = join(folder, PARTIAL_PREFIX + randomUUID());
+  await mkdir(folder, { recursive: true });
+  try {
+    await writeFile(partial, generateSecretKeyFile(), { mode: 0o600, flush: true });
+    // Unlike a rename, a link never replaces the key of a process that was quicker.
+    await link(partial, path).catch((error) => {
+      if (!hasCode(error, "EEXIST")) throw error;
+    });
+  } finally {
+    await rm(partial, { force: true });
+  }
+  await flushToDisk(folder);
+  await flushToDisk(dirname(folder));
+}
