@@ -3,6 +3,7 @@ export const LIMITS = {
   // Past one of these a failure could go unseen, so the stream fails and is read no further.
   lineLength: 4_000_000,
   streamLength: 500_000_000,
+  streamLines: 20_000_000,
   subtestDepth: 100,
   programsInConsole: 100_000,
   // Past one of these the text is cut, and the verdict stands.

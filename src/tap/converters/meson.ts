@@ -36,10 +36,11 @@ function pointOf(line: string): Point | undefined {
   const entry = entrySchema.safeParse(parseJson(line)).data;
   if (!entry) return undefined;
   // Meson calls it a skip when it has no way to run a cross-compiled test.
-  const couldNotRun =
-    entry.result === "SKIP" && (entry.command === null || entry.stdout?.startsWith("Not run because"));
-  const status = couldNotRun ? "fail" : (STATUSES.get(entry.result) ?? "fail");
-  const ending = status === "fail" && !couldNotRun ? `${entry.result}, exit status ${entry.returncode}` : "";
+  if (entry.result === "SKIP" && (entry.command === null || entry.stdout?.startsWith("Not run because"))) {
+    return pointWithOutput(entry.name, "fail", "Not run: Meson has no exe_wrapper for this cross build.");
+  }
+  const status = STATUSES.get(entry.result) ?? "fail";
+  const ending = status === "fail" ? `${entry.result}, exit status ${entry.returncode}` : "";
   return pointWithOutput(entry.name, status, entry.stdout ?? "", entry.stderr ?? "", ending);
 }
 

@@ -1,11 +1,11 @@
 import { type Listener, standInFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
 import { printable, printableLines, shorten } from "../text.ts";
+import type { Format, Write } from "./format.ts";
+import { changesOf } from "./wording.ts";
 
 /** Debian 12's prove refuses version 14. */
 export const TAP_HEADER = "TAP version 13\n";
-
-export type Write = (text: string) => void | Promise<void>;
 
 /** Numbers and spells the lines of one document or subtest. No text given to it can become a line of TAP. */
 export class TapLevel {
@@ -72,5 +72,22 @@ export function suitesAsTap(level: TapLevel, write: Write): Listener {
       const closing = level.point({ name: suite.name, status, diagnostics: suite.problem ?? suite.skipped });
       return write((standIn ? tests.point(standIn) : "") + tests.plan() + closing);
     },
+  };
+}
+
+/** All suites as one document. */
+export function tapFormat(write: Write): Format {
+  const level = new TapLevel();
+  const suites = suitesAsTap(level, write);
+  let header = TAP_HEADER;
+  return {
+    ...suites,
+    async startSuite(name) {
+      await write(header);
+      header = "";
+      await suites.startSuite?.(name);
+    },
+    finish: ({ changes }) =>
+      write(level.plan() + level.comment(changes ? changesOf(changes).map(printable).join("\n") : "")),
   };
 }

@@ -110,8 +110,8 @@ class ConsoleReader {
   }
 
   /**
-   * Only a line that the current document has no room for starts another. Each must then meet a plan
-   * of its own, so a wrong cut can fail a program that passed, but not pass one that failed.
+   * Only a line that the current document has no room for starts another. Each part must then meet a
+   * plan of its own, and every point stays in one part, so a wrong cut hides no failure.
    */
   #startsProgram(line: Line): boolean {
     if (line.kind !== "point" && line.kind !== "plan" && line.kind !== "version") return false;

@@ -3,7 +3,7 @@ import type { SuiteEnd } from "../results.ts";
 import { type Chunks, linesOf } from "./lines.ts";
 import { type Line, parseLine } from "./syntax.ts";
 
-export interface Batch {
+interface Batch {
   lines: Line[];
   /** The limit that the stream passed after these lines. No batch follows. */
   overLimit?: SuiteEnd;
@@ -12,15 +12,13 @@ export interface Batch {
 /** A stream's lines, parsed, for as long as it keeps within the limits of length. */
 export async function* batchesOf(chunks: Chunks): AsyncGenerator<Batch> {
   let length = 0;
+  let lineCount = 0;
   for await (const rawLines of linesOf(chunks)) {
     const lines: Line[] = [];
     for (const raw of rawLines) {
       length += raw.length + 1;
-      if (raw.length > LIMITS.lineLength || length > LIMITS.streamLength) {
-        const problem =
-          raw.length > LIMITS.lineLength
-            ? `has a line longer than the limit of ${formatLimit(LIMITS.lineLength)} characters`
-            : `is longer than the limit of ${formatLimit(LIMITS.streamLength)} characters`;
+      const problem = limitPassed(raw, length, ++lineCount);
+      if (problem) {
         yield { lines, overLimit: { problem } };
         return;
       }
@@ -28,4 +26,13 @@ export async function* batchesOf(chunks: Chunks): AsyncGenerator<Batch> {
     }
     yield { lines };
   }
+}
+
+function limitPassed(line: string, length: number, lineCount: number): string | undefined {
+  const { lineLength, streamLength, streamLines } = LIMITS;
+  if (line.length > lineLength)
+    return `has a line longer than the limit of ${formatLimit(lineLength)} characters`;
+  if (length > streamLength) return `is longer than the limit of ${formatLimit(streamLength)} characters`;
+  if (lineCount > streamLines) return `is longer than the limit of ${formatLimit(streamLines)} lines`;
+  return undefined;
 }

@@ -66,7 +66,7 @@ function parsePlan(indent: number, text: string): Line | undefined {
 }
 
 function parseKeyword(indent: number, text: string): Line | undefined {
-  if (!/^\s*(?:bail|tap|pragma) /i.test(text)) return undefined;
+  if (text === "" || !/^\s*(?:bail|tap|pragma) /i.test(text)) return undefined;
   // A bail-out counts at any indentation, as it does for prove.
   const bailout = match(lineTypes.bailout, text.trimStart());
   if (bailout) return { kind: "bailout", indent, text, reason: unescaped(bailout[1]) };

@@ -1,0 +1,37 @@
+import { printableLines } from "../text.ts";
+import type { Format, Report, Write } from "./format.ts";
+import { markupText } from "./markup.ts";
+import { changesOf, failedFirst, failuresOf, outcomeOf, stateOf, verdictOf } from "./wording.ts";
+
+export function markdownFormat(write: Write): Format {
+  return { finish: (report) => write(`${blocksOf(report).join("\n\n")}\n`) };
+}
+
+function blocksOf(report: Report): string[] {
+  const failures = failuresOf(report).flatMap(({ title, detail }) => [
+    `### ${inline(title)}`,
+    ...(detail ? [codeBlock(detail)] : []),
+  ]);
+  const changes = report.changes && changesOf(report.changes).map((line) => `- ${inline(line)}`);
+  const rows = failedFirst(report.suites).map(
+    (suite) => `| ${inline(suite.name)} | ${stateOf(suite)} | ${inline(outcomeOf(suite))} |`,
+  );
+  return [
+    `# ${verdictOf(report)}`,
+    ...(failures.length > 0 ? ["## Failures", ...failures] : []),
+    ...(changes ? ["## Against the baseline", changes.join("\n")] : []),
+    "## Suites",
+    ["| Suite | State | Tests |", "|---|---|---|", ...rows].join("\n"),
+  ];
+}
+
+function inline(text: string): string {
+  return markupText(text).replace(/[\\`*_[\]#|~$]/g, "\\$&");
+}
+
+/** Indented, not fenced: no line of the text can end it. */
+function codeBlock(text: string): string {
+  return printableLines(text)
+    .map((line) => `    ${line}`)
+    .join("\n");
+}

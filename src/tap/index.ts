@@ -1,0 +1,10 @@
+export { aggregate, type Listener, type SuiteSummary, type Summary } from "./aggregate.ts";
+export { type ChangedTest, type Changes, Comparison } from "./baseline.ts";
+export { type Change, changeOf, TestIdentifier, type TestIdentity } from "./compare.ts";
+export { suiteFromAutomake } from "./converters/automake.ts";
+export { containsTap, suitesFromConsole } from "./converters/console.ts";
+export { suiteFromCtest } from "./converters/ctest.ts";
+export { suiteFromExitStatus } from "./converters/exit-status.ts";
+export { suiteFromMeson } from "./converters/meson.ts";
+export type { Point, SuiteEnd, TestCounts, TestResult, TestStatus } from "./results.ts";
+export { type OpenStream, type Suite, suiteFromTap } from "./suite.ts";
