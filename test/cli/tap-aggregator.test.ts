@@ -171,7 +171,7 @@ describe("with a heap of 48 MiB", () => {
   test.each([
     ["line length", "x".repeat(1 << 20), "line longer than the limit of 4,000,000 characters"],
     ["depth", `${"    ".repeat(5000)}ok\n`, "past the limit of 100 levels"],
-    ["lines", "\n".repeat(1 << 16), "is longer than the limit of 20,000,000 lines"],
+
     ["size", `${"x".repeat(1 << 20)}\n`, "is longer than the limit of 500,000,000 characters"],
   ])("a stream past the limit of %s fails, and says so", async (_, text, problem) => {
     const { exitCode, suites } = await fed("1..1\nok\n", Buffer.from(text), 600);

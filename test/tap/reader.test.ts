@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { Parser } from "tap-parser";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { LIMITS } from "../../src/tap/limits.ts";
 import { suiteFromTap } from "../../src/tap/suite.ts";
 import { readSuites, readTap } from "./reading.ts";
@@ -11,6 +11,7 @@ describe("passes", () => {
     ["points in any order", "1..3\nok 3\nok 1\nok 2\n", 3],
     ["CRLF", "1..1\r\nok 1\r\n", 1],
     ["a byte-order mark, a space after the plan and a tab after ok", "\ufeff1..2 \nok\t1\nok  2\tb\n", 2],
+    ["no-break spaces", "1..1\nok\u00a01\u00a0-\u00a0a\n", 1],
     ["UTF-16", Buffer.from("\ufeff1..1\nok 1\n", "utf16le"), 1],
     ["big-endian UTF-16", Buffer.from("\ufeff1..1\nok 1\n", "utf16le").swap16(), 1],
     ["bytes that are no UTF-8", Buffer.from("1..1\nok 1 caf\xe9\n", "latin1"), 1],
@@ -127,6 +128,13 @@ describe("limits", () => {
     const tap = (length) => `1..1\n${"ok 1 ".padEnd(length, "x")}\n`;
     expect((await readTap(tap(LIMITS.lineLength))).points[0].name).toHaveLength(LIMITS.nameLength);
     expect((await readTap(tap(LIMITS.lineLength + 1))).problem).toContain("limit of 4,000,000 characters");
+  });
+
+  test("lines, with the limit lowered to save time", async () => {
+    const limit = vi.spyOn(LIMITS, "streamLines", "get").mockReturnValue(3);
+    onTestFinished(() => limit.mockRestore());
+    expect((await readTap("1..1\nok\n\n")).ok).toBe(true);
+    expect((await readTap("1..1\nok\n\n\n")).problem).toContain("limit of 3 lines");
   });
 
   test("diagnostics are cut, and later points still read", async () => {

@@ -48,7 +48,7 @@ function match(pattern: RegExp, text: string): RegExpExecArray | null {
 }
 
 function parsePoint(indent: number, text: string): Line | undefined {
-  const regular = /\t| {2}/.test(text) ? text.replace(/^(not\s+)?ok\s+(\d+\s+)?/, singleSpaces) : text;
+  const regular = /[^\S ]| {2}/.test(text) ? text.replace(/^(not\s+)?ok\s+(\d+\s+)?/, singleSpaces) : text;
   const found = match(lineTypes.testPoint, regular);
   if (!found) return undefined;
   const point = new Result(found, NAMELESS_PARSER);
