@@ -1,0 +1,55 @@
+import type { PackageSummary } from "../package/meta.ts";
+
+/** A recipe whose packages a build could install. */
+export interface Input {
+  recipe: string;
+  build: number;
+  fingerprint: string;
+  /** Named by the recipe itself, as against brought by another dependency. */
+  direct: boolean;
+}
+
+/** What a passed build left. It never changes. */
+export interface Artifact {
+  build: number;
+  recipe: string;
+  /** Equal for builds that made the same packages. */
+  fingerprint: string;
+  inputs: Input[];
+  packages: PackageSummary[];
+  /** The names and sonames that its packages answer to. */
+  provides: ReadonlySet<string>;
+  /** The names and sonames that its packages need from other recipes. */
+  needs: ReadonlySet<string>;
+}
+
+/** By recipe name. */
+export type ArtifactSet = ReadonlyMap<string, Artifact>;
+
+export function toArtifact(fields: Omit<Artifact, "provides" | "needs">): Artifact {
+  const provides = new Set(fields.packages.flatMap((item) => [item.name, ...item.provides]));
+  const needs = fields.packages.flatMap((item) => item.dependencies).filter((need) => !provides.has(need));
+  return { ...fields, provides, needs: new Set(needs) };
+}
+
+export function sameInputs(some: readonly Input[], others: readonly Input[]): boolean {
+  const fingerprints = new Map(some.map((input) => [input.recipe, input.fingerprint]));
+  return (
+    some.length === others.length &&
+    others.every((input) => fingerprints.get(input.recipe) === input.fingerprint)
+  );
+}
+
+/** What `user` needs at run time from `provider`. */
+export function needsMetBy(user: Artifact, provider: Artifact): string[] {
+  return [...user.needs].filter((need) => provider.provides.has(need));
+}
+
+/** `artifact`, and all in `pool` that must be installed for it to run. */
+export function withRuntime(artifact: Artifact, pool: readonly Artifact[]): Artifact[] {
+  const found = new Set([artifact]);
+  for (const user of found) {
+    for (const provider of pool) if (needsMetBy(user, provider).length > 0) found.add(provider);
+  }
+  return [...found];
+}

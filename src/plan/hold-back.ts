@@ -1,0 +1,186 @@
+import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artifact.ts";
+import { type Decisions, isPending, type Situation } from "./decide.ts";
+
+export interface Hold {
+  /** One sentence, naming the recipe that is in the way. */
+  reason: string;
+  /** It waits for a build that has not ended, so it may still go out in this run. */
+  temporary: boolean;
+  /** The recipe is gone from the branch, and its packages stay. */
+  removal: boolean;
+}
+
+export interface Selection {
+  /** What the index should hold now. */
+  artifacts: ArtifactSet;
+  /** By recipe, the changes that are kept out of it. */
+  holds: ReadonlyMap<string, Hold>;
+}
+
+type Circumstances = Pick<Situation, "published" | "policy" | "history" | "staleness">;
+
+/**
+ * Takes every change that the decisions offer, then undoes those that would break something, until none does.
+ * The published set is whole, and each step moves back towards it, so this ends with a whole set.
+ */
+export function selectPublishable(decisions: Decisions, circumstances: Circumstances): Selection {
+  return new Selector(decisions, circumstances).select();
+}
+
+class Selector {
+  readonly #decisions: Decisions;
+  readonly #circumstances: Circumstances;
+  readonly #chosen: Map<string, Artifact>;
+  /** Recipes whose entry in #chosen differs from the published one, or is missing from it. */
+  readonly #changed = new Set<string>();
+  readonly #holds = new Map<string, Hold>();
+
+  constructor(decisions: Decisions, circumstances: Circumstances) {
+    this.#decisions = decisions;
+    this.#circumstances = circumstances;
+    this.#chosen = new Map(circumstances.published);
+    for (const [name, decision] of decisions) {
+      if (decision.kind !== "built" || decision.artifact.build === this.#chosen.get(name)?.build) continue;
+      this.#chosen.set(name, decision.artifact);
+      this.#changed.add(name);
+    }
+    for (const name of circumstances.published.keys()) {
+      if (decisions.has(name)) continue;
+      this.#chosen.delete(name);
+      this.#changed.add(name);
+    }
+  }
+
+  select(): Selection {
+    // One hold can bring back a provider, so needs are checked only once no other rule has anything to say.
+    const rules = [
+      () => this.#protectPublished(),
+      () => this.#keepSetsTogether(),
+      () => this.#refuseSharedNames(),
+      () => this.#meetNeeds(),
+    ];
+    let again = true;
+    while (again && this.#changed.size > 0) {
+      const before = this.#changed.size;
+      again = rules.some((rule) => {
+        rule();
+        return this.#changed.size < before;
+      });
+    }
+    return { artifacts: this.#chosen, holds: this.#holds };
+  }
+
+  #hold(name: string, reason: string, temporary: boolean): void {
+    if (!this.#changed.delete(name)) return;
+    const published = this.#circumstances.published.get(name);
+    if (published) this.#chosen.set(name, published);
+    else this.#chosen.delete(name);
+    const removal = !this.#decisions.has(name);
+    const lead = removal ? `${name} has no recipe any more, but stays in the index` : `${name} is held back`;
+    this.#holds.set(name, { reason: `${lead}: ${reason}.`, temporary, removal });
+  }
+
+  /** A package that stays must go on working, and one that should be rebuilt goes out with its library. */
+  #protectPublished(): void {
+    const { policy, staleness } = this.#circumstances;
+    const staying = [...this.#chosen.values()].filter((artifact) => !this.#changed.has(artifact.recipe));
+    // Lasting obstacles first: they make the better reason.
+    staying.sort((a, b) => Number(this.#isTemporary(a.recipe)) - Number(this.#isTemporary(b.recipe)));
+    for (const user of staying) {
+      const canBeRebuilt = this.#decisions.has(user.recipe);
+      for (const input of user.inputs.filter(({ recipe }) => this.#changed.has(recipe))) {
+        const replacement = this.#chosen.get(input.recipe) ?? this.#successorOf(input, user);
+        const objection =
+          replacement && staleness.objection(user, input, replacement, canBeRebuilt ? policy : "never");
+        if (!replacement || !objection) continue;
+        const reason = `${objection}, which affects ${user.recipe}, and ${this.#whyItStays(user.recipe)}`;
+        this.#hold(input.recipe, reason, this.#isTemporary(user.recipe));
+        this.#hold(replacement.recipe, reason, this.#isTemporary(user.recipe));
+      }
+    }
+  }
+
+  /** The recipe that takes over from a deleted one. */
+  #successorOf(input: Input, user: Artifact): Artifact | undefined {
+    const needs = needsMetBy(user, this.#circumstances.history.artifact(input.build));
+    return [...this.#chosen.values()].find((artifact) => needs.some((need) => artifact.provides.has(need)));
+  }
+
+  /** A new build was tested with the new versions of its dependencies, so it does not go out without them. */
+  #keepSetsTogether(): void {
+    for (const artifact of this.#newcomers()) {
+      for (const input of artifact.inputs) {
+        const hold = this.#holds.get(input.recipe);
+        if (!hold || hold.removal || this.#chosen.get(input.recipe)?.fingerprint === input.fingerprint)
+          continue;
+        this.#hold(
+          artifact.recipe,
+          `it goes out together with ${input.recipe}, which is held back`,
+          hold.temporary,
+        );
+      }
+    }
+  }
+
+  #refuseSharedNames(): void {
+    const newcomers = this.#newcomers();
+    const staying = [...this.#chosen.values()].filter((artifact) => !this.#changed.has(artifact.recipe));
+    const owners = new Map<string, string>();
+    for (const { recipe, packages } of [...staying, ...newcomers]) {
+      for (const { name } of packages) {
+        const owner = owners.get(name);
+        if (owner === undefined) owners.set(name, recipe);
+        else
+          this.#hold(
+            recipe,
+            `the package name ${name} belongs to ${owner}; rename one of them`,
+            this.#isTemporary(owner),
+          );
+      }
+    }
+  }
+
+  #meetNeeds(): void {
+    const provided = new Set([...this.#chosen.values()].flatMap((artifact) => [...artifact.provides]));
+    for (const user of [...this.#chosen.values()]) {
+      const need = [...user.needs].find((item) => !provided.has(item));
+      if (need === undefined) continue;
+      const isNew = this.#changed.has(user.recipe);
+      const formerProvider = [...this.#circumstances.published.values()].find(
+        ({ recipe, provides }) => provides.has(need) && !(isNew && this.#decisions.has(recipe)),
+      );
+      const temporary = this.#isTemporary(user.recipe);
+      if (formerProvider) this.#hold(formerProvider.recipe, `${user.recipe} still needs ${need}`, temporary);
+      else this.#hold(user.recipe, `it needs ${need}, which no published package provides`, false);
+    }
+  }
+
+  #newcomers(): Artifact[] {
+    return [...this.#changed].flatMap((name) => this.#chosen.get(name) ?? []);
+  }
+
+  #isTemporary(name: string): boolean {
+    return this.#holds.get(name)?.temporary ?? isPending(this.#decisions.get(name));
+  }
+
+  #whyItStays(name: string): string {
+    const decision = this.#decisions.get(name);
+    switch (decision?.kind) {
+      case undefined:
+        return `${name} has no recipe any more`;
+      case "build":
+      case "wait":
+        return `${name} is still being rebuilt`;
+      case "blocked":
+        return `${name} is blocked by ${decision.by}`;
+      case "failed":
+        return `${name} did not pass in build ${decision.build}`;
+      case "invalid":
+        return `the recipe of ${name} is not valid`;
+      case "built":
+        return this.#holds.has(name)
+          ? `the new ${name} is held back`
+          : `${name} is not rebuilt until its release is raised`;
+    }
+  }
+}

@@ -1,0 +1,111 @@
+import { listInWords } from "../system/words.ts";
+import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
+import type { Evidence } from "./evidence.ts";
+
+export type RebuildPolicy = "soname" | "always" | "never";
+
+export interface PastBuilds {
+  artifact(build: number): Artifact;
+  evidence(build: number): Evidence;
+}
+
+interface Findings {
+  breakage: string | undefined;
+  embeddedChange: string | undefined;
+}
+
+const MOST_REMEMBERED = 200_000;
+
+/** Judges whether a build still stands once one of its inputs has been replaced. Answers are clauses. */
+export class Staleness {
+  readonly #past: PastBuilds;
+  // Evidence is large and never changes, and the same pairs are asked about at every step of every run.
+  readonly #findings = new Map<string, Findings>();
+
+  constructor(past: PastBuilds) {
+    this.#past = past;
+  }
+
+  /** Why `user` cannot go with `replacement` under this policy. Under `never`, only breakage counts. */
+  objection(user: Artifact, input: Input, replacement: Artifact, policy: RebuildPolicy): string | undefined {
+    if (input.fingerprint === replacement.fingerprint) return undefined;
+    const { breakage, embeddedChange } = this.#compare(user, input, replacement);
+    if (policy === "never") return breakage;
+    return breakage ?? embeddedChange ?? (policy === "always" ? `${input.recipe} changed` : undefined);
+  }
+
+  #compare(user: Artifact, input: Input, replacement: Artifact): Findings {
+    const key = `${user.build} ${input.build} ${replacement.build}`;
+    let findings = this.#findings.get(key);
+    if (!findings) {
+      const original = this.#past.artifact(input.build);
+      findings = {
+        breakage: this.#breakage(user, original, replacement),
+        embeddedChange: this.#embeddedChange(user, original, replacement),
+      };
+      if (this.#findings.size >= MOST_REMEMBERED) this.#findings.clear();
+      this.#findings.set(key, findings);
+    }
+    return findings;
+  }
+
+  /** Why the installed `user` would stop working. */
+  #breakage(user: Artifact, original: Artifact, replacement: Artifact): string | undefined {
+    const name = replacement.recipe;
+    const needs = needsMetBy(user, original);
+    const lost = needs.filter((need) => !replacement.provides.has(need));
+    if (lost.length > 0) return `${name} no longer provides ${listInWords(lost)}`;
+
+    const [oldSlot, newSlot] = [original, replacement].map((artifact) => artifact.packages[0]?.slot);
+    if (needs.length > 0 && oldSlot !== newSlot) return `${name} moved from ${oldSlot} to ${newSlot}`;
+
+    const [own, after] = [this.#past.evidence(user.build), this.#past.evidence(replacement.build)];
+    const dropped = droppedSymbols(user, own.imports, this.#past.evidence(original.build), after);
+    if (dropped.length > 0) return `${name} no longer exports ${listInWords(dropped)}`;
+
+    const owned = new Set(needs.length > 0 ? own.paths : []);
+    const clashes = after.paths.filter((path) => owned.has(path)).map((path) => `/${path}`);
+    return clashes.length > 0 ? `${name} now also owns ${listInWords(clashes)}` : undefined;
+  }
+
+  /** Why `user` holds an outdated copy of some of the dependency's code. */
+  #embeddedChange(user: Artifact, original: Artifact, replacement: Artifact): string | undefined {
+    const own = this.#past.evidence(user.build);
+    if (!own.hasCompiledCode || !this.#compiledAgainst(user).has(original.recipe)) return undefined;
+    const part = linksDynamically(user, original) && !own.hasStaticExecutable ? "staticOnly" : "development";
+    const before = this.#past.evidence(original.build)[part];
+    if (before === null || before === this.#past.evidence(replacement.build)[part]) return undefined;
+    return `${replacement.recipe}, which was taken statically or as headers, changed`;
+  }
+
+  /** Its direct dependencies, and those behind each static or header-only library among them. */
+  #compiledAgainst(user: Artifact): Set<string> {
+    const builds = new Map(user.inputs.map((input) => [input.recipe, input.build]));
+    const reached = new Set(directInputs(user));
+    for (const recipe of reached) {
+      const build = builds.get(recipe);
+      if (build === undefined) continue;
+      const dependency = this.#past.artifact(build);
+      if (linksDynamically(user, dependency) || !this.#past.evidence(build).passesOnDependencies) continue;
+      for (const behind of directInputs(dependency)) reached.add(behind);
+    }
+    return reached;
+  }
+}
+
+function directInputs(artifact: Artifact): string[] {
+  return artifact.inputs.filter((input) => input.direct).map((input) => input.recipe);
+}
+
+function linksDynamically(user: Artifact, library: Artifact): boolean {
+  return needsMetBy(user, library).some((need) => need.startsWith("so:"));
+}
+
+/** A symbol may move to another library only if the user loads that one too. */
+function droppedSymbols(user: Artifact, imports: string[], before: Evidence, after: Evidence): string[] {
+  const libraries = Object.keys(before.exports).filter((soname) => user.needs.has(`so:${soname}`));
+  const offered = (evidence: Evidence) =>
+    new Set(libraries.flatMap((soname) => evidence.exports[soname] ?? []));
+  const [had, has] = [offered(before), offered(after)];
+  return imports.filter((symbol) => had.has(symbol) && !has.has(symbol));
+}

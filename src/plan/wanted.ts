@@ -1,0 +1,32 @@
+import type { BuildSettings } from "../build/settings.ts";
+import { sha256 } from "../system/hash.ts";
+import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
+
+/** A recipe as a commit has it, for one architecture. */
+export interface WantedRecipe extends GraphRecipe {
+  version: string;
+  release: string;
+  description: string;
+  maintainer: string;
+  /** The git tree of its folder. */
+  tree: string;
+  /** Names all that it is built from, apart from its dependencies. */
+  key: string;
+  sourceUrls: string[];
+  /** Why it could not be read. */
+  fault?: string;
+}
+
+export type WantedNode = GraphNode<WantedRecipe>;
+export type WantedGraph = Graph<WantedRecipe>;
+
+/** Limits are left out: they decide whether a build ends, not what it makes. */
+export function settingsKey({ architecture, slot, prefixes, environment, os }: BuildSettings): string {
+  const variables = Object.entries(environment).sort(([a], [b]) => (a < b ? -1 : 1));
+  const { name, triplet, root } = architecture;
+  return sha256(JSON.stringify([name, triplet, root, slot, prefixes, variables, os]));
+}
+
+export function inputKey(tree: string, settings: string): string {
+  return sha256(`${tree} ${settings}`);
+}
