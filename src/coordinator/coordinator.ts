@@ -1,0 +1,132 @@
+import type { Logger } from "pino";
+import { buildSettingsFor } from "../config/build-settings.ts";
+import type { Config } from "../config/load.ts";
+import type { Secret } from "../config/secret.ts";
+import type { Heartbeat, HeartbeatAnswer, WatchOrder } from "../queue/protocol.ts";
+import { queuePrefix, type WatchTicket } from "../queue/queues.ts";
+import type { SigningKey } from "../repository/signify.ts";
+import type { Layout } from "../store/layout.ts";
+import type { Store } from "../store/store.ts";
+import { Chore } from "../system/chore.ts";
+import { messageOf } from "../system/errors.ts";
+import { Attempts } from "./attempts.ts";
+import { Control } from "./control.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { Fleet } from "./fleet.ts";
+import { found, Refusal } from "./refusal.ts";
+import { Repository } from "./repository.ts";
+import { Uploads } from "./uploads.ts";
+
+export interface CoordinatorOptions {
+  config: Config;
+  store: Store;
+  layout: Layout;
+  key: SigningKey;
+  redisAddress: Secret;
+  log: Logger;
+}
+
+/** Starts the id of a worker that is this server's child, and so cannot outlive it. */
+export const LOCAL_WORKER_PREFIX = "local-";
+
+const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
+
+/** The server without its HTTP shell. */
+export class Coordinator {
+  readonly repositories = new Map<string, Repository>();
+  readonly dispatcher: Dispatcher;
+  readonly fleet: Fleet;
+  readonly attempts: Attempts;
+  readonly uploads: Uploads;
+  readonly control: Control;
+  readonly #options: CoordinatorOptions;
+  readonly #heartbeatIntervalMs: number;
+  readonly #leaseCheck: Chore;
+
+  constructor(options: CoordinatorOptions) {
+    const { config, store, layout, key, redisAddress, log } = options;
+    const { workerTimeoutMs, retryDelayMs } = config;
+    this.#options = options;
+    for (const repository of config.repositories) {
+      const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
+      const own = { config: repository, settings, log: log.child({ repository: repository.name }) };
+      const onWork = () => this.dispatcher.request();
+      this.repositories.set(repository.name, new Repository({ ...own, store, layout, key, onWork }));
+    }
+    this.dispatcher = new Dispatcher(store, redisAddress, log);
+    this.fleet = new Fleet(workerTimeoutMs);
+    this.attempts = new Attempts({
+      store,
+      repositories: this.repositories,
+      log,
+      workerTimeoutMs,
+      retryDelayMs,
+    });
+    this.uploads = new Uploads(store, layout, this.attempts);
+    this.control = new Control(store, this.repositories);
+    this.#heartbeatIntervalMs = Math.min(workerTimeoutMs / 4, LONGEST_HEARTBEAT_INTERVAL_MS);
+    this.#leaseCheck = new Chore(() => this.attempts.expireLeases(), {
+      everyMs: this.#heartbeatIntervalMs,
+      onError: (error) => log.error(`Could not check on the workers: ${messageOf(error)}`),
+    });
+  }
+
+  async start(): Promise<void> {
+    this.#cancelUnconfigured();
+    this.attempts.takeBack((worker) => worker.startsWith(LOCAL_WORKER_PREFIX), false);
+    for (const repository of this.repositories.values()) await repository.start();
+    this.#leaseCheck.request();
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(
+      [this.#leaseCheck, this.dispatcher, ...this.repositories.values()].map((part) => part.stop()),
+    );
+  }
+
+  repository(name: string): Repository {
+    return found(this.repositories.get(name), `repository ${name} in the configuration`);
+  }
+
+  hear(heartbeat: Heartbeat): HeartbeatAnswer {
+    this.fleet.hear(heartbeat);
+    if (heartbeat.state === "gone") this.attempts.takeBack((worker) => worker === heartbeat.id, false);
+    return {
+      queuePrefix: queuePrefix(this.#options.store.serverId),
+      intervalMs: this.#heartbeatIntervalMs,
+      stop: this.attempts.renew(heartbeat.running),
+    };
+  }
+
+  /** Saves waiting for the leases of a worker that is known to have died. */
+  workerDied(id: string): void {
+    this.fleet.forget(id);
+    this.attempts.takeBack((worker) => worker === id, true);
+  }
+
+  watchOrder(ticket: WatchTicket): WatchOrder {
+    const { store, config } = this.#options;
+    const watch = store.watches.ifDue(ticket);
+    const [settings] = this.repository(ticket.repository).settings;
+    if (!watch || !settings) throw new Refusal("conflict", `The watch of ${ticket.recipe} is not due.`);
+    return { ...watch, settings, timeoutMs: config.watchTimeoutMs };
+  }
+
+  #cancelUnconfigured(): void {
+    const { store } = this.#options;
+    store.transaction(() => {
+      for (const { id, repository, arch } of store.builds.live()) {
+        if (this.repositories.get(repository)?.config.architectures.includes(arch)) continue;
+        store.builds.update(id, {
+          state: "cancelled",
+          reason: `The configuration no longer has ${repository} for ${arch}.`,
+        });
+      }
+      for (const { id, repository } of store.runs.running()) {
+        if (!this.repositories.has(repository))
+          store.runs.setState(id, "cancelled", `The configuration no longer has ${repository}.`);
+      }
+      store.watches.keepOnly([...this.repositories.keys()]);
+    });
+  }
+}

@@ -1,0 +1,152 @@
+import { type Decisions, decide, type Situation } from "../plan/decide.ts";
+import { type Hold, selectPublishable } from "../plan/hold-back.ts";
+import { type RebuildPolicy, Staleness } from "../plan/staleness.ts";
+import type { WantedGraph } from "../plan/wanted.ts";
+import type { Build } from "../store/builds.ts";
+import type { LineId, Run } from "../store/runs.ts";
+import type { Store } from "../store/store.ts";
+import { assignBuilds } from "./assign.ts";
+import type { StoredHistory } from "./history.ts";
+import type { Publisher } from "./publisher.ts";
+import { judgeRun } from "./verdict.ts";
+
+export interface LineOptions {
+  id: LineId;
+  policy: RebuildPolicy;
+  store: Store;
+  history: StoredHistory;
+  publisher: Publisher;
+  onRunEnded(run: Run): void;
+}
+
+/** One architecture of the newest run. */
+export interface Lane {
+  graph: WantedGraph;
+  decisions: Decisions;
+  holds: ReadonlyMap<string, Hold>;
+}
+
+interface Head {
+  run: number;
+  changed: ReadonlySet<string>;
+  lanes: Map<string, Lane>;
+}
+
+/**
+ * Brings what is built and published in line with the newest run's commit. Earlier runs that have not ended
+ * decide nothing: they end when their own builds have. All that matters is in the store, so a line can be
+ * dropped at any moment and made again.
+ */
+export class Line {
+  readonly #options: LineOptions;
+  readonly #staleness: Staleness;
+  #head: Head | undefined;
+  /** Architectures whose decisions are out of date. */
+  readonly #stale = new Set<string>();
+  /** Grows with every change, so that `settle` can tell whether one came while it wrote files. */
+  #revision = 0;
+
+  constructor(options: LineOptions) {
+    this.#options = options;
+    this.#staleness = new Staleness(options.history);
+  }
+
+  get headRun(): Run | undefined {
+    return this.#head && this.#options.store.runs.get(this.#head.run);
+  }
+
+  get lanes(): ReadonlyMap<string, Lane> {
+    return this.#head?.lanes ?? new Map();
+  }
+
+  /** Makes `run`, whose commit has these recipes by architecture, the newest. */
+  follow(run: number, graphs: ReadonlyMap<string, WantedGraph>): void {
+    const lanes = [...graphs].map(([arch, graph]): [string, Lane] => [
+      arch,
+      { graph, decisions: new Map(), holds: new Map() },
+    ]);
+    this.#head = { run, changed: this.#options.store.runs.changedRecipes(run), lanes: new Map(lanes) };
+    this.touch();
+  }
+
+  /** Notes that a build of this architecture, or of any, has changed its state. */
+  touch(arch?: string): void {
+    this.#revision++;
+    for (const name of this.lanes.keys()) if (arch === undefined || name === arch) this.#stale.add(name);
+  }
+
+  /** Decides again where needed, and creates, releases, blocks or supersedes builds to match. */
+  reconcile(): void {
+    const { store } = this.#options;
+    const [head, run] = [this.#head, this.headRun];
+    if (!head || !run || this.#stale.size === 0) return;
+    const abandoned = store.builds.abandonedIn(run.id);
+    for (const [arch, lane] of head.lanes) {
+      if (!this.#stale.has(arch)) continue;
+      const { graph } = lane;
+      const decisions = decide({ ...this.#circumstances(arch), graph, abandoned });
+      if (run.state === "running")
+        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions });
+      lane.decisions = decisions;
+      this.#stale.delete(arch);
+    }
+  }
+
+  /** Publishes what can go out, then ends the runs that have nothing left to wait for. One call at a time. */
+  async settle(): Promise<void> {
+    const { publisher, store, id } = this.#options;
+    this.reconcile();
+    const revision = this.#revision;
+    for (const arch of [...this.lanes.keys()]) {
+      this.reconcile();
+      const [lane, run] = [this.lanes.get(arch), this.headRun];
+      if (!lane || !run) continue;
+      const { artifacts, holds } = selectPublishable(lane.decisions, this.#circumstances(arch));
+      lane.holds = holds;
+      const before = this.#revision;
+      await publisher.publish(
+        arch,
+        run.state === "running" ? artifacts : publisher.published(arch),
+        run.commit,
+      );
+      // Decisions taken meanwhile saw the index as it was before.
+      if (before !== this.#revision) this.touch(arch);
+    }
+    if (!this.#head || revision !== this.#revision) return;
+    for (const run of store.runs.runningIn(id)) this.#endIfDone(run);
+  }
+
+  /** Whether `build` is the failure that the newest run has for its recipe, so that repeating it is of use. */
+  standsOn(build: Build): boolean {
+    this.reconcile();
+    const decision = this.lanes.get(build.arch)?.decisions.get(build.recipe);
+    return decision?.kind === "failed" && decision.build === build.id;
+  }
+
+  #circumstances(arch: string): Omit<Situation, "graph" | "abandoned"> {
+    const { policy, history, publisher } = this.#options;
+    return { policy, history, staleness: this.#staleness, published: publisher.published(arch) };
+  }
+
+  #endIfDone(run: Run): void {
+    const { store, onRunEnded } = this.#options;
+    const states = store.builds.statesInRun(run.id);
+    if (states.waiting || states.running) return;
+
+    const builds = store.builds.ofRun(run.id);
+    const own = new Set([...store.runs.changedRecipes(run.id), ...builds.map((build) => build.recipe)]);
+    const holds = [...this.lanes.values()].flatMap((lane) => [...lane.holds]);
+    const ownHolds = holds.filter(([recipe]) => own.has(recipe)).map(([, hold]) => hold);
+    const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
+    const head = this.headRun;
+    const isFollower = head !== undefined && head.id !== run.id;
+    if (isFollower && head.state === "running" && ownHolds.some((hold) => hold.temporary)) return;
+
+    let { state, reason } = judgeRun({ builds, ownHolds, otherHolds: isFollower ? [] : otherHolds });
+    if (isFollower && head.state === "cancelled" && state === "passed") {
+      [state, reason] = ["cancelled", `Run ${head.id}, which took over from this one, was cancelled.`];
+    }
+    store.runs.setState(run.id, state, reason);
+    onRunEnded({ ...run, state, reason });
+  }
+}

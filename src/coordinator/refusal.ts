@@ -1,0 +1,16 @@
+export type RefusalKind = "invalid" | "not-found" | "conflict";
+
+/** A request that cannot be met as things stand. Its message is for whoever asked. */
+export class Refusal extends Error {
+  readonly kind: RefusalKind;
+
+  constructor(kind: RefusalKind, message: string) {
+    super(message);
+    this.kind = kind;
+  }
+}
+
+export function found<Value>(value: Value | undefined, what: string): Value {
+  if (value === undefined) throw new Refusal("not-found", `There is no ${what}.`);
+  return value;
+}

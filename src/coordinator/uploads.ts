@@ -1,0 +1,110 @@
+import { constants } from "node:fs";
+import { mkdir, open } from "node:fs/promises";
+import { dirname } from "node:path";
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import type { BuildResult } from "../queue/protocol.ts";
+import type { BuildTicket } from "../queue/queues.ts";
+import type { Layout } from "../store/layout.ts";
+import type { Store } from "../store/store.ts";
+import type { StoredTest } from "../store/tests.ts";
+import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
+import { checkedAgainst } from "../system/hash.ts";
+import { TestIdentifier } from "../tap/compare.ts";
+import { testResultSchema } from "../tap/results.ts";
+import type { Attempts } from "./attempts.ts";
+import { Refusal } from "./refusal.ts";
+
+export interface Upload {
+  content: AsyncIterable<Uint8Array>;
+  sha256: string;
+}
+
+const TESTS_PER_COMMIT = 2000;
+
+/** Takes in what the worker of a build's current attempt sends. Each upload may be sent twice. */
+export class Uploads {
+  readonly #store: Store;
+  readonly #layout: Layout;
+  readonly #attempts: Attempts;
+
+  constructor(store: Store, layout: Layout, attempts: Attempts) {
+    this.#store = store;
+    this.#layout = layout;
+    this.#attempts = attempts;
+  }
+
+  async log(ticket: BuildTicket, offset: number, upload: Upload): Promise<void> {
+    const path = this.#layout.attemptFile(this.#attempts.current(ticket), "log");
+    const chunks: Uint8Array[] = [];
+    for await (const chunk of verified(upload)) chunks.push(chunk);
+    await mkdir(dirname(path), { recursive: true });
+    const file = await open(path, constants.O_WRONLY | constants.O_CREAT);
+    try {
+      const bytes = Buffer.concat(chunks);
+      for (let done = 0; done < bytes.length; ) {
+        done += (await file.write(bytes, done, bytes.length - done, offset + done)).bytesWritten;
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
+  tap(ticket: BuildTicket, upload: Upload): Promise<void> {
+    return writeFileAtomically(
+      this.#layout.attemptFile(this.#attempts.current(ticket), "tap"),
+      verified(upload),
+    );
+  }
+
+  archive(ticket: BuildTicket, upload: Upload): Promise<void> {
+    this.#attempts.current(ticket);
+    return writeFileAtomically(this.#layout.archive(upload.sha256), verified(upload));
+  }
+
+  /** One TestResult in JSON per line. They are stored in batches, so that webhooks are answered in between. */
+  async tests(ticket: BuildTicket, upload: Upload): Promise<void> {
+    this.#attempts.current(ticket);
+    const identifier = new TestIdentifier();
+    let batch: StoredTest[] = [];
+    let position = 0;
+    for await (const line of linesOf(verified(upload))) {
+      const test = testResultSchema.parse(JSON.parse(line));
+      const { key, displayName: name } = identifier.identify(test);
+      batch.push({ ...test, name, identity: key, position: position++ });
+      if (batch.length < TESTS_PER_COMMIT) continue;
+      this.#store.tests.save(ticket, batch);
+      batch = [];
+      await letOthersRun();
+    }
+    this.#store.tests.save(ticket, batch);
+  }
+
+  /** Ends the attempt, once all that its result refers to is on disk. */
+  async result(ticket: BuildTicket, result: BuildResult): Promise<void> {
+    await flushToDisk(this.#layout.attemptFile(this.#attempts.current(ticket), "log")).catch(
+      undefinedIfAbsent,
+    );
+    for (const { name, archiveSha256 } of result.packages) {
+      if (!(await exists(this.#layout.archive(archiveSha256)))) {
+        throw new Refusal("invalid", `The archive of ${name} has not been uploaded.`);
+      }
+    }
+    this.#attempts.finish(ticket, result);
+  }
+}
+
+function verified({ content, sha256 }: Upload): AsyncIterable<Uint8Array> {
+  return checkedAgainst(sha256, content, () => new Refusal("invalid", "The upload does not match its hash."));
+}
+
+/** Splits at line feeds only: `readline` would also split at U+2028, which JSON leaves as it is. */
+async function* linesOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  for await (const chunk of chunks) {
+    const lines = (unfinished + decoder.decode(chunk, { stream: true })).split("\n");
+    unfinished = lines.pop() ?? "";
+    yield* lines;
+  }
+  if (unfinished !== "") yield unfinished;
+}

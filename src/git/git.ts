@@ -1,0 +1,47 @@
+import { execa } from "execa";
+
+export interface GitOptions {
+  input?: string | Uint8Array;
+  /** Settings that must not show in the process list. */
+  settings?: Record<string, string>;
+  signal?: AbortSignal | undefined;
+}
+
+const TIMEOUT_MS = 10 * 60_000;
+const MOST_OUTPUT_BYTES = 1 << 30;
+
+/** Runs git on a bare repository and returns its output. It never prompts. */
+export async function git(folder: string, args: string[], options: GitOptions = {}): Promise<Buffer> {
+  const result = await execa("git", ["--git-dir", folder, ...args], {
+    ...(options.input !== undefined && { input: options.input }),
+    ...(options.signal && { cancelSignal: options.signal }),
+    env: gitEnvironment(options.settings ?? {}),
+    // A session of its own has no terminal for ssh to ask on.
+    detached: true,
+    encoding: "buffer",
+    stripFinalNewline: false,
+    maxBuffer: MOST_OUTPUT_BYTES,
+    timeout: TIMEOUT_MS,
+    reject: false,
+  });
+  if (!result.failed)
+    return Buffer.from(result.stdout.buffer, result.stdout.byteOffset, result.stdout.length);
+  const said = Buffer.from(result.stderr ?? [])
+    .toString()
+    .trim()
+    .replaceAll(/\s*\n\s*/g, " ");
+  throw new Error(result.timedOut ? `git ${args[0]} timed out` : said || result.shortMessage);
+}
+
+function gitEnvironment(settings: Record<string, string>): Record<string, string> {
+  const entries = Object.entries(settings);
+  return Object.fromEntries([
+    ["GIT_TERMINAL_PROMPT", "0"],
+    ["LC_ALL", "C"],
+    ["GIT_CONFIG_COUNT", String(entries.length)],
+    ...entries.flatMap(([key, value], at) => [
+      [`GIT_CONFIG_KEY_${at}`, key],
+      [`GIT_CONFIG_VALUE_${at}`, value],
+    ]),
+  ]);
+}

@@ -1,0 +1,70 @@
+import { z } from "zod";
+import type { BuildSettings } from "../build/settings.ts";
+import { linkageSchema, phaseResultSchema } from "../build/types.ts";
+import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
+import { NAME_PATTERN } from "../recipe/names.ts";
+import { testCountsSchema } from "../tap/results.ts";
+import { buildTicketSchema } from "./queues.ts";
+
+/** What workers and the server say to each other over HTTP, under this path. */
+export const WORKER_API = "/worker/v1";
+
+/** Carries the SHA-256 of an upload. */
+export const HASH_HEADER = "x-content-sha256";
+
+export const heartbeatSchema = z.object({
+  /** New each time the process starts. */
+  id: z.string().min(1).max(100),
+  name: z.string().min(1).max(100),
+  architectures: z.array(z.string().regex(NAME_PATTERN)).max(100),
+  slots: z.number().int().min(1),
+  running: z.array(buildTicketSchema).max(10_000),
+  state: z.enum(["working", "draining", "gone"]),
+});
+export type Heartbeat = z.infer<typeof heartbeatSchema>;
+
+export interface HeartbeatAnswer {
+  queuePrefix: string;
+  intervalMs: number;
+  /** Attempts that are no longer current: cancelled, superseded or given to another worker. */
+  stop: Heartbeat["running"];
+}
+
+export interface RecipeOrder {
+  repository: string;
+  /** The git tree of the recipe's folder. */
+  tree: string;
+  file: string;
+  settings: BuildSettings;
+}
+
+export interface BuildOrder extends RecipeOrder {
+  recipe: string;
+  available: PackageMeta[];
+  rememberedHashes: Record<string, string>;
+}
+
+export interface WatchOrder extends RecipeOrder {
+  request: number;
+  timeoutMs: number;
+}
+
+export const buildResultSchema = z.object({
+  state: z.enum(["passed", "failed", "error"]),
+  reason: z.string(),
+  phases: z.array(phaseResultSchema),
+  tests: testCountsSchema,
+  packages: z.array(packageMetaSchema),
+  linkage: linkageSchema,
+  sourceHashes: z.record(z.string(), sha256Schema),
+});
+export type BuildResult = z.infer<typeof buildResultSchema>;
+
+export const watchResultSchema = z.object({
+  request: z.number().int(),
+  tree: z.string(),
+  upstream: z.string().regex(NAME_PATTERN).nullable(),
+  state: z.enum(["current", "outdated", "ahead", "error"]),
+  reason: z.string(),
+});
+export type WatchResult = z.infer<typeof watchResultSchema>;

@@ -1,0 +1,88 @@
+import Sqlite from "better-sqlite3";
+import { UserError } from "../system/errors.ts";
+import { MIGRATIONS } from "./migrations.ts";
+
+type Parameters = Record<string, unknown>;
+
+export interface PageRequest {
+  limit: number;
+  /** The last id of the page before. */
+  cursor?: number | undefined;
+}
+
+/** SQLite with every commit on disk before it returns, and statements prepared once. */
+export class Database {
+  readonly #sqlite: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement>();
+
+  constructor(path: string) {
+    this.#sqlite = new Sqlite(path);
+    try {
+      this.#migrate(path);
+    } catch (error) {
+      this.#sqlite.close();
+      throw error;
+    }
+  }
+
+  get<Row>(sql: string, parameters: Parameters = {}): Row | undefined {
+    return this.#prepare(sql).get(parameters) as Row | undefined;
+  }
+
+  all<Row>(sql: string, parameters: Parameters = {}): Row[] {
+    return this.#prepare(sql).all(parameters) as Row[];
+  }
+
+  /** The first column of every row. */
+  column<Value>(sql: string, parameters: Parameters = {}): Value[] {
+    return this.#prepare(sql).pluck().all(parameters) as Value[];
+  }
+
+  run(sql: string, parameters: Parameters = {}): { changes: number; id: number } {
+    const { changes, lastInsertRowid } = this.#prepare(sql).run(parameters);
+    return { changes, id: Number(lastInsertRowid) };
+  }
+
+  /** Rows by falling id, with each condition whose parameter is given. Asks for one more than `limit`. */
+  page<Row>(select: string, conditions: Record<string, string>, query: PageRequest): Row[] {
+    const parameters: Parameters = { ...query };
+    const applied = Object.entries({ ...conditions, cursor: "id < :cursor" })
+      .filter(([name]) => parameters[name] !== undefined)
+      .map(([, condition]) => `(${condition})`);
+    return this.all(
+      `${select} WHERE ${applied.join(" AND ") || "1"} ORDER BY id DESC LIMIT :limit + 1`,
+      parameters,
+    );
+  }
+
+  transaction<Result>(work: () => Result): Result {
+    return this.#sqlite.transaction(work)();
+  }
+
+  close(): void {
+    this.#sqlite.close();
+  }
+
+  #prepare(sql: string): Sqlite.Statement {
+    const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+
+  #migrate(path: string): void {
+    const version = Number(this.#sqlite.pragma("user_version", { simple: true }));
+    if (version > MIGRATIONS.length) {
+      throw new UserError(
+        `${path} was written by a newer webhooksd (format ${version}; this one reads up to ${MIGRATIONS.length}). Upgrade webhooksd.`,
+      );
+    }
+    this.#sqlite.pragma("journal_mode = WAL");
+    this.#sqlite.pragma("synchronous = FULL");
+    this.#sqlite.pragma("foreign_keys = ON");
+    if (version === MIGRATIONS.length) return;
+    this.transaction(() => {
+      for (const migration of MIGRATIONS.slice(version)) this.#sqlite.exec(migration);
+      this.#sqlite.pragma(`user_version = ${MIGRATIONS.length}`);
+    });
+  }
+}

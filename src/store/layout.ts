@@ -1,0 +1,43 @@
+import { join } from "node:path";
+import type { Build } from "./builds.ts";
+import type { Shelf } from "./publications.ts";
+
+export type AttemptFile = "log" | "tap";
+
+/** Where things are in the data directory. */
+export class Layout {
+  readonly root: string;
+  readonly database: string;
+  readonly lock: string;
+  /** Served as `/repo/`, and fit to be copied to any static web server. */
+  readonly repositories: string;
+  /** The local workers' caches and build folders. */
+  readonly worker: string;
+  readonly redis: string;
+
+  constructor(root: string) {
+    this.root = root;
+    this.database = join(root, "webhooksd.db");
+    this.lock = join(root, "server.lock");
+    this.repositories = join(root, "repo");
+    this.worker = join(root, "worker");
+    this.redis = join(root, "redis");
+  }
+
+  mirror(repository: string): string {
+    return join(this.root, "git", `${repository}.git`);
+  }
+
+  shelf({ repository, arch }: Shelf): string {
+    return join(this.repositories, repository, arch);
+  }
+
+  /** The `files.tar.xz` of a built package, published or not. */
+  archive(sha256: string): string {
+    return join(this.root, "archives", sha256.slice(0, 2), `${sha256}.tar.xz`);
+  }
+
+  attemptFile({ repository, recipe, arch, id, attempt }: Build, kind: AttemptFile): string {
+    return join(this.root, "logs", repository, recipe, arch, String(id), `attempt-${attempt}.${kind}`);
+  }
+}

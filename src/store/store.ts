@@ -1,0 +1,42 @@
+import { BuildStore } from "./builds.ts";
+import { Database } from "./database.ts";
+import { DeliveryStore } from "./deliveries.ts";
+import { OutputStore } from "./outputs.ts";
+import { PublicationStore } from "./publications.ts";
+import { RunStore } from "./runs.ts";
+import { SourceHashStore } from "./source-hashes.ts";
+import { TestStore } from "./tests.ts";
+import { WatchStore } from "./watches.ts";
+
+/** The record of everything that the server knows. */
+export interface Store {
+  /** Made with the database. It keeps two servers on one Redis apart. */
+  serverId: string;
+  deliveries: DeliveryStore;
+  runs: RunStore;
+  builds: BuildStore;
+  outputs: OutputStore;
+  tests: TestStore;
+  sourceHashes: SourceHashStore;
+  publications: PublicationStore;
+  watches: WatchStore;
+  transaction<Result>(work: () => Result): Result;
+  close(): void;
+}
+
+export function openStore(path: string): Store {
+  const database = new Database(path);
+  return {
+    serverId: database.column<string>("SELECT id FROM server").join(""),
+    deliveries: new DeliveryStore(database),
+    runs: new RunStore(database),
+    builds: new BuildStore(database),
+    outputs: new OutputStore(database),
+    tests: new TestStore(database),
+    sourceHashes: new SourceHashStore(database),
+    publications: new PublicationStore(database),
+    watches: new WatchStore(database),
+    transaction: (work) => database.transaction(work),
+    close: () => database.close(),
+  };
+}
