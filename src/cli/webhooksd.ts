@@ -6,7 +6,9 @@ import { runProgram } from "./run.ts";
 type CommandModule = { register(program: Command): void };
 
 // Only the command asked for is loaded, so that `vercmp` does not pay for the server's libraries.
-const COMMANDS: Record<string, () => Promise<CommandModule>> = {};
+const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  serve: () => import("./serve.ts"),
+};
 
 const { version } = createRequire(import.meta.url)("../../../package.json");
 const program = new Command("webhooksd")

@@ -1,0 +1,11 @@
+import type { Config } from "./load.ts";
+import { Secret } from "./secret.ts";
+
+/** What a log must never quote. A repository's URL counts only if it holds credentials. */
+export function secretsOf(config: Config): Secret[] {
+  const inRepositories = config.repositories.flatMap(({ url, ...others }) => [
+    ...(url.reveal() === others.displayUrl ? [] : [url]),
+    ...Object.values(others),
+  ]);
+  return [...Object.values(config), ...inRepositories].filter((value) => value instanceof Secret);
+}

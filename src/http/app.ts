@@ -1,0 +1,62 @@
+import fastifyStatic from "@fastify/static";
+import { type FastifyBaseLogger, fastify } from "fastify";
+import type { z } from "zod";
+import type { App, Routes, Services, ZodTypes } from "./app-types.ts";
+import { type Guard, requireToken } from "./auth.ts";
+import { handleError, sendError } from "./errors.ts";
+import { adminRoutes } from "./routes/admin.ts";
+import { buildRoutes } from "./routes/builds.ts";
+import { healthRoutes } from "./routes/health.ts";
+import { hookRoutes } from "./routes/hooks.ts";
+import { packageRoutes } from "./routes/packages.ts";
+import { runRoutes } from "./routes/runs.ts";
+import { statusRoutes } from "./routes/status.ts";
+import { workerRoutes } from "./routes/workers.ts";
+
+const IDLE_CONNECTION_MS = 120_000;
+
+/** The whole HTTP interface, not yet listening. */
+export async function createApp(services: Services, log: FastifyBaseLogger): Promise<App> {
+  const app = fastify({
+    loggerInstance: log,
+    disableRequestLogging: true,
+    connectionTimeout: IDLE_CONNECTION_MS,
+    forceCloseConnections: true,
+    routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 300 },
+    frameworkErrors: handleError,
+  }).withTypeProvider<ZodTypes>();
+  app.setValidatorCompiler<z.ZodType>(
+    ({ schema }) =>
+      (data) =>
+        validate(schema, data),
+  );
+  app.setSerializerCompiler(() => (data) => JSON.stringify(data));
+  app.setErrorHandler(handleError);
+  app.setNotFoundHandler((_request, reply) => sendError(reply, 404, "There is nothing at this address."));
+  app.addHook("onRequest", (_request, reply, done) => {
+    reply.header("x-content-type-options", "nosniff");
+    done();
+  });
+  await app.register(fastifyStatic, { serve: false });
+
+  const { config, workerTokens } = services;
+  const admin = requireToken([config.adminToken], "admin-token");
+  const scope = (guard: Guard | undefined, ...groups: Routes[]) =>
+    app.register(async (scoped: App) => {
+      if (guard) scoped.addHook("onRequest", guard);
+      for (const routes of groups) await routes(scoped, services);
+    });
+  scope(undefined, hookRoutes);
+  scope(undefined, healthRoutes, packageRoutes);
+  scope(config.readAccess === "token" ? admin : undefined, runRoutes, buildRoutes, statusRoutes);
+  scope(admin, adminRoutes);
+  scope(requireToken(workerTokens, "worker-token"), workerRoutes);
+  return app;
+}
+
+function validate(schema: z.ZodType, data: unknown): { value: unknown } | { error: Error } {
+  const result = schema.safeParse(data);
+  if (result.success) return { value: result.data };
+  const issues = result.error.issues.slice(0, 3).map(({ path, message }) => `${path.join(".")}: ${message}`);
+  return { error: new Error(issues.join("; ")) };
+}

@@ -1,0 +1,49 @@
+import { z } from "zod";
+import { receiveSyncRequest } from "../../coordinator/intake.ts";
+import { found } from "../../coordinator/refusal.ts";
+import { count } from "../../system/words.ts";
+import type { Routes } from "../app-types.ts";
+import { idParameter } from "../paging.ts";
+import { buildShape, receiptShape, runShape } from "../shapes.ts";
+
+export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
+  const { control } = coordinator;
+  // These routes read no body, so whatever a client sends as one is no reason to refuse it.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, _body, done) => done(null));
+
+  for (const action of ["cancel", "retry"] as const) {
+    app.post(
+      `/api/v1/builds/:id/${action}`,
+      { schema: { params: idParameter, response: { 200: buildShape } } },
+      async ({ params }) => {
+        const build = () => found(store.builds.get(params.id), `build ${params.id}`);
+        control[`${action}Build`](build());
+        return views.build(build());
+      },
+    );
+
+    app.post(
+      `/api/v1/runs/:id/${action}`,
+      { schema: { params: idParameter, response: { 200: runShape } } },
+      async ({ params }) => {
+        const run = () => found(store.runs.get(params.id), `run ${params.id}`);
+        control[`${action}Run`](run());
+        return views.run(run());
+      },
+    );
+  }
+
+  const schema = { params: z.object({ name: z.string() }), response: { 202: receiptShape } };
+  app.post("/api/v1/repositories/:name/sync", { schema }, async ({ params }, reply) =>
+    reply.code(202).send(await receiveSyncRequest(store.deliveries, coordinator.repository(params.name))),
+  );
+
+  app.post("/api/v1/repositories/:name/watch", { schema }, async ({ params }, reply) => {
+    const watches = store.watches.requestAll(coordinator.repository(params.name).config.name);
+    coordinator.dispatcher.request();
+    return reply
+      .code(202)
+      .send({ status: "stored", reason: `${count(watches, "watch", "watches")} will run.` });
+  });
+};

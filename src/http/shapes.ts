@@ -1,0 +1,120 @@
+import { z } from "zod";
+import { phaseResultSchema } from "../build/types.ts";
+import { BUILD_STATES } from "../store/builds.ts";
+import { RUN_STATES, TRIGGERS } from "../store/runs.ts";
+import { WATCH_STATES } from "../store/watches.ts";
+import { testCountsSchema, testStatusSchema } from "../tap/results.ts";
+
+const id = z.number().int();
+const time = z.iso.datetime();
+
+export function listOf<Item extends z.ZodType>(item: Item) {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+export interface List<Item> {
+  items: Item[];
+  /** The `cursor` of the next page, or null on the last. */
+  next: string | null;
+}
+
+export const runShape = z.object({
+  id,
+  repository: z.string(),
+  trigger: z.enum(TRIGGERS),
+  commit: z.string(),
+  subject: z.string(),
+  state: z.enum(RUN_STATES),
+  reason: z.string(),
+  createdAt: time,
+  finishedAt: time.nullable(),
+});
+export type RunView = z.infer<typeof runShape>;
+
+export const buildShape = z.object({
+  id,
+  run: id,
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  release: z.string(),
+  arch: z.string(),
+  state: z.enum(BUILD_STATES),
+  reason: z.string(),
+  cause: z.string(),
+  attempt: id,
+  tests: testCountsSchema,
+  packages: z.array(z.string()),
+  phases: z.array(phaseResultSchema),
+  createdAt: time,
+  startedAt: time.nullable(),
+  finishedAt: time.nullable(),
+});
+export type BuildView = z.infer<typeof buildShape>;
+
+export const testShape = z.object({
+  suite: z.string(),
+  name: z.string(),
+  status: testStatusSchema.nullable(),
+  change: z.enum(["new-failure", "still-failing", "fixed", "added", "disappeared", "none"]),
+  flaky: z.boolean(),
+  diagnostics: z.string().nullable(),
+});
+export type TestView = z.infer<typeof testShape>;
+
+export const upstreamShape = z.object({
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  upstream: z.string().nullable(),
+  state: z.enum(WATCH_STATES),
+  reason: z.string(),
+  checkedAt: time.nullable(),
+});
+export type UpstreamView = z.infer<typeof upstreamShape>;
+
+export const targetShape = z.object({
+  state: z.enum(BUILD_STATES),
+  reason: z.string(),
+  build: id.nullable(),
+  /** The version and release in the index, as `1.2-r0`. */
+  published: z.string().nullable(),
+  /** Why the passed build is not in the index. */
+  heldBack: z.string().nullable(),
+});
+export type TargetView = z.infer<typeof targetShape>;
+
+export const recipeShape = z.object({
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  release: z.string(),
+  description: z.string(),
+  maintainer: z.string(),
+  upstream: upstreamShape.nullable(),
+  /** Only those that the recipe is built for. */
+  architectures: z.record(z.string(), targetShape),
+});
+export type RecipeView = z.infer<typeof recipeShape>;
+
+export const repositoryShape = z.object({
+  name: z.string(),
+  url: z.string(),
+  branch: z.string(),
+  architectures: z.array(z.string()),
+  run: runShape.nullable(),
+  /** What keeps the server from fetching, planning or publishing. */
+  problems: z.array(z.string()),
+});
+export type RepositoryView = z.infer<typeof repositoryShape>;
+
+export const workerShape = z.object({
+  name: z.string(),
+  architectures: z.array(z.string()),
+  slots: id,
+  state: z.enum(["working", "draining", "silent"]),
+  builds: z.array(id),
+  lastHeardAt: time,
+});
+export type WorkerView = z.infer<typeof workerShape>;
+
+export const receiptShape = z.object({ status: z.string(), reason: z.string() });

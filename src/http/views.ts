@@ -1,0 +1,109 @@
+import { READY_REASON } from "../coordinator/assign.ts";
+import type { Coordinator } from "../coordinator/coordinator.ts";
+import { packageFileName } from "../package/meta.ts";
+import type { Build, BuiltPackage } from "../store/builds.ts";
+import type { Run } from "../store/runs.ts";
+import type { Store } from "../store/store.ts";
+import type { WatchStatus } from "../store/watches.ts";
+import { count } from "../system/words.ts";
+import type { BuildView, RunView, UpstreamView } from "./shapes.ts";
+
+const NO_TESTS = { pass: 0, fail: 0, skip: 0, todo: 0 };
+
+export function isoTime(time: number): string {
+  return new Date(time).toISOString();
+}
+
+function isoTimeOrNull(time: number | null): string | null {
+  return time === null ? null : isoTime(time);
+}
+
+export function upstreamView(watch: WatchStatus): UpstreamView {
+  return { ...watch, checkedAt: isoTimeOrNull(watch.checkedAt) };
+}
+
+/** Records as the API shows them. The reasons for waiting change by the second, so they are made here, not stored. */
+export class Views {
+  readonly #store: Store;
+  readonly #coordinator: Coordinator;
+
+  constructor(store: Store, coordinator: Coordinator) {
+    this.#store = store;
+    this.#coordinator = coordinator;
+  }
+
+  run(run: Run): RunView {
+    const { id, repository, trigger, commit, subject, state } = run;
+    const reason = state === "running" ? this.#progressOf(run) : run.reason;
+    const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
+    return { id, repository, trigger, commit, subject, state, reason, ...times };
+  }
+
+  build(build: Build): BuildView {
+    const { id, run, repository, recipe, version, release, arch, state, cause, attempt, phases } = build;
+    return {
+      ...{
+        id,
+        run,
+        repository,
+        recipe,
+        version,
+        release,
+        arch,
+        state,
+        reason: this.reasonOf(build),
+        cause,
+        attempt,
+      },
+      tests: build.tests ?? NO_TESTS,
+      packages: build.packages.map((item) => packageFileName(this.asPublished(build, item))),
+      phases,
+      createdAt: isoTime(build.createdAt),
+      startedAt: isoTimeOrNull(build.startedAt),
+      finishedAt: isoTimeOrNull(build.finishedAt),
+    };
+  }
+
+  /** With the rebuild number that publishing gave it, if any. */
+  asPublished(build: Build, item: BuiltPackage): BuiltPackage {
+    return {
+      ...item,
+      release: this.#store.publications.file(build, item.contentHash)?.release ?? item.release,
+    };
+  }
+
+  reasonOf(build: Build): string {
+    if (build.state === "passed") {
+      const lane = this.#coordinator.repositories.get(build.repository)?.branch.lanes.get(build.arch);
+      const decision = lane?.decisions.get(build.recipe);
+      const isWanted = decision?.kind === "built" && decision.artifact.build === build.id;
+      const hold = isWanted ? lane?.holds.get(build.recipe) : undefined;
+      return hold ? `${build.reason} ${hold.reason}` : build.reason;
+    }
+    if (build.state !== "waiting" || build.inputs === null) return build.reason;
+    const wait = this.#queueReason(build);
+    return build.reason === READY_REASON ? wait : `${build.reason} ${wait}`;
+  }
+
+  #queueReason(build: Build): string {
+    const { fleet, dispatcher } = this.#coordinator;
+    const backOffMs = build.notBefore - Date.now();
+    if (backOffMs > 0) return `The next attempt is in ${count(Math.ceil(backOffMs / 1000), "second")}.`;
+    if (!dispatcher.isConnected) return "Waits for Redis, which the server cannot reach.";
+    if (!fleet.serves(build.arch))
+      return `No worker serves ${build.arch}: start one with \`webhooksd worker --arch ${build.arch}\`.`;
+    return `Waits for a worker, at place ${this.#store.builds.placeInQueue(build)} in the ${build.arch} queue.`;
+  }
+
+  #progressOf(run: Run): string {
+    const states = this.#store.builds.statesInRun(run.id);
+    const total = Object.values(states).reduce((sum, amount) => sum + amount, 0);
+    const { waiting = 0, running = 0 } = states;
+    if (waiting + running > 0)
+      return `Of ${count(total, "build")}, ${running} running and ${waiting} waiting.`;
+    const [problem] = this.#coordinator.repositories.get(run.repository)?.problems.values() ?? [];
+    return (
+      problem ?? (total === 0 ? run.reason : "Its builds have ended; it waits for them to be published.")
+    );
+  }
+}

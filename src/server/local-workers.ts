@@ -1,0 +1,58 @@
+import { randomUUID } from "node:crypto";
+import { fileURLToPath } from "node:url";
+import { execa } from "execa";
+import type { Logger } from "pino";
+import type { Config } from "../config/load.ts";
+import type { Secret } from "../config/secret.ts";
+import { type Coordinator, LOCAL_WORKER_PREFIX } from "../coordinator/coordinator.ts";
+import { messageOf } from "../system/errors.ts";
+import { type Supervised, supervise } from "./supervisor.ts";
+
+export interface LocalWorkerOptions {
+  config: Config;
+  coordinator: Coordinator;
+  serverUrl: string;
+  redisAddress: Secret;
+  token: Secret;
+  directory: string;
+  log: Logger;
+}
+
+const COMMAND = fileURLToPath(new URL("../cli/webhooksd.js", import.meta.url));
+
+/** Runs `webhooksd worker` as a child with `local-workers` slots: the same path as any remote worker. */
+export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
+  const { config, coordinator, serverUrl, redisAddress, token, directory, log } = options;
+  const architectures = new Set(config.repositories.flatMap((repository) => repository.architectures));
+  const args = [
+    ...["worker", "--server", serverUrl, "--name", "local", "--slots", String(config.localWorkers)],
+    ...["--directory", directory, "--sandbox", config.sandbox, "--log-level", config.logLevel],
+    ...(config.sourcesDirectory ? ["--sources-directory", config.sourcesDirectory] : []),
+    ...[...architectures].flatMap((arch) => ["--arch", arch]),
+  ];
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("WEBHOOKSD_"));
+  const env = {
+    ...Object.fromEntries(inherited),
+    WEBHOOKSD_WORKER_TOKEN: token.reveal(),
+    WEBHOOKSD_REDIS_URL: redisAddress.reveal(),
+  };
+
+  let id = "";
+  const start = () => {
+    id = LOCAL_WORKER_PREFIX + randomUUID();
+    // Detached, so that Ctrl-C reaches only the server, which ends its children in order.
+    const settings = { env, extendEnv: false, detached: true, reject: false } as const;
+    return execa(process.execPath, [COMMAND, ...args, "--child-id", id], {
+      ...settings,
+      stdio: ["pipe", "ignore", "inherit"],
+    });
+  };
+  return supervise(start, (how) => {
+    log.error(`The local worker ended (${how}); starting it again.`);
+    try {
+      coordinator.workerDied(id);
+    } catch (error) {
+      log.warn(`Its builds stay with it until worker-timeout has passed: ${messageOf(error)}`);
+    }
+  });
+}

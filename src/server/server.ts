@@ -1,0 +1,114 @@
+import { randomBytes } from "node:crypto";
+import { mkdir } from "node:fs/promises";
+import type { AddressInfo } from "node:net";
+import type { Logger } from "pino";
+import type { Config } from "../config/load.ts";
+import { Secret } from "../config/secret.ts";
+import { Coordinator } from "../coordinator/coordinator.ts";
+import { createApp } from "../http/app.ts";
+import type { App } from "../http/app-types.ts";
+import { Views } from "../http/views.ts";
+import { loadOrCreateKey, signingKeyPath } from "../repository/keys.ts";
+import { Layout } from "../store/layout.ts";
+import { openStore } from "../store/store.ts";
+import { hasCode, messageOf, UserError } from "../system/errors.ts";
+import { tryLock } from "../system/lock.ts";
+import { startLocalWorkers } from "./local-workers.ts";
+import { startPrivateRedis } from "./private-redis.ts";
+
+export interface Server {
+  url: string;
+  stop(): Promise<void>;
+}
+
+type Teardown = () => unknown;
+
+const LOOPBACK_FOR_WILDCARD: Readonly<Record<string, string>> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
+
+/** Starts every part in order. They stop in reverse, also when a later one cannot start. */
+export async function startServer(config: Config, log: Logger): Promise<Server> {
+  const teardowns: Teardown[] = [];
+  const stop = async () => {
+    for (const teardown of teardowns.splice(0).reverse()) await teardown();
+  };
+  try {
+    return { url: await startParts(config, log, (teardown) => teardowns.push(teardown)), stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+async function startParts(
+  config: Config,
+  log: Logger,
+  onStop: (teardown: Teardown) => void,
+): Promise<string> {
+  const layout = new Layout(config.dataDirectory);
+  onStop(await lockDataDirectory(layout));
+  const store = openStore(layout.database);
+  onStop(store.close);
+  const key = await loadOrCreateKey(signingKeyPath(layout.root));
+
+  const redis = config.redisUrl
+    ? { address: config.redisUrl, stop() {} }
+    : await startPrivateRedis(layout.redis, log);
+  onStop(redis.stop);
+  const coordinator = new Coordinator({ config, store, layout, key, redisAddress: redis.address, log });
+  onStop(() => coordinator.stop());
+  await coordinator.start();
+
+  const token = new Secret(randomBytes(32).toString("hex"));
+  const workerTokens = config.workerToken ? [token, config.workerToken] : [token];
+  const app = await createApp(
+    { config, store, layout, key, coordinator, views: new Views(store, coordinator), workerTokens },
+    log,
+  );
+  onStop(() => app.close());
+  const serverUrl = await listen(app, config.listen);
+
+  if (config.localWorkers > 0) {
+    onStop(
+      startLocalWorkers({
+        config,
+        coordinator,
+        serverUrl,
+        redisAddress: redis.address,
+        token,
+        directory: layout.worker,
+        log,
+      }).stop,
+    );
+  }
+  return serverUrl;
+}
+
+async function lockDataDirectory(layout: Layout): Promise<Teardown> {
+  let release: Teardown | undefined;
+  try {
+    await mkdir(layout.root, { recursive: true });
+    release = tryLock(layout.lock);
+  } catch (error) {
+    throw new UserError(
+      `Cannot write to ${layout.root} (${messageOf(error)}). Give this user the folder, or set another data-directory.`,
+    );
+  }
+  if (!release)
+    throw new UserError(`Another webhooksd is using ${layout.root}. Stop it, or set another data-directory.`);
+  return release;
+}
+
+/** Returns the URL at which this host reaches the server. */
+async function listen(app: App, { host, port }: Config["listen"]): Promise<string> {
+  try {
+    await app.listen({ host, port });
+  } catch (error) {
+    if (!hasCode(error, "EADDRINUSE", "EADDRNOTAVAIL", "EACCES", "ENOTFOUND")) throw error;
+    throw new UserError(
+      `Cannot listen on ${host}:${port} (${messageOf(error)}). Set another address with listen or WEBHOOKSD_LISTEN.`,
+    );
+  }
+  const bound = app.server.address() as AddressInfo;
+  const address = LOOPBACK_FOR_WILDCARD[bound.address] ?? bound.address;
+  return `http://${address.includes(":") ? `[${address}]` : address}:${bound.port}`;
+}
