@@ -6,6 +6,8 @@ export interface Mount {
   source: string;
   target: string;
   writable?: boolean;
+  /** Read-only: the source's entries join those already at the target, and win where both have a file. */
+  merged?: boolean;
 }
 
 export interface SandboxSpec {
@@ -13,6 +15,8 @@ export interface SandboxSpec {
   /** Its `root` replaces the host's `/usr`, and its programs are emulated if foreign. Absent: host tools only. */
   architecture?: Architecture | undefined;
   mounts: Mount[];
+  /** Host files and folders to leave out, should they lie in the base system or in a read-only mount. */
+  hidden?: string[] | undefined;
   network: boolean;
   /** The whole environment, apart from a default PATH and HOME. */
   environment: Record<string, string>;

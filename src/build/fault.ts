@@ -1,0 +1,5 @@
+/** Ends a build as `failed`. The message is one sentence with the cause and the mend. */
+export class RecipeFault extends Error {}
+
+/** Not the recipe's fault: ends a build as `error`, which the server retries. Worded like a RecipeFault. */
+export class HostFault extends Error {}

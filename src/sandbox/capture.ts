@@ -1,0 +1,30 @@
+import type { Sandbox, SandboxCommand, SandboxExit } from "./types.ts";
+
+const KEPT_BYTES = 4096;
+
+/** Runs a tool, and keeps the end of what it said on both streams, for a message. */
+export async function runCapturing(
+  sandbox: Sandbox,
+  command: SandboxCommand,
+): Promise<SandboxExit & { said: string }> {
+  let tail = Buffer.alloc(0);
+  const exit = await sandbox.run({
+    ...command,
+    onOutput(chunk, stream) {
+      tail = Buffer.concat([tail, chunk]).subarray(-KEPT_BYTES);
+      command.onOutput?.(chunk, stream);
+    },
+  });
+  return { ...exit, said: tail.toString() };
+}
+
+/** The last lines of a tool's output as one line, with nothing that a terminal would obey. */
+export function lastLines(output: string, amount = 3): string {
+  const lines = output.split("\n").map((line) =>
+    line
+      .replace(/\p{Cc}/gu, " ")
+      .trim()
+      .slice(0, 300),
+  );
+  return lines.filter(Boolean).slice(-amount).join("; ");
+}

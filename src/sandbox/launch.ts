@@ -1,0 +1,67 @@
+import { setImmediate, setTimeout } from "node:timers/promises";
+import { exceededTreeLimit, watchLimits } from "./limits.ts";
+import { type HeldCommand, type Launcher, startHeld } from "./start.ts";
+import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
+
+/** Without a sandbox, a daemon may hold the pipes open for ever. */
+const OUTPUT_GRACE_MS = 1000;
+
+/** Runs a command to its end, or to the first abort, passed limit or exception of `onOutput`. */
+export async function launch(
+  launcher: Launcher,
+  spec: SandboxSpec,
+  command: SandboxCommand,
+): Promise<SandboxExit> {
+  command.signal?.throwIfAborted();
+  const held = await startHeld(launcher, spec, command);
+  const ended = new AbortController();
+  const faults: unknown[] = [];
+  const kill = (): void => {
+    if (!ended.signal.aborted) held.tree.kill();
+  };
+  const fail = (error: unknown): undefined => {
+    faults.push(error);
+    kill();
+  };
+  const abort = (): void => fail(command.signal?.reason);
+
+  const finishOutput = forwardOutput(held, command, fail);
+  const watched = watchLimits(spec, held.tree, ended.signal).catch(fail).finally(kill);
+  command.signal?.addEventListener("abort", abort);
+  if (command.signal?.aborted) abort();
+  else held.release();
+
+  const exitCode = await held.exitCode;
+  ended.abort();
+  await finishOutput();
+  const exceededLive = await watched;
+  command.signal?.removeEventListener("abort", abort);
+  if (faults.length > 0) throw faults[0];
+  const exceededLimit = exceededLive ?? (exitCode === 0 ? undefined : await exceededTreeLimit(spec));
+  return exceededLimit === undefined ? { exitCode } : { exitCode: exitCode || 1, exceededLimit };
+}
+
+/** Returns a function that waits for the last of the output. */
+function forwardOutput(
+  { outputs }: HeldCommand,
+  { onOutput }: SandboxCommand,
+  fail: (error: unknown) => void,
+): () => Promise<void> {
+  const closed = outputs.map(({ name, pipe }) => {
+    pipe.on("error", fail).on("data", (chunk) => {
+      try {
+        onOutput?.(chunk, name);
+      } catch (error) {
+        pipe.destroy();
+        fail(error);
+      }
+    });
+    return new Promise((resolve) => pipe.once("close", resolve));
+  });
+  return async () => {
+    // The extra turn reads what is in the pipes, should this process have been stalled until the timer was due.
+    const patience = setTimeout(OUTPUT_GRACE_MS, undefined, { ref: false }).then(() => setImmediate());
+    await Promise.race([Promise.all(closed), patience]);
+    for (const { pipe } of outputs) pipe.destroy();
+  };
+}

@@ -1,0 +1,103 @@
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { join, relative } from "node:path";
+import { type Bound, entriesOf, Tree } from "./tree.ts";
+import type { Mount, SandboxSpec } from "./types.ts";
+
+export const SANDBOX_USER = { name: "builder", id: 1000, home: "/tmp", host: "sandbox" } as const;
+
+/** Folders that each command gets afresh, with the bubblewrap option that makes them. */
+const PRIVATE_FOLDERS = { "/proc": "--proc", "/dev": "--dev", "/tmp": "--tmpfs" };
+
+const HOST_FOLDERS = /^(usr|s?bin|lib|lib32|lib64|libx32)$/;
+const NOT_FROM_A_ROOT = /^(boot|dev|etc|home|lost\+found|media|mnt|proc|root|run|srv|sys|tmp|var)$/;
+
+/** Settings that compilers and build tools read. The rest of /etc may be secret, or particular to the host. */
+const ETC_ENTRIES = new RegExp(
+  `^(${[
+    "alternatives|ld\\.so\\..*|ld-musl-.*\\.path|os-release|debian_version|alpine-release|protocols|services",
+    "clang.*|fonts|groff|java-.*|perl|python3.*|sgml|terminfo|texmf|xml",
+  ].join("|")})$`,
+);
+
+/** Where programs installed from source, this one included, keep their settings and their state. */
+const ALWAYS_HIDDEN = ["/usr/local/etc", "/usr/local/var"];
+
+/** Name resolution and certificates, never /etc/ssl/private. They are the host's, also inside another root. */
+const NETWORK_FILES = [
+  "/etc/resolv.conf",
+  "/etc/hosts",
+  "/etc/gai.conf",
+  "/etc/ssl/certs",
+  "/etc/ssl/cert.pem",
+  "/etc/ssl/openssl.cnf",
+  "/etc/ca-certificates",
+  "/etc/pki/ca-trust",
+  "/etc/pki/tls/certs",
+  "/etc/crypto-policies",
+];
+
+/** The files of /etc that are the same on every machine. */
+export function syntheticFiles(network: boolean): Record<string, string> {
+  const { name, id, home, host } = SANDBOX_USER;
+  return {
+    passwd: `root:x:0:0::/:/bin/sh\n${name}:x:${id}:${id}::${home}:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n`,
+    group: `root:x:0:\n${name}:x:${id}:\nnogroup:x:65534:\n`,
+    "nsswitch.conf": `passwd: files\ngroup: files\nhosts: files${network ? " dns" : ""}\n`,
+    ...(network ? {} : { hosts: `127.0.0.1 localhost ${host}\n::1 localhost\n` }),
+  };
+}
+
+export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
+  const tree = new Tree(canOverlay);
+  const root = spec.architecture?.root;
+  const base = realpathSync(root ?? "/");
+  const hidden = [...ALWAYS_HIDDEN, ...(spec.hidden ?? [])]
+    .filter(existsSync)
+    .map((path) => realpathSync(path));
+  const hide = ({ source, target }: Mount): void => {
+    for (const path of hidden) {
+      const inside = relative(realpathSync(source), path);
+      if (inside !== "" && !`${inside}/`.startsWith("../")) tree.remove(join(target, inside));
+    }
+  };
+
+  const isBase = (name: string): boolean => (root ? !NOT_FROM_A_ROOT.test(name) : HOST_FOLDERS.test(name));
+  for (const [name, entry] of entriesOf(base, isBase)) tree.place(name, entry);
+  const etc = join(base, "etc");
+  if (existsSync(etc)) {
+    for (const [name, entry] of entriesOf(etc, (name) => ETC_ENTRIES.test(name)))
+      tree.place(`etc/${name}`, entry);
+  }
+  hide({ source: base, target: "/" });
+  for (const { source, target } of spec.mounts.filter(({ merged }) => merged)) {
+    tree.merge(target, realpathSync(source));
+  }
+
+  // After the merging, so that no dependency can replace these.
+  for (const [target, option] of Object.entries(PRIVATE_FOLDERS))
+    tree.place(target, { kind: "private", option });
+  tree.place("/var/tmp", { kind: "link", to: "/tmp" });
+  for (const path of spec.network ? NETWORK_FILES.filter(existsSync) : []) tree.place(path, bind(path));
+  for (const name of Object.keys(syntheticFiles(spec.network))) {
+    // A relative source is in the folder that the command is launched from.
+    tree.place(`/etc/${name}`, { kind: "bound", layers: [name], isFolder: false, writable: false });
+  }
+
+  const outerFirst = spec.mounts
+    .filter(({ merged }) => !merged)
+    .sort((a, b) => a.target.length - b.target.length);
+  for (const mount of outerFirst) {
+    tree.place(mount.target, bind(mount.source, mount.writable));
+    if (!mount.writable) hide(mount);
+  }
+  return tree;
+}
+
+function bind(source: string, writable = false): Bound {
+  return {
+    kind: "bound",
+    layers: [realpathSync(source)],
+    isFolder: statSync(source).isDirectory(),
+    writable,
+  };
+}

@@ -1,0 +1,133 @@
+import { readFile, statfs } from "node:fs/promises";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { execa } from "execa";
+import { readProcessFile } from "./processes.ts";
+import type { SandboxSpec } from "./types.ts";
+
+/** A running command's processes, seen from outside. */
+export interface ProcessTree {
+  /** Each process's folder in a proc file system. */
+  processFolders(): string[];
+  /** Paths of file systems whose files take memory. */
+  memoryFolders: string[];
+  kill(): void;
+}
+
+const LOOK_EVERY_MS = 100;
+
+/** How far past the limit the kernel refuses to fork: far enough for the watcher to see and name the cause. */
+const SPARE_PROCESSES = 2048;
+
+export function describeBytes(bytes: number): string {
+  const units = ["bytes", "KiB", "MiB", "GiB"];
+  const power = Math.max(
+    0,
+    units.findLastIndex((_, index) => bytes >= 1024 ** index),
+  );
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${units[power]}`;
+}
+
+/**
+ * Shell lines for what the kernel can enforce. It exempts root from the process limit, and can only limit
+ * address space, of which qemu and sanitizers reserve terabytes: those two limits need the watcher.
+ */
+export function kernelLimits({ kind, limits }: SandboxSpec): string {
+  const processes = limits.processes + SPARE_PROCESSES;
+  const lines = ["ulimit -c 0", `ulimit -f ${Math.floor(limits.treeBytes / 512) + 1}`];
+  // Outside a user namespace, the user's other processes would count. dash calls the option -p.
+  if (kind === "bubblewrap") lines.push(`ulimit -u ${processes} || ulimit -p ${processes}`);
+  return `{ ${lines.join("; ")}; } 2>/dev/null`;
+}
+
+/** Resolves with a sentence as soon as a limit is passed, or with nothing once `stop` is aborted. */
+export async function watchLimits(
+  spec: SandboxSpec,
+  tree: ProcessTree,
+  stop: AbortSignal,
+): Promise<string | undefined> {
+  const exceededDisk = await diskWatcher(spec);
+  while (await setTimeout(LOOK_EVERY_MS, true, { signal: stop }).catch(() => false)) {
+    const exceeded = (await exceededByProcesses(spec, tree)) ?? (await exceededDisk());
+    if (exceeded !== undefined) return exceeded;
+  }
+  return undefined;
+}
+
+async function exceededByProcesses({ limits }: SandboxSpec, tree: ProcessTree): Promise<string | undefined> {
+  const tooMany = `The command passed the limit of ${limits.processes} processes and threads: run fewer at once.`;
+  const folders = tree.processFolders();
+  if (folders.length > limits.processes) return tooMany;
+  const statuses = folders.map((folder) => readProcessFile(folder, "status"));
+  if (sumOf(statuses, /^Threads:\s+(\d+)/gm) > limits.processes) return tooMany;
+
+  const inFiles = sum(
+    await Promise.all(tree.memoryFolders.map(async (folder) => (await spaceOf(folder)).used)),
+  );
+  const allowedKib = (limits.memoryBytes - inFiles) / 1024;
+  if (sumOf(statuses, /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+)/gm) <= allowedKib) return undefined;
+  // That sum counts a page once for each process that shares it. This one is exact, but slow to read.
+  const shares = await Promise.all(
+    folders.map((folder) =>
+      readFile(join(folder, "smaps_rollup"), "latin1").catch(() => readProcessFile(folder, "status")),
+    ),
+  );
+  if (sumOf(shares, /^(?:Pss_Anon|Pss_Shmem|SwapPss|RssAnon):\s+(\d+)/gm) <= allowedKib) return undefined;
+  return `The command passed the limit of ${describeBytes(limits.memoryBytes)} of memory, files in /tmp included: run fewer jobs at once.`;
+}
+
+/** Measuring a folder is slow, so it waits until the disk has filled by as much as the folder may still grow. */
+async function diskWatcher(spec: SandboxSpec): Promise<() => Promise<string | undefined>> {
+  const { treeBytes } = spec.limits;
+  const folders = await Promise.all(
+    writableFolders(spec).map(async (path) => ({
+      path,
+      measureBelow: (await spaceOf(path)).free - treeBytes,
+    })),
+  );
+  return async () => {
+    for (const folder of folders) {
+      const { free } = await spaceOf(folder.path);
+      if (free >= folder.measureBelow) continue;
+      const size = await sizeOf(folder.path);
+      if (size > treeBytes) return describeTreeLimit(treeBytes);
+      folder.measureBelow = free - (treeBytes - size);
+    }
+    return undefined;
+  };
+}
+
+/** After a failure: the kernel's refusal of too large a file reaches us only as some exit status of make. */
+export async function exceededTreeLimit(spec: SandboxSpec): Promise<string | undefined> {
+  const sizes = await Promise.all(writableFolders(spec).map(sizeOf));
+  return sizes.some((size) => size > spec.limits.treeBytes)
+    ? describeTreeLimit(spec.limits.treeBytes)
+    : undefined;
+}
+
+function describeTreeLimit(bytes: number): string {
+  return `The command passed the limit of ${describeBytes(bytes)} for a folder's files: write less.`;
+}
+
+function writableFolders({ mounts }: SandboxSpec): string[] {
+  return mounts.filter(({ writable }) => writable).map(({ source }) => source);
+}
+
+/** du follows no link, and still gives a total when files vanish under it. */
+async function sizeOf(folder: string): Promise<number> {
+  const { stdout } = await execa("du", ["-sb", "--", `${folder}/`], { reject: false, stderr: "ignore" });
+  return Number.parseInt(stdout, 10) || 0;
+}
+
+async function spaceOf(path: string): Promise<{ used: number; free: number }> {
+  const { blocks, bfree, bsize } = await statfs(path).catch(() => ({ blocks: 0, bfree: 0, bsize: 0 }));
+  return { used: (blocks - bfree) * bsize, free: bfree * bsize };
+}
+
+function sumOf(texts: string[], field: RegExp): number {
+  return sum(texts.flatMap((text) => [...text.matchAll(field)].map((match) => Number(match[1]))));
+}
+
+function sum(numbers: number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}

@@ -1,0 +1,52 @@
+import { join } from "node:path";
+import type { Entry, Tree } from "./tree.ts";
+
+/** What it takes to mount a Tree. */
+export interface MountPlan {
+  options: string[];
+  /** The layers of each overlay, lowest first. The options expect it mounted at `overlayName(index)`. */
+  overlays: string[][];
+  /** Folders of the sandbox whose files take memory. */
+  memoryFolders: string[];
+  /** Host paths that bubblewrap will use as mount points, and that earlier commands could write to. */
+  exposedMountPoints: string[];
+}
+
+export function overlayName(index: number): string {
+  return `overlay${index}`;
+}
+
+export function planMounts(tree: Tree): MountPlan {
+  const plan: MountPlan = { options: [], overlays: [], memoryFolders: [], exposedMountPoints: [] };
+  for (const [name, entry] of tree.root.entries) addEntry(plan, `/${name}`, entry);
+  // When the server is root, so is the owner of the kernel's settings in /proc/sys, capabilities or not.
+  plan.options.push("--remount-ro", "/proc", "--remount-ro", "/");
+  return plan;
+}
+
+function addEntry(plan: MountPlan, target: string, entry: Entry, onHost?: string): void {
+  if (onHost !== undefined) plan.exposedMountPoints.push(onHost);
+  switch (entry.kind) {
+    case "link":
+      plan.options.push("--symlink", entry.to, target);
+      return;
+    case "private":
+      plan.options.push(entry.option, target);
+      if (entry.option !== "--proc") plan.memoryFolders.push(target);
+      return;
+    case "bound": {
+      const source =
+        entry.layers.length > 1 ? overlayName(plan.overlays.push(entry.layers) - 1) : entry.layers[0];
+      plan.options.push(entry.writable ? "--bind" : "--ro-bind", source, target);
+      return;
+    }
+    case "folder": {
+      if (entry.backing) addEntry(plan, target, entry.backing);
+      else plan.options.push("--dir", target);
+      const hostFolder = entry.backing?.kind === "bound" ? entry.backing.layers[0] : onHost;
+      for (const [name, child] of entry.entries) {
+        addEntry(plan, join(target, name), child, hostFolder && join(hostFolder, name));
+      }
+    }
+  }
+}

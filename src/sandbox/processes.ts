@@ -1,0 +1,28 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { hasCode } from "../system/errors.ts";
+
+// Reads are synchronous, to keep up with a tree that is growing fast, and any process may end during one.
+
+export function processFoldersIn(proc: string): string[] {
+  const names = unlessEnded(() => readdirSync(proc)) ?? [];
+  return names.filter((name) => /^\d+$/.test(name)).map((name) => join(proc, name));
+}
+
+export function readProcessFile(folder: string, name: string): string {
+  return unlessEnded(() => readFileSync(join(folder, name), "latin1")) ?? "";
+}
+
+/** A negative number names a process group. */
+export function killProcess(pid: number): void {
+  unlessEnded(() => process.kill(pid, "SIGKILL"));
+}
+
+function unlessEnded<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (hasCode(error, "ENOENT", "ESRCH", "EACCES", "EPERM")) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,148 @@
+import { readdirSync, readlinkSync } from "node:fs";
+import { join } from "node:path";
+
+/** A sandbox's file system as plain data, before anything is mounted. */
+export type Entry = Folder | Bound | { kind: "link"; to: string } | { kind: "private"; option: string };
+
+/** Exists in the sandbox alone. */
+export interface Folder {
+  kind: "folder";
+  entries: Map<string, Entry>;
+  /** Where given, the entries are mounted on top of this one, which cannot be taken apart. */
+  backing?: Entry;
+}
+
+/** A file or folder of the host. Several layers, lowest first, make an overlay. */
+export interface Bound {
+  kind: "bound";
+  layers: [string, ...string[]];
+  isFolder: boolean;
+  writable: boolean;
+}
+
+const MOST_LINKS = 40;
+
+export function emptyFolder(): Folder {
+  return { kind: "folder", entries: new Map() };
+}
+
+export function componentsOf(path: string): string[] {
+  return path.split("/").filter((name) => name !== "" && name !== ".");
+}
+
+/** The entries of a host folder, read-only. Links are copied, so that they resolve inside the sandbox. */
+export function entriesOf(
+  source: string,
+  wanted: (name: string) => boolean = () => true,
+): Map<string, Entry> {
+  const found = readdirSync(source, { withFileTypes: true }).filter(({ name }) => wanted(name));
+  const entries = new Map<string, Entry>();
+  for (const item of found) {
+    const path = join(source, item.name);
+    if (item.isSymbolicLink()) entries.set(item.name, { kind: "link", to: readlinkSync(path) });
+    else if (item.isFile() || item.isDirectory()) {
+      entries.set(item.name, {
+        kind: "bound",
+        layers: [path],
+        isFolder: item.isDirectory(),
+        writable: false,
+      });
+    }
+  }
+  return entries;
+}
+
+export class Tree {
+  readonly root = emptyFolder();
+  readonly #canOverlay: boolean;
+
+  constructor(canOverlay: boolean) {
+    this.#canOverlay = canOverlay;
+  }
+
+  place(target: string, entry: Entry): void {
+    const path = componentsOf(target);
+    const name = path.pop();
+    if (name === undefined) throw new Error("Only a merged mount may have / as its target.");
+    this.#open(path).folder.entries.set(name, entry);
+  }
+
+  merge(target: string, source: string): void {
+    const { folder, path } = this.#open(componentsOf(target));
+    this.#mergeInto(folder, path, source);
+  }
+
+  /** Leaves out what is at `target`, if the tree shows anything there. */
+  remove(target: string): void {
+    const path = componentsOf(target);
+    let folder = this.root;
+    for (const [depth, name] of path.slice(0, -1).entries()) {
+      const entry = folder.entries.get(name);
+      if (entry?.kind !== "folder" && entry?.kind !== "bound") return;
+      folder = this.#takeApart(folder, path.slice(0, depth), name);
+    }
+    folder.entries.delete(path.at(-1) ?? "");
+  }
+
+  /** The folder at a path, made if absent, ready to take entries. Links are followed as the sandbox would. */
+  #open(wanted: string[], links = 0): { folder: Folder; path: string[] } {
+    let folder = this.root;
+    const path: string[] = [];
+    for (const [index, name] of wanted.entries()) {
+      const rest = wanted.slice(index + 1);
+      if (name === "..") return this.#open([...path.slice(0, -1), ...rest], links);
+      const entry = folder.entries.get(name);
+      if (entry?.kind === "link" && links < MOST_LINKS) {
+        return this.#open([...pathOfLink(path, entry.to), ...rest], links + 1);
+      }
+      folder = this.#takeApart(folder, path, name);
+      path.push(name);
+    }
+    return { folder, path };
+  }
+
+  /** No mount point can be made in a read-only folder, so it gives way to one with a mount for each child. */
+  #takeApart(parent: Folder, parentPath: string[], name: string): Folder {
+    const entry = parent.entries.get(name);
+    if (entry?.kind === "folder") return entry;
+    const folder = emptyFolder();
+    parent.entries.set(name, folder);
+    if (entry?.kind === "private" || (entry?.kind === "bound" && entry.writable)) folder.backing = entry;
+    else if (entry?.kind === "bound" && entry.isFolder) {
+      for (const layer of entry.layers) this.#mergeInto(folder, [...parentPath, name], layer);
+    }
+    return folder;
+  }
+
+  #mergeInto(folder: Folder, path: string[], source: string): void {
+    for (const [name, added] of entriesOf(source)) {
+      const present = folder.entries.get(name);
+      const joins = holdsEntries(present) || present?.kind === "link";
+      if (added.kind === "bound" && added.isFolder && joins) this.#addLayer(path, name, added.layers[0]);
+      else if (!holdsEntries(present)) folder.entries.set(name, added);
+    }
+  }
+
+  /**
+   * A mount for each of the thousand files in /usr/bin takes most of a second, so an overlay is preferred.
+   * In one, a folder would cover a link such as /usr/sbin -> bin: /usr itself is merged entry by entry.
+   */
+  #addLayer(parentPath: string[], name: string, source: string, links = 0): void {
+    const parent = this.#open(parentPath);
+    const present = parent.folder.entries.get(name);
+    if (present?.kind === "link" && links < MOST_LINKS) {
+      const path = pathOfLink(parent.path, present.to);
+      this.#addLayer(path.slice(0, -1), path.at(-1) ?? "..", source, links + 1);
+    } else if (this.#canOverlay && parent.path.length > 0 && present?.kind === "bound" && present.isFolder) {
+      present.layers.push(source);
+    } else this.merge([...parent.path, name].join("/"), source);
+  }
+}
+
+function pathOfLink(folder: string[], to: string): string[] {
+  return [...(to.startsWith("/") ? [] : folder), ...componentsOf(to)];
+}
+
+function holdsEntries(entry: Entry | undefined): boolean {
+  return entry?.kind === "folder" || (entry?.kind === "bound" && entry.isFolder);
+}

@@ -1,0 +1,42 @@
+import { tmpdir } from "node:os";
+import { relative, resolve } from "node:path";
+import { emulationEnvironment } from "./emulation.ts";
+import { killProcess, processFoldersIn, readProcessFile } from "./processes.ts";
+import type { Launcher } from "./start.ts";
+import type { Mount, SandboxSpec } from "./types.ts";
+
+/** For `sandbox: none`. A command's processes are those of its process group. */
+export function unconfinedLauncher(spec: SandboxSpec): Launcher {
+  const env = {
+    PATH: process.env.PATH ?? "/usr/bin:/bin",
+    HOME: tmpdir(),
+    ...emulationEnvironment(spec.architecture),
+    ...spec.environment,
+  };
+  return {
+    prepare: async () => ({ argv: [], env }),
+    // An interactive command shares the group of the user's own job.
+    prologue: ({ interactive }) =>
+      interactive ? "" : "{ read -r _ <&3; kill -9 0; } >/dev/null 2>&1 6>&- 7>&- &",
+    attach: async (_folder, pid) => ({
+      processFolders: () => processFoldersIn("/proc").filter((folder) => groupOf(folder) === pid),
+      memoryFolders: [],
+      kill: () => killProcess(pid),
+    }),
+  };
+}
+
+function groupOf(folder: string): number {
+  const stat = readProcessFile(folder, "stat");
+  return Number(stat.slice(stat.lastIndexOf(")")).split(" ")[3]);
+}
+
+/** The host path of a mount's target, or of a path below it. Below a merged one, the host has its own files. */
+export function hostPathOf(mounts: Mount[], path: string): string {
+  const innerFirst = mounts.toSorted((a, b) => b.target.length - a.target.length);
+  for (const { source, target, merged } of innerFirst) {
+    const inside = relative(target, path);
+    if (merged ? inside === "" : !`${inside}/`.startsWith("../")) return resolve(source, inside);
+  }
+  return path;
+}

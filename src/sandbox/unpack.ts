@@ -1,0 +1,78 @@
+import { mkdir } from "node:fs/promises";
+import { basename } from "node:path";
+import { DEFAULT_LIMITS } from "../build/settings.ts";
+import { UserError } from "../system/errors.ts";
+import { lastLines, runCapturing } from "./capture.ts";
+import { describeBytes } from "./limits.ts";
+import { openSandbox, SandboxUnavailable } from "./open.ts";
+import type { SandboxKind } from "./types.ts";
+import { walkUntrusted } from "./untrusted.ts";
+
+export interface UnpackRequest {
+  archive: string;
+  /** Made if absent. What ends up in it is untrusted. */
+  destination: string;
+  kind: SandboxKind;
+  /** For all the files in the destination. */
+  maxBytes: number;
+  /** Default true. False takes away what a umask of 022 does. */
+  keepModes?: boolean;
+  signal?: AbortSignal | undefined;
+}
+
+/** The archive is at fault, not the machine: it is damaged, too large, or reaches out of its folder. */
+export class ArchiveRefused extends UserError {
+  /** To follow the archive's name in a sentence. */
+  readonly problem: string;
+
+  constructor(archive: string, problem: string) {
+    super(`The archive ${basename(archive)} ${problem}.`);
+    this.problem = problem;
+  }
+}
+
+/** Unpacks any format that bsdtar knows. Owners, ACLs and extended attributes are dropped. */
+export async function unpackArchive(request: UnpackRequest): Promise<void> {
+  const { archive, destination, kind, maxBytes, keepModes = true, signal } = request;
+  await mkdir(destination, { recursive: true });
+  const sandbox = await openSandbox({
+    kind,
+    mounts: [
+      { source: archive, target: "/archive" },
+      { source: destination, target: "/unpacked", writable: true },
+    ],
+    network: false,
+    // A zip file's times are local, and bsdtar refuses names that the locale cannot spell.
+    environment: { LC_ALL: "C.UTF-8", TZ: "UTC" },
+    limits: { ...DEFAULT_LIMITS, treeBytes: maxBytes },
+  });
+  const modes = keepModes ? "--preserve-permissions" : "--no-same-permissions";
+  const plain = ["--no-same-owner", "--no-acls", "--no-fflags", "--no-xattrs"];
+  const { exitCode, exceededLimit, said } = await runCapturing(sandbox, {
+    argv: ["bsdtar", "-x", modes, ...plain, "-f", sandbox.pathOf("/archive")],
+    cwd: sandbox.pathOf("/unpacked"),
+    signal,
+  });
+
+  const complaint = lastLines(said.replace(/^bsdtar: Error exit delayed.*/m, ""));
+  if (exitCode === 127)
+    throw new SandboxUnavailable(complaint, "install bsdtar (the package libarchive-tools)");
+  if (await holdsMoreThan(destination, maxBytes)) {
+    throw new ArchiveRefused(archive, `unpacks to more than the limit of ${describeBytes(maxBytes)}`);
+  }
+  if (/: (No space left on device|Disk quota exceeded)$/m.test(said)) {
+    throw new UserError(
+      `The disk filled up while unpacking ${basename(archive)}: free some space in ${destination}.`,
+    );
+  }
+  if (exitCode !== 0) throw new ArchiveRefused(archive, `cannot be unpacked (${exceededLimit ?? complaint})`);
+}
+
+async function holdsMoreThan(folder: string, maxBytes: number): Promise<boolean> {
+  let bytes = 0;
+  for await (const { stats } of walkUntrusted(folder)) {
+    if (stats.isFile()) bytes += stats.size;
+    if (bytes > maxBytes) return true;
+  }
+  return false;
+}

@@ -1,0 +1,26 @@
+import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
+import { openSandbox } from "../../src/sandbox/open.ts";
+
+export const sandboxWith = ({ limits, ...spec } = {}) =>
+  openSandbox({
+    kind: "bubblewrap",
+    mounts: [],
+    network: false,
+    environment: {},
+    limits: { ...DEFAULT_LIMITS, ...limits },
+    ...spec,
+  });
+
+/** Runs a script with `sh -e`, and adds what it printed to its exit. */
+export async function shell(sandbox, script, command = {}) {
+  const printed = { stdout: "", stderr: "" };
+  const exit = await sandbox.run({
+    argv: ["sh", "-ec", script],
+    cwd: "/",
+    onOutput: (chunk, stream) => {
+      printed[stream] += chunk;
+    },
+    ...command,
+  });
+  return { ...exit, ...printed };
+}
