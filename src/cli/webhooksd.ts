@@ -7,6 +7,8 @@ type CommandModule = { register(program: Command): void };
 
 // Only the command asked for is loaded, so that `vercmp` does not pay for the server's libraries.
 const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  show: () => import("./show.ts"),
+  vercmp: () => import("./vercmp.ts"),
   serve: () => import("./serve.ts"),
 };
 
