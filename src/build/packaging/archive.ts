@@ -1,0 +1,105 @@
+import { createHash } from "node:crypto";
+import { constants } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { type Pack, pack } from "tar-stream";
+import type { ByteSource } from "../../elf/bytes.ts";
+import type { ManifestEntry, UnsignedPackage } from "../../package/meta.ts";
+import type { Linkage } from "../types.ts";
+import type { PackagingJob } from "./job.ts";
+import { readLinkage } from "./linkage.ts";
+import { changedFault, readStaged } from "./scan.ts";
+import type { SplitPackage, SplitResult } from "./split.ts";
+import { isWithin, type StagedEntry } from "./tree.ts";
+import { writeXz } from "./xz.ts";
+
+const CHUNK_BYTES = 256 * 2 ** 10;
+const TAR_BYTES_PER_ENTRY = 1024;
+
+/** Writes each package's files to `NAME/files.tar.xz` in the output folder. */
+export async function archivePackages(
+  job: PackagingJob,
+  split: SplitResult,
+): Promise<{ packages: UnsignedPackage[]; linkage: Linkage }> {
+  const linkage = await readLinkage(job, split);
+  const packages: UnsignedPackage[] = [];
+  for (const each of split.packages) packages.push(await archive(job, each));
+  return { packages, linkage };
+}
+
+async function archive(job: PackagingJob, { summary, entries }: SplitPackage): Promise<UnsignedPackage> {
+  const folder = join(job.outputFolder, summary.name);
+  await mkdir(folder, { recursive: true });
+  const archivePath = join(folder, "files.tar.xz");
+  const size = entries.reduce(
+    (sum, entry) => sum + TAR_BYTES_PER_ENTRY + (entry.type === "file" ? entry.size : 0),
+    0,
+  );
+  const tar = pack();
+  const manifest: ManifestEntry[] = [];
+  const fill = async (): Promise<void> => {
+    for (const entry of entries) {
+      if (entry.type !== "special")
+        manifest.push(await add(tar, { ...entry, mode: modeOf(entry, summary.slot) }, job));
+    }
+    tar.finalize();
+  };
+  // A failure to fill the archive reaches the caller as the failure of its stream.
+  const filled = fill().catch((error) => tar.destroy(error));
+  const archiveSha256 = await writeXz(tar, size, archivePath, job.signal).finally(() => {
+    tar.destroy();
+    return filled;
+  });
+  return { meta: { ...summary, archiveSha256, manifest }, archivePath };
+}
+
+/** Without what a umask or the work folder adds: root's group needs no rights beyond the owner's. */
+function modeOf({ type, path, mode }: StagedEntry, slot: string): number {
+  if (type === "link") return 0o777;
+  if (type === "directory" && isWithin(slot, path)) return 0o755;
+  const inherited = type === "directory" ? 0o6000 : 0;
+  const groupWrite = mode & constants.S_IWOTH ? 0 : constants.S_IWGRP;
+  return mode & ~inherited & ~groupWrite;
+}
+
+async function add(
+  tar: Pack,
+  entry: Exclude<StagedEntry, { type: "special" }>,
+  job: PackagingJob,
+): Promise<ManifestEntry> {
+  const common = { path: entry.path.slice(1), mode: entry.mode };
+  const header = {
+    name: common.path,
+    // tar-stream takes mode 0 for "not given", and masks the type off again.
+    mode: entry.mode | constants.S_IFREG,
+    mtime: new Date(job.sourceDateEpoch * 1000),
+    uname: "root",
+    gname: "root",
+  };
+  if (entry.type === "file") {
+    const hash = createHash("sha256");
+    const chunksOf = async function* (source: ByteSource): AsyncIterable<Buffer> {
+      if (source.size !== entry.size) throw changedFault(entry.path);
+      for (let offset = 0; offset < source.size; offset += CHUNK_BYTES) {
+        const chunk = await source.read(offset, Math.min(CHUNK_BYTES, source.size - offset));
+        hash.update(chunk);
+        yield chunk;
+      }
+    };
+    await readStaged(job, entry.path, (source) =>
+      pipeline(chunksOf(source), tar.entry({ ...header, type: "file", size: entry.size })),
+    );
+    return { type: "file", ...common, size: entry.size, sha256: hash.digest("hex") };
+  }
+  const specific =
+    entry.type === "link"
+      ? ({ type: "symlink", linkname: entry.target } as const)
+      : ({ type: "directory", name: `${common.path}/` } as const);
+  await new Promise<void>((resolve, reject) => {
+    tar.entry({ ...header, ...specific }, (error) => (error ? reject(error) : resolve())).on("error", reject);
+  });
+  return entry.type === "link"
+    ? { type: "link", ...common, target: entry.target }
+    : { type: "directory", ...common };
+}

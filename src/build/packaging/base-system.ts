@@ -1,0 +1,113 @@
+import { lstatSync, readlinkSync } from "node:fs";
+import { open, readdir, readFile } from "node:fs/promises";
+import { join, posix } from "node:path";
+import { bytesOfFile } from "../../elf/bytes.ts";
+import type { ElfTarget } from "../../elf/header.ts";
+import { readElf } from "../../elf/read.ts";
+import { sameTarget, targetOfTriplet } from "../../elf/targets.ts";
+import { hasCode } from "../../system/errors.ts";
+import type { BuildSettings } from "../settings.ts";
+import { followLinks, type Lookup } from "./links.ts";
+import { isWithin, normalised } from "./tree.ts";
+
+/** What packages may take for granted: the architecture's `root`, else the host with its cross sysroots. */
+export interface BaseSystem {
+  /** Absent if neither the triplet nor the C library tells. */
+  target: ElfTarget | undefined;
+  /** Whether the loader would find this library, given the folders that a file asks it to search. */
+  hasLibrary(name: string, runpath: string[]): Promise<boolean>;
+}
+
+/** The folders that a build sees too. Looking no further keeps a recipe from learning what else the host has. */
+const SYSTEM_FOLDERS = ["/usr", "/lib", "/lib32", "/lib64"];
+const ABSENT = ["ENOENT", "ENOTDIR", "EACCES", "ENAMETOOLONG"];
+
+export async function baseSystemOf(settings: BuildSettings, slot: string): Promise<BaseSystem> {
+  const { triplet, root = "/" } = settings.architecture;
+  const prefixes = settings.prefixes.map(normalised);
+  // In a build, the dependencies hide whatever the host itself has installed in the slot.
+  const hidden = (path: string): boolean => !["/", "/usr"].includes(slot) && isWithin(path, slot);
+  const lookup: Lookup = (path) => (hidden(path) ? undefined : lookUp(join(root, path)));
+  const locate = (path: string, type: string): string | undefined => {
+    const found = followLinks(path, lookup);
+    return found.outcome === "found" && lookup(found.path)?.type === type
+      ? join(root, found.path)
+      : undefined;
+  };
+  const targetAt = (path: string): Promise<ElfTarget | undefined> => readTarget(locate(path, "file"));
+
+  const ownFolders = ["/usr", "/", "/usr/local", ...prefixes].flatMap((prefix) => foldersOf(prefix, triplet));
+  const folders = new Set([
+    ...ownFolders,
+    ...["/", "/usr", "/usr/local", ...prefixes].flatMap((prefix) => [`${prefix}/lib`, `${prefix}/lib64`]),
+    ...(await configuredFolders(locate)),
+  ]);
+  const samples = ownFolders.flatMap((folder) => [`${folder}/libc.so.6`, `${folder}/libc.so`]);
+  let target = targetOfTriplet(triplet);
+  for (const path of root === "/" ? samples : [...samples, "/bin/sh"]) target ??= await targetAt(path);
+
+  const visible = [...SYSTEM_FOLDERS, ...prefixes.filter((prefix) => prefix !== "/")];
+  return {
+    target,
+    async hasLibrary(name, runpath) {
+      const byPath = name.includes("/");
+      const asked = (byPath ? [name] : runpath.map((folder) => `${folder}/${name}`))
+        .map(normalised)
+        .filter((path) => visible.some((folder) => isWithin(path, folder)));
+      const usual = byPath ? [] : [...folders].map((folder) => `${folder}/${name}`);
+      for (const path of [...asked, ...usual]) {
+        const found = await targetAt(path);
+        if (found && sameTarget(found, target ?? found)) return true;
+      }
+      return false;
+    },
+  };
+}
+
+/** Where Debian's and Fedora's layouts keep one architecture's libraries. */
+function foldersOf(prefix: string, triplet: string): string[] {
+  const sysroots = [triplet, `${triplet}/sys-root`, `${triplet}/sys-root/usr`];
+  const folders = [
+    `lib/${triplet}`,
+    ...sysroots.flatMap((sysroot) => [`${sysroot}/lib`, `${sysroot}/lib64`]),
+  ];
+  return folders.map((folder) => posix.join(prefix, folder));
+}
+
+async function configuredFolders(
+  locate: (path: string, type: string) => string | undefined,
+): Promise<string[]> {
+  const folder = locate("/etc/ld.so.conf.d", "directory");
+  const names = folder === undefined ? [] : await readdir(folder);
+  const files = ["/etc/ld.so.conf", ...names.map((name) => `/etc/ld.so.conf.d/${name}`)]
+    .filter((path) => path.endsWith(".conf"))
+    .flatMap((path) => locate(path, "file") ?? []);
+  const texts = await Promise.all(files.map((file) => readFile(file, "utf8").catch(undefinedIfHidden)));
+  return texts.flatMap((text) => text?.match(/^\/[^\s#]*/gm) ?? []);
+}
+
+function lookUp(hostPath: string): ReturnType<Lookup> {
+  try {
+    const stats = lstatSync(hostPath, { throwIfNoEntry: false });
+    if (stats?.isSymbolicLink()) return { type: "link", target: readlinkSync(hostPath) };
+    return stats && { type: stats.isFile() ? "file" : stats.isDirectory() ? "directory" : "special" };
+  } catch (error) {
+    return undefinedIfHidden(error);
+  }
+}
+
+async function readTarget(hostPath: string | undefined): Promise<ElfTarget | undefined> {
+  const handle = hostPath === undefined ? undefined : await open(hostPath).catch(undefinedIfHidden);
+  if (!handle) return undefined;
+  try {
+    const elf = await readElf(bytesOfFile(handle, (await handle.stat()).size));
+    return elf && "target" in elf ? elf.target : undefined;
+  } finally {
+    await handle.close();
+  }
+}
+
+function undefinedIfHidden(error: unknown): undefined {
+  if (hasCode(error, ...ABSENT)) return undefined;
+  throw error;
+}

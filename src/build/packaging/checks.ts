@@ -1,0 +1,66 @@
+import { BUILD_FOLDER, STAGING_FOLDER } from "../../recipe/model.ts";
+import { count } from "../../system/words.ts";
+import { RecipeFault } from "../fault.ts";
+import { CHECK_NAMES, type CheckName, waiverFault } from "./check-names.ts";
+import type { PackagingJob } from "./job.ts";
+import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./rules/binaries.ts";
+import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./rules/files.ts";
+import { danglingLink, escapingLink } from "./rules/links.ts";
+import { emptySplit, fileConflict } from "./rules/packages.ts";
+import type { CheckInput, Rule } from "./rules/rule.ts";
+import type { SplitResult } from "./split.ts";
+
+/** One TAP point. */
+export interface CheckPoint {
+  name: string;
+  ok: boolean;
+  /** Why the rule gives no verdict: it is waived, or cannot judge. */
+  skip?: string;
+  todo?: string;
+  diagnostics?: string;
+}
+
+const RULES: Record<CheckName, Rule> = {
+  "installs-nothing": installsNothing,
+  "outside-slot": outsideSlot,
+  "wrong-architecture": wrongArchitecture,
+  "damaged-elf": damagedElf,
+  "missing-soname": missingSoname,
+  "build-rpath": buildRpath,
+  setuid,
+  "world-writable": worldWritable,
+  "special-file": specialFile,
+  "dangling-link": danglingLink,
+  "escaping-link": escapingLink,
+  "file-conflict": fileConflict,
+  "empty-split": emptySplit,
+};
+
+const MAX_FINDINGS_SHOWN = 20;
+
+export async function checkPackages(job: PackagingJob, split: SplitResult): Promise<CheckPoint[]> {
+  const { waivedChecks } = job.recipe;
+  const fault = waivedChecks.map(waiverFault).find(Boolean);
+  if (fault) throw new RecipeFault(fault);
+  const buildFolders = [BUILD_FOLDER, STAGING_FOLDER, "/tmp"].flatMap((folder) => [
+    folder,
+    job.sandbox.pathOf(folder),
+  ]);
+  return CHECK_NAMES.map((name) => judge(name, { ...split, buildFolders }, waivedChecks.includes(name)));
+}
+
+function judge(name: CheckName, input: CheckInput, waived: boolean): CheckPoint {
+  const rule = RULES[name];
+  const obstacle = rule.obstacle?.(input);
+  if (obstacle && !waived) return { name, ok: true, skip: obstacle };
+  const findings = rule.find(input);
+  const lines = findings.slice(0, MAX_FINDINGS_SHOWN);
+  if (findings.length > lines.length) lines.push(`and ${findings.length - lines.length} more`);
+  if (waived) {
+    const skip = `waived by the recipe (${count(findings.length, "finding")})`;
+    return { name, ok: true, skip, ...(lines.length > 0 && { diagnostics: lines.join("\n") }) };
+  }
+  if (findings.length === 0) return { name, ok: true };
+  const waiver = `If this is meant, add "waive: ${name}" to the recipe.`;
+  return { name, ok: false, diagnostics: [...lines, rule.advice, waiver].join("\n") };
+}

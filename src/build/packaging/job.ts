@@ -1,0 +1,24 @@
+import type { PackageMeta } from "../../package/meta.ts";
+import type { Recipe } from "../../recipe/model.ts";
+import type { Sandbox, SandboxKind } from "../../sandbox/types.ts";
+import type { BuildSettings } from "../settings.ts";
+
+/** A build whose install phases have ended. */
+export interface PackagingJob {
+  recipe: Recipe;
+  settings: BuildSettings;
+  /** The build's own, with the staging folder mounted writable at STAGING_FOLDER. */
+  sandbox: Sandbox;
+  sandboxKind: SandboxKind;
+  /** On the host. Untrusted. */
+  stagingFolder: string;
+  outputFolder: string;
+  stripTool: string;
+  sourceDateEpoch: number;
+  /** The dependencies installed in the sandbox. */
+  installed: PackageMeta[];
+  /** All packages of the recipes that this one depends on. */
+  available: PackageMeta[];
+  log(chunk: Uint8Array | string): void;
+  signal?: AbortSignal | undefined;
+}

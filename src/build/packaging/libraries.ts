@@ -1,0 +1,141 @@
+import { posix } from "node:path";
+import type { ElfTarget } from "../../elf/header.ts";
+import type { ElfFile } from "../../elf/read.ts";
+import { sameTarget } from "../../elf/targets.ts";
+import type { PackageMeta } from "../../package/meta.ts";
+import type { BaseSystem } from "./base-system.ts";
+import type { Installation } from "./installation.ts";
+import { isOnLibraryPath, placeInSlot } from "./slot.ts";
+import { elfOf, type StagedEntry } from "./tree.ts";
+
+/** A library that one of the recipe's files needs, and where it comes from. */
+export type LibraryNeed = { path: string; soname: string } & LibrarySource;
+
+type LibrarySource =
+  /** Installed at `library`, by this recipe or another, whose package may or may not provide the soname. */
+  | { from: "file"; library: string }
+  | { from: "provider"; provider: PackageMeta }
+  | { from: "base" }
+  | { from: "nowhere" };
+
+/** A library that any program can load by its soname. */
+export interface PublicLibrary {
+  soname: string;
+  /** The file or link that has this name. */
+  path: string;
+  file: string;
+}
+
+/** Sonames become file names and items of lists. */
+const SONAME_PATTERN = /^\w[\w.+~@=-]{0,199}$/;
+
+/** A program or shared object that runs on the target. Others neither need nor provide anything. */
+export function nativeElf(
+  entry: StagedEntry | undefined,
+  target: ElfTarget | undefined,
+): ElfFile | undefined {
+  const elf = elfOf(entry);
+  const linked = elf?.type === "program" || elf?.type === "library";
+  return linked && sameTarget(elf.target, target ?? elf.target) ? elf : undefined;
+}
+
+/** Every name on the library path that leads to one of the recipe's shared libraries. */
+function libraryNames({ tree, follow }: Installation, slot: string, target?: ElfTarget): PublicLibrary[] {
+  return [...tree.keys()].flatMap((path) => {
+    if (!isOnLibraryPath(path, slot)) return [];
+    const { outcome, path: file } = follow(path);
+    const elf = outcome === "found" ? nativeElf(tree.get(file), target) : undefined;
+    // The linker records a library without a soname under the name that it was found by.
+    const soname = elf?.soname ?? posix.basename(path);
+    return elf?.type === "library" && SONAME_PATTERN.test(soname) ? [{ soname, path, file }] : [];
+  });
+}
+
+export function publicLibraries(
+  installation: Installation,
+  slot: string,
+  target?: ElfTarget,
+): PublicLibrary[] {
+  const names = libraryNames(installation, slot, target);
+  return names.filter(({ soname, path }) => posix.basename(path) === soname);
+}
+
+/** The links that many Makefiles leave to `ldconfig`, which nothing runs for a slot. */
+export function missingSonameLinks(
+  installation: Installation,
+  slot: string,
+  target?: ElfTarget,
+): StagedEntry[] {
+  const links = new Map<string, StagedEntry>();
+  for (const { soname, path, file } of libraryNames(installation, slot, target)) {
+    const link = posix.join(posix.dirname(path), soname);
+    if (installation.tree.has(link) || installation.othersFiles.has(link)) continue;
+    links.set(link, {
+      type: "link",
+      path: link,
+      mode: 0o777,
+      target: posix.relative(posix.dirname(link), file),
+    });
+  }
+  return [...links.values()];
+}
+
+export async function findNeeds(
+  installation: Installation,
+  slot: string,
+  libraries: PublicLibrary[],
+  base: BaseSystem,
+): Promise<LibraryNeed[]> {
+  const ownPaths = new Map(libraries.map(({ soname, path }) => [soname, path]));
+  const answers = new Map<string, LibrarySource>();
+  const find = async (soname: string, runpath: string[], isCommand: boolean): Promise<LibrarySource> => {
+    // A name with a slash is opened as it stands, so a relative one depends on the user's current folder.
+    if (soname.includes("/") && !soname.startsWith("/")) return { from: "nowhere" };
+    const asked = soname.startsWith("/") ? [soname] : runpath.map((folder) => `${folder}/${soname}`);
+    const library = asked.find((path) => isLibrary(installation, path, base.target)) ?? ownPaths.get(soname);
+    if (library !== undefined) return { from: "file", library };
+    const provider = installation.others.find(({ provides }) => provides.includes(`so:${soname}`));
+    if (provider) return { from: "provider", provider };
+    if (await base.hasLibrary(soname, runpath)) return { from: "base" };
+    // A plugin finds what its host has loaded, and an inner program what its wrapper script points it at.
+    const loaded = isCommand ? undefined : findByName(installation, soname, base.target);
+    return loaded === undefined ? { from: "nowhere" } : { from: "file", library: loaded };
+  };
+  const needs: LibraryNeed[] = [];
+  for (const [path, entry] of installation.tree) {
+    const elf = nativeElf(entry, base.target);
+    if (!elf) continue;
+    const runpath = searchFolders(path, elf);
+    const isCommand = elf.type === "program" && /^s?bin\/[^/]+$/.test(placeInSlot(path, slot) ?? "");
+    for (const needed of new Set(elf.needed)) {
+      const soname = withOrigin(needed, path);
+      const question = JSON.stringify([soname, runpath, isCommand]);
+      const source = answers.get(question) ?? (await find(soname, runpath, isCommand));
+      answers.set(question, source);
+      needs.push({ path, soname, ...source });
+    }
+  }
+  return needs;
+}
+
+/** RUNPATH, where there is one, replaces RPATH. */
+function searchFolders(path: string, { rpath, runpath }: ElfFile): string[] {
+  const folders = (runpath.length > 0 ? runpath : rpath).map((folder) => withOrigin(folder, path));
+  return folders.filter((folder) => folder.startsWith("/"));
+}
+
+export function withOrigin(text: string, path: string): string {
+  return text.replace(/\$(ORIGIN\b|\{ORIGIN\})/g, () => posix.dirname(path));
+}
+
+function isLibrary({ tree, othersFiles, follow }: Installation, path: string, target?: ElfTarget): boolean {
+  const { outcome, path: file } = follow(path);
+  if (outcome !== "found") return false;
+  if (tree.has(file)) return nativeElf(tree.get(file), target) !== undefined;
+  return othersFiles.get(file)?.entry.type === "file";
+}
+
+function findByName(installation: Installation, name: string, target?: ElfTarget): string | undefined {
+  const paths = [...installation.tree.keys(), ...installation.othersFiles.keys()];
+  return paths.find((path) => path.endsWith(`/${name}`) && isLibrary(installation, path, target));
+}

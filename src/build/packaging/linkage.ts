@@ -1,0 +1,45 @@
+import { type DynamicSymbol, readDynamicSymbols } from "../../elf/symbols.ts";
+import { RecipeFault } from "../fault.ts";
+import type { Linkage } from "../types.ts";
+import type { PackagingJob } from "./job.ts";
+import { nativeElf } from "./libraries.ts";
+import { readStaged } from "./scan.ts";
+import type { SplitResult } from "./split.ts";
+import { shown } from "./tree.ts";
+
+export async function readLinkage(
+  job: PackagingJob,
+  { installation, libraries, target }: SplitResult,
+): Promise<Linkage> {
+  const exports = new Map<string, string[]>();
+  const imports = new Set<string>();
+  let hasStaticExecutable = false;
+  for (const entry of installation.tree.values()) {
+    const elf = nativeElf(entry, target);
+    if (!elf) continue;
+    job.signal?.throwIfAborted();
+    hasStaticExecutable ||= elf.type === "program" && elf.interpreter === undefined;
+    const symbols = await readStaged(job, entry.path, readDynamicSymbols);
+    if ("damage" in symbols) throw new RecipeFault(`${shown(entry.path)} is damaged: ${symbols.damage}.`);
+    for (const symbol of symbols.filter(isImport)) imports.add(fullName(symbol));
+    for (const { soname } of libraries.filter(({ file }) => file === entry.path)) {
+      exports.set(soname, [...new Set(symbols.flatMap(namesThatBind))].sort());
+    }
+  }
+  return { exports: Object.fromEntries(exports), imports: [...imports].sort(), hasStaticExecutable };
+}
+
+function isImport({ origin, weak }: DynamicSymbol): boolean {
+  return origin === "copied" || (origin === "undefined" && !weak);
+}
+
+function fullName({ name, version }: DynamicSymbol): string {
+  return version === undefined ? name : `${name}@${version}`;
+}
+
+/** A file that was linked before the library had versions asks for the plain name, and gets the default version. */
+function namesThatBind(symbol: DynamicSymbol): string[] {
+  // The linker adds a symbol for each version, which nothing imports.
+  if (symbol.origin !== "defined" || symbol.name === symbol.version) return [];
+  return symbol.hidden ? [fullName(symbol)] : [fullName(symbol), symbol.name];
+}

@@ -1,0 +1,36 @@
+import { isWithin, shown } from "../tree.ts";
+import type { CheckInput, Rule } from "./rule.ts";
+
+type LinkFault = "dangling" | "escaping";
+
+/** Links are judged by the packages alone. What the host has at their targets is never looked at. */
+function faultOf(path: string, { installation, slot, buildFolders }: CheckInput): LinkFault | undefined {
+  const { outcome, path: end, climbsOut } = installation.follow(path);
+  if (climbsOut) return "escaping";
+  if (outcome === "loop") return "dangling";
+  // Every package holds the folders above the slot, but their contents are the system's.
+  if (outcome === "found") return end !== slot && isWithin(slot, end) ? "escaping" : undefined;
+  if (end === "/dev/null") return undefined;
+  const isInBuild = buildFolders.some((folder) => isWithin(end, folder) && !isWithin(slot, folder));
+  return isWithin(end, slot) && !isInBuild ? "dangling" : "escaping";
+}
+
+function linksWith(fault: LinkFault): Rule["find"] {
+  return (input) =>
+    [...input.installation.tree.values()]
+      .filter((entry) => entry.type === "link")
+      .filter(({ path }) => faultOf(path, input) === fault)
+      .map(({ path, target }) => `${shown(path)} -> ${shown(target)}`);
+}
+
+export const danglingLink: Rule = {
+  find: linksWith("dangling"),
+  advice:
+    "These lead to nothing that this recipe or its dependencies install. Mend the target or remove the link.",
+};
+
+export const escapingLink: Rule = {
+  find: linksWith("escaping"),
+  advice:
+    'These lead out of the packages. Make them relative, or start them with "$PREFIX" and never with "$PKG".',
+};

@@ -1,0 +1,14 @@
+import type { SplitResult } from "../split.ts";
+
+export interface CheckInput extends SplitResult {
+  /** Folders that exist only while the build runs. */
+  buildFolders: string[];
+}
+
+export interface Rule {
+  /** One line for each fault. */
+  find(input: CheckInput): string[];
+  advice: string;
+  /** Why the rule cannot judge this build, if so. */
+  obstacle?(input: CheckInput): string | undefined;
+}

@@ -1,0 +1,90 @@
+import { isUtf8 } from "node:buffer";
+import { readlink } from "node:fs/promises";
+import { join } from "node:path";
+import { readStaticArchive } from "../../elf/archive.ts";
+import { type ByteSource, bytesOfFile } from "../../elf/bytes.ts";
+import { readElf } from "../../elf/read.ts";
+import { describeBytes } from "../../sandbox/limits.ts";
+import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../../sandbox/untrusted.ts";
+import { RecipeFault } from "../fault.ts";
+import type { PackagingJob } from "./job.ts";
+import { type StagedEntry, type StagedFile, shown, type Tree, treeOf } from "./tree.ts";
+
+const MAX_ENTRIES = 1_000_000;
+/** Half of what Linux allows, which leaves room for the root that a package is installed under. */
+const MAX_PATH_BYTES = 2048;
+const PERMISSIONS = 0o7777;
+
+/** Reads what the recipe installed. It follows no link, and opens only regular files. */
+export async function scanStaging(job: PackagingJob): Promise<Tree> {
+  const { treeBytes } = job.settings.limits;
+  const entries: StagedEntry[] = [];
+  let bytes = 0;
+  for await (const found of walkUntrusted(job.stagingFolder)) {
+    job.signal?.throwIfAborted();
+    // Holes and hard links count in full, as they will in the package.
+    if (found.stats.isFile()) bytes += found.stats.size;
+    if (bytes > treeBytes) {
+      throw new RecipeFault(
+        `The installed files pass the limit of ${describeBytes(treeBytes)}: install less.`,
+      );
+    }
+    if (entries.length === MAX_ENTRIES) {
+      throw new RecipeFault(`The installed tree passes the limit of ${MAX_ENTRIES} entries: install less.`);
+    }
+    entries.push(await entryOf(job, found));
+  }
+  return treeOf(entries);
+}
+
+async function entryOf(
+  job: PackagingJob,
+  { path: relativePath, stats }: UntrustedEntry,
+): Promise<StagedEntry> {
+  const path = `/${relativePath}`;
+  if (path.includes("\uFFFD")) {
+    throw new RecipeFault(`The name of ${shown(path)} is not UTF-8: rename or remove it in @post-install.`);
+  }
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES) {
+    const start = shown(path.slice(0, 80));
+    throw new RecipeFault(`The path ${start}... passes the limit of ${MAX_PATH_BYTES} bytes: shorten it.`);
+  }
+  const common = { path, mode: stats.mode & PERMISSIONS };
+  if (stats.isDirectory()) return { type: "directory", ...common };
+  if (stats.isFile())
+    return { type: "file", ...common, size: stats.size, ...(await readStaged(job, path, inspect)) };
+  if (!stats.isSymbolicLink()) return { type: "special", ...common };
+  const target = await readlink(join(job.stagingFolder, relativePath), "buffer");
+  if (!isUtf8(target)) {
+    throw new RecipeFault(
+      `The target of the link ${shown(path)} is not UTF-8: mend or remove it in @post-install.`,
+    );
+  }
+  return { type: "link", ...common, target: target.toString() };
+}
+
+async function inspect(source: ByteSource): Promise<Pick<StagedFile, "elf" | "archive" | "damage">> {
+  const elf = await readElf(source);
+  if (elf) return "damage" in elf ? elf : { elf };
+  const archive = await readStaticArchive(source);
+  return archive ? { archive } : {};
+}
+
+/** Lends `read` the regular file that will be installed at `path`. */
+export async function readStaged<Result>(
+  { stagingFolder }: PackagingJob,
+  path: string,
+  read: (source: ByteSource) => Promise<Result>,
+): Promise<Result> {
+  const handle = await openUntrusted(stagingFolder, path.slice(1));
+  if (!handle) throw changedFault(path);
+  try {
+    return await read(bytesOfFile(handle, (await handle.stat()).size));
+  } finally {
+    await handle.close();
+  }
+}
+
+export function changedFault(path: string): RecipeFault {
+  return new RecipeFault(`${shown(path)} changed after the install phase: leave no process running.`);
+}

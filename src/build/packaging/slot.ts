@@ -1,0 +1,17 @@
+import { posix } from "node:path";
+import { isWithin } from "./tree.ts";
+
+/** `lib`, `lib64`, and Debian's `lib/x86_64-linux-gnu`, which Meson and CMake may choose. */
+const LIBRARY_FOLDER = /^lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
+
+/** `share/man/man1/a.1` for that file of the slot. The slot `/` has a second such layout in `/usr`. */
+export function placeInSlot(path: string, slot: string): string | undefined {
+  if (slot === "/") return path.replace(/^\/(usr\/)?/, "");
+  return isWithin(path, slot) ? path.slice(slot.length + 1) : undefined;
+}
+
+/** Whether `path` is named like a shared library, directly in a folder where every program looks for them. */
+export function isOnLibraryPath(path: string, slot: string): boolean {
+  const place = placeInSlot(path, slot) ?? "";
+  return LIBRARY_FOLDER.test(posix.dirname(place)) && /\.so($|[.-])/.test(posix.basename(place));
+}

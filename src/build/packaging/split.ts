@@ -1,0 +1,101 @@
+import { posix } from "node:path";
+import type { ElfTarget } from "../../elf/header.ts";
+import type { PackageSummary } from "../../package/meta.ts";
+import type { Split } from "../../recipe/model.ts";
+import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
+import { count } from "../../system/words.ts";
+import { assignOwners, claimForSplits, entriesByPackage, leavesOf } from "./assign.ts";
+import { baseSystemOf } from "./base-system.ts";
+import { type Installation, installationOf } from "./installation.ts";
+import type { PackagingJob } from "./job.ts";
+import {
+  findNeeds,
+  type LibraryNeed,
+  missingSonameLinks,
+  type PublicLibrary,
+  publicLibraries,
+} from "./libraries.ts";
+import { scanStaging } from "./scan.ts";
+import { placeInSlot } from "./slot.ts";
+import { summarise } from "./summaries.ts";
+import { normalised, type StagedEntry, shown, type Tree, treeOf } from "./tree.ts";
+
+export interface SplitPackage {
+  summary: PackageSummary;
+  /** With the folders above them, sorted. */
+  entries: StagedEntry[];
+}
+
+export interface SplitResult {
+  /** The main package first. */
+  packages: SplitPackage[];
+  slot: string;
+  /** What the architecture's ELF files are for, if that is known. */
+  target: ElfTarget | undefined;
+  installation: Installation;
+  libraries: PublicLibrary[];
+  needs: LibraryNeed[];
+  /** Each `%split` that asks for files and gets none. */
+  emptySplits: string[];
+}
+
+/** Indexes of the whole slot. Each `make install` writes its own, so any two packages would collide on them. */
+const SHARED_INDEX = /^((share\/)?info\/dir|lib\w*\/charset\.alias|lib\w*\/(.+\/)?perllocal\.pod)$/;
+
+export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
+  const { recipe } = job;
+  const slot = normalised(recipe.prefix);
+  const base = await baseSystemOf(job.settings, slot);
+  const installation = installationOf(mended(await scanStaging(job), job, slot, base.target), job);
+  const libraries = publicLibraries(installation, slot, base.target);
+  const needs = await findNeeds(installation, slot, libraries, base);
+  const leaves = leavesOf(installation.tree);
+  const claimed = await claimForSplits(job, leaves);
+  const found = { slot, installation, libraries, needs };
+  const owners = assignOwners({ ...found, name: recipe.name, leaves, claimed });
+
+  const filled = entriesByPackage(installation.tree, owners);
+  const automatic = AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`);
+  // A `%split` that asks for no files is a package of dependencies alone.
+  const bare = recipe.splits.filter((split) => !asksForFiles(split) && !automatic.includes(split.name));
+  const names = [recipe.name, ...[...filled.keys(), ...bare.map(({ name }) => name)].sort()];
+  const entries = new Map(names.map((name) => [name, filled.get(name) ?? []]));
+  const arch = job.settings.architecture.name;
+  const summaries = summarise({ ...found, recipe, arch, owners, packages: entries });
+  const packages = summaries.map((summary) => ({ summary, entries: entries.get(summary.name) ?? [] }));
+  for (const each of packages) job.log(`${describe(each)}\n`);
+
+  const served = new Set(claimed.values());
+  const empty = recipe.splits.filter((split) => asksForFiles(split) && !served.has(split.name));
+  return { ...found, packages, target: base.target, emptySplits: empty.map(({ name }) => name) };
+}
+
+function asksForFiles({ files, filePatterns }: Split): boolean {
+  return files.length + filePatterns.length > 0;
+}
+
+function mended(tree: Tree, job: PackagingJob, slot: string, target: ElfTarget | undefined): Tree {
+  const kept = [...tree.values()].filter(({ path, type }) => {
+    const isIndex = type === "file" && SHARED_INDEX.test(placeInSlot(path, slot) ?? "");
+    if (isIndex) job.log(`Left out ${shown(path)}: it is an index that no one package can own.\n`);
+    return !isIndex;
+  });
+  const links = missingSonameLinks(installationOf(tree, job), slot, target);
+  for (const { path } of links) {
+    job.log(`Added the link ${posix.basename(path)} in ${shown(posix.dirname(path))}, as ldconfig would.\n`);
+  }
+  return treeOf([...kept, ...links]);
+}
+
+function describe({ summary, entries }: SplitPackage): string {
+  const files = count(entries.filter(({ type }) => type !== "directory").length, "file");
+  const lists = {
+    provides: summary.provides,
+    needs: summary.dependencies,
+    "from the base system:": summary.baseDependencies,
+  };
+  const parts = Object.entries(lists)
+    .filter(([, items]) => items.length > 0)
+    .map(([label, items]) => `${label} ${items.map(shown).join(", ")}`);
+  return `${summary.name}: ${[files, ...parts].join("; ")}`;
+}

@@ -1,0 +1,138 @@
+import { isDeepStrictEqual } from "node:util";
+import type { PackageMeta, PackageSummary } from "../../package/meta.ts";
+import type { PackageDescription, Recipe } from "../../recipe/model.ts";
+import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
+import type { AutomaticSplit, Owners } from "./assign.ts";
+import type { Installation } from "./installation.ts";
+import type { LibraryNeed, PublicLibrary } from "./libraries.ts";
+import type { StagedEntry } from "./tree.ts";
+
+export interface SummaryInput {
+  recipe: Recipe;
+  arch: string;
+  slot: string;
+  installation: Installation;
+  owners: Owners;
+  /** Every package that is made, the main one first. */
+  packages: Map<string, StagedEntry[]>;
+  libraries: PublicLibrary[];
+  needs: LibraryNeed[];
+}
+
+const CONTENTS: Record<AutomaticSplit, string> = {
+  man: "manual pages",
+  doc: "documentation",
+  dev: "development files",
+  lib: "shared libraries",
+};
+
+/** By package, what it says about itself: the recipe's keys, and what its files provide and need. */
+export function summarise(input: SummaryInput): PackageSummary[] {
+  const { recipe, arch, slot, owners, libraries, installation } = input;
+  const own = [...input.packages.keys()].map((name) => {
+    const description = describe(name, recipe);
+    const sonames = libraries
+      .filter(({ path }) => owners.get(path) === name)
+      .map(({ soname }) => `so:${soname}`);
+    return { ...description, provides: tidy([...description.provides, ...sonames]) };
+  });
+  const offered = new Set(
+    [...own, ...installation.others].flatMap(({ name, provides }) => [name, ...provides]),
+  );
+  return own.map(({ name, version, release, description, url, license, maintainer, ...lists }) => {
+    const needs = input.needs.filter(({ path }) => owners.get(path) === name);
+    const wanted = tidy([
+      ...lists.dependencies,
+      ...companions(name, lists.dependencies, input),
+      ...needs.flatMap((need) => itemsFor(need, name, input)),
+      ...linkedPackages(name, input),
+    ]).filter((item) => item !== name && !lists.provides.includes(item));
+    return {
+      ...{ name, version, release, recipe: recipe.name, arch, slot, description, url, license, maintainer },
+      dependencies: wanted.filter((item) => offered.has(item)),
+      baseDependencies: wanted.filter((item) => !offered.has(item)),
+      provides: lists.provides,
+      conflicts: tidy(lists.conflicts),
+    };
+  });
+}
+
+/** A `%split` with the name of an automatic split adds to it, and keeps the defaults that it does not override. */
+function describe(name: string, recipe: Recipe): PackageDescription {
+  if (name === recipe.name) return recipe;
+  const declared = recipe.splits.find((split) => split.name === name);
+  const given = declared ?? { ...recipe, name, provides: [], conflicts: [] };
+  const split = AUTOMATIC_SPLITS.find((suffix) => name === `${recipe.name}-${suffix}`);
+  if (!split) return given;
+  const inherits = (key: keyof PackageDescription): boolean => isDeepStrictEqual(given[key], recipe[key]);
+  const dependencies = split === "lib" ? recipe.dependencies.filter((item) => item !== recipe.name) : [];
+  const description = `${recipe.description || recipe.name} (${CONTENTS[split]})`;
+  return {
+    ...given,
+    description: inherits("description") ? description : given.description,
+    dependencies: inherits("dependencies") ? dependencies : given.dependencies,
+  };
+}
+
+/** What the main package and `-dev` bring because of what they are. */
+function companions(name: string, declared: string[], input: SummaryInput): string[] {
+  const { recipe, packages, installation } = input;
+  const [lib, dev] = [`${recipe.name}-lib`, `${recipe.name}-dev`];
+  const ownLibraries = packages.has(lib) ? [lib] : [];
+  if (name === recipe.name) return ownLibraries;
+  if (name !== dev) return [];
+  // Headers include those of dependencies, and pkg-config files require theirs.
+  const linked = input.needs
+    .filter(({ path }) => input.owners.get(path) === lib)
+    .map(({ soname }) => `so:${soname}`);
+  const recipes = [...recipe.dependencies, ...declared, ...linked].map(
+    (item) => providerOf(item, installation)?.recipe,
+  );
+  const headers = installation.others.filter(
+    (meta) => recipes.includes(meta.recipe) && meta.name === `${meta.recipe}-dev`,
+  );
+  return [...ownLibraries, ...headers.map((meta) => meta.name)];
+}
+
+function providerOf(item: string, { others }: Installation): PackageMeta | undefined {
+  return others.find(({ name }) => name === item) ?? others.find(({ provides }) => provides.includes(item));
+}
+
+function itemsFor(need: LibraryNeed, dependent: string, input: SummaryInput): string[] {
+  const item = `so:${need.soname}`;
+  if (need.from !== "file") return need.soname.includes("/") ? [] : [item];
+  const { installation, libraries } = input;
+  const { path: file } = installation.follow(need.library);
+  const holders = holdersOfWay(need.library, dependent, input);
+  const other = installation.tree.has(file) ? undefined : installation.othersFiles.get(file)?.owner;
+  if (other?.provides.includes(item)) return [item, ...holders.filter((name) => name !== other.name)];
+  // A sibling is named too, so that no other package with this soname is taken in its place.
+  const isPublic = libraries.some((library) => library.soname === need.soname && library.file === file);
+  return isPublic ? [item, ...holders] : holders;
+}
+
+function linkedPackages(name: string, input: SummaryInput): string[] {
+  const links = input.packages.get(name)?.filter(({ type }) => type === "link") ?? [];
+  return links.flatMap(({ path }) => holdersOfWay(path, name, input));
+}
+
+/** The packages that must be installed beside `dependent` for `start` to lead somewhere. */
+function holdersOfWay(
+  start: string,
+  dependent: string,
+  { installation, owners, packages }: SummaryInput,
+): string[] {
+  const { outcome, links, path: end } = installation.follow(start);
+  if (outcome !== "found") return [];
+  return [...links, end].flatMap((path) => {
+    if (!installation.tree.has(path)) return installation.othersFiles.get(path)?.owner.name ?? [];
+    // A folder with files in it may be in several packages.
+    const holds = (name: string): boolean =>
+      packages.get(name)?.some((entry) => entry.path === path) ?? false;
+    return owners.get(path) ?? [dependent, ...packages.keys()].find(holds) ?? [];
+  });
+}
+
+function tidy(items: string[]): string[] {
+  return [...new Set(items)].sort();
+}

@@ -1,0 +1,58 @@
+import { posix } from "node:path";
+import type { StaticArchive } from "../../elf/archive.ts";
+import type { ElfFile } from "../../elf/read.ts";
+
+export interface StagedFile {
+  type: "file";
+  size: number;
+  elf?: ElfFile;
+  archive?: StaticArchive;
+  /** Why a file that starts as ELF cannot be read as such. */
+  damage?: string;
+}
+
+/** `path` is where it will be installed: absolute and normalised. */
+export type StagedEntry = { path: string; mode: number } & (
+  | StagedFile
+  | { type: "directory" }
+  | { type: "link"; target: string }
+  | { type: "special" }
+);
+
+/** What a recipe installed, by path, in the order of `byPath`. */
+export type Tree = ReadonlyMap<string, StagedEntry>;
+
+export function treeOf(entries: Iterable<StagedEntry>): Tree {
+  return new Map([...entries].sort(byPath).map((entry) => [entry.path, entry]));
+}
+
+/** The same in every locale. A folder comes before what it holds. */
+export function byPath(one: { path: string }, other: { path: string }): number {
+  return one.path < other.path ? -1 : Number(one.path > other.path);
+}
+
+export function elfOf(entry: StagedEntry | undefined): ElfFile | undefined {
+  return entry?.type === "file" ? entry.elf : undefined;
+}
+
+export function normalised(path: string): string {
+  return posix.resolve("/", path);
+}
+
+/** Whether `path` is `folder` or lies below it. */
+export function isWithin(path: string, folder: string): boolean {
+  return folder === "/" || path === folder || path.startsWith(`${folder}/`);
+}
+
+/** The folders above `path`, nearest first, without `/`. */
+export function* foldersAbove(path: string): Generator<string> {
+  for (let folder = posix.dirname(path); folder !== "/"; folder = posix.dirname(folder)) yield folder;
+}
+
+/** A name for a message. One that could break a line or drive a terminal is quoted and escaped. */
+export function shown(name: string): string {
+  const escaped = name.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (character) => {
+    return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  });
+  return escaped === name ? name : `"${escaped}"`;
+}

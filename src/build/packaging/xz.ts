@@ -1,0 +1,56 @@
+import { createHash } from "node:crypto";
+import { createWriteStream } from "node:fs";
+import { pipeline } from "node:stream/promises";
+import { execa } from "execa";
+import { HostFault } from "../fault.ts";
+
+const KIB = 2 ** 10;
+const MIB = 2 ** 20;
+
+/** They depend on the size alone, so the bytes do not depend on the machine. */
+function optionsFor(size: number): string[] {
+  // Setting up the usual dictionary takes longer than compressing a small package.
+  const dictionary = Math.min(8 * MIB, 2 ** Math.ceil(Math.log2(Math.max(size, 64 * KIB))));
+  const threads = size > 16 * MIB ? ["--threads=4", "--block-size=8MiB"] : ["--threads=1"];
+  return ["--format=xz", "--check=crc32", "--no-adjust", `--lzma2=preset=6,dict=${dictionary}`, ...threads];
+}
+
+/** Compresses about `size` bytes into `path`, and returns that file's SHA-256. */
+export async function writeXz(
+  content: AsyncIterable<unknown>,
+  size: number,
+  path: string,
+  signal: AbortSignal | undefined,
+): Promise<string> {
+  // XZ_OPT and XZ_DEFAULTS would change the bytes.
+  const xz = execa("xz", optionsFor(size), {
+    extendEnv: false,
+    env: { PATH: process.env.PATH },
+    buffer: { stdout: false },
+    reject: false,
+  });
+  const hash = createHash("sha256");
+  const hashing = async function* (chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+    for await (const chunk of chunks) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  };
+  let failure: unknown;
+  const stop = (error: unknown): void => {
+    failure ??= error;
+    xz.kill();
+  };
+  const [result] = await Promise.all([
+    xz,
+    pipeline(content, xz.stdin, { signal }).catch(stop),
+    pipeline(xz.stdout, hashing, createWriteStream(path), { signal }).catch(stop),
+  ]);
+  signal?.throwIfAborted();
+  if (result.code === "ENOENT") throw new HostFault("xz is not installed. Install it (xz-utils on Debian).");
+  if (result.exitCode || (result.failed && !failure)) {
+    throw new HostFault(`xz could not compress a package: ${result.stderr || result.shortMessage}`);
+  }
+  if (failure) throw failure;
+  return hash.digest("hex");
+}

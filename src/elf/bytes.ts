@@ -1,0 +1,97 @@
+import type { FileHandle } from "node:fs/promises";
+
+/** Random access to a file, so that a large one is never held whole. */
+export interface ByteSource {
+  size: number;
+  read(offset: number, length: number): Promise<Buffer>;
+}
+
+export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
+  return {
+    size,
+    async read(offset, length) {
+      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, offset);
+      return buffer.subarray(0, bytesRead);
+    },
+  };
+}
+
+/** What is wrong with a file. It never leaves this folder: callers get a `Damaged` value. */
+export class Damage extends Error {}
+
+export interface Damaged {
+  damage: string;
+}
+
+export function asDamaged(error: unknown): Damaged {
+  if (error instanceof Damage) return { damage: error.message };
+  throw error;
+}
+
+export interface Encoding {
+  bits: 32 | 64;
+  byteOrder: "little" | "big";
+}
+
+/** Ten times the tables of the largest libraries in use. */
+const MAX_TABLE_BYTES = 256 * 2 ** 20;
+
+/** A part of a file. A read outside it is damage. */
+export class Table {
+  readonly #name: string;
+  readonly #bytes: Buffer;
+  readonly #encoding: Encoding;
+  /** Strings may overlap, so a small table could otherwise decode to gigabytes. */
+  #stringBudget: number;
+
+  constructor(name: string, bytes: Buffer, encoding: Encoding) {
+    this.#name = name;
+    this.#bytes = bytes;
+    this.#encoding = encoding;
+    this.#stringBudget = Math.min(16 * bytes.length + 65_536, MAX_TABLE_BYTES);
+  }
+
+  static async read(
+    source: ByteSource,
+    encoding: Encoding,
+    name: string,
+    offset: number,
+    length: number,
+  ): Promise<Table> {
+    if (length === 0) return new Table(name, Buffer.alloc(0), encoding);
+    if (offset + length > source.size) throw new Damage(`the file ends before the end of its ${name}`);
+    if (length > MAX_TABLE_BYTES) throw new Damage(`its ${name} is too large`);
+    return new Table(name, await source.read(offset, length), encoding);
+  }
+
+  get length(): number {
+    return this.#bytes.length;
+  }
+
+  /** The offset of each whole record of this size. */
+  *records(size: number): Generator<number> {
+    for (let at = 0; at + size <= this.length; at += size) yield at;
+  }
+
+  number(at: number, size: 1 | 2 | 4): number {
+    if (at + size > this.length) throw new Damage(`its ${this.#name} is cut short`);
+    return this.#encoding.byteOrder === "little"
+      ? this.#bytes.readUIntLE(at, size)
+      : this.#bytes.readUIntBE(at, size);
+  }
+
+  /** An address, offset or size. One past 2^53 is rounded, and is outside any file either way. */
+  word(at: number): number {
+    if (this.#encoding.bits === 32) return this.number(at, 4);
+    const [low, high] = this.#encoding.byteOrder === "little" ? [at, at + 4] : [at + 4, at];
+    return this.number(high, 4) * 2 ** 32 + this.number(low, 4);
+  }
+
+  string(at: number): string {
+    const end = at < this.length ? this.#bytes.indexOf(0, at) : -1;
+    if (end < 0) throw new Damage(`a name lies outside its ${this.#name}`);
+    this.#stringBudget -= end - at;
+    if (this.#stringBudget < 0) throw new Damage(`the names in its ${this.#name} are too long`);
+    return this.#bytes.toString("utf8", at, end);
+  }
+}

@@ -1,0 +1,86 @@
+import { asDamaged, type ByteSource, Damage, type Damaged } from "./bytes.ts";
+import type { ElfTarget } from "./header.ts";
+import {
+  dynamicValue,
+  type Image,
+  readImage,
+  readSegment,
+  readStrings,
+  SECTION,
+  SEGMENT,
+  TAG,
+} from "./image.ts";
+
+export interface ElfFile {
+  target: ElfTarget;
+  /** `library` is any shared object, plugins too. `other` is a core dump, or debugging data kept apart. */
+  type: "program" | "library" | "object" | "other";
+  interpreter: string | undefined;
+  soname: string | undefined;
+  needed: string[];
+  /** The folders of RPATH and of RUNPATH, as written. */
+  rpath: string[];
+  runpath: string[];
+  /** Whether its sections account for the whole file. Tools that rewrite it lose whatever they do not cover. */
+  rewritable: boolean;
+}
+
+const FILE_TYPE = { relocatable: 1, executable: 2, shared: 3 };
+const FLAG_PIE = 0x08000000;
+const PATH_MAX = 4096;
+
+/** Undefined if the bytes are not ELF. It rejects only if the source does. */
+export function readElf(source: ByteSource): Promise<ElfFile | Damaged | undefined> {
+  return readImage(source)
+    .then((image) => image && describe(image))
+    .catch(asDamaged);
+}
+
+async function describe(image: Image): Promise<ElfFile> {
+  const strings = await readStrings(image);
+  const stringsOf = (tag: number): string[] => (image.dynamic.get(tag) ?? []).map((at) => strings.string(at));
+  const foldersOf = (tag: number): string[] => stringsOf(tag).at(-1)?.split(":").filter(Boolean) ?? [];
+  const interpreter = (await readSegment(image, SEGMENT.interpreter, "interpreter", PATH_MAX))?.string(0);
+  const type = typeOf(image, interpreter);
+  const loaded = image.segmentList.filter((segment) => segment.type === SEGMENT.load && segment.size > 0);
+  if (type !== "other" && loaded.some((segment) => segment.offset + segment.size > image.source.size)) {
+    throw new Damage("the file ends before the end of its segments");
+  }
+  return {
+    target: image.target,
+    type,
+    interpreter,
+    soname: stringsOf(TAG.soname).at(-1),
+    needed: stringsOf(TAG.needed),
+    rpath: foldersOf(TAG.rpath),
+    runpath: foldersOf(TAG.runpath),
+    rewritable: image.sectionList.length > 0 && endOfSections(image) === image.source.size,
+  };
+}
+
+function typeOf(image: Image, interpreter: string | undefined): ElfFile["type"] {
+  if (image.type === FILE_TYPE.relocatable) return "object";
+  if (image.type !== FILE_TYPE.executable && image.type !== FILE_TYPE.shared) return "other";
+  if (lacksItsCode(image)) return "other";
+  if (image.type === FILE_TYPE.executable) return "program";
+  if (image.dynamic.size === 0) return "other";
+  if ((dynamicValue(image, TAG.flags1) ?? 0) & FLAG_PIE) return "program";
+  // Some libraries, libc among them, can also be run.
+  return interpreter === undefined || image.dynamic.has(TAG.soname) ? "library" : "program";
+}
+
+function lacksItsCode({ sectionList, entry }: Image): boolean {
+  const holders = sectionList.filter(
+    ({ address, size }) => address > 0 && entry >= address && entry < address + size,
+  );
+  return holders.length > 0 && holders.every((section) => section.type === SECTION.noBits);
+}
+
+function endOfSections({ sections, sectionList }: Image): number {
+  return sectionList
+    .filter((section) => section.type !== SECTION.noBits)
+    .reduce(
+      (end, section) => Math.max(end, section.offset + section.size),
+      sections.offset + sections.count * sections.entrySize,
+    );
+}
