@@ -14,6 +14,15 @@ export function readMeta(bytes: Uint8Array, file: string): PackageMeta {
   }));
 }
 
+/** The manifest alone, as the client keeps it. */
+export function writeManifest(manifest: ManifestEntry[]): string {
+  return writeStored({ fields: {}, sections: manifest.map(sectionOf) });
+}
+
+export function readManifest(bytes: Uint8Array, file: string): ManifestEntry[] {
+  return readStored(bytes, file, packageMetaSchema.shape.manifest, ({ sections }) => sections.map(entryOf));
+}
+
 export function octal(mode: number): string {
   return mode.toString(8).padStart(4, "0");
 }

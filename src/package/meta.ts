@@ -5,7 +5,7 @@ export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
 const nameSchema = z.string().regex(NAME_PATTERN);
 
 /** Relative to `/`, with no empty, `.` or `..` part. */
-const pathSchema = z
+export const pathSchema = z
   .string()
   .refine(
     (path) => !path.includes("\0") && path.split("/").every((part) => !["", ".", ".."].includes(part)),

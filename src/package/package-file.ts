@@ -5,12 +5,22 @@ import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { pack } from "tar-stream";
 import { messageOf, UserError } from "../system/errors.ts";
+import type { PackageMeta } from "./meta.ts";
 import { tarEntries } from "./tar.ts";
 
 export const META_FILE = "meta.spec";
 export const SIGNATURE_FILE = "meta.spec.sig";
 const ARCHIVE_FILE = "files.tar.xz";
 const MOST_META_MIB = 128;
+
+/** A `.pkg` whose metadata the key has signed. */
+export interface SealedPackage {
+  meta: PackageMeta;
+  /** `meta.spec` as it was signed. */
+  metaBytes: Buffer;
+  /** `files.tar.xz`, which throws at its end if its hash is wrong. `writeFileAtomically` can save it. */
+  archive(): AsyncIterable<Buffer>;
+}
 
 /** The members of a `.pkg`, none of them verified. */
 export interface PackageParts {

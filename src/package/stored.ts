@@ -32,13 +32,7 @@ export function readStored<T>(
   shape: (stored: Stored) => unknown,
 ): T {
   const { values, sections } = readRecord(bytes, file);
-  if (values.format !== String(FORMAT)) {
-    throw new UserError(
-      Number(values.format) > FORMAT
-        ? `${file} has format ${values.format}, and this webhooksd reads format ${FORMAT}. Upgrade webhooksd.`
-        : `${file} is damaged or is not webhooksd's: it lacks the line "format: ${FORMAT}".`,
-    );
-  }
+  checkFormat(values.format, file);
   const result = schema.safeParse(
     shape({
       fields: fieldsOf(values),
@@ -48,6 +42,23 @@ export function readStored<T>(
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   throw new UserError(`${file} is not valid at ${issue?.path.join(".")}: ${issue?.message}.`);
+}
+
+export function checkFormat(format: unknown, file: string): void {
+  if (Number(format) === FORMAT) return;
+  throw new UserError(
+    Number(format) > FORMAT
+      ? `${file} has format ${format}, and this webhooksd reads format ${FORMAT}. Upgrade webhooksd.`
+      : `${file} is damaged or is not webhooksd's: it does not say "format: ${FORMAT}".`,
+  );
+}
+
+export function packageSection({ name, ...fields }: Fields & { name: string }): Stored["sections"][number] {
+  return { kind: "package", target: name, fields };
+}
+
+export function packagesIn({ sections }: Stored): Fields[] {
+  return sections.map(({ target, fields }) => ({ ...fields, name: target }));
 }
 
 function valuesOf(fields: Fields): SpecRecord["values"] {

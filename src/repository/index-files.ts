@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { indexEntrySchema } from "../package/meta.ts";
-import { FORMAT, readStored, writeStored } from "../package/stored.ts";
+import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
 import { readFileIfPresent, writeFileAtomically } from "../system/files.ts";
 import { type PublicKey, type SigningKey, signEmbedded, verifyEmbedded } from "./signify.ts";
 
@@ -22,8 +22,7 @@ export type RepositoryIndex = z.infer<typeof indexSchema>;
 /** The packages that the index names must be in `folder` already. */
 export async function writeIndex(folder: string, index: RepositoryIndex, key: SigningKey): Promise<void> {
   const { packages, ...fields } = indexSchema.parse(index);
-  const sections = packages.map(({ name, ...rest }) => ({ kind: "package", target: name, fields: rest }));
-  const spec = Buffer.from(writeStored({ fields, sections }));
+  const spec = Buffer.from(writeStored({ fields, sections: packages.map(packageSection) }));
   await writeFileAtomically(join(folder, "index.spec"), spec);
   await writeFileAtomically(
     join(folder, "index.json"),
@@ -42,8 +41,8 @@ export async function readIndex(folder: string, publicKey: PublicKey): Promise<R
 
 /** Reads the text of `index.spec`. Checking its signature is the caller's part. */
 export function parseIndex(spec: Uint8Array, file: string): RepositoryIndex {
-  return readStored(spec, file, indexSchema, ({ fields, sections }) => ({
-    ...fields,
-    packages: sections.map(({ target, fields }) => ({ ...fields, name: target })),
+  return readStored(spec, file, indexSchema, (stored) => ({
+    ...stored.fields,
+    packages: packagesIn(stored),
   }));
 }

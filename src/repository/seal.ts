@@ -9,7 +9,13 @@ import {
   type UnsignedPackage,
 } from "../package/meta.ts";
 import { readMeta, writeMeta } from "../package/meta-file.ts";
-import { checkedArchive, META_FILE, packParts, readParts } from "../package/package-file.ts";
+import {
+  checkedArchive,
+  META_FILE,
+  packParts,
+  readParts,
+  type SealedPackage,
+} from "../package/package-file.ts";
 import { writeFileAtomically } from "../system/files.ts";
 import { sha256 } from "../system/hash.ts";
 import { type PublicKey, type SigningKey, signDetached, verifyDetached } from "./signify.ts";
@@ -19,15 +25,6 @@ export interface SealOptions {
   folder: string;
   /** In place of the recipe's: `2.1` for a rebuild. */
   release?: string;
-}
-
-/** A `.pkg` whose metadata the key has signed. */
-export interface SealedPackage {
-  meta: PackageMeta;
-  /** `meta.spec` as it was signed. */
-  metaBytes: Buffer;
-  /** `files.tar.xz`, which throws at its end if its hash is wrong. `writeFileAtomically` can save it. */
-  archive(): AsyncIterable<Buffer>;
 }
 
 /** Writes a signed `.pkg`, replacing any file of its name. Refuses an archive that `meta` does not describe. */

@@ -7,6 +7,7 @@ import {
   sign,
   verify,
 } from "node:crypto";
+import { decodeText } from "../spec/decode.ts";
 import { UserError } from "../system/errors.ts";
 
 export interface PublicKey {
@@ -61,7 +62,11 @@ export function parseSecretKey(bytes: Buffer, file: string): SigningKey {
 }
 
 export function parsePublicKey(bytes: Buffer, file: string): PublicKey {
-  const { body } = decode(bytes, "public key", file);
+  // Unlike signatures, this file gets pasted and saved by hand.
+  const text = decodeText(bytes, file)
+    .trim()
+    .replace(/\s*[\r\n]\s*/g, "\n");
+  const { body } = decode(Buffer.from(`${text}\n`), "public key", file);
   const jwk = { kty: "OKP", crv: "Ed25519", x: body.subarray(8).toString("base64url") };
   return { keyNumber: body.subarray(0, 8), key: createPublicKey({ key: jwk, format: "jwk" }) };
 }

@@ -1,0 +1,13 @@
+/** Passes `chunks` through, and throws `complaint` as soon as they come to more than `mostBytes`. */
+export async function* atMost(
+  mostBytes: number,
+  chunks: AsyncIterable<Uint8Array>,
+  complaint: string,
+): AsyncGenerator<Uint8Array> {
+  let bytes = 0;
+  for await (const chunk of chunks) {
+    bytes += chunk.length;
+    if (bytes > mostBytes) throw new Error(complaint);
+    yield chunk;
+  }
+}

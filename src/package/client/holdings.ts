@@ -1,0 +1,60 @@
+import { rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { UserError } from "../../system/errors.ts";
+import { sha256 } from "../../system/hash.ts";
+import type { ManifestEntry } from "../meta.ts";
+import { writeManifest } from "../meta-file.ts";
+import { STAGING } from "./journal.ts";
+import type { Root } from "./open.ts";
+import type { Holding } from "./ownership.ts";
+import { INSTALLED, installedManifest, installedText, type Package, recordPaths } from "./records.ts";
+import { RECORDS } from "./root.ts";
+import type { Source } from "./source.ts";
+import { type Staged, unpack } from "./unpack.ts";
+
+// Records are planned and journalled as files like any other, so they change with the files that they describe.
+
+export async function installedHolding(root: Root, owner: Package): Promise<Holding> {
+  const records = Object.values(recordPaths(owner)).map((path) => recordEntry(path));
+  return { owner, entries: [...(await installedManifest(root.path, owner)), ...records] };
+}
+
+/** Downloads, verifies and unpacks a package in the staging folder. */
+export async function arrivingHolding(root: Root, source: Source, owner: Package): Promise<Holding> {
+  const paths = recordPaths(owner);
+  const folder = join(root.path, STAGING, sha256(paths.meta));
+  root.report(`Fetching ${owner.file}`);
+  const sealed = await source.download(owner, `${folder}.pkg`);
+  const { manifest } = sealed.meta;
+  const intruder = manifest.find(({ path }) => path.startsWith(`${RECORDS}/`));
+  if (intruder) {
+    throw new UserError(
+      `${owner.file} has /${intruder.path}, and /${RECORDS} is for the client's records alone.`,
+    );
+  }
+  const staged = await unpack(sealed, folder);
+  await rm(`${folder}.pkg`);
+  staged.set(paths.manifest, await stageRecord(join(folder, "manifest"), writeManifest(manifest)));
+  staged.set(paths.meta, await stageRecord(join(folder, "meta.spec"), sealed.metaBytes));
+  return { owner, entries: [...manifest, recordEntry(paths.manifest), recordEntry(paths.meta)], staged };
+}
+
+/** The `installed` file as it is, and as it will be with these packages. */
+export async function listHoldings(
+  root: Root,
+  packages: Package[],
+): Promise<{ old: Holding; next: Holding }> {
+  const entries = [recordEntry(INSTALLED)];
+  const file = await stageRecord(join(root.path, STAGING, "installed"), installedText(packages));
+  return { old: { entries }, next: { entries, staged: new Map([[INSTALLED, file]]) } };
+}
+
+/** No record is ever compared with its entry, so that has no true size or hash. */
+function recordEntry(path: string): ManifestEntry {
+  return { type: "file", path, mode: 0o644, size: 0, sha256: "" };
+}
+
+async function stageRecord(path: string, content: string | Buffer): Promise<Staged> {
+  await writeFile(path, content);
+  return { path, mtime: new Date() };
+}

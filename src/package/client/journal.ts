@@ -1,0 +1,147 @@
+import { chmod, copyFile, open, readdir, rename, rm, rmdir, symlink, unlink } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { z } from "zod";
+import { hasCode, messageOf, UserError } from "../../system/errors.ts";
+import { flushToDisk, PARTIAL_PREFIX, readFileIfPresent, writeFileAtomically } from "../../system/files.ts";
+import { type ManifestEntry, pathSchema } from "../meta.ts";
+import { checkFormat, FORMAT } from "../stored.ts";
+import { inspect, makeFolder, RECORDS } from "./root.ts";
+import type { Staged } from "./unpack.ts";
+
+/** Downloads and unpacked files. Whoever takes the lock empties it. */
+export const STAGING = `${RECORDS}/.staging`;
+/** While this exists, new files are being put beside their places under hidden names: to be undone. */
+const PREPARING = `${RECORDS}/.preparing`;
+/** The same journal, renamed once they are all on disk: to be completed. */
+export const COMMITTED = `${RECORDS}/.committed`;
+
+const deletionsSchema = z.array(z.object({ path: pathSchema, isFolder: z.boolean() }));
+const stepsSchema = z.object({
+  /** What must go first, because a folder takes the place of something else, or the reverse. */
+  clear: deletionsSchema,
+  moves: z.array(z.object({ from: pathSchema, to: pathSchema })),
+  /** Folders go only if they are empty. */
+  remove: deletionsSchema,
+  modes: z.array(z.object({ path: pathSchema, mode: z.number() })),
+});
+/** Each step is safe to repeat after any of the later ones. */
+export type Steps = z.infer<typeof stepsSchema>;
+
+/** Something to make at or below the `from` of a move. */
+export interface Creation {
+  entry: ManifestEntry;
+  at: string;
+  staged: Staged | undefined;
+}
+
+/** All that needs room or rights to write happens before the commit, where a failure changes nothing. */
+export async function transact(root: string, creations: Creation[], steps: Steps): Promise<void> {
+  await writeFileAtomically(join(root, PREPARING), JSON.stringify({ format: FORMAT, ...steps }));
+  try {
+    for (const creation of creations) await create(root, creation);
+    await flushFoldersOf(
+      root,
+      creations.map(({ at }) => at),
+    );
+    await rename(join(root, PREPARING), join(root, COMMITTED));
+  } catch (error) {
+    await undo(root, steps);
+    throw error;
+  }
+  await flushToDisk(join(root, RECORDS));
+  await complete(root, steps);
+}
+
+/** Finishes or undoes what an interrupted client left, and says which. The caller holds the lock. */
+export async function recover(root: string): Promise<"completed" | "undid" | undefined> {
+  const committed = await readJournal(join(root, COMMITTED));
+  if (committed) await complete(root, committed);
+  const preparing = await readJournal(join(root, PREPARING));
+  if (preparing) await undo(root, preparing);
+  const partials = (await readdir(join(root, RECORDS))).filter((name) => name.startsWith(PARTIAL_PREFIX));
+  for (const path of [STAGING, ...partials.map((name) => join(RECORDS, name))]) await removeTree(root, path);
+  return committed ? "completed" : preparing && "undid";
+}
+
+export async function removeTree(root: string, path: string): Promise<void> {
+  if (await inspect(root, path)) await rm(join(root, path), { recursive: true });
+}
+
+async function readJournal(path: string): Promise<Steps | undefined> {
+  const bytes = await readFileIfPresent(path);
+  if (!bytes) return undefined;
+  try {
+    const journal = JSON.parse(bytes.toString());
+    checkFormat(journal.format, path);
+    return stepsSchema.parse(journal);
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    throw new UserError(`The journal ${path} is damaged. Delete it, then run: webhooksd package verify`);
+  }
+}
+
+async function create(root: string, { entry, at, staged }: Creation): Promise<void> {
+  const path = join(root, at);
+  if (entry.type === "directory") return makeFolder(path, folderMode(entry.mode));
+  if (entry.type === "link") return symlink(entry.target, path);
+  if (!staged) throw new Error(`${entry.path} was not unpacked`);
+  await rename(staged.path, path).catch((error) => {
+    if (!hasCode(error, "EXDEV")) throw error;
+    return copyFile(staged.path, path);
+  });
+  const file = await open(path, "r");
+  try {
+    await file.chmod(entry.mode);
+    await file.utimes(staged.mtime, staged.mtime);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Anyone but root would be locked out of a read-only folder, at the next upgrade if not now. */
+function folderMode(mode: number): number {
+  return process.getuid?.() === 0 ? mode : mode | 0o700;
+}
+
+async function undo(root: string, { moves }: Steps): Promise<void> {
+  const partials = moves.map(({ from }) => from);
+  for (const path of partials) await removeTree(root, path);
+  await flushFoldersOf(root, partials);
+  await unlink(join(root, PREPARING));
+}
+
+async function complete(root: string, { clear, moves, remove, modes }: Steps): Promise<void> {
+  try {
+    for (const deletion of clear) await deleteIfPresent(root, deletion);
+    for (const { from, to } of moves) {
+      if (await inspect(root, from)) await rename(join(root, from), join(root, dirname(from), basename(to)));
+    }
+    for (const deletion of remove) await deleteIfPresent(root, deletion);
+    for (const { path, mode } of modes) {
+      if ((await inspect(root, path))?.isDirectory()) await chmod(join(root, path), folderMode(mode));
+    }
+    await flushFoldersOf(root, [...moves.map(({ to }) => to), ...remove.map(({ path }) => path)]);
+  } catch (error) {
+    throw new UserError(
+      `A change to ${root} is half done: ${messageOf(error)}. Mend that; the next package command completes it.`,
+    );
+  }
+  await unlink(join(root, COMMITTED));
+  await flushToDisk(join(root, RECORDS));
+}
+
+async function deleteIfPresent(root: string, { path, isFolder }: Steps["remove"][number]): Promise<void> {
+  if ((await inspect(root, path))?.isDirectory() !== isFolder) return;
+  if (!isFolder) return unlink(join(root, path));
+  await rmdir(join(root, path)).catch((error) => {
+    // In use, a mount point, or somebody else's.
+    if (!hasCode(error, "ENOTEMPTY", "EEXIST", "EBUSY", "EACCES", "EPERM", "EROFS")) throw error;
+  });
+}
+
+async function flushFoldersOf(root: string, paths: string[]): Promise<void> {
+  for (const folder of new Set(paths.map((path) => dirname(path)))) {
+    if (folder === "." || (await inspect(root, folder))?.isDirectory()) await flushToDisk(join(root, folder));
+  }
+}

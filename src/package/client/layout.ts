@@ -1,0 +1,145 @@
+import { randomUUID } from "node:crypto";
+import type { Stats } from "node:fs";
+import { access, constants, readdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { PARTIAL_PREFIX } from "../../system/files.ts";
+import { sha256OfFile } from "../../system/hash.ts";
+import type { ManifestEntry } from "../meta.ts";
+import type { Creation, Steps } from "./journal.ts";
+import { type Claim, claimsOf, type Holding } from "./ownership.ts";
+import type { Refusal } from "./resolve.ts";
+import { inspect, parentsOf } from "./root.ts";
+
+export interface Layout {
+  creations: Creation[];
+  steps: Steps;
+  notes: string[];
+}
+
+/** Works out, without writing, how the root gets from the old files to the new. The holdings do not collide. */
+export async function planLayout(
+  root: string,
+  { staying, leaving, arriving }: Record<"staying" | "leaving" | "arriving", Holding[]>,
+): Promise<Layout | Refusal> {
+  const planner = new Planner(root, claimsOf(leaving).claims, claimsOf(staying).claims);
+  const wanted = claimsOf(arriving).claims;
+  // Sorted, a folder comes before what is in it.
+  for (const [, claim] of [...wanted].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const obstacle = await planner.place(claim);
+    if (obstacle === undefined) continue;
+    const { entry, holding } = claim;
+    const name = holding.owner?.name ?? "the client";
+    return {
+      refused: `${join(root, entry.path)} is in the way of ${name}: ${obstacle}. Move it away first.`,
+    };
+  }
+  await planner.removeAllBut(wanted);
+  return planner.layout;
+}
+
+class Planner {
+  readonly layout: Layout = {
+    creations: [],
+    steps: { clear: [], moves: [], remove: [], modes: [] },
+    notes: [],
+  };
+  /** For each new folder, where it is assembled. */
+  readonly #assembled = new Map<string, string>();
+
+  constructor(
+    private readonly root: string,
+    private readonly old: Map<string, Claim>,
+    private readonly staying: Map<string, Claim>,
+  ) {}
+
+  /** Returns what is wrong with the path, if it cannot be used. */
+  async place(claim: Claim): Promise<string | undefined> {
+    const { path, type } = claim.entry;
+    const found = this.#assembled.has(dirname(path)) ? undefined : await inspect(this.root, path);
+    if (found?.isDirectory() && type === "directory") return void this.#keepFolder(claim.entry, found);
+    if (found && !this.#isOurs(path, found)) {
+      return found.isSymbolicLink() && type === "directory"
+        ? "it is a link, and nothing is installed through links"
+        : "no package put it there";
+    }
+    if (found && type === "file" && (await this.#isEditedSetting(path, found))) return this.#keepEdits(claim);
+    if (found && (found.isDirectory() || type === "directory")) {
+      const stranger = await this.#clear(path, found);
+      if (stranger !== undefined) return `that would lose /${stranger}, which is not as any package left it`;
+    }
+    this.#create(claim, path);
+    return undefined;
+  }
+
+  async removeAllBut(wanted: Map<string, Claim>): Promise<void> {
+    const { steps, notes } = this.layout;
+    for (const path of [...this.old.keys()].sort().reverse()) {
+      if (wanted.has(path) || this.staying.has(path)) continue;
+      // What is below a folder that becomes a file or link is cleared with it.
+      if (parentsOf(path).some((parent) => (wanted.get(parent)?.entry.type ?? "directory") !== "directory"))
+        continue;
+      const found = await inspect(this.root, path);
+      if (!found || !this.#isOurs(path, found)) continue;
+      if (await this.#isEditedSetting(path, found)) notes.push(`Kept /${path}, which was edited.`);
+      else steps.remove.push({ path, isFolder: found.isDirectory() });
+    }
+    // After the commit there is no way back, so what can be known to fail must fail now.
+    const files = [...steps.clear, ...steps.remove.filter(({ isFolder }) => !isFolder)];
+    for (const folder of new Set(files.map(({ path }) => dirname(path)))) {
+      await access(join(this.root, folder), constants.W_OK);
+    }
+  }
+
+  #isOurs(path: string, found: Stats): boolean {
+    const type = this.old.get(path)?.entry.type;
+    return type !== undefined && found.isDirectory() === (type === "directory");
+  }
+
+  async #isEditedSetting(path: string, found: Stats): Promise<boolean> {
+    const { entry, holding } = this.old.get(path) ?? {};
+    const slot = holding?.owner?.slot ?? "/";
+    const isSetting = path.startsWith("etc/") || `/${path}`.startsWith(`${slot}/etc/`);
+    if (!isSetting || entry?.type !== "file") return false;
+    return !found.isFile() || (await sha256OfFile(join(this.root, path))) !== entry.sha256;
+  }
+
+  async #keepEdits(claim: Claim): Promise<string | undefined> {
+    const { entry } = claim;
+    const old = this.old.get(entry.path)?.entry;
+    if (old?.type === "file" && entry.type === "file" && old.sha256 === entry.sha256) return undefined;
+    const beside = `${entry.path}.new`;
+    const isTaken = this.staying.has(beside) || (await inspect(this.root, beside))?.isDirectory();
+    if (isTaken) return `it was edited, and /${beside} is not free for the new version`;
+    this.layout.notes.push(`Kept /${entry.path}, which was edited. The package's version is /${beside}.`);
+    this.#create(claim, beside);
+    return undefined;
+  }
+
+  /** A shared folder keeps its mode. */
+  #keepFolder({ path, mode }: ManifestEntry, found: Stats): void {
+    const old = this.old.get(path)?.entry;
+    const isOwner = [0, found.uid].includes(process.getuid?.() ?? 0);
+    if (old && old.mode !== mode && isOwner && !this.staying.has(path))
+      this.layout.steps.modes.push({ path, mode });
+  }
+
+  /** Plans to delete `path` and all below it. Returns the first path that is not the client's to delete. */
+  async #clear(path: string, found: Stats): Promise<string | undefined> {
+    if (!this.#isOurs(path, found) || (await this.#isEditedSetting(path, found))) return path;
+    for (const name of found.isDirectory() ? await readdir(join(this.root, path)) : []) {
+      const child = await inspect(this.root, `${path}/${name}`);
+      const stranger = child ? await this.#clear(`${path}/${name}`, child) : `${path}/${name}`;
+      if (stranger !== undefined) return stranger;
+    }
+    this.layout.steps.clear.push({ path, isFolder: found.isDirectory() });
+    return undefined;
+  }
+
+  #create({ entry, holding }: Claim, path: string): void {
+    const parent = this.#assembled.get(dirname(path));
+    const at = parent ? join(parent, basename(path)) : join(dirname(path), PARTIAL_PREFIX + randomUUID());
+    if (!parent) this.layout.steps.moves.push({ from: at, to: path });
+    if (entry.type === "directory") this.#assembled.set(path, at);
+    this.layout.creations.push({ entry, at, staged: holding.staged?.get(entry.path) });
+  }
+}

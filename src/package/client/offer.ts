@@ -1,0 +1,53 @@
+import { compareVersions } from "../../version/order.ts";
+import type { IndexEntry, PackageSummary } from "../meta.ts";
+import { idOf, type Package } from "./records.ts";
+import { providersAmong } from "./relations.ts";
+import type { Source } from "./source.ts";
+
+/** What an index has, seen from a root. */
+export interface Offer {
+  providersOf(item: string): Package[];
+  /** The package of the same name and slot, unless taking it would be a step back that nobody published. */
+  counterpartOf(installed: Package): Package | undefined;
+  /** The counterpart, if it is another file. */
+  updateOf(installed: Package): Package | undefined;
+  /** Whether it came from this repository, which has it no longer. */
+  hasDropped(installed: Package): boolean;
+}
+
+export function comparePackages(a: PackageSummary, b: PackageSummary): number {
+  return compareVersions(a.version, b.version) || compareVersions(a.release, b.release);
+}
+
+export function offerOf({ repository, serial, slot, packages: entries }: Source["index"]): Offer {
+  const entriesProviding = providersAmong(entries);
+  const otherSlotsOf = (entry: IndexEntry): string[] => {
+    const slots = entry.dependencies.flatMap((item) => {
+      const found = entriesProviding(item).map((provider) => provider.slot);
+      return found.includes(entry.slot) ? [] : found;
+    });
+    return [...new Set(slots)];
+  };
+  const newest = new Map<string, Package>();
+  for (const entry of entries) {
+    const rival = newest.get(idOf(entry));
+    if (rival && comparePackages(rival, entry) > 0) continue;
+    newest.set(idOf(entry), { ...entry, repository, serial, dependencySlots: otherSlotsOf(entry) });
+  }
+  const slots = new Set([slot, ...entries.map((entry) => entry.slot)]);
+  const isOurs = (installed: Package): boolean =>
+    installed.repository === repository && installed.serial <= serial && slots.has(installed.slot);
+  const counterpartOf = (installed: Package): Package | undefined => {
+    const offered = newest.get(idOf(installed));
+    return offered && (isOurs(installed) || comparePackages(offered, installed) >= 0) ? offered : undefined;
+  };
+  return {
+    providersOf: providersAmong(newest.values()),
+    counterpartOf,
+    updateOf(installed) {
+      const offered = counterpartOf(installed);
+      return offered?.sha256 === installed.sha256 ? undefined : offered;
+    },
+    hasDropped: (installed) => isOurs(installed) && !newest.has(idOf(installed)),
+  };
+}

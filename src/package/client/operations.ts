@@ -1,0 +1,124 @@
+import { suggest } from "../../spec/nearest.ts";
+import { UserError } from "../../system/errors.ts";
+import { listInWords } from "../../system/words.ts";
+import type { PackageSummary } from "../meta.ts";
+import { applyGoal, type Outcome } from "./apply.ts";
+import { type Offer, offerOf } from "./offer.ts";
+import type { Root } from "./open.ts";
+import { idOf, type Package, titleOf } from "./records.ts";
+import { describeNeed, unmetNeeds } from "./relations.ts";
+import { canGiveWay, type Refusal, resolve, type Wish } from "./resolve.ts";
+import type { Source } from "./source.ts";
+
+export interface Request {
+  names: string[];
+  slot?: string;
+  reinstall?: boolean;
+}
+
+export async function install(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
+  const offer = offerOf(source.index);
+  const notes: string[] = [];
+  const take = request.names.flatMap((name) => {
+    const offered = chooseOffered(name, request.slot, offer, source);
+    const present = root.installed.find((each) => idOf(each) === idOf(offered));
+    if (!present || (request.reinstall ? offer.counterpartOf : offer.updateOf)(present)) return [offered];
+    notes.push(`${titleOf(present)} is already installed in ${present.slot}.`);
+    return [];
+  });
+  const outcome = await applyWish(root, source, offer, { take, displace: [], replacesDropped: false });
+  return "refused" in outcome ? outcome : { ...outcome, notes: [...notes, ...outcome.notes] };
+}
+
+export async function upgrade(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
+  const offer = offerOf(source.index);
+  const asked = named(root.installed, request, "installed");
+  const wishFor = (take: Package[]): Wish => ({ take, displace: [], replacesDropped: true });
+  const { take, held } = holdBack(
+    asked.flatMap((each) => offer.updateOf(each) ?? []),
+    (updates) => resolve(root.installed, offer, wishFor(updates)),
+  );
+  const outcome = await applyWish(root, source, offer, wishFor(take));
+  if ("refused" in outcome) return outcome;
+  const changed = new Set(outcome.changes.map(idOf));
+  const dropped = asked
+    .filter((each) => offer.hasDropped(each) && !changed.has(idOf(each)))
+    .map((each) => `${titleOf(each)} is no longer in the repository. It stays installed.`);
+  return {
+    ...outcome,
+    held: held.filter((each) => !changed.has(idOf(each))),
+    notes: [...outcome.notes, ...dropped],
+  };
+}
+
+export async function remove(root: Root, request: Request): Promise<Outcome | Refusal> {
+  const leaving = named(root.installed, request, "installed");
+  for (const name of request.names) {
+    const slots = leaving.filter((each) => each.name === name).map(({ slot }) => slot);
+    if (slots.length > 1)
+      throw new UserError(`${name} is installed in ${listInWords(slots)}. Choose with --slot.`);
+  }
+  const staying = root.installed.filter((each) => !leaving.includes(each));
+  const needs = unmetNeeds(staying);
+  if (needs.length === 0) return applyGoal(root, { select: () => staying, canGiveWay: () => false });
+  const dependents = listInWords([...new Set(needs.map(({ dependent }) => dependent.name))]);
+  return {
+    refused: `${listInWords(needs.map(describeNeed))}. Remove ${dependents} too, or keep what is needed.`,
+  };
+}
+
+/** The packages with these names, or all if there is no name. `where` completes "NAME is not ...". */
+export function named<T extends PackageSummary>(packages: T[], { names, slot }: Request, where: string): T[] {
+  const inSlot = packages.filter((each) => slot === undefined || each.slot === slot);
+  const known = new Set(inSlot.map(({ name }) => name));
+  const unknown = names.find((name) => !known.has(name));
+  if (unknown !== undefined) throw notFound(unknown, slot, where, known);
+  return inSlot.filter(({ name }) => names.length === 0 || names.includes(name));
+}
+
+function notFound(name: string, slot: string | undefined, where: string, known: Iterable<string>): UserError {
+  const place = slot === undefined ? where : `${where} in the slot ${slot}`;
+  return new UserError(
+    `${name} is not ${place}: ${suggest(name, known, "see package list and package search.")}`,
+  );
+}
+
+function chooseOffered(name: string, slot: string | undefined, offer: Offer, { index }: Source): Package {
+  const inSlot = (each: PackageSummary): boolean => slot === undefined || each.slot === slot;
+  const providers = offer.providersOf(name).filter(inSlot);
+  const exact = providers.filter((each) => each.name === name);
+  const [first, ...others] = exact.length > 0 ? exact : providers;
+  if (!first) {
+    const known = index.packages.filter(inSlot).map((each) => each.name);
+    throw notFound(name, slot, `in the repository ${index.repository} (${index.arch})`, known);
+  }
+  if (others.length === 0) return first;
+  const choices = listInWords([first, ...others].map((each) => `${each.name} in ${each.slot}`));
+  throw new UserError(`${name} is provided by ${choices}. Choose by name, or with --slot.`);
+}
+
+function applyWish(root: Root, source: Source, offer: Offer, wish: Wish): Promise<Outcome | Refusal> {
+  return applyGoal(root, {
+    source,
+    select: (displace) => resolve(root.installed, offer, { ...wish, displace }),
+    canGiveWay: (installed) => canGiveWay(installed, offer, wish),
+  });
+}
+
+/** One update that would break something does not keep the others from being made. */
+function holdBack(
+  updates: Package[],
+  attempt: (take: Package[]) => Package[] | Refusal,
+): { take: Package[]; held: Outcome["held"] } {
+  const take: Package[] = [];
+  const held: Outcome["held"] = [];
+  const add = (some: Package[]): void => {
+    const result = attempt([...take, ...some]);
+    if (!("refused" in result)) take.push(...some);
+    else if (some.length > 1)
+      for (const half of [some.slice(0, some.length / 2), some.slice(some.length / 2)]) add(half);
+    else held.push(...some.map(({ name, slot }) => ({ name, slot, reason: result.refused })));
+  };
+  add(updates);
+  return { take, held };
+}

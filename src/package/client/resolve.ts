@@ -1,0 +1,152 @@
+import { listInWords } from "../../system/words.ts";
+import type { Offer } from "./offer.ts";
+import { idOf, type Package, titleOf } from "./records.ts";
+import { describeNeed, inConflict, type Need, providersAmong, serves, unmetNeeds } from "./relations.ts";
+
+/** Why a change cannot be made, and what to do instead. */
+export interface Refusal {
+  refused: string;
+}
+
+export interface Wish {
+  /** From the offer. */
+  take: Package[];
+  /** Installed packages that are in the way, and must be updated or go. */
+  displace: Package[];
+  /** Whether a package that the repository has dropped gives way to one that conflicts with it. */
+  replacesDropped: boolean;
+}
+
+/** The packages that the root should have afterwards: those that stay are the very objects of `installed`. */
+export function resolve(installed: Package[], offer: Offer, wish: Wish): Package[] | Refusal {
+  return new Selection(installed, offer, wish).complete();
+}
+
+export function canGiveWay(installed: Package, offer: Offer, { replacesDropped }: Wish): boolean {
+  return offer.updateOf(installed) !== undefined || (replacesDropped && offer.hasDropped(installed));
+}
+
+/** Each package is taken or removed at most once, so completing it ends. */
+class Selection {
+  readonly #chosen: Map<string, Package>;
+  readonly #arriving = new Set<Package>();
+  /** Splits that the arriving version of their recipe no longer makes. They go, unless they are needed. */
+  readonly #oldSplits = new Set<Package>();
+  readonly #installedProviding: (item: string) => Package[];
+
+  constructor(
+    private readonly installed: Package[],
+    private readonly offer: Offer,
+    private readonly wish: Wish,
+  ) {
+    this.#chosen = new Map(installed.map((each) => [idOf(each), each]));
+    this.#installedProviding = providersAmong(installed);
+  }
+
+  complete(): Package[] | Refusal {
+    for (const each of this.wish.take) this.#take(each);
+    for (const each of this.wish.displace) this.#displace(each);
+    for (;;) {
+      const packages = [...this.#chosen.values()];
+      const needs = unmetNeeds(packages);
+      const conflict = this.#findConflict(packages);
+      const brokenSplit = needs.find(({ dependent }) => this.#oldSplits.has(dependent))?.dependent;
+      if (conflict && this.#givesWay(conflict.other)) this.#displace(conflict.other);
+      else if (needs.length > 0 && this.#meet(needs)) continue;
+      else if (brokenSplit) this.#displace(brokenSplit);
+      else if (conflict) return this.#conflictRefusal(conflict.arriving, conflict.other);
+      else if (needs.length > 0) return this.#needsRefusal(needs);
+      else return this.#withoutOldSplits(packages);
+    }
+  }
+
+  #withoutOldSplits(packages: Package[]): Package[] {
+    const providersOf = providersAmong(packages);
+    for (;;) {
+      const staying = packages.filter((each) => !this.#oldSplits.has(each));
+      const needed = unmetNeeds(staying).flatMap(({ item }) => providersOf(item));
+      if (needed.length === 0) return staying;
+      for (const each of needed) this.#oldSplits.delete(each);
+    }
+  }
+
+  /** An index is only known to work as a whole, so a package's splits and dependencies are brought up to it. */
+  #take(offered: Package): void {
+    if (this.#arriving.has(offered)) return;
+    this.#arriving.add(offered);
+    this.#chosen.set(idOf(offered), offered);
+    for (const split of this.installed) {
+      if (split.recipe !== offered.recipe || split.slot !== offered.slot) continue;
+      if (this.offer.hasDropped(split)) this.#oldSplits.add(split);
+      else this.#update(split);
+    }
+    for (const provider of offered.dependencies.flatMap(this.#installedProviding)) {
+      if (serves(provider, offered)) this.#update(provider);
+    }
+  }
+
+  #update(installed: Package): boolean {
+    const update = this.offer.updateOf(installed);
+    if (update) this.#take(update);
+    return update !== undefined;
+  }
+
+  #displace(installed: Package): void {
+    if (!this.#update(installed)) this.#chosen.delete(idOf(installed));
+  }
+
+  #givesWay(item: Package): boolean {
+    return this.#oldSplits.has(item) || canGiveWay(item, this.offer, this.wish);
+  }
+
+  #findConflict(packages: Package[]): { arriving: Package; other: Package } | undefined {
+    const objectors = packages.filter((each) => each.conflicts.length > 0);
+    for (const arriving of this.#arriving) {
+      const other = (arriving.conflicts.length > 0 ? packages : objectors).find((each) =>
+        inConflict(arriving, each),
+      );
+      if (other) return { arriving, other };
+    }
+    return undefined;
+  }
+
+  /** Says whether it took anything. A choice waits for all that is forced, which may settle it. */
+  #meet(needs: Need[]): boolean {
+    const options = needs.map((need) => this.#optionsFor(need));
+    const forced = options.filter((list) => list.length === 1).flat();
+    const taken = forced.length > 0 ? forced : options.flat().slice(0, 1);
+    for (const each of taken) this.#take(each);
+    return taken.length > 0;
+  }
+
+  /** Best first. */
+  #optionsFor({ dependent, item }: Need): Package[] {
+    const update = this.offer.updateOf(dependent);
+    if (update) return [update];
+    const providers = this.offer.providersOf(item).filter((provider) => {
+      const present = this.#chosen.get(idOf(provider));
+      return serves(provider, dependent) && (!present || this.offer.updateOf(present) === provider);
+    });
+    const staying = [...this.#chosen.values()];
+    const rank = (provider: Package): number =>
+      (staying.some((each) => inConflict(provider, each)) ? 2 : 0) + (provider.name === item ? 0 : 1);
+    return providers.sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1));
+  }
+
+  #conflictRefusal(arriving: Package, other: Package): Refusal {
+    const mend = this.#arriving.has(other)
+      ? "and both are asked for or needed. Choose one"
+      : `which is installed in ${other.slot}. Remove ${other.name} first`;
+    return { refused: `${titleOf(arriving)} conflicts with ${titleOf(other)}, ${mend}.` };
+  }
+
+  #needsRefusal(needs: Need[]): Refusal {
+    const stranded = needs.filter(({ dependent }) => !this.#arriving.has(dependent));
+    const names = [...new Set(stranded.map(({ dependent }) => dependent.name))];
+    const mend =
+      stranded.length > 0
+        ? `Remove ${listInWords(names)}, or wait for a rebuild`
+        : "The repository needs mending";
+    return { refused: `${listInWords(needs.map(describeNeed))}, which nothing would provide. ${mend}.` };
+  }
+}

@@ -1,0 +1,13 @@
+import type { IndexEntry } from "../meta.ts";
+import type { SealedPackage } from "../package-file.ts";
+
+/** One architecture of a repository, with its index's signature checked. */
+export interface Source {
+  index: { repository: string; arch: string; slot: string; serial: number; packages: IndexEntry[] };
+  /** The text of `index.spec`. */
+  spec: Buffer;
+  /** The number of the key that signed it. */
+  key: string;
+  /** Downloads a package to `path`. Throws unless it is what the index says, and signed. */
+  download(entry: IndexEntry, path: string): Promise<SealedPackage>;
+}
