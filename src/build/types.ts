@@ -10,6 +10,11 @@ export interface AvailablePackage {
   fetchArchive(): Promise<string>;
 }
 
+export interface Variation {
+  umask: string;
+  environment: Record<string, string>;
+}
+
 export interface BuildRequest {
   /** Untrusted: it may hold links that point anywhere. */
   recipeFolder: string;
@@ -27,8 +32,13 @@ export interface BuildRequest {
   sourceCache: string;
   /** Unpacked dependencies, by hash. Shared between builds and processes. */
   packageCache: string;
+  /** Host folders that the build must not see even if they lie under `/usr`, such as the data directory. */
+  hidden?: string[];
+  /** Changes what a reproducible build does not depend on. The tests run without it. */
+  variation?: Variation;
   log(chunk: Uint8Array | string): void;
-  onPhase?(name: string): void;
+  /** Is given a way to start the user's shell in the build's sandbox, for as long as the work folder exists. */
+  onSandbox?(enter: () => Promise<void>): void;
   /** Aborting ends the build's processes; the build then rejects with the signal's reason. */
   signal?: AbortSignal;
 }
@@ -51,6 +61,8 @@ export const linkageSchema = z.object({
   hasStaticExecutable: z.boolean(),
 });
 export type Linkage = z.infer<typeof linkageSchema>;
+
+export const NO_LINKAGE: Linkage = { exports: {}, imports: [], hasStaticExecutable: false };
 
 export interface BuildOutcome {
   /** `error` is not the recipe's fault: a missing toolchain, a full disk, an upstream that does not answer. */

@@ -1,0 +1,49 @@
+import type { UnsignedPackage } from "../package/meta.ts";
+import { listInWords } from "../system/words.ts";
+import { RecipeFault } from "./fault.ts";
+import {
+  archivePackages,
+  type CheckPoint,
+  checkPackages,
+  type PackagingJob,
+  splitPackages,
+  stripFiles,
+} from "./packaging/index.ts";
+import type { Phases } from "./phases.ts";
+import type { Linkage } from "./types.ts";
+
+/** The phases from the installed tree to packages. `remarks` are clauses on what the recipe opted out of. */
+export async function makePackages(
+  job: PackagingJob,
+  phases: Phases,
+): Promise<{ packages: UnsignedPackage[]; linkage: Linkage; remarks: string[] }> {
+  const { strip, waivedChecks } = job.recipe;
+  await phases.run("strip", async (phase) =>
+    strip ? stripFiles(job) : phase.skip("The recipe says strip: false."),
+  );
+  const split = await phases.run("split", () => splitPackages(job));
+  await phases.run("package checks", async (phase) => {
+    const points = await checkPackages(job, split);
+    phase.addPoints(points);
+    for (const point of points) job.log(describe(point));
+    const [first, ...others] = points.filter(({ ok }) => !ok);
+    if (!first) return;
+    const finding = first.diagnostics?.split("\n", 1)[0]?.replace(/\.$/, "");
+    const names = listInWords([first, ...others].map(({ name }) => name));
+    throw new RecipeFault(
+      `${finding} (the package ${others.length > 0 ? "checks" : "check"} ${names} failed).`,
+    );
+  });
+  const made = await phases.run("package", () => archivePackages(job, split));
+  const remarks = [
+    ...(strip ? [] : ["not stripped (strip: false)"]),
+    ...(waivedChecks.length > 0 ? [`waived: ${waivedChecks.join(", ")}`] : []),
+  ];
+  return { ...made, remarks };
+}
+
+function describe({ name, ok, skip, diagnostics }: CheckPoint): string {
+  if (ok && skip === undefined) return "";
+  const details = diagnostics === undefined ? "" : `${diagnostics.replace(/^/gm, "  ")}\n`;
+  return `${name}: ${skip ?? "failed"}\n${details}`;
+}

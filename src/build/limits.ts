@@ -1,0 +1,73 @@
+import { describeBytes } from "../sandbox/limits.ts";
+import { walkUntrusted } from "../sandbox/untrusted.ts";
+import { RecipeFault } from "./fault.ts";
+import type { BuildRequest } from "./types.ts";
+
+/** Timers fire at once when asked to wait longer. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Ends a build that takes too long or prints too much, by aborting `signal` with a RecipeFault. */
+export class Watchdog {
+  readonly signal: AbortSignal;
+  readonly #controller = new AbortController();
+  readonly #request: BuildRequest;
+  #timer: NodeJS.Timeout | undefined;
+  #loggedBytes = 0;
+  #isMidLine = false;
+
+  constructor(request: BuildRequest) {
+    this.#request = request;
+    this.signal = AbortSignal.any([this.#controller.signal, ...(request.signal ? [request.signal] : [])]);
+  }
+
+  startClock(timeoutMs: number): void {
+    const message = `The build passed its time limit of ${formatDuration(timeoutMs)}: if it needs longer, set timeout in the recipe.`;
+    const expire = (): void => this.#controller.abort(new RecipeFault(message));
+    this.#timer = setTimeout(expire, Math.min(timeoutMs, LONGEST_TIMER_MS));
+  }
+
+  stopClock(): void {
+    clearTimeout(this.#timer);
+  }
+
+  /** For what commands print. */
+  readonly log = (chunk: Uint8Array | string): void => {
+    const { logBytes } = this.#request.settings.limits;
+    const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
+    const fitting = bytes.subarray(0, Math.max(0, logBytes - this.#loggedBytes));
+    this.#loggedBytes += bytes.length;
+    if (fitting.length > 0) {
+      this.#isMidLine = fitting.at(-1) !== 0x0a;
+      this.#request.log(fitting);
+    }
+    if (this.#loggedBytes <= logBytes || this.signal.aborted) return;
+    const message = `The build passed the limit of ${describeBytes(logBytes)} for its log: make it print less.`;
+    this.#controller.abort(new RecipeFault(message));
+  };
+
+  /** For the build's own words: they start a line, and no limit cuts them off. */
+  readonly say = (line: string): void => {
+    this.#request.log(`${this.#isMidLine ? "\n" : ""}${line}\n`);
+    this.#isMidLine = false;
+  };
+}
+
+/** The sandbox watches the disk fill. This also counts sparse files, and what was written between two looks. */
+export async function checkInstalledSize(stagingFolder: string, treeBytes: number): Promise<void> {
+  let bytes = 0;
+  for await (const { stats } of walkUntrusted(stagingFolder)) {
+    if (stats.isFile()) bytes += stats.size;
+    if (bytes > treeBytes) {
+      throw new RecipeFault(
+        `The installed files passed the limit of ${describeBytes(treeBytes)}: install less.`,
+      );
+    }
+  }
+}
+
+/** As a recipe would write it. */
+function formatDuration(milliseconds: number): string {
+  const units = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 });
+  const [unit, size] = units.find(([, each]) => milliseconds % each === 0) ?? ["ms", 1];
+  return `${milliseconds / size}${unit}`;
+}

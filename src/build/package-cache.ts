@@ -1,0 +1,93 @@
+import { copyFile, link, mkdir, mkdtemp, readlink, rename, symlink } from "node:fs/promises";
+import { join, posix } from "node:path";
+import type { PackageMeta } from "../package/meta.ts";
+import { unpackArchive } from "../sandbox/unpack.ts";
+import { removeUntrusted, walkUntrusted } from "../sandbox/untrusted.ts";
+import { hasCode } from "../system/errors.ts";
+import { exists, PARTIAL_PREFIX } from "../system/files.ts";
+import { sha256OfFile } from "../system/hash.ts";
+import { HostFault, RecipeFault } from "./fault.ts";
+import { foldersAbove } from "./packaging/tree.ts";
+import type { AvailablePackage, BuildRequest } from "./types.ts";
+
+type CacheAccess = Pick<BuildRequest, "packageCache" | "sandbox" | "settings" | "signal">;
+
+/** Lays out `root` like a system that has these packages and these slots. Files are hard links into the cache. */
+export async function installPackages(
+  root: string,
+  slots: string[],
+  packages: AvailablePackage[],
+  access: CacheAccess,
+): Promise<void> {
+  // Slots come first, so that no package can put a link where one will be mounted from.
+  const owners = new Map<string, { name: string; isFolder: boolean }>();
+  for (const slot of slots) {
+    await mkdir(join(root, slot), { recursive: true });
+    for (const path of [slot, ...foldersAbove(slot)]) owners.set(path, { name: "a slot", isFolder: true });
+  }
+  for (const each of packages) {
+    const folder = await unpacked(each, access);
+    const sizes = new Map<string, number>();
+    for await (const { path, stats } of walkUntrusted(folder)) {
+      access.signal?.throwIfAborted();
+      const [source, target] = [join(folder, path), join(root, path)];
+      const owner = owners.get(`/${path}`);
+      if (owner?.isFolder && stats.isDirectory()) continue;
+      if (owner)
+        throw new RecipeFault(`Both ${owner.name} and ${each.meta.name} have /${path}: depend on only one.`);
+      owners.set(`/${path}`, { name: each.meta.name, isFolder: stats.isDirectory() });
+      if (stats.isDirectory()) await mkdir(target);
+      else if (stats.isSymbolicLink()) await symlink(await readlink(source), target);
+      // Only a read-only mount keeps a build from writing through a hard link.
+      else if (stats.isFile()) await (access.sandbox === "none" ? copyFile : linkOrCopy)(source, target);
+      sizes.set(path, stats.size);
+    }
+    await discardIfDamaged(folder, each.meta, sizes);
+  }
+}
+
+async function unpacked({ meta, fetchArchive }: AvailablePackage, access: CacheAccess): Promise<string> {
+  const folder = join(access.packageCache, meta.archiveSha256);
+  if (await exists(folder)) return folder;
+  const archive = await fetchArchive();
+  if ((await sha256OfFile(archive)) !== meta.archiveSha256) {
+    throw new HostFault(`The archive of ${meta.name} does not match its hash: build ${meta.recipe} again.`);
+  }
+  await mkdir(access.packageCache, { recursive: true });
+  const partial = await mkdtemp(join(access.packageCache, PARTIAL_PREFIX));
+  try {
+    const { sandbox: kind, settings, signal } = access;
+    const maxBytes = settings.limits.treeBytes;
+    await unpackArchive({ archive, destination: partial, kind, maxBytes, keepModes: false, signal });
+    await rename(partial, folder).catch((error) => {
+      const anotherWasQuicker = hasCode(error, "ENOTEMPTY", "EEXIST");
+      if (!anotherWasQuicker) throw error;
+    });
+  } finally {
+    await removeUntrusted(partial);
+  }
+  return folder;
+}
+
+async function linkOrCopy(source: string, target: string): Promise<void> {
+  await link(source, target).catch((error) => {
+    if (!hasCode(error, "EXDEV", "EMLINK", "EPERM", "ENOTSUP")) throw error;
+    return copyFile(source, target);
+  });
+}
+
+/** A power cut can leave the cache's files empty, and a cleaner of old files can take some. */
+async function discardIfDamaged(
+  folder: string,
+  meta: PackageMeta,
+  sizes: Map<string, number>,
+): Promise<void> {
+  const damaged = meta.manifest.find(
+    (entry) => entry.type === "file" && sizes.get(entry.path) !== entry.size,
+  );
+  if (!damaged) return;
+  await removeUntrusted(folder);
+  throw new HostFault(
+    `The cached copy of ${meta.name} had a damaged ${posix.basename(damaged.path)}, and was removed: build again.`,
+  );
+}

@@ -1,0 +1,135 @@
+import { availableParallelism } from "node:os";
+import { join, posix } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { recipeContextFor } from "../config/build-settings.ts";
+import type { PackageMeta } from "../package/meta.ts";
+import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
+import { readRecipe } from "../recipe/read.ts";
+import type { Sandbox } from "../sandbox/types.ts";
+import { openUntrusted } from "../sandbox/untrusted.ts";
+import { MAX_SPEC_BYTES } from "../spec/parse.ts";
+import { selectDependencies } from "./dependencies.ts";
+import { defaultVariables, includeFlags, libraryFlags, programPath } from "./environment.ts";
+import { RecipeFault } from "./fault.ts";
+import { argumentsOf, type Variables, variablesOf } from "./options.ts";
+import { installPackages } from "./package-cache.ts";
+import { waiverFault } from "./packaging/check-names.ts";
+import { shellIn } from "./shell.ts";
+import { quote } from "./shell-words.ts";
+import type { Site } from "./steps.ts";
+import { writeToolFiles } from "./tool-files.ts";
+import { probeToolchain, type Toolchain } from "./toolchain.ts";
+import type { BuildRequest } from "./types.ts";
+import {
+  type Folders,
+  planWorkspace,
+  RESULTS_FOLDER,
+  slotsOf,
+  TAP_FOLDER,
+  TOOLS_FOLDER,
+  type Workspace,
+} from "./workspace.ts";
+
+/** A request whose `log` and `signal` enforce the limits. */
+export interface Attempt extends BuildRequest {
+  folders: Folders;
+  say(line: string): void;
+}
+
+/** All that can be settled before the sources are there. */
+export interface Prepared {
+  recipe: Recipe;
+  installed: PackageMeta[];
+  workspace: Workspace;
+  toolchain: Toolchain;
+  environment: Variables;
+}
+
+export async function loadRecipe({
+  recipeFolder,
+  recipeFile,
+  settings,
+  sandbox,
+  folders,
+}: Attempt): Promise<Recipe> {
+  const file = await openUntrusted(recipeFolder, recipeFile);
+  if (!file) throw new RecipeFault(`${recipeFile} is missing or is a link: it must be a regular file.`);
+  const recipe = readRecipe(await buffer(file.createReadStream({ end: MAX_SPEC_BYTES })), recipeFile, {
+    ...recipeContextFor(settings, availableParallelism()),
+    stagingFolder: sandbox === "none" ? folders.staging : undefined,
+  });
+  // Better now than after an hour of compiling.
+  const fault = recipe.waivedChecks.map(waiverFault).find(Boolean);
+  if (fault) throw new RecipeFault(fault);
+  return recipe;
+}
+
+/** Installs the dependencies, finds the tools and settles the environment. */
+export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepared> {
+  const { settings, folders, say } = attempt;
+  const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available);
+  const installed = packages.map(({ meta }) => meta);
+  for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
+  if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
+  const slots = slotsOf(recipe, installed);
+  await installPackages(folders.slots, [...slots, settings.slot], packages, attempt);
+
+  const workspace = await planWorkspace(attempt, folders, slots);
+  const { search } = workspace;
+  const layers = [settings.environment, recipe.options];
+  const probe = await workspace.open({});
+  const canRunPrograms = probe.emulationFault === undefined;
+  const { PATH: path = "" } = variablesOf({ PATH: programPath(search, canRunPrograms) }, layers);
+  const toolchain = await probeToolchain(settings.architecture, layers, canRunPrograms, (script) =>
+    shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`),
+  );
+  say(`Building ${recipe.name} ${recipe.version} for ${toolchain.triplet} with ${toolchain.commands.CC}.`);
+
+  const toolsFolder = search.pathOf(TOOLS_FOLDER);
+  const resultsFolder = search.pathOf(RESULTS_FOLDER);
+  const environment: Variables = {
+    ...variablesOf(defaultVariables(search, toolchain, toolsFolder), layers),
+    ...toolchain.commands,
+    PATH: `${posix.join(toolsFolder, "bin")}:${path}`,
+    PKG: search.pathOf(STAGING_FOLDER),
+    TAP_DIR: posix.join(resultsFolder, TAP_FOLDER),
+  };
+  await writeToolFiles(folders.tools, {
+    toolchain,
+    resultsFolder,
+    buildFolder: search.pathOf(BUILD_FOLDER),
+    includeFlags: includeFlags(search),
+    libraryFlags: libraryFlags(search),
+    runPath: environment.LD_RUN_PATH ?? "",
+  });
+  return { recipe, installed, workspace, toolchain, environment };
+}
+
+/** `sourceFolder` is relative to the build folder. */
+export async function openSite(
+  attempt: Attempt,
+  { recipe, workspace, toolchain, environment }: Prepared,
+  { sourceFolder, sourceDateEpoch }: { sourceFolder: string; sourceDateEpoch: number },
+): Promise<{ site: Site; sandbox: Sandbox }> {
+  const { settings, folders, variation, say } = attempt;
+  const sandbox = await workspace.open({ SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment });
+  const shell = shellIn(sandbox, folders.tools, attempt);
+  const buildFolder = sandbox.pathOf(BUILD_FOLDER);
+  attempt.onSandbox?.(async () => {
+    const script = `umask 022; export TERM=${quote(process.env.TERM ?? "dumb")}; exec "$(command -v bash || echo sh)"`;
+    await sandbox.run({ argv: ["/bin/sh", "-c", script], cwd: buildFolder, interactive: true });
+  });
+  const project = {
+    buildFolder,
+    sourceFolder: join(buildFolder, sourceFolder),
+    stagingFolder: sandbox.pathOf(STAGING_FOLDER),
+    toolsFolder: sandbox.pathOf(TOOLS_FOLDER),
+    prefix: recipe.prefix,
+    jobs: availableParallelism(),
+    toolchain,
+    arguments: argumentsOf([settings.environment, recipe.options]),
+    ask: shell.ask,
+  };
+  const { emulationFault } = sandbox;
+  return { sandbox, site: { recipe, settings, folders, project, shell, variation, emulationFault, say } };
+}

@@ -1,0 +1,9 @@
+/** One word for `sh`, whatever `text` holds. */
+export function quote(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** Joins pieces of shell text, leaving out the empty ones. */
+export function commandLine(...pieces: string[]): string {
+  return pieces.filter((piece) => piece !== "").join(" ");
+}

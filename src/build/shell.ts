@@ -1,0 +1,95 @@
+import { writeFile } from "node:fs/promises";
+import { join, posix } from "node:path";
+import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
+import { RecipeFault } from "./fault.ts";
+import { quote } from "./shell-words.ts";
+import type { BuildRequest, Variation } from "./types.ts";
+import { TOOLS_FOLDER } from "./workspace.ts";
+
+const KEPT_BYTES = 2 ** 20;
+
+export interface Ran {
+  exitCode: number;
+  /** The end of what it printed. */
+  output: string;
+}
+
+export interface Script {
+  /** Names its file, which the shell names in its complaints. */
+  name: string;
+  text: string;
+  folder: string;
+  variation?: Variation | undefined;
+  onOutput?: SandboxCommand["onOutput"];
+}
+
+/** Runs scripts in a build's sandbox. Passing a limit throws. */
+export interface Shell {
+  /** With `sh -e`, into the log. */
+  run(script: Script): Promise<Ran>;
+  /** Gives the standard output, whatever the exit status, and logs nothing. */
+  ask(script: string, folder?: string): Promise<string>;
+}
+
+export function shellIn(
+  sandbox: Sandbox,
+  hostToolsFolder: string,
+  { log, signal }: Pick<BuildRequest, "log" | "signal">,
+): Shell {
+  // A folder that a block has removed is the recipe's fault, so the shell changes to it, not the sandbox.
+  const start = async (
+    folder: string,
+    script: string,
+    onOutput: SandboxCommand["onOutput"],
+  ): Promise<number> => {
+    const argv = ["/bin/sh", "-c", `umask 022; cd ${quote(folder)} || exit\n${script}`];
+    const { exitCode, exceededLimit } = await sandbox.run({ argv, cwd: "/", signal, onOutput });
+    if (exceededLimit) throw new RecipeFault(exceededLimit);
+    return exitCode;
+  };
+  return {
+    async run({ name, text, folder, variation, onOutput }) {
+      await writeFile(join(hostToolsFolder, name), `${text}\n`);
+      const tail = new Tail();
+      const path = quote(posix.join(sandbox.pathOf(TOOLS_FOLDER), name));
+      const exitCode = await start(
+        folder,
+        `${preludeOf(variation)}\nexec /bin/sh -e ${path}`,
+        (chunk, stream) => {
+          log(chunk);
+          tail.add(chunk);
+          onOutput?.(chunk, stream);
+        },
+      );
+      return { exitCode, output: tail.toString() };
+    },
+    async ask(script, folder = "/") {
+      const tail = new Tail();
+      await start(folder, script, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      return tail.toString().trim();
+    },
+  };
+}
+
+function preludeOf(variation: Variation | undefined): string {
+  if (!variation) return "";
+  const assignments = Object.entries(variation.environment).map(([name, value]) => `${name}=${quote(value)}`);
+  return `umask ${variation.umask}; export ${assignments.join(" ")}`;
+}
+
+class Tail {
+  #chunks: Buffer[] = [];
+  #bytes = 0;
+
+  add(chunk: Buffer): void {
+    this.#chunks.push(chunk);
+    this.#bytes += chunk.length;
+    if (this.#bytes < 2 * KEPT_BYTES) return;
+    this.#chunks = [Buffer.concat(this.#chunks).subarray(-KEPT_BYTES)];
+    this.#bytes = KEPT_BYTES;
+  }
+
+  toString(): string {
+    return Buffer.concat(this.#chunks).toString();
+  }
+}

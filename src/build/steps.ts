@@ -1,0 +1,128 @@
+import { statfs } from "node:fs/promises";
+import type { Recipe } from "../recipe/model.ts";
+import { findCause } from "./cause.ts";
+import { HostFault, RecipeFault } from "./fault.ts";
+import type { Phase } from "./phases.ts";
+import type { BuildSettings } from "./settings.ts";
+import type { Ran, Script, Shell } from "./shell.ts";
+import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./systems/detect.ts";
+import type { ConfiguredTree, Project, Step } from "./systems/types.ts";
+import { missingProgram, programOf } from "./toolchain.ts";
+import type { Variation } from "./types.ts";
+import type { Folders } from "./workspace.ts";
+
+/** A build whose sources are ready. */
+export interface Site {
+  recipe: Recipe;
+  settings: BuildSettings;
+  folders: Folders;
+  project: Project;
+  shell: Shell;
+  variation: Variation | undefined;
+  emulationFault: string | undefined;
+  say(line: string): void;
+}
+
+/** Tools remove what they could not finish, so a disk that filled up is seldom quite full afterwards. */
+const NEARLY_FULL_BYTES = 2 ** 30;
+
+/** By what the output says, what to do about it. */
+const ADVICE: [RegExp, string][] = [
+  [/No rule to make target .install'/, 'add an @install block that copies the files to "$PKG$PREFIX"'],
+  [/Read-only file system/, 'install into "$PKG$PREFIX", as all else is read-only'],
+  [
+    /unknown option|unrecognized option/i,
+    "the recipe's options replace those of the configuration's environment",
+  ],
+];
+
+export function blockStep({ recipe, project }: Site, name: string): Step | undefined {
+  const script = recipe.blocks[name];
+  return script === undefined ? undefined : { script, folder: project.buildFolder, tools: [] };
+}
+
+/** Gives the step's exit, whatever it is. */
+export async function startStep(
+  site: Site,
+  name: string,
+  step: Step,
+  onOutput?: Script["onOutput"],
+): Promise<Ran> {
+  const missing = step.tools.find((tool) => !site.project.toolchain.programs.has(tool));
+  if (missing) throw missingProgram(missing, site.settings.architecture);
+  const isBlock = name in site.recipe.blocks;
+  if (!isBlock) for (const line of step.script.split("\n")) site.say(`$ ${line}`);
+  const { script: text, folder } = step;
+  const variation = name === "check" ? undefined : site.variation;
+  return site.shell.run({ name: isBlock ? `@${name}` : name, text, folder, variation, onOutput });
+}
+
+/** The machine's part in a failure, if it has one. */
+export async function hostFaultIn(site: Site, { output }: Ran): Promise<HostFault | undefined> {
+  const end = `${findCause(output)}\n${output.slice(-2000)}`;
+  if (/No space left on device|Disk quota exceeded/.test(end)) {
+    const { bavail, bsize } = await statfs(site.folders.build);
+    if (bavail * bsize < NEARLY_FULL_BYTES || end.includes("quota")) {
+      return new HostFault(`The disk of ${site.folders.build} is full: free some space and build again.`);
+    }
+  }
+  if (site.emulationFault && end.includes("Exec format error")) return new HostFault(site.emulationFault);
+  const { missing, commands } = site.project.toolchain;
+  const words = new Set(end.split(/[^\w+./-]+/).map((word) => word.replace(/\.$/, "")));
+  const blamesCompiler = /C compiler|working compiler|Missing or broken/i.test(end);
+  const absent = missing.find(
+    (name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)),
+  );
+  return absent === undefined ? undefined : missingProgram(absent, site.settings.architecture);
+}
+
+/** Leads with the cause. */
+export function describeFailure(label: string, { exitCode, output }: Ran): string {
+  const cause = findCause(output)?.replace(/\.$/, "");
+  if (cause === undefined) return `${label} exited with status ${exitCode} and printed nothing.`;
+  const advice = ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
+  return `${cause} (${label} exited with status ${exitCode})${advice ? `: ${advice}` : ""}.`;
+}
+
+/** Runs the phase's block if the recipe has one, else the automatic step. A string in its place says why there is none. */
+export async function runPhase(
+  site: Site,
+  phase: Phase,
+  name: string,
+  automatic: () => Promise<Step | string>,
+): Promise<void> {
+  const block = blockStep(site, name);
+  if (block?.script.trim() === "") return phase.skip(`The recipe's @${name} is empty.`);
+  const step = block ?? (await automatic());
+  if (typeof step === "string") return phase.skip(step);
+  const ran = await startStep(site, name, step);
+  if (ran.exitCode === 0) return;
+  throw (await hostFaultIn(site, ran)) ?? new RecipeFault(describeFailure(block ? `@${name}` : name, ran));
+}
+
+export const NO_BUILD_SYSTEM = "No build system was found.";
+
+/** Gives the folder that later automatic steps work in, if there is one by now. */
+export async function configure(site: Site, phase: Phase): Promise<ConfiguredTree | undefined> {
+  const { project, recipe } = site;
+  let tree: ConfiguredTree | undefined;
+  await runPhase(site, phase, "configure", async () => {
+    const files = await listSourceFolder(project);
+    const plan = await detectBuildSystem(files, recipe.options)?.configure(project, files);
+    tree = plan?.tree;
+    return plan ? (plan.step ?? "A plain Makefile needs no configuring.") : NO_BUILD_SYSTEM;
+  });
+  return tree;
+}
+
+/** Where a block did the configuring, the tree is looked for when a step first needs it. */
+export function treeFinder(
+  site: Site,
+  configured: ConfiguredTree | undefined,
+): () => Promise<ConfiguredTree | undefined> {
+  let tree = configured;
+  return async () => {
+    tree ??= await findConfiguredTree(site.project);
+    return tree;
+  };
+}

@@ -1,0 +1,85 @@
+import { posix } from "node:path";
+import { commandLine, quote } from "../shell-words.ts";
+import type { Toolchain } from "../toolchain.ts";
+import { findTestTarget, MAKEFILES } from "./make.ts";
+import { freeBuildFolder } from "./out-of-source.ts";
+import type { BuildSystem, Driver } from "./types.ts";
+
+export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
+
+/** CMake takes the compilers and their flags from the environment. */
+export function cmakeToolchainFile({ triplet, canRunPrograms }: Toolchain): string {
+  return [
+    "set(CMAKE_SYSTEM_NAME Linux)",
+    `set(CMAKE_SYSTEM_PROCESSOR "${triplet.split("-")[0]}")`,
+    `list(APPEND CMAKE_SYSTEM_PREFIX_PATH "/usr/${triplet}")`,
+    // The kernel starts the emulator, but try_run wants one named.
+    canRunPrograms ? "set(CMAKE_CROSSCOMPILING_EMULATOR env)" : "",
+    "",
+  ].join("\n");
+}
+
+const passedOn = (words: string): string => words && `-- ${words}`;
+
+export const cmakeTree: Driver = {
+  build: ({ jobs, arguments: given }, folder) => ({
+    folder,
+    script: commandLine(`cmake --build . -j ${jobs}`, passedOn(given.make)),
+    tools: ["cmake"],
+  }),
+  async check(project, folder) {
+    const listing = await project.ask("ctest -N 2>&1 | grep -E '^(Total Tests|Could not find exec)'", folder);
+    const hasTests = /^Total Tests: [1-9]/m.test(listing);
+    const isBuilt = !listing.includes("Could not find");
+    const ctest = { folder, name: "ctest", tools: ["ctest"], writesReport: true };
+    if (hasTests && isBuilt) return { ...ctest, script: "ctest --output-on-failure" };
+
+    const hasCheckTarget = (await findTestTarget(project, folder, "make")) === "check";
+    const buildTarget = (target: string): string => `cmake --build . -j ${project.jobs} --target ${target}`;
+    if (!hasTests) {
+      const check = { folder, name: "make check", tools: ["cmake"], writesReport: false };
+      return hasCheckTarget ? { ...check, script: "cmake --build . --target check" } : undefined;
+    }
+    // Test programs that are not part of `all` are usually built, and run, by `check`. ctest then judges.
+    const prepare = hasCheckTarget ? `${buildTarget("check")} || :` : buildTarget("all");
+    return { ...ctest, script: `${prepare}\nctest --output-on-failure` };
+  },
+  install: async ({ stagingFolder, arguments: given }, folder) => ({
+    folder,
+    script: commandLine(
+      `DESTDIR=${quote(stagingFolder)} cmake --build . --target install`,
+      passedOn(given["make install"]),
+    ),
+    tools: ["cmake"],
+  }),
+};
+
+/** Lets a block say `make` in the source folder, as it would after `cmake .`. */
+function forwardingMakefile(folder: string): string {
+  const forward = `\t$(MAKE) -C ${folder} $@\n`;
+  return `.PHONY: all check test install\nall check test install:\n${forward}.DEFAULT:\n${forward}`;
+}
+
+export const cmake: BuildSystem = {
+  markers: ["CMakeLists.txt"],
+  option: "cmake",
+  async configure(project, files) {
+    const { sourceFolder, prefix, arguments: given } = project;
+    const name = freeBuildFolder(files);
+    const configure = commandLine(
+      `cmake -S . -B ${name}`,
+      quote(`-DCMAKE_INSTALL_PREFIX=${prefix}`),
+      "-DCMAKE_INSTALL_LIBDIR=lib",
+      // Release would override CFLAGS, and its NDEBUG empties tests that are written with assert.
+      "-DCMAKE_BUILD_TYPE=None",
+      given.cmake,
+    );
+    if (!MAKEFILES.some((file) => files.includes(file))) {
+      await project.ask(`printf %s ${quote(forwardingMakefile(name))} >Makefile`, sourceFolder);
+    }
+    return {
+      step: { folder: sourceFolder, script: configure, tools: ["cmake"] },
+      tree: { driver: cmakeTree, folder: posix.join(sourceFolder, name) },
+    };
+  },
+};

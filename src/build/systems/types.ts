@@ -1,0 +1,55 @@
+import type { Arguments } from "../options.ts";
+import type { Toolchain } from "../toolchain.ts";
+
+/** What a build system may know. Every path is as commands see it. */
+export interface Project {
+  buildFolder: string;
+  sourceFolder: string;
+  stagingFolder: string;
+  /** Holds the cross files. */
+  toolsFolder: string;
+  prefix: string;
+  jobs: number;
+  toolchain: Toolchain;
+  /** Shell words, from the recipe or else from the configuration. */
+  arguments: Arguments;
+  /** Runs a script in the sandbox without logging it. Gives what it printed, whatever its exit status. */
+  ask(script: string, folder: string): Promise<string>;
+}
+
+/** Shell commands, and where they start. */
+export interface Step {
+  folder: string;
+  script: string;
+  /** Programs that the machine must have for it. */
+  tools: string[];
+}
+
+export interface TestStep extends Step {
+  /** Names the tests in reports: `make check`. */
+  name: string;
+  /** The runner writes a report, and what it prints only repeats that. */
+  writesReport: boolean;
+}
+
+/** Builds, tests and installs a folder that is configured. */
+export interface Driver {
+  build(project: Project, folder: string): Step;
+  /** Nothing if the project has no tests. */
+  check(project: Project, folder: string): Promise<TestStep | undefined>;
+  install(project: Project, folder: string): Promise<Step>;
+}
+
+export interface ConfiguredTree {
+  driver: Driver;
+  folder: string;
+}
+
+export interface BuildSystem {
+  /** Any of these files in the source folder announces it. */
+  markers: string[];
+  /** A recipe that sets this option prefers it to the other build systems of the same sources. */
+  option?: keyof Arguments;
+  /** `files` are the names in the source folder. No step: there is nothing to configure. */
+  configure(project: Project, files: string[]): Promise<{ step?: Step; tree: ConfiguredTree }>;
+}

@@ -1,0 +1,69 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { quote } from "./shell-words.ts";
+import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
+import { MESON_CROSS_FILE, mesonCrossFile } from "./systems/meson.ts";
+import { COMPILER_NAME, programOf, type Toolchain } from "./toolchain.ts";
+
+/** Paths are as commands see them. */
+export interface ToolPlan {
+  toolchain: Toolchain;
+  buildFolder: string;
+  resultsFolder: string;
+  includeFlags: string[];
+  libraryFlags: string[];
+  runPath: string;
+}
+
+/** Writes the cross files, and in `bin` the scripts that go ahead of the real tools in PATH. */
+export async function writeToolFiles(folder: string, plan: ToolPlan): Promise<void> {
+  const { toolchain } = plan;
+  await mkdir(join(folder, "bin"));
+  for (const [name, script] of scriptsOf(plan)) {
+    await writeFile(join(folder, "bin", name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+  }
+  if (!toolchain.isCross) return;
+  await writeFile(join(folder, CMAKE_TOOLCHAIN_FILE), cmakeToolchainFile(toolchain));
+  await writeFile(join(folder, MESON_CROSS_FILE), mesonCrossFile(toolchain));
+}
+
+function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {
+  const { programs, commands, isCross } = plan.toolchain;
+  for (const [name, path] of programs) {
+    if (COMPILER_NAME.test(name)) yield [name, compilerScript(path, plan)];
+    if (name === "ctest") yield [name, ctestScript(path, plan.resultsFolder)];
+    // `install -s` calls it by this name.
+    if (isCross && name === programOf(commands.STRIP)) yield ["strip", `exec ${quote(path)} "$@"`];
+  }
+}
+
+/** Many Makefiles set their own CFLAGS and LDFLAGS, and cross compilers ignore LIBRARY_PATH. */
+function compilerScript(compiler: string, plan: ToolPlan): string {
+  const pathMap = plan.toolchain.mapsPaths ? [`-ffile-prefix-map=${plan.buildFolder}=.`] : [];
+  const words = (list: string[]): string => list.map(quote).join(" ");
+  const compile = `exec ${words([compiler, ...pathMap])} "$@" ${words(plan.includeFlags)}`;
+  const link = `${compile} ${words(plan.libraryFlags)}`;
+  return `unset LD_RUN_PATH
+input= static=
+for word; do
+  case $word in
+    -c | -S | -E | -M | -MM | -fsyntax-only | -r) ${compile} ;;
+    -static | -static-pie) static=yes ;;
+    - | -l* | [!-]*) input=yes ;;
+  esac
+done
+# Given linker options, a compiler that is only asked for its version would try to link.
+[ "$input" ] || exec ${quote(compiler)} "$@"
+# A static program with a run path crashes as it starts.
+[ -z "$static" ] || ${link}
+${link} ${plan.runPath && quote(`-Wl,-rpath,${plan.runPath}`)}`;
+}
+
+/** So that the ctest of a @check block gives test points too. */
+function ctestScript(ctest: string, resultsFolder: string): string {
+  const report = `${quote(resultsFolder)}/ctest-$run.xml`;
+  return `case " $* " in *" -N "* | *" --show-only"* | *" --version "* | *" --build-and-test "*) exec ${quote(ctest)} "$@" ;; esac
+run=1
+while [ -e ${report} ]; do run=$((run + 1)); done
+exec ${quote(ctest)} --output-junit ${report} "$@"`;
+}

@@ -1,0 +1,151 @@
+import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
+import { isForeign } from "../sandbox/emulation.ts";
+import { HostFault } from "./fault.ts";
+import { type Variables, variablesOf } from "./options.ts";
+import type { Architecture } from "./settings.ts";
+import { quote } from "./shell-words.ts";
+
+/** The tools that make one architecture's programs, as the sandbox has them. */
+export interface Toolchain {
+  triplet: string;
+  /** The compiler runs on one machine and builds for another. Never so inside a `root`. */
+  isCross: boolean;
+  isEmulated: boolean;
+  canRunPrograms: boolean;
+  /** `CC`, `STRIP` and their like. */
+  commands: Variables;
+  /** Those that must win over a Makefile's own. */
+  imposed: Variables;
+  /** By name, where the sandbox has each program that a build may need. */
+  programs: ReadonlyMap<string, string>;
+  /** Programs named in `commands` that it lacks. */
+  missing: string[];
+  /** The compiler knows `-ffile-prefix-map`. */
+  mapsPaths: boolean;
+}
+
+export const COMPILER_NAME = /^([\w.-]+-)?(cc|gcc|c\+\+|g\+\+|clang|clang\+\+|tcc)(-[\d.]+)?$/;
+const BINUTILS = {
+  AR: "ar",
+  NM: "nm",
+  OBJCOPY: "objcopy",
+  OBJDUMP: "objdump",
+  RANLIB: "ranlib",
+  STRIP: "strip",
+};
+const CROSS_BINUTILS = { ...BINUTILS, AS: "as", LD: "ld" };
+const NATIVE_COMPILERS = ["cc", "gcc", "c++", "g++", "clang", "clang++"];
+
+/** The programs that automatic steps start, and where each comes from. */
+const STEP_PROGRAMS: Variables = {
+  make: "the package make",
+  cmake: "the package cmake",
+  ctest: "the package cmake",
+  meson: "the package meson",
+  ninja: "the package ninja-build",
+  autoreconf: "the packages autoconf, automake and libtool",
+  "build.zsh": "it",
+};
+
+export function isCrossBuild(architecture: Architecture): boolean {
+  if (architecture.root !== undefined) return false;
+  const { triplet } = architecture;
+  return isForeign(architecture) || triplet !== (KNOWN_TRIPLETS[HOST_ARCHITECTURE] ?? triplet);
+}
+
+/** `layers` are the host's `environment`, then the recipe's `options`. */
+export function chooseCommands(architecture: Architecture, layers: Variables[]): Variables {
+  const { triplet } = architecture;
+  const isCross = isCrossBuild(architecture);
+  const needsBinutils = isCross && isForeign(architecture);
+  const defaults = { CC: "cc", CXX: "c++", ...(needsBinutils ? CROSS_BINUTILS : BINUTILS) };
+  const given = variablesOf(defaults, layers);
+  const commands = Object.entries(defaults).map(([name, fallback]) => {
+    const command = given[name]?.trim() || fallback;
+    const isRetargeted = name in CROSS_BINUTILS ? needsBinutils : isCross;
+    return [name, isRetargeted ? retarget(command, triplet) : command];
+  });
+  return Object.fromEntries(commands);
+}
+
+/** One `CC: clang` or `CC: gcc` serves every architecture: it names the family, and the target is added. */
+function retarget(command: string, triplet: string): string {
+  const words = command.split(/\s+/).map((word) => {
+    const [, tool, version = ""] = /^(.*?)(-[\d.]+)?$/.exec(word) ?? [];
+    if (tool === "cc" || tool === "gcc") return `${triplet}-gcc${version}`;
+    if (tool === "c++" || tool === "g++") return `${triplet}-g++${version}`;
+    if (Object.values(CROSS_BINUTILS).includes(tool?.replace(/^gcc-/, "") ?? "")) return `${triplet}-${word}`;
+    const needsTarget = /(^|\/)clang(\+\+)?$/.test(tool ?? "") && !/ --?target\b/.test(command);
+    return needsTarget ? `${word} --target=${triplet}` : word;
+  });
+  return words.join(" ");
+}
+
+export function programOf(command = ""): string {
+  return command.split(/\s/, 1)[0] ?? "";
+}
+
+/** Throws if a cross build has no compiler for its target. `ask` runs a script in the build's sandbox. */
+export async function probeToolchain(
+  architecture: Architecture,
+  layers: Variables[],
+  canRunPrograms: boolean,
+  ask: (script: string) => Promise<string>,
+): Promise<Toolchain> {
+  const isCross = isCrossBuild(architecture);
+  const commands = chooseCommands(architecture, layers);
+  const named = Object.values(commands).map(programOf);
+  const compilers = [
+    ...`${commands.CC} ${commands.CXX}`.split(/\s+/).filter((word) => COMPILER_NAME.test(word)),
+    ...(isCross ? [`${architecture.triplet}-gcc`, `${architecture.triplet}-g++`] : NATIVE_COMPILERS),
+  ];
+  const wanted = [...named, ...compilers, ...Object.keys(STEP_PROGRAMS)];
+  const printed = await ask(`
+    for name in ${wanted.map(quote).join(" ")}; do path=$(command -v "$name") && echo "program $name $path"; done
+    echo "machine $(${commands.CC} -dumpmachine)"
+    ${commands.CC} -ffile-prefix-map=/a=/b -E -x c /dev/null >/dev/null && echo maps`);
+  const found = [...printed.matchAll(/^program (\S+) (.+)$/gm)];
+  const programs = new Map(found.map(([, name = "", path = ""]) => [name, path]));
+  const machine = /^machine ([\w.]+-[\w.-]+)$/m.exec(printed)?.[1];
+  const missing = named.filter((name) => !programs.has(name));
+  if (isCross) checkCrossCompiler(architecture, commands.CC ?? "", missing, machine);
+
+  const isChosen = (name: string): boolean => isCross || layers.some((layer) => name in layer);
+  const imposed = Object.entries(commands).filter(([name]) => /^(CC|CXX)$/.test(name) && isChosen(name));
+  return {
+    // A root's compiler knows best whether it is for glibc or musl.
+    triplet: (architecture.root !== undefined && machine) || architecture.triplet,
+    isCross,
+    isEmulated: isForeign(architecture),
+    canRunPrograms,
+    commands,
+    imposed: Object.fromEntries(imposed),
+    programs,
+    missing,
+    mapsPaths: /^maps$/m.test(printed),
+  };
+}
+
+function checkCrossCompiler(
+  architecture: Architecture,
+  compiler: string,
+  missing: string[],
+  machine: string | undefined,
+): void {
+  const { name } = architecture;
+  if (missing.includes(programOf(compiler))) throw missingProgram(programOf(compiler), architecture);
+  if (machine === undefined || !isForeign(architecture) || isForeign({ name, triplet: machine })) return;
+  throw new HostFault(
+    `CC is ${compiler}, which builds for ${machine}, not ${name}: set a CC in the environment of %architecture ${name}.`,
+  );
+}
+
+export function missingProgram(program: string, { name, triplet, root }: Architecture): HostFault {
+  const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
+  const family = crossTool && (/^(gcc|g\+\+)(-\d+)?$/.test(crossTool) ? crossTool : "binutils");
+  const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : STEP_PROGRAMS[program];
+  const place = root === undefined ? "" : ` in ${root}`;
+  return new HostFault(
+    `The toolchain for ${name} lacks ${program}: install ${source ?? "it"}${place}, or add a recipe that has it to build-dependencies.`,
+  );
+}

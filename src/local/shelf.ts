@@ -1,0 +1,149 @@
+import { readdir } from "node:fs/promises";
+import { join } from "node:path";
+import type { AvailablePackage } from "../build/types.ts";
+import { type IndexEntry, providedNames, type UnsignedPackage } from "../package/meta.ts";
+import { checkIndex } from "../repository/consistency.ts";
+import { type RepositoryIndex, readIndex, writeIndex } from "../repository/index-files.ts";
+import { contentHash, nextRelease, readPackage, sealPackage } from "../repository/seal.ts";
+import type { SigningKey } from "../repository/signify.ts";
+import { UserError } from "../system/errors.ts";
+import { undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
+
+interface Addition {
+  entries: IndexEntry[];
+  /** The recipes whose packages it could use. */
+  inputs: string[];
+}
+
+type Header = Pick<RepositoryIndex, "arch" | "slot">;
+
+/** One `DIR/ARCH/`. A build's packages serve later builds at once, and enter the index when they break nothing in it. */
+export class Shelf {
+  /** By recipe, why its new packages are not in the index. */
+  holds: ReadonlyMap<string, string> = new Map();
+  readonly #folder: string;
+  readonly #key: SigningKey;
+  readonly #waiting = new Map<string, Addition>();
+  #index: RepositoryIndex;
+
+  private constructor(folder: string, key: SigningKey, index: RepositoryIndex) {
+    this.#folder = folder;
+    this.#key = key;
+    this.#index = index;
+  }
+
+  static async open(folder: string, key: SigningKey, header: Header): Promise<Shelf> {
+    const found = await readIndex(folder, key.publicKey);
+    return new Shelf(folder, key, {
+      repository: "local",
+      serial: 0,
+      packages: [],
+      ...found,
+      ...header,
+      commit: "",
+    });
+  }
+
+  get published(): readonly IndexEntry[] {
+    return this.#index.packages;
+  }
+
+  /** The newest packages of these recipes. Archives that a build asks for are copied to `scratchFolder`. */
+  async packagesOf(recipes: string[], scratchFolder: string): Promise<AvailablePackage[]> {
+    const available: AvailablePackage[] = [];
+    for (const { file, recipe } of this.#entriesWith(this.#waiting)) {
+      if (!recipes.includes(recipe)) continue;
+      const path = join(this.#folder, file);
+      const sealed = await readPackage(path, this.#key.publicKey).catch(undefinedIfAbsent);
+      if (!sealed) throw new UserError(`${path} is in the index, but is gone: build ${recipe} again.`);
+      const archivePath = join(scratchFolder, `${file}.tar.xz`);
+      const fetchArchive = (): Promise<string> =>
+        writeFileAtomically(archivePath, sealed.archive()).then(() => archivePath);
+      available.push({ meta: sealed.meta, fetchArchive });
+    }
+    return available;
+  }
+
+  /** Takes the place of the recipe's earlier packages, whose files stay. Gives the new files' names. */
+  async add(recipe: string, packages: UnsignedPackage[], inputs: string[]): Promise<string[]> {
+    const entries: IndexEntry[] = [];
+    for (const each of packages) {
+      entries.push(
+        await sealPackage(each, {
+          key: this.#key,
+          folder: this.#folder,
+          release: await this.#releaseFor(each),
+        }),
+      );
+    }
+    this.#waiting.set(recipe, { entries, inputs });
+    await this.#publish();
+    return entries.map(({ file }) => file);
+  }
+
+  /** A file's name never changes its bytes: other contents get the next rebuild number. */
+  async #releaseFor({ meta }: UnsignedPackage): Promise<string> {
+    const start = `${meta.name}-${meta.version}-r`;
+    const taken = ((await readdir(this.#folder).catch(undefinedIfAbsent)) ?? [])
+      .filter((file) => file.startsWith(start) && file.endsWith(".pkg"))
+      .map((file) => file.slice(start.length, -".pkg".length))
+      .filter((release) => /^\d+(\.\d+)?$/.test(release) && release.split(".")[0] === meta.release)
+      .sort((one, other) => Number(one.split(".")[1] ?? 0) - Number(other.split(".")[1] ?? 0));
+    const newest = taken.at(-1);
+    if (newest === undefined) return meta.release;
+    const path = join(this.#folder, `${start}${newest}.pkg`);
+    const earlier = await readPackage(path, this.#key.publicKey).catch(() => undefined);
+    return earlier && contentHash(earlier.meta) === contentHash(meta)
+      ? newest
+      : nextRelease(meta.release, taken);
+  }
+
+  async #publish(): Promise<void> {
+    const ready = new Map(this.#waiting);
+    const holds = new Map<string, string>();
+    for (let hold = this.#findHold(ready, holds); hold; hold = this.#findHold(ready, holds)) {
+      ready.delete(hold.recipe);
+      holds.set(hold.recipe, `${hold.recipe} passed, but is kept out of the index: ${hold.why}.`);
+    }
+    this.holds = holds;
+    const packages = this.#entriesWith(ready);
+    for (const recipe of ready.keys()) this.#waiting.delete(recipe);
+    const hashesOf = (entries: readonly IndexEntry[]): string =>
+      entries
+        .map(({ sha256 }) => sha256)
+        .sort()
+        .join();
+    if (hashesOf(packages) === hashesOf(this.published)) return;
+    this.#index = { ...this.#index, serial: this.#index.serial + 1, packages };
+    await writeIndex(this.#folder, this.#index, this.#key);
+  }
+
+  #findHold(
+    ready: Map<string, Addition>,
+    holds: Map<string, string>,
+  ): { recipe: string; why: string } | undefined {
+    const packages = this.#entriesWith(ready);
+    const gaps = checkIndex(packages);
+    for (const [recipe, { entries, inputs }] of ready) {
+      const held = inputs.find((input) => holds.has(input));
+      if (held) return { recipe, why: `it was built with the new ${held}` };
+      const rival = packages.find(
+        (other) => other.recipe !== recipe && entries.some(({ name }) => name === other.name),
+      );
+      if (rival) return { recipe, why: `the package name ${rival.name} belongs to ${rival.recipe}` };
+      const provided = this.published.filter((entry) => entry.recipe === recipe).flatMap(providedNames);
+      const gap = gaps.find(
+        (each) => provided.includes(each.missing) || entries.some(({ name }) => name === each.package),
+      );
+      if (gap)
+        return { recipe, why: `${gap.package} needs ${gap.missing}, so name both recipes in one command` };
+    }
+    return undefined;
+  }
+
+  #entriesWith(additions: Map<string, Addition>): IndexEntry[] {
+    const staying = this.published.filter(({ recipe }) => !additions.has(recipe));
+    const added = [...additions.values()].flatMap(({ entries }) => entries);
+    return [...staying, ...added].sort((one, other) => (one.name < other.name ? -1 : 1));
+  }
+}
