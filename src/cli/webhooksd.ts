@@ -11,6 +11,12 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   vercmp: () => import("./vercmp.ts"),
   package: () => import("./package.ts"),
   serve: () => import("./serve.ts"),
+  status: () => import("./status.ts"),
+  logs: () => import("./logs.ts"),
+  retry: async () => (await import("./control.ts")).controlCommand("retry"),
+  cancel: async () => (await import("./control.ts")).controlCommand("cancel"),
+  plan: () => import("./plan.ts"),
+  worker: () => import("./worker.ts"),
 };
 
 const { version } = createRequire(import.meta.url)("../../../package.json");

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { BuildSettings } from "../build/settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
-import type { Mirror, TreeEntry } from "../git/mirror.ts";
+import type { GitObjects, TreeEntry } from "../git/objects.ts";
 import { buildGraph } from "../plan/graph.ts";
 import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../plan/wanted.ts";
 import { RECIPE_FILE } from "../recipe/locate.ts";
@@ -32,20 +32,20 @@ const LINK_MODE = "120000";
 const FOLDER_MODE = "040000";
 const READ_BETWEEN_PAUSES = 100;
 
-/** Reads commits from a mirror. A file that the commit before also had is not parsed again. */
+/** Reads the recipes of commits. A file that the commit before also had is not parsed again. */
 export class RecipeReader {
-  readonly #mirror: Mirror;
+  readonly #objects: GitObjects;
   readonly #settings: BuildSettings[];
   #readings = new Map<string, Reading>();
 
-  constructor(mirror: Mirror, settings: BuildSettings[]) {
-    this.#mirror = mirror;
+  constructor(objects: GitObjects, settings: BuildSettings[]) {
+    this.#objects = objects;
     this.#settings = settings;
   }
 
   async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
-    const { tree: rootTree, subject } = await this.#mirror.describe(commit);
-    const entries = await this.#mirror.list(rootTree);
+    const { tree: rootTree, subject } = await this.#objects.describe(commit);
+    const entries = await this.#objects.list(rootTree);
     const trees = new Map(
       entries.filter(({ mode }) => mode === FOLDER_MODE).map(({ path, id }) => [path, id]),
     );
@@ -90,7 +90,7 @@ export class RecipeReader {
   async #readAll(specs: TreeEntry[]): Promise<Map<string, Reading>> {
     const known = this.#readings;
     const unknown = specs.filter((spec) => !known.has(cacheKey(spec)));
-    const blobs = await this.#mirror.readBlobs(
+    const blobs = await this.#objects.readBlobs(
       unknown.map((spec) => spec.id),
       MAX_SPEC_BYTES,
     );

@@ -3,7 +3,8 @@ import type { BuildSettings } from "../build/settings.ts";
 import type { RepositoryConfig } from "../config/load.ts";
 import { Mirror } from "../git/mirror.ts";
 import { remoteFor } from "../git/remote.ts";
-import { settingsKey, type WantedGraph } from "../plan/wanted.ts";
+import { changedRecipes } from "../plan/changes.ts";
+import { settingsKey } from "../plan/wanted.ts";
 import type { SigningKey } from "../repository/signify.ts";
 import type { Build } from "../store/builds.ts";
 import type { PendingDeliveries } from "../store/deliveries.ts";
@@ -182,15 +183,4 @@ export class Repository {
     };
     return new Chore(pass, { ...pace, onError });
   }
-}
-
-function changedRecipes(before: Map<string, WantedGraph>, after: Map<string, WantedGraph>): Set<string> {
-  const changed = new Set<string>();
-  for (const [arch, graph] of after) {
-    const old = before.get(arch);
-    for (const name of [...graph.keys(), ...(old?.keys() ?? [])]) {
-      if (graph.get(name)?.recipe.key !== old?.get(name)?.recipe.key) changed.add(name);
-    }
-  }
-  return changed;
 }

@@ -2,13 +2,8 @@ import { mkdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { exists, writeFileAtomically } from "../system/files.ts";
 import { git } from "./git.ts";
+import { GitObjects } from "./objects.ts";
 import type { Remote } from "./remote.ts";
-
-export interface TreeEntry {
-  mode: string;
-  id: string;
-  path: string;
-}
 
 const FETCH_SETTINGS = {
   "core.fsync": "committed",
@@ -21,11 +16,12 @@ const FETCH_SETTINGS = {
 const ATTRIBUTES = "* -export-ignore -export-subst -text -ident -filter -working-tree-encoding\n";
 
 /** A bare copy of a recipe repository. Only one fetch may run on it at a time. */
-export class Mirror {
+export class Mirror extends GitObjects {
   readonly #folder: string;
   readonly #remote: Remote;
 
   constructor(folder: string, remote: Remote) {
+    super(folder);
     this.#folder = folder;
     this.#remote = remote;
   }
@@ -47,66 +43,9 @@ export class Mirror {
     return (await git(this.#folder, ["rev-parse", "--verify", `${ref}^{commit}`])).toString().trim();
   }
 
-  async describe(commit: string): Promise<{ tree: string; subject: string }> {
-    const output = await git(this.#folder, [
-      "log",
-      "-1",
-      "--no-show-signature",
-      "--format=%T%n%s",
-      commit,
-      "--",
-    ]);
-    const [tree = "", subject = ""] = output.toString().split("\n");
-    return { tree, subject: subject.slice(0, 200) };
-  }
-
-  /** Every file and folder, at any depth. */
-  async list(tree: string): Promise<TreeEntry[]> {
-    const output = await git(this.#folder, ["ls-tree", "-r", "-t", "-z", tree]);
-    return output
-      .toString()
-      .split("\0")
-      .slice(0, -1)
-      .map((line) => {
-        const tab = line.indexOf("\t");
-        const [mode = "", , id = ""] = line.slice(0, tab).split(" ");
-        return { mode, id, path: line.slice(tab + 1) };
-      });
-  }
-
-  /** By id. Blobs past `mostBytes` are left out, unread. */
-  async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
-    const blobs = new Map<string, Buffer>();
-    if (ids.length === 0) return blobs;
-    const sizes = await git(this.#folder, ["cat-file", "--batch-check=%(objectsize)"], { input: lines(ids) });
-    const wanted = sizes
-      .toString()
-      .split("\n")
-      .map((size, at) => ({ id: ids[at] ?? "", size: Number(size) }))
-      .filter(({ id, size }) => id !== "" && size <= mostBytes);
-    const output = await git(this.#folder, ["cat-file", "--batch=-"], {
-      input: lines(wanted.map(({ id }) => id)),
-    });
-    let offset = 0;
-    for (const { id, size } of wanted) {
-      const start = offset + "-\n".length;
-      blobs.set(id, output.subarray(start, start + size));
-      offset = start + size + "\n".length;
-    }
-    return blobs;
-  }
-
-  archive(tree: string): Promise<Buffer> {
-    return git(this.#folder, ["archive", "--format=tar", tree], { settings: { "tar.umask": "022" } });
-  }
-
   async #create(objectFormat: string): Promise<void> {
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(dirname(this.#folder), { recursive: true });
     await git(this.#folder, ["init", "--quiet", "--bare", "--template=", `--object-format=${objectFormat}`]);
   }
-}
-
-function lines(items: string[]): string {
-  return items.map((item) => `${item}\n`).join("");
 }

@@ -4,15 +4,26 @@ import { Refusal, type RefusalKind } from "../coordinator/refusal.ts";
 
 const STATUS_OF_REFUSAL: Record<RefusalKind, number> = { invalid: 400, "not-found": 404, conflict: 409 };
 
+const PAYLOAD_TOO_LARGE = 413;
+const LINGER_MS = 10_000;
+
 export function sendError(reply: FastifyReply, status: number, message: string): FastifyReply {
   return reply.code(status).type("application/json").send({ error: STATUS_CODES[status], message });
 }
 
 /** The details of a fault go to the log, not to whoever asked. */
 export function handleError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  if (error.statusCode === PAYLOAD_TOO_LARGE) letSenderFinish(request, reply);
   if (error instanceof Refusal) return sendError(reply, STATUS_OF_REFUSAL[error.kind], error.message);
   if (error.statusCode !== undefined && error.statusCode < 500)
     return sendError(reply, error.statusCode, error.message);
   request.log.error({ err: error, route: request.routeOptions.url }, "A request failed.");
   return sendError(reply, 500, "The server could not answer; its log says why.");
+}
+
+/** Hanging up in mid-body would show the sender a broken pipe instead of the answer, so the rest is discarded for a while. */
+function letSenderFinish({ raw }: FastifyRequest, reply: FastifyReply): void {
+  reply.removeHeader("connection");
+  raw.resume();
+  setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref();
 }

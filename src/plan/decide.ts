@@ -6,6 +6,7 @@ import {
   sameInputs,
   withRuntime,
 } from "./artifact.ts";
+import { causeOfChange } from "./changes.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
@@ -160,11 +161,6 @@ class Planner {
     const published = this.#situation.published
       .get(recipe.name)
       ?.packages.find((item) => item.name === recipe.name);
-    if (!published) return "It has not been published yet.";
-    if (published.version !== recipe.version)
-      return `The version went from ${published.version} to ${recipe.version}.`;
-    if (published.release !== recipe.release)
-      return `The release went from ${published.release} to ${recipe.release}.`;
-    return "Its folder or the build settings changed.";
+    return causeOfChange(published, recipe);
   }
 }

@@ -12,7 +12,9 @@ import { loadOrCreateKey, signingKeyPath } from "../repository/keys.ts";
 import { Layout } from "../store/layout.ts";
 import { openStore } from "../store/store.ts";
 import { hasCode, messageOf, UserError } from "../system/errors.ts";
+import { removePartialFiles } from "../system/files.ts";
 import { tryLock } from "../system/lock.ts";
+import { localUrl } from "../system/urls.ts";
 import { startLocalWorkers } from "./local-workers.ts";
 import { startPrivateRedis } from "./private-redis.ts";
 
@@ -22,8 +24,6 @@ export interface Server {
 }
 
 type Teardown = () => unknown;
-
-const LOOPBACK_FOR_WILDCARD: Readonly<Record<string, string>> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
 
 /** Starts every part in order. They stop in reverse, also when a later one cannot start. */
 export async function startServer(config: Config, log: Logger): Promise<Server> {
@@ -46,6 +46,7 @@ async function startParts(
 ): Promise<string> {
   const layout = new Layout(config.dataDirectory);
   onStop(await lockDataDirectory(layout));
+  await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
   const store = openStore(layout.database);
   onStop(store.close);
   const key = await loadOrCreateKey(signingKeyPath(layout.root));
@@ -109,6 +110,5 @@ async function listen(app: App, { host, port }: Config["listen"]): Promise<strin
     );
   }
   const bound = app.server.address() as AddressInfo;
-  const address = LOOPBACK_FOR_WILDCARD[bound.address] ?? bound.address;
-  return `http://${address.includes(":") ? `[${address}]` : address}:${bound.port}`;
+  return localUrl(bound.address, bound.port);
 }

@@ -14,6 +14,7 @@ export class Layout {
   /** The local workers' caches and build folders. */
   readonly worker: string;
   readonly redis: string;
+  readonly archives: string;
 
   constructor(root: string) {
     this.root = root;
@@ -21,6 +22,7 @@ export class Layout {
     this.lock = join(root, "server.lock");
     this.repositories = join(root, "repo");
     this.worker = join(root, "worker");
+    this.archives = join(root, "archives");
     this.redis = join(root, "redis");
   }
 
@@ -34,7 +36,7 @@ export class Layout {
 
   /** The `files.tar.xz` of a built package, published or not. */
   archive(sha256: string): string {
-    return join(this.root, "archives", sha256.slice(0, 2), `${sha256}.tar.xz`);
+    return join(this.archives, sha256.slice(0, 2), `${sha256}.tar.xz`);
   }
 
   attemptFile({ repository, recipe, arch, id, attempt }: Build, kind: AttemptFile): string {

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, open, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { hasCode } from "./errors.ts";
 
 export type FileContent = string | Uint8Array | AsyncIterable<string | Uint8Array>;
@@ -21,6 +21,12 @@ export async function writeFileAtomically(path: string, content: FileContent, mo
     throw error;
   }
   await flushToDisk(folder);
+}
+
+/** Removes what a crash left of files being written below `folder`. Nothing may be writing there. */
+export async function removePartialFiles(folder: string): Promise<void> {
+  const paths = (await readdir(folder, { recursive: true }).catch(undefinedIfAbsent)) ?? [];
+  for (const path of paths) if (basename(path).startsWith(PARTIAL_PREFIX)) await rm(join(folder, path));
 }
 
 export async function flushToDisk(path: string): Promise<void> {

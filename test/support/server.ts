@@ -1,8 +1,9 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { execa } from "execa";
 import { onTestFinished } from "vitest";
-import { webhooksd } from "./commands.ts";
+import { projectRoot, webhooksd } from "./commands.ts";
 import { recipeRepository } from "./git.ts";
 import { sharedScratch } from "./scratch.ts";
 import { until } from "./wait.ts";
@@ -81,13 +82,18 @@ export class TestServer {
     this.scratch.remove();
   }
 
-  /** A `webhooksd worker` on this server's Redis. */
-  startWorker(name, args = ["--arch", "x86_64"]) {
+  /** A `webhooksd worker` on this server's Redis. `wrapper` is a command to start it through. */
+  startWorker(name, { url = this.url, wrapper = [] } = {}) {
     const redis = this.settings["redis-url"] ?? join(this.data, "redis", "redis.sock");
     const own = ["--name", name, "--directory", join(this.folder, `worker-${name}`)];
-    const worker = webhooksd(["worker", "--server", this.url, "--redis", redis, ...own, ...args], {
-      env: { WEBHOOKSD_WORKER_TOKEN: WORKER_TOKEN },
-    });
+    const args = ["worker", "--server", url, "--redis", redis, "--arch", "x86_64", ...own];
+    const [program, ...rest] = [
+      ...wrapper,
+      process.execPath,
+      `${projectRoot}dist/src/cli/webhooksd.js`,
+      ...args,
+    ];
+    const worker = execa(program, rest, { reject: false, env: { WEBHOOKSD_WORKER_TOKEN: WORKER_TOKEN } });
     this.#workers.push(worker);
     return worker;
   }

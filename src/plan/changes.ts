@@ -1,0 +1,96 @@
+import { listInWords } from "../system/words.ts";
+import type { RebuildPolicy } from "./staleness.ts";
+import type { WantedGraph, WantedNode, WantedRecipe } from "./wanted.ts";
+
+type Graphs = ReadonlyMap<string, WantedGraph>;
+
+export interface Forecast {
+  recipe: string;
+  /** `maybe` depends on what its dependencies turn out to be. `fail` cannot be built as it stands. */
+  action: "build" | "maybe" | "remove" | "fail" | "blocked";
+  architectures: string[];
+  reason: string;
+}
+
+type Step = Pick<Forecast, "action" | "reason">;
+
+/** The recipes that were added, changed or removed, on any architecture. */
+export function changedRecipes(before: Graphs, after: Graphs): Set<string> {
+  const changed = new Set<string>();
+  for (const [arch, graph] of after) {
+    const old = before.get(arch);
+    for (const name of [...graph.keys(), ...(old?.keys() ?? [])]) {
+      if (graph.get(name)?.recipe.key !== old?.get(name)?.recipe.key) changed.add(name);
+    }
+  }
+  return changed;
+}
+
+export function causeOfChange(
+  before: Pick<WantedRecipe, "version" | "release"> | undefined,
+  after: WantedRecipe,
+): string {
+  if (!before) return "It has not been published yet.";
+  if (before.version !== after.version) return `The version went from ${before.version} to ${after.version}.`;
+  if (before.release !== after.release) return `The release went from ${before.release} to ${after.release}.`;
+  return "Its folder or the build settings changed.";
+}
+
+/** What going from `before`, taken as built and published, to `after` would do, in dependency order. */
+export function forecast(before: Graphs, after: Graphs, policy: RebuildPolicy): Forecast[] {
+  const forecasts = new Map<string, Forecast>();
+  for (const [arch, graph] of after) {
+    for (const [recipe, step] of stepsBetween(before.get(arch) ?? new Map(), graph, policy)) {
+      const key = JSON.stringify([recipe, step]);
+      const architectures = [...(forecasts.get(key)?.architectures ?? []), arch];
+      forecasts.set(key, { recipe, ...step, architectures });
+    }
+  }
+  return [...forecasts.values()];
+}
+
+function stepsBetween(before: WantedGraph, after: WantedGraph, policy: RebuildPolicy): Map<string, Step> {
+  const steps = new Map<string, Step>();
+  for (const [name, node] of after) {
+    const step = stepFor(node, before.get(name), steps, policy);
+    if (step) steps.set(name, step);
+  }
+  for (const name of before.keys()) {
+    if (!after.has(name))
+      steps.set(name, {
+        action: "remove",
+        reason: "It leaves the index, unless a published package still needs it.",
+      });
+  }
+  return steps;
+}
+
+function stepFor(
+  node: WantedNode,
+  old: WantedNode | undefined,
+  earlier: Map<string, Step>,
+  policy: RebuildPolicy,
+): Step | undefined {
+  const fault = node.recipe.fault ?? node.fault;
+  if (fault) return { action: "fail", reason: fault };
+  const dependenciesThat = (...actions: string[]) =>
+    node.dependencies.filter((name) => actions.includes(earlier.get(name)?.action ?? ""));
+
+  if (node.recipe.key !== old?.recipe.key) {
+    const broken = dependenciesThat("fail", "blocked");
+    if (broken.length > 0) return { action: "blocked", reason: `${listInWords(broken)} cannot be built.` };
+    return {
+      action: "build",
+      reason: causeOfChange(old?.recipe.fault ? undefined : old?.recipe, node.recipe),
+    };
+  }
+  if (policy === "never") return undefined;
+  const added = node.dependencies.filter((name) => !old.dependencies.includes(name));
+  if (added.length > 0)
+    return { action: "build", reason: `It now gets a dependency from ${listInWords(added)}.` };
+  const moving = listInWords(dependenciesThat("build", "maybe"));
+  if (moving === "") return undefined;
+  const evidence =
+    policy === "always" ? "any change" : "a soname, symbol, static library or header that it uses changing";
+  return { action: "maybe", reason: `It is rebuilt on ${evidence} in ${moving}.` };
+}

@@ -1,0 +1,184 @@
+import { execFileSync } from "node:child_process";
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { execa } from "execa";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { loadOrCreateKey, signingKeyPath } from "../../src/repository/keys.ts";
+import { sha256 } from "../../src/system/hash.ts";
+import { childOf, processesWith } from "../support/processes.ts";
+import { library, program, recipe } from "../support/recipes.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
+import { TestServer } from "../support/server.ts";
+
+const LEAST_FAULTS = Number(process.env.FAULTS ?? 8);
+const MOST_FAULTS_PER_PUSH = 8;
+
+const range = (length) => Array.from({ length }, (_, at) => at);
+const THIRTY_RECIPES = Object.assign(
+  {},
+  ...range(4).map((at) => library(`base${at}`)),
+  ...range(4).map((at) =>
+    library(`middle${at}`, { uses: [`base${at}`], functions: { answer: `base${at}_answer()` } }),
+  ),
+  ...range(8).map((at) => program(`app${at}`, { uses: [`${at < 4 ? "base" : "middle"}${at % 4}`] })),
+  ...range(14).map((at) =>
+    recipe(`data${at}`, { keys: at > 0 && at % 2 === 0 ? { dependencies: `data${at - 1}` } : {} }),
+  ),
+);
+const PUSHES = [THIRTY_RECIPES, library("base0", { version: "2.0", soname: 2 })];
+
+const killChild = (server, text) => {
+  const child = childOf(server.process.pid, text);
+  return child !== undefined && process.kill(child.pid, "SIGKILL");
+};
+
+/** Each returns whether it found something to hit. */
+const FAULTS = {
+  async "server killed"(server) {
+    await server.stop("SIGKILL");
+    return Boolean(await server.start());
+  },
+  "worker killed": (server) => killChild(server, " worker "),
+  "Redis killed": (server) => killChild(server, "redis-server"),
+  async "Redis emptied"(server) {
+    const args = ["-s", join(server.data, "redis/redis.sock"), "flushall"];
+    return (await execa("redis-cli", args, { reject: false })).stdout === "OK";
+  },
+  async "disk filled"(server, pause) {
+    const filler = join(server.data, "filler");
+    const { stderr } = await execa("dd", ["if=/dev/zero", `of=${filler}`, "bs=1M", "count=1000"], {
+      reject: false,
+    });
+    await pause();
+    rmSync(filler, { force: true });
+    return stderr.includes("No space left");
+  },
+};
+
+/** Reads the index as a client does, again and again, until stopped. A server that is away is no fault. */
+function readIndexContinually(server, publicKey, tally) {
+  const folder = scratch({ "key.pub": publicKey });
+  const get = (file) =>
+    server
+      .fetch(`/repo/main/x86_64/${file}`)
+      .then(
+        async (answer) => ({ status: answer.status, bytes: Buffer.from(await answer.arrayBuffer()) }),
+        () => undefined,
+      )
+      .catch(() => undefined);
+  const hashes = new Map();
+  let [isOn, lastSerial] = [true, 0];
+  const reading = (async () => {
+    for (; isOn; await sleep(100)) {
+      const [signed, json] = [await get("index.spec.sig"), await get("index.json")];
+      if (!signed || !json) continue;
+      writeFiles(folder, { "index.sig": signed.bytes });
+      await execa("signify-openbsd", ["-V", "-e", "-p", "key.pub", "-x", "index.sig", "-m", "index"], {
+        cwd: folder,
+      });
+      const { serial, packages } = JSON.parse(json.bytes);
+      expect(serial).toBeGreaterThanOrEqual(lastSerial);
+      lastSerial = serial;
+      const provided = new Set(packages.flatMap((item) => [item.name, ...item.provides]));
+      expect(packages.flatMap((item) => item.dependencies).filter((need) => !provided.has(need))).toEqual([]);
+      for (const { file, sha256: hash } of packages) {
+        expect(hashes.get(file) ?? hash).toBe(hash);
+        hashes.set(file, hash);
+        expect(sha256(readFileSync(join(server.data, "repo/main/x86_64", file)))).toBe(hash);
+      }
+      tally["index reads"]++;
+    }
+  })();
+  reading.catch(() => {}); // Reported when it is stopped.
+  return () => {
+    isOn = false;
+    return reading;
+  };
+}
+
+/** Pushes, calling `disturb` until the run ends or has had enough. Returns the commits whose webhooks got a 2xx. */
+async function pushThrough(server, files, disturb) {
+  const accepted = [];
+  const announce = async (commit) => {
+    const isAccepted = (await server.announce(commit).catch(() => undefined))?.ok;
+    if (isAccepted) accepted.push(commit);
+    return isAccepted;
+  };
+  const commit = server.recipes.commit(files);
+  await server.until("the webhook to be accepted", () => announce(commit));
+  const hasEnded = async () =>
+    ![undefined, "running"].includes((await server.items(`/runs?commit=${commit}`))[0]?.state);
+  for (let faults = 0; disturb && faults < MOST_FAULTS_PER_PUSH && !(await hasEnded()); faults++) {
+    await disturb(() => announce(server.recipes.commit({})));
+  }
+  // The last webhook of a burst may have met the full disk.
+  const last = server.recipes.git("rev-parse", "HEAD");
+  await server.until("the webhook to be accepted", () => announce(last));
+  await server.ended(await server.runOf(last));
+  return accepted;
+}
+
+/** One life of a server on a small disk. Returns its final packages. */
+async function round(keyFile, tally, disturb) {
+  const server = new TestServer({ settings: { "retry-delay": "2s", "worker-timeout": "5s" } });
+  mkdirSync(server.data);
+  execFileSync("mount", ["-t", "tmpfs", "-o", "size=64m", "tmpfs", server.data]);
+  try {
+    mkdirSync(dirname(signingKeyPath(server.data)), { recursive: true });
+    copyFileSync(keyFile, signingKeyPath(server.data));
+    await server.start();
+    await server.ended(await server.runOf(server.recipes.git("rev-parse", "HEAD")));
+    const stopReading = readIndexContinually(server, await server.text("/repo/key.pub"), tally);
+    for (const files of PUSHES) {
+      for (const commit of await pushThrough(
+        server,
+        files,
+        disturb && ((announce) => disturb(server, announce)),
+      )) {
+        const run = await server.ended(await server.runOf(commit));
+        expect(run.state, `${run.reason}\n${server.log.slice(-3000)}`).toBe("passed");
+        tally["deliveries answered 2xx"]++;
+      }
+    }
+    await stopReading();
+    const { packages } = await server.index();
+    await server.until("a worker", async () => (await server.items("/workers")).length > 0);
+    expect((await server.stop()).exitCode).toBe(0);
+    await server.until("every process to end", () => processesWith(server.folder).length === 0);
+    expect(readdirSync(join(server.data, "worker/jobs"))).toEqual([]);
+    return packages;
+  } finally {
+    await server.stop();
+    execFileSync("umount", ["--lazy", server.data]);
+    await server.remove();
+  }
+}
+
+test(`nothing is lost and nothing broken is published through ${LEAST_FAULTS} faults`, async () => {
+  const keyFile = join(scratch(), "key.sec");
+  await loadOrCreateKey(keyFile);
+  const kinds = Object.keys(FAULTS);
+  const tally = Object.fromEntries(
+    ["rounds", "index reads", "deliveries answered 2xx", ...kinds].map((name) => [name, 0]),
+  );
+  const undisturbed = await round(keyFile, tally);
+  expect(undisturbed.map(({ file }) => file)).toContain("app0-1.0-r0.1.pkg");
+
+  // Every kind comes once in each shuffled hand, so that a short run meets them all.
+  const hands = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), LEAST_FAULTS).flat();
+  const moments = fc.sample(fc.noBias(fc.integer({ min: 50, max: 2000 })), LEAST_FAULTS * 20);
+  const disturb = async (server, announce) => {
+    const kind = hands.shift();
+    await sleep(moments.shift());
+    const pause = () => Promise.all([announce(), sleep(moments.shift())]);
+    if (kind !== "disk filled") await announce();
+    if (await FAULTS[kind](server, pause)) tally[kind]++;
+  };
+  while (kinds.reduce((sum, kind) => sum + tally[kind], 0) < LEAST_FAULTS) {
+    expect(await round(keyFile, tally, disturb)).toEqual(undisturbed);
+    tally.rounds++;
+  }
+  console.log(tally);
+}, 3_600_000);

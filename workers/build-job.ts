@@ -1,0 +1,111 @@
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { runBuild } from "../src/build/build.ts";
+import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
+import type { BuildOrder, BuildResult } from "../src/queue/protocol.ts";
+import type { BuildTicket } from "../src/queue/queues.ts";
+import { messageOf } from "../src/system/errors.ts";
+import { fetchRecipe, type JobContext } from "./context.ts";
+import { LogShipper } from "./log-shipper.ts";
+import { Refused } from "./server-client.ts";
+
+const ATTEMPT_IS_OVER = 409;
+
+export function attemptPath({ build, attempt }: BuildTicket): string {
+  return `/builds/${build}/attempts/${attempt}`;
+}
+
+/** Runs a claimed attempt and reports it. Ends quietly if the signal or the server calls the attempt off. */
+export async function runBuildJob(
+  context: JobContext,
+  ticket: BuildTicket,
+  order: BuildOrder,
+  signal: AbortSignal,
+): Promise<void> {
+  const { client, workspace, log } = context;
+  const path = attemptPath(ticket);
+  const isCalledOff = (error: unknown) =>
+    signal.aborted || (error instanceof Refused && error.status === ATTEMPT_IS_OVER);
+  try {
+    const result = await workspace
+      .withFolder(`build-${ticket.build}-${ticket.attempt}`, (folder) =>
+        buildAndUpload(context, path, order, folder, signal),
+      )
+      .catch((error) => {
+        if (isCalledOff(error)) throw error;
+        return workerFault(error);
+      });
+    const report = (body: BuildResult) =>
+      client.patiently(() => client.json(`${path}/result`, body, signal), signal);
+    await report(result).catch((error) => {
+      if (isCalledOff(error)) throw error;
+      return report(workerFault(error));
+    });
+  } catch (error) {
+    if (isCalledOff(error)) log.info(ticket, "The attempt was called off.");
+    else log.error(ticket, `The result could not be reported: ${messageOf(error)}`);
+  }
+}
+
+async function buildAndUpload(
+  context: JobContext,
+  path: string,
+  order: BuildOrder,
+  folder: string,
+  signal: AbortSignal,
+): Promise<BuildResult> {
+  const { client, workspace, sandbox } = context;
+  const upload = (name: string, content: Uint8Array | string) =>
+    client.patiently(() => client.upload(`${path}/${name}`, content, signal), signal);
+
+  const recipe = await fetchRecipe(context, order, folder, signal);
+  const workFolder = join(folder, "work");
+  await mkdir(workFolder);
+  const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
+  const { tapPath, testsPath, packages, ...outcome } = await runBuild({
+    ...recipe,
+    settings: order.settings,
+    sandbox,
+    available: availablePackages(context, order, folder, signal),
+    rememberedHashes: order.rememberedHashes,
+    workFolder,
+    sourceCache: workspace.sourceCache,
+    packageCache: workspace.packageCache,
+    log: (chunk) => shipper.write(chunk),
+    signal,
+  }).finally(() => shipper.close());
+
+  await upload("tap", tapPath);
+  await upload("tests", testsPath);
+  for (const { archivePath } of packages) await upload("archive", archivePath);
+  return { ...outcome, packages: packages.map(({ meta }) => meta) };
+}
+
+function availablePackages(
+  { client }: JobContext,
+  order: BuildOrder,
+  folder: string,
+  signal: AbortSignal,
+): AvailablePackage[] {
+  return order.available.map((meta) => ({
+    meta,
+    async fetchArchive() {
+      const hash = meta.archiveSha256;
+      const destination = join(folder, `${hash}.tar.xz`);
+      await client.patiently(() => client.download(`/archives/${hash}`, destination, hash, signal), signal);
+      return destination;
+    },
+  }));
+}
+
+function workerFault(error: unknown): BuildResult {
+  return {
+    state: "error",
+    reason: `The worker could not do the build: ${messageOf(error).replace(/\.$/, "")}.`,
+    phases: [],
+    tests: { pass: 0, fail: 0, skip: 0, todo: 0 },
+    packages: [],
+    linkage: NO_LINKAGE,
+    sourceHashes: {},
+  };
+}

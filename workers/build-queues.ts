@@ -1,0 +1,56 @@
+import { randomUUID } from "node:crypto";
+import { Worker } from "bullmq";
+import type { Redis } from "ioredis";
+import { type BuildTicket, buildQueueName, buildTicketSchema, wakeChannel } from "../src/queue/queues.ts";
+
+/** In case a wake-up call was missed while Redis was away. */
+const LOOK_EVERY_MS = 1000;
+/** A ticket is held only for the moment of taking it, so a worker that dies just then delays it little. */
+const LOCK_MS = 3000;
+
+/**
+ * The build queues of a worker's architectures. Jobs are taken by hand, one for each free slot: a BullMQ processor
+ * per queue could not share one limit between them without holding jobs that other workers could run.
+ */
+export class BuildQueues {
+  readonly #workers: Worker[];
+  readonly #subscriber: Redis;
+  readonly #timer: NodeJS.Timeout;
+
+  constructor(redis: Redis, prefix: string, architectures: string[], onMaybeWork: () => void) {
+    this.#workers = architectures.map((arch) => {
+      const worker = new Worker(buildQueueName(arch), null, {
+        connection: redis,
+        prefix,
+        lockDuration: LOCK_MS,
+        stalledInterval: LOCK_MS,
+      });
+      worker.on("error", () => {}); // The connection reports outages.
+      worker.startStalledCheckTimer().catch(() => {});
+      return worker;
+    });
+    this.#subscriber = redis.duplicate();
+    this.#subscriber.on("error", () => {}).on("message", onMaybeWork);
+    this.#subscriber.subscribe(wakeChannel(prefix)).then(onMaybeWork, () => {});
+    this.#timer = setInterval(onMaybeWork, LOOK_EVERY_MS);
+  }
+
+  /** The next ticket, from each architecture in turn. From here on the server's lease guards the build. */
+  async take(): Promise<BuildTicket | undefined> {
+    for (const worker of [...this.#workers]) {
+      this.#workers.push(...this.#workers.splice(0, 1));
+      const token = randomUUID();
+      const job = await worker.getNextJob(token, { block: false });
+      if (!job) continue;
+      await job.moveToCompleted(null, token, false);
+      return buildTicketSchema.parse(job.data);
+    }
+    return undefined;
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#subscriber.disconnect();
+    await Promise.allSettled(this.#workers.map((worker) => worker.close(true)));
+  }
+}

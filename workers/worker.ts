@@ -1,0 +1,154 @@
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Worker as QueueWorker } from "bullmq";
+import type { Secret } from "../src/config/secret.ts";
+import { connectRedis } from "../src/queue/connection.ts";
+import type { BuildOrder, Heartbeat, HeartbeatAnswer } from "../src/queue/protocol.ts";
+import { type BuildTicket, WATCH_QUEUE, watchTicketSchema } from "../src/queue/queues.ts";
+import { Chore } from "../src/system/chore.ts";
+import { messageOf, UserError } from "../src/system/errors.ts";
+import { attemptPath, runBuildJob } from "./build-job.ts";
+import { BuildQueues } from "./build-queues.ts";
+import type { JobContext } from "./context.ts";
+import { Refused } from "./server-client.ts";
+import { runWatchJob } from "./watch-job.ts";
+
+export interface WorkerOptions extends JobContext {
+  identity: Pick<Heartbeat, "id" | "name" | "architectures" | "slots">;
+  redisAddress: Secret;
+  /** Take no more work, and end once the running builds have. */
+  drain: AbortSignal;
+  /** End the running builds too. The server gives them to another worker. */
+  halt: AbortSignal;
+}
+
+interface Running {
+  ticket: BuildTicket;
+  controller: AbortController;
+  done: Promise<void>;
+}
+
+/** Watches wait on the network, and take no build's slot. */
+const WATCHES_AT_ONCE = 8;
+const WATCH_LOCK_MS = 5000;
+const REQUEST_TIMEOUT_MS = 10_000;
+const FAREWELL_TIMEOUT_MS = 2000;
+
+/** Takes tickets from Redis, and everything else from the server. */
+export class Worker {
+  readonly #options: WorkerOptions;
+  readonly #running = new Map<string, Running>();
+  /** Either of `drain` and `halt`. */
+  readonly #leaving: AbortSignal;
+
+  constructor(options: WorkerOptions) {
+    this.#options = options;
+    this.#leaving = AbortSignal.any([options.drain, options.halt]);
+  }
+
+  async run(): Promise<void> {
+    const { identity, redisAddress, log, halt } = this.#options;
+    const greeting = await this.#greet();
+    if (!greeting) return;
+    const { queuePrefix: prefix, intervalMs } = greeting;
+    log.info(identity, "The worker is ready.");
+
+    const heartbeat = this.#startHeartbeat(intervalMs);
+    const redis = connectRedis(redisAddress, { maxRetriesPerRequest: null }, log);
+    const onError = (error: unknown) => log.warn(`Could not take a build: ${messageOf(error)}`);
+    const taking: Chore = new Chore(() => this.#fillSlots(queues, taking), { onError });
+    const queues: BuildQueues = new BuildQueues(redis, prefix, identity.architectures, () =>
+      taking.request(),
+    );
+    const watches = new QueueWorker(
+      WATCH_QUEUE,
+      (job) => runWatchJob(this.#options, watchTicketSchema.parse(job.data), this.#leaving),
+      {
+        ...{
+          connection: redis,
+          prefix,
+          concurrency: WATCHES_AT_ONCE,
+          lockDuration: WATCH_LOCK_MS,
+          stalledInterval: WATCH_LOCK_MS,
+        },
+      },
+    );
+    watches.on("error", () => {}); // The connection reports outages.
+
+    if (!this.#leaving.aborted) await once(this.#leaving, "abort");
+    if (!halt.aborted) log.info({ builds: this.#running.size }, "Draining: signal again to stop at once.");
+    heartbeat.request();
+    // With Redis away these never finish, and nothing of value waits on them.
+    const closing = Promise.allSettled([taking.stop(), queues.close(), watches.close()]);
+    await Promise.race([closing, sleep(FAREWELL_TIMEOUT_MS, undefined, { ref: false })]);
+    redis.disconnect();
+    while (this.#running.size > 0)
+      await Promise.all([...this.#running.values()].map((running) => running.done));
+    await heartbeat.stop();
+    await this.#beat("gone", AbortSignal.timeout(FAREWELL_TIMEOUT_MS)).catch(() => {});
+  }
+
+  async #greet(): Promise<HeartbeatAnswer | undefined> {
+    const signal = this.#leaving;
+    try {
+      return await this.#options.client.patiently(() => this.#beat("working", signal), signal);
+    } catch (error) {
+      if (signal.aborted) return undefined;
+      if (!(error instanceof Refused)) throw error;
+      throw new UserError(
+        `The server refused this worker (${error.message}). Check --server, and that WEBHOOKSD_WORKER_TOKEN is its worker-token.`,
+      );
+    }
+  }
+
+  #startHeartbeat(everyMs: number): Chore {
+    const { log } = this.#options;
+    let isCutOff = false;
+    const beat = async () => {
+      const { stop } = await this.#beat(
+        this.#leaving.aborted ? "draining" : "working",
+        AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+      );
+      isCutOff = false;
+      for (const ticket of stop) this.#running.get(attemptPath(ticket))?.controller.abort();
+    };
+    const onError = (error: unknown) => {
+      if (!isCutOff) log.warn(`The server cannot be reached (${messageOf(error)}); builds go on meanwhile.`);
+      isCutOff = true;
+    };
+    const heartbeat = new Chore(beat, { everyMs, longestBackOffMs: everyMs, onError });
+    heartbeat.request();
+    return heartbeat;
+  }
+
+  #beat(state: Heartbeat["state"], signal: AbortSignal): Promise<HeartbeatAnswer> {
+    const running = [...this.#running.values()].map(({ ticket }) => ticket);
+    return this.#options.client.json("/heartbeat", { ...this.#options.identity, running, state }, signal);
+  }
+
+  async #fillSlots(queues: BuildQueues, taking: Chore): Promise<void> {
+    const { client, identity, halt } = this.#options;
+    while (this.#running.size < identity.slots && !this.#leaving.aborted) {
+      const ticket = await queues.take();
+      if (!ticket || this.#leaving.aborted) return;
+      const path = attemptPath(ticket);
+      const order = await client
+        .json<BuildOrder>(`${path}/claim`, identity, AbortSignal.timeout(REQUEST_TIMEOUT_MS))
+        .catch((error) => {
+          if (!(error instanceof Refused)) throw error;
+        });
+      if (!order) continue;
+      const controller = new AbortController();
+      const done = runBuildJob(
+        this.#options,
+        ticket,
+        order,
+        AbortSignal.any([controller.signal, halt]),
+      ).finally(() => {
+        this.#running.delete(path);
+        taking.request();
+      });
+      this.#running.set(path, { ticket, controller, done });
+    }
+  }
+}

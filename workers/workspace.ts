@@ -1,0 +1,53 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { removeUntrusted } from "../src/sandbox/untrusted.ts";
+import { tryLock } from "../src/system/lock.ts";
+
+const LOCK_SUFFIX = ".lock";
+
+/** A worker's disk: caches that workers on one host share, and a folder of its own for jobs. All of it can be lost. */
+export class Workspace {
+  readonly sourceCache: string;
+  readonly packageCache: string;
+  readonly #jobs: string;
+  readonly #own: string;
+  #unlock: (() => void) | undefined;
+
+  constructor(directory: string, sourceCache = join(directory, "sources")) {
+    this.sourceCache = sourceCache;
+    this.packageCache = join(directory, "packages");
+    this.#jobs = join(directory, "jobs");
+    this.#own = join(this.#jobs, randomUUID());
+  }
+
+  /** Also clears away what dead workers left: a folder whose lock is free has no owner. */
+  async open(): Promise<void> {
+    await mkdir(this.#jobs, { recursive: true, mode: 0o700 });
+    this.#unlock = tryLock(this.#own + LOCK_SUFFIX);
+    const owners = (await readdir(this.#jobs)).map((name) => join(this.#jobs, name.replace(LOCK_SUFFIX, "")));
+    for (const folder of new Set(owners)) {
+      const unlock = folder === this.#own ? undefined : tryLock(folder + LOCK_SUFFIX);
+      if (unlock) await remove(folder).finally(unlock);
+    }
+  }
+
+  async withFolder<Result>(label: string, work: (folder: string) => Promise<Result>): Promise<Result> {
+    await mkdir(this.#own, { recursive: true });
+    const folder = await mkdtemp(join(this.#own, `${label}-`));
+    try {
+      return await work(folder);
+    } finally {
+      await removeUntrusted(folder);
+    }
+  }
+
+  async close(): Promise<void> {
+    await remove(this.#own).finally(this.#unlock);
+  }
+}
+
+async function remove(folder: string): Promise<void> {
+  await removeUntrusted(folder);
+  await rm(folder + LOCK_SUFFIX, { force: true });
+}
