@@ -1,27 +1,15 @@
-import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { recipeContextFor } from "../config/build-settings.ts";
-import type { Recipe } from "../recipe/model.ts";
-import { readRecipe } from "../recipe/read.ts";
-import { openUntrusted } from "../sandbox/untrusted.ts";
-import { listInWords } from "../system/words.ts";
 import { BuildReport } from "../tap/build-report.ts";
 import { check } from "./check.ts";
-import { RecipeFault } from "./fault.ts";
-import { checkInstalledSize, Watchdog } from "./limits.ts";
-import {
-  archivePackages,
-  checkPackages,
-  type PackagingJob,
-  splitPackages,
-  stripFiles,
-} from "./packaging/index.ts";
+import { makePackages } from "./finish.ts";
+import { Watchdog } from "./limits.ts";
+import type { PackagingJob } from "./packaging/index.ts";
 import { Phases, verdictOf } from "./phases.ts";
-import { type PreparedSite, prepareSite } from "./site.ts";
+import { type Attempt, loadRecipe, openSite, prepare } from "./prepare.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches, unpackSources } from "./sources/unpack.ts";
-import { configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
+import { configure, NO_BUILD_SYSTEM, runPhase, type Site, treeFinder } from "./steps.ts";
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
 import { type Folders, makeFolders } from "./workspace.ts";
 
@@ -45,7 +33,7 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   };
   const report = new BuildReport(paths);
   const watchdog = new Watchdog(request);
-  const phases = new Phases({ report, signal: watchdog.signal, say: watchdog.say });
+  const phases = new Phases({ report, signal: watchdog.signal, say: watchdog.say, onPhase: request.onPhase });
   const sourceHashes = {};
   const product = await runPhases({ request, folders, watchdog, phases, sourceHashes })
     .catch((error): Product => {
@@ -58,68 +46,45 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   return { ...product, ...paths, phases: phases.results, tests: phases.tests, sourceHashes };
 }
 
-async function runPhases(build: Build): Promise<Product> {
-  const { request, folders, watchdog, phases } = build;
-  const { limits } = request.settings;
-  const jobs = availableParallelism();
-  const recipe = await phases.run("recipe", () => loadRecipe(build, jobs));
-  watchdog.startClock(recipe.timeoutMs ?? limits.timeoutMs);
+async function runPhases({ request, folders, watchdog, phases, sourceHashes }: Build): Promise<Product> {
+  const { log, say, signal } = watchdog;
+  const { settings } = request;
+  const attempt: Attempt = { ...request, folders, log, say, signal };
+  const prepared = await phases.run("prepare", async () => {
+    const recipe = await loadRecipe(attempt);
+    watchdog.startClock(recipe.timeoutMs ?? settings.limits.timeoutMs);
+    return prepare(attempt, recipe);
+  });
+  const { recipe, installed, toolchain } = prepared;
 
-  const { log, signal } = watchdog;
-  const job: SourceJob = {
-    ...request,
-    recipe,
-    limits,
-    fetchFolder: folders.fetched,
-    buildFolder: folders.build,
-    log,
-    signal,
-  };
+  const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
+  const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, signal };
   const { sources, hashes } = await phases.run("fetch", () => fetchSources(job));
-  Object.assign(build.sourceHashes, hashes);
-  const unpacked = await phases.run("unpack", () => unpackSources(job, sources));
+  Object.assign(sourceHashes, hashes);
+  const { site, sandbox, unpacked } = await phases.run("unpack", async () => {
+    const unpacked = await unpackSources(job, sources);
+    return { unpacked, ...(await openSite(attempt, prepared, unpacked)) };
+  });
   await phases.run("patch", async (phase) => {
     if ((await applyPatches(job, sources, unpacked.sourceFolder)) === 0) phase.skip("There are no patches.");
   });
 
-  const site = await phases.run("dependencies", () =>
-    prepareSite({ request, recipe, folders, watchdog, jobs, ...unpacked }),
-  );
   const testsClause = await buildAndInstall(phases, site);
-  const { waived, ...packaged } = await makePackages(phases, {
-    ...{
-      recipe,
-      settings: request.settings,
-      sandbox: site.sandbox,
-      sandboxKind: request.sandbox,
-      log,
-      signal,
-    },
+  const packaging: PackagingJob = {
+    ...{ recipe, settings, sandbox, sandboxKind: request.sandbox, installed, log, signal },
     stagingFolder: folders.staging,
     outputFolder: folders.packages,
-    stripTool: site.project.toolchain.commands.STRIP ?? "strip",
+    stripTool: toolchain.commands.STRIP ?? "strip",
     sourceDateEpoch: unpacked.sourceDateEpoch,
-    installed: site.installed,
     available: request.available.map(({ meta }) => meta),
-  });
-  const clauses = [testsClause, ...(recipe.strip ? [] : ["not stripped (strip: false)"]), ...waived];
-  return { state: "passed", reason: `Built; ${clauses.join("; ")}.`, ...packaged };
-}
-
-async function loadRecipe({ request, folders }: Build, jobs: number): Promise<Recipe> {
-  const file = await openUntrusted(request.recipeFolder, request.recipeFile);
-  if (!file) throw new RecipeFault(`${request.recipeFile} is not a regular file.`);
-  const bytes = await file.readFile().finally(() => file.close());
-  const stagingFolder = request.sandbox === "none" ? folders.staging : undefined;
-  return readRecipe(bytes, request.recipeFile, {
-    ...recipeContextFor(request.settings, jobs),
-    stagingFolder,
-  });
+  };
+  const { remarks, ...packaged } = await makePackages(packaging, phases);
+  return { state: "passed", reason: `Built; ${[testsClause, ...remarks].join("; ")}.`, ...packaged };
 }
 
 /** Returns what a passed build's reason says about its tests. */
-async function buildAndInstall(phases: Phases, site: PreparedSite): Promise<string> {
-  const { project, recipe, folders, settings } = site;
+async function buildAndInstall(phases: Phases, site: Site): Promise<string> {
+  const { project, recipe } = site;
   const hook = async (name: string): Promise<void> => {
     if (name in recipe.blocks) await phases.run(name, (phase) => runPhase(site, phase, name, async () => ""));
   };
@@ -138,29 +103,5 @@ async function buildAndInstall(phases: Phases, site: PreparedSite): Promise<stri
   await hook("pre-install");
   await automatic("install");
   await hook("post-install");
-  await phases.run("size", () => checkInstalledSize(folders.staging, settings.limits.treeBytes));
   return testsClause;
-}
-
-async function makePackages(
-  phases: Phases,
-  job: PackagingJob,
-): Promise<Pick<Product, "packages" | "linkage"> & { waived: string[] }> {
-  await phases.run("strip", async (phase) =>
-    job.recipe.strip ? stripFiles(job) : phase.skip("The recipe has strip: false."),
-  );
-  const split = await phases.run("split", () => splitPackages(job));
-  await phases.run("package checks", async (phase) => {
-    const points = await checkPackages(job, split);
-    phase.addPoints(points);
-    const failed = points.filter((point) => !point.ok && !point.todo && !point.skip);
-    for (const { name, diagnostics } of failed) job.log(`${name}: ${diagnostics}\n`);
-    if (failed.length === 0) return;
-    const finding = failed[0]?.diagnostics?.split("\n")[0];
-    throw new RecipeFault(
-      `The package checks found ${listInWords(failed.map(({ name }) => name))}: ${finding}`,
-    );
-  });
-  const waived = job.recipe.waivedChecks.map((name) => `the check ${name} is waived`);
-  return { ...(await phases.run("package", () => archivePackages(job, split))), waived };
 }

@@ -1,5 +1,4 @@
 import { describeBytes } from "../sandbox/limits.ts";
-import { walkUntrusted } from "../sandbox/untrusted.ts";
 import { RecipeFault } from "./fault.ts";
 import type { BuildRequest } from "./types.ts";
 
@@ -50,19 +49,6 @@ export class Watchdog {
     this.#request.log(`${this.#isMidLine ? "\n" : ""}${line}\n`);
     this.#isMidLine = false;
   };
-}
-
-/** The sandbox watches the disk fill. This also counts sparse files, and what was written between two looks. */
-export async function checkInstalledSize(stagingFolder: string, treeBytes: number): Promise<void> {
-  let bytes = 0;
-  for await (const { stats } of walkUntrusted(stagingFolder)) {
-    if (stats.isFile()) bytes += stats.size;
-    if (bytes > treeBytes) {
-      throw new RecipeFault(
-        `The installed files passed the limit of ${describeBytes(treeBytes)}: install less.`,
-      );
-    }
-  }
 }
 
 /** As a recipe would write it. */

@@ -18,6 +18,7 @@ export interface PhaseAudience {
   report: BuildReport;
   signal: AbortSignal;
   say(line: string): void;
+  onPhase?: ((name: string) => void) | undefined;
 }
 
 /** Runs phases, and tells the log, the TAP document and the outcome the same about each. */
@@ -32,7 +33,7 @@ export class Phases {
 
   /** A phase fails by throwing. */
   async run<T>(name: string, work: (phase: Phase) => Promise<T>): Promise<T> {
-    const { report, signal, say } = this.#audience;
+    const { report, signal, say, onPhase } = this.#audience;
     const started = performance.now();
     const elapsed = (): number => Math.round(performance.now() - started);
     const result: PhaseResult = { name, state: "passed", durationMs: 0 };
@@ -52,6 +53,7 @@ export class Phases {
       },
     };
     try {
+      onPhase?.(name);
       say(`==> ${name}`);
       signal.throwIfAborted();
       const value = await work(phase);

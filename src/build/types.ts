@@ -37,6 +37,7 @@ export interface BuildRequest {
   /** Changes what a reproducible build does not depend on. The tests run without it. */
   variation?: Variation;
   log(chunk: Uint8Array | string): void;
+  onPhase?(name: string): void;
   /** Is given a way to start the user's shell in the build's sandbox, for as long as the work folder exists. */
   onSandbox?(enter: () => Promise<void>): void;
   /** Aborting ends the build's processes; the build then rejects with the signal's reason. */

@@ -79,7 +79,7 @@ export async function planWorkspace(
   for (const prefix of architecture.root === undefined ? prefixes : []) {
     if (!isWithin(prefix, "/usr") && (await exists(prefix))) mounts.push({ source: prefix, target: prefix });
   }
-  const hidden = [request.workFolder, request.sourceCache, request.packageCache];
+  const hidden = [request.workFolder, request.sourceCache, request.packageCache, ...(request.hidden ?? [])];
   const isConfined = kind !== "none";
   return {
     search: {

@@ -9,6 +9,7 @@ type CommandModule = { register(program: Command): void };
 const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   show: () => import("./show.ts"),
   vercmp: () => import("./vercmp.ts"),
+  build: () => import("./build.ts"),
   package: () => import("./package.ts"),
   serve: () => import("./serve.ts"),
   status: () => import("./status.ts"),

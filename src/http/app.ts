@@ -1,5 +1,5 @@
 import fastifyStatic from "@fastify/static";
-import { type FastifyBaseLogger, fastify } from "fastify";
+import { type FastifyBaseLogger, fastify, LogController } from "fastify";
 import type { z } from "zod";
 import type { App, Routes, Services, ZodTypes } from "./app-types.ts";
 import { type Guard, requireToken } from "./auth.ts";
@@ -19,7 +19,7 @@ const IDLE_CONNECTION_MS = 120_000;
 export async function createApp(services: Services, log: FastifyBaseLogger): Promise<App> {
   const app = fastify({
     loggerInstance: log,
-    disableRequestLogging: true,
+    logController: new LogController({ disableRequestLogging: true }),
     connectionTimeout: IDLE_CONNECTION_MS,
     forceCloseConnections: true,
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 300 },
