@@ -9,23 +9,9 @@ export function register(program: Command): void {
 }
 
 async function serve(options: { config?: string }): Promise<void> {
-  const [{ loadConfig }, { secretsOf }, { startServer }, { createLogger }] = await Promise.all([
+  const [{ loadConfig }, server] = await Promise.all([
     import("../config/load.ts"),
-    import("../config/secrets-of.ts"),
-    import("../server/server.ts"),
-    import("../system/log.ts"),
+    import("../server/serve.ts"),
   ]);
-  const config = await loadConfig(options.config);
-  const log = await createLogger(config.logLevel, secretsOf(config));
-  const stopSignal = new Promise((resolve) => {
-    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, resolve);
-  });
-  const server = await startServer(config, log);
-  if (config.repositories.length === 0)
-    log.warn("The configuration has no %repository, so there is nothing to build.");
-  if (config.sandbox === "none")
-    log.warn("sandbox is none: recipes can read and change all that this user can.");
-  console.log(`Dashboard: ${config.publicUrl ?? server.url}`);
-  log.info(`Stopping on ${await stopSignal}.`);
-  await server.stop();
+  await server.serve(await loadConfig(options.config));
 }

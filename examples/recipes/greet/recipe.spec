@@ -1,0 +1,8 @@
+name: greet
+version: 1.2.0
+description: A library that words greetings
+sources: %{upstream}/%{name}-%{version}.tar.gz
+upstream: http://127.0.0.1:8081
+
+@watch
+	curl -fsS %{upstream}/ | sed -n 's/^%{name}-\(.*\)\.tar\.gz$/\1/p'

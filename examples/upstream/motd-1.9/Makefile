@@ -1,0 +1,4 @@
+all:
+
+install:
+	install -Dm644 motd $(DESTDIR)$(PREFIX)/share/motd/motd

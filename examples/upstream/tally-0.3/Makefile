@@ -1,0 +1,7 @@
+tally: tally.c
+
+check: tally
+	@sh tests.sh
+
+install: tally
+	install -D tally $(DESTDIR)$(PREFIX)/bin/tally

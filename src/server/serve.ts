@@ -1,0 +1,26 @@
+import type { Config } from "../config/load.ts";
+import { secretsOf } from "../config/secrets-of.ts";
+import { createLogger } from "../system/log.ts";
+import { startServer } from "./server.ts";
+
+/** Runs the server until a signal asks it to stop. */
+export async function serve(config: Config, onListening?: (url: string) => Promise<void>): Promise<void> {
+  const log = await createLogger(config.logLevel, secretsOf(config));
+  const stopSignal = new Promise((resolve) => {
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, resolve);
+  });
+  const server = await startServer(config, log);
+  try {
+    if (config.repositories.length === 0)
+      log.warn("The configuration has no %repository, so there is nothing to build.");
+    if (config.sandbox === "none")
+      log.warn("sandbox is none: recipes can read and change all that this user can.");
+    if (config.packageManagers.some((name) => name !== "package"))
+      log.warn("Only .pkg files are published: package-manager's deb and apk have no effect.");
+    console.log(`Dashboard: ${config.publicUrl ?? server.url}`);
+    await onListening?.(server.url);
+    log.info(`Stopping on ${await stopSignal}.`);
+  } finally {
+    await server.stop();
+  }
+}
