@@ -120,7 +120,11 @@ test("a static or header-only library rebuilds its users; a new build tool rebui
       dependencies: "",
       "build-dependencies": "archive, maker",
     }),
-    ...program("included", { expression: "inlined_answer()", uses: ["inlined"], links: [] }),
+    ...program("included", {
+      expression: 'printf("# %d\\n", inlined_answer())',
+      uses: ["inlined"],
+      links: [],
+    }),
   });
   expect(first.state, first.reason).toBe("passed");
 
