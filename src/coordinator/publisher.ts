@@ -58,6 +58,7 @@ export class Publisher {
 
     const packages: IndexEntry[] = [];
     for (const artifact of artifacts.values()) packages.push(...(await this.#entriesOf(shelf, artifact)));
+    packages.sort((a, b) => (a.name < b.name ? -1 : 1));
     const [gap] = checkIndex(packages);
     if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
 
