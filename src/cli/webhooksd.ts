@@ -9,6 +9,8 @@ type CommandModule = { register(program: Command): void };
 const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   show: () => import("./show.ts"),
   vercmp: () => import("./vercmp.ts"),
+  lint: () => import("./lint.ts"),
+  doctor: () => import("./doctor.ts"),
   build: () => import("./build.ts"),
   package: () => import("./package.ts"),
   serve: () => import("./serve.ts"),

@@ -17,7 +17,7 @@ export interface Snapshot {
   subject: string;
   graphs: Map<string, WantedGraph>;
   /** Those that could be read, for whichever architecture. */
-  recipes: WatchedRecipe[];
+  recipes: (WatchedRecipe & { release: string })[];
   unreadableFiles: Set<string>;
 }
 

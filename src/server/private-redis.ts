@@ -32,7 +32,7 @@ export async function startPrivateRedis(
   folder: string,
   log: Logger,
 ): Promise<Supervised & { address: Secret }> {
-  const program = await findProgram();
+  const program = await findRedisProgram();
   await mkdir(folder, { recursive: true, mode: 0o700 });
   // Through an open descriptor, a folder has a short path however deep it lies.
   const handle = await open(folder, "r");
@@ -66,7 +66,7 @@ export async function startPrivateRedis(
   return { address: new Secret(path), stop };
 }
 
-async function findProgram(): Promise<string> {
+export async function findRedisProgram(): Promise<string> {
   for (const program of PROGRAMS)
     if (!(await execa(program, ["--version"], { reject: false })).failed) return program;
   throw new UserError(`Neither ${PROGRAMS.join(" nor ")} is installed. Install one, or set redis-url.`);
