@@ -117,29 +117,8 @@ export class RecipeReader {
       if (typeof parsed === "string") return parsed;
       return orComplaint((): Resolved => {
         const recipe = resolveRecipe(parsed, recipeContextFor(settings));
-        const {
-          name,
-          version,
-          release,
-          description,
-          maintainer,
-          dependencies,
-          buildDependencies,
-          provides,
-          splits,
-        } = recipe;
         return {
-          ...{
-            name,
-            version,
-            release,
-            description,
-            maintainer,
-            dependencies,
-            buildDependencies,
-            provides,
-            splits,
-          },
+          ...recipe,
           file: path,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,

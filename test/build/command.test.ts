@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { symlinkSync } from "node:fs";
+import { readdirSync, symlinkSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -133,4 +133,34 @@ test("--reproduce passes a steady recipe and names the file that holds a random 
     steady: { state: "passed" },
     random: failing(/share\/dice/),
   });
+});
+
+test("past a limit the build ends with a message that names it, and a hostile archive touches nothing", async () => {
+  const outside = scratch();
+  const staged = scratch({ "top/escaped": "x" });
+  const hostile = execFileSync(
+    "bsdtar",
+    ["cf", "-", "-P", "-s", `|^top|${"../".repeat(20)}${outside.slice(1)}|`, "top/escaped"],
+    { cwd: staged },
+  );
+  const folder = scratch({
+    conf: "architectures: x86_64\nmax-log-size: 1MiB\nmax-tree-size: 16MiB\nmax-processes: 40\n",
+    ...inFolder({
+      ...recipe("chatty", { blocks: { build: "yes" } }),
+      ...recipe("huge", {
+        blocks: {
+          install: 'mkdir -p "$PKG$PREFIX"\nfor n in 1 2 3; do truncate -s 8M "$PKG$PREFIX/$n"; done',
+        },
+      }),
+      ...recipe("crowd", { blocks: { build: "for n in $(seq 50); do sleep 600 & done; wait" } }),
+      ...recipe("hostile", { files: { "p.tar": hostile } }),
+    }),
+  });
+  expect(await build(folder, "--config", join(folder, "conf"))).toMatchObject({
+    chatty: failing(/limit of 1 MiB for its log/),
+    huge: failing(/limit of 16 MiB/),
+    crowd: failing(/40 processes/),
+    hostile: failing(/p\.tar cannot be unpacked/),
+  });
+  expect(readdirSync(outside)).toEqual([]);
 });
