@@ -5,6 +5,8 @@ import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
 import { MESON_CROSS_FILE, mesonCrossFile } from "./systems/meson.ts";
 import { COMPILER_NAME, programOf, type Toolchain } from "./toolchain.ts";
 
+const THIRTY_TWO_BITS = /^(arm(?!64)\w*|i\d86|mips(el)?|powerpc|riscv32)-/;
+
 /** Paths are as commands see them. */
 export interface ToolPlan {
   toolchain: Toolchain;
@@ -40,8 +42,10 @@ function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {
 /** Many Makefiles set their own CFLAGS and LDFLAGS, and cross compilers ignore LIBRARY_PATH. */
 function compilerScript(compiler: string, plan: ToolPlan): string {
   const pathMap = plan.toolchain.mapsPaths ? [`-ffile-prefix-map=${plan.buildFolder}=.`] : [];
+  // Without it, readdir fails in a 32-bit program under qemu, and a test runner that lists a folder finds no tests.
+  const largeFiles = THIRTY_TWO_BITS.test(plan.toolchain.triplet) ? ["-D_FILE_OFFSET_BITS=64"] : [];
   const words = (list: string[]): string => list.map(quote).join(" ");
-  const compile = `exec ${words([compiler, ...pathMap])} "$@" ${words(plan.includeFlags)}`;
+  const compile = `exec ${words([compiler, ...pathMap, ...largeFiles])} "$@" ${words(plan.includeFlags)}`;
   const link = `${compile} ${words(plan.libraryFlags)}`;
   return `unset LD_RUN_PATH
 input= static=

@@ -29,7 +29,10 @@ const inFolder = (files) =>
 const failing = (words) => ({ state: "failed", reason: expect.stringMatching(words) });
 
 test("three-line recipes are cross-built and tested with each build system", async () => {
-  const main = { "main.c": "int main(void) { return sizeof(long) != 4; }\n" };
+  const main = {
+    "main.c":
+      "#include <dirent.h>\nint main(void) { return sizeof(long) != 4 || sizeof readdir(0)->d_off != 8; }\n",
+  };
   const projects = {
     plain: {
       Makefile:
