@@ -14,6 +14,7 @@ import { openSandbox } from "../sandbox/open.ts";
 import { removeUntrusted } from "../sandbox/untrusted.ts";
 import { findRedisProgram } from "../server/private-redis.ts";
 import { messageOf } from "../system/errors.ts";
+import { checkForgeApi } from "./forge-api.ts";
 
 export interface Check {
   name: string;
@@ -57,8 +58,14 @@ export function checksFor(config: Config): Check[] {
     { name: "redis", run: () => checkRedis(config) },
     ...config.repositories.map((repository) => ({
       name: `repository ${repository.name}`,
-      run: () => checkForge(repository),
+      run: () => checkGitAccess(repository),
     })),
+    ...config.repositories
+      .filter(({ token, apiUrl }) => token ?? apiUrl)
+      .map((repository) => ({
+        name: `forge of ${repository.name}`,
+        run: () => checkForgeApi(repository, AbortSignal.timeout(TIMEOUT_MS)),
+      })),
   ];
 }
 
@@ -131,7 +138,7 @@ async function checkRedis({ redisUrl }: Config): Promise<string> {
   }
 }
 
-async function checkForge({ url, displayUrl, branch }: RepositoryConfig): Promise<string> {
+async function checkGitAccess({ url, displayUrl, branch }: RepositoryConfig): Promise<string> {
   const remote = remoteFor(url);
   const options = { settings: remote.settings, signal: AbortSignal.timeout(TIMEOUT_MS) };
   const listing = await git(

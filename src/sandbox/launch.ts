@@ -37,7 +37,8 @@ export async function launch(
   const exceededLive = await watched;
   command.signal?.removeEventListener("abort", abort);
   if (faults.length > 0) throw faults[0];
-  const exceededLimit = exceededLive ?? (exitCode === 0 ? undefined : await exceededTreeLimit(spec));
+  const exceededLimit =
+    exceededLive ?? (exitCode === 0 ? undefined : await exceededTreeLimit(spec, exitCode));
   return exceededLimit === undefined ? { exitCode } : { exitCode: exitCode || 1, exceededLimit };
 }
 

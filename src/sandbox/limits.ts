@@ -1,4 +1,5 @@
 import { readFile, statfs } from "node:fs/promises";
+import { constants } from "node:os";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { execa } from "execa";
@@ -97,12 +98,12 @@ async function diskWatcher(spec: SandboxSpec): Promise<() => Promise<string | un
   };
 }
 
-/** After a failure: the kernel's refusal of too large a file reaches us only as some exit status of make. */
-export async function exceededTreeLimit(spec: SandboxSpec): Promise<string | undefined> {
+/** After a failure: the kernel's refusal of too large a file may reach us only as some exit status of make. */
+export async function exceededTreeLimit(spec: SandboxSpec, exitCode: number): Promise<string | undefined> {
+  const { treeBytes } = spec.limits;
   const sizes = await Promise.all(writableFolders(spec).map(sizeOf));
-  return sizes.some((size) => size > spec.limits.treeBytes)
-    ? describeTreeLimit(spec.limits.treeBytes)
-    : undefined;
+  const isPast = exitCode === 128 + constants.signals.SIGXFSZ || sizes.some((size) => size > treeBytes);
+  return isPast ? describeTreeLimit(treeBytes) : undefined;
 }
 
 function describeTreeLimit(bytes: number): string {

@@ -10,9 +10,15 @@ import type { SourceJob } from "./job.ts";
 
 export const CHECKOUT_ARCHIVE = "source.tar";
 
-const SCRIPT = `git init --quiet --bare repository
-git -C repository fetch --quiet --depth 1 -- "$1" "$2" || git -C repository fetch --quiet -- "$1" "$2"
-git -C repository archive --format=tar --prefix="$3/" 'FETCH_HEAD^{commit}' >${CHECKOUT_ARCHIVE}`;
+// The tar depends on the commit alone: it has no top folder, and no attribute drops a file or fills one in.
+const SCRIPT = `git init --quiet --bare --template= repository
+cd repository
+mkdir info
+echo '* -export-ignore -export-subst' >info/attributes
+git config http.lowSpeedLimit 1
+git config http.lowSpeedTime 60
+git fetch --quiet --depth 1 -- "$1" "$2" || git fetch --quiet -- "$1" "$2"
+git archive --format=tar 'FETCH_HEAD^{commit}' >../${CHECKOUT_ARCHIVE}`;
 
 /** Fetches `git+URL#tag` in a sandbox. Returns the untrusted folder that holds it as CHECKOUT_ARCHIVE. */
 export async function checkOut(
@@ -28,7 +34,7 @@ export async function checkOut(
     environment: { ...proxyEnvironment(), GIT_TERMINAL_PROMPT: "0", LC_ALL: "C" },
     limits: { ...limits, treeBytes: limits.downloadBytes },
   });
-  const argv = ["sh", "-ec", SCRIPT, "sh", url, ref, source.file];
+  const argv = ["sh", "-ec", SCRIPT, "sh", url, ref];
   const { exitCode, exceededLimit, said } = await runCapturing(sandbox, {
     argv,
     cwd: sandbox.pathOf("/checkout"),

@@ -1,15 +1,16 @@
-import { createReadStream } from "node:fs";
-import { copyFile, open, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Source } from "../../recipe/model.ts";
 import { openUntrusted } from "../../sandbox/untrusted.ts";
 import { withoutCredentials } from "../../spec/urls.ts";
-import { exists, writeFileAtomically } from "../../system/files.ts";
 import { sha256OfFile } from "../../system/hash.ts";
 import { RecipeFault } from "../fault.ts";
+import { addToCache, takeFromCache } from "./cache.ts";
 import { CHECKOUT_ARCHIVE, checkOut } from "./checkout.ts";
+import { refuseImpostor } from "./content.ts";
 import { download } from "./download.ts";
-import { type FetchedSource, isArchive, isPatch, type SourceJob } from "./job.ts";
+import type { FetchedSource, SourceJob } from "./job.ts";
+import { withRetries } from "./retry.ts";
 
 export interface Fetched {
   sources: FetchedSource[];
@@ -33,19 +34,18 @@ async function fetchOne(source: Source, path: string, job: SourceJob): Promise<s
   const shown = withoutCredentials(source.url);
   const remembered = isRemote ? job.rememberedHashes[source.url] : undefined;
   const expected = source.sha256 === "skip" ? undefined : (source.sha256 ?? remembered);
-  if (isRemote && expected && (await takeFromCache(job.sourceCache, expected, path))) {
+  if (isRemote && expected && (await takeFromCache(job, source, expected, path))) {
     job.log(`${source.file} is in the cache.\n`);
     return expected;
   }
 
   job.log(`Getting ${shown}\n`);
-  if (source.kind === "download") await download(source.url, path, job);
-  else if (source.kind === "git") await copyUntrusted(await checkOut(source, job), CHECKOUT_ARCHIVE, path);
+  if (source.kind === "download") await withRetries(job, () => download(source, path, job));
+  else if (source.kind === "git")
+    await copyUntrusted(await withRetries(job, () => checkOut(source, job)), CHECKOUT_ARCHIVE, path);
   else await copyUntrusted(job.recipeFolder, source.url, path);
 
-  if ((isArchive(source) || isPatch(source)) && (await isWebPage(path))) {
-    throw new RecipeFault(`${shown} is an HTML page, not ${source.file}: use the URL of the file itself.`);
-  }
+  await refuseImpostor(source, path);
   const hash = await sha256OfFile(path);
   if (expected && hash !== expected) {
     const origin = source.sha256 ? "the recipe's sha256 is" : "its first download had";
@@ -53,16 +53,8 @@ async function fetchOne(source: Source, path: string, job: SourceJob): Promise<s
       `${shown} has the SHA-256 ${hash}, but ${origin} ${expected}: if the change is sound, give the new sha256 in the recipe.`,
     );
   }
-  if (isRemote && source.sha256 !== "skip")
-    await writeFileAtomically(join(job.sourceCache, hash), createReadStream(path));
+  if (isRemote && source.sha256 !== "skip") await addToCache(job, source, hash, path);
   return hash;
-}
-
-/** A damaged copy is passed over, and the download replaces it. */
-async function takeFromCache(cache: string, hash: string, path: string): Promise<boolean> {
-  if (!(await exists(join(cache, hash)))) return false;
-  await copyFile(join(cache, hash), path);
-  return (await sha256OfFile(path)) === hash;
 }
 
 async function copyUntrusted(folder: string, name: string, path: string): Promise<void> {
@@ -71,10 +63,4 @@ async function copyUntrusted(folder: string, name: string, path: string): Promis
     throw new RecipeFault(`${name} is not a regular file beside the recipe: add it, or correct sources.`);
   const isExecutable = ((await file.stat()).mode & 0o100) !== 0;
   await writeFile(path, file.createReadStream(), { mode: isExecutable ? 0o755 : 0o644 });
-}
-
-async function isWebPage(path: string): Promise<boolean> {
-  const file = await open(path);
-  const { buffer } = await file.read(Buffer.alloc(256)).finally(() => file.close());
-  return /^\s*<(!doctype html|html|head|body)\b/i.test(buffer.toString());
 }

@@ -1,10 +1,11 @@
-import { readdir } from "node:fs/promises";
-import { posix } from "node:path";
+import { mkdir } from "node:fs/promises";
+import { join, posix } from "node:path";
 import { BUILD_FOLDER } from "../../recipe/model.ts";
 import { lastLines, runCapturing } from "../../sandbox/capture.ts";
 import { openSandbox } from "../../sandbox/open.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
 import { walkUntrusted } from "../../sandbox/untrusted.ts";
+import { hasCode } from "../../system/errors.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { type FetchedSource, isArchive, isPatch, type SourceJob } from "./job.ts";
 
@@ -17,29 +18,21 @@ export interface Unpacked {
 /** For sources without an archive, whose files carry only the time of their checkout. Zip files start in 1980. */
 const FIXED_EPOCH = Date.UTC(2000, 0, 1) / 1000;
 const FETCHED_FOLDER = "/fetched";
+/** One of these at the top shows that an archive has no top folder. */
+const BUILD_FILE = /^(configure(\.ac)?|CMakeLists\.txt|meson\.build|project\.zsh|(GNUm|m|M)akefile)$/;
 
 /** Archives are unpacked into the build folder, and all other files are copied to it. */
 export async function unpackSources(job: SourceJob, sources: FetchedSource[]): Promise<Unpacked> {
-  const { buildFolder: destination, sandbox: kind, limits, signal } = job;
-  for (const { path: archive } of sources.filter(isArchive)) {
-    await unpackArchive({
-      archive,
-      destination,
-      kind,
-      maxBytes: limits.treeBytes,
-      keepModes: false,
-      signal,
-    }).catch((error) => {
-      throw error instanceof ArchiveRefused ? new RecipeFault(error.message) : error;
-    });
-  }
+  for (const source of sources.filter(isArchive)) await unpack(job, source);
   const folders = new Set<string>();
   let newest = FIXED_EPOCH;
-  for await (const { path, stats } of walkUntrusted(destination)) {
+  let isFlat = false;
+  for await (const { path, stats } of walkUntrusted(job.buildFolder)) {
     if (stats.isDirectory()) folders.add(path);
+    else isFlat ||= BUILD_FILE.test(path);
     if (stats.isFile()) newest = Math.max(newest, Math.floor(stats.mtimeMs / 1000));
   }
-  const sourceFolder = await findSourceFolder(job, folders);
+  const sourceFolder = findSourceFolder(job, folders, isFlat);
 
   const others = sources.filter((source) => !isArchive(source)).map(({ file }) => file);
   if (others.length > 0) {
@@ -50,7 +43,30 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
   return { sourceFolder, sourceDateEpoch: newest };
 }
 
-async function findSourceFolder({ recipe, buildFolder }: SourceJob, folders: Set<string>): Promise<string> {
+async function unpack(
+  { buildFolder, sandbox: kind, limits, signal }: SourceJob,
+  source: FetchedSource,
+): Promise<void> {
+  const destination = source.kind === "git" ? join(buildFolder, source.file) : buildFolder;
+  try {
+    // This fails on a link too, which an earlier archive may have put there.
+    if (source.kind === "git") await mkdir(destination);
+    await unpackArchive({
+      archive: source.path,
+      destination,
+      kind,
+      maxBytes: limits.treeBytes,
+      keepModes: false,
+      signal,
+    });
+  } catch (error) {
+    if (hasCode(error, "EEXIST"))
+      throw new RecipeFault(`An archive already holds ${source.file}: rename the git source with "-> name".`);
+    throw error instanceof ArchiveRefused ? new RecipeFault(error.message) : error;
+  }
+}
+
+function findSourceFolder({ recipe }: SourceJob, folders: Set<string>, isFlat: boolean): string {
   const topFolders = [...folders].filter((folder) => !folder.includes("/"));
   if (recipe.dirname !== undefined) {
     const dirname = posix.join(recipe.dirname, ".").replace(/\/$/, "");
@@ -61,9 +77,8 @@ async function findSourceFolder({ recipe, buildFolder }: SourceJob, folders: Set
   }
   const usual = `${recipe.name}-${recipe.version}`;
   if (folders.has(usual)) return usual;
-  // With files beside it, the only folder is a part of an archive that has no top folder.
-  const [only, another] = (await readdir(buildFolder)).filter((name) => !name.startsWith("."));
-  return only !== undefined && another === undefined && folders.has(only) ? only : ".";
+  const [only, another] = topFolders.filter((name) => !name.startsWith(".") && name !== "__MACOSX");
+  return only !== undefined && another === undefined && !isFlat ? only : ".";
 }
 
 /** In the recipe's order. Returns how many there were. */
@@ -72,10 +87,13 @@ export async function applyPatches(
   sources: FetchedSource[],
   sourceFolder: string,
 ): Promise<number> {
+  // A dry run fails on a patch that changes a file twice. Then the level is the one that finds more files.
   const script = `cd "./$1"
-apply() { patch --batch --forward --no-backup-if-mismatch --input "$FETCHED/$name" "$@"; }
 name=$2
-if ! apply -p1 --dry-run >/dev/null 2>&1 && apply -p0 --dry-run >/dev/null 2>&1; then apply -p0; else apply -p1; fi`;
+apply() { sed '1s/^\\xef\\xbb\\xbf//' "$FETCHED/$name" | patch --batch --forward --no-backup-if-mismatch "$@"; }
+fits() { apply "$1" --dry-run >/dev/null 2>&1; }
+missed() { apply "$1" --dry-run 2>&1 | grep -c '^No file to patch'; }
+if ! fits -p1 && { fits -p0 || [ "$(missed -p0)" -lt "$(missed -p1)" ]; }; then apply -p0; else apply -p1; fi`;
   const patches = sources.filter(isPatch);
   for (const { file } of patches) {
     job.log(`Applying ${file}\n`);

@@ -1,0 +1,188 @@
+import { once } from "node:events";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
+import { HostFault, RecipeFault } from "../../../src/build/fault.ts";
+import { sha256 } from "../../../src/system/hash.ts";
+import { recipeRepository } from "../../support/git.ts";
+import { scratch } from "../../support/scratch.ts";
+import { tarball, upstream } from "../../support/upstream.ts";
+import { fault, prepared } from "./job.ts";
+
+afterEach(() => vi.unstubAllEnvs());
+
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+
+describe("downloads", () => {
+  test("a hash is remembered, and a change fails unless the recipe says skip", async () => {
+    const site = await upstream({ a: "first" });
+    const sources = site.url("a");
+    const { hashes } = await prepared({ sources });
+    expect(hashes).toEqual({ [sources]: sha256("first") });
+    site.files.a = "second";
+    await expect(prepared({ sources }, { rememberedHashes: hashes })).rejects.toSatisfy(
+      fault(RecipeFault, /its first download had/),
+    );
+    expect((await prepared({ sources, sha256: "skip" }, { rememberedHashes: hashes })).read("a")).toBe(
+      "second",
+    );
+  });
+
+  test("the cache is shared, serves another mirror, and is verified", async () => {
+    const site = await upstream({ a: "text" });
+    const sourceCache = scratch();
+    const get = (name) => prepared({ sources: site.url(name), sha256: sha256("text") }, { sourceCache });
+    await Promise.all([get("a"), get("a")]);
+    site.requests.length = 0;
+    for (const name of ["a", "mirror/a"]) expect((await get(name)).read("a")).toBe("text");
+    expect(site.requests).toEqual([]);
+    writeFileSync(join(sourceCache, sha256("text")), "damaged");
+    expect((await get("a")).read("a")).toBe("text");
+    expect(readFileSync(join(sourceCache, sha256("text")), "utf8")).toBe("text");
+  });
+
+  test("a new version that kept the old sha256 is not built from the old download", async () => {
+    const site = await upstream({ "1/a": "old", "2/a": "new" });
+    const sourceCache = scratch();
+    const get = (version) =>
+      prepared({ version, sources: site.url("%{version}/a"), sha256: sha256("old") }, { sourceCache });
+    await get(1);
+    await expect(get(2)).rejects.toSatisfy(fault(RecipeFault, new RegExp(sha256("new"))));
+  });
+
+  test("a passing fault is tried again, a lasting one is the host's, and 404 is the recipe's at once", async () => {
+    const site = await upstream({
+      cut: (response, { earlier }) =>
+        response.writeHead(200, { "content-length": 5, connection: "close" }).end(earlier ? "whole" : "wh"),
+      down: (response) => response.writeHead(503).end(),
+    });
+    expect((await prepared({ sources: site.url("cut") })).read("cut")).toBe("whole");
+    await expect(prepared({ sources: site.url("down") })).rejects.toSatisfy(fault(HostFault, /503/));
+    await expect(prepared({ sources: site.url("gone") })).rejects.toSatisfy(fault(RecipeFault, /404/));
+    expect(site.requests).toEqual(["cut", "cut", "down", "down", "down", "gone"]);
+  });
+
+  test("no redirect leads to a file", async () => {
+    const location = `file://${scratch({ secret: "s" })}/secret`;
+    const site = await upstream({ a: (response) => response.writeHead(302, { location }).end() });
+    await expect(prepared({ sources: site.url("a") })).rejects.toSatisfy(fault(RecipeFault, /redirects/));
+  });
+
+  test("Content-Encoding changes neither a file nor its hash", async () => {
+    const archive = await tarball({ "p/word": "w" });
+    const encoded = (bytes) => (response) =>
+      response.writeHead(200, { "content-encoding": "gzip" }).end(bytes);
+    const site = await upstream({
+      "labelled.tar.gz": encoded(archive),
+      "twice.tar.gz": encoded(gzipSync(archive)),
+      note: encoded(gzipSync("plain")),
+    });
+    const { hashes, read } = await prepared({ sources: Object.keys(site.files).map(site.url) });
+    expect(Object.values(hashes)).toEqual([archive, archive, "plain"].map(sha256));
+    expect(read("note")).toBe("plain");
+  });
+
+  test("the limit holds for a body that is announced, endless or compressed", async () => {
+    const large = Buffer.alloc(300_000);
+    const site = await upstream({
+      announced: (response) => response.end(large),
+      endless: (response) => response.write(large),
+      compressed: (response) => response.writeHead(200, { "content-encoding": "gzip" }).end(gzipSync(large)),
+    });
+    for (const name of Object.keys(site.files)) {
+      await expect(
+        prepared({ sources: site.url(name) }, { limits: { downloadBytes: 65_536 } }),
+      ).rejects.toSatisfy(fault(RecipeFault, /limit of 64 KiB/));
+    }
+  });
+
+  test.each([
+    ["a.tar.gz", '\ufeff<?xml version="1.0"?>\n<!-- served by a portal -->\n<html>', /is an HTML page/],
+    ["a.tar.gz", "", /is empty/],
+    ["a.patch", "", /is empty/],
+  ])("%s with %j is named, and not cached", async (name, content, words) => {
+    const site = await upstream({ [name]: content });
+    const sourceCache = scratch();
+    await expect(prepared({ sources: site.url(name) }, { sourceCache })).rejects.toSatisfy(
+      fault(RecipeFault, words),
+    );
+    expect(filesIn(sourceCache)).toEqual([]);
+  });
+
+  test("a proxy is used", async () => {
+    const site = await upstream({ a: "direct" });
+    const proxy = await upstream({ [site.url("a")]: "by proxy" });
+    for (const name of ["no_proxy", "NO_PROXY"]) vi.stubEnv(name, "");
+    vi.stubEnv("http_proxy", proxy.origin);
+    expect((await prepared({ sources: site.url("a") })).read("a")).toBe("by proxy");
+  });
+
+  test("ftp serves, with a rename", async () => {
+    const listening = async (serve) => {
+      const server = createServer((socket) => serve(socket.on("error", () => {})));
+      await once(server.listen(0, "127.0.0.1"), "listening");
+      onTestFinished(() => void server.close());
+      return server.address().port;
+    };
+    const dataPort = await listening((socket) => socket.end("by ftp"));
+    const answers = {
+      USER: "230 in",
+      PWD: '257 "/"',
+      EPSV: `229 (|||${dataPort}|)`,
+      SIZE: "213 6",
+      RETR: "150 here\r\n226 done",
+    };
+    const port = await listening((socket) => {
+      socket.on("data", (line) => socket.write(`${answers[String(line).split(/\s/)[0]] ?? "200 ok"}\r\n`));
+      socket.write("220 ready\r\n");
+    });
+    expect((await prepared({ sources: `ftp://127.0.0.1:${port}/a -> b` })).read("b")).toBe("by ftp");
+  });
+});
+
+describe("git", () => {
+  async function taggedSite() {
+    const repository = recipeRepository(scratch());
+    repository.commit({ ".gitattributes": "tests export-ignore\n", "tests/one": "kept" });
+    repository.git("tag", "v1");
+    repository.git("update-server-info");
+    const folder = join(repository.folder, ".git");
+    return upstream(
+      Object.fromEntries(filesIn(folder).map((name) => [`p.git/${name}`, readFileSync(join(folder, name))])),
+    );
+  }
+
+  test("a tag has all its files, and one hash under any name", async () => {
+    const sources = `git+${(await taggedSite()).url("p.git")}#v1`;
+    const first = await prepared({ sources });
+    const renamed = await prepared({ sources: `${sources} -> other` });
+    expect(renamed).toMatchObject({
+      hashes: first.hashes,
+      sourceDateEpoch: first.sourceDateEpoch,
+      sourceFolder: "other",
+    });
+    expect(first.read("p/tests/one")).toBe("kept");
+  });
+
+  test("a passing fault is tried again, and a missing tag is the recipe's", async () => {
+    const site = await taggedSite();
+    const refs = site.files["p.git/info/refs"];
+    site.files["p.git/info/refs"] = (response, { earlier }) =>
+      response.writeHead(earlier < 2 ? 503 : 200).end(refs);
+    expect((await prepared({ sources: `git+${site.url("p.git")}#v1` })).sourceFolder).toBe("p");
+    await expect(prepared({ sources: `git+${site.url("p.git")}#v2` })).rejects.toSatisfy(
+      fault(RecipeFault, /check the URL and the tag/),
+    );
+  });
+
+  test("a link that an archive put in the checkout's place is not followed", async () => {
+    const outside = scratch();
+    const beside = { "a.tgz": await tarball({ p: { type: "symlink", linkname: outside } }) };
+    const sources = `a.tgz, git+${(await taggedSite()).url("p.git")}#v1`;
+    await expect(prepared({ sources }, { beside })).rejects.toSatisfy(fault(RecipeFault, /rename/));
+    expect(readdirSync(outside)).toEqual([]);
+  });
+});

@@ -1,0 +1,80 @@
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { RecipeFault } from "../../../src/build/fault.ts";
+import { scratch } from "../../support/scratch.ts";
+import { TARBALL_TIME, tarball } from "../../support/upstream.ts";
+import { fault, prepared } from "./job.ts";
+
+const withArchive = async (files, keys = {}, { beside, ...options } = {}) =>
+  prepared(
+    { sources: ["a.tgz", ...Object.keys(beside ?? {})], ...keys },
+    { beside: { "a.tgz": await tarball(files), ...beside }, ...options },
+  );
+
+test.each([
+  [["p-1.0/a", "other/a"], {}, "p-1.0"],
+  [["only/a"], {}, "only"],
+  [["only/a", "LICENSE"], {}, "only"],
+  [["src/a", "Makefile"], {}, "."],
+  [["top/lib/a"], { dirname: "top/lib/" }, "top/lib"],
+])("the source folder of %j with %j is %s", async (paths, keys, sourceFolder) => {
+  expect(await withArchive(Object.fromEntries(paths.map((path) => [path, "x"])), keys)).toMatchObject({
+    sourceFolder,
+  });
+});
+
+test("the date is the newest in the archives, never that of a file beside the recipe", async () => {
+  const files = { "p/old": { mtime: new Date(0) }, "p/new": "x" };
+  expect((await withArchive(files, {}, { beside: { note: "n" } })).sourceDateEpoch).toBe(TARBALL_TIME);
+  expect((await prepared({ sources: "note" }, { beside: { note: "n" } })).sourceDateEpoch).toBe(
+    Date.UTC(2000, 0, 1) / 1000,
+  );
+});
+
+test.each(["bubblewrap", "none"])("with %s, no entry and no copy is written outside", async (sandbox) => {
+  const outside = scratch({ kept: "as it was" });
+  const link = (linkname, type = "symlink") => ({ type, linkname });
+  for (const files of [
+    { [`../..${outside}/new`]: "x" },
+    { out: link(outside), "out/new": "x" },
+    { hard: link(join(outside, "kept"), "link") },
+  ]) {
+    await expect(withArchive(files, {}, { sandbox })).rejects.toSatisfy(
+      fault(RecipeFault, /a\.tgz cannot be unpacked/),
+    );
+  }
+  const files = { [join(outside, "new")]: "x", note: link(join(outside, "kept")) };
+  expect((await withArchive(files, {}, { sandbox, beside: { note: "copied" } })).read("note")).toBe("copied");
+  expect(readdirSync(outside)).toEqual(["kept"]);
+  expect(readFileSync(join(outside, "kept"), "utf8")).toBe("as it was");
+});
+
+test("a linked folder beside the recipe shows no host file", async () => {
+  const recipeFolder = scratch();
+  symlinkSync(scratch({ secret: "s" }), join(recipeFolder, "out"));
+  await expect(prepared({ sources: "out/secret" }, { recipeFolder })).rejects.toSatisfy(
+    fault(RecipeFault, /not a regular file/),
+  );
+});
+
+test.each([[[200_000]], [[40_000, 40_000]]])("files of %j bytes are past the limit", async (sizes) => {
+  const files = Object.fromEntries(sizes.map((size, index) => [`p/${index}`, Buffer.alloc(size)]));
+  await expect(withArchive(files, {}, { limits: { treeBytes: 65_536 } })).rejects.toSatisfy(
+    fault(RecipeFault, /limit of 64 KiB/),
+  );
+});
+
+test("patches apply in order, at either level, also when one changes a file twice", async () => {
+  const change = (prefix, from, to) =>
+    `--- ${prefix}src/word\n+++ ${prefix}src/word\n@@ -1 +1 @@\n-${from}\n+${to}\n`;
+  const beside = {
+    "z.patch": change("a/", 1, 2),
+    "y.diff": change("", 2, 3),
+    "x.patch": change("a/", 3, 4) + change("a/", 4, 5),
+    "w.patch": change("", 5, 6) + change("", 6, 7),
+    "v.patch": `\ufeff${change("a/", 7, 8).replaceAll("\n", "\r\n")}`,
+  };
+  const { patches, read } = await withArchive({ "p/src/word": "1\n" }, {}, { beside });
+  expect([patches, read("p/src/word")]).toEqual([5, "8\n"]);
+});
