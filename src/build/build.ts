@@ -71,7 +71,7 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
 
   const testsClause = await buildAndInstall(phases, site);
   const packaging: PackagingJob = {
-    ...{ recipe, settings, sandbox, sandboxKind: request.sandbox, installed, log, signal },
+    ...{ recipe, settings, sandbox, installed, log, signal },
     stagingFolder: folders.staging,
     outputFolder: folders.packages,
     stripTool: toolchain.commands.STRIP ?? "strip",

@@ -16,7 +16,6 @@ export interface CheckPoint {
   ok: boolean;
   /** Why the rule gives no verdict: it is waived, or cannot judge. */
   skip?: string;
-  todo?: string;
   diagnostics?: string;
 }
 

@@ -1,6 +1,6 @@
 import type { PackageMeta } from "../../package/meta.ts";
 import type { Recipe } from "../../recipe/model.ts";
-import type { Sandbox, SandboxKind } from "../../sandbox/types.ts";
+import type { Sandbox } from "../../sandbox/types.ts";
 import type { BuildSettings } from "../settings.ts";
 
 /** A build whose install phases have ended. */
@@ -9,7 +9,6 @@ export interface PackagingJob {
   settings: BuildSettings;
   /** The build's own, with the staging folder mounted writable at STAGING_FOLDER. */
   sandbox: Sandbox;
-  sandboxKind: SandboxKind;
   /** On the host. Untrusted. */
   stagingFolder: string;
   outputFolder: string;

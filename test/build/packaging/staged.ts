@@ -62,7 +62,6 @@ export async function staged(script, options = {}) {
     recipe: { ...DESCRIPTION, prefix, strip: true, waivedChecks: [], splits: [], ...recipe },
     settings: { architecture: { name: arch, triplet }, prefixes: [], limits: DEFAULT_LIMITS, ...settings },
     sandbox,
-    sandboxKind: kind,
     stagingFolder,
     outputFolder,
     stripTool: `${triplet}-strip`,
