@@ -1,3 +1,4 @@
+import { withoutCredentials } from "../spec/urls.ts";
 import type { Sandbox, SandboxCommand, SandboxExit } from "./types.ts";
 
 const KEPT_BYTES = 4096;
@@ -18,11 +19,12 @@ export async function runCapturing(
   return { ...exit, said: tail.toString() };
 }
 
-/** The last lines of a tool's output as one line, with nothing that a terminal would obey. */
+/** The last lines of a tool's output as one line, with no URL's credentials and nothing that a terminal would obey. */
 export function lastLines(output: string, amount = 3): string {
   const lines = output.split("\n").map((line) =>
     line
       .replace(/\p{Cc}/gu, " ")
+      .replace(/\w+:\/\/[^\s'"]+/g, withoutCredentials)
       .trim()
       .slice(0, 300),
   );

@@ -26,6 +26,11 @@ test.each([
 test.each([
   ["cat latest", 60_000, { ok: true, stdout: "2.0\n" }],
   ["echo 2.0; echo refused >&2; false", 60_000, { ok: false, reason: "@watch ended with status 1: refused" }],
+  [
+    "echo 'no http://me:word@proxy.invalid/a?token=t here' >&2; false",
+    60_000,
+    { ok: false, reason: "@watch ended with status 1: no http://proxy.invalid/a?... here" },
+  ],
   ["yes", 60_000, { ok: false, reason: "@watch printed more than 4 MiB." }],
   ["sleep 600", 300, { ok: false, reason: "@watch ran past watch-timeout (0.3 s)." }],
 ])("running '%s'", async (script, timeoutMs, result) => {
