@@ -32,11 +32,13 @@ async function host(server, name, address) {
   ]);
   const disk = `/proc/${holder.pid}/root${server.folder}`;
   server.startWorker(name, { wrapper });
+  const jobs = join(disk, `worker-${name}/jobs`);
   return {
     disk,
+    // Not a recursive listing, which fails when a folder is removed under it.
     jobs: () =>
-      readdirSync(join(disk, `worker-${name}/jobs`), { recursive: true }).filter((path) =>
-        path.includes("build-"),
+      readdirSync(jobs, { withFileTypes: true }).flatMap((entry) =>
+        entry.isDirectory() ? readdirSync(join(jobs, entry.name)) : [],
       ),
   };
 }
