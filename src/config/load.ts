@@ -27,6 +27,7 @@ export interface RepositoryConfig extends Omit<ValuesOf<typeof REPOSITORY>, "pol
   /** Undefined: polling is off. */
   pollIntervalMs: number | undefined;
   slot: string;
+  watch: "block" | "auto";
 }
 
 export interface Config extends ValuesOf<typeof TOP_LEVEL> {
@@ -140,6 +141,7 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     displayUrl: withoutCredentials(values.url.reveal()),
     pollIntervalMs: pollInterval === "off" ? undefined : pollInterval,
     slot: values.slot ?? config.slot,
+    watch: values.watch ?? config.watch,
     architectures: values.architectures.length > 0 ? values.architectures : config.architectures,
   };
 }

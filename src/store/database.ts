@@ -1,6 +1,6 @@
 import Sqlite from "better-sqlite3";
 import { UserError } from "../system/errors.ts";
-import { MIGRATIONS } from "./migrations.ts";
+import { MIGRATIONS } from "./migrations/index.ts";
 
 type Parameters = Record<string, unknown>;
 

@@ -1,6 +1,7 @@
 import { BuildStore } from "./builds.ts";
 import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
+import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
 import { RunStore } from "./runs.ts";
@@ -20,6 +21,7 @@ export interface Store {
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
   watches: WatchStore;
+  outbox: OutboxStore;
   transaction<Result>(work: () => Result): Result;
   close(): void;
 }
@@ -36,6 +38,7 @@ export function openStore(path: string): Store {
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
     watches: new WatchStore(database),
+    outbox: new OutboxStore(database),
     transaction: (work) => database.transaction(work),
     close: () => database.close(),
   };

@@ -1,6 +1,4 @@
-/** The database's version is the number of these that have run. Add to the end; never edit a released one. */
-export const MIGRATIONS: readonly string[] = [
-  `
+export const CORE = `
   CREATE TABLE server (id TEXT NOT NULL) STRICT;
   INSERT INTO server VALUES (lower(hex(randomblob(8))));
 
@@ -163,5 +161,4 @@ export const MIGRATIONS: readonly string[] = [
     PRIMARY KEY (repository, recipe)
   ) STRICT, WITHOUT ROWID;
   CREATE INDEX watches_due ON watches (repository) WHERE requested > answered;
-  `,
-];
+`;

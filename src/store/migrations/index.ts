@@ -1,0 +1,5 @@
+import { CORE } from "./1-core.ts";
+import { OUTBOX } from "./2-outbox.ts";
+
+/** The database's version is the number of these that have run. Add to the end; never edit a released one. */
+export const MIGRATIONS: readonly string[] = [CORE, OUTBOX];
