@@ -54,7 +54,7 @@ async function buildAndUpload(
   folder: string,
   signal: AbortSignal,
 ): Promise<BuildResult> {
-  const { client, workspace, sandbox } = context;
+  const { client, workspace, sandbox, hidden } = context;
   const upload = (name: string, content: Uint8Array | string) =>
     client.patiently(() => client.upload(`${path}/${name}`, content, signal), signal);
 
@@ -66,6 +66,7 @@ async function buildAndUpload(
     ...recipe,
     settings: order.settings,
     sandbox,
+    hidden,
     available: availablePackages(context, order, folder, signal),
     rememberedHashes: order.rememberedHashes,
     workFolder,

@@ -12,6 +12,8 @@ export interface JobContext {
   client: ServerClient;
   workspace: Workspace;
   sandbox: SandboxKind;
+  /** Host files and folders that no recipe may see, should they lie in the base system. */
+  hidden: string[];
   log: Logger;
 }
 

@@ -18,6 +18,7 @@ interface Options {
   directory: string;
   sourcesDirectory?: string;
   sandbox: SandboxKind;
+  hide?: string[];
   logLevel: string;
   childId?: string;
 }
@@ -40,6 +41,7 @@ export function register(program: Command): void {
     .option("--name <name>", "how the server lists this worker", hostname())
     .option("--directory <folder>", "for caches and builds", join(cache, "webhooksd", "worker"))
     .option("--sources-directory <folder>", "for downloads (default: in the directory)")
+    .option("--hide <path>", "a file or folder under /usr to keep from recipes; repeatable", collect)
     .addOption(
       new Option("--sandbox <kind>", "none gives recipes all that this user has")
         .choices(["bubblewrap", "none"])
@@ -74,8 +76,9 @@ async function work(options: Options): Promise<void> {
     options.sourcesDirectory && resolve(options.sourcesDirectory),
   );
   await workspace.open();
+  const hidden = [options.directory, ...(options.hide ?? [])].map((path) => resolve(path));
   const client = new ServerClient(options.server, token, log);
-  await new Worker({ identity, client, workspace, sandbox, redisAddress, log, ...signals })
+  await new Worker({ identity, client, workspace, sandbox, hidden, redisAddress, log, ...signals })
     .run()
     .finally(() => workspace.close());
   // A connection to a Redis that is away would keep the process alive.

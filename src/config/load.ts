@@ -1,5 +1,5 @@
 import { homedir } from "node:os";
-import { isAbsolute, join } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { closest } from "fastest-levenshtein";
 import type { Architecture, Limits } from "../build/settings.ts";
 import { name as nameFormat } from "../recipe/formats.ts";
@@ -32,6 +32,8 @@ export interface RepositoryConfig extends Omit<ValuesOf<typeof REPOSITORY>, "pol
 
 export interface Config extends ValuesOf<typeof TOP_LEVEL> {
   dataDirectory: string;
+  /** Where secrets are: the data directory, the configuration file, and the files that it takes secrets from. */
+  privatePaths: string[];
   limits: Limits;
   /** Every architecture that can be built for, whether or not `architectures` lists it. */
   definedArchitectures: ArchitectureConfig[];
@@ -50,16 +52,19 @@ export async function loadConfig(path: string | undefined, env = process.env): P
   refuseUnknownParts(document);
   const layers = [environmentEntries(TOP_LEVEL_KEYS, env), document.entries];
   const scope = scopeWithout(secretKeysOf(TOP_LEVEL), document.file, layers);
-  const origin = { layers, scope, start: START_OF_FILE, home: env.HOME || homedir() };
+  const privatePaths = path === undefined ? [] : [resolve(path)];
+  const origin = { layers, scope, start: START_OF_FILE, home: env.HOME || homedir(), privatePaths };
   const values = readTable(TOP_LEVEL, origin);
   const dataHome = isAbsolute(env.XDG_DATA_HOME ?? "") ? env.XDG_DATA_HOME : undefined;
   const config: Config = {
     ...values,
     dataDirectory: values.dataDirectory ?? join(dataHome ?? join(origin.home, ".local/share"), "webhooksd"),
+    privatePaths,
     limits: readTable(LIMITS, origin),
     definedArchitectures: readArchitectures(sectionsOf(document, "architecture", origin)),
     repositories: [],
   };
+  privatePaths.push(config.dataDirectory);
   refuseUndefinedArchitectures(origin, config.architectures, config);
   if (config.workerToken && config.adminToken?.matches(config.workerToken.reveal())) {
     throw new UserError(

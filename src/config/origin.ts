@@ -13,6 +13,8 @@ export interface Origin {
   /** Where to report a missing key. */
   start: Position;
   home: string;
+  /** Collects the files that secrets are read from. */
+  privatePaths: string[];
 }
 
 /** The line of an entry that is not in the file. */

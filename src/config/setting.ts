@@ -125,6 +125,7 @@ function inlineSecret({ scope, layers }: Origin, entry: Entry): string {
 function secretInFile(origin: Origin, entry: Entry): string {
   const file = readOne(origin.scope, entry.key, path(foldersFor(origin, entry)));
   if (file === undefined) return "";
+  origin.privatePaths.push(file);
   try {
     return decodeText(readFileSync(file), file).replace(/[\r\n]+$/, "");
   } catch (error) {

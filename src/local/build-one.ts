@@ -103,7 +103,7 @@ async function attempt(
       rememberedHashes: await data.rememberedHashes(recipe.sources.map(({ url }) => url)),
       sourceCache: config.sourcesDirectory ?? data.sources,
       packageCache: data.packages,
-      hidden: [config.dataDirectory, run.outFolder],
+      hidden: [...config.privatePaths, run.outFolder],
       signal,
       log(chunk) {
         writeSync(logFile, Buffer.from(chunk));

@@ -28,6 +28,7 @@ export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
     ...["worker", "--server", serverUrl, "--name", "local", "--slots", String(config.localWorkers)],
     ...["--directory", directory, "--sandbox", config.sandbox, "--log-level", config.logLevel],
     ...(config.sourcesDirectory ? ["--sources-directory", config.sourcesDirectory] : []),
+    ...config.privatePaths.flatMap((path) => ["--hide", path]),
     ...[...architectures].flatMap((arch) => ["--arch", arch]),
   ];
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("WEBHOOKSD_"));
