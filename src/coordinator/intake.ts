@@ -32,11 +32,14 @@ export async function receiveHook(
   const event = headerOf(request, forge.eventHeader)?.slice(0, LONGEST_HEADER) ?? "";
   let meaning = forge.parse(event, request);
   if (meaning.kind === "malformed") return { status: "malformed", reason: meaning.reason };
+  if (meaning.kind === "tag" || meaning.kind === "pull-request") {
+    meaning = { kind: "ignored", reason: `The event ${event} starts no work.` };
+  }
   if (meaning.kind === "push" && meaning.branch !== branch) {
     meaning = { kind: "ignored", reason: `Only pushes to the branch ${branch} are built.` };
   }
 
-  const forgeId = headerOf(request, forge.deliveryHeader)?.slice(0, LONGEST_HEADER) ?? null;
+  const forgeId = forge.deliveryId(request)?.slice(0, LONGEST_HEADER) ?? null;
   const outcome =
     meaning.kind === "push"
       ? ({ state: "pending", commit: meaning.commit, reason: WILL_FETCH } as const)

@@ -4,7 +4,7 @@ import { hasHmac, headerOf, parsePush, payloadOf, unusedEvent } from "../request
 export const gitea: Forge = {
   name: "gitea",
   eventHeader: "x-gitea-event",
-  deliveryHeader: "x-gitea-delivery",
+  deliveryId: (request) => headerOf(request, "x-gitea-delivery"),
   // Of a form, Gitea signs the decoded field rather than the body.
   verify: (request, secret) => hasHmac(headerOf(request, "x-gitea-signature"), payloadOf(request), secret),
   parse: (event, request) => (event === "push" ? parsePush(request) : unusedEvent(event)),

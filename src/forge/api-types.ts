@@ -1,0 +1,41 @@
+export interface CommitStatus {
+  commit: string;
+  context: string;
+  state: "pending" | "success" | "failure" | "error" | "cancelled";
+  description: string;
+  url: string | undefined;
+  /** A branch of the project that holds the commit. GitLab files the status under it. */
+  branch: string | undefined;
+}
+
+export interface PullRequest {
+  number: number;
+  state: "open" | "closed" | "merged";
+  title: string;
+  body: string;
+  headCommit: string;
+  url: string;
+}
+
+export interface NewPullRequest {
+  head: string;
+  base: string;
+  title: string;
+  body: string;
+}
+
+export interface PullRequestChange {
+  title: string;
+  body: string;
+  state?: "closed";
+}
+
+/** Every failure is a SendFailure. A client never retries or sleeps, and each call is safe to repeat. */
+export interface ForgeApi {
+  setStatus(status: CommitStatus, signal: AbortSignal): Promise<void>;
+  /** Every one from this branch of the project itself (never a fork's of the same name), in any state, newest first. */
+  pullRequestsFrom(branch: string, signal: AbortSignal): Promise<PullRequest[]>;
+  /** If one is open already, returns it. */
+  openPullRequest(pull: NewPullRequest, signal: AbortSignal): Promise<PullRequest>;
+  updatePullRequest(number: number, change: PullRequestChange, signal: AbortSignal): Promise<PullRequest>;
+}
