@@ -133,19 +133,6 @@ export class BuildStore {
     return this.#database.page<Row>(SELECT, conditions, query).map(fromRow);
   }
 
-  /** For the feeds, newest first. A maintainer is matched by any part of the name. */
-  lastEnded(
-    filters: Partial<Record<"recipe" | "arch" | "maintainer" | "only", string | undefined>>,
-  ): Build[] {
-    const { recipe = null, arch = null, maintainer = "", only = null } = filters;
-    return this.#where(
-      `finished_at IS NOT NULL AND recipe = ifnull(:recipe, recipe) AND arch = ifnull(:arch, arch)
-       AND instr(lower(maintainer), lower(:maintainer)) AND (:only IS NULL OR state IN ('failed', 'error'))
-       ORDER BY finished_at DESC, id DESC LIMIT 100`,
-      { recipe, arch, maintainer, only },
-    );
-  }
-
   /** Newest first. */
   withKey(repository: string, key: string): Build[] {
     return this.#where("repository = :repository AND input_key = :key ORDER BY id DESC", { repository, key });

@@ -1,6 +1,7 @@
 import { BuildStore } from "./builds.ts";
 import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
+import { FeedStore } from "./feed.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
@@ -16,6 +17,7 @@ export interface Store {
   deliveries: DeliveryStore;
   runs: RunStore;
   builds: BuildStore;
+  feed: FeedStore;
   outputs: OutputStore;
   tests: TestStore;
   sourceHashes: SourceHashStore;
@@ -33,6 +35,7 @@ export function openStore(path: string): Store {
     deliveries: new DeliveryStore(database),
     runs: new RunStore(database),
     builds: new BuildStore(database),
+    feed: new FeedStore(database),
     outputs: new OutputStore(database),
     tests: new TestStore(database),
     sourceHashes: new SourceHashStore(database),

@@ -1,6 +1,6 @@
 import { Feed, type Item } from "feed";
 import { z } from "zod";
-import type { Build } from "../../store/builds.ts";
+import type { EndedBuild } from "../../store/feed.ts";
 import { sha256 } from "../../system/hash.ts";
 import type { Routes } from "../app-types.ts";
 
@@ -29,7 +29,7 @@ export const feedRoutes: Routes = (app, { config, store }) => {
       const base =
         config.publicUrl?.replace(/\/+$/, "") ??
         (URL.canParse(offered) ? new URL(offered).origin : "http://localhost");
-      const builds = store.builds.lastEnded(query);
+      const builds = store.feed.builds(query);
       const feedLinks = { atom: `${base}/feed.atom`, json: `${base}/feed.json` };
       const updated = new Date(builds[0]?.finishedAt ?? 0);
       const feed = new Feed({
@@ -51,7 +51,7 @@ export const feedRoutes: Routes = (app, { config, store }) => {
   }
 };
 
-function itemOf(build: Build, feedId: string, base: string, title: (text: string) => string): Item {
+function itemOf(build: EndedBuild, feedId: string, base: string, title: (text: string) => string): Item {
   const { id, attempt, recipe, version, arch, state, reason, cause, finishedAt } = build;
   return {
     id: `${feedId}:build:${id}:${attempt}`,
