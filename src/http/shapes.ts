@@ -4,6 +4,7 @@ import { BUILD_STATES } from "../store/builds.ts";
 import { RUN_STATES, TRIGGERS } from "../store/runs.ts";
 import { WATCH_STATES } from "../store/watches.ts";
 import { testCountsSchema, testStatusSchema } from "../tap/results.ts";
+import { failureShape } from "./test-shapes.ts";
 
 const id = z.number().int();
 const time = z.iso.datetime();
@@ -43,6 +44,9 @@ export const buildShape = z.object({
   cause: z.string(),
   attempt: id,
   tests: testCountsSchema,
+  /** How many of its tests have had both outcomes from these inputs. */
+  flaky: id,
+  failure: failureShape.nullable(),
   packages: z.array(z.string()),
   phases: z.array(phaseResultSchema),
   createdAt: time,

@@ -18,6 +18,12 @@ function isoTimeOrNull(time: number | null): string | null {
   return time === null ? null : isoTime(time);
 }
 
+function failureOf({ state, reason, failure }: Build): BuildView["failure"] {
+  if (state === "failed" && failure) return failure;
+  const isBad = state === "failed" || state === "error";
+  return isBad ? { text: reason, logLine: null, logOffset: null, test: null } : null;
+}
+
 export function upstreamView(watch: WatchStatus): UpstreamView {
   return { ...watch, checkedAt: isoTimeOrNull(watch.checkedAt) };
 }
@@ -56,6 +62,8 @@ export class Views {
         attempt,
       },
       tests: build.tests ?? NO_TESTS,
+      flaky: build.tests ? build.flaky : 0,
+      failure: failureOf(build),
       packages: build.packages.map((item) => packageFileName(this.asPublished(build, item))),
       phases,
       createdAt: isoTime(build.createdAt),

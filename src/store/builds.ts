@@ -22,6 +22,13 @@ export function isLive(state: BuildState): boolean {
 
 export type BuiltPackage = PackageSummary & { contentHash: string };
 
+export interface StoredFailure {
+  text: string;
+  logLine: number;
+  logOffset: number;
+  test: { identity: string; suite: string; name: string } | null;
+}
+
 export interface NewBuild {
   run: number;
   repository: string;
@@ -56,6 +63,8 @@ export interface Build extends NewBuild {
   phases: PhaseResult[];
   tests: TestCounts | null;
   baseline: number | null;
+  flaky: number;
+  failure: StoredFailure | null;
   fingerprint: string | null;
   packages: BuiltPackage[];
   createdAt: number;
@@ -87,9 +96,9 @@ const RENAMED: Readonly<Record<string, string>> = {
   startedAt: "started_at",
   finishedAt: "finished_at",
 };
-const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "packages"];
+const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
 const SELECT = `SELECT id, run, repository, recipe, version, release, maintainer, arch, file, tree, inputs, height,
-  cause, state, reason, attempt, errors, losses, worker, phases, tests, baseline, fingerprint, packages,
+  cause, state, reason, attempt, errors, losses, worker, phases, tests, baseline, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
 const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";

@@ -1,6 +1,7 @@
 import type { TestResult, TestStatus } from "./results.ts";
 
-export type Change = "new-failure" | "still-failing" | "fixed" | "added" | "disappeared" | "none";
+export const CHANGES = ["new-failure", "still-failing", "fixed", "added", "disappeared", "none"] as const;
+export type Change = (typeof CHANGES)[number];
 
 export interface TestIdentity {
   /** The same for the same test in another run. */

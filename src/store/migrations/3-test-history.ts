@@ -1,0 +1,4 @@
+export const TEST_HISTORY = `
+  ALTER TABLE builds ADD COLUMN flaky INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE builds ADD COLUMN failure TEXT;
+`;
