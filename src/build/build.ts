@@ -13,7 +13,7 @@ import { configure, NO_BUILD_SYSTEM, runPhase, type Site, treeFinder } from "./s
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
 import { type Folders, makeFolders } from "./workspace.ts";
 
-type Product = Pick<BuildOutcome, "state" | "reason" | "packages" | "linkage">;
+type Product = Pick<BuildOutcome, "state" | "reason" | "packages" | "linkage" | "materials">;
 
 interface Build {
   request: BuildRequest;
@@ -59,7 +59,7 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
 
   const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
   const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, signal };
-  const { sources, hashes } = await phases.run("fetch", () => fetchSources(job));
+  const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
   const { site, sandbox, unpacked } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
@@ -79,7 +79,17 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
     available: request.available.map(({ meta }) => meta),
   };
   const { remarks, ...packaged } = await makePackages(packaging, phases);
-  return { state: "passed", reason: `Built; ${[testsClause, ...remarks].join("; ")}.`, ...packaged };
+  const materials = {
+    sources: described,
+    dependencies: installed.map(({ name, version, archiveSha256 }) => ({ name, version, archiveSha256 })),
+    toolchain: { triplet: toolchain.triplet, versions: toolchain.versions },
+  };
+  return {
+    state: "passed",
+    reason: `Built; ${[testsClause, ...remarks].join("; ")}.`,
+    ...packaged,
+    materials,
+  };
 }
 
 /** Returns what a passed build's reason says about its tests. */

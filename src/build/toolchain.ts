@@ -22,6 +22,8 @@ export interface Toolchain {
   missing: string[];
   /** The compiler knows `-ffile-prefix-map`. */
   mapsPaths: boolean;
+  /** What the compilers, the linker, make and the C library say of their versions. */
+  versions: Variables;
 }
 
 export const COMPILER_NAME = /^([\w.-]+-)?(cc|gcc|c\+\+|g\+\+|clang|clang\+\+|tcc)(-[\d.]+)?$/;
@@ -103,7 +105,8 @@ export async function probeToolchain(
   const printed = await ask(`
     for name in ${wanted.map(quote).join(" ")}; do path=$(command -v "$name") && echo "program $name $path"; done
     echo "machine $(${commands.CC} -dumpmachine)"
-    ${commands.CC} -ffile-prefix-map=/a=/b -E -x c /dev/null >/dev/null && echo maps`);
+    ${commands.CC} -ffile-prefix-map=/a=/b -E -x c /dev/null >/dev/null && echo maps
+    ${versionsScript(commands)}`);
   const found = [...printed.matchAll(/^program (\S+) (.+)$/gm)];
   const programs = new Map(found.map(([, name = "", path = ""]) => [name, path]));
   const machine = /^machine ([\w.]+-[\w.-]+)$/m.exec(printed)?.[1];
@@ -123,7 +126,17 @@ export async function probeToolchain(
     programs,
     missing,
     mapsPaths: /^maps$/m.test(printed),
+    versions: Object.fromEntries(
+      Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
+    ),
   };
+}
+
+function versionsScript({ CC, CXX }: Variables): string {
+  return `version() { name=$1; shift; "$@" --version | { read -r line && echo "version $name $line"; }; }
+    version cc ${CC}; version c++ ${CXX}; version ld "$(${CC} -print-prog-name=ld)"; version make make
+    printf '#include <features.h>\\n#ifdef __GLIBC__\\n__GLIBC__ __GLIBC_MINOR__\\n#endif\\n' | ${CC} -E -P -x c - |
+      while read -r major minor; do [ -z "$minor" ] || echo "version libc glibc $major.$minor"; done`;
 }
 
 function checkCrossCompiler(

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
+import type { Materials } from "../provenance/materials.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
 import type { BuildSettings } from "./settings.ts";
@@ -81,4 +82,6 @@ export interface BuildOutcome {
   linkage: Linkage;
   /** By URL, the hashes to remember: those of downloads that the recipe gives no `sha256`. */
   sourceHashes: Record<string, string>;
+  /** Absent unless the build passed. */
+  materials?: Materials;
 }

@@ -27,7 +27,12 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
         .join(" "),
     );
     store.builds.update(build.id, { packages, fingerprint });
-    store.outputs.save(build.id, result.packages, evidenceOf(result.packages, result.linkage));
+    store.outputs.save(
+      build.id,
+      result.packages,
+      evidenceOf(result.packages, result.linkage),
+      result.materials,
+    );
   });
 }
 

@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { BuildSettings } from "../build/settings.ts";
 import { linkageSchema, phaseResultSchema } from "../build/types.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
+import { materialsSchema } from "../provenance/materials.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { testCountsSchema } from "../tap/results.ts";
 import { buildTicketSchema } from "./queues.ts";
@@ -57,6 +58,7 @@ export const buildResultSchema = z.object({
   packages: z.array(packageMetaSchema),
   linkage: linkageSchema,
   sourceHashes: z.record(z.string(), sha256Schema),
+  materials: materialsSchema.optional(),
 });
 export type BuildResult = z.infer<typeof buildResultSchema>;
 

@@ -1,8 +1,9 @@
 import type { PackageMeta } from "../package/meta.ts";
 import type { Evidence } from "../plan/evidence.ts";
+import type { Materials } from "../provenance/materials.ts";
 import type { Database } from "./database.ts";
 
-/** The manifests and linkage of passed builds. */
+/** The manifests, linkage and materials of passed builds. */
 export class OutputStore {
   readonly #database: Database;
 
@@ -10,11 +11,12 @@ export class OutputStore {
     this.#database = database;
   }
 
-  save(build: number, metas: PackageMeta[], evidence: Evidence): void {
-    this.#database.run("INSERT INTO build_outputs VALUES (:build, :metas, :evidence)", {
+  save(build: number, metas: PackageMeta[], evidence: Evidence, materials?: Materials): void {
+    this.#database.run("INSERT INTO build_outputs VALUES (:build, :metas, :evidence, :materials)", {
       build,
       metas: JSON.stringify(metas),
       evidence: JSON.stringify(evidence),
+      materials: JSON.stringify(materials ?? null),
     });
   }
 
@@ -26,7 +28,11 @@ export class OutputStore {
     return this.#read("evidence", build);
   }
 
-  #read<Value>(column: "metas" | "evidence", build: number): Value {
+  materials(build: number): Materials | undefined {
+    return this.#read<Materials | null>("materials", build) ?? undefined;
+  }
+
+  #read<Value>(column: "metas" | "evidence" | "materials", build: number): Value {
     const [json] = this.#database.column<string>(`SELECT ${column} FROM build_outputs WHERE build = :build`, {
       build,
     });

@@ -1,5 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { Materials } from "../../provenance/materials.ts";
 import type { Source } from "../../recipe/model.ts";
 import { openUntrusted } from "../../sandbox/untrusted.ts";
 import { withoutCredentials } from "../../spec/urls.ts";
@@ -16,15 +17,18 @@ export interface Fetched {
   sources: FetchedSource[];
   /** By URL, those of the downloads that the recipe gives no `sha256`. */
   hashes: Record<string, string>;
+  described: Materials["sources"];
 }
 
 export async function fetchSources(job: SourceJob): Promise<Fetched> {
-  const fetched: Fetched = { sources: [], hashes: {} };
+  const fetched: Fetched = { sources: [], hashes: {}, described: [] };
   for (const source of job.recipe.sources) {
     const path = join(job.fetchFolder, source.file);
     const hash = await fetchOne(source, path, job);
     if (source.kind !== "local" && source.sha256 === undefined) fetched.hashes[source.url] = hash;
     fetched.sources.push({ ...source, path });
+    const url = source.kind === "local" ? undefined : withoutCredentials(source.url);
+    fetched.described.push({ file: source.file, url, sha256: hash });
   }
   return fetched;
 }

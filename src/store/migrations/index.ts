@@ -1,6 +1,7 @@
 import { CORE } from "./1-core.ts";
 import { OUTBOX } from "./2-outbox.ts";
 import { TEST_HISTORY } from "./3-test-history.ts";
+import { MATERIALS } from "./4-materials.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
-export const MIGRATIONS: readonly string[] = [CORE, OUTBOX, TEST_HISTORY];
+export const MIGRATIONS: readonly string[] = [CORE, OUTBOX, TEST_HISTORY, MATERIALS];

@@ -1,0 +1,16 @@
+import { z } from "zod";
+import { packageMetaSchema, sha256Schema } from "../package/meta.ts";
+
+/** What went into a build, as the build itself saw it. It is kept out of the packages, whose bytes must not vary. */
+export const materialsSchema = z.object({
+  /** Every source. A URL has no credentials; a file beside the recipe has none at all. */
+  sources: z.array(z.object({ file: z.string(), url: z.string().optional(), sha256: sha256Schema })),
+  /** The packages installed in the sandbox. */
+  dependencies: z.array(packageMetaSchema.pick({ name: true, version: true, archiveSha256: true })),
+  toolchain: z.object({
+    triplet: z.string(),
+    /** By `cc`, `c++`, `ld`, `make` and `libc`, the first line in which each gives its version. */
+    versions: z.record(z.string(), z.string()),
+  }),
+});
+export type Materials = z.infer<typeof materialsSchema>;

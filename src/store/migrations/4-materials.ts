@@ -1,0 +1,3 @@
+export const MATERIALS = `
+  ALTER TABLE build_outputs ADD COLUMN materials TEXT;
+`;
