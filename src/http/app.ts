@@ -2,14 +2,18 @@ import fastifyStatic from "@fastify/static";
 import { type FastifyBaseLogger, fastify, LogController } from "fastify";
 import type { z } from "zod";
 import type { App, Routes, Services, ZodTypes } from "./app-types.ts";
-import { type Guard, requireToken } from "./auth.ts";
+import { Access, type Guard, requireToken } from "./auth.ts";
 import { handleError, sendError } from "./errors.ts";
 import { adminRoutes } from "./routes/admin.ts";
 import { buildRoutes } from "./routes/builds.ts";
+import { catalogueRoutes } from "./routes/catalogue.ts";
 import { dashboardRoutes } from "./routes/dashboard.ts";
+import { eventRoutes } from "./routes/events.ts";
 import { feedRoutes } from "./routes/feeds.ts";
 import { healthRoutes } from "./routes/health.ts";
 import { hookRoutes } from "./routes/hooks.ts";
+import { logLineRoutes } from "./routes/log-lines.ts";
+import { overviewRoutes } from "./routes/overview.ts";
 import { packageRoutes } from "./routes/packages.ts";
 import { runRoutes } from "./routes/runs.ts";
 import { statusRoutes } from "./routes/status.ts";
@@ -42,7 +46,7 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
   await app.register(fastifyStatic, { serve: false });
 
   const { config, workerTokens } = services;
-  const admin = requireToken([config.adminToken], "admin-token");
+  const admin = new Access(services).requireAdmin;
   const scope = (guard: Guard | undefined, ...groups: Routes[]) =>
     app.register(async (scoped: App) => {
       if (guard) scoped.addHook("onRequest", guard);
@@ -51,6 +55,13 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
   scope(undefined, hookRoutes);
   scope(undefined, healthRoutes, packageRoutes, dashboardRoutes);
   scope(config.readAccess === "token" ? admin : undefined, runRoutes, buildRoutes, statusRoutes, feedRoutes);
+  scope(
+    config.readAccess === "token" ? admin : undefined,
+    eventRoutes,
+    overviewRoutes,
+    catalogueRoutes,
+    logLineRoutes,
+  );
   scope(admin, adminRoutes);
   scope(requireToken(workerTokens, "worker-token"), workerRoutes);
   return app;

@@ -5,12 +5,13 @@ import type { WantedNode } from "../plan/wanted.ts";
 import { type Build, isLive } from "../store/builds.ts";
 import { listInWords } from "../system/words.ts";
 import type { Services } from "./app-types.ts";
+import type { RecipeDetailView } from "./dashboard-shapes.ts";
 import type { RecipeView, TargetView } from "./shapes.ts";
-import { upstreamView } from "./views.ts";
+import { isoTime, upstreamView } from "./views.ts";
 
 /** The names of the branch's recipes, sorted. */
 export function recipeNames(repository: Repository): string[] {
-  return [...new Set([...repository.branch.lanes.values()].flatMap((lane) => [...lane.graph.keys()]))].sort();
+  return sortedOnce([...repository.branch.lanes.values()].flatMap((lane) => [...lane.graph.keys()]));
 }
 
 /** Where a recipe of the branch stands on each architecture. */
@@ -31,6 +32,32 @@ export function recipeView(services: Services, repository: Repository, name: str
   };
 }
 
+/** Undefined if the branch has no such recipe. Its relations are those on any architecture. */
+export function recipeDetail(
+  services: Services,
+  repository: Repository,
+  name: string,
+): RecipeDetailView | undefined {
+  const lanes = [...repository.branch.lanes];
+  const nodes = lanes.flatMap(([, { graph }]) => graph.get(name) ?? []);
+  if (!nodes[0]) return undefined;
+  const users = lanes.flatMap(([, { graph }]) =>
+    [...graph.values()].filter((node) => node.dependencies.includes(name)),
+  );
+  const packages = lanes.flatMap(([arch]) => repository.publisher.published(arch).get(name)?.packages ?? []);
+  return {
+    ...recipeView(services, repository, name),
+    file: nodes[0].recipe.file,
+    dependencies: sortedOnce(nodes.flatMap((node) => node.dependencies)),
+    dependents: sortedOnce(users.map((node) => node.recipe.name)),
+    packages: sortedOnce(packages.map((item) => item.name)),
+  };
+}
+
+function sortedOnce(names: string[]): string[] {
+  return [...new Set(names)].sort();
+}
+
 function targetView(services: Services, repository: Repository, arch: string, node: WantedNode): TargetView {
   const { store, views } = services;
   const { name } = node.recipe;
@@ -47,8 +74,11 @@ function targetView(services: Services, repository: Repository, arch: string, no
   const main =
     publishedId === undefined ? undefined : publishedBuild?.packages.find((item) => item.name === name);
   const published = publishedBuild && main && views.asPublished(publishedBuild, main);
+  const isBroken = build?.state === "failed" || build?.state === "error";
+  const since = isBroken ? store.standings.brokenSince(build) : undefined;
   return {
     ...standing,
+    since: since ? { ...since, at: isoTime(since.at) } : null,
     build: build?.id ?? null,
     published: published ? `${published.version}-r${published.release}` : null,
     heldBack: lane?.holds.get(name)?.reason ?? null,

@@ -84,6 +84,8 @@ export const targetShape = z.object({
   published: z.string().nullable(),
   /** Why the passed build is not in the index. */
   heldBack: z.string().nullable(),
+  /** The run since which it has failed. */
+  since: z.object({ run: id, commit: z.string(), at: time }).nullable(),
 });
 export type TargetView = z.infer<typeof targetShape>;
 
@@ -105,6 +107,8 @@ export const repositoryShape = z.object({
   url: z.string(),
   branch: z.string(),
   architectures: z.array(z.string()),
+  /** The package formats that it is published in. */
+  formats: z.array(z.string()),
   run: runShape.nullable(),
   /** What keeps the server from fetching, planning or publishing. */
   problems: z.array(z.string()),

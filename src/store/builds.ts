@@ -100,7 +100,7 @@ const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "pack
 const SELECT = `SELECT id, run, repository, recipe, version, release, maintainer, arch, file, tree, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, baseline, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
-const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
+export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
 
 type Row = Record<string, unknown>;

@@ -1,12 +1,15 @@
 import { BuildStore } from "./builds.ts";
 import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
+import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
 import { RunStore } from "./runs.ts";
+import { SessionStore } from "./sessions.ts";
 import { SourceHashStore } from "./source-hashes.ts";
+import { StandingStore } from "./standings.ts";
 import { TestStore } from "./tests.ts";
 import { WatchStore } from "./watches.ts";
 
@@ -14,6 +17,9 @@ import { WatchStore } from "./watches.ts";
 export interface Store {
   /** Made with the database. It keeps two servers on one Redis apart. */
   serverId: string;
+  events: EventStore;
+  sessions: SessionStore;
+  standings: StandingStore;
   deliveries: DeliveryStore;
   runs: RunStore;
   builds: BuildStore;
@@ -32,6 +38,9 @@ export function openStore(path: string): Store {
   const database = new Database(path);
   return {
     serverId: database.column<string>("SELECT id FROM server").join(""),
+    events: new EventStore(database),
+    sessions: new SessionStore(database),
+    standings: new StandingStore(database),
     deliveries: new DeliveryStore(database),
     runs: new RunStore(database),
     builds: new BuildStore(database),

@@ -138,6 +138,7 @@ test("lists are paged, newest first", async () => {
     state: "passed",
     published: "1.0-r0",
     heldBack: null,
+    since: null,
   });
 });
 

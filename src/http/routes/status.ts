@@ -27,6 +27,7 @@ export const statusRoutes: Routes = (app, services) => {
         url,
         branch: config.branch,
         architectures,
+        formats: services.config.packageManagers,
         run: run ? views.run(run) : null,
         problems: [...problems.values()],
       };

@@ -2,6 +2,7 @@ import { CORE } from "./1-core.ts";
 import { OUTBOX } from "./2-outbox.ts";
 import { TEST_HISTORY } from "./3-test-history.ts";
 import { MATERIALS } from "./4-materials.ts";
+import { DASHBOARD } from "./5-dashboard.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
-export const MIGRATIONS: readonly string[] = [CORE, OUTBOX, TEST_HISTORY, MATERIALS];
+export const MIGRATIONS: readonly string[] = [CORE, OUTBOX, TEST_HISTORY, MATERIALS, DASHBOARD];

@@ -1,0 +1,86 @@
+import { z } from "zod";
+import { found } from "../../coordinator/refusal.ts";
+import type { Build } from "../../store/builds.ts";
+import type { Routes } from "../app-types.ts";
+import { builtPackageShape, fileShape, publishedPackageShape } from "../dashboard-shapes.ts";
+import { builtPackages, packageFiles, publishedPackage } from "../package-views.ts";
+import { idParameter } from "../paging.ts";
+import { matcherFor, searchPage, sliceOf } from "../search.ts";
+import { listOf } from "../shapes.ts";
+
+const shelfParameters = z.object({ repository: z.string(), arch: z.string() });
+
+/** What is in the indexes, and what is in each package. */
+export const catalogueRoutes: Routes = (app, { store, coordinator }) => {
+  const buildWith = (id: number): Build => found(store.builds.get(id), `build ${id}`);
+  const packagesOn = ({ repository, arch }: z.infer<typeof shelfParameters>) => {
+    const { config, publisher } = coordinator.repository(repository);
+    found(
+      config.architectures.find((name) => name === arch),
+      `architecture ${arch} in ${repository}`,
+    );
+    return [...publisher.published(arch).values()].flatMap(({ build, packages }) =>
+      packages.map((summary) => ({ build, summary })),
+    );
+  };
+  const viewOf = ({ build, summary: { name } }: ReturnType<typeof packagesOn>[number]) =>
+    found(publishedPackage(store, buildWith(build), name), `file for the package ${name}`);
+
+  app.get(
+    "/api/v1/packages/:repository/:arch",
+    {
+      schema: {
+        params: shelfParameters,
+        querystring: searchPage,
+        response: { 200: listOf(publishedPackageShape) },
+      },
+    },
+    async ({ params, query }) => {
+      const matches = matcherFor(query.q);
+      const rows = packagesOn(params)
+        .filter(({ summary }) => matches(summary.name, summary.description, ...summary.provides))
+        .sort((a, b) => (a.summary.name < b.summary.name ? -1 : 1));
+      return sliceOf(rows, query, viewOf);
+    },
+  );
+
+  app.get(
+    "/api/v1/packages/:repository/:arch/:name",
+    {
+      schema: {
+        params: shelfParameters.extend({ name: z.string() }),
+        response: { 200: publishedPackageShape },
+      },
+    },
+    async ({ params }) => {
+      const row = packagesOn(params).find(({ summary }) => summary.name === params.name);
+      return viewOf(found(row, `published package ${params.name} for ${params.arch}`));
+    },
+  );
+
+  app.get(
+    "/api/v1/builds/:id/packages",
+    { schema: { params: idParameter, response: { 200: listOf(builtPackageShape) } } },
+    async ({ params }) => ({ items: builtPackages(store, buildWith(params.id)), next: null }),
+  );
+
+  app.get(
+    "/api/v1/builds/:id/packages/:name/files",
+    {
+      schema: {
+        params: idParameter.extend({ name: z.string() }),
+        querystring: searchPage,
+        response: { 200: listOf(fileShape) },
+      },
+    },
+    async ({ params, query }) => {
+      const matches = matcherFor(query.q);
+      const files = packageFiles(store, buildWith(params.id), params.name);
+      return sliceOf(
+        files.filter(({ path }) => matches(path)),
+        query,
+        (file) => file,
+      );
+    },
+  );
+};

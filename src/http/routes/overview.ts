@@ -1,0 +1,76 @@
+import { z } from "zod";
+import { found } from "../../coordinator/refusal.ts";
+import type { Routes } from "../app-types.ts";
+import { byAttention } from "../attention.ts";
+import {
+  CONCERNS,
+  type Concern,
+  graphShape,
+  overviewShape,
+  queuesShape,
+  recipeDetailShape,
+} from "../dashboard-shapes.ts";
+import { recipeDetail, recipeView } from "../overview.ts";
+import { idParameter } from "../paging.ts";
+import { runGraph } from "../run-graph.ts";
+import { searchPage, sliceOf } from "../search.ts";
+
+const NEXT_IN_QUEUE = 5;
+
+const onArch = z.object({ arch: z.string().optional() });
+const overviewSchema = {
+  querystring: searchPage.extend({
+    ...onArch.shape,
+    repository: z.string().optional(),
+    only: z.enum(CONCERNS).optional(),
+  }),
+  response: { 200: overviewShape },
+};
+const recipeSchema = {
+  params: z.object({ repository: z.string(), recipe: z.string() }),
+  response: { 200: recipeDetailShape },
+};
+const graphSchema = { params: idParameter, querystring: onArch, response: { 200: graphShape } };
+
+/** Summaries for people: what needs attention, and what waits for what. */
+export const overviewRoutes: Routes = (app, services) => {
+  const { store, coordinator } = services;
+
+  app.get("/api/v1/overview", { schema: overviewSchema }, async ({ query }) => {
+    const { repository, only } = query;
+    const repositories = repository
+      ? [coordinator.repository(repository)]
+      : [...coordinator.repositories.values()];
+    const all = byAttention(store, repositories, query);
+    const having = (concern: Concern) => all.filter(({ concerns }) => concerns.includes(concern));
+    const counts = Object.fromEntries(CONCERNS.map((concern) => [concern, having(concern).length]));
+    const page = sliceOf(only ? having(only) : all, query, (row) => ({
+      ...recipeView(services, row.repository, row.recipe),
+      concerns: row.concerns,
+    }));
+    return { ...page, total: all.length, counts: counts as Record<Concern, number> };
+  });
+
+  app.get("/api/v1/recipes/:repository/:recipe", { schema: recipeSchema }, async ({ params }) =>
+    found(
+      recipeDetail(services, coordinator.repository(params.repository), params.recipe),
+      `recipe ${params.recipe} on the branch of ${params.repository}`,
+    ),
+  );
+
+  app.get("/api/v1/runs/:id/graph", { schema: graphSchema }, async ({ params, query }) =>
+    runGraph(services, found(store.runs.get(params.id), `run ${params.id}`), query.arch),
+  );
+
+  app.get("/api/v1/queues", { schema: { response: { 200: queuesShape } } }, async () => {
+    const counts = store.standings.queues();
+    const configured = [...coordinator.repositories.values()].flatMap(({ config }) => config.architectures);
+    const builds = [...new Set(configured)].map((arch) => ({
+      arch,
+      served: coordinator.fleet.serves(arch),
+      ...(counts.get(arch) ?? { running: 0, ready: 0, later: 0 }),
+      next: store.standings.nextIn(arch, NEXT_IN_QUEUE),
+    }));
+    return { connected: coordinator.dispatcher.isConnected, watchesDue: store.watches.due().length, builds };
+  });
+};
