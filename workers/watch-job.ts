@@ -5,8 +5,7 @@ import type { WatchOrder, WatchResult } from "../src/queue/protocol.ts";
 import type { WatchTicket } from "../src/queue/queues.ts";
 import { readRecipe } from "../src/recipe/read.ts";
 import { messageOf } from "../src/system/errors.ts";
-import { runWatchBlock } from "../src/watch/run.ts";
-import { judgeWatchOutput } from "../src/watch/verdict.ts";
+import { checkUpstream } from "../src/watch/check.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { Refused } from "./server-client.ts";
 
@@ -47,15 +46,14 @@ async function watch(
     order.file,
     recipeContextFor(order.settings),
   );
-  const script = recipe.blocks.watch ?? "";
-  const run = await runWatchBlock({
-    script,
+  const { sandbox, hidden } = context;
+  return checkUpstream({
+    recipe,
+    auto: false,
     recipeFolder,
-    sandbox: context.sandbox,
+    sandbox,
+    hidden,
     timeoutMs: order.timeoutMs,
     signal,
   });
-  return run.ok
-    ? judgeWatchOutput(recipe, run.stdout)
-    : { state: "error", upstream: null, reason: run.reason };
 }

@@ -34,6 +34,7 @@ const KEYS = [
   ...[
     "files",
     "file-patterns",
+    "watch",
     "watch-prefix",
     "watch-include",
     "watch-exclude",

@@ -71,5 +71,7 @@ export interface Recipe extends PackageDescription {
   /** Names of the package checks that the recipe waives, from `waive`. */
   waivedChecks: string[];
   splits: Split[];
+  /** Overrides the configuration's `watch`. */
+  watch?: "auto" | "off" | undefined;
   watchFilters: WatchFilters;
 }

@@ -1,6 +1,6 @@
 import { type Section, type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
 import { convert, readList, readOne, readSet } from "../spec/fields.ts";
-import { anyText, boolean, duration, regularExpression } from "../spec/formats.ts";
+import { anyText, boolean, duration, oneOf, regularExpression } from "../spec/formats.ts";
 import { nearest, suggest } from "../spec/nearest.ts";
 import { parseSpec, refuseRepeat } from "../spec/parse.ts";
 import { type Entries, Scope } from "../spec/scope.ts";
@@ -72,6 +72,7 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
     check: readOne(scope, "check", boolean) ?? true,
     waivedChecks: readSet(scope, "waive", formats.name) ?? [],
     splits: readSplits(scope, parsed.sections, main, prefix),
+    watch: readOne(scope, "watch", oneOf("auto", "off")),
     watchFilters: {
       prefix: readOne(scope, "watch-prefix", anyText),
       include: readOne(scope, "watch-include", regularExpression),

@@ -19,7 +19,7 @@ export function decodeText(bytes: Uint8Array, file: string): string {
 }
 
 /** Without a mark, UTF-16 shows by the zero half of the first character, which is ASCII in a spec. */
-function encodingOf([first, second]: Uint8Array): string {
+export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
   return "utf-8";

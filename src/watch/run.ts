@@ -4,66 +4,73 @@ import { openSandbox } from "../sandbox/open.ts";
 import { proxyEnvironment } from "../sandbox/proxy.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 
-export interface WatchRequest {
-  script: string;
+export interface WatchSetting {
+  /** Untrusted. */
   recipeFolder: string;
   sandbox: SandboxKind;
+  /** Host folders that the check must not see even if they lie under `/usr`, such as the data directory. */
+  hidden?: string[] | undefined;
+  /** For the whole check. */
   timeoutMs: number;
   signal: AbortSignal;
 }
 
-export type WatchRun = { ok: true; stdout: string } | { ok: false; reason: string };
+export interface Ran {
+  exitCode: number;
+  stdout: string;
+  /** The end of stderr, or the limit that ended the command, fit to be shown. */
+  said: string;
+}
+
+/** Runs a shell script with the network, in the recipe's read-only folder. */
+export type RunScript = (script: string, environment?: Record<string, string>) => Promise<Ran>;
+
+/** Upstream's versions could not be learnt. The message is the verdict's reason. */
+export class WatchFault extends Error {}
 
 const MOST_OUTPUT_BYTES = 4 * 2 ** 20;
 const RECIPE_FOLDER = "/recipe";
 
-/** Runs a `@watch` block with the network, in its recipe's read-only folder. */
-export async function runWatchBlock({
-  script,
-  recipeFolder,
-  sandbox: kind,
-  timeoutMs,
-  signal,
-}: WatchRequest): Promise<WatchRun> {
-  const mounts = [{ source: recipeFolder, target: RECIPE_FOLDER }];
-  const sandbox = await openSandbox({
-    kind,
-    mounts,
-    network: true,
-    environment: proxyEnvironment(),
-    limits: DEFAULT_LIMITS,
-  });
-  const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
-  const failure = (what: string): WatchRun => {
-    const said = lastLines(Buffer.concat(output.stderr).toString());
-    return { ok: false, reason: `@watch ${what}${said ? `: ${said}` : "."}` };
-  };
-
-  const overLimit = new AbortController();
-  const timer = setTimeout(
-    () => overLimit.abort(`ran past watch-timeout (${timeoutMs / 1000} s)`),
-    timeoutMs,
-  );
-  let bytes = 0;
-  try {
-    const { exitCode, exceededLimit } = await sandbox.run({
-      argv: ["sh", "-ec", script],
-      cwd: sandbox.pathOf(RECIPE_FOLDER),
-      signal: AbortSignal.any([signal, overLimit.signal]),
-      onOutput(chunk, stream) {
-        bytes += chunk.length;
-        if (bytes <= MOST_OUTPUT_BYTES) output[stream].push(chunk);
-        else overLimit.abort(`printed more than ${MOST_OUTPUT_BYTES / 2 ** 20} MiB`);
-      },
+/** The scripts share one time-out. Past a limit they throw a WatchFault, whose message starts with `subject`. */
+export function scriptRunner(subject: string, setting: WatchSetting): RunScript {
+  const { recipeFolder, hidden, timeoutMs, signal } = setting;
+  const timeout = AbortSignal.timeout(timeoutMs);
+  return async (script, environment) => {
+    const sandbox = await openSandbox({
+      kind: setting.sandbox,
+      mounts: [{ source: recipeFolder, target: RECIPE_FOLDER }],
+      hidden,
+      network: true,
+      environment: { ...proxyEnvironment(), ...environment },
+      limits: DEFAULT_LIMITS,
     });
-    overLimit.signal.throwIfAborted();
-    if (exitCode !== 0)
-      return failure(`ended with status ${exitCode}${exceededLimit ? ` (${exceededLimit})` : ""}`);
-    return { ok: true, stdout: Buffer.concat(output.stdout).toString() };
-  } catch (error) {
-    if (signal.aborted || !overLimit.signal.aborted) throw error;
-    return failure(overLimit.signal.reason);
-  } finally {
-    clearTimeout(timer);
-  }
+    const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
+    const said = (): string => lastLines(Buffer.concat(output.stderr).toString());
+    const tooMuch = new AbortController();
+    let bytes = 0;
+    try {
+      const { exitCode, exceededLimit } = await sandbox.run({
+        argv: ["sh", "-ec", script],
+        cwd: sandbox.pathOf(RECIPE_FOLDER),
+        signal: AbortSignal.any([signal, timeout, tooMuch.signal]),
+        onOutput(chunk, stream) {
+          bytes += chunk.length;
+          if (bytes <= MOST_OUTPUT_BYTES) output[stream].push(chunk);
+          else tooMuch.abort();
+        },
+      });
+      tooMuch.signal.throwIfAborted();
+      return { exitCode, stdout: Buffer.concat(output.stdout).toString(), said: exceededLimit ?? said() };
+    } catch (error) {
+      if (signal.aborted || !(timeout.aborted || tooMuch.signal.aborted)) throw error;
+      const what = tooMuch.signal.aborted
+        ? `printed more than ${MOST_OUTPUT_BYTES / 2 ** 20} MiB`
+        : `ran past watch-timeout (${timeoutMs / 1000} s)`;
+      throw new WatchFault(withCause(`${subject} ${what}`, said()));
+    }
+  };
+}
+
+export function withCause(sentence: string, said: string): string {
+  return said ? `${sentence}: ${said}` : `${sentence}.`;
 }

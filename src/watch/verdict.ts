@@ -1,5 +1,7 @@
+import { runInNewContext } from "node:vm";
 import type { Recipe } from "../recipe/model.ts";
 import { compareVersions } from "../version/order.ts";
+import { PRERELEASE_WORDS } from "./shape.ts";
 
 export interface WatchVerdict {
   state: "current" | "outdated" | "ahead" | "error";
@@ -7,44 +9,53 @@ export interface WatchVerdict {
   reason: string;
 }
 
-type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
+export type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
 
 /** A version will reach a shell, a URL and a branch name. */
 const VERSION_SHAPE = /^\d[A-Za-z0-9._+~-]{0,63}$/;
-const PRERELEASE =
-  /(?<![a-z])((alpha|beta|rc|pre|preview|prerelease|dev|devel|test|snapshot|nightly)(?![a-z])|[ab]\d+$)/i;
+const PRERELEASE = new RegExp(
+  String.raw`(?<![a-z])((${PRERELEASE_WORDS.join("|")})(?![a-z])|[ab]\d+(?![a-z\d]))`,
+  "i",
+);
 const DATE = /^(19|20)\d\d[._-]?(0\d|1[0-2])[._-]?[0-3]\d/;
+const MATCHING_TIMEOUT_MS = 2000;
+
+export function errorVerdict(reason: string): WatchVerdict {
+  return { state: "error", upstream: null, reason };
+}
 
 /** Compares what a `@watch` block printed, a version to a line, with the recipe's version. */
 export function judgeWatchOutput(recipe: Watched, stdout: string): WatchVerdict {
-  const { version, watchFilters } = recipe;
   const lines = stdout.split(/[\r\n]+/).map((line) => line.trim());
-  const candidates = lines
-    .flatMap((line) => versionIn(line, recipe) ?? [])
-    .filter((candidate) => VERSION_SHAPE.test(candidate) && passesFilters(candidate, recipe));
-  if (candidates.length === 0) {
-    const first = lines.find(Boolean)?.slice(0, 80);
-    const printed = first ? `no version that counts (its first line is ${JSON.stringify(first)})` : "nothing";
-    return {
-      state: "error",
-      upstream: null,
-      reason: `@watch printed ${printed}: check the block and its filters.`,
-    };
-  }
+  const first = lines.find(Boolean)?.slice(0, 80);
+  const printed = first ? `no version that counts (its first line is ${JSON.stringify(first)})` : "nothing";
+  const versions = lines.flatMap((line) => versionIn(line, recipe) ?? []);
+  return (
+    judgeVersions(recipe, versions) ??
+    errorVerdict(`@watch printed ${printed}: check the block and its filters.`)
+  );
+}
+
+/** Undefined if none of them is a version that passes the recipe's filters. */
+export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict | undefined {
+  const { version, watchFilters } = recipe;
+  const shaped = [...new Set(versions)].filter((candidate) => VERSION_SHAPE.test(candidate));
+  const candidates = applyFilters(shaped, recipe);
+  if (candidates === "too slow")
+    return errorVerdict(
+      "watch-include or watch-exclude takes too long to match: take out a repeat within a repeat, such as (\\d+)+.",
+    );
+  if (candidates.length === 0) return undefined;
 
   const takesPrereleases = watchFilters.prereleases || PRERELEASE.test(version);
   const releases = candidates.filter(
     (candidate) =>
       (takesPrereleases || !PRERELEASE.test(candidate)) && (DATE.test(version) || !DATE.test(candidate)),
   );
-  const upstream = releases.sort(compareVersions).at(-1);
-  if (upstream === undefined) {
-    return {
-      state: "current",
-      upstream: null,
-      reason: "@watch printed only pre-releases or date-like tags.",
-    };
-  }
+  if (releases.length === 0)
+    return { state: "current", upstream: null, reason: "Upstream has only pre-releases or date-like tags." };
+  // Of `v2` and `v2.0.0`, the shorter is often a tag that moves.
+  const upstream = releases.reduce((a, b) => ((compareVersions(a, b) || a.length - b.length) < 0 ? b : a));
   const order = compareVersions(upstream, version);
   if (order > 0)
     return { state: "outdated", upstream, reason: `Upstream has ${upstream}; the recipe has ${version}.` };
@@ -63,8 +74,20 @@ function versionIn(line: string, { name, version, watchFilters: { prefix } }: Wa
   return version.includes(".") && !text.includes(".") ? text.replaceAll(/(?<=\d)_(?=\d)/g, ".") : text;
 }
 
-function passesFilters(candidate: string, { watchFilters: { include, exclude, ignore } }: Watched): boolean {
-  if (include && !new RegExp(include).test(candidate)) return false;
-  if (exclude && new RegExp(exclude).test(candidate)) return false;
-  return !ignore.some((ignored) => compareVersions(ignored, candidate) === 0);
+function applyFilters(versions: string[], { watchFilters }: Watched): string[] | "too slow" {
+  const [include, exclude] = [watchFilters.include, watchFilters.exclude].map((pattern) =>
+    pattern ? new RegExp(pattern) : undefined,
+  );
+  const match = (): string[] =>
+    versions.filter((each) => (include?.test(each) ?? true) && !exclude?.test(each));
+  let matched = versions;
+  try {
+    // Nothing else can interrupt a regular expression that backtracks without end.
+    if (include || exclude) matched = runInNewContext("match()", { match }, { timeout: MATCHING_TIMEOUT_MS });
+  } catch {
+    return "too slow";
+  }
+  return matched.filter(
+    (each) => !watchFilters.ignore.some((ignored) => compareVersions(ignored, each) === 0),
+  );
 }

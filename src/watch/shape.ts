@@ -1,0 +1,70 @@
+/** How upstream names a tag, folder or file: the text around the version. */
+export interface NameShape {
+  /** Any one of them. */
+  prefixes: string[];
+  suffix: string;
+  /** What stands for the version's dots, as in `R_2_6_0`. */
+  separator: string;
+}
+
+export const PRERELEASE_WORDS = "alpha beta rc pre preview prerelease dev devel test snapshot nightly".split(
+  " ",
+);
+const PATCH_WORDS = ["p", "pl", "post", "patch", "errata"];
+const LONGEST_VERSION = 64;
+
+/** Projects change their compression now and then, and that must not hide a release. */
+const TARBALL = /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tzst)$/i;
+
+/** A name as it is compared: every kind of tarball ends in `.tar`. */
+export function withoutCompression(name: string): string {
+  return name.replace(TARBALL, ".tar");
+}
+
+/** Undefined if the name does not hold the version. */
+export function shapeOf(name: string, version: string): NameShape | undefined {
+  for (const separator of [".", "_", "-"]) {
+    const written = version.replaceAll(".", separator);
+    const whole = new RegExp(String.raw`(?<!\d\.?)${escaped(written)}(?!\.?\d+(?!\d|z$))`, "g");
+    const places = Array.from(name.matchAll(whole), ({ index }) => index);
+    // In `bzip2-2.tar`, the version is the 2 that stands apart.
+    const place = places.find((index) => /(^|[^a-z])v?$/i.test(name.slice(0, index))) ?? places[0];
+    if (place !== undefined)
+      return { prefixes: [name.slice(0, place)], suffix: name.slice(place + written.length), separator };
+  }
+  return undefined;
+}
+
+/** The versions in those of the names that have this shape, written like the version `like`. */
+export function versionsIn(
+  names: string[],
+  { prefixes, suffix, separator }: NameShape,
+  like: string,
+): string[] {
+  const pattern = versionPattern(like);
+  return names.flatMap((name) =>
+    prefixes
+      .filter((prefix) => name.startsWith(prefix) && name.endsWith(suffix))
+      .map((prefix) => name.slice(prefix.length, name.length - suffix.length))
+      .filter((text) => text.length <= LONGEST_VERSION)
+      .map((text) => text.replaceAll(new RegExp(String.raw`(?<=\d)[${separator}](?=\d)`, "g"), "."))
+      .filter((text) => pattern.test(text)),
+  );
+}
+
+/**
+ * Nobody has filtered these names, so a version's words and separators must be usual ones or those of `like`.
+ * That leaves out `2.0-docs`, `2.0-linux-x86_64` and the `3d-1.0` of another project.
+ */
+function versionPattern(like: string): RegExp {
+  const words = [...PRERELEASE_WORDS, ...PATCH_WORDS, ...(like.match(/[a-z]+/gi) ?? [])].join("|");
+  const separators = escaped(`.${like.replaceAll(/[a-z\d]/gi, "")}`);
+  const numbers = String.raw`\d+(?:[${separators}]\d+)*`;
+  const tail = `(?:[._~+-]?(?:${words})(?![a-z])(?:[._-]?${numbers})?){0,3}`;
+  const dotted = like.includes(".") ? String.raw`(?=\d+\.|\d\d?$)` : "";
+  return new RegExp(String.raw`^${dotted}${numbers}(?:z?[a-z]\d*)?${tail}$`, "i");
+}
+
+function escaped(text: string): string {
+  return text.replaceAll(/[.+-]/g, "\\$&");
+}
