@@ -22,7 +22,8 @@ export class TestServer {
   log = "";
   #workers = [];
 
-  constructor({ settings = {}, repositories = { main: {} }, files = {} } = {}) {
+  constructor({ settings = {}, repositories = { main: {} }, files = {}, command = webhooksd } = {}) {
+    this.command = command;
     this.scratch = sharedScratch();
     this.folder = this.scratch.folder;
     this.settings = {
@@ -58,7 +59,7 @@ export class TestServer {
       ),
     ]);
     writeFileSync(this.configFile, [...keyLines(this.settings), ...sections, ""].join("\n"));
-    const child = webhooksd(["serve", "--config", this.configFile], { buffer: false });
+    const child = this.command(["serve", "--config", this.configFile], { buffer: false });
     this.process = child;
     child.stderr.on("data", (chunk) => {
       this.log += chunk;

@@ -1,0 +1,77 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { execa } from "execa";
+import { expect, onTestFinished, test } from "vitest";
+import { projectRoot } from "../support/commands.ts";
+import { library, program } from "../support/recipes.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
+import { TestServer } from "../support/server.ts";
+
+const NOBODY = 65534;
+const isRoot = process.getuid() === 0;
+
+/** npm as a user would run it, without the variables of the npm that runs this test. */
+function npm(cwd, ...args) {
+  const own = Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|VITEST)/.test(name));
+  const PATH = process.env.PATH.split(":").filter((folder) => !folder.includes("node_modules"));
+  // Unoptimised, SQLite compiles in a fraction of the time.
+  const compiling = { npm_config_build_from_source: "true", CFLAGS: "-O0", CXXFLAGS: "-O0" };
+  const env = { ...Object.fromEntries(own), ...compiling, PATH: PATH.join(":") };
+  return execa("npm", args, { cwd, env, extendEnv: false });
+}
+
+/** Each takes a clone of the last commit, and installs it with its commands in `folder`/bin. */
+const WAYS = {
+  "npm pack": async (folder, clone) => {
+    await npm(clone, "ci", "--ignore-scripts");
+    const { stdout } = await npm(clone, "pack", "--silent");
+    await npm(folder, "install", "--global", "--prefix", folder, join(clone, stdout.split("\n").at(-1)));
+    return join(folder, "bin");
+  },
+  "a git URL": async (folder, clone) => {
+    await npm(folder, "install", "--global", "--prefix", folder, `git+file://${clone}`);
+    return join(folder, "bin");
+  },
+};
+
+test.for(Object.keys(WAYS))("installed from %s, it takes a push to a published package", async (way) => {
+  const [folder, clone] = [scratch(), scratch()];
+  await execa("git", ["clone", "--quiet", projectRoot, clone]);
+  const bin = await WAYS[way](folder, clone);
+  await execa("rm", ["-rf", join(clone, "node_modules"), join(clone, "dist")]);
+  await execa("chmod", ["a+rx", folder]);
+
+  const asUser = (name, args, options) =>
+    execa(join(bin, name), args, {
+      ...(isRoot && { uid: NOBODY, gid: NOBODY }),
+      ...{ cwd: server.folder, env: { PATH: process.env.PATH, HOME: server.folder }, extendEnv: false },
+      ...options,
+    });
+  const server = new TestServer({
+    settings: { architectures: "x86_64, aarch64" },
+    command: (args, options) => asUser("webhooksd", args, { ...options, reject: false }),
+  });
+  onTestFinished(() => server.remove());
+  writeFiles(server.folder, { ".gitconfig": "[safe]\n\tdirectory = *\n" });
+  if (isRoot) await execa("chown", [`${NOBODY}:${NOBODY}`, server.folder]);
+  await server.start();
+
+  const { version } = JSON.parse(readFileSync(join(clone, "package.json"), "utf8"));
+  expect((await asUser("webhooksd", ["--version"])).stdout).toBe(version);
+  expect((await asUser("tap-aggregator", ["--json"], { input: "1..1\nok\n" })).stdout).toContain('"ok": true');
+  const [, script] = /src="\.(\/assets\/[^"]+)"/.exec(await server.text("/"));
+  expect(await server.text(script)).not.toBe("");
+
+  const run = await server.pushAndWait({ ...library("answer"), ...program("asker", { uses: ["answer"] }) });
+  expect(run.builds.map(({ state, reason }) => (state === "passed" ? state : reason))).toEqual(
+    Array(4).fill("passed"),
+  );
+  expect(await server.files("aarch64")).toContain("asker-1.0-r0.pkg");
+  const from = ["--repo", `${server.url}/repo/main`, "--key", "key.pub"];
+  writeFiles(server.folder, { "key.pub": await server.text("/repo/key.pub") });
+  await asUser("webhooksd", ["package", "install", "asker", "--root", "root", ...from]);
+  const slot = join(server.folder, "root/usr/baguette");
+  const answer = await execa(join(slot, "bin/asker"), { env: { LD_LIBRARY_PATH: join(slot, "lib") } });
+  expect(answer.stdout).toContain("\nok 1");
+  await asUser("webhooksd", ["doctor", "--config", server.configFile]);
+});
