@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { createRequire } from "node:module";
 import { Command } from "commander";
+import { VERSION } from "../system/version.ts";
 import { runProgram } from "./run.ts";
 
 type CommandModule = { register(program: Command): void };
@@ -22,10 +22,9 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   worker: () => import("./worker.ts"),
 };
 
-const { version } = createRequire(import.meta.url)("../../../package.json");
 const program = new Command("webhooksd")
   .description("Builds, tests, signs and publishes packages from recipes in git.")
-  .version(version)
+  .version(VERSION)
   .enablePositionalOptions()
   .exitOverride();
 

@@ -36,6 +36,7 @@ export interface Services {
   key: SigningKey;
   coordinator: Coordinator;
   views: Views;
+  redisAddress: Secret;
   /** The configured one, if any, and the local workers' own. */
   workerTokens: Secret[];
 }

@@ -4,6 +4,8 @@ import type { z } from "zod";
 import type { App, Routes, Services, ZodTypes } from "./app-types.ts";
 import { Access, type Guard, requireToken } from "./auth.ts";
 import { handleError, sendError } from "./errors.ts";
+import { OpenApi } from "./openapi.ts";
+import { pathPrefix } from "./prefix.ts";
 import { adminRoutes } from "./routes/admin.ts";
 import { buildRoutes } from "./routes/builds.ts";
 import { catalogueRoutes } from "./routes/catalogue.ts";
@@ -13,6 +15,7 @@ import { feedRoutes } from "./routes/feeds.ts";
 import { healthRoutes } from "./routes/health.ts";
 import { hookRoutes } from "./routes/hooks.ts";
 import { logLineRoutes } from "./routes/log-lines.ts";
+import { metricsRoutes } from "./routes/metrics.ts";
 import { overviewRoutes } from "./routes/overview.ts";
 import { packageRoutes } from "./routes/packages.ts";
 import { runRoutes } from "./routes/runs.ts";
@@ -23,7 +26,9 @@ const IDLE_CONNECTION_MS = 120_000;
 
 /** The whole HTTP interface, not yet listening. */
 export async function createApp(services: Services, log: FastifyBaseLogger): Promise<App> {
+  const { rewriteUrl, addFinalSlash } = pathPrefix(services.config.publicUrl);
   const app = fastify({
+    rewriteUrl,
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
     connectionTimeout: IDLE_CONNECTION_MS,
@@ -43,13 +48,15 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     reply.header("x-content-type-options", "nosniff");
     done();
   });
+  app.addHook("onRequest", addFinalSlash);
+  const openApi = new OpenApi(app);
   await app.register(fastifyStatic, { serve: false });
 
   const { config, workerTokens } = services;
   const admin = new Access(services).requireAdmin;
   const scope = (guard: Guard | undefined, ...groups: Routes[]) =>
     app.register(async (scoped: App) => {
-      if (guard) scoped.addHook("onRequest", guard);
+      if (guard) openApi.guard(scoped.addHook("onRequest", guard));
       for (const routes of groups) await routes(scoped, services);
     });
   scope(undefined, hookRoutes);
@@ -62,6 +69,7 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     catalogueRoutes,
     logLineRoutes,
   );
+  scope(config.readAccess === "token" ? admin : undefined, metricsRoutes, openApi.routes);
   scope(admin, adminRoutes);
   scope(requireToken(workerTokens, "worker-token"), workerRoutes);
   return app;

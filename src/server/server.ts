@@ -62,7 +62,16 @@ async function startParts(
   const token = new Secret(randomBytes(32).toString("hex"));
   const workerTokens = config.workerToken ? [token, config.workerToken] : [token];
   const app = await createApp(
-    { config, store, layout, key, coordinator, views: new Views(store, coordinator), workerTokens },
+    {
+      config,
+      store,
+      layout,
+      key,
+      coordinator,
+      views: new Views(store, coordinator),
+      workerTokens,
+      redisAddress: redis.address,
+    },
     log,
   );
   onStop(() => app.close());

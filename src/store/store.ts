@@ -3,6 +3,7 @@ import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
 import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
+import { MeasureStore } from "./measures.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
@@ -30,6 +31,7 @@ export interface Store {
   publications: PublicationStore;
   watches: WatchStore;
   outbox: OutboxStore;
+  measures: MeasureStore;
   transaction<Result>(work: () => Result): Result;
   close(): void;
 }
@@ -51,6 +53,7 @@ export function openStore(path: string): Store {
     publications: new PublicationStore(database),
     watches: new WatchStore(database),
     outbox: new OutboxStore(database),
+    measures: new MeasureStore(database),
     transaction: (work) => database.transaction(work),
     close: () => database.close(),
   };

@@ -20,16 +20,21 @@ function npm(cwd, ...args) {
   return execa("npm", args, { cwd, env, extendEnv: false });
 }
 
-/** Each takes a clone of the last commit, and installs it with its commands in `folder`/bin. */
+/** Each installs a clone of the last commit below `folder`, and returns the folder of its commands. */
 const WAYS = {
   "npm pack": async (folder, clone) => {
     await npm(clone, "ci", "--ignore-scripts");
-    const { stdout } = await npm(clone, "pack", "--silent");
-    await npm(folder, "install", "--global", "--prefix", folder, join(clone, stdout.split("\n").at(-1)));
+    const { stdout: tarball } = await npm(clone, "pack", "--silent");
+    await npm(folder, "install", "--global", "--prefix", folder, join(clone, tarball));
     return join(folder, "bin");
   },
   "a git URL": async (folder, clone) => {
-    await npm(folder, "install", "--global", "--prefix", folder, `git+file://${clone}`);
+    await npm(writeFiles(folder, { "package.json": "{}" }), "install", `git+file://${clone}`);
+    return join(folder, "node_modules/.bin");
+  },
+  "a git URL, packed": async (folder, clone) => {
+    const { stdout: tarball } = await npm(folder, "pack", "--silent", `git+file://${clone}`);
+    await npm(folder, "install", "--global", "--prefix", folder, `./${tarball}`);
     return join(folder, "bin");
   },
 };
@@ -58,7 +63,9 @@ test.for(Object.keys(WAYS))("installed from %s, it takes a push to a published p
 
   const { version } = JSON.parse(readFileSync(join(clone, "package.json"), "utf8"));
   expect((await asUser("webhooksd", ["--version"])).stdout).toBe(version);
-  expect((await asUser("tap-aggregator", ["--json"], { input: "1..1\nok\n" })).stdout).toContain('"ok": true');
+  expect((await asUser("tap-aggregator", ["--json"], { input: "1..1\nok\n" })).stdout).toContain(
+    '"ok": true',
+  );
   const [, script] = /src="\.(\/assets\/[^"]+)"/.exec(await server.text("/"));
   expect(await server.text(script)).not.toBe("");
 

@@ -1,12 +1,20 @@
+import { z } from "zod";
+import { Health } from "../../operations/health.ts";
 import type { Routes } from "../app-types.ts";
 import { sendError } from "../errors.ts";
 
-export const healthRoutes: Routes = (app, { coordinator }) => {
-  app.get("/healthz", async () => ({ status: "ok" }));
-
-  app.get("/readyz", async (_request, reply) =>
-    coordinator.dispatcher.isConnected
-      ? { status: "ready" }
-      : sendError(reply, 503, "Redis cannot be reached: webhooks are stored, but no build starts."),
-  );
+export const healthRoutes: Routes = (app, services) => {
+  const health = new Health(services);
+  const probe = (path: string, status: string, faults: () => Promise<string[]>) =>
+    app.get(
+      path,
+      { schema: { response: { 200: z.object({ status: z.literal(status) }) } } },
+      async (_request, reply) => {
+        const found = await faults();
+        reply.header("cache-control", "no-store");
+        return found.length === 0 ? { status } : sendError(reply, 503, found.join(" "));
+      },
+    );
+  probe("/healthz", "ok", () => health.fatalFaults());
+  probe("/readyz", "ready", () => health.obstacles());
 };
