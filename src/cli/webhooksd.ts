@@ -10,6 +10,8 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   show: () => import("./show.ts"),
   vercmp: () => import("./vercmp.ts"),
   lint: () => import("./lint.ts"),
+  watch: () => import("./watch.ts"),
+  bump: () => import("./bump.ts"),
   doctor: () => import("./doctor.ts"),
   build: () => import("./build.ts"),
   package: () => import("./package.ts"),
