@@ -4,7 +4,7 @@ export interface CommitStatus {
   state: "pending" | "success" | "failure" | "error" | "cancelled";
   description: string;
   url: string | undefined;
-  /** A branch of the project that holds the commit. GitLab files the status under it. */
+  /** GitLab files the status under this ref, and needs one for a commit that is on no branch of the project. */
   branch: string | undefined;
 }
 
@@ -13,6 +13,7 @@ export interface PullRequest {
   state: "open" | "closed" | "merged";
   title: string;
   body: string;
+  /** Empty while the forge has not worked it out, as GitLab just after opening. */
   headCommit: string;
   url: string;
 }
@@ -32,6 +33,8 @@ export interface PullRequestChange {
 
 /** Every failure is a SendFailure. A client never retries or sleeps, and each call is safe to repeat. */
 export interface ForgeApi {
+  /** Reads the project, which leaves no trace, and returns its name. */
+  readProject(signal: AbortSignal): Promise<string>;
   setStatus(status: CommitStatus, signal: AbortSignal): Promise<void>;
   /** Every one from this branch of the project itself (never a fork's of the same name), in any state, newest first. */
   pullRequestsFrom(branch: string, signal: AbortSignal): Promise<PullRequest[]>;

@@ -1,6 +1,8 @@
 import type { Forge } from "./forge.ts";
-import { gitea } from "./gitea/index.ts";
+import { forgejo, gitea } from "./gitea/index.ts";
 import { github } from "./github/index.ts";
+import { gitlab } from "./gitlab/index.ts";
+import { gogs } from "./gogs/index.ts";
 
-/** In the order of detection: Gitea sends GitHub's headers too. */
-export const FORGES: readonly Forge[] = [gitea, github];
+/** In the order of detection: Forgejo sends Gitea's headers too, Gitea those of Gogs, and all three GitHub's. */
+export const FORGES: readonly Forge[] = [forgejo, gitea, gogs, gitlab, github];

@@ -1,34 +1,27 @@
-import { join } from "node:path";
-import { expect, test } from "vitest";
-import { loadConfig } from "../../src/config/load.ts";
+import { expect, onTestFinished, test } from "vitest";
 import { checksFor } from "../../src/doctor/checks.ts";
-import { scratch } from "../support/scratch.ts";
-import { upstream } from "../support/upstream.ts";
+import { configWith } from "../forge/config.ts";
+import { fakeForge } from "../support/forges.ts";
 
-test.each([
-  ["gitea", "repos/o/r", "token"],
-  ["github", "repos/o/r", "Bearer"],
-  ["gitlab", "projects/o%2Fr", "Bearer"],
-])("the token is tried on %s", async (forge, path, scheme) => {
-  const site = await upstream({
-    [`api/${path}`]: (response, { request }) =>
-      response
-        .writeHead(request.headers.authorization === `${scheme} right` ? 200 : 401, {
-          "content-type": "application/json",
-        })
-        .end("{}"),
-  });
-  const check = async (project, token) => {
-    const keys = { url: "./recipes", secret: "s", forge, "api-url": site.url("api"), project, token };
-    const conf = `%repository main\n${Object.entries(keys)
-      .map((pair) => `\t${pair.join(": ")}\n`)
-      .join("")}`;
-    const config = await loadConfig(join(scratch({ conf }), "conf"), {});
-    return checksFor(config)
-      .find(({ name }) => name === "forge of main")
-      .run();
-  };
-  expect(await check("o/r", "right")).toBe("The token can read o/r.");
-  await expect(check("o/r", "stale")).rejects.toThrow(/401.*renew token/);
-  await expect(check("o/other", "right")).rejects.toThrow(/404.*check api-url and project/);
+const check = async (keys) =>
+  checksFor(await configWith(keys))
+    .find(({ name }) => name === "forge of main")
+    .run();
+
+test.each(["gitea", "forgejo", "github", "gitlab"])("the token is tried on %s", async (name) => {
+  const forge = await fakeForge(name);
+  onTestFinished(() => forge.stop());
+  expect(await check(forge.settings)).toBe("The token can read distro/recipes.");
+  await expect(check({ ...forge.settings, token: "stale" })).rejects.toThrow(/401.*renew token/);
+  await expect(check({ ...forge.settings, project: "o/other" })).rejects.toThrow(
+    /404.*check api-url and project/,
+  );
+  expect(forge.requests.map(({ method }) => method)).toEqual(["GET", "GET", "GET"]);
+});
+
+test("a token that reaches no API is explained, and half a set-up is an error", async () => {
+  expect(await check({ forge: "gogs", token: "t" })).toMatch(/Gogs has no API/);
+  expect(await check({ token: "t" })).toMatch(/serves git alone/);
+  await expect(check({ token: "t", project: "o/r" })).rejects.toThrow(/both forge and token/);
+  await expect(check({ forge: "gitea", token: "t" })).rejects.toThrow(/set api-url and project/);
 });

@@ -1,5 +1,26 @@
+import { z } from "zod";
+import { COMMON_READERS, parserOf, refName } from "../events.ts";
 import type { Forge } from "../forge.ts";
-import { hasHmac, headerOf, parsePush, unusedEvent } from "../request.ts";
+import { headCommit, isSameRepository, pullNumber, pullRequestReader, repository } from "../pull-events.ts";
+import { hasHmac, headerOf } from "../request.ts";
+
+const pullFacts = z
+  .object({
+    number: pullNumber,
+    pull_request: z.object({
+      state: z.string().optional(),
+      base: z.object({ ref: refName, repo: repository }),
+      head: z.object({ sha: headCommit, label: z.string().nullish(), repo: repository }),
+    }),
+  })
+  .transform(({ number, pull_request: { state, base, head } }) => ({
+    number,
+    state,
+    base: base.ref,
+    commit: head.sha,
+    // Gitea signs as GitHub does too, so its AGit pull requests arrive here if a proxy drops its own headers.
+    isTrusted: isSameRepository(base.repo?.id, head.repo?.id) && head.label !== "",
+  }));
 
 export const github: Forge = {
   name: "github",
@@ -7,5 +28,5 @@ export const github: Forge = {
   deliveryId: (request) => headerOf(request, "x-github-delivery"),
   verify: (request, secret) =>
     hasHmac(headerOf(request, "x-hub-signature-256")?.match(/^sha256=(.*)/)?.[1], request.body, secret),
-  parse: (event, request) => (event === "push" ? parsePush(request) : unusedEvent(event)),
+  parse: parserOf({ ...COMMON_READERS, pull_request: pullRequestReader(pullFacts) }),
 };

@@ -1,0 +1,184 @@
+import { z } from "zod";
+import type { Secret } from "../config/secret.ts";
+import { messageOf } from "../system/errors.ts";
+import { SendFailure } from "../system/send-failure.ts";
+import { Rejection } from "./failure.ts";
+import { fitLine } from "./text.ts";
+
+const TIMEOUT_MS = 30_000;
+/** A page of a hundred pull requests with the longest bodies that GitHub allows fits. */
+const MOST_BYTES = 32 * 2 ** 20;
+const MOST_PAGES = 400;
+const LONGEST_EXPLANATION = 300;
+
+export interface ClientOptions {
+  apiUrl: string;
+  /** The project's path below `apiUrl`. The path of each call goes after it. */
+  projectPath: string;
+  token: Secret;
+  tokenHeader: { name: string; prefix: string };
+}
+
+export interface Call {
+  method: "GET" | "POST" | "PATCH" | "PUT";
+  path: string;
+  query?: Record<string, string>;
+  body?: object;
+  signal: AbortSignal;
+}
+
+interface Answer {
+  headers: Headers;
+  /** Undefined if the body is not JSON. */
+  json: unknown;
+}
+
+/** Requests about one project. They go to `apiUrl` and nowhere else, whatever an answer names. */
+export class Client {
+  readonly #options: ClientOptions;
+
+  constructor(options: ClientOptions) {
+    this.#options = options;
+  }
+
+  /** For a call whose answer is of no interest. */
+  async send(call: Call): Promise<void> {
+    const { headers, json } = await this.#exchange(call);
+    // A proxy's sign-in page comes with a 200 too.
+    if (json === undefined && headers.get("content-type")?.includes("html")) throw this.#notTheApi();
+  }
+
+  async read<Value>(schema: z.ZodType<Value>, call: Call): Promise<Value> {
+    return this.#checked(schema, await this.#exchange(call));
+  }
+
+  /** The items of every page, each once, highest number first. The schema makes null of those not wanted. */
+  async list<Item extends { number: number }>(
+    schema: z.ZodType<Item | null>,
+    call: Omit<Call, "method">,
+  ): Promise<Item[]> {
+    const items = new Map<number, Item>();
+    for (let page = 1; page <= MOST_PAGES; page++) {
+      const answer = await this.#exchange({
+        ...call,
+        method: "GET",
+        query: { ...call.query, page: `${page}` },
+      });
+      const found = this.#checked(z.array(schema), answer);
+      for (const item of found) if (item) items.set(item.number, item);
+      if (found.length === 0 || isLastPage(answer.headers, page * found.length)) {
+        return [...items.values()].sort((a, b) => b.number - a.number);
+      }
+    }
+    throw new SendFailure(
+      "refused",
+      `${this.#options.apiUrl} has more than ${MOST_PAGES} pages of pull requests.`,
+    );
+  }
+
+  async #exchange({ method, path, query, body, signal }: Call): Promise<Answer> {
+    const { apiUrl, projectPath, token, tokenHeader } = this.#options;
+    // AbortSignal.timeout would not do: inside AbortSignal.any, Node 20 may collect it before it fires.
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(new DOMException("", "TimeoutError")), TIMEOUT_MS);
+    try {
+      const search = query ? `?${new URLSearchParams(query)}` : "";
+      const response = await fetch(`${apiUrl}/${projectPath}${path}${search}`, {
+        method,
+        headers: {
+          [tokenHeader.name]: tokenHeader.prefix + token.reveal(),
+          accept: "application/json",
+          "user-agent": "webhooksd",
+          ...(body && { "content-type": "application/json" }),
+        },
+        body: body && JSON.stringify(body),
+        redirect: "manual",
+        signal: AbortSignal.any([signal, deadline.signal]),
+      });
+      const json = await this.#jsonOf(response);
+      if (!response.ok) throw new Rejection(apiUrl, response, this.#quoted(explanationIn(json)));
+      return { headers: response.headers, json };
+    } catch (error) {
+      if (error instanceof SendFailure) throw error;
+      throw new SendFailure("unavailable", `${apiUrl} does not answer (${this.#quoted(causeOf(error))}).`);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async #jsonOf({ body }: Response): Promise<unknown> {
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    for await (const chunk of body ?? []) {
+      size += chunk.length;
+      if (size > MOST_BYTES) {
+        throw new SendFailure(
+          "not-yet",
+          `${this.#options.apiUrl} sent more than ${MOST_BYTES / 2 ** 20} MiB.`,
+        );
+      }
+      chunks.push(chunk);
+    }
+    try {
+      return JSON.parse(Buffer.concat(chunks).toString());
+    } catch {
+      return undefined;
+    }
+  }
+
+  #checked<Value>(schema: z.ZodType<Value>, { json }: Answer): Value {
+    if (json === undefined) throw this.#notTheApi();
+    const { data, error } = schema.safeParse(json);
+    if (!error) return data;
+    const field = error.issues[0]?.path.join(".") || "body";
+    throw new SendFailure(
+      "not-yet",
+      `The answer of ${this.#options.apiUrl} has a wrong ${field}: check forge and api-url.`,
+    );
+  }
+
+  #notTheApi(): SendFailure {
+    return new SendFailure(
+      "unavailable",
+      `${this.#options.apiUrl} does not answer with JSON: check api-url.`,
+    );
+  }
+
+  #quoted(text: string): string {
+    const line = fitLine(text, Number.POSITIVE_INFINITY);
+    return fitLine(line.replaceAll(this.#options.token.reveal(), "[redacted]"), LONGEST_EXPLANATION);
+  }
+}
+
+/** A short page proves nothing, since a forge may be set to give fewer items than were asked for. */
+function isLastPage(headers: Headers, atLeastSeen: number): boolean {
+  const link = headers.get("link");
+  if (link) return !/rel="?next\b/.test(link);
+  return (
+    headers.get("x-next-page") === "" || atLeastSeen >= Number(headers.get("x-total-count") ?? Number.NaN)
+  );
+}
+
+/** Forges nest their words in strings, lists and objects, under these keys. */
+function explanationIn(json: unknown): string {
+  const { message, errors, error, error_description } = z.looseObject({}).catch({}).parse(json);
+  const wordsOf = (value: unknown, depth: number): string[] => {
+    if (typeof value === "string") return value ? [value] : [];
+    if (typeof value !== "object" || value === null || depth === 0) return [];
+    return Object.entries(value).flatMap(([key, inner]) =>
+      wordsOf(inner, depth - 1).map((words) => (Array.isArray(value) ? words : `${key}: ${words}`)),
+    );
+  };
+  return wordsOf([message, errors, error, error_description], 4).join("; ");
+}
+
+/** fetch's own message may quote the token. That of its cause, a fault of the network, does not. */
+function causeOf(error: unknown): string {
+  if (!(error instanceof Error)) return "the request was stopped";
+  if (error.name === "TimeoutError") return "it took too long";
+  if (error.cause instanceof AggregateError) return messageOf(error.cause.errors[0]);
+  if (error.cause !== undefined) return messageOf(error.cause);
+  return error instanceof TypeError
+    ? "token holds a character that no header can"
+    : "the request was stopped";
+}

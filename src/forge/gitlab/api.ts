@@ -1,0 +1,106 @@
+import { z } from "zod";
+import type { Secret } from "../../config/secret.ts";
+import type { ApiAddress } from "../address.ts";
+import type { CommitStatus, ForgeApi, PullRequestChange } from "../api-types.ts";
+import { Client } from "../client.ts";
+import { isRejection } from "../failure.ts";
+import { pullNumber, repositoryId } from "../pull-events.ts";
+import { fitPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
+import { fitLine, fitText } from "../text.ts";
+
+const LONGEST_FIELD = 255;
+/** The limit is 1 MiB, which this many characters cannot pass. */
+const LONGEST_BODY = 2 ** 18;
+const PULLS = "/merge_requests";
+
+const STATUS_STATES = {
+  pending: "pending",
+  success: "success",
+  failure: "failed",
+  error: "failed",
+  cancelled: "canceled",
+};
+/** A merge request is `locked` while it is being merged. */
+const PULL_STATES = { opened: "open", locked: "open", closed: "closed", merged: "merged" } as const;
+
+const listedPull = z
+  .object({
+    iid: pullNumber,
+    state: z.enum(["opened", "locked", "closed", "merged"]),
+    title: textOrEmpty,
+    description: textOrEmpty,
+    sha: textOrEmpty,
+    web_url: textOrEmpty,
+    source_branch: textOrEmpty,
+    source_project_id: repositoryId,
+    target_project_id: repositoryId,
+  })
+  .transform((json) => ({
+    pull: {
+      number: json.iid,
+      state: PULL_STATES[json.state],
+      title: json.title,
+      body: json.description,
+      headCommit: json.sha,
+      url: json.web_url,
+    },
+    ownBranch: json.source_project_id === json.target_project_id ? json.source_branch : undefined,
+  }));
+
+export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): ForgeApi {
+  const projectPath = `projects/${encodeURIComponent(project)}`;
+  const client = new Client({
+    apiUrl,
+    projectPath,
+    token,
+    tokenHeader: { name: "private-token", prefix: "" },
+  });
+  const listPulls = (branch: string, state: "opened" | "all", signal: AbortSignal) => {
+    const query = { state, source_branch: branch, per_page: "100" };
+    return client.list(onlyFrom(branch, listedPull), { path: PULLS, query, signal });
+  };
+  return {
+    async readProject(signal) {
+      await client.read(z.object({}), { method: "GET", path: "", signal });
+      return project;
+    },
+    async setStatus(status, signal) {
+      const path = `/statuses/${encodeURIComponent(status.commit)}`;
+      await client.send({ method: "POST", path, body: statusBody(status), signal }).catch((error) => {
+        // The status is in that state already.
+        if (!isRejection(error, 400) || !error.message.includes("Cannot transition")) throw error;
+      });
+    },
+    pullRequestsFrom: (branch, signal) => listPulls(branch, "all", signal),
+    openPullRequest(pull, signal) {
+      const body = { source_branch: pull.head, target_branch: pull.base, ...textsOf(pull) };
+      return openOrReuse(
+        () => client.read(listedPull, { method: "POST", path: PULLS, body, signal }),
+        () => listPulls(pull.head, "opened", signal),
+      );
+    },
+    async updatePullRequest(number, change, signal) {
+      const body = { ...textsOf(change), state_event: change.state && "close" };
+      return (await client.read(listedPull, { method: "PUT", path: `${PULLS}/${number}`, body, signal }))
+        .pull;
+    },
+  };
+}
+
+function statusBody({ state, context, description, url, branch }: CommitStatus): object {
+  // Part of a link or of a ref is of no use.
+  const ifFits = (text: string | undefined) => (text && text.length <= LONGEST_FIELD ? text : undefined);
+  return {
+    state: STATUS_STATES[state],
+    name: fitLine(context, LONGEST_FIELD),
+    description: fitLine(description, LONGEST_FIELD),
+    target_url: ifFits(url),
+    ref: ifFits(branch),
+  };
+}
+
+function textsOf(pull: PullRequestChange): { title: string; description: string } {
+  const { title, body } = fitPull(pull, LONGEST_BODY);
+  // GitLab runs a line such as `/merge` as a command of the token's owner, and a body may quote a build's output.
+  return { title, description: fitText(body.replace(/^\/(?=\w+(\s|$))/gm, "\\/"), LONGEST_BODY) };
+}

@@ -1,0 +1,54 @@
+import { z } from "zod";
+import { commitId, type EventReader, ignored, reading } from "./events.ts";
+import type { HookEvent } from "./forge.ts";
+
+export const pullNumber = z.int().positive();
+/** Gitea leaves it empty when it cannot find the head. */
+export const headCommit = commitId.or(z.literal("")).nullish();
+/** Anything but an id proves nothing, and is no reason to refuse the payload. */
+export const repositoryId = z.int().positive().optional().catch(undefined);
+export const repository = z.object({ id: repositoryId }).nullish();
+
+/** What a forge's payload says of a pull request. */
+export interface PullFacts {
+  number: number;
+  state: string | undefined;
+  base: string;
+  commit: string | null | undefined;
+  isTrusted: boolean;
+}
+
+export function isSameRepository(base: number | undefined, head: number | undefined): boolean {
+  return base !== undefined && base === head;
+}
+
+export const ONLY_METADATA = "The change to the pull request leaves its commits and its base as they were.";
+
+export function pullEvent(
+  action: "update" | "close",
+  refFolder: string,
+  { number, state, base, commit, isTrusted }: PullFacts,
+): HookEvent {
+  if (action === "update" && (state === "closed" || state === "merged")) {
+    return ignored("The pull request is closed.");
+  }
+  const ref = `refs/${refFolder}/${number}/head`;
+  return { kind: "pull-request", number, action, base, commit: commit || null, ref, isTrusted };
+}
+
+const UPDATES: readonly unknown[] = ["opened", "reopened", "synchronize", "synchronized"];
+const change = z.looseObject({
+  action: z.string(),
+  // GitHub calls the former base `base`, and Gitea `ref`.
+  changes: z.looseObject({}).nullish().catch(undefined),
+});
+
+/** The `pull_request` event of GitHub, Gitea, Forgejo and Gogs, which share their actions. */
+export function pullRequestReader(facts: z.ZodType<PullFacts>): EventReader {
+  return reading(change, (json) => {
+    const hasNewBase = json.action === "edited" && Boolean(json.changes?.base ?? json.changes?.ref);
+    const isUpdate = hasNewBase || UPDATES.includes(json.action);
+    if (!isUpdate && json.action !== "closed") return ignored(ONLY_METADATA);
+    return reading(facts, (pull) => pullEvent(isUpdate ? "update" : "close", "pull", pull))(json);
+  });
+}
