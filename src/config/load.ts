@@ -13,6 +13,7 @@ import type { Entries } from "../spec/scope.ts";
 import { withoutCredentials } from "../spec/urls.ts";
 import { UserError } from "../system/errors.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "./keys.ts";
+import { NOTICE, type NoticeConfig, readNotice } from "./notices.ts";
 import { blamingEnvironment, environmentEntries, type Origin, scopeWithout } from "./origin.ts";
 import { keysOf, readTable, secretKeysOf, type Table, type ValuesOf } from "./setting.ts";
 
@@ -38,12 +39,14 @@ export interface Config extends ValuesOf<typeof TOP_LEVEL> {
   /** Every architecture that can be built for, whether or not `architectures` lists it. */
   definedArchitectures: ArchitectureConfig[];
   repositories: RepositoryConfig[];
+  notices: NoticeConfig[];
 }
 
 const TOP_LEVEL_KEYS = [...keysOf(TOP_LEVEL), ...keysOf(LIMITS)];
 const SECTIONS = new Map<string, Table>([
   ["architecture", ARCHITECTURE],
   ["repository", REPOSITORY],
+  ["notice", NOTICE],
 ]);
 
 /** Without a path, the defaults and the environment make the configuration. Throws a UserError. */
@@ -63,6 +66,7 @@ export async function loadConfig(path: string | undefined, env = process.env): P
     limits: readTable(LIMITS, origin),
     definedArchitectures: readArchitectures(sectionsOf(document, "architecture", origin)),
     repositories: [],
+    notices: [],
   };
   privatePaths.push(config.dataDirectory);
   refuseUndefinedArchitectures(origin, config.architectures, config);
@@ -74,6 +78,9 @@ export async function loadConfig(path: string | undefined, env = process.env): P
   for (const [name, section] of sectionsOf(document, "repository", origin)) {
     config.repositories.push(readRepository(name, section, config));
   }
+  for (const [name, section] of sectionsOf(document, "notice", origin)) {
+    config.notices.push(readNotice(name, section, config.repositories));
+  }
   return config;
 }
 
@@ -84,7 +91,7 @@ function refuseUnknownParts({ file, entries, blocks, sections }: SpecDocument): 
   for (const section of sections) {
     const table = SECTIONS.get(section.kind);
     if (!table) {
-      const mend = suggest(section.kind, SECTIONS.keys(), "use %architecture or %repository");
+      const mend = suggest(section.kind, SECTIONS.keys(), "use %architecture, %repository or %notice");
       throw new SpecError(file, section, `unknown section %${section.kind}: ${mend}`);
     }
     refuseUnknownKeys(file, section.entries, keysOf(table));

@@ -7,5 +7,8 @@ export function secretsOf(config: Config): Secret[] {
     ...(url.reveal() === others.displayUrl ? [] : [url]),
     ...Object.values(others),
   ]);
-  return [...Object.values(config), ...inRepositories].filter((value) => value instanceof Secret);
+  const inNotices = config.notices.flatMap(({ target }) => Object.values(target));
+  return [...Object.values(config), ...inRepositories, ...inNotices].filter(
+    (value) => value instanceof Secret,
+  );
 }

@@ -7,6 +7,7 @@ import { handleError, sendError } from "./errors.ts";
 import { OpenApi } from "./openapi.ts";
 import { pathPrefix } from "./prefix.ts";
 import { adminRoutes } from "./routes/admin.ts";
+import { badgeRoutes } from "./routes/badges.ts";
 import { buildRoutes } from "./routes/builds.ts";
 import { catalogueRoutes } from "./routes/catalogue.ts";
 import { dashboardRoutes } from "./routes/dashboard.ts";
@@ -64,6 +65,7 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
   scope(config.readAccess === "token" ? admin : undefined, runRoutes, buildRoutes, statusRoutes, feedRoutes);
   scope(
     config.readAccess === "token" ? admin : undefined,
+    badgeRoutes,
     eventRoutes,
     overviewRoutes,
     catalogueRoutes,

@@ -8,6 +8,7 @@ import { Coordinator } from "../coordinator/coordinator.ts";
 import { createApp } from "../http/app.ts";
 import type { App } from "../http/app-types.ts";
 import { Views } from "../http/views.ts";
+import { Notifier } from "../notices/notifier.ts";
 import { loadOrCreateKey, signingKeyPath } from "../repository/keys.ts";
 import { Layout } from "../store/layout.ts";
 import { openStore } from "../store/store.ts";
@@ -76,6 +77,17 @@ async function startParts(
   );
   onStop(() => app.close());
   const serverUrl = await listen(app, config.listen);
+
+  const baseUrl = config.publicUrl ?? serverUrl;
+  const notifier = new Notifier({
+    notices: config.notices,
+    store,
+    repositories: coordinator.repositories,
+    baseUrl,
+    log,
+  });
+  onStop(() => notifier.stop());
+  notifier.start();
 
   if (config.localWorkers > 0) {
     onStop(

@@ -1,5 +1,6 @@
 import type { Build } from "./builds.ts";
 import type { Database } from "./database.ts";
+import { NEWS_FIELDS, type StoredNews } from "./notices.ts";
 import { BRANCH_LINE, type Run } from "./runs.ts";
 
 export interface FeedFilter {
@@ -43,6 +44,14 @@ export class FeedStore {
         trigger, commit_id AS "commit", subject, entry.finished_at AS finishedAt, ${ON_BRANCH} AS onBranch
        FROM builds entry CROSS JOIN runs ON runs.id = entry.run WHERE entry.finished_at IS NOT NULL AND ${wanted}
        ORDER BY entry.finished_at DESC, entry.id DESC LIMIT ${FEED_LENGTH}`,
+      { ...filter },
+    );
+  }
+
+  news(filter: FeedFilter): StoredNews[] {
+    const wanted = conditionOf(filter, { arch: "arch = :arch", only: "0" });
+    return this.#database.all(
+      `SELECT ${NEWS_FIELDS} FROM news entry WHERE ${wanted} ORDER BY updated_at DESC, id DESC LIMIT ${FEED_LENGTH}`,
       { ...filter },
     );
   }

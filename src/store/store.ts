@@ -4,6 +4,7 @@ import { DeliveryStore } from "./deliveries.ts";
 import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
 import { MeasureStore } from "./measures.ts";
+import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
@@ -25,6 +26,7 @@ export interface Store {
   runs: RunStore;
   builds: BuildStore;
   feed: FeedStore;
+  notices: NoticeStore;
   outputs: OutputStore;
   tests: TestStore;
   sourceHashes: SourceHashStore;
@@ -47,6 +49,7 @@ export function openStore(path: string): Store {
     runs: new RunStore(database),
     builds: new BuildStore(database),
     feed: new FeedStore(database),
+    notices: new NoticeStore(database),
     outputs: new OutputStore(database),
     tests: new TestStore(database),
     sourceHashes: new SourceHashStore(database),

@@ -20,6 +20,8 @@ const keyLines = (keys, indent = "") =>
 /** The real `webhooksd serve`, with a git repository for each of `repositories`. */
 export class TestServer {
   log = "";
+  /** Lines for the end of the configuration, such as more sections. */
+  moreLines = [];
   #workers = [];
 
   constructor({ settings = {}, repositories = { main: {} }, files = {}, command = webhooksd } = {}) {
@@ -58,7 +60,10 @@ export class TestServer {
         "\t",
       ),
     ]);
-    writeFileSync(this.configFile, [...keyLines(this.settings), ...sections, ""].join("\n"));
+    writeFileSync(
+      this.configFile,
+      [...keyLines(this.settings), ...sections, ...this.moreLines, ""].join("\n"),
+    );
     const child = this.command(["serve", "--config", this.configFile], { buffer: false });
     this.process = child;
     child.stderr.on("data", (chunk) => {

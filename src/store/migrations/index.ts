@@ -4,6 +4,15 @@ import { TEST_HISTORY } from "./3-test-history.ts";
 import { MATERIALS } from "./4-materials.ts";
 import { DASHBOARD } from "./5-dashboard.ts";
 import { OPERATIONS } from "./6-operations.ts";
+import { NOTICES } from "./7-notices.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
-export const MIGRATIONS: readonly string[] = [CORE, OUTBOX, TEST_HISTORY, MATERIALS, DASHBOARD, OPERATIONS];
+export const MIGRATIONS: readonly string[] = [
+  CORE,
+  OUTBOX,
+  TEST_HISTORY,
+  MATERIALS,
+  DASHBOARD,
+  OPERATIONS,
+  NOTICES,
+];

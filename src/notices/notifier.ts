@@ -1,0 +1,98 @@
+import type { Logger } from "pino";
+import type { NoticeConfig } from "../config/notices.ts";
+import { Outbox } from "../coordinator/outbox.ts";
+import type { Store } from "../store/store.ts";
+import { Chore } from "../system/chore.ts";
+import { messageOf } from "../system/errors.ts";
+import { sha256 } from "../system/hash.ts";
+import { SendFailure } from "../system/send-failure.ts";
+import { takeBranchChanges } from "./branch-changes.ts";
+import type { Followed, Occasion } from "./change.ts";
+import { Links } from "./links.ts";
+import { sendMail } from "./mail.ts";
+import { composeNotice, NOTICE_VERSION, type Notice } from "./notice.ts";
+import { takeUpstreamChanges } from "./upstream-changes.ts";
+import { sendWebhook } from "./webhook.ts";
+
+export interface NotifierOptions {
+  notices: NoticeConfig[];
+  store: Store;
+  repositories: ReadonlyMap<string, Followed>;
+  /** What links start with. */
+  baseUrl: string;
+  log: Logger;
+}
+
+const LOOK_EVERY_MS = 250;
+/** Notices go out in order, so one that a receiver always fails on must make way in the end. */
+const GIVE_UP_AFTER_MS = 3 * 86_400_000;
+
+/** Finds what has changed, and tells each `%notice` section what it asks for. */
+export class Notifier {
+  readonly #options: NotifierOptions;
+  readonly #receivers: (NoticeConfig & { outbox: Outbox<Notice> })[];
+  readonly #chore: Chore;
+
+  constructor(options: NotifierOptions) {
+    const { notices, store, log } = options;
+    this.#options = options;
+    this.#receivers = notices.map((receiver) => {
+      const send = (notice: Notice, signal: AbortSignal) => deliver(receiver, notice, signal, log);
+      const outbox = new Outbox({ store: store.outbox, channel: `%notice ${receiver.name}`, send, log });
+      return { ...receiver, outbox };
+    });
+    this.#chore = new Chore(() => this.#look(), {
+      everyMs: LOOK_EVERY_MS,
+      onError: (error) => log.error(`Could not look for changes to tell: ${messageOf(error)}`),
+    });
+  }
+
+  start(): void {
+    for (const { outbox } of this.#receivers) outbox.start();
+    this.#chore.request();
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(
+      [this.#chore, ...this.#receivers.map(({ outbox }) => outbox)].map((part) => part.stop()),
+    );
+  }
+
+  /** A change is recorded as told in the commit that stores its notices, so a crash neither loses nor repeats it. */
+  #look(): void {
+    const { store, repositories } = this.#options;
+    for (const followed of repositories.values()) {
+      store.transaction(() => {
+        const occasions = [...takeBranchChanges(store, followed), ...takeUpstreamChanges(store, followed)];
+        for (const occasion of occasions) this.#post(occasion);
+      });
+    }
+  }
+
+  #post(occasion: Occasion): void {
+    const { store, baseUrl } = this.#options;
+    for (const { name, filter, outbox } of this.#receivers) {
+      const id = sha256(`${store.serverId} ${name} ${occasion.topic}`).slice(0, 32);
+      const notice = composeNotice(occasion, { id, filter, links: new Links(baseUrl) });
+      if (notice) outbox.post(`the notice of ${occasion.topic}`, notice);
+    }
+  }
+}
+
+async function deliver(
+  { target }: NoticeConfig,
+  notice: Notice,
+  signal: AbortSignal,
+  log: Logger,
+): Promise<void> {
+  if (notice.version > NOTICE_VERSION)
+    throw new SendFailure("unavailable", "a newer webhooksd stored its next notice; upgrade this one");
+  try {
+    await (target.kind === "mail"
+      ? sendMail(target, notice, signal, log)
+      : sendWebhook(target, notice, signal));
+  } catch (error) {
+    const isOld = Date.now() - Date.parse(notice.createdAt) > GIVE_UP_AFTER_MS;
+    throw isOld && error instanceof SendFailure ? new SendFailure("refused", error.message) : error;
+  }
+}

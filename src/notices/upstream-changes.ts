@@ -1,0 +1,37 @@
+import type { StoredNews } from "../store/notices.ts";
+import type { Store } from "../store/store.ts";
+import { type Change, type Followed, maintainerOf, type Occasion } from "./change.ts";
+
+/** How long versions wait for the rest of a round of watches, so that the round makes one notice. */
+const LONGEST_ROUND_MS = 5 * 60_000;
+
+/**
+ * Puts new upstream versions in the news at once, and returns those whose time has come.
+ * They are recorded as told, so call this in the transaction that posts the notices.
+ */
+export function takeUpstreamChanges(store: Store, followed: Followed): Occasion[] {
+  const repository = followed.config.name;
+  for (const found of store.notices.unheardVersions(repository)) {
+    const maintainer = maintainerOf(store, followed, found.recipe);
+    const item = { ...found, kind: "new-version", arch: null, maintainer, pullRequestUrl: null } as const;
+    store.notices.addNews(repository, item, false);
+  }
+  const untold = store.notices.untoldNews(repository);
+  const [first] = untold;
+  if (!first) return [];
+  const isMidRound = store.watches.due().some((watch) => watch.repository === repository);
+  if (isMidRound && Date.now() - first.updatedAt < LONGEST_ROUND_MS) return [];
+  for (const item of untold) store.notices.setTold(item);
+  const changes = untold.filter((item) => !isOvertaken(store, item)).map(changeOf);
+  return [{ topic: `version ${first.id}`, repository, run: undefined, changes }];
+}
+
+/** The recipe has caught up or gone, or upstream has moved on. */
+function isOvertaken(store: Store, { repository, recipe, version }: StoredNews): boolean {
+  const watch = store.watches.status({ repository, recipe });
+  return watch?.upstream !== version || (watch.state !== "outdated" && watch.state !== "error");
+}
+
+function changeOf({ kind, recipe, version, arch, maintainer, reason, pullRequestUrl }: StoredNews): Change {
+  return { kind, recipe, version, arch, maintainer, reason, build: null, pullRequestUrl };
+}
