@@ -24,9 +24,14 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   worker: () => import("./worker.ts"),
 };
 
+const HELP = `
+\`webhooksd COMMAND --help\` gives a command's options. The exit status is 0 if all
+is well, 1 for a negative verdict, and 2 if the command could not judge.`;
+
 const program = new Command("webhooksd")
   .description("Builds, tests, signs and publishes packages from recipes in git.")
   .version(VERSION)
+  .addHelpText("after", HELP)
   .enablePositionalOptions()
   .exitOverride();
 

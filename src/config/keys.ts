@@ -16,6 +16,7 @@ import {
   webUrl,
   wholeNumber,
 } from "./formats.ts";
+import { RETENTION } from "./retention.ts";
 import { one, optional, pairs, required, secret, several } from "./setting.ts";
 
 const SECOND = 1000;
@@ -46,6 +47,7 @@ export const TOP_LEVEL = {
   prefixes: several("prefixes", prefix, []),
   environment: pairs("environment"),
   os: optional("os", name),
+  ...RETENTION,
 };
 
 /** Also at the top level of the file. */

@@ -3,6 +3,7 @@ import { fileURLToPath } from "node:url";
 import { execa } from "execa";
 import type { Logger } from "pino";
 import type { Config } from "../config/load.ts";
+import { lifetimeText } from "../config/retention.ts";
 import type { Secret } from "../config/secret.ts";
 import { type Coordinator, LOCAL_WORKER_PREFIX } from "../coordinator/coordinator.ts";
 import { messageOf } from "../system/errors.ts";
@@ -28,6 +29,7 @@ export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
     ...["worker", "--server", serverUrl, "--name", "local", "--slots", String(config.localWorkers)],
     ...["--directory", directory, "--sandbox", config.sandbox, "--log-level", config.logLevel],
     ...(config.sourcesDirectory ? ["--sources-directory", config.sourcesDirectory] : []),
+    ...["--keep-sources", lifetimeText(config.keepSourcesMs)],
     ...config.privatePaths.flatMap((path) => ["--hide", path]),
     ...[...architectures].flatMap((arch) => ["--arch", arch]),
   ];

@@ -1,0 +1,110 @@
+import { randomUUID } from "node:crypto";
+import { readFile, writeFile } from "node:fs/promises";
+import { resolve } from "node:path";
+import type { Logger } from "pino";
+import { Secret } from "../src/config/secret.ts";
+import { trimCache } from "../src/operations/caches.ts";
+import { KNOWN_TRIPLETS } from "../src/sandbox/architectures.ts";
+import type { SandboxKind } from "../src/sandbox/types.ts";
+import { Chore } from "../src/system/chore.ts";
+import { messageOf, UserError } from "../src/system/errors.ts";
+import { createLogger } from "../src/system/log.ts";
+import { ServerClient } from "./server-client.ts";
+import { Worker } from "./worker.ts";
+import { Workspace } from "./workspace.ts";
+
+export interface WorkOptions {
+  server: string;
+  redis?: string;
+  arch?: string[];
+  slots: number;
+  name: string;
+  directory: string;
+  sourcesDirectory?: string;
+  keepSources: number;
+  sandbox: SandboxKind;
+  hide?: string[];
+  aliveFile?: string;
+  logLevel: string;
+  childId?: string;
+}
+
+const TRIM_EVERY_MS = 6 * 3_600_000;
+/** Unpacked dependencies can always be had again from the server. */
+const KEEP_PACKAGES_MS = 14 * 86_400_000;
+const TOKEN_VARIABLE = "WEBHOOKSD_WORKER_TOKEN";
+const REDIS_VARIABLE = "WEBHOOKSD_REDIS_URL";
+
+/** Runs a worker until a signal asks it to stop. */
+export async function work(options: WorkOptions): Promise<void> {
+  const token = await secretFrom(
+    TOKEN_VARIABLE,
+    undefined,
+    `Set ${TOKEN_VARIABLE} to the server's worker-token.`,
+  );
+  const redisAddress = await secretFrom(
+    REDIS_VARIABLE,
+    options.redis,
+    `Give the server's redis-url with --redis, or in ${REDIS_VARIABLE}.`,
+  );
+  const log = (await createLogger(options.logLevel, [token, redisAddress])).child({ worker: options.name });
+  const { name, slots, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
+  const identity = { id: childId ?? randomUUID(), name, slots, architectures: [...new Set(arch)] };
+
+  const signals = stopSignals(childId !== undefined);
+  const workspace = new Workspace(
+    resolve(options.directory),
+    options.sourcesDirectory && resolve(options.sourcesDirectory),
+  );
+  await workspace.open();
+  trimCaches(workspace, options.keepSources, log);
+  const secretFiles = [TOKEN_VARIABLE, REDIS_VARIABLE].flatMap((each) => process.env[`${each}_FILE`] || []);
+  const hidden = [options.directory, ...secretFiles, ...(options.hide ?? [])].map((path) => resolve(path));
+  const client = Object.assign(new AliveClient(options.server, token, log), { aliveFile: options.aliveFile });
+  await new Worker({ identity, client, workspace, sandbox, hidden, redisAddress, log, ...signals })
+    .run()
+    .finally(() => workspace.close());
+}
+
+/** Touches a file at each answer from the server, which heartbeats bring every second. */
+class AliveClient extends ServerClient {
+  aliveFile: string | undefined;
+
+  override async json<Answer>(...request: Parameters<ServerClient["json"]>): Promise<Answer> {
+    const answer = await super.json<Answer>(...request);
+    // A file that cannot be written fails the health check, which is report enough.
+    if (this.aliveFile) await writeFile(this.aliveFile, "\n").catch(() => {});
+    return answer;
+  }
+}
+
+/** What was `given`, or else the variable, or else the file that its twin `_FILE` names. */
+async function secretFrom(variable: string, given: string | undefined, advice: string): Promise<Secret> {
+  const file = process.env[`${variable}_FILE`];
+  const inFile = (path: string) =>
+    readFile(path, "utf8").catch((error) => {
+      // The system's message has the path, which may be a secret put in the wrong variable.
+      throw new UserError(`Cannot read the file that ${variable}_FILE names (${error.code}).`);
+    });
+  const text = given || process.env[variable] || (file && (await inFile(file)).replace(/[\r\n]+$/, ""));
+  if (!text) throw new UserError(advice);
+  return new Secret(text);
+}
+
+function trimCaches({ sourceCache, packageCache }: Workspace, keepSourcesMs: number, log: Logger): void {
+  const trim = async () => {
+    await trimCache(sourceCache, keepSourcesMs);
+    await trimCache(packageCache, KEEP_PACKAGES_MS);
+  };
+  const onError = (error: unknown) => log.warn(`Could not trim the caches: ${messageOf(error)}`);
+  new Chore(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError }).request();
+}
+
+/** A first signal drains and a second halts. A server's child halts at once, and also when its stdin shows that the server is gone. */
+function stopSignals(isChild: boolean): { drain: AbortSignal; halt: AbortSignal } {
+  const [drain, halt] = [new AbortController(), new AbortController()];
+  const stop = () => (isChild || drain.signal.aborted ? halt : drain).abort();
+  process.on("SIGINT", stop).on("SIGTERM", stop);
+  if (isChild) process.stdin.on("close", stop).resume();
+  return { drain: drain.signal, halt: halt.signal };
+}
