@@ -17,19 +17,18 @@ export function takeUpstreamChanges(store: Store, followed: Followed): Occasion[
     store.notices.addNews(repository, item, false);
   }
   const untold = store.notices.untoldNews(repository);
-  const [first] = untold;
-  if (!first) return [];
-  const isMidRound = store.watches.due().some((watch) => watch.repository === repository);
-  if (isMidRound && Date.now() - first.updatedAt < LONGEST_ROUND_MS) return [];
-  for (const item of untold) store.notices.setTold(item);
-  const changes = untold.filter((item) => !isOvertaken(store, item)).map(changeOf);
-  return [{ topic: `version ${first.id}`, repository, run: undefined, changes }];
+  for (const item of untold) if (item.standing === "overtaken") store.notices.setTold(item);
+  const open = untold.filter(({ standing }) => standing === "open");
+  return afterRound(store, open);
 }
 
-/** The recipe has caught up or gone, or upstream has moved on. */
-function isOvertaken(store: Store, { repository, recipe, version }: StoredNews): boolean {
-  const watch = store.watches.status({ repository, recipe });
-  return watch?.upstream !== version || (watch.state !== "outdated" && watch.state !== "error");
+function afterRound(store: Store, items: StoredNews[]): Occasion[] {
+  const [first] = items;
+  if (!first) return [];
+  const { id, repository, updatedAt } = first;
+  if (store.notices.hasDueWatches(repository) && Date.now() - updatedAt < LONGEST_ROUND_MS) return [];
+  for (const item of items) store.notices.setTold(item);
+  return [{ topic: `version ${id}`, repository, run: undefined, changes: items.map(changeOf) }];
 }
 
 function changeOf({ kind, recipe, version, arch, maintainer, reason, pullRequestUrl }: StoredNews): Change {

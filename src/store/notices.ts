@@ -30,6 +30,14 @@ export interface StoredNews extends NewsItem {
   updatedAt: number;
 }
 
+export interface UntoldNews extends StoredNews {
+  /**
+   * `overtaken`: the recipe has caught up or gone, or upstream has moved on.
+   * `unsure`: the recipe's version has changed, and its watch has not answered since.
+   */
+  standing: "open" | "unsure" | "overtaken";
+}
+
 export const NEWS_FIELDS = `id, kind, repository, recipe, version, arch, maintainer, reason,
   pull_request_url AS pullRequestUrl, updated_at AS updatedAt`;
 
@@ -106,9 +114,19 @@ export class NoticeStore {
     );
   }
 
-  untoldNews(repository: string): StoredNews[] {
-    const sql = `SELECT ${NEWS_FIELDS} FROM news WHERE repository = :repository AND NOT told ORDER BY id`;
-    return this.#database.all(sql, { repository });
+  untoldNews(repository: string): UntoldNews[] {
+    return this.#database.all(
+      `SELECT ${NEWS_FIELDS}, ifnull((
+        SELECT CASE WHEN state IS NULL THEN 'unsure' WHEN state IN ('outdated', 'error') AND upstream = news.version THEN 'open' END
+        FROM watches WHERE repository = :repository AND recipe = news.recipe), 'overtaken') AS standing
+       FROM news WHERE repository = :repository AND NOT told ORDER BY id`,
+      { repository },
+    );
+  }
+
+  hasDueWatches(repository: string): boolean {
+    const sql = "SELECT 1 FROM watches WHERE repository = :repository AND requested > answered";
+    return this.#database.get(sql, { repository }) !== undefined;
   }
 
   /** Keeps what was learnt while it waited. */

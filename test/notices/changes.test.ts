@@ -112,15 +112,29 @@ describe("the branch", () => {
   });
 });
 
+/** Fills the required columns that `fields` leaves out. */
+function insert(database, table, fields) {
+  const required = database
+    .pragma(`table_info(${table})`)
+    .filter((column) => column.notnull && !column.dflt_value);
+  const row = { ...Object.fromEntries(required.map(({ name }) => [name, 0])), ...fields };
+  const names = Object.keys(row);
+  database.prepare(`INSERT INTO ${table} (${names}) VALUES (${names.map((name) => `:${name}`)})`).run(row);
+}
+
 test("the migration takes an old server's runs and upstream versions as told", () => {
   const path = join(scratch(), "old.db");
   const old = new Sqlite(path);
   const earlier = MIGRATIONS.slice(0, MIGRATIONS.indexOf(NOTICES));
-  old.exec(`${earlier.join("")} PRAGMA user_version = ${earlier.length};
-    INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, state, reason, created_at)
-      VALUES ('main', 'branch', 'push', '', '', '', 'failed', '', 1);
-    INSERT INTO watches (repository, recipe, file, tree, has_watch, version, upstream, state, reason)
-      VALUES ('main', 'zlib', '', '', 1, '1', '2', 'outdated', '');`);
+  old.exec(`${earlier.join("")} PRAGMA user_version = ${earlier.length};`);
+  insert(old, "runs", { repository: "main", line: "branch", state: "failed" });
+  insert(old, "watches", {
+    repository: "main",
+    recipe: "zlib",
+    upstream: "2",
+    state: "outdated",
+    reason: "",
+  });
   old.close();
   const store = openStore(path);
   expect(store.notices.mark("main")).toEqual({ run: 1, finishedAt: null });
