@@ -21,6 +21,8 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   retry: async () => (await import("./control.ts")).controlCommand("retry"),
   cancel: async () => (await import("./control.ts")).controlCommand("cancel"),
   plan: () => import("./plan.ts"),
+  backup: () => import("./backup.ts"),
+  restore: () => import("./restore.ts"),
   worker: () => import("./worker.ts"),
 };
 

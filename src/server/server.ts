@@ -9,6 +9,8 @@ import { createApp } from "../http/app.ts";
 import type { App } from "../http/app-types.ts";
 import { Views } from "../http/views.ts";
 import { Notifier } from "../notices/notifier.ts";
+import { refuseUnfinishedRestore } from "../operations/backup/restore.ts";
+import { reserveStrayFiles } from "../operations/stray-files.ts";
 import { loadOrCreateKey, signingKeyPath } from "../repository/keys.ts";
 import { Layout } from "../store/layout.ts";
 import { openStore } from "../store/store.ts";
@@ -18,6 +20,7 @@ import { tryLock } from "../system/lock.ts";
 import { localUrl } from "../system/urls.ts";
 import { startLocalWorkers } from "./local-workers.ts";
 import { startPrivateRedis } from "./private-redis.ts";
+import { startUpkeep } from "./upkeep.ts";
 
 export interface Server {
   url: string;
@@ -47,9 +50,11 @@ async function startParts(
 ): Promise<string> {
   const layout = new Layout(config.dataDirectory);
   onStop(await lockDataDirectory(layout));
-  await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
+  await refuseUnfinishedRestore(layout);
   const store = openStore(layout.database);
   onStop(store.close);
+  await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
+  await reserveStrayFiles(store, layout, config.repositories);
   const key = await loadOrCreateKey(signingKeyPath(layout.root));
 
   const redis = config.redisUrl
@@ -59,6 +64,7 @@ async function startParts(
   const coordinator = new Coordinator({ config, store, layout, key, redisAddress: redis.address, log });
   onStop(() => coordinator.stop());
   await coordinator.start();
+  onStop(await startUpkeep({ config, store, layout, coordinator, log }));
 
   const token = new Secret(randomBytes(32).toString("hex"));
   const workerTokens = config.workerToken ? [token, config.workerToken] : [token];

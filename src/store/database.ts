@@ -1,5 +1,5 @@
 import Sqlite from "better-sqlite3";
-import { UserError } from "../system/errors.ts";
+import { hasCode, messageOf, UserError } from "../system/errors.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
 type Parameters = Record<string, unknown>;
@@ -21,7 +21,7 @@ export class Database {
       this.#migrate(path);
     } catch (error) {
       this.#sqlite.close();
-      throw error;
+      throw explained(error, path);
     }
   }
 
@@ -70,12 +70,7 @@ export class Database {
   }
 
   #migrate(path: string): void {
-    const version = Number(this.#sqlite.pragma("user_version", { simple: true }));
-    if (version > MIGRATIONS.length) {
-      throw new UserError(
-        `${path} was written by a newer webhooksd (format ${version}; this one reads up to ${MIGRATIONS.length}). Upgrade webhooksd.`,
-      );
-    }
+    const version = knownVersion(this.#sqlite, path);
     this.#sqlite.pragma("journal_mode = WAL");
     this.#sqlite.pragma("synchronous = FULL");
     this.#sqlite.pragma("foreign_keys = ON");
@@ -85,4 +80,31 @@ export class Database {
       this.#sqlite.pragma(`user_version = ${MIGRATIONS.length}`);
     });
   }
+}
+
+/** Writes the database as it is at one moment to a new file. Its server may go on writing, and nothing is migrated. */
+export function copyDatabase(path: string, destination: string): void {
+  const sqlite = new Sqlite(path, { fileMustExist: true });
+  try {
+    knownVersion(sqlite, path);
+    sqlite.prepare("VACUUM INTO ?").run(destination);
+  } catch (error) {
+    throw explained(error, path);
+  } finally {
+    sqlite.close();
+  }
+}
+
+function knownVersion(sqlite: Sqlite.Database, path: string): number {
+  const version = Number(sqlite.pragma("user_version", { simple: true }));
+  if (version <= MIGRATIONS.length) return version;
+  throw new UserError(
+    `${path} was written by a newer webhooksd (format ${version}; this one reads up to ${MIGRATIONS.length}). Upgrade webhooksd.`,
+  );
+}
+
+function explained(error: unknown, path: string): unknown {
+  return hasCode(error, "SQLITE_NOTADB", "SQLITE_CORRUPT")
+    ? new UserError(`${path} is damaged (${messageOf(error)}). Restore a backup to a new data directory.`)
+    : error;
 }

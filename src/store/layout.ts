@@ -3,12 +3,16 @@ import type { Build } from "./builds.ts";
 import type { Shelf } from "./publications.ts";
 
 export type AttemptFile = "log" | "tap";
+/** The folders that are laid out by repository, recipe, architecture and build. */
+export type Tree = "logs" | "packages";
 
 /** Where things are in the data directory. */
 export class Layout {
   readonly root: string;
   readonly database: string;
   readonly lock: string;
+  /** Held while old files are removed, and by a backup to prevent that. */
+  readonly retentionLock: string;
   /** Served as `/repo/`, and fit to be copied to any static web server. */
   readonly repositories: string;
   /** The local workers' caches and build folders. */
@@ -20,6 +24,7 @@ export class Layout {
     this.root = root;
     this.database = join(root, "webhooksd.db");
     this.lock = join(root, "server.lock");
+    this.retentionLock = join(root, "retention.lock");
     this.repositories = join(root, "repo");
     this.worker = join(root, "worker");
     this.archives = join(root, "archives");
@@ -39,7 +44,11 @@ export class Layout {
     return join(this.archives, sha256.slice(0, 2), `${sha256}.tar.xz`);
   }
 
-  attemptFile({ repository, recipe, arch, id, attempt }: Build, kind: AttemptFile): string {
-    return join(this.root, "logs", repository, recipe, arch, String(id), `attempt-${attempt}.${kind}`);
+  buildsOf(tree: Tree, { repository, recipe, arch }: Shelf & { recipe: string }): string {
+    return join(this.root, tree, repository, recipe, arch);
+  }
+
+  attemptFile(build: Build, kind: AttemptFile): string {
+    return join(this.buildsOf("logs", build), String(build.id), `attempt-${build.attempt}.${kind}`);
   }
 }
