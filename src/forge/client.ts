@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { Secret } from "../config/secret.ts";
 import { messageOf } from "../system/errors.ts";
@@ -52,21 +53,28 @@ export class Client {
     return this.#checked(schema, await this.#exchange(call));
   }
 
+  /** Fails unless the token can see the project. */
+  async readProject(signal: AbortSignal): Promise<void> {
+    await this.read(z.object({}), { method: "GET", path: "", signal });
+  }
+
   /** The items of every page, each once, highest number first. The schema makes null of those not wanted. */
   async list<Item extends { number: number }>(
     schema: z.ZodType<Item | null>,
     call: Omit<Call, "method">,
   ): Promise<Item[]> {
     const items = new Map<number, Item>();
+    let previous: unknown;
     for (let page = 1; page <= MOST_PAGES; page++) {
-      const answer = await this.#exchange({
-        ...call,
-        method: "GET",
-        query: { ...call.query, page: `${page}` },
-      });
+      const query = { ...call.query, page: `${page}` };
+      const answer = await this.#exchange({ ...call, method: "GET", query });
       const found = this.#checked(z.array(schema), answer);
       for (const item of found) if (item) items.set(item.number, item);
-      if (found.length === 0 || isLastPage(answer.headers, page * found.length)) {
+      // Without headers, a short page proves nothing: a forge may be set to give fewer items than were asked for.
+      const isLast =
+        isLastPage(answer.headers, page * found.length) ?? isDeepStrictEqual(answer.json, previous);
+      previous = answer.json;
+      if (isLast || found.length === 0) {
         return [...items.values()].sort((a, b) => b.number - a.number);
       }
     }
@@ -150,13 +158,12 @@ export class Client {
   }
 }
 
-/** A short page proves nothing, since a forge may be set to give fewer items than were asked for. */
-function isLastPage(headers: Headers, atLeastSeen: number): boolean {
+/** Undefined if the headers do not tell. */
+function isLastPage(headers: Headers, atLeastSeen: number): boolean | undefined {
   const link = headers.get("link");
   if (link) return !/rel="?next\b/.test(link);
-  return (
-    headers.get("x-next-page") === "" || atLeastSeen >= Number(headers.get("x-total-count") ?? Number.NaN)
-  );
+  if (headers.has("x-next-page")) return headers.get("x-next-page") === "";
+  return headers.has("x-total-count") ? atLeastSeen >= Number(headers.get("x-total-count")) : undefined;
 }
 
 /** Forges nest their words in strings, lists and objects, under these keys. */

@@ -45,10 +45,7 @@ export function apiLikeGithub({ apiUrl, project }: ApiAddress, token: Secret, di
   const tokenHeader = { name: "authorization", prefix: dialect.tokenPrefix };
   const client = new Client({ apiUrl, projectPath: `repos/${project}`, token, tokenHeader });
   return {
-    async readProject(signal) {
-      await client.read(z.object({}), { method: "GET", path: "", signal });
-      return project;
-    },
+    readProject: (signal) => client.readProject(signal).then(() => project),
     setStatus(status, signal) {
       const path = `/statuses/${encodeURIComponent(status.commit)}`;
       return client.send({ method: "POST", path, body: statusBody(status, dialect), signal });

@@ -60,10 +60,7 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
     return client.list(onlyFrom(branch, listedPull), { path: PULLS, query, signal });
   };
   return {
-    async readProject(signal) {
-      await client.read(z.object({}), { method: "GET", path: "", signal });
-      return project;
-    },
+    readProject: (signal) => client.readProject(signal).then(() => project),
     async setStatus(status, signal) {
       const path = `/statuses/${encodeURIComponent(status.commit)}`;
       await client.send({ method: "POST", path, body: statusBody(status), signal }).catch((error) => {
