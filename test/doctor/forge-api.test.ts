@@ -8,7 +8,7 @@ const check = async (keys) =>
     .find(({ name }) => name === "forge of main")
     .run();
 
-test.each(["gitea", "forgejo", "github", "gitlab"])("the token is tried on %s", async (name) => {
+test.each(["gitea", "gitlab"])("the token is tried on %s", async (name) => {
   const forge = await fakeForge(name);
   onTestFinished(() => forge.stop());
   expect(await check(forge.settings)).toBe("The token can read distro/recipes.");

@@ -129,6 +129,11 @@ describe.each(FORGE_NAMES.filter((name) => name !== "gogs"))("the API of %s", (n
     return { recipes, first, ...(await connect(name, { gitFolder: recipes.folder })) };
   };
 
+  test("reads the project", async () => {
+    const { api } = await connect(name);
+    expect(await api.readProject(signal)).toBe("distro/recipes");
+  });
+
   test("takes every state, and the final one after pending was posted twice", async () => {
     const { forge, api } = await connect(name);
     for (const state of ["pending", "pending", "success", "failure", "error", "cancelled"]) {
