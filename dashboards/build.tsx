@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
-import type { BuildView, List, TestView } from "../src/http/shapes.ts";
+import type { BuildView, List } from "../src/http/shapes.ts";
+import type { TestView } from "../src/http/test-shapes.ts";
 import { get, getList, request } from "./api.ts";
 import { describeTests, Live, State, Table } from "./parts.tsx";
 

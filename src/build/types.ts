@@ -66,11 +66,25 @@ export type Linkage = z.infer<typeof linkageSchema>;
 
 export const NO_LINKAGE: Linkage = { exports: {}, imports: [], hasStaticExecutable: false };
 
+/** What a failed build leads with, and where its log says so. */
+export const failureSchema = z.object({
+  text: z.string(),
+  /** From 1, counting line feeds. */
+  logLine: z.number().int(),
+  /** Of that line's first byte. */
+  logOffset: z.number().int(),
+  /** Whether it is about the first test that failed. */
+  isTest: z.boolean(),
+});
+export type Failure = z.infer<typeof failureSchema>;
+
 export interface BuildOutcome {
   /** `error` is not the recipe's fault: a missing toolchain, a full disk, an upstream that does not answer. */
   state: "passed" | "failed" | "error";
   /** One sentence. For a pass it names what was opted out of or waived, or that there are no tests. */
   reason: string;
+  /** Present if it failed. */
+  failure?: Failure | undefined;
   phases: PhaseResult[];
   tests: TestCounts;
   /** The whole build as one TAP document. */

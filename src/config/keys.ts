@@ -30,6 +30,7 @@ export const TOP_LEVEL = {
   localWorkers: one("local-workers", wholeNumber(0), Math.min(availableParallelism(), 4)),
   adminToken: secret("admin-token"),
   workerToken: secret("worker-token"),
+  uploadToken: secret("upload-token"),
   redisUrl: secret("redis-url", redisUrl),
   watchSchedule: one("watch-schedule", schedule, { everyMs: 360 * MINUTE }),
   watch: one("watch", oneOf("block", "auto"), "block"),

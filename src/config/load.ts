@@ -75,6 +75,12 @@ export async function loadConfig(path: string | undefined, env = process.env): P
       "admin-token and worker-token are the same, which makes every worker an admin: change one.",
     );
   }
+  const { uploadToken, adminToken, workerToken } = config;
+  if (uploadToken && [adminToken, workerToken].some((token) => token?.matches(uploadToken.reveal()))) {
+    throw new UserError(
+      "upload-token is the same as another token, so it opens more than uploads: change it.",
+    );
+  }
   for (const [name, section] of sectionsOf(document, "repository", origin)) {
     config.repositories.push(readRepository(name, section, config));
   }

@@ -73,6 +73,7 @@ export class Coordinator {
 
   async start(): Promise<void> {
     this.#cancelUnconfigured();
+    this.#options.store.sheets.removeUnfinished();
     this.attempts.takeBack((worker) => worker.startsWith(LOCAL_WORKER_PREFIX), false);
     for (const repository of this.repositories.values()) await repository.start();
     this.#leaseCheck.request();

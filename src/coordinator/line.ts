@@ -3,9 +3,10 @@ import { type Hold, selectPublishable } from "../plan/hold-back.ts";
 import { type RebuildPolicy, Staleness } from "../plan/staleness.ts";
 import type { WantedGraph } from "../plan/wanted.ts";
 import type { Build } from "../store/builds.ts";
-import type { LineId, Run } from "../store/runs.ts";
+import { BRANCH_LINE, type LineId, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { assignBuilds } from "./assign.ts";
+import { recordBranchBuilds } from "./branch-history.ts";
 import type { StoredHistory } from "./history.ts";
 import type { Publisher } from "./publisher.ts";
 import { judgeRun } from "./verdict.ts";
@@ -87,6 +88,7 @@ export class Line {
       const decisions = decide({ ...this.#circumstances(arch), graph, abandoned });
       if (run.state === "running")
         assignBuilds(store, { run, changed: head.changed, arch, graph, decisions });
+      if (run.line === BRANCH_LINE) recordBranchBuilds(store, run, arch, decisions, lane.decisions);
       lane.decisions = decisions;
       this.#stale.delete(arch);
     }

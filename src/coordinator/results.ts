@@ -1,19 +1,34 @@
+import { labelOf } from "../history/identity.ts";
+import type { SheetSubject } from "../history/sheet-writer.ts";
 import { packageSummarySchema } from "../package/meta.ts";
 import { evidenceOf } from "../plan/evidence.ts";
 import type { BuildResult } from "../queue/protocol.ts";
 import { contentHash } from "../repository/seal.ts";
 import type { Build } from "../store/builds.ts";
+import type { Sheet } from "../store/sheets.ts";
 import type { Store } from "../store/store.ts";
 import { sha256 } from "../system/hash.ts";
+import { count } from "../system/words.ts";
+import { hasTests } from "../tap/results.ts";
+import { recordIfOnBranch } from "./branch-history.ts";
 
 /** Ends a build with its worker's result. A pass is believed only if it is consistent. */
 export function recordResult(store: Store, build: Build, result: BuildResult): void {
-  const ranTests = Object.values(result.tests).some((amount) => amount > 0);
   const doubt = result.state === "passed" ? doubtAbout(store, build, result) : undefined;
   const { state, reason } = doubt ? { state: "failed" as const, reason: doubt } : result;
   store.transaction(() => {
-    const tests = ranTests ? { tests: result.tests, baseline: store.builds.baselineFor(build) } : {};
-    store.builds.update(build.id, { state, reason, phases: result.phases, ...tests });
+    const sheet = hasTests(result.tests) ? store.sheets.ofAttempt(build) : undefined;
+    const flaky = sheet?.tally.flaky ?? 0;
+    store.builds.update(build.id, {
+      ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
+      reason: state === "passed" ? reason + caveatAbout(store, build, sheet) : reason,
+      failure: doubt ? null : failureOf(store, result, sheet),
+    });
+    if (sheet && state !== "error") {
+      store.sheets.admitAsEvidence(sheet.id);
+      store.testHistory.setSheet(build.id, sheet.id);
+    }
+    recordIfOnBranch(store, build);
     store.sourceHashes.remember(ownHashes(build, result));
     if (state !== "passed") return;
     const packages = result.packages.map((meta) => ({
@@ -34,6 +49,29 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       result.materials,
     );
   });
+}
+
+/** What the tests of the build's current attempt are filed under. */
+export function subjectOf({ id, attempt, repository, recipe, arch, tree, key, inputs }: Build): SheetSubject {
+  const fingerprints = (inputs ?? []).map((input) => `${input.recipe} ${input.fingerprint}`).sort();
+  const all = sha256([key, ...fingerprints].join("\n"));
+  return { repository, name: recipe, arch, build: id, attempt, source: tree, inputs: all };
+}
+
+/** A pass is not clean if the same inputs have failed. Only a build that ended as failed has a failure. */
+function caveatAbout(store: Store, build: Build, sheet: Sheet | undefined): string {
+  const twins = sheet ? store.sheets.twinsOf(sheet) : [];
+  const testsFailed = twins.some((twin) => store.sheets.get(twin)?.tally.tests.fail);
+  if (!testsFailed && !build.failure) return "";
+  const tests = sheet?.tally.flaky ? ` (${count(sheet.tally.flaky, "test")})` : "";
+  return ` It is flaky${tests}: an earlier attempt with the same inputs failed.`;
+}
+
+function failureOf(store: Store, { failure }: BuildResult, sheet: Sheet | undefined): Build["failure"] {
+  if (!failure) return null;
+  const { text, logLine, logOffset, isTest } = failure;
+  const test = isTest && sheet ? store.tests.firstFailure(sheet.id) : undefined;
+  return { text, logLine, logOffset, test: test ? labelOf(test) : null };
 }
 
 function doubtAbout(store: Store, build: Build, result: BuildResult): string | undefined {

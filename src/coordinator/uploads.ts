@@ -1,25 +1,22 @@
 import { constants } from "node:fs";
 import { mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
-import { setImmediate as letOthersRun } from "node:timers/promises";
+import { writeSheet } from "../history/sheet-writer.ts";
 import type { BuildResult } from "../queue/protocol.ts";
 import type { BuildTicket } from "../queue/queues.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
-import type { StoredTest } from "../store/tests.ts";
 import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
 import { checkedAgainst } from "../system/hash.ts";
-import { TestIdentifier } from "../tap/compare.ts";
 import { testResultSchema } from "../tap/results.ts";
 import type { Attempts } from "./attempts.ts";
 import { Refusal } from "./refusal.ts";
+import { subjectOf } from "./results.ts";
 
 export interface Upload {
   content: AsyncIterable<Uint8Array>;
   sha256: string;
 }
-
-const TESTS_PER_COMMIT = 2000;
 
 /** Takes in what the worker of a build's current attempt sends. Each upload may be sent twice. */
 export class Uploads {
@@ -63,20 +60,10 @@ export class Uploads {
 
   /** One TestResult in JSON per line. They are stored in batches, so that webhooks are answered in between. */
   async tests(ticket: BuildTicket, upload: Upload): Promise<void> {
-    this.#attempts.current(ticket);
-    const identifier = new TestIdentifier();
-    let batch: StoredTest[] = [];
-    let position = 0;
-    for await (const line of linesOf(verified(upload))) {
-      const test = testResultSchema.parse(JSON.parse(line));
-      const { key, displayName: name } = identifier.identify(test);
-      batch.push({ ...test, name, identity: key, position: position++ });
-      if (batch.length < TESTS_PER_COMMIT) continue;
-      this.#store.tests.save(ticket, batch);
-      batch = [];
-      await letOthersRun();
-    }
-    this.#store.tests.save(ticket, batch);
+    const build = this.#attempts.current(ticket);
+    await writeSheet(this.#store, subjectOf(build), async (add) => {
+      for await (const line of linesOf(verified(upload))) await add(testResultSchema.parse(JSON.parse(line)));
+    });
   }
 
   /** Ends the attempt, once all that its result refers to is on disk. */

@@ -14,6 +14,7 @@ import { dashboardRoutes } from "./routes/dashboard.ts";
 import { eventRoutes } from "./routes/events.ts";
 import { feedRoutes } from "./routes/feeds.ts";
 import { healthRoutes } from "./routes/health.ts";
+import { historyRoutes } from "./routes/history.ts";
 import { hookRoutes } from "./routes/hooks.ts";
 import { logLineRoutes } from "./routes/log-lines.ts";
 import { metricsRoutes } from "./routes/metrics.ts";
@@ -21,6 +22,8 @@ import { overviewRoutes } from "./routes/overview.ts";
 import { packageRoutes } from "./routes/packages.ts";
 import { runRoutes } from "./routes/runs.ts";
 import { statusRoutes } from "./routes/status.ts";
+import { tapRoutes } from "./routes/tap.ts";
+import { testRoutes } from "./routes/tests.ts";
 import { workerRoutes } from "./routes/workers.ts";
 
 const IDLE_CONNECTION_MS = 120_000;
@@ -62,7 +65,15 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     });
   scope(undefined, hookRoutes);
   scope(undefined, healthRoutes, packageRoutes, dashboardRoutes);
-  scope(config.readAccess === "token" ? admin : undefined, runRoutes, buildRoutes, statusRoutes, feedRoutes);
+  scope(
+    config.readAccess === "token" ? admin : undefined,
+    runRoutes,
+    buildRoutes,
+    testRoutes,
+    historyRoutes,
+    statusRoutes,
+    feedRoutes,
+  );
   scope(
     config.readAccess === "token" ? admin : undefined,
     badgeRoutes,
@@ -73,6 +84,7 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
   );
   scope(config.readAccess === "token" ? admin : undefined, metricsRoutes, openApi.routes);
   scope(admin, adminRoutes);
+  scope(requireToken([config.adminToken, config.uploadToken], "upload-token or admin-token"), tapRoutes);
   scope(requireToken(workerTokens, "worker-token"), workerRoutes);
   return app;
 }

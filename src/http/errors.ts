@@ -22,7 +22,7 @@ export function handleError(error: FastifyError, request: FastifyRequest, reply:
 }
 
 /** Hanging up in mid-body would show the sender a broken pipe instead of the answer, so the rest is discarded for a while. */
-function letSenderFinish({ raw }: FastifyRequest, reply: FastifyReply): void {
+export function letSenderFinish({ raw }: FastifyRequest, reply: FastifyReply): void {
   reply.removeHeader("connection");
   raw.resume();
   setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref();

@@ -3,7 +3,7 @@ import { phaseResultSchema } from "../build/types.ts";
 import { BUILD_STATES } from "../store/builds.ts";
 import { RUN_STATES, TRIGGERS } from "../store/runs.ts";
 import { WATCH_STATES } from "../store/watches.ts";
-import { testCountsSchema, testStatusSchema } from "../tap/results.ts";
+import { testCountsSchema } from "../tap/results.ts";
 import { failureShape } from "./test-shapes.ts";
 
 const id = z.number().int();
@@ -54,16 +54,6 @@ export const buildShape = z.object({
   finishedAt: time.nullable(),
 });
 export type BuildView = z.infer<typeof buildShape>;
-
-export const testShape = z.object({
-  suite: z.string(),
-  name: z.string(),
-  status: testStatusSchema.nullable(),
-  change: z.enum(["new-failure", "still-failing", "fixed", "added", "disappeared", "none"]),
-  flaky: z.boolean(),
-  diagnostics: z.string().nullable(),
-});
-export type TestView = z.infer<typeof testShape>;
 
 export const upstreamShape = z.object({
   repository: z.string(),

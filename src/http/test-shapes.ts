@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { BUILD_STATES } from "../store/builds.ts";
+import { UPLOAD_STATES } from "../store/tap-uploads.ts";
 import { CHANGES } from "../tap/compare.ts";
 import { testCountsSchema, testStatusSchema } from "../tap/results.ts";
 
@@ -132,7 +133,7 @@ export const uploadShape = z.object({
   commit: z.string().nullable(),
   ok: z.boolean(),
   /** `skipped`: it ran no tests, and said why. */
-  state: z.enum(["passed", "failed", "skipped"]),
+  state: z.enum(UPLOAD_STATES),
   reason: z.string(),
   tests: testCountsSchema,
   changes: z.record(z.enum(CHANGES), amount),

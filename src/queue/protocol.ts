@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { BuildSettings } from "../build/settings.ts";
-import { linkageSchema, phaseResultSchema } from "../build/types.ts";
+import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { materialsSchema } from "../provenance/materials.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
@@ -53,6 +53,7 @@ export interface WatchOrder extends RecipeOrder {
 export const buildResultSchema = z.object({
   state: z.enum(["passed", "failed", "error"]),
   reason: z.string(),
+  failure: failureSchema.optional(),
   phases: z.array(phaseResultSchema),
   tests: testCountsSchema,
   packages: z.array(packageMetaSchema),

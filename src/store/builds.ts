@@ -3,7 +3,7 @@ import type { PackageSummary } from "../package/meta.ts";
 import type { Input } from "../plan/artifact.ts";
 import type { TestCounts } from "../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
-import { BRANCH_LINE, type LineId } from "./runs.ts";
+import type { LineId } from "./runs.ts";
 
 export const BUILD_STATES = [
   "waiting",
@@ -62,7 +62,6 @@ export interface Build extends NewBuild {
   worker: string | null;
   phases: PhaseResult[];
   tests: TestCounts | null;
-  baseline: number | null;
   flaky: number;
   failure: StoredFailure | null;
   fingerprint: string | null;
@@ -98,7 +97,7 @@ const RENAMED: Readonly<Record<string, string>> = {
 };
 const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
 const SELECT = `SELECT id, run, repository, recipe, version, release, maintainer, arch, file, tree, inputs, height,
-  cause, state, reason, attempt, errors, losses, worker, phases, tests, baseline, flaky, failure, fingerprint, packages,
+  cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
 export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
@@ -198,18 +197,6 @@ export class BuildStore {
       { id, arch, height, now: Date.now() },
     );
     return ahead + 1;
-  }
-
-  /** The branch's last build of the same recipe and architecture that ran tests. */
-  baselineFor({ id, repository, recipe, arch }: Build): number | null {
-    const [baseline = null] = this.#database.column<number>(
-      `SELECT id FROM builds INDEXED BY builds_by_recipe
-       WHERE repository = :repository AND recipe = :recipe AND arch = :arch AND id < :id AND tests IS NOT NULL
-       AND EXISTS (SELECT 1 FROM run_builds JOIN runs ON runs.id = run_builds.run WHERE build = builds.id AND line = '${BRANCH_LINE}')
-       ORDER BY id DESC LIMIT 1`,
-      { id, repository, recipe, arch },
-    );
-    return baseline;
   }
 
   #where(condition: string, parameters: Row): Build[] {

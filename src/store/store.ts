@@ -10,8 +10,11 @@ import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
 import { RunStore } from "./runs.ts";
 import { SessionStore } from "./sessions.ts";
+import { SheetStore } from "./sheets.ts";
 import { SourceHashStore } from "./source-hashes.ts";
 import { StandingStore } from "./standings.ts";
+import { TapUploadStore } from "./tap-uploads.ts";
+import { TestHistoryStore } from "./test-history.ts";
 import { TestStore } from "./tests.ts";
 import { WatchStore } from "./watches.ts";
 
@@ -29,6 +32,9 @@ export interface Store {
   notices: NoticeStore;
   outputs: OutputStore;
   tests: TestStore;
+  sheets: SheetStore;
+  testHistory: TestHistoryStore;
+  tapUploads: TapUploadStore;
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
   watches: WatchStore;
@@ -52,6 +58,9 @@ export function openStore(path: string): Store {
     notices: new NoticeStore(database),
     outputs: new OutputStore(database),
     tests: new TestStore(database),
+    sheets: new SheetStore(database),
+    testHistory: new TestHistoryStore(database),
+    tapUploads: new TapUploadStore(database),
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
     watches: new WatchStore(database),

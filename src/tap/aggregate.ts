@@ -1,5 +1,5 @@
 import { count, listInWords } from "../system/words.ts";
-import type { Point, SuiteEnd, TestCounts, TestResult } from "./results.ts";
+import { hasTests, noTests, type Point, type SuiteEnd, type TestCounts, type TestResult } from "./results.ts";
 import type { Suite } from "./suite.ts";
 import { printable, shorten } from "./text.ts";
 
@@ -51,7 +51,8 @@ async function readSuite(suite: Suite, failures: TestResult[], listeners: Listen
       place++;
       if (point.status !== "fail" || failures.length >= MOST_LISTED) continue;
       // A copy, since a slice of a string keeps the whole chunk that it came from alive.
-      failures.push(structuredClone({ suite: suite.name, ...point, name: point.name || `test ${place}` }));
+      const { subtests: _, ...failure } = point;
+      failures.push(structuredClone({ suite: suite.name, ...failure, name: point.name || `test ${place}` }));
     }
     for (const listener of listeners) await listener.addPoints?.(suite.name, points);
   });
@@ -60,14 +61,12 @@ async function readSuite(suite: Suite, failures: TestResult[], listeners: Listen
   return summary;
 }
 
-function noTests(): TestCounts {
-  return { pass: 0, fail: 0, skip: 0, todo: 0 };
-}
+export const STAND_IN_NAME = "(the test program)";
 
 /** The failing test that shows a suite which fails with no failing test of its own. */
 export function standInFor(suite: SuiteSummary): Point | undefined {
   if (suite.ok || suite.fail > 0) return undefined;
-  return { name: "(the test program)", status: "fail", diagnostics: `${suite.name} ${suite.problem}` };
+  return { name: STAND_IN_NAME, status: "fail", diagnostics: `${suite.name} ${suite.problem}` };
 }
 
 export function fullName({ suite, name }: { suite: string; name: string }): string {
@@ -89,4 +88,12 @@ export function failuresInWords({ fail, failures, suites }: Summary): string[] {
   const clauses = broken.slice(0, 2).map((suite) => brief(`${suite.name} ${suite.problem}`));
   if (broken.length > 2) clauses.push(`${count(broken.length - 2, "more test program")} broke`);
   return fail > 0 ? [`${count(fail, "test")} failed (${listInWords(names)})`, ...clauses] : clauses;
+}
+
+/** `1..0` with no reason is also what a runner prints that found no tests, so by itself it is no pass. */
+export function unexplainedSkip(summary: Summary): string[] {
+  const silent = hasTests(summary) ? undefined : summary.suites.find(({ skipped }) => skipped === "");
+  if (!silent) return [];
+  const name = printable(shorten(silent.name, 200));
+  return [`${name} ran no tests and gave no reason: if that is meant, print "1..0 # SKIP" and the reason`];
 }

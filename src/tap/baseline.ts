@@ -1,5 +1,5 @@
 import { type Listener, MOST_LISTED } from "./aggregate.ts";
-import { type Change, changeOf, TestIdentifier } from "./compare.ts";
+import { type Change, changeOf, noChanges, TestIdentifier } from "./compare.ts";
 import type { Point, TestStatus } from "./results.ts";
 
 export interface ChangedTest {
@@ -26,7 +26,7 @@ export class Comparison {
 
   readonly #unmatched = new Map<string, NamedTest>();
   readonly #listed: ChangedTest[] = [];
-  readonly #counts = { "new-failure": 0, "still-failing": 0, disappeared: 0, fixed: 0, added: 0, none: 0 };
+  readonly #counts = noChanges();
 
   changes(): Changes {
     for (const test of this.#unmatched.values()) {

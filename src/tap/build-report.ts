@@ -95,9 +95,9 @@ export class BuildReport {
 
   #testsAsJson(counts: TestCounts): Listener {
     const addPoints = (suite: string, points: Point[]): void => {
-      const lines = points.map(({ name, status, diagnostics }) => {
-        counts[status]++;
-        return `${JSON.stringify({ suite, name, status, diagnostics } satisfies TestResult)}\n`;
+      const lines = points.map((point) => {
+        counts[point.status]++;
+        return `${JSON.stringify({ suite, ...point } satisfies TestResult)}\n`;
       });
       appendFileSync(this.#testsPath, lines.join(""));
     };

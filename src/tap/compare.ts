@@ -13,6 +13,20 @@ export interface TestIdentity {
 // What differs from run to run: the time that `bats --timing` appends, and Perl's `HASH(0x55d0c8)`.
 const VOLATILE = / in \d+ms$|(?<=[A-Z])\(0x[\da-f]+\)/g;
 
+export function stableName(name: string): string {
+  return name.replace(VOLATILE, "");
+}
+
+export function displayName(name: string, occurrence: number): string {
+  if (name === "") return `unnamed test ${occurrence}`;
+  return occurrence === 1 ? name : `${name} (${occurrence})`;
+}
+
+/** Worst kind first. */
+export function noChanges(): Record<Change, number> {
+  return { "new-failure": 0, "still-failing": 0, disappeared: 0, fixed: 0, added: 0, none: 0 };
+}
+
 /**
  * Tells tests apart by suite, name, and how often that name has come before; never by number.
  * One identifier takes one run's results, in order, and remembers each distinct name.
@@ -21,11 +35,10 @@ export class TestIdentifier {
   readonly #seen = new Map<string, number>();
 
   identify({ suite, name }: Pick<TestResult, "suite" | "name">): TestIdentity {
-    const nameKey = JSON.stringify([suite, name.replace(VOLATILE, "")]);
+    const nameKey = JSON.stringify([suite, stableName(name)]);
     const occurrence = (this.#seen.get(nameKey) ?? 0) + 1;
     this.#seen.set(nameKey, occurrence);
-    const numbered = occurrence === 1 ? name : `${name} (${occurrence})`;
-    return { key: nameKey + occurrence, displayName: name === "" ? `unnamed test ${occurrence}` : numbered };
+    return { key: nameKey + occurrence, displayName: displayName(name, occurrence) };
   }
 }
 

@@ -9,6 +9,8 @@ export const LIMITS = {
   // Past one of these the text is cut, and the verdict stands.
   nameLength: 1_000,
   diagnosticsLength: 16_000,
+  /** Of the names and diagnostics of all the subtests of one top-level test, with 100 more for each. */
+  subtestsLength: 4_000_000,
 } as const;
 
 export function formatLimit(limit: number): string {

@@ -109,7 +109,15 @@ test("points have their names, reasons and what failures printed", async () => {
     { name: "", status: "skip", diagnostics: "no net" },
     { name: "c", status: "todo", diagnostics: "soon", todoPassed: true },
     { name: "d", status: "fail", diagnostics: "got:\n  - 1\nat d.c:4" },
-    { name: "e", status: "fail", diagnostics: "failed subtest: inner\n  why" },
+    {
+      name: "e",
+      status: "fail",
+      diagnostics: "failed subtest: inner\n  why",
+      subtests: [
+        { name: "fine", status: "pass" },
+        { name: "inner", status: "fail", diagnostics: "why" },
+      ],
+    },
   ]);
 });
 

@@ -3,12 +3,10 @@ import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { found, Refusal } from "../../coordinator/refusal.ts";
 import { BUILD_STATES, type Build, isLive } from "../../store/builds.ts";
-import type { ComparedTest } from "../../store/tests.ts";
 import { exists } from "../../system/files.ts";
-import { changeOf } from "../../tap/compare.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
-import { buildShape, listOf, type TestView, testShape } from "../shapes.ts";
+import { buildShape, listOf } from "../shapes.ts";
 
 const TEXT = "text/plain; charset=utf-8";
 
@@ -64,31 +62,8 @@ export const buildRoutes: Routes = (app, { store, views, layout }) => {
       .type(TEXT)
       .send(`TAP version 13\n1..1\nnot ok 1 - ${build.state}\n# ${build.reason.replaceAll(/\s+/g, " ")}\n`);
   });
-
-  const testsSchema = {
-    params: idParameter,
-    querystring: numberedPage,
-    response: { 200: listOf(testShape) },
-  };
-  app.get("/api/v1/builds/:id/tests", { schema: testsSchema }, async ({ params, query }) => {
-    const build = buildWith(params.id);
-    const baseline = build.baseline === null ? undefined : store.builds.get(build.baseline);
-    const tests = build.tests ? store.tests.compared(build, baseline, query) : [];
-    return pageOf(tests, query.limit, (test) => test.position, testView);
-  });
 };
 
 function sendText(reply: FastifyReply, path: string): FastifyReply {
   return reply.type(TEXT).sendFile(basename(path), dirname(path), { contentType: false });
-}
-
-function testView({ suite, name, status, before, flaky, diagnostics }: ComparedTest): TestView {
-  return {
-    suite,
-    name,
-    status,
-    change: changeOf(before ?? undefined, status ?? undefined),
-    flaky: flaky === 1,
-    diagnostics,
-  };
 }

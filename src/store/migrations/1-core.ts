@@ -68,8 +68,6 @@ export const CORE = `
     worker TEXT,
     phases TEXT NOT NULL DEFAULT '[]',
     tests TEXT,
-    -- The build that its tests are compared with.
-    baseline INTEGER REFERENCES builds ON DELETE SET NULL,
     fingerprint TEXT,
     packages TEXT NOT NULL DEFAULT '[]',
     created_at INTEGER NOT NULL,
@@ -96,19 +94,6 @@ export const CORE = `
     metas TEXT NOT NULL,
     evidence TEXT NOT NULL
   ) STRICT;
-
-  CREATE TABLE tests (
-    build INTEGER NOT NULL REFERENCES builds ON DELETE CASCADE,
-    attempt INTEGER NOT NULL,
-    position INTEGER NOT NULL,
-    identity TEXT NOT NULL,
-    suite TEXT NOT NULL,
-    name TEXT NOT NULL,
-    status TEXT NOT NULL,
-    diagnostics TEXT,
-    PRIMARY KEY (build, attempt, position)
-  ) STRICT, WITHOUT ROWID;
-  CREATE INDEX tests_by_identity ON tests (build, identity);
 
   CREATE TABLE source_hashes (url TEXT PRIMARY KEY, sha256 TEXT NOT NULL) STRICT, WITHOUT ROWID;
 

@@ -1,7 +1,7 @@
 import { formatLimit, LIMITS } from "../limits.ts";
 import type { Point, SuiteEnd } from "../results.ts";
 import { shorten } from "../text.ts";
-import { Level, OpenPoint } from "./level.ts";
+import { type ClosedSubtest, Level, OpenPoint } from "./level.ts";
 import type { PlanCheck } from "./plan.ts";
 import { type Line, type PointLine, SUBTEST_INDENT } from "./syntax.ts";
 import { YamlBlock } from "./yaml-block.ts";
@@ -97,8 +97,8 @@ export class DocumentReader {
     if (text === "{" && this.#subtests.length === depth) parent.braces = "open";
     else if (text === "}" && parent.braces === "open") {
       parent.braces = "closed";
-      const failure = this.#closeSubtests(depth);
-      if (failure) parent.addSubtestFailure(failure);
+      const subtest = this.#closeSubtests(depth);
+      if (subtest) parent.addSubtest(subtest);
     } else return false;
     return true;
   }
@@ -123,10 +123,10 @@ export class DocumentReader {
   }
 
   #readPoint(line: PointLine, level: Level, depth: number): void {
-    const failure = this.#closeSubtests(depth);
+    const subtest = this.#closeSubtests(depth);
     const point = new OpenPoint(line);
     // After a brace that was never closed, the subtest is the earlier point's.
-    if (failure) (level.open?.braces === "open" ? level.open : point).addSubtestFailure(failure);
+    if (subtest) (level.open?.braces === "open" ? level.open : point).addSubtest(subtest);
     this.#closePoint(level);
     level.plan.addPoint(line.number);
     level.announcesNext = false;
@@ -149,22 +149,22 @@ export class DocumentReader {
     } else level.keep(point);
   }
 
-  /** Closes all that is deeper than `depth`, and returns why it failed, if it did. */
-  #closeSubtests(depth: number): string | undefined {
+  /** Closes all that is deeper than `depth`. */
+  #closeSubtests(depth: number): ClosedSubtest | undefined {
     if (this.#subtests.length <= depth) return undefined;
     const subtest = this.#levelAt(depth + 1);
     this.#closeOrphans(depth + 1);
     this.#closePoint(subtest);
     this.#subtests.pop();
-    return subtest.failure();
+    return subtest.close();
   }
 
   /** Closes subtests that no point follows. Their failures count all the same. */
   #closeOrphans(depth: number): void {
-    const failure = this.#closeSubtests(depth);
+    const failure = this.#closeSubtests(depth)?.failure;
     if (!failure) return;
     const level = this.#levelAt(depth);
-    if (depth > 0) level.addFailure(failure);
+    if (depth > 0) level.addFault(failure);
     else level.problem ??= `has a subtest that no test closes (${failure.split("\n", 1)[0]})`;
   }
 }

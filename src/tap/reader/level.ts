@@ -1,13 +1,21 @@
 import type { Point } from "../results.ts";
 import { Diagnostics, shorten } from "../text.ts";
+import { KeptSubtests } from "./kept-subtests.ts";
 import { PlanCheck } from "./plan.ts";
 import { isFailure, type PointLine } from "./syntax.ts";
+
+export interface ClosedSubtest {
+  points: Point[];
+  /** Why it failed, if it did. */
+  failure: string | undefined;
+}
 
 /** A point that later lines may still add to: diagnostics, or a subtest in braces. */
 export class OpenPoint {
   readonly line: PointLine;
   /** Present if, and only if, the point fails. */
   diagnostics: Diagnostics | undefined;
+  subtests: Point[] = [];
   braces: "none" | "open" | "closed";
 
   constructor(line: PointLine) {
@@ -17,8 +25,11 @@ export class OpenPoint {
   }
 
   /** A failing subtest fails its parent even if that says `ok`, unless the parent is TODO or SKIP. */
-  addSubtestFailure(failure: string): void {
-    if (this.line.point.todo || this.line.point.skip) return;
+  addSubtest({ points, failure }: ClosedSubtest): void {
+    const isExcused = this.line.point.todo || this.line.point.skip;
+    // Only a point whose braces were never closed gets a second subtest.
+    if (points.length > 0) this.subtests = isExcused ? points.map(excused) : points;
+    if (isExcused || !failure) return;
     this.diagnostics ??= new Diagnostics();
     this.diagnostics.add(failure);
   }
@@ -33,8 +44,14 @@ export class OpenPoint {
     const diagnostics = typeof directive === "string" ? reasonIn(directive) : this.diagnostics?.toString();
     if (diagnostics) point.diagnostics = diagnostics;
     if (todo && ok) point.todoPassed = true;
+    if (this.subtests.length > 0) point.subtests = this.subtests;
     return point;
   }
+}
+
+function excused(point: Point): Point {
+  if (point.status !== "fail") return point;
+  return { ...point, status: "todo", ...(point.subtests && { subtests: point.subtests.map(excused) }) };
 }
 
 function reasonIn(directive: string): string {
@@ -53,30 +70,40 @@ export class Level {
   /** What went wrong here that belongs to no point. */
   problem: string | undefined;
   #failures: Diagnostics | undefined;
+  /** Absent for the document itself, whose points are handed on at once. */
+  readonly #kept: KeptSubtests | undefined;
 
   constructor(parent?: Level) {
+    this.#kept = parent && new KeptSubtests(parent.#kept);
     this.strict = parent?.strict ?? false;
     this.announced = Boolean(parent?.announcesNext || parent?.open?.braces === "open");
   }
 
-  /** Of a subtest's points only the failures are kept, as diagnostics for the parent. */
+  /** A subtest's failures also become diagnostics for the parent. */
   keep(point: Point): void {
+    this.#kept?.add(point);
     if (point.status !== "fail") return;
     const detail = point.diagnostics ? `\n${point.diagnostics.replace(/^/gm, "  ")}` : "";
-    this.addFailure(`failed subtest: ${point.name || "(unnamed)"}${detail}`);
+    this.#addFailure(`failed subtest: ${point.name || "(unnamed)"}${detail}`);
   }
 
-  addFailure(text: string): void {
-    this.#failures ??= new Diagnostics();
-    this.#failures.add(text);
+  /** A failure that is none of its points'. */
+  addFault(text: string): void {
+    this.#kept?.add({ name: "(the subtest)", status: "fail", diagnostics: text });
+    this.#addFailure(text);
   }
 
-  /** Why this subtest failed, if it did. */
-  failure(): string | undefined {
+  close(): ClosedSubtest {
     // Indented lines that start with `ok`, with no plan and no heading, are some program's log.
     const needsPlan = this.plan.planned !== undefined || (this.announced && this.plan.points > 0);
     const problem = this.problem ?? (needsPlan ? this.plan.problem() : undefined);
-    if (problem) this.addFailure(`the subtest ${problem}`);
-    return this.#failures?.toString();
+    if (problem) this.addFault(`the subtest ${problem}`);
+    const failure = this.#failures?.toString();
+    return { points: (needsPlan || failure ? this.#kept?.points : undefined) ?? [], failure };
+  }
+
+  #addFailure(text: string): void {
+    this.#failures ??= new Diagnostics();
+    this.#failures.add(text);
   }
 }
