@@ -12,6 +12,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   lint: () => import("./lint.ts"),
   watch: () => import("./watch.ts"),
   bump: () => import("./bump.ts"),
+  init: () => import("./init.ts"),
   doctor: () => import("./doctor.ts"),
   build: () => import("./build.ts"),
   package: () => import("./package.ts"),

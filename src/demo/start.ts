@@ -1,12 +1,12 @@
-import { createHmac, randomBytes } from "node:crypto";
+import { createHmac } from "node:crypto";
 import { createServer } from "node:http";
 import { join, resolve } from "node:path";
 import { Command } from "commander";
 import { runProgram } from "../cli/run.ts";
 import { type Config, loadConfig } from "../config/load.ts";
 import { Secret } from "../config/secret.ts";
-import { git } from "../git/git.ts";
-import { remoteFor } from "../git/remote.ts";
+import { defaultBranchOf } from "../init/default-branch.ts";
+import { freshSecret } from "../init/template.ts";
 import { serve } from "../server/serve.ts";
 import { withoutCredentials } from "../spec/urls.ts";
 import { messageOf, UserError } from "../system/errors.ts";
@@ -37,22 +37,18 @@ async function start(given: string | undefined, { folder: parent }: { folder: st
 }
 
 async function writeConfig(file: string, url: string): Promise<void> {
-  const { url: plainUrl, settings } = remoteFor(new Secret(url));
-  const head = await git("/dev/null", ["ls-remote", "--symref", "--", plainUrl, "HEAD"], { settings }).catch(
-    (error) => {
-      throw new UserError(
-        `Cannot read ${withoutCredentials(url)} (${messageOf(error)}). Give a git repository's URL or path.`,
-      );
-    },
-  );
-  const secret = (): string => randomBytes(24).toString("hex");
+  const branch = await defaultBranchOf(new Secret(url), AbortSignal.timeout(60_000)).catch((error) => {
+    throw new UserError(
+      `Cannot read ${withoutCredentials(url)} (${messageOf(error)}). Give a git repository's URL or path.`,
+    );
+  });
   const text = `data-directory: server
-admin-token: ${secret()}
+admin-token: ${freshSecret()}
 
 %repository main
 \turl: "${url}"
-\tbranch: ${/^ref: refs\/heads\/(\S+)/.exec(head.toString())?.[1] ?? "main"}
-\tsecret: ${secret()}
+\tbranch: ${branch ?? "main"}
+\tsecret: ${freshSecret()}
 \tpoll-interval: ${(await exists(url)) ? "5s" : "5m"}
 `;
   await writeFileAtomically(file, text, 0o600);

@@ -1,3 +1,6 @@
+import { Secret } from "../config/secret.ts";
+import { remoteFor } from "../git/remote.ts";
+import { remoteEnvironment } from "../git/remote-environment.ts";
 import { withoutCredentials } from "../spec/urls.ts";
 import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
@@ -18,13 +21,13 @@ export async function readTags(
   run: RunScript,
 ): Promise<Sighting | { refusal: string }> {
   const refusals: string[] = [];
-  for (const remote of remotes) {
-    const shown = withoutCredentials(remote);
+  for (const url of remotes) {
+    const shown = withoutCredentials(url);
+    const remote = remoteFor(new Secret(url));
     // From /, so that git takes no settings from a repository in the recipe's folder.
     const { exitCode, stdout, said } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
-      REMOTE: remote,
-      GIT_TERMINAL_PROMPT: "0",
-      LC_ALL: "C",
+      ...remoteEnvironment(remote),
+      REMOTE: remote.url,
     });
     const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
     if (exitCode === 0) return { place: `the tags of ${shown}`, versions: versionsIn(tags, shape, version) };

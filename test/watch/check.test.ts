@@ -106,15 +106,18 @@ test.each([
   expect(await check(recipeOf("1.2.3", site.url(path), more))).toMatchObject(verdict);
 });
 
-test("a password in the URL is sent, and never shown", async () => {
+test.each([
+  [FLAT, ""],
+  ["o/r.git/-/archive/v%{version}/r.tar.gz", "o/r.git/info/refs"],
+])("a password in the URL of %s is sent, and never shown", async (path, asked) => {
   const sent = [];
   const site = await upstream({
-    "": (response, { request }) => {
+    [asked]: (response, { request }) => {
       sent.push(request.headers.authorization);
       response.writeHead(500).end();
     },
   });
-  const verdict = await check(recipeOf("1.0", site.url(FLAT).replace("//", "//me:sesame@")));
+  const verdict = await check(recipeOf("1.0", site.url(path).replace("//", "//me:sesame@")));
   expect(sent).toEqual([`Basic ${btoa("me:sesame")}`]);
   expect(verdict).toMatchObject(error("500"));
   expect(verdict.reason).not.toContain("sesame");
