@@ -5,12 +5,15 @@ import { type RunScript, WatchFault, withCause } from "./run.ts";
 /** A server's lasting no. One that may pass is a WatchFault, as it could hide a release. */
 export interface Refusal {
   refusal: string;
+  /** Rather than forbidden. */
+  isAbsent: boolean;
 }
 
 // The URL goes through stdin, to keep a password out of the process list.
 const CURL = `printf 'url = %s\\n' "$QUOTED_URL" | curl --disable --silent --show-error --fail --globoff --location \
 --max-redirs 10 --proto =http,https,ftp --proto-redir =http,https,ftp --connect-timeout 30 --compressed --config -`;
-const [FTP_NO_FOLDER, FTP_NO_LISTING, FTP_NO_FILE] = [9, 19, 78];
+/** Exit statuses of curl. */
+const FTP_NOT_FOUND = [9, 19, 78];
 
 /** The names that a folder's listing has, be it HTML, FTP or plain text. */
 export async function listFolder(url: string, run: RunScript): Promise<string[] | Refusal> {
@@ -26,9 +29,8 @@ async function ask(url: string, flag: string, run: RunScript): Promise<string | 
   const { exitCode, stdout, said } = await run(`${CURL} ${flag}`, { QUOTED_URL: JSON.stringify(url) });
   if (exitCode === 0) return stdout;
   const refusal = withCause(`${withoutCredentials(url)} could not be read`, said);
-  const isLasting =
-    [FTP_NO_FOLDER, FTP_NO_LISTING, FTP_NO_FILE].includes(exitCode) || /error: 4(0[0-5]|10)\b/.test(said);
-  if (isLasting) return { refusal };
+  const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(said);
+  if (isAbsent || /error: 40[0-5]\b/.test(said)) return { refusal, isAbsent };
   throw new WatchFault(refusal);
 }
 

@@ -21,9 +21,9 @@ const PATHS: { pattern: string; mayBeFolder?: true }[] = [
   { pattern: `(?:/api/v\\d)?/repos(?<project>/[^/]+/[^/]+)/(?:tarball|zipball)/(?<tag>.+)` },
   { pattern: `/api/v1/repos(?<project>/[^/]+/[^/]+)/archive/(?<tag>.+)${ARCHIVE}` },
   // GitHub, Gitea, Forgejo, sourcehut and Gitiles
-  { pattern: "(?<project>/.+/.+)/(?:releases|refs)/download/(?<tag>.+)/[^/]+", mayBeFolder: true },
+  { pattern: "(?<project>/[^/]+/.+)/(?:releases|refs)/download/(?<tag>.+)/[^/]+", mayBeFolder: true },
   { pattern: `(?<project>/.+)/\\+?archive/refs/tags/(?<tag>.+)${ARCHIVE}` },
-  { pattern: `(?<project>/.+/.+)/(?:archive|get)/(?<tag>.+)${ARCHIVE}`, mayBeFolder: true },
+  { pattern: `(?<project>/[^/]+/.+)/(?:archive|get)/(?<tag>.+)${ARCHIVE}`, mayBeFolder: true },
   {
     pattern: `(?<project>/[^/]+/[^/]+)/(?:tarball|zipball|(?:legacy\\.)?(?:tar\\.gz|zip))/(?<tag>.+)`,
     mayBeFolder: true,

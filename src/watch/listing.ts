@@ -5,7 +5,7 @@ import type { Folder, ListingPlan } from "./plan.ts";
 import { type RunScript, WatchFault } from "./run.ts";
 import { versionsIn, withoutCompression } from "./shape.ts";
 import type { Sighting } from "./tags.ts";
-import { judgeVersions, type Watched } from "./verdict.ts";
+import { sift, type Watched } from "./verdict.ts";
 
 /** How many newer folders of one listing are looked into before the recipe's own. */
 const MOST_FOLDERS = 8;
@@ -37,45 +37,62 @@ export async function readListing(
 }
 
 async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
-  const [folder, ...below] = place.below;
+  const [folder] = place.below;
   if (!folder) return readFiles(place, context);
-  const { recipe, run } = context;
-  const enter = (name: string, release = place.release): Promise<Found | Refusal> =>
-    walk({ url: `${place.url}${encodeURIComponent(name)}/`, below, release }, context);
-  if (!folder.versioned) return enter(folder.name);
+  if (!folder.versioned) return walk(inside(place, folder.name), context);
 
   const { shape, version: own } = folder.versioned;
-  const isRelease = own === recipe.version;
-  const listed = await listFolder(place.url, run);
+  const listed = await listFolder(place.url, context.run);
   const names = "refusal" in listed ? [] : listed;
   const siblings = names.flatMap((name) =>
     versionsIn([name], shape, own).map((version) => ({ name, version })),
   );
   // A download page may link to the files themselves.
-  const versions = versionsOfFiles(names, context);
-  if (siblings.length === 0 && versions.length === 0) {
-    if (isRelease) return "refusal" in listed ? listed : { versions };
-    const caveat = `Only the folder ${folder.name} was seen, as ${withoutCredentials(place.url)} lists no others.`;
-    const found = await enter(folder.name);
-    return "refusal" in found ? found : { ...found, caveat };
+  const linked = versionsOfFiles(names, context);
+  if (siblings.length > 0 || linked.length > 0) {
+    const found = await searchNewest(place, siblings, own, context);
+    return "refusal" in found ? found : { versions: [...linked, ...found.versions] };
   }
+  if (own === context.recipe.version) return "refusal" in listed ? listed : { versions: [] };
+  const caveat = `Only the folder ${folder.name} was seen, as ${withoutCredentials(place.url)} lists no others.`;
+  const found = await walk(inside(place, folder.name), context);
+  return "refusal" in found ? found : { ...found, caveat };
+}
 
-  const newestFirst = siblings
-    .filter(({ version }) => !isRelease || counts([version], recipe))
-    .sort((a, b) => compareVersions(b.version, a.version));
-  const worthALook = newestFirst.filter(({ name }, rank) => rank < MOST_FOLDERS || name === folder.name);
-  // The newest folder may be empty yet, or hold only pre-releases.
+/** The newest folder may be empty yet, or hold only pre-releases, so the search goes on until it has a release. */
+async function searchNewest(
+  place: Place,
+  folders: { name: string; version: string }[],
+  own: string,
+  context: Walk,
+): Promise<Found | Refusal> {
+  const { recipe } = context;
+  const arePerRelease = own === recipe.version;
+  const wanted = arePerRelease
+    ? releasesAmong(
+        folders.map(({ version }) => version),
+        recipe,
+      )
+    : undefined;
+  const worthALook = folders
+    .filter(({ version }) => wanted?.has(version) ?? true)
+    .sort((a, b) => compareVersions(b.version, a.version))
+    .filter(({ version }, rank) => rank < MOST_FOLDERS || version === own);
+  let versions: string[] = [];
   for (const { name, version } of worthALook) {
-    const found = await enter(name, isRelease ? version : undefined);
+    const found = await walk(inside(place, name, arePerRelease ? version : undefined), context);
     if ("refusal" in found) {
-      if (isRelease || place.release) continue;
-      if (compareVersions(version, own) >= 0 && names.includes(folder.name)) return found;
-    } else {
-      for (const each of found.versions) versions.push(each);
-      if (counts(found.versions, recipe)) break;
+      if (found.isAbsent) continue;
+      return found;
     }
+    versions = versions.concat(found.versions);
+    if (releasesAmong(found.versions, recipe).size > 0) break;
   }
   return { versions };
+}
+
+function inside(place: Place, name: string, release = place.release): Place {
+  return { url: `${place.url}${encodeURIComponent(name)}/`, below: place.below.slice(1), release };
 }
 
 async function readFiles({ url, release }: Place, context: Walk): Promise<Found | Refusal> {
@@ -93,9 +110,8 @@ function versionsOfFiles(names: string[], { plan: { shape }, recipe }: Walk): st
   return shape ? versionsIn(names.map(withoutCompression), shape, recipe.version) : [];
 }
 
-/** Whether one of them is a release that the recipe would take. */
-function counts(versions: string[], recipe: Watched): boolean {
-  const verdict = judgeVersions(recipe, versions);
-  if (verdict?.state === "error") throw new WatchFault(verdict.reason);
-  return Boolean(verdict?.upstream);
+function releasesAmong(versions: string[], recipe: Watched): Set<string> {
+  const sifted = sift(recipe, versions);
+  if ("fault" in sifted) throw new WatchFault(sifted.fault);
+  return new Set(sifted.releases);
 }

@@ -36,8 +36,9 @@ export interface TagsPlan {
 export type WatchPlan =
   { kind: "none"; reason: string } | { kind: "block"; host: string; script: string } | TagsPlan | ListingPlan;
 
-/** No server takes a longer one, and it bounds the work of reading a path. */
+// These bound the work that a recipe can ask of the server.
 const LONGEST_URL = 2048;
+const MOST_SOURCES = 32;
 
 /** How to learn upstream's versions. `auto` is the configuration's `watch: auto`. */
 export function planWatch(recipe: Recipe, auto: boolean): WatchPlan {
@@ -52,7 +53,7 @@ export function planWatch(recipe: Recipe, auto: boolean): WatchPlan {
   }
   if (remote.length === 0)
     return none("The recipe has no remote source to derive a check from: add a @watch.");
-  const readable = remote.filter(({ url }) => url.length <= LONGEST_URL);
+  const readable = remote.filter(({ url }) => url.length <= LONGEST_URL).slice(0, MOST_SOURCES);
   for (const source of readable) {
     const plan = planFor(source, recipe);
     if (plan) return plan;

@@ -1,5 +1,5 @@
 import { runInNewContext } from "node:vm";
-import type { Recipe } from "../recipe/model.ts";
+import type { Recipe, WatchFilters } from "../recipe/model.ts";
 import { compareVersions } from "../version/order.ts";
 import { PRERELEASE_WORDS } from "./shape.ts";
 
@@ -38,20 +38,11 @@ export function judgeWatchOutput(recipe: Watched, stdout: string): WatchVerdict 
 
 /** Undefined if none of them is a version that passes the recipe's filters. */
 export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict | undefined {
-  const { version, watchFilters } = recipe;
-  const shaped = [...new Set(versions)].filter((candidate) => VERSION_SHAPE.test(candidate));
-  const candidates = applyFilters(shaped, recipe);
-  if (candidates === "too slow")
-    return errorVerdict(
-      "watch-include or watch-exclude takes too long to match: take out a repeat within a repeat, such as (\\d+)+.",
-    );
+  const { version } = recipe;
+  const sifted = sift(recipe, versions);
+  if ("fault" in sifted) return errorVerdict(sifted.fault);
+  const { candidates, releases } = sifted;
   if (candidates.length === 0) return undefined;
-
-  const takesPrereleases = watchFilters.prereleases || PRERELEASE.test(version);
-  const releases = candidates.filter(
-    (candidate) =>
-      (takesPrereleases || !PRERELEASE.test(candidate)) && (DATE.test(version) || !DATE.test(candidate)),
-  );
   if (releases.length === 0)
     return { state: "current", upstream: null, reason: "Upstream has only pre-releases or date-like tags." };
   // Of `v2` and `v2.0.0`, the shorter is often a tag that moves.
@@ -74,20 +65,36 @@ function versionIn(line: string, { name, version, watchFilters: { prefix } }: Wa
   return version.includes(".") && !text.includes(".") ? text.replaceAll(/(?<=\d)_(?=\d)/g, ".") : text;
 }
 
-function applyFilters(versions: string[], { watchFilters }: Watched): string[] | "too slow" {
-  const [include, exclude] = [watchFilters.include, watchFilters.exclude].map((pattern) =>
-    pattern ? new RegExp(pattern) : undefined,
+/** `candidates` pass the recipe's filters; `releases` are those of them that it would move to. */
+export function sift(
+  { version, watchFilters }: Watched,
+  versions: string[],
+): { candidates: string[]; releases: string[] } | { fault: string } {
+  const shaped = [...new Set(versions)].filter((each) => VERSION_SHAPE.test(each));
+  const candidates = applyFilters(shaped, watchFilters);
+  if (!candidates) {
+    const mend = "take any repeat within a repeat, such as (\\d+)+, out of watch-include and watch-exclude";
+    return { fault: `A filter takes too long to match: ${mend}.` };
+  }
+  const takesPrereleases = watchFilters.prereleases || PRERELEASE.test(version);
+  const releases = candidates.filter(
+    (each) => (takesPrereleases || !PRERELEASE.test(each)) && (DATE.test(version) || !DATE.test(each)),
   );
-  const match = (): string[] =>
-    versions.filter((each) => (include?.test(each) ?? true) && !exclude?.test(each));
-  let matched = versions;
+  return { candidates, releases };
+}
+
+/** Undefined if time runs out. */
+function applyFilters(versions: string[], { include, exclude, ignore }: WatchFilters): string[] | undefined {
+  if (!include && !exclude && ignore.length === 0) return versions;
+  const [wanted, unwanted] = [include, exclude].map((pattern) => (pattern ? new RegExp(pattern) : undefined));
+  const passes = (version: string): boolean =>
+    (wanted?.test(version) ?? true) &&
+    !unwanted?.test(version) &&
+    !ignore.some((ignored) => compareVersions(ignored, version) === 0);
   try {
     // Nothing else can interrupt a regular expression that backtracks without end.
-    if (include || exclude) matched = runInNewContext("match()", { match }, { timeout: MATCHING_TIMEOUT_MS });
+    return runInNewContext("versions.filter(passes)", { versions, passes }, { timeout: MATCHING_TIMEOUT_MS });
   } catch {
-    return "too slow";
+    return undefined;
   }
-  return matched.filter(
-    (each) => !watchFilters.ignore.some((ignored) => compareVersions(ignored, each) === 0),
-  );
 }

@@ -69,6 +69,7 @@ test.each([
   ["folders of series", IN_SERIES, SERIES, outdated("1.10.1")],
   ["one series", IN_SERIES, SERIES, outdated("1.2.4"), "watch-include: ^1\\.2\\."],
   ["filters that leave nothing", IN_SERIES, SERIES, error("filters leave none"), "watch-include: ^7"],
+  ["a series that is gone", IN_SERIES, { ...SERIES, "1.10/": undefined }, outdated("1.9.0")],
   ["a series that is down", IN_SERIES, { ...SERIES, "1.10/": status(503) }, error("503")],
   ["a newer series that is closed", IN_SERIES, { ...SERIES, "1.10/": status(403) }, error("403")],
   [
