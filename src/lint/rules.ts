@@ -34,7 +34,6 @@ const KEYS = [
   ...[
     "files",
     "file-patterns",
-    "watch",
     "watch-prefix",
     "watch-include",
     "watch-exclude",

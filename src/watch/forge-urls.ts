@@ -18,7 +18,7 @@ const PATHS: { pattern: string; mayBeFolder?: true }[] = [
   { pattern: "(?<project>/.+)/-/archive/(?<tag>.+)/[^/]+" },
   { pattern: "(?<project>/.+)/-/releases/(?<tag>.+?)/downloads/.+" },
   // The APIs of GitHub and Gitea
-  { pattern: `(?:/api/v\\d)?/repos(?<project>/[^/]+/[^/]+)/(?:tarball|zipball)/(?<tag>.+)` },
+  { pattern: "(?:/api/v\\d)?/repos(?<project>/[^/]+/[^/]+)/(?:tarball|zipball)/(?<tag>.+)" },
   { pattern: `/api/v1/repos(?<project>/[^/]+/[^/]+)/archive/(?<tag>.+)${ARCHIVE}` },
   // GitHub, Gitea, Forgejo, sourcehut and Gitiles
   { pattern: "(?<project>/[^/]+/.+)/(?:releases|refs)/download/(?<tag>.+)/[^/]+", mayBeFolder: true },
