@@ -27,7 +27,7 @@ type Target = Pick<Build, "id" | "repository" | "recipe" | "arch">;
 
 const BRANCH_BUILDS = `builds INDEXED BY builds_by_recipe
   CROSS JOIN run_builds ON build = builds.id CROSS JOIN runs ON runs.id = run_builds.run
-  WHERE recipe = :recipe AND arch = :arch AND builds.repository = :repository AND line = '${BRANCH_LINE}'`;
+  WHERE recipe = :recipe AND arch = :arch AND builds.repository = :repository AND runs.line = '${BRANCH_LINE}'`;
 
 /** Questions about many builds or watches at once, answered without reading each one whole. */
 export class StandingStore {
