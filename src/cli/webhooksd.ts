@@ -16,6 +16,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   doctor: () => import("./doctor.ts"),
   build: () => import("./build.ts"),
   package: () => import("./package.ts"),
+  repository: () => import("./repository.ts"),
   serve: () => import("./serve.ts"),
   status: () => import("./status.ts"),
   logs: () => import("./logs.ts"),

@@ -49,7 +49,12 @@ export class Coordinator {
     this.#options = options;
     for (const repository of config.repositories) {
       const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
-      const own = { config: repository, settings, log: log.child({ repository: repository.name }) };
+      const own = {
+        config: repository,
+        settings,
+        packageManagers: config.packageManagers,
+        log: log.child({ repository: repository.name }),
+      };
       const onWork = () => this.dispatcher.request();
       this.repositories.set(repository.name, new Repository({ ...own, store, layout, key, onWork }));
     }

@@ -1,14 +1,20 @@
-import type { IndexEntry } from "../package/meta.ts";
-import { type PackageMeta, packageFileName } from "../package/meta.ts";
+import { join } from "node:path";
+import type { Logger } from "pino";
+import { type IndexEntry, type PackageMeta, packageFileName } from "../package/meta.ts";
 import type { Artifact, ArtifactSet } from "../plan/artifact.ts";
 import type { PastBuilds } from "../plan/staleness.ts";
+import { attest } from "../provenance/files.ts";
+import type { Origin } from "../provenance/origin.ts";
 import { checkIndex } from "../repository/consistency.ts";
-import { writeIndex } from "../repository/index-files.ts";
+import { formatsFor } from "../repository/formats/backend.ts";
+import { Keyring } from "../repository/keyring.ts";
+import { Publication } from "../repository/publication.ts";
 import { contentHash, nextRelease, sealPackage } from "../repository/seal.ts";
 import type { SigningKey } from "../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
 import type { IndexState, Shelf } from "../store/publications.ts";
 import type { Store } from "../store/store.ts";
+import { exists } from "../system/files.ts";
 
 export interface PublisherOptions {
   repository: string;
@@ -17,16 +23,32 @@ export interface PublisherOptions {
   layout: Layout;
   key: SigningKey;
   past: PastBuilds;
+  packageManagers?: readonly string[];
+  /** Of the recipes' repository, for provenance. Without credentials. */
+  url?: string;
+  log?: Logger;
+}
+
+/** What this process knows of one architecture's files. */
+interface Outlet {
+  shelf: Shelf;
+  keyring: Keyring;
+  publication: Publication;
+  /** By build, of the last index alone: the files of others may have been removed since. */
+  entries: ReadonlyMap<number, IndexEntry[]>;
+  /** False at first, as the formats or the key may be others than when the files were written. */
+  isCurrent: boolean;
+  omissions: ReadonlySet<string>;
 }
 
 /**
  * Turns a set of builds into a repository's signed files. Packages reach the disk first, then the store records
- * the set under a new serial, then the index is written: after a crash between any two, `publish` carries on.
+ * the set under a new serial, then the indexes are written: after a crash between any two, `publish` carries on.
  */
 export class Publisher {
   readonly #options: PublisherOptions;
   readonly #published = new Map<string, ArtifactSet>();
-  readonly #entries = new WeakMap<Artifact, IndexEntry[]>();
+  readonly #outlets = new Map<string, Outlet>();
 
   constructor(options: PublisherOptions) {
     this.#options = options;
@@ -47,57 +69,111 @@ export class Publisher {
 
   /** One call at a time. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
-    const { store, layout, key, repository, slot } = this.#options;
-    const shelf = { repository, arch };
+    const { store, slot, log } = this.#options;
+    const outlet = this.#outlets.get(arch) ?? (await this.#open(arch));
+    const { shelf } = outlet;
     const before = this.published(arch);
     const changed = [...new Set([...before.keys(), ...artifacts.keys()])].filter(
       (recipe) => before.get(recipe)?.build !== artifacts.get(recipe)?.build,
     );
+    if (outlet.isCurrent && changed.length === 0) return;
+
+    outlet.isCurrent = false;
+    const packages = await this.#packagesOf(outlet, artifacts);
     const recorded = store.publications.index(shelf);
-    if (recorded?.written && changed.length === 0) return;
-
-    const packages: IndexEntry[] = [];
-    for (const artifact of artifacts.values()) packages.push(...(await this.#entriesOf(shelf, artifact)));
-    packages.sort((a, b) => (a.name < b.name ? -1 : 1));
-    const [gap] = checkIndex(packages);
-    if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
-
-    const index: IndexState = { serial: (recorded?.serial ?? 0) + 1, commit, written: false };
+    const index: IndexState =
+      recorded && changed.length === 0
+        ? recorded
+        : { serial: (recorded?.serial ?? 0) + 1, commit, written: false };
     store.transaction(() => {
       for (const recipe of changed)
         store.publications.setPublished(shelf, recipe, artifacts.get(recipe)?.build ?? null);
       store.publications.setIndex(shelf, index);
     });
     this.#published.set(arch, artifacts);
-    await writeIndex(layout.shelf(shelf), { ...shelf, slot, serial: index.serial, commit, packages }, key);
+    const omissions = await outlet.publication.publish({ ...shelf, slot, ...index, packages });
     store.publications.setIndex(shelf, { ...index, written: true });
+    for (const omission of omissions) if (!outlet.omissions.has(omission)) log?.warn(omission);
+    outlet.omissions = new Set(omissions);
+    outlet.isCurrent = true;
   }
 
-  async #entriesOf(shelf: Shelf, artifact: Artifact): Promise<IndexEntry[]> {
-    let entries = this.#entries.get(artifact);
-    if (!entries) {
-      entries = [];
-      for (const meta of this.#options.store.outputs.metas(artifact.build))
-        entries.push(await this.#seal(shelf, meta));
-      this.#entries.set(artifact, entries);
-    }
+  async #open(arch: string): Promise<Outlet> {
+    const { layout, key, repository, packageManagers = [] } = this.#options;
+    const keyring = await Keyring.open(layout.root, key);
+    const folder = join(layout.repositories, repository);
+    const publication = await Publication.open(folder, arch, keyring, formatsFor(packageManagers));
+    const shelf = { repository, arch };
+    const outlet: Outlet = {
+      shelf,
+      keyring,
+      publication,
+      entries: new Map(),
+      isCurrent: false,
+      omissions: new Set(),
+    };
+    this.#outlets.set(arch, outlet);
+    return outlet;
+  }
+
+  async #packagesOf(outlet: Outlet, artifacts: ArtifactSet): Promise<IndexEntry[]> {
+    const entries = new Map<number, IndexEntry[]>();
+    for (const artifact of artifacts.values())
+      entries.set(
+        artifact.build,
+        outlet.entries.get(artifact.build) ?? (await this.#entriesOf(outlet, artifact)),
+      );
+    outlet.entries = entries;
+    const packages = [...entries.values()].flat().sort((a, b) => (a.name < b.name ? -1 : 1));
+    const [gap] = checkIndex(packages);
+    if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
+    return packages;
+  }
+
+  async #entriesOf(outlet: Outlet, { build }: Artifact): Promise<IndexEntry[]> {
+    const entries: IndexEntry[] = [];
+    for (const meta of this.#options.store.outputs.metas(build))
+      entries.push(await this.#seal(outlet, meta, build));
     return entries;
   }
 
-  /** The same contents always get the same file; other contents under a used name get a rebuild number. */
-  async #seal(shelf: Shelf, meta: PackageMeta): Promise<IndexEntry> {
+  /** The same contents keep their file while it exists; whatever else comes under a used name gets a rebuild number. */
+  async #seal({ shelf, keyring }: Outlet, meta: PackageMeta, build: number): Promise<IndexEntry> {
     const { store, layout, key } = this.#options;
+    const folder = layout.shelf(shelf);
     const hash = contentHash(meta);
     const file = store.publications.file(shelf, hash);
-    if (file?.entry) return JSON.parse(file.entry);
+    const earlier: IndexEntry | undefined = file?.entry ? JSON.parse(file.entry) : undefined;
+    if (earlier && (await exists(join(folder, earlier.file)))) return earlier;
 
+    // A removed file does not come back under its name: after a rotation, it would have other bytes.
+    if (earlier) store.publications.abandonFile(shelf, hash);
+    const reserved = earlier ? undefined : file?.release;
     const plainName = packageFileName(meta);
-    const release =
-      file?.release ?? nextRelease(meta.release, store.publications.releasesTaken(shelf, plainName));
-    if (!file) store.publications.reserveFile(shelf, { contentHash: hash, plainName, release });
+    const release = reserved ?? nextRelease(meta.release, store.publications.releasesTaken(shelf, plainName));
+    if (!reserved) store.publications.reserveFile(shelf, { contentHash: hash, plainName, release });
     const archivePath = layout.archive(meta.archiveSha256);
-    const entry = await sealPackage({ meta, archivePath }, { key, folder: layout.shelf(shelf), release });
+    const entry = await sealPackage({ meta, archivePath }, { key, folder, release });
+    await attest(folder, entry, this.#originOf(build), keyring);
     store.publications.confirmFile(shelf, hash, JSON.stringify(entry));
     return entry;
+  }
+
+  #originOf(id: number): Origin {
+    const { store, url } = this.#options;
+    const build = store.builds.get(id);
+    if (!build) throw new Error(`Build ${id} is not recorded.`);
+    const { file, tree, run, attempt, createdAt, startedAt, finishedAt } = build;
+    const time = (ms: number | null): string => new Date(ms ?? createdAt).toISOString();
+    return {
+      builder: "server",
+      recipe: { file, url, tree, commit: store.runs.get(run)?.commit },
+      invocation: {
+        id: `${store.serverId}/${id}/${attempt}`,
+        startedOn: time(startedAt),
+        finishedOn: time(finishedAt),
+      },
+      materials: store.outputs.materials(id),
+    };
   }
 }

@@ -26,6 +26,7 @@ export interface RepositoryOptions {
   store: Store;
   layout: Layout;
   key: SigningKey;
+  packageManagers: readonly string[];
   log: Logger;
   /** There may be new builds or watches for the queues. */
   onWork(): void;
@@ -65,6 +66,9 @@ export class Repository {
       layout,
       key,
       past: this.#history,
+      packageManagers: options.packageManagers,
+      url: config.displayUrl,
+      log,
     });
     this.branch = new Line({
       id: this.#lineId,

@@ -11,6 +11,7 @@ import { count, listInWords } from "../system/words.ts";
 import { printable } from "../tap/text.ts";
 import type { LocalData } from "./data.ts";
 import type { Job } from "./order.ts";
+import { originOf } from "./origin.ts";
 import { differencesBetween, variationFor } from "./reproduce.ts";
 import type { Audience, Result } from "./result.ts";
 import type { Shelf } from "./shelf.ts";
@@ -68,7 +69,12 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
     if (run.reproduce && outcome.state === "passed")
       Object.assign(result, await reproduce(run, job, outcome, workFolder));
     if (result.state === "passed")
-      result.packages = await run.shelf.add(job.name, outcome.packages, job.inputs);
+      result.packages = await run.shelf.add(
+        job.name,
+        outcome.packages,
+        job.inputs,
+        await originOf(job.file, job.recipe, outcome),
+      );
     if (run.keep) result.workFolder = workFolder;
     result.durationMs = Math.round(performance.now() - started);
     await run.audience.result(result, outcome.tapPath);

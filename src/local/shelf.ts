@@ -2,10 +2,12 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { AvailablePackage } from "../build/types.ts";
 import { type IndexEntry, providedNames, type UnsignedPackage } from "../package/meta.ts";
+import { attest } from "../provenance/files.ts";
+import type { Origin } from "../provenance/origin.ts";
 import { checkIndex } from "../repository/consistency.ts";
-import { type RepositoryIndex, readIndex, writeIndex } from "../repository/index-files.ts";
+import { type RepositoryIndex, readIndex } from "../repository/index-files.ts";
+import type { Keyring } from "../repository/keyring.ts";
 import { contentHash, nextRelease, readPackage, sealPackage } from "../repository/seal.ts";
-import type { SigningKey } from "../repository/signify.ts";
 import { UserError } from "../system/errors.ts";
 import { undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
 
@@ -15,31 +17,42 @@ interface Addition {
   inputs: string[];
 }
 
-type Header = Pick<RepositoryIndex, "arch" | "slot">;
+export interface ShelfOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
+  folder: string;
+  keyring: Keyring;
+  /** Publishes an index in every format. */
+  write(index: RepositoryIndex): Promise<void>;
+}
 
 /** One `DIR/ARCH/`. A build's packages serve later builds at once, and enter the index when they break nothing in it. */
 export class Shelf {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
   readonly #folder: string;
-  readonly #key: SigningKey;
+  readonly #keyring: Keyring;
+  readonly #write: ShelfOptions["write"];
   readonly #waiting = new Map<string, Addition>();
   #index: RepositoryIndex;
 
-  private constructor(folder: string, key: SigningKey, index: RepositoryIndex) {
+  private constructor({ folder, keyring, write }: ShelfOptions, index: RepositoryIndex) {
     this.#folder = folder;
-    this.#key = key;
+    this.#keyring = keyring;
+    this.#write = write;
     this.#index = index;
   }
 
-  static async open(folder: string, key: SigningKey, header: Header): Promise<Shelf> {
-    const found = await readIndex(folder, key.publicKey);
-    return new Shelf(folder, key, {
+  /** An index that is there already is brought up to date with the formats and the key. */
+  static async open(options: ShelfOptions): Promise<Shelf> {
+    const { folder, keyring, write, arch, slot } = options;
+    const found = await readIndex(folder, keyring.publicKeys);
+    if (found) await write(found);
+    return new Shelf(options, {
       repository: "local",
       serial: 0,
       packages: [],
       ...found,
-      ...header,
+      arch,
+      slot,
       commit: "",
     });
   }
@@ -54,7 +67,7 @@ export class Shelf {
     for (const { file, recipe } of this.#entriesWith(this.#waiting)) {
       if (!recipes.includes(recipe)) continue;
       const path = join(this.#folder, file);
-      const sealed = await readPackage(path, this.#key.publicKey).catch(undefinedIfAbsent);
+      const sealed = await readPackage(path, this.#keyring.publicKeys).catch(undefinedIfAbsent);
       if (!sealed) throw new UserError(`${path} is in the index, but is gone: build ${recipe} again.`);
       const archivePath = join(scratchFolder, `${file}.tar.xz`);
       const fetchArchive = (): Promise<string> =>
@@ -65,16 +78,18 @@ export class Shelf {
   }
 
   /** Takes the place of the recipe's earlier packages, whose files stay. Gives the new files' names. */
-  async add(recipe: string, packages: UnsignedPackage[], inputs: string[]): Promise<string[]> {
+  async add(
+    recipe: string,
+    packages: UnsignedPackage[],
+    inputs: string[],
+    origin: Origin,
+  ): Promise<string[]> {
     const entries: IndexEntry[] = [];
     for (const each of packages) {
-      entries.push(
-        await sealPackage(each, {
-          key: this.#key,
-          folder: this.#folder,
-          release: await this.#releaseFor(each),
-        }),
-      );
+      const release = await this.#releaseFor(each);
+      const entry = await sealPackage(each, { key: this.#keyring.key, folder: this.#folder, release });
+      await attest(this.#folder, entry, origin, this.#keyring);
+      entries.push(entry);
     }
     this.#waiting.set(recipe, { entries, inputs });
     await this.#publish();
@@ -92,7 +107,8 @@ export class Shelf {
     const newest = taken.at(-1);
     if (newest === undefined) return meta.release;
     const path = join(this.#folder, `${start}${newest}.pkg`);
-    const earlier = await readPackage(path, this.#key.publicKey).catch(() => undefined);
+    // Sealed by the current key, the same contents give the same bytes.
+    const earlier = await readPackage(path, this.#keyring.key.publicKey).catch(() => undefined);
     return earlier && contentHash(earlier.meta) === contentHash(meta)
       ? newest
       : nextRelease(meta.release, taken);
@@ -115,7 +131,7 @@ export class Shelf {
         .join();
     if (hashesOf(packages) === hashesOf(this.published)) return;
     this.#index = { ...this.#index, serial: this.#index.serial + 1, packages };
-    await writeIndex(this.#folder, this.#index, this.#key);
+    await this.#write(this.#index);
   }
 
   #findHold(

@@ -63,6 +63,11 @@ export function packageFileName(meta: Pick<PackageSummary, "name" | "version" | 
   return `${meta.name}-${meta.version}-r${meta.release}.pkg`;
 }
 
+/** Whether the file at this manifest path is one that users edit. */
+export function isSetting(path: string, slot: string): boolean {
+  return path.startsWith("etc/") || `/${path}`.startsWith(`${slot}/etc/`);
+}
+
 /** What other packages can depend on, or conflict with, to mean this one. */
 export function providedNames(meta: Pick<PackageSummary, "name" | "provides">): string[] {
   return [meta.name, ...meta.provides];

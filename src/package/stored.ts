@@ -15,7 +15,15 @@ export interface Stored {
 
 // A record holds only text, in which an empty list is an empty value.
 const NUMBER_KEYS = new Set(["size", "serial"]);
-const LIST_KEYS = new Set(["dependencies", "base-dependencies", "provides", "conflicts", "dependency-slots"]);
+const LIST_KEYS = new Set([
+  "dependencies",
+  "base-dependencies",
+  "provides",
+  "conflicts",
+  "dependency-slots",
+  "handovers",
+  "former-keys",
+]);
 
 export function writeStored({ fields, sections }: Stored): string {
   return writeRecord({

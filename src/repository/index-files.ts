@@ -2,8 +2,9 @@ import { join } from "node:path";
 import { z } from "zod";
 import { indexEntrySchema } from "../package/meta.ts";
 import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
-import { readFileIfPresent, writeFileAtomically } from "../system/files.ts";
-import { type PublicKey, type SigningKey, signEmbedded, verifyEmbedded } from "./signify.ts";
+import { readFileIfPresent } from "../system/files.ts";
+import { writeIfChanged } from "./changes.ts";
+import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
 
 export const SIGNED_INDEX_FILE = "index.spec.sig";
 
@@ -15,28 +16,31 @@ const indexSchema = z.object({
   serial: z.number().int().min(0),
   /** Empty when the packages were not built from a commit. */
   commit: z.string(),
+  /** How the key that signs this index got its place. Absent until the first rotation. */
+  handovers: z.array(z.string()).optional(),
   packages: z.array(indexEntrySchema),
 });
 export type RepositoryIndex = z.infer<typeof indexSchema>;
 
 /** The packages that the index names must be in `folder` already. */
 export async function writeIndex(folder: string, index: RepositoryIndex, key: SigningKey): Promise<void> {
-  const { packages, ...fields } = indexSchema.parse(index);
+  const { packages, handovers = [], ...header } = indexSchema.parse(index);
+  const fields = { ...header, ...(handovers.length > 0 && { handovers }) };
   const spec = Buffer.from(writeStored({ fields, sections: packages.map(packageSection) }));
-  await writeFileAtomically(join(folder, "index.spec"), spec);
-  await writeFileAtomically(
+  await writeIfChanged(join(folder, "index.spec"), spec);
+  await writeIfChanged(
     join(folder, "index.json"),
     `${JSON.stringify({ format: FORMAT, ...fields, packages })}\n`,
   );
   // Last, because it alone counts: after a crash before this line, nothing was published.
-  await writeFileAtomically(join(folder, SIGNED_INDEX_FILE), signEmbedded(spec, key));
+  await writeIfChanged(join(folder, SIGNED_INDEX_FILE), signEmbedded(spec, key));
 }
 
-/** Undefined if the folder has no index yet. Throws if this key did not sign it. */
-export async function readIndex(folder: string, publicKey: PublicKey): Promise<RepositoryIndex | undefined> {
+/** Undefined if the folder has no index yet. Throws if no trusted key signed it. */
+export async function readIndex(folder: string, trusted: Trusted): Promise<RepositoryIndex | undefined> {
   const path = join(folder, SIGNED_INDEX_FILE);
   const signed = await readFileIfPresent(path);
-  return signed && parseIndex(verifyEmbedded(signed, publicKey, path), path);
+  return signed && parseIndex(verifyEmbedded(signed, trusted, path), path);
 }
 
 /** Reads the text of `index.spec`. Checking its signature is the caller's part. */

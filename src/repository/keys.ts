@@ -10,9 +10,16 @@ export function signingKeyPath(dataDirectory: string): string {
 }
 
 export async function loadOrCreateKey(path: string): Promise<SigningKey> {
+  return parseSecretKey(await readOrCreateSecret(path, generateSecretKeyFile), path);
+}
+
+export async function readOrCreateSecret(
+  path: string,
+  generate: () => string | Promise<string>,
+): Promise<Buffer> {
   try {
-    if (!(await exists(path))) await createKey(path);
-    return parseSecretKey(await readFile(path), path);
+    if (!(await exists(path))) await createSecret(path, await generate());
+    return await readFile(path);
   } catch (error) {
     if (!hasCode(error, "EACCES", "EROFS", "EISDIR", "ENOTDIR")) throw error;
     throw new UserError(
@@ -21,12 +28,12 @@ export async function loadOrCreateKey(path: string): Promise<SigningKey> {
   }
 }
 
-async function createKey(path: string): Promise<void> {
+async function createSecret(path: string, text: string): Promise<void> {
   const folder = dirname(path);
   const partial = join(folder, PARTIAL_PREFIX + randomUUID());
   await mkdir(folder, { recursive: true });
   try {
-    await writeFile(partial, generateSecretKeyFile(), { mode: 0o600, flush: true });
+    await writeFile(partial, text, { mode: 0o600, flush: true });
     // Unlike a rename, a link never replaces the key of a process that was quicker.
     await link(partial, path).catch((error) => {
       if (!hasCode(error, "EEXIST")) throw error;

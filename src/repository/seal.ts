@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { join } from "node:path";
+import { meter } from "../package/digest.ts";
 import {
   type IndexEntry,
   type PackageMeta,
@@ -18,7 +18,7 @@ import {
 } from "../package/package-file.ts";
 import { writeFileAtomically } from "../system/files.ts";
 import { sha256 } from "../system/hash.ts";
-import { type PublicKey, type SigningKey, signDetached, verifyDetached } from "./signify.ts";
+import { type SigningKey, signDetached, type Trusted, verifyDetached } from "./signify.ts";
 
 export interface SealOptions {
   key: SigningKey;
@@ -36,24 +36,19 @@ export async function sealPackage(
   const metaBytes = Buffer.from(writeMeta(meta));
   const archive = { path: unsigned.archivePath, sha256: meta.archiveSha256 };
   const file = packageFileName(meta);
-  const hash = createHash("sha256");
-  let size = 0;
-  async function* measured(): AsyncGenerator<Buffer> {
-    for await (const chunk of packParts(metaBytes, signDetached(metaBytes, key), archive)) {
-      hash.update(chunk);
-      size += chunk.length;
-      yield chunk;
-    }
-  }
-  await writeFileAtomically(join(folder, file), measured());
-  return { ...packageSummarySchema.parse(meta), file, sha256: hash.digest("hex"), size };
+  const { pass, digest } = meter();
+  await writeFileAtomically(
+    join(folder, file),
+    pass(packParts(metaBytes, signDetached(metaBytes, key), archive)),
+  );
+  return { ...packageSummarySchema.parse(meta), file, ...digest() };
 }
 
 /** `label` names the package in errors. */
-export async function readPackage(path: string, publicKey: PublicKey, label = path): Promise<SealedPackage> {
+export async function readPackage(path: string, trusted: Trusted, label = path): Promise<SealedPackage> {
   const { metaBytes, signature, archive } = await readParts(path, label);
   const metaLabel = `${META_FILE} of ${label}`;
-  verifyDetached(metaBytes, signature, publicKey, metaLabel);
+  verifyDetached(metaBytes, signature, trusted, metaLabel);
   const meta = readMeta(metaBytes, metaLabel);
   return { meta, metaBytes, archive: () => checkedArchive(archive(), meta.archiveSha256, label) };
 }

@@ -16,6 +16,9 @@ export interface PublicKey {
   key: KeyObject;
 }
 
+/** A key, or several of which any may have signed. */
+export type Trusted = PublicKey | readonly PublicKey[];
+
 /** The secret lives only inside `sign`, so printing or serialising this shows nothing of it. */
 export interface SigningKey {
   publicKey: PublicKey;
@@ -79,10 +82,31 @@ export function signEmbedded(message: Uint8Array, key: SigningKey): Buffer {
   return Buffer.concat([signDetached(message, key), message]);
 }
 
-/** Throws unless `signature`, the contents of `file`, is this key's for `message`. */
-export function verifyDetached(message: Uint8Array, signature: Buffer, key: PublicKey, file: string): void {
+export function keyId({ keyNumber }: PublicKey): string {
+  return keyNumber.toString("hex");
+}
+
+/** The line of base64 in a key's `key.pub`. */
+export function keyLine({ keyNumber, key }: PublicKey): string {
+  const { x = "" } = key.export({ format: "jwk" });
+  return Buffer.concat([ALGORITHM, keyNumber, Buffer.from(x, "base64url")]).toString("base64");
+}
+
+export function parseKeyLine(line: string, file: string): PublicKey {
+  return parsePublicKey(Buffer.from(`${COMMENT}a key\n${line}\n`), file);
+}
+
+/** What an embedding signature says, none of it verified. */
+export function peekEmbedded(signed: Buffer, file: string): { signer: string; message: Buffer } {
+  const { body, rest } = decode(signed, "signature", file);
+  return { signer: body.toString("hex", 0, 8), message: rest };
+}
+
+/** Throws unless `signature`, the contents of `file`, is a trusted key's for `message`. */
+export function verifyDetached(message: Uint8Array, signature: Buffer, trusted: Trusted, file: string): void {
   const { body } = decode(signature, "signature", file);
-  if (!body.subarray(0, 8).equals(key.keyNumber)) {
+  const key = [trusted].flat().find(({ keyNumber }) => keyNumber.equals(body.subarray(0, 8)));
+  if (!key) {
     throw new UserError(
       `${file} is signed with another key. Check that the key is this repository's key.pub.`,
     );
@@ -94,10 +118,10 @@ export function verifyDetached(message: Uint8Array, signature: Buffer, key: Publ
   }
 }
 
-/** The message inside `signed`, the contents of `file`. Throws unless this key signed it. */
-export function verifyEmbedded(signed: Buffer, key: PublicKey, file: string): Buffer {
-  const message = decode(signed, "signature", file).rest;
-  verifyDetached(message, signed, key, file);
+/** The message inside `signed`, the contents of `file`. Throws unless a trusted key signed it. */
+export function verifyEmbedded(signed: Buffer, trusted: Trusted, file: string): Buffer {
+  const { message } = peekEmbedded(signed, file);
+  verifyDetached(message, signed, trusted, file);
   return message;
 }
 

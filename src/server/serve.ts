@@ -15,8 +15,6 @@ export async function serve(config: Config, onListening?: (url: string) => Promi
       log.warn("The configuration has no %repository, so there is nothing to build.");
     if (config.sandbox === "none")
       log.warn("sandbox is none: recipes can read and change all that this user can.");
-    if (config.packageManagers.some((name) => name !== "package"))
-      log.warn("Only .pkg files are published: package-manager's deb and apk have no effect.");
     console.log(`Dashboard: ${config.publicUrl ?? server.url}`);
     await onListening?.(server.url);
     log.info(`Stopping on ${await stopSignal}.`);

@@ -11,7 +11,9 @@ import { Views } from "../http/views.ts";
 import { Notifier } from "../notices/notifier.ts";
 import { refuseUnfinishedRestore } from "../operations/backup/restore.ts";
 import { reserveStrayFiles } from "../operations/stray-files.ts";
-import { loadOrCreateKey, signingKeyPath } from "../repository/keys.ts";
+import { formatsFor } from "../repository/formats/backend.ts";
+import { Keyring } from "../repository/keyring.ts";
+import { publishKeys } from "../repository/publication.ts";
 import { Layout } from "../store/layout.ts";
 import { openStore } from "../store/store.ts";
 import { hasCode, messageOf, UserError } from "../system/errors.ts";
@@ -55,7 +57,9 @@ async function startParts(
   onStop(store.close);
   await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
   await reserveStrayFiles(store, layout, config.repositories);
-  const key = await loadOrCreateKey(signingKeyPath(layout.root));
+  const keyring = await Keyring.open(layout.root);
+  const { key } = keyring;
+  await publishKeys(layout.repositories, keyring, formatsFor(config.packageManagers));
 
   const redis = config.redisUrl
     ? { address: config.redisUrl, stop() {} }

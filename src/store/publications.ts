@@ -71,6 +71,13 @@ export class PublicationStore {
     this.#database.run(sql, { ...shelf, contentHash, entry });
   }
 
+  /** Parts a file name from its contents. The name stays taken. */
+  abandonFile(shelf: Shelf, contentHash: string): void {
+    const sql = `UPDATE package_files SET content_hash = content_hash || ' ' || release
+      WHERE ${ON_SHELF} AND content_hash = :contentHash`;
+    this.#database.run(sql, { ...shelf, contentHash });
+  }
+
   index(shelf: Shelf): IndexState | undefined {
     const row = this.#database.get<{ serial: number; commit: string; written: number }>(
       `SELECT serial, commit_id AS "commit", written FROM indexes WHERE ${ON_SHELF}`,

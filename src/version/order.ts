@@ -1,8 +1,8 @@
 type Order = -1 | 0 | 1;
 
-const RANK = { earlyWord: 0, zero: 1, lateWord: 2, number: 3, gluedLetters: 4 } as const;
+export const RANK = { earlyWord: 0, zero: 1, lateWord: 2, number: 3, gluedLetters: 4 } as const;
 
-interface Part {
+export interface Part {
   rank: number;
   /** What decides within a rank: digits without leading zeros, a word's first letter, or all glued letters. */
   text: string;
@@ -33,7 +33,7 @@ function compare<T extends string | number>(a: T, b: T): Order {
   return a < b ? -1 : 1;
 }
 
-function partsOf(version: string): Part[] {
+export function partsOf(version: string): Part[] {
   return Array.from(version.matchAll(/\d+|[A-Za-z]+/g), ({ 0: run, index }) => {
     if (isDigit(run.charAt(0))) {
       const text = run.replace(/^0+/, "");

@@ -1,47 +1,54 @@
-import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
-import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { found } from "../../coordinator/refusal.ts";
-import { undefinedIfAbsent } from "../../system/files.ts";
+import { formatsFor } from "../../repository/formats/backend.ts";
+import { packageFileOf } from "../../repository/needed-files.ts";
+import { CONTENTS_FILE } from "../../repository/publication.ts";
 import type { Routes } from "../app-types.ts";
+import { type StaticFile, sendStaticFile } from "../static-file.ts";
 
-const A_YEAR_MS = 365 * 86_400_000;
-const FILE_NAME = /^[A-Za-z0-9][A-Za-z0-9._+~-]*$/;
+/** Leaves out hidden files, and so `..` too. */
+const FILE_NAME = /^[A-Za-z0-9][A-Za-z0-9._+~=-]{0,254}$/;
 
-export const packageRoutes: Routes = (app, { key, layout, coordinator }) => {
-  app.get("/repo/key.pub", async (_request, reply) => reply.type("text/plain").send(key.publicKeyFile));
+const TYPES: [RegExp, string][] = [
+  [/\.cdx\.json$/, "application/vnd.cyclonedx+json"],
+  [/\.json$/, "application/json; charset=utf-8"],
+  [/\.jsonl$/, "application/jsonl"],
+  [/\.deb$/, "application/vnd.debian.binary-package"],
+  [/\.gz$/, "application/gzip"],
+  [/\.(pkg|apk|tar)$|\/by-hash\//, "application/octet-stream"],
+];
 
-  const schema = { params: z.object({ repository: z.string(), arch: z.string(), file: z.string() }) };
-  app.get("/repo/:repository/:arch/:file", { schema }, async ({ params }, reply) => {
-    const { repository, arch, file } = params;
-    const { architectures } = coordinator.repository(repository).config;
+export const packageRoutes: Routes = (app, { config, layout, coordinator }) => {
+  const otherFormats: string[] = formatsFor(config.packageManagers).slice(1);
+
+  const fileAt = (parts: string[]): StaticFile => {
+    const name = parts.join("/");
+    found(parts.every((part) => FILE_NAME.test(part)) ? name : undefined, `file ${name}`);
+    return {
+      name,
+      path: join(layout.repositories, name),
+      type: TYPES.find(([pattern]) => pattern.test(name))?.[1] ?? "text/plain; charset=utf-8",
+      isImmutable: packageFileOf(name) !== undefined || name.includes("/by-hash/"),
+    };
+  };
+
+  app.get("/repo/:file", { schema: { params: z.object({ file: z.string() }) } }, ({ params }, reply) =>
+    sendStaticFile(reply, fileAt([params.file])),
+  );
+
+  const schema = { params: z.object({ repository: z.string(), "*": z.string() }) };
+  app.get("/repo/:repository/*", { schema }, ({ params }, reply) => {
+    const { architectures } = coordinator.repository(params.repository).config;
+    // apt asks for deb/./InRelease.
+    const parts = params["*"].split("/").filter((part) => part !== "." && part !== "");
+    // apk adds its architecture even to a URL that has it already.
+    if (parts[0] === "apk" && parts[1] === parts[2]) parts.splice(1, 1);
+    // What was turned off is not kept up to date, and clients should hear of that.
     found(
-      architectures.find((name) => name === arch),
-      `architecture ${arch} in ${repository}`,
+      [...architectures, ...otherFormats, CONTENTS_FILE].find((name) => name === parts[0]),
+      `architecture or package-manager ${parts[0] ?? ""} in ${params.repository}`,
     );
-    found(FILE_NAME.exec(file)?.[0], `file ${file}`);
-    const folder = layout.shelf({ repository, arch });
-    // A package's name never changes its bytes.
-    if (file.endsWith(".pkg")) return reply.sendFile(file, folder, { maxAge: A_YEAR_MS, immutable: true });
-    return sendReplaceable(
-      reply,
-      found(await open(join(folder, file)).catch(undefinedIfAbsent), `file ${file}`),
-      file,
-    );
+    return sendStaticFile(reply, fileAt([params.repository, ...parts]));
   });
 };
-
-/** Length and content come from one descriptor: by path, an index replaced in between would arrive cut short. */
-async function sendReplaceable(reply: FastifyReply, handle: FileHandle, name: string): Promise<FastifyReply> {
-  const { ino, size, mtimeMs } = await handle.stat();
-  const etag = `"${ino}-${size}-${mtimeMs}"`;
-  reply.headers({ etag, "cache-control": "no-cache" });
-  if (reply.request.headers["if-none-match"] === etag) {
-    await handle.close();
-    return reply.code(304).send();
-  }
-  const type = name.endsWith(".json") ? "application/json" : "text/plain";
-  reply.raw.once("close", () => handle.close());
-  return reply.type(`${type}; charset=utf-8`).header("content-length", size).send(handle.createReadStream());
-}

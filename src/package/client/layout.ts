@@ -4,7 +4,7 @@ import { access, constants, readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { PARTIAL_PREFIX } from "../../system/files.ts";
 import { sha256OfFile } from "../../system/hash.ts";
-import type { ManifestEntry } from "../meta.ts";
+import { isSetting, type ManifestEntry } from "../meta.ts";
 import type { Creation, Steps } from "./journal.ts";
 import { type Claim, claimsOf, type Holding } from "./ownership.ts";
 import type { Refusal } from "./resolve.ts";
@@ -98,8 +98,7 @@ class Planner {
   async #isEditedSetting(path: string, found: Stats): Promise<boolean> {
     const { entry, holding } = this.old.get(path) ?? {};
     const slot = holding?.owner?.slot ?? "/";
-    const isSetting = path.startsWith("etc/") || `/${path}`.startsWith(`${slot}/etc/`);
-    if (!isSetting || entry?.type !== "file") return false;
+    if (!isSetting(path, slot) || entry?.type !== "file") return false;
     return !found.isFile() || (await sha256OfFile(join(this.root, path))) !== entry.sha256;
   }
 

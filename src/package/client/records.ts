@@ -28,6 +28,7 @@ const serialsSchema = z.array(
     arch: z.string(),
     slot: z.string(),
     key: z.string(),
+    formerKeys: z.array(z.string()),
     serial: z.number(),
   }),
 );
@@ -85,11 +86,18 @@ export async function acceptIndex(root: string, source: Source, remember: boolea
       )
     : [];
   const { repository, arch, slot, serial } = source.index;
-  const { key } = source;
+  const { key, formerKeys } = source;
+  const keys = [key, ...formerKeys];
   // Unrelated repositories may share a name, such as `main`, but hardly a key and a slot too.
-  const last = seen.find(
-    (each) => each.repository === repository && each.arch === arch && each.slot === slot && each.key === key,
-  );
+  const last = seen
+    .filter((each) => each.repository === repository && each.arch === arch && each.slot === slot)
+    .find((each) => [each.key, ...each.formerKeys].some((known) => keys.includes(known)));
+  if (last && !keys.includes(last.key)) {
+    throw new UserError(
+      `The index of ${repository} (${arch}) rests on a key that has handed over to the key ${last.key}. ` +
+        `Use a mirror that is up to date. If that hand-over was undone, delete the repository's section in ${path}.`,
+    );
+  }
   if (last && serial < last.serial) {
     throw new UserError(
       `The index of ${repository} (${arch}) is older than one seen before: its serial is ${serial}, not ${last.serial}. ` +
@@ -97,8 +105,11 @@ export async function acceptIndex(root: string, source: Source, remember: boolea
     );
   }
   if (!remember) return;
-  if (last?.serial !== serial) {
-    const all = [...seen.filter((each) => each !== last), { repository, arch, slot, key, serial }];
+  if (last?.serial !== serial || last.key !== key) {
+    const all = [
+      ...seen.filter((each) => each !== last),
+      { repository, arch, slot, key, formerKeys, serial },
+    ];
     const sections = all.map(({ repository: target, ...fields }) => ({ kind: "repository", target, fields }));
     await writeFileAtomically(path, writeStored({ fields: {}, sections }));
   }

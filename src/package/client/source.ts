@@ -8,6 +8,8 @@ export interface Source {
   spec: Buffer;
   /** The number of the key that signed it. */
   key: string;
+  /** The numbers of the keys that this one took over from. */
+  formerKeys: string[];
   /** Downloads a package to `path`. Throws unless it is what the index says, and signed. */
   download(entry: IndexEntry, path: string): Promise<SealedPackage>;
 }

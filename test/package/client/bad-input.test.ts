@@ -46,7 +46,7 @@ test("a repository may be a file: URL, or served with redirects and a password t
   const { stderr } = await run("upgrade", "--repo", `http://me:wrong@${host}`);
   expect(stderr).toContain("the server answered 401");
   expect(stderr).not.toContain("wrong");
-  expect((await run("upgrade", "--repo", `ftp://${host}`)).stderr).toContain("--repo must be");
+  expect((await run("upgrade", "--repo", `ftp://${host}`)).stderr).toContain("must be a folder, or");
 });
 
 test.each([

@@ -1,0 +1,103 @@
+import { createHash, type KeyObject } from "node:crypto";
+import { contentsOf } from "../contents.ts";
+import { type Converter, gzip, installedKib, oneLine, tarMember, writeAround } from "../conversion.ts";
+import type { PackageMeta } from "../meta.ts";
+import type { SealedPackage } from "../package-file.ts";
+import { paxHeader, TAR_END, tarFile } from "../tar-writer.ts";
+import { signSegment } from "./signatures.ts";
+import { apkVersion } from "./version.ts";
+
+const ARCHITECTURES = new Map(
+  Object.entries({
+    amd64: "x86_64",
+    arm64: "aarch64",
+    armv6: "armhf",
+    armv7l: "armv7",
+    i386: "x86",
+    i586: "x86",
+    i686: "x86",
+    powerpc64le: "ppc64le",
+  }),
+);
+
+/** apk 2 has 2 KiB for all of a package's single fields. */
+const MOST_TEXT_LENGTH = 250;
+
+/** A field's key in `.PKGINFO`, its letter in the index, and its values. */
+type Field = [key: string, letter: string, ...values: string[]];
+
+export function apkArchitecture(arch: string): string {
+  return ARCHITECTURES.get(arch) ?? arch;
+}
+
+/** What the index knows a package by. */
+export function identityOf(control: Buffer): string {
+  return `Q1${createHash("sha1").update(control).digest("base64")}`;
+}
+
+export function apkConverter(keys: KeyObject[]): Converter {
+  return {
+    packageName: apkName,
+    fileName: ({ name, version, release }, skips) =>
+      `${apkName(name)}-${apkVersion(version, release, skips)}.apk`,
+    async write({ sealed, skips }, path) {
+      const fields = fieldsOf(sealed.meta, skips);
+      let identity = "";
+      const digest = await writeAround(path, dataTar(sealed), async (data) => {
+        const lines = fields.flatMap(([key, , ...values]) => values.map((value) => `${key} = ${value}\n`));
+        const control = await gzip(tarFile(".PKGINFO", `${lines.join("")}datahash = ${data.sha256}\n`));
+        identity = identityOf(control);
+        return { before: await signSegment(control, keys) };
+      });
+      const lines = fields.map(([, letter, ...values]) => `${letter}:${values.join(" ")}\n`);
+      return { ...digest, paragraph: `C:${identity}\n${lines.join("")}S:${digest.size}\n` };
+    },
+  };
+}
+
+/** A soname is marked as ours: apk would not install it beside the base system's library of that name. */
+function apkName(item: string): string {
+  const name = item.replace(/[^\w+.:-]/g, "-");
+  return name.startsWith("so:") ? `${name}:webhooksd` : name;
+}
+
+function fieldsOf(meta: PackageMeta, skips: number): Field[] {
+  const text = (value: string): string => [...oneLine(value)].slice(0, MOST_TEXT_LENGTH).join("");
+  const names = (items: string[]): string[] => items.filter((item) => item !== meta.name).map(apkName);
+  const provides = names(meta.provides);
+  const fields: Field[] = [
+    ["pkgname", "P", apkName(meta.name)],
+    ["pkgver", "V", apkVersion(meta.version, meta.release, skips)],
+    ["arch", "A", apkArchitecture(meta.arch)],
+    ["size", "I", String(installedKib(meta.manifest) * 1024)],
+    ["pkgdesc", "T", text(meta.description) || meta.name],
+    ["url", "U", text(meta.url)],
+    ["license", "L", text(meta.license)],
+    // Packages of one origin may take files over from each other.
+    ["origin", "o", apkName(meta.recipe)],
+    ["maintainer", "m", text(meta.maintainer)],
+    ["depend", "D", ...names(meta.dependencies), ...names(meta.conflicts).map((name) => `!${name}`)],
+    ["provides", "p", ...provides],
+    // Without a priority, apk never picks a provider by itself.
+    ["provider_priority", "k", provides.length > 0 ? "1" : ""],
+  ];
+  return fields.filter(([, , first]) => first);
+}
+
+async function* dataTar(sealed: SealedPackage): AsyncGenerator<Uint8Array> {
+  // A file's header has its checksum, so the archive is read twice.
+  const checksums = new Map<string, string>();
+  for await (const { entry, body } of contentsOf(sealed)) {
+    if (entry.type === "directory") continue;
+    const hash = createHash("sha1");
+    for await (const chunk of entry.type === "link" ? [entry.target] : body) hash.update(chunk);
+    checksums.set(entry.path, hash.digest("hex"));
+  }
+  for await (const content of contentsOf(sealed)) {
+    const checksum = checksums.get(content.entry.path);
+    yield* tarMember(content, (member) =>
+      paxHeader(member, checksum ? { "APK-TOOLS.checksum.SHA1": checksum } : {}),
+    );
+  }
+  yield TAR_END;
+}

@@ -1,0 +1,72 @@
+import { RANK } from "../../version/order.ts";
+import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../version/steps.ts";
+
+/** apk's revision is one number, which has to hold the release and the rebuild. */
+const REBUILDS_PER_RELEASE = 10_000n;
+/** apk 2 takes no longer number. */
+const MOST_DIGITS = 17;
+/** Stands before glued letters, which come after every number. */
+const ABOVE_NUMBERS = 99_999_999;
+
+/**
+ * A version that apk orders as we do the original. apk has numbers, then one letter, then only suffixes:
+ * `_alpha`, `_beta`, `_pre`, `_rc`, the end, `_cvs`, `_svn`, `_git`, `_p`. A suffix without a number is later than
+ * with any if a late suffix follows it, and earlier if an early one does.
+ */
+export function apkVersion(version: string, release: string, skips = 0): string {
+  const steps = stepsOf(version);
+  const firstWord = steps.findIndex((step) => !isNumeric(step));
+  const numbers = steps.splice(0, firstWord < 0 ? steps.length : firstWord);
+  const [base = "0", rebuild = "0"] = release.split(".");
+  const revision = BigInt(base) * REBUILDS_PER_RELEASE + BigInt(rebuild) + BigInt(skips);
+  return `${numbers.map(dotted).join("")}${words(steps, numbers.length === 0)}-r${revision}`;
+}
+
+function dotted({ text }: Step, index: number): string {
+  if (index === 0) return digits(text);
+  return `${Number(text) >= ABOVE_NUMBERS - 1 ? `.${ABOVE_NUMBERS - 1}` : ""}.${digits(text)}`;
+}
+
+/** From the first word on. */
+function words(steps: Step[], isStart: boolean): string {
+  const [first, ...rest] = steps;
+  if (!first) return "";
+  if (first.rank === RANK.earlyWord) return (isStart ? "0_alpha_alpha0" : "") + suffixes(steps);
+  if (first.rank === RANK.gluedLetters)
+    return `.${ABOVE_NUMBERS}${first.text.charAt(0)}${glued(first.text.slice(1))}${suffixes(rest)}`;
+  // To apk, 01 lies between 0 and 1, but not at the start.
+  return (isStart ? `0.${ABOVE_NUMBERS}.0` : ".01") + numbered(first.text === "p" ? "_p" : "_svn", rest);
+}
+
+function suffixes([step, ...rest]: Step[]): string {
+  if (!step) return "";
+  const { rank, text } = step;
+  if (rank === RANK.lateWord) return numbered(text === "p" ? "_git" : "_svn", rest);
+  if (rank === RANK.gluedLetters) return glued(text) + suffixes(rest);
+  if (rank !== RANK.earlyWord) return (rank === RANK.zero ? "_cvs0" : `_p${digits(text)}`) + suffixes(rest);
+
+  const zeros = `_rc_p${placeOf("z") + 1}`.repeat(step.foldedZeros);
+  const usual = USUAL_EARLY_WORDS[text];
+  if (usual) return zeros + numbered(`_${usual}`, rest);
+  const below = Object.values(USUAL_EARLY_WORDS).findLast((word) => word < text);
+  return `${zeros}_${below}_p${placeOf(text)}${suffixes(rest)}`;
+}
+
+/** The suffix with the number that follows it, and the rest. */
+function numbered(suffix: string, following: Step[]): string {
+  const [next, ...rest] = following;
+  if (next?.rank !== RANK.number) return `${suffix}0${suffixes(following)}`;
+  return suffix + digits(next.text) + suffixes(rest);
+}
+
+function glued(letters: string): string {
+  return Array.from(letters, (letter) => `_p_p${placeOf(letter)}`).join("");
+}
+
+function placeOf(letter: string): number {
+  return letter.charCodeAt(0) - "a".charCodeAt(0) + 1;
+}
+
+function digits(text: string): string {
+  return text.length > MOST_DIGITS ? "9".repeat(MOST_DIGITS) : text || "0";
+}

@@ -1,0 +1,93 @@
+import { type Hash, randomUUID } from "node:crypto";
+import { createReadStream, createWriteStream } from "node:fs";
+import { mkdir, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { promisify } from "node:util";
+import { createGzip, gzip as gzipWithCallback } from "node:zlib";
+import { PARTIAL_PREFIX, writeFileAtomically } from "../system/files.ts";
+import { type Content, unpackedBytes } from "./contents.ts";
+import { type Digest, meter } from "./digest.ts";
+import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";
+import type { SealedPackage } from "./package-file.ts";
+import { type Member, tarPadding } from "./tar-writer.ts";
+
+/** The size fields of tar and ar hold little more. */
+const MOST_UNPACKED_GIB = 8;
+
+export const gzip = promisify(gzipWithCallback);
+
+export interface Conversion {
+  sealed: SealedPackage;
+  /** The other packages of its recipe. */
+  siblings: PackageSummary[];
+  /** How many file names were passed over because other contents have them. */
+  skips: number;
+}
+
+/** Makes another system's package of a `.pkg`. */
+export interface Converter {
+  packageName(name: string): string;
+  fileName(item: PackageSummary, skips: number): string;
+  /** Returns the file's digest, and its paragraph for the index. */
+  write(conversion: Conversion, path: string): Promise<Digest & { paragraph: string }>;
+}
+
+/** Why neither dpkg nor apk could install it, if that is so. */
+export function obstacleIn({ manifest }: PackageMeta): string | undefined {
+  const broken = manifest.find(({ path }) => path.includes("\n"));
+  if (broken) return `the path ${JSON.stringify(broken.path)} has a line break`;
+  if (unpackedBytes(manifest) < MOST_UNPACKED_GIB * 2 ** 30) return undefined;
+  return `it unpacks to more than ${MOST_UNPACKED_GIB} GiB`;
+}
+
+export function installedKib(manifest: ManifestEntry[]): number {
+  return manifest.reduce(
+    (sum, entry) => sum + Math.max(1, entry.type === "file" ? Math.ceil(entry.size / 1024) : 0),
+    0,
+  );
+}
+
+/** A recipe's text as the value of one field, from which it cannot start another. */
+export function oneLine(text: string): string {
+  return text.replace(/[\s\p{Cc}]+/gu, " ").trim();
+}
+
+/** One member of a tar. `hash` is fed the file's bytes. */
+export async function* tarMember(
+  { entry, mtime, body }: Content,
+  headerOf: (member: Member) => Buffer,
+  hash?: Hash,
+): AsyncGenerator<Uint8Array> {
+  yield headerOf({ ...entry, mtime, name: entry.type === "directory" ? `${entry.path}/` : entry.path });
+  if (entry.type !== "file") return;
+  for await (const chunk of body) {
+    hash?.update(chunk);
+    yield chunk;
+  }
+  yield tarPadding(entry.size);
+}
+
+/** Both formats describe their compressed files before those come, so the files wait on disk meanwhile. */
+export async function writeAround(
+  path: string,
+  tar: AsyncIterable<Uint8Array>,
+  frame: (compressed: Digest) => Promise<{ before: Buffer; after?: Buffer }>,
+): Promise<Digest> {
+  const waiting = join(dirname(path), PARTIAL_PREFIX + randomUUID());
+  await mkdir(dirname(path), { recursive: true });
+  try {
+    const [inner, outer] = [meter(), meter()];
+    await pipeline(tar, createGzip({ chunkSize: 2 ** 16 }), inner.pass, createWriteStream(waiting));
+    const { before, after } = await frame(inner.digest());
+    async function* whole(): AsyncGenerator<Uint8Array> {
+      yield before;
+      yield* createReadStream(waiting);
+      if (after) yield after;
+    }
+    await writeFileAtomically(path, outer.pass(whole()));
+    return outer.digest();
+  } finally {
+    await rm(waiting, { force: true });
+  }
+}

@@ -1,0 +1,72 @@
+import { createHash } from "node:crypto";
+import { basename } from "node:path";
+import { contentsOf } from "../contents.ts";
+import { type Conversion, type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
+import type { Digest } from "../digest.ts";
+import { isSetting, type PackageMeta } from "../meta.ts";
+import type { SealedPackage } from "../package-file.ts";
+import { gnuHeader, type Member, TAR_END, tarFile } from "../tar-writer.ts";
+import { controlOf, debArchitecture, debName, paragraphOf } from "./control.ts";
+
+export const debConverter: Converter = {
+  packageName: debName,
+  fileName({ name, version, release, arch }, skips) {
+    const fields = [name, `${version}-${release}${skips > 0 ? `+${skips}` : ""}`, debArchitecture(arch)];
+    // No name or version has a `=`, so two packages never get the same file.
+    return `${fields.map((field) => field.replaceAll("_", "=")).join("_")}.deb`;
+  },
+  write,
+};
+
+async function write(
+  { sealed, siblings }: Conversion,
+  path: string,
+): Promise<Digest & { paragraph: string }> {
+  const control = controlOf(sealed.meta, siblings);
+  const sums: string[] = [];
+  const { sha256, size } = await writeAround(path, dataTar(sealed, sums), async (data) => {
+    const files = Object.entries({ control, md5sums: sums.join(""), conffiles: conffilesOf(sealed.meta) });
+    const members = files.filter(([, text]) => text !== "").map(([name, text]) => tarFile(`./${name}`, text));
+    const before = Buffer.concat([
+      Buffer.from("!<arch>\n"),
+      arMember("debian-binary", Buffer.from("2.0\n")),
+      arMember("control.tar.gz", await gzip(Buffer.concat([...members, TAR_END]))),
+      arHeader("data.tar.gz", data.size),
+    ]);
+    return { before, after: arPadding(data.size) };
+  });
+  const location = paragraphOf({ Filename: basename(path), Size: String(size), SHA256: sha256 });
+  return { sha256, size, paragraph: control + location };
+}
+
+/** Adds each file's line of `md5sums`, which is what `dpkg --verify` reads, to `sums`. */
+async function* dataTar(sealed: SealedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
+  const headerOf = (member: Member): Buffer => gnuHeader({ ...member, name: `./${member.name}` });
+  yield headerOf({ type: "directory", name: "", mode: 0o755 });
+  for await (const content of contentsOf(sealed)) {
+    const md5 = createHash("md5");
+    yield* tarMember(content, headerOf, md5);
+    if (content.entry.type === "file") sums.push(`${md5.digest("hex")}  ${content.entry.path}\n`);
+  }
+  yield TAR_END;
+}
+
+function conffilesOf({ manifest, slot }: PackageMeta): string {
+  return manifest
+    .filter(({ type, path }) => type === "file" && isSetting(path, slot) && path === path.trimEnd())
+    .map(({ path }) => `/${path}\n`)
+    .join("");
+}
+
+function arMember(name: string, content: Buffer): Buffer {
+  return Buffer.concat([arHeader(name, content.length), content, arPadding(content.length)]);
+}
+
+function arHeader(name: string, size: number): Buffer {
+  const [time, owner, group, mode] = ["0".padEnd(12), "0".padEnd(6), "0".padEnd(6), "100644".padEnd(8)];
+  return Buffer.from(`${name.padEnd(16)}${time}${owner}${group}${mode}${String(size).padEnd(10)}\`\n`);
+}
+
+function arPadding(size: number): Buffer {
+  return Buffer.alloc(size % 2, "\n");
+}

@@ -1,0 +1,89 @@
+// tar-stream cannot serve here: dpkg refuses its pax headers, and apk wants archives without an end.
+
+const BLOCK_BYTES = 512;
+const NAME_BYTES = 100;
+const TYPE_FLAGS = {
+  file: "0",
+  link: "2",
+  directory: "5",
+  longName: "L",
+  longTarget: "K",
+  pax: "x",
+} as const;
+const MAGIC = { gnu: "ustar  \0", posix: "ustar\x0000" } as const;
+
+export const TAR_END = Buffer.alloc(2 * BLOCK_BYTES);
+
+/** Root owns every member. */
+export interface Member {
+  type: keyof typeof TYPE_FLAGS;
+  name: string;
+  mode: number;
+  size?: number;
+  target?: string;
+  mtime?: Date;
+}
+
+/** With GNU's extra members for a name or target that is too long. */
+export function gnuHeader(member: Member): Buffer {
+  const long = (type: Member["type"], text = ""): Buffer[] =>
+    Buffer.byteLength(text) < NAME_BYTES ? [] : [whole(type, "././@LongLink", `${text}\0`, MAGIC.gnu)];
+  return Buffer.concat([
+    ...long("longTarget", member.target),
+    ...long("longName", member.name),
+    header(member, MAGIC.gnu),
+  ]);
+}
+
+/** With pax records: these, and those for a name or target that is too long. */
+export function paxHeader(member: Member, records: Record<string, string>): Buffer {
+  const long = Object.entries({ path: member.name, linkpath: member.target ?? "" }).filter(
+    ([, text]) => Buffer.byteLength(text) >= NAME_BYTES,
+  );
+  const text = [...long, ...Object.entries(records)].map(paxRecord).join("");
+  const extended = text === "" ? [] : [whole("pax", "PaxHeader", text, MAGIC.posix)];
+  return Buffer.concat([...extended, header(member, MAGIC.posix)]);
+}
+
+/** A small file with its header. */
+export function tarFile(name: string, content: string | Uint8Array): Buffer {
+  return whole("file", name, content, MAGIC.posix);
+}
+
+export function tarPadding(size: number): Buffer {
+  return Buffer.alloc((BLOCK_BYTES - (size % BLOCK_BYTES)) % BLOCK_BYTES);
+}
+
+function whole(type: Member["type"], name: string, content: string | Uint8Array, magic: string): Buffer {
+  const bytes = Buffer.from(content);
+  const size = bytes.length;
+  return Buffer.concat([header({ type, name, mode: 0o644, size }, magic), bytes, tarPadding(size)]);
+}
+
+/** A record starts with its length, which counts its own digits. */
+function paxRecord([key, value]: [string, string]): string {
+  const rest = ` ${key}=${value}\n`;
+  const bytes = Buffer.byteLength(rest);
+  return `${bytes + String(bytes + String(bytes).length).length}${rest}`;
+}
+
+function header({ type, name, mode, size = 0, target = "", mtime }: Member, magic: string): Buffer {
+  const block = Buffer.alloc(BLOCK_BYTES);
+  const octal = (value: number, offset: number, digits: number): number =>
+    block.write(value.toString(8).padStart(digits, "0"), offset, digits);
+  block.write(name, 0, NAME_BYTES - 1);
+  octal(mode, 100, 7);
+  octal(0, 108, 7);
+  octal(0, 116, 7);
+  octal(size, 124, 11);
+  octal(Math.max(0, Math.floor(Number(mtime ?? 0) / 1000)), 136, 11);
+  block.write(" ".repeat(8), 148);
+  block.write(TYPE_FLAGS[type], 156);
+  block.write(target, 157, NAME_BYTES - 1);
+  block.write(magic, 257);
+  block.write("root", 265);
+  block.write("root", 297);
+  const checksum = block.reduce((sum, byte) => sum + byte, 0);
+  block.write(`${checksum.toString(8).padStart(6, "0")}\0`, 148);
+  return block;
+}

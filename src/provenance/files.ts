@@ -1,0 +1,98 @@
+import { basename, join } from "node:path";
+import type { IndexEntry } from "../package/meta.ts";
+import type { Keyring } from "../repository/keyring.ts";
+import type { PublicKey } from "../repository/signify.ts";
+import { readFileIfPresent, writeFileAtomically } from "../system/files.ts";
+import { sha256 } from "../system/hash.ts";
+import { openEnvelope, signEnvelope } from "./envelope.ts";
+import type { Origin } from "./origin.ts";
+import { boundTo, type Sbom, sbomOf } from "./sbom.ts";
+import { restated, type Statement, type Subject, statementOf, statementSchema } from "./statement.ts";
+
+export const PROVENANCE_SUFFIX = ".intoto.jsonl";
+export const SBOM_SUFFIX = ".cdx.json";
+
+interface PackageFile {
+  path: string;
+  sha256: string;
+}
+
+/** Writes provenance and an SBOM beside a `.pkg`. Those of an earlier build that made the same file stay. */
+export async function attest(
+  folder: string,
+  entry: IndexEntry,
+  origin: Origin,
+  keyring: Keyring,
+): Promise<void> {
+  const file = { path: join(folder, entry.file), sha256: entry.sha256 };
+  if (await readAttestation(file, keyring)) return;
+  await write(
+    file,
+    sbomOf(entry, origin),
+    (subject, sbom) => statementOf(subject, sbom, entry, origin),
+    keyring,
+  );
+}
+
+/** Gives `file` the provenance and SBOM of the `.pkg` that it was made from, if that has sound ones. */
+export async function attestConversion(
+  source: PackageFile,
+  file: PackageFile,
+  keyring: Keyring,
+): Promise<void> {
+  const found = await readAttestation(source, keyring);
+  if (found)
+    await write(file, found.sbom, (subject, sbom) => restated(found.statement, subject, sbom), keyring);
+}
+
+/** Throws unless one of `keys` signed a statement about this file and this SBOM. */
+export function checkAttestation(
+  file: Subject,
+  envelope: Buffer,
+  sbom: Buffer,
+  keys: PublicKey[],
+): Statement {
+  const statement = statementSchema.parse(openEnvelope(envelope, keys));
+  const [{ name, digest }] = statement.subject;
+  if (name !== file.name || digest.sha256 !== file.sha256)
+    throw new Error(`it is about another file than this ${file.name}`);
+  if (statement.predicate.runDetails.byproducts[0].digest.sha256 !== sha256(sbom))
+    throw new Error(`${file.name}${SBOM_SUFFIX} does not have the hash that it gives`);
+  return statement;
+}
+
+async function readAttestation(
+  file: PackageFile,
+  keyring: Keyring,
+): Promise<{ statement: Statement; sbom: Sbom } | undefined> {
+  const envelope = await readFileIfPresent(file.path + PROVENANCE_SUFFIX);
+  const sbom = await readFileIfPresent(file.path + SBOM_SUFFIX);
+  if (!envelope || !sbom) return undefined;
+  try {
+    return {
+      statement: checkAttestation(subjectOf(file), envelope, sbom, keyring.publicKeys),
+      sbom: JSON.parse(sbom.toString()),
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+async function write(
+  file: PackageFile,
+  sbom: Sbom,
+  statementAbout: (file: Subject, sbom: Subject) => Statement,
+  { key }: Keyring,
+): Promise<void> {
+  const text = `${JSON.stringify(boundTo(sbom, file.sha256), null, 2)}\n`;
+  const path = file.path + SBOM_SUFFIX;
+  const statement = statementAbout(subjectOf(file), subjectOf({ path, sha256: sha256(text) }));
+  await Promise.all([
+    writeFileAtomically(path, text),
+    writeFileAtomically(file.path + PROVENANCE_SUFFIX, signEnvelope(statement, key)),
+  ]);
+}
+
+function subjectOf({ path, sha256 }: PackageFile): Subject {
+  return { name: basename(path), sha256 };
+}

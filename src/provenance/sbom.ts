@@ -1,0 +1,121 @@
+import type { PackageSummary } from "../package/meta.ts";
+import { type Origin, uriOf } from "./origin.ts";
+
+interface Component {
+  "bom-ref": string;
+  type: "application" | "library" | "file";
+  name: string;
+  [field: string]: unknown;
+}
+
+/** The parts of a CycloneDX document that are read back. */
+export interface Sbom {
+  metadata: { component: Component; [field: string]: unknown };
+  [field: string]: unknown;
+}
+
+export function purlOf({ name, version, arch }: Pick<PackageSummary, "name" | "version" | "arch">): string {
+  const [path, at, qualifier] = [name, version, arch].map(encodeURIComponent);
+  return `pkg:generic/${path}@${at}?arch=${qualifier}`;
+}
+
+/** A CycloneDX document, not yet bound to a file. */
+export function sbomOf(item: PackageSummary, origin: Origin): Sbom {
+  const { invocation, materials } = origin;
+  const component = packageComponent(item, origin);
+  const components = [...sourceComponents(origin), ...dependencyComponents(item, origin)];
+  const required = components.filter(({ scope }) => scope === "required");
+  const tools = Object.entries(materials?.toolchain.versions ?? {}).map(([name, line]) => ({
+    type: name === "libc" ? "library" : "application",
+    name,
+    version: line.match(/(?<=^|\s)\d+(\.\d+)+/g)?.at(-1),
+    description: line,
+  }));
+  return {
+    bomFormat: "CycloneDX",
+    specVersion: "1.6",
+    version: 1,
+    metadata: { timestamp: invocation?.finishedOn, tools: { components: tools }, component },
+    components,
+    dependencies: [{ ref: component["bom-ref"], dependsOn: required.map((each) => each["bom-ref"]) }],
+  };
+}
+
+/** The document as that of the file with this hash. The same file always gets the same serial number. */
+export function boundTo(sbom: Sbom, sha256: string): Sbom {
+  const uuid = sha256.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
+  const component = { ...sbom.metadata.component, hashes: hashesOf(sha256) };
+  return { ...sbom, serialNumber: `urn:uuid:${uuid}`, metadata: { ...sbom.metadata, component } };
+}
+
+function packageComponent(item: PackageSummary, { recipe, materials }: Origin): Component {
+  const { name, version, description, license, maintainer } = item;
+  return {
+    "bom-ref": purlOf(item),
+    type: item.provides.some((provided) => provided.startsWith("so:")) ? "library" : "application",
+    ...{ name, version, description },
+    purl: purlOf(item),
+    publisher: maintainer || undefined,
+    licenses: license ? [{ license: { name: license } }] : undefined,
+    pedigree: recipe.commit && { commits: [{ uid: recipe.commit, url: uriOf(recipe.url) }] },
+    externalReferences: referencesTo("website", item.url),
+    properties: propertiesOf({
+      release: item.release,
+      slot: item.slot,
+      recipe: recipe.file,
+      triplet: materials?.toolchain.triplet,
+    }),
+  };
+}
+
+function sourceComponents({ materials }: Origin): Component[] {
+  return (materials?.sources ?? []).map(({ file, url, sha256 }) => ({
+    "bom-ref": `source:${file}`,
+    type: "file",
+    name: file,
+    scope: "required",
+    hashes: hashesOf(sha256),
+    externalReferences: referencesTo("source-distribution", url),
+    properties: propertiesOf({ role: "source" }),
+  }));
+}
+
+/** A package that was only installed for the build is out of scope. */
+function dependencyComponents(
+  { arch, dependencies, baseDependencies }: PackageSummary,
+  { materials }: Origin,
+): Component[] {
+  const installed = new Map(materials?.dependencies.map((each) => [each.name, each]));
+  const roles = new Map([
+    ...[...installed.keys()].map((name) => [name, "build-dependency"] as const),
+    ...dependencies.map((name) => [name, "dependency"] as const),
+    ...baseDependencies.map((name) => [name, "base-dependency"] as const),
+  ]);
+  return [...roles].map(([name, role]) => {
+    const used = installed.get(name);
+    return {
+      "bom-ref": `dependency:${name}`,
+      type: "library",
+      name,
+      version: used?.version,
+      purl: used && purlOf({ ...used, arch }),
+      scope: role === "build-dependency" ? "excluded" : "required",
+      properties: propertiesOf({ role, "archive-sha256": used?.archiveSha256 }),
+    };
+  });
+}
+
+function hashesOf(sha256: string): unknown[] {
+  return [{ alg: "SHA-256", content: sha256 }];
+}
+
+function referencesTo(type: string, typed: string | undefined): unknown[] | undefined {
+  const url = uriOf(typed);
+  return url === undefined ? undefined : [{ type, url }];
+}
+
+function propertiesOf(values: Record<string, string | undefined>): unknown[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    value ? [{ name: `webhooksd:${name}`, value }] : [],
+  );
+}

@@ -1,0 +1,43 @@
+import type { Audit } from "../audit.ts";
+import type { RepositoryIndex } from "../index-files.ts";
+import type { Keyring } from "../keyring.ts";
+import type { Remote } from "../remote.ts";
+
+export const FORMATS = ["package", "deb", "apk"] as const;
+export type Format = (typeof FORMATS)[number];
+
+/** Makes one architecture's part of a format match the index. Returns why any package had to be left out. */
+export type Publish = (index: RepositoryIndex) => Promise<string[]>;
+
+/** One package format. A repository's `folder` is the one that holds its `ARCH/` folders. */
+export interface Backend {
+  /** Where its clients get their keys, beside `key.pub`, if that is not all they need. */
+  keyFile?: string;
+  /** By file name, the public keys that it publishes. */
+  publicKeys(keyring: Keyring): Promise<Record<string, string | Buffer>>;
+  /**
+   * What this returns is given indexes whose `.pkg` files are on disk, one at a time. It must be safe to repeat after
+   * a crash at any point, write an index only after the files that it names, and never give a name other bytes.
+   */
+  open(folder: string, arch: string, keyring: Keyring): Promise<Publish>;
+  /** The paths of the package files that its indexes name. Signatures are not checked. */
+  packageFiles(folder: string): Promise<string[]>;
+  /** Checks every hash and signature of these architectures, whose own signed indexes are good. */
+  verify(audit: Audit, remotes: Remote[]): Promise<void>;
+}
+
+// Loaded on demand, as OpenPGP alone takes a tenth of a second.
+const BACKENDS: Record<Format, () => Promise<Backend>> = {
+  package: async () => (await import("./package.ts")).packageBackend,
+  deb: async () => (await import("./deb.ts")).debBackend,
+  apk: async () => (await import("./apk.ts")).apkBackend,
+};
+
+export function backendOf(format: Format): Promise<Backend> {
+  return BACKENDS[format]();
+}
+
+/** `package` is always among them, and first, since the others are made from its files. */
+export function formatsFor(packageManagers: readonly string[]): Format[] {
+  return FORMATS.filter((format) => format === "package" || packageManagers.includes(format));
+}

@@ -1,0 +1,111 @@
+import { join } from "node:path";
+import { type Converter, obstacleIn } from "../../package/conversion.ts";
+import type { IndexEntry } from "../../package/meta.ts";
+import { attestConversion } from "../../provenance/files.ts";
+import { exists } from "../../system/files.ts";
+import { checkIndex } from "../consistency.ts";
+import type { RepositoryIndex } from "../index-files.ts";
+import type { Keyring } from "../keyring.ts";
+import { readPackage } from "../seal.ts";
+import type { Format } from "./backend.ts";
+import { Ledger, type Made } from "./ledger.ts";
+
+export interface ConversionOptions {
+  format: Format;
+  converter: Converter;
+  keyring: Keyring;
+  /** Where the `.pkg` files are, and where the new ones go. */
+  from: string;
+  to: string;
+  arch: string;
+}
+
+/** One architecture's packages in another format. Each is made once. */
+export class Conversions {
+  readonly #options: ConversionOptions;
+  readonly #ledger: Ledger;
+  /** By `.pkg` hash, the last index's files. Others may have been removed meanwhile. */
+  #listed = new Map<string, Made>();
+
+  private constructor(options: ConversionOptions, ledger: Ledger) {
+    this.#options = options;
+    this.#ledger = ledger;
+  }
+
+  static async open(options: ConversionOptions): Promise<Conversions> {
+    return new Conversions(options, await Ledger.open(join(options.to, `.ledger-${options.arch}`)));
+  }
+
+  /** Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it. */
+  async update({ packages }: RepositoryIndex): Promise<{ text: string; omissions: string[] }> {
+    const reasons = this.#nameClashes(packages);
+    const made = new Map<string, Made>();
+    for (const entry of packages) {
+      if (reasons.has(entry.name)) continue;
+      const result = this.#listed.get(entry.sha256) ?? (await this.#provide(entry, packages));
+      if (typeof result === "string") reasons.set(entry.name, result);
+      else made.set(entry.sha256, result);
+    }
+    const kept = withoutDependents(packages, reasons);
+    this.#listed = new Map([...made].filter(([, { name }]) => !reasons.has(name)));
+    const { format, arch } = this.#options;
+    return {
+      text: kept.map(({ sha256 }) => `${made.get(sha256)?.paragraph}\n`).join(""),
+      omissions: [...reasons].map(([name, why]) => `${name} is left out of ${format} for ${arch}: ${why}.`),
+    };
+  }
+
+  /** The name that came first keeps its place. */
+  #nameClashes(packages: IndexEntry[]): Map<string, string> {
+    const names = packages.map(({ name }) => name);
+    const owners = new Map<string, string>();
+    const reasons = new Map<string, string>();
+    for (const name of names.sort((a, b) => this.#ledger.seniorityOf(a) - this.#ledger.seniorityOf(b))) {
+      const mapped = this.#options.converter.packageName(name);
+      const owner = owners.get(mapped);
+      if (owner) reasons.set(name, `it and ${owner} would both be ${mapped} there, so rename one`);
+      else owners.set(mapped, name);
+    }
+    return reasons;
+  }
+
+  /** The file made from `entry`, or why there can be none. */
+  async #provide(entry: IndexEntry, packages: IndexEntry[]): Promise<Made | string> {
+    const { converter, keyring, from, to } = this.#options;
+    const earlier = this.#ledger.madeFrom(entry.sha256);
+    if (earlier && (await exists(join(to, earlier.file)))) return earlier;
+
+    const source = join(from, entry.file);
+    const sealed = await readPackage(source, keyring.publicKeys);
+    const obstacle = obstacleIn(sealed.meta);
+    if (obstacle) return obstacle;
+    // Not even a removed file's name is used again: with another key or zlib, its bytes would differ.
+    let skips = 0;
+    while (this.#ledger.hasGivenOut(converter.fileName(entry, skips))) skips++;
+    const file = converter.fileName(entry, skips);
+    const siblings = packages.filter((other) => other.recipe === entry.recipe && other !== entry);
+    const { sha256, paragraph } = await converter.write({ sealed, siblings, skips }, join(to, file));
+    await attestConversion({ path: source, sha256: entry.sha256 }, { path: join(to, file), sha256 }, keyring);
+    const made = { name: entry.name, source: entry.sha256, file, sha256, paragraph };
+    await this.#ledger.add(made);
+    return made;
+  }
+}
+
+/** The packages that can be installed without those in `reasons`. Adds the others to it. */
+function withoutDependents(packages: IndexEntry[], reasons: Map<string, string>): IndexEntry[] {
+  const kept = packages.filter(({ name }) => !reasons.has(name));
+  const gaps = reasons.size > 0 ? checkIndex(kept) : [];
+  for (const gap of gaps) reasons.set(gap.package, `it needs ${gap.missing}`);
+  return gaps.length > 0 ? withoutDependents(kept, reasons) : kept;
+}
+
+/** The paragraphs of `Packages` or `APKINDEX`, each by its fields. */
+export function paragraphsIn(text: Buffer | undefined): Record<string, string>[] {
+  const fieldsOf = (paragraph: string): string[][] =>
+    Array.from(paragraph.matchAll(/^([\w-]+): ?(.*)$/gm), (match) => match.slice(1));
+  return String(text ?? "")
+    .split("\n\n")
+    .filter((paragraph) => paragraph.trim() !== "")
+    .map((paragraph) => Object.fromEntries(fieldsOf(paragraph)));
+}

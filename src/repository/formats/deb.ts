@@ -1,0 +1,152 @@
+import { subtle } from "node:crypto";
+import { readdir, readFile, rm, stat, utimes } from "node:fs/promises";
+import { join } from "node:path";
+import { gzip } from "../../package/conversion.ts";
+import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
+import { debConverter } from "../../package/deb/converter.ts";
+import { readFileIfPresent, undefinedIfAbsent, writeFileAtomically } from "../../system/files.ts";
+import { sha256 } from "../../system/hash.ts";
+import type { Audit } from "../audit.ts";
+import { writeIfChanged } from "../changes.ts";
+import type { PublicKey } from "../signify.ts";
+import type { Backend } from "./backend.ts";
+import { Conversions, paragraphsIn } from "./conversions.ts";
+import { type AptKeys, aptKeys, verifyClearSigned } from "./openpgp.ts";
+
+const KEY_FILE = "key.asc";
+const BY_HASH = "by-hash/SHA256";
+/** Starts the name of one architecture's share of `Packages`. */
+const SHARE_PREFIX = ".packages-";
+const LISTS = ["Packages", "Packages.gz"] as const;
+/** How long after reading `InRelease` a client still finds the lists that it names. */
+const LIST_LIFE_MS = 3_600_000;
+
+export const debBackend: Backend = {
+  keyFile: KEY_FILE,
+
+  publicKeys: async (keyring) => ({ [KEY_FILE]: (await aptKeys(keyring)).armored }),
+
+  async open(repository, arch, keyring) {
+    const folder = join(repository, "deb");
+    const keys = await aptKeys(keyring);
+    const places = { from: join(repository, arch), to: folder };
+    const conversions = await Conversions.open({
+      format: "deb",
+      converter: debConverter,
+      keyring,
+      arch,
+      ...places,
+    });
+    return async (index) => {
+      const { text, omissions } = await conversions.update(index);
+      await writeIfChanged(join(folder, SHARE_PREFIX + arch), text);
+      await writeRelease(folder, index.repository, keys);
+      return omissions;
+    };
+  },
+
+  async packageFiles(repository) {
+    const folder = join(repository, "deb");
+    // After a crash, `Packages` may be ahead of `InRelease`, and the shares ahead of both.
+    const [signed] = listsIn(String(await readFileIfPresent(join(folder, "InRelease"))));
+    const lists = ["Packages", ...(await sharesIn(folder)), ...(signed ? [`${BY_HASH}/${signed.hash}`] : [])];
+    const texts = await Promise.all(lists.map((list) => readFileIfPresent(join(folder, list))));
+    return texts.flatMap(paragraphsIn).map(({ Filename = "" }) => join(folder, Filename));
+  },
+
+  async verify(audit, remotes) {
+    const keys = remotes.flatMap((remote) => remote.keys);
+    const lists = await audit.check("deb/InRelease", async () => {
+      const found = await signedLists(audit, keys);
+      if (found.length === 0) throw new Error("it names no list of packages");
+      return found;
+    });
+    if (!lists) return;
+    await audit.checkAgreement("deb/Packages", () => checkUnsignedCopies(audit, keys));
+    const wanted = new Set(remotes.map(({ index }) => debArchitecture(index.arch)));
+    for (const { name, hash } of lists) {
+      const path = `deb/${BY_HASH}/${hash}`;
+      const text = await audit.check(path, () => readHashed(audit, path, hash));
+      for (const { Architecture = "", Filename, Size, SHA256 } of name === "Packages"
+        ? paragraphsIn(text)
+        : []) {
+        if (!wanted.has(Architecture)) continue;
+        await audit.checkPackage(`deb/${Filename}`, keys, async () => {
+          const found = await audit.download(`deb/${Filename}`, Number(Size));
+          if (found !== SHA256) throw new Error("it does not have the hash that the index gives");
+          return found;
+        });
+      }
+    }
+  },
+};
+
+/** The lists are stored under their hashes before `InRelease` names those, so no client sees a mixture. */
+async function writeRelease(folder: string, repository: string, keys: AptKeys): Promise<void> {
+  const shares = await sharesIn(folder);
+  const packages = Buffer.concat(await Promise.all(shares.map((share) => readFile(join(folder, share)))));
+  const contents = { Packages: packages, "Packages.gz": await gzip(packages) };
+  const lines: string[] = [];
+  for (const name of LISTS) {
+    // Unlike createHash, this works off the event loop.
+    const hash = Buffer.from(await subtle.digest("SHA-256", contents[name])).toString("hex");
+    await writeIfChanged(join(folder, BY_HASH, hash), contents[name]);
+    await writeIfChanged(join(folder, name), contents[name]);
+    lines.push(` ${hash} ${contents[name].length} ${name}`);
+  }
+  const architectures = shares.map((share) => debArchitecture(share.slice(SHARE_PREFIX.length)));
+  const body = `${paragraphOf({
+    Origin: "webhooksd",
+    Label: repository,
+    Architectures: [...new Set(architectures)].join(" "),
+    "Acquire-By-Hash": "yes",
+    "Signing-Keys": keys.fingerprints.join(" "),
+  })}SHA256:\n${lines.join("\n")}`;
+  const path = join(folder, "InRelease");
+  const before = String(await readFileIfPresent(path));
+  if (before.includes(body)) return;
+  // A list's time says when it was last current.
+  for (const { hash } of listsIn(before)) await touch(join(folder, BY_HASH, hash));
+  const date = new Date().toUTCString().replace("GMT", "UTC");
+  await writeFileAtomically(path, await keys.clearSign(`Date: ${date}\n${body}`));
+  await removeOldLists(join(folder, BY_HASH), listsIn(body));
+}
+
+async function sharesIn(folder: string): Promise<string[]> {
+  const files = (await readdir(folder).catch(undefinedIfAbsent)) ?? [];
+  return files.filter((file) => file.startsWith(SHARE_PREFIX)).sort();
+}
+
+async function touch(path: string): Promise<void> {
+  await utimes(path, new Date(), new Date()).catch(undefinedIfAbsent);
+}
+
+async function removeOldLists(folder: string, current: { hash: string }[]): Promise<void> {
+  for (const file of await readdir(folder)) {
+    if (current.some(({ hash }) => hash === file)) continue;
+    const path = join(folder, file);
+    if (Date.now() - (await stat(path)).mtimeMs > LIST_LIFE_MS) await rm(path);
+  }
+}
+
+function listsIn(release: string): { name: string; hash: string }[] {
+  return Array.from(release.matchAll(/^ ([0-9a-f]{64}) \d+ (\S+)/gm), ([, hash = "", name = ""]) => ({
+    name,
+    hash,
+  }));
+}
+
+async function signedLists(audit: Audit, keys: PublicKey[]): Promise<{ name: string; hash: string }[]> {
+  const armored = String(await audit.readVouchedKeys(KEY_FILE, keys));
+  return listsIn(await verifyClearSigned(String(await audit.read("deb/InRelease")), armored));
+}
+
+async function checkUnsignedCopies(audit: Audit, keys: PublicKey[]): Promise<void> {
+  for (const { name, hash } of await signedLists(audit, keys)) await readHashed(audit, `deb/${name}`, hash);
+}
+
+async function readHashed(audit: Audit, path: string, hash: string): Promise<Buffer> {
+  const bytes = await audit.read(path);
+  if (sha256(bytes) !== hash) throw new Error(`${path} does not have the hash that InRelease gives`);
+  return bytes;
+}

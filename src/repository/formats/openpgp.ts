@@ -1,0 +1,63 @@
+import * as openpgp from "openpgp";
+import { messageOf, UserError } from "../../system/errors.ts";
+import type { Keyring } from "../keyring.ts";
+
+/** Long ago, so that no client's slow clock puts a new key in the future. */
+const KEY_DATE = new Date("2020-01-01T00:00:00Z");
+const config = {
+  nonDeterministicSignaturesViaNotation: false,
+  preferredHashAlgorithm: openpgp.enums.hash.sha512,
+};
+
+export interface AptKeys {
+  fingerprints: string[];
+  /** The text of `key.asc`. */
+  armored: string;
+  /** With every key. apt is content with one that it knows. */
+  clearSign(text: string): Promise<string>;
+}
+
+export async function aptKeys(keyring: Keyring): Promise<AptKeys> {
+  const secrets = await keyring.secrets("deb", generate);
+  const keys = await Promise.all(secrets.map((armoredKey) => openpgp.readPrivateKey({ armoredKey }))).catch(
+    (error) => {
+      throw new UserError(
+        `${keyring.secretPath("deb")} or a former key beside it is damaged (${messageOf(error)}). Restore it from a backup.`,
+      );
+    },
+  );
+  const packets = Buffer.concat(keys.map((key) => key.toPublic().write()));
+  return {
+    fingerprints: keys.map((key) => key.getFingerprint().toUpperCase()),
+    // With the checksum line, which older versions of apt and GnuPG rely on.
+    armored: openpgp.armor(openpgp.enums.armor.publicKey, packets, undefined, undefined, undefined, true),
+    clearSign: async (text) =>
+      openpgp.sign({ message: await openpgp.createCleartextMessage({ text }), signingKeys: keys, config }),
+  };
+}
+
+/** The text of a clear-signed file. Throws unless every signature is good and by one of these keys. */
+export async function verifyClearSigned(signed: string, armoredKeys: string): Promise<string> {
+  const { data, signatures } = await openpgp.verify({
+    message: await openpgp.readCleartextMessage({ cleartextMessage: signed }),
+    verificationKeys: await openpgp.readKeys({ armoredKeys }),
+    expectSigned: true,
+    // The signer's clock may be ahead of ours.
+    date: null,
+  });
+  await Promise.all(signatures.map(({ verified }) => verified));
+  return data;
+}
+
+async function generate(): Promise<string> {
+  // The kind of Ed25519 key that GnuPG 2.2 reads.
+  const { privateKey } = await openpgp.generateKey({
+    type: "ecc",
+    curve: "ed25519Legacy",
+    userIDs: [{ name: "webhooksd repository" }],
+    subkeys: [],
+    date: KEY_DATE,
+    config,
+  });
+  return privateKey;
+}

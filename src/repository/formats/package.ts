@@ -1,0 +1,85 @@
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import { finished } from "node:stream/promises";
+import { isDeepStrictEqual } from "node:util";
+import { contentsOf } from "../../package/contents.ts";
+import { FORMAT } from "../../package/stored.ts";
+import { readFileIfPresent } from "../../system/files.ts";
+import type { Audit } from "../audit.ts";
+import { checkIndex } from "../consistency.ts";
+import { foldersIn } from "../folders.ts";
+import { parseIndex, SIGNED_INDEX_FILE, writeIndex } from "../index-files.ts";
+import type { Remote } from "../remote.ts";
+import { keyId, keyLine, type PublicKey, peekEmbedded } from "../signify.ts";
+import type { Backend } from "./backend.ts";
+
+export const packageBackend: Backend = {
+  publicKeys: async ({ key, publicKeys }) => ({ "key.pub": key.publicKeyFile, "key.pem": pemOf(publicKeys) }),
+
+  open:
+    async (folder, arch, { key, handovers }) =>
+    async (index) => {
+      await writeIndex(join(folder, arch), { ...index, handovers }, key);
+      return [];
+    },
+
+  async packageFiles(folder) {
+    const paths: string[] = [];
+    for (const arch of await foldersIn(folder)) {
+      const path = join(folder, arch, SIGNED_INDEX_FILE);
+      const signed = await readFileIfPresent(path);
+      const packages = signed ? parseIndex(peekEmbedded(signed, path).message, path).packages : [];
+      for (const { file } of packages) paths.push(join(folder, arch, file));
+    }
+    return paths;
+  },
+
+  async verify(audit, remotes) {
+    await checkKeyFiles(audit, remotes);
+    for (const remote of remotes) {
+      const { arch, packages } = remote.index;
+      await audit.checkAgreement(`${arch}/index.spec`, () => checkUnsignedCopies(audit, arch));
+      for (const { package: name, missing } of checkIndex(packages))
+        audit.report(`${arch}/${SIGNED_INDEX_FILE}`, `${name} needs ${missing}, which no package provides`);
+      await verifyPackages(audit, remote);
+    }
+  },
+};
+
+/** For tools that check provenance. Older packages' is signed by older keys, so all are there, newest first. */
+function pemOf(keys: PublicKey[]): string {
+  return keys
+    .map((each) => `Key ${keyId(each)}\n${each.key.export({ type: "spki", format: "pem" })}`)
+    .join("");
+}
+
+/** A copy may leave these out, but must not offer other keys than those that sign. */
+async function checkKeyFiles(audit: Audit, remotes: Remote[]): Promise<void> {
+  const matches: Record<string, (text: string, keys: PublicKey[]) => boolean> = {
+    "key.pub": (text, [key]) => key !== undefined && text.includes(keyLine(key)),
+    "key.pem": (text, keys) => text === pemOf(keys),
+  };
+  for (const [name, isOf] of Object.entries(matches)) {
+    const text = await audit.readKeyFile(name).then(String, () => undefined);
+    const other = remotes.find(({ keys }) => text !== undefined && !isOf(text, keys));
+    if (other) audit.report(`${other.index.arch}/${SIGNED_INDEX_FILE}`, `its key is not the one in ${name}`);
+  }
+}
+
+async function checkUnsignedCopies(audit: Audit, arch: string): Promise<void> {
+  const { message } = peekEmbedded(await audit.read(`${arch}/${SIGNED_INDEX_FILE}`), SIGNED_INDEX_FILE);
+  if (!message.equals(await audit.read(`${arch}/index.spec`))) throw new Error("it is not the signed index");
+  const json = JSON.parse(String(await audit.read(`${arch}/index.json`)));
+  if (!isDeepStrictEqual(json, { format: FORMAT, ...parseIndex(message, SIGNED_INDEX_FILE) }))
+    throw new Error("index.json differs from it");
+}
+
+async function verifyPackages(audit: Audit, { index, keys, download }: Remote): Promise<void> {
+  for (const entry of index.packages) {
+    await audit.checkPackage(`${index.arch}/${entry.file}`, keys, async () => {
+      const sealed = await download(entry, audit.scratchFile);
+      for await (const { body } of contentsOf(sealed)) await finished(Readable.from(body).resume());
+      return entry.sha256;
+    });
+  }
+}

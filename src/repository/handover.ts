@@ -1,0 +1,26 @@
+import { verify } from "node:crypto";
+import { UserError } from "../system/errors.ts";
+import { keyLine, type PublicKey, parseKeyLine, type SigningKey } from "./signify.ts";
+
+/** A key's word that another takes its place: both public keys and the old one's signature, each in base64. */
+export function signHandover(from: SigningKey, to: PublicKey): string {
+  const [fromLine, toLine] = [keyLine(from.publicKey), keyLine(to)];
+  return `${fromLine} ${toLine} ${from.sign(statement(fromLine, toLine)).toString("base64")}`;
+}
+
+/** The keys that `handovers` go through, newest first. Throws unless each has signed for the next. */
+export function lineOfKeys(handovers: readonly string[], file: string): PublicKey[] {
+  const keys: PublicKey[] = [];
+  for (const handover of handovers) {
+    const [from = "", to = "", signature = ""] = handover.split(" ");
+    const giver = keys[0] ?? parseKeyLine(from, `A hand-over in ${file}`);
+    if (!verify(null, statement(keyLine(giver), to), giver.key, Buffer.from(signature, "base64")))
+      throw new UserError(`${file} has a hand-over that the former key did not sign. Get a fresh copy.`);
+    keys.splice(0, 1, parseKeyLine(to, `A hand-over in ${file}`), giver);
+  }
+  return keys;
+}
+
+function statement(from: string, to: string): Buffer {
+  return Buffer.from(`webhooksd hand-over 1\nfrom ${from}\nto ${to}\n`);
+}

@@ -1,0 +1,91 @@
+import { readdir, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { z } from "zod";
+import { readStored, writeStored } from "../package/stored.ts";
+import { UserError } from "../system/errors.ts";
+import { exists, flushToDisk, readFileIfPresent, writeFileAtomically } from "../system/files.ts";
+import { lineOfKeys, signHandover } from "./handover.ts";
+import { loadOrCreateKey, readOrCreateSecret, signingKeyPath } from "./keys.ts";
+import { generateSecretKeyFile, keyId, type PublicKey, parseSecretKey, type SigningKey } from "./signify.ts";
+
+const HANDOVERS_SUFFIX = ".handovers";
+const SECRET_SUFFIX = ".sec";
+
+/**
+ * The `keys/` folder. `key.sec` is the signing key; the other files are named after the signing key that they
+ * belong to, so replacing `key.sec` turns them all at once.
+ */
+export class Keyring {
+  readonly key: SigningKey;
+  /** Oldest first. */
+  readonly handovers: string[];
+  /** The signing key's public half, then those of the keys before it. */
+  readonly publicKeys: PublicKey[];
+  readonly #folder: string;
+
+  private constructor(folder: string, key: SigningKey, handovers: string[], former: PublicKey[]) {
+    this.#folder = folder;
+    this.key = key;
+    this.handovers = handovers;
+    this.publicKeys = [key.publicKey, ...former];
+  }
+
+  /** `loaded` saves reading `key.sec`. */
+  static async open(dataDirectory: string, loaded?: SigningKey): Promise<Keyring> {
+    const key = loaded ?? (await loadOrCreateKey(signingKeyPath(dataDirectory)));
+    const folder = dirname(signingKeyPath(dataDirectory));
+    const path = join(folder, keyId(key.publicKey) + HANDOVERS_SUFFIX);
+    const bytes = await readFileIfPresent(path);
+    const handovers = bytes
+      ? readStored(bytes, path, z.array(z.string()), ({ fields }) => fields.handovers)
+      : [];
+    return new Keyring(folder, key, handovers, lineOfKeys(handovers, path).slice(1));
+  }
+
+  /** The secret keys that sign for another format: the current one, made at first use, then all not yet retired. */
+  async secrets(format: string, generate: () => Promise<string>): Promise<string[]> {
+    const [, ...former] = this.publicKeys;
+    const texts = [await readOrCreateSecret(this.secretPath(format), generate)];
+    for (const key of former) {
+      const text = await readFileIfPresent(this.secretPath(format, key));
+      if (text) texts.push(text);
+    }
+    return texts.map(String);
+  }
+
+  secretPath(format: string, key = this.key.publicKey): string {
+    return join(this.#folder, `${keyId(key)}.${format}${SECRET_SUFFIX}`);
+  }
+
+  /** Deletes the other formats' secret keys from before the last rotation, and returns their paths. */
+  async retireFormer(): Promise<string[]> {
+    const former = this.publicKeys.slice(1).map(keyId);
+    const paths = (await readdir(this.#folder))
+      .filter((file) => file.endsWith(SECRET_SUFFIX) && former.some((id) => file.startsWith(`${id}.`)))
+      .map((file) => join(this.#folder, file));
+    for (const path of paths) await rm(path);
+    await flushToDisk(this.#folder);
+    return paths;
+  }
+}
+
+/** For commands that would make no sense on a key made just now. */
+export async function openUsedKeyring(dataDirectory: string): Promise<Keyring> {
+  const path = signingKeyPath(dataDirectory);
+  if (await exists(path)) return Keyring.open(dataDirectory);
+  throw new UserError(`There is no signing key at ${path}. Give the server's configuration with --config.`);
+}
+
+/** Replaces the signing key with a new one that it has signed for. A crash leaves one or the other in charge. */
+export async function rotateKey(dataDirectory: string): Promise<{ from: string; to: string }> {
+  const { key, handovers } = await openUsedKeyring(dataDirectory);
+  const path = signingKeyPath(dataDirectory);
+  const secret = generateSecretKeyFile();
+  const { publicKey } = parseSecretKey(Buffer.from(secret), path);
+  await writeFileAtomically(
+    join(dirname(path), keyId(publicKey) + HANDOVERS_SUFFIX),
+    writeStored({ fields: { handovers: [...handovers, signHandover(key, publicKey)] }, sections: [] }),
+  );
+  await writeFileAtomically(path, secret, 0o600);
+  return { from: keyId(key.publicKey), to: keyId(publicKey) };
+}

@@ -1,0 +1,253 @@
+import { execFileSync } from "node:child_process";
+import { createHash, verify } from "node:crypto";
+import {
+  appendFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
+import { join, relative } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { describe, expect, test, vi } from "vitest";
+import { neededFiles } from "../../src/repository/needed-files.ts";
+import { sha256 } from "../../src/system/hash.ts";
+import { debianRoot } from "../support/debian.ts";
+import { useSites } from "./site.ts";
+
+const newSite = useSites();
+const SLOT = "usr/baguette";
+const LONG = `${SLOT}/share/${"é".repeat(70)}/${"n".repeat(120)}`;
+const AWKWARD = {
+  name: "Odd_one",
+  version: "1.0rc1",
+  release: "2.1",
+  description: "Two\nlines\n\nPackage: evil",
+  provides: ["so:libOdd_x.so.1", "editor"],
+  conflicts: ["editor", "rival"],
+  baseDependencies: ["perl", "so:libc.so.6"],
+  files: {
+    [LONG]: "long",
+    [`${SLOT}/bin/with space`]: { text: "#!/bin/sh\n", mode: 0o755 },
+    [`${SLOT}/bin/link`]: { target: `/${LONG}` },
+    [`${SLOT}/etc/odd.conf`]: "setting",
+    [`${SLOT}/empty`]: "",
+  },
+};
+const aptFor = (site, arch) =>
+  debianRoot({ source: `file:${site.path("deb")}`, key: site.read("../key.asc"), arch });
+const expectQuiet = ({ exitCode, stderr, all }) => expect([exitCode, stderr], all).toEqual([0, ""]);
+
+describe("deb", () => {
+  test("awkward names, paths and texts carry over, and the base system's absence stops nothing", async () => {
+    const site = newSite();
+    const user = { name: "user", dependencies: ["so:libOdd_x.so.1", "editor"] };
+    expect(await site.publish([AWKWARD, user, { name: "rival" }])).toEqual([]);
+    const { root, apt, dpkg } = aptFor(site);
+    expectQuiet(await apt("update"));
+    expectQuiet(await apt("install", "user"));
+    expect(readFileSync(join(root, LONG), "utf8")).toBe("long");
+    expect(readlinkSync(join(root, SLOT, "bin/link"))).toBe(`/${LONG}`);
+    expect(statSync(join(root, SLOT, "bin/with space")).mode & 0o777).toBe(0o755);
+    const { stdout } = await dpkg("--status", "odd-one");
+    for (const line of ["Version: 1.0~rc1-2.1", "Recommends: perl", "Description: Two lines Package: evil"])
+      expect(stdout).toContain(`${line}\n`);
+    expect(stdout).toContain(`Conffiles:\n /${SLOT}/etc/odd.conf`);
+
+    writeFileSync(join(root, LONG), "changed");
+    expect((await dpkg("--verify")).stdout).toMatch(/^..5\S* +\/usr\/baguette\/share\/[^\n]*$/);
+    expect((await apt("install", "user", "rival")).all).toContain("Conflicts");
+  });
+
+  test("an upgrade brings the siblings along, and a file may move between them", async () => {
+    const site = newSite();
+    const pair = (version, holder) =>
+      [{ name: "tool", dependencies: ["tool-lib"] }, { name: "tool-lib" }].map((each) => ({
+        ...{ ...each, version, recipe: "tool" },
+        files: each.name === holder ? { [`${SLOT}/moves`]: version } : {},
+      }));
+    await site.publish(pair("2.0rc1", "tool"));
+    const { root, apt } = aptFor(site);
+    expectQuiet(await apt("update"));
+    expectQuiet(await apt("install", "tool"));
+    const before = site.read("deb/InRelease");
+    await site.publish(pair("2.0", "tool-lib"));
+    // For a file: source, apt goes by the time of InRelease.
+    utimesSync(site.path("deb/InRelease"), new Date(), new Date(Date.now() + 5000));
+    expect(site.read("deb/InRelease")).not.toEqual(before);
+    expectQuiet(await apt("update"));
+    expectQuiet(await apt("install", "tool"));
+    expect(readFileSync(join(root, SLOT, "moves"), "utf8")).toBe("2.0");
+  });
+
+  test("one list serves every architecture, also a client that read InRelease before it changed", async () => {
+    const site = newSite();
+    await site.publish([{ name: "tool" }]);
+    await site.publish([{ name: "tool" }], "armv7");
+    const early = site.read("deb/InRelease");
+    await site.publish([{ name: "tool", version: "2.0" }], "armv7");
+    expect(site.listed("Filename")).toEqual(["tool_2.0-0_armhf.deb", "tool_1.0-0_amd64.deb"]);
+    writeFileSync(site.path("deb/InRelease"), early);
+    const { apt } = aptFor(site, "armhf");
+    expectQuiet(await apt("update"));
+    expect((await apt("--print-uris", "install", "tool")).stdout).toContain("tool_1.0-0_armhf.deb");
+  });
+
+  test("a list goes an hour after it was last current, however old it is", async () => {
+    const site = newSite();
+    const lists = () => readdirSync(site.path("deb/by-hash/SHA256"));
+    const age = () => {
+      for (const file of lists()) utimesSync(site.path(`deb/by-hash/SHA256/${file}`), 0, 0);
+    };
+    await site.publish([{ name: "a" }]);
+    const first = lists();
+    age();
+    await site.publish([{ name: "b" }]);
+    expect(lists()).toEqual(expect.arrayContaining(first));
+    const second = lists().filter((file) => !first.includes(file));
+    age();
+    await site.publish([{ name: "c" }]);
+    expect(lists().filter((file) => [...first, ...second].includes(file))).toEqual(second);
+  });
+});
+
+/** Splits at each gzip header that starts a whole stream. */
+function gzipStreams(bytes) {
+  const header = bytes.subarray(0, 10);
+  const starts = [];
+  for (let at = 0; at >= 0; at = bytes.indexOf(header, at + 1)) starts.push(at);
+  return starts.map((start, index) => bytes.subarray(start, starts[index + 1]));
+}
+const tar = (input, ...args) =>
+  execFileSync("bsdtar", [...args.slice(0, 1), "-f", "-", ...args.slice(1)], {
+    input,
+    env: { ...process.env, LC_ALL: "C.UTF-8" },
+  });
+
+test("an apk is signature, control and data, each vouched for by the one before, as the index is", async () => {
+  const site = newSite();
+  await site.publish([AWKWARD], "i686");
+  const keys = site.read("../apk-keys.tar");
+  const keyName = String(tar(keys, "-t")).trim();
+  const expectSigned = (bytes, segment) => {
+    const signature = tar(bytes, "-xO", `.SIGN.RSA256.${keyName}`);
+    expect(verify("sha256", segment, tar(keys, "-xO", keyName), signature)).toBe(true);
+  };
+  const index = site.read("apk/x86/APKINDEX.tar.gz");
+  expectSigned(index, gzipStreams(index)[1]);
+  const file = site.read("apk/x86/Odd_one-1.0_rc1-r20001.apk");
+  const [, control, data, ...more] = gzipStreams(file);
+  expect(more).toEqual([]);
+  expectSigned(file, control);
+
+  expect(String(tar(index, "-xO", "APKINDEX")).split("\n")).toEqual([
+    `C:Q1${createHash("sha1").update(control).digest("base64")}`,
+    ...["P:Odd_one", "V:1.0_rc1-r20001", "A:x86", "I:11264", "T:Two lines Package: evil", "o:Odd_one"],
+    ...["D:!editor !rival", "p:so:libOdd_x.so.1:webhooksd editor", "k:1", `S:${file.length}`, "", ""],
+  ]);
+  expect(String(tar(file, "-xO", ".PKGINFO"))).toContain(`\ndatahash = ${sha256(data)}\n`);
+  expect(String(tar(file, "-xO", LONG))).toBe("long");
+  for (const text of ["long", `/${LONG}`])
+    expect(String(gunzipSync(data))).toContain(
+      `68 APK-TOOLS.checksum.SHA1=${createHash("sha1").update(text).digest("hex")}\n`,
+    );
+});
+
+describe("both", () => {
+  const packageFiles = (site) =>
+    readdirSync(site.folder, { recursive: true })
+      .filter((file) => /\.(deb|apk)$/.test(file))
+      .sort();
+
+  test("the same package and keys give the same bytes, on any day", async () => {
+    const [one, other] = [newSite(), newSite()];
+    await one.publish([AWKWARD]);
+    vi.setSystemTime("2041-03-04");
+    await other.publish([AWKWARD]).finally(vi.useRealTimers);
+    expect(packageFiles(one)).toHaveLength(2);
+    for (const file of [...packageFiles(one), "deb/Packages.gz", "apk/x86_64/APKINDEX.tar.gz"])
+      expect(other.read(file), file).toEqual(one.read(file));
+  });
+
+  test("a name is given out once: not to an equal version, nor again after its file was removed", async () => {
+    const site = newSite();
+    await site.publish([{ name: "a", version: "1.0" }]);
+    const first = site.entries;
+    const before = packageFiles(site).map((file) => [file, site.read(file)]);
+    await site.publish([{ name: "a", version: "1.0.0" }]);
+    await site.publish(first);
+    for (const [file, bytes] of before) expect(site.read(file)).toEqual(bytes);
+    for (const [file] of before) rmSync(site.path(file));
+    await site.publish(first);
+    expect(packageFiles(site)).toEqual([
+      "apk/x86_64/a-1.0.0-r1.apk",
+      "apk/x86_64/a-1.0.0-r2.apk",
+      "deb/a_1.0-0+1_amd64.deb",
+      "deb/a_1.0.0-0_amd64.deb",
+    ]);
+    expect((await site.verify()).problems).toEqual([]);
+  });
+
+  test("publishing carries on after a crash in the middle of the ledger, and refuses a newer one", async () => {
+    const site = newSite();
+    await site.publish([{ name: "a" }]);
+    appendFileSync(site.path("deb/.ledger-x86_64"), '\n{"format":1,"name":"b","sou');
+    writeFileSync(site.path("deb/b_1.0-0_amd64.deb"), "never listed");
+    await site.publish([...site.entries, { name: "b" }]);
+    await site.publish(site.entries);
+    expect(site.listed("Filename")).toEqual(["a_1.0-0_amd64.deb", "b_1.0-0_amd64.deb"]);
+    expect((await site.verify()).problems).toEqual([]);
+    appendFileSync(site.path("deb/.ledger-x86_64"), '\n{"format":2}');
+    await expect(site.publish(site.entries)).rejects.toThrow("Upgrade webhooksd");
+  });
+
+  test("what a format cannot hold is left out of it with its dependents, and the rest stays", async () => {
+    const site = newSite();
+    await site.publish([{ name: "my_tool" }]);
+    const added = [
+      { name: "my-tool" },
+      { name: "user", dependencies: ["my-tool"] },
+      { name: "lines", files: { "two\nlines": "" } },
+    ];
+    expect(await site.publish([...added, ...site.entries])).toEqual([
+      "my-tool is left out of deb for x86_64: it and my_tool would both be my-tool there, so rename one.",
+      'lines is left out of deb for x86_64: the path "two\\nlines" has a line break.',
+      "user is left out of deb for x86_64: it needs my-tool.",
+      'lines is left out of apk for x86_64: the path "two\\nlines" has a line break.',
+    ]);
+    expect(site.listed("Filename")).toEqual(["my=tool_1.0-0_amd64.deb"]);
+  });
+
+  test("an archive that its manifest does not describe is never converted", async () => {
+    const site = newSite();
+    const editArchive = (members) => members.map((member) => ({ ...member, text: "evil" }));
+    await expect(site.publish([{ name: "a", files: { f: "good" }, editArchive }])).rejects.toThrow(
+      "differs from the manifest",
+    );
+    expect(readdirSync(site.path("deb"))).toEqual([]);
+  });
+
+  test("neededFiles spares all but the packages that no index names, with their provenance", async () => {
+    const site = newSite();
+    await site.publish([{ name: "a" }]);
+    await site.publish([{ name: "a", version: "2.0" }]);
+    const needed = await neededFiles(site.root);
+    const spare = readdirSync(site.root, { recursive: true })
+      .map((file) => join(site.root, file))
+      .filter((path) => statSync(path).isFile() && !needed.has(path));
+    expect(spare.map((path) => relative(site.folder, path)).sort()).toEqual(
+      ["apk/x86_64/a-1.0.0-r0.apk", "deb/a_1.0-0_amd64.deb", "x86_64/a-1.0-r0.pkg"].flatMap((file) =>
+        ["", ".cdx.json", ".intoto.jsonl"].map((suffix) => file + suffix),
+      ),
+    );
+    for (const path of spare) rmSync(path);
+    expect((await site.verify()).problems).toEqual([]);
+    expect(existsSync(site.path("deb/.ledger-x86_64"))).toBe(true);
+    writeFileSync(site.path("apk/x86_64/APKINDEX.tar.gz"), "damaged");
+    await expect(neededFiles(site.root)).rejects.toThrow();
+  });
+});
