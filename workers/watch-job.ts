@@ -1,59 +1,103 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { hashNewSources } from "../src/bump/hash-sources.ts";
 import { recipeContextFor } from "../src/config/build-settings.ts";
-import type { WatchOrder, WatchResult } from "../src/queue/protocol.ts";
+import type {
+  ErrandOrder,
+  ErrandResult,
+  UpstreamOrder,
+  WatchOrder,
+  WatchResult,
+} from "../src/queue/protocol.ts";
 import type { WatchTicket } from "../src/queue/queues.ts";
 import { readRecipe } from "../src/recipe/read.ts";
 import { messageOf } from "../src/system/errors.ts";
 import { checkUpstream } from "../src/watch/check.ts";
+import { errorVerdict, type WatchVerdict } from "../src/watch/verdict.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { Refused } from "./server-client.ts";
 
-type Verdict = Pick<WatchResult, "state" | "upstream" | "reason">;
+interface Job extends JobContext {
+  signal: AbortSignal;
+}
 
+/** Runs a ticket of the watch queue: a recipe's watch, or an errand. */
 export async function runWatchJob(
   context: JobContext,
   ticket: WatchTicket,
   signal: AbortSignal,
 ): Promise<void> {
-  const { client, workspace } = context;
-  const path = `/repositories/${ticket.repository}/watches/${encodeURIComponent(ticket.recipe)}`;
+  const job = { ...context, signal };
+  const { repository, recipe, errand } = ticket;
+  if (errand !== null)
+    return exchange(job, `/errands/${errand}`, (order: ErrandOrder) => runErrand(job, order));
+  const path = `/repositories/${repository}/watches/${encodeURIComponent(recipe)}`;
+  return exchange(job, path, async (order: WatchOrder): Promise<WatchResult> => {
+    return { ...(await watch(job, order)), request: order.request, tree: order.tree };
+  });
+}
+
+/** Gets the order at `path`, and sends the result there. Ends quietly if the server no longer wants it. */
+async function exchange<Order>(
+  { client, signal }: Job,
+  path: string,
+  work: (order: Order) => Promise<object>,
+): Promise<void> {
   try {
-    const order = await client.json<WatchOrder>(path, undefined, signal);
-    const verdict = await workspace
-      .withFolder("watch", (folder) => watch(context, order, folder, signal))
-      .catch((error): Verdict => {
-        signal.throwIfAborted();
-        return { state: "error", upstream: null, reason: `The watch could not run: ${messageOf(error)}` };
-      });
-    const result: WatchResult = { ...verdict, request: order.request, tree: order.tree };
+    const result = await work(await client.json<Order>(path, undefined, signal));
     await client.patiently(() => client.json(path, result, signal), signal);
   } catch (error) {
     if (!(error instanceof Refused)) throw error;
   }
 }
 
-async function watch(
-  context: JobContext,
-  order: WatchOrder,
-  folder: string,
-  signal: AbortSignal,
-): Promise<Verdict> {
-  const { recipeFolder, recipeFile } = await fetchRecipe(context, order, folder, signal);
-  // The server has checked that this is a file and no link.
-  const recipe = readRecipe(
-    await readFile(join(recipeFolder, recipeFile)),
-    order.file,
-    recipeContextFor(order.settings),
-  );
-  const { sandbox, hidden } = context;
-  return checkUpstream({
-    recipe,
-    auto: false,
-    recipeFolder,
-    sandbox,
-    hidden,
-    timeoutMs: order.timeoutMs,
-    signal,
+async function runErrand(job: Job, order: ErrandOrder): Promise<ErrandResult> {
+  const { newVersion: version, file, settings } = order;
+  if (version === null) {
+    const { state, reason } = await watch(job, order);
+    return state === "error" ? { ok: false, reason } : { ok: true, hashes: {} };
+  }
+  const { sandbox, workspace, signal } = job;
+  const signals = {
+    signal: AbortSignal.any([signal, AbortSignal.timeout(settings.limits.timeoutMs)]),
+    log() {},
+  };
+  return withRecipe(job, order, (recipe) =>
+    hashNewSources({
+      ...recipe,
+      ...signals,
+      file,
+      version,
+      settings,
+      sandbox,
+      sourceCache: workspace.sourceCache,
+    }),
+  ).catch((error) => {
+    signal.throwIfAborted();
+    return { ok: false, reason: `The worker could not do it: ${messageOf(error)}` };
+  });
+}
+
+function watch(job: Job, order: UpstreamOrder): Promise<WatchVerdict> {
+  const { sandbox, hidden, signal } = job;
+  const { auto, timeoutMs } = order;
+  return withRecipe(job, order, ({ bytes, recipeFolder }) => {
+    const recipe = readRecipe(bytes, order.file, recipeContextFor(order.settings));
+    return checkUpstream({ recipe, auto, recipeFolder, sandbox, hidden, timeoutMs, signal });
+  }).catch((error) => {
+    signal.throwIfAborted();
+    return errorVerdict(`The watch could not run: ${messageOf(error)}`);
+  });
+}
+
+function withRecipe<Result>(
+  job: Job,
+  order: UpstreamOrder,
+  use: (recipe: { bytes: Buffer; recipeFolder: string; workFolder: string }) => Promise<Result>,
+): Promise<Result> {
+  return job.workspace.withFolder("watch", async (workFolder) => {
+    const { recipeFolder, recipeFile } = await fetchRecipe(job, order, workFolder, job.signal);
+    // The server has checked that this is a file and no link.
+    return use({ bytes: await readFile(join(recipeFolder, recipeFile)), recipeFolder, workFolder });
   });
 }

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { RecipeView, RepositoryView, WorkerView } from "../http/shapes.ts";
+import type { RecipeView, RepositoryView, RunView, WorkerView } from "../http/shapes.ts";
 import { count } from "../system/words.ts";
 import { EXIT, printJson } from "./run.ts";
 import { connect, type ServerOptions, withServerOptions } from "./server-options.ts";
@@ -15,17 +15,18 @@ export function register(program: Command): void {
 
 async function status(options: ServerOptions & { all?: boolean; json?: boolean }): Promise<void> {
   const api = await connect(options);
-  const [repositories, recipes, workers] = await Promise.all([
+  const [repositories, recipes, workers, held] = await Promise.all([
     api.all<RepositoryView>("/repositories"),
     api.all<RecipeView>("/recipes"),
     api.all<WorkerView>("/workers"),
+    api.all<RunView>("/runs", { state: "held" }),
   ]);
   const targets = recipes.flatMap((recipe) => Object.values(recipe.architectures));
   const isBroken = targets.some(({ state }) => state === "failed" || state === "error");
   if (isBroken || repositories.some(({ problems, run }) => problems.length > 0 || run?.state === "failed")) {
     process.exitCode = EXIT.negativeVerdict;
   }
-  if (options.json) return printJson({ repositories, recipes, workers });
+  if (options.json) return printJson({ repositories, recipes, workers, held });
 
   for (const repository of repositories) {
     printRepository(
@@ -34,6 +35,11 @@ async function status(options: ServerOptions & { all?: boolean; json?: boolean }
       options.all === true,
     );
   }
+  printTable(
+    held.map(({ id, repository, pullRequest, commit }) => [
+      `Pull request ${pullRequest} of ${repository} is held at ${commit.slice(0, 10)}: webhooksd approve ${id}`,
+    ]),
+  );
   console.log(count(workers.length, "worker"));
   printTable(
     workers.map(({ name, state, architectures, builds, lastHeardAt }) => {

@@ -22,6 +22,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   logs: () => import("./logs.ts"),
   retry: async () => (await import("./control.ts")).controlCommand("retry"),
   cancel: async () => (await import("./control.ts")).controlCommand("cancel"),
+  approve: async () => (await import("./control.ts")).controlCommand("approve"),
   plan: () => import("./plan.ts"),
   backup: () => import("./backup.ts"),
   restore: () => import("./restore.ts"),

@@ -153,6 +153,10 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     const at = origin.scope.entry("on-new-version") ?? origin.start;
     throw origin.scope.error(at, "pull requests need the repository's forge and token: add them");
   }
+  if (values.onNewVersion === "pull-request" && values.forge === "gogs") {
+    const at = origin.scope.entry("on-new-version") ?? origin.start;
+    throw origin.scope.error(at, "Gogs has no API for pull requests: use on-new-version: build");
+  }
   return {
     ...values,
     name,

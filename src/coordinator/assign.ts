@@ -2,13 +2,14 @@ import { type Input, sameInputs } from "../plan/artifact.ts";
 import type { Decision, Decisions } from "../plan/decide.ts";
 import type { WantedGraph, WantedNode } from "../plan/wanted.ts";
 import { type Build, type BuildState, isLive } from "../store/builds.ts";
-import type { Run } from "../store/runs.ts";
+import { BRANCH_LINE, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { sha256 } from "../system/hash.ts";
 import { listInWords } from "../system/words.ts";
+import { isWantedElsewhere } from "./cancel.ts";
 
 export interface Assignment {
-  run: Pick<Run, "id" | "repository" | "line">;
+  run: Pick<Run, "id" | "repository" | "line" | "trust">;
   /** The recipes that the run's commit touched. Old failures of the others are not this run's concern. */
   changed: ReadonlySet<string>;
   arch: string;
@@ -17,6 +18,9 @@ export interface Assignment {
 }
 
 export const READY_REASON = "Waits for a worker.";
+
+/** Taken off the height of a pull request's or a trial's builds, so that the branch's go first. */
+const SIDE_LINE_HANDICAP = 500_000;
 
 /** Makes the stored builds agree with the decisions: adopts, creates, blocks and supersedes. Safe to repeat. */
 export function assignBuilds(store: Store, assignment: Assignment): void {
@@ -37,12 +41,14 @@ interface Standing {
 class Assigner {
   readonly #store: Store;
   readonly #assignment: Assignment;
+  readonly #untrusted: Build["untrusted"];
   /** Builds that the line's unfinished runs wait for, by input key, until a decision claims them. */
   readonly #unclaimed = new Map<string, Build[]>();
 
   constructor(store: Store, assignment: Assignment) {
     this.#store = store;
     this.#assignment = assignment;
+    this.#untrusted = assignment.run.trust === "trusted" ? 0 : 1;
     const { repository, line } = assignment.run;
     for (const build of store.builds.openIn({ repository, line }, assignment.arch)) {
       this.#unclaimed.set(build.key, [...(this.#unclaimed.get(build.key) ?? []), build]);
@@ -101,7 +107,7 @@ class Assigner {
     if (waiting) {
       this.#adopt(waiting, standing);
     } else if (cause) {
-      const [latest] = this.#withKey(node.recipe.key);
+      const latest = this.#withKey(node.recipe.key).find(({ line }) => line === this.#assignment.run.line);
       if (latest?.state === "blocked") this.#linkIfChanged(node, latest.id);
       else this.#create(node, node.recipe.key, cause, standing);
     }
@@ -122,17 +128,19 @@ class Assigner {
   #supersede(build: Build): void {
     const { run } = this.#assignment;
     this.#store.runs.unlink(run.id, build.id);
-    const wantedElsewhere = this.#store.runs
-      .linkedTo(build.id)
-      .some((other) => other.state === "running" && other.line !== run.line);
-    if (wantedElsewhere) return;
+    if (isWantedElsewhere(this.#store, build.id, run.line)) return;
     const reason = build.run === run.id ? "It turned out not to be needed." : `Superseded by run ${run.id}.`;
     this.#store.builds.update(build.id, { state: "cancelled", reason });
   }
 
   #claim(node: WantedNode, fits: (build: Build) => boolean): Build | undefined {
     const builds = this.#unclaimed.get(node.recipe.key) ?? [];
-    const at = builds.findIndex(fits);
+    // Whoever claims a build that has no inputs yet chooses them, and so must be as trusted as it is.
+    const at = builds.findIndex(
+      (build) =>
+        fits(build) &&
+        (build.inputs ? build.untrusted <= this.#untrusted : build.untrusted === this.#untrusted),
+    );
     return at < 0 ? undefined : builds.splice(at, 1)[0];
   }
 
@@ -147,6 +155,8 @@ class Assigner {
     const identity = {
       run: run.id,
       repository: run.repository,
+      line: run.line,
+      untrusted: this.#untrusted,
       recipe: name,
       version,
       release,
@@ -159,7 +169,7 @@ class Assigner {
       tree,
       key,
       sourceUrls,
-      height,
+      height: run.line === BRANCH_LINE ? height : height - SIDE_LINE_HANDICAP,
       cause,
       ...standing,
     });
@@ -171,7 +181,9 @@ class Assigner {
   }
 
   #withKey(key: string): Build[] {
-    return this.#store.builds.withKey(this.#assignment.run.repository, key);
+    return this.#store.builds.withKey(this.#assignment.run.repository, key, {
+      untrustedToo: this.#untrusted === 1,
+    });
   }
 }
 

@@ -1,12 +1,13 @@
 import { type Build, isLive } from "../store/builds.ts";
-import type { Run } from "../store/runs.ts";
+import { BRANCH_LINE, isOpen, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import { cancelRun } from "./cancel.ts";
 import { found, Refusal } from "./refusal.ts";
 import type { Repository } from "./repository.ts";
 
 const CANCELLED = "Cancelled by the admin.";
 
-/** What the admin can do to builds and runs. Workers learn of a cancellation from their next heartbeat. */
+/** What the admin can do to builds and runs. */
 export class Control {
   readonly #store: Store;
   readonly #repositories: ReadonlyMap<string, Repository>;
@@ -24,53 +25,96 @@ export class Control {
   }
 
   cancelRun(run: Run): void {
-    if (run.state !== "running")
-      throw new Refusal("conflict", `Run ${run.id} has already ended as ${run.state}.`);
+    if (!isOpen(run.state)) throw new Refusal("conflict", `Run ${run.id} has already ended as ${run.state}.`);
     const repository = this.#repositoryOf(run);
     // A run that has only just begun must first take over the builds of the one before.
     repository.branch.reconcile();
-    this.#store.transaction(() => {
-      for (const build of this.#store.builds.ofRun(run.id).filter(({ state }) => isLive(state))) {
-        this.#store.builds.update(build.id, { state: "cancelled", reason: CANCELLED });
-      }
-      this.#store.runs.setState(run.id, "cancelled", CANCELLED);
-    });
+    cancelRun(this.#store, run, CANCELLED);
+    repository.advance();
+  }
+
+  /** A run is for one commit, so a later push to the pull request is held again. */
+  approveRun(run: Run): void {
+    const wasTurnedDown = run.state === "cancelled" && run.trust === "unapproved" && this.#isLatest(run);
+    if (run.state !== "held" && !wasTurnedDown)
+      throw new Refusal("conflict", `Run ${run.id} is not held, but ${run.state}. ${run.reason}`);
+    const repository = this.#repositoryOf(run);
+    this.#store.runs.approve(run.id);
     repository.advance();
   }
 
   retryBuild(build: Build): void {
     const repository = this.#repositoryOf(build);
-    if (!repository.branch.standsOn(build)) throw new Refusal("conflict", whyNoRetry(build));
-    this.#retry(repository, [build], this.#store.runs.linkedTo(build.id));
+    const runs = this.#runsStandingOn(repository, build);
+    if (runs.length === 0) throw new Refusal("conflict", whyNoRetry(build));
+    this.#retry(repository, [build], runs);
   }
 
   /** Repeats only what did not pass. Builds that were blocked follow by themselves. */
   retryRun(run: Run): void {
     const repository = this.#repositoryOf(run);
-    const builds = this.#store.builds.ofRun(run.id).filter((build) => repository.branch.standsOn(build));
-    const wasCutShort = run.state === "cancelled" && run.id === repository.branch.headRun?.id;
-    if (builds.length === 0 && !wasCutShort) {
-      throw new Refusal(
-        "conflict",
-        `Run ${run.id} has no failed or cancelled build that the branch still wants.`,
-      );
-    }
-    this.#retry(repository, builds, [run]);
+    const objection = run.line === BRANCH_LINE ? undefined : this.#whyNoSideRetry(run);
+    if (objection) throw new Refusal("conflict", objection);
+    const wanted = this.#store.builds
+      .ofRun(run.id)
+      .map((build) => ({ build, runs: this.#runsStandingOn(repository, build) }))
+      .filter(({ runs }) => runs.some(({ line }) => line === run.line));
+    if (wanted.length === 0 && !(run.state === "cancelled" && this.#isLatest(run)))
+      throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
+    this.#retry(
+      repository,
+      wanted.map(({ build }) => build),
+      [run, ...wanted.flatMap(({ runs }) => runs)],
+    );
   }
 
-  /** The newest run is reopened too, since only it plans and publishes. */
+  /** The runs whose verdict would change if this build passed. The branch's newest is among them, since only it publishes. */
+  #runsStandingOn({ branch }: Repository, build: Build): Run[] {
+    const linked = this.#store.runs.linkedTo(build.id);
+    const canChange =
+      ["error", "cancelled"].includes(build.state) || (build.state === "failed" && build.inputs);
+    const sides = linked.filter((run) => canChange && run.line !== BRANCH_LINE && !this.#whyNoSideRetry(run));
+    const head = branch.standsOn(build) ? branch.headRun : undefined;
+    return head ? [head, ...linked.filter(({ line }) => line === BRANCH_LINE), ...sides] : sides;
+  }
+
+  #whyNoSideRetry(run: Run): string | undefined {
+    const { trial: recipe } = purposeOf(run.line);
+    if (
+      !this.#isLatest(run) ||
+      (recipe !== null && this.#store.trials.get({ ...run, recipe })?.run !== run.id)
+    )
+      return `Run ${run.id} has been superseded.`;
+    if (run.trust === "unapproved") return `Run ${run.id} has not been approved: approve it instead.`;
+    if (run.base === null)
+      return `Run ${run.id} had nothing to build. Its download is tried again when the watch next runs.`;
+    return undefined;
+  }
+
   #retry(repository: Repository, builds: Build[], runs: Run[]): void {
-    const head = found(repository.branch.headRun, "run to build it in");
+    const head = repository.branch.headRun;
     this.#store.transaction(() => {
-      for (const run of [head, ...runs]) this.#store.runs.setState(run.id, "running", "Retrying.");
-      for (const { id } of builds) {
-        const fresh = { inputs: null, errors: 0, losses: 0, notBefore: 0, tests: null };
-        this.#store.builds.update(id, { ...fresh, state: "waiting", reason: "Retried by the admin." });
-        this.#store.runs.link(head.id, id);
+      for (const run of runs) this.#store.runs.setState(run.id, "running", "Retrying.");
+      for (const build of builds) {
+        // The branch chooses the inputs anew. Those of a pull request or a trial cannot have moved.
+        const isBranchs = head && repository.branch.standsOn(build);
+        const fresh = {
+          inputs: isBranchs ? null : build.inputs,
+          errors: 0,
+          losses: 0,
+          notBefore: 0,
+          tests: null,
+        };
+        this.#store.builds.update(build.id, { ...fresh, state: "waiting", reason: "Retried by the admin." });
+        if (isBranchs) this.#store.runs.link(head.id, build.id);
       }
     });
     for (const build of builds) repository.notice(build);
     repository.advance();
+  }
+
+  #isLatest(run: Run): boolean {
+    return this.#store.runs.latest(run)?.id === run.id;
   }
 
   #repositoryOf({ repository }: Build | Run): Repository {
@@ -84,5 +128,5 @@ function whyNoRetry({ id, state, reason, inputs }: Build): string {
   if (state === "blocked") return `${reason} Retry that build, and build ${id} follows.`;
   if (state === "failed" && inputs === null)
     return `Build ${id} would fail the same way: mend the recipe and push.`;
-  return `The branch has moved on since build ${id}: retry the recipe's newest build.`;
+  return `Build ${id} has been superseded: retry the recipe's newest build.`;
 }

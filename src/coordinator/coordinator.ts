@@ -2,20 +2,24 @@ import type { Logger } from "pino";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import type { Config } from "../config/load.ts";
 import type { Secret } from "../config/secret.ts";
-import type { Heartbeat, HeartbeatAnswer, WatchOrder } from "../queue/protocol.ts";
-import { queuePrefix, type WatchTicket } from "../queue/queues.ts";
+import type { Heartbeat, HeartbeatAnswer } from "../queue/protocol.ts";
+import { queuePrefix } from "../queue/queues.ts";
 import type { SigningKey } from "../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
+import { localUrl } from "../system/urls.ts";
 import { Attempts } from "./attempts.ts";
 import { Control } from "./control.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { Fleet } from "./fleet.ts";
-import { found, Refusal } from "./refusal.ts";
+import { Intake } from "./intake.ts";
+import { found } from "./refusal.ts";
 import { Repository } from "./repository.ts";
 import { Uploads } from "./uploads.ts";
+import { WatchSchedule } from "./watch-schedule.ts";
+import { Watches } from "./watches.ts";
 
 export interface CoordinatorOptions {
   config: Config;
@@ -39,6 +43,9 @@ export class Coordinator {
   readonly attempts: Attempts;
   readonly uploads: Uploads;
   readonly control: Control;
+  readonly intake: Intake;
+  readonly watches: Watches;
+  readonly #schedule: WatchSchedule | undefined;
   readonly #options: CoordinatorOptions;
   readonly #heartbeatIntervalMs: number;
   readonly #leaseCheck: Chore;
@@ -47,6 +54,9 @@ export class Coordinator {
     const { config, store, layout, key, redisAddress, log } = options;
     const { workerTimeoutMs, retryDelayMs } = config;
     this.#options = options;
+    const { host, port } = config.listen;
+    const dashboardUrl = config.publicUrl ?? (port === 0 ? undefined : localUrl(host, port));
+    const onWork = () => this.dispatcher.request();
     for (const repository of config.repositories) {
       const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
       const own = {
@@ -55,10 +65,19 @@ export class Coordinator {
         packageManagers: config.packageManagers,
         log: log.child({ repository: repository.name }),
       };
-      const onWork = () => this.dispatcher.request();
-      this.repositories.set(repository.name, new Repository({ ...own, store, layout, key, onWork }));
+      this.repositories.set(
+        repository.name,
+        new Repository({ ...own, store, layout, key, onWork, dashboardUrl }),
+      );
     }
-    this.dispatcher = new Dispatcher(store, redisAddress, log);
+    this.dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
+    this.intake = new Intake(store, onWork);
+    this.watches = new Watches({ store, config, repositories: this.repositories, onWork });
+    const schedule = config.watchSchedule;
+    this.#schedule =
+      schedule === "off"
+        ? undefined
+        : new WatchSchedule({ schedule, store, redisAddress, log, onTurn: onWork });
     this.fleet = new Fleet(workerTimeoutMs);
     this.attempts = new Attempts({
       store,
@@ -85,6 +104,7 @@ export class Coordinator {
   }
 
   async stop(): Promise<void> {
+    this.#schedule?.stop();
     await Promise.all(
       [this.#leaseCheck, this.dispatcher, ...this.repositories.values()].map((part) => part.stop()),
     );
@@ -110,14 +130,6 @@ export class Coordinator {
     this.attempts.takeBack((worker) => worker === id, true);
   }
 
-  watchOrder(ticket: WatchTicket): WatchOrder {
-    const { store, config } = this.#options;
-    const watch = store.watches.ifDue(ticket);
-    const [settings] = this.repository(ticket.repository).settings;
-    if (!watch || !settings) throw new Refusal("conflict", `The watch of ${ticket.recipe} is not due.`);
-    return { ...watch, settings, timeoutMs: config.watchTimeoutMs };
-  }
-
   #cancelUnconfigured(): void {
     const { store } = this.#options;
     store.transaction(() => {
@@ -133,6 +145,8 @@ export class Coordinator {
           store.runs.setState(id, "cancelled", `The configuration no longer has ${repository}.`);
       }
       store.watches.keepOnly([...this.repositories.keys()]);
+      store.trials.keepOnly([...this.repositories.keys()]);
+      store.errands.dropUnwanted();
     });
   }
 }

@@ -33,10 +33,12 @@ export class Dispatcher {
   readonly #store: Store;
   readonly #redis: Redis;
   readonly #prefix: string;
+  readonly #watchesPerHost: number;
   readonly #queues = new Map<string, { queue: Queue; issued: Set<string> }>();
   readonly #chore: Chore;
 
-  constructor(store: Store, redisAddress: Secret, log: Logger) {
+  constructor(store: Store, redisAddress: Secret, watchesPerHost: number, log: Logger) {
+    this.#watchesPerHost = watchesPerHost;
     this.#store = store;
     this.#prefix = queuePrefix(store.serverId);
     this.#redis = connectRedis(
@@ -81,10 +83,10 @@ export class Dispatcher {
       if (await this.#fill(buildQueueName(arch), tickets))
         await this.#redis.publish(wakeChannel(this.#prefix), arch);
     }
-    const watches = this.#store.watches.due().map(({ repository, recipe }) => ({
+    const watches = this.#store.watches.jobs(this.#watchesPerHost).map((job) => ({
       name: "watch",
-      data: { repository, recipe },
-      opts: { jobId: `watch-${sha256(`${repository}/${recipe}`)}` },
+      data: job,
+      opts: { jobId: `watch-${sha256(JSON.stringify(job))}` },
     }));
     await this.#fill(WATCH_QUEUE, watches);
   }

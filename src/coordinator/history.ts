@@ -16,11 +16,13 @@ const MOST_CACHED_EVIDENCE = 32;
 export class StoredHistory implements History {
   readonly #store: Store;
   readonly #repository: string;
+  readonly #reach: { untrustedToo: boolean };
   readonly #ended = new Map<string, Ended>();
   readonly #artifacts = new Map<number, Artifact>();
   readonly #evidence = new Map<number, Evidence>();
 
-  constructor(store: Store, repository: string) {
+  constructor(store: Store, repository: string, reach = { untrustedToo: false }) {
+    this.#reach = reach;
     this.#store = store;
     this.#repository = repository;
   }
@@ -52,7 +54,7 @@ export class StoredHistory implements History {
 
   #endedWith(key: string): Ended {
     return cached(this.#ended, key, MOST_CACHED, () => {
-      const builds = this.#store.builds.withKey(this.#repository, key);
+      const builds = this.#store.builds.withKey(this.#repository, key, this.#reach);
       return {
         artifacts: builds
           .filter((build) => build.state === "passed")

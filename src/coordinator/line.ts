@@ -3,7 +3,7 @@ import { type Hold, selectPublishable } from "../plan/hold-back.ts";
 import { type RebuildPolicy, Staleness } from "../plan/staleness.ts";
 import type { WantedGraph } from "../plan/wanted.ts";
 import type { Build } from "../store/builds.ts";
-import { BRANCH_LINE, type LineId, type Run } from "../store/runs.ts";
+import { BRANCH_LINE, type LineId, type Run, type Standing } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { assignBuilds } from "./assign.ts";
 import { recordBranchBuilds } from "./branch-history.ts";
@@ -132,23 +132,41 @@ export class Line {
 
   #endIfDone(run: Run): void {
     const { store, onRunEnded } = this.#options;
-    const states = store.builds.statesInRun(run.id);
-    if (states.waiting || states.running) return;
+    const busy = store.builds.busyArchitectures(run.id);
+    const undecided = store.runs.outcomes
+      .of(run.id)
+      .filter(({ arch, state }) => !busy.has(arch) && (state === "running" || busy.size === 0));
+    if (busy.size > 0 && undecided.length === 0) return;
 
     const builds = store.builds.ofRun(run.id);
-    const own = new Set([...store.runs.changedRecipes(run.id), ...builds.map((build) => build.recipe)]);
-    const holds = [...this.lanes.values()].flatMap((lane) => [...lane.holds]);
+    const verdict = busy.size === 0 ? this.#judge(run, builds) : undefined;
+    store.transaction(() => {
+      for (const { arch } of undecided) {
+        const outcome = this.#judge(run, builds, arch);
+        if (outcome) store.runs.outcomes.set(run.id, arch, outcome);
+      }
+      if (verdict) store.runs.setState(run.id, verdict.state, verdict.reason);
+    });
+    if (verdict) onRunEnded({ ...run, ...verdict });
+  }
+
+  /** For one architecture, or all. Undefined while the newest run may still publish what this one built. */
+  #judge(run: Run, allBuilds: Build[], only?: string): Standing | undefined {
+    const builds = allBuilds.filter(({ arch }) => arch === (only ?? arch));
+    const own = new Set([
+      ...this.#options.store.runs.changedRecipes(run.id),
+      ...builds.map(({ recipe }) => recipe),
+    ]);
+    const holds = [...this.lanes].flatMap(([arch, lane]) => (arch === (only ?? arch) ? [...lane.holds] : []));
     const ownHolds = holds.filter(([recipe]) => own.has(recipe)).map(([, hold]) => hold);
     const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
     const head = this.headRun;
-    const isFollower = head !== undefined && head.id !== run.id;
-    if (isFollower && head.state === "running" && ownHolds.some((hold) => hold.temporary)) return;
+    if (!head || head.id === run.id) return judgeRun({ builds, ownHolds, otherHolds });
+    if (head.state === "running" && ownHolds.some((hold) => hold.temporary)) return undefined;
 
-    let { state, reason } = judgeRun({ builds, ownHolds, otherHolds: isFollower ? [] : otherHolds });
-    if (isFollower && head.state === "cancelled" && state === "passed") {
-      [state, reason] = ["cancelled", `Run ${head.id}, which took over from this one, was cancelled.`];
-    }
-    store.runs.setState(run.id, state, reason);
-    onRunEnded({ ...run, state, reason });
+    const verdict = judgeRun({ builds, ownHolds, otherHolds: [] });
+    return head.state === "cancelled" && verdict.state === "passed"
+      ? { state: "cancelled", reason: `Run ${head.id}, which took over from this one, was cancelled.` }
+      : verdict;
   }
 }

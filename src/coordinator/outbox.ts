@@ -45,6 +45,10 @@ export class Outbox<Message> {
     this.#chore.request();
   }
 
+  holds(topic: string): boolean {
+    return this.#options.store.has(this.#options.channel, topic);
+  }
+
   async stop(): Promise<void> {
     this.#stopping.abort();
     await this.#chore.stop();

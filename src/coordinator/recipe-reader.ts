@@ -10,6 +10,7 @@ import { parseRecipe, resolveRecipe } from "../recipe/read.ts";
 import { MAX_SPEC_BYTES } from "../spec/parse.ts";
 import type { WatchedRecipe } from "../store/watches.ts";
 import { UserError } from "../system/errors.ts";
+import { planWatch } from "../watch/plan.ts";
 
 /** The recipes of one commit. */
 export interface Snapshot {
@@ -24,7 +25,7 @@ export interface Snapshot {
 /** What an unreadable recipe is taken for: what its file gave when it was last published. */
 export type LastKnown = (arch: string, file: string) => { name: string; provides: string[] } | undefined;
 
-type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean; hasWatch: boolean };
+type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean } & Pick<WatchedRecipe, "watch">;
 /** For each architecture in turn, the recipe or why there is none. */
 type Reading = (Resolved | string)[];
 
@@ -36,9 +37,11 @@ const READ_BETWEEN_PAUSES = 100;
 export class RecipeReader {
   readonly #objects: GitObjects;
   readonly #settings: BuildSettings[];
+  readonly #autoWatch: boolean;
   #readings = new Map<string, Reading>();
 
-  constructor(objects: GitObjects, settings: BuildSettings[]) {
+  constructor(objects: GitObjects, settings: BuildSettings[], { autoWatch = false } = {}) {
+    this.#autoWatch = autoWatch;
     this.#objects = objects;
     this.#settings = settings;
   }
@@ -117,12 +120,13 @@ export class RecipeReader {
       if (typeof parsed === "string") return parsed;
       return orComplaint((): Resolved => {
         const recipe = resolveRecipe(parsed, recipeContextFor(settings));
+        const plan = planWatch(recipe, this.#autoWatch);
         return {
           ...recipe,
           file: path,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,
-          hasWatch: Boolean(recipe.blocks.watch),
+          watch: plan.kind === "none" ? { reason: plan.reason } : { host: plan.host },
         };
       });
     });
@@ -157,7 +161,7 @@ function standIn(file: string, fault: string, known: ReturnType<LastKnown>, take
       description: "",
       maintainer: "",
       applies: true,
-      hasWatch: false,
+      watch: { reason: fault },
     },
     ...{
       dependencies: [],

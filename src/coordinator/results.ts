@@ -29,7 +29,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       store.testHistory.setSheet(build.id, sheet.id);
     }
     recordIfOnBranch(store, build);
-    store.sourceHashes.remember(ownHashes(build, result));
+    if (!build.untrusted) store.sourceHashes.remember(ownHashes(build, result));
     if (state !== "passed") return;
     const packages = result.packages.map((meta) => ({
       ...packageSummarySchema.parse(meta),

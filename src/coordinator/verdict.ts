@@ -1,6 +1,6 @@
 import type { Hold } from "../plan/hold-back.ts";
 import type { Build } from "../store/builds.ts";
-import type { RunState } from "../store/runs.ts";
+import type { RunState, Standing } from "../store/runs.ts";
 import { count, listInWords } from "../system/words.ts";
 
 export interface RunFacts {
@@ -12,15 +12,10 @@ export interface RunFacts {
   otherHolds: Hold[];
 }
 
-export interface RunVerdict {
-  state: RunState;
-  reason: string;
-}
-
 const MOST_HOLDS_NAMED = 3;
 
 /** A run fails for what it brought, not for what was broken before it. */
-export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunVerdict {
+export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): Standing {
   const holds = [...new Set([...ownHolds, ...otherHolds].map((hold) => hold.reason))];
   const more = holds.length - MOST_HOLDS_NAMED;
   const notes = [...holds.slice(0, MOST_HOLDS_NAMED), ...(more > 0 ? [`And ${more} more like these.`] : [])];

@@ -7,8 +7,8 @@ import { runBuild } from "../build/build.ts";
 import { type BuildSettings, DEFAULT_LIMITS } from "../build/settings.ts";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import type { Config, RepositoryConfig } from "../config/load.ts";
+import { remoteOf } from "../forge/remote.ts";
 import { git } from "../git/git.ts";
-import { remoteFor } from "../git/remote.ts";
 import { RECIPE_FILE } from "../recipe/locate.ts";
 import { openSandbox } from "../sandbox/open.ts";
 import { removeUntrusted } from "../sandbox/untrusted.ts";
@@ -138,8 +138,9 @@ async function checkRedis({ redisUrl }: Config): Promise<string> {
   }
 }
 
-async function checkGitAccess({ url, displayUrl, branch }: RepositoryConfig): Promise<string> {
-  const remote = remoteFor(url);
+async function checkGitAccess(repository: RepositoryConfig): Promise<string> {
+  const { displayUrl, branch } = repository;
+  const remote = remoteOf(repository);
   const options = { settings: remote.settings, signal: AbortSignal.timeout(TIMEOUT_MS) };
   const listing = await git(
     "/dev/null",

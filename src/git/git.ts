@@ -4,6 +4,9 @@ export interface GitOptions {
   input?: string | Uint8Array;
   /** Settings that must not show in the process list. */
   settings?: Record<string, string>;
+  environment?: Record<string, string>;
+  /** An exit status that is an answer rather than a fault. */
+  alsoSucceedsWith?: number;
   signal?: AbortSignal | undefined;
 }
 
@@ -15,7 +18,7 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   const result = await execa("git", ["--git-dir", folder, ...args], {
     ...(options.input !== undefined && { input: options.input }),
     ...(options.signal && { cancelSignal: options.signal }),
-    env: gitEnvironment(options.settings ?? {}),
+    env: { ...gitEnvironment(options.settings ?? {}), ...options.environment },
     // A session of its own has no terminal for ssh to ask on.
     detached: true,
     encoding: "buffer",
@@ -24,7 +27,7 @@ export async function git(folder: string, args: string[], options: GitOptions = 
     timeout: TIMEOUT_MS,
     reject: false,
   });
-  if (!result.failed)
+  if (!result.failed || (options.alsoSucceedsWith && result.exitCode === options.alsoSucceedsWith))
     return Buffer.from(result.stdout.buffer, result.stdout.byteOffset, result.stdout.length);
   const said = Buffer.from(result.stderr ?? [])
     .toString()

@@ -1,11 +1,13 @@
 import { mkdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import pLimit from "p-limit";
+import { messageOf } from "../system/errors.ts";
 import { exists, writeFileAtomically } from "../system/files.ts";
-import { git } from "./git.ts";
+import { type GitOptions, git } from "./git.ts";
 import { GitObjects } from "./objects.ts";
 import type { Remote } from "./remote.ts";
 
-const FETCH_SETTINGS = {
+const SETTINGS = {
   "core.fsync": "committed",
   "gc.autoDetach": "false",
   "http.lowSpeedLimit": "1",
@@ -15,10 +17,36 @@ const FETCH_SETTINGS = {
 /** A recipe's `.gitattributes` must not make what is built differ from the tree that names it. */
 const ATTRIBUTES = "* -export-ignore -export-subst -text -ident -filter -working-tree-encoding\n";
 
-/** A bare copy of a recipe repository. Only one fetch may run on it at a time. */
+/** Who the server's own commits are from. It is also how they are told from a person's. */
+export const OWN_EMAIL = "webhooksd@localhost";
+const OWN_IDENTITY = Object.fromEntries(
+  ["AUTHOR", "COMMITTER"].flatMap((role) => [
+    [`GIT_${role}_NAME`, "webhooksd"],
+    [`GIT_${role}_EMAIL`, OWN_EMAIL],
+  ]),
+);
+
+/** The remote answered, and has no such ref. */
+export class MissingRef extends Error {
+  constructor(ref: string) {
+    super(`it has no ${ref}`);
+  }
+}
+
+export interface NewCommit {
+  parent: string;
+  /** A file that the parent has, with its new content. */
+  change: { path: string; content: Uint8Array } | undefined;
+  message: string;
+  /** Keeps the commit from git's clean-up. */
+  ref: string;
+}
+
+/** A bare copy of a recipe repository. Whatever writes to it takes its turn. */
 export class Mirror extends GitObjects {
   readonly #folder: string;
   readonly #remote: Remote;
+  readonly #inTurn = pLimit(1);
 
   constructor(folder: string, remote: Remote) {
     super(folder);
@@ -26,26 +54,93 @@ export class Mirror extends GitObjects {
     this.#remote = remote;
   }
 
-  /** Returns the commit that the remote's `ref` is at. */
-  async fetch(ref: string, signal?: AbortSignal): Promise<string> {
-    const options = { settings: { ...FETCH_SETTINGS, ...this.#remote.settings }, signal };
-    const attributes = join(this.#folder, "info", "attributes");
-    if (!(await exists(attributes))) {
-      const listing = await git(this.#folder, ["ls-remote", "--", this.#remote.url, ref], options);
-      if (listing.length === 0) throw new Error(`it has no ${ref}`);
-      await this.#create(listing.indexOf("\t") === 64 ? "sha256" : "sha1");
-      await writeFileAtomically(attributes, ATTRIBUTES);
-    }
-    // A fetch that was killed leaves its lock behind.
-    await rm(join(this.#folder, `${ref}.lock`), { force: true });
-    const flags = ["--quiet", "--no-tags", "--no-write-fetch-head"];
-    await git(this.#folder, ["fetch", ...flags, "--", this.#remote.url, `+${ref}:${ref}`], options);
-    return (await git(this.#folder, ["rev-parse", "--verify", `${ref}^{commit}`])).toString().trim();
+  /** Returns the commit that the remote's `ref` is at. Throws MissingRef. */
+  fetch(ref: string, signal?: AbortSignal): Promise<string> {
+    return this.#inTurn(async () => {
+      await this.#createIfAbsent(ref, signal);
+      await this.#unlock(ref);
+      const flags = ["--quiet", "--no-tags", "--no-write-fetch-head"];
+      await this.#ask(["fetch", ...flags, "--", this.#remote.url, `+${ref}:${ref}`], signal).catch(
+        (error) => {
+          throw messageOf(error).includes("couldn't find remote ref") ? new MissingRef(ref) : error;
+        },
+      );
+      return this.#text(["rev-parse", "--verify", `${ref}^{commit}`]);
+    });
   }
 
-  async #create(objectFormat: string): Promise<void> {
+  /** Moves the remote's `ref` to `commit`, but only if it is still at `expected`, or still absent. */
+  async push(commit: string, ref: string, expected: string | undefined, signal: AbortSignal): Promise<void> {
+    const lease = `--force-with-lease=${ref}:${expected ?? ""}`;
+    await this.#ask(
+      ["push", "--quiet", "--no-signed", lease, "--", this.#remote.url, `${commit}:${ref}`],
+      signal,
+    );
+  }
+
+  commit({ parent, change, message, ref }: NewCommit): Promise<string> {
+    return this.#inTurn(async () => {
+      const tree = change
+        ? await this.#treeWith(parent, change.path.split("/"), change.content)
+        : `${parent}^{tree}`;
+      const commit = await this.#text(["commit-tree", "--no-gpg-sign", "-p", parent, tree], {
+        input: message,
+        environment: OWN_IDENTITY,
+      });
+      await this.#unlock(ref);
+      await this.#text(["update-ref", ref, commit]);
+      return commit;
+    });
+  }
+
+  /** Lets git's clean-up have what only this ref kept. */
+  forget(ref: string): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#unlock(ref);
+      await this.#unlock("packed-refs");
+      await this.#text(["update-ref", "-d", ref]);
+    });
+  }
+
+  async #treeWith(tree: string, [name = "", ...below]: string[], content: Uint8Array): Promise<string> {
+    // Latin-1 gives back the bytes of the other names, whatever they are.
+    const entries = (await git(this.#folder, ["ls-tree", "-z", tree])).toString("latin1").split("\0");
+    const at = entries.findIndex(
+      (entry) => entry.slice(entry.indexOf("\t") + 1) === Buffer.from(name).toString("latin1"),
+    );
+    const entry = entries[at];
+    const oldId = entry?.split(/[ \t]/)[2];
+    if (!entry || !oldId) throw new Error(`The tree ${tree} has no ${name}.`);
+    const newId =
+      below.length > 0
+        ? await this.#treeWith(oldId, below, content)
+        : await this.#text(["hash-object", "-w", "--stdin"], { input: content });
+    const input = Buffer.from(entries.with(at, entry.replace(oldId, newId)).join("\0"), "latin1");
+    return this.#text(["mktree", "-z"], { input });
+  }
+
+  async #createIfAbsent(ref: string, signal: AbortSignal | undefined): Promise<void> {
+    const attributes = join(this.#folder, "info", "attributes");
+    if (await exists(attributes)) return;
+    const listing = await this.#ask(["ls-remote", "--", this.#remote.url, ref], signal);
+    if (listing.length === 0) throw new MissingRef(ref);
+    const objectFormat = listing.indexOf("\t") === 64 ? "sha256" : "sha1";
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(dirname(this.#folder), { recursive: true });
     await git(this.#folder, ["init", "--quiet", "--bare", "--template=", `--object-format=${objectFormat}`]);
+    await writeFileAtomically(attributes, ATTRIBUTES);
+  }
+
+  /** A git that was killed leaves its lock behind. */
+  #unlock(ref: string): Promise<void> {
+    return rm(join(this.#folder, `${ref}.lock`), { force: true });
+  }
+
+  #ask(args: string[], signal: AbortSignal | undefined): Promise<Buffer> {
+    return git(this.#folder, args, { settings: { ...SETTINGS, ...this.#remote.settings }, signal });
+  }
+
+  async #text(args: string[], options: GitOptions = {}): Promise<string> {
+    return (await git(this.#folder, args, { ...options, settings: SETTINGS })).toString().trim();
   }
 }

@@ -14,17 +14,34 @@ export class GitObjects {
     this.#folder = folder;
   }
 
-  async describe(commit: string): Promise<{ tree: string; subject: string }> {
+  async describe(commit: string): Promise<{ tree: string; committer: string; subject: string }> {
     const output = await git(this.#folder, [
       "log",
       "-1",
       "--no-show-signature",
-      "--format=%T%n%s",
+      "--format=%T%n%ce%n%s",
       commit,
       "--",
     ]);
-    const [tree = "", subject = ""] = output.toString().split("\n");
-    return { tree, subject: subject.slice(0, 200) };
+    const [tree = "", committer = "", subject = ""] = output.toString().split("\n");
+    return { tree, committer, subject: subject.slice(0, 200) };
+  }
+
+  async has(commit: string): Promise<boolean> {
+    const output = await git(this.#folder, ["cat-file", "--batch-check=%(objecttype)"], {
+      input: lines([commit]),
+    });
+    return output.toString() === "commit\n";
+  }
+
+  /** Undefined if they share no history. */
+  async mergeBase(one: string, other: string): Promise<string | undefined> {
+    const output = await git(this.#folder, ["merge-base", one, other], { alsoSucceedsWith: 1 });
+    return output.toString().trim() || undefined;
+  }
+
+  readFile(commit: string, path: string): Promise<Buffer> {
+    return git(this.#folder, ["cat-file", "blob", `${commit}:${path}`]);
   }
 
   /** Every file and folder, at any depth. */

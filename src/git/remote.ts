@@ -1,3 +1,4 @@
+import { unescape as percentDecode } from "node:querystring";
 import type { Secret } from "../config/secret.ts";
 
 export interface Remote {
@@ -6,14 +7,26 @@ export interface Remote {
   settings: Record<string, string>;
 }
 
-export function remoteFor(configuredUrl: Secret): Remote {
+export interface Login {
+  user: string;
+  token: Secret;
+}
+
+/** A URL's own credentials come before `login`, which serves only over HTTP. */
+export function remoteFor(configuredUrl: Secret, login?: Login): Remote {
   const text = configuredUrl.reveal();
   const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
-  if (!url || url.username + url.password === "") return { url: text, settings: {} };
-  const credentials = [url.username, url.password].map(decodeURIComponent).join(":");
+  const credentials = url && credentialsFor(url, login);
+  if (!url || !credentials) return { url: text, settings: {} };
   url.username = "";
   url.password = "";
   const header = `Authorization: Basic ${Buffer.from(credentials).toString("base64")}`;
   // Redirects stay off, since git would send the header to wherever they lead.
   return { url: url.href, settings: { "http.extraHeader": header, "http.followRedirects": "false" } };
+}
+
+function credentialsFor(url: URL, login: Login | undefined): string | undefined {
+  const [user, password] = [url.username, url.password].map((part) => percentDecode(part));
+  if (login && !password) return `${user || login.user}:${login.token.reveal()}`;
+  return user || password ? `${user}:${password}` : undefined;
 }

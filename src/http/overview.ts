@@ -7,7 +7,7 @@ import { listInWords } from "../system/words.ts";
 import type { Services } from "./app-types.ts";
 import type { RecipeDetailView } from "./dashboard-shapes.ts";
 import type { RecipeView, TargetView } from "./shapes.ts";
-import { isoTime, upstreamView } from "./views.ts";
+import { isoTime } from "./views.ts";
 
 /** The names of the branch's recipes, sorted. */
 export function recipeNames(repository: Repository): string[] {
@@ -25,7 +25,7 @@ export function recipeView(services: Services, repository: Repository, name: str
   const watch = services.store.watches.status(id);
   return {
     ...{ ...id, version, release, description, maintainer },
-    upstream: watch ? upstreamView(watch) : null,
+    upstream: watch ? services.views.upstream(watch) : null,
     architectures: Object.fromEntries(
       nodes.map(({ arch, node }) => [arch, targetView(services, repository, arch, node)]),
     ),

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { phaseResultSchema } from "../build/types.ts";
 import { BUILD_STATES } from "../store/builds.ts";
+import { DELIVERY_STATES } from "../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../store/runs.ts";
 import { WATCH_STATES } from "../store/watches.ts";
 import { testCountsSchema } from "../tap/results.ts";
@@ -24,6 +25,9 @@ export const runShape = z.object({
   trigger: z.enum(TRIGGERS),
   commit: z.string(),
   subject: z.string(),
+  pullRequest: id.nullable(),
+  /** The recipe whose new upstream version it tries. */
+  trial: z.string().nullable(),
   state: z.enum(RUN_STATES),
   reason: z.string(),
   createdAt: time,
@@ -55,6 +59,17 @@ export const buildShape = z.object({
 });
 export type BuildView = z.infer<typeof buildShape>;
 
+const trialShape = z.object({
+  version: z.string(),
+  state: z.enum(["preparing", "running", "passed", "failed", "cancelled"]),
+  reason: z.string(),
+  run: id.nullable(),
+  pullRequest: z.object({ number: id, url: z.string() }).nullable(),
+  /** What came of proposing it as a pull request. */
+  proposal: z.string().nullable(),
+});
+export type TrialView = z.infer<typeof trialShape>;
+
 export const upstreamShape = z.object({
   repository: z.string(),
   recipe: z.string(),
@@ -63,6 +78,8 @@ export const upstreamShape = z.object({
   state: z.enum(WATCH_STATES),
   reason: z.string(),
   checkedAt: time.nullable(),
+  failingSince: time.nullable(),
+  trial: trialShape.nullable(),
 });
 export type UpstreamView = z.infer<typeof upstreamShape>;
 
@@ -114,5 +131,18 @@ export const workerShape = z.object({
   lastHeardAt: time,
 });
 export type WorkerView = z.infer<typeof workerShape>;
+
+export const deliveryShape = z.object({
+  id,
+  repository: z.string(),
+  forge: z.string(),
+  event: z.string(),
+  commit: z.string().nullable(),
+  state: z.enum(DELIVERY_STATES),
+  reason: z.string(),
+  run: id.nullable(),
+  receivedAt: time,
+});
+export type DeliveryView = z.infer<typeof deliveryShape>;
 
 export const receiptShape = z.object({ status: z.string(), reason: z.string() });

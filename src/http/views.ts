@@ -2,11 +2,12 @@ import { READY_REASON } from "../coordinator/assign.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import { packageFileName } from "../package/meta.ts";
 import type { Build, BuiltPackage } from "../store/builds.ts";
-import type { Run } from "../store/runs.ts";
+import { BRANCH_LINE, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import type { Trial } from "../store/trials.ts";
 import type { WatchStatus } from "../store/watches.ts";
 import { count } from "../system/words.ts";
-import type { BuildView, RunView, UpstreamView } from "./shapes.ts";
+import type { BuildView, RunView, TrialView, UpstreamView } from "./shapes.ts";
 
 const NO_TESTS = { pass: 0, fail: 0, skip: 0, todo: 0 };
 
@@ -24,10 +25,6 @@ function failureOf({ state, reason, failure }: Build): BuildView["failure"] {
   return isBad ? { text: reason, logLine: null, logOffset: null, test: null } : null;
 }
 
-export function upstreamView(watch: WatchStatus): UpstreamView {
-  return { ...watch, checkedAt: isoTimeOrNull(watch.checkedAt) };
-}
-
 /** Records as the API shows them. The reasons for waiting change by the second, so they are made here, not stored. */
 export class Views {
   readonly #store: Store;
@@ -42,7 +39,17 @@ export class Views {
     const { id, repository, trigger, commit, subject, state } = run;
     const reason = state === "running" ? this.#progressOf(run) : run.reason;
     const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
-    return { id, repository, trigger, commit, subject, state, reason, ...times };
+    return { id, repository, trigger, commit, subject, ...purposeOf(run.line), state, reason, ...times };
+  }
+
+  upstream(watch: WatchStatus): UpstreamView {
+    const trial = this.#store.trials.get(watch);
+    return {
+      ...watch,
+      checkedAt: isoTimeOrNull(watch.checkedAt),
+      failingSince: isoTimeOrNull(watch.failingSince),
+      trial: trial ? this.#trial(trial) : null,
+    };
   }
 
   build(build: Build): BuildView {
@@ -93,6 +100,16 @@ export class Views {
     return build.reason === READY_REASON ? wait : `${build.reason} ${wait}`;
   }
 
+  #trial({ version, run: id, pullRequest: number, pullRequestUrl: url, proposal }: Trial): TrialView {
+    const run = id === null ? undefined : this.#store.runs.get(id);
+    const { state, reason } =
+      run && run.state !== "held"
+        ? { state: run.state, reason: this.run(run).reason }
+        : { state: "preparing" as const, reason: "Waits for a worker to download the new version." };
+    const pullRequest = number === null || url === null ? null : { number, url };
+    return { version, state, reason, run: id, pullRequest, proposal };
+  }
+
   #queueReason(build: Build): string {
     const { fleet, dispatcher } = this.#coordinator;
     const backOffMs = build.notBefore - Date.now();
@@ -109,7 +126,11 @@ export class Views {
     const { waiting = 0, running = 0 } = states;
     if (waiting + running > 0)
       return `Of ${count(total, "build")}, ${running} running and ${waiting} waiting.`;
-    const [problem] = this.#coordinator.repositories.get(run.repository)?.problems.values() ?? [];
+    if (run.line !== BRANCH_LINE)
+      return this.#store.errands.ofRun(run.id).length > 0
+        ? "Waits for its recipes' upstream checks."
+        : run.reason;
+    const [problem] = this.#coordinator.repositories.get(run.repository)?.obstacles.values() ?? [];
     return (
       problem ?? (total === 0 ? run.reason : "Its builds have ended; it waits for them to be published.")
     );

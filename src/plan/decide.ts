@@ -37,6 +37,8 @@ export interface Situation {
   /** By input key, the builds that this run has given up on: cancelled, or ended by an error. */
   abandoned: ReadonlyMap<string, number>;
   policy: RebuildPolicy;
+  /** Recipes that are built and tested again on any change of their inputs, whatever the policy. */
+  retested?: ReadonlySet<string>;
   history: History;
   staleness: Staleness;
 }
@@ -138,7 +140,8 @@ class Planner {
 
   /** Why an earlier build of the same recipe does not go with today's dependencies. */
   #objection(artifact: Artifact, node: WantedNode, available: ArtifactSet): string | undefined {
-    const { graph, history, policy, published, staleness } = this.#situation;
+    const { graph, history, published, retested, staleness } = this.#situation;
+    const policy = retested?.has(artifact.recipe) ? "always" : this.#situation.policy;
     const isPublished = published.get(artifact.recipe)?.build === artifact.build;
     if (isPublished && policy === "never") return undefined;
 

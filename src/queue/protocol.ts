@@ -45,9 +45,19 @@ export interface BuildOrder extends RecipeOrder {
   rememberedHashes: Record<string, string>;
 }
 
-export interface WatchOrder extends RecipeOrder {
-  request: number;
+export interface UpstreamOrder extends RecipeOrder {
   timeoutMs: number;
+  /** The configuration's `watch: auto`. */
+  auto: boolean;
+}
+
+export interface WatchOrder extends UpstreamOrder {
+  request: number;
+}
+
+export interface ErrandOrder extends UpstreamOrder {
+  /** The version whose sources are to be hashed. Null to try the recipe's watch. */
+  newVersion: string | null;
 }
 
 export const buildResultSchema = z.object({
@@ -71,3 +81,9 @@ export const watchResultSchema = z.object({
   reason: z.string(),
 });
 export type WatchResult = z.infer<typeof watchResultSchema>;
+
+export const errandResultSchema = z.discriminatedUnion("ok", [
+  z.object({ ok: z.literal(true), hashes: z.record(z.string(), sha256Schema) }),
+  z.object({ ok: z.literal(false), reason: z.string() }),
+]);
+export type ErrandResult = z.infer<typeof errandResultSchema>;

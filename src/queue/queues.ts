@@ -23,5 +23,10 @@ export function wakeChannel(prefix: string): string {
 export const buildTicketSchema = z.object({ build: z.number().int(), attempt: z.number().int() });
 export type BuildTicket = z.infer<typeof buildTicketSchema>;
 
-export const watchTicketSchema = z.object({ repository: z.string(), recipe: z.string() });
+export const watchTicketSchema = z.object({
+  repository: z.string(),
+  recipe: z.string(),
+  /** Set for a one-off job in the place of the recipe's own watch. */
+  errand: z.number().int().nullable(),
+});
 export type WatchTicket = z.infer<typeof watchTicketSchema>;

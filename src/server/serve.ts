@@ -15,7 +15,7 @@ export async function serve(config: Config, onListening?: (url: string) => Promi
       log.warn("The configuration has no %repository, so there is nothing to build.");
     if (config.sandbox === "none")
       log.warn("sandbox is none: recipes can read and change all that this user can.");
-    console.log(`Dashboard: ${config.publicUrl ?? server.url}`);
+    console.log(`Dashboard: ${server.url}${config.publicUrl ? ` (public: ${config.publicUrl})` : ""}`);
     await onListening?.(server.url);
     log.info(`Stopping on ${await stopSignal}.`);
   } finally {

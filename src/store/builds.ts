@@ -32,6 +32,10 @@ export interface StoredFailure {
 export interface NewBuild {
   run: number;
   repository: string;
+  /** That of the run which first asked for it. */
+  line: string;
+  /** Made for a pull request from outside, and so never published or given to a build that may be. */
+  untrusted: 0 | 1;
   recipe: string;
   version: string;
   release: string;
@@ -96,7 +100,7 @@ const RENAMED: Readonly<Record<string, string>> = {
   finishedAt: "finished_at",
 };
 const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
-const SELECT = `SELECT id, run, repository, recipe, version, release, maintainer, arch, file, tree, inputs, height,
+const SELECT = `SELECT id, run, repository, line, untrusted, recipe, version, release, maintainer, arch, file, tree, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
 export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
@@ -142,8 +146,21 @@ export class BuildStore {
   }
 
   /** Newest first. */
-  withKey(repository: string, key: string): Build[] {
-    return this.#where("repository = :repository AND input_key = :key ORDER BY id DESC", { repository, key });
+  withKey(repository: string, key: string, { untrustedToo = false } = {}): Build[] {
+    return this.#where(
+      "repository = :repository AND input_key = :key AND untrusted <= :most ORDER BY id DESC",
+      {
+        repository,
+        key,
+        most: Number(untrustedToo),
+      },
+    );
+  }
+
+  /** The architectures on which the run still has builds to wait for. */
+  busyArchitectures(run: number): Set<string> {
+    const sql = `SELECT DISTINCT arch FROM builds WHERE ${IN_RUN} AND +state IN ('waiting', 'running')`;
+    return new Set(this.#database.column<string>(sql, { run }));
   }
 
   ofRun(run: number): Build[] {

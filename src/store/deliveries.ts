@@ -1,4 +1,15 @@
-import type { Database } from "./database.ts";
+import type { Database, PageRequest } from "./database.ts";
+import { BRANCH_LINE, type LineId } from "./runs.ts";
+
+export const DELIVERY_STATES = ["pending", "planned", "ignored", "refused"] as const;
+export type DeliveryState = (typeof DELIVERY_STATES)[number];
+
+/** What a delivery says of a pull request. */
+export interface PullRequestNews {
+  action: "update" | "close";
+  ref: string;
+  isTrusted: boolean;
+}
 
 export interface NewDelivery {
   repository: string;
@@ -7,10 +18,36 @@ export interface NewDelivery {
   /** The forge's own id, which a redelivery may repeat. */
   forgeId: string | null;
   event: string;
-  commit: string | null;
-  state: "pending" | "ignored";
+  /** The line that it asks work of, or the upstream tag that it announces. */
+  topic?: string;
+  pullRequest?: PullRequestNews;
+  commit?: string | null;
+  state: DeliveryState;
   reason: string;
 }
+
+export interface Delivery extends Pick<NewDelivery, "repository" | "forge" | "event" | "state" | "reason"> {
+  id: number;
+  commit: string | null;
+  run: number | null;
+  receivedAt: number;
+}
+
+export interface DeliveryQuery extends PageRequest {
+  repository?: string | undefined;
+  state?: DeliveryState | undefined;
+}
+
+/** The newest of a pull request's pending deliveries, which speaks for the others. */
+export interface PendingPullRequest extends PullRequestNews {
+  line: string;
+  lastId: number;
+  commit: string | null;
+  receivedAt: number;
+}
+
+/** Anyone can cause a refusal, so only the last few are kept. */
+const REFUSALS_KEPT = 100;
 
 export const ADMIN = "admin";
 
@@ -43,39 +80,84 @@ export class DeliveryStore {
   pending(repository: string): PendingDeliveries | undefined {
     const row = this.#database.get<{ lastId: number | null; byAdmin: number }>(
       `SELECT max(id) AS lastId, max(forge = '${ADMIN}') AS byAdmin
-       FROM deliveries INDEXED BY deliveries_pending WHERE repository = :repository AND state = 'pending'`,
+       FROM deliveries INDEXED BY deliveries_pending WHERE repository = :repository AND topic = '${BRANCH_LINE}' AND state = 'pending'`,
       { repository },
     );
     return row?.lastId ? { lastId: row.lastId, byAdmin: row.byAdmin === 1 } : undefined;
   }
 
-  answer(repository: string, { lastId }: PendingDeliveries, run: number): void {
-    this.#database.run(
-      `UPDATE deliveries INDEXED BY deliveries_pending SET state = 'planned', run = :run, reason = :reason
-       WHERE repository = :repository AND state = 'pending' AND id <= :lastId`,
-      { repository, lastId, run, reason: `Run ${run} covers it.` },
+  pendingPullRequests(repository: string): PendingPullRequest[] {
+    // Beside max(), SQLite takes the other columns from the row that has it.
+    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestNews> & { news: string }>(
+      `SELECT max(id) AS lastId, topic AS line, commit_id AS "commit", received_at AS receivedAt, pull_request AS news
+       FROM deliveries INDEXED BY deliveries_pending
+       WHERE repository = :repository AND topic > '${BRANCH_LINE}' AND state = 'pending' GROUP BY topic`,
+      { repository },
     );
+    return rows.map(({ news, ...row }) => ({ ...row, ...JSON.parse(news) }));
+  }
+
+  /** Says what became of a line's pending deliveries: a run, or the reason that there is none. */
+  answer(line: LineId, lastId: number, outcome: number | string): void {
+    const fields =
+      typeof outcome === "number"
+        ? { state: "planned", run: outcome, reason: `Run ${outcome} covers it.` }
+        : { state: "ignored", run: null, reason: outcome };
+    this.#database.run(
+      `UPDATE deliveries INDEXED BY deliveries_pending SET state = :state, run = :run, reason = :reason
+       WHERE repository = :repository AND topic = :line AND state = 'pending' AND id <= :lastId`,
+      { repository: line.repository, line: line.line, lastId, ...fields },
+    );
+  }
+
+  /** Whether a delivery on this topic has had a watch run since then. */
+  hasAnnounced(repository: string, topic: string, since: number): boolean {
+    const sql = `SELECT 1 FROM deliveries INDEXED BY deliveries_of_tags
+      WHERE repository = :repository AND topic = :topic AND state = 'planned' AND run IS NULL AND received_at >= :since`;
+    return this.#database.get(sql, { repository, topic, since }) !== undefined;
+  }
+
+  list(query: DeliveryQuery): Delivery[] {
+    return this.#database.page(
+      `SELECT id, repository, forge, event, commit_id AS "commit", state, reason, run, received_at AS receivedAt FROM deliveries`,
+      { repository: "+repository = :repository", state: "state = :state" },
+      query,
+    );
+  }
+
+  /** Like `record`, but at once, for a caller that has a transaction of its own. */
+  insert({ topic, pullRequest, commit, ...delivery }: NewDelivery): boolean {
+    const { changes } = this.#database.run(
+      `INSERT INTO deliveries (repository, forge, forge_id, event, topic, pull_request, commit_id, state, reason, received_at)
+       VALUES (:repository, :forge, :forgeId, :event, :topic, :news, :commit, :state, :reason, :now) ON CONFLICT DO NOTHING`,
+      {
+        ...delivery,
+        topic: topic ?? null,
+        news: pullRequest ? JSON.stringify(pullRequest) : null,
+        commit: commit ?? null,
+        now: Date.now(),
+      },
+    );
+    if (delivery.state === "refused") this.#dropOldRefusals(delivery.repository);
+    return changes > 0;
   }
 
   #commit(): void {
     const arrivals = this.#arrivals;
     this.#arrivals = [];
     try {
-      const results = this.#database.transaction(() =>
-        arrivals.map(({ delivery }) => this.#insert(delivery)),
-      );
+      const results = this.#database.transaction(() => arrivals.map(({ delivery }) => this.insert(delivery)));
       for (const [at, { resolve }] of arrivals.entries()) resolve(results[at] === true);
     } catch (error) {
       for (const { reject } of arrivals) reject(error);
     }
   }
 
-  #insert(delivery: NewDelivery): boolean {
-    const { changes } = this.#database.run(
-      `INSERT INTO deliveries (repository, forge, forge_id, event, commit_id, state, reason, received_at)
-       VALUES (:repository, :forge, :forgeId, :event, :commit, :state, :reason, :now) ON CONFLICT DO NOTHING`,
-      { ...delivery, now: Date.now() },
+  #dropOldRefusals(repository: string): void {
+    this.#database.run(
+      `DELETE FROM deliveries WHERE id IN (SELECT id FROM deliveries INDEXED BY deliveries_refused
+        WHERE repository = :repository AND state = 'refused' ORDER BY id DESC LIMIT -1 OFFSET ${REFUSALS_KEPT})`,
+      { repository },
     );
-    return changes > 0;
   }
 }

@@ -36,6 +36,11 @@ export class OutboxStore {
     );
   }
 
+  has(channel: string, topic: string): boolean {
+    const sql = "SELECT 1 FROM outbox WHERE channel = :channel AND topic = :topic";
+    return this.#database.get(sql, { channel, topic }) !== undefined;
+  }
+
   remove(id: number): void {
     this.#database.run("DELETE FROM outbox WHERE id = :id", { id });
   }

@@ -1,4 +1,5 @@
 import type { Database, PageRequest } from "./database.ts";
+import { OutcomeStore } from "./outcomes.ts";
 
 export const RUN_STATES = ["held", "running", "passed", "failed", "cancelled"] as const;
 export const TRIGGERS = ["push", "poll", "pull-request", "upstream", "manual"] as const;
@@ -14,11 +15,45 @@ export interface LineId {
 /** The line of the configured branch: the only one that publishes. */
 export const BRANCH_LINE = "branch";
 
+export function pullRequestLine(number: number): string {
+  return `pull-request/${number}`;
+}
+
+export function trialLine(recipe: string): string {
+  return `trial/${recipe}`;
+}
+
+/** What a line is for: a pull request's number, the recipe of a trial, or neither. */
+export function purposeOf(line: string): { pullRequest: number | null; trial: string | null } {
+  const [kind, name = ""] = line.split("/");
+  return {
+    pullRequest: kind === "pull-request" ? Number(name) : null,
+    trial: kind === "trial" ? name : null,
+  };
+}
+
+/** A commit from outside is `unapproved` until the admin lets it be built. That does not make it `trusted`. */
+export type Trust = "trusted" | "unapproved" | "approved";
+
+export interface Standing {
+  state: RunState;
+  reason: string;
+}
+
 export interface NewRun extends LineId {
   trigger: Trigger;
   commit: string;
   subject: string;
   settingsKey: string;
+  trust: Trust;
+  /** What the commit of a pull request or a trial is compared with. Null on the branch, and if there is nothing to build. */
+  base: string | null;
+  /** Where the forge has the commit, if it would not find it by itself. GitLab files a status under it. */
+  ref: string | null;
+}
+
+export function isOpen(state: RunState): boolean {
+  return state === "held" || state === "running";
 }
 
 export interface Run extends NewRun {
@@ -33,30 +68,50 @@ export interface RunQuery extends PageRequest {
   repository?: string | undefined;
   commit?: string | undefined;
   state?: RunState | undefined;
+  trigger?: Trigger | undefined;
 }
 
 const SELECT = `SELECT id, repository, line, trigger, commit_id AS "commit", subject, settings_key AS settingsKey,
-  state, reason, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
+  trust, base_commit AS base, ref, state, reason, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
 const IN_LINE = "repository = :repository AND line = :line";
 
+const PLANNING: Standing = { state: "running", reason: "Planning." };
+const HELD: Standing = {
+  state: "held",
+  reason: "This commit comes from outside the repository. Read it, then approve the run.",
+};
+
 export class RunStore {
+  readonly outcomes: OutcomeStore;
   readonly #database: Database;
 
   constructor(database: Database) {
     this.#database = database;
+    this.outcomes = new OutcomeStore(database);
   }
 
-  create(run: NewRun, changedRecipes: Iterable<string>): number {
+  create(run: NewRun, architectures: string[]): number {
+    const standing = run.trust === "unapproved" ? HELD : PLANNING;
     return this.#database.transaction(() => {
       const { id } = this.#database.run(
-        `INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, state, reason, created_at)
-         VALUES (:repository, :line, :trigger, :commit, :subject, :settingsKey, 'running', 'Planning.', :now)`,
-        { ...run, now: Date.now() },
+        `INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, trust, base_commit, ref, state, reason, created_at)
+         VALUES (:repository, :line, :trigger, :commit, :subject, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
+        { ...run, ...standing, now: Date.now() },
       );
-      for (const recipe of changedRecipes) {
-        this.#database.run("INSERT INTO run_changes VALUES (:id, :recipe)", { id, recipe });
-      }
+      for (const arch of architectures) this.outcomes.set(id, arch, standing);
       return id;
+    });
+  }
+
+  noteChanges(id: number, recipes: Iterable<string>): void {
+    for (const recipe of recipes)
+      this.#database.run("INSERT OR IGNORE INTO run_changes VALUES (:id, :recipe)", { id, recipe });
+  }
+
+  approve(id: number): void {
+    this.#database.transaction(() => {
+      this.#database.run("UPDATE runs SET trust = 'approved' WHERE id = :id", { id });
+      this.setState(id, PLANNING.state, PLANNING.reason);
     });
   }
 
@@ -69,14 +124,15 @@ export class RunStore {
     const conditions = {
       repository: "repository = :repository",
       state: "state = :state",
+      trigger: "trigger = :trigger",
       commit: `commit_id = :commit OR id IN (SELECT run FROM deliveries WHERE commit_id = :commit AND run IS NOT NULL
         AND NOT EXISTS (SELECT 1 FROM runs own WHERE own.commit_id = :commit AND own.repository = deliveries.repository))`,
     };
     return this.#database.page(SELECT, conditions, query);
   }
 
-  latest(line: LineId): Run | undefined {
-    return this.#database.get(`${SELECT} WHERE ${IN_LINE} ORDER BY id DESC LIMIT 1`, { ...line });
+  latest({ repository, line }: LineId): Run | undefined {
+    return this.#database.get(`${SELECT} WHERE ${IN_LINE} ORDER BY id DESC LIMIT 1`, { repository, line });
   }
 
   runningIn(line: LineId): Run[] {
@@ -86,7 +142,7 @@ export class RunStore {
   }
 
   running(): Run[] {
-    return this.#database.all(`${SELECT} WHERE state = 'running'`);
+    return this.#database.all(`${SELECT} INDEXED BY runs_running WHERE state = 'running'`);
   }
 
   changedRecipes(id: number): Set<string> {
@@ -94,15 +150,19 @@ export class RunStore {
   }
 
   setState(id: number, state: RunState, reason: string): void {
-    this.#database.run(
-      "UPDATE runs SET state = :state, reason = :reason, finished_at = :finishedAt WHERE id = :id",
-      {
-        id,
-        state,
-        reason,
-        finishedAt: state === "running" ? null : Date.now(),
-      },
-    );
+    this.#database.transaction(() => {
+      this.#database.run(
+        "UPDATE runs SET state = :state, reason = :reason, finished_at = :finishedAt WHERE id = :id",
+        { id, state, reason, finishedAt: isOpen(state) ? null : Date.now() },
+      );
+      this.outcomes.followRun(id, { state, reason });
+    });
+  }
+
+  /** Whether a later run has the same commit, and so the say over its statuses. */
+  isOvertaken({ id, repository, commit }: Run): boolean {
+    const sql = "SELECT 1 FROM runs WHERE commit_id = :commit AND repository = :repository AND id > :id";
+    return this.#database.get(sql, { id, repository, commit }) !== undefined;
   }
 
   /** The webhook for a commit that a poll found first has arrived after all. */

@@ -1,6 +1,7 @@
 import { BuildStore } from "./builds.ts";
 import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
+import { ErrandStore } from "./errands.ts";
 import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
 import { MeasureStore } from "./measures.ts";
@@ -16,6 +17,7 @@ import { StandingStore } from "./standings.ts";
 import { TapUploadStore } from "./tap-uploads.ts";
 import { TestHistoryStore } from "./test-history.ts";
 import { TestStore } from "./tests.ts";
+import { TrialStore } from "./trials.ts";
 import { WatchStore } from "./watches.ts";
 
 /** The record of everything that the server knows. */
@@ -38,6 +40,8 @@ export interface Store {
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
   watches: WatchStore;
+  errands: ErrandStore;
+  trials: TrialStore;
   outbox: OutboxStore;
   measures: MeasureStore;
   transaction<Result>(work: () => Result): Result;
@@ -64,6 +68,8 @@ export function openStore(path: string): Store {
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
     watches: new WatchStore(database),
+    errands: new ErrandStore(database),
+    trials: new TrialStore(database),
     outbox: new OutboxStore(database),
     measures: new MeasureStore(database),
     transaction: (work) => database.transaction(work),

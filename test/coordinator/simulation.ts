@@ -57,8 +57,12 @@ export class Simulation {
       commit: sha256(JSON.stringify(recipes)),
       subject: "",
       settingsKey: "",
+      trust: "trusted",
+      base: null,
+      ref: null,
     };
-    const id = this.store.runs.create(run, changed);
+    const id = this.store.runs.create(run, [ARCH]);
+    this.store.runs.noteChanges(id, changed);
     this.#follow(id);
     return id;
   }

@@ -1,48 +1,28 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { hmac, TestServer } from "../support/server.ts";
+import { delivery, FORGE_NAMES, SIGNING_TOKEN } from "../support/forges.ts";
+import { recipe } from "../support/recipes.ts";
+import { HOOK_SECRET, TestServer } from "../support/server.ts";
 
-const server = new TestServer({ settings: { "local-workers": 0 } });
+const server = new TestServer({
+  settings: { "local-workers": 0 },
+  repositories: { main: {}, signing: { secret: SIGNING_TOKEN } },
+});
 beforeAll(() => server.start());
 afterAll(() => server.remove());
 
-const FORM = "application/x-www-form-urlencoded";
 const COMMIT = "1".repeat(40);
 const pushOf = (fields = {}) => JSON.stringify({ ref: "refs/heads/main", after: COMMIT, ...fields });
 
-const HEADERS = {
-  github: ({ event, id, body }) => ({
-    "x-github-event": event,
-    "x-github-delivery": id,
-    "x-hub-signature-256": `sha256=${hmac(body)}`,
-  }),
-  gitea: ({ event, id, json }) => ({
-    ...HEADERS.github({ event, id, body: json }),
-    "x-gitea-event": event,
-    "x-gitea-delivery": id,
-    "x-gitea-signature": hmac(json),
-  }),
-};
-
 async function deliver(
   forge,
-  {
-    json = pushOf(),
-    event = "push",
-    id = randomUUID(),
-    type = "application/json",
-    path = "/hooks/main",
-    alter = (request) => request,
-  } = {},
+  { json = pushOf(), event, id, form, path = "/hooks/main", alter = (request) => request } = {},
 ) {
-  const body = type === FORM ? String(new URLSearchParams({ payload: json })) : json;
-  const request = alter({
-    method: "POST",
-    body,
-    redirect: "manual",
-    headers: { "content-type": type, ...HEADERS[forge]({ event, id, body, json }) },
-  });
-  const response = await server.fetch(path, request);
+  const push = { kind: "raw", name: forge === "gitlab" ? "Push Hook" : "push", json };
+  const secret = forge === "gitlab" ? SIGNING_TOKEN : HOOK_SECRET;
+  const sent = delivery(forge, event ?? push, secret, { id, form: form && forge !== "gitlab" });
+  const address = forge === "gitlab" ? path.replace("main", "signing") : path;
+  const response = await server.fetch(address, alter({ method: "POST", redirect: "manual", ...sent }));
   return { code: response.status, ...(await response.json()) };
 }
 
@@ -55,7 +35,7 @@ const withSignatures = (value) => (request) => {
 
 const CASES = [
   ["a push", {}, 202],
-  ["a push as a form", { type: FORM, json: pushOf({ note: "a + b & é" }) }, 202],
+  ["a push as a form", { form: true, json: pushOf({ note: "a + b & é" }) }, 202],
   [
     "JSON that changes when parsed and written again",
     { json: `{ "ref":"refs\\/heads\\/main",\n"after":"${COMMIT}", "n": 1.0 }` },
@@ -65,7 +45,11 @@ const CASES = [
   ["a push to another branch", { json: pushOf({ ref: "refs/heads/topic" }) }, 200],
   ["a tag with the branch's name", { json: pushOf({ ref: "refs/tags/main" }) }, 200],
   ["a deleted branch", { json: pushOf({ after: "0".repeat(64) }) }, 200],
-  ["an event of no use", { event: "star", json: "{}" }, 200],
+  ["an event of no use", { event: { kind: "raw", name: "star", json: "{}" } }, 200],
+  ["a ping", { event: { kind: "ping" } }, 200],
+  ["a release", { event: { kind: "release", tag: "v1" } }, 200],
+  ["a closed pull request", { event: { kind: "pull-request", number: 7, action: "close" } }, 202],
+  ["a pull request into another branch", { event: { kind: "pull-request", number: 7, base: "next" } }, 200],
   ["a body that is not JSON", { json: "{" }, 400],
   ["JSON that is no push", { json: "null" }, 400],
   ["a commit that is no id", { json: pushOf({ after: "--upload-pack=x" }) }, 400],
@@ -74,11 +58,9 @@ const CASES = [
   ["an empty signature", { alter: withSignatures("sha256=") }, 401],
   ["no headers and no body", { alter: () => ({ method: "POST" }) }, 401],
   ["an unknown repository", { path: "/hooks/other" }, 404],
-  ["a push of 24 MiB", { json: pushOf({ padding: "x".repeat(24 * 2 ** 20) }) }, 202],
-  ["a body past 25 MiB", { json: pushOf({ padding: "x".repeat(25 * 2 ** 20) }) }, 413],
 ];
 
-for (const forge of Object.keys(HEADERS)) {
+for (const forge of FORGE_NAMES) {
   test.each(CASES)(`from ${forge}, %s`, async (_, delivery, code) => {
     const words =
       code < 400
@@ -98,6 +80,61 @@ for (const forge of Object.keys(HEADERS)) {
     ]);
   });
 }
+
+test("a body may have up to 25 MiB", async () => {
+  const padded = (mebibytes) => ({ json: pushOf({ padding: "x".repeat(mebibytes * 2 ** 20) }) });
+  expect((await deliver("github", padded(24))).code).toBe(202);
+  expect((await deliver("github", padded(25))).code).toBe(413);
+});
+
+test("of six commits with five listed, the recipe that only the oldest touches is built", async () => {
+  server.recipes.commit(recipe("oldest"));
+  const commits = [1, 2, 3, 4, 5].map((n) => ({
+    id: server.recipes.commit({ README: `${n}` }),
+    modified: ["README"],
+  }));
+  await deliver("gitea", { json: pushOf({ after: commits[4].id, commits, total_commits: 6 }) });
+  const { id } = await server.runOf(commits[4].id);
+  await server.until(
+    "its build",
+    async () => (await server.items(`/builds?run=${id}&recipe=oldest`)).length === 1,
+  );
+  await server.admin(`/runs/${id}/cancel`);
+  await server.push({ oldest: null });
+});
+
+test("the list of deliveries says what became of each, and a flood of refusals adds little to it", async () => {
+  await server.stop();
+  await server.start();
+  const commit = server.recipes.commit({ README: "Listed.\n" });
+  const id = randomUUID();
+  await deliver("gogs", { id, alter: withSignatures("0".repeat(64)) });
+  await deliver("gogs", { id, json: pushOf({ after: commit }) });
+  await deliver("github", { json: pushOf({ after: "0".repeat(40) }) });
+  const run = await server.runOf(commit);
+  await server.until("the fetch", async () => (await server.items("/deliveries?state=pending")).length === 0);
+  expect(await server.items("/deliveries?repository=main&limit=3")).toMatchObject([
+    {
+      forge: "github",
+      event: "push",
+      state: "ignored",
+      run: null,
+      reason: expect.stringContaining("delete"),
+    },
+    { forge: "gogs", state: "planned", commit, run: run.id },
+    { forge: "gogs", state: "refused", reason: expect.stringContaining("signature") },
+  ]);
+
+  const newest = async () => (await server.items("/deliveries?limit=1"))[0].id;
+  const before = await newest();
+  await Promise.all(
+    Array.from({ length: 200 }, () => deliver("github", { alter: withSignatures(undefined) })),
+  );
+  expect((await newest()) - before).toBeLessThan(200);
+  expect(
+    (await server.items("/deliveries?repository=main&state=refused&limit=500")).length,
+  ).toBeLessThanOrEqual(100);
+});
 
 test("a push that was answered survives kill -9, and the payload's own URL is not used", async () => {
   const commit = server.recipes.commit({ README: "Changed.\n" });

@@ -56,7 +56,13 @@ export class TestServer {
     const sections = Object.entries(this.repositorySettings).flatMap(([name, keys]) => [
       `\n%repository ${name}`,
       ...keyLines(
-        { url: this.repositories[name].folder, secret: HOOK_SECRET, "poll-interval": "off", ...keys },
+        {
+          url: this.repositories[name].folder,
+          secret: HOOK_SECRET,
+          "poll-interval": "off",
+          "on-new-version": "report",
+          ...keys,
+        },
         "\t",
       ),
     ]);

@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { receiveSyncRequest } from "../../coordinator/intake.ts";
-import { found } from "../../coordinator/refusal.ts";
+import { found, Refusal } from "../../coordinator/refusal.ts";
 import { count } from "../../system/words.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter } from "../paging.ts";
@@ -22,7 +21,9 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
         return views.build(build());
       },
     );
+  }
 
+  for (const action of ["cancel", "retry", "approve"] as const) {
     app.post(
       `/api/v1/runs/:id/${action}`,
       { schema: { params: idParameter, response: { 200: runShape } } },
@@ -36,11 +37,14 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
 
   const schema = { params: z.object({ name: z.string() }), response: { 202: receiptShape } };
   app.post("/api/v1/repositories/:name/sync", { schema }, async ({ params }, reply) =>
-    reply.code(202).send(await receiveSyncRequest(store.deliveries, coordinator.repository(params.name))),
+    reply.code(202).send(await coordinator.intake.receiveSyncRequest(coordinator.repository(params.name))),
   );
 
-  app.post("/api/v1/repositories/:name/watch", { schema }, async ({ params }, reply) => {
-    const watches = store.watches.requestAll(coordinator.repository(params.name).config.name);
+  const watchSchema = { ...schema, querystring: z.object({ recipe: z.string().optional() }) };
+  app.post("/api/v1/repositories/:name/watch", { schema: watchSchema }, async ({ params, query }, reply) => {
+    const watches = store.watches.request(coordinator.repository(params.name).config.name, query.recipe);
+    if (watches === 0 && query.recipe !== undefined)
+      throw new Refusal("not-found", `There is no watched recipe ${query.recipe}.`);
     coordinator.dispatcher.request();
     return reply
       .code(202)

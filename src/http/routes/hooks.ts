@@ -1,28 +1,59 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
-import { type Receipt, receiveHook } from "../../coordinator/intake.ts";
+import type { Receipt } from "../../coordinator/intake.ts";
+import type { HookRequest } from "../../forge/forge.ts";
 import type { Routes } from "../app-types.ts";
 import { sendError } from "../errors.ts";
 
-const MOST_BODY_BYTES = 25 * 2 ** 20;
+const MOST_BODY_MIB = 25;
 const STATUS: Record<Receipt["status"], number> = {
   stored: 202,
   ignored: 200,
   duplicate: 200,
   malformed: 400,
   unauthorized: 401,
+  unknown: 404,
+  "too-large": 413,
 };
 
-export const hookRoutes: Routes = (app, { store, coordinator }) => {
+const params = z.object({ repository: z.string() });
+
+export const hookRoutes: Routes = (app, { coordinator }) => {
+  const { intake } = coordinator;
   // Signatures cover the bytes as sent, so no body is parsed here.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
 
-  const schema = { params: z.object({ repository: z.string() }) };
-  app.post("/hooks/:repository", { schema, bodyLimit: MOST_BODY_BYTES }, async (request, reply) => {
-    const repository = coordinator.repository(request.params.repository);
-    const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
-    const receipt = await receiveHook(store.deliveries, repository, { headers: request.headers, body });
-    const status = STATUS[receipt.status];
-    return status < 400 ? reply.code(status).send(receipt) : sendError(reply, status, receipt.reason);
+  app.addHook("onError", async (request, _reply, error) => {
+    const name = params.safeParse(request.params).data?.repository ?? "";
+    if (error.statusCode !== STATUS["too-large"] || !coordinator.repositories.has(name)) return;
+    const reason = `The body is larger than ${MOST_BODY_MIB} MiB.`;
+    await intake.refuse(name, hookRequest(request), { status: "too-large", reason });
+  });
+
+  const bodyLimit = MOST_BODY_MIB * 2 ** 20;
+  app.post("/hooks/:repository", { schema: { params }, bodyLimit }, async (request, reply) =>
+    answer(
+      reply,
+      await intake.receive(coordinator.repository(request.params.repository), hookRequest(request)),
+    ),
+  );
+
+  const schema = { params: params.extend({ recipe: z.string() }) };
+  app.post("/hooks/:repository/upstream/:recipe", { schema, bodyLimit }, async (request, reply) => {
+    const { repository, recipe } = request.params;
+    return answer(
+      reply,
+      await intake.receiveUpstream(coordinator.repository(repository), recipe, hookRequest(request)),
+    );
   });
 };
+
+function hookRequest({ headers, body }: FastifyRequest): HookRequest {
+  return { headers, body: Buffer.isBuffer(body) ? body : Buffer.alloc(0) };
+}
+
+function answer(reply: FastifyReply, receipt: Receipt): FastifyReply {
+  const status = STATUS[receipt.status];
+  return status < 400 ? reply.code(status).send(receipt) : sendError(reply, status, receipt.reason);
+}

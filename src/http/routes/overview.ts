@@ -71,6 +71,6 @@ export const overviewRoutes: Routes = (app, services) => {
       ...(counts.get(arch) ?? { running: 0, ready: 0, later: 0 }),
       next: store.standings.nextIn(arch, NEXT_IN_QUEUE),
     }));
-    return { connected: coordinator.dispatcher.isConnected, watchesDue: store.watches.due().length, builds };
+    return { connected: coordinator.dispatcher.isConnected, watchesDue: store.watches.dueCount(), builds };
   });
 };

@@ -10,7 +10,7 @@ import {
   type WorkerView,
   workerShape,
 } from "../shapes.ts";
-import { isoTime, upstreamView } from "../views.ts";
+import { isoTime } from "../views.ts";
 
 const querystring = namedPage.extend({ repository: z.string().optional() });
 
@@ -29,7 +29,7 @@ export const statusRoutes: Routes = (app, services) => {
         architectures,
         formats: services.config.packageManagers,
         run: run ? views.run(run) : null,
-        problems: [...problems.values()],
+        problems,
       };
     });
     return { items, next: null };
@@ -60,7 +60,7 @@ export const statusRoutes: Routes = (app, services) => {
     { schema: { querystring, response: { 200: listOf(upstreamShape) } } },
     async ({ query }) => {
       const watches = store.watches.list({ ...query, after: parseRecipeCursor(query.cursor) });
-      return pageOf(watches, query.limit, recipeCursor, upstreamView);
+      return pageOf(watches, query.limit, recipeCursor, (watch) => views.upstream(watch));
     },
   );
 

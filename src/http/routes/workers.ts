@@ -5,6 +5,7 @@ import type { Upload } from "../../coordinator/uploads.ts";
 import { sha256Schema } from "../../package/meta.ts";
 import {
   buildResultSchema,
+  errandResultSchema,
   HASH_HEADER,
   heartbeatSchema,
   WORKER_API,
@@ -12,18 +13,20 @@ import {
 } from "../../queue/protocol.ts";
 import { watchTicketSchema } from "../../queue/queues.ts";
 import type { Routes } from "../app-types.ts";
+import { idParameter } from "../paging.ts";
 
 /** A result carries the manifests and symbols of all its packages. */
 const MOST_RESULT_BYTES = 256 * 2 ** 20;
 
 const ATTEMPT = `${WORKER_API}/builds/:build/attempts/:attempt`;
 const WATCH = `${WORKER_API}/repositories/:repository/watches/:recipe`;
+const ERRAND = `${WORKER_API}/errands/:id`;
 const params = z.object({ build: z.coerce.number().int(), attempt: z.coerce.number().int() });
 const headers = z.looseObject({ [HASH_HEADER]: sha256Schema });
 
 /** All that workers get and send. None of it is for users. */
-export const workerRoutes: Routes = (app, { store, layout, coordinator }) => {
-  const { attempts, uploads } = coordinator;
+export const workerRoutes: Routes = (app, { layout, coordinator }) => {
+  const { attempts, uploads, watches } = coordinator;
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
 
   app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async ({ body }) =>
@@ -73,18 +76,22 @@ export const workerRoutes: Routes = (app, { store, layout, coordinator }) => {
     },
   );
 
-  app.get(WATCH, { schema: { params: watchTicketSchema } }, async (request) =>
-    coordinator.watchOrder(request.params),
+  const watchParams = watchTicketSchema.omit({ errand: true });
+  app.get(WATCH, { schema: { params: watchParams } }, async (request) => watches.order(request.params));
+
+  app.post(WATCH, { schema: { params: watchParams, body: watchResultSchema } }, async (request, reply) => {
+    watches.answer(request.params, request.body);
+    return reply.code(204).send();
+  });
+
+  app.get(ERRAND, { schema: { params: idParameter } }, async (request) =>
+    watches.errandOrder(request.params.id),
   );
 
-  app.post(
-    WATCH,
-    { schema: { params: watchTicketSchema, body: watchResultSchema } },
-    async (request, reply) => {
-      store.watches.answer({ ...request.params, ...request.body }, request.body);
-      return reply.code(204).send();
-    },
-  );
+  app.post(ERRAND, { schema: { params: idParameter, body: errandResultSchema } }, async (request, reply) => {
+    watches.answerErrand(request.params.id, request.body);
+    return reply.code(204).send();
+  });
 };
 
 function uploadOf(request: FastifyRequest): Upload {

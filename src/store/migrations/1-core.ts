@@ -10,6 +10,9 @@ export const CORE = `
     commit_id TEXT NOT NULL,
     subject TEXT NOT NULL,
     settings_key TEXT NOT NULL,
+    trust TEXT NOT NULL DEFAULT 'trusted',
+    base_commit TEXT,
+    ref TEXT,
     state TEXT NOT NULL,
     reason TEXT NOT NULL,
     created_at INTEGER NOT NULL,
@@ -18,6 +21,17 @@ export const CORE = `
   CREATE INDEX runs_by_line ON runs (repository, line, id);
   CREATE INDEX runs_by_commit ON runs (commit_id);
   CREATE INDEX runs_running ON runs (repository, line) WHERE state = 'running';
+
+  -- How a run stands on each architecture, and whether that has gone to the outbox as a commit status.
+  CREATE TABLE run_outcomes (
+    run INTEGER NOT NULL REFERENCES runs ON DELETE CASCADE,
+    arch TEXT NOT NULL,
+    state TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    reported INTEGER NOT NULL DEFAULT 0,
+    PRIMARY KEY (run, arch)
+  ) STRICT, WITHOUT ROWID;
+  CREATE INDEX run_outcomes_unreported ON run_outcomes (run) WHERE NOT reported;
 
   -- The recipes that a run's commit added, changed or removed.
   CREATE TABLE run_changes (
@@ -32,6 +46,9 @@ export const CORE = `
     forge TEXT NOT NULL,
     forge_id TEXT,
     event TEXT NOT NULL,
+    -- The line that it asks work of, or the upstream tag that it announces.
+    topic TEXT,
+    pull_request TEXT,
     commit_id TEXT,
     state TEXT NOT NULL,
     reason TEXT NOT NULL,
@@ -39,13 +56,19 @@ export const CORE = `
     received_at INTEGER NOT NULL,
     UNIQUE (repository, forge, forge_id)
   ) STRICT;
-  CREATE INDEX deliveries_pending ON deliveries (repository) WHERE state = 'pending';
+  CREATE INDEX deliveries_pending ON deliveries (repository, topic) WHERE state = 'pending';
+  CREATE INDEX deliveries_refused ON deliveries (repository, id) WHERE state = 'refused';
+  CREATE INDEX deliveries_of_tags ON deliveries (repository, topic) WHERE state = 'planned' AND run IS NULL;
   CREATE INDEX deliveries_by_commit ON deliveries (commit_id) WHERE run IS NOT NULL;
 
   CREATE TABLE builds (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     run INTEGER NOT NULL REFERENCES runs,
     repository TEXT NOT NULL,
+    -- That of the run which first asked for it.
+    line TEXT NOT NULL DEFAULT 'branch',
+    -- 1 if it was made for a pull request from outside. Nothing that is published is, or uses, such a build.
+    untrusted INTEGER NOT NULL DEFAULT 0,
     recipe TEXT NOT NULL,
     version TEXT NOT NULL,
     release TEXT NOT NULL,
@@ -134,11 +157,18 @@ export const CORE = `
     recipe TEXT NOT NULL,
     file TEXT NOT NULL,
     tree TEXT NOT NULL,
-    has_watch INTEGER NOT NULL,
+    -- The host that its check asks. Null if it has no check.
+    host TEXT,
     -- A watch is due while it has been requested more often than answered.
     requested INTEGER NOT NULL DEFAULT 0,
     answered INTEGER NOT NULL DEFAULT 0,
+    due_since INTEGER NOT NULL DEFAULT 0,
+    failures INTEGER NOT NULL DEFAULT 0,
+    failing_since INTEGER,
+    -- How many turns of the schedule a failing watch still sits out.
+    rests INTEGER NOT NULL DEFAULT 0,
     version TEXT NOT NULL,
+    judged_tree TEXT,
     upstream TEXT,
     state TEXT,
     reason TEXT,
@@ -146,4 +176,38 @@ export const CORE = `
     PRIMARY KEY (repository, recipe)
   ) STRICT, WITHOUT ROWID;
   CREATE INDEX watches_due ON watches (repository) WHERE requested > answered;
+  CREATE INDEX watches_outdated ON watches (repository) WHERE state = 'outdated';
+
+  -- One-off jobs on the watch queue: the watch of a pull request's recipe, or the download of a new version.
+  CREATE TABLE errands (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    repository TEXT NOT NULL,
+    run INTEGER REFERENCES runs ON DELETE CASCADE,
+    recipe TEXT NOT NULL,
+    file TEXT NOT NULL,
+    tree TEXT NOT NULL,
+    new_version TEXT,
+    host TEXT NOT NULL,
+    result TEXT,
+    created_at INTEGER NOT NULL,
+    UNIQUE (run, recipe)
+  ) STRICT;
+  CREATE INDEX errands_open ON errands (id) WHERE result IS NULL;
+
+  -- The newest trial of each outdated recipe.
+  CREATE TABLE trials (
+    repository TEXT NOT NULL,
+    recipe TEXT NOT NULL,
+    version TEXT NOT NULL,
+    tree TEXT NOT NULL,
+    scope_key TEXT NOT NULL,
+    tried_at INTEGER NOT NULL,
+    errand INTEGER REFERENCES errands ON DELETE SET NULL,
+    run INTEGER REFERENCES runs,
+    proposed_at INTEGER,
+    proposal TEXT,
+    pull_request INTEGER,
+    pull_request_url TEXT,
+    PRIMARY KEY (repository, recipe)
+  ) STRICT, WITHOUT ROWID;
 `;

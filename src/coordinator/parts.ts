@@ -1,0 +1,22 @@
+import type { Logger } from "pino";
+import type { BuildSettings } from "../build/settings.ts";
+import type { RepositoryConfig } from "../config/load.ts";
+import type { Mirror } from "../git/mirror.ts";
+import type { Store } from "../store/store.ts";
+import type { Line } from "./line.ts";
+import type { Snapshot } from "./recipe-reader.ts";
+
+/** What the pull requests and trials of a repository work with. */
+export interface RepositoryParts {
+  config: RepositoryConfig;
+  /** One for each of its architectures. */
+  settings: BuildSettings[];
+  /** Names the settings that decide what is built. */
+  settingsKey: string;
+  store: Store;
+  mirror: Mirror;
+  branch: Line;
+  log: Logger;
+  stopping: AbortSignal;
+  read(commit: string): Promise<Snapshot>;
+}

@@ -1,0 +1,20 @@
+import type { Trial } from "../../store/trials.ts";
+
+/** The branch of the recipe's pull request. */
+export function proposalBranch(recipe: string): string {
+  return `webhooksd/${asRefName(recipe)}`;
+}
+
+/** Where the mirror keeps the commit of the recipe's trial. */
+export function trialRef(recipe: string): string {
+  return `refs/trials/${asRefName(recipe)}`;
+}
+
+export function proposalTitle({ recipe, version }: Pick<Trial, "recipe" | "version">): string {
+  return `Update ${recipe} to ${version}`;
+}
+
+/** git refuses `~`, `..` and a final `.` or `.lock`. No recipe's name has the `=` or `,` that replace them. */
+function asRefName(recipe: string): string {
+  return recipe.replaceAll("~", "=").replaceAll(/\.(?=\.|$|lock$)/g, ",");
+}

@@ -1,0 +1,54 @@
+import type { Database } from "./database.ts";
+import type { Standing } from "./runs.ts";
+
+export interface Outcome extends Standing {
+  run: number;
+  arch: string;
+}
+
+const SELECT = "SELECT run, arch, run_outcomes.state, run_outcomes.reason FROM run_outcomes";
+
+/** How each run stands on each architecture: what its commit statuses say. */
+export class OutcomeStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  set(run: number, arch: string, { state, reason }: Standing): void {
+    this.#database.run(
+      `INSERT INTO run_outcomes (run, arch, state, reason) VALUES (:run, :arch, :state, :reason)
+       ON CONFLICT DO UPDATE SET state = :state, reason = :reason, reported = 0 WHERE state != :state OR reason != :reason`,
+      { run, arch, state, reason },
+    );
+  }
+
+  /** A run that ends decides the architectures that are still open. One that starts again reopens all that did not pass. */
+  followRun(run: number, { state, reason }: Standing): void {
+    const which = state === "running" ? "state NOT IN ('running', 'passed')" : "state IN ('held', 'running')";
+    this.#database.run(
+      `UPDATE run_outcomes SET state = :state, reason = :reason, reported = 0 WHERE run = :run AND ${which}`,
+      { run, state, reason },
+    );
+  }
+
+  of(run: number): Outcome[] {
+    return this.#database.all(`${SELECT} WHERE run = :run`, { run });
+  }
+
+  unreported(repository: string): Outcome[] {
+    return this.#database.all(
+      `${SELECT} INDEXED BY run_outcomes_unreported CROSS JOIN runs ON runs.id = run
+       WHERE NOT reported AND repository = :repository ORDER BY run`,
+      { repository },
+    );
+  }
+
+  markReported({ run, arch }: Outcome): void {
+    this.#database.run("UPDATE run_outcomes SET reported = 1 WHERE run = :run AND arch = :arch", {
+      run,
+      arch,
+    });
+  }
+}

@@ -1,0 +1,62 @@
+import type { Database } from "./database.ts";
+import type { WatchId } from "./watches.ts";
+
+export interface Trial extends WatchId {
+  /** The upstream version that is tried. */
+  version: string;
+  /** The recipe's folder on the branch, which the trial starts from. */
+  tree: string;
+  /** Names the other recipes that the trial builds or uses, as they then were. */
+  scopeKey: string;
+  triedAt: number;
+  /** The download, while the trial waits for it. */
+  errand: number | null;
+  /** Null until the first download of this version has ended. */
+  run: number | null;
+  /** The end of the run whose results went to the forge last. */
+  proposedAt: number | null;
+  /** What came of proposing it, in a sentence. */
+  proposal: string | null;
+  pullRequest: number | null;
+  pullRequestUrl: string | null;
+}
+
+export const UNPROPOSED = { proposedAt: null, proposal: null, pullRequest: null, pullRequestUrl: null };
+
+const SELECT = `SELECT repository, recipe, version, tree, scope_key AS scopeKey, tried_at AS triedAt, errand, run,
+  proposed_at AS proposedAt, proposal, pull_request AS pullRequest, pull_request_url AS pullRequestUrl FROM trials`;
+const THIS_TRIAL = "repository = :repository AND recipe = :recipe";
+
+/** The newest trial of each outdated recipe. */
+export class TrialStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  get({ repository, recipe }: WatchId): Trial | undefined {
+    return this.#database.get(`${SELECT} WHERE ${THIS_TRIAL}`, { repository, recipe });
+  }
+
+  of(repository: string): Trial[] {
+    return this.#database.all(`${SELECT} WHERE repository = :repository`, { repository });
+  }
+
+  save(trial: Trial): void {
+    this.#database.run(
+      `INSERT OR REPLACE INTO trials VALUES (:repository, :recipe, :version, :tree, :scopeKey, :triedAt, :errand, :run,
+        :proposedAt, :proposal, :pullRequest, :pullRequestUrl)`,
+      { ...trial },
+    );
+  }
+
+  remove({ repository, recipe }: WatchId): void {
+    this.#database.run(`DELETE FROM trials WHERE ${THIS_TRIAL}`, { repository, recipe });
+  }
+
+  keepOnly(repositories: string[]): void {
+    const sql = "DELETE FROM trials WHERE repository NOT IN (SELECT value FROM json_each(:names))";
+    this.#database.run(sql, { names: JSON.stringify(repositories) });
+  }
+}
