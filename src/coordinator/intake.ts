@@ -123,9 +123,10 @@ function open(
   if (!secret)
     return unauthorized(`The repository ${repository} has no ${key}. Set one in the configuration.`);
   if (!forge) return unauthorized("The request has no forge's event and signature headers.");
+  const clock = headerOf(request, "webhook-signature") ? ", and check the clocks of both hosts" : "";
   if (!forge.verify(request, secret))
     return unauthorized(
-      `The signature is missing or wrong. Give the webhook the ${key} of the repository ${repository}.`,
+      `The signature is missing or wrong. Give the webhook the ${key} of the repository ${repository}${clock}.`,
     );
   const envelope = envelopeOf(repository, request);
   const meaning = forge.parse(envelope.event, request);

@@ -22,10 +22,10 @@ export function versionMark({ recipe, version }: Trial): string {
 export function proposalBody(results: TrialResults): string {
   const { trial, builds } = results;
   return [
+    versionMark(trial),
     verdictOf(results),
     ...(builds.length > 0 ? [tableOf(results)] : []),
     `Close this pull request to skip ${trial.version}. Commits that you add to its branch are never overwritten.`,
-    versionMark(trial),
   ].join("\n\n");
 }
 
