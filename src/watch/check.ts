@@ -45,9 +45,15 @@ async function look(plan: TagsPlan | ListingPlan, recipe: Recipe, run: RunScript
   const seen = await (plan.kind === "listing"
     ? readListing(plan, recipe, run)
     : readTags(plan, recipe.version, run));
-  if (!("refusal" in seen)) return seen;
-  const instead =
-    plan.kind === "git-tags" && plan.otherwise && (await readListing(plan.otherwise, recipe, run));
-  if (instead && "versions" in instead && instead.versions.length > 0) return instead;
-  throw new WatchFault(seen.refusal);
+  // git takes an empty page for a repository with no tags.
+  if (!hasVersions(seen) && plan.kind === "git-tags" && plan.otherwise) {
+    const instead = await readListing(plan.otherwise, recipe, run);
+    if ("versions" in instead && hasVersions(instead)) return instead;
+  }
+  if ("refusal" in seen) throw new WatchFault(seen.refusal);
+  return seen;
+}
+
+function hasVersions(seen: Sighting | { refusal: string }): boolean {
+  return "versions" in seen && seen.versions.length > 0;
 }

@@ -99,7 +99,7 @@ test.each([
   [
     "a forge's path",
     `pub/foo/archive/${FLAT}`,
-    { "pub/foo/archive/": page("foo-1.3.tar.gz") },
+    { "pub/foo/archive/": page("foo-1.3.tar.gz"), "pub/foo.git/info/refs": "", "pub/foo.git/HEAD": "" },
     outdated("1.3"),
   ],
 ])("a site with %s", async (_, path, files, verdict, more = "") => {
