@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import { BuildReport } from "../tap/build-report.ts";
+import { TracedFault } from "./cause.ts";
 import { check } from "./check.ts";
 import { makePackages } from "./finish.ts";
 import { Watchdog } from "./limits.ts";
+import { LogCopy } from "./log-copy.ts";
 import type { PackagingJob } from "./packaging/index.ts";
 import { Phases, verdictOf } from "./phases.ts";
 import { type Attempt, loadRecipe, openSite, prepare } from "./prepare.ts";
@@ -13,7 +15,7 @@ import { configure, NO_BUILD_SYSTEM, runPhase, type Site, treeFinder } from "./s
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
 import { type Folders, makeFolders } from "./workspace.ts";
 
-type Product = Pick<BuildOutcome, "state" | "reason" | "packages" | "linkage" | "materials">;
+type Product = Pick<BuildOutcome, "state" | "reason" | "failure" | "packages" | "linkage" | "materials">;
 
 interface Build {
   request: BuildRequest;
@@ -32,18 +34,46 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
     testsPath: join(folders.scratch, "tests.json"),
   };
   const report = new BuildReport(paths);
-  const watchdog = new Watchdog(request);
-  const phases = new Phases({ report, signal: watchdog.signal, say: watchdog.say, onPhase: request.onPhase });
+  const log = new LogCopy(join(folders.scratch, "build.log"));
+  const watchdog = new Watchdog({
+    ...request,
+    log(chunk) {
+      log.write(chunk);
+      request.log(chunk);
+    },
+  });
+  const { signal, say } = watchdog;
+  const phases = new Phases({ report, log, signal, say, onPhase: request.onPhase });
   const sourceHashes = {};
   const product = await runPhases({ request, folders, watchdog, phases, sourceHashes })
     .catch((error): Product => {
       request.signal?.throwIfAborted();
-      return { ...verdictOf(error), packages: [], linkage: NO_LINKAGE };
+      const { state, reason } = verdictOf(error);
+      // The reason is the log's last line.
+      const traced =
+        error instanceof TracedFault ? error.failure : { text: reason, ...log.place, isTest: false };
+      return {
+        state,
+        reason,
+        failure: state === "failed" ? traced : undefined,
+        packages: [],
+        linkage: NO_LINKAGE,
+      };
     })
-    .finally(() => watchdog.stopClock());
+    .finally(() => {
+      watchdog.stopClock();
+      log.close();
+    });
   watchdog.say(product.reason);
   await report.finish();
-  return { ...product, ...paths, phases: phases.results, tests: phases.tests, sourceHashes };
+  return {
+    ...product,
+    ...paths,
+    phases: phases.results,
+    tests: phases.tests,
+    flaky: phases.flaky,
+    sourceHashes,
+  };
 }
 
 async function runPhases({ request, folders, watchdog, phases, sourceHashes }: Build): Promise<Product> {

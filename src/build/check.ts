@@ -1,14 +1,18 @@
-import { closeSync, fstatSync, openSync, writeSync } from "node:fs";
-import { join, posix } from "node:path";
-import { countsInWords } from "../tap/aggregate.ts";
-import { suiteFromExitStatus } from "../tap/converters/exit-status.ts";
-import type { Suite } from "../tap/suite.ts";
+import { aggregate, countsInWords, failuresInWords, STAND_IN_NAME } from "../tap/aggregate.ts";
+import type { CheckVerdict } from "../tap/build-report.ts";
+import { hasTests } from "../tap/results.ts";
+import { COMPILER_ERROR, TracedFault } from "./cause.ts";
+import { watchScript } from "./checking/excuse.ts";
+import { Reading } from "./checking/reading.ts";
+import { isItemised, runTests, type Try } from "./checking/run.ts";
+import { traceTest } from "./checking/trace.ts";
+import { type EarlierTries, noTries } from "./checking/tries.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
-import type { Ran } from "./shell.ts";
-import { blockStep, describeFailure, hostFaultIn, type Site, startStep } from "./steps.ts";
+import { quote } from "./shell-words.ts";
+import { blockStep, faultOf, hostFaultIn, type Site } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
-import { consoleTap, runnerReports, tapFiles } from "./test-results.ts";
+import { tapFiles } from "./test-results.ts";
 
 /** Runs and judges the package's tests. Gives the clause that a passed build's reason has for them. */
 export async function check(
@@ -29,53 +33,90 @@ export async function check(
     : await tree?.driver.check(site.project, tree.folder);
   if (step && site.emulationFault) throw new HostFault(`The tests could not run. ${site.emulationFault}`);
 
-  const run = step && (await runTests(site, step));
-  const files = await tapFiles(site.folders, site.settings.limits.logBytes);
-  if (!run && files.length === 0) return skip("the package has no tests");
-  const hasResults = files.length > 0 || run?.reports.length !== 0 || run.printed !== undefined;
-  const failure = run && run.exitCode !== 0 ? describeFailure(run.name, run) : undefined;
-  const hostFault = run && failure ? await hostFaultIn(site, run) : undefined;
+  const earlier = noTries();
+  const attempt = step
+    ? await lastTry(site, phase, step, earlier)
+    : { run: undefined, files: await filesOf(site) };
+  const { run } = attempt;
+  if (!run && attempt.files.length === 0) return skip("the package has no tests");
 
-  async function* suites(): AsyncGenerator<Suite> {
-    yield* run?.reports ?? [];
-    yield* run?.printed ?? [];
-    yield* files;
-    if (run && !hasResults) yield suiteFromExitStatus(run.name, run.exitCode, run.output);
-  }
-  const exit = run && failure && hasResults ? `${run.name} exited with status ${run.exitCode}` : undefined;
-  const { ok, counts, reason } = await phase.judgeTests(suites(), exit);
-  if (hostFault) throw hostFault;
-  if (!ok) throw new RecipeFault(hasResults && counts.fail > 0 ? reason : (failure ?? reason));
-  if (Object.values(counts).every((amount) => amount === 0))
-    return skip("the test programs had nothing to test");
-  site.say(reason);
-  return `tests: ${countsInWords(counts)}`;
-}
-
-interface TestRun extends Ran {
-  name: string;
-  reports: Suite[];
-  printed: AsyncIterable<Suite> | undefined;
-}
-
-async function runTests(site: Site, step: TestStep): Promise<TestRun> {
-  const { folders, project } = site;
-  // Apart, so that a warning cannot land in the middle of a line of TAP.
-  const paths = { stdout: join(folders.scratch, "check.out"), stderr: join(folders.scratch, "check.err") };
-  const files = { stdout: openSync(paths.stdout, "w"), stderr: openSync(paths.stderr, "w") };
-  // The file system's own clock, which may lag behind ours.
-  const startedMs = fstatSync(files.stdout).ctimeMs;
-  const ran = await startStep(site, "check", step, (chunk, stream) =>
-    writeSync(files[stream], chunk),
-  ).finally(() => {
-    for (const file of Object.values(files)) closeSync(file);
-  });
-  const reports = await runnerReports(
-    folders,
-    posix.relative(project.buildFolder, project.sourceFolder),
-    startedMs,
+  const reading = new Reading(
+    attempt,
+    phase.log,
+    site.recipe.expectedFailures,
+    earlier.count > 0 ? earlier : undefined,
   );
-  const isRepeated = step.writesReport && reports.length > 0;
-  const printed = isRepeated ? undefined : await consoleTap(step.name, Object.values(paths));
-  return { ...ran, name: step.name, reports, printed };
+  const verdict = await phase.judgeTests(reading.suites(), (summary) => reading.findings(summary));
+  if (!verdict.ok) throw await faultOfTests(site, phase, attempt, verdict, reading.expectations.failed > 0);
+  if (!hasTests(verdict.counts))
+    return skip(["the test programs had nothing to test", ...verdict.remarks].join("; "));
+  site.say(verdict.reason);
+  return [`tests: ${countsInWords(verdict.counts)}`, ...verdict.remarks].join("; ");
+}
+
+function filesOf({ folders, settings }: Site): ReturnType<typeof tapFiles> {
+  return tapFiles(folders, settings.limits.logBytes);
+}
+
+/** Runs the step until it passes or its retries are used up, and adds the tries before the last to `earlier`. */
+async function lastTry(site: Site, phase: Phase, step: TestStep, earlier: EarlierTries): Promise<Try> {
+  const { checkRetries, expectedFailures } = site.recipe;
+  const watched = expectedFailures.length > 0 ? await watchScript(site.shell, step.script) : undefined;
+  const fromTheBuild = new Set((await filesOf(site)).map(({ name }) => name));
+  for (;;) {
+    const run = await runTests(site, phase, step, watched);
+    const attempt = { run, files: await filesOf(site) };
+    if (earlier.count >= checkRetries || (run.exitCode !== 0 && (await hostFaultIn(site, run))))
+      return attempt;
+
+    const reading = new Reading(attempt, phase.log, expectedFailures, earlier);
+    const summary = await aggregate(reading.suites());
+    const causes = [...failuresInWords(summary), ...(await reading.findings(summary)).faults];
+    if (causes.length === 0) return attempt;
+    reading.comparison?.addToEarlier(summary, isItemised(attempt));
+    site.say(`Try ${earlier.count} of ${checkRetries + 1} failed: ${causes.join("; ")}. Trying again.`);
+    await removeTapFiles(
+      site,
+      attempt.files.map(({ name }) => name).filter((name) => !fromTheBuild.has(name)),
+    );
+  }
+}
+
+const NAMES_PER_COMMAND = 20;
+
+/** From inside the sandbox, where a link leads nowhere that matters. */
+async function removeTapFiles({ shell }: Site, names: string[]): Promise<void> {
+  for (let at = 0; at < names.length; at += NAMES_PER_COMMAND) {
+    await shell.ask(
+      `cd "$TAP_DIR" && rm -f -- ${names
+        .slice(at, at + NAMES_PER_COMMAND)
+        .map(quote)
+        .join(" ")}`,
+    );
+  }
+}
+
+/** Leads with the first failing test; or, if only the exit status tells of the failure, with the output's cause. */
+async function faultOfTests(
+  site: Site,
+  phase: Phase,
+  attempt: Try,
+  { reason, firstFailure }: CheckVerdict,
+  hasExcuses: boolean,
+): Promise<Error> {
+  const { run } = attempt;
+  const hasFailedExit = run !== undefined && run.exitCode !== 0;
+  const hostFault = hasFailedExit ? await hostFaultIn(site, run) : undefined;
+  if (hostFault) return hostFault;
+  if (!firstFailure || !isItemised(attempt))
+    return hasFailedExit && !hasExcuses ? faultOf(phase, run.name, run) : new RecipeFault(reason);
+  // A test program that did not compile shows as one that broke.
+  const crash =
+    hasFailedExit && firstFailure.name === STAND_IN_NAME ? await faultOf(phase, run.name, run) : undefined;
+  if (crash instanceof TracedFault && COMPILER_ERROR.test(crash.failure.text))
+    return new TracedFault(reason, crash.failure);
+  return new TracedFault(
+    reason,
+    await traceTest(phase.log, run?.from ?? phase.log.place, firstFailure, site.say),
+  );
 }

@@ -1,6 +1,6 @@
 import type { UnsignedPackage } from "../package/meta.ts";
 import { listInWords } from "../system/words.ts";
-import { RecipeFault } from "./fault.ts";
+import { TracedFault } from "./cause.ts";
 import {
   archivePackages,
   type CheckPoint,
@@ -25,13 +25,18 @@ export async function makePackages(
   await phases.run("package checks", async (phase) => {
     const points = await checkPackages(job, split);
     phase.addPoints(points);
-    for (const point of points) job.log(describe(point));
     const [first, ...others] = points.filter(({ ok }) => !ok);
+    let place = phase.log.place;
+    for (const point of points) {
+      if (point === first) place = phase.log.place;
+      job.log(describe(point));
+    }
     if (!first) return;
     const finding = first.diagnostics?.split("\n", 1)[0]?.replace(/\.$/, "");
     const names = listInWords([first, ...others].map(({ name }) => name));
-    throw new RecipeFault(
+    throw new TracedFault(
       `${finding} (the package ${others.length > 0 ? "checks" : "check"} ${names} failed).`,
+      { text: first.diagnostics ?? `${first.name} failed.`, ...place, isTest: false },
     );
   });
   const made = await phases.run("package", () => archivePackages(job, split));

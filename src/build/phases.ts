@@ -1,21 +1,23 @@
 import { SpecError } from "../spec/document.ts";
 import { hasCode, messageOf } from "../system/errors.ts";
 import type { Suites } from "../tap/aggregate.ts";
-import type { BuildReport, CheckVerdict, Subpoint } from "../tap/build-report.ts";
-import type { TestCounts } from "../tap/results.ts";
+import type { BuildReport, CheckVerdict, Examiner, Subpoint } from "../tap/build-report.ts";
+import { noTests, type TestCounts } from "../tap/results.ts";
 import { RecipeFault } from "./fault.ts";
+import type { LogCopy } from "./log-copy.ts";
 import type { PhaseResult } from "./types.ts";
 
 /** What a phase says about itself, beside its result. */
 export interface Phase {
   skip(why: string): void;
   addPoints(points: Subpoint[]): void;
-  /** `fault` fails the phase whatever the suites say. */
-  judgeTests(suites: Suites, fault: string | undefined): Promise<CheckVerdict>;
+  judgeTests(suites: Suites, examine: Examiner): Promise<CheckVerdict>;
+  log: LogCopy;
 }
 
 export interface PhaseAudience {
   report: BuildReport;
+  log: LogCopy;
   signal: AbortSignal;
   say(line: string): void;
   onPhase?: ((name: string) => void) | undefined;
@@ -24,7 +26,8 @@ export interface PhaseAudience {
 /** Runs phases, and tells the log, the TAP document and the outcome the same about each. */
 export class Phases {
   readonly results: PhaseResult[] = [];
-  tests: TestCounts = { pass: 0, fail: 0, skip: 0, todo: 0 };
+  tests: TestCounts = noTests();
+  flaky = 0;
   readonly #audience: PhaseAudience;
 
   constructor(audience: PhaseAudience) {
@@ -33,22 +36,24 @@ export class Phases {
 
   /** A phase fails by throwing. */
   async run<T>(name: string, work: (phase: Phase) => Promise<T>): Promise<T> {
-    const { report, signal, say, onPhase } = this.#audience;
+    const { report, log, signal, say, onPhase } = this.#audience;
     const started = performance.now();
     const elapsed = (): number => Math.round(performance.now() - started);
     const result: PhaseResult = { name, state: "passed", durationMs: 0 };
     const points: Subpoint[] = [];
     let isReported = false;
     const phase: Phase = {
+      log,
       skip(why) {
         Object.assign(result, { state: "skipped", note: why });
         say(why);
       },
       addPoints: (more) => points.push(...more),
-      judgeTests: async (suites, fault) => {
+      judgeTests: async (suites, examine) => {
         isReported = true;
-        const verdict = await report.addCheckPhase({ name, durationMs: elapsed(), fault }, suites);
+        const verdict = await report.addCheckPhase({ name, durationMs: elapsed() }, suites, examine);
         this.tests = verdict.counts;
+        this.flaky = verdict.flaky;
         return verdict;
       },
     };

@@ -1,7 +1,8 @@
 import { statfs } from "node:fs/promises";
 import type { Recipe } from "../recipe/model.ts";
-import { findCause } from "./cause.ts";
+import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
+import type { Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
 import type { BuildSettings } from "./settings.ts";
 import type { Ran, Script, Shell } from "./shell.ts";
@@ -41,20 +42,28 @@ export function blockStep({ recipe, project }: Site, name: string): Step | undef
   return script === undefined ? undefined : { script, folder: project.buildFolder, tools: [] };
 }
 
+export interface StepRun extends Ran {
+  /** Where its output starts in the log. */
+  from: Place;
+}
+
 /** Gives the step's exit, whatever it is. */
 export async function startStep(
   site: Site,
+  phase: Phase,
   name: string,
   step: Step,
-  onOutput?: Script["onOutput"],
-): Promise<Ran> {
+  particulars?: Pick<Script, "text" | "onOutput">,
+): Promise<StepRun> {
   const missing = step.tools.find((tool) => !site.project.toolchain.programs.has(tool));
   if (missing) throw missingProgram(missing, site.settings.architecture);
   const isBlock = name in site.recipe.blocks;
   if (!isBlock) for (const line of step.script.split("\n")) site.say(`$ ${line}`);
   const { script: text, folder } = step;
   const variation = name === "check" ? undefined : site.variation;
-  return site.shell.run({ name: isBlock ? `@${name}` : name, text, folder, variation, onOutput });
+  const from = phase.log.place;
+  const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...particulars };
+  return { ...(await site.shell.run(script)), from };
 }
 
 /** The machine's part in a failure, if it has one. */
@@ -77,11 +86,17 @@ export async function hostFaultIn(site: Site, { output }: Ran): Promise<HostFaul
 }
 
 /** Leads with the cause. */
-export function describeFailure(label: string, { exitCode, output }: Ran): string {
-  const cause = findCause(output)?.replace(/\.$/, "");
-  if (cause === undefined) return `${label} exited with status ${exitCode} and printed nothing.`;
+export async function faultOf(
+  phase: Phase,
+  label: string,
+  { exitCode, from }: StepRun,
+): Promise<RecipeFault> {
+  const line = await findCauseInLog(phase.log, from);
+  if (!line) return new RecipeFault(`${label} exited with status ${exitCode} and printed nothing.`);
+  const cause = briefly(line.text).replace(/\.$/, "");
   const advice = ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
-  return `${cause} (${label} exited with status ${exitCode})${advice ? `: ${advice}` : ""}.`;
+  const reason = `${cause} (${label} exited with status ${exitCode})${advice ? `: ${advice}` : ""}.`;
+  return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
 }
 
 /** Runs the phase's block if the recipe has one, else the automatic step. A string in its place says why there is none. */
@@ -95,9 +110,9 @@ export async function runPhase(
   if (block?.script.trim() === "") return phase.skip(`The recipe's @${name} is empty.`);
   const step = block ?? (await automatic());
   if (typeof step === "string") return phase.skip(step);
-  const ran = await startStep(site, name, step);
+  const ran = await startStep(site, phase, name, step);
   if (ran.exitCode === 0) return;
-  throw (await hostFaultIn(site, ran)) ?? new RecipeFault(describeFailure(block ? `@${name}` : name, ran));
+  throw (await hostFaultIn(site, ran)) ?? (await faultOf(phase, block ? `@${name}` : name, ran));
 }
 
 export const NO_BUILD_SYSTEM = "No build system was found.";

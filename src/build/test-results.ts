@@ -94,10 +94,13 @@ export async function tapFiles({ results }: Folders, maxBytes: number): Promise<
 }
 
 /** The TAP in the first of these files that holds any. */
-export async function consoleTap(name: string, paths: string[]): Promise<AsyncIterable<Suite> | undefined> {
+export async function consoleTap(
+  name: string,
+  paths: string[],
+): Promise<(() => AsyncIterable<Suite>) | undefined> {
   for (const path of paths) {
     const open = (): AsyncIterable<Buffer> => createReadStream(path);
-    if (await containsTap(open)) return suitesFromConsole(name, open);
+    if (await containsTap(open)) return () => suitesFromConsole(name, open);
   }
   return undefined;
 }

@@ -87,6 +87,8 @@ export interface BuildOutcome {
   failure?: Failure | undefined;
   phases: PhaseResult[];
   tests: TestCounts;
+  /** How many tests had both outcomes, with `check-retries`. */
+  flaky: number;
   /** The whole build as one TAP document. */
   tapPath: string;
   /** One TestResult in JSON per line. */

@@ -34,6 +34,8 @@ const KEYS = [
   ...[
     "files",
     "file-patterns",
+    "check-retries",
+    "expected-failures",
     "watch-prefix",
     "watch-include",
     "watch-exclude",

@@ -46,6 +46,7 @@ export function resultOf(job: Job, arch: string, state: Result["state"], reason:
     state,
     reason,
     tests,
+    flaky: 0,
     packages: [],
     durationMs: 0,
     log: null,
@@ -64,6 +65,8 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
     const result: Result = {
       ...resultOf(job, arch, outcome.state, outcome.reason),
       tests: outcome.tests,
+      flaky: outcome.flaky,
+      failure: outcome.failure,
       log,
     };
     if (run.reproduce && outcome.state === "passed")

@@ -1,3 +1,4 @@
+import type { Failure } from "../build/types.ts";
 import type { TestCounts } from "../tap/results.ts";
 
 /** One recipe on one architecture. `webhooksd build --json` prints a list of these. */
@@ -11,6 +12,10 @@ export interface Result {
   state: "passed" | "failed" | "error" | "blocked" | "skipped";
   reason: string;
   tests: TestCounts;
+  /** How many tests had both outcomes, with `check-retries`. */
+  flaky: number;
+  /** What a failed build leads with, and its line in `log`. */
+  failure?: Failure | undefined;
   /** File names in `DIR/ARCH/`. */
   packages: string[];
   durationMs: number;

@@ -68,6 +68,10 @@ export interface Recipe extends PackageDescription {
   timeoutMs?: number | undefined;
   strip: boolean;
   check: boolean;
+  /** How often a failed check is run again. */
+  checkRetries: number;
+  /** The tests that `expected-failures` and `expected-failures-ARCH` name, for this architecture. */
+  expectedFailures: string[];
   /** Names of the package checks that the recipe waives, from `waive`. */
   waivedChecks: string[];
   splits: Split[];

@@ -70,6 +70,10 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
     timeoutMs: readOne(scope, "timeout", duration),
     strip: readOne(scope, "strip", boolean) ?? true,
     check: readOne(scope, "check", boolean) ?? true,
+    checkRetries: readOne(scope, "check-retries", formats.retries) ?? 0,
+    expectedFailures: ["expected-failures", `expected-failures-${context.arch.toLowerCase()}`].flatMap(
+      (key) => readList(scope, key, anyText) ?? [],
+    ),
     waivedChecks: readSet(scope, "waive", formats.name) ?? [],
     splits: readSplits(scope, parsed.sections, main, prefix),
     watch: readOne(scope, "watch", oneOf("auto", "off")),

@@ -7,10 +7,18 @@ import {
   failuresInWords,
   type Listener,
   type Suites,
+  type Summary,
   standInFor,
 } from "./aggregate.ts";
 import { suitesAsTap, TAP_HEADER, TapLevel } from "./formats/tap.ts";
-import type { Point, TestCounts, TestResult, TestStatus } from "./results.ts";
+import {
+  hasTests,
+  noTests,
+  type Point,
+  type TestCounts,
+  type TestResult,
+  type TestStatus,
+} from "./results.ts";
 
 export interface Phase {
   name: string;
@@ -28,12 +36,25 @@ export interface Subpoint {
   diagnostics?: string;
 }
 
-export interface CheckVerdict {
-  ok: boolean;
-  /** Of the lines in the tests file. */
+/** What there is to say of a check beside its suites' own verdicts, in clauses. A fault fails it. */
+export interface Findings {
+  faults: string[];
+  remarks: string[];
+}
+export type Examiner = (summary: Summary) => Findings | Promise<Findings>;
+
+/** Of the lines in the tests file. */
+interface Written {
   counts: TestCounts;
-  /** One sentence. */
+  flaky: number;
+  firstFailure?: TestResult;
+}
+
+export interface CheckVerdict extends Written {
+  ok: boolean;
+  /** One sentence, with the remarks. */
   reason: string;
+  remarks: string[];
 }
 
 const PHASE_STATUS = { passed: "pass", failed: "fail", skipped: "skip" } as const;
@@ -64,28 +85,29 @@ export class BuildReport {
     this.#closePhase(name, status, durationMs, note);
   }
 
-  /** `fault`, such as a non-zero exit, fails the phase whatever the suites say. With no test it is a SKIP. */
+  /** `examine` is asked once the suites are read. With no test the phase is a SKIP. */
   async addCheckPhase(
-    { name, durationMs, fault }: { name: string; durationMs: number; fault?: string },
+    { name, durationMs }: Pick<Phase, "name" | "durationMs">,
     suites: Suites,
+    examine: Examiner = () => ({ faults: [], remarks: [] }),
   ): Promise<CheckVerdict> {
     const level = this.#phases.subtest();
-    const counts = { pass: 0, fail: 0, skip: 0, todo: 0 };
+    const written: Written = { counts: noTests(), flaky: 0 };
     this.#write(this.#phases.heading(name));
     const asTap = suitesAsTap(level, (text) => this.#write(text));
-    const summary = await aggregate(suites, asTap, this.#testsAsJson(counts)).catch((error: unknown) => {
+    const summary = await aggregate(suites, asTap, this.#testsAsJson(written)).catch((error: unknown) => {
       this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
       throw error;
     });
-    const causes = failuresInWords(summary);
-    if (fault !== undefined) causes.push(fault);
+    const { faults, remarks } = await examine(summary);
+    const causes = [...failuresInWords(summary), ...faults];
     const ok = causes.length === 0;
-    const hasTests = Object.values(counts).some((amount) => amount > 0);
-    const outcome = hasTests ? `Tests: ${countsInWords(counts)}` : "No tests ran";
-    const reason = `${(ok ? outcome : causes.join("; ")).replace(/\.$/, "")}.`;
+    const ranTests = hasTests(written.counts);
+    const outcome = ranTests ? `Tests: ${countsInWords(written.counts)}` : "No tests ran";
+    const reason = `${[...(ok ? [outcome] : causes), ...remarks].join("; ").replace(/\.$/, "")}.`;
     this.#write(level.plan());
-    this.#closePhase(name, !ok ? "fail" : hasTests ? "pass" : "skip", durationMs, reason);
-    return { ok, counts, reason };
+    this.#closePhase(name, !ok ? "fail" : ranTests ? "pass" : "skip", durationMs, reason);
+    return { ok, ...written, reason, remarks };
   }
 
   /** Adds the plan, without which the document fails as cut short. */
@@ -93,10 +115,12 @@ export class BuildReport {
     await appendFile(this.#tapPath, this.#phases.plan());
   }
 
-  #testsAsJson(counts: TestCounts): Listener {
+  #testsAsJson(written: Written): Listener {
     const addPoints = (suite: string, points: Point[]): void => {
       const lines = points.map((point) => {
-        counts[point.status]++;
+        written.counts[point.status]++;
+        if (point.flaky) written.flaky++;
+        if (point.status === "fail") written.firstFailure ??= { suite, ...point };
         return `${JSON.stringify({ suite, ...point } satisfies TestResult)}\n`;
       });
       appendFileSync(this.#testsPath, lines.join(""));

@@ -30,6 +30,12 @@ export interface Point {
   subtests?: Point[] | undefined;
 }
 
+/** With its failure, and those of its subtests, turned into TODO. */
+export function excused(point: Point): Point {
+  if (point.status !== "fail") return point;
+  return { ...point, status: "todo", ...(point.subtests && { subtests: point.subtests.map(excused) }) };
+}
+
 /** One of a package's own tests: a top-level point of one test program. */
 export interface TestResult extends Point {
   /** The test program, TAP file or test runner that reported it. */

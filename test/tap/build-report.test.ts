@@ -85,9 +85,9 @@ test("a suite with no failing point says why it fails", async () => {
 });
 
 test("a fault fails the phase though every test passes", async () => {
-  const phase = { ...CHECK, fault: "make check exited 2" };
+  const examine = () => ({ faults: ["make check exited 2"], remarks: [] });
   const { ok, check } = await reportOf((report) =>
-    report.addCheckPhase(phase, [tapSuite("t", "1..1\nok\n")]),
+    report.addCheckPhase(CHECK, [tapSuite("t", "1..1\nok\n")], examine),
   );
   expect([ok, check.ok, check.reason]).toEqual([false, false, "make check exited 2."]);
 });

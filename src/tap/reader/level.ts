@@ -1,4 +1,4 @@
-import type { Point } from "../results.ts";
+import { excused, type Point } from "../results.ts";
 import { Diagnostics, shorten } from "../text.ts";
 import { KeptSubtests } from "./kept-subtests.ts";
 import { PlanCheck } from "./plan.ts";
@@ -47,11 +47,6 @@ export class OpenPoint {
     if (this.subtests.length > 0) point.subtests = this.subtests;
     return point;
   }
-}
-
-function excused(point: Point): Point {
-  if (point.status !== "fail") return point;
-  return { ...point, status: "todo", ...(point.subtests && { subtests: point.subtests.map(excused) }) };
 }
 
 function reasonIn(directive: string): string {

@@ -1,0 +1,82 @@
+import { count } from "../../system/words.ts";
+import { STAND_IN_NAME, type Summary, unexplainedSkip } from "../../tap/aggregate.ts";
+import type { Findings } from "../../tap/build-report.ts";
+import type { Point } from "../../tap/results.ts";
+import { type Suite, suiteOf } from "../../tap/suite.ts";
+import type { LogCopy } from "../log-copy.ts";
+import { doubtAboutExit } from "./excuse.ts";
+import { Expectations } from "./expectations.ts";
+import { isItemised, suitesOf, type Try } from "./run.ts";
+import { type EarlierTries, TryComparison } from "./tries.ts";
+
+/** One pass over a try's results, in the light of the expected failures and of the earlier tries, if any are kept. */
+export class Reading {
+  readonly expectations: Expectations;
+  readonly comparison: TryComparison | undefined;
+  readonly #attempt: Try;
+  readonly #log: LogCopy;
+  readonly #failedTries: number;
+  #isClean = true;
+
+  constructor(attempt: Try, log: LogCopy, expected: string[], earlier: EarlierTries | undefined) {
+    this.#attempt = attempt;
+    this.#log = log;
+    this.#failedTries = earlier?.count ?? 0;
+    this.expectations = new Expectations(expected);
+    this.comparison = earlier && new TryComparison(earlier);
+  }
+
+  async *suites(): AsyncGenerator<Suite> {
+    for await (const suite of suitesOf(this.#attempt)) yield this.#adjusted(suite);
+    const { run } = this.#attempt;
+    const mayPass = this.#isClean && (run?.exitCode === 0 || this.expectations.failed > 0);
+    if (!run || !mayPass || this.#failedTries === 0 || this.comparison?.flaky) return;
+    // No one test was to blame, and yet this is no clean pass.
+    const diagnostics = "flaky: it broke or exited with a failure in an earlier try";
+    yield suiteOf(run.name, [{ name: STAND_IN_NAME, status: "pass", flaky: true, diagnostics }]);
+  }
+
+  /** Once the suites are read. */
+  async findings(summary: Summary): Promise<Findings> {
+    const doubts = this.#isClean ? (this.comparison?.doubts(summary) ?? []) : [];
+    const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...doubts];
+    const silent = summary.suites.filter(({ skipped }) => skipped === "").length;
+    const tries = this.#failedTries + 1;
+    const passes = this.#isClean && faults.length === 0;
+    const remarks = [
+      ...(tries > 1
+        ? [passes ? `flaky: passed only on try ${tries}` : `failed in each of ${tries} tries`]
+        : []),
+      ...this.expectations.remarks(),
+      ...(passes && silent > 0 ? [`${count(silent, "test program")} ran no tests and gave no reason`] : []),
+    ];
+    return { faults, remarks };
+  }
+
+  async #exitFault(): Promise<string[]> {
+    const { run } = this.#attempt;
+    const { failed } = this.expectations;
+    if (!run || run.exitCode === 0) return [];
+    const exit = `${run.name} exited with status ${run.exitCode}`;
+    // Where the exit status is the only test, that test has failed already.
+    if (failed === 0 || !this.#isClean) return isItemised(this.#attempt) ? [exit] : [];
+    const doubt = await doubtAboutExit(this.#log, run, failed);
+    return doubt === undefined ? [] : [`${exit}, ${doubt}`];
+  }
+
+  #adjusted({ name, read }: Suite): Suite {
+    const adjust = (point: Point): Point => {
+      const judged = this.expectations.apply(name, point);
+      this.#isClean &&= judged.status !== "fail";
+      return this.comparison?.apply(name, judged) ?? judged;
+    };
+    return {
+      name,
+      read: async (take) => {
+        const end = await read((points) => take(points.map(adjust)));
+        this.#isClean &&= end.problem === undefined;
+        return end;
+      },
+    };
+  }
+}

@@ -1,0 +1,65 @@
+import { closeSync, fstatSync, openSync, writeSync } from "node:fs";
+import { join, posix } from "node:path";
+import { suiteFromExitStatus } from "../../tap/converters/exit-status.ts";
+import type { Suite } from "../../tap/suite.ts";
+import type { Phase } from "../phases.ts";
+import { type Site, type StepRun, startStep } from "../steps.ts";
+import type { TestStep } from "../systems/types.ts";
+import { consoleTap, runnerReports } from "../test-results.ts";
+import type { WatchedScript } from "./excuse.ts";
+
+export interface TestRun extends StepRun {
+  name: string;
+  reports: Suite[];
+  printed: (() => AsyncIterable<Suite>) | undefined;
+  /** Known only for a watched script. */
+  reachedEnd: boolean;
+}
+
+/** One try of a check. Its suites can be read more than once. */
+export interface Try {
+  /** Absent if there is nothing to run, and only files that the build left in `$TAP_DIR`. */
+  run: TestRun | undefined;
+  files: Suite[];
+}
+
+/** Whether it reported tests, and not only an exit status. */
+export function isItemised({ run, files }: Try): boolean {
+  return !run || files.length > 0 || run.reports.length > 0 || run.printed !== undefined;
+}
+
+export async function* suitesOf(attempt: Try): AsyncGenerator<Suite> {
+  const { run, files } = attempt;
+  yield* run?.reports ?? [];
+  yield* run?.printed?.() ?? [];
+  yield* files;
+  if (run && !isItemised(attempt)) yield suiteFromExitStatus(run.name, run.exitCode, run.output);
+}
+
+export async function runTests(
+  site: Site,
+  phase: Phase,
+  step: TestStep,
+  watched?: WatchedScript,
+): Promise<TestRun> {
+  const { folders, project } = site;
+  // Apart, so that a warning cannot land in the middle of a line of TAP.
+  const paths = { stdout: join(folders.scratch, "check.out"), stderr: join(folders.scratch, "check.err") };
+  const files = { stdout: openSync(paths.stdout, "w"), stderr: openSync(paths.stderr, "w") };
+  // The file system's own clock, which may lag behind ours.
+  const startedMs = fstatSync(files.stdout).ctimeMs;
+  const ran = await startStep(site, phase, "check", step, {
+    text: watched?.script ?? step.script,
+    onOutput: (chunk, stream) => writeSync(files[stream], chunk),
+  }).finally(() => {
+    for (const file of Object.values(files)) closeSync(file);
+  });
+  const reports = await runnerReports(
+    folders,
+    posix.relative(project.buildFolder, project.sourceFolder),
+    startedMs,
+  );
+  const isRepeated = step.writesReport && reports.length > 0;
+  const printed = isRepeated ? undefined : await consoleTap(step.name, Object.values(paths));
+  return { ...ran, name: step.name, reports, printed, reachedEnd: (await watched?.reachedEnd()) ?? false };
+}

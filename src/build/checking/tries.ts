@@ -1,0 +1,86 @@
+import { sha256 } from "../../system/hash.ts";
+import { listInWords } from "../../system/words.ts";
+import type { Summary } from "../../tap/aggregate.ts";
+import { TestIdentifier } from "../../tap/compare.ts";
+import type { Point } from "../../tap/results.ts";
+import { briefly } from "../cause.ts";
+
+/** What the failed tries of a check have shown. */
+export interface EarlierTries {
+  count: number;
+  passed: Set<string>;
+  /** By key, the suite. */
+  failed: Map<string, string>;
+  /** For each suite that failed, how many passes show that it has since got further; and whether it broke. */
+  setbacks: Map<string, { passes: number; broke: boolean }>;
+}
+
+export function noTries(): EarlierTries {
+  return { count: 0, passed: new Set(), failed: new Map(), setbacks: new Map() };
+}
+
+/** Holds one reading of a try's tests against the tries before it. */
+export class TryComparison {
+  /** How many top-level tests have had both outcomes. */
+  flaky = 0;
+  readonly #earlier: EarlierTries;
+  readonly #identifier = new TestIdentifier();
+  readonly #outcomes = new Map<string, { suite: string; status: Point["status"] }>();
+
+  constructor(earlier: EarlierTries) {
+    this.#earlier = earlier;
+  }
+
+  apply(suite: string, point: Point): Point {
+    const marked = this.#mark(suite, suite, point);
+    if (marked.flaky) this.flaky++;
+    return marked;
+  }
+
+  /** A retry that leaves out what failed has shown nothing: a stamp file may have made it do no work. */
+  doubts({ suites }: Summary): string[] {
+    const unproven = new Set<string>();
+    const incomplete = new Set<string>();
+    for (const [key, suite] of this.#earlier.failed) {
+      const now = this.#outcomes.get(key)?.status;
+      if (now === "skip") unproven.add(suite);
+      else if (now === undefined) incomplete.add(suite);
+    }
+    const byName = new Map(suites.map((suite) => [suite.name, suite]));
+    for (const [name, { passes, broke }] of this.#earlier.setbacks) {
+      const now = byName.get(name);
+      if ((broke || incomplete.has(name)) && (!now || now.pass < passes)) unproven.add(name);
+    }
+    const names = listInWords([...unproven].map(briefly));
+    return unproven.size > 0 ? [`the retry did not run again what had failed in ${names}`] : [];
+  }
+
+  /** `isItemised`: the try reported tests, and not only an exit status. */
+  addToEarlier({ suites }: Summary, isItemised: boolean): void {
+    const { passed, failed, setbacks } = this.#earlier;
+    this.#earlier.count++;
+    for (const [key, { suite, status }] of this.#outcomes) {
+      if (status === "pass") passed.add(key);
+      if (status === "fail") failed.set(key, suite);
+    }
+    for (const { name, ok, pass, fail, problem } of isItemised ? suites : []) {
+      if (ok) continue;
+      const { passes = 1, broke = false } = setbacks.get(name) ?? {};
+      setbacks.set(name, {
+        passes: Math.max(passes, pass + Math.min(fail, 1)),
+        broke: broke || problem !== undefined,
+      });
+    }
+  }
+
+  #mark(suite: string, scope: string, point: Point): Point {
+    const { key } = this.#identifier.identify({ suite: scope, name: point.name });
+    const { status } = point;
+    this.#outcomes.set(key, { suite, status });
+    const subtests = point.subtests?.map((subtest) => this.#mark(suite, sha256(key), subtest));
+    const marked = subtests ? { ...point, subtests } : point;
+    if (status === "pass" && this.#earlier.failed.has(key))
+      return { ...marked, flaky: true, diagnostics: "flaky: it failed in an earlier try" };
+    return status === "fail" && this.#earlier.passed.has(key) ? { ...marked, flaky: true } : marked;
+  }
+}
