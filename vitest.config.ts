@@ -2,9 +2,12 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     // These mount file systems and make networks, so they run in namespaces of their own: see package.json.
-    exclude: process.env.TEST_ISOLATED ? [] : ["test/isolated/**"],
+    ...(process.env.TEST_ISOLATED
+      ? { include: ["test/isolated/**/*.test.ts"] }
+      : { include: ["test/**/*.test.ts"], exclude: ["test/isolated/**"] }),
+    // Tests talk only to loopback, and reading these certificates would slow each start of Node.
+    env: { NODE_EXTRA_CA_CERTS: "" },
     setupFiles: ["test/support/seed.ts"],
     // Upper bounds for a loaded machine: tests wait for conditions, never for these.
     testTimeout: 180_000,

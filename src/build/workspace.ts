@@ -2,7 +2,7 @@ import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
-import { openSandbox } from "../sandbox/open.ts";
+import { prepareSandbox } from "../sandbox/open.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { hostPathOf } from "../sandbox/unconfined.ts";
 import { exists } from "../system/files.ts";
@@ -90,6 +90,6 @@ export async function planWorkspace(
       pathOf: (path) => (isConfined ? path : hostPathOf(mounts, path)),
     },
     open: (environment) =>
-      openSandbox({ kind, architecture, mounts, hidden, network: false, environment, limits }),
+      prepareSandbox({ kind, architecture, mounts, hidden, network: false, environment, limits }),
   };
 }

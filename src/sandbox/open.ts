@@ -3,10 +3,11 @@ import { isDeepStrictEqual } from "node:util";
 import type { Architecture } from "../build/settings.ts";
 import { undefinedIfAbsent } from "../system/files.ts";
 import { bubblewrapLauncher, type Features } from "./bubblewrap.ts";
+import { withHostCertificates } from "./certificates.ts";
 import { binfmtLine, describeEmulationFault, hostRunsPrograms, isForeign } from "./emulation.ts";
 import { launch } from "./launch.ts";
 import type { Launcher } from "./start.ts";
-import type { Sandbox, SandboxSpec } from "./types.ts";
+import type { Sandbox, SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 import { hostPathOf, unconfinedLauncher } from "./unconfined.ts";
 
@@ -20,8 +21,22 @@ const FALLBACKS: [RegExp, Partial<Features>][] = [
   [/unshare: /, { overlay: false, binfmt: undefined }],
 ];
 
-/** The mounts' sources must exist. A Sandbox holds nothing between its commands, and needs no closing. */
+/** Does nothing, once the sandbox has started. */
+const NO_COMMAND: SandboxCommand = { argv: [], cwd: "/" };
+
+/** Like `prepareSandbox`, but rejects at once if the sandbox cannot start. */
 export async function openSandbox(spec: SandboxSpec): Promise<Sandbox> {
+  const sandbox = await prepareSandbox(spec);
+  if (spec.kind !== "none") await sandbox.run(NO_COMMAND);
+  return sandbox;
+}
+
+/**
+ * The mounts' sources must exist. A Sandbox holds nothing between its commands, and needs no closing.
+ * That it cannot start may show only with its first command, which saves starting it for nothing.
+ */
+export async function prepareSandbox(asked: SandboxSpec): Promise<Sandbox> {
+  const spec = withHostCertificates(asked);
   const { architecture } = spec;
   if (architecture?.root !== undefined) await checkRoot(spec, architecture.name, architecture.root);
   const foreign = architecture !== undefined && isForeign(architecture) ? architecture : undefined;
@@ -35,42 +50,54 @@ export async function openSandbox(spec: SandboxSpec): Promise<Sandbox> {
   }
 
   const binfmt = foreign && (await binfmtLine(foreign));
-  const cause = binfmt === undefined ? "no qemu for them is installed" : "the sandbox cannot register qemu";
-  const { launcher, features } = await probe(spec, {
-    binfmt,
-    overlay: true,
-    refuseUserNamespaces: true,
-  }).catch((error) => {
-    const cannotEmulate =
-      foreign && error instanceof SandboxUnavailable && /Exec format/.test(error.complaint);
-    throw cannotEmulate
-      ? new SandboxUnavailable(error.complaint, describeEmulationFault(foreign, cause).slice(0, -1))
-      : error;
-  });
-  // In a root of its own, the probe's shell was already a foreign program.
-  const unproved = features.binfmt === undefined && foreign?.root === undefined ? foreign : undefined;
+  const bubblewrap = new Bubblewrap(spec, { binfmt, overlay: true, refuseUserNamespaces: true });
   return {
-    run: (command) => launch(launcher, spec, command),
+    run: (command) => bubblewrap.run(command),
     pathOf: (target) => target,
-    emulationFault: unproved && (await faultOfHost(unproved, cause)),
+    emulationFault: foreign && (await tryEmulation(bubblewrap, foreign)),
   };
 }
 
-/** Starts the sandbox once. Only on a system that lacks one of the features does it start again, without. */
-async function probe(
-  spec: SandboxSpec,
-  features: Features,
-): Promise<{ launcher: Launcher; features: Features }> {
-  const launcher = bubblewrapLauncher(spec, features);
-  try {
-    await launch(launcher, spec, { argv: [], cwd: "/" });
-    return { launcher, features };
-  } catch (error) {
-    const complaint = error instanceof SandboxUnavailable ? error.complaint : "";
-    const fewer = { ...features, ...FALLBACKS.find(([pattern]) => pattern.test(complaint))?.[1] };
-    if (isDeepStrictEqual(fewer, features)) throw error;
-    return probe(spec, fewer);
+/** Runs commands with all features. Only on a system that lacks one does it start again, without. */
+class Bubblewrap {
+  features: Features;
+  #launcher: Launcher;
+  readonly #spec: SandboxSpec;
+
+  constructor(spec: SandboxSpec, features: Features) {
+    this.#spec = spec;
+    this.features = features;
+    this.#launcher = bubblewrapLauncher(spec, features);
   }
+
+  async run(command: SandboxCommand): Promise<SandboxExit> {
+    const tried = this.features;
+    try {
+      return await launch(this.#launcher, this.#spec, command);
+    } catch (error) {
+      // This error comes only while the command is held at its gate, so nothing runs twice.
+      const complaint = error instanceof SandboxUnavailable ? error.complaint : "";
+      const fewer = { ...tried, ...FALLBACKS.find(([pattern]) => pattern.test(complaint))?.[1] };
+      if (isDeepStrictEqual(fewer, tried)) throw error;
+      this.features = fewer;
+      this.#launcher = bubblewrapLauncher(this.#spec, fewer);
+      return this.run(command);
+    }
+  }
+}
+
+/** Gives the reason why the architecture's programs cannot run, if they cannot. */
+async function tryEmulation(bubblewrap: Bubblewrap, foreign: Architecture): Promise<string | undefined> {
+  const hasQemu = bubblewrap.features.binfmt !== undefined;
+  const cause = hasQemu ? "the sandbox cannot register qemu" : "no qemu for them is installed";
+  await bubblewrap.run(NO_COMMAND).catch((error) => {
+    throw error instanceof SandboxUnavailable && /Exec format/.test(error.complaint)
+      ? new SandboxUnavailable(error.complaint, describeEmulationFault(foreign, cause).slice(0, -1))
+      : error;
+  });
+  // In a root of its own, that command's shell was already a foreign program.
+  const isProved = bubblewrap.features.binfmt !== undefined || foreign.root !== undefined;
+  return isProved ? undefined : faultOfHost(foreign, cause);
 }
 
 async function faultOfHost(architecture: Architecture, cause: string): Promise<string | undefined> {

@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS } from "../build/settings.ts";
 import { UserError } from "../system/errors.ts";
 import { lastLines, runCapturing } from "./capture.ts";
 import { describeBytes } from "./limits.ts";
-import { openSandbox, SandboxUnavailable } from "./open.ts";
+import { prepareSandbox, SandboxUnavailable } from "./open.ts";
 import type { SandboxKind } from "./types.ts";
 import { walkUntrusted } from "./untrusted.ts";
 
@@ -35,7 +35,7 @@ export class ArchiveRefused extends UserError {
 export async function unpackArchive(request: UnpackRequest): Promise<void> {
   const { archive, destination, kind, maxBytes, keepModes = true, signal } = request;
   await mkdir(destination, { recursive: true });
-  const sandbox = await openSandbox({
+  const sandbox = await prepareSandbox({
     kind,
     mounts: [
       { source: archive, target: "/archive" },

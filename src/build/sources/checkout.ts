@@ -1,8 +1,10 @@
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
+import { Secret } from "../../config/secret.ts";
+import { remoteFor } from "../../git/remote.ts";
 import type { Source } from "../../recipe/model.ts";
 import { lastLines, runCapturing } from "../../sandbox/capture.ts";
-import { openSandbox } from "../../sandbox/open.ts";
+import { prepareSandbox } from "../../sandbox/open.ts";
 import { proxyEnvironment } from "../../sandbox/proxy.ts";
 import { withoutCredentials } from "../../spec/urls.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
@@ -11,27 +13,37 @@ import type { SourceJob } from "./job.ts";
 export const CHECKOUT_ARCHIVE = "source.tar";
 
 // The tar depends on the commit alone: it has no top folder, and no attribute drops a file or fills one in.
+// Plain web servers cannot give a shallow copy, and a commit may be had only by way of a branch or tag.
 const SCRIPT = `git init --quiet --bare --template= repository
 cd repository
 mkdir info
 echo '* -export-ignore -export-subst' >info/attributes
-git config http.lowSpeedLimit 1
-git config http.lowSpeedTime 60
-git fetch --quiet --depth 1 -- "$1" "$2" || git fetch --quiet -- "$1" "$2"
-git archive --format=tar 'FETCH_HEAD^{commit}' >../${CHECKOUT_ARCHIVE}`;
+commit=FETCH_HEAD
+if ! git fetch --quiet --depth 1 -- "$1" "$2"; then
+  case $2 in
+    *[!0-9a-fA-F]*) git fetch --quiet -- "$1" "$2" ;;
+    *) git fetch --quiet -- "$1" 'refs/heads/*:refs/heads/*' 'refs/tags/*:refs/tags/*'; commit=$2 ;;
+  esac
+fi
+git archive --format=tar "$commit^{commit}" >../${CHECKOUT_ARCHIVE}`;
+
+const NOT_INSTALLED = 127;
+const LASTING_FAULT =
+  /couldn't find remote ref|not (found|exported|our ref|a valid object name)|could not read (Username|Password)|Authentication failed|returned error: (30\d|403)/i;
 
 /** Fetches `git+URL#tag` in a sandbox. Returns the untrusted folder that holds it as CHECKOUT_ARCHIVE. */
 export async function checkOut(
   source: Source,
   { fetchFolder, sandbox: kind, limits, signal }: SourceJob,
 ): Promise<string> {
-  const [, url = "", ref = "HEAD"] = /^git\+([^#]*)(?:#(.+))?/.exec(source.url) ?? [];
+  const [, address = "", ref = "HEAD"] = /^git\+([^#]*)(?:#(.+))?/.exec(source.url) ?? [];
+  const { url, settings } = remoteFor(new Secret(address));
   const folder = await mkdtemp(join(fetchFolder, ".git-"));
-  const sandbox = await openSandbox({
+  const sandbox = await prepareSandbox({
     kind,
     mounts: [{ source: folder, target: "/checkout", writable: true }],
     network: true,
-    environment: { ...proxyEnvironment(), GIT_TERMINAL_PROMPT: "0", LC_ALL: "C" },
+    environment: gitEnvironment(settings),
     limits: { ...limits, treeBytes: limits.downloadBytes },
   });
   const argv = ["sh", "-ec", SCRIPT, "sh", url, ref];
@@ -41,7 +53,25 @@ export async function checkOut(
     signal,
   });
   if (exitCode === 0) return folder;
-  const message = `${withoutCredentials(source.url)} could not be fetched (${exceededLimit ?? lastLines(said, 1)})`;
-  const isLasting = exceededLimit || /couldn't find remote ref|not found|not our ref/.test(said);
+  const complaint = exceededLimit ?? lastLines(said, 1);
+  const message = `${withoutCredentials(source.url)} could not be fetched (${complaint})`;
+  const isLasting = exceededLimit || (exitCode !== NOT_INSTALLED && LASTING_FAULT.test(complaint));
   throw isLasting ? new RecipeFault(`${message}: check the URL and the tag.`) : new HostFault(`${message}.`);
+}
+
+/** The settings may hold a password, which arguments would show in the process list. */
+function gitEnvironment(settings: Record<string, string>): Record<string, string> {
+  return {
+    ...proxyEnvironment(),
+    GIT_CONFIG_PARAMETERS: Object.entries(settings)
+      .map(([key, value]) => `'${key}=${value}'`)
+      .join(" "),
+    // Without a sandbox, the host's settings could change the archive's bytes.
+    GIT_CONFIG_NOSYSTEM: "1",
+    GIT_CONFIG_GLOBAL: "/dev/null",
+    GIT_HTTP_LOW_SPEED_LIMIT: "1",
+    GIT_HTTP_LOW_SPEED_TIME: "60",
+    GIT_TERMINAL_PROMPT: "0",
+    LC_ALL: "C",
+  };
 }

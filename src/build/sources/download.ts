@@ -6,13 +6,14 @@ import { tooLarge, undoGzipEncoding } from "./content.ts";
 import type { SourceJob } from "./job.ts";
 
 const PROTOCOLS = "=http,https,ftp";
-const PASSING_STATUSES = [408, 425, 429];
+const PASSING_STATUSES = [407, 408, 425, 429];
 /** By curl's exit status, what no second try can mend. */
 const LASTING_FAULTS: Readonly<Record<number, string>> = {
   1: "it redirects to something other than http, https or ftp",
   3: "the URL is malformed",
   9: "the FTP server has no such folder",
   47: "it redirects without end",
+  67: "the FTP server refuses the login",
   78: "the FTP server has no such file",
 };
 const [HTTP_ERROR, WRITE_ERROR, TOO_LARGE] = [22, 23, 63];
@@ -23,19 +24,23 @@ export async function download(source: Source, destination: string, job: SourceJ
   job.signal.throwIfAborted();
   const { exitCode, stdout, stderr } = result;
   const [status = "", encoding = ""] = stdout.split(" ");
+  const shown = withoutCredentials(source.url);
+  const refusal = (why: string): RecipeFault =>
+    new RecipeFault(`${shown} cannot be downloaded, as ${why}: check the URL and the version.`);
   if (!result.failed) {
+    // curl takes it for a success, and saves the page that came with it.
+    if (status.startsWith("3")) throw refusal(`the server answered ${status}, a redirect with no Location`);
     if (/^(x-)?gzip$/i.test(encoding)) await undoGzipEncoding(source, destination, job);
     return;
   }
   if (exitCode === TOO_LARGE || result.signal === "SIGXFSZ") throw tooLarge(source.url, job);
 
-  const shown = withoutCredentials(source.url);
   const isRefused =
     exitCode === HTTP_ERROR && Number(status) < 500 && !PASSING_STATUSES.includes(Number(status));
   const lasting = isRefused ? `the server answered ${status}` : LASTING_FAULTS[exitCode ?? 0];
-  if (lasting)
-    throw new RecipeFault(`${shown} cannot be downloaded, as ${lasting}: check the URL and the version.`);
-  const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : stderr.trim();
+  if (lasting) throw refusal(lasting);
+  const [firstLine] = stderr.split("\n");
+  const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
   throw new HostFault(`${shown} could not be downloaded (${cause}).`);
 }
 

@@ -1,11 +1,12 @@
-import { mkdir } from "node:fs/promises";
+import { chmod, constants, copyFile, lstat, mkdir, stat, unlink, utimes } from "node:fs/promises";
 import { join, posix } from "node:path";
 import { BUILD_FOLDER } from "../../recipe/model.ts";
 import { lastLines, runCapturing } from "../../sandbox/capture.ts";
-import { openSandbox } from "../../sandbox/open.ts";
+import { prepareSandbox } from "../../sandbox/open.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
 import { walkUntrusted } from "../../sandbox/untrusted.ts";
 import { hasCode } from "../../system/errors.ts";
+import { undefinedIfAbsent } from "../../system/files.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { type FetchedSource, isArchive, isPatch, type SourceJob } from "./job.ts";
 
@@ -34,13 +35,25 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
   }
   const sourceFolder = findSourceFolder(job, folders, isFlat);
 
-  const others = sources.filter((source) => !isArchive(source)).map(({ file }) => file);
-  if (others.length > 0) {
-    const script = `for file; do cp --remove-destination "$FETCHED/$file" "./$file"; touch -d @${newest} "./$file"; done`;
-    const complaint = await runOnSources(job, script, others);
-    if (complaint) throw new RecipeFault(`The sources could not be copied (${complaint}).`);
-  }
+  for (const source of sources) if (!isArchive(source)) await copyIn(job, source, newest);
   return { sourceFolder, sourceDateEpoch: newest };
+}
+
+/** Replaces what an archive put there and never writes through it, since that may be a link. */
+async function copyIn(
+  { buildFolder }: SourceJob,
+  { file, path }: FetchedSource,
+  time: number,
+): Promise<void> {
+  const target = join(buildFolder, file);
+  const present = await lstat(target).catch(undefinedIfAbsent);
+  if (present?.isDirectory())
+    throw new RecipeFault(`An archive already holds a folder ${file}: rename the source with "-> name".`);
+  if (present) await unlink(target);
+  await copyFile(path, target, constants.COPYFILE_EXCL);
+  // As in git, only the owner's right to execute counts: the rest comes from someone's umask.
+  await chmod(target, (await stat(path)).mode & constants.S_IXUSR ? 0o755 : 0o644);
+  await utimes(target, time, time);
 }
 
 async function unpack(
@@ -111,7 +124,13 @@ async function runOnSources(job: SourceJob, script: string, args: string[]): Pro
     { source: job.buildFolder, target: BUILD_FOLDER, writable: true },
     { source: job.fetchFolder, target: FETCHED_FOLDER },
   ];
-  const sandbox = await openSandbox({ kind, mounts, network: false, environment: { LC_ALL: "C" }, limits });
+  const sandbox = await prepareSandbox({
+    kind,
+    mounts,
+    network: false,
+    environment: { LC_ALL: "C" },
+    limits,
+  });
   const { exitCode, exceededLimit, said } = await runCapturing(sandbox, {
     argv: [
       "env",

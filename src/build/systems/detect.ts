@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { quote } from "../shell-words.ts";
 import { cmake, cmakeTree } from "./cmake.ts";
 import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
 import { generatedMakefile, MAKEFILES, makefile, plainMakefile } from "./make.ts";
@@ -30,7 +31,7 @@ export function detectBuildSystem(
 /** Finds where a block configured the sources, so that the automatic steps can go on from there. */
 export async function findConfiguredTree(project: Project): Promise<ConfiguredTree | undefined> {
   const { buildFolder, sourceFolder } = project;
-  const files = await listSourceFolder(project);
+  const { files, traces, newestMakefile } = await survey(project);
   const system = detectBuildSystem(files, {});
   const driver = system === configureScript ? generatedMakefile : plainMakefile;
   const inSources = MAKEFILES.some((name) => files.includes(name))
@@ -38,17 +39,30 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
     : undefined;
   if (inSources && (system === makefile || system === buildZsh)) return inSources;
 
-  const depth = posix.relative(buildFolder, sourceFolder).split("/").length + 3;
-  const names = Object.keys(TRACES).map((name) => `-name ${name}`);
-  const found = await project.ask(`find . -maxdepth ${depth} \\( ${names.join(" -o ")} \\)`, buildFolder);
-  const [nearest = ""] = found.split("\n").sort(byDepth);
+  const [nearest = ""] = traces.sort(byDepth);
   const traced = TRACES[posix.basename(nearest)];
   if (traced) return { driver: traced, folder: posix.join(buildFolder, posix.dirname(nearest)) };
 
   // A hand-written configure leaves only a Makefile, in whichever folder it was started.
-  const written = await project.ask("ls -t Makefile */Makefile */build/Makefile | head -n 1", buildFolder);
-  const isBeside = system === configureScript && written !== "";
-  return isBeside ? { driver, folder: posix.join(buildFolder, posix.dirname(written)) } : inSources;
+  return system === configureScript && newestMakefile
+    ? { driver, folder: posix.join(buildFolder, posix.dirname(newestMakefile)) }
+    : inSources;
+}
+
+/** Three questions in one command, since starting a sandbox costs more than any of them. */
+async function survey({
+  ask,
+  buildFolder,
+  sourceFolder,
+}: Project): Promise<{ files: string[]; traces: string[]; newestMakefile: string | undefined }> {
+  const depth = posix.relative(buildFolder, sourceFolder).split("/").length + 3;
+  const names = Object.keys(TRACES).map((name) => `-name ${name}`);
+  const script = `(cd ${quote(sourceFolder)} && ls -A); printf '\\0'
+    find . -maxdepth ${depth} \\( ${names.join(" -o ")} \\); printf '\\0'
+    ls -t Makefile */Makefile */build/Makefile`;
+  const answers = (await ask(script, buildFolder)).split("\0");
+  const [files = [], traces = [], makefiles = []] = answers.map((lines) => lines.split("\n").filter(Boolean));
+  return { files, traces, newestMakefile: makefiles[0] };
 }
 
 function byDepth(a: string, b: string): number {

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -7,8 +8,9 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { HostFault, RecipeFault } from "../../../src/build/fault.ts";
 import { sha256 } from "../../../src/system/hash.ts";
 import { recipeRepository } from "../../support/git.ts";
+import { processesWith } from "../../support/processes.ts";
 import { scratch } from "../../support/scratch.ts";
-import { tarball, upstream } from "../../support/upstream.ts";
+import { loopbackCertificate, tarball, upstream } from "../../support/upstream.ts";
 import { fault, prepared } from "./job.ts";
 
 afterEach(() => vi.unstubAllEnvs());
@@ -71,6 +73,25 @@ describe("downloads", () => {
     await expect(prepared({ sources: site.url("a") })).rejects.toSatisfy(fault(RecipeFault, /redirects/));
   });
 
+  test("a redirect with no Location is named", async () => {
+    const site = await upstream({ a: (response) => response.writeHead(302).end("Moved.") });
+    await expect(prepared({ sources: site.url("a") })).rejects.toSatisfy(
+      fault(RecipeFault, /302, a redirect with no Location/),
+    );
+  });
+
+  test("https needs a trusted certificate", async () => {
+    const certificate = loopbackCertificate();
+    const sources = (await upstream({ a: "secure" }, certificate)).url("a");
+    const logged = [];
+    const trustOnSecondTry = (line) => {
+      logged.push(line);
+      if (line.includes("Trying again")) vi.stubEnv("CURL_CA_BUNDLE", certificate.path);
+    };
+    expect((await prepared({ sources }, { log: trustOnSecondTry })).read("a")).toBe("secure");
+    expect(logged[1]).toMatch(/certificate/);
+  });
+
   test("Content-Encoding changes neither a file nor its hash", async () => {
     const archive = await tarball({ "p/word": "w" });
     const encoded = (bytes) => (response) =>
@@ -120,7 +141,7 @@ describe("downloads", () => {
     expect((await prepared({ sources: site.url("a") })).read("a")).toBe("by proxy");
   });
 
-  test("ftp serves, with a rename", async () => {
+  test("ftp serves, with a rename; a missing file or a refused login is the recipe's fault", async () => {
     const listening = async (serve) => {
       const server = createServer((socket) => serve(socket.on("error", () => {})));
       await once(server.listen(0, "127.0.0.1"), "listening");
@@ -140,31 +161,52 @@ describe("downloads", () => {
       socket.write("220 ready\r\n");
     });
     expect((await prepared({ sources: `ftp://127.0.0.1:${port}/a -> b` })).read("b")).toBe("by ftp");
+    const sources = `ftp://127.0.0.1:${port}/a`;
+    Object.assign(answers, { SIZE: "550 no", RETR: "550 no" });
+    await expect(prepared({ sources })).rejects.toSatisfy(fault(RecipeFault, /no such file/));
+    Object.assign(answers, { USER: "331 go on", PASS: "530 no" });
+    await expect(prepared({ sources })).rejects.toSatisfy(fault(RecipeFault, /refuses the login/));
   });
 });
 
 describe("git", () => {
-  async function taggedSite() {
+  async function taggedSite(certificate) {
     const repository = recipeRepository(scratch());
-    repository.commit({ ".gitattributes": "tests export-ignore\n", "tests/one": "kept" });
-    repository.git("tag", "v1");
+    const commit = repository.commit({ ".gitattributes": "tests export-ignore\n", "tests/one": "kept" });
+    repository.git("tag", "-am", "First", "v1");
+    repository.commit({ "tests/one": "later" });
     repository.git("update-server-info");
     const folder = join(repository.folder, ".git");
-    return upstream(
-      Object.fromEntries(filesIn(folder).map((name) => [`p.git/${name}`, readFileSync(join(folder, name))])),
-    );
+    const files = filesIn(folder).map((name) => [`p.git/${name}`, readFileSync(join(folder, name))]);
+    return { ...(await upstream(Object.fromEntries(files), certificate)), commit };
   }
 
-  test("a tag has all its files, and one hash under any name", async () => {
-    const sources = `git+${(await taggedSite()).url("p.git")}#v1`;
-    const first = await prepared({ sources });
-    const renamed = await prepared({ sources: `${sources} -> other` });
-    expect(renamed).toMatchObject({
-      hashes: first.hashes,
-      sourceDateEpoch: first.sourceDateEpoch,
-      sourceFolder: "other",
-    });
+  test("a tag has all its files, and one hash under any name and by its commit's short name", async () => {
+    const { url, commit } = await taggedSite();
+    const first = await prepared({ sources: `git+${url("p.git")}#v1` });
+    const renamed = await prepared({ sources: `git+${url("p.git")}#${commit.slice(0, 10)} -> other` });
+    expect(renamed).toMatchObject({ sourceDateEpoch: first.sourceDateEpoch, sourceFolder: "other" });
+    expect(Object.values(renamed.hashes)).toEqual(Object.values(first.hashes));
     expect(first.read("p/tests/one")).toBe("kept");
+  });
+
+  test("a password goes over https with the host's certificates, and is in no command line", async () => {
+    const [certificate, password] = [loopbackCertificate(), randomUUID()];
+    vi.stubEnv("GIT_SSL_CAINFO", certificate.path);
+    const site = await taggedSite(certificate);
+    const refs = site.files["p.git/info/refs"];
+    const commandLines = [];
+    site.files["p.git/info/refs"] = (response, { request }) => {
+      commandLines.push(...processesWith(site.origin.replace("https://", "")).map(({ command }) => command));
+      if (request.headers.authorization === `Basic ${btoa(`me:${password}`)}`) response.end(refs);
+      else response.writeHead(401, { "www-authenticate": "Basic" }).end();
+    };
+    const sources = `git+${site.url("p.git")}#v1`;
+    const fetched = await prepared({ sources: sources.replace("//", `//me:${password}@`) });
+    expect(fetched.read("p/tests/one")).toBe("kept");
+    expect(commandLines.join()).toContain("git fetch");
+    expect(commandLines.join()).not.toContain(password);
+    await expect(prepared({ sources })).rejects.toSatisfy(fault(RecipeFault, /check the URL/));
   });
 
   test("a passing fault is tried again, and a missing tag is the recipe's", async () => {

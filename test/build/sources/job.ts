@@ -25,7 +25,8 @@ export async function prepared(keys, { beside = {}, limits, ...overrides } = {})
   const { sources, hashes } = await fetchSources(job);
   const unpacked = await unpackSources(job, sources);
   const patches = await applyPatches(job, sources, unpacked.sourceFolder);
-  return { ...unpacked, hashes, patches, read: (path) => readFileSync(join(job.buildFolder, path), "utf8") };
+  const read = (path) => readFileSync(join(job.buildFolder, path), "utf8");
+  return { ...unpacked, hashes, patches, read, buildFolder: job.buildFolder };
 }
 
 /** Matches an exception of this class whose message matches. */

@@ -1,6 +1,6 @@
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { RecipeFault } from "../../../src/build/fault.ts";
 import { scratch } from "../../support/scratch.ts";
 import { TARBALL_TIME, tarball } from "../../support/upstream.ts";
@@ -48,6 +48,22 @@ test.each(["bubblewrap", "none"])("with %s, no entry and no copy is written outs
   expect((await withArchive(files, {}, { sandbox, beside: { note: "copied" } })).read("note")).toBe("copied");
   expect(readdirSync(outside)).toEqual(["kept"]);
   expect(readFileSync(join(outside, "kept"), "utf8")).toBe("as it was");
+});
+
+test("the modes of copied files do not follow the host's umask", async () => {
+  const before = process.umask(0o077);
+  onTestFinished(() => void process.umask(before));
+  const beside = { note: "n", script: "#!/bin/sh" };
+  const { buildFolder } = await prepared({ sources: "note, script" }, { beside });
+  expect(Object.keys(beside).map((name) => statSync(join(buildFolder, name)).mode & 0o777)).toEqual([
+    0o644, 0o755,
+  ]);
+});
+
+test("a file is not copied over an archive's folder", async () => {
+  await expect(withArchive({ "note/a": "x" }, {}, { beside: { note: "n" } })).rejects.toSatisfy(
+    fault(RecipeFault, /holds a folder note/),
+  );
 });
 
 test("a linked folder beside the recipe shows no host file", async () => {
