@@ -1,11 +1,12 @@
 import { once } from "node:events";
-import { cp, readdir, readFile, writeFile } from "node:fs/promises";
+import { cp, readdir, writeFile } from "node:fs/promises";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { exists } from "../system/files.ts";
+import { RECIPE_FILE } from "../recipe/locate.ts";
+import { exists, readFileIfPresent } from "../system/files.ts";
 
 const EXAMPLES = fileURLToPath(new URL("../../../examples", import.meta.url));
 const UPSTREAM_LINE = /^upstream: http:\/\/127\.0\.0\.1:\d+$/m;
@@ -64,16 +65,33 @@ export async function createRepository(folder: string): Promise<void> {
   await git(folder, "commit", "--quiet", "--allow-empty", "--message", "Start a recipe repository");
 }
 
-/** Commits the example recipes, pointed at `upstream`, keeping any edits of an earlier start. Returns the commit. */
-export async function commitExamples(folder: string, upstream: string): Promise<string> {
+/**
+ * Commits the example recipes at the first start. Later it only keeps them pointed at `upstream`, whose port may
+ * change. Gives the newest commit, and the recipes that it could not point there, as they have uncommitted edits.
+ */
+export async function commitExamples(
+  folder: string,
+  upstream: string,
+): Promise<{ commit: string; stranded: string[] }> {
   const recipes = join(EXAMPLES, "recipes");
-  await cp(recipes, folder, { recursive: true, force: false });
-  for (const name of await readdir(recipes)) {
-    const file = join(folder, name, "recipe.spec");
-    await writeFile(file, (await readFile(file, "utf8")).replace(UPSTREAM_LINE, `upstream: ${upstream}`));
+  const names = await readdir(recipes);
+  const isFirst = (await git(folder, "rev-list", "--count", "HEAD")) === "1";
+  if (isFirst) await cp(recipes, folder, { recursive: true, force: false });
+  const [moved, stranded]: [string[], string[]] = [[], []];
+  for (const path of names.map((name) => join(name, RECIPE_FILE))) {
+    const text = (await readFileIfPresent(join(folder, path)))?.toString() ?? "";
+    const pointed = text.replace(UPSTREAM_LINE, `upstream: ${upstream}`);
+    if (pointed === text) continue;
+    const isEdited = !isFirst && (await git(folder, "status", "--porcelain", "--", path)) !== "";
+    (isEdited ? stranded : moved).push(path);
+    if (!isEdited) await writeFile(join(folder, path), pointed);
   }
-  await git(folder, "add", "--all");
-  if (await git(folder, "status", "--porcelain"))
-    await git(folder, "commit", "--quiet", "--message", "Add the examples");
-  return git(folder, "rev-parse", "HEAD");
+  if (isFirst) await commitOnly(folder, names, "Add the examples");
+  else if (moved.length > 0) await commitOnly(folder, moved, "Follow the examples' upstream to another port");
+  return { commit: await git(folder, "rev-parse", "HEAD"), stranded };
+}
+
+async function commitOnly(folder: string, paths: string[], message: string): Promise<void> {
+  await git(folder, "add", "--", ...paths);
+  await git(folder, "commit", "--quiet", "--message", message, "--only", "--", ...paths);
 }

@@ -31,7 +31,11 @@ async function start(given: string | undefined, { folder: parent }: { folder: st
   await serve(config, async (serverUrl) => {
     console.log(`Webhook:   ${serverUrl}/hooks/main\nSecrets:   ${file}`);
     if (url !== undefined) return;
-    await announce(config, serverUrl, await commitExamples(recipes, await serveUpstream()));
+    const upstream = await serveUpstream();
+    const { commit, stranded } = await commitExamples(recipes, upstream);
+    await announce(config, serverUrl, commit);
+    for (const path of stranded)
+      console.error(`${path} has uncommitted edits: set its upstream to ${upstream} yourself.`);
     console.log(`Recipes:   ${recipes} (commit a change there, and it is built)`);
   });
 }

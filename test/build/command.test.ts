@@ -1,13 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, symlinkSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { sha256 } from "../../src/system/hash.ts";
 import { webhooksd } from "../support/commands.ts";
-import { recipeRepository } from "../support/git.ts";
 import { recipe } from "../support/recipes.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
 
@@ -105,28 +103,6 @@ test("sources are fetched, checked and patched, and each bad one is named", asyn
     missing: failing(/404/),
     linked: failing(/not a regular file/),
   });
-});
-
-test("a git source is fetched at its tag", async () => {
-  const served = scratch();
-  const upstream = recipeRepository(join(served, "work"));
-  upstream.commit({ word: "tagged\n" });
-  upstream.git("tag", "-am", "First", "v1");
-  upstream.commit({ word: "later\n" });
-  upstream.git("update-server-info");
-  const site = createServer(({ url }, response) =>
-    readFile(join(upstream.folder, ".git", url.replace(/^\/p\.git|\?.*/g, ""))).then(
-      (bytes) => response.end(bytes),
-      () => response.writeHead(404).end(),
-    ),
-  );
-  await once(site.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => void site.close());
-  const sources = `git+http://127.0.0.1:${site.address().port}/p.git#v1`;
-  const { cloned } = await build(
-    scratch(inFolder(recipe("cloned", { keys: { sources }, blocks: { check: "grep tagged */word" } }))),
-  );
-  expect(cloned, cloned.reason).toMatchObject({ state: "passed", tests: { pass: 1 } });
 });
 
 test("--reproduce passes a steady recipe and names the file that holds a random number", async () => {

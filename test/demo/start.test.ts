@@ -1,11 +1,14 @@
+import { appendFileSync, existsSync } from "node:fs";
+import { join } from "node:path";
 import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
+import { commitExamples, createRepository } from "../../dist/src/demo/examples.js";
 import { projectRoot } from "../support/commands.ts";
 import { recipeRepository } from "../support/git.ts";
 import { processesWith } from "../support/processes.ts";
 import { recipe } from "../support/recipes.ts";
-import { scratch } from "../support/scratch.ts";
-import { until } from "../support/wait.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
+import { eventually } from "../support/wait.ts";
 
 async function start(folder, ...args) {
   const env = { WEBHOOKSD_LISTEN: "127.0.0.1:0", WEBHOOKSD_ARCHITECTURES: "x86_64" };
@@ -33,22 +36,20 @@ async function start(folder, ...args) {
         [item.architectures.x86_64.state, item.upstream?.state],
       ]),
     );
-  return { items, states, stop };
+  return { states, stop };
 }
 
 test("the examples end in the states that they are there to show", async () => {
   const folder = scratch();
-  const { items, states, stop } = await start(folder);
-  await until("the push's run", async () =>
-    (await items("/runs")).some((run) => run.trigger === "push" && run.state !== "running"),
+  const { states, stop } = await start(folder);
+  await eventually(async () =>
+    expect(await states()).toEqual({
+      greet: ["passed", "current"],
+      hello: ["passed", "unwatched"],
+      tally: ["failed", "unwatched"],
+      motd: ["passed", "outdated"],
+    }),
   );
-  await until("the watches", async () => (await items("/upstream")).length === 4);
-  expect(await states()).toEqual({
-    greet: ["passed", "current"],
-    hello: ["passed", "unwatched"],
-    tally: ["failed", "unwatched"],
-    motd: ["passed", "outdated"],
-  });
   expect((await stop()).exitCode).toBe(0);
   expect(processesWith(folder)).toEqual([]);
 });
@@ -56,7 +57,30 @@ test("the examples end in the states that they are there to show", async () => {
 test("given a repository, it builds that one's default branch", async () => {
   const repository = recipeRepository(scratch(), ["--initial-branch=trunk"]);
   repository.commit(recipe("own"));
-  const { items, states } = await start(scratch(), repository.folder);
-  await until("the run", async () => (await items("/runs?state=passed")).length > 0);
-  expect(await states()).toEqual({ own: ["passed", "unwatched"] });
+  const { states } = await start(scratch(), repository.folder);
+  await eventually(async () => expect(await states()).toEqual({ own: ["passed", "unwatched"] }));
+});
+
+test("a second start leaves the user's changes as they are, and follows the upstream to another port", async () => {
+  const folder = scratch();
+  await createRepository(folder);
+  await commitExamples(folder, "http://127.0.0.1:1001");
+  const { git, commit } = recipeRepository(folder);
+  const head = commit({ motd: null });
+  appendFileSync(join(folder, "hello/recipe.spec"), "# unfinished\n");
+  writeFiles(folder, { "draft/recipe.spec": "name: draft\n", notes: "" });
+  git("add", "draft");
+  const status = git("status", "--porcelain");
+
+  expect(await commitExamples(folder, "http://127.0.0.1:1001")).toEqual({ commit: head, stranded: [] });
+  expect(await commitExamples(folder, "http://127.0.0.1:1002")).toMatchObject({
+    stranded: ["hello/recipe.spec"],
+  });
+  expect(git("diff", "--name-only", head, "HEAD").split("\n")).toEqual([
+    "greet/recipe.spec",
+    "tally/recipe.spec",
+  ]);
+  expect(git("show", "HEAD:greet/recipe.spec")).toContain("upstream: http://127.0.0.1:1002");
+  expect(git("status", "--porcelain")).toBe(status);
+  expect(existsSync(join(folder, "motd"))).toBe(false);
 });

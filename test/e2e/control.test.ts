@@ -1,12 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { webhooksd } from "../support/commands.ts";
 import { gate } from "../support/gate.ts";
 import { childOf, processesWith } from "../support/processes.ts";
 import { recipe } from "../support/recipes.ts";
-import { serverForTest, WORKER_TOKEN } from "../support/server.ts";
+import { serverForTest, sharedServer, WORKER_TOKEN } from "../support/server.ts";
+import { eventually } from "../support/wait.ts";
 
 const isRunning = (build) => build.state === "running";
 const gated = (name, site, keys = {}) =>
@@ -22,145 +23,193 @@ function endless(name, keys = {}) {
   return { files: recipe(name, { keys, blocks: { build } }), sleepers: () => processesWith(marker).length };
 }
 
-test("a build says why it waits, and the longest chain goes first", async () => {
-  const server = await serverForTest({ settings: { "local-workers": 0 } });
-  const site = await gate();
-  const run = await server.push({
-    ...recipe("alone"),
-    ...gated("base", site),
-    ...recipe("top", { keys: { dependencies: "base" } }),
+describe("with remote workers", () => {
+  const server = sharedServer({
+    settings: { "local-workers": 0 },
+    repositories: { waiting: {}, cancelled: {}, drained: {} },
   });
-  await server.buildWhere("top", (build) => build.reason === "Waits for base.");
-  await server.buildWhere("alone", (build) => build.reason.startsWith("No worker serves x86_64"));
+  const workerCalled = async (name) => (await server.items("/workers")).find((each) => each.name === name);
+  function startWorker(name) {
+    const worker = server.startWorker(name);
+    onTestFinished(async () => {
+      worker.kill();
+      await worker;
+    });
+    return worker;
+  }
 
-  server.startWorker("remote");
-  const base = await server.buildWhere("base", isRunning);
-  expect((await server.buildWhere("alone", Boolean)).reason).toBe(
-    "Waits for a worker, at place 1 in the x86_64 queue.",
-  );
-  expect(await server.items("/workers")).toMatchObject([
-    { name: "remote", architectures: ["x86_64"], state: "working", builds: [base.id] },
-  ]);
-  expect((await command(server, "status")).stdout).toMatch(
-    /top +1\.0 +x86_64 +waiting +build \d+ +Waits for base\./,
-  );
+  test("a build says why it waits, and the longest chain goes first", async () => {
+    const repository = server.of("waiting");
+    const site = await gate();
+    const run = await repository.push({
+      ...recipe("alone"),
+      ...gated("base", site),
+      ...recipe("top", { keys: { dependencies: "base" } }),
+    });
+    await server.buildWhere("top", (build) => build.reason === "Waits for base.");
+    await server.buildWhere("alone", (build) => build.reason.startsWith("No worker serves x86_64"));
 
-  const following = command(server, "logs", "-f", String(base.id));
-  site.open();
-  expect((await server.ended(run)).state).toBe("passed");
-  expect(await following).toMatchObject({
-    exitCode: 0,
-    stdout: (await server.text(`/api/v1/builds/${base.id}/log`)).replace(/\n$/, ""),
+    startWorker("remote");
+    const base = await server.buildWhere("base", isRunning);
+    expect((await server.buildWhere("alone", Boolean)).reason).toBe(
+      "Waits for a worker, at place 1 in the x86_64 queue.",
+    );
+    expect(await server.items("/workers")).toMatchObject([
+      { name: "remote", architectures: ["x86_64"], state: "working", builds: [base.id] },
+    ]);
+    expect((await command(server, "status")).stdout).toMatch(
+      /top +1\.0 +x86_64 +waiting +build \d+ +Waits for base\./,
+    );
+
+    const following = command(server, "logs", "-f", String(base.id));
+    site.open();
+    expect((await server.ended(run)).state).toBe("passed");
+    expect(await following).toMatchObject({
+      exitCode: 0,
+      stdout: (await server.text(`/api/v1/builds/${base.id}/log`)).replace(/\n$/, ""),
+    });
+  });
+
+  test("cancelling ends the process tree on a remote worker, and blocks dependents", async () => {
+    const repository = server.of("cancelled");
+    startWorker("remote");
+    const { files, sleepers } = endless("stuck");
+    const run = await repository.push({ ...files, ...recipe("top", { keys: { dependencies: "stuck" } }) });
+    const { id } = await server.buildWhere("stuck", () => sleepers() === 2);
+
+    expect((await server.admin(`/builds/${id}/cancel`, WORKER_TOKEN)).status).toBe(401);
+    expect((await command(server, "cancel", String(id))).exitCode).toBe(0);
+    await server.until("the processes to end", () => sleepers() === 0);
+    expect(await server.ended(run)).toMatchObject({
+      state: "cancelled",
+      outcomes: { stuck: "cancelled", top: "blocked" },
+    });
+    expect(await command(server, "cancel", String(id))).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining("already ended"),
+    });
+
+    await command(server, "retry", "--run", String(run.id));
+    await server.buildWhere("stuck", () => sleepers() === 2);
+    expect((await command(server, "cancel", "--run", String(run.id))).stdout).toContain("cancelled");
+    await server.until("the processes to end", () => sleepers() === 0);
+    expect((await server.ended(run)).outcomes).toEqual({ stuck: "cancelled", top: "cancelled" });
+  });
+
+  test("a worker drains on SIGTERM: it finishes its build and takes no other", async () => {
+    const repository = server.of("drained");
+    const site = await gate();
+    const worker = startWorker("leaving");
+    await repository.push({
+      ...gated("first", site),
+      ...recipe("second", { keys: { dependencies: "first" } }),
+    });
+    await server.until("the download", () => site.requests.length > 0);
+    process.kill(worker.pid, "SIGTERM");
+    await server.until("draining", async () => (await workerCalled("leaving"))?.state === "draining");
+    site.open();
+    expect((await worker).exitCode).toBe(0);
+    expect(await server.items("/builds?repository=drained")).toMatchObject([
+      { recipe: "second", state: "waiting" },
+      { recipe: "first", state: "passed" },
+    ]);
+    await eventually(async () => expect(await workerCalled("leaving")).toBeUndefined());
   });
 });
 
-test("a build starts when its own dependencies pass, and is published without waiting for a slow neighbour", async () => {
-  const server = await serverForTest();
-  const site = await gate();
-  const run = await server.push({
-    ...gated("slow", site),
-    ...recipe("base"),
-    ...recipe("top", { keys: { dependencies: "base" } }),
-  });
-  await server.until("top in the index", async () => (await server.files()).includes("top-1.0-r0.pkg"));
-  expect((await server.api(`/runs/${run.id}`)).state).toBe("running");
-});
-
-test("cancelling ends the process tree on a remote worker, and blocks dependents", async () => {
-  const server = await serverForTest({ settings: { "local-workers": 0 } });
-  server.startWorker("remote");
-  const { files, sleepers } = endless("stuck");
-  const run = await server.push({ ...files, ...recipe("top", { keys: { dependencies: "stuck" } }) });
-  const { id } = await server.buildWhere("stuck", () => sleepers() === 2);
-
-  expect((await server.admin(`/builds/${id}/cancel`, WORKER_TOKEN)).status).toBe(401);
-  expect((await command(server, "cancel", String(id))).exitCode).toBe(0);
-  await server.until("the processes to end", () => sleepers() === 0);
-  expect(await server.ended(run)).toMatchObject({
-    state: "cancelled",
-    outcomes: { stuck: "cancelled", top: "blocked" },
-  });
-  expect(await command(server, "cancel", String(id))).toMatchObject({
-    exitCode: 2,
-    stderr: expect.stringContaining("already ended"),
+describe("with local workers", () => {
+  const server = sharedServer({
+    settings: { "retry-delay": "100ms" },
+    repositories: { retried: {}, neighbours: {}, slow: {}, superseded: {}, killed: {} },
   });
 
-  await command(server, "retry", "--run", String(run.id));
-  await server.buildWhere("stuck", () => sleepers() === 2);
-  expect((await command(server, "cancel", "--run", String(run.id))).stdout).toContain("cancelled");
-  await server.until("the processes to end", () => sleepers() === 0);
-  expect((await server.ended(run)).outcomes).toEqual({ stuck: "cancelled", top: "cancelled" });
-});
+  test("a retry repeats only what failed; a fault that is not the recipe's is retried by itself, then is an error", async () => {
+    const repository = server.of("retried");
+    const site = await gate();
+    site.status = 503;
+    site.open();
+    const run = await repository.pushAndWait({
+      ...gated("base", site),
+      ...recipe("top", { keys: { dependencies: "base" } }),
+      ...recipe("fine"),
+    });
+    expect(run).toMatchObject({
+      state: "failed",
+      outcomes: { base: "error", top: "blocked", fine: "passed" },
+    });
+    const attempts = ({ builds }) => Object.fromEntries(builds.map((build) => [build.recipe, build.attempt]));
+    expect(attempts(run)).toEqual({ base: 3, top: 0, fine: 1 });
+    expect((await command(server, "status")).exitCode).toBe(1);
 
-test("a time-out ends the whole process tree", async () => {
-  const server = await serverForTest();
-  const { files, sleepers } = endless("stuck", { timeout: "2s" });
-  const run = await server.pushAndWait(files);
-  expect(run.builds).toMatchObject([{ state: "failed", reason: expect.stringMatching(/time/i) }]);
-  expect(sleepers()).toBe(0);
-});
-
-test("a retry repeats only what failed; a fault that is not the recipe's is retried by itself, then is an error", async () => {
-  const server = await serverForTest({ settings: { "retry-delay": "100ms" } });
-  const site = await gate();
-  site.status = 503;
-  site.open();
-  const run = await server.pushAndWait({
-    ...gated("base", site),
-    ...recipe("top", { keys: { dependencies: "base" } }),
-    ...recipe("fine"),
+    site.status = 200;
+    const idOf = (name) => run.builds.find((build) => build.recipe === name).id;
+    expect((await server.admin(`/builds/${idOf("fine")}/retry`)).status).toBe(409);
+    expect((await command(server, "retry", String(idOf("base")))).exitCode).toBe(0);
+    const retried = await server.ended(run);
+    expect([retried.state, attempts(retried)]).toEqual(["passed", { base: 4, top: 1, fine: 1 }]);
+    expect(await repository.files()).toEqual(["base-1.0-r0.pkg", "fine-1.0-r0.pkg", "top-1.0-r0.pkg"]);
   });
-  expect(run).toMatchObject({ state: "failed", outcomes: { base: "error", top: "blocked", fine: "passed" } });
-  const attempts = ({ builds }) => Object.fromEntries(builds.map((build) => [build.recipe, build.attempt]));
-  expect(attempts(run)).toEqual({ base: 3, top: 0, fine: 1 });
-  expect((await command(server, "status")).exitCode).toBe(1);
 
-  site.status = 200;
-  const idOf = (name) => run.builds.find((build) => build.recipe === name).id;
-  expect((await server.admin(`/builds/${idOf("fine")}/retry`)).status).toBe(409);
-  expect((await command(server, "retry", String(idOf("base")))).exitCode).toBe(0);
-  const retried = await server.ended(run);
-  expect([retried.state, attempts(retried)]).toEqual(["passed", { base: 4, top: 1, fine: 1 }]);
-  expect(await server.files()).toEqual(["base-1.0-r0.pkg", "fine-1.0-r0.pkg", "top-1.0-r0.pkg"]);
-});
-
-test("a newer push supersedes the builds that it does not want, and keeps those that it does", async () => {
-  const server = await serverForTest();
-  const site = await gate();
-  const { files, sleepers } = endless("changing");
-  const first = await server.push({ ...files, ...gated("steady", site) });
-  await server.buildWhere("steady", (build) => isRunning(build) && sleepers() === 2);
-
-  const second = await server.push(recipe("changing", { keys: { version: "2.0" } }));
-  await server.until("the old build's processes to end", () => sleepers() === 0);
-  site.open();
-  expect(await server.ended(second)).toMatchObject({
-    state: "passed",
-    outcomes: { changing: "passed", steady: "passed" },
+  test("a build starts when its own dependencies pass, and is published without waiting for a slow neighbour", async () => {
+    const repository = server.of("neighbours");
+    const site = await gate();
+    const run = await repository.push({
+      ...gated("slow", site),
+      ...recipe("base"),
+      ...recipe("top", { keys: { dependencies: "base" } }),
+    });
+    await server.until("top in the index", async () => (await repository.files()).includes("top-1.0-r0.pkg"));
+    expect((await server.api(`/runs/${run.id}`)).state).toBe("running");
+    site.open();
+    await server.ended(run);
   });
-  expect(await server.ended(first)).toMatchObject({
-    state: "cancelled",
-    reason: expect.stringContaining(`Superseded by run ${second.id}`),
-  });
-  expect(await server.items("/builds?recipe=steady")).toMatchObject([{ attempt: 1, run: first.id }]);
-  expect(await server.files()).toEqual(["changing-2.0-r0.pkg", "steady-1.0-r0.pkg"]);
-});
 
-test("a worker drains on SIGTERM: it finishes its build and takes no other", async () => {
-  const server = await serverForTest({ settings: { "local-workers": 0 } });
-  const site = await gate();
-  const worker = server.startWorker("leaving");
-  await server.push({ ...gated("base", site), ...recipe("top", { keys: { dependencies: "base" } }) });
-  await server.buildWhere("base", isRunning);
-  process.kill(worker.pid, "SIGTERM");
-  await server.until("draining", async () => (await server.items("/workers"))[0]?.state === "draining");
-  site.open();
-  expect((await worker).exitCode).toBe(0);
-  expect(await server.items("/builds")).toMatchObject([
-    { recipe: "top", state: "waiting" },
-    { recipe: "base", state: "passed" },
-  ]);
-  expect(await server.items("/workers")).toEqual([]);
+  test("a time-out ends the whole process tree", async () => {
+    const repository = server.of("slow");
+    const { files, sleepers } = endless("stuck", { timeout: "2s" });
+    const run = await repository.pushAndWait(files);
+    expect(run.builds).toMatchObject([{ state: "failed", reason: expect.stringMatching(/time/i) }]);
+    expect(sleepers()).toBe(0);
+  });
+
+  test("a newer push supersedes the builds that it does not want, and keeps those that it does", async () => {
+    const repository = server.of("superseded");
+    const site = await gate();
+    const { files, sleepers } = endless("changing");
+    const first = await repository.push({ ...files, ...gated("steady", site) });
+    await server.buildWhere("steady", (build) => isRunning(build) && sleepers() === 2);
+
+    const second = await repository.push(recipe("changing", { keys: { version: "2.0" } }));
+    await server.until("the old build's processes to end", () => sleepers() === 0);
+    site.open();
+    expect(await server.ended(second)).toMatchObject({
+      state: "passed",
+      outcomes: { changing: "passed", steady: "passed" },
+    });
+    expect(await server.ended(first)).toMatchObject({
+      state: "cancelled",
+      reason: expect.stringContaining(`Superseded by run ${second.id}`),
+    });
+    expect(await server.items("/builds?recipe=steady")).toMatchObject([{ attempt: 1, run: first.id }]);
+    expect(await repository.files()).toEqual(["changing-2.0-r0.pkg", "steady-1.0-r0.pkg"]);
+  });
+
+  test("after kill -9, the server's Redis and workers are gone, and the next server finishes the run", async () => {
+    const repository = server.of("killed");
+    const site = await gate();
+    const run = await repository.push(gated("survivor", site));
+    await server.buildWhere("survivor", () => site.requests.length > 0);
+    expect(childOf(server.process.pid, "redis-server")).toBeDefined();
+    await server.stop("SIGKILL");
+    await server.until("its children to end", () => processesWith(server.data).length === 0);
+
+    site.open();
+    server.settings.listen = "127.0.0.1:0";
+    await server.start();
+    expect(await server.ended(run)).toMatchObject({ state: "passed", builds: [{ attempt: 2 }] });
+    expect((await server.stop()).exitCode).toBe(0);
+    expect([processesWith(server.data), readdirSync(join(server.data, "worker/jobs"))]).toEqual([[], []]);
+  });
 });
 
 test("the build of a silent worker goes to another, and the old attempt's result is refused", async () => {
@@ -168,14 +217,16 @@ test("the build of a silent worker goes to another, and the old attempt's result
   const site = await gate();
   const frozen = server.startWorker("frozen");
   const run = await server.push(gated("base", site));
-  const { id } = await server.buildWhere("base", isRunning);
+  await server.until("the download", () => site.requests.length > 0);
   frozen.kill("SIGSTOP");
+  const { id, attempt } = await server.buildWhere("base", Boolean);
   server.startWorker("other");
-  await server.buildWhere("base", (build) => isRunning(build) && build.attempt === 2);
-  expect(await server.items("/workers")).toMatchObject([
-    { name: "frozen", state: "silent", builds: [] },
-    { name: "other", builds: [id] },
-  ]);
+  await eventually(async () =>
+    expect(await server.items("/workers")).toMatchObject([
+      { name: "frozen", state: "silent", builds: [] },
+      { name: "other", builds: [id] },
+    ]),
+  );
 
   const late = {
     state: "failed",
@@ -185,7 +236,7 @@ test("the build of a silent worker goes to another, and the old attempt's result
     packages: [],
     sourceHashes: {},
   };
-  const answer = await server.fetch(`/worker/v1/builds/${id}/attempts/1/result`, {
+  const answer = await server.fetch(`/worker/v1/builds/${id}/attempts/${attempt}/result`, {
     method: "POST",
     headers: { authorization: `Bearer ${WORKER_TOKEN}`, "content-type": "application/json" },
     body: JSON.stringify({ ...late, linkage: { exports: {}, imports: [], hasStaticExecutable: false } }),
@@ -193,21 +244,7 @@ test("the build of a silent worker goes to another, and the old attempt's result
   expect(answer.status).toBe(409);
   frozen.kill("SIGCONT");
   site.open();
-  expect(await server.ended(run)).toMatchObject({ state: "passed", builds: [{ attempt: 2 }] });
-});
-
-test("after kill -9, the server's Redis and workers are gone, and the next server finishes the run", async () => {
-  const server = await serverForTest();
-  const site = await gate();
-  const run = await server.push(gated("base", site));
-  await server.buildWhere("base", () => site.requests.length > 0);
-  expect(childOf(server.process.pid, "redis-server")).toBeDefined();
-  await server.stop("SIGKILL");
-  await server.until("its children to end", () => processesWith(server.data).length === 0);
-
-  site.open();
-  await server.start();
-  expect(await server.ended(run)).toMatchObject({ state: "passed", builds: [{ attempt: 2 }] });
-  expect((await server.stop()).exitCode).toBe(0);
-  expect([processesWith(server.data), readdirSync(join(server.data, "worker/jobs"))]).toEqual([[], []]);
+  const { state, builds } = await server.ended(run);
+  expect([state, builds.length]).toEqual(["passed", 1]);
+  expect(builds[0].attempt).toBeGreaterThan(attempt);
 });

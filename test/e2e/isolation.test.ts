@@ -1,17 +1,24 @@
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { signingKeyPath } from "../../src/repository/keys.ts";
 import { gate } from "../support/gate.ts";
 import { library, recipe } from "../support/recipes.ts";
-import { writeFiles } from "../support/scratch.ts";
-import { serverForTest } from "../support/server.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
+import { TestServer } from "../support/server.ts";
 
 test("a build reaches no network, host file, server secret, undeclared package or other build", async () => {
-  const server = await serverForTest();
+  const server = new TestServer();
+  onTestFinished(() => server.remove());
+  // Builds see this folder as they see /usr, although the configuration and the data directory are in it.
+  server.settings.prefixes = writeFiles(server.folder, { "prefix-file": "" });
+  await server.start();
   const site = await gate();
   site.open();
-  writeFiles(server.folder, { "host-file": "Of the host.\n" });
-  await server.pushAndWait({ ...library("declared"), ...library("undeclared") });
+  const hostFile = join(scratch({ "host-file": "Of the host.\n" }), "host-file");
+  await server.pushAndWait({
+    ...library("declared", { kind: "headers" }),
+    ...library("undeclared", { kind: "headers" }),
+  });
   await server.push(
     recipe("neighbour", {
       files: { "neighbour-file": "" },
@@ -19,15 +26,16 @@ test("a build reaches no network, host file, server secret, undeclared package o
     }),
   );
   await server.buildWhere("neighbour", async ({ id }) =>
-    /^here$/m.test(await server.text(`/api/v1/builds/${id}/log`)),
+    /^here$/m.test(await (await server.fetch(`/api/v1/builds/${id}/log`)).text()),
   );
 
-  // Each probe is a test point that passes if the attempt succeeds. The first two show that one can.
+  // Each probe is a test point that passes if the attempt succeeds. The first three show that one can.
   const probes = {
     "its dependency": 'test -e "$PREFIX/include/declared.h"',
     "its tools": "curl --version",
+    "its prefix": `test -e ${join(server.folder, "prefix-file")}`,
     network: `curl --silent --noproxy '*' --max-time 5 ${site.url}/probe`,
-    "host file": `test -e ${join(server.folder, "host-file")}`,
+    "host file": `test -e ${hostFile}`,
     configuration: `test -e ${server.configFile}`,
     "signing key": `test -e ${signingKeyPath(server.data)}`,
     "worker token": "cat /proc/[0-9]*/environ | grep -aq WEBHOOKSD_",
@@ -53,6 +61,7 @@ test("a build reaches no network, host file, server secret, undeclared package o
   expect(tests.filter(({ status }) => status === "pass").map(({ name }) => name)).toEqual([
     "its dependency",
     "its tools",
+    "its prefix",
   ]);
   expect(site.requests).toEqual([]);
   expect((await server.items("/builds?recipe=neighbour"))[0].state).toBe("running");

@@ -1,22 +1,25 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { sha256 } from "../../src/system/hash.ts";
 import { library, program, recipe } from "../support/recipes.ts";
 import { scratch } from "../support/scratch.ts";
-import { ADMIN_TOKEN, HOOK_SECRET, TestServer, WORKER_TOKEN } from "../support/server.ts";
+import { ADMIN_TOKEN, HOOK_SECRET, sharedServer, WORKER_TOKEN } from "../support/server.ts";
+import { eventually } from "../support/wait.ts";
 
 const MACHINES = { x86_64: "X86-64", aarch64: "AArch64", armv7: "ARM" };
 
-const server = new TestServer({ settings: { architectures: Object.keys(MACHINES).join(", ") } });
+const server = sharedServer({
+  settings: { architectures: Object.keys(MACHINES).join(", ") },
+  // A trial of the newer version would add a run whenever its watch happens to end.
+  repositories: { main: { "on-new-version": "report" } },
+});
 let run;
 const buildOf = (name, arch) => run.builds.find((build) => build.recipe === name && build.arch === arch);
 const download = async (path) => Buffer.from(await (await server.fetch(path)).arrayBuffer());
 
 beforeAll(async () => {
-  await server.start();
-  await server.ended(await server.runOf(server.recipes.git("rev-parse", "HEAD")));
   run = await server.pushAndWait({
     ...library("core"),
     ...program("app", { uses: ["core"] }),
@@ -28,7 +31,6 @@ beforeAll(async () => {
     "typo/recipe.spec": "name: typo\nversion: 1.0\nsources: typo-%{verison}.tar.gz\n",
   });
 });
-afterAll(() => server.remove());
 
 describe.each(Object.entries(MACHINES))("on %s", (arch, machine) => {
   test("the program is built after its library, and its test runs", async () => {
@@ -106,12 +108,10 @@ test("the run fails, and a recipe that does not parse names its file and line", 
 
 test("@watch has run for the recipe that has one", async () => {
   const find = async (name) => (await server.items("/upstream")).find((item) => item.recipe === name);
-  expect(await server.until("the watch", () => find("behind"))).toMatchObject({
-    version: "1.0",
-    upstream: "1.10",
-    state: "outdated",
+  await eventually(async () => {
+    expect(await find("behind")).toMatchObject({ version: "1.0", upstream: "1.10", state: "outdated" });
+    expect(await find("core")).toMatchObject({ upstream: null, state: "unwatched" });
   });
-  expect(await find("core")).toMatchObject({ upstream: null, state: "unwatched" });
 });
 
 test("a log can be read in ranges", async () => {
@@ -153,9 +153,10 @@ test("a wrong signature gets 401 and starts nothing", async () => {
 });
 
 test("the log is JSON off a terminal, and holds no secret", () => {
+  // The last line may be on its way.
   const messages = server.log
-    .trim()
     .split("\n")
+    .slice(0, -1)
     .map((line) => JSON.parse(line).msg);
   expect(messages).toContain("Run started.");
   for (const secret of [HOOK_SECRET, ADMIN_TOKEN, WORKER_TOKEN]) expect(server.log).not.toContain(secret);

@@ -4,15 +4,24 @@ import { expect, test } from "vitest";
 import { webhooksd } from "../support/commands.ts";
 import { library, program, recipe } from "../support/recipes.ts";
 import { scratch } from "../support/scratch.ts";
-import { serverForTest } from "../support/server.ts";
+import { sharedServer } from "../support/server.ts";
+
+// A repository for each test.
+const server = sharedServer({
+  repositories: {
+    ...{ evidence: {}, held: {}, static: {}, reverted: {}, deleted: {}, blocked: {} },
+    eager: { "rebuild-dependents": "always" },
+    lazy: { "rebuild-dependents": "never", slotting: "/opt/lazy" },
+  },
+});
 
 const coreFiles = (version) => ["core", "core-dev", "core-lib"].map((name) => `${name}-${version}-r0.pkg`);
 const causeOf = (run, name) => run.builds.find((build) => build.recipe === name).cause;
 
 test("dependents are rebuilt on evidence only, and clients upgrade to the rebuild", async () => {
-  const server = await serverForTest();
+  const repository = server.of("evidence");
   const both = { answer: 42, spare: 1 };
-  await server.pushAndWait({
+  await repository.pushAndWait({
     ...library("core", { functions: both }),
     ...library("middle", { uses: ["core"], functions: { answer: "core_answer()" } }),
     ...program("app", { uses: ["core"] }),
@@ -26,20 +35,20 @@ test("dependents are rebuilt on evidence only, and clients upgrade to the rebuil
       "--root",
       root,
       "--repo",
-      `${server.url}/repo/main`,
+      `${server.url}/repo/evidence`,
       "--key",
       join(root, "key.pub"),
     ]);
   expect((await client("install", "app")).exitCode).toBe(0);
 
-  const unusedSymbolGone = await server.pushAndWait(library("core", { version: "1.1" }));
+  const unusedSymbolGone = await repository.pushAndWait(library("core", { version: "1.1" }));
   expect(unusedSymbolGone).toMatchObject({ state: "passed", outcomes: { core: "passed" } });
   expect(unusedSymbolGone.builds).toHaveLength(1);
 
-  const newSoname = await server.pushAndWait(library("core", { version: "2.0", soname: 2 }));
+  const newSoname = await repository.pushAndWait(library("core", { version: "2.0", soname: 2 }));
   expect(newSoname.outcomes).toEqual({ core: "passed", middle: "passed", app: "passed" });
   expect(causeOf(newSoname, "app")).toBe("Rebuilt because core no longer provides so:libcore.so.1.");
-  expect(await server.files()).toEqual(
+  expect(await repository.files()).toEqual(
     expect.arrayContaining([
       "app-1.0-r0.1.pkg",
       "far-1.0-r0.pkg",
@@ -60,15 +69,15 @@ test("dependents are rebuilt on evidence only, and clients upgrade to the rebuil
 });
 
 test("a library that breaks a dependent is held back, with what was rebuilt, until the dependent is mended", async () => {
-  const server = await serverForTest();
-  await server.pushAndWait({
+  const repository = server.of("held");
+  await repository.pushAndWait({
     ...library("core", { functions: { answer: 42, old: 1 } }),
     ...program("app", { uses: ["core"], expression: "core_old()" }),
     ...program("tool", { uses: ["core"] }),
   });
-  const before = await server.files();
+  const before = await repository.files();
 
-  const breaking = await server.pushAndWait({
+  const breaking = await repository.pushAndWait({
     ...library("core", { version: "1.1" }),
     ...program("tool", { uses: ["core"], version: "2.0" }),
     ...recipe("unrelated"),
@@ -79,18 +88,18 @@ test("a library that breaks a dependent is held back, with what was rebuilt, unt
   });
   expect(causeOf(breaking, "app")).toBe("Rebuilt because core no longer exports core_old.");
   expect(breaking.reason).toMatch(/core is held back: .* app did not pass/);
-  expect(await server.files()).toEqual([...before, "unrelated-1.0-r0.pkg"]);
+  expect(await repository.files()).toEqual([...before, "unrelated-1.0-r0.pkg"]);
 
-  const idle = await server.pushAndWait({ README: "Changed.\n" });
+  const idle = await repository.pushAndWait({ README: "Changed.\n" });
   expect(idle).toMatchObject({
     state: "passed",
     builds: [],
     reason: expect.stringContaining("core is held back"),
   });
 
-  const mending = await server.pushAndWait(program("app", { uses: ["core"], release: "1" }));
+  const mending = await repository.pushAndWait(program("app", { uses: ["core"], release: "1" }));
   expect(mending).toMatchObject({ state: "passed", builds: [{ recipe: "app" }] });
-  expect(await server.files()).toEqual([
+  expect(await repository.files()).toEqual([
     "app-1.0-r1.pkg",
     ...coreFiles("1.1"),
     "tool-2.0-r0.pkg",
@@ -99,7 +108,7 @@ test("a library that breaks a dependent is held back, with what was rebuilt, unt
 });
 
 test("a static or header-only library rebuilds its users; a new build tool rebuilds nothing", async () => {
-  const server = await serverForTest();
+  const repository = server.of("static");
   const tool = (version) =>
     recipe("maker", {
       keys: { version },
@@ -111,7 +120,7 @@ test("a static or header-only library rebuilds its users; a new build tool rebui
     ...library("archive", { kind: "static", version: `1.${answer}`, functions: { answer } }),
     ...library("inlined", { kind: "headers", version: `1.${answer}`, functions: { answer } }),
   });
-  const first = await server.pushAndWait({
+  const first = await repository.pushAndWait({
     ...tool("1.0"),
     ...libraries(1),
     ...program("linked", {
@@ -128,8 +137,8 @@ test("a static or header-only library rebuilds its users; a new build tool rebui
   });
   expect(first.state, first.reason).toBe("passed");
 
-  expect((await server.pushAndWait(tool("2.0"))).outcomes).toEqual({ maker: "passed" });
-  const changed = await server.pushAndWait(libraries(2));
+  expect((await repository.pushAndWait(tool("2.0"))).outcomes).toEqual({ maker: "passed" });
+  const changed = await repository.pushAndWait(libraries(2));
   expect(changed.outcomes).toEqual({
     archive: "passed",
     inlined: "passed",
@@ -137,17 +146,12 @@ test("a static or header-only library rebuilds its users; a new build tool rebui
     included: "passed",
   });
   expect(causeOf(changed, "linked")).toContain("archive, which was taken statically or as headers, changed");
-  expect(await server.files()).toEqual(
+  expect(await repository.files()).toEqual(
     expect.arrayContaining(["linked-1.0-r0.1.pkg", "included-1.0-r0.1.pkg"]),
   );
 });
 
 test("each repository has its own index and rule: always retests, never only protects", async () => {
-  const repositories = {
-    eager: { "rebuild-dependents": "always" },
-    lazy: { "rebuild-dependents": "never", slotting: "/opt/lazy" },
-  };
-  const server = await serverForTest({ repositories });
   const push = (repository, files) => server.pushAndWait(files, { repository });
   for (const repository of ["eager", "lazy"])
     await push(repository, { ...library("core"), ...program("app", { uses: ["core"] }) });
@@ -169,41 +173,47 @@ test("each repository has its own index and rule: always retests, never only pro
 });
 
 test("a revert and a force-push republish what was built before, without building", async () => {
-  const server = await serverForTest();
-  const first = await server.pushAndWait({ ...library("core"), ...program("app", { uses: ["core"] }) });
-  const original = await server.index();
-  const second = await server.pushAndWait(library("core", { version: "2.0", soname: 2 }));
-  const upgraded = await server.index();
+  const repository = server.of("reverted");
+  const first = await repository.pushAndWait({ ...library("core"), ...program("app", { uses: ["core"] }) });
+  const original = await repository.index();
+  const second = await repository.pushAndWait(library("core", { version: "2.0", soname: 2 }));
+  const upgraded = await repository.index();
 
-  expect(await server.pushAndWait(library("core"))).toMatchObject({ state: "passed", builds: [] });
-  const reverted = await server.index();
+  expect(await repository.pushAndWait(library("core"))).toMatchObject({ state: "passed", builds: [] });
+  const reverted = await repository.index();
   expect(reverted.packages).toEqual(original.packages);
   expect(reverted.serial).toBeGreaterThan(upgraded.serial);
 
-  server.recipes.git("reset", "--hard", second.commit);
-  expect(await server.pushAndWait({})).toMatchObject({ state: "passed", builds: [] });
-  expect((await server.index()).packages).toEqual(upgraded.packages);
-  expect(await server.items("/builds")).toHaveLength(first.builds.length + second.builds.length);
+  repository.recipes.git("reset", "--hard", second.commit);
+  expect(await repository.pushAndWait({})).toMatchObject({ state: "passed", builds: [] });
+  expect((await repository.index()).packages).toEqual(upgraded.packages);
+  expect(await server.items("/builds?repository=reverted")).toHaveLength(
+    first.builds.length + second.builds.length,
+  );
 });
 
 test("a deleted or renamed recipe leaves the index unless it is still needed; an unreadable one stays", async () => {
-  const server = await serverForTest();
-  await server.pushAndWait({ ...library("core"), ...program("app", { uses: ["core"] }), ...recipe("old") });
+  const repository = server.of("deleted");
+  await repository.pushAndWait({
+    ...library("core"),
+    ...program("app", { uses: ["core"] }),
+    ...recipe("old"),
+  });
 
-  const deleting = await server.pushAndWait({ core: null, old: null, ...recipe("new") });
+  const deleting = await repository.pushAndWait({ core: null, old: null, ...recipe("new") });
   expect(deleting).toMatchObject({ state: "passed", builds: [{ recipe: "new" }] });
   expect(deleting.reason).toMatch(/core has no recipe any more, but stays in the index: app still needs/);
-  expect(await server.files()).toEqual(["app-1.0-r0.pkg", ...coreFiles("1.0"), "new-1.0-r0.pkg"]);
+  expect(await repository.files()).toEqual(["app-1.0-r0.pkg", ...coreFiles("1.0"), "new-1.0-r0.pkg"]);
 
-  const unreadable = await server.pushAndWait({ app: null, "new/recipe.spec": "name new\n" });
+  const unreadable = await repository.pushAndWait({ app: null, "new/recipe.spec": "name new\n" });
   expect(unreadable).toMatchObject({ state: "failed", outcomes: { new: "failed" } });
-  expect(await server.files()).toEqual(["new-1.0-r0.pkg"]);
+  expect(await repository.files()).toEqual(["new-1.0-r0.pkg"]);
 });
 
 test("a failure blocks only its dependents, found through splits and provides; a cycle is named in full", async () => {
-  const server = await serverForTest();
+  const repository = server.of("blocked");
   const needing = (name, dependencies) => recipe(name, { keys: { dependencies } });
-  const run = await server.pushAndWait({
+  const run = await repository.pushAndWait({
     ...recipe("broken", { keys: { provides: "virtual" }, blocks: { build: "false" } }),
     ...needing("user", "virtual"),
     ...needing("far", "user-doc"),
@@ -224,9 +234,9 @@ test("a failure blocks only its dependents, found through splits and provides; a
   const reasons = Object.fromEntries(run.builds.map((build) => [build.recipe, build.reason]));
   expect(reasons.far).toBe("Blocked because broken did not pass.");
   expect(reasons.hen).toContain("hen -> egg -> chick -> hen");
-  expect(await server.files()).toEqual(["free-1.0-r0.pkg"]);
+  expect(await repository.files()).toEqual(["free-1.0-r0.pkg"]);
 
-  const mended = await server.pushAndWait(recipe("broken", { keys: { provides: "virtual" } }));
+  const mended = await repository.pushAndWait(recipe("broken", { keys: { provides: "virtual" } }));
   expect(mended).toMatchObject({
     state: "passed",
     outcomes: { broken: "passed", user: "passed", far: "passed" },

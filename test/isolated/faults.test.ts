@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
@@ -12,27 +12,35 @@ import { library, program, recipe } from "../support/recipes.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
 import { TestServer } from "../support/server.ts";
 
-const LEAST_FAULTS = Number(process.env.FAULTS ?? 8);
-const MOST_FAULTS_PER_PUSH = 8;
+/** The long run sets FAULTS, and pushes 30 recipes. The short one pushes 7, and meets each kind of fault once. */
+const IS_LONG = process.env.FAULTS !== undefined;
+const LEAST_FAULTS = Number(process.env.FAULTS ?? 5);
+const [LIBRARIES, PLAIN_RECIPES] = IS_LONG ? [4, 14] : [1, 3];
+const MOST_FAULTS_PER_PUSH = IS_LONG ? 8 : 3;
+const LATEST_MOMENT_MS = IS_LONG ? 2000 : 700;
 
 const range = (length) => Array.from({ length }, (_, at) => at);
-const THIRTY_RECIPES = Object.assign(
+const RECIPES = Object.assign(
   {},
-  ...range(4).map((at) => library(`base${at}`)),
-  ...range(4).map((at) =>
+  ...range(LIBRARIES).flatMap((at) => [
+    library(`base${at}`),
     library(`middle${at}`, { uses: [`base${at}`], functions: { answer: `base${at}_answer()` } }),
-  ),
-  ...range(8).map((at) => program(`app${at}`, { uses: [`${at < 4 ? "base" : "middle"}${at % 4}`] })),
-  ...range(14).map((at) =>
+    program(`app${at}`, { uses: [`base${at}`] }),
+    program(`far${at}`, { uses: [`middle${at}`] }),
+  ]),
+  ...range(PLAIN_RECIPES).map((at) =>
     recipe(`data${at}`, { keys: at > 0 && at % 2 === 0 ? { dependencies: `data${at - 1}` } : {} }),
   ),
 );
-const PUSHES = [THIRTY_RECIPES, library("base0", { version: "2.0", soname: 2 })];
+const PUSHES = [RECIPES, library("base0", { version: "2.0", soname: 2 })];
 
-const killChild = (server, text) => {
+/** Waits until the server has collected its child, so that no later step takes the dead one for its successor. */
+async function killChild(server, text) {
   const child = childOf(server.process.pid, text);
-  return child !== undefined && process.kill(child.pid, "SIGKILL");
-};
+  if (child === undefined || (await execa("kill", ["-KILL", String(child.pid)], { reject: false })).failed)
+    return false;
+  return server.until("its end", () => !existsSync(`/proc/${child.pid}`));
+}
 
 /** Each returns whether it found something to hit. */
 const FAULTS = {
@@ -69,15 +77,17 @@ function readIndexContinually(server, publicKey, tally) {
       )
       .catch(() => undefined);
   const hashes = new Map();
-  let [isOn, lastSerial] = [true, 0];
+  let [isOn, lastSerial, verified] = [true, 0, undefined];
   const reading = (async () => {
     for (; isOn; await sleep(100)) {
       const [signed, json] = [await get("index.spec.sig"), await get("index.json")];
       if (!signed || !json) continue;
-      writeFiles(folder, { "index.sig": signed.bytes });
-      await execa("signify-openbsd", ["-V", "-e", "-p", "key.pub", "-x", "index.sig", "-m", "index"], {
-        cwd: folder,
-      });
+      if (!verified?.equals(signed.bytes)) {
+        writeFiles(folder, { "index.sig": signed.bytes });
+        const args = ["-V", "-e", "-p", "key.pub", "-x", "index.sig", "-m", "index"];
+        await execa("signify-openbsd", args, { cwd: folder });
+        verified = signed.bytes;
+      }
       const { serial, packages } = JSON.parse(json.bytes);
       expect(serial).toBeGreaterThanOrEqual(lastSerial);
       lastSerial = serial;
@@ -129,7 +139,7 @@ async function round(keyFile, tally, disturb) {
     mkdirSync(dirname(signingKeyPath(server.data)), { recursive: true });
     copyFileSync(keyFile, signingKeyPath(server.data));
     await server.start();
-    await server.ended(await server.runOf(server.recipes.git("rev-parse", "HEAD")));
+    await server.firstRunsEnded();
     const stopReading = readIndexContinually(server, await server.text("/repo/key.pub"), tally);
     for (const files of PUSHES) {
       for (const commit of await pushThrough(
@@ -156,29 +166,36 @@ async function round(keyFile, tally, disturb) {
   }
 }
 
-test(`nothing is lost and nothing broken is published through ${LEAST_FAULTS} faults`, async () => {
-  const keyFile = join(scratch(), "key.sec");
-  await loadOrCreateKey(keyFile);
-  const kinds = Object.keys(FAULTS);
-  const tally = Object.fromEntries(
-    ["rounds", "index reads", "deliveries answered 2xx", ...kinds].map((name) => [name, 0]),
-  );
-  const undisturbed = await round(keyFile, tally);
-  expect(undisturbed.map(({ file }) => file)).toContain("app0-1.0-r0.1.pkg");
+test(
+  `nothing is lost and nothing broken is published through ${LEAST_FAULTS} faults`,
+  async () => {
+    const keyFile = join(scratch(), "key.sec");
+    await loadOrCreateKey(keyFile);
+    const kinds = Object.keys(FAULTS);
+    const tally = Object.fromEntries(
+      ["rounds", "index reads", "deliveries answered 2xx", ...kinds].map((name) => [name, 0]),
+    );
+    const undisturbed = await round(keyFile, tally);
+    expect(undisturbed.map(({ file }) => file)).toContain("app0-1.0-r0.1.pkg");
 
-  // Every kind comes once in each shuffled hand, so that a short run meets them all.
-  const hands = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), LEAST_FAULTS).flat();
-  const moments = fc.sample(fc.noBias(fc.integer({ min: 50, max: 2000 })), LEAST_FAULTS * 20);
-  const disturb = async (server, announce) => {
-    const kind = hands.shift();
-    await sleep(moments.shift());
-    const pause = () => Promise.all([announce(), sleep(moments.shift())]);
-    if (kind !== "disk filled") await announce();
-    if (await FAULTS[kind](server, pause)) tally[kind]++;
-  };
-  while (kinds.reduce((sum, kind) => sum + tally[kind], 0) < LEAST_FAULTS) {
-    expect(await round(keyFile, tally, disturb)).toEqual(undisturbed);
-    tally.rounds++;
-  }
-  console.log(tally);
-}, 3_600_000);
+    // Every kind comes once in each shuffled hand, so that a short run meets them all.
+    const hands = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), LEAST_FAULTS).flat();
+    const moments = fc.sample(fc.noBias(fc.integer({ min: 50, max: LATEST_MOMENT_MS })), LEAST_FAULTS * 20);
+    const faults = () => kinds.reduce((sum, kind) => sum + tally[kind], 0);
+    const disturb = async (server, announce) => {
+      if (faults() >= LEAST_FAULTS) return;
+      const kind = hands[faults()];
+      await sleep(moments.shift());
+      const pause = () => Promise.all([announce(), sleep(moments.shift())]);
+      if (kind !== "disk filled") await announce();
+      // One that found nothing to hit is tried again.
+      if (await FAULTS[kind](server, pause)) tally[kind]++;
+    };
+    while (faults() < LEAST_FAULTS) {
+      expect(await round(keyFile, tally, disturb)).toEqual(undisturbed);
+      tally.rounds++;
+    }
+    console.log(tally);
+  },
+  LEAST_FAULTS * 60_000,
+);

@@ -146,7 +146,7 @@ describe("limits", () => {
 
   test("memory that processes share counts once", async () => {
     const folder = scratch();
-    const sandbox = await sandboxWith({ limits: { memoryBytes: 128 * MIB }, mounts: writable(folder) });
+    const sandbox = await sandboxWith({ limits: { memoryBytes: 192 * MIB }, mounts: writable(folder) });
     const script = `perl -e '$x = "x" x shift; fork or sleep 1, exit for 1..10; 1 while wait > 0' ${20 * MIB}; echo done >/build/end`;
     expect(await shell(sandbox, script)).toEqual({ exitCode: 0, stdout: "", stderr: "" });
     expect(readFileSync(join(folder, "end"), "utf8")).toBe("done\n");

@@ -2,8 +2,9 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
+import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../src/sandbox/architectures.ts";
-import { SandboxUnavailable } from "../../src/sandbox/open.ts";
+import { openSandbox, SandboxUnavailable } from "../../src/sandbox/open.ts";
 import { sandboxWith, shell } from "../support/sandbox.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -186,9 +187,11 @@ describe("architectures", () => {
 describe("other systems", () => {
   test("a bubblewrap that cannot start is an error with a mend, never a command without a sandbox", async () => {
     replaceTool("bwrap", "echo 'bwrap: No permissions to create new namespace' >&2; exit 1");
-    const error = await sandboxWith().catch((error) => error);
+    const error = await shell(await sandboxWith(), "true").catch((error) => error);
     expect(error).toBeInstanceOf(SandboxUnavailable);
     expect(error.message).toMatch(/No permissions to create new namespace.*allow user namespaces/);
+    const spec = { kind: "bubblewrap", mounts: [], network: false, environment: {}, limits: DEFAULT_LIMITS };
+    await expect(openSandbox(spec)).rejects.toThrow(error.message);
   });
 
   test("bubblewrap before 0.8 serves", async () => {

@@ -1,8 +1,8 @@
 import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
-import { openSandbox } from "../../src/sandbox/open.ts";
+import { prepareSandbox } from "../../src/sandbox/open.ts";
 
 export const sandboxWith = ({ limits, ...spec } = {}) =>
-  openSandbox({
+  prepareSandbox({
     kind: "bubblewrap",
     mounts: [],
     network: false,

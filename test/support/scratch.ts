@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { chmodSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -8,8 +8,17 @@ import { onTestFinished } from "vitest";
 export function sharedScratch() {
   const folder = mkdtempSync(join(tmpdir(), "webhooksd-test-"));
   const remove = () => {
-    execFileSync("chmod", ["-R", "u+rwX", folder]);
-    rmSync(folder, { recursive: true, force: true });
+    try {
+      rmSync(folder, { recursive: true, force: true });
+    } catch {
+      // A folder is locked, or what a killed process had started is still ending.
+      spawnSync("chmod", ["-R", "u+rwX", folder]);
+      execFileSync("sh", [
+        "-c",
+        'for n in $(seq 50); do rm -rf "$0" && exit; sleep 0.2; done; exit 1',
+        folder,
+      ]);
+    }
   };
   return { folder, remove };
 }

@@ -2,7 +2,7 @@ import { createHmac, randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
-import { onTestFinished } from "vitest";
+import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { projectRoot, webhooksd } from "./commands.ts";
 import { recipeRepository } from "./git.ts";
 import { sharedScratch } from "./scratch.ts";
@@ -198,6 +198,22 @@ export class TestServer {
     return (await this.index(arch, repository)).packages.map(({ file }) => file).sort();
   }
 
+  /** The same for one of several repositories, so that tests can share a server and not meet. */
+  of(repository) {
+    return {
+      recipes: this.repositories[repository],
+      push: (files) => this.push(files, { repository }),
+      pushAndWait: (files) => this.pushAndWait(files, { repository }),
+      index: () => this.index("x86_64", repository),
+      files: () => this.files("x86_64", repository),
+    };
+  }
+
+  async firstRunsEnded() {
+    for (const [name, { git }] of Object.entries(this.repositories))
+      await this.ended(await this.runOf(git("rev-parse", "HEAD"), name));
+  }
+
   until(what, look) {
     return until(what, look, { describe: () => this.log.slice(-4000) });
   }
@@ -208,9 +224,17 @@ export async function serverForTest(options = {}) {
   const server = new TestServer(options);
   onTestFinished(() => server.remove());
   await server.start();
-  if (!options.files) {
-    for (const [name, { git }] of Object.entries(server.repositories))
-      await server.ended(await server.runOf(git("rev-parse", "HEAD"), name));
-  }
+  if (!options.files) await server.firstRunsEnded();
+  return server;
+}
+
+/** The same for all the tests of a file or of a `describe`. It runs by the time that they do. */
+export function sharedServer(options = {}) {
+  const server = new TestServer(options);
+  beforeAll(async () => {
+    await server.start();
+    if (!options.files) await server.firstRunsEnded();
+  });
+  afterAll(() => server.remove());
   return server;
 }

@@ -1,10 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { vi } from "vitest";
+
+const PATIENCE_MS = 170_000;
 
 /** Returns the first truthy value of `look`. `describe` adds to the error when none comes. */
-export async function until(what, look, { timeoutMs = 170_000, describe = () => "" } = {}) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(50)) {
+export async function until(what, look, { timeoutMs = PATIENCE_MS, describe = () => "" } = {}) {
+  const deadline = Date.now() + timeoutMs;
+  // Each look takes processor time from what is being waited for, so a long wait looks less often.
+  for (let pauseMs = 20; Date.now() < deadline; pauseMs = Math.min(pauseMs * 1.2, 150)) {
     const value = await look();
     if (value) return value;
+    await sleep(pauseMs);
   }
   throw new Error(`Gave up waiting for ${what}. ${await describe()}`);
 }
+
+/** Repeats assertions about a state that may not have come yet, until they hold. */
+export const eventually = (assertions) => vi.waitFor(assertions, { timeout: PATIENCE_MS, interval: 150 });
