@@ -3,8 +3,9 @@ import { dirname } from "node:path";
 import type { BuildSettings } from "../build/settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import { buildGraph } from "../plan/graph.ts";
+import type { RecipeContext } from "../recipe/model.ts";
 import { parseRecipe, resolveRecipe, scopeOf } from "../recipe/read.ts";
-import { type Position, SpecError, START_OF_FILE } from "../spec/document.ts";
+import { type Position, type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
 import { readSpecFile } from "../spec/file.ts";
 import { changedInSilence, checkoutOf } from "./history.ts";
 import { RULES, type Rule, type Subject } from "./rules.ts";
@@ -33,27 +34,39 @@ export async function lintRecipes(
     findings.set(JSON.stringify(finding), finding);
   };
 
+  const unlessUnreadable = async <Value>(
+    file: string,
+    read: () => Promise<Value>,
+  ): Promise<Value | undefined> =>
+    read().catch((error) => {
+      if (!(error instanceof SpecError)) throw error;
+      add(file, { name: "syntax", severity: "error" }, error.position, error.reason);
+      return undefined;
+    });
+  const check = (document: SpecDocument, context: RecipeContext): Promise<Subject | undefined> =>
+    unlessUnreadable(document.file, async () => {
+      const recipe = resolveRecipe(document, context);
+      const isBuilt = recipe.architectures?.includes(context.arch) ?? true;
+      const subject = { document, recipe, isBuilt, scope: scopeOf(document, context) };
+      for (const rule of RULES)
+        for (const found of await rule.find(subject)) add(document.file, rule, ...found);
+      return subject;
+    });
+
   for (const [at, each] of settings.entries()) {
+    const context = recipeContextFor(each);
     const subjects: Subject[] = [];
     for (const file of files) {
-      try {
-        const document = parseRecipe(await readSpecFile(file), file);
-        const context = recipeContextFor(each);
-        subjects.push({
-          document,
-          recipe: resolveRecipe(document, context),
-          scope: scopeOf(document, context),
-        });
-      } catch (error) {
-        if (!(error instanceof SpecError)) throw error;
-        add(file, { name: "syntax", severity: "error" }, error.position, error.reason);
+      const document = await unlessUnreadable(file, async () => parseRecipe(await readSpecFile(file), file));
+      if (!document) continue;
+      const subject = await check(document, context);
+      if (subject) subjects.push(subject);
+      // A section that this configuration does not use is someone else's build.
+      for (const { kind, target } of document.sections) {
+        if (kind === "os") await check(document, { ...context, os: target.text });
       }
     }
-    for (const subject of subjects) {
-      for (const rule of RULES)
-        for (const found of rule.find(subject)) add(subject.document.file, rule, ...found);
-    }
-    for (const [file, ...found] of graphFaults(subjects, each))
+    for (const [file, ...found] of graphFaults(subjects))
       add(file, { name: "graph", severity: "error" }, ...found);
     if (at > 0) continue;
     for (const [file, ...found] of await silentChanges(subjects, each, base))
@@ -67,9 +80,9 @@ export async function lintRecipes(
 type Found = [file: string, at: Position, message: string];
 
 /** Cycles, and names that are taken twice. */
-function graphFaults(subjects: Subject[], { architecture }: BuildSettings): Found[] {
+function graphFaults(subjects: Subject[]): Found[] {
   const recipes = subjects
-    .filter(({ recipe }) => recipe.architectures?.includes(architecture.name) ?? true)
+    .filter(({ isBuilt }) => isBuilt)
     .map(({ recipe, document, scope }) => ({
       ...recipe,
       file: document.file,

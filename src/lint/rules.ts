@@ -1,6 +1,11 @@
+import { realpath } from "node:fs/promises";
+import { dirname } from "node:path";
+import { waiverFault } from "../build/packaging/check-names.ts";
 import { ALIASES } from "../recipe/keys.ts";
 import type { Recipe } from "../recipe/model.ts";
+import { openUntrusted } from "../sandbox/untrusted.ts";
 import { type Position, type SpecDocument, START_OF_FILE, type Value } from "../spec/document.ts";
+import { itemsOf } from "../spec/fields.ts";
 import { nearest, suggest } from "../spec/nearest.ts";
 import { referencesIn, type Scope } from "../spec/scope.ts";
 
@@ -8,13 +13,17 @@ export interface Subject {
   document: SpecDocument;
   scope: Scope;
   recipe: Recipe;
+  /** Whether the recipe is for the architecture that it was read for. */
+  isBuilt: boolean;
 }
 
 export interface Rule {
   name: string;
   severity: "error" | "warning";
-  find(subject: Subject): [at: Position, message: string][];
+  find(subject: Subject): Slip[] | Promise<Slip[]>;
 }
+
+type Slip = [at: Position, message: string];
 
 const KEYS = [
   ...ALIASES.flat(),
@@ -112,6 +121,36 @@ export const RULES: Rule[] = [
           scope.entry("sources") ?? START_OF_FILE,
           `${file} has no checksum, so its first download is trusted: add sha256`,
         ]),
+  },
+  {
+    name: "missing-source",
+    severity: "error",
+    async find({ document, scope, recipe, isBuilt }) {
+      if (!isBuilt) return [];
+      const folder = dirname(await realpath(document.file));
+      const items = itemsOf(scope, "sources");
+      const slips: Slip[] = [];
+      for (const [index, { kind, url }] of recipe.sources.entries()) {
+        if (kind !== "local") continue;
+        const file = await openUntrusted(folder, url);
+        await file?.close();
+        if (!file)
+          slips.push([
+            items[index] ?? START_OF_FILE,
+            `${url} is not a regular file beside the recipe: add it, or correct sources`,
+          ]);
+      }
+      return slips;
+    },
+  },
+  {
+    name: "unknown-waiver",
+    severity: "error",
+    find: ({ scope, recipe }) =>
+      recipe.waivedChecks.flatMap((name) => {
+        const fault = waiverFault(name);
+        return fault ? [[scope.entry("waive") ?? START_OF_FILE, fault]] : [];
+      }),
   },
 ];
 

@@ -3,10 +3,12 @@ import { mkdir, mkdtemp, realpath } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { runBuild } from "../build/build.ts";
+import { verdictOf } from "../build/phases.ts";
 import type { BuildSettings } from "../build/settings.ts";
 import type { BuildOutcome, BuildRequest } from "../build/types.ts";
 import type { Config } from "../config/load.ts";
 import { removeUntrusted } from "../sandbox/untrusted.ts";
+import { hasCode } from "../system/errors.ts";
 import { count, listInWords } from "../system/words.ts";
 import { printable } from "../tap/text.ts";
 import type { LocalData } from "./data.ts";
@@ -53,39 +55,63 @@ export function resultOf(job: Job, arch: string, state: Result["state"], reason:
   };
 }
 
+interface Ending {
+  result: Result;
+  tapPath?: string;
+  enter?: (() => Promise<void>) | undefined;
+}
+
 /** Builds, shelves what passed, and tells the audience. */
 export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
   const started = performance.now();
   const arch = run.settings.architecture.name;
   const parent = run.keep ? run.data.kept : run.runFolder;
-  await mkdir(parent, { recursive: true, mode: 0o700 });
-  const workFolder = await mkdtemp(join(parent, `${job.name}-${arch}-`));
+  let workFolder: string | undefined;
+  const build = async (): Promise<Ending> => {
+    await mkdir(parent, { recursive: true, mode: 0o700 });
+    workFolder = await mkdtemp(join(parent, `${job.name}-${arch}-`));
+    return buildAndShelve(run, job, workFolder);
+  };
   try {
-    const { outcome, log, enter } = await attempt(run, job, job.name, { workFolder });
-    const result: Result = {
-      ...resultOf(job, arch, outcome.state, outcome.reason),
-      tests: outcome.tests,
-      flaky: outcome.flaky,
-      failure: outcome.failure,
-      log,
-    };
-    if (run.reproduce && outcome.state === "passed")
-      Object.assign(result, await reproduce(run, job, outcome, workFolder));
-    if (result.state === "passed")
-      result.packages = await run.shelf.add(
-        job.name,
-        outcome.packages,
-        job.inputs,
-        await originOf(job.file, job.recipe, outcome),
-      );
-    if (run.keep) result.workFolder = workFolder;
+    // Before the first phase and after the last, a full disk is an exception. It ends only this build.
+    const { result, tapPath, enter } = await build().catch((error): Ending => {
+      if (!isDiskFull(error)) throw error;
+      return { result: resultOf(job, arch, "error", verdictOf(error).reason) };
+    });
+    if (run.keep && workFolder) result.workFolder = workFolder;
     result.durationMs = Math.round(performance.now() - started);
-    await run.audience.result(result, outcome.tapPath);
+    await run.audience.result(result, tapPath);
     if (result.state !== "passed" && enter) await run.audience.offerShell(enter);
     return result;
   } finally {
-    if (!run.keep) await removeUntrusted(workFolder);
+    if (!run.keep && workFolder) await removeUntrusted(workFolder);
   }
+}
+
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, "ENOSPC", "EDQUOT");
+}
+
+async function buildAndShelve(run: Run, job: BuildJob, workFolder: string): Promise<Ending> {
+  const arch = run.settings.architecture.name;
+  const { outcome, log, enter } = await attempt(run, job, job.name, { workFolder });
+  const result: Result = {
+    ...resultOf(job, arch, outcome.state, outcome.reason),
+    tests: outcome.tests,
+    flaky: outcome.flaky,
+    failure: outcome.failure,
+    log,
+  };
+  if (run.reproduce && outcome.state === "passed")
+    Object.assign(result, await reproduce(run, job, outcome, workFolder));
+  if (result.state === "passed")
+    result.packages = await run.shelf.add(
+      job.name,
+      outcome.packages,
+      job.inputs,
+      await originOf(job.file, job.recipe, outcome),
+    );
+  return { result, tapPath: outcome.tapPath, enter };
 }
 
 async function attempt(

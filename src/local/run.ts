@@ -1,6 +1,8 @@
+import { verdictOf } from "../build/phases.ts";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import { readSpecFile } from "../spec/file.ts";
-import { buildOne, type Run, type RunOptions, resultOf } from "./build-one.ts";
+import { UserError } from "../system/errors.ts";
+import { buildOne, isDiskFull, type Run, type RunOptions, resultOf } from "./build-one.ts";
 import { LocalData } from "./data.ts";
 import { type Job, orderJobs, type RecipeFile } from "./order.ts";
 import { OutFolder } from "./out-folder.ts";
@@ -8,6 +10,16 @@ import type { Result } from "./result.ts";
 
 /** Builds each recipe for each architecture, one at a time, into a signed repository. */
 export async function buildLocally(
+  paths: string[],
+  architectures: string[],
+  options: RunOptions,
+): Promise<Result[]> {
+  return buildForEach(paths, architectures, options).catch((error) => {
+    throw isDiskFull(error) ? new UserError(verdictOf(error).reason) : error;
+  });
+}
+
+async function buildForEach(
   paths: string[],
   architectures: string[],
   options: RunOptions,

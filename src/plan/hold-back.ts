@@ -1,4 +1,5 @@
 import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artifact.ts";
+import { type Clash, findClashes } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
 
 export interface Hold {
@@ -58,6 +59,7 @@ class Selector {
       () => this.#keepSetsTogether(),
       () => this.#refuseSharedNames(),
       () => this.#meetNeeds(),
+      () => this.#avoidClashes(),
     ];
     let again = true;
     while (again && this.#changed.size > 0) {
@@ -153,6 +155,32 @@ class Selector {
       if (formerProvider) this.#hold(formerProvider.recipe, `${user.recipe} still needs ${need}`, temporary);
       else this.#hold(user.recipe, `it needs ${need}, which no published package provides`, false);
     }
+  }
+
+  /** One hold at a time, since it may end other clashes too. A clash that no change has a part in stays. */
+  #avoidClashes(): void {
+    for (const clash of findClashes([...this.#chosen.values()].flatMap(({ packages }) => packages))) {
+      const culprit = this.#culpritOf(clash);
+      if (culprit === undefined) continue;
+      const { subject, rivals } = clash;
+      const others = rivals.filter((rival) => rival !== subject).map(({ name }) => name);
+      const why =
+        others.length > 1 ? `${others.join(" and ")}, which conflict` : `${others}, which conflicts with it`;
+      const temporary = clash.needed.some(({ recipe }) => this.#isTemporary(recipe));
+      this.#hold(culprit, `${subject.name} could not be installed, as it needs ${why}`, temporary);
+      return;
+    }
+  }
+
+  /** The change nearest to the clash, or else one that took away another way to meet a need. */
+  #culpritOf({ subject, rivals, needed }: Clash): string | undefined {
+    const items = needed.flatMap(({ dependencies }) => dependencies);
+    const formerProviders = [...this.#circumstances.published.values()].filter(({ provides }) =>
+      items.some((item) => provides.has(item)),
+    );
+    return [subject, ...rivals, ...needed, ...formerProviders]
+      .map(({ recipe }) => recipe)
+      .find((recipe) => this.#changed.has(recipe));
   }
 
   #newcomers(): Artifact[] {

@@ -9,7 +9,10 @@ test("each slip is reported once, at its place", async () => {
     "slips/recipe.spec":
       "name: slips\nversion: 1\nsources: https://example.org/a.tar.gz\ndependancies: x\nurls: used\n@biuld\n\techo %{urls} %{verison}\n@watch\necho 1\n",
     "broken/recipe.spec": "name: broken\nname: again\n",
-    "twin/recipe.spec": "name: clean\nversion: 1\nsources: a\n",
+    "twin/recipe.spec": "name: clean\nversion: 1\nsources: recipe.spec\n",
+    "unsound/recipe.spec":
+      "name: unsound\nversion: 1\nsources: %{arch}.patch, gone\narchitectures: armv7\nwaive: set-uid\n%OS one\n\ttimeout: soon\n%OS two\n\tsources: lost\n",
+    "unsound/armv7.patch": "",
     ...recipe("clean"),
     ...recipe("hen", { keys: { dependencies: "egg" } }),
     ...recipe("egg", { keys: { dependencies: "hen" } }),
@@ -27,6 +30,10 @@ test("each slip is reported once, at its place", async () => {
       /:6:1: error: .*did you mean build/,
       /:7:15: warning: .*did you mean version/,
       /:8:1: warning: .*not indented/,
+      /unsound\/recipe.spec:3:25: error: gone is not a regular file/,
+      /:5:1: error: .*Did you mean setuid/,
+      /:7:11: error: .*soon/,
+      /:9:11: error: lost is not a regular file/,
     ].map((pattern) => expect.stringMatching(pattern)),
   );
 });

@@ -16,10 +16,12 @@ export interface BaseSystem {
   target: ElfTarget | undefined;
   /** Whether the loader would find this library, given the folders that a file asks it to search. */
   hasLibrary(name: string, runpath: string[]): Promise<boolean>;
+  /** Whether a link may lead there. A library of another architecture does not count. */
+  hasPath(path: string): Promise<boolean>;
 }
 
 /** The folders that a build sees too. Looking no further keeps a recipe from learning what else the host has. */
-const SYSTEM_FOLDERS = ["/usr", "/lib", "/lib32", "/lib64"];
+const SYSTEM_FOLDERS = ["/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64"];
 const ABSENT = ["ENOENT", "ENOTDIR", "EACCES", "ENAMETOOLONG"];
 
 export async function baseSystemOf(settings: BuildSettings, slot: string): Promise<BaseSystem> {
@@ -47,13 +49,21 @@ export async function baseSystemOf(settings: BuildSettings, slot: string): Promi
   for (const path of root === "/" ? samples : [...samples, "/bin/sh"]) target ??= await targetAt(path);
 
   const visible = [...SYSTEM_FOLDERS, ...prefixes.filter((prefix) => prefix !== "/")];
+  const isVisible = (path: string): boolean => visible.some((folder) => isWithin(path, folder));
   return {
     target,
+    async hasPath(path) {
+      if (path.split("/").includes("..") || !isVisible(path)) return false;
+      const { outcome, path: end } = followLinks(path, lookup);
+      if (outcome !== "found" || !isVisible(end)) return false;
+      const found = /\.so(\.[\d.]+)?$/.test(end) ? await targetAt(end) : undefined;
+      return !found || sameTarget(found, target ?? found);
+    },
     async hasLibrary(name, runpath) {
       const byPath = name.includes("/");
       const asked = (byPath ? [name] : runpath.map((folder) => `${folder}/${name}`))
         .map(normalised)
-        .filter((path) => visible.some((folder) => isWithin(path, folder)));
+        .filter(isVisible);
       const usual = byPath ? [] : [...folders].map((folder) => `${folder}/${name}`);
       for (const path of [...asked, ...usual]) {
         const found = await targetAt(path);

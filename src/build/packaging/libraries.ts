@@ -5,7 +5,7 @@ import { sameTarget } from "../../elf/targets.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";
-import { isOnLibraryPath, placeInSlot } from "./slot.ts";
+import { isOnLibraryPath, placeInSlot, plainLibraryFolder } from "./slot.ts";
 import { elfOf, type StagedEntry } from "./tree.ts";
 
 /** A library that one of the recipe's files needs, and where it comes from. */
@@ -60,23 +60,25 @@ export function publicLibraries(
   return names.filter(({ soname, path }) => posix.basename(path) === soname);
 }
 
-/** The links that many Makefiles leave to `ldconfig`, which nothing runs for a slot. */
+/**
+ * The links that many Makefiles leave to `ldconfig`, which nothing runs for a slot. And since the run path has
+ * only `lib`, a link from there to each library in `lib64` and its like.
+ */
 export function missingSonameLinks(
   installation: Installation,
   slot: string,
   target?: ElfTarget,
 ): StagedEntry[] {
   const links = new Map<string, StagedEntry>();
-  for (const { soname, path, file } of libraryNames(installation, slot, target)) {
-    const link = posix.join(posix.dirname(path), soname);
-    if (installation.tree.has(link) || installation.othersFiles.has(link)) continue;
-    links.set(link, {
-      type: "link",
-      path: link,
-      mode: 0o777,
-      target: posix.relative(posix.dirname(link), file),
-    });
-  }
+  const names = libraryNames(installation, slot, target);
+  const add = (folder: string, soname: string, file: string): void => {
+    // `lib` may be a link itself.
+    const path = posix.join(installation.follow(folder).path, soname);
+    if (links.has(path) || installation.tree.has(path) || installation.othersFiles.has(path)) return;
+    links.set(path, { type: "link", path, mode: 0o777, target: posix.relative(posix.dirname(path), file) });
+  };
+  for (const { soname, path, file } of names) add(posix.dirname(path), soname, file);
+  for (const { soname, path, file } of names) add(plainLibraryFolder(path), soname, file);
   return [...links.values()];
 }
 

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { isWithin } from "./tree.ts";
 
 /** `lib`, `lib64`, and Debian's `lib/x86_64-linux-gnu`, which Meson and CMake may choose. */
-const LIBRARY_FOLDER = /^lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
+const LIBRARY_FOLDER = /(?<=^|\/)lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
 
 /** `share/man/man1/a.1` for that file of the slot. The slot `/` has a second such layout in `/usr`. */
 export function placeInSlot(path: string, slot: string): string | undefined {
@@ -13,5 +13,10 @@ export function placeInSlot(path: string, slot: string): string | undefined {
 /** Whether `path` is named like a shared library, directly in a folder where every program looks for them. */
 export function isOnLibraryPath(path: string, slot: string): boolean {
   const place = placeInSlot(path, slot) ?? "";
-  return LIBRARY_FOLDER.test(posix.dirname(place)) && /\.so($|[.-])/.test(posix.basename(place));
+  return LIBRARY_FOLDER.exec(posix.dirname(place))?.index === 0 && /\.so($|[.-])/.test(posix.basename(place));
+}
+
+/** For a path on the library path, the `lib` that its folder is, or stands in for. */
+export function plainLibraryFolder(path: string): string {
+  return posix.dirname(path).replace(LIBRARY_FOLDER, "lib");
 }

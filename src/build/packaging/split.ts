@@ -5,7 +5,7 @@ import type { Split } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
 import { count } from "../../system/words.ts";
 import { assignOwners, claimForSplits, entriesByPackage, leavesOf } from "./assign.ts";
-import { baseSystemOf } from "./base-system.ts";
+import { type BaseSystem, baseSystemOf } from "./base-system.ts";
 import { type Installation, installationOf } from "./installation.ts";
 import type { PackagingJob } from "./job.ts";
 import {
@@ -35,6 +35,8 @@ export interface SplitResult {
   installation: Installation;
   libraries: PublicLibrary[];
   needs: LibraryNeed[];
+  /** The paths of the links that lead to something of the base system. */
+  baseLinks: Set<string>;
   /** Each `%split` that asks for files and gets none. */
   emptySplits: string[];
 }
@@ -67,7 +69,18 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
 
   const served = new Set(claimed.values());
   const empty = recipe.splits.filter((split) => asksForFiles(split) && !served.has(split.name));
-  return { ...found, packages, target: base.target, emptySplits: empty.map(({ name }) => name) };
+  const baseLinks = await linksInto(base, installation);
+  return { ...found, packages, baseLinks, target: base.target, emptySplits: empty.map(({ name }) => name) };
+}
+
+async function linksInto(base: BaseSystem, { tree, follow }: Installation): Promise<Set<string>> {
+  const paths = new Set<string>();
+  for (const { type, path } of tree.values()) {
+    if (type !== "link") continue;
+    const { outcome, path: end } = follow(path);
+    if (outcome === "missing" && (await base.hasPath(end))) paths.add(path);
+  }
+  return paths;
 }
 
 function asksForFiles({ files, filePatterns }: Split): boolean {
@@ -82,9 +95,15 @@ function mended(tree: Tree, job: PackagingJob, slot: string, target: ElfTarget |
   });
   const links = missingSonameLinks(installationOf(tree, job), slot, target);
   for (const { path } of links) {
-    job.log(`Added the link ${posix.basename(path)} in ${shown(posix.dirname(path))}, as ldconfig would.\n`);
+    job.log(
+      `Added the link ${posix.basename(path)} in ${shown(posix.dirname(path))}, where the loader looks.\n`,
+    );
   }
-  return treeOf([...kept, ...links]);
+  const newFolders = links
+    .map(({ path }) => posix.dirname(path))
+    .filter((path) => !tree.has(path))
+    .map((path): StagedEntry => ({ type: "directory", path, mode: 0o755 }));
+  return treeOf([...kept, ...newFolders, ...links]);
 }
 
 function describe({ summary, entries }: SplitPackage): string {

@@ -35,8 +35,8 @@ export function unmetNeeds(packages: Package[]): Need[] {
 }
 
 /** Either may declare it. A package may conflict with a name that it provides, to be its only provider. */
-export function inConflict(a: Package, b: Package): boolean {
-  const objects = (one: Package, other: Package): boolean =>
+export function inConflict(a: PackageSummary, b: PackageSummary): boolean {
+  const objects = (one: PackageSummary, other: PackageSummary): boolean =>
     one.conflicts.some((item) => providedNames(other).includes(item));
   return a.slot === b.slot && a.name !== b.name && (objects(a, b) || objects(b, a));
 }

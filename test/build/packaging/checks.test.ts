@@ -43,6 +43,7 @@ const FAULTS = [
   ["escaping-link", "link /etc/passwd a", "/a -> /etc/passwd"],
   ["escaping-link", "put b; link $PKG$PREFIX/b a", `/a -> /pkg${SLOT}/b`],
   ["escaping-link", "put b; link ../../../usr/baguette/b a", "/a -> ../../../usr"],
+  ["escaping-link", "link /usr/bin/no-such-tool a; link /usr/bin/../../etc/passwd b", "/b -> /usr/bin/.."],
   ["escaping-link", "link / a", "/a -> /"],
   ["file-conflict", "put bin/vi", `${SLOT}/bin/vi is in both demo and vim`, "put bin/vi"],
   ["file-conflict", "put share/vim/a", "share/vim is in both demo and vim", "put share/vim"],
@@ -79,6 +80,7 @@ test("what real packages do raises no alarm", async () => {
      objcopy --only-keep-debug bin/a lib/demo/a.debug
      CC=${FOREIGN} program lib/firmware/device.elf
      head -c 100 bin/a >lib/demo/sample
+     link /bin/sh bin/sh; link ../../bin/env bin/env; link /usr/share shared/system
      link /dev/null masked; link lib lib64; link $PREFIX/lib64/demo/../../bin/a bin/b; link . self
      put share/info/dir share/man/man1/a.1`,
     { available: await dependency("other", "put share/info/dir share/man/man1/b.1 bin/c") },
@@ -111,10 +113,14 @@ test("without a sandbox, the real build folder counts in an RPATH", async () => 
 });
 
 test("a library of the host is no base for a cross build", async () => {
-  const needsZlib = "library $BUILD/libz.so libz.so.1; program bin/a -L$BUILD -lz";
+  const needsZlib = `library $BUILD/libz.so libz.so.1; program bin/a -L$BUILD -lz
+    link $(cc -print-file-name=libc.so.6 | xargs realpath) share/libc.so.6`;
   expect(await failuresOf(await staged(needsZlib))).toEqual({});
   const cross = await staged(needsZlib, { arch: FOREIGN_ARCHITECTURE });
-  expect(await failuresOf(cross)).toEqual({ "missing-soname": expect.stringContaining("needs libz.so.1") });
+  expect(await failuresOf(cross)).toEqual({
+    "missing-soname": expect.stringContaining("needs libz.so.1"),
+    "escaping-link": expect.stringContaining("libc.so.6"),
+  });
 });
 
 test("a root is the base in place of the host, with its own links and ld.so.conf", async () => {

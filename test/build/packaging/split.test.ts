@@ -85,7 +85,9 @@ describe("automatic splits", () => {
         put lib/libscript.so`),
     );
     expect(packages["demo-lib"].provides).toEqual(["so:libdated-2.0.so", "so:libflat.so", "so:libplain.so"]);
-    expect(packages["demo-lib"].files).toContain("lib64/libflat.so");
+    expect(packages["demo-lib"].files).toEqual(
+      expect.arrayContaining(["lib64/libflat.so", "lib/libflat.so", "lib/libdated-2.0.so"]),
+    );
     expect(packages["demo-dev"].files).toEqual(["lib/libscript.so", "lib/x86_64-linux-gnu/libdated.so"]);
   });
 

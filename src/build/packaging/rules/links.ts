@@ -3,14 +3,16 @@ import type { CheckInput, Rule } from "./rule.ts";
 
 type LinkFault = "dangling" | "escaping";
 
-/** Links are judged by the packages alone. What the host has at their targets is never looked at. */
-function faultOf(path: string, { installation, slot, buildFolders }: CheckInput): LinkFault | undefined {
+function faultOf(
+  path: string,
+  { installation, slot, buildFolders, baseLinks }: CheckInput,
+): LinkFault | undefined {
   const { outcome, path: end, climbsOut } = installation.follow(path);
   if (climbsOut) return "escaping";
   if (outcome === "loop") return "dangling";
   // Every package holds the folders above the slot, but their contents are the system's.
   if (outcome === "found") return end !== slot && isWithin(slot, end) ? "escaping" : undefined;
-  if (end === "/dev/null") return undefined;
+  if (end === "/dev/null" || baseLinks.has(path)) return undefined;
   const isInBuild = buildFolders.some((folder) => isWithin(end, folder) && !isWithin(slot, folder));
   return isWithin(end, slot) && !isInBuild ? "dangling" : "escaping";
 }
@@ -32,5 +34,5 @@ export const danglingLink: Rule = {
 export const escapingLink: Rule = {
   find: linksWith("escaping"),
   advice:
-    'These lead out of the packages. Make them relative, or start them with "$PREFIX" and never with "$PKG".',
+    'These lead to nothing in the packages or the base system. Make them relative, or start them with "$PREFIX" and never with "$PKG".',
 };

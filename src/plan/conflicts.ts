@@ -1,0 +1,59 @@
+import { inConflict, providersAmong } from "../package/client/relations.ts";
+import { type PackageSummary, providedNames } from "../package/meta.ts";
+
+/** Why a package cannot be installed even into an empty root. */
+export interface Clash {
+  subject: PackageSummary;
+  /** Two packages that it cannot do without, and that conflict. It may be one of them. */
+  rivals: [PackageSummary, PackageSummary];
+  /** All that it was found to need on the way, the rivals too. */
+  needed: PackageSummary[];
+}
+
+type Providers = (item: string) => PackageSummary[];
+
+/** Finds only certain clashes: where a need still has several providers to choose from, the choice is left open. */
+export function findClashes(packages: PackageSummary[]): Clash[] {
+  const providersOf = providersAmong(packages);
+  return [...suspects(packages, providersOf)].flatMap((subject) => clashOf(subject, providersOf) ?? []);
+}
+
+/** Those that may need a package that objects to another. In most repositories they are few. */
+function suspects(packages: PackageSummary[], providersOf: Providers): Set<PackageSummary> {
+  const found = new Set(
+    packages.filter((each) => each.conflicts.flatMap(providersOf).some((other) => inConflict(each, other))),
+  );
+  if (found.size === 0) return found;
+  const users = new Map<string, PackageSummary[]>();
+  for (const user of packages) {
+    for (const item of user.dependencies) users.get(item)?.push(user) ?? users.set(item, [user]);
+  }
+  for (const each of found) {
+    for (const item of providedNames(each)) for (const user of users.get(item) ?? []) found.add(user);
+  }
+  return found;
+}
+
+function clashOf(subject: PackageSummary, providersOf: Providers): Clash | undefined {
+  const needed = new Set([subject]);
+  const objectors = subject.conflicts.length > 0 ? [subject] : [];
+  const rivalOf = (each: PackageSummary): PackageSummary | undefined =>
+    (each.conflicts.length > 0 ? [...needed] : objectors).find((other) => inConflict(each, other));
+  // What one pass adds may narrow a choice that it had left open.
+  for (let before = 0; before < needed.size; ) {
+    before = needed.size;
+    for (const { dependencies } of needed) {
+      for (const providers of dependencies.map(providersOf)) {
+        const [first] = providers;
+        if (!first || providers.some((provider) => needed.has(provider))) continue;
+        const [only, another] = providers.filter((provider) => !rivalOf(provider));
+        const rival = only ? undefined : rivalOf(first);
+        if (rival) return { subject, rivals: [rival, first], needed: [...needed, ...providers] };
+        if (!only || another) continue;
+        needed.add(only);
+        if (only.conflicts.length > 0) objectors.push(only);
+      }
+    }
+  }
+  return undefined;
+}
