@@ -14,8 +14,8 @@ export function readProcessFile(folder: string, name: string): string {
 }
 
 /** A negative number names a process group. */
-export function killProcess(pid: number): void {
-  unlessEnded(() => process.kill(pid, "SIGKILL"));
+export function killProcess(pid: number, signal: NodeJS.Signals = "SIGKILL"): void {
+  unlessEnded(() => process.kill(pid, signal));
 }
 
 function unlessEnded<Result>(action: () => Result): Result | undefined {

@@ -1,6 +1,6 @@
 import { Secret } from "../config/secret.ts";
+import { gitEnvironment } from "../git/git.ts";
 import { remoteFor } from "../git/remote.ts";
-import { remoteEnvironment } from "../git/remote-environment.ts";
 import { withoutCredentials } from "../spec/urls.ts";
 import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
@@ -26,7 +26,7 @@ export async function readTags(
     const remote = remoteFor(new Secret(url));
     // From /, so that git takes no settings from a repository in the recipe's folder.
     const { exitCode, stdout, said } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
-      ...remoteEnvironment(remote),
+      ...gitEnvironment(remote.settings),
       REMOTE: remote.url,
     });
     const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
