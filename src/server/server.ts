@@ -68,7 +68,7 @@ async function startParts(
   const coordinator = new Coordinator({ config, store, layout, key, redisAddress: redis.address, log });
   onStop(() => coordinator.stop());
   await coordinator.start();
-  onStop(await startUpkeep({ config, store, layout, coordinator, log }));
+  onStop(await startUpkeep({ config, store, layout, repositories: coordinator.repositories }, log));
 
   const token = new Secret(randomBytes(32).toString("hex"));
   const workerTokens = config.workerToken ? [token, config.workerToken] : [token];

@@ -1,43 +1,41 @@
 import { writeFile } from "node:fs/promises";
 import type { Logger } from "pino";
-import type { Config } from "../config/load.ts";
-import type { Coordinator } from "../coordinator/coordinator.ts";
 import { LatestLinks } from "../operations/latest-links.ts";
-import type { Layout } from "../store/layout.ts";
-import type { Store } from "../store/store.ts";
+import { removeWhatIsOld } from "../operations/retention/retention.ts";
+import type { Sweep } from "../operations/retention/sweep.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
 
-interface Parts {
-  config: Config;
-  store: Store;
-  layout: Layout;
-  coordinator: Coordinator;
-  log: Logger;
-}
-
 const LINKS_EVERY_MS = 250;
-const LONGEST_BACK_OFF_MS = 3_600_000;
+const AN_HOUR_MS = 3_600_000;
 
 /** Starts the work that keeps the data directory tidy. Returns what stops it. */
-export async function startUpkeep({
-  store,
-  layout,
-  coordinator,
-  log,
-}: Parts): Promise<() => Promise<unknown>> {
+export async function startUpkeep(parts: Omit<Sweep, "now">, log: Logger): Promise<() => Promise<unknown>> {
+  const { store, layout, repositories } = parts;
   // Made here, so that a backup by root cannot make it first and lock the server out.
   await writeFile(layout.retentionLock, "");
-  const chore = (task: string, everyMs: number, work: () => Promise<void>) =>
-    new Chore(work, {
-      everyMs,
-      longestBackOffMs: LONGEST_BACK_OFF_MS,
-      onError: (error) => log.warn(`Could not ${task}: ${messageOf(error)}`),
-    });
+  const stopping = new AbortController();
   const links = new LatestLinks(store, layout);
+  const sweep = async () => {
+    const removed = await removeWhatIsOld({ ...parts, now: Date.now() }, stopping.signal);
+    const isNews = Object.values(removed ?? {}).some((amount) => amount > 0);
+    log[isNews ? "info" : "debug"](
+      { removed },
+      removed ? "Removed what is old." : "Retention yields to a backup.",
+    );
+  };
+  const start = (task: string, everyMs: number, work: () => Promise<void>) => {
+    const onError = (error: unknown) => log.warn(`Could not ${task}: ${messageOf(error)}`);
+    const chore = new Chore(work, { everyMs, longestBackOffMs: AN_HOUR_MS, onError });
+    chore.request();
+    return chore;
+  };
   const chores = [
-    chore("update the latest links", LINKS_EVERY_MS, () => links.update(coordinator.repositories.values())),
+    start("remove what is old", AN_HOUR_MS, sweep),
+    start("update the latest links", LINKS_EVERY_MS, () => links.update(repositories.values())),
   ];
-  for (const each of chores) each.request();
-  return () => Promise.all(chores.map((each) => each.stop()));
+  return () => {
+    stopping.abort();
+    return Promise.all(chores.map((chore) => chore.stop()));
+  };
 }

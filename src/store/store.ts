@@ -9,6 +9,7 @@ import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
+import { RetentionStore } from "./retention.ts";
 import { RunStore } from "./runs.ts";
 import { SessionStore } from "./sessions.ts";
 import { SheetStore } from "./sheets.ts";
@@ -44,6 +45,7 @@ export interface Store {
   trials: TrialStore;
   outbox: OutboxStore;
   measures: MeasureStore;
+  retention: RetentionStore;
   transaction<Result>(work: () => Result): Result;
   close(): void;
 }
@@ -71,6 +73,7 @@ export function openStore(path: string): Store {
     errands: new ErrandStore(database),
     trials: new TrialStore(database),
     outbox: new OutboxStore(database),
+    retention: new RetentionStore(database),
     measures: new MeasureStore(database),
     transaction: (work) => database.transaction(work),
     close: () => database.close(),

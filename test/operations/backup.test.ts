@@ -31,6 +31,7 @@ test("a backup of a busy run is restored with its key, finishes the run, and str
   const site = await gate();
   const held = { sources: `${site.url}/held.txt` };
   const server = await serverForTest({
+    settings: { "package-manager": "package, deb" },
     files: {
       ...Object.assign({}, ...["a", "b"].map((name) => recipe(name))),
       ...recipe("slow", { keys: held }),
@@ -84,6 +85,7 @@ test("a backup of a busy run is restored with its key, finishes the run, and str
   const noisy = "repo/main/x86_64/noisy-1.0-r0.pkg";
   expect(readFileSync(join(restored, noisy))).toEqual(readFileSync(join(lost, noisy)));
   await client("install", "noisy", "a", "b");
+  await command("repository", "verify", "--key", join(cwd, "key.pub"));
 
   // The links come back, follow the branch, and go with a recipe.
   const { builds } = await server.pushAndWait({

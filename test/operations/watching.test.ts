@@ -24,10 +24,9 @@ beforeAll(async () => {
       ...recipe("bad", { blocks: { build: "false" } }),
       ...recipe("user", { keys: { dependencies: "bad" } }),
     },
-    repositories: { main: { "on-new-version": "report" } },
   });
   await server.start();
-  proxy.target = await server.until("its address", () => /listening at (http[^"\s]+)"/.exec(server.log)?.[1]);
+  [proxy.target, server.url] = [server.url, proxy.url];
   server.fetch = (path, options) => fetch(server.url + path, options ?? asAdmin);
 });
 afterAll(async () => {

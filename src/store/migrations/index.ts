@@ -5,6 +5,7 @@ import { MATERIALS } from "./4-materials.ts";
 import { DASHBOARD } from "./5-dashboard.ts";
 import { OPERATIONS } from "./6-operations.ts";
 import { NOTICES } from "./7-notices.ts";
+import { RETENTION } from "./8-retention.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -15,4 +16,5 @@ export const MIGRATIONS: readonly string[] = [
   DASHBOARD,
   OPERATIONS,
   NOTICES,
+  RETENTION,
 ];
