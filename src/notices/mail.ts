@@ -55,6 +55,7 @@ export async function sendMail(
     throw failureOf(error, server.auth?.pass);
   } finally {
     stopping.removeEventListener("abort", hangUp);
+    socket?.destroy();
   }
 }
 

@@ -16,9 +16,7 @@ const sound = recipe("py3.12", { keys });
 const failing = (name) =>
   recipe("py3.12", { keys, blocks: { check: `printf '1..1\\nnot ok 1 - ${name} \\001\\n'` } });
 
-const server = new TestServer({
-  repositories: { main: { "on-new-version": "report" } },
-});
+const server = new TestServer({ repositories: { main: { "on-new-version": "build" } } });
 let hook;
 let mail;
 let broken;
@@ -204,7 +202,7 @@ test("a recipe that cannot be read is told to its last maintainer", async () => 
 
 test("a notice waits for its receiver across a crash, and a new section hears nothing old", async () => {
   hook.answer = [503];
-  await server.pushAndWait(recipe("tool", { blocks: { watch: "echo 1.1" } }));
+  await server.pushAndWait(recipe("tool", { blocks: { watch: "echo 1.1", check: "test %{version} = 1.0" } }));
   await server.until("a refused notice", () => server.log.includes("its url answered 503"));
   const before = (await feed()).items.map(({ id }) => id);
   await server.stop("SIGKILL");
@@ -222,8 +220,16 @@ test("a notice waits for its receiver across a crash, and a new section hears no
     anonymously(path, { headers: { authorization: `Bearer ${ADMIN_TOKEN}` }, ...options });
   expect((await server.fetch("/feed.json")).headers.get("cache-control")).toMatch(/^private/);
   expect((await feed()).items.map(({ id }) => id)).toEqual(before);
-  expect(await titles("recipe=tool")).toEqual(["tool 1.0 on x86_64: passed", "tool 1.1 is out"]);
-  expect(await noticeNumber(4)).toMatchObject({ title: "[main] tool 1.1 is out", run: null });
+  expect(await titles("recipe=tool")).toEqual([
+    "Trial of tool 1.1 on x86_64: failed",
+    "tool 1.0 on x86_64: passed",
+    "tool 1.1 is out",
+  ]);
+  expect(await titles("recipe=tool&only=failures")).toEqual([]);
+  await server.until("the badge", async () => (await badge("main/tool.svg")) === "200 tool: passing");
+  const { title, run, text } = await noticeNumber(4);
+  expect([title, run.trigger, run.state]).toEqual(["[main] tool 1.1 is out", "upstream", "failed"]);
+  expect(text).toContain("tool 1.1 is out. A test of tool 1.1 fails on x86_64");
 
   await server.pushAndWait(sound);
   await Promise.all([noticeNumber(6), mailNumber(4)]);
