@@ -1,4 +1,14 @@
-import { copyFile, link, mkdir, mkdtemp, readlink, rename, symlink } from "node:fs/promises";
+import {
+  copyFile,
+  link,
+  mkdir,
+  mkdtemp,
+  readFile,
+  readlink,
+  rename,
+  symlink,
+  writeFile,
+} from "node:fs/promises";
 import { join, posix } from "node:path";
 import type { PackageMeta } from "../package/meta.ts";
 import { unpackArchive } from "../sandbox/unpack.ts";
@@ -7,7 +17,7 @@ import { hasCode } from "../system/errors.ts";
 import { exists, PARTIAL_PREFIX } from "../system/files.ts";
 import { sha256OfFile } from "../system/hash.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
-import { foldersAbove } from "./packaging/tree.ts";
+import { foldersAbove, isWithin, normalised } from "./packaging/tree.ts";
 import type { AvailablePackage, BuildRequest } from "./types.ts";
 
 type CacheAccess = Pick<BuildRequest, "packageCache" | "sandbox" | "settings" | "signal">;
@@ -38,8 +48,9 @@ export async function installPackages(
       owners.set(`/${path}`, { name: each.meta.name, isFolder: stats.isDirectory() });
       if (stats.isDirectory()) await mkdir(target);
       else if (stats.isSymbolicLink()) await symlink(await readlink(source), target);
+      else if (stats.isFile() && access.sandbox !== "none") await linkOrCopy(source, target);
       // Only a read-only mount keeps a build from writing through a hard link.
-      else if (stats.isFile()) await (access.sandbox === "none" ? copyFile : linkOrCopy)(source, target);
+      else if (stats.isFile()) await copyMoved(source, target, each.meta.slot, root);
       sizes.set(path, stats.size);
     }
     await discardIfDamaged(folder, each.meta, sizes);
@@ -67,6 +78,16 @@ async function unpacked({ meta, fetchArchive }: AvailablePackage, access: CacheA
     await removeUntrusted(partial);
   }
   return folder;
+}
+
+/** Without a sandbox the slot is under `root` and not at its own path, so pkg-config's folders must lead there. */
+async function copyMoved(source: string, target: string, slot: string, root: string): Promise<void> {
+  if (!/\/pkgconfig\/[^/]+\.pc$/.test(target)) return copyFile(source, target);
+  const escapedRoot = Buffer.from(root.replace(/[\s\\'"]/g, "\\$&")).toString("latin1");
+  const text = (await readFile(source, "latin1")).replace(/(?<=^\w+ *= *)\/\S*/gm, (path) =>
+    isWithin(path, normalised(slot)) ? escapedRoot + path : path,
+  );
+  await writeFile(target, text, "latin1");
 }
 
 async function linkOrCopy(source: string, target: string): Promise<void> {

@@ -58,15 +58,18 @@ describe("dependencies", () => {
 \tcd greet-1.0; install -Dm644 greet.h "$PKG$PREFIX/include/greet.h"; mkdir -p "$PKG$PREFIX/lib" "$PKG$PREFIX/${folder}"
 \t$CC -shared -fPIC -Wl,-soname,libgreet.so.1 -o "$PKG$PREFIX/${folder}/libgreet.so.1" greet.c
 \tln -s ../${folder}/libgreet.so.1 "$PKG$PREFIX/lib/libgreet.so"
+\tinstall -Dm644 greet.h "$PKG$PREFIX/include/own/inner.h"; mkdir "$PKG$PREFIX/lib/pkgconfig"
+\tprintf 'prefix=%s\\nName: greet\\nVersion: 1\\nDescription:\\nCflags: -I\${prefix}/include/own\\n' $PREFIX >"$PKG$PREFIX/lib/pkgconfig/greet.pc"
 `,
       { "greet.h": "const char *greet(void);\n", "greet.c": 'const char *greet(void) { return "hello"; }\n' },
       { name: "greet", ...options },
     );
-  // It heeds none of the usual variables but CC.
+  // It heeds none of the usual variables but CC, and needs pkg-config for one header.
   const program = {
-    "main.c": "#include <greet.h>\n#include <stdio.h>\nint main(void) { return puts(greet()) < 0; }\n",
+    "main.c":
+      "#include <greet.h>\n#include <inner.h>\n#include <stdio.h>\nint main(void) { return puts(greet()) < 0; }\n",
     Makefile:
-      "demo:\n\t$(CC) -o demo main.c -lgreet\ncheck:\n\t./demo\ninstall:\n\tinstall -D demo $(DESTDIR)$(PREFIX)/bin/demo\n",
+      "demo:\n\t$(CC) -o demo main.c `pkg-config --cflags greet` -lgreet\ncheck:\n\t./demo\ninstall:\n\tinstall -D demo $(DESTDIR)$(PREFIX)/bin/demo\n",
   };
 
   test.each([

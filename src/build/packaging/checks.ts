@@ -45,6 +45,9 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
     folder,
     job.sandbox.pathOf(folder),
   ]);
+  // Without a sandbox, that is where the dependencies were.
+  const slotInBuild = job.sandbox.pathOf(split.slot);
+  if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
   return CHECK_NAMES.map((name) => judge(name, { ...split, buildFolders }, waivedChecks.includes(name)));
 }
 
