@@ -4,5 +4,6 @@ export default defineConfig({
   // Relative, so that the page works under any path.
   base: "./",
   logLevel: "warn",
-  build: { outDir: "../dist/dashboards", emptyOutDir: true },
+  // Nothing is inlined: the Content-Security-Policy allows no data: URLs.
+  build: { outDir: "../dist/dashboards", emptyOutDir: true, assetsInlineLimit: 0 },
 });

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { indexEntrySchema } from "../package/meta.ts";
 import { BUILD_STATES } from "../store/builds.ts";
-import { listOf, recipeShape } from "./shapes.ts";
+import { WATCH_STATES } from "../store/watches.ts";
+import { listOf, recipeShape, upstreamShape } from "./shapes.ts";
 
 const whole = z.number().int();
 const buildState = z.enum(BUILD_STATES);
@@ -27,6 +28,15 @@ export const overviewShape = listOf(recipeShape.extend({ concerns: z.array(z.enu
   counts: z.record(z.enum(CONCERNS), whole),
 });
 export type OverviewView = z.infer<typeof overviewShape>;
+
+export const watchesShape = listOf(upstreamShape).extend({
+  total: whole,
+  counts: z.record(z.enum(WATCH_STATES), whole),
+});
+export type WatchesView = z.infer<typeof watchesShape>;
+
+export const repeatShape = z.object({ commit: z.string(), commands: z.array(z.string()) });
+export type RepeatView = z.infer<typeof repeatShape>;
 
 export const recipeDetailShape = recipeShape.extend({
   file: z.string(),

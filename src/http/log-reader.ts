@@ -12,7 +12,7 @@ const MOST_MATCHES = 1000;
 const MOST_PHASES = 100;
 const KEPT_INDEXES = 32;
 const LINE_FEED = 10;
-const PHASE_START = /^==> ([a-z-]{1,30})$/;
+const PHASE_START = /^==> ([a-z-]+(?: [a-z-]+)?)$/;
 const PHASE_BYTES = 40;
 
 /** Whole lines, from the first that starts `BLOCK_BYTES` or more into the block before. Only its last can be long. */

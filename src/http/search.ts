@@ -26,3 +26,15 @@ export function matcherFor(query = ""): (...texts: string[]) => boolean {
     return words.every((word) => text.includes(word));
   };
 }
+
+/** A row may belong to several keys. */
+export function grouped<Row, Key extends string>(
+  rows: Row[],
+  keys: readonly Key[],
+  belongs: (row: Row, key: Key) => boolean,
+): { groups: Record<Key, Row[]>; counts: Record<Key, number> } {
+  const byKey = <Value>(valueFor: (key: Key) => Value) =>
+    Object.fromEntries(keys.map((key) => [key, valueFor(key)])) as Record<Key, Value>;
+  const groups = byKey((key) => rows.filter((row) => belongs(row, key)));
+  return { groups, counts: byKey((key) => groups[key].length) };
+}

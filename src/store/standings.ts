@@ -1,6 +1,7 @@
 import { type Build, type BuildState, READY } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_LINE } from "./runs.ts";
+import type { WatchAnswer, WatchId } from "./watches.ts";
 
 export interface Breakage {
   run: number;
@@ -50,6 +51,15 @@ export class StandingStore {
       { repository },
     );
     return new Map(rows.map(({ recipe, state }) => [recipe, state]));
+  }
+
+  /** Every watch that has answered, by recipe. */
+  watchStates(repository: string | undefined): (WatchId & Pick<WatchAnswer, "state">)[] {
+    return this.#database.all(
+      `SELECT repository, recipe, state FROM watches
+       WHERE state IS NOT NULL AND repository = ifnull(:repository, repository) ORDER BY recipe, repository`,
+      { repository: repository ?? null },
+    );
   }
 
   /** The branch's last passed build of the same recipe and architecture before this one. */

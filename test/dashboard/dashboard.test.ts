@@ -1,71 +1,337 @@
-import { execFileSync } from "node:child_process";
-import { XMLParser, XMLValidator } from "fast-xml-parser";
-import { chromium } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { execa } from "execa";
+import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
+import { projectRoot } from "../support/commands.ts";
+import { delivery } from "../support/forges.ts";
+import { gate } from "../support/gate.ts";
 import { recipe } from "../support/recipes.ts";
-import { TestServer } from "../support/server.ts";
+import { ADMIN_TOKEN, HOOK_SECRET, TestServer } from "../support/server.ts";
+import { launchChromium, openPage, violations } from "./browser.ts";
 
-const NAME = "<img src=x> & ]]> stays text";
-const FLAGS = [
-  "--disable-gpu",
-  "--disable-quic",
-  "--no-first-run",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-];
+// The tests share a server and a page, and each goes on from where the one before left them.
 
-const server = new TestServer();
+const MARKUP = "<img src=x> & ]]> </script>";
+const BEARER = { authorization: `Bearer ${ADMIN_TOKEN}` };
+const OWN_PAGE = { "x-requested-with": "webhooksd" };
+
+const server = new TestServer({
+  settings: { "public-url": "https://ci.example.org/ci" },
+  repositories: { main: { "on-new-version": "report" } },
+});
+let browser, page, faults, base;
+
+const core = (version, files) =>
+  recipe("core", {
+    keys: { version, description: MARKUP },
+    blocks: {
+      watch: "echo 9.0",
+      install: `mkdir -p "$PKG$PREFIX/share/core"\ncd "$PKG$PREFIX/share/core"\n${files}`,
+    },
+  });
+const shaky = (check, keys = {}) =>
+  recipe("shaky", { keys: { dependencies: "core", ...keys }, blocks: { check: `printf '${check}'` } });
+
 beforeAll(async () => {
-  await server.start();
-  const check = `printf '1..2\\nok 1 - adds\\nnot ok 2 - ${NAME}\\n# expected 4, got \\033[31m5\\033[0m\\n'`;
+  [browser] = await Promise.all([launchChromium(), server.start()]);
+  base = `${server.url}/ci/`;
+  ({ page, faults } = await openPage(browser, base));
   await server.pushAndWait({
-    ...recipe("sound", { keys: { maintainer: "packager@example.org" } }),
-    ...recipe("shaky", { blocks: { check } }),
+    ...core("1.0", "echo 1 > kept; echo 1 > dropped"),
+    ...shaky(`1..2\\nok 1 - adds\\nok 2 - ${MARKUP}\\n`),
+    ...recipe("chatty", { blocks: { build: "seq -f 'step %.0f.' 300000" } }),
   });
 });
-afterAll(() => server.remove());
+afterEach(() => expect(faults.splice(0)).toEqual([]));
+afterAll(() => Promise.all([browser?.close(), server.remove()]));
 
-test("the overview leads to a failing test and its log, and follows a later push by itself", async () => {
-  const executablePath = execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim();
-  const browser = await chromium.launch({ executablePath, args: FLAGS });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage();
-  await page.goto(server.url);
-  await page.getByRole("link", { name: "failed" }).waitFor();
-  expect(await page.getByRole("rowheader").allTextContents()).toEqual(["shaky", "sound"]);
+const visit = (address) => page.goto(`${base}#${address}`);
+const link = (name, scope = page) => scope.getByRole("link", { name, exact: typeof name === "string" });
+const button = (name) => page.getByRole("button", { name, exact: true });
+const panel = (name) => page.getByRole("region", { name, exact: true });
+const heading = (name) => page.getByRole("heading", { level: 1, name }).waitFor();
+const stateIs = (state) => page.locator(".title").getByText(state, { exact: true }).waitFor();
+const newest = async (name) => (await server.items(`/builds?recipe=${name}`))[0];
 
-  await page.getByRole("link", { name: "failed" }).click();
-  await page.getByRole("heading", { name: "Tests: 1 pass, 1 fail" }).waitFor();
-  expect(await page.locator("tbody tr").first().textContent()).toContain(NAME);
-  expect(await page.locator(".log").textContent()).toContain("# expected 4, got 5\n");
-  expect(await page.locator("img").count()).toBe(0);
+async function signIn(token = ADMIN_TOKEN) {
+  await page.getByLabel("Admin token").fill(token);
+  await page.keyboard.press("Enter");
+}
 
-  await page.getByRole("link", { name: "Runs" }).click();
-  await server.push({ README: "Changed.\n" }, { message: "A later push" });
-  await page.getByRole("row", { name: "A later push" }).getByText("Nothing to build.").waitFor();
-});
+async function cookieHeader() {
+  return (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`).join("; ");
+}
 
-test("the Atom feed is well-formed, keeps text as text, and answers 304 when unchanged", async () => {
-  const response = await server.fetch("/feed.atom?only=failures");
-  const xml = await response.text();
-  expect(XMLValidator.validate(xml)).toBe(true);
-  const { entry } = new XMLParser().parse(xml).feed;
-  expect(entry.title).toBe("shaky 1.0 on x86_64: failed");
-  expect(entry.content).toContain("stays text");
-  expect(xml).not.toContain("<img");
-  const again = await server.fetch("/feed.atom?only=failures", {
-    headers: { "if-none-match": response.headers.get("etag") },
+test("a push is followed live to a failing test's diagnostics, and retried after signing in", async () => {
+  await visit("/");
+  await heading("1 recipe is behind upstream");
+  const site = await gate();
+  const check = `1..2\\nok 1 - adds\\nnot ok 2 - ${MARKUP}\\n# expected 4, got \\033[31m5\\033[0m ${MARKUP}\\a\\n`;
+  const run = await server.push(shaky(check, { sources: `${site.url}/shaky.txt` }), {
+    message: `Break ${MARKUP} \x1b[2J\x07it`,
   });
-  expect(again.status).toBe(304);
+  await link("running", page.getByRole("row", { name: "shaky" })).click();
+  await panel("Phases").getByRole("img", { name: "running" }).waitFor();
+  await panel("Log").getByText("following").waitFor();
+  expect(await violations(page)).toEqual([]);
+
+  site.open();
+  await stateIs("failed");
+  const failure = panel("Tests").getByRole("listitem").filter({ hasText: "new failure" });
+  await failure.getByText(`expected 4, got 5 ${MARKUP}`).waitFor();
+  expect(await failure.locator("summary").textContent()).toContain(MARKUP);
+  expect(await failure.locator(".since").textContent()).toBe(`Failing since ${run.commit.slice(0, 8)}`);
+  await link(/^Line \d+ of the log$/).click();
+  await page.locator(".line.chosen", { hasText: `not ok 2 - ${MARKUP}` }).waitFor();
+  const logged = page.locator(".line", { hasText: `# expected 4, got 5 ${MARKUP}␇` });
+  expect(await logged.locator(".inked").textContent()).toBe("5");
+
+  await link("Sign in to retry").click();
+  await signIn("a guess");
+  await page.getByRole("alert").getByText("That is not the admin-token").waitFor();
+  await signIn();
+  await button("Retry").click();
+  await link("attempt 2").waitFor();
+  await stateIs("failed");
+  expect(await newest("shaky")).toMatchObject({ state: "failed", attempt: 2 });
+
+  await link(`Run ${run.id}`).click();
+  await heading(/^Break /);
+  expect(await page.locator("h1").textContent()).toMatch(/^Break <img src=x> & \]\]> <\/script> .*it$/);
+  expect(await page.locator("h1").textContent()).not.toMatch(/\p{Cc}/u);
+  await link("shaky: failed; needs core").waitFor();
+  await link("core: not built in this run").waitFor();
+  await server.ended(run);
 });
 
-test.each([
-  ["", ["shaky", "sound"]],
-  ["recipe=shaky", ["shaky"]],
-  ["maintainer=packager@example.org", ["sound"]],
-  ["arch=armv7", []],
-])("the JSON feed with the filter '%s'", async (filter, names) => {
-  const { items } = JSON.parse(await server.text(`/feed.json?${filter}`));
-  expect(items.map(({ title }) => title.split(" ")[0]).sort()).toEqual(names);
+test("the overview says what broke and since when, and keeps each filter in its address", async () => {
+  const [broke] = await server.items("/runs");
+  await server.pushAndWait(core("1.1", "echo 12345 > kept; echo 1 > added"));
+  await visit("/");
+  await heading("1 recipe is failing");
+  const names = () => page.getByRole("rowheader").getByRole("link").allTextContents();
+  const namesAre = (wanted) =>
+    server.until(`the rows ${wanted}`, async () => `${await names()}` === `${wanted}`);
+  await namesAre(["shaky", "core", "chatty"]);
+  expect(await page.locator(".explanation .since").textContent()).toContain(broke.commit.slice(0, 8));
+
+  await link("outdated 1").click();
+  await namesAre(["core"]);
+  await link("all 3").click();
+  await page.keyboard.press("/");
+  await page.keyboard.type("IMG src");
+  await page.waitForURL(`${base}#/?q=IMG+src`);
+  await page.reload();
+  await namesAre(["core"]);
+  expect(await page.getByRole("rowheader").textContent()).toBe(`core ${MARKUP}`);
+
+  const first = await server.api("/overview?limit=2");
+  const second = await server.api(`/overview?limit=2&cursor=${first.next}`);
+  expect([first.total, second.items.map(({ recipe }) => recipe), second.next]).toEqual([3, ["chatty"], null]);
+});
+
+test("a build shows how its packages changed, and the command that it gives repeats it", async () => {
+  const { id } = await newest("core");
+  const files = await server.items(`/builds/${id}/packages/core/files`);
+  expect(files.map(({ path, change, growth }) => [path.split("/").at(-1), change, growth])).toEqual([
+    ["added", "added", 2],
+    ["dropped", "removed", -2],
+    ["kept", "changed", 4],
+  ]);
+  await visit(`/builds/${id}`);
+  await panel("Packages").getByText("+4 B").waitFor();
+
+  const commands = await panel("Repeat it locally").locator("pre").textContent();
+  const script = `webhooksd() { "$NODE" "$CLI" "$@"; }\ngit clone -q recipes-main clone\ncd clone\n${commands}ls out/*`;
+  const env = {
+    NODE: process.execPath,
+    CLI: `${projectRoot}dist/src/cli/webhooksd.js`,
+    XDG_DATA_HOME: server.folder,
+  };
+  const { stdout } = await execa("sh", ["-ec", script], { cwd: server.folder, env });
+  expect(stdout).toContain("core-1.1-r0.pkg");
+});
+
+test("a long log draws only what is in view, and is reached by line link, search and wheel", async () => {
+  const { id } = await newest("chatty");
+  const [line] = (await server.api(`/builds/${id}/log/search?q=step 150000.`)).lines;
+  const lineAtTop = () =>
+    page.locator(".log").evaluate((log) => {
+      const { top } = log.getBoundingClientRect();
+      return Number.parseInt(
+        [...log.querySelectorAll(".line > a")].find((a) => a.getBoundingClientRect().top > top - 10)?.text,
+        10,
+      );
+    });
+  await visit(`/builds/${id}?line=${line}`);
+  await page.locator(".line.chosen", { hasText: "step 150000." }).waitFor();
+  expect(await page.locator(".line").count()).toBeLessThan(200);
+  const top = await lineAtTop();
+  expect(line - top).toBeGreaterThan(0);
+  expect(line - top).toBeLessThan(20);
+  await page.locator(".log").evaluate((log) => log.scrollBy(0, 200));
+  await server.until("ten lines to pass", async () => (await lineAtTop()) === top + 10);
+
+  await page.getByLabel("Search the log").fill("STEP 29999");
+  await page.getByText("1 of 11 lines").waitFor();
+  await button("Next match").click();
+  await page.locator(".line.chosen", { hasText: "step 299990." }).locator("mark").waitFor();
+  await button("Top").click();
+  await page.locator(".line").getByText("step 1.", { exact: true }).waitFor();
+});
+
+test("a pull request from outside is approved, and its run cancelled, from the page", async () => {
+  const site = await gate();
+  const { git, commit } = server.recipes;
+  git("checkout", "--quiet", "--detach");
+  const head = commit(recipe("guest", { keys: { sources: `${site.url}/guest.txt` } }), "Add guest");
+  git("update-ref", "refs/pull/1/head", head);
+  git("checkout", "--quiet", "main");
+  await visit("/");
+  const event = { kind: "pull-request", number: 1, commit: head, from: "fork" };
+  await server.fetch("/hooks/main", { method: "POST", ...delivery("gitea", event, HOOK_SECRET) });
+
+  await page.getByRole("status").filter({ hasText: "waits for approval" }).getByRole("link").click();
+  await button("Approve").click();
+  await link("guest: running").waitFor();
+  await button("Cancel").click();
+  await stateIs("cancelled");
+  expect(await newest("guest")).toMatchObject({ state: "cancelled" });
+});
+
+test("every view passes axe-core and fits its screen, wide and light, narrow and dark", async () => {
+  const body = `1..1\nnot ok 1 - ${MARKUP}\n# no carrier\n`;
+  await visit("/uploads");
+  await page.getByText("Nothing has been uploaded yet.").waitFor();
+  const posted = await server.fetch("/api/v1/tap/board?arch=armv7", {
+    method: "POST",
+    headers: BEARER,
+    body,
+  });
+  await link(/board armv7/).waitFor();
+
+  const [failed, passed] = [await newest("shaky"), await newest("core")];
+  const views = {
+    "/": MARKUP,
+    "/runs": MARKUP,
+    [`/runs/${failed.run}`]: "What waits for what",
+    [`/builds/${failed.id}`]: "Repeat it locally",
+    [`/builds/${passed.id}/packages/core`]: "removed",
+    "/recipes/main/shaky": "Test, newest result first",
+    "/upstream": "9.0",
+    "/packages": MARKUP,
+    "/packages/main/x86_64/core": `--repo ${base}repo/main`,
+    "/uploads": "board",
+    [`/uploads/${(await posted.json()).id}`]: "no carrier",
+    "/workers": "of 2",
+    "/deliveries": "planned",
+    "/builds/999": "There is no build 999.",
+    "/nowhere": "There is no such page",
+  };
+  for (const [address, text] of Object.entries(views)) {
+    const before = await page.locator("h1").elementHandle();
+    await visit(address);
+    await before.waitForElementState("hidden");
+    await page.locator("main:has(h1):not(:has(.loading))", { hasText: text }).waitFor();
+    for (const [colorScheme, width] of [
+      ["dark", 360],
+      ["light", 1280],
+    ]) {
+      await page.emulateMedia({ colorScheme });
+      await page.setViewportSize({ width, height: 800 });
+      expect(await violations(page), `${address}, ${colorScheme}`).toEqual([]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth), address).toBeLessThanOrEqual(
+        width,
+      );
+    }
+    expect(await page.locator("body img, body script").count()).toBe(0);
+  }
+});
+
+test("the cookie is not the token, is hidden from scripts, and is of no use to another site", async () => {
+  const [stored] = await page.context().cookies();
+  expect(stored).toMatchObject({ httpOnly: true, sameSite: "Strict", path: "/ci" });
+  expect(stored.value).not.toContain(ADMIN_TOKEN);
+
+  const cookie = await cookieHeader();
+  const post = async (headers) =>
+    (await server.fetch("/api/v1/repositories/main/watch", { method: "POST", headers })).status;
+  expect(await post({ cookie })).toBe(403);
+  expect(await post({ cookie, ...OWN_PAGE, "sec-fetch-site": "same-site" })).toBe(403);
+  expect(await post({ cookie: `${stored.name}=${ADMIN_TOKEN}`, ...OWN_PAGE })).toBe(401);
+  expect(await post({ cookie, ...OWN_PAGE })).toBe(202);
+
+  const openSession = (headers) =>
+    server.fetch("/session", {
+      method: "POST",
+      headers: { "content-type": "application/json", ...headers },
+      body: JSON.stringify({ token: ADMIN_TOKEN }),
+    });
+  expect((await openSession({})).status).toBe(403);
+  const overHttps = await openSession({ ...OWN_PAGE, origin: "https://ci.example.org" });
+  expect(overHttps.headers.get("set-cookie")).toMatch(/; Secure$/);
+});
+
+/** The server's events after `lastId`, up to the first for which `isLast` holds. */
+async function eventsAfter(lastId, isLast) {
+  const response = await server.fetch("/api/v1/events", { headers: { ...BEARER, "last-event-id": lastId } });
+  let text = "";
+  for await (const chunk of response.body.pipeThrough(new TextDecoderStream())) {
+    text += chunk;
+    const frames = [...text.matchAll(/^id: (\d+)\nevent: (\w+)\ndata: (.*)\n\n/gm)];
+    const events = frames.map(([, serial, name, data]) => ({ serial, name, ...JSON.parse(data) }));
+    if (events.some(isLast)) return events.slice(0, events.findIndex(isLast) + 1);
+  }
+}
+
+test("events resume across a restart, and the open page catches up by itself", async () => {
+  const before = await eventsAfter("0", ({ type }) => type === "upload");
+  expect(new Set(before.map(({ name }) => name))).toEqual(
+    new Set(["run", "build", "delivery", "upstream", "index", "upload"]),
+  );
+  const { id } = await newest("chatty");
+  const ofBuild = before.filter((event) => event.type === "build" && event.id === id);
+  expect(ofBuild.map(({ state }) => state)).toEqual(["waiting", "running", "passed"]);
+  expect(ofBuild[0]).toMatchObject({ repository: "main", recipe: "chatty", arch: "x86_64" });
+
+  await visit("/runs");
+  await server.stop();
+  await page.getByText("so what you see may be out of date").waitFor();
+  server.settings["read-access"] = "token";
+  const commit = server.recipes.commit({ README: "Changed.\n" }, "While it was away");
+  await server.start();
+  await page.getByRole("row", { name: "While it was away" }).getByText("passed", { exact: true }).waitFor();
+
+  const after = await eventsAfter(before.at(-3).serial, (event) => event.commit === commit);
+  expect(after.slice(0, 2)).toEqual(before.slice(-2));
+  expect(after.at(-1)).toMatchObject({ type: "run", state: "running" });
+  expect(
+    (await server.fetch("/api/v1/events", { headers: { ...BEARER, "last-event-id": "x" } })).status,
+  ).toBe(400);
+});
+
+test("with read-access: token, a visitor gets a sign-in page and no data, and signing out revokes the cookie", async () => {
+  const paths = [
+    ...["/", "/feed.atom", "/feed.json", "/badge/main/core.svg"],
+    ...["events", "overview", "queues", "uploads", "packages/main/x86_64"].map((path) => `/api/v1/${path}`),
+    ...["log", "log/lines", "log/search?q=a", "tests", "repeat"].map((path) => `/api/v1/builds/1/${path}`),
+  ];
+  const statuses = async (headers) => {
+    const responses = await Promise.all(paths.map((path) => server.fetch(path, { headers })));
+    await Promise.all(responses.map(({ body }) => body.cancel()));
+    return new Set(responses.map(({ status }) => status));
+  };
+  const cookie = await cookieHeader();
+  expect(await statuses({})).toEqual(new Set([401]));
+  expect(await statuses({ cookie })).toEqual(new Set([200]));
+
+  await button("Sign out").click();
+  await page.getByText("This server is private.").waitFor();
+  expect(await statuses({ cookie })).toEqual(new Set([401]));
+  const response = await page.reload();
+  expect(response.headers()["content-security-policy"]).toMatch(/^default-src 'none'; script-src 'self';/);
+  await page.getByText("This server is private.").waitFor();
+  expect(await page.locator("body").textContent()).not.toContain("While it was away");
+  expect(await violations(page)).toEqual([]);
+
+  await signIn();
+  await page.getByRole("row", { name: "While it was away" }).waitFor();
 });

@@ -4,18 +4,21 @@ import type { Routes } from "../app-types.ts";
 import { byAttention } from "../attention.ts";
 import {
   CONCERNS,
-  type Concern,
   graphShape,
   overviewShape,
   queuesShape,
   recipeDetailShape,
+  repeatShape,
+  watchesShape,
 } from "../dashboard-shapes.ts";
 import { recipeDetail, recipeView } from "../overview.ts";
 import { idParameter } from "../paging.ts";
+import { repeatOf } from "../repeat.ts";
 import { runGraph } from "../run-graph.ts";
-import { searchPage, sliceOf } from "../search.ts";
+import { grouped, matcherFor, searchPage, sliceOf } from "../search.ts";
 
 const NEXT_IN_QUEUE = 5;
+const WATCHES_BY_URGENCY = ["error", "outdated", "ahead", "current", "unwatched"] as const;
 
 const onArch = z.object({ arch: z.string().optional() });
 const overviewSchema = {
@@ -26,6 +29,14 @@ const overviewSchema = {
   }),
   response: { 200: overviewShape },
 };
+const watchesSchema = {
+  querystring: searchPage.extend({
+    repository: z.string().optional(),
+    state: z.enum(WATCHES_BY_URGENCY).optional(),
+  }),
+  response: { 200: watchesShape },
+};
+const repeatSchema = { params: idParameter, response: { 200: repeatShape } };
 const recipeSchema = {
   params: z.object({ repository: z.string(), recipe: z.string() }),
   response: { 200: recipeDetailShape },
@@ -42,14 +53,27 @@ export const overviewRoutes: Routes = (app, services) => {
       ? [coordinator.repository(repository)]
       : [...coordinator.repositories.values()];
     const all = byAttention(store, repositories, query);
-    const having = (concern: Concern) => all.filter(({ concerns }) => concerns.includes(concern));
-    const counts = Object.fromEntries(CONCERNS.map((concern) => [concern, having(concern).length]));
-    const page = sliceOf(only ? having(only) : all, query, (row) => ({
+    const { groups, counts } = grouped(all, CONCERNS, ({ concerns }, concern) => concerns.includes(concern));
+    const page = sliceOf(only ? groups[only] : all, query, (row) => ({
       ...recipeView(services, row.repository, row.recipe),
       concerns: row.concerns,
     }));
-    return { ...page, total: all.length, counts: counts as Record<Concern, number> };
+    return { ...page, total: all.length, counts };
   });
+
+  app.get("/api/v1/overview/upstream", { schema: watchesSchema }, async ({ query }) => {
+    const matches = matcherFor(query.q);
+    const all = store.standings.watchStates(query.repository).filter(({ recipe }) => matches(recipe));
+    const { groups, counts } = grouped(all, WATCHES_BY_URGENCY, (watch, state) => watch.state === state);
+    const page = sliceOf(query.state ? groups[query.state] : Object.values(groups).flat(), query, (id) =>
+      services.views.upstream(found(store.watches.status(id), `watch of ${id.recipe}`)),
+    );
+    return { ...page, total: all.length, counts };
+  });
+
+  app.get("/api/v1/builds/:id/repeat", { schema: repeatSchema }, async ({ params }) =>
+    repeatOf(store, found(store.builds.get(params.id), `build ${params.id}`)),
+  );
 
   app.get("/api/v1/recipes/:repository/:recipe", { schema: recipeSchema }, async ({ params }) =>
     found(

@@ -1,0 +1,96 @@
+export const NODE_WIDTH = 168;
+export const NODE_HEIGHT = 32;
+const COLUMN_GAP = 56;
+const ROW_GAP = 10;
+
+interface Linked {
+  recipe: string;
+  dependencies: string[];
+}
+
+/** A place in a column: a node, or a gap that lets the edges from an earlier column through. */
+interface Slot {
+  recipe: string;
+  isNode: boolean;
+  /** The slots of the column before that lead here. */
+  sources: Slot[];
+  x: number;
+  /** Of its middle. */
+  y: number;
+}
+
+export interface GraphLayout {
+  width: number;
+  height: number;
+  /** By recipe, its top left corner. */
+  corners: Map<string, { left: number; top: number }>;
+  /** SVG paths, each with the recipe that it comes from. */
+  edges: { from: string; path: string }[];
+}
+
+/** Columns from left to right, each node after all that it depends on. No edge passes behind a node. */
+export function layOut(nodes: Linked[]): GraphLayout {
+  const columns = inColumns(nodes);
+  for (const [at, column] of columns.entries()) {
+    const pull = ({ sources }: Slot): number =>
+      sources.reduce((sum, { y }) => sum + y, 0) / (sources.length || 1);
+    column.sort((a, b) => pull(a) - pull(b) || a.recipe.localeCompare(b.recipe));
+    let free = 0;
+    for (const slot of column) {
+      const half = slot.isNode ? NODE_HEIGHT / 2 : 0;
+      slot.x = at * (NODE_WIDTH + COLUMN_GAP);
+      slot.y = Math.max(free + half, Math.round(pull(slot)));
+      free = slot.y + half + ROW_GAP;
+    }
+  }
+  const slots = columns.flat();
+  const placed = slots.filter(({ isNode }) => isNode);
+  return {
+    width: Math.max(0, ...placed.map(({ x }) => x + NODE_WIDTH)),
+    height: slots.reduce((most, { y }) => Math.max(most, y + NODE_HEIGHT / 2), 0),
+    corners: new Map(placed.map(({ recipe, x, y }) => [recipe, { left: x, top: y - NODE_HEIGHT / 2 }])),
+    edges: slots.flatMap((slot) =>
+      slot.sources.map((source) => ({ from: source.recipe, path: curve(source, slot) })),
+    ),
+  };
+}
+
+function curve(from: Slot, { x, y, isNode }: Slot): string {
+  const middle = x - COLUMN_GAP / 2;
+  return `M${x - COLUMN_GAP} ${from.y}C${middle} ${from.y} ${middle} ${y} ${x} ${y}${isNode ? "" : `h${NODE_WIDTH}`}`;
+}
+
+function inColumns(nodes: Linked[]): Slot[][] {
+  const depths = depthsOf(nodes);
+  const columns: Map<string, Slot>[] = [];
+  const dependencies = new Map(nodes.map((node) => [node.recipe, node.dependencies]));
+  const slotOf = (recipe: string, at: number): Slot => {
+    const column = columns[at] ?? new Map<string, Slot>();
+    columns[at] = column;
+    const known = column.get(recipe);
+    if (known) return known;
+    const isNode = depths.get(recipe) === at;
+    const before = isNode ? (dependencies.get(recipe) ?? []) : [recipe];
+    const sources = before
+      .filter((name) => (depths.get(name) ?? at) < at)
+      .map((name) => slotOf(name, at - 1));
+    const slot = { recipe, isNode, sources, x: 0, y: 0 };
+    column.set(recipe, slot);
+    return slot;
+  };
+  for (const [recipe, depth] of depths) slotOf(recipe, depth);
+  return columns.map((column) => [...column.values()]);
+}
+
+/** An edge that would close a cycle counts for nothing. */
+function depthsOf(nodes: Linked[]): Map<string, number> {
+  const unvisited = new Map(nodes.map((node) => [node.recipe, node.dependencies]));
+  const depths = new Map<string, number>();
+  const visit = (recipe: string): number => {
+    const dependencies = unvisited.get(recipe);
+    if (unvisited.delete(recipe)) depths.set(recipe, Math.max(-1, ...(dependencies ?? []).map(visit)) + 1);
+    return depths.get(recipe) ?? -1;
+  };
+  for (const { recipe } of nodes) visit(recipe);
+  return depths;
+}

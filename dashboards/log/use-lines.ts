@@ -1,0 +1,51 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { LogWindowView } from "../../src/http/dashboard-shapes.ts";
+import { withQuery } from "../lib/address.ts";
+import { get } from "../lib/api.ts";
+
+const PAGE_LINES = 200;
+const KEPT_PAGES = 20;
+const RETRY_MS = 2000;
+
+interface Page {
+  lines: string[];
+  /** The log's size when it was asked for; "final" once later lines show that it cannot change. */
+  asOf: number | "final";
+}
+
+/**
+ * Gives the lines from `first` to `last` as they arrive. One request is under way at a time, so a drag through a huge
+ * log asks only for the places where it rests. Only pages near those lines are kept.
+ */
+export function useLines(
+  path: string,
+  bytes: number,
+  first: number,
+  last: number,
+): (line: number) => string | undefined {
+  const pages = useRef(new Map<number, Page>()).current;
+  const isBusy = useRef(false);
+  const [, redraw] = useState({});
+  const pageOf = (line: number): number => Math.floor((line - 1) / PAGE_LINES);
+
+  useEffect(() => {
+    const wanted = [first, (first + last) / 2, last]
+      .map(pageOf)
+      .find((page) => ![bytes, "final"].includes(pages.get(page)?.asOf ?? -1));
+    if (wanted === undefined || last < first || isBusy.current) return;
+    isBusy.current = true;
+    const from = wanted * PAGE_LINES + 1;
+    const keep = ({ lines, total }: LogWindowView): void => {
+      pages.set(wanted, { lines, asOf: total >= from + PAGE_LINES ? "final" : bytes });
+      for (const page of pages.keys()) if (Math.abs(page - wanted) > KEPT_PAGES / 2) pages.delete(page);
+    };
+    void get<LogWindowView>(withQuery(path, { from, limit: PAGE_LINES }))
+      .then(keep, () => new Promise((resolve) => setTimeout(resolve, RETRY_MS)))
+      .finally(() => {
+        isBusy.current = false;
+        redraw({});
+      });
+  });
+
+  return (line) => pages.get(pageOf(line))?.lines[(line - 1) % PAGE_LINES];
+}

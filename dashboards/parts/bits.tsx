@@ -1,0 +1,130 @@
+import type { JSX } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { url, withQuery } from "../lib/address.ts";
+import { asApiError, request } from "../lib/api.ts";
+import { useConnection } from "../lib/connection.ts";
+import { ago, duration, plain } from "../lib/format.ts";
+
+const MOST_NAMES = 30;
+
+/** The time, and a new drawing every `everyMs` if that is given. */
+function useNow(everyMs: number | undefined): number {
+  const [, setTicks] = useState(0);
+  useEffect(() => {
+    const timer = everyMs && setInterval(() => setTicks((ticks) => ticks + 1), everyMs);
+    return () => clearInterval(timer);
+  }, [everyMs]);
+  return Date.now();
+}
+
+export function Ago({ time }: { time: string }): JSX.Element {
+  return (
+    <time dateTime={time} title={new Date(time).toLocaleString()}>
+      {ago(useNow(30_000) - Date.parse(time))}
+    </time>
+  );
+}
+
+/** Counts on while there is no end. */
+export function Elapsed({ from, to }: { from: string; to: string | null }): JSX.Element {
+  const now = useNow(to ? undefined : 1000);
+  return <span class="whole">{duration((to ? Date.parse(to) : now) - Date.parse(from))}</span>;
+}
+
+export function Commit({ id }: { id: string }): JSX.Element {
+  return <code title={id}>{id.slice(0, 8)}</code>;
+}
+
+export function RecipeLink({ repository, recipe }: { repository: string; recipe: string }): JSX.Element {
+  return <a href={url`#/recipes/${repository}/${recipe}`}>{recipe}</a>;
+}
+
+/** Undefined if there are none, so that a list of facts leaves it out. */
+export function names(all: string[], linkOf?: (name: string) => string): JSX.Element | undefined {
+  if (all.length === 0) return undefined;
+  return (
+    <span class="names">
+      {all.slice(0, MOST_NAMES).map((name) => (
+        <span key={name}>{linkOf ? <a href={linkOf(name)}>{name}</a> : name} </span>
+      ))}
+      {all.length > MOST_NAMES && <span class="quiet">and {all.length - MOST_NAMES} more</span>}
+    </span>
+  );
+}
+
+export function Command({ lines }: { lines: string[] }): JSX.Element {
+  const text = lines.join("\n");
+  const [copied, setCopied] = useState<string>();
+  // The clipboard is there only on https and localhost.
+  const clipboard: Clipboard | undefined = navigator.clipboard;
+  return (
+    <div class="command">
+      <pre>
+        {lines.map((line) => (
+          <span key={line}>
+            {line
+              .split(" ")
+              .flatMap((word, at) => [at > 0 && " ", <code key={word + String(at)}>{word}</code>])}
+            {"\n"}
+          </span>
+        ))}
+      </pre>
+      {clipboard && (
+        <button type="button" onClick={() => clipboard.writeText(text).then(() => setCopied(text))}>
+          {copied === text ? "Copied" : "Copy"}
+        </button>
+      )}
+    </div>
+  );
+}
+
+export function signInLink(): string {
+  return withQuery("#/sign-in", { back: location.hash.slice(1) });
+}
+
+/** A button that posts to an admin's route. It sends a visitor to sign in first. */
+export function Action({ path, label }: { path: string; label: string }): JSX.Element {
+  const { session, refresh } = useConnection();
+  const [isBusy, setBusy] = useState(false);
+  const [answer, setAnswer] = useState({ text: "", tone: "" });
+  if (!session?.admin) {
+    return (
+      <a class="button" href={signInLink()}>
+        Sign in to {label.toLowerCase()}
+      </a>
+    );
+  }
+  const act = async (): Promise<void> => {
+    if (isBusy) return;
+    setBusy(true);
+    try {
+      const response = await request(`api/v1${path}`, { method: "POST" });
+      // What is only queued changes nothing on the page yet, so its receipt is shown.
+      setAnswer({ text: response.status === 202 ? (await response.json()).reason : "", tone: "quiet" });
+    } catch (error) {
+      setAnswer({ text: asApiError(error).message, tone: "bad" });
+    }
+    await refresh();
+    setBusy(false);
+  };
+  return (
+    <span class="action">
+      <span role="status" class={answer.tone}>
+        {answer.text}
+      </span>
+      <button type="button" aria-disabled={isBusy} onClick={act}>
+        {label}
+      </button>
+    </span>
+  );
+}
+
+/** An address from a recipe or a forge is a link only if it is a web address. */
+export function WebLink({ href, text = href }: { href: string; text?: string }): JSX.Element {
+  if (!/^https?:\/\//i.test(href)) return <span>{plain(text)}</span>;
+  return (
+    <a href={href} rel="noreferrer">
+      {plain(text)}
+    </a>
+  );
+}

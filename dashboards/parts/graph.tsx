@@ -1,0 +1,76 @@
+import type { JSX } from "preact";
+import type { GraphView } from "../../src/http/dashboard-shapes.ts";
+import { url } from "../lib/address.ts";
+import { counted } from "../lib/format.ts";
+import { layOut, NODE_HEIGHT, NODE_WIDTH } from "../lib/graph-layout.ts";
+import { Scroller } from "./layout.tsx";
+import { Mark, toneOf } from "./state.tsx";
+
+type GraphNode = GraphView["nodes"][number];
+
+/** Builds that depend on nothing, and that nothing depends on, are set apart below the drawing. */
+export function Graph({ graph, repository }: { graph: GraphView; repository: string }): JSX.Element {
+  const needed = new Set(graph.nodes.flatMap(({ dependencies }) => dependencies));
+  const isLinked = ({ recipe, dependencies }: GraphNode): boolean =>
+    dependencies.length > 0 || needed.has(recipe);
+  const linked = graph.nodes.filter(isLinked);
+  const loose = graph.nodes.filter((node) => !isLinked(node));
+  const { width, height, corners, edges } = layOut(linked);
+  const stopped = new Set(
+    linked
+      .filter(({ state }) => ["failed", "error", "blocked"].includes(state ?? ""))
+      .map(({ recipe }) => recipe),
+  );
+  const cornerOf = ({ recipe }: GraphNode) => corners.get(recipe) ?? { left: 0, top: 0 };
+  const inReadingOrder = linked.toSorted(
+    (a, b) => cornerOf(a).left - cornerOf(b).left || cornerOf(a).top - cornerOf(b).top,
+  );
+  return (
+    <Scroller label="Dependency graph">
+      {linked.length > 0 && (
+        <div class="graph" style={{ width: `${width}px`, height: `${height}px` }}>
+          <svg width={width} height={height} aria-hidden="true">
+            {edges.map(({ from, path }) => (
+              <path key={path} d={path} class={stopped.has(from) ? "stopped" : undefined} />
+            ))}
+          </svg>
+          {inReadingOrder.map((node) => (
+            <Node key={node.recipe} node={node} repository={repository} corner={cornerOf(node)} />
+          ))}
+        </div>
+      )}
+      {loose.length > 0 && (
+        <div class="loose">
+          {loose.map((node) => (
+            <Node key={node.recipe} node={node} repository={repository} />
+          ))}
+        </div>
+      )}
+      {graph.omitted > 0 && <p class="note">The list below has {counted(graph.omitted, "more build")}.</p>}
+    </Scroller>
+  );
+}
+
+interface NodeProps {
+  node: GraphNode;
+  repository: string;
+  corner?: { left: number; top: number };
+}
+
+function Node({ node: { recipe, state, build, dependencies }, repository, corner }: NodeProps): JSX.Element {
+  const standing = state ?? "not built in this run";
+  const label = `${recipe}: ${standing}${dependencies.length > 0 ? `; needs ${dependencies.join(", ")}` : ""}`;
+  const place = corner && { left: `${corner.left}px`, top: `${corner.top}px`, width: `${NODE_WIDTH}px` };
+  return (
+    <a
+      class={`node ${state ? toneOf(state) : "reused"}`}
+      href={build === null ? url`#/recipes/${repository}/${recipe}` : `#/builds/${build}`}
+      style={{ height: `${NODE_HEIGHT}px`, ...place }}
+      aria-label={label}
+      title={label}
+    >
+      {state && <Mark state={state} />}
+      <span class="clip">{recipe}</span>
+    </a>
+  );
+}

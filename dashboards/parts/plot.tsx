@@ -1,0 +1,44 @@
+import type { JSX } from "preact";
+
+export interface Bar {
+  key: number;
+  href: string;
+  label: string;
+  /** From the bottom up. A tone of `bad` is hatched as well as red. */
+  parts: { amount: number; tone: string }[];
+}
+
+interface PlotProps {
+  title: string;
+  /** Oldest first. */
+  bars: Bar[];
+  format(amount: number): string;
+}
+
+export function Plot({ title, bars, format }: PlotProps): JSX.Element {
+  const totals = bars.map(({ parts }) => parts.reduce((sum, { amount }) => sum + amount, 0));
+  const most = Math.max(...totals, 0);
+  return (
+    <figure class="plot">
+      <figcaption>
+        {title} <b>{format(totals.at(-1) ?? 0)}</b>
+        <small>oldest to newest</small>
+      </figcaption>
+      <div class="axis" aria-hidden="true">
+        <span>{most > 0 && format(most)}</span>
+        <span>0</span>
+      </div>
+      <div class="bars">
+        {bars.map(({ key, href, label, parts }) => (
+          <a key={key} href={href} aria-label={label} title={label}>
+            {parts
+              .filter(({ amount }) => amount > 0)
+              .map(({ amount, tone }) => (
+                <span key={tone} class={tone} style={{ height: `${(amount / most) * 100}%` }} />
+              ))}
+          </a>
+        ))}
+      </div>
+    </figure>
+  );
+}

@@ -1,0 +1,167 @@
+import type { JSX } from "preact";
+import type { BuiltPackageView, LogWindowView, RepeatView } from "../../src/http/dashboard-shapes.ts";
+import type { BuildView, List } from "../../src/http/shapes.ts";
+import type { FailureView } from "../../src/http/test-shapes.ts";
+import { url, useQuery } from "../lib/address.ts";
+import { bytes, counted, duration, growth, number, plain } from "../lib/format.ts";
+import { useApi } from "../lib/use-api.ts";
+import { LineLink, Log, logPath } from "../log/log.tsx";
+import { Ansi } from "../parts/ansi.tsx";
+import { Action, Ago, Command, Commit, Elapsed, RecipeLink } from "../parts/bits.tsx";
+import { Facts, Heading, Page, Panel, Show } from "../parts/layout.tsx";
+import { Mark, testTotal } from "../parts/state.tsx";
+import { Tests } from "../parts/tests.tsx";
+
+const LOG_POLL_MS = 700;
+
+export function Build({ id }: { id: string }): JSX.Element {
+  return (
+    <Page name={`Build ${id}`} loaded={useApi<BuildView>(`/builds/${id}`)}>
+      {(build) => <Details build={build} />}
+    </Page>
+  );
+}
+
+function Details({ build }: { build: BuildView }): JSX.Element {
+  const { id, state, failure } = build;
+  const attempt = Math.floor(Number(useQuery().attempt)) || build.attempt;
+  const version = `${state} ${build.attempt}`;
+  const pace = state === "running" ? { everyMs: LOG_POLL_MS } : { version };
+  const outline = useApi<LogWindowView>(`${logPath(id, attempt, "/lines")}&limit=0`, pace);
+  const repeat = useApi<RepeatView>(`/builds/${id}/repeat`, { version }).data;
+  return (
+    <>
+      <BuildHeading build={build} />
+      {failure && (failure.logLine || failure.text !== build.reason) && <Cause failure={failure} />}
+      <div class="columns">
+        <div>
+          {testTotal(build.tests) > 0 && <Tests source={{ path: `/builds/${id}`, version }} />}
+          <Log build={build} attempt={attempt} outline={outline} />
+          {repeat && (
+            <Panel title="Repeat it locally">
+              <Command lines={repeat.commands} />
+              <p class="note">Run these in a clone of the recipes.</p>
+            </Panel>
+          )}
+        </div>
+        <div>
+          <Phases build={build} starts={attempt === build.attempt ? (outline.data?.phases ?? []) : []} />
+          {state === "passed" && <BuiltPackages build={build} />}
+          <Panel title="This build">
+            <Facts
+              facts={{
+                "Why it ran": plain(build.cause),
+                Commit: repeat && <Commit id={repeat.commit} />,
+                Began: build.startedAt && <Ago time={build.startedAt} />,
+                Attempts: build.attempt > 1 && build.attempt,
+              }}
+            />
+          </Panel>
+        </div>
+      </div>
+    </>
+  );
+}
+
+function BuildHeading({ build }: { build: BuildView }): JSX.Element {
+  const { id, state, recipe, version, arch, run } = build;
+  const trail = (
+    <>
+      <RecipeLink {...build} />
+      <a href={`#/runs/${run}`}>Run {run}</a>
+      <span>Build {id}</span>
+    </>
+  );
+  const actions = (
+    <>
+      {["running", "waiting"].includes(state) && <Action path={`/builds/${id}/cancel`} label="Cancel" />}
+      {["failed", "error", "cancelled"].includes(state) && (
+        <Action path={`/builds/${id}/retry`} label="Retry" />
+      )}
+    </>
+  );
+  return (
+    <Heading title={`${recipe} ${version} on ${arch}`} state={state} trail={trail} actions={actions}>
+      {plain(build.reason)}
+    </Heading>
+  );
+}
+
+function Cause({ failure: { text, test, logLine } }: { failure: FailureView }): JSX.Element {
+  return (
+    <section class="panel cause" aria-label="Cause">
+      <div class="bar">
+        <Mark state="failed" />
+        <h2>
+          {test ? plain(test.name) : "Cause"} {test && <span class="aside">{plain(test.suite)}</span>}
+        </h2>
+        {logLine && <LineLink line={logLine}>{`Line ${number(logLine)} of the log`}</LineLink>}
+      </div>
+      <pre class="output">
+        <Ansi text={text} />
+      </pre>
+    </section>
+  );
+}
+
+/** Times come with the result. Until then, the log says how far the build is. */
+function Phases({
+  build,
+  starts,
+}: {
+  build: BuildView;
+  starts: LogWindowView["phases"];
+}): JSX.Element | null {
+  const lineOf = new Map(starts.toReversed().map(({ name, line }) => [name, line]));
+  const begun = [...new Set(starts.map(({ name }) => name))];
+  const phases: { name: string; state: string; durationMs?: number; note?: string | undefined }[] =
+    build.state === "running"
+      ? begun.map((name) => ({ name, state: name === begun.at(-1) ? "running" : "done" }))
+      : build.phases;
+  if (build.state === "waiting" || phases.length === 0) return null;
+  const longest = Math.max(1, ...phases.map(({ durationMs = 0 }) => durationMs));
+  return (
+    <Panel title="Phases" tools={build.startedAt && <Elapsed from={build.startedAt} to={build.finishedAt} />}>
+      <ol class="phases">
+        {phases.map(({ name, state, durationMs, note }) => {
+          const line = lineOf.get(name);
+          return (
+            <li key={name} class={state} title={note}>
+              <Mark state={state} named />
+              {line ? <LineLink line={line}>{name}</LineLink> : <span>{name}</span>}
+              <span class="meter" style={{ "--share": (durationMs ?? 0) / longest }} />
+              <span class="figure">
+                {state === "skipped" ? state : durationMs !== undefined && duration(durationMs)}
+              </span>
+            </li>
+          );
+        })}
+      </ol>
+    </Panel>
+  );
+}
+
+function BuiltPackages({ build }: { build: BuildView }): JSX.Element {
+  return (
+    <Panel title="Packages">
+      <Show loaded={useApi<List<BuiltPackageView>>(`/builds/${build.id}/packages`, { version: "" })}>
+        {({ items }) => (
+          <ul class="list">
+            {items.map(({ name, files, size, previous }) => (
+              <li key={name}>
+                <span>
+                  <a href={url`#/builds/${build.id}/packages/${name}`}>{name}</a>
+                  <small>{counted(files, "file")}</small>
+                </span>
+                <span class="figure">
+                  {bytes(size)}
+                  <small>{previous ? growth(size - previous.size) : "new"}</small>
+                </span>
+              </li>
+            ))}
+          </ul>
+        )}
+      </Show>
+    </Panel>
+  );
+}

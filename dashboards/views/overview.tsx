@@ -1,0 +1,248 @@
+import type { JSX } from "preact";
+import type { Concern, OverviewView, QueuesView } from "../../src/http/dashboard-shapes.ts";
+import type { List, RepositoryView, RunView, TargetView } from "../../src/http/shapes.ts";
+import { url, useQuery, withQuery } from "../lib/address.ts";
+import { counted, plain } from "../lib/format.ts";
+import { useApi } from "../lib/use-api.ts";
+import { Ago, Commit, RecipeLink } from "../parts/bits.tsx";
+import { Choices, Listing, Search, Select } from "../parts/filters.tsx";
+import { Heading, Notice, Panel, Table } from "../parts/layout.tsx";
+import { Mark, State, toneOf } from "../parts/state.tsx";
+import { QueueNotices } from "./workers.tsx";
+
+type Row = OverviewView["items"][number];
+
+const HEADLINES: Record<Concern, string> = {
+  failing: "failing",
+  "held-back": "held back",
+  blocked: "blocked",
+  cancelled: "not built",
+  "watch-error": "out of touch with upstream",
+  outdated: "behind upstream",
+  building: "being built",
+};
+
+export function Overview(): JSX.Element {
+  const { q, only, repository, arch, cursor } = useQuery();
+  const overview = useApi<OverviewView>(withQuery("/overview", { q, only, repository, arch, cursor }));
+  const repositories = useApi<List<RepositoryView>>("/repositories").data?.items;
+  const chosen = repositories?.filter(({ name }) => name === (repository ?? name)) ?? [];
+  const architectures = [...new Set(chosen.flatMap((item) => item.architectures))];
+  const { total, counts = {} } = overview.data ?? {};
+  const concerns = Object.entries<number>(counts).map(([value, count]) => ({ value, count, mark: value }));
+  const tools = (
+    <>
+      <Choices label="Concern" name="only" choices={[{ value: "", count: total }, ...concerns]} />
+      <Search label="Search recipes" />
+      <Select label="Repository" name="repository" values={repositories?.map(({ name }) => name) ?? []} />
+      <Select label="Architecture" name="arch" values={architectures} />
+    </>
+  );
+  return (
+    <>
+      <Heading title={q ? `Recipes that match “${q}”` : headline(overview.data, arch)}>
+        {chosen.map((item) => (
+          <Branch key={item.name} repository={item} />
+        ))}
+      </Heading>
+      <Troubles repositories={chosen} />
+      <Panel title="Recipes" tools={tools}>
+        <Listing
+          loaded={repositories || overview.error ? overview : {}}
+          filters={["q", "only", "arch"]}
+          empty={<NoRecipes repository={chosen[0]} />}
+        >
+          {({ items }) => (
+            <Recipes rows={items} architectures={arch ? [arch] : architectures} named={chosen.length > 1} />
+          )}
+        </Listing>
+      </Panel>
+    </>
+  );
+}
+
+function headline(overview: OverviewView | undefined, arch: string | undefined): string {
+  if (!overview?.total) return "Overview";
+  const where = arch ? ` on ${arch}` : "";
+  const [concern, amount] = Object.entries(overview.counts).find(([, count]) => count > 0) ?? [];
+  if (!concern || !amount) return `Every recipe has passed${where}`;
+  return `${counted(amount, "recipe is", "recipes are")} ${HEADLINES[concern as Concern]}${where}`;
+}
+
+function Branch({ repository: { name, branch, run } }: { repository: RepositoryView }): JSX.Element {
+  return (
+    <span class="branch">
+      <b>{name}</b>
+      {run ? (
+        <>
+          <Commit id={run.commit} />
+          <span class="clip">{plain(run.subject)}</span>
+          <a href={`#/runs/${run.id}`}>Run {run.id}</a>
+          <State state={run.state} />
+          <Ago time={run.finishedAt ?? run.createdAt} />
+        </>
+      ) : (
+        `has not fetched its branch ${branch} yet.`
+      )}
+    </span>
+  );
+}
+
+/** What no recipe is to blame for. */
+function Troubles({ repositories }: { repositories: RepositoryView[] }): JSX.Element {
+  const held = useApi<List<RunView>>("/runs?state=held&limit=3").data?.items ?? [];
+  return (
+    <>
+      {repositories.flatMap(({ name, problems }) =>
+        problems.map((problem) => (
+          <Notice key={name + problem}>
+            <b>{name}:</b> {plain(problem)}
+          </Notice>
+        )),
+      )}
+      <QueueNotices queues={useApi<QueuesView>("/queues").data} />
+      {held.map(({ id, subject }) => (
+        <Notice key={id} state="held">
+          <a href={`#/runs/${id}`}>Run {id}</a> waits for approval: {plain(subject)}
+        </Notice>
+      ))}
+    </>
+  );
+}
+
+function NoRecipes({ repository }: { repository: RepositoryView | undefined }): JSX.Element {
+  return repository ? (
+    <>
+      There are no recipes yet. Push a <code>NAME/recipe.spec</code> to the branch {repository.branch} of{" "}
+      <code>{repository.url}</code>.
+    </>
+  ) : (
+    <>
+      There is no repository yet. Add a <code>%repository</code> section to the configuration, and restart.
+    </>
+  );
+}
+
+function Recipes({
+  rows,
+  architectures,
+  named,
+}: {
+  rows: Row[];
+  architectures: string[];
+  named: boolean;
+}): JSX.Element {
+  return (
+    <Table kind="recipes" headings={["Recipe", "Packaged", "Upstream", ...architectures]}>
+      {rows.map((row) => (
+        <tbody key={`${row.repository}/${row.recipe}`}>
+          <tr>
+            <th scope="row" class="wide">
+              <span class="clip">
+                {named && <span class="quiet">{row.repository} / </span>}
+                <RecipeLink {...row} /> <span class="aside">{plain(row.description)}</span>
+              </span>
+            </th>
+            <td class="version" data-label="packaged">
+              {row.version}
+            </td>
+            <UpstreamCell row={row} />
+            {architectures.map((arch) => (
+              <td key={arch} class="target" data-label={arch}>
+                <Target target={row.architectures[arch]} />
+              </td>
+            ))}
+          </tr>
+          {explanations(row, architectures).map((explanation) => (
+            <tr key={explanation.where.join()} class="why">
+              <td colSpan={3 + architectures.length}>
+                <Explanation {...explanation} />
+              </td>
+            </tr>
+          ))}
+        </tbody>
+      ))}
+    </Table>
+  );
+}
+
+function UpstreamCell({ row: { upstream: watch } }: { row: Row }): JSX.Element {
+  const state = watch?.state === "error" ? "watch-error" : watch?.state;
+  return (
+    <td class="version" data-label="upstream" title={watch?.reason}>
+      {state === undefined || state === "unwatched" ? (
+        <span class="quiet">{state ?? "checking"}</span>
+      ) : (
+        <span class={`state ${state === "current" ? "quiet" : toneOf(state)}`}>
+          <Mark state={state} named />
+          {state === "watch-error" ? "error" : watch?.upstream}
+        </span>
+      )}
+    </td>
+  );
+}
+
+export function stateOf(target: TargetView): string {
+  return target.heldBack ? "held-back" : target.state;
+}
+
+export function Target({ target }: { target: TargetView | undefined }): JSX.Element {
+  if (!target) return <span class="quiet">not built</span>;
+  const state = <State state={stateOf(target)} />;
+  const title = `${plain(target.reason)}\n${target.published ?? "Nothing"} is published.`;
+  return target.build === null ? (
+    <span title={title}>{state}</span>
+  ) : (
+    <a class="bare" href={url`#/builds/${target.build}`} title={title}>
+      {state}
+    </a>
+  );
+}
+
+interface Why {
+  state: string;
+  where: string[];
+  reason: string;
+  since: TargetView["since"];
+}
+
+/** Addresses and build numbers, by which the same trouble differs between architectures. */
+const INCIDENTAL = /0x[\da-f]+|build \d+/g;
+
+/** One for each thing that is wrong, however many architectures share it. */
+function explanations({ architectures: targets, upstream }: Row, architectures: string[]): Why[] {
+  const found = new Map<string, Why>();
+  for (const arch of architectures) {
+    const target = targets[arch];
+    if (!target || ["passed", "running", "waiting"].includes(stateOf(target))) continue;
+    const reason = target.heldBack ?? target.reason;
+    const key = `${target.since?.run} ${reason.replaceAll(arch, "").replaceAll(INCIDENTAL, "")}`;
+    const why = found.get(key) ?? { state: stateOf(target), where: [], reason, since: target.since };
+    found.set(key, { ...why, where: [...why.where, arch] });
+  }
+  if (upstream?.state === "error")
+    found.set("", { state: "watch-error", where: ["upstream"], reason: upstream.reason, since: null });
+  return [...found.values()];
+}
+
+function Explanation({ state, where, reason, since }: Why): JSX.Element {
+  return (
+    <div class={`explanation ${toneOf(state)}`}>
+      <b>{where.join(", ")}</b>
+      <span class="reason">{plain(reason)}</span>
+      {since && <Since since={since} />}
+    </div>
+  );
+}
+
+export function Since({ since }: { since: NonNullable<TargetView["since"]> }): JSX.Element {
+  return (
+    <span class="since">
+      Since{" "}
+      <a href={`#/runs/${since.run}`}>
+        <Commit id={since.commit} />
+      </a>
+      , <Ago time={since.at} />
+    </span>
+  );
+}

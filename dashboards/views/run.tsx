@@ -1,0 +1,153 @@
+import type { JSX } from "preact";
+import type { GraphView } from "../../src/http/dashboard-shapes.ts";
+import type { BuildView, List, RunView } from "../../src/http/shapes.ts";
+import { useQuery, withQuery } from "../lib/address.ts";
+import { plain } from "../lib/format.ts";
+import { useApi } from "../lib/use-api.ts";
+import { Action, Ago, Commit, Elapsed } from "../parts/bits.tsx";
+import { type Choice, Choices, Listing, Select } from "../parts/filters.tsx";
+import { Graph } from "../parts/graph.tsx";
+import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
+import { Counts, State } from "../parts/state.tsx";
+import { triggerOf } from "./runs.tsx";
+
+const WORST_FIRST = ["failed", "error", "blocked", "running", "waiting", "cancelled", "passed"];
+
+export function Run({ id }: { id: string }): JSX.Element {
+  const run = useApi<RunView>(`/runs/${id}`);
+  const graph = useApi<GraphView>(withQuery(`/runs/${id}/graph`, { arch: useQuery().graph })).data;
+  const tally = graph?.tally ?? [];
+  const architectures = [...new Set(tally.map(({ arch }) => arch))];
+  const lanes = architectures.map((value) => ({
+    value,
+    mark: WORST_FIRST.find((state) => tally.some((row) => row.arch === value && row.state === state)),
+  }));
+  return (
+    <Page name={`Run ${id}`} loaded={run}>
+      {(run) => (
+        <>
+          <RunHeading run={run} />
+          {graph?.arch && (
+            <Panel
+              title="What waits for what"
+              tools={
+                <Choices
+                  label="Architecture of the graph"
+                  name="graph"
+                  choices={lanes}
+                  fallback={graph.arch}
+                />
+              }
+            >
+              <Graph graph={graph} repository={run.repository} />
+            </Panel>
+          )}
+          <Builds run={run} tally={tally} architectures={architectures} />
+        </>
+      )}
+    </Page>
+  );
+}
+
+function RunHeading({ run }: { run: RunView }): JSX.Element {
+  const { id, state } = run;
+  const trail = (
+    <>
+      <a href="#/runs">Runs</a>
+      <span>Run {id}</span>
+    </>
+  );
+  const actions = (
+    <>
+      {state === "held" && <Action path={`/runs/${id}/approve`} label="Approve" />}
+      {(state === "running" || state === "held") && <Action path={`/runs/${id}/cancel`} label="Cancel" />}
+      {(state === "failed" || state === "cancelled") && <Action path={`/runs/${id}/retry`} label="Retry" />}
+    </>
+  );
+  return (
+    <Heading title={run.subject || `Run ${id}`} state={state} trail={trail} actions={actions}>
+      {plain(run.reason)}
+      <span class="branch">
+        <b>{run.repository}</b>
+        <Commit id={run.commit} />
+        <span>{triggerOf(run)}</span>
+        <Ago time={run.createdAt} />
+        {state !== "held" && <Elapsed from={run.createdAt} to={run.finishedAt} />}
+      </span>
+    </Heading>
+  );
+}
+
+interface BuildsProps {
+  run: RunView;
+  tally: GraphView["tally"];
+  architectures: string[];
+}
+
+function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
+  const { arch, state, cursor } = useQuery();
+  const builds = useApi<List<BuildView>>(withQuery("/builds", { run: run.id, arch, state, cursor }));
+  const choiceOf = (value: string): Choice => ({
+    value,
+    mark: value,
+    count: tally
+      .filter((row) => row.arch === (arch ?? row.arch) && row.state === (value || row.state))
+      .reduce((sum, row) => sum + row.builds, 0),
+  });
+  const tools = (
+    <>
+      <Choices label="State" name="state" choices={["", ...WORST_FIRST].map(choiceOf)} />
+      <Select label="Architecture" name="arch" values={architectures} />
+    </>
+  );
+  const rank = (build: BuildView): number => WORST_FIRST.indexOf(build.state);
+  const lane = (build: BuildView): number => architectures.indexOf(build.arch);
+  const empty = {
+    held: "Nothing is built until the admin approves this run. Read its changes first: recipes are code.",
+    running: "No build has been planned yet.",
+  }[run.state as string];
+  return (
+    <Panel title="Builds" tools={tools}>
+      <Listing loaded={builds} filters={["arch", "state"]} empty={empty ?? "This run built nothing."}>
+        {({ items }) => (
+          <Table headings={["Build", "State", "Tests", "Why it ran", ">Took"]}>
+            <tbody>
+              {items
+                .toSorted(
+                  (a, b) => rank(a) - rank(b) || a.recipe.localeCompare(b.recipe) || lane(a) - lane(b),
+                )
+                .map((build) => (
+                  <BuildRow key={build.id} build={build} />
+                ))}
+            </tbody>
+          </Table>
+        )}
+      </Listing>
+    </Panel>
+  );
+}
+
+function BuildRow({ build }: { build: BuildView }): JSX.Element {
+  return (
+    <tr>
+      <th scope="row" class="wide">
+        <a href={`#/builds/${build.id}`}>
+          {build.recipe} {build.version} <span class="aside">{build.arch}</span>
+        </a>
+        {build.state !== "passed" && <small>{plain(build.reason)}</small>}
+      </th>
+      <td>
+        <State state={build.state} />
+      </td>
+      <td>
+        <Counts tests={build.tests} flaky={build.flaky} />
+      </td>
+      <td class="prose">{plain(build.cause)}</td>
+      <td class="figure">
+        {build.startedAt && build.state !== "waiting" && (
+          <Elapsed from={build.startedAt} to={build.finishedAt} />
+        )}
+      </td>
+    </tr>
+  );
+}

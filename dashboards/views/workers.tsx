@@ -1,0 +1,143 @@
+import type { JSX } from "preact";
+import { quote } from "../../src/build/shell-words.ts";
+import type { QueuesView } from "../../src/http/dashboard-shapes.ts";
+import type { BuildView, List, WorkerView } from "../../src/http/shapes.ts";
+import { absolute } from "../lib/address.ts";
+import { counted, number, plain } from "../lib/format.ts";
+import { useApi } from "../lib/use-api.ts";
+import { Ago, Command, Elapsed } from "../parts/bits.tsx";
+import { Listing } from "../parts/filters.tsx";
+import { Heading, Notice, Panel, Show, Table } from "../parts/layout.tsx";
+import { State } from "../parts/state.tsx";
+
+/** Heartbeats are not events. */
+const PACE = { everyMs: 3000 };
+
+export function Workers(): JSX.Element {
+  const queues = useApi<QueuesView>("/queues", PACE);
+  const workers = useApi<List<WorkerView>>("/workers", PACE);
+  const running = useApi<List<BuildView>>("/builds?state=running&limit=500").data?.items ?? [];
+  const server = quote(absolute(".").replace(/\/$/, ""));
+  return (
+    <>
+      <Heading title="Workers and queues">
+        Each architecture has a queue, and any worker that serves it takes from it.
+      </Heading>
+      <QueueNotices queues={queues.data} />
+      <Panel title="Queues">
+        <Show loaded={queues}>{(data) => <Queues queues={data} />}</Show>
+      </Panel>
+      <Panel title="Workers">
+        <Listing
+          loaded={workers}
+          empty="No worker has been heard from. Set local-workers, or start one as below."
+        >
+          {({ items }) => (
+            <Table headings={["Worker", "State", "Slots in use", "Building", ">Heard from"]}>
+              <tbody>
+                {items.map((worker) => (
+                  <Worker key={worker.name} worker={worker} running={running} />
+                ))}
+              </tbody>
+            </Table>
+          )}
+        </Listing>
+      </Panel>
+      <Panel title="Add a worker">
+        <Command
+          lines={[`WEBHOOKSD_WORKER_TOKEN=TOKEN webhooksd worker --server ${server} --redis REDIS_URL`]}
+        />
+        <p class="note">
+          Take both from <code>worker-token</code> and <code>redis-url</code> in the server's configuration.
+        </p>
+      </Panel>
+    </>
+  );
+}
+
+/** Why builds that are ready do not start. */
+export function QueueNotices({ queues }: { queues: QueuesView | undefined }): JSX.Element {
+  const stranded = queues?.builds.filter(({ served, ready }) => !served && ready > 0) ?? [];
+  return (
+    <>
+      {queues?.connected === false && (
+        <Notice>
+          Redis cannot be reached, so no build starts. Webhooks are still stored. Check redis-url.
+        </Notice>
+      )}
+      {stranded.map(({ arch, ready }) => (
+        <Notice key={arch}>
+          {counted(ready, "build waits", "builds wait")}, and no worker serves {arch}. Start one with{" "}
+          <code>webhooksd worker --arch {arch}</code>.
+        </Notice>
+      ))}
+    </>
+  );
+}
+
+function Queues({ queues }: { queues: QueuesView }): JSX.Element {
+  return (
+    <>
+      <Table headings={["Queue", "State", ">Running", ">Ready", ">Not ready", "Next"]}>
+        <tbody>
+          {queues.builds.map(({ arch, served, running, ready, later, next }) => (
+            <tr key={arch}>
+              <th scope="row">{arch}</th>
+              <td>
+                <State state={served ? "served" : "no worker"} />
+              </td>
+              {Object.entries({ running, ready, "not ready": later }).map(([label, amount]) => (
+                <td key={label} class="figure" data-label={label}>
+                  {number(amount)}
+                </td>
+              ))}
+              <td class="wide">
+                <span class="names">
+                  {next.map(({ build, recipe }) => (
+                    <a key={build} href={`#/builds/${build}`}>
+                      {recipe}
+                    </a>
+                  ))}
+                </span>
+              </td>
+            </tr>
+          ))}
+        </tbody>
+      </Table>
+      <p class="note">
+        A build is ready once its dependencies have passed.{" "}
+        {counted(queues.watchesDue, "watch is", "watches are")} due.
+      </p>
+    </>
+  );
+}
+
+function Worker({ worker, running }: { worker: WorkerView; running: BuildView[] }): JSX.Element {
+  const builds = running.filter(({ id }) => worker.builds.includes(id));
+  return (
+    <tr>
+      <th scope="row" class="whole">
+        {plain(worker.name)} <small>{worker.architectures.join(", ")}</small>
+      </th>
+      <td>
+        <State state={worker.state === "working" && worker.builds.length === 0 ? "idle" : worker.state} />
+      </td>
+      <td class="whole" data-label="slots">
+        {worker.builds.length} of {worker.slots}
+      </td>
+      <td class="wide">
+        {builds.map(({ id, recipe, version, arch, startedAt }) => (
+          <div key={id}>
+            <a href={`#/builds/${id}`}>
+              {recipe} {version} on {arch}
+            </a>{" "}
+            <span class="aside">{startedAt && <Elapsed from={startedAt} to={null} />}</span>
+          </div>
+        ))}
+      </td>
+      <td class="figure">
+        <Ago time={worker.lastHeardAt} />
+      </td>
+    </tr>
+  );
+}
