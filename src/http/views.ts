@@ -7,9 +7,8 @@ import type { Store } from "../store/store.ts";
 import type { Trial } from "../store/trials.ts";
 import type { WatchStatus } from "../store/watches.ts";
 import { count } from "../system/words.ts";
+import { noTests } from "../tap/results.ts";
 import type { BuildView, RunView, TrialView, UpstreamView } from "./shapes.ts";
-
-const NO_TESTS = { pass: 0, fail: 0, skip: 0, todo: 0 };
 
 export function isoTime(time: number): string {
   return new Date(time).toISOString();
@@ -68,7 +67,7 @@ export class Views {
         cause,
         attempt,
       },
-      tests: build.tests ?? NO_TESTS,
+      tests: build.tests ?? noTests(),
       flaky: build.tests ? build.flaky : 0,
       failure: failureOf(build),
       packages: build.packages.map((item) => packageFileName(this.asPublished(build, item))),

@@ -179,6 +179,12 @@ describe("with a heap of 48 MiB", () => {
     expect(suites[0].problem).toContain(problem);
   });
 
+  test("a test with 100,000 long subtests is judged by the last of them", async () => {
+    const block = Buffer.from(`    ok - ${"name ".repeat(120)}\n`.repeat(1000));
+    const { ok, failures } = await fed("1..1\nok - big {\n    1..100001\n", block, 100);
+    expect([ok, failures[0].diagnostics]).toEqual([false, "the subtest planned 100001 tests but ran 100000"]);
+  });
+
   test("300,000 failures with diagnostics are all counted, and the first thousand listed", async () => {
     const block = Buffer.from(`not ok - ${"name ".repeat(20)}\n# ${"why ".repeat(20)}\n`.repeat(1000));
     const { fail, failures } = await fed("1..300000\n", block, 300);

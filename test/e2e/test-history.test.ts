@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { connect } from "node:net";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { buildShape, listOf } from "../../src/http/shapes.ts";
 import {
@@ -130,4 +132,15 @@ test("bad uploads are answered", async () => {
   expect(reason).toContain("line longer than the limit");
   expect((await post("bad?arch=a%20b", "1..1\nok\n")).status).toBe(400);
   expect((await post("bad", "1..1\nok\n", { "content-encoding": "gzip" })).status).toBe(400);
+});
+
+test("an upload that breaks off is not recorded, though what came of it would pass", async () => {
+  const { hostname, port } = new URL(server.url);
+  const head = ["POST /api/v1/tap/cut HTTP/1.1", "Host: test", `Authorization: Bearer ${UPLOAD_TOKEN}`];
+  const socket = connect(Number(port), hostname).resume();
+  socket.end([...head, "Content-Length: 999", "", "1..1\nok\n"].join("\r\n"));
+  await once(socket, "close");
+  const whole = await (await post("cut", "1..1\nok\n")).json();
+  expect(await server.items("/uploads?suite=cut")).toEqual([whole]);
+  expect(server.log).not.toContain("A request failed");
 });

@@ -78,6 +78,23 @@ test("both outcomes from the same inputs are flaky, unless one was the machine's
   expect(next.tally).toMatchObject({ flaky: 0, changes: { "new-failure": 1, none: 1, fixed: 1 } });
 });
 
+test("a pass after the admin's retry says that it is flaky; a first pass does not", async () => {
+  const store = storeForTest();
+  const world = new World(store);
+  const retried = world.start(world.run());
+  await world.end(retried, { a: "fail" });
+  await world.end(retried, { a: "pass" }, "passed");
+  const clean = world.start(world.run());
+  await world.end(clean, { a: "pass" }, "passed");
+  expect([retried, clean].map((id) => store.builds.get(id))).toMatchObject([
+    {
+      state: "passed",
+      reason: "Ended. It is flaky (1 test): an earlier attempt with the same inputs failed.",
+    },
+    { state: "passed", reason: "Ended.", flaky: 0 },
+  ]);
+});
+
 test("a failure is only here if the same recipe passes it wherever else it ran", async () => {
   const store = storeForTest();
   const world = new World(store);

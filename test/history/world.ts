@@ -1,10 +1,12 @@
 import { onTestFinished } from "vitest";
+import { NO_LINKAGE } from "../../src/build/types.ts";
 import { recordBranchBuilds } from "../../src/coordinator/branch-history.ts";
 import { recordResult, subjectOf } from "../../src/coordinator/results.ts";
 import { writeSheet } from "../../src/history/sheet-writer.ts";
 import { findTests } from "../../src/history/stretches.ts";
 import { testViewer } from "../../src/http/test-views.ts";
 import { openStore } from "../../src/store/store.ts";
+import { summary } from "../support/packages.ts";
 
 export function storeForTest() {
   const store = openStore(":memory:");
@@ -53,7 +55,15 @@ export class World {
         await add({ suite: "s", name, status });
       }
     });
-    recordResult(store, build, { state, reason: "", phases: [], tests, packages: [], sourceHashes: {} });
+    const meta = summary({
+      name: this.recipe,
+      version: "1",
+      arch: build.arch,
+      manifest: [],
+      archiveSha256: "",
+    });
+    const rest = { phases: [], packages: [meta], linkage: NO_LINKAGE, sourceHashes: {} };
+    recordResult(store, build, { state, reason: "Ended.", tests, ...rest });
     return sheet;
   }
 

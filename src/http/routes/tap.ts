@@ -7,6 +7,9 @@ import { letSenderFinish } from "../errors.ts";
 import { uploadShape } from "../test-shapes.ts";
 import { uploadView } from "../test-views.ts";
 
+/** TAP may be piped in while its tests run. */
+const LONGEST_SILENCE_MS = 3_600_000;
+
 const name = z.string().regex(NAME_PATTERN, `must be ${NAME_RULE}`);
 /** A script whose variable is not set sends an empty value. */
 const orAbsent = (schema: z.ZodString) =>
@@ -36,6 +39,7 @@ export const tapRoutes: Routes = (app, { store }) => {
     const { arch = "any", commit = null, split } = request.query;
     if ((request.headers["content-encoding"] ?? "identity") !== "identity")
       throw new Refusal("invalid", "Send the TAP uncompressed, without Content-Encoding.");
+    request.raw.socket.setTimeout(LONGEST_SILENCE_MS);
     // Left open when reading stops at a bail-out or a limit, so that the sender still gets the verdict.
     const content = request.raw.iterator({ destroyOnReturn: false });
     const upload = await receiveTap(store, { ...request.params, arch, commit, split, content }).catch(
