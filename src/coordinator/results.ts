@@ -52,9 +52,11 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
 }
 
 /** What the tests of the build's current attempt are filed under. */
-export function subjectOf({ id, attempt, repository, recipe, arch, tree, key, inputs }: Build): SheetSubject {
+export function subjectOf(build: Build): SheetSubject {
+  const { id, attempt, repository, recipe, arch, tree, key, inputs, untrusted } = build;
   const fingerprints = (inputs ?? []).map((input) => `${input.recipe} ${input.fingerprint}`).sort();
-  const all = sha256([key, ...fingerprints].join("\n"));
+  // What an outsider's pull request gave must not make a trusted build flaky.
+  const all = sha256([key, untrusted, ...fingerprints].join("\n"));
   return { repository, name: recipe, arch, build: id, attempt, source: tree, inputs: all };
 }
 

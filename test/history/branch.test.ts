@@ -78,13 +78,14 @@ test("both outcomes from the same inputs are flaky, unless one was the machine's
   expect(next.tally).toMatchObject({ flaky: 0, changes: { "new-failure": 1, none: 1, fixed: 1 } });
 });
 
-test("a pass after the admin's retry says that it is flaky; a first pass does not", async () => {
+test("a pass after the admin's retry says that it is flaky; a failure in a pull request from outside does not count", async () => {
   const store = storeForTest();
   const world = new World(store);
   const retried = world.start(world.run());
   await world.end(retried, { a: "fail" });
   await world.end(retried, { a: "pass" }, "passed");
-  const clean = world.start(world.run());
+  await world.end(world.start(world.run("pull/1"), { tree: "merged", untrusted: 1 }), { a: "fail" });
+  const clean = world.start(world.run(), { tree: "merged" });
   await world.end(clean, { a: "pass" }, "passed");
   expect([retried, clean].map((id) => store.builds.get(id))).toMatchObject([
     {

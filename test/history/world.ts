@@ -28,16 +28,17 @@ export class World {
 
   run(line = "branch") {
     const run = { repository: "main", line, trigger: "push", subject: "", settingsKey: "" };
+    Object.assign(run, { trust: "trusted", base: null, ref: null });
     const commit = `c${(this.store.runs.list({ limit: 1 })[0]?.id ?? 0) + 1}`;
     return this.store.runs.get(this.store.runs.create({ ...run, commit }, []));
   }
 
-  start(run, { arch = "x86_64", tree = run.commit } = {}) {
+  start(run, { arch = "x86_64", tree = run.commit, untrusted = 0 } = {}) {
     const { builds, runs } = this.store;
     const id = builds.create({
       ...{ run: run.id, repository: "main", recipe: this.recipe, version: "1", release: "0", maintainer: "" },
       ...{ arch, file: "recipe.spec", tree, key: tree + arch, sourceUrls: [], inputs: [], height: 0 },
-      ...{ cause: "", state: "running", reason: "" },
+      ...{ line: run.line, untrusted, cause: "", state: "running", reason: "" },
     });
     runs.link(run.id, id);
     return id;

@@ -26,6 +26,8 @@ test("three lines are a recipe", () => {
     prefix: "/usr/baguette",
     strip: true,
     check: true,
+    checkRetries: 0,
+    expectedFailures: [],
     waivedChecks: [],
     splits: [],
     watchFilters: { ignore: [], prereleases: false },

@@ -51,6 +51,8 @@ test("a build is a point per phase, and only the package's tests are counted", a
   ]);
   expect(check).toEqual({
     ok: true,
+    flaky: 0,
+    remarks: [],
     counts: { pass: 1, fail: 0, skip: 1, todo: 1 },
     reason: "Tests: 1 passed, 1 skipped, 1 to do.",
   });
