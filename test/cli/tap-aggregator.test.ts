@@ -179,10 +179,10 @@ describe("with a heap of 48 MiB", () => {
     expect(suites[0].problem).toContain(problem);
   });
 
-  test("a test with 100,000 long subtests is judged by the last of them", async () => {
+  test("100,000 long subtests of one test are all counted", async () => {
     const block = Buffer.from(`    ok - ${"name ".repeat(120)}\n`.repeat(1000));
-    const { ok, failures } = await fed("1..1\nok - big {\n    1..100001\n", block, 100);
-    expect([ok, failures[0].diagnostics]).toEqual([false, "the subtest planned 100001 tests but ran 100000"]);
+    const { suites } = await fed("1..1\n    1..100001\n", block, 100);
+    expect(suites[0].problem).toContain("the subtest planned 100001 tests but ran 100000");
   });
 
   test("300,000 failures with diagnostics are all counted, and the first thousand listed", async () => {

@@ -61,7 +61,7 @@ export class World {
       version: "1",
       arch: build.arch,
       manifest: [],
-      archiveSha256: "",
+      archiveSha256: "0".repeat(64),
     });
     const rest = { phases: [], packages: [meta], linkage: NO_LINKAGE, sourceHashes: {} };
     recordResult(store, build, { state, reason: "Ended.", tests, ...rest });
