@@ -6,7 +6,8 @@ COPY . .
 RUN scripts/setup \
  && apt-get install -qq -y --no-install-recommends openssh-client \
  && npm prune --omit=dev --ignore-scripts \
- && npm link --ignore-scripts \
+ && chmod +x dist/src/cli/webhooksd.js \
+ && ln -s "$PWD/dist/src/cli/webhooksd.js" /usr/local/bin/webhooksd \
  && rm -rf /var/lib/apt/lists/* /root/.npm /root/.cache \
  && install -d -o node -g node -m 750 /var/lib/webhooksd /var/cache/webhooksd
 

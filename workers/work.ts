@@ -6,6 +6,7 @@ import { Secret } from "../src/config/secret.ts";
 import { trimCache } from "../src/operations/caches.ts";
 import { KNOWN_TRIPLETS } from "../src/sandbox/architectures.ts";
 import type { SandboxKind } from "../src/sandbox/types.ts";
+import { decodeText } from "../src/spec/decode.ts";
 import { Chore } from "../src/system/chore.ts";
 import { messageOf, UserError } from "../src/system/errors.ts";
 import { createLogger } from "../src/system/log.ts";
@@ -82,10 +83,14 @@ class AliveClient extends ServerClient {
 async function secretFrom(variable: string, given: string | undefined, advice: string): Promise<Secret> {
   const file = process.env[`${variable}_FILE`];
   const inFile = (path: string) =>
-    readFile(path, "utf8").catch((error) => {
-      // The system's message has the path, which may be a secret put in the wrong variable.
-      throw new UserError(`Cannot read the file that ${variable}_FILE names (${error.code}).`);
-    });
+    readFile(path)
+      .then((bytes) => decodeText(bytes, path))
+      .catch((error) => {
+        // The system's message has the path, which may be a secret put in the wrong variable.
+        throw new UserError(
+          `Cannot read the file that ${variable}_FILE names (${error.code ?? "it is not text"}).`,
+        );
+      });
   const text = given || process.env[variable] || (file && (await inFile(file)).replace(/[\r\n]+$/, ""));
   if (!text) throw new UserError(advice);
   return new Secret(text);
