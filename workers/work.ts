@@ -58,13 +58,14 @@ export async function work(options: WorkOptions): Promise<void> {
     options.sourcesDirectory && resolve(options.sourcesDirectory),
   );
   await workspace.open();
-  trimCaches(workspace, options.keepSources, log);
+  const trimming = trimCaches(workspace, options.keepSources, log);
+  trimming.request();
   const secretFiles = [TOKEN_VARIABLE, REDIS_VARIABLE].flatMap((each) => process.env[`${each}_FILE`] || []);
   const hidden = [options.directory, ...secretFiles, ...(options.hide ?? [])].map((path) => resolve(path));
   const client = Object.assign(new AliveClient(options.server, token, log), { aliveFile: options.aliveFile });
   await new Worker({ identity, client, workspace, sandbox, hidden, redisAddress, log, ...signals })
     .run()
-    .finally(() => workspace.close());
+    .finally(() => Promise.all([trimming.stop(), workspace.close()]));
 }
 
 /** Touches a file at each answer from the server, which heartbeats bring every second. */
@@ -96,13 +97,13 @@ async function secretFrom(variable: string, given: string | undefined, advice: s
   return new Secret(text);
 }
 
-function trimCaches({ sourceCache, packageCache }: Workspace, keepSourcesMs: number, log: Logger): void {
+function trimCaches({ sourceCache, packageCache }: Workspace, keepSourcesMs: number, log: Logger): Chore {
   const trim = async () => {
     await trimCache(sourceCache, keepSourcesMs);
     await trimCache(packageCache, KEEP_PACKAGES_MS);
   };
   const onError = (error: unknown) => log.warn(`Could not trim the caches: ${messageOf(error)}`);
-  new Chore(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError }).request();
+  return new Chore(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError });
 }
 
 /** A first signal drains and a second halts. A server's child halts at once, and also when its stdin shows that the server is gone. */
