@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import type { Logger } from "pino";
+import type { Config } from "../config/load.ts";
 import { type IndexEntry, type PackageMeta, packageFileName } from "../package/meta.ts";
 import type { Artifact, ArtifactSet } from "../plan/artifact.ts";
 import type { PastBuilds } from "../plan/staleness.ts";
@@ -8,7 +9,8 @@ import type { Origin } from "../provenance/origin.ts";
 import { checkIndex } from "../repository/consistency.ts";
 import { formatsFor } from "../repository/formats/backend.ts";
 import { Keyring } from "../repository/keyring.ts";
-import { Publication } from "../repository/publication.ts";
+import { publishKeys } from "../repository/public-keys.ts";
+import { Publication, settleArchitectures } from "../repository/publication.ts";
 import { contentHash, nextRelease, sealPackage } from "../repository/seal.ts";
 import type { SigningKey } from "../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
@@ -39,6 +41,16 @@ interface Outlet {
   /** False at first, as the formats or the key may be others than when the files were written. */
   isCurrent: boolean;
   omissions: ReadonlySet<string>;
+}
+
+/** Readies `repo/` for the configuration's formats and architectures, before anything is published. Gives the key. */
+export async function preparePublishing(config: Config, layout: Layout): Promise<SigningKey> {
+  const formats = formatsFor(config.packageManagers);
+  for (const { name, architectures } of config.repositories)
+    await settleArchitectures(join(layout.repositories, name), architectures, formats);
+  const keyring = await Keyring.open(layout.root);
+  await publishKeys(layout.repositories, keyring, formats);
+  return keyring.key;
 }
 
 /**

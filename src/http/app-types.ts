@@ -10,7 +10,6 @@ import type { z } from "zod";
 import type { Config } from "../config/load.ts";
 import type { Secret } from "../config/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
-import type { SigningKey } from "../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import type { Views } from "./views.ts";
@@ -33,7 +32,6 @@ export interface Services {
   config: Config;
   store: Store;
   layout: Layout;
-  key: SigningKey;
   coordinator: Coordinator;
   views: Views;
   redisAddress: Secret;

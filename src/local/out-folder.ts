@@ -7,7 +7,8 @@ import { formatsFor } from "../repository/formats/backend.ts";
 import { type RepositoryIndex, readIndex } from "../repository/index-files.ts";
 import { Keyring } from "../repository/keyring.ts";
 import { signingKeyPath } from "../repository/keys.ts";
-import { Publication, publishKeys } from "../repository/publication.ts";
+import { publishKeys } from "../repository/public-keys.ts";
+import { Publication, settleArchitectures } from "../repository/publication.ts";
 import { keyLine } from "../repository/signify.ts";
 import { messageOf, UserError } from "../system/errors.ts";
 import { readFileIfPresent } from "../system/files.ts";
@@ -39,7 +40,9 @@ export class OutFolder {
     const out = new OutFolder(path, keyring, data, options);
     await out.#locked(path, async () => {
       await refuseForeignKey(keyring, options);
-      await publishKeys(path, keyring, formatsFor(options.config.packageManagers));
+      const formats = formatsFor(options.config.packageManagers);
+      await settleArchitectures(path, [...architectures, ...(await indexedFolders(path))], formats);
+      await publishKeys(path, keyring, formats);
     });
     for (const arch of await indexedFolders(path))
       if (!architectures.includes(arch)) await out.#catchUp(arch);

@@ -3,12 +3,11 @@ import { z } from "zod";
 import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { UserError } from "../system/errors.ts";
-import { exists, readFileIfPresent } from "../system/files.ts";
+import { readFileIfPresent } from "../system/files.ts";
 import { writeIfChanged } from "./changes.ts";
 import { backendOf, FORMATS, type Format, type Publish } from "./formats/backend.ts";
 import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
-import { keyId, peekEmbedded, signDetached } from "./signify.ts";
 
 /** Says which formats each architecture is published in, since a web server may list no folders. */
 export const CONTENTS_FILE = "repository.json";
@@ -40,13 +39,51 @@ export class Publication {
   async publish(index: RepositoryIndex): Promise<string[]> {
     const omissions: string[] = [];
     for (const publish of this.#formats.values()) omissions.push(...(await publish(index)));
-    const path = join(this.#folder, CONTENTS_FILE);
-    const before = await readFileIfPresent(path);
-    const all = { ...(before && parseContents(before, path)), [index.arch]: [...this.#formats.keys()] };
-    const architectures = Object.fromEntries(Object.entries(all).sort());
-    await writeIfChanged(path, `${JSON.stringify({ format: FORMAT, architectures })}\n`);
+    const before = await readContents(this.#folder);
+    await writeContents(this.#folder, { ...before, [index.arch]: [...this.#formats.keys()] });
     return omissions;
   }
+}
+
+/** Makes these a repository's architectures. Throws if a format has one name for two of them. */
+export async function settleArchitectures(
+  folder: string,
+  architectures: string[],
+  formats: Format[],
+): Promise<void> {
+  for (const format of formats) {
+    const { architecture } = await backendOf(format);
+    for (const arch of architectures) {
+      const twin = architectures.find(
+        (other) => other !== arch && architecture(other) === architecture(arch),
+      );
+      if (!twin) continue;
+      throw new UserError(
+        `${arch} and ${twin} are both ${architecture(arch)} to ${format}. Give each a repository of its own, or take ${format} out of package-manager.`,
+      );
+    }
+  }
+  const listed = Object.entries(await readContents(folder));
+  const kept = listed.filter(([arch]) => architectures.includes(arch));
+  for (const [arch, former] of listed) {
+    if (architectures.includes(arch)) continue;
+    for (const format of former) await (await backendOf(format)).withdraw?.(folder, arch);
+  }
+  if (kept.length < listed.length) await writeContents(folder, Object.fromEntries(kept));
+}
+
+async function readContents(folder: string): Promise<Contents> {
+  const path = join(folder, CONTENTS_FILE);
+  const bytes = await readFileIfPresent(path);
+  return bytes ? parseContents(bytes, path) : {};
+}
+
+function writeContents(folder: string, contents: Contents): Promise<void> {
+  const architectures = Object.fromEntries(Object.entries(contents).sort());
+  return writeIfChanged(
+    join(folder, CONTENTS_FILE),
+    `${JSON.stringify({ format: FORMAT, architectures })}\n`,
+  );
 }
 
 export function parseContents(bytes: Buffer, file: string): Contents {
@@ -58,28 +95,4 @@ export function parseContents(bytes: Buffer, file: string): Contents {
     if (error instanceof UserError) throw error;
     throw new UserError(`${file} is damaged. Remove it: the next publishing writes it again.`);
   }
-}
-
-/** Writes the public keys into `folder`. The signing key vouches for those of the other formats. */
-export async function publishKeys(folder: string, keyring: Keyring, formats: Format[]): Promise<void> {
-  for (const format of formats) {
-    const { keyFile, publicKeys } = await backendOf(format);
-    if (keyFile) await refuseLostKey(join(folder, `${keyFile}.sig`), keyring, format);
-    for (const [name, content] of Object.entries(await publicKeys(keyring))) {
-      await writeIfChanged(join(folder, name), content);
-      if (name === keyFile)
-        await writeIfChanged(join(folder, `${name}.sig`), signDetached(Buffer.from(content), keyring.key));
-    }
-  }
-}
-
-/** A key made anew in the place of a lost one would shut out every client. */
-async function refuseLostKey(signaturePath: string, keyring: Keyring, format: Format): Promise<void> {
-  const signature = await readFileIfPresent(signaturePath);
-  const wasPublished =
-    signature && peekEmbedded(signature, signaturePath).signer === keyId(keyring.key.publicKey);
-  if (!wasPublished || (await exists(keyring.secretPath(format)))) return;
-  throw new UserError(
-    `${keyring.secretPath(format)} is missing, and clients trust that key. Restore it, or remove ${signaturePath} to start with a new key that every client must fetch.`,
-  );
 }

@@ -5,15 +5,13 @@ import type { Logger } from "pino";
 import type { Config } from "../config/load.ts";
 import { Secret } from "../config/secret.ts";
 import { Coordinator } from "../coordinator/coordinator.ts";
+import { preparePublishing } from "../coordinator/publisher.ts";
 import { createApp } from "../http/app.ts";
 import type { App } from "../http/app-types.ts";
 import { Views } from "../http/views.ts";
 import { Notifier } from "../notices/notifier.ts";
 import { refuseUnfinishedRestore } from "../operations/backup/restore.ts";
 import { reserveStrayFiles } from "../operations/stray-files.ts";
-import { formatsFor } from "../repository/formats/backend.ts";
-import { Keyring } from "../repository/keyring.ts";
-import { publishKeys } from "../repository/publication.ts";
 import { Layout } from "../store/layout.ts";
 import { openStore } from "../store/store.ts";
 import { hasCode, messageOf, UserError } from "../system/errors.ts";
@@ -57,9 +55,7 @@ async function startParts(
   onStop(store.close);
   await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
   await reserveStrayFiles(store, layout, config.repositories);
-  const keyring = await Keyring.open(layout.root);
-  const { key } = keyring;
-  await publishKeys(layout.repositories, keyring, formatsFor(config.packageManagers));
+  const key = await preparePublishing(config, layout);
 
   const redis = config.redisUrl
     ? { address: config.redisUrl, stop() {} }
@@ -77,7 +73,6 @@ async function startParts(
       config,
       store,
       layout,
-      key,
       coordinator,
       views: new Views(store, coordinator),
       workerTokens,

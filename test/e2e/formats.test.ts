@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { rotateKey } from "../../src/repository/keyring.ts";
 import { sha256 } from "../../src/system/hash.ts";
 import { sbomErrors, signedStatement } from "../provenance/documents.ts";
 import { webhooksd } from "../support/commands.ts";
@@ -130,7 +131,7 @@ test("packages may be cached for good, indexes must be asked about, and both com
     expect((await ask({ "if-modified-since": since }))[0]).toBe(lasting.includes(file) ? 304 : 200);
   }
   for (const path of [
-    "main/deb/.ledger-x86_64",
+    "main/deb/.ledger-amd64",
     "main/deb/by-hash",
     "main/deb/..%2F..%2F..%2Fwebhooksd.db",
     "main",
@@ -144,20 +145,11 @@ test("packages may be cached for good, indexes must be asked about, and both com
   }
 });
 
-test("contents whose file was removed come back under a new name", async () => {
-  await server.pushAndWait(recipe("note", { keys: { version: "2.0" } }));
+test("after a rotation, clients with the old keys go on, and a removed file comes back under a new name", async () => {
+  const oldApt = await server.text("/repo/key.asc");
+  const oldKey = await server.text("/repo/key.pub");
+  await server.pushAndWait({ "note/recipe.spec": null });
   rmSync(join(server.data, "repo/main/x86_64/note-1.0-r0.pkg"));
-  await server.pushAndWait(recipe("note"));
-  expect(await server.files()).toContain("note-1.0-r0.1.pkg");
-  const { exitCode, stdout } = await repositoryCommand("verify");
-  expect([exitCode, stdout]).toEqual([0, expect.stringContaining("main, apk for x86_64: 5 sound packages")]);
-});
-
-test("after a rotation, clients with the old keys and with the new go on", async () => {
-  const [oldApt, cwd] = [
-    await server.text("/repo/key.asc"),
-    scratch({ "old.pub": await server.text("/repo/key.pub") }),
-  ];
   expect(await repositoryCommand("rotate-key")).toMatchObject({
     exitCode: 2,
     stderr: expect.stringContaining("Stop it"),
@@ -165,37 +157,26 @@ test("after a rotation, clients with the old keys and with the new go on", async
   await server.stop();
   expect((await repositoryCommand("rotate-key")).exitCode).toBe(0);
   await server.start();
-  expect((await server.pushAndWait(recipe("later"))).state).toBe("passed");
-  writeFiles(cwd, { "new.pub": await server.text("/repo/key.pub") });
-  expect(readFileSync(join(cwd, "new.pub"))).not.toEqual(readFileSync(join(cwd, "old.pub")));
+  expect((await server.pushAndWait(recipe("note"))).state).toBe("passed");
+  expect(await server.files()).toContain("note-1.0-r0.1.pkg");
+  expect(await server.text("/repo/key.pub")).not.toBe(oldKey);
 
-  const repo = `${server.url}/repo/main`;
-  for (const key of ["old.pub", "new.pub"]) {
-    const args = [
-      "package",
-      "install",
-      "app",
-      "later",
-      "--root",
-      `${key}-root`,
-      "--repo",
-      repo,
-      "--key",
-      key,
-    ];
-    const { exitCode, stderr } = await webhooksd(args, { cwd });
-    expect(exitCode, stderr).toBe(0);
-  }
+  const [cwd, repo] = [scratch({ "old.pub": oldKey }), `${server.url}/repo/main`];
+  const install = ["package", "install", "app", "note", "--root", "root", "--repo", repo, "--key", "old.pub"];
+  const { exitCode, stderr } = await webhooksd(install, { cwd });
+  expect(exitCode, stderr).toBe(0);
   for (const key of [oldApt, await server.text("/repo/key.asc")])
     expectQuiet(await aptWith(key).apt("update"));
-  const verified = await webhooksd(["repository", "verify", repo, "--key", "old.pub", "--json"], { cwd });
-  expect(JSON.parse(verified.stdout)).toMatchObject({ ok: true, checked: Array(3).fill({ packages: 6 }) });
 
-  rmSync(join(server.data, "repo/main/deb/later_1.0-0_amd64.deb"));
-  expect(await webhooksd(["repository", "verify", repo])).toMatchObject({
-    exitCode: 1,
-    stdout: expect.stringContaining("later_1.0-0_amd64.deb: the server answered 404"),
-  });
+  rmSync(join(server.data, "repo/main/deb/app_1.0-0_amd64.deb"));
+  const verified = await webhooksd(["repository", "verify", repo, "--key", "old.pub", "--json"], { cwd });
+  expect([verified.exitCode, JSON.parse(verified.stdout)]).toMatchObject([
+    1,
+    {
+      checked: [5, 4, 5].map((packages) => ({ packages })),
+      problems: [{ file: `${repo}/deb/app_1.0-0_amd64.deb`, problem: expect.stringContaining("404") }],
+    },
+  ]);
 });
 
 test("build --out gives a new format and a new key to every architecture that is there", async () => {
@@ -213,7 +194,7 @@ test("build --out gives a new format and a new key to every architecture that is
   await command("build recipes/one --arch aarch64 --out out --config plain.conf");
   expect(existsSync(join(cwd, "out/deb"))).toBe(false);
   const [oldKey, oldPem] = ["key.pub", "key.pem"].map((file) => readFileSync(join(cwd, "out", file)));
-  await command("repository rotate-key --config plain.conf");
+  await rotateKey(join(cwd, "data"));
   await command("build recipes/two --arch x86_64 --out out --config deb.conf");
   expect(
     readdirSync(join(cwd, "out/deb"))

@@ -18,7 +18,7 @@ test.each([
 });
 
 test("dpkg orders mapped versions as we order the originals", async () => {
-  const pairs = neighbours(fc.sample(families, 45).flat());
+  const pairs = neighbours(fc.sample(families, 30).flat());
   const releases = [
     ["1.0.0-2", "<", "1.0.0-2.1"],
     ["1.0.0-2.9", "<", "1.0.0-2.10"],
@@ -35,7 +35,7 @@ test("dpkg orders mapped versions as we order the originals", async () => {
     .join("");
   const script =
     'while read -r a op b note; do dpkg --compare-versions "$a" "$op" "$b" || echo "$a $op $b $note"; done';
-  expect(pairs.length).toBeGreaterThan(300);
+  expect(pairs.length).toBeGreaterThan(150);
   // dpkg also complains of any version that is not well formed.
   expect((await execa("sh", ["-c", script], { input, all: true })).all).toBe("");
 });

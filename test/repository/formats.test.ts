@@ -15,6 +15,7 @@ import { join, relative } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test, vi } from "vitest";
 import { neededFiles } from "../../src/repository/needed-files.ts";
+import { settleArchitectures } from "../../src/repository/publication.ts";
 import { sha256 } from "../../src/system/hash.ts";
 import { debianRoot } from "../support/debian.ts";
 import { useSites } from "./site.ts";
@@ -90,11 +91,23 @@ describe("deb", () => {
     await site.publish([{ name: "tool" }], "armv7");
     const early = site.read("deb/InRelease");
     await site.publish([{ name: "tool", version: "2.0" }], "armv7");
-    expect(site.listed("Filename")).toEqual(["tool_2.0-0_armhf.deb", "tool_1.0-0_amd64.deb"]);
+    expect(site.listed("Filename")).toEqual(["tool_1.0-0_amd64.deb", "tool_2.0-0_armhf.deb"]);
     writeFileSync(site.path("deb/InRelease"), early);
     const { apt } = aptFor(site, "armhf");
     expectQuiet(await apt("update"));
     expect((await apt("--print-uris", "install", "tool")).stdout).toContain("tool_1.0-0_armhf.deb");
+  });
+
+  test("an architecture that is given up leaves the list, and two that Debian names alike are refused", async () => {
+    const site = newSite();
+    await site.publish([{ name: "tool" }], "i686");
+    await settleArchitectures(site.folder, ["x86_64"], ["package", "deb"]);
+    await site.publish([{ name: "tool" }]);
+    expect(site.listed("Architecture")).toEqual(["amd64"]);
+    expect(Object.keys(JSON.parse(site.read("repository.json")).architectures)).toEqual(["x86_64"]);
+    await expect(settleArchitectures(site.folder, ["i586", "i686"], ["package", "deb"])).rejects.toThrow(
+      "i586 and i686 are both i386 to deb",
+    );
   });
 
   test("a list goes an hour after it was last current, however old it is", async () => {
@@ -147,7 +160,7 @@ test("an apk is signature, control and data, each vouched for by the one before,
   expect(String(tar(index, "-xO", "APKINDEX")).split("\n")).toEqual([
     `C:Q1${createHash("sha1").update(control).digest("base64")}`,
     ...["P:Odd_one", "V:1.0_rc1-r20001", "A:x86", "I:11264", "T:Two lines Package: evil", "o:Odd_one"],
-    ...["D:!editor !rival", "p:so:libOdd_x.so.1:webhooksd editor", "k:1", `S:${file.length}`, "", ""],
+    ...["D:!rival", "p:so:libOdd_x.so.1:webhooksd editor=1.0_rc1-r20001", "k:1", `S:${file.length}`, "", ""],
   ]);
   expect(String(tar(file, "-xO", ".PKGINFO"))).toContain(`\ndatahash = ${sha256(data)}\n`);
   expect(String(tar(file, "-xO", LONG))).toBe("long");
@@ -195,13 +208,13 @@ describe("both", () => {
   test("publishing carries on after a crash in the middle of the ledger, and refuses a newer one", async () => {
     const site = newSite();
     await site.publish([{ name: "a" }]);
-    appendFileSync(site.path("deb/.ledger-x86_64"), '\n{"format":1,"name":"b","sou');
+    appendFileSync(site.path("deb/.ledger-amd64"), '\n{"format":1,"name":"b","sou');
     writeFileSync(site.path("deb/b_1.0-0_amd64.deb"), "never listed");
     await site.publish([...site.entries, { name: "b" }]);
     await site.publish(site.entries);
     expect(site.listed("Filename")).toEqual(["a_1.0-0_amd64.deb", "b_1.0-0_amd64.deb"]);
     expect((await site.verify()).problems).toEqual([]);
-    appendFileSync(site.path("deb/.ledger-x86_64"), '\n{"format":2}');
+    appendFileSync(site.path("deb/.ledger-amd64"), '\n{"format":2}');
     await expect(site.publish(site.entries)).rejects.toThrow("Upgrade webhooksd");
   });
 
@@ -246,7 +259,7 @@ describe("both", () => {
     );
     for (const path of spare) rmSync(path);
     expect((await site.verify()).problems).toEqual([]);
-    expect(existsSync(site.path("deb/.ledger-x86_64"))).toBe(true);
+    expect(existsSync(site.path("deb/.ledger-amd64"))).toBe(true);
     writeFileSync(site.path("apk/x86_64/APKINDEX.tar.gz"), "damaged");
     await expect(neededFiles(site.root)).rejects.toThrow();
   });

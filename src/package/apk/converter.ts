@@ -64,10 +64,16 @@ function apkName(item: string): string {
 function fieldsOf(meta: PackageMeta, skips: number): Field[] {
   const text = (value: string): string => [...oneLine(value)].slice(0, MOST_TEXT_LENGTH).join("");
   const names = (items: string[]): string[] => items.filter((item) => item !== meta.name).map(apkName);
-  const provides = names(meta.provides);
+  const version = apkVersion(meta.version, meta.release, skips);
+  // apk 2 would find it in conflict with itself. A name provided with a version has only one provider anyway.
+  const exclusive = names(meta.conflicts.filter((item) => meta.provides.includes(item)));
+  const conflicts = names(meta.conflicts).filter((name) => !exclusive.includes(name));
+  const provides = names(meta.provides).map((name) =>
+    exclusive.includes(name) ? `${name}=${version}` : name,
+  );
   const fields: Field[] = [
     ["pkgname", "P", apkName(meta.name)],
-    ["pkgver", "V", apkVersion(meta.version, meta.release, skips)],
+    ["pkgver", "V", version],
     ["arch", "A", apkArchitecture(meta.arch)],
     ["size", "I", String(installedKib(meta.manifest) * 1024)],
     ["pkgdesc", "T", text(meta.description) || meta.name],
@@ -76,7 +82,7 @@ function fieldsOf(meta: PackageMeta, skips: number): Field[] {
     // Packages of one origin may take files over from each other.
     ["origin", "o", apkName(meta.recipe)],
     ["maintainer", "m", text(meta.maintainer)],
-    ["depend", "D", ...names(meta.dependencies), ...names(meta.conflicts).map((name) => `!${name}`)],
+    ["depend", "D", ...names(meta.dependencies), ...conflicts.map((name) => `!${name}`)],
     ["provides", "p", ...provides],
     // Without a priority, apk never picks a provider by itself.
     ["provider_priority", "k", provides.length > 0 ? "1" : ""],

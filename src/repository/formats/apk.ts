@@ -26,6 +26,7 @@ const HEAD_BYTES = 4 * 2 ** 20;
 
 export const apkBackend: Backend = {
   keyFile: KEY_FILE,
+  architecture: apkArchitecture,
 
   async publicKeys(keyring) {
     const files = (await keysOf(keyring)).map(apkPublicKey);
@@ -37,7 +38,7 @@ export const apkBackend: Backend = {
   async open(repository, arch, keyring) {
     const folder = join(repository, "apk", apkArchitecture(arch));
     const keys = await keysOf(keyring);
-    const places = { from: join(repository, arch), to: folder };
+    const places = { from: join(repository, arch), to: folder, ledger: ".ledger" };
     const conversions = await Conversions.open({
       format: "apk",
       converter: apkConverter(keys),

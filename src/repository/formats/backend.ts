@@ -13,6 +13,8 @@ export type Publish = (index: RepositoryIndex) => Promise<string[]>;
 export interface Backend {
   /** Where its clients get their keys, beside `key.pub`, if that is not all they need. */
   keyFile?: string;
+  /** What it calls one of our architectures. */
+  architecture(arch: string): string;
   /** By file name, the public keys that it publishes. */
   publicKeys(keyring: Keyring): Promise<Record<string, string | Buffer>>;
   /**
@@ -20,6 +22,8 @@ export interface Backend {
    * a crash at any point, write an index only after the files that it names, and never give a name other bytes.
    */
   open(folder: string, arch: string, keyring: Keyring): Promise<Publish>;
+  /** Takes an architecture out of an index that it shares with others, from the next publishing on. */
+  withdraw?(folder: string, arch: string): Promise<void>;
   /** The paths of the package files that its indexes name. Signatures are not checked. */
   packageFiles(folder: string): Promise<string[]>;
   /** Checks every hash and signature of these architectures, whose own signed indexes are good. */

@@ -17,6 +17,8 @@ export interface ConversionOptions {
   /** Where the `.pkg` files are, and where the new ones go. */
   from: string;
   to: string;
+  /** Its name in `to`. */
+  ledger: string;
   arch: string;
 }
 
@@ -33,7 +35,7 @@ export class Conversions {
   }
 
   static async open(options: ConversionOptions): Promise<Conversions> {
-    return new Conversions(options, await Ledger.open(join(options.to, `.ledger-${options.arch}`)));
+    return new Conversions(options, await Ledger.open(join(options.to, options.ledger)));
   }
 
   /** Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it. */

@@ -23,13 +23,14 @@ const LIST_LIFE_MS = 3_600_000;
 
 export const debBackend: Backend = {
   keyFile: KEY_FILE,
+  architecture: debArchitecture,
 
   publicKeys: async (keyring) => ({ [KEY_FILE]: (await aptKeys(keyring)).armored }),
 
   async open(repository, arch, keyring) {
     const folder = join(repository, "deb");
     const keys = await aptKeys(keyring);
-    const places = { from: join(repository, arch), to: folder };
+    const places = { from: join(repository, arch), to: folder, ledger: `.ledger-${debArchitecture(arch)}` };
     const conversions = await Conversions.open({
       format: "deb",
       converter: debConverter,
@@ -39,11 +40,14 @@ export const debBackend: Backend = {
     });
     return async (index) => {
       const { text, omissions } = await conversions.update(index);
-      await writeIfChanged(join(folder, SHARE_PREFIX + arch), text);
+      await writeIfChanged(join(folder, SHARE_PREFIX + debArchitecture(arch)), text);
       await writeRelease(folder, index.repository, keys);
       return omissions;
     };
   },
+
+  withdraw: (repository, arch) =>
+    rm(join(repository, "deb", SHARE_PREFIX + debArchitecture(arch)), { force: true }),
 
   async packageFiles(repository) {
     const folder = join(repository, "deb");
@@ -94,11 +98,10 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
     await writeIfChanged(join(folder, name), contents[name]);
     lines.push(` ${hash} ${contents[name].length} ${name}`);
   }
-  const architectures = shares.map((share) => debArchitecture(share.slice(SHARE_PREFIX.length)));
   const body = `${paragraphOf({
     Origin: "webhooksd",
     Label: repository,
-    Architectures: [...new Set(architectures)].join(" "),
+    Architectures: shares.map((share) => share.slice(SHARE_PREFIX.length)).join(" "),
     "Acquire-By-Hash": "yes",
     "Signing-Keys": keys.fingerprints.join(" "),
   })}SHA256:\n${lines.join("\n")}`;

@@ -14,6 +14,8 @@ import { keyId, keyLine, type PublicKey, peekEmbedded } from "../signify.ts";
 import type { Backend } from "./backend.ts";
 
 export const packageBackend: Backend = {
+  architecture: (arch) => arch,
+
   publicKeys: async ({ key, publicKeys }) => ({ "key.pub": key.publicKeyFile, "key.pem": pemOf(publicKeys) }),
 
   open:
