@@ -65,7 +65,8 @@ export function shellIn(
     },
     async ask(script, folder = "/") {
       const tail = new Tail();
-      await start(folder, script, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      // After a failure the sandbox would measure its folders, which takes longer than most questions.
+      await start(folder, `( ${script}\n); :`, (chunk, stream) => stream === "stdout" && tail.add(chunk));
       return tail.toString().trim();
     },
   };
