@@ -2,7 +2,7 @@ import { appendFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
-import { commitExamples, createRepository } from "../../dist/src/demo/examples.js";
+import { commitExamples } from "../../dist/src/demo/examples.js";
 import { projectRoot } from "../support/commands.ts";
 import { recipeRepository } from "../support/git.ts";
 import { processesWith } from "../support/processes.ts";
@@ -63,9 +63,9 @@ test("given a repository, it builds that one's default branch", async () => {
 
 test("a second start leaves the user's changes as they are, and follows the upstream to another port", async () => {
   const folder = scratch();
-  await createRepository(folder);
-  await commitExamples(folder, "http://127.0.0.1:1001");
   const { git, commit } = recipeRepository(folder);
+  commit({});
+  await commitExamples(folder, "http://127.0.0.1:1001");
   const head = commit({ motd: null });
   appendFileSync(join(folder, "hello/recipe.spec"), "# unfinished\n");
   writeFiles(folder, { "draft/recipe.spec": "name: draft\n", notes: "" });

@@ -11,6 +11,8 @@ import { until } from "../support/wait.ts";
 
 // These addresses exist only in the network namespace that this test runs in.
 const HUB = "192.0.2.1";
+// The compose test shares the namespace, and its Redis takes the usual port on every address.
+const REDIS_PORT = "6380";
 const ip = (command) => execFileSync("ip", command.split(" "));
 
 /** A host with its own network, joined to the bridge, and its own empty disk in place of the server's folder. */
@@ -50,18 +52,20 @@ test("two workers with no shared folder finish a push while one is cut off in mi
   mkdirSync(redisFolder);
   const redis = execa(
     "redis-server",
-    ["--bind", HUB, "--port", "6379", "--requirepass", "for-tests", "--save", ""],
+    ["--bind", HUB, "--port", REDIS_PORT, "--requirepass", "for-tests", "--save", ""],
     { cwd: redisFolder, reject: false },
   );
   onTestFinished(() => void redis.kill());
   await until(
     "Redis",
-    async () => !(await execa("redis-cli", ["-h", HUB, "-a", "for-tests", "ping"], { reject: false })).failed,
+    async () =>
+      !(await execa("redis-cli", ["-h", HUB, "-p", REDIS_PORT, "-a", "for-tests", "ping"], { reject: false }))
+        .failed,
   );
 
   const settings = {
     listen: `${HUB}:0`,
-    "redis-url": `redis://:for-tests@${HUB}:6379`,
+    "redis-url": `redis://:for-tests@${HUB}:${REDIS_PORT}`,
     "local-workers": 0,
     "worker-timeout": "5s",
   };
