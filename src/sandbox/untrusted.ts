@@ -69,6 +69,7 @@ async function allowOwner(
 
 /** Removes a folder, if it is there, whatever its modes and depth. */
 export async function removeUntrusted(folder: string): Promise<void> {
+  if (!(await lstat(folder).catch(undefinedIfAbsent))) return;
   const remove = ["-rf", "--", folder];
   if (!(await execa("rm", remove, { reject: false, stderr: "ignore" })).failed) return;
   // Folders only: a file may be a hard link into a cache.
