@@ -1,0 +1,58 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const PAIRS = Number(process.env.BENCH_PAIRS ?? 3);
+/** Shrinks the work, to try a benchmark out. Figures count only at 1. */
+const SCALE = Number(process.env.BENCH_SCALE ?? 1);
+
+export const scaled = (amount) => Math.ceil(amount * SCALE);
+export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+const shown = (value) => Number(value.toPrecision(3));
+
+export function report(title, text) {
+  console.log(`\n${title}: ${text}${SCALE === 1 ? "" : ` (at scale ${SCALE})`}`);
+}
+
+/** Measures both sides in turn, each given the pair's number, and prints the median of the pairs' ratios. */
+export async function compare(title, unit, sides) {
+  const [[name, measure], [peerName, measurePeer]] = Object.entries(sides);
+  const pairs = [];
+  for (let pair = 0; pair < PAIRS; pair++) pairs.push([await measure(pair), await measurePeer(pair)]);
+  const ratios = pairs.map(([own, peer]) => own / peer);
+  const [own, peer] = [0, 1].map((side) => shown(median(pairs.map((pair) => pair[side]))));
+  report(
+    title,
+    `ratio ${shown(median(ratios))} (${ratios.map(shown).join(", ")}); ${name} ${own} ${unit}, ${peerName} ${peer} ${unit}`,
+  );
+}
+
+export async function secondsOf(work) {
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+export function residentMegabytes(pid) {
+  return (Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024) / 1e6;
+}
+
+/** Looks more often than the tests' `until`, whose pauses would be much of a short time. */
+export async function promptly(look) {
+  for (const deadline = Date.now() + 20 * 60_000; Date.now() < deadline; await sleep(10)) {
+    const value = await look();
+    if (value) return value;
+  }
+  throw new Error(`Gave up waiting for ${look}.`);
+}
+
+/** The seconds from a commit's webhook to the end of its run, which must pass. */
+export function pushToPublished(server, files) {
+  const commit = server.recipes.commit(files);
+  return secondsOf(async () => {
+    await server.announce(commit);
+    const run = await promptly(async () =>
+      (await server.items(`/runs?commit=${commit}`)).find(({ finishedAt }) => finishedAt),
+    );
+    if (run.state !== "passed") throw new Error(run.reason);
+  });
+}

@@ -1,0 +1,22 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { execa } from "execa";
+import { onTestFinished } from "vitest";
+
+export async function freePort() {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address();
+  await new Promise((resolve) => probe.close(resolve));
+  return port;
+}
+
+/** Another project's server, until the benchmark ends. */
+export function startPeer(program, args, options = {}) {
+  const peer = execa(program, args, { reject: false, stdio: "ignore", ...options });
+  onTestFinished(async () => {
+    peer.kill("SIGKILL");
+    await peer;
+  });
+  return peer;
+}

@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+
+// vitest only starts the benchmarks, so that they can share the tests' servers and clean-up. None asserts a time.
+export default defineConfig({
+  test: {
+    include: ["bench/*.bench.ts"],
+    testTimeout: 30 * 60_000,
+    fileParallelism: false,
+    disableConsoleIntercept: true,
+    reporters: ["dot"],
+  },
+});
