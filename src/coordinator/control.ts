@@ -59,7 +59,9 @@ export class Control {
       .ofRun(run.id)
       .map((build) => ({ build, runs: this.#runsStandingOn(repository, build) }))
       .filter(({ runs }) => runs.some(({ line }) => line === run.line));
-    if (wanted.length === 0 && !(run.state === "cancelled" && this.#isLatest(run)))
+    // With no build of its own to repeat, a pull request or trial may still have been blocked by one that has since passed.
+    const mayGoOn = run.state === "cancelled" || (run.state === "failed" && run.line !== BRANCH_LINE);
+    if (wanted.length === 0 && !(mayGoOn && this.#isLatest(run)))
       throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
     this.#retry(
       repository,

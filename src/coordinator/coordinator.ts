@@ -140,7 +140,7 @@ export class Coordinator {
           reason: `The configuration no longer has ${repository} for ${arch}.`,
         });
       }
-      for (const { id, repository } of store.runs.running()) {
+      for (const { id, repository } of [...store.runs.running(), ...store.runs.held()]) {
         if (!this.repositories.has(repository))
           store.runs.setState(id, "cancelled", `The configuration no longer has ${repository}.`);
       }

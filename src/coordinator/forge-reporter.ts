@@ -61,7 +61,7 @@ export class ForgeReporter {
 
   #postStatus(run: Run, { arch, state, reason }: Outcome, branch: string | undefined): void {
     const { store, config } = this.#parts;
-    if (!this.#api || store.runs.isOvertaken(run)) return;
+    if (!this.#api || !store.runs.speaksForCommit(run)) return;
     const status: CommitStatus = {
       commit: run.commit,
       context: `webhooksd/${arch}`,
@@ -94,23 +94,25 @@ export class ForgeReporter {
     const run = trial.run === null ? undefined : store.runs.get(trial.run);
     if (!isProposable(run)) return;
 
+    const startedAt = Date.now();
     const results = { trial, run, builds: store.builds.ofRun(run.id), dashboardUrl: this.#dashboardUrl };
-    const { outcome, pull, isPushed } = await proposer.propose(results, signal).catch((error): Proposal => {
+    const { outcome, pull, kind } = await proposer.propose(results, signal).catch((error): Proposal => {
       if (!(error instanceof SendFailure && error.kind === "refused")) throw error;
       return {
         outcome: `The forge refused the pull request: ${error.message}`,
         pull: undefined,
-        isPushed: false,
+        kind: "withheld",
       };
     });
     store.transaction(() => {
-      if (isPushed)
+      if (kind === "pushed")
         for (const each of store.runs.outcomes.of(run.id))
-          this.#postStatus(run, each, proposalBranch(recipe));
+          this.#postStatus(run, each, proposalBranch(config.branch, recipe));
       const now = store.trials.get(id);
       if (now?.run !== run.id) return;
       const link = { pullRequest: pull?.number ?? null, pullRequestUrl: pull?.url ?? null };
-      store.trials.save({ ...now, ...link, proposedAt: run.finishedAt, proposal: outcome });
+      const withheldAt = kind === "withheld" ? startedAt : null;
+      store.trials.save({ ...now, ...link, withheldAt, proposedAt: run.finishedAt, proposal: outcome });
     });
   }
 }

@@ -3,7 +3,7 @@ import type { HookEvent, HookRequest } from "../forge/forge.ts";
 import { FORGES } from "../forge/registry.ts";
 import { headerOf } from "../forge/request.ts";
 import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
-import { BRANCH_LINE, pullRequestLine } from "../store/runs.ts";
+import { BRANCH_LINE, isOpen, pullRequestLine } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { Repository } from "./repository.ts";
 
@@ -40,7 +40,10 @@ export class Intake {
     const { name, branch, secret } = repository.config;
     const opened = open(name, request, secret, "secret");
     if ("status" in opened) return this.refuse(name, request, opened);
-    const outcome = outcomeOf(opened.meaning, branch);
+    const outcome = outcomeOf(opened.meaning, branch, (line) => {
+      const run = this.#store.runs.latest({ repository: name, line });
+      return run !== undefined && isOpen(run.state);
+    });
     const receipt = await this.#record({ ...opened.envelope, ...outcome });
     if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "sync");
     return receipt;
@@ -149,7 +152,7 @@ function envelopeOf(repository: string, request: HookRequest): Envelope {
   };
 }
 
-function outcomeOf(meaning: Meaning, branch: string): Outcome {
+function outcomeOf(meaning: Meaning, branch: string, hasOpenRun: (line: string) => boolean): Outcome {
   const ignored = (reason: string): Outcome => ({ state: "ignored", reason });
   switch (meaning.kind) {
     case "ignored":
@@ -160,8 +163,10 @@ function outcomeOf(meaning: Meaning, branch: string): Outcome {
       if (meaning.branch !== branch) return ignored(`Only pushes to the branch ${branch} are built.`);
       return { state: "pending", topic: BRANCH_LINE, commit: meaning.commit, reason: WILL_FETCH };
     case "pull-request": {
-      const { number, action, base, commit, ref, isTrusted } = meaning;
-      if (base !== branch) return ignored(`Only pull requests into the branch ${branch} are built.`);
+      const { number, base, commit, ref, isTrusted } = meaning;
+      if (base !== branch && !hasOpenRun(pullRequestLine(number)))
+        return ignored(`Only pull requests into the branch ${branch} are built.`);
+      const action = base === branch ? meaning.action : "close";
       const reason = `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
       return {
         state: "pending",

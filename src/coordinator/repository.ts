@@ -186,7 +186,9 @@ export class Repository {
 
   async #followPullRequests(): Promise<void> {
     const isLagging = await followPullRequests(this.#parts).finally(() => this.request("sideLines"));
-    if (isLagging) setTimeout(() => this.request("pullRequests"), LAGGING_FORGE_MS).unref();
+    if (!isLagging) return;
+    this.request("sync");
+    setTimeout(() => this.request("pullRequests"), LAGGING_FORGE_MS).unref();
   }
 
   async #resume(): Promise<void> {

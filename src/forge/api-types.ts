@@ -14,7 +14,8 @@ export interface PullRequest {
   title: string;
   body: string;
   /** Empty while the forge has not worked it out, as GitLab just after opening. */
-  headCommit: string;
+  /** Where its head can be fetched. Gitea's own `head.sha` goes on following the branch after a merge. */
+  ref: string;
   url: string;
 }
 

@@ -32,7 +32,7 @@ export function pullEvent(
   if (action === "update" && (state === "closed" || state === "merged")) {
     return ignored("The pull request is closed.");
   }
-  const ref = `refs/${refFolder}/${number}/head`;
+  const ref = pullRef(refFolder, number);
   return { kind: "pull-request", number, action, base, commit: commit || null, ref, isTrusted };
 }
 
@@ -51,4 +51,8 @@ export function pullRequestReader(facts: z.ZodType<PullFacts>): EventReader {
     if (!isUpdate && json.action !== "closed") return ignored(ONLY_METADATA);
     return reading(facts, (pull) => pullEvent(isUpdate ? "update" : "close", "pull", pull))(json);
   });
+}
+
+export function pullRef(folder: string, number: number): string {
+  return `refs/${folder}/${number}/head`;
 }

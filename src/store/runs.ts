@@ -159,10 +159,15 @@ export class RunStore {
     });
   }
 
-  /** Whether a later run has the same commit, and so the say over its statuses. */
-  isOvertaken({ id, repository, commit }: Run): boolean {
-    const sql = "SELECT 1 FROM runs WHERE commit_id = :commit AND repository = :repository AND id > :id";
-    return this.#database.get(sql, { id, repository, commit }) !== undefined;
+  /** Of the runs of one commit, the branch's has the say over its statuses, then a trusted one, then the newest. */
+  speaksForCommit({ id, repository, commit }: Run): boolean {
+    const sql = `SELECT id FROM runs INDEXED BY runs_by_commit WHERE commit_id = :commit AND repository = :repository
+      ORDER BY line = '${BRANCH_LINE}' DESC, trust = 'trusted' DESC, id DESC LIMIT 1`;
+    return this.#database.column<number>(sql, { repository, commit })[0] === id;
+  }
+
+  held(): Run[] {
+    return this.#database.all(`${SELECT} WHERE state = 'held'`);
   }
 
   /** The webhook for a commit that a poll found first has arrived after all. */

@@ -15,16 +15,25 @@ export interface Trial extends WatchId {
   run: number | null;
   /** The end of the run whose results went to the forge last. */
   proposedAt: number | null;
+  /** When the proposal last could not be made. It is tried again after the next check. */
+  withheldAt: number | null;
   /** What came of proposing it, in a sentence. */
   proposal: string | null;
   pullRequest: number | null;
   pullRequestUrl: string | null;
 }
 
-export const UNPROPOSED = { proposedAt: null, proposal: null, pullRequest: null, pullRequestUrl: null };
+export const UNPROPOSED = {
+  proposedAt: null,
+  withheldAt: null,
+  proposal: null,
+  pullRequest: null,
+  pullRequestUrl: null,
+};
 
 const SELECT = `SELECT repository, recipe, version, tree, scope_key AS scopeKey, tried_at AS triedAt, errand, run,
-  proposed_at AS proposedAt, proposal, pull_request AS pullRequest, pull_request_url AS pullRequestUrl FROM trials`;
+  proposed_at AS proposedAt, withheld_at AS withheldAt, proposal,
+  pull_request AS pullRequest, pull_request_url AS pullRequestUrl FROM trials`;
 const THIS_TRIAL = "repository = :repository AND recipe = :recipe";
 
 /** The newest trial of each outdated recipe. */
@@ -46,7 +55,7 @@ export class TrialStore {
   save(trial: Trial): void {
     this.#database.run(
       `INSERT OR REPLACE INTO trials VALUES (:repository, :recipe, :version, :tree, :scopeKey, :triedAt, :errand, :run,
-        :proposedAt, :proposal, :pullRequest, :pullRequestUrl)`,
+        :proposedAt, :withheldAt, :proposal, :pullRequest, :pullRequestUrl)`,
       { ...trial },
     );
   }

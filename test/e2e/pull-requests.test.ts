@@ -56,11 +56,32 @@ test("a pull request from a branch is built from its head, is never published, a
   expect(await server.index()).toEqual(index);
   expect(await merge(2)).toMatchObject({ state: "passed", builds: [] });
   expect(await server.files()).toEqual(["one-2.0-r0.pkg", "two-1.2-r0.pkg"]);
+
+  // Merged in mid-build, and told of the merge before the push, the server lets that build go on.
+  const hasty = await announcePull(forge.open({ head: "hasty", files: slow }));
+  const underWay = await server.buildWhere(
+    "slow",
+    (build) => build.run === hasty.id && build.state === "running",
+  );
+  const commit = forge.merge(3);
+  await tell({ kind: "pull-request", ...forge.pull(3), action: "merge" });
+  expect((await server.ended(hasty)).state).toBe("cancelled");
+  site.open();
+  expect((await server.ended(await server.runOf(commit))).builds).toMatchObject([
+    { id: underWay.id, state: "passed" },
+  ]);
+
+  // A pull request of the branch's own commit has no run, and so cannot replace that commit's status.
+  await tell({ kind: "pull-request", ...forge.open({ from: "fork", commit }) });
+  await server.until("the delivery", async () =>
+    /on main already/.test((await server.items("/deliveries"))[0].reason),
+  );
+  expect(await server.items(`/runs?commit=${commit}`)).toHaveLength(1);
 });
 
 test("a pull request from outside runs nothing until it is approved, commit by commit, and its builds are never published", async () => {
   const site = await upstream({ versions: "1.0\n" });
-  const { server, forge, announcePull, merge, statuses } = await serverOnForge("gitlab");
+  const { server, forge, announcePull, merge, statuses, tell } = await serverOnForge("gitlab");
   const watching = (version, page) =>
     versioned("guest", version, { blocks: { watch: `curl -fsS ${site.url(page)}` } });
 
@@ -90,6 +111,11 @@ test("a pull request from outside runs nothing until it is approved, commit by c
   const merged = await merge(1);
   expect(merged).toMatchObject({ state: "passed", outcomes: { guest: "passed" } });
   expect(merged.builds[0].id).not.toBe(approved.builds[0].id);
+
+  const moved = forge.open({ from: "fork", files: { README: "For another branch.\n" } });
+  const held = await announcePull(moved);
+  await tell({ kind: "pull-request", ...moved, base: "next", action: "retarget" });
+  await server.until("its end", async () => (await server.api(`/runs/${held.id}`)).state === "cancelled");
 });
 
 test("a forge that hangs, is down or limits the rate delays nothing and loses no status", async () => {

@@ -71,7 +71,11 @@ test("a new tarball goes through the schedule, a trial, a pull request and its m
   expect(await server.index()).toEqual(published);
 
   const [pull] = forge.pulls;
-  expect(pull).toMatchObject({ head: "webhooksd/core", title: "Update core to 2.0", commit: run.commit });
+  expect(pull).toMatchObject({
+    head: "webhooksd/main/core",
+    title: "Update core to 2.0",
+    commit: run.commit,
+  });
   expect(pull.body).toContain(reason);
   expect(pull.body).toContain(`${PUBLIC_URL}/#/builds/${run.builds[0].id}`);
   expect(server.recipes.git("diff", "--name-only", "main", pull.commit)).toBe("libs/core/recipe.spec");
@@ -139,7 +143,7 @@ test("a release that breaks a dependent is reported, and one pull request follow
 
   // Newer pull requests, some from forks under the same name, put ours past the first page.
   for (const from of ["fork", "fork", "agit"])
-    forge.open({ from, head: "webhooksd/core", files: { README: from } });
+    forge.open({ from, head: "webhooksd/main/core", files: { README: from } });
   expect(await release("1.2")).toMatchObject({
     reason:
       "core 1.2 builds on x86_64; 1 dependent still passes. Broken or blocked without this change too: wreck.",
@@ -171,6 +175,16 @@ test("a release that breaks a dependent is reported, and one pull request follow
   await server.until("the withdrawal", () => forge.pull(6).state === "closed");
   expect(await server.files()).toContain("core-1.4-r0.pkg");
   expect(forge.violations).toEqual([]);
+
+  // An earlier merge of that branch does not make a person's later commits free to overwrite.
+  expect((await release("1.5")).pullRequest.number).toBe(7);
+  const { commit: later } = forge.pushTo(7, { README: "Mended again.\n" });
+  forge.close(7);
+  expect((await release("1.6")).proposal).toMatch(/has commits by others/);
+  expect(server.recipes.git("rev-parse", "webhooksd/main/core")).toBe(later);
+  server.recipes.git("branch", "--delete", "--force", "webhooksd/main/core");
+  await server.admin("/repositories/main/watch");
+  await trialOf(server, "core", "1.6", (trial) => trial.pullRequest?.number === 8);
 });
 
 test("a trial's verdict says what broke, and a download that failed is tried again after the next check", async () => {
@@ -208,4 +222,17 @@ test("a trial's verdict says what broke, and a download that failed is tried aga
   expect((await server.ended({ id: tested.run })).builds).toMatchObject([{ state: "failed", attempt: 2 }]);
   expect(await server.items("/runs?trigger=upstream")).toHaveLength(4);
   expect(await server.files()).toEqual(["late-1.0-r0.pkg", "patched-1.0-r0.pkg", "tested-1.0-r0.pkg"]);
+
+  // A recipe that cannot be read is not tried. A trial that a dependency blocks is, once that one passes.
+  await server.pushAndWait({ "late/recipe.spec": "name late\n" });
+  await site.release("late", "3.0", { value: "newer\n" });
+  await site.release("tested", "3.0", { value: "newer\n" });
+  const needy = data(site, "tested")["tested/recipe.spec"].replace("\n", "\ndependencies: absent\n");
+  const run = await server.pushAndWait({ ...data(site, "absent"), "tested/recipe.spec": needy });
+  await server.admin("/repositories/main/watch");
+  expect((await trialOf(server, "tested", "3.0")).reason).toMatch(/^There is no verdict.*needs absent/);
+  await site.release("absent", "1.0", { value: "here\n" });
+  await server.admin(`/runs/${run.id}/retry`);
+  await trialOf(server, "tested", "3.0", ({ state }) => state === "passed");
+  expect(site.requests).not.toContain("late-3.0.tar.gz");
 });

@@ -172,9 +172,10 @@ describe.each(FORGE_NAMES.filter((name) => name !== "gogs"))("the API of %s", (n
       state: "open",
       title,
       body,
-      headCommit: first,
+      ref: expect.stringMatching(/^refs\/.*\/1\/head$/),
       url: expect.stringMatching(/\/1$/),
     });
+    expect(recipes.git("rev-parse", opened.ref)).toBe(first);
     expect(await api.openPullRequest({ ...PULL, title: "Again" }, signal)).toEqual(opened);
 
     const change = { title: "libc++ 3", body: "" };
@@ -189,7 +190,7 @@ describe.each(FORGE_NAMES.filter((name) => name !== "gogs"))("the API of %s", (n
     expect(recipes.git("show", "main:libc++/recipe.spec")).toBe("version: 3");
     recipes.git("branch", "--delete", PULL.head);
     expect(await api.pullRequestsFrom(PULL.head, signal)).toMatchObject([
-      { number: 2, state: "merged", headCommit: commit },
+      { number: 2, state: "merged" },
       closed,
     ]);
   });

@@ -1,8 +1,8 @@
 import type { Trial } from "../../store/trials.ts";
 
-/** The branch of the recipe's pull request. */
-export function proposalBranch(recipe: string): string {
-  return `webhooksd/${asRefName(recipe)}`;
+/** The branch of the recipe's pull request into `base`. One project may be built at several branches. */
+export function proposalBranch(base: string, recipe: string): string {
+  return `webhooksd/${base}/${asRefName(recipe)}`;
 }
 
 /** Where the mirror keeps the commit of the recipe's trial. */

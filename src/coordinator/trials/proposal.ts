@@ -9,8 +9,8 @@ export interface Proposal {
   /** What came of it, in a sentence. */
   outcome: string;
   pull: PullRequest | undefined;
-  /** Whether the forge now has the trial's commit. */
-  isPushed: boolean;
+  /** `withheld` may change without a word to the server, as when a person deletes the branch. */
+  kind: "pushed" | "declined" | "withheld";
 }
 
 /** A trial that has a verdict on the new version's build. One that failed is proposed too: a person can mend it there. */
@@ -31,36 +31,40 @@ export class Proposer {
   async propose(results: TrialResults, signal: AbortSignal): Promise<Proposal> {
     const { mirror, config } = this.#parts;
     const { trial, run } = results;
-    const [head, title, body] = [proposalBranch(trial.recipe), proposalTitle(trial), proposalBody(results)];
+    const [head, title, body] = [
+      proposalBranch(config.branch, trial.recipe),
+      proposalTitle(trial),
+      proposalBody(results),
+    ];
     const pulls = await this.#api.pullRequestsFrom(head, signal);
     const open = pulls.find(({ state }) => state === "open");
     const ended = pulls.find((pull) => pull.title === title || pull.body.includes(versionMark(trial)));
     if (!open && ended) {
       const outcome = `Pull request ${ended.number} for this version was ${ended.state}, so no other is opened.`;
-      return { outcome, pull: ended, isPushed: false };
+      return { outcome, pull: ended, kind: "declined" };
     }
 
-    const tip = await this.#tipOf(head, signal);
-    if (tip && !(await this.#isOwn(tip)) && !(await this.#isMerged(tip, run, pulls))) {
+    const tip = await this.#commitAt(`refs/heads/${head}`, signal);
+    if (tip && !(await this.#isOwn(tip)) && !(await this.#isMerged(tip, run, pulls, signal))) {
       if (open) await this.#update(open, { title: open.title, body: withNote(open.body, results) }, signal);
       return {
         outcome: `The branch ${head} has commits by others, so it was left as it is.`,
         pull: open,
-        isPushed: false,
+        kind: "withheld",
       };
     }
     if (tip !== run.commit) await mirror.push(run.commit, `refs/heads/${head}`, tip, signal);
     const pull =
       open ?? (await this.#api.openPullRequest({ head, base: config.branch, title, body }, signal));
     await this.#update(pull, { title, body }, signal);
-    return { outcome: `Pull request ${pull.number} has the results.`, pull, isPushed: true };
+    return { outcome: `Pull request ${pull.number} has the results.`, pull, kind: "pushed" };
   }
 
   /** Closes a pull request that is of no more use, unless a person has worked on it. */
   async withdraw(recipe: string, signal: AbortSignal): Promise<void> {
-    const head = proposalBranch(recipe);
+    const head = proposalBranch(this.#parts.config.branch, recipe);
     const open = (await this.#api.pullRequestsFrom(head, signal)).find(({ state }) => state === "open");
-    const tip = open && (await this.#tipOf(head, signal));
+    const tip = open && (await this.#commitAt(`refs/heads/${head}`, signal));
     if (!open || !tip || !(await this.#isOwn(tip))) return;
     // Without its title and mark, it is not taken for one that a person has declined.
     const body = "The branch has this version now, or upstream no longer offers it.";
@@ -80,8 +84,8 @@ export class Proposer {
       await this.#api.updatePullRequest(pull.number, text, signal);
   }
 
-  #tipOf(branch: string, signal: AbortSignal): Promise<string | undefined> {
-    return this.#parts.mirror.fetch(`refs/heads/${branch}`, signal).catch((error) => {
+  #commitAt(ref: string, signal: AbortSignal): Promise<string | undefined> {
+    return this.#parts.mirror.fetch(ref, signal).catch((error) => {
       if (error instanceof MissingRef) return undefined;
       throw error;
     });
@@ -92,8 +96,9 @@ export class Proposer {
     return (await this.#parts.mirror.describe(tip)).committer === OWN_EMAIL;
   }
 
-  async #isMerged(tip: string, run: Run, pulls: PullRequest[]): Promise<boolean> {
-    if (pulls.some(({ state, headCommit }) => state === "merged" && headCommit === tip)) return true;
-    return (await this.#parts.mirror.mergeBase(tip, run.commit)) === tip;
+  /** A squashed merge leaves no ancestry, so the tip may also be just what the newest pull request merged. */
+  async #isMerged(tip: string, run: Run, [newest]: PullRequest[], signal: AbortSignal): Promise<boolean> {
+    if ((await this.#parts.mirror.mergeBase(tip, run.commit)) === tip) return true;
+    return newest?.state === "merged" && (await this.#commitAt(newest.ref, signal)) === tip;
   }
 }

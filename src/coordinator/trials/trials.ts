@@ -22,7 +22,7 @@ const MOST_AT_ONCE = 8;
 export class Trials {
   readonly #parts: RepositoryParts;
   readonly #forge: ForgeReporter;
-  #scopeKeys = { run: 0, byRecipe: new Map<string, string>() };
+  #scopeKeys = { moment: "", byRecipe: new Map<string, string>() };
 
   constructor(parts: RepositoryParts, forge: ForgeReporter) {
     this.#parts = parts;
@@ -37,6 +37,7 @@ export class Trials {
     // What the branch is building is what a trial would stand on.
     const head = branch.headRun;
     if (config.onNewVersion === "report" || !head || head.state === "running") return hasActed;
+    branch.reconcile();
 
     const trials = new Map(store.trials.of(config.name).map((trial) => [trial.recipe, trial]));
     const active = new Set(
@@ -45,7 +46,7 @@ export class Trials {
     for (const watch of store.watches.outdated(config.name)) {
       if (active.size >= MOST_AT_ONCE && !active.has(watch.recipe)) continue;
       const trial = trials.get(watch.recipe);
-      if (trial && !this.#isOutOfDate(trial, watch, head)) continue;
+      if (!this.#isOnBranch(watch) || (trial && !this.#isOutOfDate(trial, watch, head))) continue;
       this.#begin(watch, trial, head);
       active.add(watch.recipe);
       hasActed = true;
@@ -69,7 +70,9 @@ export class Trials {
     const download = trial.errand === null ? undefined : store.errands.get(trial.errand)?.result;
     if (download) return this.#start(trial, download);
     const run = this.#runOf(trial);
-    if (isProposable(run) && run.finishedAt !== trial.proposedAt)
+    const isCheckedSince =
+      trial.withheldAt !== null && (store.watches.status(trial)?.checkedAt ?? 0) > trial.withheldAt;
+    if (isProposable(run) && (run.finishedAt !== trial.proposedAt || isCheckedSince))
       this.#forge.requestProposal(trial.recipe, { unlessWaiting: true });
     return false;
   }
@@ -80,6 +83,13 @@ export class Trials {
     const watch = store.watches.status(trial);
     if (!watch) return false;
     return !["outdated", "error"].includes(watch.state) || compareVersions(watch.version, trial.version) >= 0;
+  }
+
+  /** A recipe that has become unreadable keeps its old watch, and one for other architectures has nothing to try. */
+  #isOnBranch({ recipe, tree }: OutdatedRecipe): boolean {
+    return [...this.#parts.branch.lanes.values()].some(
+      ({ graph }) => graph.get(recipe)?.recipe.tree === tree,
+    );
   }
 
   #isActive(trial: Trial): boolean {
@@ -181,20 +191,18 @@ export class Trials {
     return run === null ? undefined : this.#parts.store.runs.get(run);
   }
 
-  /** Changes when a dependent or a dependency does, which may mend a failed trial. */
+  /** Changes when a dependent or a dependency does, or comes to pass on the branch: either may mend a failed trial. */
   #scopeKey(recipe: string, head: Run): string {
-    if (this.#scopeKeys.run !== head.id) this.#scopeKeys = { run: head.id, byRecipe: new Map() };
+    const moment = `${head.id} ${head.finishedAt}`;
+    if (this.#scopeKeys.moment !== moment) this.#scopeKeys = { moment, byRecipe: new Map() };
     let key = this.#scopeKeys.byRecipe.get(recipe);
     if (key === undefined) {
-      const scopes = [...this.#parts.branch.lanes.values()].map(({ graph }) =>
-        scopeOf(graph, new Set([recipe])),
+      const standings = [...this.#parts.branch.lanes.values()].flatMap(({ graph, decisions }) =>
+        [...scopeOf(graph, new Set([recipe])).graph].map(
+          ([name, node]) => `${node.recipe.key} ${decisions.get(name)?.kind === "built"}`,
+        ),
       );
-      key = sha256(
-        scopes
-          .flatMap(({ graph }) => [...graph.values()].map((node) => node.recipe.key))
-          .sort()
-          .join(" "),
-      );
+      key = sha256(standings.sort().join(" "));
       this.#scopeKeys.byRecipe.set(recipe, key);
     }
     return key;

@@ -3,7 +3,7 @@ import type { Secret } from "../../config/secret.ts";
 import type { ApiAddress } from "../address.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
 import { Client } from "../client.ts";
-import { pullNumber, repository } from "../pull-events.ts";
+import { pullNumber, pullRef, repository } from "../pull-events.ts";
 import { fitPull, type ListedPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
 import { fitLine } from "../text.ts";
 
@@ -18,14 +18,14 @@ export const commonPull = z.object({
   title: textOrEmpty,
   body: textOrEmpty,
   html_url: textOrEmpty,
-  head: z.object({ sha: textOrEmpty, ref: textOrEmpty, repo: repository }),
+  head: z.object({ ref: textOrEmpty, repo: repository }),
   base: z.object({ repo: repository }),
 });
 
 export function pullOf(json: z.infer<typeof commonPull>): PullRequest {
-  const { number, title, body, head, html_url: url } = json;
+  const { number, title, body, html_url: url } = json;
   const state = json.merged || json.merged_at ? "merged" : json.state;
-  return { number, state, title, body, headCommit: head.sha, url };
+  return { number, state, title, body, ref: pullRef("pull", number), url };
 }
 
 /** How one forge's API differs from the others that are modelled on GitHub's. */

@@ -4,7 +4,7 @@ import type { ApiAddress } from "../address.ts";
 import type { CommitStatus, ForgeApi, PullRequestChange } from "../api-types.ts";
 import { Client } from "../client.ts";
 import { isRejection } from "../failure.ts";
-import { pullNumber, repositoryId } from "../pull-events.ts";
+import { pullNumber, pullRef, repositoryId } from "../pull-events.ts";
 import { fitPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
 import { fitLine, fitText } from "../text.ts";
 
@@ -29,7 +29,6 @@ const listedPull = z
     state: z.enum(["opened", "locked", "closed", "merged"]),
     title: textOrEmpty,
     description: textOrEmpty,
-    sha: textOrEmpty,
     web_url: textOrEmpty,
     source_branch: textOrEmpty,
     source_project_id: repositoryId,
@@ -41,7 +40,7 @@ const listedPull = z
       state: PULL_STATES[json.state],
       title: json.title,
       body: json.description,
-      headCommit: json.sha,
+      ref: pullRef("merge-requests", json.iid),
       url: json.web_url,
     },
     ownBranch: json.source_project_id === json.target_project_id ? json.source_branch : undefined,

@@ -205,6 +205,7 @@ export const CORE = `
     errand INTEGER REFERENCES errands ON DELETE SET NULL,
     run INTEGER REFERENCES runs,
     proposed_at INTEGER,
+    withheld_at INTEGER,
     proposal TEXT,
     pull_request INTEGER,
     pull_request_url TEXT,
