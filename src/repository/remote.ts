@@ -28,6 +28,7 @@ export async function openRemote(location: string, arch: string, key: PublicKey)
     `--repo is the folder that holds ${arch}/, and --arch chooses another architecture`,
   );
   const { signer, message: spec } = peekEmbedded(signed, file.label);
+  // An index is parsed unverified only where that is the one way to learn of its key.
   if (signer === keyId(key)) verifyEmbedded(signed, key, file.label);
   const index = parseIndex(spec, file.label);
   const line = lineOfKeys(index.handovers ?? [], file.label);

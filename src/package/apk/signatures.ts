@@ -12,7 +12,7 @@ const GZIP = { headerBytes: 10, trailerBytes: 8 };
 const MOST_SEGMENT_BYTES = 2 ** 28;
 
 /** One of the gzip streams that a package or an index is a row of. */
-export interface Segment {
+interface Segment {
   compressed: Buffer;
   files: Map<string, Buffer>;
 }

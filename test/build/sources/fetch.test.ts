@@ -204,6 +204,9 @@ describe("git", () => {
     const sources = `git+${site.url("p.git")}#v1`;
     const fetched = await prepared({ sources: sources.replace("//", `//me:${password}@`) });
     expect(fetched.read("p/tests/one")).toBe("kept");
+    expect(fetched.described).toEqual([
+      { file: "p", url: sources, sha256: Object.values(fetched.hashes)[0] },
+    ]);
     expect(commandLines.join()).toContain("git fetch");
     expect(commandLines.join()).not.toContain(password);
     await expect(prepared({ sources })).rejects.toSatisfy(fault(RecipeFault, /check the URL/));

@@ -22,11 +22,11 @@ export async function prepared(keys, { beside = {}, limits, ...overrides } = {})
     signal: new AbortController().signal,
     ...overrides,
   };
-  const { sources, hashes } = await fetchSources(job);
+  const { sources, hashes, described } = await fetchSources(job);
   const unpacked = await unpackSources(job, sources);
   const patches = await applyPatches(job, sources, unpacked.sourceFolder);
   const read = (path) => readFileSync(join(job.buildFolder, path), "utf8");
-  return { ...unpacked, hashes, patches, read, buildFolder: job.buildFolder };
+  return { ...unpacked, hashes, described, patches, read, buildFolder: job.buildFolder };
 }
 
 /** Matches an exception of this class whose message matches. */
