@@ -86,7 +86,7 @@ export type QueuesView = z.infer<typeof queuesShape>;
 
 export const builtPackageShape = z.object({
   name: z.string(),
-  /** Its path on this server, once it has been published. */
+  /** Its path on this server, while it is served. */
   download: z.string().nullable(),
   files: whole,
   /** The bytes of its files, unpacked. */

@@ -1,4 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
+import { join } from "node:path";
+import { exists } from "../system/files.ts";
+import type { Services } from "./app-types.ts";
 import { found } from "../coordinator/refusal.ts";
 import type { IndexEntry, ManifestEntry, PackageMeta } from "../package/meta.ts";
 import type { Build } from "../store/builds.ts";
@@ -15,17 +18,21 @@ export function publishedPackage(store: Store, build: Build, name: string): Publ
   return { ...entry, repository, build: id, download: `repo/${repository}/${arch}/${entry.file}` };
 }
 
-export function builtPackages(store: Store, build: Build): BuiltPackageView[] {
+export function builtPackages({ store, layout }: Services, build: Build): Promise<BuiltPackageView[]> {
   const { metas, before, earlier } = withEarlier(store, build);
-  return metas.map((meta) => {
+  const views = metas.map(async (meta) => {
     const old = earlier.find(({ name }) => name === meta.name);
+    const published = publishedPackage(store, build, meta.name);
+    // Files that the index no longer names are removed after a while.
+    const isServed = published && (await exists(join(layout.shelf(build), published.file)));
     return {
       name: meta.name,
-      download: publishedPackage(store, build, meta.name)?.download ?? null,
+      download: isServed ? published.download : null,
       ...measure(meta),
       previous: old && before !== undefined ? { build: before, version: old.version, ...measure(old) } : null,
     };
   });
+  return Promise.all(views);
 }
 
 /** Files and links by path, with those that the package had before and no longer has. */

@@ -11,7 +11,8 @@ import { listOf } from "../shapes.ts";
 const shelfParameters = z.object({ repository: z.string(), arch: z.string() });
 
 /** What is in the indexes, and what is in each package. */
-export const catalogueRoutes: Routes = (app, { store, coordinator }) => {
+export const catalogueRoutes: Routes = (app, services) => {
+  const { store, coordinator } = services;
   const buildWith = (id: number): Build => found(store.builds.get(id), `build ${id}`);
   const packagesOn = ({ repository, arch }: z.infer<typeof shelfParameters>) => {
     const { config, publisher } = coordinator.repository(repository);
@@ -61,7 +62,7 @@ export const catalogueRoutes: Routes = (app, { store, coordinator }) => {
   app.get(
     "/api/v1/builds/:id/packages",
     { schema: { params: idParameter, response: { 200: listOf(builtPackageShape) } } },
-    async ({ params }) => ({ items: builtPackages(store, buildWith(params.id)), next: null }),
+    async ({ params }) => ({ items: await builtPackages(services, buildWith(params.id)), next: null }),
   );
 
   app.get(
