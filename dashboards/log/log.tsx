@@ -137,13 +137,16 @@ function Line(props: {
   kind: string;
 }): JSX.Element {
   const { at, text = "", find, kind } = props;
-  const content = useMemo(() => <Ansi text={text} find={find} />, [text, find]);
-  return (
-    <div class={`line ${kind} ${text.startsWith("==> ") ? "phase" : ""}`}>
-      <a href={changed({ line: at })} tabIndex={-1}>
-        {at}
-      </a>
-      {content}
-    </div>
+  // Scrolling draws the log again at every frame, and most of its lines stay as they are.
+  return useMemo(
+    () => (
+      <div class={`line ${kind} ${text.startsWith("==> ") ? "phase" : ""}`}>
+        <a href={changed({ line: at })} tabIndex={-1}>
+          {at}
+        </a>
+        <Ansi text={text} find={find} />
+      </div>
+    ),
+    [at, text, find, kind, location.hash],
   );
 }

@@ -124,7 +124,7 @@ function Suites({ source, summary }: { source: Source; summary: TestSummaryView 
       {suites.slice(0, shown).map((suite) => (
         <Branch
           key={suite.name}
-          startsOpen={testTotal(tests) <= FEW_TESTS}
+          startsOpen={suites.length === 1 || testTotal(tests) <= FEW_TESTS}
           label={
             <>
               <Mark state={suite.fail ? "fail" : suite.flaky ? "flaky" : suite.pass ? "pass" : "skip"} />

@@ -129,7 +129,10 @@ function Phases({
             <li key={name} class={state} title={note}>
               <Mark state={state} named />
               {line ? <LineLink line={line}>{name}</LineLink> : <span>{name}</span>}
-              <span class="meter" style={{ "--share": (durationMs ?? 0) / longest }} />
+              <span
+                class="meter"
+                style={{ "--share": state === "skipped" ? 0 : (durationMs ?? 0) / longest }}
+              />
               <span class="figure">
                 {state === "skipped" ? state : durationMs !== undefined && duration(durationMs)}
               </span>

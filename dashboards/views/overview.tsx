@@ -171,7 +171,7 @@ function UpstreamCell({ row: { upstream: watch } }: { row: Row }): JSX.Element {
   return (
     <td class="version" data-label="upstream" title={watch?.reason}>
       {state === undefined || state === "unwatched" ? (
-        <span class="quiet">{state ?? "checking"}</span>
+        <span class="quiet">{state ?? "not checked"}</span>
       ) : (
         <span class={`state ${state === "current" ? "quiet" : toneOf(state)}`}>
           <Mark state={state} named />

@@ -2,6 +2,7 @@ import type { JSX } from "preact";
 import { quote } from "../../src/build/shell-words.ts";
 import type { QueuesView } from "../../src/http/dashboard-shapes.ts";
 import type { BuildView, List, WorkerView } from "../../src/http/shapes.ts";
+import { listInWords } from "../../src/system/words.ts";
 import { absolute } from "../lib/address.ts";
 import { counted, number, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
@@ -65,12 +66,18 @@ export function QueueNotices({ queues }: { queues: QueuesView | undefined }): JS
           Redis cannot be reached, so no build starts. Webhooks are still stored. Check redis-url.
         </Notice>
       )}
-      {stranded.map(({ arch, ready }) => (
-        <Notice key={arch}>
-          {counted(ready, "build waits", "builds wait")}, and no worker serves {arch}. Start one with{" "}
-          <code>webhooksd worker --arch {arch}</code>.
+      {stranded.length > 0 && (
+        <Notice>
+          No worker serves {listInWords(stranded.map(({ arch }) => arch))}, so{" "}
+          {counted(
+            stranded.reduce((sum, { ready }) => sum + ready, 0),
+            "build waits",
+            "builds wait",
+          )}
+          . Start one with{" "}
+          <code>webhooksd worker {stranded.map(({ arch }) => `--arch ${arch}`).join(" ")}</code>.
         </Notice>
-      ))}
+      )}
     </>
   );
 }

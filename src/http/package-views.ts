@@ -1,11 +1,11 @@
-import { isDeepStrictEqual } from "node:util";
 import { join } from "node:path";
-import { exists } from "../system/files.ts";
-import type { Services } from "./app-types.ts";
+import { isDeepStrictEqual } from "node:util";
 import { found } from "../coordinator/refusal.ts";
 import type { IndexEntry, ManifestEntry, PackageMeta } from "../package/meta.ts";
 import type { Build } from "../store/builds.ts";
 import type { Store } from "../store/store.ts";
+import { exists } from "../system/files.ts";
+import type { Services } from "./app-types.ts";
 import type { BuiltPackageView, FileView, PublishedPackageView } from "./dashboard-shapes.ts";
 
 /** Undefined until the package has been signed and written. */
