@@ -9,7 +9,7 @@ import { freePort, startPeer } from "./support/peer.ts";
 
 const urls = (kind) =>
   Object.fromEntries(
-    Array.from({ length: 45 }, (_, n) => [
+    Array.from({ length: 52 }, (_, n) => [
       `${kind}_${n}_url`,
       `https://forge.example/distro/recipes/${kind}/${n}`,
     ]),

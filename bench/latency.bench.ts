@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { test } from "vitest";
@@ -14,36 +15,16 @@ async function buildbot() {
   const [web, workers] = [await freePort(), await freePort()];
   await execa("buildbot", ["create-master", master]);
   writeFiles(master, {
-    "master.cfg": `from buildbot.plugins import schedulers, steps, util, worker
-BuildmasterConfig = {
-  "buildbotNetUsageData": None,
-  "buildbotURL": "http://127.0.0.1:${web}/",
-  "workers": [worker.Worker("one", "password")],
-  "protocols": {"pb": {"port": "tcp:${workers}:interface=127.0.0.1"}},
-  "schedulers": [schedulers.AnyBranchScheduler(name="all", builderNames=["trivial"])],
-  "builders": [util.BuilderConfig(name="trivial", workernames=["one"], factory=util.BuildFactory([steps.ShellCommand(command=["true"])]))],
-  "www": {"port": "tcp:${web}:interface=127.0.0.1", "change_hook_dialects": {"base": True}},
-}
-`,
+    "master.cfg": readFileSync(join(import.meta.dirname, "support/buildbot.py")),
   });
   await execa("buildbot-worker", ["create-worker", worker, `127.0.0.1:${workers}`, "one", "password"]);
-  startPeer("buildbot", ["start", "--nodaemon", master]);
-  const api = (path) => fetch(`http://127.0.0.1:${web}/api/v2/${path}`).then((response) => response.json());
-  await until("Buildbot", () => api("workers").catch(() => undefined));
+  startPeer("buildbot", ["start", "--nodaemon", master], { env: { WEB_PORT: web, WORKER_PORT: workers } });
+  const url = `http://127.0.0.1:${web}/`;
+  await until("Buildbot", () => fetch(url).catch(() => undefined));
   startPeer("buildbot-worker", ["start", "--nodaemon", worker]);
-  await until("its worker", async () => (await api("workers")).workers[0]?.connected_to.length);
-  let builds = 0;
   return async () => {
-    const body = new URLSearchParams({
-      author: "bench",
-      comments: "A change",
-      branch: "main",
-      repository: "r",
-      project: "p",
-    });
-    await fetch(`http://127.0.0.1:${web}/change_hook/base`, { method: "POST", body });
-    builds++;
-    await promptly(async () => (await api("builds?complete=true&results=0")).builds.length === builds);
+    const result = await (await fetch(url, { method: "POST" })).text();
+    if (result !== "success") throw new Error(`Buildbot's build ended as ${result}.`);
   };
 }
 

@@ -1,6 +1,6 @@
 import { DEFAULT_LIMITS } from "../build/settings.ts";
 import { lastLines } from "../sandbox/capture.ts";
-import { openSandbox } from "../sandbox/open.ts";
+import { prepareSandbox } from "../sandbox/open.ts";
 import { proxyEnvironment } from "../sandbox/proxy.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 
@@ -36,7 +36,7 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
   const { recipeFolder, hidden, timeoutMs, signal } = setting;
   const timeout = AbortSignal.timeout(timeoutMs);
   return async (script, environment) => {
-    const sandbox = await openSandbox({
+    const sandbox = await prepareSandbox({
       kind: setting.sandbox,
       mounts: [{ source: recipeFolder, target: RECIPE_FOLDER }],
       hidden,
