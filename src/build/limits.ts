@@ -1,9 +1,7 @@
 import { describeBytes } from "../sandbox/limits.ts";
+import { LONGEST_TIMER_MS } from "../system/chore.ts";
 import { RecipeFault } from "./fault.ts";
 import type { BuildRequest } from "./types.ts";
-
-/** Timers fire at once when asked to wait longer. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Ends a build that takes too long or prints too much, by aborting `signal` with a RecipeFault. */
 export class Watchdog {

@@ -109,6 +109,7 @@ export class Repository {
     const trials = new Trials(this.#parts, this.#forge);
     this.#chores = {
       sync: this.#chore(`fetch branch ${config.branch} of ${config.displayUrl}`, () => this.#sync(), {
+        rest: 2,
         everyMs: config.pollIntervalMs,
         longestBackOffMs: LONGEST_SYNC_BACK_OFF_MS,
       }),

@@ -8,8 +8,10 @@ export interface ChoreOptions {
 }
 
 const FIRST_BACK_OFF_MS = 250;
+/** A long pass mostly waits, for a network or a disk, and so has left room already. */
+const LONGEST_REST_MS = 1000;
 /** Node's timers overflow past this. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Work that runs one pass at a time. Requests made meanwhile become one more pass; a pass that throws is repeated. */
 export class Chore {
@@ -61,7 +63,7 @@ export class Chore {
       if (!this.#stopped) onError(error);
       nextInMs = Math.min(FIRST_BACK_OFF_MS * 2 ** this.#failures++, longestBackOffMs);
     }
-    const restMs = (performance.now() - began) * rest;
+    const restMs = Math.min((performance.now() - began) * rest, LONGEST_REST_MS);
     this.#restUntil = performance.now() + restMs;
     this.#pass = undefined;
     if (this.#requested) this.#startIn(restMs);

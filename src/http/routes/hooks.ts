@@ -4,8 +4,8 @@ import type { Receipt } from "../../coordinator/intake.ts";
 import type { HookRequest } from "../../forge/forge.ts";
 import type { Routes } from "../app-types.ts";
 import { sendError } from "../errors.ts";
+import { HookBodies } from "../hook-bodies.ts";
 
-const MOST_BODY_MIB = 25;
 const STATUS: Record<Receipt["status"], number> = {
   stored: 202,
   ignored: 200,
@@ -22,17 +22,16 @@ export const hookRoutes: Routes = (app, { coordinator }) => {
   const { intake } = coordinator;
   // Signatures cover the bytes as sent, so no body is parsed here.
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+  const bodies = new HookBodies();
+  app.addContentTypeParser("*", (request: FastifyRequest) => bodies.read(request.raw));
 
   app.addHook("onError", async (request, _reply, error) => {
     const name = params.safeParse(request.params).data?.repository ?? "";
     if (error.statusCode !== STATUS["too-large"] || !coordinator.repositories.has(name)) return;
-    const reason = `The body is larger than ${MOST_BODY_MIB} MiB.`;
-    await intake.refuse(name, hookRequest(request), { status: "too-large", reason });
+    await intake.refuse(name, hookRequest(request), { status: "too-large", reason: error.message });
   });
 
-  const bodyLimit = MOST_BODY_MIB * 2 ** 20;
-  app.post("/hooks/:repository", { schema: { params }, bodyLimit }, async (request, reply) =>
+  app.post("/hooks/:repository", { schema: { params } }, async (request, reply) =>
     answer(
       reply,
       await intake.receive(coordinator.repository(request.params.repository), hookRequest(request)),
@@ -40,7 +39,7 @@ export const hookRoutes: Routes = (app, { coordinator }) => {
   );
 
   const schema = { params: params.extend({ recipe: z.string() }) };
-  app.post("/hooks/:repository/upstream/:recipe", { schema, bodyLimit }, async (request, reply) => {
+  app.post("/hooks/:repository/upstream/:recipe", { schema }, async (request, reply) => {
     const { repository, recipe } = request.params;
     return answer(
       reply,
