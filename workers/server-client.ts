@@ -5,11 +5,11 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Secret } from "../src/config/secret.ts";
 import { HASH_HEADER, WORKER_API } from "../src/queue/protocol.ts";
 import { messageOf } from "../src/system/errors.ts";
 import { writeFileAtomically } from "../src/system/files.ts";
 import { checkedAgainst, sha256, sha256OfFile } from "../src/system/hash.ts";
+import type { Secret } from "../src/system/secret.ts";
 
 /** The server understood, and said no. Asking again would not help. */
 export class Refused extends Error {

@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker as QueueWorker } from "bullmq";
-import type { Secret } from "../src/config/secret.ts";
 import { connectRedis } from "../src/queue/connection.ts";
 import type { BuildOrder, Heartbeat, HeartbeatAnswer } from "../src/queue/protocol.ts";
 import { type BuildTicket, WATCH_QUEUE, watchTicketSchema } from "../src/queue/queues.ts";
 import { Chore } from "../src/system/chore.ts";
 import { messageOf, UserError } from "../src/system/errors.ts";
+import type { Secret } from "../src/system/secret.ts";
 import { attemptPath, runBuildJob } from "./build-job.ts";
 import { BuildQueues } from "./build-queues.ts";
 import type { JobContext } from "./context.ts";

@@ -1,10 +1,10 @@
 import { statfs } from "node:fs/promises";
+import type { BuildSettings } from "../config/build-settings.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
-import type { BuildSettings } from "./settings.ts";
 import type { Ran, Script, Shell } from "./shell.ts";
 import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./systems/detect.ts";
 import type { ConfiguredTree, Project, Step } from "./systems/types.ts";

@@ -1,9 +1,9 @@
 import { z } from "zod";
+import type { BuildSettings } from "../config/build-settings.ts";
 import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
-import type { Materials } from "../provenance/materials.ts";
+import type { Materials } from "../repository/provenance/materials.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
-import type { BuildSettings } from "./settings.ts";
 
 /** A package that the build may install. Its archive is fetched only if it is needed and not yet unpacked. */
 export interface AvailablePackage {

@@ -1,9 +1,9 @@
 import { mkdir, mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { HostFault, RecipeFault } from "../build/fault.ts";
-import type { BuildSettings } from "../build/settings.ts";
 import { fetchSources } from "../build/sources/fetch.ts";
 import type { SourceJob } from "../build/sources/job.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import { readRecipe } from "../recipe/read.ts";
 import { removeUntrusted } from "../sandbox/untrusted.ts";

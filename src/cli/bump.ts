@@ -23,7 +23,7 @@ async function bump(
   const [file, another] = await findRecipeFiles([path]);
   if (file === undefined || another)
     throw new UserError(`${path} is not one recipe: name a recipe.spec or its folder.`);
-  const { bumpLocally } = await import("../bump/local.ts");
+  const { bumpLocally } = await import("../local/bump.ts");
   const report = await bumpLocally(file, version, await loadConfig(options.config));
   if (report.state === "failed") process.exitCode = EXIT.negativeVerdict;
   if (options.json) printJson(report);

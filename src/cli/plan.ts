@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import { loadConfig } from "../config/load.ts";
-import { RecipeReader } from "../coordinator/recipe-reader.ts";
 import { GitObjects } from "../git/objects.ts";
 import { withWorkTree } from "../git/work-tree.ts";
 import { forecast } from "../plan/changes.ts";
+import { RecipeReader } from "../snapshot/recipe-reader.ts";
 import { UserError } from "../system/errors.ts";
 import { collect, EXIT, printJson } from "./run.ts";
 import { printTable } from "./table.ts";

@@ -14,7 +14,7 @@ export function register(program: Command): void {
 }
 
 async function watch(paths: string[], options: { config?: string; json?: boolean }): Promise<void> {
-  const { watchLocally } = await import("../watch/local.ts");
+  const { watchLocally } = await import("../local/watch.ts");
   const reports = await watchLocally(paths, await loadConfig(options.config));
   if (reports.some(({ state }) => state === "outdated")) process.exitCode = EXIT.negativeVerdict;
   if (reports.some(({ state }) => state === "error")) process.exitCode = EXIT.couldNotJudge;

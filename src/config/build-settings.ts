@@ -1,7 +1,18 @@
-import type { BuildSettings } from "../build/settings.ts";
 import type { RecipeContext } from "../recipe/model.ts";
+import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { UserError } from "../system/errors.ts";
 import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
+
+/** What the configuration says about the builds of one architecture. It travels to workers as JSON. */
+export interface BuildSettings {
+  architecture: Architecture;
+  slot: string;
+  prefixes: string[];
+  /** The host's `environment`, overridden by the architecture's. */
+  environment: Record<string, string>;
+  os?: string | undefined;
+  limits: Limits;
+}
 
 export function buildSettingsFor(
   config: Config,

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
-import { DEFAULT_LIMITS } from "../build/settings.ts";
 import { name, prefix, slot } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
+import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
 import { anyText, duration, oneOf } from "../spec/formats.ts";
 import {
   address,

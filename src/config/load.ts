@@ -1,9 +1,9 @@
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { closest } from "fastest-levenshtein";
-import type { Architecture, Limits } from "../build/settings.ts";
 import { name as nameFormat } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
+import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
 import { convert } from "../spec/fields.ts";
 import { readSpecFile } from "../spec/file.ts";

@@ -1,7 +1,7 @@
 import { name as nameFormat } from "../recipe/formats.ts";
 import { anyText, type Format, matching, oneOf } from "../spec/formats.ts";
+import type { Secret } from "../system/secret.ts";
 import type { Origin } from "./origin.ts";
-import type { Secret } from "./secret.ts";
 import { optional, readTable, secret, several, type ValuesOf } from "./setting.ts";
 
 export const CHANGE_KINDS = ["broke", "held-back", "fixed", "new-version"] as const;

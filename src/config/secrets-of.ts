@@ -1,5 +1,5 @@
+import { Secret } from "../system/secret.ts";
 import type { Config } from "./load.ts";
-import { Secret } from "./secret.ts";
 
 /** What a log must never quote. A repository's URL counts only if it holds credentials. */
 export function secretsOf(config: Config): Secret[] {

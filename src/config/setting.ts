@@ -5,9 +5,9 @@ import type { Entry } from "../spec/document.ts";
 import { onlyValue, readOne, readSet } from "../spec/fields.ts";
 import { anyText, type Format } from "../spec/formats.ts";
 import { referencesIn } from "../spec/scope.ts";
+import { Secret } from "../system/secret.ts";
 import { type Folders, path } from "./formats.ts";
 import { blamingEnvironment, foldersFor, isFromEnvironment, type Origin } from "./origin.ts";
-import { Secret } from "./secret.ts";
 
 /** How one field of the configuration is read. */
 export interface Setting<T> {

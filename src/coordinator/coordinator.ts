@@ -1,7 +1,6 @@
 import type { Logger } from "pino";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import type { Config } from "../config/load.ts";
-import type { Secret } from "../config/secret.ts";
 import type { Heartbeat, HeartbeatAnswer } from "../queue/protocol.ts";
 import { queuePrefix } from "../queue/queues.ts";
 import type { SigningKey } from "../repository/signify.ts";
@@ -9,6 +8,7 @@ import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
+import type { Secret } from "../system/secret.ts";
 import { localUrl } from "../system/urls.ts";
 import { Attempts } from "./attempts.ts";
 import { Control } from "./control.ts";

@@ -1,7 +1,6 @@
 import { type JobsOptions, Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
-import type { Secret } from "../config/secret.ts";
 import { connectRedis } from "../queue/connection.ts";
 import {
   type BuildTicket,
@@ -15,6 +14,7 @@ import type { Store } from "../store/store.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
 import { sha256 } from "../system/hash.ts";
+import type { Secret } from "../system/secret.ts";
 
 interface Ticket {
   name: string;

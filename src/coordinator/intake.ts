@@ -1,10 +1,10 @@
-import type { Secret } from "../config/secret.ts";
 import type { HookEvent, HookRequest } from "../forge/forge.ts";
 import { FORGES } from "../forge/registry.ts";
 import { headerOf } from "../forge/request.ts";
 import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
 import { BRANCH_LINE, isOpen, pullRequestLine } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import type { Secret } from "../system/secret.ts";
 import type { Repository } from "./repository.ts";
 
 export interface Receipt {

@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import type { RepositoryConfig } from "../config/load.ts";
 import type { Mirror } from "../git/mirror.ts";
+import type { Snapshot } from "../snapshot/recipe-reader.ts";
 import type { Store } from "../store/store.ts";
 import type { Line } from "./line.ts";
-import type { Snapshot } from "./recipe-reader.ts";
 
 /** What the pull requests and trials of a repository work with. */
 export interface RepositoryParts {

@@ -2,12 +2,12 @@ import { Queue, Worker } from "bullmq";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
 import type { Config } from "../config/load.ts";
-import type { Secret } from "../config/secret.ts";
 import { connectRedis } from "../queue/connection.ts";
 import { queuePrefix } from "../queue/queues.ts";
 import type { Store } from "../store/store.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
+import type { Secret } from "../system/secret.ts";
 
 export interface WatchScheduleOptions {
   schedule: Exclude<Config["watchSchedule"], "off">;

@@ -4,7 +4,6 @@ import { join, resolve } from "node:path";
 import { Command } from "commander";
 import { runProgram } from "../cli/run.ts";
 import { type Config, loadConfig } from "../config/load.ts";
-import { Secret } from "../config/secret.ts";
 import { defaultBranchOf } from "../init/default-branch.ts";
 import { freshSecret } from "../init/template.ts";
 import { serve } from "../server/serve.ts";
@@ -12,6 +11,7 @@ import { withoutCredentials } from "../spec/urls.ts";
 import { messageOf, UserError } from "../system/errors.ts";
 import { exists, writeFileAtomically } from "../system/files.ts";
 import { sha256 } from "../system/hash.ts";
+import { Secret } from "../system/secret.ts";
 import { commitExamples, createRepository, listenNear, serveUpstream } from "./examples.ts";
 
 async function start(given: string | undefined, { folder: parent }: { folder: string }): Promise<void> {

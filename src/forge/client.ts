@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import type { Secret } from "../config/secret.ts";
 import { messageOf } from "../system/errors.ts";
+import type { Secret } from "../system/secret.ts";
 import { SendFailure } from "../system/send-failure.ts";
 import { Rejection } from "./failure.ts";
 import { fitLine } from "./text.ts";

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import type { Secret } from "../config/secret.ts";
+import type { Secret } from "../system/secret.ts";
 
 /** A webhook request, with its body as the bytes that were received. */
 export interface HookRequest {

@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from "node:querystring";
-import type { Secret } from "../config/secret.ts";
+import type { Secret } from "../system/secret.ts";
 
 export interface Remote {
   /** Without a password: git passes it to its helpers as an argument, and quotes it in errors. */

@@ -8,10 +8,10 @@ import type {
 } from "fastify";
 import type { z } from "zod";
 import type { Config } from "../config/load.ts";
-import type { Secret } from "../config/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
+import type { Secret } from "../system/secret.ts";
 import type { Views } from "./views.ts";
 
 /** Types requests and answers from the zod schemas on their routes. */

@@ -73,16 +73,14 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     historyRoutes,
     statusRoutes,
     feedRoutes,
-  );
-  scope(
-    config.readAccess === "token" ? admin : undefined,
     badgeRoutes,
     eventRoutes,
     overviewRoutes,
     catalogueRoutes,
     logLineRoutes,
+    metricsRoutes,
+    openApi.routes,
   );
-  scope(config.readAccess === "token" ? admin : undefined, metricsRoutes, openApi.routes);
   scope(admin, adminRoutes);
   scope(requireToken([config.adminToken, config.uploadToken], "upload-token or admin-token"), tapRoutes);
   scope(requireToken(workerTokens, "worker-token"), workerRoutes);

@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from "node:crypto";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import type { Secret } from "../config/secret.ts";
+import type { Secret } from "../system/secret.ts";
 import type { Services } from "./app-types.ts";
 import { sendError } from "./errors.ts";
 

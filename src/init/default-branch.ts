@@ -1,6 +1,6 @@
-import type { Secret } from "../config/secret.ts";
 import { git } from "../git/git.ts";
 import { remoteFor } from "../git/remote.ts";
+import type { Secret } from "../system/secret.ts";
 
 /** Undefined if the repository names none, as an empty one does. Rejects if it cannot be read. */
 export async function defaultBranchOf(

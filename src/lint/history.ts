@@ -1,10 +1,10 @@
 import { realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { execa } from "execa";
-import type { BuildSettings } from "../build/settings.ts";
-import { RecipeReader } from "../coordinator/recipe-reader.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { GitObjects } from "../git/objects.ts";
 import { withWorkTree } from "../git/work-tree.ts";
+import { RecipeReader } from "../snapshot/recipe-reader.ts";
 
 /** The checkout that holds `folder`, if one does. */
 export async function checkoutOf(folder: string): Promise<string | undefined> {

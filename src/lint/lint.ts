@@ -1,6 +1,6 @@
 import { realpath } from "node:fs/promises";
 import { dirname } from "node:path";
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import { buildGraph } from "../plan/graph.ts";
 import type { RecipeContext } from "../recipe/model.ts";

@@ -1,5 +1,5 @@
 import { basename, dirname, resolve } from "node:path";
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import type { IndexEntry } from "../package/meta.ts";
 import { buildGraph, type GraphRecipe } from "../plan/graph.ts";

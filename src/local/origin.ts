@@ -2,8 +2,8 @@ import { realpath } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import { execa } from "execa";
 import type { BuildOutcome } from "../build/types.ts";
-import type { Origin } from "../provenance/origin.ts";
 import type { Recipe } from "../recipe/model.ts";
+import type { Origin } from "../repository/provenance/origin.ts";
 import { sha256OfFile } from "../system/hash.ts";
 
 /** It has no time and no path of this machine, so it is as reproducible as the package. */

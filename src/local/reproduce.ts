@@ -1,10 +1,10 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Architecture } from "../build/settings.ts";
 import { isCrossBuild } from "../build/toolchain.ts";
 import type { Variation } from "../build/types.ts";
 import type { PackageMeta } from "../package/meta.ts";
+import type { Architecture } from "../sandbox/settings.ts";
 import { exists, undefinedIfAbsent } from "../system/files.ts";
 
 /** Changes the year, month, day, weekday, hour, minute and second. */

@@ -1,12 +1,12 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Redis } from "ioredis";
-import type { Secret } from "../config/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import { queuePrefix } from "../queue/queues.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import { exists, PARTIAL_PREFIX } from "../system/files.ts";
+import type { Secret } from "../system/secret.ts";
 
 interface Subjects {
   store: Store;

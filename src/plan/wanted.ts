@@ -1,4 +1,4 @@
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { sha256 } from "../system/hash.ts";
 import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
 

@@ -1,6 +1,6 @@
 import { Redis, type RedisOptions } from "ioredis";
 import type { Logger } from "pino";
-import type { Secret } from "../config/secret.ts";
+import type { Secret } from "../system/secret.ts";
 
 /** Connects to a `redis://` URL or a socket's path, for good: it reconnects, and logs each outage once. */
 export function connectRedis(address: Secret, options: RedisOptions, log: Logger): Redis {

@@ -1,9 +1,9 @@
 import { z } from "zod";
-import type { BuildSettings } from "../build/settings.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
-import { materialsSchema } from "../provenance/materials.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
+import { materialsSchema } from "../repository/provenance/materials.ts";
 import { testCountsSchema } from "../tap/results.ts";
 import { buildTicketSchema } from "./queues.ts";
 

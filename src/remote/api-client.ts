@@ -1,6 +1,6 @@
-import type { Secret } from "../config/secret.ts";
 import type { List } from "../http/shapes.ts";
 import { messageOf, UserError } from "../system/errors.ts";
+import type { Secret } from "../system/secret.ts";
 
 const TIMEOUT_MS = 60_000;
 const RANGE_NOT_SATISFIABLE = 416;

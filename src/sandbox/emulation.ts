@@ -1,9 +1,9 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { execa } from "execa";
-import type { Architecture } from "../build/settings.ts";
 import { readFileIfPresent, undefinedIfAbsent } from "../system/files.ts";
 import { HOST_ARCHITECTURE } from "./architectures.ts";
+import type { Architecture } from "./settings.ts";
 
 /** Where qemu's name for a processor is not the first word of the triplet. The first match counts. */
 const QEMU_NAMES: [RegExp, string][] = [

@@ -1,11 +1,11 @@
 import { stat } from "node:fs/promises";
 import { isDeepStrictEqual } from "node:util";
-import type { Architecture } from "../build/settings.ts";
 import { undefinedIfAbsent } from "../system/files.ts";
 import { bubblewrapLauncher, type Features } from "./bubblewrap.ts";
 import { withHostCertificates } from "./certificates.ts";
 import { binfmtLine, describeEmulationFault, hostRunsPrograms, isForeign } from "./emulation.ts";
 import { launch } from "./launch.ts";
+import type { Architecture } from "./settings.ts";
 import type { Launcher } from "./start.ts";
 import type { Sandbox, SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";

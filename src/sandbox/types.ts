@@ -1,4 +1,4 @@
-import type { Architecture, Limits } from "../build/settings.ts";
+import type { Architecture, Limits } from "./settings.ts";
 
 export type SandboxKind = "bubblewrap" | "none";
 

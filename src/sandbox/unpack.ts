@@ -1,10 +1,10 @@
 import { mkdir } from "node:fs/promises";
 import { basename } from "node:path";
-import { DEFAULT_LIMITS } from "../build/settings.ts";
 import { UserError } from "../system/errors.ts";
 import { lastLines, runCapturing } from "./capture.ts";
 import { describeBytes } from "./limits.ts";
 import { prepareSandbox, SandboxUnavailable } from "./open.ts";
+import { DEFAULT_LIMITS } from "./settings.ts";
 import type { SandboxKind } from "./types.ts";
 import { walkUntrusted } from "./untrusted.ts";
 

@@ -1,6 +1,6 @@
 import type { PackageMeta } from "../package/meta.ts";
 import type { Evidence } from "../plan/evidence.ts";
-import type { Materials } from "../provenance/materials.ts";
+import type { Materials } from "../repository/provenance/materials.ts";
 import type { Database } from "./database.ts";
 
 /** The manifests, linkage and materials of passed builds. */

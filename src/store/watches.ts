@@ -1,3 +1,4 @@
+import type { WatchedRecipe } from "../snapshot/recipe-reader.ts";
 import type { Database } from "./database.ts";
 
 export const WATCH_STATES = ["current", "outdated", "ahead", "error", "unwatched"] as const;
@@ -5,15 +6,6 @@ export const WATCH_STATES = ["current", "outdated", "ahead", "error", "unwatched
 export interface WatchId {
   repository: string;
   recipe: string;
-}
-
-export interface WatchedRecipe {
-  name: string;
-  version: string;
-  file: string;
-  tree: string;
-  /** The host that its check asks, or why it has no check. */
-  watch: { host: string } | { reason: string };
 }
 
 export interface WatchAnswer {

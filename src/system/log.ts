@@ -1,5 +1,5 @@
 import { type DestinationStream, type Logger, pino } from "pino";
-import type { Secret } from "../config/secret.ts";
+import type { Secret } from "./secret.ts";
 
 /** Shorter values, as in a test set-up, would blot out ordinary words. */
 const SHORTEST_REDACTED = 8;

@@ -1,7 +1,7 @@
-import { DEFAULT_LIMITS } from "../build/settings.ts";
 import { lastLines } from "../sandbox/capture.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
 import { proxyEnvironment } from "../sandbox/proxy.ts";
+import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 
 export interface WatchSetting {

@@ -1,7 +1,7 @@
-import { Secret } from "../config/secret.ts";
 import { gitEnvironment } from "../git/git.ts";
 import { remoteFor } from "../git/remote.ts";
 import { withoutCredentials } from "../spec/urls.ts";
+import { Secret } from "../system/secret.ts";
 import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
 import { versionsIn } from "./shape.ts";

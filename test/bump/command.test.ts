@@ -9,8 +9,8 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { bumpLocally } from "../../src/bump/local.ts";
 import { loadConfig } from "../../src/config/load.ts";
+import { bumpLocally } from "../../src/local/bump.ts";
 import { LocalData } from "../../src/local/data.ts";
 import { sha256 } from "../../src/system/hash.ts";
 import { webhooksd } from "../support/commands.ts";

@@ -1,9 +1,9 @@
 import { join, resolve } from "node:path";
 import { inspect } from "node:util";
 import { describe, expect, test } from "vitest";
-import { buildSettingsSchema, DEFAULT_LIMITS } from "../../src/build/settings.ts";
 import { buildSettingsFor, recipeContextFor } from "../../src/config/build-settings.ts";
 import { loadConfig } from "../../src/config/load.ts";
+import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 import { UserError } from "../../src/system/errors.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -89,7 +89,7 @@ environment:\n- CC: clang\n- CFLAGS: -O2\n- make install:
 %architecture riscv64\n\ttriplet: riscv64-linux-musl\n\troot: roots/rv\n\tenvironment:\n\t\t- CFLAGS: -Os
 %architecture armv7\n\troot: /srv/arm`);
   const settings = buildSettingsFor(config, "riscv64", { slot: "/usr" });
-  expect(buildSettingsSchema.parse(JSON.parse(JSON.stringify(settings)))).toEqual({
+  expect(JSON.parse(JSON.stringify(settings))).toEqual({
     architecture: { name: "riscv64", triplet: "riscv64-linux-musl", root: join(config.folder, "roots/rv") },
     slot: "/usr",
     prefixes: ["/opt/x", "/"],

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Secret } from "../../src/config/secret.ts";
 import { Access } from "../../src/http/auth.ts";
 import { openStore } from "../../src/store/store.ts";
+import { Secret } from "../../src/system/secret.ts";
 import { scratch } from "../support/scratch.ts";
 
 test("a session ends when the admin token changes or goes, and after 30 days", () => {

@@ -4,7 +4,7 @@ import { execa } from "execa";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { rotateKey } from "../../src/repository/keyring.ts";
 import { sha256 } from "../../src/system/hash.ts";
-import { sbomErrors, signedStatement } from "../provenance/documents.ts";
+import { sbomErrors, signedStatement } from "../repository/provenance/documents.ts";
 import { webhooksd } from "../support/commands.ts";
 import { debianRoot } from "../support/debian.ts";
 import { recipeRepository } from "../support/git.ts";

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Secret } from "../../src/config/secret.ts";
 import { apiAddressOf } from "../../src/forge/address.ts";
 import { gitUserFor, openForgeApi } from "../../src/forge/api.ts";
 import { fitLine, fitText } from "../../src/forge/text.ts";
 import { UserError } from "../../src/system/errors.ts";
+import { Secret } from "../../src/system/secret.ts";
 import { whyInvalidForGithub } from "../support/forges/openapi.ts";
 import { pullJson } from "../support/forges/shapes.ts";
 import { until } from "../support/wait.ts";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Secret } from "../../src/config/secret.ts";
 import { openForgeApi } from "../../src/forge/api.ts";
+import { Secret } from "../../src/system/secret.ts";
 import { delivery, FORGE_NAMES, fakeForge, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipeRepository } from "../support/git.ts";
 import { scratch } from "../support/scratch.ts";

@@ -1,5 +1,5 @@
-import { Secret } from "../../src/config/secret.ts";
 import { FORGES } from "../../src/forge/registry.ts";
+import { Secret } from "../../src/system/secret.ts";
 
 export const SECRET = "sécret for tests";
 export const COMMIT = "c0".repeat(20);

@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Secret } from "../../src/config/secret.ts";
 import { badgeFor } from "../../src/notices/badge.ts";
 import { Links } from "../../src/notices/links.ts";
 import { sendMail, serverOf } from "../../src/notices/mail.ts";
 import { composeNotice } from "../../src/notices/notice.ts";
 import { noticeText } from "../../src/notices/text.ts";
 import { sendWebhook } from "../../src/notices/webhook.ts";
+import { Secret } from "../../src/system/secret.ts";
 import { until } from "../support/wait.ts";
 import { CONTROL_CODE, HOSTILE, mailReceiver, webhookReceiver } from "./receivers.ts";
 

@@ -1,9 +1,9 @@
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
-import { attest } from "../../src/provenance/files.ts";
 import { FORMATS } from "../../src/repository/formats/backend.ts";
 import { Keyring } from "../../src/repository/keyring.ts";
+import { attest } from "../../src/repository/provenance/files.ts";
 import { publishKeys } from "../../src/repository/public-keys.ts";
 import { Publication } from "../../src/repository/publication.ts";
 import { sealPackage } from "../../src/repository/seal.ts";

@@ -2,9 +2,9 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../src/sandbox/architectures.ts";
 import { openSandbox, SandboxUnavailable } from "../../src/sandbox/open.ts";
+import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 import { sandboxWith, shell } from "../support/sandbox.ts";
 import { scratch } from "../support/scratch.ts";
 

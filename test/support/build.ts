@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { runBuild } from "../../src/build/build.ts";
-import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../src/sandbox/architectures.ts";
+import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 import { scratch, writeFiles } from "./scratch.ts";
 
 export const SLOT = "/usr/baguette";

@@ -1,5 +1,5 @@
-import { DEFAULT_LIMITS } from "../../src/build/settings.ts";
 import { prepareSandbox } from "../../src/sandbox/open.ts";
+import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 
 export const sandboxWith = ({ limits, ...spec } = {}) =>
   prepareSandbox({

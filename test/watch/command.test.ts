@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.ts";
-import { watchLocally } from "../../src/watch/local.ts";
+import { watchLocally } from "../../src/local/watch.ts";
 import { webhooksd } from "../support/commands.ts";
 import { scratch } from "../support/scratch.ts";
 import { upstream } from "../support/upstream.ts";

@@ -1,7 +1,7 @@
+import type { BuildSettings } from "../../config/build-settings.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import type { Sandbox } from "../../sandbox/types.ts";
-import type { BuildSettings } from "../settings.ts";
 
 /** A build whose install phases have ended. */
 export interface PackagingJob {

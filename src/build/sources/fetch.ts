@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { Materials } from "../../provenance/materials.ts";
 import type { Source } from "../../recipe/model.ts";
+import type { Materials } from "../../repository/provenance/materials.ts";
 import { openUntrusted } from "../../sandbox/untrusted.ts";
 import { withoutCredentials } from "../../spec/urls.ts";
 import { sha256OfFile } from "../../system/hash.ts";

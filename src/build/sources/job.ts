@@ -1,6 +1,6 @@
 import type { Recipe, Source } from "../../recipe/model.ts";
+import type { Limits } from "../../sandbox/settings.ts";
 import type { SandboxKind } from "../../sandbox/types.ts";
-import type { Limits } from "../settings.ts";
 
 export interface SourceJob {
   recipe: Recipe;

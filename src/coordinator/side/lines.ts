@@ -1,9 +1,9 @@
 import { changedRecipes } from "../../plan/changes.ts";
+import type { Snapshot } from "../../snapshot/recipe-reader.ts";
 import { BRANCH_LINE, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
 import { cancelRun } from "../cancel.ts";
 import type { StoredHistory } from "../history.ts";
 import type { RepositoryParts } from "../parts.ts";
-import type { Snapshot } from "../recipe-reader.ts";
 import { SideLine, type SideLineOptions } from "./line.ts";
 
 export interface SideLinesOptions extends Pick<SideLineOptions, "published"> {

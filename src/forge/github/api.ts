@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Secret } from "../../config/secret.ts";
+import type { Secret } from "../../system/secret.ts";
 import type { ApiAddress } from "../address.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
 import { Client } from "../client.ts";

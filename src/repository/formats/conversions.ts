@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { type Converter, obstacleIn } from "../../package/conversion.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { attestConversion } from "../../provenance/files.ts";
 import { exists } from "../../system/files.ts";
 import { checkIndex } from "../consistency.ts";
 import type { RepositoryIndex } from "../index-files.ts";
 import type { Keyring } from "../keyring.ts";
+import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../seal.ts";
 import type { Format } from "./backend.ts";
 import { Ledger, type Made } from "./ledger.ts";

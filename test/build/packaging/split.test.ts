@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { RecipeFault } from "../../../src/build/fault.ts";
 import { splitPackages } from "../../../src/build/packaging/index.ts";
-import { DEFAULT_LIMITS } from "../../../src/build/settings.ts";
 import { KNOWN_TRIPLETS } from "../../../src/sandbox/architectures.ts";
+import { DEFAULT_LIMITS } from "../../../src/sandbox/settings.ts";
 import { dependency, failuresOf, packagesOf, SLOT, split, staged } from "./staged.ts";
 
 const LIBC = "so:libc.so.6";

@@ -2,9 +2,9 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { archivePackages, checkPackages, splitPackages } from "../../../src/build/packaging/index.ts";
-import { DEFAULT_LIMITS } from "../../../src/build/settings.ts";
 import { BUILD_FOLDER, STAGING_FOLDER } from "../../../src/recipe/model.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../../src/sandbox/architectures.ts";
+import { DEFAULT_LIMITS } from "../../../src/sandbox/settings.ts";
 import { sandboxWith, shell } from "../../support/sandbox.ts";
 import { scratch } from "../../support/scratch.ts";
 

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { DEFAULT_LIMITS } from "../../../src/build/settings.ts";
 import { fetchSources } from "../../../src/build/sources/fetch.ts";
 import { applyPatches, unpackSources } from "../../../src/build/sources/unpack.ts";
 import { readRecipe } from "../../../src/recipe/read.ts";
+import { DEFAULT_LIMITS } from "../../../src/sandbox/settings.ts";
 import { scratch } from "../../support/scratch.ts";
 
 /** Fetches, unpacks and patches the sources of a recipe with these keys and with `beside` in its folder. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { packageMetaSchema, sha256Schema } from "../package/meta.ts";
+import { packageMetaSchema, sha256Schema } from "../../package/meta.ts";
 
 /** What went into a build, as the build itself saw it. It is kept out of the packages, whose bytes must not vary. */
 export const materialsSchema = z.object({

@@ -1,4 +1,4 @@
-import type { PackageSummary } from "../package/meta.ts";
+import type { PackageSummary } from "../../package/meta.ts";
 import { type Origin, uriOf } from "./origin.ts";
 
 interface Component {

@@ -1,15 +1,15 @@
 import { chmod, chown, realpath, stat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
+import { hashNewSources } from "../bump/hash-sources.ts";
+import { rewriteRecipe } from "../bump/rewrite.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import type { Config } from "../config/load.ts";
-import { LocalData } from "../local/data.ts";
 import { readRecipe } from "../recipe/read.ts";
 import { readSpecFile } from "../spec/file.ts";
 import { messageOf, UserError } from "../system/errors.ts";
 import { writeFileAtomically } from "../system/files.ts";
-import { mainSettings, watchOne } from "../watch/local.ts";
-import { hashNewSources } from "./hash-sources.ts";
-import { rewriteRecipe } from "./rewrite.ts";
+import { LocalData } from "./data.ts";
+import { mainSettings, watchOne } from "./watch.ts";
 
 export interface BumpReport {
   recipe: string;

@@ -1,9 +1,9 @@
 import { basename, join } from "node:path";
-import type { IndexEntry } from "../package/meta.ts";
-import type { Keyring } from "../repository/keyring.ts";
-import type { PublicKey } from "../repository/signify.ts";
-import { readFileIfPresent, writeFileAtomically } from "../system/files.ts";
-import { sha256 } from "../system/hash.ts";
+import type { IndexEntry } from "../../package/meta.ts";
+import { readFileIfPresent, writeFileAtomically } from "../../system/files.ts";
+import { sha256 } from "../../system/hash.ts";
+import type { Keyring } from "../keyring.ts";
+import type { PublicKey } from "../signify.ts";
 import { openEnvelope, signEnvelope } from "./envelope.ts";
 import type { Origin } from "./origin.ts";
 import { boundTo, type Sbom, sbomOf } from "./sbom.ts";

@@ -1,6 +1,6 @@
 import { basename, dirname, resolve } from "node:path";
 import pLimit, { type LimitFunction } from "p-limit";
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { buildSettingsFor, recipeContextFor } from "../config/build-settings.ts";
 import type { Config } from "../config/load.ts";
 import { findRecipeFiles, RECIPE_FILE } from "../recipe/locate.ts";
@@ -9,9 +9,9 @@ import { readRecipe } from "../recipe/read.ts";
 import { HOST_ARCHITECTURE } from "../sandbox/architectures.ts";
 import { readSpecFile } from "../spec/file.ts";
 import { UserError } from "../system/errors.ts";
-import { checkUpstream } from "./check.ts";
-import { planWatch } from "./plan.ts";
-import { errorVerdict, type WatchVerdict } from "./verdict.ts";
+import { checkUpstream } from "../watch/check.ts";
+import { planWatch } from "../watch/plan.ts";
+import { errorVerdict, type WatchVerdict } from "../watch/verdict.ts";
 
 export interface WatchReport {
   recipe: string;

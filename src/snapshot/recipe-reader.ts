@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { setImmediate as letOthersRun } from "node:timers/promises";
-import type { BuildSettings } from "../build/settings.ts";
+import type { BuildSettings } from "../config/build-settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import type { GitObjects, TreeEntry } from "../git/objects.ts";
 import { buildGraph } from "../plan/graph.ts";
@@ -8,9 +8,17 @@ import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../p
 import { RECIPE_FILE } from "../recipe/locate.ts";
 import { parseRecipe, resolveRecipe } from "../recipe/read.ts";
 import { MAX_SPEC_BYTES } from "../spec/parse.ts";
-import type { WatchedRecipe } from "../store/watches.ts";
 import { UserError } from "../system/errors.ts";
 import { planWatch } from "../watch/plan.ts";
+
+export interface WatchedRecipe {
+  name: string;
+  version: string;
+  file: string;
+  tree: string;
+  /** The host that its check asks, or why it has no check. */
+  watch: { host: string } | { reason: string };
+}
 
 /** The recipes of one commit. */
 export interface Snapshot {

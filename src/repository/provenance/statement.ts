@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { PackageSummary } from "../package/meta.ts";
+import type { PackageSummary } from "../../package/meta.ts";
 import { type Origin, uriOf } from "./origin.ts";
 import { purlOf } from "./sbom.ts";
 

@@ -1,6 +1,6 @@
 import { verify } from "node:crypto";
 import { z } from "zod";
-import { keyId, type PublicKey, type SigningKey } from "../repository/signify.ts";
+import { keyId, type PublicKey, type SigningKey } from "../signify.ts";
 
 const PAYLOAD_TYPE = "application/vnd.in-toto+json";
 

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import pino from "pino";
 import { expect, test } from "vitest";
-import { Secret } from "../../src/config/secret.ts";
+import { Secret } from "../../src/system/secret.ts";
 
 const secret = new Secret("hunter2");
 

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { uriOf } from "../../src/provenance/origin.ts";
-import { boundTo, sbomOf } from "../../src/provenance/sbom.ts";
-import { sha256 } from "../../src/system/hash.ts";
-import { summary } from "../support/packages.ts";
+import { uriOf } from "../../../src/repository/provenance/origin.ts";
+import { boundTo, sbomOf } from "../../../src/repository/provenance/sbom.ts";
+import { sha256 } from "../../../src/system/hash.ts";
+import { summary } from "../../support/packages.ts";
 import { sbomErrors } from "./documents.ts";
 
 test("whatever a recipe says, its SBOM meets the official schema", () => {

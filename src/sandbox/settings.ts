@@ -1,0 +1,30 @@
+export interface Architecture {
+  name: string;
+  /** The GNU triplet that starts the names of its cross tools. */
+  triplet: string;
+  /** A root filesystem to build in, in place of the host's `/usr`. */
+  root?: string | undefined;
+}
+
+export interface Limits {
+  /** For one build, unless its recipe sets `timeout`. */
+  timeoutMs: number;
+  downloadBytes: number;
+  /** For the unpacked sources, and again for the installed tree. */
+  treeBytes: number;
+  logBytes: number;
+  memoryBytes: number;
+  processes: number;
+}
+
+const MIB = 2 ** 20;
+const GIB = 2 ** 30;
+
+export const DEFAULT_LIMITS: Limits = {
+  timeoutMs: 2 * 3_600_000,
+  downloadBytes: 4 * GIB,
+  treeBytes: 32 * GIB,
+  logBytes: 256 * MIB,
+  memoryBytes: 16 * GIB,
+  processes: 4096,
+};
