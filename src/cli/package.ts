@@ -27,11 +27,13 @@ interface Options extends Request {
   json?: boolean;
 }
 
+const SOME_INSTALLED = ["[names...]", "installed packages (default: all)"] as const;
+
 export function register(program: Command): void {
   const client = program.command("package").description("install signed packages into a root folder");
-  const verb = (usage: string, description: string, run: (options: Options) => Promise<void>): Command =>
+  const verb = (name: string, description: string, run: (options: Options) => Promise<void>): Command =>
     client
-      .command(usage)
+      .command(name)
       .description(description)
       .requiredOption("--root <dir>", "the folder that stands for /", nonEmpty)
       .option("--repo <url>", "the folder, local or served, that holds the ARCH/ folders")
@@ -40,16 +42,23 @@ export function register(program: Command): void {
       .option("--slot <path>", "only packages of this slot", (path) => path.replace(/(?<=.)\/+$/, ""))
       .option("--json", "print JSON")
       .action((names: string[], options: Options) => run({ ...options, names }));
-  verb("install <names...>", "install packages and what they need", runInstall).option(
-    "--reinstall",
-    "install them even if they are installed",
+  verb("install", "install packages and what they need", runInstall)
+    .argument("<names...>", "packages of the repository")
+    .option("--reinstall", "install them even if they are installed");
+  verb("remove", "remove packages that nothing else needs", runRemove).argument(
+    "<names...>",
+    "installed packages",
   );
-  verb("remove <names...>", "remove packages that nothing else needs", runRemove);
-  verb("upgrade [names...]", "bring installed packages to what the repository has", runUpgrade);
-  verb("list [names...]", "list installed packages", runList);
-  verb("search [words...]", "find packages by name, description or what they provide", runSearch);
-  verb("info <names...>", "describe packages, installed or available", runInfo);
-  verb("verify [names...]", "compare installed files with their manifests", runVerify);
+  verb("upgrade", "bring installed packages to what the repository has", runUpgrade).argument(
+    ...SOME_INSTALLED,
+  );
+  verb("list", "list installed packages", runList).argument(...SOME_INSTALLED);
+  verb("search", "find packages by name, description or what they provide", runSearch).argument(
+    "[words...]",
+    "a package must have each, in any case (default: list all)",
+  );
+  verb("info", "describe packages", runInfo).argument("<names...>", "installed or available packages");
+  verb("verify", "compare installed files with their manifests", runVerify).argument(...SOME_INSTALLED);
 }
 
 async function runInstall(options: Options): Promise<void> {

@@ -7,8 +7,8 @@ export function register(program: Command): void {
   program
     .command("vercmp")
     .description("print <, = or > for two versions, or for each tab-separated pair on stdin")
-    .argument("[a]")
-    .argument("[b]")
+    .argument("[a]", "a version, such as 1.0rc1; < means that it is the earlier one")
+    .argument("[b]", "the version to compare it with")
     .action(vercmp);
 }
 

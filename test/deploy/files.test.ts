@@ -1,5 +1,6 @@
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Command } from "commander";
 import { execa } from "execa";
 import { expect, test } from "vitest";
 import { parseSpec } from "../../src/spec/parse.ts";
@@ -66,4 +67,24 @@ test("--version is the package's, and --help says what each command does", async
   const commands = list.split(/\n(?= {2}\S)/).map((entry) => entry.trim().split(/ {2,}/));
   expect(commands.length).toBeGreaterThan(10);
   expect(commands.filter(([, description]) => !description)).toEqual([]);
+});
+
+test("every argument and option has a description", async () => {
+  const program = new Command();
+  for (const module of Object.values(
+    import.meta.glob(["../../src/cli/*.ts", "!**/{webhooksd,tap-aggregator}.ts"]),
+  ))
+    (await module()).register?.(program);
+  const undescribed = (command) => [
+    ...[
+      ...command.registeredArguments,
+      ...command.options.filter(({ hidden }) => !hidden),
+      ...command.commands,
+    ]
+      .filter((part) => !(part instanceof Command ? part.description() : part.description))
+      .map((part) => `${command.name()} ${part.name()}`),
+    ...command.commands.flatMap(undescribed),
+  ];
+  expect(program.commands.map((command) => command.name())).toContain("package");
+  expect(undescribed(program)).toEqual([]);
 });
