@@ -54,8 +54,8 @@ async function startParts(
   const store = openStore(layout.database);
   onStop(store.close);
   await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
-  await reserveStrayFiles(store, layout, config.repositories);
   const key = await preparePublishing(config, layout);
+  await reserveStrayFiles(store, layout, config.repositories, key.publicKey);
 
   const redis = config.redisUrl
     ? { address: config.redisUrl, stop() {} }
