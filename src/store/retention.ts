@@ -39,17 +39,20 @@ export class RetentionStore {
 
   /** The planner reads the inputs of every build that it may reuse, so those stay for as long as that build does. */
   removeBuild(id: number): boolean {
-    const sql =
-      "DELETE FROM builds WHERE id = :id AND NOT EXISTS (SELECT 1 FROM build_inputs WHERE input = :id)";
-    return this.#removeUnlessReferredTo(sql, id);
+    if (this.#database.get("SELECT 1 FROM build_inputs WHERE input = :id", { id })) return false;
+    return this.#unlessReferredTo(() => {
+      for (const sheet of this.#database.column<number>("SELECT id FROM test_sheets WHERE build = :id", {
+        id,
+      }))
+        this.#discardSheet(sheet);
+      return this.#database.run("DELETE FROM builds WHERE id = :id", { id }).changes;
+    });
   }
 
   removeRun(id: number): boolean {
-    return this.#removeUnlessReferredTo(
-      `DELETE FROM runs WHERE id = :id AND state != 'held' AND NOT (${NEWEST_OF_LINE})
-       AND NOT EXISTS (SELECT 1 FROM run_builds WHERE run = :id)`,
-      id,
-    );
+    const sql = `DELETE FROM runs WHERE id = :id AND state != 'held' AND NOT (${NEWEST_OF_LINE})
+      AND NOT EXISTS (SELECT 1 FROM run_builds WHERE run = :id)`;
+    return this.#unlessReferredTo(() => this.#database.run(sql, { id }).changes);
   }
 
   removeDeliveries(before: number, limit: number): number {
@@ -60,7 +63,7 @@ export class RetentionStore {
     ).changes;
   }
 
-  /** Uploaded TAP, with its tests. The newest of each suite and architecture stays. */
+  /** Uploaded TAP. The newest of each suite and architecture stays. */
   removeUploads(before: number, limit: number): number {
     return this.#database.transaction(() => {
       const sheets = this.#database.column<number | null>(
@@ -70,9 +73,34 @@ export class RetentionStore {
          RETURNING sheet`,
         { before, limit },
       );
-      for (const sheet of sheets) this.#database.run("DELETE FROM test_sheets WHERE id = :sheet", { sheet });
+      for (const sheet of sheets) if (sheet !== null) this.#discardSheet(sheet);
       return sheets.length;
     });
+  }
+
+  /** A sheet that is being written has no tally either, but it gets its size only with that. */
+  discardedSheets(): number[] {
+    return this.#database.column("SELECT id FROM test_sheets WHERE tally IS NULL AND size > 0");
+  }
+
+  /** Removes some points of a discarded sheet, or the sheet once it has none. Returns how many points went. */
+  shrinkSheet(sheet: number, limit: number): number {
+    const { changes } = this.#database.run(
+      `DELETE FROM test_points WHERE sheet = :sheet AND position IN
+        (SELECT position FROM test_points WHERE sheet = :sheet ORDER BY position LIMIT :limit)`,
+      { sheet, limit },
+    );
+    if (changes === 0) this.#database.run("DELETE FROM test_sheets WHERE id = :sheet", { sheet });
+    return changes;
+  }
+
+  /** A new version stays for good, or it would be news again. */
+  removeNews(before: number, limit: number): number {
+    return this.#database.run(
+      `DELETE FROM news WHERE id IN
+        (SELECT id FROM news WHERE updated_at < :before AND told AND kind != 'new-version' LIMIT :limit)`,
+      { before, limit },
+    ).changes;
   }
 
   needsArchive(sha256: string): boolean {
@@ -98,10 +126,19 @@ export class RetentionStore {
     return this.#database.column("SELECT path FROM superseded_files WHERE since < :before", { before });
   }
 
+  /** Hides it from every reader, and leaves its points to `shrinkSheet`: a cascade would hold up the server. */
+  #discardSheet(sheet: number): void {
+    for (const sql of [
+      "UPDATE test_history SET sheet = NULL WHERE sheet = :sheet",
+      "UPDATE test_sheets SET build = NULL, tally = NULL, is_evidence = 0, size = max(size, 1) WHERE id = :sheet",
+    ])
+      this.#database.run(sql, { sheet });
+  }
+
   /** Any table keeps a row for itself by a foreign key with no ON DELETE. */
-  #removeUnlessReferredTo(sql: string, id: number): boolean {
+  #unlessReferredTo(remove: () => number): boolean {
     try {
-      return this.#database.run(sql, { id }).changes > 0;
+      return this.#database.transaction(remove) > 0;
     } catch (error) {
       if (hasCode(error, "SQLITE_CONSTRAINT_FOREIGNKEY")) return false;
       throw error;

@@ -1,18 +1,22 @@
-import { existsSync, readdirSync, utimesSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, mkdirSync, readdirSync, renameSync, symlinkSync, utimesSync } from "node:fs";
+import { dirname, join } from "node:path";
 import Sqlite from "better-sqlite3";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.ts";
 import { lifetime, lifetimeText } from "../../src/config/retention.ts";
+import { POINTS_PER_TURN } from "../../src/history/stretches.ts";
 import { trimCache } from "../../src/operations/caches.ts";
+import { removeBuilds, removeTests } from "../../src/operations/retention/records.ts";
 import { removeWhatIsOld } from "../../src/operations/retention/retention.ts";
+import { writeIndex } from "../../src/repository/index-files.ts";
 import { Layout } from "../../src/store/layout.ts";
 import { openStore } from "../../src/store/store.ts";
 import { tryLock } from "../../src/system/lock.ts";
 import { webhooksd } from "../support/commands.ts";
+import { freshKey, summary } from "../support/packages.ts";
 import { recipe } from "../support/recipes.ts";
-import { scratch } from "../support/scratch.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
 import { ADMIN_TOKEN, serverForTest } from "../support/server.ts";
 
 const DAY_MS = 86_400_000;
@@ -86,6 +90,7 @@ test("what is old goes, what is published or built upon stays, and a revert stil
     archives: 1,
     packageFiles: 12,
     uploads: 1,
+    tests: 1,
   });
   expect(await status(`/api/v1/builds/${old.leaf}`)).toBe(404);
   expect(await status(`/api/v1/builds/${old.base}`), "the published user was built with it").toBe(200);
@@ -112,11 +117,14 @@ test("what is old goes, what is published or built upon stays, and a revert stil
 async function idleStore(environment = {}) {
   const layout = new Layout(scratch());
   const [config, store] = [await loadConfig(undefined, environment), openStore(layout.database)];
-  const sweep = (days) =>
-    removeWhatIsOld(
-      { config, store, layout, repositories: new Map(), now: Date.now() + days * DAY_MS },
-      new AbortController().signal,
-    );
+  const after = (days) => ({
+    config,
+    store,
+    layout,
+    repositories: new Map(),
+    now: Date.now() + days * DAY_MS,
+  });
+  const sweep = (days) => removeWhatIsOld(after(days), new AbortController().signal);
   const line = { repository: "main", line: "branch" };
   const addRun = (state, fields = {}) => {
     const id = store.runs.create(
@@ -154,7 +162,7 @@ async function idleStore(environment = {}) {
     store.runs.link(run, id);
     return id;
   };
-  return { layout, store, sweep, addRun, addBuild };
+  return { layout, store, after, sweep, addRun, addBuild };
 }
 
 test("exactly the builds that no kept one was made with are removed, across batches", async () => {
@@ -190,6 +198,94 @@ test("exactly the builds that no kept one was made with are removed, across batc
     }),
     { numRuns: 8 },
   );
+});
+
+test.for(["main", "main/x86_64", "main/x86_64/a-2-r0.pkg"])(
+  "a published file is not taken for superseded when repo/%s is a link",
+  async (moved) => {
+    const { layout, store, sweep } = await idleStore();
+    const shelf = { repository: "main", arch: "x86_64" };
+    const entry = { ...summary({ name: "a" }), file: "a-2-r0.pkg", sha256: "0".repeat(64), size: 0 };
+    writeFiles(layout.shelf(shelf), { "a-1-r0.pkg": "", [entry.file]: "" });
+    const index = { ...shelf, slot: "/usr", serial: 1, commit: "", packages: [entry] };
+    await writeIndex(layout.shelf(shelf), index, freshKey());
+    const superseded = () => sweep(0).then(() => store.retention.supersededBefore(Infinity));
+    expect(await superseded()).toEqual(["main/x86_64/a-1-r0.pkg"]);
+
+    const [link, elsewhere] = [join(layout.repositories, moved), join(layout.root, "disk", moved)];
+    mkdirSync(dirname(elsewhere), { recursive: true });
+    renameSync(link, elsewhere);
+    symlinkSync(elsewhere, link);
+    expect(await superseded()).not.toContain(`main/x86_64/${entry.file}`);
+    store.close();
+  },
+);
+
+test("a large sheet of tests goes in batches, after its build, and no other sheet is touched", async () => {
+  const { store, after, addRun, addBuild } = await idleStore();
+  const series = store.testHistory.series({ repository: "main", name: "x", arch: "x" });
+  const point = { parent: null, scope: 0, key: "", identity: 0, status: "pass", change: "none", name: "" };
+  const rest = {
+    flaky: 0,
+    todoPassed: 0,
+    notable: 0,
+    since: null,
+    subtests: 0,
+    suite: "",
+    diagnostics: null,
+  };
+  const addSheet = (build, size, isFinished = true) =>
+    store.transaction(() => {
+      const sheet = store.sheets.open({
+        series,
+        build,
+        attempt: 1,
+        source: "s",
+        inputs: "i",
+        baseline: null,
+      });
+      for (let at = 1; at <= size; at++)
+        store.tests.add(sheet, { ...point, ...rest, position: at, occurrence: at });
+      if (!isFinished) return sheet;
+      store.sheets.finish(sheet, size, {}, []);
+      store.sheets.admitAsEvidence(sheet);
+      store.testHistory.add({ series, build, run: null, commit: null, sheet });
+      return sheet;
+    });
+  const large = addSheet(addBuild(addRun("passed")), 2 * POINTS_PER_TURN + 1);
+  const used = addBuild(addRun("passed"));
+  const [kept, beingWritten] = [addSheet(used, 1), addSheet(null, 1, false)];
+  addBuild(addRun("running"), [used]);
+
+  expect([...removeBuilds(after(366))]).toEqual([1, 0]);
+  expect(store.sheets.get(large)).toBeUndefined();
+  expect(store.sheets.twinsOf({ series, source: "s", inputs: "i" })).toEqual([kept]);
+  expect(store.testHistory.tested(series, 10).map(({ sheet }) => sheet)).toEqual([kept]);
+  expect([...removeTests(after(366))]).toEqual([POINTS_PER_TURN, POINTS_PER_TURN, 1]);
+  expect(store.retention.discardedSheets()).toEqual([]);
+  expect([large, kept, beingWritten].map((sheet) => store.tests.at(sheet, 1)?.position)).toEqual([
+    undefined,
+    1,
+    1,
+  ]);
+  store.close();
+});
+
+test("old hold-backs leave the news once told, and new versions never", async () => {
+  const { store, sweep } = await idleStore();
+  const item = { version: "2", arch: null, maintainer: "", reason: "", pullRequestUrl: null };
+  store.notices.addNews("main", { ...item, kind: "new-version", recipe: "outdated" }, true);
+  store.notices.addNews("main", { ...item, kind: "held-back", recipe: "told" }, true);
+  store.notices.addNews("main", { ...item, kind: "held-back", recipe: "untold" }, false);
+  expect(await sweep(364)).toMatchObject({ news: 0 });
+  expect(await sweep(366)).toMatchObject({ news: 1 });
+  expect(
+    store.feed
+      .news({})
+      .map(({ recipe }) => recipe)
+      .sort(),
+  ).toEqual(["outdated", "untold"]);
+  store.close();
 });
 
 test("nothing is removed under `forever`, or during a backup", async () => {

@@ -1,6 +1,6 @@
 import { rmSync, statSync } from "node:fs";
 import { readdir, rm, rmdir } from "node:fs/promises";
-import { join, sep } from "node:path";
+import { join, relative, sep } from "node:path";
 import { neededFiles, packageFileOf } from "../../repository/needed-files.ts";
 import type { Tree } from "../../store/layout.ts";
 import type { Shelf } from "../../store/publications.ts";
@@ -46,9 +46,14 @@ export async function* removeArchives({ store, layout, now }: Sweep): AsyncGener
 export async function* removePackageFiles(sweep: Sweep): AsyncGenerator<number> {
   const { store, layout, config, now } = sweep;
   const root = layout.repositories;
-  const listed = (await readdir(root, { recursive: true }).catch(undefinedIfAbsent)) ?? [];
+  // Listed as `neededFiles` does. A listing of names alone would follow links, to files that it says nothing of.
+  const listed = await readdir(root, { recursive: true, withFileTypes: true }).catch(undefinedIfAbsent);
   const needed = await neededFiles(root);
-  const superseded = listed.filter((path) => packageFileOf(path) && !needed.has(join(root, path)));
+  const superseded = (listed ?? [])
+    .filter((entry) => entry.isFile() && packageFileOf(entry.name))
+    .map((entry) => join(entry.parentPath, entry.name))
+    .filter((path) => !needed.has(path))
+    .map((path) => relative(root, path));
   store.retention.noteSuperseded(superseded, now);
 
   for (const path of store.retention.supersededBefore(now - config.keepPackagesMs)) {

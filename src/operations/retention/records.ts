@@ -1,9 +1,10 @@
+import { POINTS_PER_TURN } from "../../history/stretches.ts";
 import type { Ended } from "../../store/retention.ts";
 import { isObsolete, type Sweep } from "./sweep.ts";
 
-/** Few, as a build may bring thousands of tests with it. */
+/** Few, as each has rows in many tables. */
 const RECORDS_PER_BATCH = 10;
-const DELIVERIES_PER_BATCH = 500;
+const ROWS_PER_BATCH = 500;
 
 export function* removeBuilds(sweep: Sweep): Generator<number> {
   const { store, repositories, config, now } = sweep;
@@ -27,12 +28,22 @@ export function* removeRuns(sweep: Sweep): Generator<number> {
 
 export function removeDeliveries({ store, config, now }: Sweep): Generator<number> {
   return untilNoneIsLeft(() =>
-    store.retention.removeDeliveries(now - config.keepDeliveriesMs, DELIVERIES_PER_BATCH),
+    store.retention.removeDeliveries(now - config.keepDeliveriesMs, ROWS_PER_BATCH),
   );
 }
 
 export function removeUploads({ store, config, now }: Sweep): Generator<number> {
   return untilNoneIsLeft(() => store.retention.removeUploads(now - config.keepBuildsMs, RECORDS_PER_BATCH));
+}
+
+/** Those of the builds and uploads that are gone. One may have had a million. */
+export function* removeTests({ store }: Sweep): Generator<number> {
+  for (const sheet of store.retention.discardedSheets())
+    yield* untilNoneIsLeft(() => store.retention.shrinkSheet(sheet, POINTS_PER_TURN));
+}
+
+export function removeNews({ store, config, now }: Sweep): Generator<number> {
+  return untilNoneIsLeft(() => store.retention.removeNews(now - config.keepBuildsMs, ROWS_PER_BATCH));
 }
 
 function* untilNoneIsLeft(removeBatch: () => number): Generator<number> {

@@ -1,7 +1,14 @@
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import { tryLock } from "../../system/lock.ts";
 import { removeArchives, removeLogs, removePackageFiles, removePackageLinks } from "./files.ts";
-import { removeBuilds, removeDeliveries, removeRuns, removeUploads } from "./records.ts";
+import {
+  removeBuilds,
+  removeDeliveries,
+  removeNews,
+  removeRuns,
+  removeTests,
+  removeUploads,
+} from "./records.ts";
 import type { Sweep } from "./sweep.ts";
 
 /** Each yields how many things a small batch removed. Records go before their files, so a crash leaves only litter. */
@@ -10,6 +17,8 @@ const REMOVALS: Record<string, (sweep: Sweep) => AsyncIterable<number> | Iterabl
   builds: removeBuilds,
   runs: removeRuns,
   uploads: removeUploads,
+  tests: removeTests,
+  news: removeNews,
   logs: removeLogs,
   archives: removeArchives,
   packageFiles: removePackageFiles,
