@@ -54,6 +54,15 @@ const RECIPES = {
   ),
   short: expecting(tap("1..3", "ok 1 - sound", "not ok 2 - shaky")),
   early: expecting(`${WRONG}; false\ncat <<END\n1..1\nnot ok - never seen\nEND`),
+  chained: expecting(`${WRONG} && false && ${tap("1..1", "not ok - never seen")}`),
+  continued: expecting(`${WRONG} && false && # é\n  ${tap("1..1", "not ok - never seen")}`),
+  listed: expecting(`${WRONG}; false; ${tap("1..1", "not ok - never seen")}`),
+  whole: expecting(`: é; cd . &&\n${WRONG} &&\nsh -c 'true && false; exit 1' \\; \\\n  more # a && b; c`),
+  piped: expecting(`true\n${WRONG} |\n  { cat; false; };`),
+  cut: expecting(
+    tap("# Subtest: outer", "    1..3", "    ok - a", "    not ok - b", "not ok - outer", "1..1"),
+    "outer > b",
+  ),
 };
 
 let scratch;
@@ -155,6 +164,10 @@ describe("expected-failures", () => {
     );
   });
 
+  test.each(["whole", "piped"])("excuses the status of a last command of any form: %s", (name) => {
+    expect(results[name]).toMatchObject({ state: "passed", tests: { pass: 1, todo: 1 } });
+  });
+
   test("reaches subtests", () => {
     expect(results.nested).toMatchObject({ state: "passed", tests: { todo: 1 } });
   });
@@ -165,6 +178,10 @@ describe("expected-failures", () => {
     ["dying", "Segmentation fault"],
     ["short", "planned 3 tests but ran 2"],
     ["early", "before its last command"],
+    ["chained", "before its last command"],
+    ["continued", "before its last command"],
+    ["listed", "before its last command"],
+    ["cut", "outer"],
   ])("excuses nothing else: %s", (name, words) => {
     expect(results[name]).toMatchObject({ state: "failed", reason: expect.stringContaining(words) });
   });

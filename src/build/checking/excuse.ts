@@ -9,6 +9,8 @@ import type { TestRun } from "./run.ts";
 const MARK = '"$TAP_DIR/.reached-last-command"';
 /** A script is handed to the shell as one argument. */
 const LONGEST_SCRIPT = 25_000;
+/** After `&&`, or after a `;` or at a line's start if a word follows and no operator has left the line before open. */
+const COMMAND_START = /(?<=&&)|(?=[ \t]*[^\s#])(?<=^|;|\n)(?<!(?:&&|\||\\)(?:[ \t]*(?:#.*)?\n)+)/g;
 
 /** From here on, the shell's statuses for a program that could not start or was killed. */
 const FIRST_ABNORMAL_STATUS = 126;
@@ -28,26 +30,32 @@ export interface WatchedScript {
 }
 
 export async function watchScript(shell: Shell, script: string): Promise<WatchedScript> {
-  const lines = script.split("\n");
-  const last = await lastCommandOf(shell, lines);
-  // On lines of the script's own, so that their numbers stay; and `$?` is handed on.
-  if (last !== undefined) lines[last] = `(status=$?; : >${MARK}; exit $status) && :; ${lines[last]}`;
+  const at = await lastCommandOf(shell, script);
+  const marked = at === undefined ? script : withMark(script.slice(0, at)) + script.slice(at);
   return {
-    script: `export MAKEFLAGS="-k \${MAKEFLAGS-}"; ${lines.join("\n")}`,
+    script: `export MAKEFLAGS="-k \${MAKEFLAGS-}"; ${marked}`,
     reachedEnd: async () => (await shell.ask(`rm ${MARK} && echo yes`)) === "yes",
   };
 }
 
-/** The index of the last line at which a command starts outside any other. Only the shell's own parser knows. */
-async function lastCommandOf(shell: Shell, lines: string[]): Promise<number | undefined> {
-  const script = lines.join("\n");
+/** On a line of the script's own, so that their numbers stay; and `$?` is handed on. */
+function withMark(before: string): string {
+  return before.endsWith("&&")
+    ? `${before} : >${MARK} && `
+    : `${before}(status=$?; : >${MARK}; exit $status) && :; `;
+}
+
+/** Where the last command starts that is outside any other. Only the shell's own parser knows. */
+async function lastCommandOf(shell: Shell, script: string): Promise<number | undefined> {
   if (script.length > LONGEST_SCRIPT) return undefined;
-  const candidates = lines.flatMap((line, index) => (/^\s*(#|$)/.test(line) ? [] : index)).reverse();
+  const starts = [...script.matchAll(COMMAND_START)].map(({ index }) => index).reverse();
+  const sizes = starts.map((at) => Buffer.byteLength(script.slice(0, at)));
+  // A brace opens a group only where a command can start: not in a comment, a quotation or an argument.
   const found = await shell.ask(`
-    for count in ${candidates.join(" ")}; do
-      { echo '{ :'; printf '%s\\n' ${quote(script)} | head -n $count; echo '}'; } | sh -n && echo $count && break
+    for size in ${sizes.join(" ")}; do
+      { echo '{ :'; printf '%s' ${quote(script)} | head -c $size; printf ' { :\\n}\\n}\\n'; } | sh -n && echo $size && break
     done`);
-  return found === "" ? undefined : Number(found);
+  return found === "" ? undefined : starts[sizes.indexOf(Number(found))];
 }
 
 /** Why `failed` expected failures do not account for the run's exit status, as a clause; nothing if they do. */
