@@ -53,6 +53,8 @@ export class Repository {
   readonly publisher: Publisher;
   /** By task, what keeps the server from fetching, planning or publishing right now. */
   readonly obstacles = new Map<string, string>();
+  /** Kept up to date by the notifier. */
+  noticeProblems: string[] = [];
   readonly #options: RepositoryOptions;
   readonly #lineId: LineId;
   readonly #histories: SideLinesOptions["histories"];
@@ -133,10 +135,10 @@ export class Repository {
     };
   }
 
-  /** The obstacles, and what keeps statuses and pull requests from the forge. */
+  /** The obstacles, and what keeps statuses and pull requests from the forge, and notices from their receivers. */
   get problems(): string[] {
     const { problem } = this.#forge.outbox;
-    return [...this.obstacles.values(), ...(problem ? [problem] : [])];
+    return [...this.obstacles.values(), ...(problem ? [problem] : []), ...this.noticeProblems];
   }
 
   /** Takes up where the last server left off, which needs no forge, then looks at the branch. */

@@ -47,12 +47,16 @@ export function composeNotice(
   };
 }
 
+/** An empty list of a filter allows everything. */
+export function allows(list: string[], value: string): boolean {
+  return list.length === 0 || list.includes(value);
+}
+
 function passes(
   filter: NoticeFilter,
   repository: string,
   { kind, recipe, arch, maintainer }: Change,
 ): boolean {
-  const allows = (list: string[], value: string) => list.length === 0 || list.includes(value);
   const isMaintainer = (part: string) => maintainer.toLowerCase().includes(part.toLowerCase());
   return (
     allows(filter.kinds, kind) &&

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { NoticeConfig } from "../config/notices.ts";
 import { Outbox } from "../coordinator/outbox.ts";
+import type { Repository } from "../coordinator/repository.ts";
 import type { Store } from "../store/store.ts";
 import { Chore } from "../system/chore.ts";
 import { messageOf } from "../system/errors.ts";
@@ -10,14 +11,14 @@ import { takeBranchChanges } from "./branch-changes.ts";
 import type { Followed, Occasion } from "./change.ts";
 import { Links } from "./links.ts";
 import { sendMail } from "./mail.ts";
-import { composeNotice, NOTICE_VERSION, type Notice } from "./notice.ts";
+import { allows, composeNotice, NOTICE_VERSION, type Notice } from "./notice.ts";
 import { takeUpstreamChanges } from "./upstream-changes.ts";
 import { sendWebhook } from "./webhook.ts";
 
 export interface NotifierOptions {
   notices: NoticeConfig[];
   store: Store;
-  repositories: ReadonlyMap<string, Followed>;
+  repositories: ReadonlyMap<string, Followed & Pick<Repository, "noticeProblems">>;
   /** What links start with. */
   baseUrl: string;
   log: Logger;
@@ -66,7 +67,17 @@ export class Notifier {
         const occasions = [...takeBranchChanges(store, followed), ...takeUpstreamChanges(store, followed)];
         for (const occasion of occasions) this.#post(occasion);
       });
+      followed.noticeProblems = this.#problemsOf(followed.config.name);
     }
+  }
+
+  /** Anyone may read these, so the cause stays in the log: a mail server's words name hosts and addresses. */
+  #problemsOf(repository: string): string[] {
+    return this.#receivers
+      .filter(({ filter, outbox }) => outbox.problem !== undefined && allows(filter.repositories, repository))
+      .map(
+        ({ name }) => `The last notice to %notice ${name} did not get through. The server's log says why.`,
+      );
   }
 
   #post(occasion: Occasion): void {

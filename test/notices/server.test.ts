@@ -204,6 +204,10 @@ test("a notice waits for its receiver across a crash, and a new section hears no
   hook.answer = [503];
   await server.pushAndWait(recipe("tool", { blocks: { watch: "echo 1.1", check: "test %{version} = 1.0" } }));
   await server.until("a refused notice", () => server.log.includes("its url answered 503"));
+  const problems = async () => (await server.items("/repositories"))[0].problems.join("\n");
+  await server.until("the problem", async () =>
+    (await problems()).includes("%notice chat did not get through"),
+  );
   const before = (await feed()).items.map(({ id }) => id);
   await server.stop("SIGKILL");
 
