@@ -33,6 +33,10 @@ const RECIPES = {
   ),
   hopeless: retried(`echo trying\n${WRONG}`),
   stamped: retried(firstThen(`${WRONG} > "$TAP_DIR/a.tap"`, "true")),
+  halfway: retried(firstThen(tap("1..3", "ok", "ok"), tap("1..3", "ok", "ok", "ok"))),
+  exiting: retried(firstThen(`${RIGHT}; exit 1`, RIGHT)),
+  idle: retried(firstThen(`${tap("1..1", "ok 1 - sound")}; exit 1`, "true")),
+  dodging: retried(firstThen("exit 1", tap("1..0 # SKIP done before"))),
 
   expected: checked(`${tap("1..3", "not ok - shaky", "ok - mended", "not ok - local")}\nexit 2`, {
     "expected-failures": "shaky, mended, renamed",
@@ -131,7 +135,7 @@ test("no tests pass only with a reason", () => {
 });
 
 describe("check-retries", () => {
-  test.each(["flaky", "crashy"])("a pass on retry is flaky: %s", (name) => {
+  test.each(["flaky", "crashy", "halfway", "exiting"])("a pass on retry is flaky: %s", (name) => {
     expect(results[name]).toMatchObject({ state: "passed", flaky: 1, tests: { fail: 0 } });
     expect(results[name].reason).toContain("flaky: passed only on try 2");
   });
@@ -153,6 +157,11 @@ describe("check-retries", () => {
   test("a retry that leaves out what failed is no pass", () => {
     expect(results.stamped.state).toBe("failed");
     expect(results.stamped.reason).toContain("did not run again what had failed in a.tap");
+  });
+
+  test.each(["idle", "dodging"])("nor is one that runs nothing after a failing exit status: %s", (name) => {
+    expect(results[name].state).toBe("failed");
+    expect(results[name].reason).toContain("did not run again what had failed in @check");
   });
 });
 

@@ -38,7 +38,7 @@ export class Reading {
 
   /** Once the suites are read. */
   async findings(summary: Summary): Promise<Findings> {
-    const doubts = this.#isClean ? (this.comparison?.doubts(summary) ?? []) : [];
+    const doubts = this.#isClean ? (this.comparison?.doubts(isItemised(this.#attempt)) ?? []) : [];
     const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...doubts];
     const silent = summary.suites.filter(({ skipped }) => skipped === "").length;
     const tries = this.#failedTries + 1;

@@ -26,6 +26,8 @@ export class TryComparison {
   readonly #earlier: EarlierTries;
   readonly #identifier = new TestIdentifier();
   readonly #outcomes = new Map<string, { suite: string; status: Point["status"] }>();
+  /** Top-level passes by suite. A summary would also count the point that marks a flaky program. */
+  readonly #passes = new Map<string, number>();
 
   constructor(earlier: EarlierTries) {
     this.#earlier = earlier;
@@ -34,22 +36,22 @@ export class TryComparison {
   apply(suite: string, point: Point): Point {
     const marked = this.#mark(suite, suite, point);
     if (marked.flaky) this.flaky++;
+    if (point.status === "pass") this.#passes.set(suite, (this.#passes.get(suite) ?? 0) + 1);
     return marked;
   }
 
   /** A retry that leaves out what failed has shown nothing: a stamp file may have made it do no work. */
-  doubts({ suites }: Summary): string[] {
+  doubts(isItemised: boolean): string[] {
     const unproven = new Set<string>();
     const incomplete = new Set<string>();
     for (const [key, suite] of this.#earlier.failed) {
       const now = this.#outcomes.get(key)?.status;
-      if (now === "skip") unproven.add(suite);
+      if (now === "skip" || (now === undefined && this.#passes.size === 0)) unproven.add(suite);
       else if (now === undefined) incomplete.add(suite);
     }
-    const byName = new Map(suites.map((suite) => [suite.name, suite]));
     for (const [name, { passes, broke }] of this.#earlier.setbacks) {
-      const now = byName.get(name);
-      if ((broke || incomplete.has(name)) && (!now || now.pass < passes)) unproven.add(name);
+      const now = isItemised ? (this.#passes.get(name) ?? 0) : 0;
+      if ((broke || incomplete.has(name)) && now < passes) unproven.add(name);
     }
     const names = listInWords([...unproven].map(briefly));
     return unproven.size > 0 ? [`the retry did not run again what had failed in ${names}`] : [];
@@ -63,12 +65,14 @@ export class TryComparison {
       if (status === "pass") passed.add(key);
       if (status === "fail") failed.set(key, suite);
     }
+    // With only the exit status to blame, any program may have been the one.
+    const isUnexplained = suites.every(({ ok }) => ok);
     for (const { name, ok, pass, fail, problem } of isItemised ? suites : []) {
-      if (ok) continue;
+      if (ok && !(isUnexplained && pass > 0)) continue;
       const { passes = 1, broke = false } = setbacks.get(name) ?? {};
       setbacks.set(name, {
         passes: Math.max(passes, pass + Math.min(fail, 1)),
-        broke: broke || problem !== undefined,
+        broke: broke || isUnexplained || problem !== undefined,
       });
     }
   }
