@@ -5,7 +5,7 @@ import { scratch, writeFiles } from "../test/support/scratch.ts";
 import { HOOK_SECRET, hmac, serverForTest } from "../test/support/server.ts";
 import { until } from "../test/support/wait.ts";
 import { compare, scaled } from "./support/measure.ts";
-import { freePort, startPeer } from "./support/peer.ts";
+import { freePort, startPeer, untilIdle } from "./support/peer.ts";
 
 const urls = (kind) =>
   Object.fromEntries(
@@ -42,7 +42,7 @@ test("intake", async () => {
 
   const server = await serverForTest();
   const port = await freePort();
-  startPeer("webhook", ["-ip", "127.0.0.1", "-port", String(port), "-hooks", join(folder, "hooks.json")]);
+  const peer = startPeer("webhook", ["-ip", "127.0.0.1", "-port", String(port), "-hooks", join(folder, "hooks.json")]);
   await until("webhook", () => fetch(`http://127.0.0.1:${port}`).catch(() => undefined));
 
   const rate = (origin) => async (pair) => {
@@ -57,6 +57,8 @@ test("intake", async () => {
       "--",
       ...own,
     ]);
+    // webhook answers first and runs its command later, which must not slow the next round.
+    await untilIdle(peer.pid);
     if (stdout.includes("Non-2xx")) throw new Error(stdout);
     return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
   };

@@ -5,6 +5,7 @@ export default defineConfig({
   test: {
     include: [process.env.BENCH_STRAIN ? "bench/strain/*.bench.ts" : "bench/*.bench.ts"],
     testTimeout: 30 * 60_000,
+    hookTimeout: 5 * 60_000,
     fileParallelism: false,
     disableConsoleIntercept: true,
     reporters: ["dot"],

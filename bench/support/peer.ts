@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { execa } from "execa";
@@ -19,4 +21,14 @@ export function startPeer(program, args, options = {}) {
     await peer;
   });
   return peer;
+}
+
+/** Waits until a process has used no processor for half a second, but at most five minutes. */
+export async function untilIdle(pid) {
+  const ticks = () => readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15).join();
+  for (let looks = 0; looks < 600; looks++) {
+    const before = ticks();
+    await sleep(500);
+    if (ticks() === before) return;
+  }
 }

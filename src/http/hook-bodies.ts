@@ -41,7 +41,7 @@ export class HookBodies {
         request.off("data", take);
         this.#heldBytes -= bytes + chunks.length * CHUNK_OVERHEAD;
         if (error) reject(error);
-        else resolve(Buffer.concat(chunks, bytes));
+        else resolve(chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks, bytes));
         chunks.length = 0;
       };
       const take = (chunk: Buffer): void => {

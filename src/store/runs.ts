@@ -174,7 +174,7 @@ export class RunStore {
   creditToPush(id: number): void {
     this.#database.run(
       `UPDATE runs SET trigger = 'push' WHERE id = :id AND trigger = 'poll'
-       AND EXISTS (SELECT 1 FROM deliveries WHERE run = :id AND commit_id = runs.commit_id)`,
+       AND EXISTS (SELECT 1 FROM deliveries INDEXED BY deliveries_by_commit WHERE run = :id AND commit_id = runs.commit_id)`,
       { id },
     );
   }
