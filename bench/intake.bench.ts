@@ -42,7 +42,14 @@ test("intake", async () => {
 
   const server = await serverForTest();
   const port = await freePort();
-  const peer = startPeer("webhook", ["-ip", "127.0.0.1", "-port", String(port), "-hooks", join(folder, "hooks.json")]);
+  const peer = startPeer("webhook", [
+    "-ip",
+    "127.0.0.1",
+    "-port",
+    String(port),
+    "-hooks",
+    join(folder, "hooks.json"),
+  ]);
   await until("webhook", () => fetch(`http://127.0.0.1:${port}`).catch(() => undefined));
 
   const rate = (origin) => async (pair) => {
