@@ -12,6 +12,7 @@ export default defineConfig({
     // Upper bounds for a loaded machine: tests wait for conditions, never for these.
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    maxWorkers: 2,
+    // One more than CI's cores, since a test that has a server often waits for it.
+    maxWorkers: 3,
   },
 });

@@ -45,7 +45,7 @@ test("a new tarball goes through the schedule, a trial, a pull request and its m
   const spec = (version, release, hash) =>
     `name: core\nversion: ${version}  # pinned\nrelease: ${release}\nsources: ${site.origin}/core-%{version}.tar.gz\nsha256: ${hash}\n`;
   const { server, forge, first, announcePull, merge, statuses } = await serverOnForge("gitea", {
-    settings: { architectures: "x86_64, aarch64", "watch-schedule": "1s", watch: "auto" },
+    settings: { architectures: "x86_64, aarch64", "watch-schedule": "3s", watch: "auto" },
     repository: PROPOSING,
     files: {
       "libs/core/recipe.spec": spec("1.0", 3, await site.release("core", "1.0", librarySources(1))),
@@ -155,7 +155,7 @@ test("a release that breaks a dependent is reported, and one pull request follow
   forge.close(1);
   const declined = await trialOf(server, "core", "1.2");
   expect(await server.index()).toEqual(index);
-  await server.pushAndWait({ "core/NOTES": "Skip 1.2.\n" });
+  await server.pushAndWait({ "core/NOTES": "Skip 1.2.\n", app: null, wreck: null });
   const again = await trialOf(server, "core", "1.2", (trial) => trial.run !== declined.run && trial.proposal);
   expect(again.proposal).toBe("Pull request 1 for this version was closed, so no other is opened.");
   expect(forge.pulls).toHaveLength(4);
