@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
-import { quote } from "../../src/build/shell-words.ts";
 import type { QueuesView } from "../../src/http/dashboard-shapes.ts";
 import type { BuildView, List, WorkerView } from "../../src/http/shapes.ts";
+import { quote } from "../../src/system/shell-words.ts";
 import { listInWords } from "../../src/system/words.ts";
 import { absolute } from "../lib/address.ts";
 import { counted, number, plain } from "../lib/format.ts";

@@ -1,3 +1,4 @@
+import { quote } from "../system/shell-words.ts";
 import { aggregate, countsInWords, failuresInWords, STAND_IN_NAME } from "../tap/aggregate.ts";
 import type { CheckVerdict } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
@@ -9,7 +10,6 @@ import { traceTest } from "./checking/trace.ts";
 import { type EarlierTries, noTries } from "./checking/tries.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
-import { quote } from "./shell-words.ts";
 import { blockStep, faultOf, hostFaultIn, type Site } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
 import { tapFiles } from "./test-results.ts";

@@ -8,6 +8,7 @@ import { readRecipe } from "../recipe/read.ts";
 import type { Sandbox } from "../sandbox/types.ts";
 import { openUntrusted } from "../sandbox/untrusted.ts";
 import { MAX_SPEC_BYTES } from "../spec/parse.ts";
+import { quote } from "../system/shell-words.ts";
 import { selectDependencies } from "./dependencies.ts";
 import { defaultVariables, includeFlags, libraryFlags, programPath } from "./environment.ts";
 import { RecipeFault } from "./fault.ts";
@@ -15,7 +16,6 @@ import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
 import { waiverFault } from "./packaging/check-names.ts";
 import { shellIn } from "./shell.ts";
-import { quote } from "./shell-words.ts";
 import type { Site } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeToolchain, type Toolchain } from "./toolchain.ts";
@@ -116,8 +116,8 @@ export async function openSite(
   const shell = shellIn(sandbox, folders.tools, attempt);
   const buildFolder = sandbox.pathOf(BUILD_FOLDER);
   attempt.onSandbox?.(async () => {
-    const script = `umask 022; export TERM=${quote(process.env.TERM ?? "dumb")}; exec "$(command -v bash || echo sh)"`;
-    await sandbox.run({ argv: ["/bin/sh", "-c", script], cwd: buildFolder, interactive: true });
+    const script = `export TERM=${quote(process.env.TERM ?? "dumb")}; exec "$(command -v bash || echo sh)"`;
+    await sandbox.run({ script, cwd: buildFolder, interactive: true });
   });
   const project = {
     buildFolder,

@@ -1,8 +1,8 @@
 import { writeFile } from "node:fs/promises";
 import { join, posix } from "node:path";
 import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
+import { quote } from "../system/shell-words.ts";
 import { RecipeFault } from "./fault.ts";
-import { quote } from "./shell-words.ts";
 import type { BuildRequest, Variation } from "./types.ts";
 import { TOOLS_FOLDER } from "./workspace.ts";
 
@@ -36,14 +36,12 @@ export function shellIn(
   hostToolsFolder: string,
   { log, signal }: Pick<BuildRequest, "log" | "signal">,
 ): Shell {
-  // A folder that a block has removed is the recipe's fault, so the shell changes to it, not the sandbox.
   const start = async (
     folder: string,
     script: string,
     onOutput: SandboxCommand["onOutput"],
   ): Promise<number> => {
-    const argv = ["/bin/sh", "-c", `umask 022; cd ${quote(folder)} || exit\n${script}`];
-    const { exitCode, exceededLimit } = await sandbox.run({ argv, cwd: "/", signal, onOutput });
+    const { exitCode, exceededLimit } = await sandbox.run({ script, cwd: folder, signal, onOutput });
     if (exceededLimit) throw new RecipeFault(exceededLimit);
     return exitCode;
   };

@@ -1,9 +1,9 @@
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { isForeign } from "../sandbox/emulation.ts";
 import type { Architecture } from "../sandbox/settings.ts";
+import { quote } from "../system/shell-words.ts";
 import { HostFault } from "./fault.ts";
 import { type Variables, variablesOf } from "./options.ts";
-import { quote } from "./shell-words.ts";
 
 /** The tools that make one architecture's programs, as the sandbox has them. */
 export interface Toolchain {

@@ -1,9 +1,9 @@
 import { posix } from "node:path";
-import { quote } from "../build/shell-words.ts";
 import { found } from "../coordinator/refusal.ts";
 import type { Build } from "../store/builds.ts";
 import { purposeOf } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import { quote } from "../system/shell-words.ts";
 import type { RepeatView } from "./dashboard-shapes.ts";
 
 /** The commands that make the same build, after its dependencies, in a clone of the recipes. */

@@ -1,12 +1,13 @@
-import { lstat, mkdir, readFile, symlink, writeFile } from "node:fs/promises";
+import { lstatSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { undefinedIfAbsent } from "../system/files.ts";
 import { emulationEnvironment } from "./emulation.ts";
 import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
 import { type MountPlan, overlayName, planMounts } from "./mounts.ts";
-import { killProcess, processFoldersIn } from "./processes.ts";
+import { killProcess, offerToOomKiller, processFoldersIn } from "./processes.ts";
 import type { Launcher } from "./start.ts";
+import type { StationPlan } from "./station.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
@@ -23,34 +24,31 @@ const BINFMT_FOLDER = "/proc/sys/fs/binfmt_misc";
 
 export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launcher {
   const plan = planMounts(planLayout(spec, features.overlay));
-  const mounting = outerMounts(plan, features);
+  const setup = outerMounts(plan, features);
+  const files = { ...syntheticFiles(spec.network), binfmt: features.binfmt ?? "" };
   return {
-    async prepare(folder, command) {
-      await refuseLinks(plan.exposedMountPoints);
+    stationFor: ({ interactive = false }) => ({
+      // As a slave, the namespace sees what the host mounts later.
+      wrapper: setup.length > 0 ? ["unshare", "-Urm", "--propagation", "slave"] : [],
+      env: { PATH: process.env.PATH ?? DEFAULT_PATH },
+      entries: Object.fromEntries([
+        ...Object.entries(files).map(([name, text]) => [name, { text }]),
+        ...plan.overlays.flatMap(overlayEntries),
+      ]),
+      setup,
+      isReusable: plan.overlays.length === 0 && !interactive,
+      interactive,
+    }),
+    prepare({ folder, nextName }, command) {
+      refuseLinks(plan.exposedMountPoints);
       // From a file, the options stay out of the process list, and the recipe's variables out of bubblewrap's.
       const options = [...isolationOptions(spec, features, command), ...plan.options];
-      if (options.some((option) => option.includes("\0"))) {
-        throw new SandboxUnavailable("a variable holds a NUL character", "remove it");
-      }
-      const files = {
-        ...syntheticFiles(spec.network),
-        options: `${options.join("\0")}\0`,
-        binfmt: features.binfmt ?? "",
-      };
-      await Promise.all([
-        ...Object.entries(files).map(([name, text]) => writeFile(join(folder, name), text)),
-        ...plan.overlays.map((layers, index) => prepareOverlay(join(folder, overlayName(index)), layers)),
-      ]);
-      const stdin = command.interactive ? "" : "</dev/null";
-      const script = [...mounting, `exec bwrap --args 4 --info-fd 5 -- "$@" 4<options 5>info ${stdin}`].join(
-        "\n",
-      );
+      writeFileSync(join(folder, `${nextName}.options`), `${options.join("\0")}\0`);
       return {
-        argv: [...(mounting.length > 0 ? ["unshare", "-Urm"] : []), "/bin/sh", "-ec", script, "sh"],
-        env: { PATH: process.env.PATH ?? DEFAULT_PATH },
+        line: `bwrap --args 4 --info-fd 5 -- /bin/sh -s 4<${nextName}.options 5>${nextName}.info`,
+        attach: () => attach(join(folder, `${nextName}.info`), plan),
       };
     },
-    attach: (folder) => attach(folder, plan),
   };
 }
 
@@ -66,13 +64,17 @@ function outerMounts(plan: MountPlan, features: Features): string[] {
     lines.push(`${register} || { echo no binfmt_misc >&2; exit 1; }`);
   }
   // The sandbox's /dev/null is the host's, and root's commands own it: they must not change its mode.
-  if (process.getuid?.() === 0) lines.push("mount -n -o remount,bind,ro /dev");
+  if (process.getuid?.() === 0) lines.push("mount -n -o remount,bind,ro /dev || exit");
   return lines;
 }
 
 /** Links give the layers short names with nothing to escape: mount options are limited to one page. */
-async function prepareOverlay(path: string, layers: string[]): Promise<void> {
-  await Promise.all([mkdir(path), ...layers.map((layer, index) => symlink(layer, `${path}.${index}`))]);
+function overlayEntries(layers: string[], index: number): [string, StationPlan["entries"][string]][] {
+  const name = overlayName(index);
+  return [
+    [name, "folder"],
+    ...layers.map((link, at): [string, { link: string }] => [`${name}.${at}`, { link }]),
+  ];
 }
 
 function isolationOptions(spec: SandboxSpec, features: Features, command: SandboxCommand): string[] {
@@ -94,9 +96,9 @@ function isolationOptions(spec: SandboxSpec, features: Features, command: Sandbo
 }
 
 /** bubblewrap would follow a link that an earlier command left there, while it still sees the host. */
-async function refuseLinks(mountPoints: string[]): Promise<void> {
+function refuseLinks(mountPoints: string[]): void {
   for (const path of mountPoints) {
-    if ((await lstat(path).catch(undefinedIfAbsent))?.isSymbolicLink()) {
+    if (isLink(path)) {
       throw new SandboxUnavailable(
         `the mount point ${path} has become a link`,
         "the build must leave it alone",
@@ -105,10 +107,17 @@ async function refuseLinks(mountPoints: string[]): Promise<void> {
   }
 }
 
-async function attach(folder: string, plan: MountPlan): Promise<ProcessTree> {
-  const pid: number = JSON.parse(await readFile(join(folder, "info"), "utf8"))["child-pid"];
-  // If the machine runs out of memory after all, the kernel should take a build before the server.
-  await writeFile(`/proc/${pid}/oom_score_adj`, "1000").catch(() => undefined);
+function isLink(path: string): boolean | undefined {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch (error) {
+    return undefinedIfAbsent(error);
+  }
+}
+
+function attach(infoFile: string, plan: MountPlan): ProcessTree {
+  const pid: number = JSON.parse(readFileSync(infoFile, "utf8"))["child-pid"];
+  offerToOomKiller(pid);
   const root = `/proc/${pid}/root`;
   return {
     processFolders: () => processFoldersIn(`${root}/proc`),

@@ -50,13 +50,13 @@ export function syntheticFiles(network: boolean): Record<string, string> {
 export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   const tree = new Tree(canOverlay);
   const root = spec.architecture?.root;
-  const base = realpathSync(root ?? "/");
+  const base = realpathSync.native(root ?? "/");
   const hidden = [...ALWAYS_HIDDEN, ...(spec.hidden ?? [])]
     .filter(existsSync)
-    .map((path) => realpathSync(path));
+    .map((path) => realpathSync.native(path));
   const hide = ({ source, target }: Mount): void => {
     for (const path of hidden) {
-      const inside = relative(realpathSync(source), path);
+      const inside = relative(realpathSync.native(source), path);
       if (inside !== "" && !`${inside}/`.startsWith("../")) tree.remove(join(target, inside));
     }
   };
@@ -70,7 +70,7 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   }
   hide({ source: base, target: "/" });
   for (const { source, target } of spec.mounts.filter(({ merged }) => merged)) {
-    tree.merge(target, realpathSync(source));
+    tree.merge(target, realpathSync.native(source));
   }
 
   // After the merging, so that no dependency can replace these.
@@ -96,7 +96,7 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
 function bind(source: string, writable = false): Bound {
   return {
     kind: "bound",
-    layers: [realpathSync(source)],
+    layers: [realpathSync.native(source)],
     isFolder: statSync(source).isDirectory(),
     writable,
   };

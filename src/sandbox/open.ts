@@ -22,7 +22,7 @@ const FALLBACKS: [RegExp, Partial<Features>][] = [
 ];
 
 /** Does nothing, once the sandbox has started. */
-const NO_COMMAND: SandboxCommand = { argv: [], cwd: "/" };
+const NO_COMMAND: SandboxCommand = { script: "", cwd: "/" };
 
 /** Like `prepareSandbox`, but rejects at once if the sandbox cannot start. */
 export async function openSandbox(spec: SandboxSpec): Promise<Sandbox> {
@@ -75,7 +75,7 @@ class Bubblewrap {
     try {
       return await launch(this.#launcher, this.#spec, command);
     } catch (error) {
-      // This error comes only while the command is held at its gate, so nothing runs twice.
+      // This error comes only before the command is released, so nothing runs twice.
       const complaint = error instanceof SandboxUnavailable ? error.complaint : "";
       const fewer = { ...tried, ...FALLBACKS.find(([pattern]) => pattern.test(complaint))?.[1] };
       if (isDeepStrictEqual(fewer, tried)) throw error;

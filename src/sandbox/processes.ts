@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "../system/errors.ts";
 
@@ -16,6 +16,15 @@ export function readProcessFile(folder: string, name: string): string {
 /** A negative number names a process group. */
 export function killProcess(pid: number, signal: NodeJS.Signals = "SIGKILL"): void {
   unlessEnded(() => process.kill(pid, signal));
+}
+
+/** If the machine runs out of memory after all, the kernel should take a build before the server. */
+export function offerToOomKiller(pid: number): void {
+  try {
+    writeFileSync(`/proc/${pid}/oom_score_adj`, "1000");
+  } catch {
+    // A container may forbid it, and the build is no worse for that.
+  }
 }
 
 function unlessEnded<Result>(action: () => Result): Result | undefined {

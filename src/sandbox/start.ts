@@ -1,20 +1,23 @@
-import { constants, openSync } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
-import { Socket } from "node:net";
-import { constants as osConstants, tmpdir } from "node:os";
-import { join } from "node:path";
-import { execa } from "execa";
+import type { Socket } from "node:net";
+import { text } from "node:stream/consumers";
+import { quote } from "../system/shell-words.ts";
 import { kernelLimits, type ProcessTree } from "./limits.ts";
+import { oneLine, Station, type StationPlan, TERMINAL, type Turn } from "./station.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
-/** One way to confine a command. Its programs start in `folder`, which is gone before the command starts. */
+/** One way to confine a command. */
 export interface Launcher {
-  /** Gives the program, with arguments, that confines whatever is appended to it. */
-  prepare(folder: string, command: SandboxCommand): Promise<{ argv: string[]; env: Record<string, string> }>;
-  /** A shell line to run inside, before the command. Descriptor 3 closes when the command or we end. */
-  prologue?(command: SandboxCommand): string;
-  attach(folder: string, pid: number): Promise<ProcessTree>;
+  stationFor(command: SandboxCommand): StationPlan;
+  /** Readies the station's next turn. */
+  prepare(station: Station, command: SandboxCommand): Confinement;
+}
+
+export interface Confinement {
+  /** For the station's shell. It starts a confined shell that reads its standard input. */
+  line: string;
+  /** To be called once that shell runs. */
+  attach(): ProcessTree;
 }
 
 export interface HeldCommand {
@@ -24,90 +27,78 @@ export interface HeldCommand {
   exitCode: Promise<number>;
 }
 
-/** Node's own pipes are sockets, on which `echo > /dev/stderr` fails. */
-const MAKE_PIPES =
-  'command -p mkfifo stdout stderr && exec 8<>stdout 6>stdout 8<>stderr 7>stderr 8<&- && exec "$@"';
-
 /**
- * Sets the sandbox up and holds the command at its gate. So a failed set-up is never taken for a failed
- * command, and no command runs before it can be watched and ended, or after this process has died.
+ * Sets the sandbox up, and tells its shell the command only on `release`. So a failed set-up is never taken for a
+ * failed command, and no command runs before it can be watched and ended, or after this process has died.
  */
 export async function startHeld(
   launcher: Launcher,
   spec: SandboxSpec,
   command: SandboxCommand,
 ): Promise<HeldCommand> {
-  const folder = await mkdtemp(join(tmpdir(), "webhooksd-launch-"));
+  const script = commandScript(spec, command);
+  if ([script, ...Object.entries(spec.environment).flat()].some((words) => words.includes("\0")))
+    throw new SandboxUnavailable("a command or a variable holds a NUL character", "remove it");
+  const station = await Station.take(launcher.stationFor(command));
+  const abort = (): void => station.close();
+  let turn: Turn | undefined;
+  command.signal?.addEventListener("abort", abort);
   try {
-    const { argv, env } = await launcher.prepare(folder, command);
-    const held = ["/bin/sh", "-c", gateScript(launcher, spec, command), "sh", command.cwd, ...command.argv];
-    const subprocess = execa(
-      "/bin/sh",
-      ["-c", command.interactive ? 'exec "$@"' : MAKE_PIPES, "sh", ...argv, ...held],
-      {
-        cwd: folder,
-        env,
-        extendEnv: false,
-        stdio: command.interactive
-          ? ["inherit", "inherit", "inherit", "pipe"]
-          : ["ignore", "ignore", "pipe", "pipe"],
-        // Ctrl-C is for this process, which then aborts. It must not look like a failure of the command.
-        detached: !command.interactive,
-        reject: false,
-      },
-    );
-    const gate = subprocess.stdio[3];
-    const reached =
-      gate instanceof Socket &&
-      (await Promise.race([
-        new Promise((resolve) => gate.once("data", () => resolve(true))),
-        subprocess.then(() => false),
-      ]));
-    if (!reached || subprocess.pid === undefined) {
-      const { stderr, shortMessage, exitCode } = await subprocess;
-      throw new SandboxUnavailable(
-        String(stderr ?? "")
-          .trim()
-          .replaceAll("\n", "; ") ||
-          (exitCode === undefined ? (String(shortMessage).split(":")[0] ?? "") : `exit status ${exitCode}`),
-      );
-    }
-    subprocess.once("exit", () => gate.end());
-    try {
-      return {
-        tree: await launcher.attach(folder, subprocess.pid),
-        outputs: command.interactive
-          ? []
-          : (["stdout", "stderr"] as const).map((name) => ({ name, pipe: readPipe(join(folder, name)) })),
-        release: () => gate.write("go\n"),
-        exitCode: subprocess.then(
-          ({ exitCode, signal }) => exitCode ?? 128 + osConstants.signals[signal ?? "SIGKILL"],
-        ),
-      };
-    } catch (error) {
-      gate.end();
-      throw error;
-    }
+    command.signal?.throwIfAborted();
+    const { line, attach } = launcher.prepare(station, command);
+    turn = station.start(line);
+    await untilRunning(turn);
+    const { stdin, stdout, stderr, exitCode } = turn;
+    return {
+      tree: attach(),
+      outputs: [
+        { name: "stdout", pipe: stdout },
+        { name: "stderr", pipe: stderr },
+      ],
+      release: () => stdin.write(script),
+      exitCode: exitCode.finally(() => {
+        stdin.destroy();
+        station.leave();
+      }),
+    };
+  } catch (error) {
+    for (const pipe of turn ? [turn.stdin, turn.stdout, turn.stderr] : []) pipe.destroy();
+    station.close();
+    command.signal?.throwIfAborted();
+    throw error;
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    command.signal?.removeEventListener("abort", abort);
   }
 }
 
-/** In a sandbox this shell is process 1: when it ends, the kernel ends all the others before anyone is told. */
-function gateScript(launcher: Launcher, spec: SandboxSpec, command: SandboxCommand): string {
-  return [
-    "echo ready >&3 && read -r _ <&3 || exit",
-    launcher.prologue?.(command) ?? "",
-    command.interactive ? "exec 3>&-" : "exec 3>&- >&6 2>&7 6>&- 7>&-",
-    kernelLimits(spec),
-    "umask 022",
-    'cd "$1" || exit',
-    "shift; unset OLDPWD",
-    '(exec "$@")',
-    "exit",
-  ].join("\n");
+/** A station that was killed may never have opened the pipe. */
+const COMPLAINT_WAIT_MS = 1000;
+
+async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<void> {
+  stdin.on("error", () => {}).write("echo\n");
+  const status = await new Promise<number | undefined>((resolve) => {
+    stdout.once("data", () => resolve(undefined));
+    exitCode.then(resolve);
+  });
+  if (status === undefined) return;
+  stderr.setTimeout(COMPLAINT_WAIT_MS, () => stderr.destroy());
+  throw new SandboxUnavailable(oneLine(await text(stderr).catch(() => "")) || `exit status ${status}`);
 }
 
-function readPipe(path: string): Socket {
-  return new Socket({ fd: openSync(path, constants.O_RDONLY | constants.O_NONBLOCK), writable: false });
+/**
+ * In a sandbox its shell is process 1: when that ends, the kernel ends all the others before anyone is told.
+ * The braces keep a part of it from running, should this process die while it writes.
+ */
+function commandScript(spec: SandboxSpec, { argv, script, cwd, interactive }: SandboxCommand): string {
+  return [
+    "{",
+    kernelLimits(spec),
+    "umask 022",
+    `cd ${quote(cwd)} || exit`,
+    "unset OLDPWD",
+    `(${script === undefined ? `exec ${argv.map(quote).join(" ")}` : `eval ${quote(script)}`})`,
+    "exit",
+    `} ${interactive ? TERMINAL : "</dev/null"}`,
+    "",
+  ].join("\n");
 }

@@ -23,8 +23,11 @@ export interface SandboxSpec {
   limits: Pick<Limits, "memoryBytes" | "processes" | "treeBytes">;
 }
 
-export interface SandboxCommand {
-  argv: string[];
+/** A program with its arguments, or a script for `sh`, which costs a process less than `sh -c`. */
+export type SandboxCommand = CommandSetting &
+  ({ argv: string[]; script?: never } | { script: string; argv?: never });
+
+interface CommandSetting {
   cwd: string;
   /** Aborting ends the whole process tree; `run` then rejects with the signal's reason. */
   signal?: AbortSignal | undefined;

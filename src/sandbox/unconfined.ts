@@ -14,14 +14,20 @@ export function unconfinedLauncher(spec: SandboxSpec): Launcher {
     ...spec.environment,
   };
   return {
-    prepare: async () => ({ argv: [], env }),
-    // An interactive command shares the group of the user's own job.
-    prologue: ({ interactive }) =>
-      interactive ? "" : "{ read -r _ <&3; kill -9 0; } >/dev/null 2>&1 6>&- 7>&- &",
-    attach: async (_folder, pid) => ({
-      processFolders: () => processFoldersIn("/proc").filter((folder) => groupOf(folder) === pid),
-      memoryFolders: [],
-      kill: () => killProcess(pid),
+    stationFor: ({ interactive = false }) => ({
+      ...{ wrapper: [], entries: {}, setup: [] },
+      env,
+      isReusable: false,
+      interactive,
+    }),
+    prepare: ({ pid }) => ({
+      line: "exec /bin/sh -s",
+      attach: () => ({
+        processFolders: () => processFoldersIn("/proc").filter((folder) => groupOf(folder) === pid),
+        memoryFolders: [],
+        // Its station then ends the rest of the group.
+        kill: () => killProcess(pid),
+      }),
     }),
   };
 }

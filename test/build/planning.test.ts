@@ -3,9 +3,9 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { selectDependencies } from "../../src/build/dependencies.ts";
 import { argumentsOf, variablesOf } from "../../src/build/options.ts";
-import { quote } from "../../src/build/shell-words.ts";
 import { mesonCrossFile } from "../../src/build/systems/meson.ts";
 import { chooseCommands } from "../../src/build/toolchain.ts";
+import { quote } from "../../src/system/shell-words.ts";
 
 test("any text survives quoting as one word", () => {
   fc.assert(

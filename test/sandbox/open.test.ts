@@ -197,7 +197,7 @@ describe("other systems", () => {
   test("bubblewrap before 0.8 serves", async () => {
     replaceTool(
       "bwrap",
-      `grep -qa disable-userns options && { echo 'bwrap: Unknown option --disable-userns' >&2; exit 1; }; exec $REAL "$@"`,
+      `grep -qa disable-userns /dev/fd/4 && { echo 'bwrap: Unknown option --disable-userns' >&2; exit 1; }; exec $REAL "$@"`,
     );
     expect((await shell(await sandboxWith(), "hostname")).stdout).toBe("sandbox\n");
   });

@@ -1,7 +1,7 @@
+import { quote } from "../../system/shell-words.ts";
 import { briefly, COMPILER_ERROR, MAKE_ERROR } from "../cause.ts";
 import type { LogCopy } from "../log-copy.ts";
 import type { Shell } from "../shell.ts";
-import { quote } from "../shell-words.ts";
 import type { TestRun } from "./run.ts";
 
 // A runner exits non-zero for an expected failure as for any other. These tell whether that was all.

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { quote } from "../shell-words.ts";
+import { quote } from "../../system/shell-words.ts";
 import { cmake, cmakeTree } from "./cmake.ts";
 import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
 import { generatedMakefile, MAKEFILES, makefile, plainMakefile } from "./make.ts";
