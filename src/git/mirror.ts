@@ -14,6 +14,9 @@ const SETTINGS = {
   "http.lowSpeedTime": "60",
 };
 
+/** Asking whether a clean-up is due takes git two more processes. */
+const FETCHES_PER_CLEAN_UP = 20;
+
 /** A recipe's `.gitattributes` must not make what is built differ from the tree that names it. */
 const ATTRIBUTES = "* -export-ignore -export-subst -text -ident -filter -working-tree-encoding\n";
 
@@ -47,6 +50,7 @@ export class Mirror extends GitObjects {
   readonly #folder: string;
   readonly #remote: Remote;
   readonly #inTurn = pLimit(1);
+  #fetches = 0;
 
   constructor(folder: string, remote: Remote) {
     super(folder);
@@ -60,12 +64,15 @@ export class Mirror extends GitObjects {
       await this.#createIfAbsent(ref, signal);
       await this.#unlock(ref);
       const flags = ["--quiet", "--no-tags", "--no-write-fetch-head"];
+      if (this.#fetches++ % FETCHES_PER_CLEAN_UP !== 0) flags.push("--no-auto-gc");
       await this.#ask(["fetch", ...flags, "--", this.#remote.url, `+${ref}:${ref}`], signal).catch(
         (error) => {
           throw messageOf(error).includes("couldn't find remote ref") ? new MissingRef(ref) : error;
         },
       );
-      return this.#text(["rev-parse", "--verify", `${ref}^{commit}`]);
+      const commit = await this.reader.read(`${ref}^{commit}`, 0);
+      if (!commit) throw new Error(`its ${ref} is not a commit`);
+      return commit.id;
     });
   }
 
@@ -125,6 +132,7 @@ export class Mirror extends GitObjects {
     const listing = await this.#ask(["ls-remote", "--", this.#remote.url, ref], signal);
     if (listing.length === 0) throw new MissingRef(ref);
     const objectFormat = listing.indexOf("\t") === 64 ? "sha256" : "sha1";
+    this.reader.close();
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(dirname(this.#folder), { recursive: true });
     await git(this.#folder, ["init", "--quiet", "--bare", "--template=", `--object-format=${objectFormat}`]);

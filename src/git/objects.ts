@@ -1,4 +1,5 @@
 import { git } from "./git.ts";
+import { ObjectReader } from "./object-reader.ts";
 
 export interface TreeEntry {
   mode: string;
@@ -6,32 +7,39 @@ export interface TreeEntry {
   path: string;
 }
 
+const SPACE = 0x20;
+
 /** Reads commits, trees and files from a git directory. */
 export class GitObjects {
+  protected readonly reader: ObjectReader;
   readonly #folder: string;
 
   constructor(folder: string) {
     this.#folder = folder;
+    this.reader = new ObjectReader(folder);
   }
 
   async describe(commit: string): Promise<{ tree: string; committer: string; subject: string }> {
-    const output = await git(this.#folder, [
-      "log",
-      "-1",
-      "--no-show-signature",
-      "--format=%T%n%ce%n%s",
-      commit,
-      "--",
-    ]);
-    const [tree = "", committer = "", subject = ""] = output.toString().split("\n");
-    return { tree, committer, subject: subject.slice(0, 200) };
+    const { content } = await this.#need(`${commit}^{commit}`);
+    const split = content.indexOf("\n\n");
+    const header = content.toString("utf8", 0, split < 0 ? undefined : split);
+    const field = (pattern: RegExp): string => pattern.exec(header)?.[1] ?? "";
+    const message = decode(content.subarray(split < 0 ? content.length : split), field(/^encoding (.*)/m));
+    const [paragraph = ""] = message.trimStart().split(/\n\s*\n/, 1);
+    return {
+      tree: field(/^tree (.*)/),
+      committer: field(/^committer [^<\n]*<([^>\n]*)>/m),
+      subject: paragraph
+        .split("\n")
+        .map((line) => line.trimEnd())
+        .join(" ")
+        .trimEnd()
+        .slice(0, 200),
+    };
   }
 
   async has(commit: string): Promise<boolean> {
-    const output = await git(this.#folder, ["cat-file", "--batch-check=%(objecttype)"], {
-      input: lines([commit]),
-    });
-    return output.toString() === "commit\n";
+    return (await this.reader.read(commit, 0))?.type === "commit";
   }
 
   /** Undefined if they share no history. */
@@ -58,33 +66,46 @@ export class GitObjects {
       });
   }
 
-  /** By id. Blobs past `mostBytes` are left out, unread. */
-  async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
-    const blobs = new Map<string, Buffer>();
-    if (ids.length === 0) return blobs;
-    const sizes = await git(this.#folder, ["cat-file", "--batch-check=%(objectsize)"], { input: lines(ids) });
-    const wanted = sizes
-      .toString()
-      .split("\n")
-      .map((size, at) => ({ id: ids[at] ?? "", size: Number(size) }))
-      .filter(({ id, size }) => id !== "" && size <= mostBytes);
-    const output = await git(this.#folder, ["cat-file", "--batch=-"], {
-      input: lines(wanted.map(({ id }) => id)),
-    });
-    let offset = 0;
-    for (const { id, size } of wanted) {
-      const start = offset + "-\n".length;
-      blobs.set(id, output.subarray(start, start + size));
-      offset = start + size + "\n".length;
+  /** What is directly in a tree. */
+  async entriesOf(tree: string): Promise<TreeEntry[]> {
+    const { id, content } = await this.#need(tree);
+    const entries: TreeEntry[] = [];
+    for (let at = 0; at < content.length; ) {
+      const space = content.indexOf(SPACE, at);
+      const idStart = content.indexOf(0, space) + 1;
+      if (space < 0 || idStart === 0) throw new Error(`The tree ${tree} is damaged.`);
+      const mode = content.toString("latin1", at, space).padStart(6, "0");
+      at = idStart + id.length / 2;
+      entries.push({
+        mode,
+        id: content.toString("hex", idStart, at),
+        path: content.toString("utf8", space + 1, idStart - 1),
+      });
     }
-    return blobs;
+    return entries;
+  }
+
+  /** By id. Blobs past `mostBytes` are left out. */
+  async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
+    const objects = await Promise.all(ids.map((id) => this.reader.read(id, mostBytes)));
+    return new Map(objects.flatMap((object) => (object?.content ? [[object.id, object.content]] : [])));
   }
 
   archive(tree: string): Promise<Buffer> {
     return git(this.#folder, ["archive", "--format=tar", tree], { settings: { "tar.umask": "022" } });
   }
+
+  async #need(name: string): Promise<{ id: string; content: Buffer }> {
+    const object = await this.reader.read(name);
+    if (!object?.content) throw new Error(`The repository has no ${name}.`);
+    return { id: object.id, content: object.content };
+  }
 }
 
-function lines(items: string[]): string {
-  return items.map((item) => `${item}\n`).join("");
+function decode(bytes: Buffer, encoding: string): string {
+  try {
+    return new TextDecoder(encoding || "utf-8").decode(bytes);
+  } catch {
+    return bytes.toString();
+  }
 }

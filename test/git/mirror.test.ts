@@ -51,3 +51,41 @@ test.each(["sha1", "sha256"])(
     expect(remote.git("rev-parse", "topic")).toBe(persons);
   },
 );
+
+test.each(["sha1", "sha256"])("with %s, objects are read as git itself reads them", async (format) => {
+  const remote = recipeRepository(scratch(), [`--object-format=${format}`]);
+  const mirror = mirrorOf(remote.folder);
+  const large = "x".repeat(200_000);
+  const messages = ["One line", "\nTwo  \nlines é\n\nand a body", "", "Ends\r\n\r\nas on Windows"];
+  for (const [at, message] of messages.entries()) {
+    remote.commit({ "a b/é\nname": `${at}`, empty: "", large });
+    remote.git("commit", "--amend", "--allow-empty-message", "--cleanup=verbatim", "-m", message);
+    // Each fetch is seen by the git that read the one before.
+    const commit = await mirror.fetch("refs/heads/main");
+    const [id, tree, committer, subject = ""] = remote
+      .git("log", "-1", "--format=%H%n%T%n%ce%n%s")
+      .split("\n");
+    expect({ id: commit, ...(await mirror.describe(commit)) }).toEqual({ id, tree, committer, subject });
+    const entries = await mirror.entriesOf(tree);
+    const listed = entries.map(({ mode, id, path }) => `${mode} ${id} ${path}\0`).join("");
+    expect(listed).toBe(remote.git("ls-tree", "-z", "--format=%(objectmode) %(objectname) %(path)", tree));
+  }
+
+  const [empty, big] = ["empty", "large"].map((path) => remote.git("rev-parse", `main:${path}`));
+  const absent = "1".repeat(empty.length);
+  const blobs = async (mostBytes) =>
+    [...(await mirror.readBlobs([big, absent, empty, big], mostBytes)).values()].map(String);
+  expect(await blobs(large.length)).toEqual([large, ""]);
+  expect(await blobs(large.length - 1)).toEqual([""]);
+  expect([await mirror.has(absent), await mirror.has(big)]).toEqual([false, false]);
+  await expect(mirror.describe(absent)).rejects.toThrow(`has no ${absent}`);
+});
+
+test("a mirror that is not there yet says so, and can be read once it is", async () => {
+  const remote = recipeRepository(scratch());
+  const commit = remote.commit({ file: "" });
+  const mirror = mirrorOf(remote.folder);
+  await expect(mirror.has(commit)).rejects.toThrow(/not a git repository/);
+  await mirror.fetch("refs/heads/main");
+  expect(await mirror.has(commit)).toBe(true);
+});

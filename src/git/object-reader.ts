@@ -1,0 +1,139 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import type { Socket } from "node:net";
+import { gitEnvironment } from "./git.ts";
+
+export interface GitObject {
+  id: string;
+  type: string;
+  /** Absent if it is larger than was asked for. */
+  content: Buffer | undefined;
+}
+
+interface Question {
+  mostBytes: number;
+  resolve(object: GitObject | undefined): void;
+  reject(error: Error): void;
+}
+
+interface Incoming extends Omit<GitObject, "content"> {
+  /** With the line feed after it. */
+  bytesLeft: number;
+  chunks: Buffer[] | undefined;
+}
+
+const IDLE_MS = 10_000;
+const LINE_FEED = 0x0a;
+
+/** Reads objects through one `git cat-file`, which stays for a while: its start takes as long as a hundred answers. */
+export class ObjectReader {
+  readonly #folder: string;
+  #conversation: Conversation | undefined;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** `name` is an id, or anything else that git can resolve. Undefined if there is no such object. */
+  read(name: string, mostBytes = Number.POSITIVE_INFINITY): Promise<GitObject | undefined> {
+    if (/[\n\r\0]/.test(name)) return Promise.resolve(undefined);
+    if (!this.#conversation?.isOpen) this.#conversation = new Conversation(this.#folder);
+    return this.#conversation.ask(name, mostBytes);
+  }
+
+  /** For when the folder is made anew: git would go on finding objects in the files that it has open. */
+  close(): void {
+    this.#conversation?.close();
+  }
+}
+
+class Conversation {
+  isOpen = true;
+  readonly #git: ChildProcessWithoutNullStreams;
+  readonly #idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
+  readonly #questions = new Set<Question>();
+  #header = "";
+  #body: Incoming | undefined;
+
+  constructor(folder: string) {
+    const env = { ...process.env, ...gitEnvironment({}) };
+    this.#git = spawn("git", ["--git-dir", folder, "cat-file", "--batch"], { env, detached: true });
+    let said = "";
+    const fail = (message: string): void => {
+      this.isOpen = false;
+      for (const { reject } of this.#questions) reject(new Error(message));
+    };
+    this.#git.on("error", (error) => fail(`git could not start (${error.message})`));
+    this.#git.on("close", () => fail(said.trim().replaceAll(/\s*\n\s*/g, " ") || "git cat-file ended early"));
+    this.#git.stdin.on("error", () => {}); // Its end says more.
+    this.#git.stdout.on("data", (chunk) => this.#take(chunk));
+    this.#git.stderr.on("data", (text) => {
+      said = (said + text).slice(-1000);
+    });
+  }
+
+  ask(name: string, mostBytes: number): Promise<GitObject | undefined> {
+    if (this.#questions.size === 0) this.#keepProcessAlive(true);
+    const { stdin } = this.#git;
+    // Questions that are asked together go in one write.
+    if (stdin.writableCorked === 0) {
+      stdin.cork();
+      process.nextTick(() => stdin.uncork());
+    }
+    stdin.write(`${name}\n`);
+    return new Promise((resolve, reject) => this.#questions.add({ mostBytes, resolve, reject }));
+  }
+
+  /** What has been asked is still answered. */
+  close(): void {
+    this.isOpen = false;
+    this.#git.stdin.end();
+  }
+
+  #take(chunk: Buffer): void {
+    let rest = chunk;
+    for (const question of this.#questions) {
+      if (rest.length > 0 && !this.#body) rest = this.#takeHeader(rest, question);
+      if (rest.length > 0 && this.#body) rest = this.#takeBody(rest, this.#body, question);
+      if (rest.length === 0) return;
+    }
+  }
+
+  #takeHeader(bytes: Buffer, question: Question): Buffer {
+    const end = bytes.indexOf(LINE_FEED);
+    this.#header += bytes.toString("latin1", 0, end < 0 ? undefined : end);
+    if (end < 0) return bytes.subarray(bytes.length);
+    const [, id, type, size] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(this.#header) ?? [];
+    this.#header = "";
+    if (id && type) {
+      const chunks = Number(size) <= question.mostBytes ? [] : undefined;
+      this.#body = { id, type, bytesLeft: Number(size) + 1, chunks };
+    } else this.#answer(question, undefined);
+    return bytes.subarray(end + 1);
+  }
+
+  #takeBody(bytes: Buffer, body: Incoming, question: Question): Buffer {
+    const taken = bytes.subarray(0, body.bytesLeft);
+    body.chunks?.push(taken);
+    body.bytesLeft -= taken.length;
+    if (body.bytesLeft === 0) {
+      this.#body = undefined;
+      const content = body.chunks && Buffer.concat(body.chunks).subarray(0, -1);
+      this.#answer(question, { id: body.id, type: body.type, content });
+    }
+    return bytes.subarray(taken.length);
+  }
+
+  #answer(question: Question, object: GitObject | undefined): void {
+    this.#questions.delete(question);
+    question.resolve(object);
+    if (this.#questions.size > 0) return;
+    this.#idleTimer.refresh();
+    this.#keepProcessAlive(false);
+  }
+
+  #keepProcessAlive(isWaiting: boolean): void {
+    const { stdin, stdout, stderr } = this.#git;
+    for (const handle of [this.#git, ...([stdin, stdout, stderr] as Socket[])])
+      handle[isWaiting ? "ref" : "unref"]();
+  }
+}
