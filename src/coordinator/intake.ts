@@ -44,7 +44,7 @@ export class Intake {
       const run = this.#store.runs.latest({ repository: name, line });
       return run !== undefined && isOpen(run.state);
     });
-    const receipt = await this.#record({ ...opened.envelope, ...outcome });
+    const receipt = await this.#record(Object.assign(opened.envelope, outcome));
     if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "sync");
     return receipt;
   }

@@ -111,7 +111,7 @@ export class Repository {
     const trials = new Trials(this.#parts, this.#forge);
     this.#chores = {
       sync: this.#chore(`fetch branch ${config.branch} of ${config.displayUrl}`, () => this.#sync(), {
-        rest: 2,
+        restsInBursts: true,
         everyMs: config.pollIntervalMs,
         longestBackOffMs: LONGEST_SYNC_BACK_OFF_MS,
       }),

@@ -35,6 +35,8 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     rewriteUrl,
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
+    // Requests are not logged, so none needs a logger of its own.
+    childLoggerFactory: (logger) => logger,
     connectionTimeout: IDLE_CONNECTION_MS,
     forceCloseConnections: true,
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 300 },

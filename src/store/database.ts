@@ -14,10 +14,12 @@ export interface PageRequest {
 export class Database {
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement>();
+  readonly #inTransaction: (work: () => unknown) => unknown;
 
   constructor(path: string) {
     this.#sqlite = new Sqlite(path);
     try {
+      this.#inTransaction = this.#sqlite.transaction((work: () => unknown) => work());
       this.#migrate(path);
     } catch (error) {
       this.#sqlite.close();
@@ -38,7 +40,8 @@ export class Database {
     return this.#prepare(sql).pluck().all(parameters) as Value[];
   }
 
-  run(sql: string, parameters: Parameters = {}): { changes: number; id: number } {
+  /** A list is bound by position, in a fraction of the time that names take. */
+  run(sql: string, parameters: Parameters | unknown[] = {}): { changes: number; id: number } {
     const { changes, lastInsertRowid } = this.#prepare(sql).run(parameters);
     return { changes, id: Number(lastInsertRowid) };
   }
@@ -56,7 +59,7 @@ export class Database {
   }
 
   transaction<Result>(work: () => Result): Result {
-    return this.#sqlite.transaction(work)();
+    return this.#inTransaction(work) as Result;
   }
 
   close(): void {
@@ -64,8 +67,11 @@ export class Database {
   }
 
   #prepare(sql: string): Sqlite.Statement {
-    const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
-    this.#statements.set(sql, statement);
+    let statement = this.#statements.get(sql);
+    if (!statement) {
+      statement = this.#sqlite.prepare(sql);
+      this.#statements.set(sql, statement);
+    }
     return statement;
   }
 

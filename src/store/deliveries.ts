@@ -48,6 +48,7 @@ export interface PendingPullRequest extends PullRequestNews {
 
 /** Anyone can cause a refusal, so only the last few are kept. */
 const REFUSALS_KEPT = 100;
+const ENOUGH_FOR_A_COMMIT = 64;
 
 export const ADMIN = "admin";
 
@@ -73,7 +74,7 @@ export class DeliveryStore {
 
   /** Resolves once it is on disk, with false for a duplicate. Those that arrive together share one commit. */
   record(delivery: NewDelivery): Promise<boolean> {
-    if (this.#arrivals.length === 0) setImmediate(() => this.#commit());
+    if (this.#arrivals.length === 0) this.#commitOnceQuiet(1);
     return new Promise((resolve, reject) => this.#arrivals.push({ delivery, resolve, reject }));
   }
 
@@ -126,20 +127,25 @@ export class DeliveryStore {
   }
 
   /** Like `record`, but at once, for a caller that has a transaction of its own. */
-  insert({ topic, pullRequest, commit, ...delivery }: NewDelivery): boolean {
+  insert(delivery: NewDelivery): boolean {
+    const { repository, forge, forgeId, event, topic, pullRequest, commit, state, reason } = delivery;
+    const news = pullRequest && JSON.stringify(pullRequest);
     const { changes } = this.#database.run(
       `INSERT INTO deliveries (repository, forge, forge_id, event, topic, pull_request, commit_id, state, reason, received_at)
-       VALUES (:repository, :forge, :forgeId, :event, :topic, :news, :commit, :state, :reason, :now) ON CONFLICT DO NOTHING`,
-      {
-        ...delivery,
-        topic: topic ?? null,
-        news: pullRequest ? JSON.stringify(pullRequest) : null,
-        commit: commit ?? null,
-        now: Date.now(),
-      },
+       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+      [repository, forge, forgeId, event, topic, news, commit, state, reason, Date.now()],
     );
-    if (delivery.state === "refused") this.#dropOldRefusals(delivery.repository);
+    if (state === "refused") this.#dropOldRefusals(repository);
     return changes > 0;
+  }
+
+  /** A commit costs as much as dozens of inserts, so it waits while each turn of the event loop brings more. */
+  #commitOnceQuiet(known: number): void {
+    setImmediate(() => {
+      const { length } = this.#arrivals;
+      if (length > known && length < ENOUGH_FOR_A_COMMIT) this.#commitOnceQuiet(length);
+      else this.#commit();
+    });
   }
 
   #commit(): void {

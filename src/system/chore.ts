@@ -2,6 +2,8 @@ export interface ChoreOptions {
   onError(error: unknown): void;
   /** Rest for this many times the length of a pass before the next, so that a busy chore leaves room for others. */
   rest?: number;
+  /** Instead, rest only while each pass is asked for during the one before: for 1, 3, 7... times its length. */
+  restsInBursts?: boolean;
   /** Run again this long after each pass, asked or not. */
   everyMs?: number | undefined;
   longestBackOffMs?: number;
@@ -19,9 +21,11 @@ export class Chore {
   readonly #options: ChoreOptions;
   #pass: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #requested = false;
+  /** When the next pass should start, if one was asked for. */
+  #dueAt: number | undefined;
   #stopped = false;
   #restUntil = 0;
+  #burstPasses = 0;
   #failures = 0;
 
   constructor(work: () => void | Promise<void>, options: ChoreOptions) {
@@ -29,10 +33,12 @@ export class Chore {
     this.#options = options;
   }
 
-  request(): void {
-    if (this.#requested) return;
-    this.#requested = true;
-    if (!this.#pass) this.#startIn(this.#restUntil - performance.now());
+  /** A request that can wait for `patienceMs` shares its pass with those that come by then. */
+  request(patienceMs = 0): void {
+    const dueAt = performance.now() + patienceMs;
+    if (this.#dueAt !== undefined && this.#dueAt <= dueAt) return;
+    this.#dueAt = dueAt;
+    if (!this.#pass) this.#startAt(Math.max(dueAt, this.#restUntil));
   }
 
   /** Waits for the pass under way. */
@@ -42,18 +48,18 @@ export class Chore {
     await this.#pass;
   }
 
-  #startIn(delayMs: number): void {
+  #startAt(time: number): void {
     clearTimeout(this.#timer);
     if (this.#stopped) return;
     const start = () => {
-      this.#requested = false;
+      this.#dueAt = undefined;
       this.#pass = Promise.resolve().then(() => this.#run());
     };
-    this.#timer = setTimeout(start, Math.min(Math.max(delayMs, 0), LONGEST_TIMER_MS));
+    this.#timer = setTimeout(start, Math.min(Math.max(time - performance.now(), 0), LONGEST_TIMER_MS));
   }
 
   async #run(): Promise<void> {
-    const { onError, rest = 0, everyMs, longestBackOffMs = 5000 } = this.#options;
+    const { onError, everyMs, longestBackOffMs = 5000 } = this.#options;
     const began = performance.now();
     let nextInMs = everyMs;
     try {
@@ -63,10 +69,16 @@ export class Chore {
       if (!this.#stopped) onError(error);
       nextInMs = Math.min(FIRST_BACK_OFF_MS * 2 ** this.#failures++, longestBackOffMs);
     }
-    const restMs = Math.min((performance.now() - began) * rest, LONGEST_REST_MS);
-    this.#restUntil = performance.now() + restMs;
+    const ended = performance.now();
+    this.#burstPasses = this.#dueAt === undefined ? 0 : this.#burstPasses + 1;
+    this.#restUntil = ended + this.#restAfter(ended - began);
     this.#pass = undefined;
-    if (this.#requested) this.#startIn(restMs);
-    else if (nextInMs !== undefined) this.#startIn(nextInMs);
+    if (this.#dueAt !== undefined) this.#startAt(Math.max(this.#dueAt, this.#restUntil));
+    else if (nextInMs !== undefined) this.#startAt(ended + nextInMs);
+  }
+
+  #restAfter(passMs: number): number {
+    const { rest = 0, restsInBursts } = this.#options;
+    return Math.min(passMs * (restsInBursts ? 2 ** this.#burstPasses - 1 : rest), LONGEST_REST_MS);
   }
 }

@@ -1,13 +1,20 @@
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { webhooksd } from "../support/commands.ts";
 import { delivery, FORGE_NAMES, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipe } from "../support/recipes.ts";
-import { HOOK_SECRET, TestServer } from "../support/server.ts";
+import { HOOK_SECRET, hmac, TestServer } from "../support/server.ts";
 
 const server = new TestServer({
   settings: { "local-workers": 0 },
   repositories: { main: {}, signing: { secret: SIGNING_TOKEN } },
+  command: (args, options) => webhooksd(args, { ...options, env: { GIT_TRACE: gitTrace } }),
 });
+const gitTrace = join(server.folder, "git-trace");
 beforeAll(() => server.start());
 afterAll(() => server.remove());
 
@@ -101,6 +108,23 @@ test("of six commits with five listed, the recipe that only the oldest touches i
   );
   await server.admin(`/runs/${id}/cancel`);
   await server.push({ oldest: null });
+});
+
+test("a burst of pushes causes one fetch, and its run answers them all", async () => {
+  const nonePending = async () => (await server.items("/deliveries?state=pending")).length === 0;
+  await server.until("the earlier fetches", nonePending);
+  const commit = server.recipes.commit({ README: "A burst.\n" });
+  const body = pushOf({ after: commit });
+  const headers = `host: test\r\nx-gitea-event: push\r\nx-gitea-signature: ${hmac(body)}\r\ncontent-length: ${body.length}`;
+  writeFileSync(gitTrace, "");
+  // In one write, so that they arrive together however busy the machine is.
+  const socket = connect(Number(new URL(server.url).port), "127.0.0.1");
+  socket.write(`POST /hooks/main HTTP/1.1\r\n${headers}\r\n\r\n${body}`.repeat(50));
+  await once(socket, "data");
+  const run = await server.ended(await server.runOf(commit));
+  socket.destroy();
+  expect(await server.items("/deliveries?limit=50")).toMatchObject(Array(50).fill({ commit, run: run.id }));
+  expect(readFileSync(gitTrace, "utf8").match(/built-in: git upload-pack/g)).toHaveLength(1);
 });
 
 test("the list of deliveries says what became of each, and a flood of refusals adds little to it", async () => {
