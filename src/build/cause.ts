@@ -1,4 +1,5 @@
-import { printable, shorten, withoutColours } from "../tap/text.ts";
+import { printable, withoutColours } from "../system/printable.ts";
+import { shorten } from "../tap/text.ts";
 import { RecipeFault } from "./fault.ts";
 import type { LogCopy, LogLine, Place } from "./log-copy.ts";
 import type { Failure } from "./types.ts";

@@ -7,7 +7,7 @@ import { acceptIndex, idOf, WORLD } from "../package/client/records.ts";
 import type { Refusal } from "../package/client/resolve.ts";
 import type { Source } from "../package/client/source.ts";
 import { verify } from "../package/client/verify.ts";
-import { detailsText, listingText, outcomeText, printable, problemsText } from "../package/client/wording.ts";
+import { detailsText, listingText, outcomeText, problemsText } from "../package/client/wording.ts";
 import { type IndexEntry, providedNames } from "../package/meta.ts";
 import { NAME_PATTERN, NAME_RULE } from "../recipe/names.ts";
 import { parseIndex } from "../repository/index-files.ts";
@@ -17,6 +17,7 @@ import { HOST_ARCHITECTURE } from "../sandbox/architectures.ts";
 import { readSpecFile } from "../spec/file.ts";
 import { UserError } from "../system/errors.ts";
 import { exists, readFileIfPresent } from "../system/files.ts";
+import { blanked } from "../system/printable.ts";
 import { EXIT, printJson } from "./run.ts";
 
 interface Options extends Request {
@@ -159,11 +160,11 @@ function finish(options: Options, result: Outcome | Refusal): void {
 
 function print<T>({ json }: Options, value: T, linesOf: (value: T) => string[]): void {
   if (json) printJson(value);
-  else for (const line of linesOf(value)) console.log(printable(line));
+  else for (const line of linesOf(value)) console.log(blanked(line));
 }
 
 function report(message: string): void {
-  console.error(printable(message));
+  console.error(blanked(message));
 }
 
 function architecture(name: string): string {

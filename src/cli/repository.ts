@@ -1,12 +1,12 @@
 import type { Command } from "commander";
 import { loadConfig } from "../config/load.ts";
-import { printable } from "../package/client/wording.ts";
 import { openUsedKeyring, rotateKey } from "../repository/keyring.ts";
 import { parsePublicKey } from "../repository/signify.ts";
 import { verifyRepositories } from "../repository/verify.ts";
 import { readSpecFile } from "../spec/file.ts";
 import { Layout } from "../store/layout.ts";
 import { UserError } from "../system/errors.ts";
+import { blanked } from "../system/printable.ts";
 import { count } from "../system/words.ts";
 import { collect, EXIT, printJson } from "./run.ts";
 
@@ -59,12 +59,12 @@ async function verify(given: string | undefined, options: Options): Promise<void
   if (options.json) return printJson(result);
   for (const { repository, format, architectures, packages } of result.checked)
     console.log(
-      printable(
+      blanked(
         `${repository}, ${format} for ${architectures.join(", ")}: ${count(packages, "sound package")}`,
       ),
     );
   for (const { file, problem } of result.problems)
-    console.log(printable(problem.includes(file) ? problem : `${file}: ${problem}`));
+    console.log(blanked(problem.includes(file) ? problem : `${file}: ${problem}`));
   console.log(
     result.ok ? "Every hash and signature is good." : `Found ${count(result.problems.length, "problem")}.`,
   );

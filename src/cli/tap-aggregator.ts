@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
 import { UserError } from "../system/errors.ts";
+import { printable } from "../system/printable.ts";
 import { aggregate } from "../tap/aggregate.ts";
 import { Comparison } from "../tap/baseline.ts";
 import { suitesFromConsole } from "../tap/converters/console.ts";
@@ -13,7 +14,6 @@ import { markdownFormat } from "../tap/formats/markdown.ts";
 import { summaryFormat } from "../tap/formats/summary.ts";
 import { tapFormat } from "../tap/formats/tap.ts";
 import { type Suite, suiteFromTap, suiteOf } from "../tap/suite.ts";
-import { printable } from "../tap/text.ts";
 import { EXIT, runProgram } from "./run.ts";
 
 const FORMATS = {

@@ -2,8 +2,8 @@ import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import { text } from "node:stream/consumers";
 import { exists } from "../system/files.ts";
+import { printable, printableLines, withoutColours } from "../system/printable.ts";
 import { TAP_HEADER, TapLevel } from "../tap/formats/tap.ts";
-import { printable, printableLines, withoutColours } from "../tap/text.ts";
 import type { Audience, Result, Subject } from "./result.ts";
 
 const TAIL_LINES = 30;

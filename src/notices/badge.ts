@@ -1,6 +1,6 @@
 import type { BuildState } from "../store/builds.ts";
+import { printable } from "../system/printable.ts";
 import { listInWords } from "../system/words.ts";
-import { printable } from "../tap/text.ts";
 
 export interface Badge {
   label: string;

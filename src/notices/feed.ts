@@ -2,8 +2,8 @@ import { Feed } from "feed";
 import { type EndedBuild, FEED_LENGTH, type FeedFilter } from "../store/feed.ts";
 import type { StoredNews } from "../store/notices.ts";
 import type { Store } from "../store/store.ts";
+import { printable, withoutColours } from "../system/printable.ts";
 import { markupText } from "../tap/formats/markup.ts";
-import { printable, withoutColours } from "../tap/text.ts";
 import { headline, nameAndVersion } from "./change.ts";
 import { Links } from "./links.ts";
 

@@ -1,7 +1,8 @@
 import { CHANGE_KINDS, type NoticeFilter } from "../config/notices.ts";
 import type { Run } from "../store/runs.ts";
+import { printable } from "../system/printable.ts";
 import { listInWords } from "../system/words.ts";
-import { printable, shorten } from "../tap/text.ts";
+import { shorten } from "../tap/text.ts";
 import { type Change, nameAndVersion, type Occasion, VERBS } from "./change.ts";
 import type { Links } from "./links.ts";
 

@@ -1,5 +1,6 @@
+import { printable, withoutColours } from "../system/printable.ts";
 import { count } from "../system/words.ts";
-import { printable, shorten, withoutColours } from "../tap/text.ts";
+import { shorten } from "../tap/text.ts";
 import { headline } from "./change.ts";
 import type { Notice } from "./notice.ts";
 

@@ -2,8 +2,8 @@ import { createReadStream } from "node:fs";
 import { access, constants, readdir, stat } from "node:fs/promises";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { hasCode, messageOf, UserError } from "../system/errors.ts";
+import { printable } from "../system/printable.ts";
 import type { OpenStream } from "./suite.ts";
-import { printable } from "./text.ts";
 
 export interface TapFile {
   /** Its path from the folder that holds all that was asked for, so that two runs' names can be matched. */

@@ -1,7 +1,8 @@
+import { printable, printableLines } from "../../system/printable.ts";
 import { fullName, STAND_IN_NAME } from "../../tap/aggregate.ts";
 import { isFailure, parseLine } from "../../tap/reader/syntax.ts";
 import type { TestResult } from "../../tap/results.ts";
-import { Diagnostics, printable, printableLines, shorten } from "../../tap/text.ts";
+import { Diagnostics, shorten } from "../../tap/text.ts";
 import type { LogCopy, Place } from "../log-copy.ts";
 import type { Failure } from "../types.ts";
 

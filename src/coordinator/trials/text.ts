@@ -1,7 +1,8 @@
 import type { Build } from "../../store/builds.ts";
 import type { Run } from "../../store/runs.ts";
 import type { Trial } from "../../store/trials.ts";
-import { printable, shorten } from "../../tap/text.ts";
+import { printable } from "../../system/printable.ts";
+import { shorten } from "../../tap/text.ts";
 
 export interface TrialResults {
   trial: Trial;

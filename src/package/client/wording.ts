@@ -4,11 +4,6 @@ import type { Change, Outcome } from "./apply.ts";
 import { titleOf } from "./records.ts";
 import type { Problem } from "./verify.ts";
 
-/** Descriptions and file names come from recipes, and must not steer the terminal. */
-export function printable(line: string): string {
-  return line.replace(/\p{Cc}/gu, " ");
-}
-
 export function outcomeText({ changes, held, baseDependencies, notes }: Outcome): string[] {
   const lines = [
     ...changes.map(changeText),

@@ -1,4 +1,4 @@
-import { printableLines } from "../text.ts";
+import { printableLines } from "../../system/printable.ts";
 import type { Format, Report, Write } from "./format.ts";
 import { markupText } from "./markup.ts";
 import { changesOf, failedFirst, failuresOf, outcomeOf, stateOf, verdictOf } from "./wording.ts";

@@ -1,4 +1,4 @@
-import { printable, printableLines } from "../text.ts";
+import { printable, printableLines } from "../../system/printable.ts";
 
 const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 

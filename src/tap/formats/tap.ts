@@ -1,6 +1,7 @@
+import { printable, printableLines } from "../../system/printable.ts";
 import { type Listener, standInFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
-import { printable, printableLines, shorten } from "../text.ts";
+import { shorten } from "../text.ts";
 import type { Format, Write } from "./format.ts";
 import { changesOf } from "./wording.ts";
 

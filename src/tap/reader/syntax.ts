@@ -1,5 +1,6 @@
 import { lineTypes, Parser, Result } from "tap-parser";
-import { shorten, withoutColours } from "../text.ts";
+import { withoutColours } from "../../system/printable.ts";
+import { shorten } from "../text.ts";
 
 /** `text` is the line without its `indent` leading spaces, colour codes and trailing white space. */
 export type Line = { indent: number; text: string } & (
