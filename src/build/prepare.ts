@@ -14,7 +14,7 @@ import { defaultVariables, includeFlags, libraryFlags, programPath } from "./env
 import { RecipeFault } from "./fault.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
-import { waiverFault } from "./packaging/check-names.ts";
+import { waiverFault } from "./packaging/rules/registry.ts";
 import { shellIn } from "./shell.ts";
 import type { Site } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";

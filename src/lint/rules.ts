@@ -1,6 +1,6 @@
 import { realpath } from "node:fs/promises";
 import { dirname } from "node:path";
-import { waiverFault } from "../build/packaging/check-names.ts";
+import { waiverFault } from "../build/packaging/rules/registry.ts";
 import { ALIASES } from "../recipe/keys.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { openUntrusted } from "../sandbox/untrusted.ts";

@@ -1,12 +1,8 @@
 import { BUILD_FOLDER, STAGING_FOLDER } from "../../recipe/model.ts";
 import { count } from "../../system/words.ts";
 import { RecipeFault } from "../fault.ts";
-import { CHECK_NAMES, type CheckName, waiverFault } from "./check-names.ts";
 import type { PackagingJob } from "./job.ts";
-import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./rules/binaries.ts";
-import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./rules/files.ts";
-import { danglingLink, escapingLink } from "./rules/links.ts";
-import { emptySplit, fileConflict } from "./rules/packages.ts";
+import { RULES, waiverFault } from "./rules/registry.ts";
 import type { CheckInput, Rule } from "./rules/rule.ts";
 import type { SplitResult } from "./split.ts";
 
@@ -18,22 +14,6 @@ export interface CheckPoint {
   skip?: string;
   diagnostics?: string;
 }
-
-const RULES: Record<CheckName, Rule> = {
-  "installs-nothing": installsNothing,
-  "outside-slot": outsideSlot,
-  "wrong-architecture": wrongArchitecture,
-  "damaged-elf": damagedElf,
-  "missing-soname": missingSoname,
-  "build-rpath": buildRpath,
-  setuid,
-  "world-writable": worldWritable,
-  "special-file": specialFile,
-  "dangling-link": danglingLink,
-  "escaping-link": escapingLink,
-  "file-conflict": fileConflict,
-  "empty-split": emptySplit,
-};
 
 const MAX_FINDINGS_SHOWN = 20;
 
@@ -48,11 +28,12 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
   // Without a sandbox, that is where the dependencies were.
   const slotInBuild = job.sandbox.pathOf(split.slot);
   if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
-  return CHECK_NAMES.map((name) => judge(name, { ...split, buildFolders }, waivedChecks.includes(name)));
+  return Object.entries(RULES).map(([name, rule]) =>
+    judge(name, rule, { ...split, buildFolders }, waivedChecks.includes(name)),
+  );
 }
 
-function judge(name: CheckName, input: CheckInput, waived: boolean): CheckPoint {
-  const rule = RULES[name];
+function judge(name: string, rule: Rule, input: CheckInput, waived: boolean): CheckPoint {
   const obstacle = rule.obstacle?.(input);
   if (obstacle && !waived) return { name, ok: true, skip: obstacle };
   const findings = rule.find(input);

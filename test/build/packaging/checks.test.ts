@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { CHECK_NAMES } from "../../../src/build/packaging/check-names.ts";
 import { checkPackages, splitPackages } from "../../../src/build/packaging/index.ts";
+import { RULES } from "../../../src/build/packaging/rules/registry.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../../src/sandbox/architectures.ts";
 import { dependency, FOREIGN_ARCHITECTURE, failuresOf, SLOT, split, staged } from "./staged.ts";
 
@@ -67,7 +67,7 @@ test.each(FAULTS)(
 );
 
 test("every check has a way to fail", () => {
-  expect(new Set(FAULTS.map(([name]) => name))).toEqual(new Set(CHECK_NAMES));
+  expect(new Set(FAULTS.map(([name]) => name))).toEqual(new Set(Object.keys(RULES)));
 });
 
 test("what real packages do raises no alarm", async () => {
@@ -85,7 +85,7 @@ test("what real packages do raises no alarm", async () => {
      put share/info/dir share/man/man1/a.1`,
     { available: await dependency("other", "put share/info/dir share/man/man1/b.1 bin/c") },
   );
-  expect(await pointsOf(job)).toEqual(CHECK_NAMES.map((name) => ({ name, ok: true })));
+  expect(await pointsOf(job)).toEqual(Object.keys(RULES).map((name) => ({ name, ok: true })));
 });
 
 test("a declared conflict allows a shared file", async () => {

@@ -1,0 +1,30 @@
+import { closest } from "fastest-levenshtein";
+import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./binaries.ts";
+import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./files.ts";
+import { danglingLink, escapingLink } from "./links.ts";
+import { emptySplit, fileConflict } from "./packages.ts";
+import type { Rule } from "./rule.ts";
+
+/** The package checks, in the order that they run. A recipe waives them by these names. */
+export const RULES: Record<string, Rule> = {
+  "installs-nothing": installsNothing,
+  "outside-slot": outsideSlot,
+  "wrong-architecture": wrongArchitecture,
+  "damaged-elf": damagedElf,
+  "missing-soname": missingSoname,
+  "build-rpath": buildRpath,
+  setuid,
+  "world-writable": worldWritable,
+  "special-file": specialFile,
+  "dangling-link": danglingLink,
+  "escaping-link": escapingLink,
+  "file-conflict": fileConflict,
+  "empty-split": emptySplit,
+};
+
+/** Why `name` cannot be waived. Undefined if it can. */
+export function waiverFault(name: string): string | undefined {
+  if (Object.hasOwn(RULES, name)) return undefined;
+  const nearest = closest(name.toLowerCase(), Object.keys(RULES));
+  return `There is no package check ${JSON.stringify(name)} to waive. Did you mean ${nearest}?`;
+}
