@@ -1,31 +1,6 @@
 import type { RepositoryConfig } from "../config/load.ts";
 import { UserError } from "../system/errors.ts";
-
-export type ApiForge = Exclude<RepositoryConfig["forge"], "gogs" | undefined>;
-
-export interface ApiAddress {
-  apiUrl: string;
-  project: string;
-}
-
-const API_PATHS: Record<ApiForge, string> = {
-  github: "/api/v3",
-  gitlab: "/api/v4",
-  gitea: "/api/v1",
-  forgejo: "/api/v1",
-};
-
-/** Of any other host, an SSH URL does not tell where the API is, and a guess could send the token astray. */
-const HOSTED_APIS = new Map([
-  ["github github.com", "https://api.github.com"],
-  ["github www.github.com", "https://api.github.com"],
-  ["github ssh.github.com", "https://api.github.com"],
-  ["gitlab gitlab.com", "https://gitlab.com/api/v4"],
-  ["gitlab altssh.gitlab.com", "https://gitlab.com/api/v4"],
-  ["gitea gitea.com", "https://gitea.com/api/v1"],
-  ["gitea codeberg.org", "https://codeberg.org/api/v1"],
-  ["forgejo codeberg.org", "https://codeberg.org/api/v1"],
-]);
+import type { ApiAccess, ApiAddress } from "./forge.ts";
 
 interface GitLocation {
   host: string;
@@ -36,16 +11,16 @@ interface GitLocation {
 }
 
 /** `api-url` and `project`, derived from `url` where they are left out. Throws a UserError if it does not tell. */
-export function apiAddressOf(forge: ApiForge, config: RepositoryConfig): ApiAddress {
+export function apiAddressOf(api: ApiAccess, config: RepositoryConfig): ApiAddress {
   const location = locationOf(config.url.reveal());
-  const project = config.project ?? (location && projectAt(location, forge, config.apiUrl));
-  const apiUrl = config.apiUrl ?? (location && project && apiUrlAt(location, forge, project));
+  const project = config.project ?? (location && projectAt(location, api, config.apiUrl));
+  const apiUrl = config.apiUrl ?? (location && project && apiUrlAt(location, api, project));
   if (!project || !apiUrl) {
     const keys = [...(apiUrl ? [] : ["api-url"]), ...(project ? [] : ["project"])].join(" and ");
     throw new UserError(`The url of the repository ${config.name} does not tell its ${keys}: set ${keys}.`);
   }
   const parts = project.split("/");
-  const hasShape = forge === "gitlab" ? parts.length > 1 || /^\d+$/.test(project) : parts.length === 2;
+  const hasShape = api.hasGroups ? parts.length > 1 || /^\d+$/.test(project) : parts.length === 2;
   if (!hasShape || !parts.every((part) => /^(?!\.+$)[\w.+-]+$/.test(part))) {
     throw new UserError(
       `The project of the repository ${config.name} is not of the form owner/name: set project.`,
@@ -69,18 +44,19 @@ function locationOf(text: string): GitLocation | undefined {
 
 function projectAt(
   { origin, path }: GitLocation,
-  forge: ApiForge,
+  api: ApiAccess,
   apiUrl: string | undefined,
 ): string | undefined {
-  if (forge !== "gitlab") return /[^/]+\/[^/]+$/.exec(path)?.[0];
-  // Groups nest, so only `api-url` can tell that GitLab is served from a folder.
-  const folder = origin && apiUrl ? new URL(apiUrl).pathname.replace(/api\/v4$/, "") : "/";
+  if (!api.hasGroups) return /[^/]+\/[^/]+$/.exec(path)?.[0];
+  // Groups nest, so only `api-url` can tell that the forge is served from a folder.
+  const folder = origin && apiUrl ? new URL(apiUrl).pathname.replace(new RegExp(`${api.path}$`), "/") : "/";
   return path.slice(path.startsWith(folder) ? folder.length : 1);
 }
 
-function apiUrlAt({ host, origin, path }: GitLocation, forge: ApiForge, project: string): string | undefined {
-  const hosted = HOSTED_APIS.get(`${forge} ${host}`);
+function apiUrlAt({ host, origin, path }: GitLocation, api: ApiAccess, project: string): string | undefined {
+  // With no origin, a guess could send the token astray.
+  const hosted = Object.hasOwn(api.hosted, host) ? api.hosted[host] : undefined;
   if (hosted || !origin) return hosted;
   const endsInProject = path.toLowerCase().endsWith(`/${project.toLowerCase()}`);
-  return origin + (endsInProject ? path.slice(0, -project.length - 1) : "") + API_PATHS[forge];
+  return origin + (endsInProject ? path.slice(0, -project.length - 1) : "") + api.path;
 }

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Secret } from "../system/secret.ts";
+import type { ForgeApi } from "./api-types.ts";
 
 /** A webhook request, with its body as the bytes that were received. */
 export interface HookRequest {
@@ -27,6 +28,24 @@ export type HookEvent =
   | { kind: "ignored"; reason: string }
   | { kind: "malformed"; reason: string };
 
+export interface ApiAddress {
+  apiUrl: string;
+  project: string;
+}
+
+/** Where a forge's API is, and how to speak it. */
+export interface ApiAccess {
+  /** Below a self-hosted forge's address. */
+  path: string;
+  /** By the host of a git URL. Of any other host, an SSH URL does not tell where the API is. */
+  hosted: Record<string, string>;
+  /** Projects lie in groups of any depth, or go by a number. Otherwise they are `owner/name`. */
+  hasGroups?: true;
+  /** The user name that git must send with a token, if it matters. */
+  gitUser?: string;
+  open(address: ApiAddress, token: Secret): ForgeApi;
+}
+
 export interface Forge {
   name: string;
   /** Names the event. Its presence tells this forge from those after it in the registry. */
@@ -36,4 +55,6 @@ export interface Forge {
   verify(request: HookRequest, secret: Secret): boolean;
   /** Called only on verified requests. An event that is of no use is `ignored`, never `malformed`. */
   parse(event: string, request: HookRequest): HookEvent;
+  /** For commit statuses and pull requests, if it has an API for them. */
+  api?: ApiAccess;
 }

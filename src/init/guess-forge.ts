@@ -1,12 +1,16 @@
 import type { RepositoryConfig } from "../config/load.ts";
-import { type ApiAddress, type ApiForge, apiAddressOf } from "../forge/address.ts";
+import { apiAddressOf } from "../forge/address.ts";
+import type { ApiAddress } from "../forge/forge.ts";
+import { apiAccessOf } from "../forge/registry.ts";
 import { UserError } from "../system/errors.ts";
 
+type ForgeName = RepositoryConfig["forge"];
+
 export interface ForgeGuess extends Partial<ApiAddress> {
-  forge?: RepositoryConfig["forge"];
+  forge?: ForgeName;
 }
 
-const FORGE_BY_WORD = new Map<string, RepositoryConfig["forge"]>([
+const FORGE_BY_WORD = new Map<string, ForgeName>([
   ["github", "github"],
   ["gitlab", "gitlab"],
   ["gitea", "gitea"],
@@ -16,7 +20,7 @@ const FORGE_BY_WORD = new Map<string, RepositoryConfig["forge"]>([
 ]);
 
 /** What each forge's API answers to a stranger. Forgejo also answers as Gitea does, so it is asked first. */
-const PROBES: { forge: ApiForge; path: string; status: number; field: string }[] = [
+const PROBES: { forge: ForgeName; path: string; status: number; field: string }[] = [
   { forge: "forgejo", path: "../forgejo/v1/version", status: 200, field: "version" },
   { forge: "gitea", path: "version", status: 200, field: "version" },
   { forge: "gitlab", path: "version", status: 401, field: "message" },
@@ -32,10 +36,10 @@ export async function guessForge(repository: RepositoryConfig, signal: AbortSign
     .map((word) => FORGE_BY_WORD.get(word))
     .find(Boolean);
   const forge = named ?? (await probe(repository, signal));
-  return { forge, ...(forge && forge !== "gogs" && addressOf(forge, repository)) };
+  return { forge, ...addressOf(forge, repository) };
 }
 
-async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise<ApiForge | undefined> {
+async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise<ForgeName> {
   for (const { forge, path, status, field } of PROBES) {
     const address = addressOf(forge, repository);
     if (!address) continue;
@@ -47,9 +51,10 @@ async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise
   return undefined;
 }
 
-function addressOf(forge: ApiForge, repository: RepositoryConfig): ApiAddress | undefined {
+function addressOf(forge: ForgeName, repository: RepositoryConfig): ApiAddress | undefined {
+  const api = apiAccessOf(forge);
   try {
-    return apiAddressOf(forge, repository);
+    return api && apiAddressOf(api, repository);
   } catch (error) {
     if (error instanceof UserError) return undefined;
     throw error;

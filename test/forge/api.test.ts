@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { apiAddressOf } from "../../src/forge/address.ts";
 import { gitUserFor, openForgeApi } from "../../src/forge/api.ts";
+import { apiAccessOf } from "../../src/forge/registry.ts";
 import { fitLine, fitText } from "../../src/forge/text.ts";
 import { UserError } from "../../src/system/errors.ts";
 import { Secret } from "../../src/system/secret.ts";
@@ -10,7 +11,8 @@ import { pullJson } from "../support/forges/shapes.ts";
 import { until } from "../support/wait.ts";
 import { connect, failureOf, STATUS, signal } from "./connect.ts";
 
-const addressOf = (forge, url, keys) => apiAddressOf(forge, { name: "main", url: new Secret(url), ...keys });
+const addressOf = (forge, url, keys) =>
+  apiAddressOf(apiAccessOf(forge), { name: "main", url: new Secret(url), ...keys });
 
 test.each([
   ["github", "https://github.com/o/r.git", {}, "https://api.github.com", "o/r"],

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { Secret } from "../../system/secret.ts";
-import type { ApiAddress } from "../address.ts";
 import type { ForgeApi } from "../api-types.ts";
 import { isRejection } from "../failure.ts";
+import type { ApiAddress } from "../forge.ts";
 import { apiLikeGithub, commonPull, pullOf } from "../github/api.ts";
 import { onlyFrom } from "../pulls.ts";
 import { fitLine } from "../text.ts";

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { refName } from "../events.ts";
+import type { Forge } from "../forge.ts";
 import { likeGogs } from "../gogs/index.ts";
 import { headCommit, isSameRepository, pullNumber, repository, repositoryId } from "../pull-events.ts";
+import { giteaApi } from "./api.ts";
 
 const pullFacts = z
   .object({
@@ -26,5 +28,11 @@ const pullFacts = z
     return { number, state, base: base.ref, commit: head.sha, isTrusted };
   });
 
-export const gitea = likeGogs("gitea", pullFacts);
-export const forgejo = likeGogs("forgejo", pullFacts);
+function likeGitea(name: string, hosts: string[]): Forge {
+  const path = "/api/v1";
+  const hosted = Object.fromEntries(hosts.map((host) => [host, `https://${host}${path}`]));
+  return { ...likeGogs(name, pullFacts), api: { path, hosted, open: giteaApi } };
+}
+
+export const gitea = likeGitea("gitea", ["gitea.com", "codeberg.org"]);
+export const forgejo = likeGitea("forgejo", ["codeberg.org"]);

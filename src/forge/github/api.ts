@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { Secret } from "../../system/secret.ts";
-import type { ApiAddress } from "../address.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
 import { Client } from "../client.ts";
+import type { ApiAddress } from "../forge.ts";
 import { pullNumber, pullRef, repository } from "../pull-events.ts";
 import { fitPull, type ListedPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
 import { fitLine } from "../text.ts";

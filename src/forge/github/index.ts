@@ -3,6 +3,9 @@ import { COMMON_READERS, parserOf, refName } from "../events.ts";
 import type { Forge } from "../forge.ts";
 import { headCommit, isSameRepository, pullNumber, pullRequestReader, repository } from "../pull-events.ts";
 import { hasHmac, headerOf } from "../request.ts";
+import { githubApi } from "./api.ts";
+
+const HOSTED_API = "https://api.github.com";
 
 const pullFacts = z
   .object({
@@ -29,4 +32,11 @@ export const github: Forge = {
   verify: (request, secret) =>
     hasHmac(headerOf(request, "x-hub-signature-256")?.match(/^sha256=(.*)/)?.[1], request.body, secret),
   parse: parserOf({ ...COMMON_READERS, pull_request: pullRequestReader(pullFacts) }),
+  api: {
+    path: "/api/v3",
+    hosted: { "github.com": HOSTED_API, "www.github.com": HOSTED_API, "ssh.github.com": HOSTED_API },
+    // The tokens of GitHub's apps need it.
+    gitUser: "x-access-token",
+    open: githubApi,
+  },
 };

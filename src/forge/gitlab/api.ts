@@ -1,9 +1,9 @@
 import { z } from "zod";
 import type { Secret } from "../../system/secret.ts";
-import type { ApiAddress } from "../address.ts";
 import type { CommitStatus, ForgeApi, PullRequestChange } from "../api-types.ts";
 import { Client } from "../client.ts";
 import { isRejection } from "../failure.ts";
+import type { ApiAddress } from "../forge.ts";
 import { pullNumber, pullRef, repositoryId } from "../pull-events.ts";
 import { fitPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
 import { fitLine, fitText } from "../text.ts";

@@ -10,7 +10,10 @@ import {
   repositoryId,
 } from "../pull-events.ts";
 import { headerOf } from "../request.ts";
+import { gitlabApi } from "./api.ts";
 import { hasSignature } from "./signature.ts";
+
+const HOSTED_API = "https://gitlab.com/api/v4";
 
 const pullFacts = z
   .object({
@@ -64,4 +67,10 @@ export const gitlab: Forge = {
     "Release Hook": onlyWhen("action", "create", readRelease, NOT_A_NEW_RELEASE),
     "Merge Request Hook": readMergeRequest,
   }),
+  api: {
+    path: "/api/v4",
+    hosted: { "gitlab.com": HOSTED_API, "altssh.gitlab.com": HOSTED_API },
+    hasGroups: true,
+    open: gitlabApi,
+  },
 };
