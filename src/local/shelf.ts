@@ -2,6 +2,7 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { AvailablePackage } from "../build/types.ts";
 import { type IndexEntry, providedNames, type UnsignedPackage } from "../package/meta.ts";
+import { describeClash, findClashes, recipesBehind } from "../plan/conflicts.ts";
 import { checkIndex } from "../repository/consistency.ts";
 import { type RepositoryIndex, readIndex } from "../repository/index-files.ts";
 import type { Keyring } from "../repository/keyring.ts";
@@ -153,6 +154,10 @@ export class Shelf {
       );
       if (gap)
         return { recipe, why: `${gap.package} needs ${gap.missing}, so name both recipes in one command` };
+    }
+    for (const clash of findClashes(packages)) {
+      const recipe = recipesBehind(clash, this.#index.packages).find((name) => ready.has(name));
+      if (recipe) return { recipe, why: describeClash(clash) };
     }
     return undefined;
   }

@@ -18,6 +18,20 @@ export function findClashes(packages: PackageSummary[]): Clash[] {
   return [...suspects(packages, providersOf)].flatMap((subject) => clashOf(subject, providersOf) ?? []);
 }
 
+export function describeClash({ subject, rivals }: Clash): string {
+  const others = rivals.filter((rival) => rival !== subject).map(({ name }) => name);
+  const why =
+    others.length > 1 ? `${others.join(" and ")}, which conflict` : `${others}, which conflicts with it`;
+  return `${subject.name} could not be installed, as it needs ${why}`;
+}
+
+/** The recipes that may have brought it about, the nearest first: its own, then those that provided what it needs `before`. */
+export function recipesBehind({ subject, rivals, needed }: Clash, before: PackageSummary[]): string[] {
+  const items = new Set(needed.flatMap(({ dependencies }) => dependencies));
+  const formerProviders = before.filter((each) => providedNames(each).some((item) => items.has(item)));
+  return [subject, ...rivals, ...needed, ...formerProviders].map(({ recipe }) => recipe);
+}
+
 /** Those that may need a package that objects to another. In most repositories they are few. */
 function suspects(packages: PackageSummary[], providersOf: Providers): Set<PackageSummary> {
   const found = new Set(

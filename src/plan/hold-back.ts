@@ -1,8 +1,9 @@
 import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artifact.ts";
-import { type Clash, findClashes } from "./conflicts.ts";
+import { describeClash, findClashes, recipesBehind } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
 
 export interface Hold {
+  recipe: string;
   /** One sentence, naming the recipe that is in the way. */
   reason: string;
   /** It waits for a build that has not ended, so it may still go out in this run. */
@@ -79,7 +80,7 @@ class Selector {
     else this.#chosen.delete(name);
     const removal = !this.#decisions.has(name);
     const lead = removal ? `${name} has no recipe any more, but stays in the index` : `${name} is held back`;
-    this.#holds.set(name, { reason: `${lead}: ${reason}.`, temporary, removal });
+    this.#holds.set(name, { recipe: name, reason: `${lead}: ${reason}.`, temporary, removal });
   }
 
   /** A package that stays must go on working, and one that should be rebuilt goes out with its library. */
@@ -160,27 +161,13 @@ class Selector {
   /** One hold at a time, since it may end other clashes too. A clash that no change has a part in stays. */
   #avoidClashes(): void {
     for (const clash of findClashes([...this.#chosen.values()].flatMap(({ packages }) => packages))) {
-      const culprit = this.#culpritOf(clash);
+      const before = [...this.#circumstances.published.values()].flatMap(({ packages }) => packages);
+      const culprit = recipesBehind(clash, before).find((recipe) => this.#changed.has(recipe));
       if (culprit === undefined) continue;
-      const { subject, rivals } = clash;
-      const others = rivals.filter((rival) => rival !== subject).map(({ name }) => name);
-      const why =
-        others.length > 1 ? `${others.join(" and ")}, which conflict` : `${others}, which conflicts with it`;
       const temporary = clash.needed.some(({ recipe }) => this.#isTemporary(recipe));
-      this.#hold(culprit, `${subject.name} could not be installed, as it needs ${why}`, temporary);
+      this.#hold(culprit, describeClash(clash), temporary);
       return;
     }
-  }
-
-  /** The change nearest to the clash, or else one that took away another way to meet a need. */
-  #culpritOf({ subject, rivals, needed }: Clash): string | undefined {
-    const items = needed.flatMap(({ dependencies }) => dependencies);
-    const formerProviders = [...this.#circumstances.published.values()].filter(({ provides }) =>
-      items.some((item) => provides.has(item)),
-    );
-    return [subject, ...rivals, ...needed, ...formerProviders]
-      .map(({ recipe }) => recipe)
-      .find((recipe) => this.#changed.has(recipe));
   }
 
   #newcomers(): Artifact[] {

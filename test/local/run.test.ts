@@ -61,6 +61,24 @@ test("a failure blocks only its dependents and shows the end of its log, in TAP 
   expect(shop.workFolders()).toEqual([]);
 });
 
+test("a package that could not be installed for its conflicts is kept out of the index", async () => {
+  const shop = workshop({
+    ...recipe("a"),
+    ...recipe("b"),
+    ...recipe("app", { keys: { dependencies: "a, b" } }),
+  });
+  await shop.build("recipes");
+  const before = shop.index();
+  expect(filesOf(before)).toHaveLength(3);
+
+  shop.add(recipe("b", { keys: { release: "1", conflicts: "a" } }));
+  expect(await shop.build("recipes/b")).toMatchObject({
+    exitCode: 1,
+    results: [{ reason: expect.stringContaining("app could not be installed, as it needs a and b") }],
+  });
+  expect(shop.index()).toEqual(before);
+});
+
 test("later runs never change a file's bytes and never break a package", async () => {
   const shop = workshop({ ...library("zed"), ...program("app", { uses: ["zed"] }) });
   expect(states(await shop.build("recipes"))).toEqual({ zed: "passed", app: "passed" });
