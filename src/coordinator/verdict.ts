@@ -16,7 +16,11 @@ const MOST_HOLDS_NAMED = 3;
 
 /** A run fails for what it brought, not for what was broken before it. */
 export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): Standing {
-  const holds = [...new Set([...ownHolds, ...otherHolds].map((hold) => hold.reason))];
+  // One architecture speaks for a recipe: the others mostly differ in a build's number.
+  const byRecipe = new Map<string, string>();
+  for (const { recipe, reason } of [...ownHolds, ...otherHolds])
+    if (!byRecipe.has(recipe)) byRecipe.set(recipe, reason);
+  const holds = [...byRecipe.values()];
   const more = holds.length - MOST_HOLDS_NAMED;
   const notes = [...holds.slice(0, MOST_HOLDS_NAMED), ...(more > 0 ? [`And ${more} more like these.`] : [])];
   const verdict = (state: RunState, lead: string) => ({ state, reason: [lead, ...notes].join(" ") });
