@@ -7,6 +7,15 @@ import type { Repository } from "./repository.ts";
 
 const CANCELLED = "Cancelled by the admin.";
 
+/** Who stands on a build that did not pass. */
+interface Stake {
+  build: Build;
+  /** The branch's newest run, if it does. Only that one publishes. */
+  head: Run | undefined;
+  /** The runs whose verdict would change if it passed, `head` too. */
+  runs: Run[];
+}
+
 /** What the admin can do to builds and runs. */
 export class Control {
   readonly #store: Store;
@@ -45,9 +54,9 @@ export class Control {
 
   retryBuild(build: Build): void {
     const repository = this.#repositoryOf(build);
-    const runs = this.#runsStandingOn(repository, build);
-    if (runs.length === 0) throw new Refusal("conflict", whyNoRetry(build));
-    this.#retry(repository, [build], runs);
+    const stake = this.#stakeIn(repository, build);
+    if (stake.runs.length === 0) throw new Refusal("conflict", whyNoRetry(build));
+    this.#retry(repository, [stake], stake.runs);
   }
 
   /** Repeats only what did not pass. Builds that were blocked follow by themselves. */
@@ -57,27 +66,23 @@ export class Control {
     if (objection) throw new Refusal("conflict", objection);
     const wanted = this.#store.builds
       .ofRun(run.id)
-      .map((build) => ({ build, runs: this.#runsStandingOn(repository, build) }))
+      .map((build) => this.#stakeIn(repository, build))
       .filter(({ runs }) => runs.some(({ line }) => line === run.line));
     // With no build of its own to repeat, a pull request or trial may still have been blocked by one that has since passed.
     const mayGoOn = run.state === "cancelled" || (run.state === "failed" && run.line !== BRANCH_LINE);
     if (wanted.length === 0 && !(mayGoOn && this.#isLatest(run)))
       throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
-    this.#retry(
-      repository,
-      wanted.map(({ build }) => build),
-      [run, ...wanted.flatMap(({ runs }) => runs)],
-    );
+    this.#retry(repository, wanted, [run, ...wanted.flatMap(({ runs }) => runs)]);
   }
 
-  /** The runs whose verdict would change if this build passed. The branch's newest is among them, since only it publishes. */
-  #runsStandingOn({ branch }: Repository, build: Build): Run[] {
+  #stakeIn({ branch }: Repository, build: Build): Stake {
     const linked = this.#store.runs.linkedTo(build.id);
     const canChange =
       ["error", "cancelled"].includes(build.state) || (build.state === "failed" && build.inputs);
     const sides = linked.filter((run) => canChange && run.line !== BRANCH_LINE && !this.#whyNoSideRetry(run));
     const head = branch.standsOn(build) ? branch.headRun : undefined;
-    return head ? [head, ...linked.filter(({ line }) => line === BRANCH_LINE), ...sides] : sides;
+    const runs = head ? [head, ...linked.filter(({ line }) => line === BRANCH_LINE), ...sides] : sides;
+    return { build, head, runs };
   }
 
   #whyNoSideRetry(run: Run): string | undefined {
@@ -93,25 +98,23 @@ export class Control {
     return undefined;
   }
 
-  #retry(repository: Repository, builds: Build[], runs: Run[]): void {
-    const head = repository.branch.headRun;
+  #retry(repository: Repository, stakes: Stake[], runs: Run[]): void {
     this.#store.transaction(() => {
       for (const run of runs) this.#store.runs.setState(run.id, "running", "Retrying.");
-      for (const build of builds) {
+      for (const { build, head } of stakes) {
         // The branch chooses the inputs anew. Those of a pull request or a trial cannot have moved.
-        const isBranchs = head && repository.branch.standsOn(build);
         const fresh = {
-          inputs: isBranchs ? null : build.inputs,
+          inputs: head ? null : build.inputs,
           errors: 0,
           losses: 0,
           notBefore: 0,
           tests: null,
         };
         this.#store.builds.update(build.id, { ...fresh, state: "waiting", reason: "Retried by the admin." });
-        if (isBranchs) this.#store.runs.link(head.id, build.id);
+        if (head) this.#store.runs.link(head.id, build.id);
       }
     });
-    for (const build of builds) repository.notice(build);
+    for (const { build } of stakes) repository.notice(build);
     repository.advance();
   }
 
