@@ -1,8 +1,10 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { test } from "vitest";
-import { projectRoot, webhooksd } from "../test/support/commands.ts";
+import { projectRoot, tapAggregator, webhooksd } from "../test/support/commands.ts";
+import { scratch } from "../test/support/scratch.ts";
 import { serverForTest } from "../test/support/server.ts";
 import { compare, report, residentMegabytes, scaled, secondsOf } from "./support/measure.ts";
 
@@ -15,13 +17,19 @@ const startsOf = (start) => async () =>
 
 test("start", async () => {
   const greet = join(projectRoot, "examples/recipes/greet");
-  for (const args of [
-    ["vercmp", "1", "2"],
-    ["show", greet],
-    ["lint", greet],
+  const loose = scratch({
+    "one.tap": "1..1\nok\n",
+    "recipe.spec": readFileSync(join(greet, "recipe.spec"), "utf8"),
+  });
+  for (const [name, command, ...args] of [
+    ["vercmp", webhooksd, "vercmp", "1", "2"],
+    ["show", webhooksd, "show", greet],
+    ["lint", webhooksd, "lint", loose],
+    ["lint in a checkout, which it compares with its base", webhooksd, "lint", greet],
+    ["tap-aggregator", tapAggregator, join(loose, "one.tap")],
   ]) {
-    await compare(`The start of ${args[0]}`, "ms", {
-      webhooksd: startsOf(() => webhooksd(args, { reject: true })),
+    await compare(`The start of ${name}`, "ms", {
+      webhooksd: startsOf(() => command(args, { reject: true })),
       "node -e 0": startsOf(() => execa(process.execPath, ["-e", "0"])),
     });
   }

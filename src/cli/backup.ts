@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { loadConfig } from "../config/load.ts";
-import { backUp } from "../operations/backup/backup.ts";
 import { count } from "../system/words.ts";
 import { printJson } from "./run.ts";
 
@@ -21,6 +20,7 @@ export function register(program: Command): void {
     .option("--json", "print the summary as JSON")
     .addHelpText("after", HELP)
     .action(async (folder: string, options: { config?: string; json?: boolean }) => {
+      const { backUp } = await import("../operations/backup/backup.ts");
       const summary = await backUp(await loadConfig(options.config), resolve(folder), console.error);
       if (options.json) printJson(summary);
       else console.log(`Backed up ${count(summary.files, "file")} to ${folder}.`);

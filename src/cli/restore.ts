@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { loadConfig } from "../config/load.ts";
-import { restore } from "../operations/backup/restore.ts";
 import { printJson } from "./run.ts";
 
 const HELP = `
@@ -21,6 +20,7 @@ export function register(program: Command): void {
     .option("--json", "print the summary as JSON")
     .addHelpText("after", HELP)
     .action(async (folder: string, options: { config?: string; json?: boolean }) => {
+      const { restore } = await import("../operations/backup/restore.ts");
       const config = await loadConfig(options.config);
       const summary = await restore(config, resolve(folder));
       if (options.json) printJson(summary);

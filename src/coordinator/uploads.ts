@@ -8,7 +8,7 @@ import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
 import { checkedAgainst } from "../system/hash.ts";
-import { testResultSchema } from "../tap/results.ts";
+import { testResultSchema } from "../tap/schemas.ts";
 import type { Attempts } from "./attempts.ts";
 import { Refusal } from "./refusal.ts";
 import { subjectOf } from "./results.ts";

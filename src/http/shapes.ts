@@ -4,7 +4,7 @@ import { BUILD_STATES } from "../store/builds.ts";
 import { DELIVERY_STATES } from "../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../store/runs.ts";
 import { WATCH_STATES } from "../store/watches.ts";
-import { testCountsSchema } from "../tap/results.ts";
+import { testCountsSchema } from "../tap/schemas.ts";
 import { failureShape } from "./test-shapes.ts";
 
 const id = z.number().int();

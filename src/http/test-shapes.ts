@@ -2,7 +2,7 @@ import { z } from "zod";
 import { BUILD_STATES } from "../store/builds.ts";
 import { UPLOAD_STATES } from "../store/tap-uploads.ts";
 import { CHANGES } from "../tap/compare.ts";
-import { testCountsSchema, testStatusSchema } from "../tap/results.ts";
+import { testCountsSchema, testStatusSchema } from "../tap/schemas.ts";
 
 const id = z.number().int();
 const amount = z.number().int();

@@ -1,18 +1,8 @@
-import { realpath } from "node:fs/promises";
 import { join } from "node:path";
-import { execa } from "execa";
 import type { BuildSettings } from "../config/build-settings.ts";
 import { GitObjects } from "../git/objects.ts";
 import { withWorkTree } from "../git/work-tree.ts";
 import { RecipeReader } from "../snapshot/recipe-reader.ts";
-
-/** The checkout that holds `folder`, if one does. */
-export async function checkoutOf(folder: string): Promise<string | undefined> {
-  const { failed, stdout } = await execa("git", ["-C", folder, "rev-parse", "--show-toplevel"], {
-    reject: false,
-  });
-  return failed ? undefined : realpath(stdout);
-}
 
 /** By path, the checkout's recipes whose folder differs from the base's while version and release do not, with the base's name. */
 export function changedInSilence(

@@ -7,7 +7,7 @@ import type { RecipeContext } from "../recipe/model.ts";
 import { parseRecipe, resolveRecipe, scopeOf } from "../recipe/read.ts";
 import { type Position, type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
 import { readSpecFile } from "../spec/file.ts";
-import { changedInSilence, checkoutOf } from "./history.ts";
+import { checkoutOf } from "./checkout.ts";
 import { RULES, type Rule, type Subject } from "./rules.ts";
 
 export interface Finding extends Position {
@@ -105,6 +105,7 @@ async function silentChanges(
     const checkout =
       [...checkouts.keys()].find((top) => path.startsWith(`${top}/`)) ?? (await checkoutOf(dirname(path)));
     if (checkout === undefined) continue;
+    const { changedInSilence } = await import("./history.ts");
     const changed = checkouts.get(checkout) ?? (await changedInSilence(checkout, base, settings));
     checkouts.set(checkout, changed);
     const at = scope.entry("release") ?? scope.entry("version") ?? START_OF_FILE;

@@ -4,7 +4,7 @@ import type { BuildSettings } from "../config/build-settings.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { materialsSchema } from "../repository/provenance/materials.ts";
-import { testCountsSchema } from "../tap/results.ts";
+import { testCountsSchema } from "../tap/schemas.ts";
 import { buildTicketSchema } from "./queues.ts";
 
 /** What workers and the server say to each other over HTTP, under this path. */

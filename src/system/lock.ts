@@ -1,4 +1,5 @@
-import Sqlite from "better-sqlite3";
+import { createRequire } from "node:module";
+import type Sqlite from "better-sqlite3";
 import { hasCode } from "./errors.ts";
 
 /**
@@ -6,7 +7,9 @@ import { hasCode } from "./errors.ts";
  * if another process holds it. Node has no flock; SQLite's lock on an empty database is the same thing.
  */
 export function tryLock(path: string): (() => void) | undefined {
-  const database = new Sqlite(path, { timeout: 0 });
+  // Loaded here, since most commands that import this never take a lock.
+  const Database: typeof Sqlite = createRequire(import.meta.url)("better-sqlite3");
+  const database = new Database(path, { timeout: 0 });
   try {
     database.pragma("journal_mode = MEMORY");
     database.exec("BEGIN EXCLUSIVE");

@@ -1,11 +1,6 @@
-import { z } from "zod";
-
-export const testStatusSchema = z.enum(["pass", "fail", "skip", "todo"]);
-export type TestStatus = z.infer<typeof testStatusSchema>;
-
-const tally = z.number().int().min(0);
-export const testCountsSchema = z.object({ pass: tally, fail: tally, skip: tally, todo: tally });
-export type TestCounts = z.infer<typeof testCountsSchema>;
+export const TEST_STATUSES = ["pass", "fail", "skip", "todo"] as const;
+export type TestStatus = (typeof TEST_STATUSES)[number];
+export type TestCounts = Record<TestStatus, number>;
 
 export function noTests(): TestCounts {
   return { pass: 0, fail: 0, skip: 0, todo: 0 };
@@ -41,16 +36,6 @@ export interface TestResult extends Point {
   /** The test program, TAP file or test runner that reported it. */
   suite: string;
 }
-
-const pointFields = {
-  name: z.string(),
-  status: testStatusSchema,
-  diagnostics: z.string().optional(),
-  todoPassed: z.literal(true).optional(),
-  flaky: z.literal(true).optional(),
-  subtests: z.lazy((): z.ZodType<Point[]> => z.array(z.object(pointFields))).optional(),
-};
-export const testResultSchema: z.ZodType<TestResult> = z.object({ suite: z.string(), ...pointFields });
 
 /** What is known of a suite only once all of it is read. */
 export interface SuiteEnd {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Parser } from "tap-parser";
 import { expect, test } from "vitest";
 import { BuildReport } from "../../src/tap/build-report.ts";
-import { testResultSchema } from "../../src/tap/results.ts";
+import { testResultSchema } from "../../src/tap/schemas.ts";
 import { suiteFromTap, suiteOf } from "../../src/tap/suite.ts";
 import { scratch } from "../support/scratch.ts";
 import { HOSTILE_NAMES, prove, readTap, stream } from "./reading.ts";

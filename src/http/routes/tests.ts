@@ -5,7 +5,7 @@ import { findTests } from "../../history/stretches.ts";
 import type { Sheet } from "../../store/sheets.ts";
 import type { TestFilter } from "../../store/tests.ts";
 import { CHANGES } from "../../tap/compare.ts";
-import { testStatusSchema } from "../../tap/results.ts";
+import { testStatusSchema } from "../../tap/schemas.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
 import { listOf } from "../shapes.ts";

@@ -1,0 +1,11 @@
+import { execFile } from "node:child_process";
+import { realpath } from "node:fs/promises";
+import { promisify } from "node:util";
+
+/** The checkout that holds `folder`, if one does. Asked without execa, which takes longer to load than a lint takes. */
+export function checkoutOf(folder: string): Promise<string | undefined> {
+  return promisify(execFile)("git", ["-C", folder, "rev-parse", "--show-toplevel"]).then(
+    ({ stdout }) => realpath(stdout.replace(/\n$/, "")),
+    () => undefined,
+  );
+}
