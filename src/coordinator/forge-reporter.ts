@@ -32,6 +32,7 @@ export class ForgeReporter {
       store: parts.store.outbox,
       channel: `the forge of ${parts.config.name}`,
       send: (message, signal) => this.#send(message, signal),
+      onProblem: (problem) => parts.problems.noteReceiver("the forge", problem),
       log: parts.log,
     });
   }

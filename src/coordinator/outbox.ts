@@ -10,6 +10,8 @@ export interface OutboxOptions<Message> {
   channel: string;
   /** Throws a SendFailure. It may be called twice for one message. */
   send(message: Message, signal: AbortSignal): Promise<void>;
+  /** Told why a message did not get through, and undefined when one does again. */
+  onProblem(problem: string | undefined): void;
   log: Logger;
 }
 
@@ -20,12 +22,11 @@ const MOST_FAILURES = 300;
 
 /** Sends stored messages in the background, so that a receiver that is down delays nothing and loses nothing. */
 export class Outbox<Message> {
-  /** Why the last message did not get through. */
-  problem: string | undefined;
   readonly #options: OutboxOptions<Message>;
   readonly #chore: Chore;
   readonly #stopping = new AbortController();
   #outages = 0;
+  #lastComplaint: string | undefined;
 
   constructor(options: OutboxOptions<Message>) {
     this.#options = options;
@@ -62,7 +63,7 @@ export class Outbox<Message> {
         await send(JSON.parse(next.body), signal);
         store.remove(next.id);
         this.#outages = 0;
-        this.problem = undefined;
+        this.#complain(undefined);
       } catch (error) {
         if (!signal.aborted) this.#fail(next, error);
       }
@@ -88,8 +89,10 @@ export class Outbox<Message> {
     }
   }
 
-  #complain(problem: string): void {
-    if (problem !== this.problem) this.#options.log.warn(problem);
-    this.problem = problem;
+  #complain(problem: string | undefined): void {
+    if (problem === this.#lastComplaint) return;
+    this.#lastComplaint = problem;
+    if (problem) this.#options.log.warn(problem);
+    this.#options.onProblem(problem);
   }
 }

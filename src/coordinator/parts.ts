@@ -5,8 +5,12 @@ import type { Mirror } from "../git/mirror.ts";
 import type { Snapshot } from "../snapshot/recipe-reader.ts";
 import type { Store } from "../store/store.ts";
 import type { Line } from "./line.ts";
+import type { Problems } from "./problems.ts";
 
-/** What the pull requests and trials of a repository work with. */
+/** For a chore that fetches: a forge that is away is not asked every few seconds. */
+export const FETCH_PACE = { longestBackOffMs: 60_000 };
+
+/** What the branch, the pull requests and the trials of a repository work with. */
 export interface RepositoryParts {
   config: RepositoryConfig;
   /** One for each of its architectures. */
@@ -16,6 +20,7 @@ export interface RepositoryParts {
   store: Store;
   mirror: Mirror;
   branch: Line;
+  problems: Problems;
   log: Logger;
   stopping: AbortSignal;
   read(commit: string): Promise<Snapshot>;

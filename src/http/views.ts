@@ -129,7 +129,7 @@ export class Views {
       return this.#store.errands.ofRun(run.id).length > 0
         ? "Waits for its recipes' upstream checks."
         : run.reason;
-    const [problem] = this.#coordinator.repositories.get(run.repository)?.obstacles.values() ?? [];
+    const problem = this.#coordinator.repositories.get(run.repository)?.problems.obstacle;
     return (
       problem ?? (total === 0 ? run.reason : "Its builds have ended; it waits for them to be published.")
     );

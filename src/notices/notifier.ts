@@ -18,7 +18,7 @@ import { sendWebhook } from "./webhook.ts";
 export interface NotifierOptions {
   notices: NoticeConfig[];
   store: Store;
-  repositories: ReadonlyMap<string, Followed & Pick<Repository, "noticeProblems">>;
+  repositories: ReadonlyMap<string, Followed & Pick<Repository, "problems">>;
   /** What links start with. */
   baseUrl: string;
   log: Logger;
@@ -39,7 +39,9 @@ export class Notifier {
     this.#options = options;
     this.#receivers = notices.map((receiver) => {
       const send = (notice: Notice, signal: AbortSignal) => deliver(receiver, notice, signal, log);
-      const outbox = new Outbox({ store: store.outbox, channel: `%notice ${receiver.name}`, send, log });
+      const channel = `%notice ${receiver.name}`;
+      const onProblem = (problem?: string) => this.#noteTrouble(channel, receiver, problem !== undefined);
+      const outbox = new Outbox({ store: store.outbox, channel, send, onProblem, log });
       return { ...receiver, outbox };
     });
     this.#chore = new Chore(() => this.#look(), {
@@ -67,17 +69,15 @@ export class Notifier {
         const occasions = [...takeBranchChanges(store, followed), ...takeUpstreamChanges(store, followed)];
         for (const occasion of occasions) this.#post(occasion);
       });
-      followed.noticeProblems = this.#problemsOf(followed.config.name);
     }
   }
 
   /** Anyone may read these, so the cause stays in the log: a mail server's words name hosts and addresses. */
-  #problemsOf(repository: string): string[] {
-    return this.#receivers
-      .filter(({ filter, outbox }) => outbox.problem !== undefined && allows(filter.repositories, repository))
-      .map(
-        ({ name }) => `The last notice to %notice ${name} did not get through. The server's log says why.`,
-      );
+  #noteTrouble(channel: string, { filter }: NoticeConfig, isFailing: boolean): void {
+    const text = `The last notice to ${channel} did not get through. The server's log says why.`;
+    for (const { config, problems } of this.#options.repositories.values())
+      if (allows(filter.repositories, config.name))
+        problems.noteReceiver(channel, isFailing ? text : undefined);
   }
 
   #post(occasion: Occasion): void {

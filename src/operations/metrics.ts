@@ -132,7 +132,10 @@ export class Metrics {
       "What keeps the server from fetching, planning or publishing.",
       this.#repositories,
       () =>
-        [...coordinator.repositories].map(([repository, { problems }]) => [{ repository }, problems.length]),
+        [...coordinator.repositories].map(([repository, { problems }]) => [
+          { repository },
+          problems.all.length,
+        ]),
     );
     single("redis_connected", "1 while the server has a connection to Redis.", () =>
       Number(coordinator.dispatcher.isConnected),

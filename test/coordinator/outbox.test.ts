@@ -15,9 +15,11 @@ function outboxThat(answer, store = openStore(":memory:").outbox) {
     const failure = await answer(message);
     if (failure) throw failure;
   };
-  const outbox = new Outbox({ store, channel: "the forge", send, log: pino({ level: "silent" }) });
+  const problems = [];
+  const onProblem = (problem) => problems.push(problem);
+  const outbox = new Outbox({ store, channel: "the forge", send, onProblem, log: pino({ level: "silent" }) });
   outbox.start();
-  return { outbox, tries, store };
+  return { outbox, tries, store, problems };
 }
 
 test("a rate limit holds every message for as long as was asked, also across a restart", async () => {
@@ -59,16 +61,16 @@ test("a message that is replaced while it is being sent is followed by the new o
 
 test("nothing is given up in an outage of days", async () => {
   let failure = new SendFailure("unavailable", "down");
-  const { outbox, store } = outboxThat(() => failure);
+  const { outbox, store, problems } = outboxThat(() => failure);
   outbox.post("a", "a");
   for (let tries = 0; tries < 500; tries++) {
     vi.setSystemTime(Date.now() + 10 * 60_000);
     await vi.advanceTimersByTimeAsync(600);
   }
-  expect(outbox.problem).toBe("Could not send to the forge: down. The server keeps trying.");
+  expect(problems).toEqual(["Could not send to the forge: down. The server keeps trying."]);
   expect(store.next("the forge")).toMatchObject({ topic: "a" });
   failure = undefined;
   vi.setSystemTime(Date.now() + 10 * 60_000);
   await vi.advanceTimersByTimeAsync(600);
-  expect([store.next("the forge"), outbox.problem]).toEqual([undefined, undefined]);
+  expect([store.next("the forge"), problems.at(-1)]).toEqual([undefined, undefined]);
 });

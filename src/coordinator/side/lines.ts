@@ -39,6 +39,10 @@ export class SideLines {
     this.#options = options;
   }
 
+  get hasAny(): boolean {
+    return this.#lines.size > 0;
+  }
+
   touch(arch?: string): void {
     for (const line of this.#lines.values()) line.touch(arch);
   }

@@ -29,7 +29,7 @@ export const statusRoutes: Routes = (app, services) => {
         architectures,
         formats: services.config.packageManagers,
         run: run ? views.run(run) : null,
-        problems,
+        problems: problems.all,
       };
     });
     return { items, next: null };
