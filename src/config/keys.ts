@@ -3,6 +3,7 @@ import { name, prefix, slot } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
 import { anyText, duration, oneOf } from "../spec/formats.ts";
+import { FORGE_NAMES } from "./forges.ts";
 import {
   address,
   branch,
@@ -76,7 +77,7 @@ export const REPOSITORY = {
   watch: optional("watch", oneOf("block", "auto")),
   rebuildDependents: one("rebuild-dependents", oneOf("soname", "always", "never"), "soname"),
   onNewVersion: one("on-new-version", oneOf("build", "report", "pull-request"), "build"),
-  forge: optional("forge", oneOf("gitea", "forgejo", "gogs", "github", "gitlab")),
+  forge: optional("forge", oneOf(...FORGE_NAMES)),
   apiUrl: optional("api-url", webUrl),
   project: optional("project", anyText),
   token: secret("token"),

@@ -12,6 +12,7 @@ import { parseSpec, refuseRepeat } from "../spec/parse.ts";
 import type { Entries } from "../spec/scope.ts";
 import { withoutCredentials } from "../spec/urls.ts";
 import { UserError } from "../system/errors.ts";
+import { lackOfApi } from "./forges.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "./keys.ts";
 import { NOTICE, type NoticeConfig, readNotice } from "./notices.ts";
 import { blamingEnvironment, environmentEntries, type Origin, scopeWithout } from "./origin.ts";
@@ -153,9 +154,10 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     const at = origin.scope.entry("on-new-version") ?? origin.start;
     throw origin.scope.error(at, "pull requests need the repository's forge and token: add them");
   }
-  if (values.onNewVersion === "pull-request" && values.forge === "gogs") {
+  const lack = lackOfApi(values.forge);
+  if (values.onNewVersion === "pull-request" && lack) {
     const at = origin.scope.entry("on-new-version") ?? origin.start;
-    throw origin.scope.error(at, "Gogs has no API for pull requests: use on-new-version: build");
+    throw origin.scope.error(at, `${lack} for pull requests: use on-new-version: build`);
   }
   return {
     ...values,

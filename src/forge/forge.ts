@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { ForgeName } from "../config/forges.ts";
 import type { Secret } from "../system/secret.ts";
 import type { ForgeApi } from "./api-types.ts";
 
@@ -47,7 +48,7 @@ export interface ApiAccess {
 }
 
 export interface Forge {
-  name: string;
+  name: ForgeName;
   /** Names the event. Its presence tells this forge from those after it in the registry. */
   eventHeader: string;
   deliveryId(request: HookRequest): string | undefined;

@@ -1,22 +1,17 @@
+import { FORGE_NAMES, type ForgeName } from "../config/forges.ts";
 import type { RepositoryConfig } from "../config/load.ts";
 import { apiAddressOf } from "../forge/address.ts";
 import type { ApiAddress } from "../forge/forge.ts";
 import { apiAccessOf } from "../forge/registry.ts";
 import { UserError } from "../system/errors.ts";
 
-type ForgeName = RepositoryConfig["forge"];
-
 export interface ForgeGuess extends Partial<ApiAddress> {
-  forge?: ForgeName;
+  forge?: ForgeName | undefined;
 }
 
 const FORGE_BY_WORD = new Map<string, ForgeName>([
-  ["github", "github"],
-  ["gitlab", "gitlab"],
-  ["gitea", "gitea"],
-  ["forgejo", "forgejo"],
+  ...FORGE_NAMES.map((name) => [name, name] as const),
   ["codeberg", "forgejo"],
-  ["gogs", "gogs"],
 ]);
 
 /** What each forge's API answers to a stranger. Forgejo also answers as Gitea does, so it is asked first. */
@@ -39,7 +34,7 @@ export async function guessForge(repository: RepositoryConfig, signal: AbortSign
   return { forge, ...addressOf(forge, repository) };
 }
 
-async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise<ForgeName> {
+async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise<ForgeName | undefined> {
   for (const { forge, path, status, field } of PROBES) {
     const address = addressOf(forge, repository);
     if (!address) continue;
@@ -51,7 +46,7 @@ async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise
   return undefined;
 }
 
-function addressOf(forge: ForgeName, repository: RepositoryConfig): ApiAddress | undefined {
+function addressOf(forge: ForgeName | undefined, repository: RepositoryConfig): ApiAddress | undefined {
   const api = apiAccessOf(forge);
   try {
     return api && apiAddressOf(api, repository);

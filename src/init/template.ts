@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { FORGE_NAMES } from "../config/forges.ts";
 import type { ForgeGuess } from "./guess-forge.ts";
 
 export interface ConfigValues extends ForgeGuess {
@@ -46,7 +47,7 @@ worker-token: ${freshSecret()}
 \t# on-new-version: build
 
 \t# Commit statuses and pull requests need a token that may write them.
-\t${forge ? `forge: ${forge}` : "# forge: gitea   # or forgejo, github, gitlab, gogs"}
+\t${forge ? `forge: ${forge}` : `# forge: ${FORGE_NAMES[0]}   # or ${FORGE_NAMES.slice(1).join(", ")}`}
 \t# api-url: ${apiUrl ?? "https://git.example.org/api/v1"}
 \t# project: ${project ?? "distro/recipes"}
 \t# token-file: forge.token

@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { lackOfApi } from "../../src/config/forges.ts";
 import { openForgeApi } from "../../src/forge/api.ts";
+import { FORGES } from "../../src/forge/registry.ts";
 import { Secret } from "../../src/system/secret.ts";
 import { delivery, FORGE_NAMES, fakeForge, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipeRepository } from "../support/git.ts";
@@ -17,6 +19,12 @@ const WAYS = FORGE_NAMES.flatMap((name) => [
     ? [name, "with a signing token", SIGNING_TOKEN, {}]
     : [name, "as a form", SECRET, { form: true }],
 ]);
+
+test("the configuration knows the registry's forges, and which of them have an API", () => {
+  expect(Object.fromEntries(FORGE_NAMES.map((name) => [name, !lackOfApi(name)]))).toEqual(
+    Object.fromEntries(FORGES.map(({ name, api }) => [name, api !== undefined])),
+  );
+});
 
 describe.each(WAYS)("webhooks of %s %s", (name, _way, secret, options) => {
   const meaningOf = (event) => receive(delivery(name, event, secret, options), secret).event;
@@ -121,7 +129,7 @@ test("there is no API for Gogs, or without forge and token", async () => {
   }
 });
 
-describe.each(FORGE_NAMES.filter((name) => name !== "gogs"))("the API of %s", (name) => {
+describe.each(FORGE_NAMES.filter((name) => !lackOfApi(name)))("the API of %s", (name) => {
   const PULL = { head: "bump/libc++", base: "main", title: "libc++ 2", body: "It builds.\n\n- x86_64" };
   const withGit = async () => {
     const recipes = recipeRepository(join(scratch(), "recipes"));

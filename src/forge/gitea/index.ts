@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { ForgeName } from "../../config/forges.ts";
 import { refName } from "../events.ts";
 import type { Forge } from "../forge.ts";
 import { likeGogs } from "../gogs/index.ts";
@@ -28,7 +29,7 @@ const pullFacts = z
     return { number, state, base: base.ref, commit: head.sha, isTrusted };
   });
 
-function likeGitea(name: string, hosts: string[]): Forge {
+function likeGitea(name: ForgeName, hosts: string[]): Forge {
   const path = "/api/v1";
   const hosted = Object.fromEntries(hosts.map((host) => [host, `https://${host}${path}`]));
   return { ...likeGogs(name, pullFacts), api: { path, hosted, open: giteaApi } };

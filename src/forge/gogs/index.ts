@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { ForgeName } from "../../config/forges.ts";
 import { COMMON_READERS, parserOf, refName } from "../events.ts";
 import type { Forge } from "../forge.ts";
 import {
@@ -11,7 +12,7 @@ import {
 import { hasHmac, headerOf, payloadOf } from "../request.ts";
 
 /** Gitea and Forgejo descend from Gogs. Their webhooks differ in the headers' names and in pull requests. */
-export function likeGogs(name: string, pullFacts: z.ZodType<PullFacts>): Forge {
+export function likeGogs(name: ForgeName, pullFacts: z.ZodType<PullFacts>): Forge {
   return {
     name,
     eventHeader: `x-${name}-event`,

@@ -1,7 +1,6 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { pullJson } from "./shapes.ts";
 
-export const FORGE_NAMES = ["github", "gitlab", "gitea", "forgejo", "gogs"];
 /** With this as its secret, GitLab signs a delivery instead of sending the secret along. */
 export const SIGNING_TOKEN = `whsec_${Buffer.alloc(32, "key for tests").toString("base64")}`;
 
