@@ -1,4 +1,4 @@
-/** Lengths are in characters. docs/tap-aggregator.md states each. */
+/** Lengths are in characters. docs/security.md states each. */
 export const LIMITS = {
   // Past one of these a failure could go unseen, so the stream fails and is read no further.
   lineLength: 4_000_000,

@@ -1,0 +1,52 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { RULES } from "../src/build/packaging/rules/registry.ts";
+import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "../src/config/keys.ts";
+import { NOTICE } from "../src/config/notices.ts";
+import { RETENTION } from "../src/config/retention.ts";
+import { keysOf } from "../src/config/setting.ts";
+import { projectRoot } from "./support/commands.ts";
+
+const read = (path) => readFileSync(join(projectRoot, path), "utf8");
+const prose = (path) => read(path).replace(/^```.*?^```/gms, "");
+const PAGES = readdirSync(join(projectRoot, "docs"))
+  .filter((name) => name.endsWith(".md"))
+  .map((name) => `docs/${name}`);
+
+function linksOf(page) {
+  return [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, path, anchor]) => ({
+    page,
+    target: path ? join(dirname(page), path) : page,
+    anchor,
+  }));
+}
+
+function anchorsOf(page) {
+  const headings = prose(page)
+    .toLowerCase()
+    .match(/(?<=^#+ ).*/gm);
+  return headings.map((heading) => heading.replace(/[^\w -]/g, "").replaceAll(" ", "-"));
+}
+
+test("every link leads to a file and a heading, and the README leads to every page", () => {
+  const isBroken = ({ target, anchor }) =>
+    !existsSync(join(projectRoot, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  expect(["README.md", ...PAGES].flatMap(linksOf).filter(isBroken)).toEqual([]);
+  expect(linksOf("README.md").map(({ target }) => target)).toEqual(expect.arrayContaining(PAGES));
+});
+
+/** Each secret can come from `KEY-file`, which is said once. */
+const plainKeysOf = (table) => keysOf(table).filter((key) => !key.endsWith("-file"));
+const GENERAL = plainKeysOf(TOP_LEVEL).filter((key) => !keysOf(RETENTION).includes(key));
+
+test.for([
+  ["configuration", [...GENERAL, ...plainKeysOf(REPOSITORY), ...keysOf(ARCHITECTURE)]],
+  ["security", keysOf(LIMITS)],
+  ["operations", keysOf(RETENTION)],
+  ["notices", plainKeysOf(NOTICE)],
+  ["packaging", Object.keys(RULES)],
+])("the page on %s names each of its keys or checks", ([page, names]) => {
+  const text = prose(`docs/${page}.md`);
+  expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);
+});
