@@ -1,11 +1,12 @@
+import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
 import { buildSettingsFor } from "../../src/config/build-settings.ts";
 import { loadConfig } from "../../src/config/load.ts";
-import { recordResult, subjectOf } from "../../src/coordinator/results.ts";
 import { GitObjects } from "../../src/git/objects.ts";
-import { writeSheet } from "../../src/history/sheet-writer.ts";
+import { packageFileName } from "../../src/package/meta.ts";
+import { PROVENANCE_SUFFIX, SBOM_SUFFIX } from "../../src/repository/provenance/files.ts";
 import { RecipeReader } from "../../src/snapshot/recipe-reader.ts";
 import { Layout } from "../../src/store/layout.ts";
 import { openStore } from "../../src/store/store.ts";
@@ -13,18 +14,23 @@ import { sha256 } from "../../src/system/hash.ts";
 import { recipe } from "../../test/support/recipes.ts";
 import { TestServer } from "../../test/support/server.ts";
 import { promptly } from "./measure.ts";
+import { untilIdle } from "./peer.ts";
+import { repeatLastRound } from "./repeat-round.ts";
+import { ARCH, storeEmptyRuns, storeRound, storeUploads } from "./round.ts";
 
-const ARCH = "x86_64";
+/** A failing test passes in the first round, fails anew in the second, and from the third on is still failing. */
+const UNLIKE_ROUNDS = 3;
 
 /**
- * A running server whose `recipes` recipes are published, each after `rounds` builds with `points` tests.
- * The results are modelled and stored as a worker's would be, since building them would take hours.
+ * A running, idle server whose `recipes` recipes have each had `rounds` builds with `points` tests. Those that are
+ * `broken` have failed since the second round. Before each round came `emptyRuns` pushes that built nothing. The results
+ * are modelled, since building them would take hours.
  */
-export async function serverWithPast({ recipes, rounds = 1, points = 0 }) {
-  const files = Array.from({ length: recipes }, (_, at) => recipe(`recipe${at}`));
-  const server = new TestServer({ files: Object.assign({}, ...files) });
+export async function serverWithPast(past) {
+  const { recipes, rounds = 1, points = 0, emptyRuns = 0, uploads = 0, broken = () => false } = past;
+  const server = new TestServer();
   onTestFinished(() => server.remove());
-  const commit = server.recipes.git("rev-parse", "HEAD");
+  const commit = commitRecipes(server.recipes, recipes);
   const reader = new RecipeReader(new GitObjects(`${server.recipes.folder}/.git`), [
     buildSettingsFor(await loadConfig(undefined, {}), ARCH),
   ]);
@@ -32,70 +38,57 @@ export async function serverWithPast({ recipes, rounds = 1, points = 0 }) {
 
   const layout = new Layout(server.data);
   mkdirSync(layout.root);
-  const store = openStore(layout.database);
-  const line = { repository: "main", line: "branch" };
-  for (let round = rounds - 1; round >= 0; round--) {
-    const fields = { trigger: "push", commit: sha256(`${round}`).slice(0, 40), subject: "", settingsKey: "" };
-    const run = store.runs.create({ ...line, ...fields, trust: "trusted", base: null, ref: null }, [ARCH]);
-    const builds = store.transaction(() =>
-      [...graph.values()].map(({ recipe: wanted }) => {
-        const { name, version, release, maintainer, file, tree, key } = wanted;
-        const id = store.builds.create({
-          ...{
-            ...line,
-            run,
-            untrusted: 0,
-            recipe: name,
-            version,
-            release,
-            maintainer,
-            file,
-            arch: ARCH,
-            attempt: 1,
-          },
-          ...(round === 0 ? { tree, key } : { tree: `${tree} ${round}`, key: `${key} ${round}` }),
-          ...{ sourceUrls: [], inputs: [], height: 0, cause: "", state: "running", reason: "" },
-        });
-        store.runs.link(run, id);
-        return store.builds.get(id);
-      }),
-    );
-    for (const build of points > 0 ? builds : []) {
-      await writeSheet(store, subjectOf(build), async (add) => {
-        for (let at = 0; at < points; at++)
-          await add({ suite: "check", name: `checks case ${at}`, status: "pass" });
-      });
-    }
-    store.transaction(() => {
-      for (const build of builds) recordResult(store, build, resultOf(layout, build, points));
-      store.runs.setState(run, "passed", "Modelled.");
-    });
-  }
+  let store = openStore(layout.database);
+  const play = (round) => {
+    const suffix = round === rounds ? "" : ` ${round}`;
+    const wanted = [...graph.values()].map(({ recipe: { tree, key, ...rest } }) => ({
+      ...{ ...rest, tree: tree + suffix, key: key + suffix },
+      fails: round > 1 && broken(rest.name),
+    }));
+    storeEmptyRuns(store, emptyRuns);
+    return storeRound(store, wanted, points);
+  };
+  for (let round = 1; round < rounds && round <= UNLIKE_ROUNDS; round++) await play(round);
+  store.close();
+  repeatLastRound(layout.database, emptyRuns + 1, rounds - UNLIKE_ROUNDS - 1);
+  store = openStore(layout.database);
+  const lastRun = await play(rounds);
+  store.transaction(() => {
+    for (const build of store.builds.ofRun(lastRun)) shelve(store, layout, build);
+  });
+  await storeUploads(store, uploads, points);
   store.close();
 
   await server.start();
-  const run = await promptly(async () =>
-    (await server.items(`/runs?commit=${commit}`)).find(({ finishedAt }) => finishedAt),
-  );
-  if (run.reason !== "Nothing to build.") throw new Error(run.reason);
+  await promptly(async () => (await server.items(`/runs?commit=${commit}`))[0]?.finishedAt);
+  const [newest] = await server.items("/builds?limit=1");
+  if (newest.id !== recipes * rounds) throw new Error(`The past was built again: ${newest.cause}`);
+  await untilIdle(server.process.pid);
   return server;
 }
 
-function resultOf(layout, { recipe: name, version, release }, points) {
-  const hash = sha256(name);
-  mkdirSync(dirname(layout.archive(hash)), { recursive: true });
-  writeFileSync(layout.archive(hash), name);
-  const meta = {
-    ...{ name, recipe: name, version, release, arch: ARCH, slot: "/usr/baguette", archiveSha256: hash },
-    ...{ description: "", url: "", license: "", maintainer: "" },
-    ...{ dependencies: [], baseDependencies: [], conflicts: [], provides: [] },
-    manifest: [
-      { type: "file", path: `usr/baguette/share/${name}/version`, mode: 0o644, size: 4, sha256: hash },
-    ],
-  };
-  return {
-    ...{ state: "passed", reason: "Modelled.", phases: [], packages: [meta], sourceHashes: {} },
-    tests: { pass: points, fail: 0, skip: 0, todo: 0 },
-    linkage: { exports: {}, imports: [], hasStaticExecutable: false },
-  };
+/** As one pack, which is how a forge has them. */
+function commitRecipes({ folder, git }, amount) {
+  const files = Array.from({ length: amount }, (_, at) => Object.entries(recipe(`recipe${at}`))).flat();
+  const input = [
+    "commit refs/heads/main\ncommitter Test <test@example.org> 0 +0000\ndata 7\nRecipes\nfrom refs/heads/main^0",
+    ...files.map(([path, text]) => `M 644 inline ${path}\ndata ${Buffer.byteLength(text)}\n${text}`),
+  ].join("\n");
+  execFileSync("git", ["fast-import", "--quiet"], { cwd: folder, input });
+  git("reset", "--quiet", "--hard");
+  return git("rev-parse", "HEAD");
+}
+
+/** Leaves what sealing would, but with empty files, so that the server has only the index to write. */
+function shelve(store, layout, { repository, arch, packages }) {
+  const shelf = { repository, arch };
+  for (const { contentHash, ...summary } of packages) {
+    const file = packageFileName(summary);
+    const path = join(layout.shelf(shelf), file);
+    mkdirSync(dirname(path), { recursive: true });
+    for (const suffix of ["", PROVENANCE_SUFFIX, SBOM_SUFFIX]) writeFileSync(path + suffix, "");
+    store.publications.reserveFile(shelf, { contentHash, plainName: file, release: summary.release });
+    const entry = { ...summary, file, sha256: sha256(file), size: 4096 };
+    store.publications.confirmFile(shelf, contentHash, JSON.stringify(entry));
+  }
 }

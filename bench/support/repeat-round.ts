@@ -1,0 +1,59 @@
+import Sqlite from "better-sqlite3";
+
+/** By table, the rows of the last round, and what differs in the copy that is :n runs and :shift builds later. */
+const TABLES = {
+  runs: ["id BETWEEN :firstRun AND :run", { id: "id + :n", commit_id: "printf('%040x', id + :n)" }],
+  run_outcomes: ["run BETWEEN :firstRun AND :run", { run: "run + :n" }],
+  run_changes: ["run = :run", { run: "run + :n" }],
+  deliveries: [
+    "run BETWEEN :firstRun AND :run",
+    {
+      id: "NULL",
+      run: "run + :n",
+      forge_id: "printf('%040x', run + :n)",
+      commit_id: "printf('%040x', run + :n)",
+    },
+  ],
+  builds: [
+    "run = :run",
+    { id: "id + :shift", run: "run + :n", tree: "tree || ' ' || :n", input_key: "input_key || ' ' || :n" },
+  ],
+  run_builds: ["run = :run", { run: "run + :n", build: "build + :shift" }],
+  build_outputs: ["build BETWEEN :first AND :last", { build: "build + :shift" }],
+  test_sheets: [
+    "build BETWEEN :first AND :last",
+    {
+      ...{ id: "id + :shift", build: "build + :shift", baseline: "baseline + :shift" },
+      ...{ source: "source || ' ' || :n", inputs: "inputs || ' ' || :n" },
+    },
+  ],
+  test_points: ["sheet BETWEEN :first AND :last", { sheet: "sheet + :shift" }],
+  test_history: [
+    "build BETWEEN :first AND :last",
+    {
+      ...{ id: "id + :shift", build: "build + :shift", sheet: "sheet + :shift" },
+      ...{ run: "run + :n", commit_id: "printf('%040x', run + :n)" },
+    },
+  ],
+};
+
+/**
+ * Adds copies of the last `runs` runs with all that hangs on them, many times faster than the product would store them.
+ * Only the last may have builds, and each of those one sheet of tests, so that builds, sheets and history entries share their numbers.
+ */
+export function repeatLastRound(path, runs, times) {
+  const sqlite = new Sqlite(path);
+  sqlite.exec("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; PRAGMA foreign_keys = OFF");
+  const round = sqlite
+    .prepare("SELECT run, min(id) AS first, max(id) AS last FROM builds GROUP BY run ORDER BY run DESC")
+    .get();
+  const copies = Object.entries(TABLES).map(([table, [which, changes]]) => {
+    const columns = sqlite.pragma(`table_info(${table})`).map(({ name }) => changes[name] ?? `"${name}"`);
+    return sqlite.prepare(`INSERT INTO ${table} SELECT ${columns} FROM ${table} WHERE ${which}`);
+  });
+  for (let time = 1; time <= times; time++) {
+    const [n, shift] = [runs, round.last - round.first + 1].map((step) => BigInt(time * step));
+    for (const copy of copies) copy.run({ ...round, firstRun: round.run - runs + 1, n, shift });
+  }
+  sqlite.close();
+}
