@@ -1,9 +1,9 @@
 import type { Lane } from "../coordinator/line.ts";
 import type { Repository } from "../coordinator/repository.ts";
-import type { WantedRecipe } from "../plan/wanted.ts";
 import type { Store } from "../store/store.ts";
 import { CONCERNS, type Concern } from "./dashboard-shapes.ts";
-import { matcherFor } from "./search.ts";
+import { recipesOf } from "./overview.ts";
+import { joinedByName, matcherFor } from "./search.ts";
 
 export interface Standing {
   repository: Repository;
@@ -17,62 +17,59 @@ export interface Search {
   arch?: string | undefined;
 }
 
-/**
- * The recipes that match, the most urgent first and then by name. It reads the plan in memory and makes two queries
- * for each repository, however many recipes there are.
- */
+/** The recipes that match, the most urgent first and then by name. Only those with a concern cost any real work. */
 export function byAttention(store: Store, repositories: Repository[], search: Search): Standing[] {
+  const all = joinedByName(repositories.map((repository) => standingsIn(store, repository, search)));
   const rank = ({ concerns: [worst] }: Standing): number =>
     worst ? CONCERNS.indexOf(worst) : CONCERNS.length;
-  return repositories
-    .flatMap((repository) => standingsIn(store, repository, search))
-    .sort((a, b) => rank(a) - rank(b) || Number(a.recipe > b.recipe) - Number(a.recipe < b.recipe));
+  const troubled = all.filter(({ concerns }) => concerns.length > 0).sort((a, b) => rank(a) - rank(b));
+  return troubled.concat(all.filter(({ concerns }) => concerns.length === 0));
 }
 
+/** By name. */
 function standingsIn(store: Store, repository: Repository, { q, arch }: Search): Standing[] {
-  const run = repository.branch.headRun;
-  if (!run) return [];
-  const circumstances = {
-    isRunning: run.state === "running",
-    cancelled: store.standings.cancelledIn(run.id),
-  };
-  const watches = store.standings.troubledWatches(repository.config.name);
-  const lanes = [...repository.branch.lanes].flatMap(([name, lane]) =>
-    name === (arch ?? name) ? [lane] : [],
-  );
-  const recipes = new Map<string, WantedRecipe>();
-  for (const { graph } of lanes) for (const [name, node] of graph) recipes.set(name, node.recipe);
+  const { headRun, lanes } = repository.branch;
+  if (!headRun) return [];
+  const found = new Map<string, Concern[]>();
+  const note = (name: string, concern: Concern) => found.set(name, [...(found.get(name) ?? []), concern]);
+  for (const [name, lane] of lanes) {
+    if (name !== (arch ?? name)) continue;
+    for (const [recipe, concern] of concernsOn(store, lane, headRun.state === "running"))
+      note(recipe, concern);
+  }
+  for (const [recipe, state] of store.standings.troubledWatches(repository.config.name))
+    note(recipe, state === "error" ? "watch-error" : "outdated");
 
+  const graph = arch === undefined ? undefined : (lanes.get(arch)?.graph ?? new Map());
   const matches = matcherFor(q);
-  return [...recipes.values()]
-    .filter(({ name, description, maintainer }) => matches(name, description, maintainer))
+  return recipesOf(lanes)
+    .filter(({ name, searchText }) => (!graph || graph.has(name)) && matches(searchText))
     .map(({ name }) => {
-      const found = lanes.map((lane) => concernOn(lane, name, circumstances));
-      const watch = watches.get(name);
-      if (watch) found.push(watch === "error" ? "watch-error" : "outdated");
-      return { repository, recipe: name, concerns: CONCERNS.filter((concern) => found.includes(concern)) };
+      const own = found.get(name);
+      return { repository, recipe: name, concerns: own ? CONCERNS.filter((each) => own.includes(each)) : [] };
     });
 }
 
-function concernOn(
+function concernsOn(
+  store: Store,
   { graph, decisions, holds }: Lane,
-  name: string,
-  { isRunning, cancelled }: { isRunning: boolean; cancelled: ReadonlySet<number> },
-): Concern | undefined {
-  if (!graph.has(name)) return undefined;
-  const decision = decisions.get(name);
-  switch (decision?.kind) {
-    case "built": {
-      const hold = holds.get(name);
-      return hold && (hold.temporary && isRunning ? "building" : "held-back");
-    }
-    case "failed":
-      return cancelled.has(decision.build) ? "cancelled" : "failing";
-    case "invalid":
-      return "failing";
-    case "blocked":
-      return "blocked";
-    default:
-      return isRunning ? "building" : "cancelled";
+  isRunning: boolean,
+): Map<string, Concern> {
+  const unfinished = isRunning ? "building" : "cancelled";
+  if (decisions.size === 0) return new Map([...graph.keys()].map((name) => [name, unfinished]));
+  const concerns = new Map<string, Concern>();
+  const failures = new Map<string, number>();
+  decisions.forEach((decision, name) => {
+    if (decision.kind === "failed") failures.set(name, decision.build);
+    else if (decision.kind === "invalid") concerns.set(name, "failing");
+    else if (decision.kind === "blocked") concerns.set(name, "blocked");
+    else if (decision.kind !== "built") concerns.set(name, unfinished);
+  });
+  const cancelled = store.standings.cancelledAmong([...failures.values()]);
+  for (const [name, build] of failures) concerns.set(name, cancelled.has(build) ? "cancelled" : "failing");
+  for (const [name, { temporary }] of holds) {
+    if (decisions.get(name)?.kind === "built")
+      concerns.set(name, temporary && isRunning ? "building" : "held-back");
   }
+  return concerns;
 }

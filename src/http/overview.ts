@@ -1,18 +1,26 @@
 import { invalidKey } from "../coordinator/assign.ts";
+import type { Lane } from "../coordinator/line.ts";
 import type { Repository } from "../coordinator/repository.ts";
 import type { Decision } from "../plan/decide.ts";
 import type { WantedNode } from "../plan/wanted.ts";
 import { type Build, isLive } from "../store/builds.ts";
+import { derivedOnce } from "../system/derived.ts";
 import { listInWords } from "../system/words.ts";
 import type { Services } from "./app-types.ts";
 import type { RecipeDetailView } from "./dashboard-shapes.ts";
+import { searchTextOf } from "./search.ts";
 import type { RecipeView, TargetView } from "./shapes.ts";
 import { isoTime } from "./views.ts";
 
-/** The names of the branch's recipes, sorted. */
-export function recipeNames(repository: Repository): string[] {
-  return sortedOnce([...repository.branch.lanes.values()].flatMap((lane) => [...lane.graph.keys()]));
-}
+/** The recipes of a run's lanes, sorted by name. */
+export const recipesOf = derivedOnce((lanes: ReadonlyMap<string, Lane>) => {
+  const texts = new Map<string, string>();
+  for (const { graph } of lanes.values()) {
+    for (const [name, { recipe }] of graph)
+      texts.set(name, searchTextOf(name, recipe.description, recipe.maintainer));
+  }
+  return [...texts.keys()].sort().map((name) => ({ name, searchText: texts.get(name) ?? "" }));
+});
 
 /** Where a recipe of the branch stands on each architecture. */
 export function recipeView(services: Services, repository: Repository, name: string): RecipeView {

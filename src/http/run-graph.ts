@@ -20,13 +20,16 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
   const arch = wanted ?? tally.toSorted(byInterest)[0]?.arch ?? null;
   if (arch === null) return { tally, arch, nodes: [], omitted: 0 };
 
-  // A build that never became ready has no inputs on record: the branch says what it would have had.
-  const planned = repository?.branch.lanes.get(arch)?.graph;
-  const inputsOf = ({ recipe, inputs }: RunMember): Pick<GraphNode, "recipe" | "build">[] =>
-    inputs ?? planned?.get(recipe)?.dependencies.map((name) => ({ recipe: name, build: null })) ?? [];
-
   const members = new Map(store.standings.membersOf(run.id, arch).map((member) => [member.recipe, member]));
   const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
+  const inputs = store.standings.directInputsOf(shown.map(({ build }) => build));
+  // A build that never became ready has no inputs on record: the branch says what it would have had.
+  const planned = repository?.branch.lanes.get(arch)?.graph;
+  const inputsOf = ({ recipe, build }: RunMember): Pick<GraphNode, "recipe" | "build">[] =>
+    inputs.get(build) ??
+    planned?.get(recipe)?.dependencies.map((name) => ({ recipe: name, build: null })) ??
+    [];
+
   const nodes = new Map<string, GraphNode>();
   for (const { recipe, state, build } of shown) nodes.set(recipe, { recipe, state, build, dependencies: [] });
   for (const member of shown) {

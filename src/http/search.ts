@@ -17,24 +17,30 @@ export function sliceOf<Row, Item>(
   return { items: rows.slice(cursor, end).map(view), next: end < rows.length ? String(end) : null };
 }
 
-/** Tells whether some texts hold every word of `query` between them, in any case. */
-export function matcherFor(query = ""): (...texts: string[]) => boolean {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-  if (words.length === 0) return () => true;
-  return (...texts) => {
-    const text = texts.join(" ").toLowerCase();
-    return words.every((word) => text.includes(word));
-  };
+export function searchTextOf(...texts: string[]): string {
+  return texts.join(" ").toLowerCase();
 }
 
-/** A row may belong to several keys. */
+/** Tells whether a search text holds every word of `query`, in any case. */
+export function matcherFor(query = ""): (searchText: string) => boolean {
+  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
+  return (text) => words.every((word) => text.includes(word));
+}
+
+/** Each part is sorted by recipe already. */
+export function joinedByName<Row extends { recipe: string }>(parts: Row[][]): Row[] {
+  const rows = ([] as Row[]).concat(...parts);
+  return parts.length > 1
+    ? rows.sort((a, b) => (a.recipe < b.recipe ? -1 : Number(a.recipe > b.recipe)))
+    : rows;
+}
+
 export function grouped<Row, Key extends string>(
-  rows: Row[],
   keys: readonly Key[],
-  belongs: (row: Row, key: Key) => boolean,
+  rowsOf: (key: Key) => Row[],
 ): { groups: Record<Key, Row[]>; counts: Record<Key, number> } {
   const byKey = <Value>(valueFor: (key: Key) => Value) =>
     Object.fromEntries(keys.map((key) => [key, valueFor(key)])) as Record<Key, Value>;
-  const groups = byKey((key) => rows.filter((row) => belongs(row, key)));
+  const groups = byKey(rowsOf);
   return { groups, counts: byKey((key) => groups[key].length) };
 }

@@ -96,11 +96,8 @@ export function columnView(store: Store, entry: Entry): GridView["columns"][numb
 }
 
 export function rowView(store: Store, columns: TestedEntry[], { test }: GridRow): GridView["items"][number] {
-  const cells = columns.map(({ sheet }) => {
-    const outcome = store.tests.outcome(sheet, test);
-    return outcome?.status ? { status: outcome.status, flaky: outcome.flaky === 1 } : null;
-  });
-  return { ...labelOf(test), cells };
+  const sheets = columns.map(({ sheet }) => sheet);
+  return { ...labelOf(test), cells: store.tests.statusesIn(sheets, test) };
 }
 
 export function uploadView(store: Store, { sheet, createdAt, ...upload }: TapUpload): UploadView {

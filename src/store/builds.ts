@@ -137,7 +137,7 @@ export class BuildStore {
   list(query: BuildQuery): Build[] {
     const conditions = {
       run: IN_RUN,
-      repository: "repository = :repository",
+      repository: "+repository = :repository",
       recipe: "recipe = :recipe",
       arch: "arch = :arch",
       state: "state = :state",

@@ -118,10 +118,12 @@ export class DeliveryStore {
     return this.#database.get(sql, { repository, topic, since }) !== undefined;
   }
 
+  /** Most are planned. Each other state has an index of its own. */
   list(query: DeliveryQuery): Delivery[] {
     return this.#database.page(
-      `SELECT id, repository, forge, event, commit_id AS "commit", state, reason, run, received_at AS receivedAt FROM deliveries`,
-      { repository: "+repository = :repository", state: "state = :state" },
+      `SELECT id, repository, forge, event, commit_id AS "commit", state, reason, run, received_at AS receivedAt
+       FROM deliveries ${query.state && query.state !== "planned" ? `INDEXED BY deliveries_${query.state}` : ""}`,
+      { repository: "+repository = :repository", state: `state = '${query.state}'` },
       query,
     );
   }

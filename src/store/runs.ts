@@ -125,8 +125,10 @@ export class RunStore {
       repository: "repository = :repository",
       state: "state = :state",
       trigger: "trigger = :trigger",
-      commit: `commit_id = :commit OR id IN (SELECT run FROM deliveries WHERE commit_id = :commit AND run IS NOT NULL
-        AND NOT EXISTS (SELECT 1 FROM runs own WHERE own.commit_id = :commit AND own.repository = deliveries.repository))`,
+      commit: `id IN (SELECT id FROM runs WHERE commit_id = :commit
+        UNION ALL SELECT run FROM deliveries WHERE commit_id = :commit AND run IS NOT NULL AND NOT EXISTS (
+          SELECT 1 FROM runs own INDEXED BY runs_by_commit
+          WHERE own.commit_id = :commit AND own.repository = deliveries.repository))`,
     };
     return this.#database.page(SELECT, conditions, query);
   }

@@ -1,7 +1,7 @@
 import { type Build, type BuildState, READY } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_LINE } from "./runs.ts";
-import type { WatchAnswer, WatchId } from "./watches.ts";
+import type { WatchAnswer } from "./watches.ts";
 
 export interface Breakage {
   run: number;
@@ -20,8 +20,6 @@ export interface RunMember {
   build: number;
   recipe: string;
   state: BuildState;
-  /** Its direct inputs, or null until they are known. */
-  inputs: { recipe: string; build: number }[] | null;
 }
 
 type Target = Pick<Build, "id" | "repository" | "recipe" | "arch">;
@@ -38,28 +36,30 @@ export class StandingStore {
     this.#database = database;
   }
 
-  cancelledIn(run: number): Set<number> {
-    const sql =
-      "SELECT id FROM run_builds CROSS JOIN builds ON id = build WHERE run_builds.run = :run AND state = 'cancelled'";
-    return new Set(this.#database.column<number>(sql, { run }));
+  cancelledAmong(builds: number[]): Set<number> {
+    const sql = `SELECT builds.id FROM json_each(:builds) CROSS JOIN builds ON builds.id = value WHERE state = 'cancelled'`;
+    return new Set(this.#database.column<number>(sql, { builds: JSON.stringify(builds) }));
   }
 
   /** By recipe, the watches that are `outdated` or in `error`. */
   troubledWatches(repository: string): Map<string, string> {
     const rows = this.#database.all<{ recipe: string; state: string }>(
-      "SELECT recipe, state FROM watches WHERE repository = :repository AND state IN ('outdated', 'error')",
+      `SELECT recipe, state FROM watches INDEXED BY watches_by_state
+       WHERE repository = :repository AND state IN ('outdated', 'error')`,
       { repository },
     );
     return new Map(rows.map(({ recipe, state }) => [recipe, state]));
   }
 
-  /** Every watch that has answered, by recipe. */
-  watchStates(repository: string | undefined): (WatchId & Pick<WatchAnswer, "state">)[] {
-    return this.#database.all(
-      `SELECT repository, recipe, state FROM watches
-       WHERE state IS NOT NULL AND repository = ifnull(:repository, repository) ORDER BY recipe, repository`,
-      { repository: repository ?? null },
+  /** The recipes whose watch is in this state, sorted. */
+  watchedAs(repository: string, state: WatchAnswer["state"]): string[] {
+    // One text is read several times as fast as a row for each. No name has a space.
+    const [names] = this.#database.column<string | null>(
+      `SELECT group_concat(recipe, ' ') FROM watches INDEXED BY watches_by_state
+       WHERE repository = :repository AND state = :state`,
+      { repository, state },
     );
+    return names?.split(" ").sort() ?? [];
   }
 
   /** The branch's last passed build of the same recipe and architecture before this one. */
@@ -74,20 +74,21 @@ export class StandingStore {
   /** The run of the branch since which the recipe of this failed build has not passed. */
   brokenSince(build: Target): Breakage | undefined {
     const { repository, recipe, arch } = build;
-    const failures = this.#database.all<Breakage>(
-      `SELECT runs.id AS run, commit_id AS "commit", max(builds.finished_at, runs.created_at) AS at FROM ${BRANCH_BUILDS}
-       AND (builds.id > :passed OR builds.id = :id) AND builds.state IN ('failed', 'error') ORDER BY runs.id`,
-      { id: build.id, repository, recipe, arch, passed: this.passedBefore(build) ?? 0 },
-    );
     // A commit that changes a recipe and gets no build for it went back to inputs that had passed.
-    const [revert = 0] = this.#database.column<number>(
-      `SELECT id FROM runs mended WHERE repository = :repository AND line = '${BRANCH_LINE}' AND id > :first AND id < :last
-       AND EXISTS (SELECT 1 FROM run_changes WHERE run = mended.id AND recipe = :recipe)
-       AND NOT EXISTS (SELECT 1 FROM ${BRANCH_BUILDS} AND runs.id = mended.id AND builds.state <> 'passed')
-       ORDER BY id DESC LIMIT 1`,
-      { repository, recipe, arch, first: failures[0]?.run ?? 0, last: failures.at(-1)?.run ?? 0 },
+    const lastRevert = `SELECT mended.id FROM run_changes change INDEXED BY run_changes_by_recipe CROSS JOIN runs mended
+      WHERE change.recipe = :recipe AND mended.id = change.run AND change.run NOT IN (SELECT run FROM failures)
+      AND change.run BETWEEN (SELECT min(run) FROM failures) AND (SELECT max(run) FROM failures)
+      AND mended.repository = :repository AND mended.line = '${BRANCH_LINE}'
+      AND NOT EXISTS (SELECT 1 FROM ${BRANCH_BUILDS} AND run_builds.run = mended.id AND builds.state <> 'passed')
+      ORDER BY change.run DESC LIMIT 1`;
+    return this.#database.get(
+      `WITH failures AS MATERIALIZED (SELECT runs.id AS run, builds.finished_at AS failed_at FROM ${BRANCH_BUILDS}
+        AND builds.id > :passed AND builds.state IN ('failed', 'error'))
+       SELECT run, commit_id AS "commit", max(failed_at, created_at) AS at
+       FROM (SELECT * FROM failures WHERE run > ifnull((${lastRevert}), 0) ORDER BY run, failed_at LIMIT 1)
+       CROSS JOIN runs ON id = run`,
+      { repository, recipe, arch, passed: this.passedBefore(build) ?? 0 },
     );
-    return failures.find(({ run }) => run > revert);
   }
 
   tally(run: number): { arch: string; state: BuildState; builds: number }[] {
@@ -100,14 +101,24 @@ export class StandingStore {
 
   /** Oldest first. */
   membersOf(run: number, arch: string): RunMember[] {
-    const rows = this.#database.all<Omit<RunMember, "inputs"> & { inputs: string | null }>(
-      `SELECT id AS build, recipe, state, iif(inputs IS NULL, NULL,
-        (SELECT json_group_array(json_object('recipe', value ->> 'recipe', 'build', value ->> 'build'))
-         FROM json_each(inputs) WHERE value ->> 'direct')) AS inputs
-       FROM run_builds CROSS JOIN builds ON id = build WHERE run_builds.run = :run AND arch = :arch ORDER BY id`,
+    const [members] = this.#database.column<string>(
+      `SELECT json_group_array(json_array(id, recipe, state) ORDER BY id)
+       FROM run_builds CROSS JOIN builds ON id = build WHERE run_builds.run = :run AND arch = :arch`,
       { run, arch },
     );
-    return rows.map((row) => ({ ...row, inputs: row.inputs === null ? null : JSON.parse(row.inputs) }));
+    const rows: [number, string, BuildState][] = JSON.parse(members ?? "[]");
+    return rows.map(([build, recipe, state]) => ({ build, recipe, state }));
+  }
+
+  /** By build. Those whose inputs are not known yet are left out. */
+  directInputsOf(builds: number[]): Map<number, { recipe: string; build: number }[]> {
+    const rows = this.#database.all<{ id: number; direct: string }>(
+      `SELECT builds.id, (SELECT json_group_array(json_object('recipe', value ->> 'recipe', 'build', value ->> 'build'))
+        FROM json_each(inputs) WHERE value ->> 'direct') AS direct
+       FROM json_each(:builds) wanted CROSS JOIN builds ON builds.id = wanted.value WHERE inputs IS NOT NULL`,
+      { builds: JSON.stringify(builds) },
+    );
+    return new Map(rows.map(({ id, direct }) => [id, JSON.parse(direct)]));
   }
 
   /** The ready builds that workers will take first. */

@@ -118,6 +118,19 @@ export class TestStore {
     );
   }
 
+  /** For each of the sheets in turn; null where the test did not run. */
+  statusesIn(
+    sheets: number[],
+    { scope, key, occurrence }: TestKey,
+  ): ({ status: TestStatus; flaky: boolean } | null)[] {
+    const rows = this.#database.all<Pick<Outcome, "status" | "flaky">>(
+      `SELECT status, flaky FROM json_each(:sheets) wanted LEFT JOIN test_points test INDEXED BY test_points_by_key
+       ON sheet = wanted.value AND scope = :scope AND test.key = :key AND occurrence = :occurrence ORDER BY wanted.key`,
+      { sheets: JSON.stringify(sheets), scope, key, occurrence },
+    );
+    return rows.map(({ status, flaky }) => status && { status, flaky: flaky === 1 });
+  }
+
   at(sheet: number, position: number): StoredTest | undefined {
     return this.#database.get(
       `SELECT ${COLUMNS} FROM test_points WHERE sheet = :sheet AND position = :position`,

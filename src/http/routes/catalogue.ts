@@ -1,14 +1,28 @@
 import { z } from "zod";
 import { found } from "../../coordinator/refusal.ts";
+import type { ArtifactSet } from "../../plan/artifact.ts";
 import type { Build } from "../../store/builds.ts";
+import { derivedOnce } from "../../system/derived.ts";
 import type { Routes } from "../app-types.ts";
 import { builtPackageShape, fileShape, publishedPackageShape } from "../dashboard-shapes.ts";
 import { builtPackages, packageFiles, publishedPackage } from "../package-views.ts";
 import { idParameter } from "../paging.ts";
-import { matcherFor, searchPage, sliceOf } from "../search.ts";
+import { matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
 import { listOf } from "../shapes.ts";
 
 const shelfParameters = z.object({ repository: z.string(), arch: z.string() });
+
+const packagesByName = derivedOnce((published: ArtifactSet) =>
+  [...published.values()]
+    .flatMap(({ build, packages }) =>
+      packages.map(({ name, description, provides }) => ({
+        build,
+        name,
+        searchText: searchTextOf(name, description, ...provides),
+      })),
+    )
+    .sort((a, b) => (a.name < b.name ? -1 : 1)),
+);
 
 /** What is in the indexes, and what is in each package. */
 export const catalogueRoutes: Routes = (app, services) => {
@@ -20,11 +34,9 @@ export const catalogueRoutes: Routes = (app, services) => {
       config.architectures.find((name) => name === arch),
       `architecture ${arch} in ${repository}`,
     );
-    return [...publisher.published(arch).values()].flatMap(({ build, packages }) =>
-      packages.map((summary) => ({ build, summary })),
-    );
+    return packagesByName(publisher.published(arch));
   };
-  const viewOf = ({ build, summary: { name } }: ReturnType<typeof packagesOn>[number]) =>
+  const viewOf = ({ build, name }: ReturnType<typeof packagesOn>[number]) =>
     found(publishedPackage(store, buildWith(build), name), `file for the package ${name}`);
 
   app.get(
@@ -38,9 +50,7 @@ export const catalogueRoutes: Routes = (app, services) => {
     },
     async ({ params, query }) => {
       const matches = matcherFor(query.q);
-      const rows = packagesOn(params)
-        .filter(({ summary }) => matches(summary.name, summary.description, ...summary.provides))
-        .sort((a, b) => (a.summary.name < b.summary.name ? -1 : 1));
+      const rows = packagesOn(params).filter(({ searchText }) => matches(searchText));
       return sliceOf(rows, query, viewOf);
     },
   );
@@ -54,7 +64,7 @@ export const catalogueRoutes: Routes = (app, services) => {
       },
     },
     async ({ params }) => {
-      const row = packagesOn(params).find(({ summary }) => summary.name === params.name);
+      const row = packagesOn(params).find(({ name }) => name === params.name);
       return viewOf(found(row, `published package ${params.name} for ${params.arch}`));
     },
   );
@@ -78,7 +88,7 @@ export const catalogueRoutes: Routes = (app, services) => {
       const matches = matcherFor(query.q);
       const files = packageFiles(store, buildWith(params.id), params.name);
       return sliceOf(
-        files.filter(({ path }) => matches(path)),
+        files.filter(({ path }) => matches(searchTextOf(path))),
         query,
         (file) => file,
       );

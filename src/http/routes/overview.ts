@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { found } from "../../coordinator/refusal.ts";
+import type { WatchId } from "../../store/watches.ts";
 import type { Routes } from "../app-types.ts";
 import { byAttention } from "../attention.ts";
 import {
@@ -15,7 +16,7 @@ import { recipeDetail, recipeView } from "../overview.ts";
 import { idParameter } from "../paging.ts";
 import { repeatOf } from "../repeat.ts";
 import { runGraph } from "../run-graph.ts";
-import { grouped, matcherFor, searchPage, sliceOf } from "../search.ts";
+import { grouped, joinedByName, matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
 
 const NEXT_IN_QUEUE = 5;
 const WATCHES_BY_URGENCY = ["error", "outdated", "ahead", "current", "unwatched"] as const;
@@ -53,7 +54,10 @@ export const overviewRoutes: Routes = (app, services) => {
       ? [coordinator.repository(repository)]
       : [...coordinator.repositories.values()];
     const all = byAttention(store, repositories, query);
-    const { groups, counts } = grouped(all, CONCERNS, ({ concerns }, concern) => concerns.includes(concern));
+    const troubled = all.filter(({ concerns }) => concerns.length > 0);
+    const { groups, counts } = grouped(CONCERNS, (concern) =>
+      troubled.filter(({ concerns }) => concerns.includes(concern)),
+    );
     const page = sliceOf(only ? groups[only] : all, query, (row) => ({
       ...recipeView(services, row.repository, row.recipe),
       concerns: row.concerns,
@@ -63,9 +67,20 @@ export const overviewRoutes: Routes = (app, services) => {
 
   app.get("/api/v1/overview/upstream", { schema: watchesSchema }, async ({ query }) => {
     const matches = matcherFor(query.q);
-    const all = store.standings.watchStates(query.repository).filter(({ recipe }) => matches(recipe));
-    const { groups, counts } = grouped(all, WATCHES_BY_URGENCY, (watch, state) => watch.state === state);
-    const page = sliceOf(query.state ? groups[query.state] : Object.values(groups).flat(), query, (id) =>
+    const repositories =
+      query.repository === undefined ? [...coordinator.repositories.keys()].sort() : [query.repository];
+    const { groups, counts } = grouped(WATCHES_BY_URGENCY, (state) =>
+      joinedByName(
+        repositories.map((repository) =>
+          store.standings
+            .watchedAs(repository, state)
+            .filter((recipe) => matches(searchTextOf(recipe)))
+            .map((recipe) => ({ repository, recipe })),
+        ),
+      ),
+    );
+    const all = ([] as WatchId[]).concat(...Object.values(groups));
+    const page = sliceOf(query.state ? groups[query.state] : all, query, (id) =>
       services.views.upstream(found(store.watches.status(id), `watch of ${id.recipe}`)),
     );
     return { ...page, total: all.length, counts };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Routes } from "../app-types.ts";
-import { recipeNames, recipeView } from "../overview.ts";
+import { recipesOf, recipeView } from "../overview.ts";
 import { namedPage, pageOf, parseRecipeCursor, recipeCursor } from "../paging.ts";
 import {
   listOf,
@@ -46,7 +46,10 @@ export const statusRoutes: Routes = (app, services) => {
         )
         .sort()
         .flatMap((repository) =>
-          recipeNames(coordinator.repository(repository)).map((recipe) => ({ repository, recipe })),
+          recipesOf(coordinator.repository(repository).branch.lanes).map(({ name }) => ({
+            repository,
+            recipe: name,
+          })),
         )
         .filter(({ repository, recipe }) => repository > after.repository || recipe > after.recipe);
       return pageOf(rows, query.limit, recipeCursor, (row) =>

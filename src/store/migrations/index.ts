@@ -6,6 +6,7 @@ import { DASHBOARD } from "./5-dashboard.ts";
 import { OPERATIONS } from "./6-operations.ts";
 import { NOTICES } from "./7-notices.ts";
 import { RETENTION } from "./8-retention.ts";
+import { LISTS } from "./9-lists.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -17,4 +18,5 @@ export const MIGRATIONS: readonly string[] = [
   OPERATIONS,
   NOTICES,
   RETENTION,
+  LISTS,
 ];
