@@ -36,11 +36,12 @@ export function residentMegabytes(pid) {
   return (Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024) / 1e6;
 }
 
-/** Looks more often than the tests' `until`, whose pauses would be much of a short time. */
+/** Pauses for a fiftieth of the time so far, so that looking neither adds much to it nor takes the machine from the work. */
 export async function promptly(look) {
-  for (const deadline = Date.now() + 20 * 60_000; Date.now() < deadline; await sleep(10)) {
+  for (const start = Date.now(); Date.now() < start + 20 * 60_000; ) {
     const value = await look();
     if (value) return value;
+    await sleep(Math.max(10, (Date.now() - start) / 50));
   }
   throw new Error(`Gave up waiting for ${look}.`);
 }
