@@ -1,4 +1,3 @@
-import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
 import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
@@ -60,7 +59,6 @@ async function buildAndUpload(
 
   const recipe = await fetchRecipe(context, order, folder, signal);
   const workFolder = join(folder, "work");
-  await mkdir(workFolder);
   const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
   const { tapPath, testsPath, packages, ...outcome } = await runBuild({
     ...recipe,
@@ -76,9 +74,14 @@ async function buildAndUpload(
     signal,
   }).finally(() => shipper.close());
 
-  await upload("tap", tapPath);
-  await upload("tests", testsPath);
-  for (const { archivePath } of packages) await upload("archive", archivePath);
+  const uploads = [
+    upload("tap", tapPath),
+    upload("tests", testsPath),
+    ...packages.map(({ archivePath }) => upload("archive", archivePath)),
+  ];
+  // None may be reading from the folder when it is removed.
+  await Promise.allSettled(uploads);
+  await Promise.all(uploads);
   return { ...outcome, packages: packages.map(({ meta }) => meta) };
 }
 

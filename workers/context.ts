@@ -1,4 +1,4 @@
-import { mkdir } from "node:fs/promises";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Logger } from "pino";
 import type { RecipeOrder } from "../src/queue/protocol.ts";
@@ -17,7 +17,7 @@ export interface JobContext {
   log: Logger;
 }
 
-/** Gets a recipe's folder from the server, and unpacks it under `folder`. */
+/** Lays out a recipe's folder under `folder`. */
 export async function fetchRecipe(
   { client, sandbox }: JobContext,
   order: RecipeOrder,
@@ -25,15 +25,23 @@ export async function fetchRecipe(
   signal: AbortSignal,
 ): Promise<{ recipeFolder: string; recipeFile: string }> {
   const [archive, recipeFolder] = [join(folder, "recipe.tar"), join(folder, "recipe")];
-  const path = `/repositories/${order.repository}/trees/${order.tree}`;
-  await client.patiently(() => client.download(path, archive, undefined, signal), signal);
-  await mkdir(recipeFolder);
-  await unpackArchive({
-    archive,
-    destination: recipeFolder,
-    kind: sandbox,
-    maxBytes: order.settings.limits.treeBytes,
-    signal,
-  });
+  mkdirSync(recipeFolder);
+  if (order.files && hasPlainNames(order.files)) {
+    for (const { name, isExecutable, base64 } of order.files)
+      writeFileSync(join(recipeFolder, name), base64, {
+        encoding: "base64",
+        mode: isExecutable ? 0o755 : 0o644,
+      });
+  } else {
+    const path = `/repositories/${order.repository}/trees/${order.tree}`;
+    await client.patiently(() => client.download(path, archive, undefined, signal), signal);
+    const maxBytes = order.settings.limits.treeBytes;
+    await unpackArchive({ archive, destination: recipeFolder, kind: sandbox, maxBytes, signal });
+  }
   return { recipeFolder, recipeFile: posix.basename(order.file) };
+}
+
+/** git's own commands make no others, but a tree can be written without them. */
+function hasPlainNames(files: { name: string }[]): boolean {
+  return files.every(({ name }) => !name.includes("/") && !["", ".", ".."].includes(name));
 }

@@ -1,15 +1,14 @@
-import { setTimeout as sleep } from "node:timers/promises";
-
-const GATHER_MS = 200;
+const GATHER_MS = 400;
 const MOST_BYTES_AT_ONCE = 2 ** 19;
 
 /** Sends a build's log as it grows, in order, in pieces that are safe to send twice. The build's log limit bounds it. */
 export class LogShipper {
   readonly #send: (offset: number, bytes: Buffer) => Promise<void>;
-  readonly #closing = new AbortController();
   readonly #shipping: Promise<unknown>;
   #unsent: Uint8Array[] = [];
   #offset = 0;
+  #isClosing = false;
+  #hurry = (): void => {};
 
   constructor(send: (offset: number, bytes: Buffer) => Promise<void>) {
     this.#send = send;
@@ -25,14 +24,25 @@ export class LogShipper {
 
   /** Waits until all is sent, and throws if that has failed. */
   async close(): Promise<void> {
-    this.#closing.abort();
+    this.#isClosing = true;
+    this.#hurry();
     const error = await this.#shipping;
     if (error) throw error;
   }
 
+  #gather(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, GATHER_MS);
+      this.#hurry = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
   async #ship(): Promise<void> {
-    while (!this.#closing.signal.aborted || this.#unsent.length > 0) {
-      await sleep(GATHER_MS, undefined, this.#closing).catch(() => {});
+    while (!this.#isClosing || this.#unsent.length > 0) {
+      if (!this.#isClosing) await this.#gather();
       const bytes = Buffer.concat(this.#unsent);
       this.#unsent = [];
       for (let at = 0; at < bytes.length; at += MOST_BYTES_AT_ONCE) {

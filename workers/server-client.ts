@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { HASH_HEADER, WORKER_API } from "../src/queue/protocol.ts";
 import { messageOf } from "../src/system/errors.ts";
-import { writeFileAtomically } from "../src/system/files.ts";
+import { readIfSmall, writeFileAtomically } from "../src/system/files.ts";
 import { checkedAgainst, sha256, sha256OfFile } from "../src/system/hash.ts";
 import type { Secret } from "../src/system/secret.ts";
 
@@ -26,7 +26,7 @@ class Unavailable extends Error {}
 
 interface Outgoing {
   headers: Record<string, string>;
-  body(): Iterable<Uint8Array | string> | AsyncIterable<Uint8Array>;
+  body: Uint8Array | (() => AsyncIterable<Uint8Array>);
 }
 
 const SILENCE_TIMEOUT_MS = 60_000;
@@ -51,7 +51,7 @@ export class ServerClient {
   async json<Answer>(path: string, body: object | undefined, signal: AbortSignal): Promise<Answer> {
     const outgoing = body && {
       headers: { "content-type": "application/json" },
-      body: () => [JSON.stringify(body)],
+      body: Buffer.from(JSON.stringify(body)),
     };
     const response = await this.#send(body ? "POST" : "GET", path, outgoing, signal);
     const answer = await text(response).catch(asUnavailable);
@@ -60,12 +60,13 @@ export class ServerClient {
 
   /** Sends bytes, or the file at a path. */
   async upload(path: string, content: Uint8Array | string, signal: AbortSignal): Promise<void> {
-    const isFile = typeof content === "string";
+    const whole = typeof content === "string" ? (readIfSmall(content) ?? content) : content;
+    const isFile = typeof whole === "string";
     const headers = {
       "content-type": "application/octet-stream",
-      [HASH_HEADER]: isFile ? await sha256OfFile(content) : sha256(content),
+      [HASH_HEADER]: isFile ? await sha256OfFile(whole) : sha256(whole),
     };
-    const body = () => (isFile ? createReadStream(content) : [content]);
+    const body = isFile ? () => createReadStream(whole) : whole;
     (await this.#send("PUT", path, { headers, body }, signal)).resume();
   }
 
@@ -111,7 +112,9 @@ export class ServerClient {
       );
       request.on("timeout", () => request.destroy(new Error("timed out")));
       request.on("error", reject);
-      pipeline(outgoing?.body() ?? [], request).catch(reject);
+      const body = outgoing?.body;
+      if (typeof body === "function") pipeline(body(), request).catch(reject);
+      else request.end(body);
     }).catch(asUnavailable);
 
     const status = response.statusCode ?? 0;

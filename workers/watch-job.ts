@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { hashNewSources } from "../src/bump/hash-sources.ts";
 import { recipeContextFor } from "../src/config/build-settings.ts";
@@ -98,6 +98,6 @@ function withRecipe<Result>(
   return job.workspace.withFolder("watch", async (workFolder) => {
     const { recipeFolder, recipeFile } = await fetchRecipe(job, order, workFolder, job.signal);
     // The server has checked that this is a file and no link.
-    return use({ bytes: await readFile(join(recipeFolder, recipeFile)), recipeFolder, workFolder });
+    return use({ bytes: readFileSync(join(recipeFolder, recipeFile)), recipeFolder, workFolder });
   });
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
+import { mkdirSync, mkdtempSync } from "node:fs";
+import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { removeUntrusted } from "../src/sandbox/untrusted.ts";
 import { tryLock } from "../src/system/lock.ts";
@@ -33,8 +34,8 @@ export class Workspace {
   }
 
   async withFolder<Result>(label: string, work: (folder: string) => Promise<Result>): Promise<Result> {
-    await mkdir(this.#own, { recursive: true });
-    const folder = await mkdtemp(join(this.#own, `${label}-`));
+    mkdirSync(this.#own, { recursive: true });
+    const folder = mkdtempSync(join(this.#own, `${label}-`));
     try {
       return await work(folder);
     } finally {

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { buildSettingsFor } from "../config/build-settings.ts";
 import type { Config } from "../config/load.ts";
-import type { Heartbeat, HeartbeatAnswer } from "../queue/protocol.ts";
+import type { Heartbeat, HeartbeatAnswer, RecipeOrder } from "../queue/protocol.ts";
 import { queuePrefix } from "../queue/queues.ts";
 import type { SigningKey } from "../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
@@ -72,7 +72,12 @@ export class Coordinator {
     }
     this.dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
     this.intake = new Intake(store, onWork);
-    this.watches = new Watches({ store, config, repositories: this.repositories, onWork });
+    this.watches = new Watches({
+      store,
+      config,
+      repositories: this.repositories,
+      onWork: () => this.dispatcher.noticeWatchEnded(),
+    });
     const schedule = config.watchSchedule;
     this.#schedule =
       schedule === "off"
@@ -112,6 +117,15 @@ export class Coordinator {
 
   repository(name: string): Repository {
     return found(this.repositories.get(name), `repository ${name} in the configuration`);
+  }
+
+  /** Spares the worker an archive, and a sandbox to unpack it in. If git fails, asking for that archive tells why. */
+  async withFiles(order: RecipeOrder): Promise<RecipeOrder> {
+    const found = await this.repository(order.repository)
+      .mirror.fewFilesOf(order.tree)
+      .catch(() => undefined);
+    const files = found?.map(({ content, ...file }) => ({ ...file, base64: content.toString("base64") }));
+    return { ...order, files };
   }
 
   hear(heartbeat: Heartbeat): HeartbeatAnswer {

@@ -24,6 +24,7 @@ interface Ticket {
 
 const CHECK_EVERY_MS = 1000;
 const COMMAND_TIMEOUT_MS = 10_000;
+const PATIENCE_PER_WATCH_MS = 10;
 const BATCH = 500;
 /** BullMQ takes lower numbers first. */
 const LOWEST_PRIORITY = 1_000_000;
@@ -60,6 +61,11 @@ export class Dispatcher {
 
   request(): void {
     this.#chore.request();
+  }
+
+  /** The more tickets a host may have out, the more of their answers can share a pass. */
+  noticeWatchEnded(): void {
+    this.#chore.request((this.#watchesPerHost - 1) * PATIENCE_PER_WATCH_MS);
   }
 
   async stop(): Promise<void> {

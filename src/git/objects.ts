@@ -8,6 +8,8 @@ export interface TreeEntry {
 }
 
 const SPACE = 0x20;
+const FEW_FILES = 32;
+const SMALL_FILE_BYTES = 64 * 2 ** 10;
 
 /** Reads commits, trees and files from a git directory. */
 export class GitObjects {
@@ -89,6 +91,25 @@ export class GitObjects {
   async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
     const objects = await Promise.all(ids.map((id) => this.reader.read(id, mostBytes)));
     return new Map(objects.flatMap((object) => (object?.content ? [[object.id, object.content]] : [])));
+  }
+
+  /** Undefined if the tree holds more than a few small regular files, or a name that is no UTF-8. */
+  async fewFilesOf(
+    tree: string,
+  ): Promise<{ name: string; isExecutable: boolean; content: Buffer }[] | undefined> {
+    const entries = await this.entriesOf(tree);
+    const isPlain = ({ mode, path }: TreeEntry): boolean =>
+      mode.startsWith("100") && !path.includes("\uFFFD");
+    if (entries.length > FEW_FILES || !entries.every(isPlain)) return undefined;
+    const blobs = await this.readBlobs(
+      entries.map(({ id }) => id),
+      SMALL_FILE_BYTES,
+    );
+    const files = entries.flatMap(({ id, mode, path: name }) => {
+      const content = blobs.get(id);
+      return content ? [{ name, isExecutable: mode === "100755", content }] : [];
+    });
+    return files.length === entries.length ? files : undefined;
   }
 
   archive(tree: string): Promise<Buffer> {

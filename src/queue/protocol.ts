@@ -37,6 +37,8 @@ export interface RecipeOrder {
   tree: string;
   file: string;
   settings: BuildSettings;
+  /** All of that folder, if it is a few small files. Any other is fetched as an archive. */
+  files?: { name: string; isExecutable: boolean; base64: string }[] | undefined;
 }
 
 export interface BuildOrder extends RecipeOrder {

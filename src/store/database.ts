@@ -62,6 +62,16 @@ export class Database {
     return this.#inTransaction(work) as Result;
   }
 
+  /** For a write that is made again if it is lost. It is on disk with the next commit, and a power cut may undo it until then. */
+  unhurried(work: () => void): void {
+    this.#sqlite.exec("PRAGMA synchronous = NORMAL");
+    try {
+      work();
+    } finally {
+      this.#sqlite.exec("PRAGMA synchronous = FULL");
+    }
+  }
+
   close(): void {
     this.#sqlite.close();
   }

@@ -137,6 +137,11 @@ export class WatchStore {
 
   /** An error keeps the last good upstream version. An answer about an older state of the recipe is dropped. */
   answer(watch: Omit<DueWatch, "file">, answer: WatchAnswer): void {
+    // Without its answer, a watch is still due.
+    this.#database.unhurried(() => this.#answer(watch, answer));
+  }
+
+  #answer(watch: Omit<DueWatch, "file">, answer: WatchAnswer): void {
     this.#database.run(
       `UPDATE watches SET answered = :request, state = :state, reason = :reason, checked_at = :now,
         judged_tree = tree, due_since = :now, upstream = iif(:state = 'error', upstream, :upstream),

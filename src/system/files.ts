@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { createReadStream, lstatSync, readFileSync, type Stats, statSync } from "node:fs";
 import { mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { hasCode } from "./errors.ts";
@@ -7,6 +8,8 @@ export type FileContent = string | Uint8Array | AsyncIterable<string | Uint8Arra
 
 /** Starts the name of a file that is still being written, so that leftovers of a crash can be found. */
 export const PARTIAL_PREFIX = ".partial-";
+
+const SMALL_FILE_BYTES = 64 * 2 ** 10;
 
 /** Readers see the old file or the whole new one, also after a power cut. If `content` throws, nothing changes. */
 export async function writeFileAtomically(path: string, content: FileContent, mode = 0o644): Promise<void> {
@@ -42,8 +45,27 @@ export async function readFileIfPresent(path: string): Promise<Buffer | undefine
   return readFile(path).catch(undefinedIfAbsent);
 }
 
+/** For a small file, a stream costs many times what reading it at once does. */
+export function readIfSmall(path: string): Buffer | undefined {
+  const stats = statSync(path);
+  return stats.isFile() && stats.size <= SMALL_FILE_BYTES ? readFileSync(path) : undefined;
+}
+
+export function chunksOfFile(path: string): Iterable<Buffer> | AsyncIterable<Buffer> {
+  const whole = readIfSmall(path);
+  return whole ? [whole] : createReadStream(path);
+}
+
 export async function exists(path: string): Promise<boolean> {
   return (await stat(path).catch(undefinedIfAbsent)) !== undefined;
+}
+
+export function lstatIfPresent(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    return undefinedIfAbsent(error);
+  }
 }
 
 export function undefinedIfAbsent(error: unknown): undefined {

@@ -1,10 +1,11 @@
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { trialRef } from "../../src/coordinator/trials/names.ts";
 import { Mirror, MissingRef } from "../../src/git/mirror.ts";
 import { gate } from "../support/gate.ts";
 import { recipeRepository } from "../support/git.ts";
-import { scratch } from "../support/scratch.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
 import { until } from "../support/wait.ts";
 
 const never = new AbortController().signal;
@@ -88,4 +89,21 @@ test("a mirror that is not there yet says so, and can be read once it is", async
   await expect(mirror.has(commit)).rejects.toThrow(/not a git repository/);
   await mirror.fetch("refs/heads/main");
   expect(await mirror.has(commit)).toBe(true);
+});
+
+test("a folder comes as files only if it is a few small and plain ones", async () => {
+  const remote = recipeRepository(scratch());
+  const many = Object.fromEntries(Array.from({ length: 100 }, (_, at) => [`many/${at}`, ""]));
+  const files = { "few/é b": "text", "few/run": "#!/bin/sh\n", "deep/a/b": "", "linked/a": "" };
+  writeFiles(remote.folder, files);
+  symlinkSync("/etc/passwd", join(remote.folder, "linked/b"));
+  remote.commit({ ...many, "large/a": "x".repeat(2 ** 20) });
+  const mirror = mirrorOf(remote.folder);
+  await mirror.fetch("refs/heads/main");
+  const filesOf = (folder) => mirror.fewFilesOf(remote.git("rev-parse", `main:${folder}`));
+  expect(await filesOf("few")).toEqual([
+    { name: "run", isExecutable: true, content: Buffer.from("#!/bin/sh\n") },
+    { name: "é b", isExecutable: false, content: Buffer.from("text") },
+  ]);
+  for (const folder of ["deep", "linked", "many", "large"]) expect(await filesOf(folder)).toBeUndefined();
 });

@@ -8,6 +8,7 @@ import {
   errandResultSchema,
   HASH_HEADER,
   heartbeatSchema,
+  type RecipeOrder,
   WORKER_API,
   watchResultSchema,
 } from "../../queue/protocol.ts";
@@ -27,6 +28,7 @@ const headers = z.looseObject({ [HASH_HEADER]: sha256Schema });
 /** All that workers get and send. None of it is for users. */
 export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
+  const withFiles = (order: RecipeOrder) => coordinator.withFiles(order);
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
 
   app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async ({ body }) =>
@@ -51,7 +53,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
 
   const claimant = heartbeatSchema.pick({ id: true, name: true });
   app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) =>
-    attempts.claim(request.params, request.body),
+    withFiles(attempts.claim(request.params, request.body)),
   );
 
   const querystring = z.object({ offset: z.coerce.number().int().min(0) });
@@ -77,7 +79,9 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   );
 
   const watchParams = watchTicketSchema.omit({ errand: true });
-  app.get(WATCH, { schema: { params: watchParams } }, async (request) => watches.order(request.params));
+  app.get(WATCH, { schema: { params: watchParams } }, async (request) =>
+    withFiles(watches.order(request.params)),
+  );
 
   app.post(WATCH, { schema: { params: watchParams, body: watchResultSchema } }, async (request, reply) => {
     watches.answer(request.params, request.body);
@@ -85,7 +89,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   });
 
   app.get(ERRAND, { schema: { params: idParameter } }, async (request) =>
-    watches.errandOrder(request.params.id),
+    withFiles(watches.errandOrder(request.params.id)),
   );
 
   app.post(ERRAND, { schema: { params: idParameter, body: errandResultSchema } }, async (request, reply) => {
