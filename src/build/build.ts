@@ -28,7 +28,7 @@ interface Build {
 
 /** Builds one recipe for one architecture. It rejects only on abort, or if its work folder cannot be written. */
 export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
-  const folders = await makeFolders(request.workFolder);
+  const folders = makeFolders(request.workFolder);
   const paths = {
     tapPath: join(folders.scratch, "build.tap"),
     testsPath: join(folders.scratch, "tests.json"),

@@ -6,7 +6,7 @@ import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import { readRecipe } from "../recipe/read.ts";
 import type { Sandbox } from "../sandbox/types.ts";
-import { openUntrusted } from "../sandbox/untrusted.ts";
+import { openUntrusted, walkUntrusted } from "../sandbox/untrusted.ts";
 import { MAX_SPEC_BYTES } from "../spec/parse.ts";
 import { quote } from "../system/shell-words.ts";
 import { selectDependencies } from "./dependencies.ts";
@@ -15,10 +15,11 @@ import { RecipeFault } from "./fault.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
 import { waiverFault } from "./packaging/rules/registry.ts";
+import { recallOrAsk } from "./probe-memory.ts";
 import { shellIn } from "./shell.ts";
 import type { Site } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
-import { probeToolchain, type Toolchain } from "./toolchain.ts";
+import { pathsBehindProbe, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest } from "./types.ts";
 import {
   type Folders,
@@ -80,9 +81,24 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const probe = await workspace.open({});
   const canRunPrograms = probe.emulationFault === undefined;
   const { PATH: path = "" } = variablesOf({ PATH: programPath(search, canRunPrograms) }, layers);
-  const toolchain = await probeToolchain(settings.architecture, layers, canRunPrograms, (script) =>
-    shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`),
-  );
+  const { architecture, slot, prefixes } = settings;
+  const toolchain = await probeToolchain(architecture, layers, canRunPrograms, (script) => {
+    const ask = () => shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`);
+    // The links of a root filesystem cannot be followed from outside it.
+    if (architecture.root !== undefined) return ask();
+    const archives = installed.map(({ archiveSha256 }) => archiveSha256);
+    const key = JSON.stringify([
+      script,
+      path,
+      attempt.sandbox,
+      architecture,
+      slots,
+      slot,
+      prefixes,
+      archives,
+    ]);
+    return recallOrAsk({ key, ask, pathsBehind: (answer) => pathsBehindProbe(answer, path, architecture) });
+  });
   say(`Building ${recipe.name} ${recipe.version} for ${toolchain.triplet} with ${toolchain.commands.CC}.`);
 
   const toolsFolder = search.pathOf(TOOLS_FOLDER);
@@ -94,7 +110,7 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     PKG: search.pathOf(STAGING_FOLDER),
     TAP_DIR: posix.join(resultsFolder, TAP_FOLDER),
   };
-  await writeToolFiles(folders.tools, {
+  writeToolFiles(folders.tools, {
     toolchain,
     resultsFolder,
     buildFolder: search.pathOf(BUILD_FOLDER),
@@ -129,6 +145,7 @@ export async function openSite(
     toolchain,
     arguments: argumentsOf([settings.environment, recipe.options]),
     ask: shell.ask,
+    walk: (depth: number) => walkUntrusted(folders.build, depth),
   };
   const { emulationFault } = sandbox;
   return { sandbox, site: { recipe, settings, folders, project, shell, variation, emulationFault, say } };

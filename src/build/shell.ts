@@ -1,4 +1,4 @@
-import { writeFile } from "node:fs/promises";
+import { writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
 import { quote } from "../system/shell-words.ts";
@@ -47,7 +47,7 @@ export function shellIn(
   };
   return {
     async run({ name, text, folder, variation, onOutput }) {
-      await writeFile(join(hostToolsFolder, name), `${text}\n`);
+      writeFileSync(join(hostToolsFolder, name), `${text}\n`);
       const tail = new Tail();
       const path = quote(posix.join(sandbox.pathOf(TOOLS_FOLDER), name));
       const exitCode = await start(

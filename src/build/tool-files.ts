@@ -1,4 +1,4 @@
-import { mkdir, writeFile } from "node:fs/promises";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { quote } from "../system/shell-words.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
@@ -18,15 +18,15 @@ export interface ToolPlan {
 }
 
 /** Writes the cross files, and in `bin` the scripts that go ahead of the real tools in PATH. */
-export async function writeToolFiles(folder: string, plan: ToolPlan): Promise<void> {
+export function writeToolFiles(folder: string, plan: ToolPlan): void {
   const { toolchain } = plan;
-  await mkdir(join(folder, "bin"));
+  mkdirSync(join(folder, "bin"));
   for (const [name, script] of scriptsOf(plan)) {
-    await writeFile(join(folder, "bin", name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+    writeFileSync(join(folder, "bin", name), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
   }
   if (!toolchain.isCross) return;
-  await writeFile(join(folder, CMAKE_TOOLCHAIN_FILE), cmakeToolchainFile(toolchain));
-  await writeFile(join(folder, MESON_CROSS_FILE), mesonCrossFile(toolchain));
+  writeFileSync(join(folder, CMAKE_TOOLCHAIN_FILE), cmakeToolchainFile(toolchain));
+  writeFileSync(join(folder, MESON_CROSS_FILE), mesonCrossFile(toolchain));
 }
 
 function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {

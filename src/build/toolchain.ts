@@ -107,8 +107,7 @@ export async function probeToolchain(
     echo "machine $(${commands.CC} -dumpmachine)"
     ${commands.CC} -ffile-prefix-map=/a=/b -E -x c /dev/null >/dev/null && echo maps
     ${versionsScript(commands)}`);
-  const found = [...printed.matchAll(/^program (\S+) (.+)$/gm)];
-  const programs = new Map(found.map(([, name = "", path = ""]) => [name, path]));
+  const programs = programsIn(printed);
   const machine = /^machine ([\w.]+-[\w.-]+)$/m.exec(printed)?.[1];
   const missing = named.filter((name) => !programs.has(name));
   if (isCross) checkCrossCompiler(architecture, commands.CC ?? "", missing, machine);
@@ -130,6 +129,20 @@ export async function probeToolchain(
       Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
     ),
   };
+}
+
+function programsIn(printed: string): Map<string, string> {
+  return new Map(
+    Array.from(printed.matchAll(/^program (\S+) (.+)$/gm), ([, name = "", path = ""]) => [name, path]),
+  );
+}
+
+/** What changes on the host when a probe's answer would. Nothing for an answer that a passing fault may have cut short. */
+export function pathsBehindProbe(printed: string, searchPath: string, { triplet }: Architecture): string[] {
+  const isWhole = [/^maps$/m, /^machine \S/m, /^version cc /m, /^version ld /m, /^version libc /m];
+  if (!isWhole.every((line) => line.test(printed))) return [];
+  const headers = ["/usr/include/features.h", `/usr/${triplet}/include/features.h`];
+  return [...searchPath.split(":"), ...programsIn(printed).values(), "/etc/alternatives", ...headers];
 }
 
 function versionsScript({ CC, CXX }: Variables): string {

@@ -1,4 +1,4 @@
-import { mkdir } from "node:fs/promises";
+import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
@@ -25,7 +25,7 @@ export type Folders = Record<
   string
 >;
 
-export async function makeFolders(workFolder: string): Promise<Folders> {
+export function makeFolders(workFolder: string): Folders {
   const at = (name: string): string => resolve(workFolder, name);
   const folders = {
     fetched: at("fetched"),
@@ -38,7 +38,7 @@ export async function makeFolders(workFolder: string): Promise<Folders> {
     scratch: at("scratch"),
   };
   for (const folder of [...Object.values(folders), join(folders.results, TAP_FOLDER)]) {
-    await mkdir(folder, { recursive: true });
+    mkdirSync(folder, { recursive: true });
   }
   return folders;
 }

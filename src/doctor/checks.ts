@@ -31,7 +31,6 @@ const TOOLS = {
   xz: "xz-utils",
   patch: "patch",
   make: "make",
-  prlimit: "util-linux",
   setpriv: "util-linux",
 };
 const TIMEOUT_MS = 20_000;

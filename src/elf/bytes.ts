@@ -1,3 +1,4 @@
+import { readSync } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 
 /** Random access to a file, so that a large one is never held whole. */
@@ -6,11 +7,18 @@ export interface ByteSource {
   read(offset: number, length: number): Promise<Buffer>;
 }
 
+/** Reading as much takes less time than handing the task to another thread. */
+const QUICK_READ_BYTES = 64 * 2 ** 10;
+
 export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
   return {
     size,
     async read(offset, length) {
-      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, offset);
+      const buffer = Buffer.allocUnsafe(length);
+      const bytesRead =
+        length <= QUICK_READ_BYTES
+          ? readSync(handle.fd, buffer, 0, length, offset)
+          : (await handle.read(buffer, 0, length, offset)).bytesRead;
       return buffer.subarray(0, bytesRead);
     },
   };

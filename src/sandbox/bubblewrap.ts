@@ -1,10 +1,10 @@
-import { lstatSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { undefinedIfAbsent } from "../system/files.ts";
+import { lstatIfPresent } from "../system/files.ts";
 import { emulationEnvironment } from "./emulation.ts";
 import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
-import { type MountPlan, overlayName, planMounts } from "./mounts.ts";
+import { EMPTY_FOLDER, type MountPlan, overlayName, planMounts } from "./mounts.ts";
 import { killProcess, offerToOomKiller, processFoldersIn } from "./processes.ts";
 import type { Launcher } from "./start.ts";
 import type { StationPlan } from "./station.ts";
@@ -33,6 +33,7 @@ export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launc
       env: { PATH: process.env.PATH ?? DEFAULT_PATH },
       entries: Object.fromEntries([
         ...Object.entries(files).map(([name, text]) => [name, { text }]),
+        [EMPTY_FOLDER, "folder"],
         ...plan.overlays.flatMap(overlayEntries),
       ]),
       setup,
@@ -98,20 +99,12 @@ function isolationOptions(spec: SandboxSpec, features: Features, command: Sandbo
 /** bubblewrap would follow a link that an earlier command left there, while it still sees the host. */
 function refuseLinks(mountPoints: string[]): void {
   for (const path of mountPoints) {
-    if (isLink(path)) {
+    if (lstatIfPresent(path)?.isSymbolicLink()) {
       throw new SandboxUnavailable(
         `the mount point ${path} has become a link`,
         "the build must leave it alone",
       );
     }
-  }
-}
-
-function isLink(path: string): boolean | undefined {
-  try {
-    return lstatSync(path).isSymbolicLink();
-  } catch (error) {
-    return undefinedIfAbsent(error);
   }
 }
 

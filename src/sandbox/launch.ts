@@ -1,4 +1,3 @@
-import { setImmediate, setTimeout } from "node:timers/promises";
 import { exceededTreeLimit, watchLimits } from "./limits.ts";
 import { type HeldCommand, type Launcher, startHeld } from "./start.ts";
 import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
@@ -14,10 +13,10 @@ export async function launch(
 ): Promise<SandboxExit> {
   command.signal?.throwIfAborted();
   const held = await startHeld(launcher, spec, command);
-  const ended = new AbortController();
+  let hasEnded = false;
   const faults: unknown[] = [];
   const kill = (): void => {
-    if (!ended.signal.aborted) held.tree.kill();
+    if (!hasEnded) held.tree.kill();
   };
   const fail = (error: unknown): undefined => {
     faults.push(error);
@@ -26,13 +25,15 @@ export async function launch(
   const abort = (): void => fail(command.signal?.reason);
 
   const finishOutput = forwardOutput(held, command, fail);
-  const watched = watchLimits(spec, held.tree, ended.signal).catch(fail).finally(kill);
+  const ended = held.exitCode.finally(() => {
+    hasEnded = true;
+  });
+  const watched = watchLimits(spec, held.tree, ended).catch(fail).finally(kill);
   command.signal?.addEventListener("abort", abort);
   if (command.signal?.aborted) abort();
   else held.release();
 
-  const exitCode = await held.exitCode;
-  ended.abort();
+  const exitCode = await ended;
   await finishOutput();
   const exceededLive = await watched;
   command.signal?.removeEventListener("abort", abort);
@@ -60,9 +61,12 @@ function forwardOutput(
     return new Promise((resolve) => pipe.once("close", resolve));
   });
   return async () => {
+    const giveUp = (): void => {
+      for (const { pipe } of outputs) pipe.destroy();
+    };
     // The extra turn reads what is in the pipes, should this process have been stalled until the timer was due.
-    const patience = setTimeout(OUTPUT_GRACE_MS, undefined, { ref: false }).then(() => setImmediate());
-    await Promise.race([Promise.all(closed), patience]);
-    for (const { pipe } of outputs) pipe.destroy();
+    const patience = setTimeout(() => setImmediate(giveUp), OUTPUT_GRACE_MS);
+    await Promise.all(closed);
+    clearTimeout(patience);
   };
 }

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { type Bound, entriesOf, Tree } from "./tree.ts";
-import type { Mount, SandboxSpec } from "./types.ts";
+import type { SandboxSpec } from "./types.ts";
 
 export const SANDBOX_USER = { name: "builder", id: 1000, home: "/tmp", host: "sandbox" } as const;
 
@@ -51,13 +51,14 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   const tree = new Tree(canOverlay);
   const root = spec.architecture?.root;
   const base = realpathSync.native(root ?? "/");
-  const hidden = [...ALWAYS_HIDDEN, ...(spec.hidden ?? [])]
-    .filter(existsSync)
-    .map((path) => realpathSync.native(path));
-  const hide = ({ source, target }: Mount): void => {
+  const hidden = realPathsOf([...ALWAYS_HIDDEN, ...(spec.hidden ?? [])]);
+  const hide = (source: string, target: string): void => {
     for (const path of hidden) {
-      const inside = relative(realpathSync.native(source), path);
-      if (inside !== "" && !`${inside}/`.startsWith("../")) tree.remove(join(target, inside));
+      const inside = relative(source, path);
+      if (inside === "" || `${inside}/`.startsWith("../")) continue;
+      // A cover would not hide what takes the folder's place on the host, so only the system's own get one.
+      const mayCover = ALWAYS_HIDDEN.includes(path) && statSync(path).isDirectory();
+      tree[mayCover ? "cover" : "remove"](join(target, inside));
     }
   };
 
@@ -68,7 +69,7 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
     for (const [name, entry] of entriesOf(etc, (name) => ETC_ENTRIES.test(name)))
       tree.place(`etc/${name}`, entry);
   }
-  hide({ source: base, target: "/" });
+  hide(base, "/");
   for (const { source, target } of spec.mounts.filter(({ merged }) => merged)) {
     tree.merge(target, realpathSync.native(source));
   }
@@ -87,10 +88,15 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
     .filter(({ merged }) => !merged)
     .sort((a, b) => a.target.length - b.target.length);
   for (const mount of outerFirst) {
-    tree.place(mount.target, bind(mount.source, mount.writable));
-    if (!mount.writable) hide(mount);
+    const bound = bind(mount.source, mount.writable);
+    tree.place(mount.target, bound);
+    if (!mount.writable) hide(bound.layers[0], mount.target);
   }
   return tree;
+}
+
+function realPathsOf(paths: string[]): string[] {
+  return paths.filter(existsSync).map((path) => realpathSync.native(path));
 }
 
 function bind(source: string, writable = false): Bound {

@@ -1,7 +1,7 @@
-import { readFile, statfs } from "node:fs/promises";
+import { statfsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { constants } from "node:os";
 import { join } from "node:path";
-import { setTimeout } from "node:timers/promises";
 import { execa } from "execa";
 import { readProcessFile } from "./processes.ts";
 import type { SandboxSpec } from "./types.ts";
@@ -29,26 +29,46 @@ export function describeBytes(bytes: number): string {
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${units[power]}`;
 }
 
+/** The exit status of a program that wrote past `fileLimit`. */
+export const FILE_LIMIT_STATUS = 128 + constants.signals.SIGXFSZ;
+
+/** Shell lines after which no file can grow much past `bytes`, and no core is dumped. */
+export function fileLimit(bytes: number): string {
+  return `{ ulimit -c 0; ulimit -f ${Math.floor(bytes / 512) + 1}; } 2>/dev/null`;
+}
+
 /**
  * Shell lines for what the kernel can enforce. It exempts root from the process limit, and can only limit
  * address space, of which qemu and sanitizers reserve terabytes: those two limits need the watcher.
  */
 export function kernelLimits({ kind, limits }: SandboxSpec): string {
   const processes = limits.processes + SPARE_PROCESSES;
-  const lines = ["ulimit -c 0", `ulimit -f ${Math.floor(limits.treeBytes / 512) + 1}`];
+  const lines = [fileLimit(limits.treeBytes)];
   // Outside a user namespace, the user's other processes would count. dash calls the option -p.
   if (kind === "bubblewrap") lines.push(`ulimit -u ${processes} || ulimit -p ${processes}`);
   return `{ ${lines.join("; ")}; } 2>/dev/null`;
 }
 
-/** Resolves with a sentence as soon as a limit is passed, or with nothing once `stop` is aborted. */
+/** Resolves with a sentence as soon as a limit is passed, or with nothing once the command has `ended`. */
 export async function watchLimits(
   spec: SandboxSpec,
   tree: ProcessTree,
-  stop: AbortSignal,
+  ended: Promise<unknown>,
 ): Promise<string | undefined> {
-  const exceededDisk = await diskWatcher(spec);
-  while (await setTimeout(LOOK_EVERY_MS, true, { signal: stop }).catch(() => false)) {
+  const exceededDisk = diskWatcher(spec);
+  let hasEnded = false;
+  let wake = (): void => {};
+  const timer = setInterval(() => wake(), LOOK_EVERY_MS);
+  ended.then(() => {
+    hasEnded = true;
+    clearInterval(timer);
+    wake();
+  });
+  while (!hasEnded) {
+    await new Promise<void>((resolve) => {
+      wake = resolve;
+    });
+    if (hasEnded) break;
     const exceeded = (await exceededByProcesses(spec, tree)) ?? (await exceededDisk());
     if (exceeded !== undefined) return exceeded;
   }
@@ -62,9 +82,7 @@ async function exceededByProcesses({ limits }: SandboxSpec, tree: ProcessTree): 
   const statuses = folders.map((folder) => readProcessFile(folder, "status"));
   if (sumOf(statuses, /^Threads:\s+(\d+)/gm) > limits.processes) return tooMany;
 
-  const inFiles = sum(
-    await Promise.all(tree.memoryFolders.map(async (folder) => (await spaceOf(folder)).used)),
-  );
+  const inFiles = sum(tree.memoryFolders.map((folder) => spaceOf(folder).used));
   const allowedKib = (limits.memoryBytes - inFiles) / 1024;
   if (sumOf(statuses, /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+)/gm) <= allowedKib) return undefined;
   // That sum counts a page once for each process that shares it. This one is exact, but slow to read.
@@ -78,17 +96,15 @@ async function exceededByProcesses({ limits }: SandboxSpec, tree: ProcessTree): 
 }
 
 /** Measuring a folder is slow, so it waits until the disk has filled by as much as the folder may still grow. */
-async function diskWatcher(spec: SandboxSpec): Promise<() => Promise<string | undefined>> {
+function diskWatcher(spec: SandboxSpec): () => Promise<string | undefined> {
   const { treeBytes } = spec.limits;
-  const folders = await Promise.all(
-    writableFolders(spec).map(async (path) => ({
-      path,
-      measureBelow: (await spaceOf(path)).free - treeBytes,
-    })),
-  );
+  const folders = writableFolders(spec).map((path) => ({
+    path,
+    measureBelow: spaceOf(path).free - treeBytes,
+  }));
   return async () => {
     for (const folder of folders) {
-      const { free } = await spaceOf(folder.path);
+      const { free } = spaceOf(folder.path);
       if (free >= folder.measureBelow) continue;
       const size = await sizeOf(folder.path);
       if (size > treeBytes) return describeTreeLimit(treeBytes);
@@ -102,7 +118,7 @@ async function diskWatcher(spec: SandboxSpec): Promise<() => Promise<string | un
 export async function exceededTreeLimit(spec: SandboxSpec, exitCode: number): Promise<string | undefined> {
   const { treeBytes } = spec.limits;
   const sizes = await Promise.all(writableFolders(spec).map(sizeOf));
-  const isPast = exitCode === 128 + constants.signals.SIGXFSZ || sizes.some((size) => size > treeBytes);
+  const isPast = exitCode === FILE_LIMIT_STATUS || sizes.some((size) => size > treeBytes);
   return isPast ? describeTreeLimit(treeBytes) : undefined;
 }
 
@@ -120,9 +136,13 @@ async function sizeOf(folder: string): Promise<number> {
   return Number.parseInt(stdout, 10) || 0;
 }
 
-async function spaceOf(path: string): Promise<{ used: number; free: number }> {
-  const { blocks, bfree, bsize } = await statfs(path).catch(() => ({ blocks: 0, bfree: 0, bsize: 0 }));
-  return { used: (blocks - bfree) * bsize, free: bfree * bsize };
+function spaceOf(path: string): { used: number; free: number } {
+  try {
+    const { blocks, bfree, bsize } = statfsSync(path);
+    return { used: (blocks - bfree) * bsize, free: bfree * bsize };
+  } catch {
+    return { used: 0, free: 0 };
+  }
 }
 
 function sumOf(texts: string[], field: RegExp): number {

@@ -12,6 +12,9 @@ export interface MountPlan {
   exposedMountPoints: string[];
 }
 
+/** The options expect it in the folder that the command is launched from. */
+export const EMPTY_FOLDER = "empty";
+
 export function overlayName(index: number): string {
   return `overlay${index}`;
 }
@@ -38,6 +41,8 @@ function addEntry(plan: MountPlan, target: string, entry: Entry, onHost?: string
       const source =
         entry.layers.length > 1 ? overlayName(plan.overlays.push(entry.layers) - 1) : entry.layers[0];
       plan.options.push(entry.writable ? "--bind" : "--ro-bind", source, target);
+      for (const below of entry.covered ?? [])
+        plan.options.push("--ro-bind", EMPTY_FOLDER, join(target, below));
       return;
     }
     case "folder": {

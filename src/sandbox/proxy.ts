@@ -1,8 +1,9 @@
+const NAMES = ["http", "https", "ftp", "all", "no"].flatMap((kind) => [
+  `${kind}_proxy`,
+  `${kind.toUpperCase()}_PROXY`,
+]);
+
 /** The host's proxy variables, for a sandbox that has the network. */
 export function proxyEnvironment(): Record<string, string> {
-  return Object.fromEntries(
-    Object.entries(process.env).flatMap(([name, value]) =>
-      /^(https?|ftp|all|no)_proxy$/i.test(name) && value ? [[name, value]] : [],
-    ),
-  );
+  return Object.fromEntries(NAMES.map((name) => [name, process.env[name]]).filter(([, value]) => value));
 }

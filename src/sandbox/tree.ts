@@ -18,6 +18,8 @@ export interface Bound {
   layers: [string, ...string[]];
   isFolder: boolean;
   writable: boolean;
+  /** Folders below it that show as empty. */
+  covered?: string[];
 }
 
 const MOST_LINKS = 40;
@@ -84,6 +86,16 @@ export class Tree {
     folder.entries.delete(path.at(-1) ?? "");
   }
 
+  /** Like `remove`, but may leave an empty folder: that takes one mount, not one for everything beside and above it. */
+  cover(target: string): void {
+    const path = componentsOf(target);
+    let entry: Entry | undefined = this.root;
+    while (entry?.kind === "folder" && path.length > 0) entry = entry.entries.get(path.shift() ?? "");
+    if (entry?.kind === "bound" && path.length > 0)
+      entry.covered = [...(entry.covered ?? []), path.join("/")];
+    else this.remove(target);
+  }
+
   /** The folder at a path, made if absent, ready to take entries. Links are followed as the sandbox would. */
   #open(wanted: string[], links = 0): { folder: Folder; path: string[] } {
     let folder = this.root;
@@ -110,6 +122,7 @@ export class Tree {
     if (entry?.kind === "private" || (entry?.kind === "bound" && entry.writable)) folder.backing = entry;
     else if (entry?.kind === "bound" && entry.isFolder) {
       for (const layer of entry.layers) this.#mergeInto(folder, [...parentPath, name], layer);
+      for (const below of entry.covered ?? []) this.cover(join(...parentPath, name, below));
     }
     return folder;
   }
@@ -133,7 +146,7 @@ export class Tree {
     if (present?.kind === "link" && links < MOST_LINKS) {
       const path = pathOfLink(parent.path, present.to);
       this.#addLayer(path.slice(0, -1), path.at(-1) ?? "..", source, links + 1);
-    } else if (this.#canOverlay && parent.path.length > 0 && present?.kind === "bound" && present.isFolder) {
+    } else if (this.#canOverlay && parent.path.length > 0 && isWholeFolder(present)) {
       present.layers.push(source);
     } else this.merge([...parent.path, name].join("/"), source);
   }
@@ -141,6 +154,10 @@ export class Tree {
 
 function pathOfLink(folder: string[], to: string): string[] {
   return [...(to.startsWith("/") ? [] : folder), ...componentsOf(to)];
+}
+
+function isWholeFolder(entry: Entry | undefined): entry is Bound {
+  return entry?.kind === "bound" && entry.isFolder && !entry.covered;
 }
 
 function holdsEntries(entry: Entry | undefined): boolean {

@@ -50,7 +50,7 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
     let bytes = 0;
     try {
       const { exitCode, exceededLimit } = await sandbox.run({
-        argv: ["sh", "-ec", script],
+        script: `set -e; ${script}`,
         cwd: sandbox.pathOf(RECIPE_FOLDER),
         signal: AbortSignal.any([signal, timeout, tooMuch.signal]),
         onOutput(chunk, stream) {

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, statSync, truncateSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { build, built, INSTALL_NOTE, SLOT, unpacked } from "../support/build.ts";
@@ -129,6 +129,27 @@ test("automatic steps go on from wherever a block ran a hand-written configure",
   };
   const outcome = await built("@configure\n\tmkdir o; cd o; ../demo-1.0/configure $PREFIX\n", files);
   expect(outcome).toMatchObject({ files: [`${SLOT}/share/note`], tests: { pass: 1 } });
+});
+
+test("sources that a block has put behind a link are still found", async () => {
+  const Makefile = "all:\n\ttouch made\ninstall:\n\tinstall -D made $(DESTDIR)$(PREFIX)/share/made\n";
+  const { files } = await built("@pre-configure\n\tmv demo-1.0 real; ln -s /build/real demo-1.0\n", {
+    Makefile,
+  });
+  expect(files).toEqual([`${SLOT}/share/made`]);
+});
+
+test("a tool that is installed or changed between two builds is noticed", async () => {
+  const prefix = scratch({ "bin/own-cc": '#!/bin/sh\nexec gcc "$@"\n' });
+  const options = { settings: { prefixes: [prefix], environment: { CC: "own-cc" } } };
+  const compiler = async () =>
+    (await built(INSTALL_NOTE, undefined, options)).materials.toolchain.versions.cc;
+  expect(await compiler()).toMatch(/^gcc/);
+  writeFileSync(
+    join(prefix, "bin/own-cc"),
+    '#!/bin/sh\n[ "$1" != --version ] || echo own 2\nexec gcc "$@"\n',
+  );
+  expect(await compiler()).toBe("own 2");
 });
 
 test("a Makefile that ignores DESTDIR is built for the slot and installed into the staging folder", async () => {

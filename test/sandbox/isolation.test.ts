@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
@@ -56,12 +56,40 @@ describe("a command", () => {
     expect((await shell(sandbox, "ls /opt/x; ls -d /usr/bin /usr/include")).stdout).toBe("other\n/usr/bin\n");
   });
 
+  test.each([[[]], [["/usr/baguette"]], [["/usr/local/slot"]]])(
+    "sees nothing in /usr/local/etc, with mounts at %j",
+    async (targets) => {
+      const mounts = targets.map((target) => ({ source: scratch(), target }));
+      const script = "stat -c %d:%i /usr/local/bin; stat -c %d:%i /usr/local/etc || true";
+      const [shown, hidden] = (await shell(await sandboxWith({ mounts }), script)).stdout.split("\n");
+      const identityOf = (path) => `${statSync(path).dev}:${statSync(path).ino}`;
+      expect(shown).toBe(identityOf("/usr/local/bin"));
+      expect(hidden).not.toBe(identityOf("/usr/local/etc"));
+    },
+  );
+
+  test("has only its three streams, which no other command ever has", async () => {
+    const sandbox = await sandboxWith();
+    const script = "exec readlink /proc/1/fd/? /proc/self/fd/?";
+    const pipesOf = async () => (await shell(sandbox, script)).stdout.trim().split("\n");
+    const [first, second] = [await pipesOf(), await pipesOf()];
+    for (const target of first) expect(target).toMatch(/^\/dev\/null$|\/\d+\.(out|err)$/);
+    expect(first.filter((target) => second.includes(target))).toEqual(["/dev/null", "/dev/null"]);
+  });
+
+  test("is refused if a NUL character would cut it short", async () => {
+    await expect(shell(await sandboxWith(), "echo a\0b")).rejects.toThrow("NUL");
+    await expect(shell(await sandboxWith({ environment: { A: "\0--share-net" } }), ":")).rejects.toThrow(
+      "NUL",
+    );
+  });
+
   test("has no capabilities, and nothing of the host is mounted writable", async () => {
     const script = "id -u; hostname; grep -E 'CapEff|CapBnd|NoNewPrivs' /proc/self/status; cat /proc/mounts";
     const { stdout } = await shell(await sandboxWith(), script);
     expect(stdout).toMatch(/^1000\nsandbox\nCapEff:\s0+\nCapBnd:\s0+\nNoNewPrivs:\s1\n/);
     // Device nodes belong to root: only root's commands could change them.
-    const readOnly = ["/", "/proc", "/usr/bin", ...(process.getuid() === 0 ? ["/dev/null"] : [])];
+    const readOnly = ["/", "/proc", "/usr", ...(process.getuid() === 0 ? ["/dev/null"] : [])];
     for (const path of readOnly) expect(stdout).toMatch(new RegExp(` ${path} \\S+ ro,`));
   });
 
@@ -112,13 +140,15 @@ describe("the whole process tree ends", () => {
       const limits = { memoryBytes: 1e9, processes: 99, treeBytes: 1e9 };
       const sandbox = await openSandbox({ kind: "${kind}", mounts: [], network: false, environment: {}, limits });
       await sandbox.run({ argv: ["sh", "-c", process.env.SCRIPT], cwd: "/", onOutput: () => console.log("up") });`;
-    const env = { SCRIPT: `${child(mark, prefix)}; sleep 600` };
+    const env = { SCRIPT: `${child(mark, prefix)}; sleep 600`, TMPDIR: scratch() };
     const owner = execa(process.execPath, ["--input-type=module", "-e", program], { env, reject: false });
     onTestFinished(() => void owner.kill("SIGKILL"));
     await owner.iterable({ preserveNewlines: true }).next();
     expect(processesWith(mark)).not.toEqual([]);
+    expect(readdirSync(env.TMPDIR)).not.toEqual([]);
     owner.kill("SIGKILL");
     await until("the processes to end", () => processesWith(mark).length === 0);
+    await until("their pipes to be removed", () => readdirSync(env.TMPDIR).length === 0);
   });
 });
 

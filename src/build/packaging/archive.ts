@@ -45,9 +45,13 @@ async function archive(job: PackagingJob, { summary, entries }: SplitPackage): P
     }
     tar.finalize();
   };
-  // A failure to fill the archive reaches the caller as the failure of its stream.
-  const filled = fill().catch((error) => tar.destroy(error));
-  const archiveSha256 = await writeXz(tar, size, archivePath, job.signal).finally(() => {
+  let filled: Promise<void> | undefined;
+  const start = (): Pack => {
+    // A failure to fill the archive reaches the caller as the failure of its stream.
+    filled = fill().catch((error) => tar.destroy(error));
+    return tar;
+  };
+  const archiveSha256 = await writeXz(start, size, archivePath, job.signal).finally(() => {
     tar.destroy();
     return filled;
   });

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { fstatSync } from "node:fs";
 import { readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { readStaticArchive } from "../../elf/archive.ts";
@@ -79,7 +80,7 @@ export async function readStaged<Result>(
   const handle = await openUntrusted(stagingFolder, path.slice(1));
   if (!handle) throw changedFault(path);
   try {
-    return await read(bytesOfFile(handle, (await handle.stat()).size));
+    return await read(bytesOfFile(handle, fstatSync(handle.fd).size));
   } finally {
     await handle.close();
   }

@@ -1,6 +1,7 @@
 import type { ElfTarget } from "../../elf/header.ts";
 import { sameTarget } from "../../elf/targets.ts";
 import { STAGING_FOLDER } from "../../recipe/model.ts";
+import { quote } from "../../system/shell-words.ts";
 import { count } from "../../system/words.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { baseSystemOf } from "./base-system.ts";
@@ -81,7 +82,7 @@ function* batchesOf(files: string[][]): Generator<string[]> {
 
 async function strip(job: PackagingJob, batch: string[]): Promise<void> {
   const { exitCode, exceededLimit } = await job.sandbox.run({
-    argv: ["sh", "-ec", SCRIPT, "strip", job.stripTool, ...batch],
+    script: `set -e -- ${[job.stripTool, ...batch].map(quote).join(" ")}${SCRIPT}`,
     cwd: "/",
     signal: job.signal,
     onOutput: (chunk) => job.log(chunk),

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import { execa } from "execa";
+import { NO_SUCH_TOOL, startHostTool } from "../../sandbox/host-tool.ts";
 import { HostFault } from "../fault.ts";
 
 const KIB = 2 ** 10;
@@ -17,18 +17,13 @@ function optionsFor(size: number): string[] {
 
 /** Compresses about `size` bytes into `path`, and returns that file's SHA-256. */
 export async function writeXz(
-  content: AsyncIterable<unknown>,
+  startContent: () => AsyncIterable<unknown>,
   size: number,
   path: string,
   signal: AbortSignal | undefined,
 ): Promise<string> {
-  // XZ_OPT and XZ_DEFAULTS would change the bytes.
-  const xz = execa("xz", optionsFor(size), {
-    extendEnv: false,
-    env: { PATH: process.env.PATH },
-    buffer: { stdout: false },
-    reject: false,
-  });
+  // These would change the bytes.
+  const xz = await startHostTool(["xz", ...optionsFor(size)], "unset XZ_OPT XZ_DEFAULTS");
   const hash = createHash("sha256");
   const hashing = async function* (chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
     for await (const chunk of chunks) {
@@ -41,16 +36,16 @@ export async function writeXz(
     failure ??= error;
     xz.kill();
   };
-  const [result] = await Promise.all([
-    xz,
-    pipeline(content, xz.stdin, { signal }).catch(stop),
+  const [{ exitCode, stderr }] = await Promise.all([
+    xz.ended,
+    pipeline(startContent(), xz.stdin, { signal }).catch(stop),
     pipeline(xz.stdout, hashing, createWriteStream(path), { signal }).catch(stop),
   ]);
   signal?.throwIfAborted();
-  if (result.code === "ENOENT") throw new HostFault("xz is not installed. Install it (xz-utils on Debian).");
-  if (result.exitCode || (result.failed && !failure)) {
-    throw new HostFault(`xz could not compress a package: ${result.stderr || result.shortMessage}`);
-  }
+  if (exitCode === NO_SUCH_TOOL) throw new HostFault("xz is not installed. Install it (xz-utils on Debian).");
+  const wasStopped = failure !== undefined && exitCode > 128;
+  if (exitCode !== 0 && !wasStopped)
+    throw new HostFault(`xz could not compress a package: ${stderr || `exit status ${exitCode}`}`);
   if (failure) throw failure;
   return hash.digest("hex");
 }

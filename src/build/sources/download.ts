@@ -1,5 +1,8 @@
-import { execa } from "execa";
+import { statSync } from "node:fs";
+import { text } from "node:stream/consumers";
 import type { Source } from "../../recipe/model.ts";
+import { NO_SUCH_TOOL, startHostTool } from "../../sandbox/host-tool.ts";
+import { FILE_LIMIT_STATUS, fileLimit } from "../../sandbox/limits.ts";
 import { withoutCredentials } from "../../spec/urls.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { tooLarge, undoGzipEncoding } from "./content.ts";
@@ -20,46 +23,51 @@ const [HTTP_ERROR, WRITE_ERROR, TOO_LARGE] = [22, 23, 63];
 
 /** Saves a URL's file. An upstream that does not answer is a HostFault. */
 export async function download(source: Source, destination: string, job: SourceJob): Promise<void> {
-  const result = await curl(source.url, destination, job.limits.downloadBytes, job.signal);
+  const { downloadBytes } = job.limits;
+  const { exitCode, stdout, stderr } = await curl(source.url, destination, downloadBytes, job.signal);
   job.signal.throwIfAborted();
-  const { exitCode, stdout, stderr } = result;
+  if (exitCode === NO_SUCH_TOOL) throw new HostFault("curl is not installed. Install it.");
+  const size = statSync(destination, { throwIfNoEntry: false })?.size ?? 0;
+  if (exitCode === TOO_LARGE || exitCode === FILE_LIMIT_STATUS || size > downloadBytes)
+    throw tooLarge(source.url, job);
   const [status = "", encoding = ""] = stdout.split(" ");
   const shown = withoutCredentials(source.url);
   const refusal = (why: string): RecipeFault =>
     new RecipeFault(`${shown} cannot be downloaded, as ${why}: check the URL and the version.`);
-  if (!result.failed) {
+  if (exitCode === 0) {
     // curl takes it for a success, and saves the page that came with it.
     if (status.startsWith("3")) throw refusal(`the server answered ${status}, a redirect with no Location`);
     if (/^(x-)?gzip$/i.test(encoding)) await undoGzipEncoding(source, destination, job);
     return;
   }
-  if (exitCode === TOO_LARGE || result.signal === "SIGXFSZ") throw tooLarge(source.url, job);
 
   const isRefused =
     exitCode === HTTP_ERROR && Number(status) < 500 && !PASSING_STATUSES.includes(Number(status));
-  const lasting = isRefused ? `the server answered ${status}` : LASTING_FAULTS[exitCode ?? 0];
+  const lasting = isRefused ? `the server answered ${status}` : LASTING_FAULTS[exitCode];
   if (lasting) throw refusal(lasting);
   const [firstLine] = stderr.split("\n");
   const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
   throw new HostFault(`${shown} could not be downloaded (${cause}).`);
 }
 
-/** The URL goes through stdin, to keep a password out of the process list. prlimit stops a body of unannounced length. */
-function curl(url: string, destination: string, mostBytes: number, signal: AbortSignal) {
-  const args = [
-    ...["--disable", "--silent", "--show-error", "--fail", "--globoff", "--location", "--max-redirs", "10"],
-    ...["--proto", PROTOCOLS, "--proto-redir", PROTOCOLS, "--max-filesize", String(mostBytes)],
+/** The URL goes through stdin, to keep a password out of the process list. ulimit stops a body of unannounced length. */
+async function curl(url: string, destination: string, mostBytes: number, signal: AbortSignal) {
+  const argv = [
+    ...["curl", "--disable", "--silent", "--show-error", "--fail", "--globoff"],
+    ...["--location", "--max-redirs", "10", "--proto", PROTOCOLS, "--proto-redir", PROTOCOLS],
+    ...["--max-filesize", String(mostBytes), "--header", "Accept-Encoding: identity"],
     ...["--connect-timeout", "30", "--speed-limit", "1", "--speed-time", "60"],
-    ...["--header", "Accept-Encoding: identity"],
-    ...[
-      "--write-out",
-      "%{response_code} %header{content-encoding}",
-      "--output",
-      destination,
-      "--config",
-      "-",
-    ],
+    ...["--write-out", "%{response_code} %header{content-encoding}", "--config", "-"],
   ];
-  const options = { input: `url = ${JSON.stringify(url)}\n`, cancelSignal: signal, reject: false };
-  return execa("prlimit", [`--fsize=${mostBytes}`, "--core=0", "curl", ...args], options);
+  const { stdin, stdout, ended, kill } = await startHostTool(argv, fileLimit(mostBytes));
+  signal.addEventListener("abort", kill);
+  if (signal.aborted) kill();
+  stdin.end(`url = ${configString(url)}\noutput = ${configString(destination)}\n`);
+  const [result, printed] = await Promise.all([ended, text(stdout).catch(() => "")]);
+  signal.removeEventListener("abort", kill);
+  return { ...result, stdout: printed };
+}
+
+function configString(value: string): string {
+  return `"${value.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n").replaceAll("\r", "\\r")}"`;
 }

@@ -34,7 +34,7 @@ export const cmakeTree: Driver = {
     const ctest = { folder, name: "ctest", tools: ["ctest"], writesReport: true };
     if (hasTests && isBuilt) return { ...ctest, script: "ctest --output-on-failure" };
 
-    const hasCheckTarget = (await findTestTarget(project, folder, "make")) === "check";
+    const hasCheckTarget = (await findTestTarget(project, folder, "make"))?.target === "check";
     const buildTarget = (target: string): string => `cmake --build . -j ${project.jobs} --target ${target}`;
     if (!hasTests) {
       const check = { folder, name: "make check", tools: ["cmake"], writesReport: false };

@@ -1,5 +1,7 @@
 import { posix } from "node:path";
-import { quote } from "../../system/shell-words.ts";
+import { componentsOf } from "../../sandbox/tree.ts";
+import type { UntrustedEntry } from "../../sandbox/untrusted.ts";
+import { isWithin } from "../packaging/tree.ts";
 import { cmake, cmakeTree } from "./cmake.ts";
 import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
 import { generatedMakefile, MAKEFILES, makefile, plainMakefile } from "./make.ts";
@@ -17,7 +19,15 @@ const TRACES: Record<string, Driver> = {
 };
 
 export async function listSourceFolder(project: Project): Promise<string[]> {
-  return (await project.ask("ls -A", project.sourceFolder)).split("\n");
+  const { buildFolder, sourceFolder } = project;
+  const names: string[] = [];
+  for await (const { path, stats } of project.walk(sourceDepthOf(project) + 1)) {
+    // A block has put a link on the way, which only the sandbox may follow.
+    if (stats.isSymbolicLink() && isWithin(sourceFolder, posix.join(buildFolder, path)))
+      return (await project.ask("ls -A", sourceFolder)).split("\n");
+    if (posix.join(buildFolder, path, "..") === sourceFolder) names.push(posix.basename(path));
+  }
+  return names;
 }
 
 export function detectBuildSystem(
@@ -31,7 +41,7 @@ export function detectBuildSystem(
 /** Finds where a block configured the sources, so that the automatic steps can go on from there. */
 export async function findConfiguredTree(project: Project): Promise<ConfiguredTree | undefined> {
   const { buildFolder, sourceFolder } = project;
-  const { files, traces, newestMakefile } = await survey(project);
+  const files = await listSourceFolder(project);
   const system = detectBuildSystem(files, {});
   const driver = system === configureScript ? generatedMakefile : plainMakefile;
   const inSources = MAKEFILES.some((name) => files.includes(name))
@@ -39,6 +49,7 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
     : undefined;
   if (inSources && (system === makefile || system === buildZsh)) return inSources;
 
+  const { traces, newestMakefile } = await survey(project);
   const [nearest = ""] = traces.sort(byDepth);
   const traced = TRACES[posix.basename(nearest)];
   if (traced) return { driver: traced, folder: posix.join(buildFolder, posix.dirname(nearest)) };
@@ -49,20 +60,20 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
     : inSources;
 }
 
-/** Three questions in one command, since starting a sandbox costs more than any of them. */
-async function survey({
-  ask,
-  buildFolder,
-  sourceFolder,
-}: Project): Promise<{ files: string[]; traces: string[]; newestMakefile: string | undefined }> {
-  const depth = posix.relative(buildFolder, sourceFolder).split("/").length + 3;
-  const names = Object.keys(TRACES).map((name) => `-name ${name}`);
-  const script = `(cd ${quote(sourceFolder)} && ls -A); printf '\\0'
-    find . -maxdepth ${depth} \\( ${names.join(" -o ")} \\); printf '\\0'
-    ls -t Makefile */Makefile */build/Makefile`;
-  const answers = (await ask(script, buildFolder)).split("\0");
-  const [files = [], traces = [], makefiles = []] = answers.map((lines) => lines.split("\n").filter(Boolean));
-  return { files, traces, newestMakefile: makefiles[0] };
+/** Paths are relative to the build folder. */
+async function survey(project: Project): Promise<{ traces: string[]; newestMakefile: string | undefined }> {
+  const traces: string[] = [];
+  let newest: UntrustedEntry | undefined;
+  for await (const entry of project.walk(Math.max(sourceDepthOf(project), 1) + 3)) {
+    if (Object.hasOwn(TRACES, posix.basename(entry.path))) traces.push(entry.path);
+    const isNewer = entry.stats.mtimeMs > (newest?.stats.mtimeMs ?? -Infinity);
+    if (isNewer && /^([^./][^/]*\/(build\/)?)?Makefile$/.test(entry.path)) newest = entry;
+  }
+  return { traces, newestMakefile: newest?.path };
+}
+
+function sourceDepthOf({ buildFolder, sourceFolder }: Project): number {
+  return componentsOf(posix.relative(buildFolder, sourceFolder)).length;
 }
 
 function byDepth(a: string, b: string): number {

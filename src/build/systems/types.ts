@@ -1,3 +1,4 @@
+import type { UntrustedEntry } from "../../sandbox/untrusted.ts";
 import type { Arguments } from "../options.ts";
 import type { Toolchain } from "../toolchain.ts";
 
@@ -15,6 +16,8 @@ export interface Project {
   arguments: Arguments;
   /** Runs a script in the sandbox without logging it. Gives what it printed, whatever its exit status. */
   ask(script: string, folder: string): Promise<string>;
+  /** What the build folder holds, down to `depth`. */
+  walk(depth: number): AsyncIterable<UntrustedEntry>;
 }
 
 /** Shell commands, and where they start. */

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -104,6 +104,22 @@ describe("downloads", () => {
     const { hashes, read } = await prepared({ sources: Object.keys(site.files).map(site.url) });
     expect(Object.values(hashes)).toEqual([archive, archive, "plain"].map(sha256));
     expect(read("note")).toBe("plain");
+  });
+
+  test("the limit is exact for a body of unannounced length", async () => {
+    const unannounced = (bytes) => (response) => response.write("x".repeat(bytes), () => response.end());
+    const site = await upstream({ fits: unannounced(1000), over: unannounced(1001) });
+    const get = (name) => prepared({ sources: site.url(name) }, { limits: { downloadBytes: 1000 } });
+    expect((await get("fits")).read("fits")).toHaveLength(1000);
+    await expect(get("over")).rejects.toSatisfy(fault(RecipeFault, /limit of 1000 bytes/));
+  });
+
+  test("the path of the file stays text", async () => {
+    const site = await upstream({ a: "text" });
+    const fetchFolder = join(scratch(), `"\\n' $(x) #1\nurl = b`);
+    mkdirSync(fetchFolder);
+    await prepared({ sources: site.url("a") }, { fetchFolder });
+    expect(readFileSync(join(fetchFolder, "a"), "utf8")).toBe("text");
   });
 
   test("the limit holds for a body that is announced, endless or compressed", async () => {

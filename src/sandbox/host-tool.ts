@@ -1,0 +1,46 @@
+import type { Socket } from "node:net";
+import { quote } from "../system/shell-words.ts";
+import { Station } from "./station.ts";
+
+export const NO_SUCH_TOOL = 127;
+
+export interface HostTool {
+  stdin: Socket;
+  stdout: Socket;
+  /** `exitCode` is 128 plus the signal's number if one ended it. */
+  ended: Promise<{ exitCode: number; stderr: string }>;
+  kill(): void;
+}
+
+const KEPT_CHARACTERS = 4096;
+
+/**
+ * Starts a trusted program outside any sandbox, after the shell lines `before`. Neither may hold a recipe's text.
+ * A fork of Node would cost more than curl takes for a small source, or xz for a small package.
+ */
+export async function startHostTool(argv: string[], before = ":"): Promise<HostTool> {
+  const env = { ...process.env } as Record<string, string>;
+  const plan = { wrapper: [], env, entries: {}, setup: [], isReusable: true, interactive: false };
+  const station = await Station.take(plan);
+  const { stdin, stdout, stderr, exitCode } = station.start(
+    `(echo >&2; cd ${quote(process.cwd())}; ${before}; exec ${argv.map(quote).join(" ")})`,
+  );
+  let said = "";
+  let isRunning = true;
+  stderr.setEncoding("utf8").on("data", (text) => {
+    if (said.length < KEPT_CHARACTERS) said += text;
+  });
+  const closed = new Promise((resolve) => stderr.once("close", resolve));
+  const ended = exitCode.then(async (status) => {
+    isRunning = false;
+    stdin.destroy();
+    station.leave();
+    // A station that was killed before it opened the pipes will never close them.
+    if (said === "" && status > 128) for (const pipe of [stdout, stderr]) pipe.destroy();
+    await closed;
+    return { exitCode: status, stderr: said.trim() };
+  });
+  // What is written to a pipe is lost if it is closed before its reader has opened it.
+  await Promise.race([new Promise((resolve) => stderr.once("data", resolve)), ended]);
+  return { stdin, stdout, ended, kill: () => isRunning && station.close() };
+}
