@@ -54,20 +54,6 @@ export class GitObjects {
     return git(this.#folder, ["cat-file", "blob", `${commit}:${path}`]);
   }
 
-  /** Every file and folder, at any depth. */
-  async list(tree: string): Promise<TreeEntry[]> {
-    const output = await git(this.#folder, ["ls-tree", "-r", "-t", "-z", tree]);
-    return output
-      .toString()
-      .split("\0")
-      .slice(0, -1)
-      .map((line) => {
-        const tab = line.indexOf("\t");
-        const [mode = "", , id = ""] = line.slice(0, tab).split(" ");
-        return { mode, id, path: line.slice(tab + 1) };
-      });
-  }
-
   /** What is directly in a tree. */
   async entriesOf(tree: string): Promise<TreeEntry[]> {
     const { id, content } = await this.#need(tree);

@@ -1,4 +1,5 @@
 import { listInWords } from "../system/words.ts";
+import { changedKeys } from "./patched-map.ts";
 import type { RebuildPolicy } from "./staleness.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "./wanted.ts";
 
@@ -16,14 +17,11 @@ type Step = Pick<Forecast, "action" | "reason">;
 
 /** The recipes that were added, changed or removed, on any architecture. */
 export function changedRecipes(before: Graphs, after: Graphs): Set<string> {
-  const changed = new Set<string>();
-  for (const [arch, graph] of after) {
-    const old = before.get(arch);
-    for (const name of [...graph.keys(), ...(old?.keys() ?? [])]) {
-      if (graph.get(name)?.recipe.key !== old?.get(name)?.recipe.key) changed.add(name);
-    }
-  }
-  return changed;
+  return new Set(
+    [...after].flatMap(([arch, graph]) =>
+      changedKeys(before.get(arch) ?? new Map(), graph, ({ recipe }) => recipe.key),
+    ),
+  );
 }
 
 export function causeOfChange(

@@ -1,4 +1,5 @@
 import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
+import { withChanges } from "./patched-map.ts";
 
 /** What the graph needs of a recipe. A `Recipe` with its file's path is one. */
 export interface GraphRecipe {
@@ -22,7 +23,7 @@ export interface GraphNode<R extends GraphRecipe> {
 }
 
 /** The recipes of one architecture by name. Each comes after those that it depends on. */
-export type Graph<R extends GraphRecipe> = Map<string, GraphNode<R>>;
+export type Graph<R extends GraphRecipe> = ReadonlyMap<string, GraphNode<R>>;
 
 export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
   const nodes = nodesByName(recipes);
@@ -42,8 +43,44 @@ export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<
   return new Map(order.map((node) => [node.recipe.name, node]));
 }
 
+/** Gives what `buildGraph` does. While no recipe's relations change, the last graph only has its recipes replaced. */
+export class GraphBuilder<R extends GraphRecipe> {
+  #recipes: readonly R[] = [];
+  #graph: Graph<R> = new Map();
+
+  build(recipes: readonly R[]): Graph<R> {
+    this.#graph = this.#withReplacements(recipes) ?? buildGraph(recipes);
+    this.#recipes = recipes;
+    return this.#graph;
+  }
+
+  #withReplacements(recipes: readonly R[]): Graph<R> | undefined {
+    if (recipes.length !== this.#recipes.length) return undefined;
+    const replacements = new Map<string, GraphNode<R>>();
+    const fits = recipes.every((recipe, at) => {
+      const old = this.#recipes[at];
+      if (recipe === old) return true;
+      if (!old || relationsOf(recipe) !== relationsOf(old)) return false;
+      const node = this.#graph.get(recipe.name);
+      // Of two recipes with one name, only the first is in the graph.
+      if (node?.recipe === old) replacements.set(recipe.name, { ...node, recipe });
+      return true;
+    });
+    return fits ? withChanges(this.#graph, replacements) : undefined;
+  }
+}
+
+function relationsOf(recipe: GraphRecipe): string {
+  const parts = [recipe, ...recipe.splits].map(({ name, dependencies, provides }) => [
+    name,
+    dependencies,
+    provides,
+  ]);
+  return JSON.stringify([recipe.file, recipe.buildDependencies, parts]);
+}
+
 function nodesByName<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
-  const nodes: Graph<R> = new Map();
+  const nodes = new Map<string, GraphNode<R>>();
   for (const recipe of recipes.toSorted((a, b) => (a.file < b.file ? -1 : 1))) {
     const first = nodes.get(recipe.name);
     if (first) first.fault = takenTwice(recipe.name, first.recipe, recipe);

@@ -3,13 +3,14 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { BuildSettings } from "../config/build-settings.ts";
 import { recipeContextFor } from "../config/build-settings.ts";
 import type { GitObjects, TreeEntry } from "../git/objects.ts";
-import { buildGraph } from "../plan/graph.ts";
+import { GraphBuilder } from "../plan/graph.ts";
 import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../plan/wanted.ts";
-import { RECIPE_FILE } from "../recipe/locate.ts";
 import { parseRecipe, resolveRecipe } from "../recipe/read.ts";
 import { MAX_SPEC_BYTES } from "../spec/parse.ts";
+import { derivedOnce } from "../system/derived.ts";
 import { UserError } from "../system/errors.ts";
 import { planWatch } from "../watch/plan.ts";
+import { isLink, type RecipeFile, RecipeFinder } from "./recipe-files.ts";
 
 export interface WatchedRecipe {
   name: string;
@@ -37,38 +38,42 @@ type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean } & Pick
 /** For each architecture in turn, the recipe or why there is none. */
 type Reading = (Resolved | string)[];
 
-const LINK_MODE = "120000";
-const FOLDER_MODE = "040000";
+/** What a file gives a snapshot. */
+interface Contribution {
+  file: string;
+  tree: string;
+  listed: Snapshot["recipes"][number] | undefined;
+  /** For each architecture in turn: the recipe, why there is none, or undefined if it is for others. */
+  wanted: (WantedRecipe | string | undefined)[];
+}
+
 const READ_BETWEEN_PAUSES = 100;
 
-/** Reads the recipes of commits. A file that the commit before also had is not parsed again. */
+/** Reads the recipes of commits. Only what differs from the commit before is parsed, and the rest is shared with it. */
 export class RecipeReader {
   readonly #objects: GitObjects;
-  readonly #settings: BuildSettings[];
+  readonly #finder: RecipeFinder;
+  readonly #targets: { settings: BuildSettings; key: string; graphs: GraphBuilder<WantedRecipe> }[];
   readonly #autoWatch: boolean;
-  #readings = new Map<string, Reading>();
+  readonly #readings = new WeakMap<TreeEntry, Reading>();
+  readonly #contributionOf = derivedOnce((file: RecipeFile) => this.#contribution(file));
 
-  constructor(objects: GitObjects, settings: BuildSettings[], { autoWatch = false } = {}) {
+  constructor(objects: GitObjects, allSettings: BuildSettings[], { autoWatch = false } = {}) {
     this.#autoWatch = autoWatch;
     this.#objects = objects;
-    this.#settings = settings;
+    this.#finder = new RecipeFinder(objects);
+    this.#targets = allSettings.map((settings) => ({
+      settings,
+      key: settingsKey(settings),
+      graphs: new GraphBuilder(),
+    }));
   }
 
   async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
-    const { tree: rootTree, subject } = await this.#objects.describe(commit);
-    const entries = await this.#objects.list(rootTree);
-    const trees = new Map(
-      entries.filter(({ mode }) => mode === FOLDER_MODE).map(({ path, id }) => [path, id]),
-    );
-    const specs = entries.filter(
-      ({ mode, path }) => mode !== FOLDER_MODE && posix.basename(path) === RECIPE_FILE,
-    );
-    const readings = await this.#readAll(specs);
-    const files = specs.map((spec) => ({
-      file: spec.path,
-      tree: trees.get(posix.dirname(spec.path)) ?? rootTree,
-      reading: readings.get(cacheKey(spec)) ?? [],
-    }));
+    const { tree, subject } = await this.#objects.describe(commit);
+    const files = await this.#finder.find(tree);
+    await this.#readAll(files.map(({ spec }) => spec).filter((spec) => !this.#readings.has(spec)));
+    const contributions = files.map(this.#contributionOf);
 
     const snapshot: Snapshot = {
       commit,
@@ -77,60 +82,70 @@ export class RecipeReader {
       recipes: [],
       unreadableFiles: new Set(),
     };
-    for (const {
-      file,
-      tree,
-      reading: [first],
-    } of files) {
-      if (typeof first === "object") snapshot.recipes.push({ ...first, tree });
+    for (const { file, listed } of contributions) {
+      if (listed) snapshot.recipes.push(listed);
       else snapshot.unreadableFiles.add(file);
     }
-    for (const [at, settings] of this.#settings.entries()) {
-      const [arch, key] = [settings.architecture.name, settingsKey(settings)];
-      const taken = new Set(snapshot.recipes.map((recipe) => recipe.name));
-      const wanted = files.flatMap(({ file, tree, reading }): WantedRecipe[] => {
-        const read = reading[at] ?? "";
-        const recipe = typeof read === "string" ? standIn(file, read, lastKnown(arch, file), taken) : read;
-        return recipe.applies ? [{ ...recipe, tree, key: inputKey(tree, key) }] : [];
+    for (const [at, { settings, key, graphs }] of this.#targets.entries()) {
+      const arch = settings.architecture.name;
+      let taken: Set<string> | undefined;
+      const recipes = contributions.map(({ file, tree, wanted }) => {
+        const read = wanted[at];
+        if (typeof read !== "string") return read;
+        taken ??= new Set(snapshot.recipes.map((recipe) => recipe.name));
+        return { ...standIn(file, read, lastKnown(arch, file), taken), tree, key: inputKey(tree, key) };
       });
-      snapshot.graphs.set(arch, buildGraph(wanted));
+      snapshot.graphs.set(arch, graphs.build(recipes.filter((recipe) => recipe !== undefined)));
     }
     return snapshot;
   }
 
-  async #readAll(specs: TreeEntry[]): Promise<Map<string, Reading>> {
-    const known = this.#readings;
-    const unknown = specs.filter((spec) => !known.has(cacheKey(spec)));
+  async #readAll(specs: TreeEntry[]): Promise<void> {
     const blobs = await this.#objects.readBlobs(
-      unknown.map((spec) => spec.id),
+      specs.map((spec) => spec.id),
       MAX_SPEC_BYTES,
     );
-    const readings = new Map<string, Reading>();
-    let parsed = 0;
-    for (const spec of specs) {
-      const reading = known.get(cacheKey(spec));
-      readings.set(cacheKey(spec), reading ?? this.#parse(spec, blobs.get(spec.id)));
-      if (!reading && ++parsed % READ_BETWEEN_PAUSES === 0) await letOthersRun();
+    for (const [at, spec] of specs.entries()) {
+      this.#readings.set(spec, this.#parse(spec, blobs.get(spec.id)));
+      if ((at + 1) % READ_BETWEEN_PAUSES === 0) await letOthersRun();
     }
-    this.#readings = readings;
-    return readings;
   }
 
-  #parse({ path, mode }: TreeEntry, bytes: Buffer | undefined): Reading {
+  #contribution({ spec, tree }: RecipeFile): Contribution {
+    const reading = this.#readings.get(spec) ?? [];
+    const [first] = reading;
+    const wanted = this.#targets.map(({ key }, at) => {
+      const read = reading[at] ?? "";
+      if (typeof read === "string") return read;
+      return read.applies ? { ...read, tree, key: inputKey(tree, key) } : undefined;
+    });
+    return {
+      file: spec.path,
+      tree,
+      listed: typeof first === "object" ? { ...first, tree } : undefined,
+      wanted,
+    };
+  }
+
+  #parse(spec: TreeEntry, bytes: Buffer | undefined): Reading {
+    const { path } = spec;
     const parsed = orComplaint(() => {
-      if (mode === LINK_MODE)
+      if (isLink(spec))
         throw new UserError(`${path}:1:1: a recipe must be a file, not a link. Commit a copy.`);
       if (!bytes)
         throw new UserError(`${path}:1:1: a recipe must be a file of at most ${MAX_SPEC_BYTES} bytes.`);
       return parseRecipe(bytes, path);
     });
-    return this.#settings.map((settings) => {
+    return this.#targets.map(({ settings }) => {
       if (typeof parsed === "string") return parsed;
       return orComplaint((): Resolved => {
         const recipe = resolveRecipe(parsed, recipeContextFor(settings));
         const plan = planWatch(recipe, this.#autoWatch);
+        const { name, version, release, description, maintainer } = recipe;
+        const { dependencies, buildDependencies, provides, splits } = recipe;
         return {
-          ...recipe,
+          ...{ name, version, release, description, maintainer },
+          ...{ dependencies, buildDependencies, provides, splits },
           file: path,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,
@@ -139,10 +154,6 @@ export class RecipeReader {
       });
     });
   }
-}
-
-function cacheKey({ mode, id, path }: TreeEntry): string {
-  return `${mode} ${id} ${path}`;
 }
 
 function orComplaint<Value>(read: () => Value): Value | string {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { buildGraph } from "../../src/plan/graph.ts";
+import { buildGraph, GraphBuilder } from "../../src/plan/graph.ts";
 
 const recipe = (name, dependencies = [], more = {}) => ({
   name,
@@ -80,6 +80,28 @@ test("every recipe of any graph comes once, after its dependencies", () => {
       for (const [name, node] of graph) {
         for (const dependency of node.dependencies)
           expect(order.indexOf(dependency)).toBeLessThan(order.indexOf(name));
+      }
+    }),
+  );
+});
+
+test("a graph made from the one before is that of its recipes", () => {
+  const names = fc.subarray(["a", "b", "c", "x"], { maxLength: 1 });
+  const split = fc.record({ name: fc.constantFrom("c", "x"), dependencies: names, provides: names });
+  const edit = fc.oneof(
+    fc.record({ version: fc.nat() }),
+    fc.record({ name: fc.constantFrom("a", "b", "c") }),
+    fc.record({ file: fc.constantFrom("a/recipe.spec", "z/recipe.spec") }),
+    fc.record({ splits: fc.array(split, { maxLength: 1 }) }),
+    ...["dependencies", "buildDependencies", "provides"].map((key) => fc.record({ [key]: names })),
+  );
+  fc.assert(
+    fc.property(fc.array(fc.tuple(fc.nat(2), edit), { minLength: 20 }), (edits) => {
+      const builder = new GraphBuilder();
+      let recipes = ["a", "b", "c"].map((name) => recipe(name));
+      for (const [at, fields] of edits) {
+        recipes = recipes.with(at, { ...recipes[at], ...fields });
+        expect([...builder.build(recipes)]).toEqual([...buildGraph(recipes)]);
       }
     }),
   );
