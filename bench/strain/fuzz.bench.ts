@@ -194,12 +194,12 @@ test("packages", async () => {
   );
 });
 
-test("signatures", () => {
+test("signatures", async () => {
   const key = freshKey();
   const message = Buffer.from("serial: 7\n");
   return fuzz(
     "signature files",
-    [signEmbedded(message, key), key.publicKeyFile],
+    [await signEmbedded(message, key), key.publicKeyFile],
     ["\n", "\r", "=", " "],
     (bytes, sample) =>
       sample === key.publicKeyFile

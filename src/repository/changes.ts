@@ -1,7 +1,25 @@
-import { readFileIfPresent, writeFileAtomically } from "../system/files.ts";
+import { open } from "node:fs/promises";
+import { undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
+
+/** An index of megabytes differs from the one before in its serial, which is near its start. */
+const HEAD_BYTES = 4096;
 
 /** Leaves a file that is right already alone, so that caches and mirrors see no change. */
 export async function writeIfChanged(path: string, content: string | Buffer): Promise<void> {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
-  if (!(await readFileIfPresent(path))?.equals(bytes)) await writeFileAtomically(path, bytes);
+  if (!(await holds(path, bytes))) await writeFileAtomically(path, bytes);
+}
+
+async function holds(path: string, bytes: Buffer): Promise<boolean> {
+  const file = await open(path).catch(undefinedIfAbsent);
+  if (!file) return false;
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES), 0, HEAD_BYTES, 0);
+    return (
+      buffer.subarray(0, bytesRead).equals(bytes.subarray(0, bytesRead)) &&
+      (await file.readFile()).equals(bytes)
+    );
+  } finally {
+    await file.close();
+  }
 }

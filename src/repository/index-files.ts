@@ -4,6 +4,7 @@ import { indexEntrySchema } from "../package/meta.ts";
 import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
 import { readFileIfPresent } from "../system/files.ts";
 import { writeIfChanged } from "./changes.ts";
+import { Listing } from "./listing.ts";
 import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
 
 export const SIGNED_INDEX_FILE = "index.spec.sig";
@@ -22,18 +23,46 @@ const indexSchema = z.object({
 });
 export type RepositoryIndex = z.infer<typeof indexSchema>;
 
-/** The packages that the index names must be in `folder` already. */
-export async function writeIndex(folder: string, index: RepositoryIndex, key: SigningKey): Promise<void> {
-  const { packages, handovers = [], ...header } = indexSchema.parse(index);
-  const fields = { ...header, ...(handovers.length > 0 && { handovers }) };
-  const spec = Buffer.from(writeStored({ fields, sections: packages.map(packageSection) }));
-  await writeIfChanged(join(folder, "index.spec"), spec);
-  await writeIfChanged(
-    join(folder, "index.json"),
-    `${JSON.stringify({ format: FORMAT, ...fields, packages })}\n`,
+const headerSchema = indexSchema.omit({ packages: true });
+const NO_SECTIONS = writeStored({ fields: {}, sections: [] });
+
+/** Writes one folder's indexes, one after the other. An entry that it has been given must not be changed. */
+export class IndexWriter {
+  readonly #folder: string;
+  readonly #key: SigningKey;
+  readonly #spec = new Listing((entry) =>
+    writeStored({ fields: {}, sections: [packageSection(indexEntrySchema.parse(entry))] }).slice(
+      NO_SECTIONS.length,
+    ),
   );
-  // Last, because it alone counts: after a crash before this line, nothing was published.
-  await writeIfChanged(join(folder, SIGNED_INDEX_FILE), signEmbedded(spec, key));
+  readonly #json = new Listing((entry) => `${JSON.stringify(indexEntrySchema.parse(entry))},`);
+
+  constructor(folder: string, key: SigningKey) {
+    this.#folder = folder;
+    this.#key = key;
+  }
+
+  /** The packages that the index names must be in the folder already. */
+  async write(index: RepositoryIndex): Promise<void> {
+    const { handovers = [], ...header } = headerSchema.parse(index);
+    const fields = { ...header, ...(handovers.length > 0 && { handovers }) };
+    const spec = this.#spec.of(writeStored({ fields, sections: [] }), index.packages);
+    // The last entry has no comma after it, and so goes with the end of the file.
+    const json = this.#json.of(
+      `${JSON.stringify({ format: FORMAT, ...fields }).slice(0, -1)},"packages":[`,
+      index.packages.slice(0, -1),
+      `${index.packages.slice(-1).map((entry) => JSON.stringify(indexEntrySchema.parse(entry)))}]}\n`,
+    );
+    const signing = signEmbedded(spec, this.#key);
+    const copying = Object.entries({ "index.spec": spec, "index.json": json }).map(([name, bytes]) =>
+      writeIfChanged(join(this.#folder, name), bytes),
+    );
+    // A write that outlived a failure could overtake that of the next index.
+    await Promise.allSettled([signing, ...copying]);
+    await Promise.all(copying);
+    // Last, because it alone counts: after a crash before this line, nothing was published.
+    await writeIfChanged(join(this.#folder, SIGNED_INDEX_FILE), await signing);
+  }
 }
 
 /** Undefined if the folder has no index yet. Throws if no trusted key signed it. */

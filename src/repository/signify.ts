@@ -7,6 +7,7 @@ import {
   sign,
   verify,
 } from "node:crypto";
+import { promisify } from "node:util";
 import { decodeText } from "../spec/decode.ts";
 import { UserError } from "../system/errors.ts";
 
@@ -25,6 +26,8 @@ export interface SigningKey {
   /** The text of `key.pub`. */
   publicKeyFile: string;
   sign(message: Uint8Array): Buffer;
+  /** On another thread, for a message of megabytes. */
+  signAside(message: Uint8Array): Promise<Buffer>;
 }
 
 const COMMENT = "untrusted comment: ";
@@ -61,6 +64,7 @@ export function parseSecretKey(bytes: Buffer, file: string): SigningKey {
     publicKey: { keyNumber: Buffer.from(keyNumber), key: createPublicKey(privateKey) },
     publicKeyFile: encode("webhooksd public key", keyNumber, pair.subarray(32)),
     sign: (message) => sign(null, message, privateKey),
+    signAside: (message) => promisify(sign)(null, message, privateKey),
   };
 }
 
@@ -75,11 +79,15 @@ export function parsePublicKey(bytes: Buffer, file: string): PublicKey {
 }
 
 export function signDetached(message: Uint8Array, key: SigningKey): Buffer {
-  return Buffer.from(encode("verify with key.pub", key.publicKey.keyNumber, key.sign(message)));
+  return signatureFile(key, key.sign(message));
 }
 
-export function signEmbedded(message: Uint8Array, key: SigningKey): Buffer {
-  return Buffer.concat([signDetached(message, key), message]);
+export async function signEmbedded(message: Uint8Array, key: SigningKey): Promise<Buffer> {
+  return Buffer.concat([signatureFile(key, await key.signAside(message)), message]);
+}
+
+function signatureFile({ publicKey }: SigningKey, signature: Buffer): Buffer {
+  return Buffer.from(encode("verify with key.pub", publicKey.keyNumber, signature));
 }
 
 export function keyId({ keyNumber }: PublicKey): string {

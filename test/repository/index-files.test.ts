@@ -1,11 +1,13 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { checkIndex } from "../../src/repository/consistency.ts";
-import { readIndex, writeIndex } from "../../src/repository/index-files.ts";
+import { readIndex } from "../../src/repository/index-files.ts";
+import { Listing } from "../../src/repository/listing.ts";
 import { sha256 } from "../../src/system/hash.ts";
-import { freshKey, summary } from "../support/packages.ts";
+import { freshKey, summary, writeIndex } from "../support/packages.ts";
 import { scratch } from "../support/scratch.ts";
 
 const key = freshKey();
@@ -29,6 +31,7 @@ test("the three files say the same, and signify accepts the signed one", async (
   const read = (name) => readFileSync(join(folder, name), "utf8");
   const index = indexOf([
     entry("greet", { description: 'Says "hi", # %{x}\n%package evil', provides: ["a"] }),
+    entry("hello"),
   ]);
   await writeIndex(folder, index, key);
   await execa("signify-openbsd", "-V -e -p key.pub -x index.spec.sig -m out".split(" "), { cwd: folder });
@@ -44,6 +47,19 @@ test("an index of many megabytes is read back whole", async () => {
   );
   await writeIndex(folder, index, key);
   expect(JSON.stringify(await readIndex(folder, key.publicKey)).length).toBe(JSON.stringify(index).length);
+});
+
+test("a listing that copies from the one before has the bytes of a new one", () => {
+  const render = ({ name, description }) => `${name} ${description}\n`;
+  const pool = [..."abcdef"].flatMap((name) => ["", "é"].map((description) => ({ name, description })));
+  const lists = fc.oneof(fc.subarray(pool), fc.shuffledSubarray(pool));
+  fc.assert(
+    fc.property(fc.array(fc.tuple(fc.string(), lists)), (indexes) => {
+      const listing = new Listing(render);
+      for (const [head, entries] of indexes)
+        expect(String(listing.of(head, entries, "end"))).toBe(`${head}${entries.map(render).join("")}end`);
+    }),
+  );
 });
 
 test("no index is not an error, but one that was changed is", async () => {

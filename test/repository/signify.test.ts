@@ -25,7 +25,7 @@ test("signify accepts our signatures, and signs with our secret key", async () =
   const key = await loadOrCreateKey(join(folder, "key.sec"));
   writeFileSync(join(folder, "key.pub"), key.publicKeyFile);
   writeFileSync(join(folder, "message.sig"), signDetached(message, key));
-  writeFileSync(join(folder, "out.sig"), signEmbedded(message, key));
+  writeFileSync(join(folder, "out.sig"), await signEmbedded(message, key));
   await signify(folder, "-V -p key.pub -m message");
   await signify(folder, "-V -e -p key.pub -m out");
   expect(readFileSync(join(folder, "out"))).toEqual(message);
@@ -45,11 +45,11 @@ test("we accept signify's keys and signatures", async () => {
   expect(signDetached(message, await loadOrCreateKey(join(folder, "key.sec")))).toEqual(read("message.sig"));
 });
 
-test("any message comes back from its signature, and none that was changed", () => {
+test("any message comes back from its signature, and none that was changed", async () => {
   const key = freshKey();
-  fc.assert(
-    fc.property(fc.uint8Array({ minLength: 1 }), fc.nat(), (bytes, position) => {
-      const signed = signEmbedded(bytes, key);
+  await fc.assert(
+    fc.asyncProperty(fc.uint8Array({ minLength: 1 }), fc.nat(), async (bytes, position) => {
+      const signed = await signEmbedded(bytes, key);
       expect(verifyEmbedded(signed, key.publicKey, "f")).toEqual(Buffer.from(bytes));
       signed[signed.length - 1 - (position % bytes.length)] ^= 1;
       expect(() => verifyEmbedded(signed, key.publicKey, "f")).toThrow("f has a bad signature");
@@ -57,8 +57,8 @@ test("any message comes back from its signature, and none that was changed", () 
   );
 });
 
-test("the wrong key and the wrong kind of file are named as such", () => {
-  const signed = signEmbedded(message, freshKey());
+test("the wrong key and the wrong kind of file are named as such", async () => {
+  const signed = await signEmbedded(message, freshKey());
   const { publicKey } = freshKey();
   expect(() => verifyEmbedded(signed, publicKey, "f")).toThrow("signed with another key");
   expect(() => verifyEmbedded(Buffer.from("<html>"), publicKey, "f")).toThrow("not a signify signature");

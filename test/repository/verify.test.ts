@@ -3,11 +3,11 @@ import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { acceptIndex } from "../../src/package/client/records.ts";
 import { signHandover } from "../../src/repository/handover.ts";
-import { readIndex, writeIndex } from "../../src/repository/index-files.ts";
+import { readIndex } from "../../src/repository/index-files.ts";
 import { Keyring, rotateKey } from "../../src/repository/keyring.ts";
 import { openRemote } from "../../src/repository/remote.ts";
 import { verifyRepositories } from "../../src/repository/verify.ts";
-import { freshKey } from "../support/packages.ts";
+import { freshKey, writeIndex } from "../support/packages.ts";
 import { scratch } from "../support/scratch.ts";
 import { useSites } from "./site.ts";
 

@@ -8,7 +8,7 @@ import { readFileIfPresent } from "../../system/files.ts";
 import type { Audit } from "../audit.ts";
 import { checkIndex } from "../consistency.ts";
 import { foldersIn } from "../folders.ts";
-import { parseIndex, SIGNED_INDEX_FILE, writeIndex } from "../index-files.ts";
+import { IndexWriter, parseIndex, SIGNED_INDEX_FILE } from "../index-files.ts";
 import type { Remote } from "../remote.ts";
 import { keyId, keyLine, type PublicKey, peekEmbedded } from "../signify.ts";
 import type { Backend } from "./backend.ts";
@@ -18,12 +18,13 @@ export const packageBackend: Backend = {
 
   publicKeys: async ({ key, publicKeys }) => ({ "key.pub": key.publicKeyFile, "key.pem": pemOf(publicKeys) }),
 
-  open:
-    async (folder, arch, { key, handovers }) =>
-    async (index) => {
-      await writeIndex(join(folder, arch), { ...index, handovers }, key);
+  async open(folder, arch, { key, handovers }) {
+    const writer = new IndexWriter(join(folder, arch), key);
+    return async (index) => {
+      await writer.write({ ...index, handovers });
       return [];
-    },
+    };
+  },
 
   async packageFiles(folder) {
     const paths: string[] = [];

@@ -3,11 +3,10 @@ import { join } from "node:path";
 import { Command } from "commander";
 import { vi } from "vitest";
 import { register } from "../../../src/cli/package.ts";
-import { writeIndex } from "../../../src/repository/index-files.ts";
 import { sealPackage } from "../../../src/repository/seal.ts";
 import { HOST_ARCHITECTURE } from "../../../src/sandbox/architectures.ts";
 import { UserError } from "../../../src/system/errors.ts";
-import { freshKey, unsignedPackage } from "../../support/packages.ts";
+import { freshKey, unsignedPackage, writeIndex } from "../../support/packages.ts";
 import { scratch } from "../../support/scratch.ts";
 
 /** Runs `webhooksd package` in this process, which saves starting Node for each command. */
