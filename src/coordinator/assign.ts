@@ -14,6 +14,7 @@ export interface Assignment {
   changed: ReadonlySet<string>;
   arch: string;
   graph: WantedGraph;
+  /** Those of the kind `built` may be left out. */
   decisions: Decisions;
 }
 
@@ -56,17 +57,16 @@ class Assigner {
   }
 
   assign(): void {
-    for (const [name, node] of this.#assignment.graph) {
-      const decision = this.#assignment.decisions.get(name);
-      if (decision) this.#follow(node, decision);
-    }
+    const { graph, decisions } = this.#assignment;
+    decisions.forEach((decision, name) => {
+      const node = decision.kind === "built" ? undefined : graph.get(name);
+      if (node) this.#follow(node, decision);
+    });
     for (const build of [...this.#unclaimed.values()].flat()) if (isLive(build.state)) this.#supersede(build);
   }
 
   #follow(node: WantedNode, decision: Decision): void {
     switch (decision.kind) {
-      case "built":
-        break;
       case "failed":
         this.#linkIfChanged(node, decision.build);
         break;

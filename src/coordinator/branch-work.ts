@@ -14,6 +14,9 @@ export interface BranchWorkOptions {
   onIdle(): void;
 }
 
+/** While more builds are to come, those that end within this time share one index. */
+const PUBLISHING_PATIENCE_MS = 1000;
+
 /** Keeps the branch moving: fetches it, starts a run for each new commit, then plans and publishes. */
 export class BranchWork {
   readonly #parts: RepositoryParts;
@@ -39,15 +42,14 @@ export class BranchWork {
 
   /** Takes up where the last server left off, which needs no forge. */
   async resume(): Promise<void> {
-    const { store, config, branch, read } = this.#parts;
+    const { store, config, read } = this.#parts;
     const run = store.runs.latest(this.#lineId);
     // Without the commit, as when the mirror was removed, the next fetch starts a new run.
     const snapshot = run && (await read(run.commit).catch(() => undefined));
     if (!run || !snapshot) return;
     // The configuration's `watch` may have changed.
     store.transaction(() => store.watches.follow(config.name, snapshot.recipes, snapshot.unreadableFiles));
-    branch.follow(run.id, snapshot.graphs);
-    this.#options.onHead();
+    this.#follow(run.id, snapshot);
   }
 
   requestFetch(): void {
@@ -98,14 +100,20 @@ export class BranchWork {
       return id;
     });
     log.info({ run, commit, trigger }, "Run started.");
-    branch.follow(run, graphs);
+    this.#follow(run, snapshot);
+  }
+
+  #follow(run: number, { graphs }: Snapshot): void {
+    this.#parts.branch.follow(run, graphs);
     this.#options.onHead();
+    this.#publishing.request();
   }
 
   #plan(): void {
-    this.#parts.branch.reconcile();
+    const { branch } = this.#parts;
+    branch.reconcile();
     this.#options.onProgress();
-    this.#publishing.request();
+    this.#publishing.request(branch.isBuilding ? PUBLISHING_PATIENCE_MS : 0);
   }
 
   async #publish(): Promise<void> {

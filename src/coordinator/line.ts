@@ -1,5 +1,7 @@
-import { type Decisions, decide, type Situation } from "../plan/decide.ts";
+import { type Decisions, isPending, type Situation } from "../plan/decide.ts";
+import { Decider } from "../plan/decider.ts";
 import { type Hold, selectPublishable } from "../plan/hold-back.ts";
+import { changedKeys } from "../plan/patched-map.ts";
 import { type RebuildPolicy, Staleness } from "../plan/staleness.ts";
 import type { WantedGraph } from "../plan/wanted.ts";
 import type { Build } from "../store/builds.ts";
@@ -42,6 +44,8 @@ export class Line {
   readonly #options: LineOptions;
   readonly #staleness: Staleness;
   #head: Head | undefined;
+  /** By architecture, what outlasts a run: its decider, and the decisions that the test history has been told of. */
+  readonly #memories = new Map<string, { decider: Decider; recorded: Decisions }>();
   /** Architectures whose decisions are out of date. */
   readonly #stale = new Set<string>();
   /** Grows with every change, so that `settle` can tell whether one came while it wrote files. */
@@ -58,6 +62,12 @@ export class Line {
 
   get lanes(): ReadonlyMap<string, Lane> {
     return this.#head?.lanes ?? new Map();
+  }
+
+  /** Whether the newest run, as last decided, still waits for a build. */
+  get isBuilding(): boolean {
+    const unsettled = [...this.#memories.values()].flatMap(({ decider }) => [...decider.unsettled.values()]);
+    return unsettled.some(isPending) && this.headRun?.state === "running";
   }
 
   /** Makes `run`, whose commit has these recipes by architecture, the newest. */
@@ -85,10 +95,16 @@ export class Line {
     for (const [arch, lane] of head.lanes) {
       if (!this.#stale.has(arch)) continue;
       const { graph } = lane;
-      const decisions = decide({ ...this.#circumstances(arch), graph, abandoned });
+      const { decider, recorded } = this.#memories.get(arch) ?? {
+        decider: new Decider(),
+        recorded: new Map(),
+      };
+      const decisions = decider.decide({ ...this.#circumstances(arch), graph, abandoned });
       if (run.state === "running")
-        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions });
-      if (run.line === BRANCH_LINE) recordBranchBuilds(store, run, arch, decisions, lane.decisions);
+        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions: decider.unsettled });
+      if (run.line === BRANCH_LINE)
+        recordBranchBuilds(store, run, arch, newIn(decisions, recorded), recorded);
+      this.#memories.set(arch, { decider, recorded: decisions });
       lane.decisions = decisions;
       this.#stale.delete(arch);
     }
@@ -169,4 +185,14 @@ export class Line {
       ? { state: "cancelled", reason: `Run ${head.id}, which took over from this one, was cancelled.` }
       : verdict;
   }
+}
+
+function newIn(decisions: Decisions, earlier: Decisions): Decisions {
+  const names = changedKeys(earlier, decisions, (decision) => decision);
+  return new Map(
+    names.flatMap((name) => {
+      const decision = decisions.get(name);
+      return decision ? [[name, decision]] : [];
+    }),
+  );
 }

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import type { Config } from "../config/load.ts";
 import { type IndexEntry, type PackageMeta, packageFileName } from "../package/meta.ts";
 import type { Artifact, ArtifactSet } from "../plan/artifact.ts";
+import { changedKeys } from "../plan/patched-map.ts";
 import type { PastBuilds } from "../plan/staleness.ts";
 import { checkIndex } from "../repository/consistency.ts";
 import { formatsFor } from "../repository/formats/backend.ts";
@@ -36,8 +37,8 @@ interface Outlet {
   shelf: Shelf;
   keyring: Keyring;
   publication: Publication;
-  /** By build, of the last index alone: the files of others may have been removed since. */
-  entries: ReadonlyMap<number, IndexEntry[]>;
+  /** The last index alone: the files of others may have been removed since. */
+  listed: { artifacts: ArtifactSet; packages: IndexEntry[] };
   /** False at first, as the formats or the key may be others than when the files were written. */
   isCurrent: boolean;
   omissions: ReadonlySet<string>;
@@ -84,10 +85,7 @@ export class Publisher {
     const { store, slot, log } = this.#options;
     const outlet = this.#outlets.get(arch) ?? (await this.#open(arch));
     const { shelf } = outlet;
-    const before = this.published(arch);
-    const changed = [...new Set([...before.keys(), ...artifacts.keys()])].filter(
-      (recipe) => before.get(recipe)?.build !== artifacts.get(recipe)?.build,
-    );
+    const changed = differences(this.published(arch), artifacts);
     if (outlet.isCurrent && changed.length === 0) return;
 
     outlet.isCurrent = false;
@@ -120,7 +118,7 @@ export class Publisher {
       shelf,
       keyring,
       publication,
-      entries: new Map(),
+      listed: { artifacts: new Map(), packages: [] },
       isCurrent: false,
       omissions: new Set(),
     };
@@ -129,14 +127,14 @@ export class Publisher {
   }
 
   async #packagesOf(outlet: Outlet, artifacts: ArtifactSet): Promise<IndexEntry[]> {
-    const entries = new Map<number, IndexEntry[]>();
-    for (const artifact of artifacts.values())
-      entries.set(
-        artifact.build,
-        outlet.entries.get(artifact.build) ?? (await this.#entriesOf(outlet, artifact)),
-      );
-    outlet.entries = entries;
-    const packages = [...entries.values()].flat().sort((a, b) => (a.name < b.name ? -1 : 1));
+    const changed = new Set(differences(outlet.listed.artifacts, artifacts));
+    const packages = outlet.listed.packages.filter(({ recipe }) => !changed.has(recipe));
+    for (const recipe of changed) {
+      const artifact = artifacts.get(recipe);
+      if (artifact) packages.push(...(await this.#entriesOf(outlet, artifact)));
+    }
+    packages.sort((a, b) => (a.name < b.name ? -1 : 1));
+    outlet.listed = { artifacts, packages };
     const [gap] = checkIndex(packages);
     if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
     return packages;
@@ -188,4 +186,9 @@ export class Publisher {
       materials: store.outputs.materials(id),
     };
   }
+}
+
+/** The recipes that have another build, or are in only one of the sets. */
+function differences(before: ArtifactSet, after: ArtifactSet): string[] {
+  return changedKeys(before, after, ({ build }) => build);
 }

@@ -24,6 +24,7 @@ export type Decision =
 
 export type Decisions = ReadonlyMap<string, Decision>;
 
+/** The lists that it gives never change: it gives new ones instead. */
 export interface History extends PastBuilds {
   /** Passed builds with this input key, newest first. */
   artifacts(key: string): Artifact[];
@@ -43,11 +44,33 @@ export interface Situation {
   staleness: Staleness;
 }
 
+export interface Ruling {
+  decision: Decision;
+  /** What depending on the recipe brings into a build. */
+  brings: Artifact[];
+}
+
+/** The ruling on a recipe that comes earlier in the graph. */
+type Earlier = (name: string) => Ruling | undefined;
+
 /** Says for each recipe what is to be done next. Asked again after every result, it converges on the commit. */
 export function decide(situation: Situation): Decisions {
-  const planner = new Planner(situation);
-  for (const node of situation.graph.values()) planner.decisions.set(node.recipe.name, planner.decide(node));
-  return planner.decisions;
+  const rulings = new Map<string, Ruling>();
+  for (const [name, node] of situation.graph)
+    rulings.set(
+      name,
+      decideOn(node, situation, (other) => rulings.get(other)),
+    );
+  return new Map([...rulings].map(([name, { decision }]) => [name, decision]));
+}
+
+/** One recipe's turn. `available` is what its dependencies bring. */
+export function decideOn(
+  node: WantedNode,
+  situation: Situation,
+  earlier: Earlier,
+): Ruling & { available: ArtifactSet } {
+  return new Planner(situation, earlier).rule(node);
 }
 
 export function isPending(decision: Decision | undefined): boolean {
@@ -55,38 +78,44 @@ export function isPending(decision: Decision | undefined): boolean {
 }
 
 class Planner {
-  readonly decisions = new Map<string, Decision>();
-  /** By recipe, what depending on it brings into a build. */
-  readonly #brings = new Map<string, Artifact[]>();
   readonly #situation: Situation;
+  readonly #earlier: Earlier;
 
-  constructor(situation: Situation) {
+  constructor(situation: Situation, earlier: Earlier) {
     this.#situation = situation;
+    this.#earlier = earlier;
   }
 
-  decide(node: WantedNode): Decision {
+  rule(node: WantedNode): Ruling & { available: ArtifactSet } {
+    const available = this.#availableTo(node);
+    const decision = this.#decide(node, available);
+    const isUsed = decision.kind === "built" && node.height > 0;
+    const brings = isUsed ? withRuntime(decision.artifact, this.#poolFor(decision.artifact, available)) : [];
+    return { decision, brings, available };
+  }
+
+  #decide(node: WantedNode, available: ArtifactSet): Decision {
     const fault = node.recipe.fault ?? node.fault;
     if (fault) return { kind: "invalid", reason: fault };
     const abandoned = this.#situation.abandoned.get(node.recipe.key);
     if (abandoned !== undefined) return { kind: "failed", build: abandoned };
 
-    const unready = node.dependencies.filter((name) => this.decisions.get(name)?.kind !== "built");
-    if (unready.length === 0) return this.#decideWithInputs(node);
+    const unready = node.dependencies.filter((name) => this.#earlier(name)?.decision.kind !== "built");
+    if (unready.length === 0) return this.#decideWithInputs(node, available);
 
     const { history } = this.#situation;
     const isKnown =
       history.artifacts(node.recipe.key).length > 0 || history.failures(node.recipe.key).length > 0;
     const cause = isKnown ? undefined : this.#causeOfFirstBuild(node);
-    const broken = unready.find((name) => !isPending(this.decisions.get(name)));
+    const broken = unready.find((name) => !isPending(this.#earlier(name)?.decision));
     if (broken === undefined) return { kind: "wait", on: unready, cause };
-    const decision = this.decisions.get(broken);
+    const decision = this.#earlier(broken)?.decision;
     return { kind: "blocked", by: decision?.kind === "blocked" ? decision.by : broken, cause };
   }
 
-  #decideWithInputs(node: WantedNode): Decision {
+  #decideWithInputs(node: WantedNode, available: ArtifactSet): Decision {
     const { history, published } = this.#situation;
     const { name, key } = node.recipe;
-    const available = this.#availableTo(node);
     const inputs = [...available.values()].map(({ recipe, build, fingerprint }) => ({
       recipe,
       build,
@@ -102,11 +131,7 @@ class Planner {
       const objection = sameInputs(artifact.inputs, inputs)
         ? undefined
         : this.#objection(artifact, node, available);
-      if (objection === undefined) {
-        if (node.height > 0)
-          this.#brings.set(name, withRuntime(artifact, this.#poolFor(artifact, available)));
-        return { kind: "built", artifact };
-      }
+      if (objection === undefined) return { kind: "built", artifact };
       firstObjection ??= objection;
     }
 
@@ -121,8 +146,8 @@ class Planner {
 
   #availableTo(node: WantedNode): ArtifactSet {
     const available = new Map<string, Artifact>();
-    for (const brought of node.dependencies.flatMap((name) => this.#brings.get(name) ?? [])) {
-      const decision = this.decisions.get(brought.recipe);
+    for (const brought of node.dependencies.flatMap((name) => this.#earlier(name)?.brings ?? [])) {
+      const decision = this.#earlier(brought.recipe)?.decision;
       available.set(brought.recipe, decision?.kind === "built" ? decision.artifact : brought);
     }
     return available;

@@ -1,6 +1,7 @@
 import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artifact.ts";
 import { describeClash, findClashes, recipesBehind } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
+import { withChanges } from "./patched-map.ts";
 
 export interface Hold {
   recipe: string;
@@ -26,7 +27,24 @@ type Circumstances = Pick<Situation, "published" | "policy" | "history" | "stale
  * The published set is whole, and each step moves back towards it, so this ends with a whole set.
  */
 export function selectPublishable(decisions: Decisions, circumstances: Circumstances): Selection {
-  return new Selector(decisions, circumstances).select();
+  const changes = changesOffered(decisions, circumstances.published);
+  if (changes.size === 0) return { artifacts: circumstances.published, holds: new Map() };
+  return new Selector(decisions, circumstances, changes).select();
+}
+
+/** By recipe, its new build, or undefined if it is to go. */
+function changesOffered(decisions: Decisions, published: ArtifactSet): Map<string, Artifact | undefined> {
+  const changes = new Map<string, Artifact | undefined>();
+  let kept = 0;
+  decisions.forEach((decision, name) => {
+    const old = published.get(name);
+    if (old) kept++;
+    if (decision.kind === "built" && decision.artifact.build !== old?.build)
+      changes.set(name, decision.artifact);
+  });
+  if (kept < published.size)
+    for (const name of published.keys()) if (!decisions.has(name)) changes.set(name, undefined);
+  return changes;
 }
 
 class Selector {
@@ -34,22 +52,21 @@ class Selector {
   readonly #circumstances: Circumstances;
   readonly #chosen: Map<string, Artifact>;
   /** Recipes whose entry in #chosen differs from the published one, or is missing from it. */
-  readonly #changed = new Set<string>();
+  readonly #changed: Set<string>;
   readonly #holds = new Map<string, Hold>();
 
-  constructor(decisions: Decisions, circumstances: Circumstances) {
+  constructor(
+    decisions: Decisions,
+    circumstances: Circumstances,
+    changes: Map<string, Artifact | undefined>,
+  ) {
     this.#decisions = decisions;
     this.#circumstances = circumstances;
     this.#chosen = new Map(circumstances.published);
-    for (const [name, decision] of decisions) {
-      if (decision.kind !== "built" || decision.artifact.build === this.#chosen.get(name)?.build) continue;
-      this.#chosen.set(name, decision.artifact);
-      this.#changed.add(name);
-    }
-    for (const name of circumstances.published.keys()) {
-      if (decisions.has(name)) continue;
-      this.#chosen.delete(name);
-      this.#changed.add(name);
+    this.#changed = new Set(changes.keys());
+    for (const [name, artifact] of changes) {
+      if (artifact) this.#chosen.set(name, artifact);
+      else this.#chosen.delete(name);
     }
   }
 
@@ -70,7 +87,8 @@ class Selector {
         return this.#changed.size < before;
       });
     }
-    return { artifacts: this.#chosen, holds: this.#holds };
+    const changes = new Map([...this.#changed].map((name) => [name, this.#chosen.get(name)]));
+    return { artifacts: withChanges(this.#circumstances.published, changes), holds: this.#holds };
   }
 
   #hold(name: string, reason: string, temporary: boolean): void {
@@ -86,7 +104,7 @@ class Selector {
   /** A package that stays must go on working, and one that should be rebuilt goes out with its library. */
   #protectPublished(): void {
     const { policy, staleness } = this.#circumstances;
-    const staying = [...this.#chosen.values()].filter((artifact) => !this.#changed.has(artifact.recipe));
+    const staying = this.#stayingWith(({ inputs }) => inputs.some(({ recipe }) => this.#changed.has(recipe)));
     // Lasting obstacles first: they make the better reason.
     staying.sort((a, b) => Number(this.#isTemporary(a.recipe)) - Number(this.#isTemporary(b.recipe)));
     for (const user of staying) {
@@ -127,7 +145,8 @@ class Selector {
 
   #refuseSharedNames(): void {
     const newcomers = this.#newcomers();
-    const staying = [...this.#chosen.values()].filter((artifact) => !this.#changed.has(artifact.recipe));
+    const names = new Set(newcomers.flatMap(({ packages }) => packages.map(({ name }) => name)));
+    const staying = this.#stayingWith(({ packages }) => packages.some(({ name }) => names.has(name)));
     const owners = new Map<string, string>();
     for (const { recipe, packages } of [...staying, ...newcomers]) {
       for (const { name } of packages) {
@@ -144,9 +163,10 @@ class Selector {
   }
 
   #meetNeeds(): void {
-    const provided = new Set([...this.#chosen.values()].flatMap((artifact) => [...artifact.provides]));
+    const missing = this.#missing();
+    if (missing.size === 0) return;
     for (const user of [...this.#chosen.values()]) {
-      const need = [...user.needs].find((item) => !provided.has(item));
+      const need = [...user.needs].find((item) => missing.has(item));
       if (need === undefined) continue;
       const isNew = this.#changed.has(user.recipe);
       const formerProvider = [...this.#circumstances.published.values()].find(
@@ -158,9 +178,28 @@ class Selector {
     }
   }
 
+  /** What nothing chosen provides, of all that a newcomer needs or that a change may have taken away. */
+  #missing(): Set<string> {
+    const newcomers = this.#newcomers();
+    const former = [...this.#changed].flatMap((name) => this.#circumstances.published.get(name) ?? []);
+    const missing = new Set([
+      ...newcomers.flatMap(({ needs }) => [...needs]),
+      ...former.flatMap(({ provides }) => [...provides]),
+    ]);
+    for (const providers of [newcomers, this.#chosen.values()]) {
+      for (const { provides } of providers) {
+        if (missing.size === 0) return missing;
+        for (const item of provides) missing.delete(item);
+      }
+    }
+    return missing;
+  }
+
   /** One hold at a time, since it may end other clashes too. A clash that no change has a part in stays. */
   #avoidClashes(): void {
-    for (const clash of findClashes([...this.#chosen.values()].flatMap(({ packages }) => packages))) {
+    const chosen = [...this.#chosen.values()];
+    if (!chosen.some(({ packages }) => packages.some(({ conflicts }) => conflicts.length > 0))) return;
+    for (const clash of findClashes(chosen.flatMap(({ packages }) => packages))) {
       const before = [...this.#circumstances.published.values()].flatMap(({ packages }) => packages);
       const culprit = recipesBehind(clash, before).find((recipe) => this.#changed.has(recipe));
       if (culprit === undefined) continue;
@@ -168,6 +207,12 @@ class Selector {
       this.#hold(culprit, describeClash(clash), temporary);
       return;
     }
+  }
+
+  #stayingWith(matters: (artifact: Artifact) => boolean): Artifact[] {
+    return [...this.#chosen.values()].filter(
+      (artifact) => matters(artifact) && !this.#changed.has(artifact.recipe),
+    );
   }
 
   #newcomers(): Artifact[] {

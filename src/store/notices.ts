@@ -99,7 +99,8 @@ export class NoticeStore {
   /** Upstream versions above their recipe's that are not in the news yet. */
   unheardVersions(repository: string): Pick<NewsItem, "recipe" | "version" | "reason">[] {
     return this.#database.all(
-      `SELECT recipe, upstream AS version, reason FROM watches WHERE repository = :repository AND state = 'outdated'
+      `SELECT recipe, upstream AS version, reason FROM watches INDEXED BY watches_outdated
+       WHERE repository = :repository AND state = 'outdated'
        AND NOT EXISTS (SELECT 1 FROM news WHERE kind = 'new-version' AND repository = :repository
         AND recipe = watches.recipe AND version = watches.upstream)`,
       { repository },
@@ -125,7 +126,8 @@ export class NoticeStore {
   }
 
   hasDueWatches(repository: string): boolean {
-    const sql = "SELECT 1 FROM watches WHERE repository = :repository AND requested > answered";
+    const sql =
+      "SELECT 1 FROM watches INDEXED BY watches_due WHERE repository = :repository AND requested > answered";
     return this.#database.get(sql, { repository }) !== undefined;
   }
 

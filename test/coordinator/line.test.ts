@@ -27,11 +27,17 @@ const edit = fc
   .chain((name) => fc.tuple(fc.constant(name), fc.option(modelFor(name), { nil: undefined })));
 const step = fc.oneof(
   { weight: 3, arbitrary: fc.record({ edits: fc.array(edit, { minLength: 1, maxLength: 2 }) }) },
+  { weight: 3, arbitrary: fc.record({ revision: edit }) },
   { weight: 1, arbitrary: fc.record({ forceTo: fc.nat() }) },
   { weight: 6, arbitrary: fc.record({ finish: fc.array(fc.nat(), { minLength: 1, maxLength: 6 }) }) },
   { weight: 1, arbitrary: fc.record({ errorIn: fc.nat() }) },
   { weight: 1, arbitrary: fc.constant({ restart: true }) },
 );
+
+/** Most pushes change no recipe's dependencies, and those are planned in a way of their own. */
+function withSameUses([name, model], recipes) {
+  return [name, model && { ...model, uses: (recipes[name] ?? model).uses }];
+}
 
 function expectWhole(simulation, seen) {
   const { packages, serial } = simulation.index();
@@ -63,7 +69,8 @@ test("whatever is pushed and whatever fails, the index stays whole and no file n
       const seen = { files: new Map(), serial: 0 };
       const commits = [first];
       await simulation.pushAndFinish(first);
-      for (const { edits, forceTo, finish = [], errorIn, restart } of steps) {
+      for (const { revision, forceTo, finish = [], errorIn, restart, ...rest } of steps) {
+        const edits = revision ? [withSameUses(revision, simulation.recipes)] : rest.edits;
         if (edits)
           commits.push(
             Object.fromEntries(

@@ -1,10 +1,13 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { expect } from "vitest";
 import { StoredHistory } from "../../src/coordinator/history.ts";
 import { Line } from "../../src/coordinator/line.ts";
 import { Publisher } from "../../src/coordinator/publisher.ts";
 import { recordResult } from "../../src/coordinator/results.ts";
-import { buildGraph } from "../../src/plan/graph.ts";
+import { decide } from "../../src/plan/decide.ts";
+import { buildGraph, GraphBuilder } from "../../src/plan/graph.ts";
+import { Staleness } from "../../src/plan/staleness.ts";
 import { Layout } from "../../src/store/layout.ts";
 import { openStore } from "../../src/store/store.ts";
 import { sha256 } from "../../src/system/hash.ts";
@@ -20,6 +23,8 @@ export class Simulation {
   store = openStore(":memory:");
   /** By tree, the model recipe. */
   #models = new Map();
+  /** By tree, the recipe as a snapshot has it. */
+  #wanted = new Map();
   /** By archive hash, what a package's code really exports and imports. */
   code = new Map();
 
@@ -32,7 +37,8 @@ export class Simulation {
   restart() {
     const { store, layout, key, policy } = this;
     this.history = new StoredHistory(store, "main");
-    const publisher = new Publisher({
+    this.graphs = new GraphBuilder();
+    this.publisher = new Publisher({
       repository: "main",
       slot: "/usr",
       store,
@@ -40,7 +46,14 @@ export class Simulation {
       key,
       past: this.history,
     });
-    this.line = new Line({ id: LINE, policy, store, history: this.history, publisher, onRunEnded() {} });
+    this.line = new Line({
+      id: LINE,
+      policy,
+      store,
+      history: this.history,
+      publisher: this.publisher,
+      onRunEnded() {},
+    });
     const run = store.runs.latest(LINE);
     if (run) this.#follow(run.id);
   }
@@ -76,7 +89,7 @@ export class Simulation {
     recordResult(this.store, build, withError ? { ...result, state: "error", packages: [] } : result);
     this.history.forget(build.key);
     this.line.touch();
-    this.line.reconcile();
+    this.#reconcile();
     return true;
   }
 
@@ -108,10 +121,32 @@ export class Simulation {
         splits: [],
         sourceUrls: [],
       };
-      return { name, file: `${name}/recipe.spec`, tree, key: tree, ...texts, ...lists };
+      if (!this.#wanted.has(tree))
+        this.#wanted.set(tree, { name, file: `${name}/recipe.spec`, tree, key: tree, ...texts, ...lists });
+      return this.#wanted.get(tree);
     });
-    this.line.follow(run, new Map([[ARCH, buildGraph(wanted)]]));
-    this.line.reconcile();
+    const graph = this.graphs.build(wanted);
+    expect([...graph]).toEqual([...buildGraph(wanted)]);
+    this.line.follow(run, new Map([[ARCH, graph]]));
+    this.#reconcile();
+  }
+
+  /** The line works only on what has changed, and must come to what deciding everything anew gives. */
+  #reconcile() {
+    const { store, line, policy } = this;
+    const history = new StoredHistory(store, "main");
+    const anew = decide({
+      ...{ policy, history, staleness: new Staleness(history), graph: line.lanes.get(ARCH).graph },
+      published: this.publisher.published(ARCH),
+      abandoned: store.builds.abandonedIn(line.headRun.id),
+    });
+    line.reconcile();
+    expect([...line.lanes.get(ARCH).decisions]).toEqual([...anew]);
+    for (const [name, decision] of anew) {
+      const [series] = store.testHistory.seriesOf({ repository: "main", name, arch: ARCH });
+      const ended = decision.artifact?.build ?? decision.build;
+      if (ended) expect(store.testHistory.latest(series).build).toBe(ended);
+    }
   }
 
   #compile({ recipe: name, tree, inputs }) {
