@@ -57,7 +57,7 @@ async function buildAndUpload(
   const upload = (name: string, content: Uint8Array | string) =>
     client.patiently(() => client.upload(`${path}/${name}`, content, signal), signal);
 
-  const recipe = await fetchRecipe(context, order, folder, signal);
+  const recipe = await fetchRecipe(context, order, join(folder, "recipe"), signal);
   const workFolder = join(folder, "work");
   const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
   const { tapPath, testsPath, packages, ...outcome } = await runBuild({

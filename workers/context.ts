@@ -17,15 +17,14 @@ export interface JobContext {
   log: Logger;
 }
 
-/** Lays out a recipe's folder under `folder`. */
+/** Lays out a recipe's files in `recipeFolder`, which is empty or absent. */
 export async function fetchRecipe(
-  { client, sandbox }: JobContext,
+  { client, sandbox: kind, workspace }: JobContext,
   order: RecipeOrder,
-  folder: string,
+  recipeFolder: string,
   signal: AbortSignal,
 ): Promise<{ recipeFolder: string; recipeFile: string }> {
-  const [archive, recipeFolder] = [join(folder, "recipe.tar"), join(folder, "recipe")];
-  mkdirSync(recipeFolder);
+  mkdirSync(recipeFolder, { recursive: true });
   if (order.files && hasPlainNames(order.files)) {
     for (const { name, isExecutable, base64 } of order.files)
       writeFileSync(join(recipeFolder, name), base64, {
@@ -33,10 +32,13 @@ export async function fetchRecipe(
         mode: isExecutable ? 0o755 : 0o644,
       });
   } else {
-    const path = `/repositories/${order.repository}/trees/${order.tree}`;
-    await client.patiently(() => client.download(path, archive, undefined, signal), signal);
-    const maxBytes = order.settings.limits.treeBytes;
-    await unpackArchive({ archive, destination: recipeFolder, kind: sandbox, maxBytes, signal });
+    await workspace.withFolder("archive", async (folder) => {
+      const archive = join(folder, "recipe.tar");
+      const path = `/repositories/${order.repository}/trees/${order.tree}`;
+      await client.patiently(() => client.download(path, archive, undefined, signal), signal);
+      const maxBytes = order.settings.limits.treeBytes;
+      await unpackArchive({ archive, destination: recipeFolder, kind, maxBytes, signal });
+    });
   }
   return { recipeFolder, recipeFile: posix.basename(order.file) };
 }

@@ -63,15 +63,18 @@ async function runErrand(job: Job, order: ErrandOrder): Promise<ErrandResult> {
     log() {},
   };
   return withRecipe(job, order, (recipe) =>
-    hashNewSources({
-      ...recipe,
-      ...signals,
-      file,
-      version,
-      settings,
-      sandbox,
-      sourceCache: workspace.sourceCache,
-    }),
+    workspace.withFolder("sources", (workFolder) =>
+      hashNewSources({
+        ...recipe,
+        workFolder,
+        ...signals,
+        file,
+        version,
+        settings,
+        sandbox,
+        sourceCache: workspace.sourceCache,
+      }),
+    ),
   ).catch((error) => {
     signal.throwIfAborted();
     return { ok: false, reason: `The worker could not do it: ${messageOf(error)}` };
@@ -93,11 +96,11 @@ function watch(job: Job, order: UpstreamOrder): Promise<WatchVerdict> {
 function withRecipe<Result>(
   job: Job,
   order: UpstreamOrder,
-  use: (recipe: { bytes: Buffer; recipeFolder: string; workFolder: string }) => Promise<Result>,
+  use: (recipe: { bytes: Buffer; recipeFolder: string }) => Promise<Result>,
 ): Promise<Result> {
-  return job.workspace.withFolder("watch", async (workFolder) => {
-    const { recipeFolder, recipeFile } = await fetchRecipe(job, order, workFolder, job.signal);
+  return job.workspace.withFolder("watch", async (recipeFolder) => {
+    const { recipeFile } = await fetchRecipe(job, order, recipeFolder, job.signal);
     // The server has checked that this is a file and no link.
-    return use({ bytes: readFileSync(join(recipeFolder, recipeFile)), recipeFolder, workFolder });
+    return use({ bytes: readFileSync(join(recipeFolder, recipeFile)), recipeFolder });
   });
 }

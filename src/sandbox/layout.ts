@@ -11,13 +11,11 @@ const PRIVATE_FOLDERS = { "/proc": "--proc", "/dev": "--dev", "/tmp": "--tmpfs" 
 const HOST_FOLDERS = /^(usr|s?bin|lib|lib32|lib64|libx32)$/;
 const NOT_FROM_A_ROOT = /^(boot|dev|etc|home|lost\+found|media|mnt|proc|root|run|srv|sys|tmp|var)$/;
 
-/** Settings that compilers and build tools read. The rest of /etc may be secret, or particular to the host. */
-const ETC_ENTRIES = new RegExp(
-  `^(${[
-    "alternatives|ld\\.so\\..*|ld-musl-.*\\.path|os-release|debian_version|alpine-release|protocols|services",
-    "clang.*|fonts|groff|java-.*|perl|python3.*|sgml|terminfo|texmf|xml",
-  ].join("|")})$`,
-);
+/** Settings that programs read. The rest of /etc may be secret, or particular to the host. */
+const ETC_ENTRIES =
+  /^(alternatives|ld\.so\.cache|ld-musl-.*\.path|os-release|protocols|services|java-.*|perl|python3.*)$/;
+const ETC_ENTRIES_OF_BUILDS =
+  /^(ld\.so\..*|debian_version|alpine-release|clang.*|fonts|groff|sgml|terminfo|texmf|xml)$/;
 
 /** Where programs installed from source, this one included, keep their settings and their state. */
 const ALWAYS_HIDDEN = ["/usr/local/etc", "/usr/local/var"];
@@ -66,7 +64,8 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   for (const [name, entry] of entriesOf(base, isBase)) tree.place(name, entry);
   const etc = join(base, "etc");
   if (existsSync(etc)) {
-    for (const [name, entry] of entriesOf(etc, (name) => ETC_ENTRIES.test(name)))
+    const patterns = spec.architecture ? [ETC_ENTRIES, ETC_ENTRIES_OF_BUILDS] : [ETC_ENTRIES];
+    for (const [name, entry] of entriesOf(etc, (name) => patterns.some((pattern) => pattern.test(name))))
       tree.place(`etc/${name}`, entry);
   }
   hide(base, "/");

@@ -33,7 +33,7 @@ export interface Turn {
 /** Redirections that give a command the terminal of an interactive station. */
 export const TERMINAL = "<&7 >&8 2>&9 7<&- 8>&- 9>&-";
 
-const TURNS = 48;
+const TURNS = 160;
 const IDLE_MS = 30_000;
 const KEPT_COMPLAINT = 4096;
 const STREAMS = ["in", "out", "err"];
@@ -43,7 +43,7 @@ const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 const idle = new Map<string, Station[]>();
 
 export class Station {
-  readonly folder = mkdtempSync(join(tmpdir(), "webhooksd-launch-"));
+  readonly folder = makeFolder();
   readonly #key: string;
   readonly #shell: ChildProcess;
   readonly #sockets: Socket[];
@@ -55,7 +55,7 @@ export class Station {
 
   /** The caller has it alone until it calls `leave`. */
   static async take(plan: StationPlan): Promise<Station> {
-    const key = JSON.stringify([tmpdir(), plan]);
+    const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();
     if (waiting) return waiting.#wake();
     const station = new Station(key, plan);
@@ -165,6 +165,16 @@ export class Station {
         resolve(code ?? 128 + osConstants.signals[signal ?? "SIGKILL"]),
       );
     });
+  }
+}
+
+/** In memory where that is possible: each command takes five files, and a journal makes them slow. */
+function makeFolder(): string {
+  const makeIn = (parent: string): string => mkdtempSync(join(parent, "webhooksd-launch-"));
+  try {
+    return makeIn(process.env.TMPDIR || "/dev/shm");
+  } catch {
+    return makeIn(tmpdir());
   }
 }
 
