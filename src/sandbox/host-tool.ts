@@ -9,7 +9,8 @@ export interface HostTool {
   stdout: Socket;
   /** `exitCode` is 128 plus the signal's number if one ended it. */
   ended: Promise<{ exitCode: number; stderr: string }>;
-  kill(): void;
+  /** False if it had ended already. */
+  kill(): boolean;
 }
 
 const KEPT_CHARACTERS = 4096;
@@ -21,9 +22,11 @@ const KEPT_CHARACTERS = 4096;
 export async function startHostTool(argv: string[], before = ":"): Promise<HostTool> {
   const env = { ...process.env } as Record<string, string>;
   const plan = { wrapper: [], env, entries: {}, setup: [], isReusable: true, interactive: false };
+  // Only relative paths need that folder, which this user may not be allowed to enter.
+  const enter = `cd ${quote(process.cwd())} 2>/dev/null || :`;
   const station = await Station.take(plan);
   const { stdin, stdout, stderr, exitCode } = station.start(
-    `(echo >&2; cd ${quote(process.cwd())}; ${before}; exec ${argv.map(quote).join(" ")})`,
+    `(echo >&2; ${enter}; ${before}; exec ${argv.map(quote).join(" ")})`,
   );
   let said = "";
   let isRunning = true;
@@ -42,5 +45,9 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
   });
   // What is written to a pipe is lost if it is closed before its reader has opened it.
   await Promise.race([new Promise((resolve) => stderr.once("data", resolve)), ended]);
-  return { stdin, stdout, ended, kill: () => isRunning && station.close() };
+  const kill = (): boolean => {
+    if (isRunning) station.close();
+    return isRunning;
+  };
+  return { stdin, stdout, ended, kill };
 }

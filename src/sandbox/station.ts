@@ -1,8 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { constants, mkdirSync, mkdtempSync, openSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { constants, mkdirSync, openSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { Socket } from "node:net";
-import { constants as osConstants, tmpdir } from "node:os";
+import { constants as osConstants } from "node:os";
 import { join } from "node:path";
+import { canServe, makeStationFolder } from "./station-folder.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
 // A station is a shell on the host that starts one confined command after another. Starting each from Node, with its
@@ -42,8 +43,13 @@ const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 /** By plan. They belong to the process as its file descriptors do, and none keeps it from ending. */
 const idle = new Map<string, Station[]>();
 
+// A service manager may kill the shells along with this process, before they have tidied up.
+process.once("exit", () => {
+  for (const { folder } of [...idle.values()].flat()) rmSync(folder, { recursive: true, force: true });
+});
+
 export class Station {
-  readonly folder = makeFolder();
+  readonly folder = makeStationFolder();
   readonly #key: string;
   readonly #shell: ChildProcess;
   readonly #sockets: Socket[];
@@ -57,11 +63,14 @@ export class Station {
   static async take(plan: StationPlan): Promise<Station> {
     const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();
-    if (waiting) return waiting.#wake();
+    if (waiting) {
+      if (canServe(waiting.folder, `${waiting.nextName}.in`)) return waiting.#wake();
+      waiting.close();
+    }
     const station = new Station(key, plan);
     const status = await station.#nextAnswer();
     if (status === 0) return station;
-    // If the wrapper failed, there was no shell to do it.
+    // There may have been no shell to do it.
     rmSync(station.folder, { recursive: true, force: true });
     throw new SandboxUnavailable(oneLine(station.#complaint) || `exit status ${status}`);
   }
@@ -81,7 +90,7 @@ export class Station {
     this.#shell.stderr?.on("data", (text: Buffer) => {
       this.#complaint = (this.#complaint + text).slice(-KEPT_COMPLAINT);
     });
-    this.#ended = this.#watch(plan);
+    this.#ended = this.#watch();
     this.#shell.stdin?.write(openingScript(plan, this.#turnsLeft));
   }
 
@@ -115,6 +124,7 @@ export class Station {
       return { ...pipes, exitCode };
     } catch (error) {
       for (const socket of opened) socket.destroy();
+      this.close();
       throw error;
     }
   }
@@ -154,27 +164,17 @@ export class Station {
     });
   }
 
-  #watch({ wrapper: [program = "/bin/sh"] }: StationPlan): Promise<number> {
+  #watch(): Promise<number> {
     this.#shell.once("exit", () => this.close());
     return new Promise((resolve) => {
-      this.#shell.on("error", (error: NodeJS.ErrnoException) => {
-        this.#complaint = `${program}: ${error.code === "ENOENT" ? "not found" : error.message}`;
+      this.#shell.on("error", (error) => {
+        this.#complaint = error.message;
         resolve(127);
       });
       this.#shell.once("close", (code, signal) =>
         resolve(code ?? 128 + osConstants.signals[signal ?? "SIGKILL"]),
       );
     });
-  }
-}
-
-/** In memory where that is possible: each command takes five files, and a journal makes them slow. */
-function makeFolder(): string {
-  const makeIn = (parent: string): string => mkdtempSync(join(parent, "webhooksd-launch-"));
-  try {
-    return makeIn(process.env.TMPDIR || "/dev/shm");
-  } catch {
-    return makeIn(tmpdir());
   }
 }
 
@@ -185,9 +185,9 @@ function startShell(folder: string, { wrapper, env, entries, interactive }: Stat
     else if ("link" in entry) symlinkSync(entry.link, path);
     else writeFileSync(path, entry.text);
   }
-  const [program, ...args] = [...wrapper, "/bin/sh", "-s", folder];
+  const script = `{ ${cleanUpScript(interactive)}; } >/dev/null 2>&1 & shift; exec "$@"`;
   const terminal = interactive ? (["ignore", "ignore", "ignore", 0, 1, 2] as const) : [];
-  return spawn(program, args, {
+  return spawn("/bin/sh", ["-c", script, "sh", folder, ...wrapper, "/bin/sh", "-s"], {
     cwd: folder,
     env,
     stdio: ["pipe", "pipe", "pipe", "pipe", ...terminal],
@@ -196,13 +196,21 @@ function startShell(folder: string, { wrapper, env, entries, interactive }: Stat
   });
 }
 
-/** Descriptor 3 closes when the station is closed or this process ends, however it does. */
-function openingScript({ setup, interactive }: StationPlan, turns: number): string {
+/**
+ * Descriptor 3 closes when the station is closed or this process ends, however it does.
+ * It runs outside the wrapper: in there, rm would walk through what is mounted in the folder, and leave it.
+ */
+function cleanUpScript(interactive: boolean): string {
+  // Where sh is bash, SHELLOPTS and TMOUT in the environment would cut it short.
+  const wait = "set +e; unset TMOUT; trap '' HUP INT TERM; read -r _ <&3";
+  return `${wait}; command -p rm -rf "$1"${interactive ? "" : "; kill -9 0"}`;
+}
+
+function openingScript({ setup }: StationPlan, turns: number): string {
   const pipes = Array.from({ length: turns }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
-  const cleanUp = `trap '' HUP INT TERM; read -r _ <&3; command -p rm -rf "$1"${interactive ? "" : "; kill -9 0"}`;
   // Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
   const makePipes = `command -p mkfifo ${pipes.flat().join(" ")} || exit`;
-  return [`{ ${cleanUp}; } >/dev/null 2>&1 &`, ...setup, makePipes, "echo 0", ""].join("\n");
+  return [...setup, makePipes, "echo 0", ""].join("\n");
 }
 
 export function oneLine(complaint: string): string {

@@ -32,9 +32,10 @@ export async function writeXz(
     }
   };
   let failure: unknown;
+  let wasKilled = false;
   const stop = (error: unknown): void => {
     failure ??= error;
-    xz.kill();
+    wasKilled ||= xz.kill();
   };
   const [{ exitCode, stderr }] = await Promise.all([
     xz.ended,
@@ -43,7 +44,7 @@ export async function writeXz(
   ]);
   signal?.throwIfAborted();
   if (exitCode === NO_SUCH_TOOL) throw new HostFault("xz is not installed. Install it (xz-utils on Debian).");
-  const wasStopped = failure !== undefined && exitCode > 128;
+  const wasStopped = wasKilled && exitCode > 128;
   if (exitCode !== 0 && !wasStopped)
     throw new HostFault(`xz could not compress a package: ${stderr || `exit status ${exitCode}`}`);
   if (failure) throw failure;

@@ -111,6 +111,8 @@ describe("packing fails, and does not hang,", () => {
     expect(await pack()).toEqual(new HostFault("xz is not installed. Install it (xz-utils on Debian)."));
     vi.stubEnv("PATH", scratch({ xz: "#!/bin/sh\necho no memory >&2; exit 1\n" }));
     expect(await pack()).toEqual(new HostFault("xz could not compress a package: no memory"));
+    vi.stubEnv("PATH", scratch({ xz: "#!/bin/sh\nkill -9 $$\n" }));
+    expect(await pack()).toEqual(new HostFault("xz could not compress a package: exit status 137"));
   });
 
   test("when the disk is full", async () => {

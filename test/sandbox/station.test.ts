@@ -1,0 +1,61 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join, relative } from "node:path";
+import { text } from "node:stream/consumers";
+import { execa } from "execa";
+import { afterEach, expect, test, vi } from "vitest";
+import { startHostTool } from "../../src/sandbox/host-tool.ts";
+import { projectRoot } from "../support/commands.ts";
+import { sandboxWith, shell } from "../support/sandbox.ts";
+import { scratch } from "../support/scratch.ts";
+import { until } from "../support/wait.ts";
+
+afterEach(() => vi.unstubAllEnvs());
+
+/** Runs `program`, which may call `echo()`, in a Node that the shell line `before` has a mount namespace ready for. */
+async function inOwnProcess(before, program, options = {}) {
+  const module = `import { prepareSandbox } from "${projectRoot}dist/src/sandbox/open.js";
+    const limits = { memoryBytes: 1e9, processes: 99, treeBytes: 1e9 };
+    const sandbox = await prepareSandbox({ kind: "bubblewrap", mounts: [], network: false, environment: {}, limits });
+    const echo = () => sandbox.run({ script: "echo ran", cwd: "/", onOutput: (chunk) => process.stdout.write(chunk) });
+    ${program}`;
+  const node = [process.execPath, "--input-type=module", "-e", module];
+  const unshare = ["-Urmpf", "--mount-proc", "sh", "-c", `${before}; exec "$@"`, "sh", ...node];
+  return (await execa("unshare", unshare, options)).stdout;
+}
+
+test("commands and tools start after the folders of idle stations have been removed", async () => {
+  const folder = scratch();
+  vi.stubEnv("TMPDIR", folder);
+  const sandbox = await sandboxWith();
+  for (const word of ["before", "after"]) {
+    expect((await shell(sandbox, `echo ${word}`)).stdout).toBe(`${word}\n`);
+    const tool = await startHostTool(["echo", word]);
+    expect((await Promise.all([text(tool.stdout), tool.ended]))[0]).toBe(`${word}\n`);
+    expect(readdirSync(folder)).toHaveLength(2);
+    for (const name of readdirSync(folder)) rmSync(join(folder, name), { recursive: true });
+  }
+});
+
+test("a station with overlays leaves nothing in a TMPDIR, be it relative", async () => {
+  const source = scratch({ "share/misc/added": "here\n" });
+  const folder = scratch();
+  vi.stubEnv("TMPDIR", relative(process.cwd(), folder));
+  const sandbox = await sandboxWith({ mounts: [{ source, target: "/usr", merged: true }] });
+  expect((await shell(sandbox, "cat /usr/share/misc/added")).stdout).toBe("here\n");
+  await until("its folder to be removed", () => readdirSync(folder).length === 0);
+});
+
+test("commands start when /dev/shm fills up", async () => {
+  const program = `await echo();
+    const { writeFileSync } = await import("node:fs");
+    try { writeFileSync("/dev/shm/filler", Buffer.alloc(2 ** 24)); } catch {}
+    await echo();`;
+  const env = { TMPDIR: "", TMP: scratch() };
+  expect(await inOwnProcess("mount -t tmpfs -o size=16m none /dev/shm", program, { env })).toBe("ran\nran");
+});
+
+test("a process that exits leaves no folder, though its shells are killed with it", async () => {
+  const env = { TMPDIR: scratch() };
+  expect(await inOwnProcess(":", "await echo(); process.exit();", { env })).toBe("ran");
+  expect(readdirSync(env.TMPDIR)).toEqual([]);
+});
