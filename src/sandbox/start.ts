@@ -89,16 +89,23 @@ async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<
  * In a sandbox its shell is process 1: when that ends, the kernel ends all the others before anyone is told.
  * The braces keep a part of it from running, should this process die while it writes.
  */
-function commandScript(spec: SandboxSpec, { argv, script, cwd, interactive }: SandboxCommand): string {
+function commandScript(spec: SandboxSpec, command: SandboxCommand): string {
+  const { cwd, interactive } = command;
   return [
     "{",
     kernelLimits(spec),
     "umask 022",
     `cd ${quote(cwd)} || exit`,
     "unset OLDPWD",
-    `(${script === undefined ? `exec ${argv.map(quote).join(" ")}` : `eval ${quote(script)}`})`,
+    `(${subshellText(command)})`,
     "exit",
     `} ${interactive ? TERMINAL : "</dev/null"}`,
     "",
   ].join("\n");
+}
+
+function subshellText({ argv, script }: SandboxCommand): string {
+  if (script === undefined) return `exec ${argv.map(quote).join(" ")}`;
+  // In a subshell `$$` is process 1, which no `kill` ends: a script that gives up that way would go on, and pass.
+  return `${/\$\{?\$/.test(script) ? "exec /bin/sh -c" : "eval"} ${quote(script)}`;
 }
