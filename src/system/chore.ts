@@ -33,9 +33,9 @@ export class Chore {
     this.#options = options;
   }
 
-  /** A request that can wait for `patienceMs` shares its pass with those that come by then. */
+  /** A request that can wait for `patienceMs` shares its pass with those that come by then, or by `everyMs`. */
   request(patienceMs = 0): void {
-    const dueAt = performance.now() + patienceMs;
+    const dueAt = performance.now() + Math.min(patienceMs, this.#options.everyMs ?? patienceMs);
     if (this.#dueAt !== undefined && this.#dueAt <= dueAt) return;
     this.#dueAt = dueAt;
     if (!this.#pass) this.#startAt(Math.max(dueAt, this.#restUntil));

@@ -23,6 +23,13 @@ test("patient requests share a pass, which an urgent one brings forward", async 
   expect(starts).toEqual([250, 400, 750]);
 });
 
+test("patience does not keep a chore from its regular passes", async () => {
+  const { chore, starts } = timedChore({ everyMs: 100 });
+  chore.request(60_000);
+  await vi.advanceTimersByTimeAsync(250);
+  expect(starts).toEqual([100, 210]);
+});
+
 test("a chore rests ever longer in a burst, and not at all after it", async () => {
   const { chore, starts } = timedChore({ restsInBursts: true });
   while (starts.length < 4) {
