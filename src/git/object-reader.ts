@@ -49,7 +49,7 @@ export class ObjectReader {
 class Conversation {
   isOpen = true;
   readonly #git: ChildProcessWithoutNullStreams;
-  readonly #idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
+  readonly #idleTimer: NodeJS.Timeout;
   readonly #questions = new Set<Question>();
   #header = "";
   #body: Incoming | undefined;
@@ -64,6 +64,8 @@ class Conversation {
     };
     this.#git.on("error", (error) => fail(`git could not start (${error.message})`));
     this.#git.on("close", () => fail(said.trim().replaceAll(/\s*\n\s*/g, " ") || "git cat-file ended early"));
+    if (!this.#git.stdin) throw new Error("git could not start (too many open files)");
+    this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
     this.#git.stdin.on("error", () => {}); // Its end says more.
     this.#git.stdout.on("data", (chunk) => this.#take(chunk));
     this.#git.stderr.on("data", (text) => {

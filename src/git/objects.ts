@@ -1,3 +1,4 @@
+import { constants } from "node:fs";
 import { git } from "./git.ts";
 import { ObjectReader } from "./object-reader.ts";
 
@@ -93,7 +94,9 @@ export class GitObjects {
     );
     const files = entries.flatMap(({ id, mode, path: name }) => {
       const content = blobs.get(id);
-      return content ? [{ name, isExecutable: mode === "100755", content }] : [];
+      return content
+        ? [{ name, isExecutable: (Number.parseInt(mode, 8) & constants.S_IXUSR) !== 0, content }]
+        : [];
     });
     return files.length === entries.length ? files : undefined;
   }

@@ -1,8 +1,11 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { execa } from "execa";
 import { expect, test } from "vitest";
 import { trialRef } from "../../src/coordinator/trials/names.ts";
 import { Mirror, MissingRef } from "../../src/git/mirror.ts";
+import { GitObjects } from "../../src/git/objects.ts";
+import { projectRoot } from "../support/commands.ts";
 import { gate } from "../support/gate.ts";
 import { recipeRepository } from "../support/git.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
@@ -106,4 +109,24 @@ test("a folder comes as files only if it is a few small and plain ones", async (
     { name: "é b", isExecutable: false, content: Buffer.from("text") },
   ]);
   for (const folder of ["deep", "linked", "many", "large"]) expect(await filesOf(folder)).toBeUndefined();
+
+  // Early versions of git kept the group's right to write.
+  const blob = Buffer.from(remote.git("rev-parse", "main:few/run"), "hex");
+  const raw = join(scratch({ tree: Buffer.concat([Buffer.from("100775 run\0"), blob]) }), "tree");
+  const old = remote.git("hash-object", "-w", "-t", "tree", "--literally", raw);
+  const objects = new GitObjects(remote.git("rev-parse", "--absolute-git-dir"));
+  expect(await objects.fewFilesOf(old)).toMatchObject([{ isExecutable: true }]);
+});
+
+test("a reader that has no descriptors for git says so, and leaves no timer to throw later", async () => {
+  const program = `import { openSync } from "node:fs";
+    import { mock } from "node:test";
+    import { GitObjects } from "${projectRoot}dist/src/git/objects.js";
+    mock.timers.enable({ apis: ["setTimeout"] });
+    try { for (;;) openSync("/dev/null"); } catch {}
+    await new GitObjects("/").has("main").catch(({ message }) => console.log(message));
+    mock.timers.runAll();`;
+  const node = [process.execPath, "--input-type=module", "-e", program];
+  const { stdout } = await execa("sh", ["-c", 'ulimit -n 99; exec "$@"', "sh", ...node]);
+  expect(stdout).toBe("git could not start (too many open files)");
 });
