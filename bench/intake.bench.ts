@@ -64,8 +64,8 @@ test("intake", async () => {
       "--",
       ...own,
     ]);
-    // webhook answers first and runs its command later, which must not slow the next round.
-    await untilIdle(peer.pid);
+    // Both answer first and act later, which must not slow the other's round.
+    for (const { pid } of [peer, server.process]) await untilIdle(pid);
     if (stdout.includes("Non-2xx")) throw new Error(stdout);
     return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
   };

@@ -1,3 +1,4 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
 import { changedRecipes } from "../plan/changes.ts";
 import type { Snapshot } from "../snapshot/recipe-reader.ts";
 import type { PendingDeliveries } from "../store/deliveries.ts";
@@ -14,6 +15,9 @@ export interface BranchWorkOptions {
   onIdle(): void;
 }
 
+const BURST_OF_PUSHES = { gapMs: 50, longestMs: 10_000 };
+/** A burst may leave tens of thousands, and SQLite holds up the whole server. */
+const ANSWERS_PER_TURN = 1000;
 /** While more builds are to come, those that end within this time share one index. */
 const PUBLISHING_PATIENCE_MS = 1000;
 
@@ -34,7 +38,7 @@ export class BranchWork {
     this.#fetching = problems.chore(
       `fetch branch ${config.branch} of ${config.displayUrl}`,
       () => this.#fetch(),
-      { ...FETCH_PACE, restsInBursts: true, everyMs: config.pollIntervalMs },
+      { ...FETCH_PACE, burst: BURST_OF_PUSHES, everyMs: config.pollIntervalMs },
     );
     this.#planning = problems.chore("plan", () => this.#plan(), { rest: 1 });
     this.#publishing = problems.chore("publish", () => this.#publish(), { rest: 1 });
@@ -73,14 +77,20 @@ export class BranchWork {
     if (!branch.headRun) await this.resume();
 
     const head = branch.headRun;
-    if (head?.commit !== commit || head.settingsKey !== settingsKey || pending?.byAdmin) {
+    if (head?.commit !== commit || head.settingsKey !== settingsKey || pending?.byAdmin)
       this.#startRun(await read(commit), pending);
-    } else if (pending) {
-      store.transaction(() => {
-        store.deliveries.answer(this.#lineId, pending.lastId, head.id);
-        store.runs.creditToPush(head.id);
-      });
-    }
+    const run = branch.headRun;
+    if (!pending || !run) return;
+    while (store.transaction(() => this.#answer(pending, run.id))) await letOthersRun();
+  }
+
+  /** Returns whether any may be left. */
+  #answer({ lastId }: PendingDeliveries, run: number): boolean {
+    const { deliveries, runs } = this.#parts.store;
+    const answered = deliveries.answer(this.#lineId, lastId, run, ANSWERS_PER_TURN);
+    if (answered === ANSWERS_PER_TURN) return true;
+    runs.creditToPush(run);
+    return false;
   }
 
   #startRun(snapshot: Snapshot, pending: PendingDeliveries | undefined): void {
@@ -95,7 +105,7 @@ export class BranchWork {
         config.architectures,
       );
       store.runs.noteChanges(id, changedRecipes(before, graphs));
-      if (pending) store.deliveries.answer(this.#lineId, pending.lastId, id);
+      if (pending) this.#answer(pending, id);
       store.watches.follow(config.name, snapshot.recipes, snapshot.unreadableFiles);
       return id;
     });

@@ -98,17 +98,18 @@ export class DeliveryStore {
     return rows.map(({ news, ...row }) => ({ ...row, ...JSON.parse(news) }));
   }
 
-  /** Says what became of a line's pending deliveries: a run, or the reason that there is none. */
-  answer(line: LineId, lastId: number, outcome: number | string): void {
+  /** Says what became of a line's pending deliveries: a run, or the reason that there is none. Returns of how many. */
+  answer(line: LineId, lastId: number, outcome: number | string, most = -1): number {
     const fields =
       typeof outcome === "number"
         ? { state: "planned", run: outcome, reason: `Run ${outcome} covers it.` }
         : { state: "ignored", run: null, reason: outcome };
-    this.#database.run(
-      `UPDATE deliveries INDEXED BY deliveries_pending SET state = :state, run = :run, reason = :reason
-       WHERE repository = :repository AND topic = :line AND state = 'pending' AND id <= :lastId`,
-      { repository: line.repository, line: line.line, lastId, ...fields },
-    );
+    return this.#database.run(
+      `UPDATE deliveries SET state = :state, run = :run, reason = :reason WHERE id IN (
+        SELECT id FROM deliveries INDEXED BY deliveries_pending
+        WHERE repository = :repository AND topic = :line AND state = 'pending' AND id <= :lastId LIMIT :most)`,
+      { repository: line.repository, line: line.line, lastId, most, ...fields },
+    ).changes;
   }
 
   /** Whether a delivery on this topic has had a watch run since then. */

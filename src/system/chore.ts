@@ -2,8 +2,8 @@ export interface ChoreOptions {
   onError(error: unknown): void;
   /** Rest for this many times the length of a pass before the next, so that a busy chore leaves room for others. */
   rest?: number;
-  /** Instead, rest only while each pass is asked for during the one before: for 1, 3, 7... times its length. */
-  restsInBursts?: boolean;
+  /** While requests follow each other within `gapMs`, their pass waits for the last, but for `longestMs` at most. */
+  burst?: { gapMs: number; longestMs: number };
   /** Run again this long after each pass, asked or not. */
   everyMs?: number | undefined;
   longestBackOffMs?: number;
@@ -25,7 +25,8 @@ export class Chore {
   #dueAt: number | undefined;
   #stopped = false;
   #restUntil = 0;
-  #burstPasses = 0;
+  #askedAt = Number.NEGATIVE_INFINITY;
+  #burstEndsAt = 0;
   #failures = 0;
 
   constructor(work: () => void | Promise<void>, options: ChoreOptions) {
@@ -35,7 +36,11 @@ export class Chore {
 
   /** A request that can wait for `patienceMs` shares its pass with those that come by then, or by `everyMs`. */
   request(patienceMs = 0): void {
-    const dueAt = performance.now() + Math.min(patienceMs, this.#options.everyMs ?? patienceMs);
+    const now = performance.now();
+    const gapMs = this.#options.burst?.gapMs ?? 0;
+    if (now - this.#askedAt < gapMs) this.#burstEndsAt = now + gapMs;
+    this.#askedAt = now;
+    const dueAt = now + Math.min(patienceMs, this.#options.everyMs ?? patienceMs);
     if (this.#dueAt !== undefined && this.#dueAt <= dueAt) return;
     this.#dueAt = dueAt;
     if (!this.#pass) this.#startAt(Math.max(dueAt, this.#restUntil));
@@ -52,6 +57,11 @@ export class Chore {
     clearTimeout(this.#timer);
     if (this.#stopped) return;
     const start = () => {
+      const putOffTo = Math.min(
+        this.#burstEndsAt,
+        (this.#dueAt ?? 0) + (this.#options.burst?.longestMs ?? 0),
+      );
+      if (this.#options.burst && putOffTo > performance.now()) return this.#startAt(putOffTo);
       this.#dueAt = undefined;
       this.#pass = Promise.resolve().then(() => this.#run());
     };
@@ -59,7 +69,7 @@ export class Chore {
   }
 
   async #run(): Promise<void> {
-    const { onError, everyMs, longestBackOffMs = 5000 } = this.#options;
+    const { onError, everyMs, rest = 0, longestBackOffMs = 5000 } = this.#options;
     const began = performance.now();
     let nextInMs = everyMs;
     try {
@@ -70,15 +80,9 @@ export class Chore {
       nextInMs = Math.min(FIRST_BACK_OFF_MS * 2 ** this.#failures++, longestBackOffMs);
     }
     const ended = performance.now();
-    this.#burstPasses = this.#dueAt === undefined ? 0 : this.#burstPasses + 1;
-    this.#restUntil = ended + this.#restAfter(ended - began);
+    this.#restUntil = ended + Math.min((ended - began) * rest, LONGEST_REST_MS);
     this.#pass = undefined;
     if (this.#dueAt !== undefined) this.#startAt(Math.max(this.#dueAt, this.#restUntil));
     else if (nextInMs !== undefined) this.#startAt(ended + nextInMs);
-  }
-
-  #restAfter(passMs: number): number {
-    const { rest = 0, restsInBursts } = this.#options;
-    return Math.min(passMs * (restsInBursts ? 2 ** this.#burstPasses - 1 : rest), LONGEST_REST_MS);
   }
 }

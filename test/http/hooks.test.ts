@@ -110,21 +110,35 @@ test("of six commits with five listed, the recipe that only the oldest touches i
   await server.push({ oldest: null });
 });
 
-test("a burst of pushes causes one fetch, and its run answers them all", async () => {
-  const nonePending = async () => (await server.items("/deliveries?state=pending")).length === 0;
-  await server.until("the earlier fetches", nonePending);
-  const commit = server.recipes.commit({ README: "A burst.\n" });
+const nonePending = async () => (await server.items("/deliveries?state=pending")).length === 0;
+
+/** In one write, so that they arrive together however busy the machine is. */
+function announceAtOnce(commit, times) {
   const body = pushOf({ after: commit });
   const headers = `host: test\r\nx-gitea-event: push\r\nx-gitea-signature: ${hmac(body)}\r\ncontent-length: ${body.length}`;
-  writeFileSync(gitTrace, "");
-  // In one write, so that they arrive together however busy the machine is.
   const socket = connect(Number(new URL(server.url).port), "127.0.0.1");
-  socket.write(`POST /hooks/main HTTP/1.1\r\n${headers}\r\n\r\n${body}`.repeat(50));
+  socket.write(`POST /hooks/main HTTP/1.1\r\n${headers}\r\n\r\n${body}`.repeat(times));
+  return socket;
+}
+
+test("a burst of pushes causes one fetch, and its run answers them all", async () => {
+  await server.until("the earlier fetches", nonePending);
+  const commit = server.recipes.commit({ README: "A burst.\n" });
+  writeFileSync(gitTrace, "");
+  const socket = announceAtOnce(commit, 50);
   await once(socket, "data");
   const run = await server.ended(await server.runOf(commit));
   socket.destroy();
   expect(await server.items("/deliveries?limit=50")).toMatchObject(Array(50).fill({ commit, run: run.id }));
   expect(readFileSync(gitTrace, "utf8").match(/built-in: git upload-pack/g)).toHaveLength(1);
+});
+
+test("more pushes than are answered in one turn are all answered", async () => {
+  const [{ id, commit }] = await server.items("/deliveries?limit=1");
+  const socket = announceAtOnce(commit, 1500).resume();
+  await server.until("the last", async () => (await server.items("/deliveries?limit=1"))[0].id === id + 1500);
+  socket.destroy();
+  await server.until("their answers", nonePending);
 });
 
 test("the list of deliveries says what became of each, and a flood of refusals adds little to it", async () => {

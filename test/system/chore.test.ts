@@ -30,14 +30,13 @@ test("patience does not keep a chore from its regular passes", async () => {
   expect(starts).toEqual([100, 210]);
 });
 
-test("a chore rests ever longer in a burst, and not at all after it", async () => {
-  const { chore, starts } = timedChore({ restsInBursts: true });
-  while (starts.length < 4) {
+test("a lone request starts a pass at once, and a burst one at its end or when it has lasted too long", async () => {
+  const { chore, starts } = timedChore({ burst: { gapMs: 50, longestMs: 300 } });
+  for (const pauseMs of [100, ...Array(10).fill(40), 100]) {
     chore.request();
-    await vi.advanceTimersByTimeAsync(5);
+    await vi.advanceTimersByTimeAsync(pauseMs);
   }
-  await vi.runAllTimersAsync();
   chore.request();
   await vi.runAllTimersAsync();
-  expect(starts).toEqual([0, 20, 60, 140, 150]);
+  expect(starts).toEqual([0, 100, 440, 550, 600]);
 });

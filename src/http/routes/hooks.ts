@@ -52,7 +52,10 @@ function hookRequest({ headers, body }: FastifyRequest): HookRequest {
   return { headers, body: Buffer.isBuffer(body) ? body : Buffer.alloc(0) };
 }
 
-function answer(reply: FastifyReply, receipt: Receipt): FastifyReply {
+/** Returning the reply itself would have Fastify follow the response's stream to its end. */
+function answer(reply: FastifyReply, receipt: Receipt): Receipt | FastifyReply {
   const status = STATUS[receipt.status];
-  return status < 400 ? reply.code(status).send(receipt) : sendError(reply, status, receipt.reason);
+  if (status >= 400) return sendError(reply, status, receipt.reason);
+  reply.code(status);
+  return receipt;
 }
