@@ -1,4 +1,3 @@
-import { makeBadge } from "badge-maker";
 import { z } from "zod";
 import { badgeFor, type Target } from "../../notices/badge.ts";
 import type { Routes, Services } from "../app-types.ts";
@@ -15,6 +14,8 @@ const schema = {
 export const badgeRoutes: Routes = (app, services) => {
   app.get("/badge/:repository/:file", { schema }, async ({ params, query }, reply) => {
     if (!params.file.endsWith(".svg")) return reply.callNotFound();
+    // Its tables of letter widths take megabytes, which a server with no badges can spare.
+    const { makeBadge } = await import("badge-maker");
     const recipe = params.file.slice(0, -".svg".length);
     const badge = badgeFor(recipe, targetsOf(services, params.repository, recipe), query.arch);
     reply.header("content-security-policy", "default-src 'none'");

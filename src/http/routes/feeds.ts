@@ -1,5 +1,4 @@
 import { z } from "zod";
-import { writeFeed } from "../../notices/feed.ts";
 import type { Routes } from "../app-types.ts";
 import { sendUnlessCached } from "../conditional.ts";
 
@@ -19,6 +18,7 @@ const FORMATS = [
 export const feedRoutes: Routes = (app, { config, store }) => {
   for (const { format, type } of FORMATS) {
     app.get(`/feed.${format}`, { schema: { querystring } }, async ({ query, protocol, host }, reply) => {
+      const { writeFeed } = await import("../../notices/feed.ts");
       const base = config.publicUrl ?? originOf(protocol, host);
       return sendUnlessCached(reply, config, type, writeFeed(store, format, query, base));
     });
