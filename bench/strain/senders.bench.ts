@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
-import { onTestFinished, test } from "vitest";
+import { onTestFinished, test, vi } from "vitest";
 import { recipe } from "../../test/support/recipes.ts";
 import { ADMIN_TOKEN, serverForTest } from "../../test/support/server.ts";
 import { median, report, residentMegabytes, scaled, secondsOf } from "../support/measure.ts";
@@ -11,15 +11,25 @@ import { median, report, residentMegabytes, scaled, secondsOf } from "../support
 const MIB = 2 ** 20;
 
 test("senders", async () => {
+  vi.stubEnv("NODE_OPTIONS", `--import ${import.meta.dirname}/../support/loop-delay.js`);
   const server = await serverForTest();
+  vi.unstubAllEnvs();
   const commit = server.recipes.git("rev-parse", "HEAD");
   const { pid } = server.process;
   const diskKibibytes = async () =>
     Number.parseInt((await execa("du", ["-sk", server.data], { reject: false })).stdout, 10);
 
-  /** Sends a true webhook every 50 ms while `strain` lasts. How long they take shows the event loop's delay too. */
+  /** Since it was last asked. */
+  function loopDelay() {
+    server.log = "";
+    process.kill(pid, "SIGUSR2");
+    return server.until("the loop's delay", () => /^event loop.* ms$/m.exec(server.log)?.[0]);
+  }
+
+  /** Sends a true webhook every 50 ms while `strain` lasts. */
   async function during(title, strain) {
     const diskBefore = await diskKibibytes();
+    await loopDelay();
     let isOver = false;
     const strained = strain().finally(() => {
       isOver = true;
@@ -34,10 +44,11 @@ test("senders", async () => {
       sizes.push(Math.round(residentMegabytes(pid)));
     }
     await strained;
+    const delay = await loopDelay();
     const disk = Math.round(((await diskKibibytes()) - diskBefore) / 1024);
     report(
       title,
-      `webhooks answered in ${median(times)} ms, at worst ${Math.max(...times)} ms; server at most ${Math.max(...sizes)} MB; disk grew by ${disk} MiB`,
+      `webhooks answered in ${median(times)} ms, at worst ${Math.max(...times)} ms; ${delay}; server at most ${Math.max(...sizes)} MB; disk grew by ${disk} MiB`,
     );
   }
 
