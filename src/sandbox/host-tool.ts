@@ -1,4 +1,6 @@
 import type { Socket } from "node:net";
+import { setImmediate } from "node:timers/promises";
+import { UserError } from "../system/errors.ts";
 import { quote } from "../system/shell-words.ts";
 import { Station } from "./station.ts";
 
@@ -37,9 +39,15 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
   const ended = exitCode.then(async (status) => {
     isRunning = false;
     stdin.destroy();
+    // What it said may be next in line to be read.
+    if (said === "") await setImmediate();
+    if (said === "" && status !== 0) {
+      // A station that was killed or could not fork has not opened the pipes, and will never close them.
+      for (const pipe of [stdout, stderr]) pipe.destroy();
+      station.close();
+      throw new UserError(`${argv[0]} could not start (${station.complaint || `exit status ${status}`}).`);
+    }
     station.leave();
-    // A station that was killed before it opened the pipes will never close them.
-    if (said === "" && status > 128) for (const pipe of [stdout, stderr]) pipe.destroy();
     await closed;
     return { exitCode: status, stderr: said.trim() };
   });

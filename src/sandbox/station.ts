@@ -72,7 +72,7 @@ export class Station {
     if (status === 0) return station;
     // There may have been no shell to do it.
     rmSync(station.folder, { recursive: true, force: true });
-    throw new SandboxUnavailable(oneLine(station.#complaint) || `exit status ${status}`);
+    throw new SandboxUnavailable(station.complaint || `exit status ${status}`);
   }
 
   private constructor(key: string, plan: StationPlan) {
@@ -96,6 +96,11 @@ export class Station {
 
   get pid(): number {
     return this.#shell.pid ?? 0;
+  }
+
+  /** The last that the shell itself has said. */
+  get complaint(): string {
+    return oneLine(this.#complaint);
   }
 
   /** Starts the names of the next turn's files in the folder. */

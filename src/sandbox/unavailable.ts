@@ -19,6 +19,7 @@ const MENDS: [RegExp, string][] = [
   [/execvp \/bin\/sh/, "give the root filesystem a /bin/sh that can run here"],
   [/Can't find source path/, "make that path readable for the user who runs webhooksd"],
   [/maximum number of arguments/, "merging so many files into the slot needs overlayfs, from Linux 5.11"],
+  [/\bfork\b/, "raise the limit on processes, such as systemd's TasksMax, or build fewer recipes at once"],
   [/mount proc/, "in a container, add `--security-opt systempaths=unconfined`"],
 ];
 

@@ -5,6 +5,7 @@ import { execa } from "execa";
 import { afterEach, expect, test, vi } from "vitest";
 import { startHostTool } from "../../src/sandbox/host-tool.ts";
 import { projectRoot } from "../support/commands.ts";
+import { processesWith } from "../support/processes.ts";
 import { sandboxWith, shell } from "../support/sandbox.ts";
 import { scratch } from "../support/scratch.ts";
 import { until } from "../support/wait.ts";
@@ -21,6 +22,13 @@ async function inOwnProcess(before, program, options = {}) {
   const node = [process.execPath, "--input-type=module", "-e", module];
   const unshare = ["-Urmpf", "--mount-proc", "sh", "-c", `${before}; exec "$@"`, "sh", ...node];
   return (await execa("unshare", unshare, options)).stdout;
+}
+
+/** Gives the stations from here on a folder of their own, and a way to find the first one's shell. */
+function ownStations() {
+  const folder = scratch();
+  vi.stubEnv("TMPDIR", folder);
+  return { folder, shellPid: () => processesWith(folder).find(({ parent }) => parent === process.pid).pid };
 }
 
 test("commands and tools start after the folders of idle stations have been removed", async () => {
@@ -58,4 +66,13 @@ test("a process that exits leaves no folder, though its shells are killed with i
   const env = { TMPDIR: scratch() };
   expect(await inOwnProcess(":", "await echo(); process.exit();", { env })).toBe("ran");
   expect(readdirSync(env.TMPDIR)).toEqual([]);
+});
+
+test("a tool that its station cannot start is an error, and is not waited for", async () => {
+  const { shellPid } = ownStations();
+  await (await startHostTool(["true"])).ended;
+  // As with no process to spare, a limit that does not bind root, the pipes are never opened.
+  await execa("prlimit", [`--pid=${shellPid()}`, "--nofile=3"]);
+  await expect(startHostTool(["true"])).rejects.toThrow(/^true could not start/);
+  expect((await (await startHostTool(["true"])).ended).exitCode).toBe(0);
 });

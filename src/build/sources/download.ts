@@ -47,7 +47,7 @@ export async function download(source: Source, destination: string, job: SourceJ
   if (lasting) throw refusal(lasting);
   const [firstLine] = stderr.split("\n");
   const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
-  throw new HostFault(`${shown} could not be downloaded (${cause}).`);
+  throw new HostFault(`${shown} could not be downloaded (${cause || `curl ended with status ${exitCode}`}).`);
 }
 
 /** The URL goes through stdin, to keep a password out of the process list. ulimit stops a body of unannounced length. */
