@@ -1,3 +1,4 @@
+import { UserError } from "../system/errors.ts";
 import { exceededTreeLimit, watchLimits } from "./limits.ts";
 import { type HeldCommand, type Launcher, startHeld } from "./start.ts";
 import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
@@ -38,6 +39,8 @@ export async function launch(
   const exceededLive = await watched;
   command.signal?.removeEventListener("abort", abort);
   if (faults.length > 0) throw faults[0];
+  if (held.lostStation())
+    throw new UserError(`The sandbox was ended from outside (status ${exitCode}): try again.`);
   const exceededLimit =
     exceededLive ?? (exitCode === 0 ? undefined : await exceededTreeLimit(spec, exitCode));
   return exceededLimit === undefined ? { exitCode } : { exitCode: exitCode || 1, exceededLimit };

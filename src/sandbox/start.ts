@@ -25,6 +25,8 @@ export interface HeldCommand {
   outputs: { name: "stdout" | "stderr"; pipe: Socket }[];
   release(): void;
   exitCode: Promise<number>;
+  /** Once it has ended: whether `exitCode` is that of a station that died under it. */
+  lostStation(): boolean;
 }
 
 /**
@@ -49,6 +51,7 @@ export async function startHeld(
     turn = station.start(line);
     await untilRunning(turn);
     const { stdin, stdout, stderr, exitCode } = turn;
+    let isLost = false;
     return {
       tree: attach(),
       outputs: [
@@ -57,9 +60,12 @@ export async function startHeld(
       ],
       release: () => stdin.write(script),
       exitCode: exitCode.finally(() => {
+        // An unconfined command takes its station's place, and an interactive station gets the user's signals.
+        isLost = station.hasDied && spec.kind !== "none" && !command.interactive;
         stdin.destroy();
         station.leave();
       }),
+      lostStation: () => isLost,
     };
   } catch (error) {
     for (const pipe of turn ? [turn.stdin, turn.stdout, turn.stderr] : []) pipe.destroy();

@@ -98,6 +98,10 @@ export class Station {
     return this.#shell.pid ?? 0;
   }
 
+  get hasDied(): boolean {
+    return this.#shell.exitCode !== null || this.#shell.signalCode !== null;
+  }
+
   /** The last that the shell itself has said. */
   get complaint(): string {
     return oneLine(this.#complaint);

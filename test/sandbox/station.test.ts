@@ -76,3 +76,11 @@ test("a tool that its station cannot start is an error, and is not waited for", 
   await expect(startHostTool(["true"])).rejects.toThrow(/^true could not start/);
   expect((await (await startHostTool(["true"])).ended).exitCode).toBe(0);
 });
+
+test("the death of a station is an error, and not the status of its command", async () => {
+  const { shellPid } = ownStations();
+  const sandbox = await sandboxWith();
+  const onOutput = () => process.kill(shellPid(), "SIGTERM");
+  await expect(shell(sandbox, "echo ready; sleep 600", { onOutput })).rejects.toThrow("ended from outside");
+  expect((await shell(sandbox, "kill $$")).exitCode).toBe(143);
+});
