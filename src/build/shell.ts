@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
 import { quote } from "../system/shell-words.ts";
-import { RecipeFault } from "./fault.ts";
+import { HostFault, RecipeFault } from "./fault.ts";
 import type { BuildRequest, Variation } from "./types.ts";
 import { TOOLS_FOLDER } from "./workspace.ts";
 
@@ -27,7 +27,7 @@ export interface Script {
 export interface Shell {
   /** With `sh -e`, into the log. */
   run(script: Script): Promise<Ran>;
-  /** Gives the standard output, whatever the exit status, and logs nothing. */
+  /** Gives the standard output, whatever the exit status, and logs nothing. Throws if the script is killed. */
   ask(script: string, folder?: string): Promise<string>;
 }
 
@@ -64,7 +64,13 @@ export function shellIn(
     async ask(script, folder = "/") {
       const tail = new Tail();
       // After a failure the sandbox would measure its folders, which takes longer than most questions.
-      await start(folder, `( ${script}\n); :`, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      const question = `( ${script}\n); exit $(($? > 128 ? $? : 0))`;
+      const status = await start(folder, question, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      // Half an answer could pass for a whole one, such as that there are no tests.
+      if (status > 128)
+        throw new HostFault(
+          `A command that examines the build was killed (status ${status}): check that the machine has enough memory.`,
+        );
       return tail.toString().trim();
     },
   };

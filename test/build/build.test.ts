@@ -160,6 +160,15 @@ test("a Makefile that ignores DESTDIR is built for the slot and installed into t
 });
 
 test.each([
+  ["with all its processes", "0"],
+  ["alone", "$$PPID"],
+])("a make that is killed %s while it lists its targets is not taken to have no tests", async (_, whom) => {
+  const Makefile = `all:\ncheck:\n\tfalse\nifeq ($(MAKECMDGOALS),.no-such-target)\n$(shell kill -9 ${whom})\nendif\n`;
+  const outcome = await build(`@build\n${INSTALL_NOTE}`, { Makefile });
+  expect(outcome).toMatchObject({ state: "error", reason: expect.stringContaining("was killed") });
+});
+
+test.each([
   [
     "no cross compiler",
     { arch: "vax", architecture: { triplet: "vax-linux-gnu" } },

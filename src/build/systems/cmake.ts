@@ -7,6 +7,9 @@ import type { BuildSystem, Driver } from "./types.ts";
 
 export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
 
+const LIST_TESTS = `listed=$(ctest -N 2>&1); [ $? -le 128 ] || exit 137
+  printf '%s\\n' "$listed" | grep -E '^(Total Tests|Could not find exec)'`;
+
 /** CMake takes the compilers and their flags from the environment. */
 export function cmakeToolchainFile({ triplet, canRunPrograms }: Toolchain): string {
   return [
@@ -28,7 +31,7 @@ export const cmakeTree: Driver = {
     tools: ["cmake"],
   }),
   async check(project, folder) {
-    const listing = await project.ask("ctest -N 2>&1 | grep -E '^(Total Tests|Could not find exec)'", folder);
+    const listing = await project.ask(LIST_TESTS, folder);
     const hasTests = /^Total Tests: [1-9]/m.test(listing);
     const isBuilt = !listing.includes("Could not find");
     const ctest = { folder, name: "ctest", tools: ["ctest"], writesReport: true };

@@ -6,6 +6,7 @@ export const MAKEFILES = ["GNUmakefile", "makefile", "Makefile"];
 
 /** From make's own database, so that includes count, and built-in rules and folders named `test` do not. */
 const PRINT_TEST_TARGETS = `awk '
+  /^make was killed$/ { exit 137 }
   /^# Not a target/ { getline; next }
   /^(check|test)::?( |$)/ { name = $1; sub(/:+$/, "", name); if (NF > 1) { print name; name = "" }; next }
   /^\\t/ && name != "" { print name }
@@ -25,7 +26,8 @@ export async function findTestTarget(
   folder: string,
   make: string,
 ): Promise<{ target: string; isShadowed: boolean } | undefined> {
-  const script = `listed=$(${make} -npq .no-such-target | ${PRINT_TEST_TARGETS})
+  const database = `{ ${make} -npq .no-such-target; [ $? -le 128 ] || printf '\\n\\nmake was killed\\n'; }`;
+  const script = `listed=$(${database} | ${PRINT_TEST_TARGETS}) || exit
     for target in check test; do
       case $listed in *$target*) ;; *) continue ;; esac
       [ $target = check ] && ${IS_IDLE_AUTOMAKE} && continue

@@ -14,7 +14,7 @@ export interface Project {
   toolchain: Toolchain;
   /** Shell words, from the recipe or else from the configuration. */
   arguments: Arguments;
-  /** Runs a script in the sandbox without logging it. Gives what it printed, whatever its exit status. */
+  /** Runs a script in the sandbox without logging it. Gives what it printed, and throws only for a status above 128. */
   ask(script: string, folder: string): Promise<string>;
   /** What the build folder holds, down to `depth`. */
   walk(depth: number): AsyncIterable<UntrustedEntry>;
