@@ -111,7 +111,5 @@ function commandScript(spec: SandboxSpec, command: SandboxCommand): string {
 }
 
 function subshellText({ argv, script }: SandboxCommand): string {
-  if (script === undefined) return `exec ${argv.map(quote).join(" ")}`;
-  // In a subshell `$$` is process 1, which no `kill` ends: a script that gives up that way would go on, and pass.
-  return `${/\$\{?\$/.test(script) ? "exec /bin/sh -c" : "eval"} ${quote(script)}`;
+  return script === undefined ? `exec ${argv.map(quote).join(" ")}` : `eval ${quote(script)}`;
 }

@@ -23,7 +23,7 @@ export interface SandboxSpec {
   limits: Pick<Limits, "memoryBytes" | "processes" | "treeBytes">;
 }
 
-/** A program with its arguments, or a script for `sh`, which costs a process less than `sh -c`. */
+/** A program with its arguments, or a script for `sh`, which costs a process less than `sh -c` but has no `$$` of its own. */
 export type SandboxCommand = CommandSetting &
   ({ argv: string[]; script?: never } | { script: string; argv?: never });
 

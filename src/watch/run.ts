@@ -31,6 +31,12 @@ export class WatchFault extends Error {}
 const MOST_OUTPUT_BYTES = 4 * 2 ** 20;
 const RECIPE_FOLDER = "/recipe";
 
+/**
+ * In a subshell `$$` is process 1, which no `kill` ends: a script that gives up that way would go on, and pass.
+ * This finds those that use it or `$0`, and those that run text which cannot be seen from here.
+ */
+const NEEDS_OWN_SHELL = /\$\{?[$0]|(^|[\s;&|()`'"])(\.|source|eval)\s/;
+
 /** The scripts share one time-out. Past a limit they throw a WatchFault, whose message starts with `subject`. */
 export function scriptRunner(subject: string, setting: WatchSetting): RunScript {
   const { recipeFolder, hidden, timeoutMs, signal } = setting;
@@ -50,7 +56,7 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
     let bytes = 0;
     try {
       const { exitCode, exceededLimit } = await sandbox.run({
-        script: `set -e; ${script}`,
+        ...(NEEDS_OWN_SHELL.test(script) ? { argv: ["sh", "-ec", script] } : { script: `set -e; ${script}` }),
         cwd: sandbox.pathOf(RECIPE_FOLDER),
         signal: AbortSignal.any([signal, timeout, tooMuch.signal]),
         onOutput(chunk, stream) {

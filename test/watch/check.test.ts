@@ -14,7 +14,7 @@ const check = (recipe, more = {}) =>
   checkUpstream({
     recipe,
     auto: true,
-    recipeFolder: scratch({ latest: "2.0\n" }),
+    recipeFolder: scratch({ latest: "2.0\n", "lib.sh": "die() { kill $$; }\n" }),
     sandbox: "bubblewrap",
     timeoutMs: 60_000,
     signal: new AbortController().signal,
@@ -30,6 +30,8 @@ test.each([
   ["cat latest", 60_000, outdated("2.0")],
   ["echo 2.0; echo refused >&2; false", 60_000, error("@watch ended with status 1: refused")],
   ["echo 2.0; echo | kill $$; echo 3.0", 60_000, error("@watch ended with status 143")],
+  [". ./lib.sh; echo | die; echo 3.0", 60_000, error("@watch ended with status 143")],
+  ['cat "$(dirname "$0")/latest"', 60_000, outdated("2.0")],
   ["cat gone | sort", 60_000, error("printed nothing: check the block and its filters. It said: cat: gone")],
   ["echo 'no http://me:word@p.invalid/a?token=t' >&2; false", 60_000, error("no http://p.invalid/a?...")],
   ["yes", 60_000, error("@watch printed more than 4 MiB.")],
