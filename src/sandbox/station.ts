@@ -42,10 +42,12 @@ const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 
 /** By plan. They belong to the process as its file descriptors do, and none keeps it from ending. */
 const idle = new Map<string, Station[]>();
+/** Of all stations whose shells run. */
+const folders = new Set<string>();
 
 // A service manager may kill the shells along with this process, before they have tidied up.
 process.once("exit", () => {
-  for (const { folder } of [...idle.values()].flat()) rmSync(folder, { recursive: true, force: true });
+  for (const folder of folders) tidy(folder);
 });
 
 export class Station {
@@ -174,7 +176,13 @@ export class Station {
   }
 
   #watch(): Promise<number> {
-    this.#shell.once("exit", () => this.close());
+    this.#shell.once("spawn", () => folders.add(this.folder));
+    this.#shell.once("exit", (_code, signal) => {
+      this.close();
+      folders.delete(this.folder);
+      // The signal may have been for its whole group, and have ended the clean-up too.
+      if (signal === "SIGKILL") tidy(this.folder);
+    });
     return new Promise((resolve) => {
       this.#shell.on("error", (error) => {
         this.#complaint = error.message;
@@ -184,6 +192,14 @@ export class Station {
         resolve(code ?? 128 + osConstants.signals[signal ?? "SIGKILL"]),
       );
     });
+  }
+}
+
+function tidy(folder: string): void {
+  try {
+    rmSync(folder, { recursive: true, force: true });
+  } catch {
+    // The shell's own clean-up may be at work in it.
   }
 }
 

@@ -64,7 +64,9 @@ test("commands start when /dev/shm fills up", async () => {
 
 test("a process that exits leaves no folder, though its shells are killed with it", async () => {
   const env = { TMPDIR: scratch() };
-  expect(await inOwnProcess(":", "await echo(); process.exit();", { env })).toBe("ran");
+  const program = `await Promise.all([echo(), echo()]);
+    await sandbox.run({ script: "echo busy; sleep 600", cwd: "/", onOutput: () => process.exit() });`;
+  expect(await inOwnProcess(":", program, { env })).toBe("ran\nran");
   expect(readdirSync(env.TMPDIR)).toEqual([]);
 });
 
@@ -83,4 +85,10 @@ test("the death of a station is an error, and not the status of its command", as
   const onOutput = () => process.kill(shellPid(), "SIGTERM");
   await expect(shell(sandbox, "echo ready; sleep 600", { onOutput })).rejects.toThrow("ended from outside");
   expect((await shell(sandbox, "kill $$")).exitCode).toBe(143);
+});
+
+test("an unconfined command that kills its process group leaves no folder", async () => {
+  const { folder } = ownStations();
+  expect((await shell(await sandboxWith({ kind: "none" }), "kill -9 0")).exitCode).toBe(137);
+  expect(readdirSync(folder)).toEqual([]);
 });
