@@ -65,7 +65,8 @@ export class RecipeFinder {
 
   async #open(id: string, prefix: string, before: Folder | undefined, search: Search): Promise<Folder> {
     const entries = await this.#list(id, search);
-    const folders = new Map<string, Folder>();
+    // Not by name: two that are no UTF-8 may read the same.
+    const found = new Map<TreeEntry, Folder>();
     const changed: TreeEntry[] = [];
     for (const entry of entries.filter(isFolder)) {
       const old = before?.folders.get(entry.path);
@@ -75,25 +76,28 @@ export class RecipeFinder {
         throw new UserError(
           `The commit has more than ${MOST_FOLDERS} folders. Keep large sources elsewhere.`,
         );
-      if (known) folders.set(entry.path, known);
+      if (known) found.set(entry, known);
       else changed.push(entry);
     }
     await Promise.all(
-      changed.map(async ({ id, path }) => {
-        folders.set(path, await this.#open(id, `${prefix}${path}/`, before?.folders.get(path), search));
+      changed.map(async (entry) => {
+        const { id, path } = entry;
+        found.set(entry, await this.#open(id, `${prefix}${path}/`, before?.folders.get(path), search));
       }),
     );
 
+    const folders = new Map<string, Folder>();
     const folder: Folder = {
       id,
       own: undefined,
-      folders: folders.size > 0 ? folders : NO_FOLDERS,
+      folders: found.size > 0 ? folders : NO_FOLDERS,
       files: [],
-      size: folders.size,
+      size: found.size,
     };
     for (const entry of entries) {
-      const below = isFolder(entry) ? folders.get(entry.path) : undefined;
+      const below = found.get(entry);
       if (below) {
+        folders.set(entry.path, below);
         folder.size += below.size;
         for (const file of below.files) folder.files.push(file);
       } else {

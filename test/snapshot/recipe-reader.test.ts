@@ -46,6 +46,19 @@ test("whichever commits were read before, a snapshot is what a new reader gives"
   );
 });
 
+test("folders whose names differ only in bytes that are no UTF-8 each keep their recipe", async () => {
+  const { folder, commit, git } = recipeRepository(scratch());
+  const plainly = commit({ "a/recipe.spec": spec("a"), "b/recipe.spec": spec("b") });
+  const [a, b] = git("rev-parse", `${plainly}:a`, `${plainly}:b`).split("\n");
+  const input = Buffer.from(`040000 tree ${a}\tcafè\n040000 tree ${b}\tcafé\n`, "latin1");
+  const tree = execFileSync("git", ["mktree"], { cwd: folder, input, encoding: "utf8" }).trim();
+  const reader = new RecipeReader(new GitObjects(`${folder}/.git`), settings);
+  expect((await read(reader, git("commit-tree", "-m", "Latin-1", tree))).recipes).toMatchObject([
+    { name: "a", tree: a },
+    { name: "b", tree: b },
+  ]);
+});
+
 test("a few trees that stand for a billion folders are refused", async () => {
   const { folder, commit, git } = recipeRepository(scratch());
   let tree = git("rev-parse", `${commit({ "recipe.spec": spec("a") })}^{tree}`);
