@@ -121,15 +121,18 @@ describe("dependencies", () => {
   });
 });
 
-test("automatic steps go on from wherever a block ran a hand-written configure", async () => {
-  const files = {
-    rules:
-      "note:\n\techo made >note\ncheck: note\n\tgrep made note\ninstall:\n\tinstall -D note $(DESTDIR)$(PREFIX)/share/note\n",
-    configure: '#!/bin/sh\n{ echo "PREFIX = $1"; cat "$(dirname "$0")/rules"; } >Makefile\n',
-  };
-  const outcome = await built("@configure\n\tmkdir o; cd o; ../demo-1.0/configure $PREFIX\n", files);
-  expect(outcome).toMatchObject({ files: [`${SLOT}/share/note`], tests: { pass: 1 } });
-});
+test.each(["mkdir o; cd o", "mkdir -p deep/down; ln -s deep/down o; cd o"])(
+  "automatic steps go on from wherever a block ran a hand-written configure: %s",
+  async (enter) => {
+    const files = {
+      rules:
+        "note:\n\techo made >note\ncheck: note\n\tgrep made note\ninstall:\n\tinstall -D note $(DESTDIR)$(PREFIX)/share/note\n",
+      configure: '#!/bin/sh\n{ echo "PREFIX = $1"; cat "$(dirname "$0")/rules"; } >Makefile\n',
+    };
+    const outcome = await built(`@configure\n\t${enter}; /build/demo-1.0/configure $PREFIX\n`, files);
+    expect(outcome).toMatchObject({ files: [`${SLOT}/share/note`], tests: { pass: 1 } });
+  },
+);
 
 test("sources that a block has put behind a link are still found", async () => {
   const Makefile = "all:\n\ttouch made\ninstall:\n\tinstall -D made $(DESTDIR)$(PREFIX)/share/made\n";

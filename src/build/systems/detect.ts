@@ -64,12 +64,17 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
 async function survey(project: Project): Promise<{ traces: string[]; newestMakefile: string | undefined }> {
   const traces: string[] = [];
   let newest: UntrustedEntry | undefined;
+  let hasLink = false;
   for await (const entry of project.walk(Math.max(sourceDepthOf(project), 1) + 3)) {
     if (Object.hasOwn(TRACES, posix.basename(entry.path))) traces.push(entry.path);
     const isNewer = entry.stats.mtimeMs > (newest?.stats.mtimeMs ?? -Infinity);
     if (isNewer && /^([^./][^/]*\/(build\/)?)?Makefile$/.test(entry.path)) newest = entry;
+    hasLink ||= entry.stats.isSymbolicLink() && /^[^./][^/]*(\/build)?$/.test(entry.path);
   }
-  return { traces, newestMakefile: newest?.path };
+  if (!hasLink) return { traces, newestMakefile: newest?.path };
+  // Only the sandbox may follow it.
+  const listed = await project.ask("ls -t Makefile */Makefile */build/Makefile", project.buildFolder);
+  return { traces, newestMakefile: listed.split("\n")[0] };
 }
 
 function sourceDepthOf({ buildFolder, sourceFolder }: Project): number {
