@@ -1,4 +1,5 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { type Bound, entriesOf, Tree } from "./tree.ts";
 import type { SandboxSpec } from "./types.ts";
@@ -49,7 +50,8 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   const tree = new Tree(canOverlay);
   const root = spec.architecture?.root;
   const base = realpathSync.native(root ?? "/");
-  const hidden = realPathsOf([...ALWAYS_HIDDEN, ...(spec.hidden ?? [])]);
+  // Stations keep other commands' variables and pipes in the temporary folder.
+  const hidden = realPathsOf([...ALWAYS_HIDDEN, tmpdir(), ...(spec.hidden ?? [])]);
   const hide = (source: string, target: string): void => {
     for (const path of hidden) {
       const inside = relative(source, path);

@@ -92,3 +92,11 @@ test("an unconfined command that kills its process group leaves no folder", asyn
   expect((await shell(await sandboxWith({ kind: "none" }), "kill -9 0")).exitCode).toBe(137);
   expect(readdirSync(folder)).toEqual([]);
 });
+
+test("a command cannot read what earlier ones were given, though TMPDIR lies in a mount", async () => {
+  const source = scratch({ "tmp/.keep": "" });
+  vi.stubEnv("TMPDIR", join(source, "tmp"));
+  await shell(await sandboxWith({ environment: { PASSWORD: "swordfish" } }), ":");
+  const sandbox = await sandboxWith({ mounts: [{ source, target: "/opt/prefix" }] });
+  expect((await shell(sandbox, "grep -rl swordfish /opt/prefix || :")).stdout).toBe("");
+});
