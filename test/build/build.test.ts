@@ -155,6 +155,16 @@ test("a tool that is installed or changed between two builds is noticed", async 
   expect(await compiler()).toBe("own 2");
 });
 
+test("tests beside a folder of their name run, though the recipe has a variable named target", async () => {
+  const files = {
+    Makefile: "all:\ninclude $(target).mk\n",
+    "linux.mk": "check:\n\tfalse\n",
+    "check/data": "",
+  };
+  const { state, tests } = await build(`options:\n\t- target: linux\n${INSTALL_NOTE}`, files);
+  expect({ state, tests }).toMatchObject({ state: "failed", tests: { fail: 1 } });
+});
+
 test("a Makefile that ignores DESTDIR is built for the slot and installed into the staging folder", async () => {
   const Makefile =
     "note:\n\techo $(PREFIX) $(WORD) >note\ninstall: note\n\tinstall -D note $(PREFIX)/share/$(WORD)\n";

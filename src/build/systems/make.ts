@@ -27,12 +27,14 @@ export async function findTestTarget(
   make: string,
 ): Promise<{ target: string; isShadowed: boolean } | undefined> {
   const database = `{ ${make} -npq .no-such-target; [ $? -le 128 ] || printf '\\n\\nmake was killed\\n'; }`;
+  // The loop's variable must not be one that the recipe exports to make.
   const script = `listed=$(${database} | ${PRINT_TEST_TARGETS}) || exit
-    for target in check test; do
-      case $listed in *$target*) ;; *) continue ;; esac
-      [ $target = check ] && ${IS_IDLE_AUTOMAKE} && continue
-      echo $target
-      [ -d $target ] && ${make} -q $target >&2 && echo shadowed
+    for _target in check test; do
+      case $listed in *$_target*) ;; *) continue ;; esac
+      [ $_target = check ] && ${IS_IDLE_AUTOMAKE} && continue
+      echo $_target
+      [ -d $_target ] && ${make} -q $_target >&2 && echo shadowed
+      [ $? -le 128 ] || exit 137
       break
     done`;
   const [target, remark] = (await project.ask(script, folder)).split("\n");
