@@ -3,6 +3,7 @@ import { constants, mkdirSync, openSync, rmSync, symlinkSync, writeFileSync } fr
 import { Socket } from "node:net";
 import { constants as osConstants } from "node:os";
 import { join } from "node:path";
+import { withoutInherited } from "./inherited.ts";
 import { canServe, makeStationFolder } from "./station-folder.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
@@ -215,7 +216,7 @@ function startShell(folder: string, { wrapper, env, entries, interactive }: Stat
   return spawn("/bin/sh", ["-c", script, "sh", folder, ...wrapper, "/bin/sh", "-s"], {
     cwd: folder,
     env,
-    stdio: ["pipe", "pipe", "pipe", "pipe", ...terminal],
+    stdio: withoutInherited(["pipe", "pipe", "pipe", "pipe", ...terminal]),
     // Ctrl-C is for this process, which then aborts. It must not look like a failure of the command.
     detached: !interactive,
   });

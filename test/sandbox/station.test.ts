@@ -62,6 +62,13 @@ test("commands start when /dev/shm fills up", async () => {
   expect(await inOwnProcess("mount -t tmpfs -o size=16m none /dev/shm", program, { env })).toBe("ran\nran");
 });
 
+test("a folder that webhooksd was handed open does not reach a sandbox", async () => {
+  const before = `set -- bash -c 'exec "$@" 40<${scratch({ secret: "seen" })}' bash "$@"`;
+  const program = `const script = "cat /proc/self/fd/40/secret || echo unseen";
+    await sandbox.run({ script, cwd: "/", onOutput: (chunk, stream) => process[stream].write(chunk) });`;
+  expect(await inOwnProcess(before, program)).toBe("unseen");
+});
+
 test("a process that exits leaves no folder, though its shells are killed with it", async () => {
   const env = { TMPDIR: scratch() };
   const program = `await Promise.all([echo(), echo()]);
