@@ -1,6 +1,7 @@
 import { type Artifact, type Input, toArtifact } from "../plan/artifact.ts";
 import type { History } from "../plan/decide.ts";
 import type { Evidence } from "../plan/evidence.ts";
+import type { WantedGraph } from "../plan/wanted.ts";
 import type { Build } from "../store/builds.ts";
 import type { Store } from "../store/store.ts";
 
@@ -50,6 +51,15 @@ export class StoredHistory implements History {
   /** To be called when a build with this key has ended or is asked for again. */
   forget(key: string): void {
     this.#ended.delete(key);
+  }
+
+  /** Lets go of the builds of earlier commits, once they outnumber those that the graphs may need. */
+  keepOnly(graphs: WantedGraph[]): void {
+    if (this.#ended.size <= 2 * graphs.reduce((sum, graph) => sum + graph.size, 0)) return;
+    const keys = new Set(graphs.flatMap((graph) => [...graph.values()].map(({ recipe }) => recipe.key)));
+    for (const key of this.#ended.keys()) if (!keys.has(key)) this.#ended.delete(key);
+    const kept = new Set([...this.#ended.values()].flatMap(({ artifacts }) => artifacts));
+    for (const [id, artifact] of this.#artifacts) if (!kept.has(artifact)) this.#artifacts.delete(id);
   }
 
   #endedWith(key: string): Ended {

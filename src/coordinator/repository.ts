@@ -101,7 +101,11 @@ export class Repository {
     };
     this.#branchWork = new BranchWork(parts, {
       onProgress,
-      onHead: () => this.advance(),
+      onHead: () => {
+        const graphs = [...this.branch.lanes.values()].map(({ graph }) => graph);
+        for (const each of Object.values(this.#histories)) each.keepOnly(graphs);
+        this.advance();
+      },
       onIdle: () => this.request("trials"),
     });
     this.#sideWork = new SideWork(parts, {

@@ -114,3 +114,20 @@ test("whatever is pushed and whatever fails, the index stays whole and no file n
   );
   await fc.assert(property, { numRuns: Number(process.env.PLANNER_RUNS ?? 60) });
 }, 3_600_000);
+
+test("of a long history, only the builds of recent commits stay in memory, and a revert still finds its own", async () => {
+  const folder = scratch();
+  const simulation = new Simulation(folder, await loadOrCreateKey(join(folder, "key.sec")), "soname");
+  const model = (version) => ({ version, uses: [], soname: 1, symbols: ["a"] });
+  const push = (version) => simulation.pushAndFinish({ steady: model(1), moving: model(version) });
+  const held = (name) => {
+    const { build } = simulation.publisher.published("x86_64").get(name);
+    const artifact = simulation.history.artifact(build);
+    return () => simulation.history.artifact(build) === artifact;
+  };
+  await push(1);
+  const checks = [held("steady"), held("moving")];
+  for (const version of [2, 3, 4, 5]) await push(version);
+  expect(checks.map((isStillHeld) => isStillHeld())).toEqual([true, false]);
+  expect(await push(1)).toMatchObject({ state: "passed", built: [] });
+});

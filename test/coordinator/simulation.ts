@@ -128,6 +128,7 @@ export class Simulation {
     const graph = this.graphs.build(wanted);
     expect([...graph]).toEqual([...buildGraph(wanted)]);
     this.line.follow(run, new Map([[ARCH, graph]]));
+    this.history.keepOnly([graph]);
     this.#reconcile();
   }
 
