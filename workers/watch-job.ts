@@ -12,6 +12,7 @@ import type {
 import type { WatchTicket } from "../src/queue/queues.ts";
 import { readRecipe } from "../src/recipe/read.ts";
 import { messageOf } from "../src/system/errors.ts";
+import { withController } from "../src/system/signals.ts";
 import { checkUpstream } from "../src/watch/check.ts";
 import { errorVerdict, type WatchVerdict } from "../src/watch/verdict.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
@@ -58,22 +59,14 @@ async function runErrand(job: Job, order: ErrandOrder): Promise<ErrandResult> {
     return state === "error" ? { ok: false, reason } : { ok: true, hashes: {} };
   }
   const { sandbox, workspace, signal } = job;
-  const signals = {
-    signal: AbortSignal.any([signal, AbortSignal.timeout(settings.limits.timeoutMs)]),
-    log() {},
-  };
+  const request = { file, version, settings, sandbox, sourceCache: workspace.sourceCache, log() {} };
   return withRecipe(job, order, (recipe) =>
     workspace.withFolder("sources", (workFolder) =>
-      hashNewSources({
-        ...recipe,
-        workFolder,
-        ...signals,
-        file,
-        version,
-        settings,
-        sandbox,
-        sourceCache: workspace.sourceCache,
-      }),
+      withController(
+        signal,
+        (limited) => hashNewSources({ ...request, ...recipe, workFolder, signal: limited.signal }),
+        settings.limits.timeoutMs,
+      ),
     ),
   ).catch((error) => {
     signal.throwIfAborted();

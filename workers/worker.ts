@@ -7,6 +7,7 @@ import { type BuildTicket, WATCH_QUEUE, watchTicketSchema } from "../src/queue/q
 import { Chore } from "../src/system/chore.ts";
 import { messageOf, UserError } from "../src/system/errors.ts";
 import type { Secret } from "../src/system/secret.ts";
+import { withController } from "../src/system/signals.ts";
 import { attemptPath, runBuildJob } from "./build-job.ts";
 import { BuildQueues } from "./build-queues.ts";
 import type { JobContext } from "./context.ts";
@@ -62,7 +63,10 @@ export class Worker {
     );
     const watches = new QueueWorker(
       WATCH_QUEUE,
-      (job) => runWatchJob(this.#options, watchTicketSchema.parse(job.data), this.#leaving),
+      (job) =>
+        withController(this.#leaving, ({ signal }) =>
+          runWatchJob(this.#options, watchTicketSchema.parse(job.data), signal),
+        ),
       {
         ...{
           connection: redis,
@@ -138,17 +142,14 @@ export class Worker {
           if (!(error instanceof Refused)) throw error;
         });
       if (!order) continue;
-      const controller = new AbortController();
-      const done = runBuildJob(
-        this.#options,
-        ticket,
-        order,
-        AbortSignal.any([controller.signal, halt]),
-      ).finally(() => {
-        this.#running.delete(path);
-        taking.request();
+      withController(halt, (controller) => {
+        const done = runBuildJob(this.#options, ticket, order, controller.signal).finally(() => {
+          this.#running.delete(path);
+          taking.request();
+        });
+        this.#running.set(path, { ticket, controller, done });
+        return done;
       });
-      this.#running.set(path, { ticket, controller, done });
     }
   }
 }

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { messageOf } from "../system/errors.ts";
 import type { Secret } from "../system/secret.ts";
 import { SendFailure } from "../system/send-failure.ts";
+import { withController } from "../system/signals.ts";
 import { Rejection } from "./failure.ts";
 import { fitLine } from "./text.ts";
 
@@ -84,11 +85,12 @@ export class Client {
     );
   }
 
-  async #exchange({ method, path, query, body, signal }: Call): Promise<Answer> {
+  #exchange(call: Call): Promise<Answer> {
+    return withController(call.signal, ({ signal }) => this.#send({ ...call, signal }), TIMEOUT_MS);
+  }
+
+  async #send({ method, path, query, body, signal }: Call): Promise<Answer> {
     const { apiUrl, projectPath, token, tokenHeader } = this.#options;
-    // AbortSignal.timeout would not do: inside AbortSignal.any, Node 20 may collect it before it fires.
-    const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(new DOMException("", "TimeoutError")), TIMEOUT_MS);
     try {
       const search = query ? `?${new URLSearchParams(query)}` : "";
       const response = await fetch(`${apiUrl}/${projectPath}${path}${search}`, {
@@ -101,7 +103,7 @@ export class Client {
         },
         body: body && JSON.stringify(body),
         redirect: "manual",
-        signal: AbortSignal.any([signal, deadline.signal]),
+        signal,
       });
       const json = await this.#jsonOf(response);
       if (!response.ok) throw new Rejection(apiUrl, response, this.#quoted(explanationIn(json)));
@@ -109,8 +111,6 @@ export class Client {
     } catch (error) {
       if (error instanceof SendFailure) throw error;
       throw new SendFailure("unavailable", `${apiUrl} does not answer (${this.#quoted(causeOf(error))}).`);
-    } finally {
-      clearTimeout(timer);
     }
   }
 

@@ -1,6 +1,7 @@
 import { createHmac } from "node:crypto";
 import type { WebhookTarget } from "../config/notices.ts";
 import { SendFailure } from "../system/send-failure.ts";
+import { withController } from "../system/signals.ts";
 import { credentialsOf } from "./credentials.ts";
 import type { Notice } from "./notice.ts";
 import { noticeText } from "./text.ts";
@@ -36,24 +37,23 @@ export async function sendWebhook(
     headers.set("authorization", `Basic ${Buffer.from(`${user}:${pass}`).toString("base64")}`);
     url.username = url.password = "";
   }
-  const response = await post(url, { body, headers }, stopping);
+  const response = await withController(
+    stopping,
+    ({ signal }) => post(url, { body, headers }, signal),
+    TIMEOUT_MS,
+  );
   if (!response.ok) throw failureOf(response);
 }
 
-async function post(url: URL, request: RequestInit, stopping: AbortSignal): Promise<Response> {
-  // Node 20 may collect a signal of AbortSignal.timeout that only AbortSignal.any refers to.
-  const patience = new AbortController();
-  const timer = setTimeout(() => patience.abort(), TIMEOUT_MS);
+async function post(url: URL, request: RequestInit, signal: AbortSignal): Promise<Response> {
   try {
-    const signal = AbortSignal.any([stopping, patience.signal]);
     const response = await fetch(url, { ...request, method: "POST", redirect: "manual", signal });
     await response.body?.cancel().catch(() => {});
     return response;
   } catch (error) {
-    const cause = patience.signal.aborted ? `no answer in ${TIMEOUT_MS / 1000} seconds` : codeOf(error);
+    const isLate = signal.reason?.name === "TimeoutError";
+    const cause = isLate ? `no answer in ${TIMEOUT_MS / 1000} seconds` : codeOf(error);
     throw new SendFailure("unavailable", `its url cannot be reached (${cause})`);
-  } finally {
-    clearTimeout(timer);
   }
 }
 
