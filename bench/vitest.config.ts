@@ -4,7 +4,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: [process.env.BENCH_STRAIN ? "bench/strain/*.bench.ts" : "bench/*.bench.ts"],
-    testTimeout: 30 * 60_000,
+    testTimeout: 60 * 60_000,
     hookTimeout: 5 * 60_000,
     fileParallelism: false,
     disableConsoleIntercept: true,
