@@ -95,21 +95,16 @@ async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<
  * In a sandbox its shell is process 1: when that ends, the kernel ends all the others before anyone is told.
  * The braces keep a part of it from running, should this process die while it writes.
  */
-function commandScript(spec: SandboxSpec, command: SandboxCommand): string {
-  const { cwd, interactive } = command;
+function commandScript(spec: SandboxSpec, { argv, script, cwd, interactive }: SandboxCommand): string {
   return [
     "{",
     kernelLimits(spec),
     "umask 022",
     `cd ${quote(cwd)} || exit`,
     "unset OLDPWD",
-    `(${subshellText(command)})`,
+    `(${script === undefined ? `exec ${argv.map(quote).join(" ")}` : `eval ${quote(script)}`})`,
     "exit",
     `} ${interactive ? TERMINAL : "</dev/null"}`,
     "",
   ].join("\n");
-}
-
-function subshellText({ argv, script }: SandboxCommand): string {
-  return script === undefined ? `exec ${argv.map(quote).join(" ")}` : `eval ${quote(script)}`;
 }

@@ -57,11 +57,11 @@ export class Chore {
     clearTimeout(this.#timer);
     if (this.#stopped) return;
     const start = () => {
-      const putOffTo = Math.min(
-        this.#burstEndsAt,
-        (this.#dueAt ?? 0) + (this.#options.burst?.longestMs ?? 0),
-      );
-      if (this.#options.burst && putOffTo > performance.now()) return this.#startAt(putOffTo);
+      const { burst } = this.#options;
+      if (burst) {
+        const putOffTo = Math.min(this.#burstEndsAt, (this.#dueAt ?? 0) + burst.longestMs);
+        if (putOffTo > performance.now()) return this.#startAt(putOffTo);
+      }
       this.#dueAt = undefined;
       this.#pass = Promise.resolve().then(() => this.#run());
     };

@@ -32,8 +32,7 @@ function ownStations() {
 }
 
 test("commands and tools start after the folders of idle stations have been removed", async () => {
-  const folder = scratch();
-  vi.stubEnv("TMPDIR", folder);
+  const { folder } = ownStations();
   const sandbox = await sandboxWith();
   for (const word of ["before", "after"]) {
     expect((await shell(sandbox, `echo ${word}`)).stdout).toBe(`${word}\n`);
