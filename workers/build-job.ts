@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
 import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
-import type { BuildOrder, BuildResult } from "../src/queue/protocol.ts";
-import type { BuildTicket } from "../src/queue/queues.ts";
-import { messageOf } from "../src/system/errors.ts";
+import { messageOf } from "../src/lib/system/errors.ts";
+import type { BuildTicket } from "../src/protocol/queues.ts";
+import type { BuildOrder, BuildResult } from "../src/protocol/worker-api.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { LogShipper } from "./log-shipper.ts";
 import { Refused } from "./server-client.ts";

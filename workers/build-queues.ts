@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { Worker } from "bullmq";
 import type { Redis } from "ioredis";
-import { type BuildTicket, buildQueueName, buildTicketSchema, wakeChannel } from "../src/queue/queues.ts";
+import { type BuildTicket, buildQueueName, buildTicketSchema, wakeChannel } from "../src/protocol/queues.ts";
 
 /** In case a wake-up call was missed while Redis was away. */
 const LOOK_EVERY_MS = 1000;

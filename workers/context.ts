@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Logger } from "pino";
-import type { RecipeOrder } from "../src/queue/protocol.ts";
+import type { RecipeOrder } from "../src/protocol/worker-api.ts";
 import type { SandboxKind } from "../src/sandbox/types.ts";
 import { unpackArchive } from "../src/sandbox/unpack.ts";
 import type { ServerClient } from "./server-client.ts";

@@ -5,11 +5,11 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { HASH_HEADER, WORKER_API } from "../src/queue/protocol.ts";
-import { messageOf } from "../src/system/errors.ts";
-import { readIfSmall, writeFileAtomically } from "../src/system/files.ts";
-import { checkedAgainst, sha256, sha256OfFile } from "../src/system/hash.ts";
-import type { Secret } from "../src/system/secret.ts";
+import { messageOf } from "../src/lib/system/errors.ts";
+import { readIfSmall, writeFileAtomically } from "../src/lib/system/files.ts";
+import { checkedAgainst, sha256, sha256OfFile } from "../src/lib/system/hash.ts";
+import type { Secret } from "../src/lib/system/secret.ts";
+import { HASH_HEADER, WORKER_API } from "../src/protocol/worker-api.ts";
 
 /** The server understood, and said no. Asking again would not help. */
 export class Refused extends Error {

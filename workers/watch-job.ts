@@ -1,20 +1,20 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { hashNewSources } from "../src/bump/hash-sources.ts";
 import { recipeContextFor } from "../src/config/build-settings.ts";
+import { messageOf } from "../src/lib/system/errors.ts";
+import { withController } from "../src/lib/system/signals.ts";
+import type { WatchTicket } from "../src/protocol/queues.ts";
 import type {
   ErrandOrder,
   ErrandResult,
   UpstreamOrder,
   WatchOrder,
   WatchResult,
-} from "../src/queue/protocol.ts";
-import type { WatchTicket } from "../src/queue/queues.ts";
+} from "../src/protocol/worker-api.ts";
 import { readRecipe } from "../src/recipe/read.ts";
-import { messageOf } from "../src/system/errors.ts";
-import { withController } from "../src/system/signals.ts";
-import { checkUpstream } from "../src/watch/check.ts";
-import { errorVerdict, type WatchVerdict } from "../src/watch/verdict.ts";
+import { hashNewSources } from "../src/upstream/bump/hash-sources.ts";
+import { checkUpstream } from "../src/upstream/watch/check.ts";
+import { errorVerdict, type WatchVerdict } from "../src/upstream/watch/verdict.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { Refused } from "./server-client.ts";
 

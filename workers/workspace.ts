@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { mkdirSync, mkdtempSync } from "node:fs";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { removeUntrusted } from "../src/sandbox/untrusted.ts";
-import { tryLock } from "../src/system/lock.ts";
+import { tryLock } from "../src/lib/system/lock.ts";
+import { removeUntrusted } from "../src/lib/system/untrusted.ts";
 
 const LOCK_SUFFIX = ".lock";
 

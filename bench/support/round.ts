@@ -1,8 +1,9 @@
 // Modelled work, stored by the code that stores a worker's.
-import { recordResult, subjectOf } from "../../src/coordinator/results.ts";
-import { receiveTap } from "../../src/coordinator/tap-upload.ts";
-import { writeSheet } from "../../src/history/sheet-writer.ts";
-import { sha256 } from "../../src/system/hash.ts";
+
+import { sha256 } from "../../src/lib/system/hash.ts";
+import { recordResult, subjectOf } from "../../src/server/coordinator/dispatch/results.ts";
+import { writeSheet } from "../../src/server/test-history/report-writer.ts";
+import { receiveTap } from "../../src/server/test-history/tap-upload.ts";
 
 export const ARCH = "x86_64";
 const LINE = { repository: "main", line: "branch" };

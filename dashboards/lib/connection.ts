@@ -1,6 +1,6 @@
 import { createContext } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
-import type { SessionView } from "../../src/http/dashboard-shapes.ts";
+import type { SessionView } from "../../src/server/http/schemas/dashboard.ts";
 import { request } from "./api.ts";
 
 const EVENT_TYPES = ["run", "build", "delivery", "upstream", "index", "upload", "reset"];

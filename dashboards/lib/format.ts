@@ -1,4 +1,4 @@
-import { withoutEscapes } from "../../src/http/log-text.ts";
+import { withoutEscapes } from "../../src/server/http/log-text.ts";
 
 const CONTROL_PICTURES = 0x2400;
 

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import type { LogMatchesView } from "../../src/http/dashboard-shapes.ts";
+import type { LogMatchesView } from "../../src/server/http/schemas/dashboard.ts";
 import { changed, useQuery, withQuery } from "../lib/address.ts";
 import { asApiError, get } from "../lib/api.ts";
 import { counted, number } from "../lib/format.ts";

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import type { LogWindowView } from "../../src/http/dashboard-shapes.ts";
-import type { BuildView } from "../../src/http/shapes.ts";
+import type { LogWindowView } from "../../src/server/http/schemas/dashboard.ts";
+import type { BuildView } from "../../src/server/http/schemas/records.ts";
 import { changed, useQuery } from "../lib/address.ts";
 import { bytes, counted } from "../lib/format.ts";
 import type { Loaded } from "../lib/use-api.ts";

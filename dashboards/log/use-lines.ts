@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { LogWindowView } from "../../src/http/dashboard-shapes.ts";
+import type { LogWindowView } from "../../src/server/http/schemas/dashboard.ts";
 import { withQuery } from "../lib/address.ts";
 import { get } from "../lib/api.ts";
 

@@ -1,6 +1,6 @@
 import Anser from "anser";
 import type { JSX } from "preact";
-import { ESCAPE_SEQUENCE } from "../../src/http/log-text.ts";
+import { ESCAPE_SEQUENCE } from "../../src/server/http/log-text.ts";
 import { plain } from "../lib/format.ts";
 
 const DECORATIONS = ["bold", "dim", "italic", "underline"];

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { List, RepositoryView } from "../../src/http/shapes.ts";
+import type { List, RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { changed, useQuery } from "../lib/address.ts";
 import { number } from "../lib/format.ts";
 import { type Loaded, useApi } from "../lib/use-api.ts";

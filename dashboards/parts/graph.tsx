@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { GraphView } from "../../src/http/dashboard-shapes.ts";
+import type { GraphView } from "../../src/server/http/schemas/dashboard.ts";
 import { url } from "../lib/address.ts";
 import { counted } from "../lib/format.ts";
 import { layOut, NODE_HEIGHT, NODE_WIDTH } from "../lib/graph-layout.ts";

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { GridView } from "../../src/http/test-shapes.ts";
+import type { GridView } from "../../src/server/http/schemas/tests.ts";
 import { changed, useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

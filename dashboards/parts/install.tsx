@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
-import type { RepositoryView } from "../../src/http/shapes.ts";
-import { quote } from "../../src/system/shell-words.ts";
+import { quote } from "../../src/lib/system/shell-words.ts";
+import type { RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { absolute, useQuery } from "../lib/address.ts";
 import { Command } from "./bits.tsx";
 import { Choices } from "./filters.tsx";

@@ -1,7 +1,7 @@
 import type { ComponentChildren, JSX } from "preact";
 import { useState } from "preact/hooks";
-import type { List } from "../../src/http/shapes.ts";
-import type { TestSummaryView, TestView } from "../../src/http/test-shapes.ts";
+import type { List } from "../../src/server/http/schemas/records.ts";
+import type { TestSummaryView, TestView } from "../../src/server/http/schemas/tests.ts";
 import { type Query, useQuery, withQuery } from "../lib/address.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

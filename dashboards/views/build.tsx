@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
-import type { BuiltPackageView, LogWindowView, RepeatView } from "../../src/http/dashboard-shapes.ts";
-import type { BuildView, List } from "../../src/http/shapes.ts";
-import type { FailureView } from "../../src/http/test-shapes.ts";
+import type { BuiltPackageView, LogWindowView, RepeatView } from "../../src/server/http/schemas/dashboard.ts";
+import type { BuildView, List } from "../../src/server/http/schemas/records.ts";
+import type { FailureView } from "../../src/server/http/schemas/tests.ts";
 import { url, useQuery } from "../lib/address.ts";
 import { bytes, counted, duration, growth, number, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

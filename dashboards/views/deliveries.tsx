@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { DeliveryView, List } from "../../src/http/shapes.ts";
+import type { DeliveryView, List } from "../../src/server/http/schemas/records.ts";
 import { absolute, useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

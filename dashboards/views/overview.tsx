@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
-import type { Concern, OverviewView, QueuesView } from "../../src/http/dashboard-shapes.ts";
-import type { List, RepositoryView, RunView, TargetView } from "../../src/http/shapes.ts";
+import type { Concern, OverviewView, QueuesView } from "../../src/server/http/schemas/dashboard.ts";
+import type { List, RepositoryView, RunView, TargetView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,6 +1,10 @@
 import type { JSX } from "preact";
-import type { BuiltPackageView, FileView, PublishedPackageView } from "../../src/http/dashboard-shapes.ts";
-import type { BuildView, List, RepositoryView } from "../../src/http/shapes.ts";
+import type {
+  BuiltPackageView,
+  FileView,
+  PublishedPackageView,
+} from "../../src/server/http/schemas/dashboard.ts";
+import type { BuildView, List, RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
 import { bytes, counted, growth, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
-import type { PublishedPackageView } from "../../src/http/dashboard-shapes.ts";
-import type { List, RepositoryView } from "../../src/http/shapes.ts";
+import type { PublishedPackageView } from "../../src/server/http/schemas/dashboard.ts";
+import type { List, RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
 import { bytes, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
-import type { RecipeDetailView } from "../../src/http/dashboard-shapes.ts";
-import type { List } from "../../src/http/shapes.ts";
-import type { HistoryEntryView } from "../../src/http/test-shapes.ts";
+import type { RecipeDetailView } from "../../src/server/http/schemas/dashboard.ts";
+import type { List } from "../../src/server/http/schemas/records.ts";
+import type { HistoryEntryView } from "../../src/server/http/schemas/tests.ts";
 import { changed, url, useQuery, withQuery } from "../lib/address.ts";
 import { counted, duration, number, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

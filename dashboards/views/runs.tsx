@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import type { List, RepositoryView, RunView } from "../../src/http/shapes.ts";
+import type { List, RepositoryView, RunView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
 import { useConnection } from "../lib/connection.ts";
 import { plain } from "../lib/format.ts";

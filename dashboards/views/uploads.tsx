@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
-import type { List } from "../../src/http/shapes.ts";
-import type { UploadView } from "../../src/http/test-shapes.ts";
+import type { List } from "../../src/server/http/schemas/records.ts";
+import type { UploadView } from "../../src/server/http/schemas/tests.ts";
 import { absolute, url, useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
-import type { WatchesView } from "../../src/http/dashboard-shapes.ts";
-import type { UpstreamView } from "../../src/http/shapes.ts";
+import type { WatchesView } from "../../src/server/http/schemas/dashboard.ts";
+import type { UpstreamView } from "../../src/server/http/schemas/records.ts";
 import { useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,8 +1,8 @@
 import type { JSX } from "preact";
-import type { QueuesView } from "../../src/http/dashboard-shapes.ts";
-import type { BuildView, List, WorkerView } from "../../src/http/shapes.ts";
-import { quote } from "../../src/system/shell-words.ts";
-import { listInWords } from "../../src/system/words.ts";
+import { quote } from "../../src/lib/system/shell-words.ts";
+import { listInWords } from "../../src/lib/system/words.ts";
+import type { QueuesView } from "../../src/server/http/schemas/dashboard.ts";
+import type { BuildView, List, WorkerView } from "../../src/server/http/schemas/records.ts";
 import { absolute } from "../lib/address.ts";
 import { counted, number, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";

@@ -1,5 +1,4 @@
-import { printable, withoutColours } from "../system/printable.ts";
-import { shorten } from "../tap/text.ts";
+import { printable, shorten, withoutColours } from "../lib/system/printable.ts";
 import { RecipeFault } from "./fault.ts";
 import type { LogCopy, LogLine, Place } from "./log-copy.ts";
 import type { Failure } from "./types.ts";

@@ -1,4 +1,4 @@
-import { quote } from "../system/shell-words.ts";
+import { quote } from "../lib/system/shell-words.ts";
 import { aggregate, countsInWords, failuresInWords, STAND_IN_NAME } from "../tap/aggregate.ts";
 import type { CheckVerdict } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";

@@ -1,5 +1,5 @@
+import { listInWords } from "../lib/system/words.ts";
 import type { UnsignedPackage } from "../package/meta.ts";
-import { listInWords } from "../system/words.ts";
 import { TracedFault } from "./cause.ts";
 import {
   archivePackages,

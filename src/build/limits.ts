@@ -1,5 +1,5 @@
+import { LONGEST_TIMER_MS } from "../lib/system/background-task.ts";
 import { describeBytes } from "../sandbox/limits.ts";
-import { LONGEST_TIMER_MS } from "../system/chore.ts";
 import { RecipeFault } from "./fault.ts";
 import type { BuildRequest } from "./types.ts";
 

@@ -1,6 +1,6 @@
 import { closeSync, createReadStream, openSync, writeFileSync } from "node:fs";
-import { hasCode } from "../system/errors.ts";
-import { withoutColours } from "../system/printable.ts";
+import { hasCode } from "../lib/system/errors.ts";
+import { withoutColours } from "../lib/system/printable.ts";
 import type { Failure } from "./types.ts";
 
 export type Place = Pick<Failure, "logLine" | "logOffset">;

@@ -10,12 +10,12 @@ import {
   writeFile,
 } from "node:fs/promises";
 import { join, posix } from "node:path";
+import { hasCode } from "../lib/system/errors.ts";
+import { exists, PARTIAL_PREFIX } from "../lib/system/files.ts";
+import { sha256OfFile } from "../lib/system/hash.ts";
+import { removeUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { unpackArchive } from "../sandbox/unpack.ts";
-import { removeUntrusted, walkUntrusted } from "../sandbox/untrusted.ts";
-import { hasCode } from "../system/errors.ts";
-import { exists, PARTIAL_PREFIX } from "../system/files.ts";
-import { sha256OfFile } from "../system/hash.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import { foldersAbove, isWithin, normalised } from "./packaging/tree.ts";
 import type { AvailablePackage, BuildRequest } from "./types.ts";

@@ -1,5 +1,5 @@
-import { SpecError } from "../spec/document.ts";
-import { hasCode, messageOf } from "../system/errors.ts";
+import { SpecError } from "../lib/spec/document.ts";
+import { hasCode, messageOf } from "../lib/system/errors.ts";
 import type { Suites } from "../tap/aggregate.ts";
 import type { BuildReport, CheckVerdict, Examiner, Subpoint } from "../tap/build-report.ts";
 import { noTests, type TestCounts } from "../tap/results.ts";

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
+import { quote } from "../lib/system/shell-words.ts";
 import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
-import { quote } from "../system/shell-words.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { BuildRequest, Variation } from "./types.ts";
 import { TOOLS_FOLDER } from "./workspace.ts";

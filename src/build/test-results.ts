@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { posix } from "node:path";
-import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../sandbox/untrusted.ts";
+import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../lib/system/untrusted.ts";
 import { suiteFromAutomake } from "../tap/converters/automake.ts";
 import { containsTap, suitesFromConsole } from "../tap/converters/console.ts";
 import { suiteFromCtest } from "../tap/converters/ctest.ts";

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { quote } from "../system/shell-words.ts";
+import { quote } from "../lib/system/shell-words.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
 import { MESON_CROSS_FILE, mesonCrossFile } from "./systems/meson.ts";
 import { COMPILER_NAME, programOf, type Toolchain } from "./toolchain.ts";

@@ -1,7 +1,7 @@
+import { quote } from "../lib/system/shell-words.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { isForeign } from "../sandbox/emulation.ts";
 import type { Architecture } from "../sandbox/settings.ts";
-import { quote } from "../system/shell-words.ts";
 import { HostFault } from "./fault.ts";
 import { type Variables, variablesOf } from "./options.ts";
 

@@ -1,11 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { exists } from "../lib/system/files.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { hostPathOf } from "../sandbox/unconfined.ts";
-import { exists } from "../system/files.ts";
 import type { SearchPlan } from "./environment.ts";
 import type { Variables } from "./options.ts";
 import { isWithin, normalised } from "./packaging/tree.ts";

@@ -1,5 +1,5 @@
 import { type Command, CommanderError } from "commander";
-import { hasCode, UserError } from "../system/errors.ts";
+import { hasCode, UserError } from "../lib/system/errors.ts";
 
 export const EXIT = { good: 0, negativeVerdict: 1, couldNotJudge: 2 } as const;
 

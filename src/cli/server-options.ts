@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { loadConfig } from "../config/load.ts";
-import { ApiClient } from "../remote/api-client.ts";
-import { localUrl } from "../system/urls.ts";
+import { localUrl } from "../lib/system/urls.ts";
+import { ApiClient } from "./api-client.ts";
 
 export interface ServerOptions {
   server?: string;

@@ -1,4 +1,4 @@
-import { blanked } from "../system/printable.ts";
+import { blanked } from "../lib/system/printable.ts";
 
 /** Prints aligned columns. Cells may hold users' text, so nothing in them reaches the terminal as a control code. */
 export function printTable(rows: string[][]): void {

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
-import { UserError } from "../system/errors.ts";
-import { printable } from "../system/printable.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { printable } from "../lib/system/printable.ts";
 import { aggregate } from "../tap/aggregate.ts";
 import { Comparison } from "../tap/baseline.ts";
 import { suitesFromConsole } from "../tap/converters/console.ts";

@@ -1,32 +1,32 @@
 #!/usr/bin/env node
 import { Command } from "commander";
-import { VERSION } from "../system/version.ts";
+import { VERSION } from "../lib/system/version.ts";
 import { runProgram } from "./run.ts";
 
 type CommandModule = { register(program: Command): void };
 
 // Only the command asked for is loaded, so that `vercmp` does not pay for the server's libraries.
 const COMMANDS: Record<string, () => Promise<CommandModule>> = {
-  show: () => import("./show.ts"),
-  vercmp: () => import("./vercmp.ts"),
-  lint: () => import("./lint.ts"),
-  watch: () => import("./watch.ts"),
-  bump: () => import("./bump.ts"),
-  init: () => import("./init.ts"),
-  doctor: () => import("./doctor.ts"),
-  build: () => import("./build.ts"),
-  package: () => import("./package.ts"),
-  repository: () => import("./repository.ts"),
-  serve: () => import("./serve.ts"),
-  status: () => import("./status.ts"),
-  logs: () => import("./logs.ts"),
-  retry: async () => (await import("./control.ts")).controlCommand("retry"),
-  cancel: async () => (await import("./control.ts")).controlCommand("cancel"),
-  approve: async () => (await import("./control.ts")).controlCommand("approve"),
-  plan: () => import("./plan.ts"),
-  backup: () => import("./backup.ts"),
-  restore: () => import("./restore.ts"),
-  worker: () => import("./worker.ts"),
+  show: () => import("./commands/show.ts"),
+  vercmp: () => import("./commands/vercmp.ts"),
+  lint: () => import("./commands/lint.ts"),
+  watch: () => import("./commands/watch.ts"),
+  bump: () => import("./commands/bump.ts"),
+  init: () => import("./commands/init.ts"),
+  doctor: () => import("./commands/doctor.ts"),
+  build: () => import("./commands/build.ts"),
+  package: () => import("./commands/package.ts"),
+  repository: () => import("./commands/repository.ts"),
+  serve: () => import("./commands/serve.ts"),
+  status: () => import("./commands/status.ts"),
+  logs: () => import("./commands/logs.ts"),
+  retry: async () => (await import("./commands/control.ts")).controlCommand("retry"),
+  cancel: async () => (await import("./commands/control.ts")).controlCommand("cancel"),
+  approve: async () => (await import("./commands/control.ts")).controlCommand("approve"),
+  plan: () => import("./commands/plan.ts"),
+  backup: () => import("./commands/backup.ts"),
+  restore: () => import("./commands/restore.ts"),
+  worker: () => import("./commands/worker.ts"),
 };
 
 const HELP = `

@@ -1,6 +1,6 @@
+import { UserError } from "../lib/system/errors.ts";
 import type { RecipeContext } from "../recipe/model.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
-import { UserError } from "../system/errors.ts";
 import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
 
 /** What the configuration says about the builds of one architecture. It travels to workers as JSON. */

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
-import { duration, type Format, matching } from "../spec/formats.ts";
+import { duration, type Format, matching } from "../lib/spec/formats.ts";
 
 export function wholeNumber(least: number): Format<number> {
   return {

@@ -1,8 +1,8 @@
 import { availableParallelism } from "node:os";
+import { anyText, duration, oneOf } from "../lib/spec/formats.ts";
 import { name, prefix, slot } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
-import { anyText, duration, oneOf } from "../spec/formats.ts";
 import { FORGE_NAMES } from "./forges.ts";
 import {
   address,

@@ -1,6 +1,6 @@
+import { anyText, type Format, matching, oneOf } from "../lib/spec/formats.ts";
+import type { Secret } from "../lib/system/secret.ts";
 import { name as nameFormat } from "../recipe/formats.ts";
-import { anyText, type Format, matching, oneOf } from "../spec/formats.ts";
-import type { Secret } from "../system/secret.ts";
 import type { Origin } from "./origin.ts";
 import { optional, readTable, secret, several, type ValuesOf } from "./setting.ts";
 

@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
-import { type Entry, type Position, SpecError } from "../spec/document.ts";
-import { type Entries, Scope } from "../spec/scope.ts";
-import { UserError } from "../system/errors.ts";
+import { type Entry, type Position, SpecError } from "../lib/spec/document.ts";
+import { type Entries, Scope } from "../lib/spec/scope.ts";
+import { UserError } from "../lib/system/errors.ts";
 import type { Folders } from "./formats.ts";
 
 /** Where the keys of the top level, or of one section, come from. */

@@ -1,4 +1,4 @@
-import { type Format, parseDuration } from "../spec/formats.ts";
+import { type Format, parseDuration } from "../lib/spec/formats.ts";
 import { one } from "./setting.ts";
 
 const HOUR = 3_600_000;

@@ -1,4 +1,4 @@
-import { Secret } from "../system/secret.ts";
+import { Secret } from "../lib/system/secret.ts";
 import type { Config } from "./load.ts";
 
 /** What a log must never quote. A repository's URL counts only if it holds credentials. */

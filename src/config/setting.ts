@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
+import { decodeText } from "../lib/spec/decode.ts";
+import type { Entry } from "../lib/spec/document.ts";
+import { onlyValue, readOne, readSet } from "../lib/spec/fields.ts";
+import { anyText, type Format } from "../lib/spec/formats.ts";
+import { referencesIn } from "../lib/spec/scope.ts";
+import { Secret } from "../lib/system/secret.ts";
 import { readOptions } from "../recipe/options.ts";
-import { decodeText } from "../spec/decode.ts";
-import type { Entry } from "../spec/document.ts";
-import { onlyValue, readOne, readSet } from "../spec/fields.ts";
-import { anyText, type Format } from "../spec/formats.ts";
-import { referencesIn } from "../spec/scope.ts";
-import { Secret } from "../system/secret.ts";
 import { type Folders, path } from "./formats.ts";
 import { blamingEnvironment, foldersFor, isFromEnvironment, type Origin } from "./origin.ts";
 

@@ -1,5 +1,5 @@
 import type { RepositoryConfig } from "../config/load.ts";
-import { UserError } from "../system/errors.ts";
+import { UserError } from "../lib/system/errors.ts";
 import type { ApiAccess, ApiAddress } from "./forge.ts";
 
 interface GitLocation {

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import { messageOf } from "../system/errors.ts";
-import type { Secret } from "../system/secret.ts";
-import { SendFailure } from "../system/send-failure.ts";
-import { withController } from "../system/signals.ts";
+import { messageOf } from "../lib/system/errors.ts";
+import type { Secret } from "../lib/system/secret.ts";
+import { SendFailure } from "../lib/system/send-failure.ts";
+import { withController } from "../lib/system/signals.ts";
 import { Rejection } from "./failure.ts";
 import { fitLine } from "./text.ts";
 

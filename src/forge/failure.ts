@@ -1,4 +1,4 @@
-import { SendFailure, type SendFailureKind } from "../system/send-failure.ts";
+import { SendFailure, type SendFailureKind } from "../lib/system/send-failure.ts";
 
 const MINUTE_MS = 60_000;
 /** A wrong header must not stop the statuses for good. */

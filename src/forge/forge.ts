@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { ForgeName } from "../config/forges.ts";
-import type { Secret } from "../system/secret.ts";
+import type { Secret } from "../lib/system/secret.ts";
 import type { ForgeApi } from "./api-types.ts";
 
 /** A webhook request, with its body as the bytes that were received. */

@@ -1,5 +1,5 @@
 import type { RepositoryConfig } from "../config/load.ts";
-import { type Remote, remoteFor } from "../git/remote.ts";
+import { type Remote, remoteFor } from "../lib/git/remote.ts";
 import { gitUserFor } from "./api.ts";
 
 /** How git reaches a recipe repository. Over HTTP, the forge's token opens a private one. */

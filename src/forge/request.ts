@@ -1,5 +1,5 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
-import type { Secret } from "../system/secret.ts";
+import type { Secret } from "../lib/system/secret.ts";
 import type { HookRequest } from "./forge.ts";
 
 export function headerOf({ headers }: HookRequest, name: string): string | undefined {

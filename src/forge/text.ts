@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from "node:util";
-import { withoutControls } from "../system/printable.ts";
+import { withoutControls } from "../lib/system/printable.ts";
 
 /** Text without control codes, of at most `limit` UTF-16 units, so that it fits however a forge counts characters. */
 export function fitText(text: string, limit: number): string {

@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import { createGzip, gzip as gzipWithCallback } from "node:zlib";
-import { PARTIAL_PREFIX, writeFileAtomically } from "../system/files.ts";
+import { PARTIAL_PREFIX, writeFileAtomically } from "../lib/system/files.ts";
 import { type Content, unpackedBytes } from "./contents.ts";
 import { type Digest, meter } from "./digest.ts";
 import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";

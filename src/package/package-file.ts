@@ -4,7 +4,7 @@ import { stat } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { pack } from "tar-stream";
-import { messageOf, UserError } from "../system/errors.ts";
+import { messageOf, UserError } from "../lib/system/errors.ts";
 import type { PackageMeta } from "./meta.ts";
 import { tarEntries } from "./tar.ts";
 

@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import { readRecord, type SpecRecord, writeRecord } from "../spec/records.ts";
-import { UserError } from "../system/errors.ts";
+import { readRecord, type SpecRecord, writeRecord } from "../lib/spec/records.ts";
+import { UserError } from "../lib/system/errors.ts";
 
 /** The version of the spec files of packages, repositories and the client. */
 export const FORMAT = 1;

@@ -1,4 +1,4 @@
-import { listInWords } from "../system/words.ts";
+import { listInWords } from "../lib/system/words.ts";
 import { changedKeys } from "./patched-map.ts";
 import type { RebuildPolicy } from "./staleness.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "./wanted.ts";

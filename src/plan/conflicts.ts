@@ -1,5 +1,5 @@
-import { inConflict, providersAmong } from "../package/client/relations.ts";
 import { type PackageSummary, providedNames } from "../package/meta.ts";
+import { inConflict, providersAmong } from "../package/relations.ts";
 
 /** Why a package cannot be installed even into an empty root. */
 export interface Clash {

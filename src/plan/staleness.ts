@@ -1,6 +1,6 @@
-import { listInWords } from "../system/words.ts";
+import { listInWords } from "../lib/system/words.ts";
+import type { Evidence } from "./abi-info.ts";
 import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
-import type { Evidence } from "./evidence.ts";
 
 export type RebuildPolicy = "soname" | "always" | "never";
 

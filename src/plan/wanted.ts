@@ -1,5 +1,5 @@
 import type { BuildSettings } from "../config/build-settings.ts";
-import { sha256 } from "../system/hash.ts";
+import { sha256 } from "../lib/system/hash.ts";
 import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
 
 /** A recipe as a commit has it, for one architecture. */

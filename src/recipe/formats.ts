@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { type Format, matching } from "../spec/formats.ts";
+import { type Format, matching } from "../lib/spec/formats.ts";
 import { BUILD_FOLDER, STAGING_FOLDER } from "./model.ts";
 import { NAME_PATTERN, NAME_RULE } from "./names.ts";
 

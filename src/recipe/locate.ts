@@ -1,8 +1,8 @@
 import { readdir, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { refuseUnreadable } from "../spec/file.ts";
-import { UserError } from "../system/errors.ts";
-import { undefinedIfAbsent } from "../system/files.ts";
+import { refuseUnreadable } from "../lib/spec/file.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { undefinedIfAbsent } from "../lib/system/files.ts";
 
 export const RECIPE_FILE = "recipe.spec";
 

@@ -1,9 +1,9 @@
-import type { Entry, Value } from "../spec/document.ts";
-import { quote } from "../spec/fields.ts";
-import { suggest } from "../spec/nearest.ts";
-import { refuseRepeat } from "../spec/parse.ts";
-import type { Scope } from "../spec/scope.ts";
-import { slice, splitAtCommas, unquote } from "../spec/values.ts";
+import type { Entry, Value } from "../lib/spec/document.ts";
+import { quote } from "../lib/spec/fields.ts";
+import { suggest } from "../lib/spec/nearest.ts";
+import { refuseRepeat } from "../lib/spec/parse.ts";
+import type { Scope } from "../lib/spec/scope.ts";
+import { slice, splitAtCommas, unquote } from "../lib/spec/values.ts";
 
 /** The items of `options` and `environment` that are arguments. Every other item is a variable. */
 export const ARGUMENT_OPTIONS = ["configure", "make", "make install", "cmake", "meson"];

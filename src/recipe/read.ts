@@ -1,9 +1,9 @@
-import { type Section, type SpecDocument, SpecError, START_OF_FILE } from "../spec/document.ts";
-import { convert, readList, readOne, readSet } from "../spec/fields.ts";
-import { anyText, boolean, duration, oneOf, regularExpression } from "../spec/formats.ts";
-import { nearest, suggest } from "../spec/nearest.ts";
-import { parseSpec, refuseRepeat } from "../spec/parse.ts";
-import { type Entries, Scope } from "../spec/scope.ts";
+import { type Section, type SpecDocument, SpecError, START_OF_FILE } from "../lib/spec/document.ts";
+import { convert, readList, readOne, readSet } from "../lib/spec/fields.ts";
+import { anyText, boolean, duration, oneOf, regularExpression } from "../lib/spec/formats.ts";
+import { nearest, suggest } from "../lib/spec/nearest.ts";
+import { parseSpec, refuseRepeat } from "../lib/spec/parse.ts";
+import { type Entries, Scope } from "../lib/spec/scope.ts";
 import * as formats from "./formats.ts";
 import { ALIASES } from "./keys.ts";
 import {

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
-import type { Value } from "../spec/document.ts";
-import { convert, itemsOf, quote, readWords } from "../spec/fields.ts";
-import type { Format } from "../spec/formats.ts";
-import type { Scope } from "../spec/scope.ts";
-import { count } from "../system/words.ts";
+import type { Value } from "../lib/spec/document.ts";
+import { convert, itemsOf, quote, readWords } from "../lib/spec/fields.ts";
+import type { Format } from "../lib/spec/formats.ts";
+import type { Scope } from "../lib/spec/scope.ts";
+import { count } from "../lib/system/words.ts";
 import { checksum, innerPath } from "./formats.ts";
 import type { Source } from "./model.ts";
 

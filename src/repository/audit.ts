@@ -1,8 +1,8 @@
 import { writeFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { hasCode, messageOf, UserError } from "../lib/system/errors.ts";
 import { meter } from "../package/digest.ts";
-import { hasCode, messageOf, UserError } from "../system/errors.ts";
 import { checkAttestation, PROVENANCE_SUFFIX, SBOM_SUFFIX } from "./provenance/files.ts";
 import { type Resources, read, readWhole } from "./resource.ts";
 import { type PublicKey, verifyDetached } from "./signify.ts";

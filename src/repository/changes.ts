@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { undefinedIfAbsent, writeFileAtomically } from "../system/files.ts";
+import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
 
 /** An index of megabytes differs from the one before in its serial, which is near its start. */
 const HEAD_BYTES = 4096;

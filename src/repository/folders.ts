@@ -1,6 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { exists, undefinedIfAbsent } from "../system/files.ts";
+import { exists, undefinedIfAbsent } from "../lib/system/files.ts";
 import { SIGNED_INDEX_FILE } from "./index-files.ts";
 
 /** The names of the folders in `folder`, and of the links, which may lead to one. None if it does not exist. */

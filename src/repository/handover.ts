@@ -1,5 +1,5 @@
 import { verify } from "node:crypto";
-import { UserError } from "../system/errors.ts";
+import { UserError } from "../lib/system/errors.ts";
 import { keyLine, type PublicKey, parseKeyLine, type SigningKey } from "./signify.ts";
 
 /** A key's word that another takes its place: both public keys and the old one's signature, each in base64. */

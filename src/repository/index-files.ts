@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { z } from "zod";
+import { readFileIfPresent } from "../lib/system/files.ts";
 import { indexEntrySchema } from "../package/meta.ts";
 import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
-import { readFileIfPresent } from "../system/files.ts";
 import { writeIfChanged } from "./changes.ts";
 import { Listing } from "./listing.ts";
 import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";

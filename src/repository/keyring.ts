@@ -1,9 +1,9 @@
 import { readdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { z } from "zod";
+import { UserError } from "../lib/system/errors.ts";
+import { exists, flushToDisk, readFileIfPresent, writeFileAtomically } from "../lib/system/files.ts";
 import { readStored, writeStored } from "../package/stored.ts";
-import { UserError } from "../system/errors.ts";
-import { exists, flushToDisk, readFileIfPresent, writeFileAtomically } from "../system/files.ts";
 import { lineOfKeys, signHandover } from "./handover.ts";
 import { loadOrCreateKey, readOrCreateSecret, signingKeyPath } from "./keys.ts";
 import { generateSecretKeyFile, keyId, type PublicKey, parseSecretKey, type SigningKey } from "./signify.ts";

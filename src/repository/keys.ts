@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { link, mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { hasCode, messageOf, UserError } from "../system/errors.ts";
-import { exists, flushToDisk, PARTIAL_PREFIX } from "../system/files.ts";
+import { hasCode, messageOf, UserError } from "../lib/system/errors.ts";
+import { exists, flushToDisk, PARTIAL_PREFIX } from "../lib/system/files.ts";
 import { generateSecretKeyFile, parseSecretKey, type SigningKey } from "./signify.ts";
 
 export function signingKeyPath(dataDirectory: string): string {

@@ -1,8 +1,9 @@
 import { readdir } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { PARTIAL_PREFIX, undefinedIfAbsent } from "../system/files.ts";
+import { PARTIAL_PREFIX, undefinedIfAbsent } from "../lib/system/files.ts";
 import { foldersIn } from "./folders.ts";
-import { backendOf, FORMATS } from "./formats/backend.ts";
+import { FORMATS } from "./formats/backend.ts";
+import { backendOf } from "./formats/registry.ts";
 import { PROVENANCE_SUFFIX, SBOM_SUFFIX } from "./provenance/files.ts";
 
 /** The package that a file is, or lies beside as its provenance or SBOM. Such files never change. */

@@ -1,8 +1,9 @@
 import { join } from "node:path";
-import { UserError } from "../system/errors.ts";
-import { exists, readFileIfPresent } from "../system/files.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { exists, readFileIfPresent } from "../lib/system/files.ts";
 import { writeIfChanged } from "./changes.ts";
-import { backendOf, type Format } from "./formats/backend.ts";
+import type { Format } from "./formats/backend.ts";
+import { backendOf } from "./formats/registry.ts";
 import type { Keyring } from "./keyring.ts";
 import { keyId, peekEmbedded, signDetached } from "./signify.ts";
 

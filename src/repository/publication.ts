@@ -1,11 +1,12 @@
 import { join } from "node:path";
 import { z } from "zod";
+import { UserError } from "../lib/system/errors.ts";
+import { readFileIfPresent } from "../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
-import { UserError } from "../system/errors.ts";
-import { readFileIfPresent } from "../system/files.ts";
 import { writeIfChanged } from "./changes.ts";
-import { backendOf, FORMATS, type Format, type Publish } from "./formats/backend.ts";
+import { FORMATS, type Format, type Publish } from "./formats/backend.ts";
+import { backendOf } from "./formats/registry.ts";
 import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
 

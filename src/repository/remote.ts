@@ -1,14 +1,14 @@
 import { writeFile } from "node:fs/promises";
 import { isDeepStrictEqual } from "node:util";
+import { UserError } from "../lib/system/errors.ts";
+import { sha256OfFile } from "../lib/system/hash.ts";
 import type { Source } from "../package/client/source.ts";
 import { type IndexEntry, packageSummarySchema } from "../package/meta.ts";
 import type { SealedPackage } from "../package/package-file.ts";
-import { UserError } from "../system/errors.ts";
-import { sha256OfFile } from "../system/hash.ts";
 import { lineOfKeys } from "./handover.ts";
 import { parseIndex, type RepositoryIndex, SIGNED_INDEX_FILE } from "./index-files.ts";
 import { type Resource, read, readWhole, resourcesAt } from "./resource.ts";
-import { readPackage } from "./seal.ts";
+import { readPackage } from "./sign-package.ts";
 import { keyId, type PublicKey, peekEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
 
 const MOST_PACKAGE_GIB = 16;

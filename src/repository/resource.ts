@@ -2,8 +2,8 @@ import { createReadStream } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
+import { hasCode, messageOf, UserError } from "../lib/system/errors.ts";
 import { atMost } from "../package/bounded.ts";
-import { hasCode, messageOf, UserError } from "../system/errors.ts";
 
 const MOST_INDEX_MIB = 128;
 const SILENCE_SECONDS = 60;

@@ -8,8 +8,8 @@ import {
   verify,
 } from "node:crypto";
 import { promisify } from "node:util";
-import { decodeText } from "../spec/decode.ts";
-import { UserError } from "../system/errors.ts";
+import { decodeText } from "../lib/spec/decode.ts";
+import { UserError } from "../lib/system/errors.ts";
 
 export interface PublicKey {
   /** Eight bytes, repeated in each signature, that tell a wrong key from a forgery. */

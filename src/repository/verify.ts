@@ -1,11 +1,12 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { UserError } from "../system/errors.ts";
-import { exists } from "../system/files.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { exists } from "../lib/system/files.ts";
 import { Audit, type Problem } from "./audit.ts";
 import { foldersIn, indexedFolders } from "./folders.ts";
-import { backendOf, FORMATS, type Format, formatsFor } from "./formats/backend.ts";
+import { FORMATS, type Format } from "./formats/backend.ts";
+import { backendOf, formatsFor } from "./formats/registry.ts";
 import { SIGNED_INDEX_FILE } from "./index-files.ts";
 import { CONTENTS_FILE, type Contents, parseContents } from "./publication.ts";
 import { openRemote, type Remote } from "./remote.ts";

@@ -1,13 +1,13 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { lstatIfPresent } from "../system/files.ts";
+import { lstatIfPresent } from "../lib/system/files.ts";
+import { killProcess, offerToOomKiller, processFoldersIn } from "../lib/system/processes.ts";
 import { emulationEnvironment } from "./emulation.ts";
 import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
 import { EMPTY_FOLDER, type MountPlan, overlayName, planMounts } from "./mounts.ts";
-import { killProcess, offerToOomKiller, processFoldersIn } from "./processes.ts";
+import type { StationPlan } from "./pooled-shell.ts";
 import type { Launcher } from "./start.ts";
-import type { StationPlan } from "./station.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 

@@ -1,4 +1,4 @@
-import { withoutCredentials } from "../spec/urls.ts";
+import { withoutCredentials } from "../lib/spec/urls.ts";
 import type { Sandbox, SandboxCommand, SandboxExit } from "./types.ts";
 
 const KEPT_BYTES = 4096;

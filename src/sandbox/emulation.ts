@@ -1,7 +1,7 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { execa } from "execa";
-import { readFileIfPresent, undefinedIfAbsent } from "../system/files.ts";
+import { readFileIfPresent, undefinedIfAbsent } from "../lib/system/files.ts";
 import { HOST_ARCHITECTURE } from "./architectures.ts";
 import type { Architecture } from "./settings.ts";
 

@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
 import { setImmediate } from "node:timers/promises";
-import { UserError } from "../system/errors.ts";
-import { quote } from "../system/shell-words.ts";
-import { Station } from "./station.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { quote } from "../lib/system/shell-words.ts";
+import { Station } from "./pooled-shell.ts";
 
 export const NO_SUCH_TOOL = 127;
 

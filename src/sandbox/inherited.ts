@@ -1,6 +1,6 @@
 import type { IOType } from "node:child_process";
 import { openSync, readdirSync } from "node:fs";
-import { readProcessFile } from "./processes.ts";
+import { readProcessFile } from "../lib/system/processes.ts";
 
 const DESCRIPTIONS = "/proc/self/fdinfo";
 const CLOSE_ON_EXEC = 0o2000000;

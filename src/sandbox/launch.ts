@@ -1,4 +1,4 @@
-import { UserError } from "../system/errors.ts";
+import { UserError } from "../lib/system/errors.ts";
 import { exceededTreeLimit, watchLimits } from "./limits.ts";
 import { type HeldCommand, type Launcher, startHeld } from "./start.ts";
 import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";

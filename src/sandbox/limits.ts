@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { constants } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
-import { readProcessFile } from "./processes.ts";
+import { readProcessFile } from "../lib/system/processes.ts";
 import type { SandboxSpec } from "./types.ts";
 
 /** A running command's processes, seen from outside. */

@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
 import { isDeepStrictEqual } from "node:util";
-import { undefinedIfAbsent } from "../system/files.ts";
+import { undefinedIfAbsent } from "../lib/system/files.ts";
 import { bubblewrapLauncher, type Features } from "./bubblewrap.ts";
 import { withHostCertificates } from "./certificates.ts";
 import { binfmtLine, describeEmulationFault, hostRunsPrograms, isForeign } from "./emulation.ts";

@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
 import { text } from "node:stream/consumers";
-import { quote } from "../system/shell-words.ts";
+import { quote } from "../lib/system/shell-words.ts";
 import { kernelLimits, type ProcessTree } from "./limits.ts";
-import { oneLine, Station, type StationPlan, TERMINAL, type Turn } from "./station.ts";
+import { oneLine, Station, type StationPlan, TERMINAL, type Turn } from "./pooled-shell.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 

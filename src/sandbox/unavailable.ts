@@ -1,4 +1,4 @@
-import { UserError } from "../system/errors.ts";
+import { UserError } from "../lib/system/errors.ts";
 
 /** No sandbox could start. The message has the cause and the mend. */
 export class SandboxUnavailable extends UserError {

@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { relative, resolve } from "node:path";
+import { killProcess, processFoldersIn, readProcessFile } from "../lib/system/processes.ts";
 import { emulationEnvironment } from "./emulation.ts";
-import { killProcess, processFoldersIn, readProcessFile } from "./processes.ts";
 import type { Launcher } from "./start.ts";
 import type { Mount, SandboxSpec } from "./types.ts";
 

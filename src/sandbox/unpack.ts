@@ -1,12 +1,12 @@
 import { mkdir } from "node:fs/promises";
 import { basename } from "node:path";
-import { UserError } from "../system/errors.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { walkUntrusted } from "../lib/system/untrusted.ts";
 import { lastLines, runCapturing } from "./capture.ts";
 import { describeBytes } from "./limits.ts";
 import { prepareSandbox, SandboxUnavailable } from "./open.ts";
 import { DEFAULT_LIMITS } from "./settings.ts";
 import type { SandboxKind } from "./types.ts";
-import { walkUntrusted } from "./untrusted.ts";
 
 export interface UnpackRequest {
   archive: string;

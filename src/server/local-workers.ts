@@ -4,9 +4,9 @@ import { execa } from "execa";
 import type { Logger } from "pino";
 import type { Config } from "../config/load.ts";
 import { lifetimeText } from "../config/retention.ts";
-import { type Coordinator, LOCAL_WORKER_PREFIX } from "../coordinator/coordinator.ts";
-import { messageOf } from "../system/errors.ts";
-import type { Secret } from "../system/secret.ts";
+import { messageOf } from "../lib/system/errors.ts";
+import type { Secret } from "../lib/system/secret.ts";
+import { type Coordinator, LOCAL_WORKER_PREFIX } from "./coordinator/coordinator.ts";
 import { type Supervised, supervise } from "./supervisor.ts";
 
 export interface LocalWorkerOptions {

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import type { Logger } from "pino";
-import { UserError } from "../system/errors.ts";
-import { Secret } from "../system/secret.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { Secret } from "../lib/system/secret.ts";
 import { type Supervised, supervise } from "./supervisor.ts";
 
 const PROGRAMS = ["redis-server", "valkey-server"];

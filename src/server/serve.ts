@@ -1,6 +1,6 @@
 import type { Config } from "../config/load.ts";
 import { secretsOf } from "../config/secrets-of.ts";
-import { createLogger } from "../system/log.ts";
+import { createLogger } from "../lib/system/log.ts";
 import { startServer } from "./server.ts";
 
 /** Runs the server until a signal asks it to stop. */

@@ -1,10 +1,10 @@
 import { writeFile } from "node:fs/promises";
 import type { Logger } from "pino";
-import { LatestLinks } from "../operations/latest-links.ts";
-import { removeWhatIsOld } from "../operations/retention/retention.ts";
-import type { Sweep } from "../operations/retention/sweep.ts";
-import { Chore } from "../system/chore.ts";
-import { messageOf } from "../system/errors.ts";
+import { Chore } from "../lib/system/background-task.ts";
+import { messageOf } from "../lib/system/errors.ts";
+import { LatestLinks } from "./operations/latest-links.ts";
+import { removeWhatIsOld } from "./operations/retention/retention.ts";
+import type { Sweep } from "./operations/retention/sweep.ts";
 
 const LINKS_EVERY_MS = 250;
 const AN_HOUR_MS = 3_600_000;

@@ -1,8 +1,7 @@
-import { printable } from "../system/printable.ts";
-import { count, listInWords } from "../system/words.ts";
+import { printable, shorten } from "../lib/system/printable.ts";
+import { count, listInWords } from "../lib/system/words.ts";
 import { hasTests, noTests, type Point, type SuiteEnd, type TestCounts, type TestResult } from "./results.ts";
 import type { Suite } from "./suite.ts";
-import { shorten } from "./text.ts";
 
 /** How many failures and changes a summary lists. Counts are always whole. */
 export const MOST_LISTED = 1000;

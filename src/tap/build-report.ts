@@ -1,6 +1,6 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { appendFile } from "node:fs/promises";
-import { messageOf } from "../system/errors.ts";
+import { messageOf } from "../lib/system/errors.ts";
 import {
   aggregate,
   countsInWords,

@@ -1,8 +1,8 @@
 import { createReadStream } from "node:fs";
 import { access, constants, readdir, stat } from "node:fs/promises";
 import { dirname, join, relative, resolve, sep } from "node:path";
-import { hasCode, messageOf, UserError } from "../system/errors.ts";
-import { printable } from "../system/printable.ts";
+import { hasCode, messageOf, UserError } from "../lib/system/errors.ts";
+import { printable } from "../lib/system/printable.ts";
 import type { OpenStream } from "./suite.ts";
 
 export interface TapFile {

@@ -1,8 +1,9 @@
-import { withoutColours } from "../system/printable.ts";
+import { shorten, withoutColours } from "../lib/system/printable.ts";
 import { LIMITS } from "./limits.ts";
 
-export function shorten(text: string, length: number = LIMITS.nameLength): string {
-  return text.length > length ? `${text.slice(0, length - 1)}…` : text;
+/** Cuts text to the longest name that a test may have. */
+export function fitName(text: string): string {
+  return shorten(text, LIMITS.nameLength);
 }
 
 /** The end of a program's output, which is where it says why it failed. */

@@ -4,7 +4,7 @@ import { readdirSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { sha256 } from "../../src/system/hash.ts";
+import { sha256 } from "../../src/lib/system/hash.ts";
 import { webhooksd } from "../support/commands.ts";
 import { recipe } from "../support/recipes.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";

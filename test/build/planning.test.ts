@@ -5,7 +5,7 @@ import { selectDependencies } from "../../src/build/dependencies.ts";
 import { argumentsOf, variablesOf } from "../../src/build/options.ts";
 import { mesonCrossFile } from "../../src/build/systems/meson.ts";
 import { chooseCommands } from "../../src/build/toolchain.ts";
-import { quote } from "../../src/system/shell-words.ts";
+import { quote } from "../../src/lib/system/shell-words.ts";
 
 test("any text survives quoting as one word", () => {
   fc.assert(

@@ -3,8 +3,8 @@ import { inspect } from "node:util";
 import { describe, expect, test } from "vitest";
 import { buildSettingsFor, recipeContextFor } from "../../src/config/build-settings.ts";
 import { loadConfig } from "../../src/config/load.ts";
+import { UserError } from "../../src/lib/system/errors.ts";
 import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
-import { UserError } from "../../src/system/errors.ts";
 import { scratch } from "../support/scratch.ts";
 
 const REPOSITORY = "%repository main\n\turl: https://h.test/r.git\n\tsecret: hunter2\n";

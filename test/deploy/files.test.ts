@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Command } from "commander";
 import { execa } from "execa";
 import { expect, test } from "vitest";
-import { parseSpec } from "../../src/spec/parse.ts";
+import { parseSpec } from "../../src/lib/spec/parse.ts";
 import { projectRoot, webhooksd } from "../support/commands.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
 
@@ -71,9 +71,7 @@ test("--version is the package's, and --help says what each command does", async
 
 test("every argument and option has a description", async () => {
   const program = new Command();
-  for (const module of Object.values(
-    import.meta.glob(["../../src/cli/*.ts", "!**/{webhooksd,tap-aggregator}.ts"]),
-  ))
+  for (const module of Object.values(import.meta.glob("../../src/cli/commands/*.ts")))
     (await module()).register?.(program);
   const undescribed = (command) => [
     ...[

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { sha256 } from "../../src/system/hash.ts";
+import { sha256 } from "../../src/lib/system/hash.ts";
 import { library, program, recipe } from "../support/recipes.ts";
 import { scratch } from "../support/scratch.ts";
 import { ADMIN_TOKEN, HOOK_SECRET, sharedServer, WORKER_TOKEN } from "../support/server.ts";

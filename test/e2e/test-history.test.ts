@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { buildShape, listOf } from "../../src/http/shapes.ts";
+import { buildShape, listOf } from "../../src/server/http/schemas/records.ts";
 import {
   gridShape,
   historyEntryShape,
   testShape,
   testSummaryShape,
   uploadShape,
-} from "../../src/http/test-shapes.ts";
+} from "../../src/server/http/schemas/tests.ts";
 import { recipe } from "../support/recipes.ts";
 import { ADMIN_TOKEN, TestServer, WORKER_TOKEN } from "../support/server.ts";
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished } from "vitest";
 import { openForgeApi } from "../../src/forge/api.ts";
-import { SendFailure } from "../../src/system/send-failure.ts";
+import { SendFailure } from "../../src/lib/system/send-failure.ts";
 import { fakeForge } from "../support/forges.ts";
 import { repositoryWith } from "./config.ts";
 

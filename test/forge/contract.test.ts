@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { lackOfApi } from "../../src/config/forges.ts";
 import { openForgeApi } from "../../src/forge/api.ts";
 import { FORGES } from "../../src/forge/registry.ts";
-import { Secret } from "../../src/system/secret.ts";
+import { Secret } from "../../src/lib/system/secret.ts";
 import { delivery, FORGE_NAMES, fakeForge, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipeRepository } from "../support/git.ts";
 import { scratch } from "../support/scratch.ts";

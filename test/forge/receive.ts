@@ -1,5 +1,5 @@
 import { FORGES } from "../../src/forge/registry.ts";
-import { Secret } from "../../src/system/secret.ts";
+import { Secret } from "../../src/lib/system/secret.ts";
 
 export const SECRET = "sécret for tests";
 export const COMMIT = "c0".repeat(20);

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { compareVersions } from "../../src/version/order.ts";
+import { compareVersions } from "../../src/lib/version/order.ts";
 
 const NUMBERS = [
   "0",

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { inConflict } from "../../src/package/client/relations.ts";
 import { providedNames } from "../../src/package/meta.ts";
+import { inConflict } from "../../src/package/relations.ts";
 import { toArtifact } from "../../src/plan/artifact.ts";
 import { findClashes } from "../../src/plan/conflicts.ts";
 import { selectPublishable } from "../../src/plan/hold-back.ts";

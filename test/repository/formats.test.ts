@@ -14,9 +14,9 @@ import {
 import { join, relative } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test, vi } from "vitest";
+import { sha256 } from "../../src/lib/system/hash.ts";
 import { neededFiles } from "../../src/repository/needed-files.ts";
 import { settleArchitectures } from "../../src/repository/publication.ts";
-import { sha256 } from "../../src/system/hash.ts";
 import { debianRoot } from "../support/debian.ts";
 import { useSites } from "./site.ts";
 

@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { execa } from "execa";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { sha256 } from "../../src/lib/system/hash.ts";
 import { checkIndex } from "../../src/repository/consistency.ts";
 import { readIndex } from "../../src/repository/index-files.ts";
 import { Listing } from "../../src/repository/listing.ts";
-import { sha256 } from "../../src/system/hash.ts";
 import { freshKey, summary, writeIndex } from "../support/packages.ts";
 import { scratch } from "../support/scratch.ts";
 

@@ -6,7 +6,7 @@ import { Keyring } from "../../src/repository/keyring.ts";
 import { attest } from "../../src/repository/provenance/files.ts";
 import { publishKeys } from "../../src/repository/public-keys.ts";
 import { Publication } from "../../src/repository/publication.ts";
-import { sealPackage } from "../../src/repository/seal.ts";
+import { sealPackage } from "../../src/repository/sign-package.ts";
 import { verifyRepositories } from "../../src/repository/verify.ts";
 import { unsignedPackage } from "../support/packages.ts";
 import { scratch, sharedScratch } from "../support/scratch.ts";

@@ -4,10 +4,10 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { pack } from "tar-stream";
+import { sha256 } from "../../src/lib/system/hash.ts";
 import { IndexWriter } from "../../src/repository/index-files.ts";
 import { generateSecretKeyFile, parseSecretKey } from "../../src/repository/signify.ts";
 import { HOST_ARCHITECTURE } from "../../src/sandbox/architectures.ts";
-import { sha256 } from "../../src/system/hash.ts";
 
 export const freshKey = () => parseSecretKey(Buffer.from(generateSecretKeyFile()), "key.sec");
 

@@ -1,4 +1,4 @@
-import { quote } from "../../system/shell-words.ts";
+import { quote } from "../../lib/system/shell-words.ts";
 import { briefly, COMPILER_ERROR, MAKE_ERROR } from "../cause.ts";
 import type { LogCopy } from "../log-copy.ts";
 import type { Shell } from "../shell.ts";

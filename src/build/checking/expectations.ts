@@ -1,4 +1,4 @@
-import { count, listInWords } from "../../system/words.ts";
+import { count, listInWords } from "../../lib/system/words.ts";
 import { fullName } from "../../tap/aggregate.ts";
 import { stableName, TestIdentifier } from "../../tap/compare.ts";
 import { excused, type Point } from "../../tap/results.ts";

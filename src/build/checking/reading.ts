@@ -1,4 +1,4 @@
-import { count } from "../../system/words.ts";
+import { count } from "../../lib/system/words.ts";
 import { STAND_IN_NAME, type Summary, unexplainedSkip } from "../../tap/aggregate.ts";
 import type { Findings } from "../../tap/build-report.ts";
 import type { Point } from "../../tap/results.ts";

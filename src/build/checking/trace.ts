@@ -1,8 +1,8 @@
-import { printable, printableLines } from "../../system/printable.ts";
+import { printable, printableLines } from "../../lib/system/printable.ts";
 import { fullName, STAND_IN_NAME } from "../../tap/aggregate.ts";
 import { isFailure, parseLine } from "../../tap/reader/syntax.ts";
 import type { TestResult } from "../../tap/results.ts";
-import { Diagnostics, shorten } from "../../tap/text.ts";
+import { Diagnostics, fitName } from "../../tap/text.ts";
 import type { LogCopy, Place } from "../log-copy.ts";
 import type { Failure } from "../types.ts";
 
@@ -33,7 +33,7 @@ async function placeOf(log: LogCopy, from: Place, name: string): Promise<Place |
   await log.read(from, ({ text, place }) => {
     const line = parseLine(text);
     if (line.kind === "point") {
-      if (line.indent === 0 && isFailure(line) && shorten(line.point.name) === name) exact = place;
+      if (line.indent === 0 && isFailure(line) && fitName(line.point.name) === name) exact = place;
     } else if (name === STAND_IN_NAME) {
       if (line.kind === "bailout") exact = place;
     } else if (name !== "" && RUNNER_FAILURE.test(text) && `${text} `.includes(` ${name} `)) likely ??= place;

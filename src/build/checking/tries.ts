@@ -1,5 +1,5 @@
-import { sha256 } from "../../system/hash.ts";
-import { listInWords } from "../../system/words.ts";
+import { sha256 } from "../../lib/system/hash.ts";
+import { listInWords } from "../../lib/system/words.ts";
 import type { Summary } from "../../tap/aggregate.ts";
 import { TestIdentifier } from "../../tap/compare.ts";
 import type { Point } from "../../tap/results.ts";

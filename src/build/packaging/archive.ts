@@ -4,7 +4,7 @@ import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { type Pack, pack } from "tar-stream";
-import type { ByteSource } from "../../elf/bytes.ts";
+import type { ByteSource } from "../../lib/elf/bytes.ts";
 import type { ManifestEntry, UnsignedPackage } from "../../package/meta.ts";
 import type { Linkage } from "../types.ts";
 import type { PackagingJob } from "./job.ts";

@@ -2,11 +2,11 @@ import { lstatSync, readlinkSync } from "node:fs";
 import { open, readdir, readFile } from "node:fs/promises";
 import { join, posix } from "node:path";
 import type { BuildSettings } from "../../config/build-settings.ts";
-import { bytesOfFile } from "../../elf/bytes.ts";
-import type { ElfTarget } from "../../elf/header.ts";
-import { readElf } from "../../elf/read.ts";
-import { sameTarget, targetOfTriplet } from "../../elf/targets.ts";
-import { hasCode } from "../../system/errors.ts";
+import { bytesOfFile } from "../../lib/elf/bytes.ts";
+import type { ElfTarget } from "../../lib/elf/header.ts";
+import { readElf } from "../../lib/elf/read.ts";
+import { sameTarget, targetOfTriplet } from "../../lib/elf/targets.ts";
+import { hasCode } from "../../lib/system/errors.ts";
 import { followLinks, type Lookup } from "./links.ts";
 import { isWithin, normalised } from "./tree.ts";
 

@@ -1,5 +1,5 @@
+import { count } from "../../lib/system/words.ts";
 import { BUILD_FOLDER, STAGING_FOLDER } from "../../recipe/model.ts";
-import { count } from "../../system/words.ts";
 import { RecipeFault } from "../fault.ts";
 import type { PackagingJob } from "./job.ts";
 import { RULES, waiverFault } from "./rules/registry.ts";

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
-import type { ElfTarget } from "../../elf/header.ts";
-import type { ElfFile } from "../../elf/read.ts";
-import { sameTarget } from "../../elf/targets.ts";
+import type { ElfTarget } from "../../lib/elf/header.ts";
+import type { ElfFile } from "../../lib/elf/read.ts";
+import { sameTarget } from "../../lib/elf/targets.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";

@@ -1,4 +1,4 @@
-import { type DynamicSymbol, readDynamicSymbols } from "../../elf/symbols.ts";
+import { type DynamicSymbol, readDynamicSymbols } from "../../lib/elf/symbols.ts";
 import { RecipeFault } from "../fault.ts";
 import type { Linkage } from "../types.ts";
 import type { PackagingJob } from "./job.ts";

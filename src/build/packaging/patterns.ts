@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { createContext, Script } from "node:vm";
+import { messageOf } from "../../lib/system/errors.ts";
 import type { Split } from "../../recipe/model.ts";
-import { messageOf } from "../../system/errors.ts";
 import { RecipeFault } from "../fault.ts";
 import { shown } from "./tree.ts";
 

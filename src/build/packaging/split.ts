@@ -1,9 +1,9 @@
 import { posix } from "node:path";
-import type { ElfTarget } from "../../elf/header.ts";
+import type { ElfTarget } from "../../lib/elf/header.ts";
+import { count } from "../../lib/system/words.ts";
 import type { PackageSummary } from "../../package/meta.ts";
 import type { Split } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
-import { count } from "../../system/words.ts";
 import { assignOwners, claimForSplits, entriesByPackage, leavesOf } from "./assign.ts";
 import { type BaseSystem, baseSystemOf } from "./base-system.ts";
 import { type Installation, installationOf } from "./installation.ts";

@@ -1,8 +1,8 @@
-import type { ElfTarget } from "../../elf/header.ts";
-import { sameTarget } from "../../elf/targets.ts";
+import type { ElfTarget } from "../../lib/elf/header.ts";
+import { sameTarget } from "../../lib/elf/targets.ts";
+import { quote } from "../../lib/system/shell-words.ts";
+import { count } from "../../lib/system/words.ts";
 import { STAGING_FOLDER } from "../../recipe/model.ts";
-import { quote } from "../../system/shell-words.ts";
-import { count } from "../../system/words.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { baseSystemOf } from "./base-system.ts";
 import type { PackagingJob } from "./job.ts";

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
-import type { StaticArchive } from "../../elf/archive.ts";
-import type { ElfFile } from "../../elf/read.ts";
+import type { StaticArchive } from "../../lib/elf/archive.ts";
+import type { ElfFile } from "../../lib/elf/read.ts";
 
 export interface StagedFile {
   type: "file";

@@ -1,9 +1,9 @@
 import { createReadStream } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
+import { exists, writeFileAtomically } from "../../lib/system/files.ts";
+import { sha256, sha256OfFile } from "../../lib/system/hash.ts";
 import type { Source } from "../../recipe/model.ts";
-import { exists, writeFileAtomically } from "../../system/files.ts";
-import { sha256, sha256OfFile } from "../../system/hash.ts";
 import type { SourceJob } from "./job.ts";
 
 /** A damaged copy is passed over, and the download replaces it. */

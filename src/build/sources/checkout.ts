@@ -1,12 +1,12 @@
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
-import { remoteFor } from "../../git/remote.ts";
+import { remoteFor } from "../../lib/git/remote.ts";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { Secret } from "../../lib/system/secret.ts";
 import type { Source } from "../../recipe/model.ts";
 import { lastLines, runCapturing } from "../../sandbox/capture.ts";
 import { prepareSandbox } from "../../sandbox/open.ts";
 import { proxyEnvironment } from "../../sandbox/proxy.ts";
-import { withoutCredentials } from "../../spec/urls.ts";
-import { Secret } from "../../system/secret.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import type { SourceJob } from "./job.ts";
 

@@ -4,10 +4,10 @@ import { open, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { hasCode } from "../../lib/system/errors.ts";
 import type { Source } from "../../recipe/model.ts";
 import { describeBytes } from "../../sandbox/limits.ts";
-import { withoutCredentials } from "../../spec/urls.ts";
-import { hasCode } from "../../system/errors.ts";
 import { RecipeFault } from "../fault.ts";
 import { isArchive, isPatch, type SourceJob } from "./job.ts";
 

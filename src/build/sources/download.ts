@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import { text } from "node:stream/consumers";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
 import type { Source } from "../../recipe/model.ts";
 import { NO_SUCH_TOOL, startHostTool } from "../../sandbox/host-tool.ts";
 import { FILE_LIMIT_STATUS, fileLimit } from "../../sandbox/limits.ts";
-import { withoutCredentials } from "../../spec/urls.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { tooLarge, undoGzipEncoding } from "./content.ts";
 import type { SourceJob } from "./job.ts";

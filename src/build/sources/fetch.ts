@@ -1,10 +1,10 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { sha256OfFile } from "../../lib/system/hash.ts";
+import { openUntrusted } from "../../lib/system/untrusted.ts";
 import type { Source } from "../../recipe/model.ts";
 import type { Materials } from "../../repository/provenance/materials.ts";
-import { openUntrusted } from "../../sandbox/untrusted.ts";
-import { withoutCredentials } from "../../spec/urls.ts";
-import { sha256OfFile } from "../../system/hash.ts";
 import { RecipeFault } from "../fault.ts";
 import { addToCache, takeFromCache } from "./cache.ts";
 import { CHECKOUT_ARCHIVE, checkOut } from "./checkout.ts";

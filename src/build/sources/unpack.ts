@@ -1,12 +1,12 @@
 import { chmod, constants, copyFile, lstat, mkdir, stat, unlink, utimes } from "node:fs/promises";
 import { join, posix } from "node:path";
+import { hasCode } from "../../lib/system/errors.ts";
+import { undefinedIfAbsent } from "../../lib/system/files.ts";
+import { walkUntrusted } from "../../lib/system/untrusted.ts";
 import { BUILD_FOLDER } from "../../recipe/model.ts";
 import { lastLines, runCapturing } from "../../sandbox/capture.ts";
 import { prepareSandbox } from "../../sandbox/open.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
-import { walkUntrusted } from "../../sandbox/untrusted.ts";
-import { hasCode } from "../../system/errors.ts";
-import { undefinedIfAbsent } from "../../system/files.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { type FetchedSource, isArchive, isPatch, type SourceJob } from "./job.ts";
 

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { commandLine, quote } from "../../system/shell-words.ts";
+import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import type { Toolchain } from "../toolchain.ts";
 import { findTestTarget, MAKEFILES } from "./make.ts";
 import { freeBuildFolder } from "./out-of-source.ts";

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { commandLine, quote } from "../../system/shell-words.ts";
+import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import { generatedMakefile, plainMakefile } from "./make.ts";
 import type { BuildSystem, Project } from "./types.ts";
 

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { commandLine, quote } from "../../system/shell-words.ts";
+import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import type { BuildSystem, Driver, Project, Step } from "./types.ts";
 
 export const MAKEFILES = ["GNUmakefile", "makefile", "Makefile"];

@@ -1,4 +1,4 @@
-import type { UntrustedEntry } from "../../sandbox/untrusted.ts";
+import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
 import type { Arguments } from "../options.ts";
 import type { Toolchain } from "../toolchain.ts";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Secret } from "../../system/secret.ts";
+import type { Secret } from "../../lib/system/secret.ts";
 import type { ForgeApi } from "../api-types.ts";
 import { isRejection } from "../failure.ts";
 import type { ApiAddress } from "../forge.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Secret } from "../../system/secret.ts";
+import type { Secret } from "../../lib/system/secret.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
 import { Client } from "../client.ts";
 import type { ApiAddress } from "../forge.ts";

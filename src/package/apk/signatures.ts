@@ -2,7 +2,7 @@ import { createPublicKey, type KeyObject, sign, verify } from "node:crypto";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { inflateRawSync } from "node:zlib";
-import { sha256 } from "../../system/hash.ts";
+import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../conversion.ts";
 import { tarEntries } from "../tar.ts";
 import { TAR_END, tarFile } from "../tar-writer.ts";

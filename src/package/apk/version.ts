@@ -1,5 +1,5 @@
-import { RANK } from "../../version/order.ts";
-import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../version/steps.ts";
+import { RANK } from "../../lib/version/order.ts";
+import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../lib/version/steps.ts";
 
 /** apk's revision is one number, which has to hold the release and the rebuild. */
 const REBUILDS_PER_RELEASE = 10_000n;

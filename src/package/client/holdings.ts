@@ -1,7 +1,7 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { UserError } from "../../system/errors.ts";
-import { sha256 } from "../../system/hash.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { sha256 } from "../../lib/system/hash.ts";
 import type { ManifestEntry } from "../meta.ts";
 import { writeManifest } from "../meta-file.ts";
 import { STAGING } from "./journal.ts";

@@ -1,8 +1,13 @@
 import { chmod, copyFile, open, readdir, rename, rm, rmdir, symlink, unlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { z } from "zod";
-import { hasCode, messageOf, UserError } from "../../system/errors.ts";
-import { flushToDisk, PARTIAL_PREFIX, readFileIfPresent, writeFileAtomically } from "../../system/files.ts";
+import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
+import {
+  flushToDisk,
+  PARTIAL_PREFIX,
+  readFileIfPresent,
+  writeFileAtomically,
+} from "../../lib/system/files.ts";
 import { type ManifestEntry, pathSchema } from "../meta.ts";
 import { checkFormat, FORMAT } from "../stored.ts";
 import { inspect, makeFolder, RECORDS } from "./root.ts";

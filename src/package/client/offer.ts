@@ -1,7 +1,7 @@
-import { compareVersions } from "../../version/order.ts";
+import { compareVersions } from "../../lib/version/order.ts";
 import type { IndexEntry, PackageSummary } from "../meta.ts";
+import { providersAmong } from "../relations.ts";
 import { idOf, type Package } from "./records.ts";
-import { providersAmong } from "./relations.ts";
 import type { Source } from "./source.ts";
 
 /** What an index has, seen from a root. */

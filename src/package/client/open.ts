@@ -1,7 +1,7 @@
 import { mkdir, realpath } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { hasCode, UserError } from "../../system/errors.ts";
-import { exists, undefinedIfAbsent } from "../../system/files.ts";
+import { hasCode, UserError } from "../../lib/system/errors.ts";
+import { exists, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { COMMITTED, recover } from "./journal.ts";
 import { type Package, readInstalled } from "./records.ts";
 import { hasRecords, lockRoot } from "./root.ts";

@@ -1,12 +1,12 @@
-import { suggest } from "../../spec/nearest.ts";
-import { UserError } from "../../system/errors.ts";
-import { listInWords } from "../../system/words.ts";
+import { suggest } from "../../lib/spec/nearest.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { listInWords } from "../../lib/system/words.ts";
 import type { PackageSummary } from "../meta.ts";
 import { applyGoal, type Outcome } from "./apply.ts";
+import { describeNeed, unmetNeeds } from "./needs.ts";
 import { type Offer, offerOf } from "./offer.ts";
 import type { Root } from "./open.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
-import { describeNeed, unmetNeeds } from "./relations.ts";
 import { canGiveWay, type Refusal, resolve, type Wish } from "./resolve.ts";
 import type { Source } from "./source.ts";
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { UserError } from "../../system/errors.ts";
-import { readFileIfPresent, writeFileAtomically } from "../../system/files.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
 import { indexEntrySchema, type ManifestEntry, type PackageSummary, pathSchema } from "../meta.ts";
 import { readManifest } from "../meta-file.ts";
 import { packageSection, packagesIn, readStored, writeStored } from "../stored.ts";

@@ -1,7 +1,8 @@
-import { listInWords } from "../../system/words.ts";
+import { listInWords } from "../../lib/system/words.ts";
+import { inConflict, providersAmong } from "../relations.ts";
+import { describeNeed, type Need, serves, unmetNeeds } from "./needs.ts";
 import type { Offer } from "./offer.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
-import { describeNeed, inConflict, type Need, providersAmong, serves, unmetNeeds } from "./relations.ts";
 
 /** Why a change cannot be made, and what to do instead. */
 export interface Refusal {

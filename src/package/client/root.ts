@@ -2,9 +2,9 @@ import type { Stats } from "node:fs";
 import { chmod, lstat, mkdir, realpath, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { hasCode, UserError } from "../../system/errors.ts";
-import { flushToDisk, undefinedIfAbsent } from "../../system/files.ts";
-import { tryLock } from "../../system/lock.ts";
+import { hasCode, UserError } from "../../lib/system/errors.ts";
+import { flushToDisk, undefinedIfAbsent } from "../../lib/system/files.ts";
+import { tryLock } from "../../lib/system/lock.ts";
 
 /** The client's own files in it start with a dot, as no package's name does. */
 export const RECORDS = "var/lib/package";

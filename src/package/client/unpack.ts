@@ -1,6 +1,6 @@
 import { mkdir, statfs, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { hasCode, messageOf, UserError } from "../../system/errors.ts";
+import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
 import { contentsOf, unpackedBytes } from "../contents.ts";
 import { packageFileName } from "../meta.ts";
 import type { SealedPackage } from "../package-file.ts";

@@ -1,7 +1,7 @@
 import { readlink } from "node:fs/promises";
 import { join } from "node:path";
-import { hasCode } from "../../system/errors.ts";
-import { sha256OfFile } from "../../system/hash.ts";
+import { hasCode } from "../../lib/system/errors.ts";
+import { sha256OfFile } from "../../lib/system/hash.ts";
 import type { ManifestEntry } from "../meta.ts";
 import { octal } from "../meta-file.ts";
 import { installedManifest, type Package } from "./records.ts";

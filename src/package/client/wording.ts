@@ -1,4 +1,4 @@
-import { count } from "../../system/words.ts";
+import { count } from "../../lib/system/words.ts";
 import type { IndexEntry } from "../meta.ts";
 import type { Change, Outcome } from "./apply.ts";
 import { titleOf } from "./records.ts";

@@ -1,5 +1,5 @@
-import { RANK } from "../../version/order.ts";
-import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../version/steps.ts";
+import { RANK } from "../../lib/version/order.ts";
+import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../lib/version/steps.ts";
 
 /** A version that dpkg orders as we do the original. It rests on dpkg's order: `~`, the end, letters, `+`, `.`. */
 export function debVersion(version: string): string {

@@ -1,14 +1,14 @@
 import { join } from "node:path";
+import { exists } from "../../lib/system/files.ts";
 import { type Converter, obstacleIn } from "../../package/conversion.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { exists } from "../../system/files.ts";
 import { checkIndex } from "../consistency.ts";
 import type { RepositoryIndex } from "../index-files.ts";
 import type { Keyring } from "../keyring.ts";
 import { attestConversion } from "../provenance/files.ts";
-import { readPackage } from "../seal.ts";
+import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
-import { Ledger, type Made } from "./ledger.ts";
+import { Ledger, type Made } from "./conversion-log.ts";
 
 export interface ConversionOptions {
   format: Format;

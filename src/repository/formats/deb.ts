@@ -1,11 +1,11 @@
 import { subtle } from "node:crypto";
 import { readdir, readFile, rm, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
+import { readFileIfPresent, undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
+import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../../package/conversion.ts";
 import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
 import { debConverter } from "../../package/deb/converter.ts";
-import { readFileIfPresent, undefinedIfAbsent, writeFileAtomically } from "../../system/files.ts";
-import { sha256 } from "../../system/hash.ts";
 import type { Audit } from "../audit.ts";
 import { writeIfChanged } from "../changes.ts";
 import type { PublicKey } from "../signify.ts";

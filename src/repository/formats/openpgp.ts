@@ -1,5 +1,5 @@
 import * as openpgp from "openpgp";
-import { messageOf, UserError } from "../../system/errors.ts";
+import { messageOf, UserError } from "../../lib/system/errors.ts";
 import type { Keyring } from "../keyring.ts";
 
 /** Long ago, so that no client's slow clock puts a new key in the future. */

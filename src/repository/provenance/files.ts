@@ -1,7 +1,7 @@
 import { basename, join } from "node:path";
+import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
+import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { readFileIfPresent, writeFileAtomically } from "../../system/files.ts";
-import { sha256 } from "../../system/hash.ts";
 import type { Keyring } from "../keyring.ts";
 import type { PublicKey } from "../signify.ts";
 import { openEnvelope, signEnvelope } from "./envelope.ts";

@@ -1,8 +1,8 @@
-import { count } from "../../system/words.ts";
+import { markupLines, markupText } from "../../lib/system/markup.ts";
+import { count } from "../../lib/system/words.ts";
 import type { SuiteSummary } from "../aggregate.ts";
-import { shorten } from "../text.ts";
+import { fitName } from "../text.ts";
 import type { Format, Report, Write } from "./format.ts";
-import { markupLines, markupText } from "./markup.ts";
 import { changesOf, failedFirst, failuresOf, outcomeOf, stateOf, verdictOf } from "./wording.ts";
 
 const MOST_TESTS_SHOWN = 10_000;
@@ -25,7 +25,7 @@ export function htmlFormat(write: Write): Format {
   return {
     addPoints(_, points) {
       for (const { name, status, diagnostics } of points.slice(0, room)) {
-        const reason = status !== "fail" && diagnostics ? ` <i>${markupText(shorten(diagnostics))}</i>` : "";
+        const reason = status !== "fail" && diagnostics ? ` <i>${markupText(fitName(diagnostics))}</i>` : "";
         items.push(`<li>${badge(status)} ${markupText(name)}${reason}</li>`);
         room--;
       }

@@ -2,11 +2,11 @@ import { randomUUID } from "node:crypto";
 import { closeSync, createReadStream, openSync, unlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { markupLines, markupText } from "../../lib/system/markup.ts";
 import { type SuiteSummary, standInFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
-import { shorten } from "../text.ts";
+import { fitName } from "../text.ts";
 import type { Format, Write } from "./format.ts";
-import { markupLines, markupText } from "./markup.ts";
 
 /** JUnit wants its counts before its cases, so the cases wait in a temporary file and not in memory. */
 export function junitFormat(write: Write): Format {
@@ -63,7 +63,7 @@ function testCase(className: string, { name, status, diagnostics = "" }: Point, 
   const opening = `    <testcase classname="${className}" name="${markupText(name) || `test ${place}`}"`;
   if (status === "pass") return `${opening}/>\n`;
   const [firstLine = ""] = diagnostics.split("\n", 1);
-  const message = markupText(shorten(status === "todo" ? `TODO ${firstLine}`.trim() : firstLine));
+  const message = markupText(fitName(status === "todo" ? `TODO ${firstLine}`.trim() : firstLine));
   const outcome =
     status === "fail"
       ? `<failure message="${message}">${markupLines(diagnostics)}</failure>`

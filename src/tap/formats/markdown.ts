@@ -1,6 +1,6 @@
-import { printableLines } from "../../system/printable.ts";
+import { markupText } from "../../lib/system/markup.ts";
+import { printableLines } from "../../lib/system/printable.ts";
 import type { Format, Report, Write } from "./format.ts";
-import { markupText } from "./markup.ts";
 import { changesOf, failedFirst, failuresOf, outcomeOf, stateOf, verdictOf } from "./wording.ts";
 
 export function markdownFormat(write: Write): Format {

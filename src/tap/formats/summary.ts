@@ -1,4 +1,4 @@
-import { printable, printableLines } from "../../system/printable.ts";
+import { printable, printableLines } from "../../lib/system/printable.ts";
 import type { Format, Report, Write } from "./format.ts";
 import { changesOf, failedFirst, failuresOf, outcomeOf, stateOf, verdictOf } from "./wording.ts";
 

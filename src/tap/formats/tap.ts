@@ -1,7 +1,7 @@
-import { printable, printableLines } from "../../system/printable.ts";
+import { printable, printableLines } from "../../lib/system/printable.ts";
 import { type Listener, standInFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
-import { shorten } from "../text.ts";
+import { fitName } from "../text.ts";
 import type { Format, Write } from "./format.ts";
 import { changesOf } from "./wording.ts";
 
@@ -18,7 +18,7 @@ export class TapLevel {
   }
 
   heading(name: string): string {
-    return `${this.#indent}# Subtest: ${printable(shorten(name))}\n`;
+    return `${this.#indent}# Subtest: ${printable(fitName(name))}\n`;
   }
 
   subtest(): TapLevel {
@@ -55,7 +55,7 @@ export class TapLevel {
 }
 
 function escaped(text: string): string {
-  return printable(shorten(text)).replace(/[\\#]/g, "\\$&");
+  return printable(fitName(text)).replace(/[\\#]/g, "\\$&");
 }
 
 /** Writes each suite as a point of `level`, with its tests as subtests. */

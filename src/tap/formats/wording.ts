@@ -1,4 +1,4 @@
-import { count } from "../../system/words.ts";
+import { count } from "../../lib/system/words.ts";
 import { countsInWords, fullName, type SuiteSummary } from "../aggregate.ts";
 import type { Changes } from "../baseline.ts";
 import type { Report } from "./format.ts";

@@ -1,6 +1,6 @@
 import { formatLimit, LIMITS } from "../limits.ts";
 import type { Point, SuiteEnd } from "../results.ts";
-import { shorten } from "../text.ts";
+import { fitName } from "../text.ts";
 import { DocumentReader } from "./document.ts";
 import type { Chunks } from "./lines.ts";
 import { batchesOf } from "./stream.ts";
@@ -95,7 +95,7 @@ class ConsoleReader {
       return true;
     }
     const [, name, rest] = (line.kind === "other" && PROVE_HEADING.exec(line.text)) || [];
-    if (name && (rest === undefined || /\/|\.t$/.test(name))) this.#heading = shorten(name);
+    if (name && (rest === undefined || /\/|\.t$/.test(name))) this.#heading = fitName(name);
     if (!PROVE_FAILED.test(line.text)) return false;
     if (this.#heading !== undefined) {
       // The program printed no TAP at all.

@@ -1,6 +1,6 @@
+import { shorten } from "../../lib/system/printable.ts";
 import { formatLimit, LIMITS } from "../limits.ts";
 import type { Point, SuiteEnd } from "../results.ts";
-import { shorten } from "../text.ts";
 import { type ClosedSubtest, Level, OpenPoint } from "./level.ts";
 import type { PlanCheck } from "./plan.ts";
 import { type Line, type PointLine, SUBTEST_INDENT } from "./syntax.ts";

@@ -1,5 +1,5 @@
 import { excused, type Point } from "../results.ts";
-import { Diagnostics, shorten } from "../text.ts";
+import { Diagnostics, fitName } from "../text.ts";
 import { KeptSubtests } from "./kept-subtests.ts";
 import { PlanCheck } from "./plan.ts";
 import { isFailure, type PointLine } from "./syntax.ts";
@@ -39,7 +39,7 @@ export class OpenPoint {
     const directive = todo || skip;
     // tap-parser takes any final brace for the start of a subtest.
     const endsInBrace = buffered && this.braces === "open" && !directive;
-    const name = shorten(endsInBrace ? `${parsedName} {`.trimStart() : parsedName);
+    const name = fitName(endsInBrace ? `${parsedName} {`.trimStart() : parsedName);
     const point: Point = { name, status: this.diagnostics ? "fail" : todo ? "todo" : skip ? "skip" : "pass" };
     const diagnostics = typeof directive === "string" ? reasonIn(directive) : this.diagnostics?.toString();
     if (diagnostics) point.diagnostics = diagnostics;
@@ -50,7 +50,7 @@ export class OpenPoint {
 }
 
 function reasonIn(directive: string): string {
-  return shorten(directive.replace(/^:\s*/, ""));
+  return fitName(directive.replace(/^:\s*/, ""));
 }
 
 /** The document itself, or one open subtest. */

@@ -1,4 +1,4 @@
-import { count } from "../../system/words.ts";
+import { count } from "../../lib/system/words.ts";
 
 /** Holds the points of one document or subtest against its plan, in constant memory. */
 export class PlanCheck {

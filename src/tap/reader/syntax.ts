@@ -1,6 +1,6 @@
 import { lineTypes, Parser, Result } from "tap-parser";
-import { withoutColours } from "../../system/printable.ts";
-import { shorten } from "../text.ts";
+import { withoutColours } from "../../lib/system/printable.ts";
+import { fitName } from "../text.ts";
 
 /** `text` is the line without its `indent` leading spaces, colour codes and trailing white space. */
 export type Line = { indent: number; text: string } & (
@@ -79,5 +79,5 @@ function parseKeyword(indent: number, text: string): Line | undefined {
 }
 
 function unescaped(text = ""): string {
-  return shorten(text.trim()).replace(/\\([\\#])/g, "$1");
+  return fitName(text.trim()).replace(/\\([\\#])/g, "$1");
 }

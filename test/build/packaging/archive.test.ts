@@ -12,9 +12,9 @@ import { dirname, join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { HostFault } from "../../../src/build/fault.ts";
 import { archivePackages, splitPackages } from "../../../src/build/packaging/index.ts";
+import { sha256 } from "../../../src/lib/system/hash.ts";
 import { packageMetaSchema } from "../../../src/package/meta.ts";
 import { KNOWN_TRIPLETS } from "../../../src/sandbox/architectures.ts";
-import { sha256 } from "../../../src/system/hash.ts";
 import { scratch } from "../../support/scratch.ts";
 import { archived, SLOT, staged } from "./staged.ts";
 

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { HostFault } from "../../../src/build/fault.ts";
 import { stripFiles } from "../../../src/build/packaging/index.ts";
+import { sha256 } from "../../../src/lib/system/hash.ts";
 import { KNOWN_TRIPLETS } from "../../../src/sandbox/architectures.ts";
-import { sha256 } from "../../../src/system/hash.ts";
 import { shell } from "../../support/sandbox.ts";
 import { FOREIGN_ARCHITECTURE, SLOT, staged } from "./staged.ts";
 

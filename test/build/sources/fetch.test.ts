@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { HostFault, RecipeFault } from "../../../src/build/fault.ts";
-import { sha256 } from "../../../src/system/hash.ts";
+import { sha256 } from "../../../src/lib/system/hash.ts";
 import { recipeRepository } from "../../support/git.ts";
 import { processesWith } from "../../support/processes.ts";
 import { scratch } from "../../support/scratch.ts";

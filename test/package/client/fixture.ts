@@ -2,10 +2,10 @@ import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync } from "
 import { join } from "node:path";
 import { Command } from "commander";
 import { vi } from "vitest";
-import { register } from "../../../src/cli/package.ts";
-import { sealPackage } from "../../../src/repository/seal.ts";
+import { register } from "../../../src/cli/commands/package.ts";
+import { UserError } from "../../../src/lib/system/errors.ts";
+import { sealPackage } from "../../../src/repository/sign-package.ts";
 import { HOST_ARCHITECTURE } from "../../../src/sandbox/architectures.ts";
-import { UserError } from "../../../src/system/errors.ts";
 import { freshKey, unsignedPackage, writeIndex } from "../../support/packages.ts";
 import { scratch } from "../../support/scratch.ts";
 

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { sha256 } from "../../../src/lib/system/hash.ts";
 import { uriOf } from "../../../src/repository/provenance/origin.ts";
 import { boundTo, sbomOf } from "../../../src/repository/provenance/sbom.ts";
-import { sha256 } from "../../../src/system/hash.ts";
 import { summary } from "../../support/packages.ts";
 import { sbomErrors } from "./documents.ts";
 

@@ -1,4 +1,4 @@
-import { describeTarget, isPortable, sameTarget } from "../../../elf/targets.ts";
+import { describeTarget, isPortable, sameTarget } from "../../../lib/elf/targets.ts";
 import { elfOf, isWithin, normalised, type StagedEntry, type StagedFile, shown } from "../tree.ts";
 import type { CheckInput, Rule } from "./rule.ts";
 

@@ -1,0 +1,30 @@
+import type { Command } from "commander";
+import { buildSettingsFor } from "../../config/build-settings.ts";
+import { loadConfig } from "../../config/load.ts";
+import { findRecipeFiles } from "../../recipe/locate.ts";
+import { lintRecipes } from "../lint/lint.ts";
+import { EXIT, printJson } from "../run.ts";
+
+export function register(program: Command): void {
+  program
+    .command("lint")
+    .description("find slips in recipes, without building them")
+    .argument("<recipe...>", "a recipe.spec, its folder, or a folder of recipes")
+    .option("--base <revision>", "the git revision to compare versions with (default: as for plan)")
+    .option("--config <file>", "the configuration")
+    .option("--json", "print JSON")
+    .action(lint);
+}
+
+async function lint(
+  paths: string[],
+  options: { base?: string; config?: string; json?: boolean },
+): Promise<void> {
+  const config = await loadConfig(options.config);
+  const settings = config.architectures.map((arch) => buildSettingsFor(config, arch));
+  const findings = await lintRecipes(await findRecipeFiles(paths), settings, options.base);
+  if (findings.some(({ severity }) => severity === "error")) process.exitCode = EXIT.negativeVerdict;
+  if (options.json) return printJson(findings);
+  for (const { file, line, column, severity, message } of findings)
+    console.log(`${file}:${line}:${column}: ${severity}: ${message}`);
+}

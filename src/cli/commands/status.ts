@@ -1,0 +1,75 @@
+import type { Command } from "commander";
+import { count } from "../../lib/system/words.ts";
+import type { RecipeView, RepositoryView, RunView, WorkerView } from "../../server/http/schemas/records.ts";
+import { EXIT, printJson } from "../run.ts";
+import { connect, type ServerOptions, withServerOptions } from "../server-options.ts";
+import { printTable } from "../table.ts";
+
+export function register(program: Command): void {
+  withServerOptions(program.command("status"))
+    .description("show the newest run, each build that has not passed and why, and the workers")
+    .option("--all", "list passed builds too")
+    .option("--json", "print JSON")
+    .action(status);
+}
+
+async function status(options: ServerOptions & { all?: boolean; json?: boolean }): Promise<void> {
+  const api = await connect(options);
+  const [repositories, recipes, workers, held] = await Promise.all([
+    api.all<RepositoryView>("/repositories"),
+    api.all<RecipeView>("/recipes"),
+    api.all<WorkerView>("/workers"),
+    api.all<RunView>("/runs", { state: "held" }),
+  ]);
+  const targets = recipes.flatMap((recipe) => Object.values(recipe.architectures));
+  const isBroken = targets.some(({ state }) => state === "failed" || state === "error");
+  if (isBroken || repositories.some(({ problems, run }) => problems.length > 0 || run?.state === "failed")) {
+    process.exitCode = EXIT.negativeVerdict;
+  }
+  if (options.json) return printJson({ repositories, recipes, workers, held });
+
+  for (const repository of repositories) {
+    printRepository(
+      repository,
+      recipes.filter((recipe) => recipe.repository === repository.name),
+      options.all === true,
+    );
+  }
+  printTable(
+    held.map(({ id, repository, pullRequest, commit }) => [
+      `Pull request ${pullRequest} of ${repository} is held at ${commit.slice(0, 10)}: webhooksd approve ${id}`,
+    ]),
+  );
+  console.log(count(workers.length, "worker"));
+  printTable(
+    workers.map(({ name, state, architectures, builds, lastHeardAt }) => {
+      const doing = builds.length > 0 ? `runs ${builds.join(", ")}` : "idle";
+      return ["", name, state, architectures.join(","), doing, `last heard ${lastHeardAt}`];
+    }),
+  );
+}
+
+function printRepository({ name, run, problems }: RepositoryView, recipes: RecipeView[], all: boolean): void {
+  const latest = run
+    ? `run ${run.id} of ${run.commit.slice(0, 10)} ${run.state}. ${run.reason}`
+    : "no run yet.";
+  printTable([
+    [`${name}: ${count(recipes.length, "recipe")}, ${latest}`],
+    ...problems.map((problem) => [problem]),
+  ]);
+  const rows = recipes.flatMap(({ recipe, version, architectures }) =>
+    Object.entries(architectures)
+      .filter(([, target]) => all || target.state !== "passed" || target.heldBack)
+      .map(([arch, { state, build, reason }]) => [
+        "",
+        recipe,
+        version,
+        arch,
+        state,
+        build ? `build ${build}` : "",
+        reason,
+      ]),
+  );
+  printTable(rows);
+  console.log();
+}

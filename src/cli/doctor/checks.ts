@@ -1,0 +1,154 @@
+import { mkdir, mkdtemp, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { execa } from "execa";
+import { Redis } from "ioredis";
+import { runBuild } from "../../build/build.ts";
+import type { BuildSettings } from "../../config/build-settings.ts";
+import { buildSettingsFor } from "../../config/build-settings.ts";
+import type { Config, RepositoryConfig } from "../../config/load.ts";
+import { remoteOf } from "../../forge/remote.ts";
+import { git } from "../../lib/git/git.ts";
+import { messageOf } from "../../lib/system/errors.ts";
+import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import { RECIPE_FILE } from "../../recipe/locate.ts";
+import { openSandbox } from "../../sandbox/open.ts";
+import { DEFAULT_LIMITS } from "../../sandbox/settings.ts";
+import { findRedisProgram } from "../../server/private-redis.ts";
+import { checkForgeApi } from "./forge-api.ts";
+
+export interface Check {
+  name: string;
+  /** Says what it found. Throws, with the mend, if that is not good. */
+  run(): Promise<string>;
+}
+
+/** With the Debian package of each. */
+const TOOLS = {
+  git: "git",
+  curl: "curl",
+  bsdtar: "libarchive-tools",
+  xz: "xz-utils",
+  patch: "patch",
+  make: "make",
+  setpriv: "util-linux",
+};
+const TIMEOUT_MS = 20_000;
+
+const PROBE_RECIPE = `name: probe
+version: 1
+sources: probe.c
+@build
+\t$CC -o probe probe.c
+@check
+\t./probe
+@install
+\tinstall -D probe "$PKG$PREFIX/bin/probe"
+`;
+
+export function checksFor(config: Config): Check[] {
+  const architectures = new Set([config, ...config.repositories].flatMap((each) => each.architectures));
+  return [
+    { name: "tools", run: checkTools },
+    { name: "sandbox", run: () => checkSandbox(config) },
+    ...[...architectures].map((arch) => ({
+      name: arch,
+      run: () => checkBuild(config, buildSettingsFor(config, arch)),
+    })),
+    { name: "redis", run: () => checkRedis(config) },
+    ...config.repositories.map((repository) => ({
+      name: `repository ${repository.name}`,
+      run: () => checkGitAccess(repository),
+    })),
+    ...config.repositories
+      .filter(({ token, apiUrl }) => token ?? apiUrl)
+      .map((repository) => ({
+        name: `forge of ${repository.name}`,
+        run: () => checkForgeApi(repository, AbortSignal.timeout(TIMEOUT_MS)),
+      })),
+  ];
+}
+
+async function checkTools(): Promise<string> {
+  const missing: string[] = [];
+  for (const [tool, origin] of Object.entries(TOOLS)) {
+    if ((await execa(tool, ["--version"], { reject: false })).code === "ENOENT")
+      missing.push(`${tool} (the package ${origin})`);
+  }
+  if (missing.length > 0) throw new Error(`Install ${missing.join(", ")}.`);
+  return `Found ${Object.keys(TOOLS).join(", ")}.`;
+}
+
+async function checkSandbox({ sandbox: kind }: Config): Promise<string> {
+  await openSandbox({ kind, mounts: [], network: false, environment: {}, limits: DEFAULT_LIMITS });
+  return kind === "none" ? "There is none, as configured." : "bubblewrap starts.";
+}
+
+/** A whole small build proves the toolchain and the emulation at once. */
+async function checkBuild({ sandbox }: Config, settings: BuildSettings): Promise<string> {
+  const folder = await mkdtemp(join(tmpdir(), "webhooksd-doctor-"));
+  try {
+    const recipeFolder = join(folder, "recipe");
+    await mkdir(recipeFolder);
+    await writeFile(join(recipeFolder, RECIPE_FILE), PROBE_RECIPE);
+    await writeFile(join(recipeFolder, "probe.c"), "int main(void) { return 0; }\n");
+    const places = {
+      workFolder: join(folder, "work"),
+      sourceCache: join(folder, "sources"),
+      packageCache: join(folder, "packages"),
+    };
+    const { state, reason } = await runBuild({
+      ...places,
+      recipeFolder,
+      recipeFile: RECIPE_FILE,
+      settings,
+      sandbox,
+      available: [],
+      rememberedHashes: {},
+      log() {},
+    });
+    if (state !== "passed") throw new Error(reason);
+    return "A C program was compiled, run and packaged.";
+  } finally {
+    await removeUntrusted(folder);
+  }
+}
+
+async function checkRedis({ redisUrl }: Config): Promise<string> {
+  if (!redisUrl) return `The server will start its own ${await findRedisProgram()}.`;
+  const redis = new Redis(redisUrl.reveal(), {
+    lazyConnect: true,
+    retryStrategy: () => null,
+    commandTimeout: TIMEOUT_MS,
+  });
+  let cause: unknown;
+  redis.on("error", (error) => {
+    cause ??= error;
+  });
+  try {
+    await redis.connect();
+    await redis.ping();
+    return "redis-url answers.";
+  } catch (error) {
+    throw new Error(
+      `redis-url does not answer (${messageOf(cause ?? error)}): start that Redis, or leave the key out.`,
+    );
+  } finally {
+    redis.disconnect();
+  }
+}
+
+async function checkGitAccess(repository: RepositoryConfig): Promise<string> {
+  const { displayUrl, branch } = repository;
+  const remote = remoteOf(repository);
+  const options = { settings: remote.settings, signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const listing = await git(
+    "/dev/null",
+    ["ls-remote", "--", remote.url, `refs/heads/${branch}`],
+    options,
+  ).catch((error) => {
+    throw new Error(`${displayUrl} cannot be read (${messageOf(error)}): check url and this user's access.`);
+  });
+  if (listing.length === 0) throw new Error(`${displayUrl} has no branch ${branch}: push it, or set branch.`);
+  return `${displayUrl} has the branch ${branch}.`;
+}

@@ -1,0 +1,112 @@
+import { mkdir, rm, writeFile } from "node:fs/promises";
+import { homedir } from "node:os";
+import { dirname, resolve } from "node:path";
+import { branch as branchFormat, gitUrl } from "../../config/formats.ts";
+import { type Config, loadConfig, type RepositoryConfig } from "../../config/load.ts";
+import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
+import { writeFileAtomically } from "../../lib/system/files.ts";
+import { localUrl } from "../../lib/system/urls.ts";
+import { defaultBranchOf } from "./default-branch.ts";
+import { guessForge } from "./guess-forge.ts";
+import { type ConfigValues, configText } from "./template.ts";
+
+export interface InitRequest {
+  /** A git URL or a path. */
+  url: string;
+  file: string;
+  publicUrl?: string | undefined;
+  /** Ends the wait for the remote. What it has not told by then is left at its default. */
+  signal: AbortSignal;
+}
+
+export interface InitReport {
+  config: string;
+  /** Without its credentials. */
+  url: string;
+  branch: string;
+  forge: NonNullable<RepositoryConfig["forge"]> | null;
+  webhook: { url: string; contentType: string; secret: string };
+  warnings: string[];
+}
+
+const PRIVATE = 0o600;
+
+/** Writes a new configuration that has been seen to load, or throws a UserError and leaves none. */
+export async function initConfig({ url: given, file, publicUrl, signal }: InitRequest): Promise<InitReport> {
+  const format = gitUrl({ base: process.cwd(), home: homedir() });
+  const url = given.trim() && format.parse(given.trim());
+  if (!url) throw new UserError(`The repository must be ${format.expected}.`);
+  const dataDirectory = resolve(file).startsWith("/etc/") ? "/var/lib/webhooksd" : "webhooksd-data";
+  const draft: ConfigValues = { url, branch: "main", dataDirectory, publicUrl };
+  // The draft claims the name, and is read to learn what the server will make of the URL.
+  await createPrivately(file, configText(draft));
+  try {
+    const { repository } = await load(file, url);
+    const [{ branch, warnings }, guess] = await Promise.all([
+      findBranch(repository, signal),
+      guessForge(repository, signal),
+    ]);
+    await writeFileAtomically(file, configText({ ...draft, ...guess, branch }), PRIVATE);
+    return reportOn(file, await load(file, url), warnings);
+  } catch (error) {
+    await rm(file);
+    throw error;
+  }
+}
+
+async function createPrivately(file: string, text: string): Promise<void> {
+  const refuse = (error: unknown): never => {
+    throw new UserError(`Cannot write ${file} (${messageOf(error)}): name another file with --config.`);
+  };
+  await mkdir(dirname(file), { recursive: true }).catch(refuse);
+  await writeFile(file, text, { flag: "wx", mode: PRIVATE }).catch((error) => {
+    if (!hasCode(error, "EEXIST")) refuse(error);
+    throw new UserError(`${file} exists, and is left as it is: name another file with --config.`);
+  });
+}
+
+interface Loaded {
+  config: Config;
+  repository: RepositoryConfig;
+}
+
+async function load(file: string, url: string): Promise<Loaded> {
+  const config = await loadConfig(file);
+  const [repository] = config.repositories;
+  if (repository?.url.reveal() !== url)
+    throw new UserError("A configuration cannot hold this URL: write its quotes as %22 and %27.");
+  return { config, repository };
+}
+
+async function findBranch(
+  { url, displayUrl, branch: fallback }: RepositoryConfig,
+  signal: AbortSignal,
+): Promise<{ branch: string; warnings: string[] }> {
+  const assume = (why: string): { branch: string; warnings: string[] } => ({
+    branch: fallback,
+    warnings: [`${displayUrl} ${why}, so the branch ${fallback} is assumed: check url and branch.`],
+  });
+  try {
+    const branch = branchFormat.parse((await defaultBranchOf(url, signal)) ?? "");
+    return branch ? { branch, warnings: [] } : assume("names no default branch");
+  } catch (error) {
+    return assume(signal.aborted ? "does not answer" : `cannot be read (${messageOf(error)})`);
+  }
+}
+
+function reportOn(file: string, { config, repository }: Loaded, warnings: string[]): InitReport {
+  const server = config.publicUrl ?? localUrl(config.listen.host, config.listen.port);
+  const local = `A forge on another host cannot reach ${server}: set public-url and listen, or rely on polling.`;
+  return {
+    config: file,
+    url: repository.displayUrl,
+    branch: repository.branch,
+    forge: repository.forge ?? null,
+    webhook: {
+      url: `${server}/hooks/${repository.name}`,
+      contentType: "application/json",
+      secret: repository.secret.reveal(),
+    },
+    warnings: config.publicUrl ? warnings : [...warnings, local],
+  };
+}

@@ -1,0 +1,121 @@
+import { realpath } from "node:fs/promises";
+import { dirname } from "node:path";
+import { waiverFault } from "../../build/packaging/rules/registry.ts";
+import type { BuildSettings } from "../../config/build-settings.ts";
+import { recipeContextFor } from "../../config/build-settings.ts";
+import { type Position, type SpecDocument, SpecError, START_OF_FILE } from "../../lib/spec/document.ts";
+import { readSpecFile } from "../../lib/spec/file.ts";
+import { buildGraph } from "../../plan/graph.ts";
+import { RULES, type Rule, type Subject } from "../../recipe/lint-rules.ts";
+import type { RecipeContext } from "../../recipe/model.ts";
+import { parseRecipe, resolveRecipe, scopeOf } from "../../recipe/read.ts";
+import { checkoutOf } from "./checkout.ts";
+
+export interface Finding extends Position {
+  file: string;
+  rule: string;
+  severity: Rule["severity"];
+  message: string;
+}
+
+/** `settings` has one item for each architecture. A finding that holds for several is given once. */
+export async function lintRecipes(
+  files: string[],
+  settings: BuildSettings[],
+  base: string | undefined,
+): Promise<Finding[]> {
+  const findings = new Map<string, Finding>();
+  const add = (
+    file: string,
+    { name: rule, severity }: Omit<Rule, "find">,
+    { line, column }: Position,
+    message: string,
+  ): void => {
+    const finding = { file, line, column, rule, severity, message };
+    findings.set(JSON.stringify(finding), finding);
+  };
+
+  const unlessUnreadable = async <Value>(
+    file: string,
+    read: () => Promise<Value>,
+  ): Promise<Value | undefined> =>
+    read().catch((error) => {
+      if (!(error instanceof SpecError)) throw error;
+      add(file, { name: "syntax", severity: "error" }, error.position, error.reason);
+      return undefined;
+    });
+  const check = (document: SpecDocument, context: RecipeContext): Promise<Subject | undefined> =>
+    unlessUnreadable(document.file, async () => {
+      const recipe = resolveRecipe(document, context);
+      const isBuilt = recipe.architectures?.includes(context.arch) ?? true;
+      const subject = { document, recipe, isBuilt, waiverFault, scope: scopeOf(document, context) };
+      for (const rule of RULES)
+        for (const found of await rule.find(subject)) add(document.file, rule, ...found);
+      return subject;
+    });
+
+  for (const [at, each] of settings.entries()) {
+    const context = recipeContextFor(each);
+    const subjects: Subject[] = [];
+    for (const file of files) {
+      const document = await unlessUnreadable(file, async () => parseRecipe(await readSpecFile(file), file));
+      if (!document) continue;
+      const subject = await check(document, context);
+      if (subject) subjects.push(subject);
+      // A section that this configuration does not use is someone else's build.
+      for (const { kind, target } of document.sections) {
+        if (kind === "os") await check(document, { ...context, os: target.text });
+      }
+    }
+    for (const [file, ...found] of graphFaults(subjects))
+      add(file, { name: "graph", severity: "error" }, ...found);
+    if (at > 0) continue;
+    for (const [file, ...found] of await silentChanges(subjects, each, base))
+      add(file, { name: "same-release", severity: "warning" }, ...found);
+  }
+  return [...findings.values()].sort(
+    (a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column,
+  );
+}
+
+type Found = [file: string, at: Position, message: string];
+
+/** Cycles, and names that are taken twice. */
+function graphFaults(subjects: Subject[]): Found[] {
+  const recipes = subjects
+    .filter(({ isBuilt }) => isBuilt)
+    .map(({ recipe, document, scope }) => ({
+      ...recipe,
+      file: document.file,
+      at: scope.entry("name") ?? START_OF_FILE,
+    }));
+  return [...buildGraph(recipes).values()].flatMap(({ recipe, fault }): Found[] =>
+    fault ? [[recipe.file, recipe.at, fault]] : [],
+  );
+}
+
+async function silentChanges(
+  subjects: Subject[],
+  settings: BuildSettings,
+  base: string | undefined,
+): Promise<Found[]> {
+  const checkouts = new Map<string, Map<string, string>>();
+  const found: Found[] = [];
+  for (const { document, scope } of subjects) {
+    const path = await realpath(document.file);
+    const checkout =
+      [...checkouts.keys()].find((top) => path.startsWith(`${top}/`)) ?? (await checkoutOf(dirname(path)));
+    if (checkout === undefined) continue;
+    const { changedInSilence } = await import("./history.ts");
+    const changed = checkouts.get(checkout) ?? (await changedInSilence(checkout, base, settings));
+    checkouts.set(checkout, changed);
+    const at = scope.entry("release") ?? scope.entry("version") ?? START_OF_FILE;
+    if (changed.has(path))
+      found.push([
+        document.file,
+        at,
+        `the recipe differs from ${changed.get(path)}, but its version and release do not: raise release`,
+      ]);
+  }
+  return found;
+}

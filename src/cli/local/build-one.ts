@@ -1,0 +1,184 @@
+import { closeSync, mkdirSync, openSync, writeSync } from "node:fs";
+import { mkdir, mkdtemp, realpath } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { runBuild } from "../../build/build.ts";
+import { verdictOf } from "../../build/phases.ts";
+import type { BuildOutcome, BuildRequest } from "../../build/types.ts";
+import type { BuildSettings } from "../../config/build-settings.ts";
+import type { Config } from "../../config/load.ts";
+import { hasCode } from "../../lib/system/errors.ts";
+import { printable } from "../../lib/system/printable.ts";
+import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import { count, listInWords } from "../../lib/system/words.ts";
+import type { LocalData } from "./data.ts";
+import type { Shelf } from "./local-index.ts";
+import type { Job } from "./order.ts";
+import { originOf } from "./origin.ts";
+import { differencesBetween, variationFor } from "./reproduce.ts";
+import type { Audience, Result } from "./result.ts";
+
+export interface RunOptions {
+  config: Config;
+  outFolder: string;
+  keep: boolean;
+  reproduce: boolean;
+  audience: Audience;
+  signal: AbortSignal;
+}
+
+/** A run, while it builds for one architecture. */
+export interface Run extends RunOptions {
+  data: LocalData;
+  runFolder: string;
+  settings: BuildSettings;
+  shelf: Shelf;
+}
+
+type BuildJob = Job & { kind: "build" };
+
+export function resultOf(job: Job, arch: string, state: Result["state"], reason: string): Result {
+  const { version = null, release = null } = job.recipe ?? {};
+  const tests = { pass: 0, fail: 0, skip: 0, todo: 0 };
+  return {
+    recipe: job.name,
+    version,
+    release,
+    arch,
+    state,
+    reason,
+    tests,
+    flaky: 0,
+    packages: [],
+    durationMs: 0,
+    log: null,
+  };
+}
+
+interface Ending {
+  result: Result;
+  tapPath?: string;
+  enter?: (() => Promise<void>) | undefined;
+}
+
+/** Builds, shelves what passed, and tells the audience. */
+export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
+  const started = performance.now();
+  const arch = run.settings.architecture.name;
+  const parent = run.keep ? run.data.kept : run.runFolder;
+  let workFolder: string | undefined;
+  const build = async (): Promise<Ending> => {
+    await mkdir(parent, { recursive: true, mode: 0o700 });
+    workFolder = await mkdtemp(join(parent, `${job.name}-${arch}-`));
+    return buildAndShelve(run, job, workFolder);
+  };
+  try {
+    // Before the first phase and after the last, a full disk is an exception. It ends only this build.
+    const { result, tapPath, enter } = await build().catch((error): Ending => {
+      if (!isDiskFull(error)) throw error;
+      return { result: resultOf(job, arch, "error", verdictOf(error).reason) };
+    });
+    if (run.keep && workFolder) result.workFolder = workFolder;
+    result.durationMs = Math.round(performance.now() - started);
+    await run.audience.result(result, tapPath);
+    if (result.state !== "passed" && enter) await run.audience.offerShell(enter);
+    return result;
+  } finally {
+    if (!run.keep && workFolder) await removeUntrusted(workFolder);
+  }
+}
+
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, "ENOSPC", "EDQUOT");
+}
+
+async function buildAndShelve(run: Run, job: BuildJob, workFolder: string): Promise<Ending> {
+  const arch = run.settings.architecture.name;
+  const { outcome, log, enter } = await attempt(run, job, job.name, { workFolder });
+  const result: Result = {
+    ...resultOf(job, arch, outcome.state, outcome.reason),
+    tests: outcome.tests,
+    flaky: outcome.flaky,
+    failure: outcome.failure,
+    log,
+  };
+  if (run.reproduce && outcome.state === "passed")
+    Object.assign(result, await reproduce(run, job, outcome, workFolder));
+  if (result.state === "passed")
+    result.packages = await run.shelf.add(
+      job.name,
+      outcome.packages,
+      job.inputs,
+      await originOf(job.file, job.recipe, outcome),
+    );
+  return { result, tapPath: outcome.tapPath, enter };
+}
+
+async function attempt(
+  run: Run,
+  { name, file, recipe, inputs }: BuildJob,
+  logName: string,
+  particulars: Pick<BuildRequest, "workFolder" | "variation">,
+): Promise<{ outcome: BuildOutcome; log: string; enter: (() => Promise<void>) | undefined }> {
+  const { config, data, settings, audience, signal } = run;
+  const subject = { recipe: name, version: recipe.version, arch: settings.architecture.name };
+  const recipePath = await realpath(file);
+  const log = join(run.outFolder, "logs", subject.arch, `${logName}.log`);
+  mkdirSync(dirname(log), { recursive: true });
+  const logFile = openSync(log, "w");
+  let enter: (() => Promise<void>) | undefined;
+  try {
+    const outcome = await runBuild({
+      ...particulars,
+      recipeFolder: dirname(recipePath),
+      recipeFile: basename(recipePath),
+      settings,
+      sandbox: config.sandbox,
+      available: await run.shelf.packagesOf(inputs, run.runFolder),
+      rememberedHashes: await data.rememberedHashes(recipe.sources.map(({ url }) => url)),
+      sourceCache: config.sourcesDirectory ?? data.sources,
+      packageCache: data.packages,
+      hidden: [...config.privatePaths, run.outFolder],
+      signal,
+      log(chunk) {
+        writeSync(logFile, Buffer.from(chunk));
+        audience.output(chunk);
+      },
+      onPhase: (phase) => audience.phase(subject, particulars.variation ? `${phase}, again` : phase),
+      onSandbox(given) {
+        enter = given;
+      },
+    });
+    await data.remember(outcome.sourceHashes);
+    return { outcome, log, enter };
+  } finally {
+    closeSync(logFile);
+  }
+}
+
+/** Builds again in other surroundings. Gives what that changes about the result. */
+async function reproduce(
+  run: Run,
+  job: BuildJob,
+  first: BuildOutcome,
+  firstFolder: string,
+): Promise<Partial<Result>> {
+  const { variation, movesClock } = await variationFor(run.settings.architecture);
+  // The clock should at least show another second.
+  if (!movesClock) await setTimeout(1000);
+  const workFolder = join(firstFolder, "again");
+  await mkdir(workFolder);
+  // No recipe has a comma in its name.
+  const { outcome, log } = await attempt(run, job, `${job.name},again`, { workFolder, variation });
+  if (outcome.state !== "passed")
+    return { state: outcome.state, reason: `The second build did not pass: ${outcome.reason}`, log };
+
+  const metasOf = ({ packages }: BuildOutcome) => packages.map(({ meta }) => meta);
+  const differences = differencesBetween(metasOf(first), metasOf(outcome));
+  if (differences.length > 0) {
+    const files = `${count(differences.length, "file")} (${listInWords(differences.map(printable))})`;
+    return { state: "failed", reason: `Not reproducible: a second build differs in ${files}.`, differences };
+  }
+  const caveat = movesClock ? "" : ", but its clock was not moved: install libfaketime for that";
+  return { reason: `${first.reason.slice(0, -1)}; a second build is identical${caveat}.`, differences };
+}

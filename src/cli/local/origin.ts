@@ -1,0 +1,46 @@
+import { realpath } from "node:fs/promises";
+import { basename, dirname } from "node:path";
+import { execa } from "execa";
+import type { BuildOutcome } from "../../build/types.ts";
+import { sha256OfFile } from "../../lib/system/hash.ts";
+import type { Recipe } from "../../recipe/model.ts";
+import type { Origin } from "../../repository/provenance/origin.ts";
+
+/** It has no time and no path of this machine, so it is as reproducible as the package. */
+export async function originOf(
+  recipeFile: string,
+  { sources }: Recipe,
+  { materials }: BuildOutcome,
+): Promise<Origin> {
+  const path = await realpath(recipeFile);
+  const file = basename(path);
+  const beside = sources.filter(({ kind }) => kind === "local").map(({ url }) => url);
+  const checkout = await committedIn(dirname(path), [file, ...beside]);
+  const recipe = {
+    file: (checkout?.prefix ?? "") + file,
+    commit: checkout?.commit,
+    sha256: await sha256OfFile(path),
+  };
+  return { builder: "local", recipe, materials };
+}
+
+/** The commit that is checked out, if it has these files as they are now. */
+async function committedIn(
+  folder: string,
+  files: string[],
+): Promise<{ commit: string; prefix: string } | undefined> {
+  // The folder is untrusted, and `git status` would run the filters that its configuration names.
+  const ask = async (...args: string[]): Promise<string[] | undefined> => {
+    const { failed, stdout } = await execa("git", args, {
+      cwd: folder,
+      env: { GIT_ALLOW_PROTOCOL: "" },
+      reject: false,
+    });
+    return failed ? undefined : stdout.split("\n");
+  };
+  const [prefix = "", commit, ...committed] =
+    (await ask("rev-parse", "--show-prefix", "HEAD", ...files.map((file) => `HEAD:./${file}`))) ?? [];
+  if (!commit) return undefined;
+  const present = await ask("hash-object", "--no-filters", "--", ...files);
+  return present?.join() === committed.join() ? { commit, prefix } : undefined;
+}

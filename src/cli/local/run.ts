@@ -1,0 +1,73 @@
+import { verdictOf } from "../../build/phases.ts";
+import { buildSettingsFor } from "../../config/build-settings.ts";
+import { readSpecFile } from "../../lib/spec/file.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { buildOne, isDiskFull, type Run, type RunOptions, resultOf } from "./build-one.ts";
+import { LocalData } from "./data.ts";
+import { type Job, orderJobs, type RecipeFile } from "./order.ts";
+import { OutFolder } from "./out-folder.ts";
+import type { Result } from "./result.ts";
+
+/** Builds each recipe for each architecture, one at a time, into a signed repository. */
+export async function buildLocally(
+  paths: string[],
+  architectures: string[],
+  options: RunOptions,
+): Promise<Result[]> {
+  return buildForEach(paths, architectures, options).catch((error) => {
+    throw isDiskFull(error) ? new UserError(verdictOf(error).reason) : error;
+  });
+}
+
+async function buildForEach(
+  paths: string[],
+  architectures: string[],
+  options: RunOptions,
+): Promise<Result[]> {
+  const { config } = options;
+  const allSettings = architectures.map((arch) => buildSettingsFor(config, arch));
+  const files: RecipeFile[] = [];
+  for (const path of paths) files.push({ path, bytes: await readSpecFile(path) });
+  const data = new LocalData(config.dataDirectory);
+  const out = await OutFolder.open(options, data, architectures);
+  const { folder: runFolder, remove } = await data.claimRunFolder();
+  const results: Result[] = [];
+  try {
+    for (const settings of allSettings) {
+      await out.withShelf(settings.architecture.name, settings.slot, async (shelf) => {
+        results.push(...(await buildAll({ ...options, data, runFolder, settings, shelf }, files)));
+      });
+    }
+  } finally {
+    await remove();
+  }
+  return results;
+}
+
+async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const job of orderJobs(files, run.settings, run.shelf.published)) {
+    run.signal.throwIfAborted();
+    const settled = settle(job, run.settings.architecture.name, results);
+    if (settled) await run.audience.result(settled);
+    if (settled) results.push(settled);
+    else if (job.kind === "build") results.push(await buildOne(run, job));
+  }
+  for (const result of results) {
+    const reason = run.shelf.holds.get(result.recipe);
+    if (reason) run.audience.heldBack(Object.assign(result, { state: "failed", reason }));
+  }
+  return results;
+}
+
+/** The result of a job that needs no build. */
+function settle(job: Job, arch: string, earlier: Result[]): Result | undefined {
+  if (job.kind === "other-architecture")
+    return resultOf(job, arch, "skipped", `The recipe is not for ${arch}.`);
+  if (job.kind === "unreadable") return resultOf(job, arch, "error", job.reason);
+  if (job.kind === "refused") return resultOf(job, arch, "failed", job.reason);
+  const obstacle = earlier.find(
+    ({ recipe, state }) => job.inputs.includes(recipe) && /^(failed|error)$/.test(state),
+  );
+  return obstacle && resultOf(job, arch, "blocked", `It depends on ${obstacle.recipe}, which did not pass.`);
+}

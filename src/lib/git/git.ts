@@ -1,0 +1,62 @@
+import { execa } from "execa";
+import { killProcess } from "../system/processes.ts";
+
+export interface GitOptions {
+  input?: string | Uint8Array;
+  /** Settings that must not show in the process list. */
+  settings?: Record<string, string>;
+  environment?: Record<string, string>;
+  /** An exit status that is an answer rather than a fault. */
+  alsoSucceedsWith?: number;
+  signal?: AbortSignal | undefined;
+}
+
+const TIMEOUT_MS = 10 * 60_000;
+const MOST_OUTPUT_BYTES = 1 << 30;
+
+/** Runs git on a bare repository and returns its output. It never prompts. */
+export async function git(folder: string, args: string[], options: GitOptions = {}): Promise<Buffer> {
+  const { signal } = options;
+  signal?.throwIfAborted();
+  const child = execa("git", ["--git-dir", folder, ...args], {
+    input: options.input ?? "",
+    env: { ...gitEnvironment(options.settings ?? {}), ...options.environment },
+    // A session of its own has no terminal for ssh to ask on.
+    detached: true,
+    encoding: "buffer",
+    stripFinalNewline: false,
+    maxBuffer: MOST_OUTPUT_BYTES,
+    reject: false,
+  });
+  // The whole group, since ssh or git's HTTP helper would outlive git and hold its pipes open.
+  const end = (): void => {
+    if (child.pid) killProcess(-child.pid, "SIGTERM");
+  };
+  const timer = setTimeout(end, TIMEOUT_MS);
+  signal?.addEventListener("abort", end);
+  const result = await child;
+  signal?.removeEventListener("abort", end);
+  clearTimeout(timer);
+  signal?.throwIfAborted();
+  if (!result.failed || (options.alsoSucceedsWith && result.exitCode === options.alsoSucceedsWith))
+    return Buffer.from(result.stdout.buffer, result.stdout.byteOffset, result.stdout.length);
+  const said = Buffer.from(result.stderr ?? [])
+    .toString()
+    .trim()
+    .replaceAll(/\s*\n\s*/g, " ");
+  throw new Error(result.durationMs >= TIMEOUT_MS ? `git ${args[0]} timed out` : said || result.shortMessage);
+}
+
+/** With it git never prompts, and no setting is in its arguments. */
+export function gitEnvironment(settings: Record<string, string>): Record<string, string> {
+  const entries = Object.entries(settings);
+  return Object.fromEntries([
+    ["GIT_TERMINAL_PROMPT", "0"],
+    ["LC_ALL", "C"],
+    ["GIT_CONFIG_COUNT", String(entries.length)],
+    ...entries.flatMap(([key, value], at) => [
+      [`GIT_CONFIG_KEY_${at}`, key],
+      [`GIT_CONFIG_VALUE_${at}`, value],
+    ]),
+  ]);
+}

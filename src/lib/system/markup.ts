@@ -1,0 +1,12 @@
+import { printable, printableLines } from "./printable.ts";
+
+const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
+
+/** One line as the text of an XML or HTML element, or of an attribute in double quotes. */
+export function markupText(text: string): string {
+  return printable(text).replace(/[&<>"]/g, (character) => ENTITIES[character] ?? character);
+}
+
+export function markupLines(text: string): string {
+  return printableLines(text).map(markupText).join("\n");
+}

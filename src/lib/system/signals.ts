@@ -1,0 +1,27 @@
+import { setMaxListeners } from "node:events";
+import { LONGEST_TIMER_MS } from "./background-task.ts";
+
+/**
+ * Gives `work` a controller that is aborted with `parent`, or with a TimeoutError after `timeoutMs`. In Node 20,
+ * AbortSignal.any leaves a trace of each use in a parent that lives on, and may lose an AbortSignal.timeout.
+ */
+export async function withController<Result>(
+  parent: AbortSignal,
+  work: (controller: AbortController) => Promise<Result>,
+  timeoutMs?: number,
+): Promise<Result> {
+  const controller = new AbortController();
+  const follow = (): void => controller.abort(parent.reason);
+  const expire = (): void => controller.abort(new DOMException("The time is up.", "TimeoutError"));
+  const timer =
+    timeoutMs === undefined ? undefined : setTimeout(expire, Math.min(timeoutMs, LONGEST_TIMER_MS));
+  setMaxListeners(Number.POSITIVE_INFINITY, parent);
+  parent.addEventListener("abort", follow);
+  if (parent.aborted) follow();
+  try {
+    return await work(controller);
+  } finally {
+    clearTimeout(timer);
+    parent.removeEventListener("abort", follow);
+  }
+}

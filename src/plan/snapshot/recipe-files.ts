@@ -1,0 +1,113 @@
+import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { RECIPE_FILE } from "../../recipe/locate.ts";
+
+export interface RecipeFile {
+  /** With its whole path. */
+  spec: TreeEntry;
+  /** That of its folder. */
+  tree: string;
+}
+
+interface Folder {
+  id: string;
+  own: RecipeFile | undefined;
+  /** By name. */
+  folders: ReadonlyMap<string, Folder>;
+  /** At any depth, in git's order. */
+  files: RecipeFile[];
+  /** How many folders it has, at any depth. */
+  size: number;
+}
+
+interface Search {
+  folders: number;
+  /** By tree, its folders and its recipe. */
+  listings: Map<string, Promise<TreeEntry[]>>;
+}
+
+/** A few small trees that name each other many times can stand for billions of folders. */
+const MOST_FOLDERS = 200_000;
+const NO_FOLDERS: Folder["folders"] = new Map();
+
+export const isLink = ({ mode }: TreeEntry): boolean => mode.startsWith("12");
+const isFolder = ({ mode }: TreeEntry): boolean => mode.startsWith("04");
+
+/**
+ * Finds the recipes of a tree. A folder that the tree before also had is not opened, and what is unchanged is given as
+ * the same object.
+ */
+export class RecipeFinder {
+  readonly #objects: GitObjects;
+  #last: Folder | undefined;
+
+  constructor(objects: GitObjects) {
+    this.#objects = objects;
+  }
+
+  async find(tree: string): Promise<readonly RecipeFile[]> {
+    const last = this.#last;
+    const root =
+      last?.id === tree ? last : await this.#open(tree, "", last, { folders: 0, listings: new Map() });
+    this.#last = root;
+    return root.files;
+  }
+
+  #list(tree: string, { listings }: Search): Promise<TreeEntry[]> {
+    const listing =
+      listings.get(tree) ??
+      this.#objects
+        .entriesOf(tree)
+        .then((all) => all.filter((entry) => isFolder(entry) || entry.path === RECIPE_FILE));
+    listings.set(tree, listing);
+    return listing;
+  }
+
+  async #open(id: string, prefix: string, before: Folder | undefined, search: Search): Promise<Folder> {
+    const entries = await this.#list(id, search);
+    // Not by name: two that are no UTF-8 may read the same.
+    const found = new Map<TreeEntry, Folder>();
+    const changed: TreeEntry[] = [];
+    for (const entry of entries.filter(isFolder)) {
+      const old = before?.folders.get(entry.path);
+      const known = old?.id === entry.id ? old : undefined;
+      search.folders += 1 + (known?.size ?? 0);
+      if (search.folders > MOST_FOLDERS)
+        throw new UserError(
+          `The commit has more than ${MOST_FOLDERS} folders. Keep large sources elsewhere.`,
+        );
+      if (known) found.set(entry, known);
+      else changed.push(entry);
+    }
+    await Promise.all(
+      changed.map(async (entry) => {
+        const { id, path } = entry;
+        found.set(entry, await this.#open(id, `${prefix}${path}/`, before?.folders.get(path), search));
+      }),
+    );
+
+    const folders = new Map<string, Folder>();
+    const folder: Folder = {
+      id,
+      own: undefined,
+      folders: found.size > 0 ? folders : NO_FOLDERS,
+      files: [],
+      size: found.size,
+    };
+    for (const entry of entries) {
+      const below = found.get(entry);
+      if (below) {
+        folders.set(entry.path, below);
+        folder.size += below.size;
+        for (const file of below.files) folder.files.push(file);
+      } else {
+        const old = before?.own?.spec;
+        const spec =
+          old?.id === entry.id && old.mode === entry.mode ? old : { ...entry, path: prefix + entry.path };
+        folder.own = { spec, tree: id };
+        folder.files.push(folder.own);
+      }
+    }
+    return folder;
+  }
+}

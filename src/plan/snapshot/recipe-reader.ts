@@ -1,0 +1,193 @@
+import { posix } from "node:path";
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import type { BuildSettings } from "../../config/build-settings.ts";
+import { recipeContextFor } from "../../config/build-settings.ts";
+import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
+import { MAX_SPEC_BYTES } from "../../lib/spec/parse.ts";
+import { derivedOnce } from "../../lib/system/derived.ts";
+import { UserError } from "../../lib/system/errors.ts";
+import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
+import { planWatch } from "../../upstream/watch/plan.ts";
+import { GraphBuilder } from "../graph.ts";
+import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
+import { isLink, type RecipeFile, RecipeFinder } from "./recipe-files.ts";
+
+export interface WatchedRecipe {
+  name: string;
+  version: string;
+  file: string;
+  tree: string;
+  /** The host that its check asks, or why it has no check. */
+  watch: { host: string } | { reason: string };
+}
+
+/** The recipes of one commit. */
+export interface Snapshot {
+  commit: string;
+  subject: string;
+  graphs: Map<string, WantedGraph>;
+  /** Those that could be read, for whichever architecture. */
+  recipes: (WatchedRecipe & { release: string })[];
+  unreadableFiles: Set<string>;
+}
+
+/** What an unreadable recipe is taken for: what its file gave when it was last published. */
+export type LastKnown = (arch: string, file: string) => { name: string; provides: string[] } | undefined;
+
+type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean } & Pick<WatchedRecipe, "watch">;
+/** For each architecture in turn, the recipe or why there is none. */
+type Reading = (Resolved | string)[];
+
+/** What a file gives a snapshot. */
+interface Contribution {
+  file: string;
+  tree: string;
+  listed: Snapshot["recipes"][number] | undefined;
+  /** For each architecture in turn: the recipe, why there is none, or undefined if it is for others. */
+  wanted: (WantedRecipe | string | undefined)[];
+}
+
+const READ_BETWEEN_PAUSES = 100;
+
+/** Reads the recipes of commits. Only what differs from the commit before is parsed, and the rest is shared with it. */
+export class RecipeReader {
+  readonly #objects: GitObjects;
+  readonly #finder: RecipeFinder;
+  readonly #targets: { settings: BuildSettings; key: string; graphs: GraphBuilder<WantedRecipe> }[];
+  readonly #autoWatch: boolean;
+  readonly #readings = new WeakMap<TreeEntry, Reading>();
+  readonly #contributionOf = derivedOnce((file: RecipeFile) => this.#contribution(file));
+
+  constructor(objects: GitObjects, allSettings: BuildSettings[], { autoWatch = false } = {}) {
+    this.#autoWatch = autoWatch;
+    this.#objects = objects;
+    this.#finder = new RecipeFinder(objects);
+    this.#targets = allSettings.map((settings) => ({
+      settings,
+      key: settingsKey(settings),
+      graphs: new GraphBuilder(),
+    }));
+  }
+
+  async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
+    const { tree, subject } = await this.#objects.describe(commit);
+    const files = await this.#finder.find(tree);
+    await this.#readAll(files.map(({ spec }) => spec).filter((spec) => !this.#readings.has(spec)));
+    const contributions = files.map(this.#contributionOf);
+
+    const snapshot: Snapshot = {
+      commit,
+      subject,
+      graphs: new Map(),
+      recipes: [],
+      unreadableFiles: new Set(),
+    };
+    for (const { file, listed } of contributions) {
+      if (listed) snapshot.recipes.push(listed);
+      else snapshot.unreadableFiles.add(file);
+    }
+    for (const [at, { settings, key, graphs }] of this.#targets.entries()) {
+      const arch = settings.architecture.name;
+      let taken: Set<string> | undefined;
+      const recipes = contributions.map(({ file, tree, wanted }) => {
+        const read = wanted[at];
+        if (typeof read !== "string") return read;
+        taken ??= new Set(snapshot.recipes.map((recipe) => recipe.name));
+        return { ...standIn(file, read, lastKnown(arch, file), taken), tree, key: inputKey(tree, key) };
+      });
+      snapshot.graphs.set(arch, graphs.build(recipes.filter((recipe) => recipe !== undefined)));
+    }
+    return snapshot;
+  }
+
+  async #readAll(specs: TreeEntry[]): Promise<void> {
+    const blobs = await this.#objects.readBlobs(
+      specs.map((spec) => spec.id),
+      MAX_SPEC_BYTES,
+    );
+    for (const [at, spec] of specs.entries()) {
+      this.#readings.set(spec, this.#parse(spec, blobs.get(spec.id)));
+      if ((at + 1) % READ_BETWEEN_PAUSES === 0) await letOthersRun();
+    }
+  }
+
+  #contribution({ spec, tree }: RecipeFile): Contribution {
+    const reading = this.#readings.get(spec) ?? [];
+    const [first] = reading;
+    const wanted = this.#targets.map(({ key }, at) => {
+      const read = reading[at] ?? "";
+      if (typeof read === "string") return read;
+      return read.applies ? { ...read, tree, key: inputKey(tree, key) } : undefined;
+    });
+    return {
+      file: spec.path,
+      tree,
+      listed: typeof first === "object" ? { ...first, tree } : undefined,
+      wanted,
+    };
+  }
+
+  #parse(spec: TreeEntry, bytes: Buffer | undefined): Reading {
+    const { path } = spec;
+    const parsed = orComplaint(() => {
+      if (isLink(spec))
+        throw new UserError(`${path}:1:1: a recipe must be a file, not a link. Commit a copy.`);
+      if (!bytes)
+        throw new UserError(`${path}:1:1: a recipe must be a file of at most ${MAX_SPEC_BYTES} bytes.`);
+      return parseRecipe(bytes, path);
+    });
+    return this.#targets.map(({ settings }) => {
+      if (typeof parsed === "string") return parsed;
+      return orComplaint((): Resolved => {
+        const recipe = resolveRecipe(parsed, recipeContextFor(settings));
+        const plan = planWatch(recipe, this.#autoWatch);
+        const { name, version, release, description, maintainer } = recipe;
+        const { dependencies, buildDependencies, provides, splits } = recipe;
+        return {
+          ...{ name, version, release, description, maintainer },
+          ...{ dependencies, buildDependencies, provides, splits },
+          file: path,
+          sourceUrls: recipe.sources.map((source) => source.url),
+          applies: recipe.architectures?.includes(settings.architecture.name) ?? true,
+          watch: plan.kind === "none" ? { reason: plan.reason } : { host: plan.host },
+        };
+      });
+    });
+  }
+}
+
+function orComplaint<Value>(read: () => Value): Value | string {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof UserError) return error.message;
+    throw error;
+  }
+}
+
+/** Takes the place of an unreadable recipe, so that its packages are not taken for deleted. Adds to `taken`. */
+function standIn(file: string, fault: string, known: ReturnType<LastKnown>, taken: Set<string>): Resolved {
+  const guess = known?.name ?? posix.basename(posix.dirname(file));
+  const name = guess === "." || taken.has(guess) ? file : guess;
+  taken.add(name);
+  return {
+    ...{
+      name,
+      file,
+      fault,
+      version: "",
+      release: "",
+      description: "",
+      maintainer: "",
+      applies: true,
+      watch: { reason: fault },
+    },
+    ...{
+      dependencies: [],
+      buildDependencies: [],
+      provides: known?.provides ?? [],
+      splits: [],
+      sourceUrls: [],
+    },
+  };
+}

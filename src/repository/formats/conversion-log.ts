@@ -1,0 +1,76 @@
+import { createReadStream } from "node:fs";
+import { appendFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import { createInterface } from "node:readline";
+import { z } from "zod";
+import { exists, flushToDisk } from "../../lib/system/files.ts";
+import { checkFormat, FORMAT } from "../../package/stored.ts";
+
+const madeSchema = z.object({
+  /** The package's name, and the hash of its `.pkg`. */
+  name: z.string(),
+  source: z.string(),
+  file: z.string(),
+  sha256: z.string(),
+  paragraph: z.string(),
+});
+export type Made = z.infer<typeof madeSchema>;
+
+/** Every file that one architecture was ever given in one format, a line of JSON each. It outlives the files. */
+export class Ledger {
+  readonly #path: string;
+  readonly #bySource = new Map<string, Made>();
+  readonly #files = new Set<string>();
+  readonly #seniority = new Map<string, number>();
+
+  private constructor(path: string) {
+    this.#path = path;
+  }
+
+  static async open(path: string): Promise<Ledger> {
+    const ledger = new Ledger(path);
+    if (!(await exists(path))) return ledger;
+    for await (const line of createInterface({ input: createReadStream(path) })) {
+      const record = parseUnlessTorn(line);
+      if (!record) continue;
+      checkFormat(record.format, path);
+      ledger.#note(madeSchema.parse(record));
+    }
+    return ledger;
+  }
+
+  madeFrom(source: string): Made | undefined {
+    return this.#bySource.get(source);
+  }
+
+  hasGivenOut(file: string): boolean {
+    return this.#files.has(file);
+  }
+
+  /** Lower for a package name that came earlier. */
+  seniorityOf(name: string): number {
+    return this.#seniority.get(name) ?? this.#seniority.size;
+  }
+
+  async add(made: Made): Promise<void> {
+    // The line break comes first, to part this line from one that a crash cut short.
+    await appendFile(this.#path, `\n${JSON.stringify({ format: FORMAT, ...made })}`, { flush: true });
+    if (this.#files.size === 0) await flushToDisk(dirname(this.#path));
+    this.#note(made);
+  }
+
+  #note(made: Made): void {
+    this.#bySource.set(made.source, made);
+    this.#files.add(made.file);
+    this.#seniority.set(made.name, this.seniorityOf(made.name));
+  }
+}
+
+/** No index names the file of a torn line, so it can be made again. */
+function parseUnlessTorn(line: string): { format?: unknown } | undefined {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,73 @@
+import { join } from "node:path";
+import { writeFileAtomically } from "../lib/system/files.ts";
+import { sha256 } from "../lib/system/hash.ts";
+import { meter } from "../package/digest.ts";
+import {
+  type IndexEntry,
+  type PackageMeta,
+  packageFileName,
+  packageMetaSchema,
+  packageSummarySchema,
+  type UnsignedPackage,
+} from "../package/meta.ts";
+import { readMeta, writeMeta } from "../package/meta-file.ts";
+import {
+  checkedArchive,
+  META_FILE,
+  packParts,
+  readParts,
+  type SealedPackage,
+} from "../package/package-file.ts";
+import { type SigningKey, signDetached, type Trusted, verifyDetached } from "./signify.ts";
+
+export interface SealOptions {
+  key: SigningKey;
+  folder: string;
+  /** In place of the recipe's: `2.1` for a rebuild. */
+  release?: string;
+}
+
+/** Writes a signed `.pkg`, replacing any file of its name. Refuses an archive that `meta` does not describe. */
+export async function sealPackage(
+  unsigned: UnsignedPackage,
+  { key, folder, release = unsigned.meta.release }: SealOptions,
+): Promise<IndexEntry> {
+  const meta = { ...unsigned.meta, release };
+  const metaBytes = Buffer.from(writeMeta(meta));
+  const archive = { path: unsigned.archivePath, sha256: meta.archiveSha256 };
+  const file = packageFileName(meta);
+  const { pass, digest } = meter();
+  await writeFileAtomically(
+    join(folder, file),
+    pass(packParts(metaBytes, signDetached(metaBytes, key), archive)),
+  );
+  return { ...packageSummarySchema.parse(meta), file, ...digest() };
+}
+
+/** `label` names the package in errors. */
+export async function readPackage(path: string, trusted: Trusted, label = path): Promise<SealedPackage> {
+  const { metaBytes, signature, archive } = await readParts(path, label);
+  const metaLabel = `${META_FILE} of ${label}`;
+  verifyDetached(metaBytes, signature, trusted, metaLabel);
+  const meta = readMeta(metaBytes, metaLabel);
+  return { meta, metaBytes, archive: () => checkedArchive(archive(), meta.archiveSha256, label) };
+}
+
+/** Equal for two packages that differ in nothing but their rebuild numbers. */
+export function contentHash(meta: PackageMeta): string {
+  return sha256(JSON.stringify(packageMetaSchema.parse({ ...meta, release: recipeRelease(meta.release) })));
+}
+
+/** The release for new contents, given those that this name and version were ever published with. */
+export function nextRelease(release: string, taken: Iterable<string>): string {
+  const base = recipeRelease(release);
+  const rebuilds = [...taken]
+    .filter((other) => recipeRelease(other) === base)
+    .map((other) => Number(other.slice(base.length + 1)));
+  // Even where the plain release is free, clients would take it as older than a rebuild.
+  return rebuilds.length === 0 ? base : `${base}.${Math.max(...rebuilds) + 1}`;
+}
+
+function recipeRelease(release: string): string {
+  return release.replace(/\..*/, "");
+}

@@ -1,0 +1,244 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { constants, mkdirSync, openSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { Socket } from "node:net";
+import { constants as osConstants } from "node:os";
+import { join } from "node:path";
+import { withoutInherited } from "./inherited.ts";
+import { canServe, makeStationFolder } from "./pooled-shell-folder.ts";
+import { SandboxUnavailable } from "./unavailable.ts";
+
+// A station is a shell on the host that starts one confined command after another. Starting each from Node, with its
+// pipes and its outer namespace, costs twice as much as the sandbox itself. No text of a recipe reaches this shell.
+
+export interface StationPlan {
+  /** A program, with arguments, to start the shell through. */
+  wrapper: string[];
+  env: Record<string, string>;
+  /** By name, what its folder holds. */
+  entries: Record<string, { text: string } | { link: string } | "folder">;
+  /** Shell lines that run once, in its folder. */
+  setup: string[];
+  isReusable: boolean;
+  /** It has the user's terminal as `TERMINAL` names it, and is part of the user's job. */
+  interactive: boolean;
+}
+
+/** One command's ends of its pipes. They are never used again, since its processes may have passed them on. */
+export interface Turn {
+  stdin: Socket;
+  stdout: Socket;
+  stderr: Socket;
+  /** 128 plus the signal's number if one ended it. */
+  exitCode: Promise<number>;
+}
+
+/** Redirections that give a command the terminal of an interactive station. */
+export const TERMINAL = "<&7 >&8 2>&9 7<&- 8>&- 9>&-";
+
+const TURNS = 160;
+const IDLE_MS = 30_000;
+const KEPT_COMPLAINT = 4096;
+const STREAMS = ["in", "out", "err"];
+const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
+
+/** By plan. They belong to the process as its file descriptors do, and none keeps it from ending. */
+const idle = new Map<string, Station[]>();
+/** Of all stations whose shells run. */
+const folders = new Set<string>();
+
+// A service manager may kill the shells along with this process, before they have tidied up.
+process.once("exit", () => {
+  for (const folder of folders) tidy(folder);
+});
+
+export class Station {
+  readonly folder = makeStationFolder();
+  readonly #key: string;
+  readonly #shell: ChildProcess;
+  readonly #sockets: Socket[];
+  readonly #ended: Promise<number>;
+  #turnsLeft: number;
+  #onAnswer: (status: number) => void = () => {};
+  #complaint = "";
+  #idleTimer: NodeJS.Timeout | undefined;
+
+  /** The caller has it alone until it calls `leave`. */
+  static async take(plan: StationPlan): Promise<Station> {
+    const key = JSON.stringify([process.env.TMPDIR, plan]);
+    const waiting = idle.get(key)?.pop();
+    if (waiting) {
+      if (canServe(waiting.folder, `${waiting.nextName}.in`)) return waiting.#wake();
+      waiting.close();
+    }
+    const station = new Station(key, plan);
+    const status = await station.#nextAnswer();
+    if (status === 0) return station;
+    // There may have been no shell to do it.
+    rmSync(station.folder, { recursive: true, force: true });
+    throw new SandboxUnavailable(station.complaint || `exit status ${status}`);
+  }
+
+  private constructor(key: string, plan: StationPlan) {
+    this.#key = key;
+    this.#turnsLeft = plan.isReusable ? TURNS : 1;
+    try {
+      this.#shell = startShell(this.folder, plan);
+    } catch (error) {
+      rmSync(this.folder, { recursive: true, force: true });
+      throw error;
+    }
+    this.#sockets = (this.#shell.stdio ?? []).filter((stream) => stream instanceof Socket);
+    for (const socket of this.#sockets) socket.on("error", () => {}); // The shell's end says more.
+    this.#shell.stdout?.on("data", (line: Buffer) => this.#onAnswer(Number(line.toString())));
+    this.#shell.stderr?.on("data", (text: Buffer) => {
+      this.#complaint = (this.#complaint + text).slice(-KEPT_COMPLAINT);
+    });
+    this.#ended = this.#watch();
+    this.#shell.stdin?.write(openingScript(plan, this.#turnsLeft));
+  }
+
+  get pid(): number {
+    return this.#shell.pid ?? 0;
+  }
+
+  get hasDied(): boolean {
+    return this.#shell.exitCode !== null || this.#shell.signalCode !== null;
+  }
+
+  /** The last that the shell itself has said. */
+  get complaint(): string {
+    return oneLine(this.#complaint);
+  }
+
+  /** Starts the names of the next turn's files in the folder. */
+  get nextName(): string {
+    return String(this.#turnsLeft);
+  }
+
+  /** `line` is a simple command of the shell. */
+  start(line: string): Turn {
+    const name = String(this.#turnsLeft--);
+    const opened: Socket[] = [];
+    const open = (stream: string, flags: number): Socket => {
+      const fd = openSync(join(this.folder, `${name}.${stream}`), flags | O_NONBLOCK);
+      const socket = new Socket({ fd, readable: flags === O_RDONLY, writable: flags === O_RDWR });
+      opened.push(socket);
+      return socket;
+    };
+    try {
+      const pipes = {
+        stdin: open("in", O_RDWR),
+        stdout: open("out", O_RDONLY),
+        stderr: open("err", O_RDONLY),
+      };
+      const exitCode = this.#nextAnswer();
+      this.#shell.stdin?.write(`${line} <${name}.in >${name}.out 2>${name}.err 3<&-; echo $?\n`);
+      return { ...pipes, exitCode };
+    } catch (error) {
+      for (const socket of opened) socket.destroy();
+      this.close();
+      throw error;
+    }
+  }
+
+  /** To be called once its command has ended. */
+  leave(): void {
+    if (this.#turnsLeft === 0) {
+      this.close();
+      return;
+    }
+    idle.set(this.#key, [...(idle.get(this.#key) ?? []), this]);
+    this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
+    for (const handle of [this.#shell, ...this.#sockets]) handle.unref();
+  }
+
+  /** Also ends what is running, unless it is interactive. */
+  close(): void {
+    this.#turnsLeft = 0;
+    clearTimeout(this.#idleTimer);
+    const others = idle.get(this.#key)?.filter((station) => station !== this) ?? [];
+    if (others.length > 0) idle.set(this.#key, others);
+    else idle.delete(this.#key);
+    for (const socket of this.#sockets) if (socket !== this.#shell.stderr) socket.destroy();
+  }
+
+  #wake(): Station {
+    clearTimeout(this.#idleTimer);
+    for (const handle of [this.#shell, ...this.#sockets]) handle.ref();
+    return this;
+  }
+
+  /** The status that the shell prints next, or its own if it ends first. */
+  #nextAnswer(): Promise<number> {
+    return new Promise((resolve) => {
+      this.#onAnswer = resolve;
+      this.#ended.then(resolve);
+    });
+  }
+
+  #watch(): Promise<number> {
+    this.#shell.once("spawn", () => folders.add(this.folder));
+    this.#shell.once("exit", (_code, signal) => {
+      this.close();
+      folders.delete(this.folder);
+      // The signal may have been for its whole group, and have ended the clean-up too.
+      if (signal === "SIGKILL") tidy(this.folder);
+    });
+    return new Promise((resolve) => {
+      this.#shell.on("error", (error) => {
+        this.#complaint = error.message;
+        resolve(127);
+      });
+      this.#shell.once("close", (code, signal) =>
+        resolve(code ?? 128 + osConstants.signals[signal ?? "SIGKILL"]),
+      );
+    });
+  }
+}
+
+function tidy(folder: string): void {
+  try {
+    rmSync(folder, { recursive: true, force: true });
+  } catch {
+    // The shell's own clean-up may be at work in it.
+  }
+}
+
+function startShell(folder: string, { wrapper, env, entries, interactive }: StationPlan): ChildProcess {
+  for (const [name, entry] of Object.entries(entries)) {
+    const path = join(folder, name);
+    if (entry === "folder") mkdirSync(path);
+    else if ("link" in entry) symlinkSync(entry.link, path);
+    else writeFileSync(path, entry.text);
+  }
+  const script = `{ ${cleanUpScript(interactive)}; } >/dev/null 2>&1 & shift; exec "$@"`;
+  const terminal = interactive ? (["ignore", "ignore", "ignore", 0, 1, 2] as const) : [];
+  return spawn("/bin/sh", ["-c", script, "sh", folder, ...wrapper, "/bin/sh", "-s"], {
+    cwd: folder,
+    env,
+    stdio: withoutInherited(["pipe", "pipe", "pipe", "pipe", ...terminal]),
+    // Ctrl-C is for this process, which then aborts. It must not look like a failure of the command.
+    detached: !interactive,
+  });
+}
+
+/**
+ * Descriptor 3 closes when the station is closed or this process ends, however it does.
+ * It runs outside the wrapper: in there, rm would walk through what is mounted in the folder, and leave it.
+ */
+function cleanUpScript(interactive: boolean): string {
+  // Where sh is bash, SHELLOPTS and TMOUT in the environment would cut it short.
+  const wait = "set +e; unset TMOUT; trap '' HUP INT TERM; read -r _ <&3";
+  return `${wait}; command -p rm -rf "$1"${interactive ? "" : "; kill -9 0"}`;
+}
+
+function openingScript({ setup }: StationPlan, turns: number): string {
+  const pipes = Array.from({ length: turns }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
+  // Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
+  const makePipes = `command -p mkfifo ${pipes.flat().join(" ")} || exit`;
+  return [...setup, makePipes, "echo 0", ""].join("\n");
+}
+
+export function oneLine(complaint: string): string {
+  return complaint.trim().replaceAll("\n", "; ");
+}

@@ -1,0 +1,194 @@
+import { join } from "node:path";
+import type { Logger } from "pino";
+import type { Config } from "../../../config/load.ts";
+import { exists } from "../../../lib/system/files.ts";
+import { type IndexEntry, type PackageMeta, packageFileName } from "../../../package/meta.ts";
+import type { Artifact, ArtifactSet } from "../../../plan/artifact.ts";
+import { changedKeys } from "../../../plan/patched-map.ts";
+import type { PastBuilds } from "../../../plan/staleness.ts";
+import { checkIndex } from "../../../repository/consistency.ts";
+import { formatsFor } from "../../../repository/formats/registry.ts";
+import { Keyring } from "../../../repository/keyring.ts";
+import { attest } from "../../../repository/provenance/files.ts";
+import type { Origin } from "../../../repository/provenance/origin.ts";
+import { publishKeys } from "../../../repository/public-keys.ts";
+import { Publication, settleArchitectures } from "../../../repository/publication.ts";
+import { contentHash, nextRelease, sealPackage } from "../../../repository/sign-package.ts";
+import type { SigningKey } from "../../../repository/signify.ts";
+import type { Layout } from "../../store/layout.ts";
+import type { IndexState, Shelf } from "../../store/publications.ts";
+import type { Store } from "../../store/store.ts";
+
+export interface PublisherOptions {
+  repository: string;
+  slot: string;
+  store: Store;
+  layout: Layout;
+  key: SigningKey;
+  past: PastBuilds;
+  packageManagers?: readonly string[];
+  /** Of the recipes' repository, for provenance. Without credentials. */
+  url?: string;
+  log?: Logger;
+}
+
+/** What this process knows of one architecture's files. */
+interface Outlet {
+  shelf: Shelf;
+  keyring: Keyring;
+  publication: Publication;
+  /** The last index alone: the files of others may have been removed since. */
+  listed: { artifacts: ArtifactSet; packages: IndexEntry[] };
+  /** False at first, as the formats or the key may be others than when the files were written. */
+  isCurrent: boolean;
+  omissions: ReadonlySet<string>;
+}
+
+/** Readies `repo/` for the configuration's formats and architectures, before anything is published. Gives the key. */
+export async function preparePublishing(config: Config, layout: Layout): Promise<SigningKey> {
+  const formats = formatsFor(config.packageManagers);
+  for (const { name, architectures } of config.repositories)
+    await settleArchitectures(join(layout.repositories, name), architectures, formats);
+  const keyring = await Keyring.open(layout.root);
+  await publishKeys(layout.repositories, keyring, formats);
+  return keyring.key;
+}
+
+/**
+ * Turns a set of builds into a repository's signed files. Packages reach the disk first, then the store records
+ * the set under a new serial, then the indexes are written: after a crash between any two, `publish` carries on.
+ */
+export class Publisher {
+  readonly #options: PublisherOptions;
+  readonly #published = new Map<string, ArtifactSet>();
+  readonly #outlets = new Map<string, Outlet>();
+
+  constructor(options: PublisherOptions) {
+    this.#options = options;
+  }
+
+  published(arch: string): ArtifactSet {
+    let artifacts = this.#published.get(arch);
+    if (!artifacts) {
+      const { store, past, repository } = this.#options;
+      const found = store.publications
+        .publishedBuilds({ repository, arch })
+        .map((build) => past.artifact(build));
+      artifacts = new Map(found.map((artifact) => [artifact.recipe, artifact]));
+      this.#published.set(arch, artifacts);
+    }
+    return artifacts;
+  }
+
+  /** One call at a time. */
+  async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
+    const { store, slot, log } = this.#options;
+    const outlet = this.#outlets.get(arch) ?? (await this.#open(arch));
+    const { shelf } = outlet;
+    const changed = differences(this.published(arch), artifacts);
+    if (outlet.isCurrent && changed.length === 0) return;
+
+    outlet.isCurrent = false;
+    const packages = await this.#packagesOf(outlet, artifacts);
+    const recorded = store.publications.index(shelf);
+    const index: IndexState =
+      recorded && changed.length === 0
+        ? recorded
+        : { serial: (recorded?.serial ?? 0) + 1, commit, written: false };
+    store.transaction(() => {
+      for (const recipe of changed)
+        store.publications.setPublished(shelf, recipe, artifacts.get(recipe)?.build ?? null);
+      store.publications.setIndex(shelf, index);
+    });
+    this.#published.set(arch, artifacts);
+    const omissions = await outlet.publication.publish({ ...shelf, slot, ...index, packages });
+    store.publications.setIndex(shelf, { ...index, written: true });
+    for (const omission of omissions) if (!outlet.omissions.has(omission)) log?.warn(omission);
+    outlet.omissions = new Set(omissions);
+    outlet.isCurrent = true;
+  }
+
+  async #open(arch: string): Promise<Outlet> {
+    const { layout, key, repository, packageManagers = [] } = this.#options;
+    const keyring = await Keyring.open(layout.root, key);
+    const folder = join(layout.repositories, repository);
+    const publication = await Publication.open(folder, arch, keyring, formatsFor(packageManagers));
+    const shelf = { repository, arch };
+    const outlet: Outlet = {
+      shelf,
+      keyring,
+      publication,
+      listed: { artifacts: new Map(), packages: [] },
+      isCurrent: false,
+      omissions: new Set(),
+    };
+    this.#outlets.set(arch, outlet);
+    return outlet;
+  }
+
+  async #packagesOf(outlet: Outlet, artifacts: ArtifactSet): Promise<IndexEntry[]> {
+    const changed = new Set(differences(outlet.listed.artifacts, artifacts));
+    const packages = outlet.listed.packages.filter(({ recipe }) => !changed.has(recipe));
+    for (const recipe of changed) {
+      const artifact = artifacts.get(recipe);
+      if (artifact) packages.push(...(await this.#entriesOf(outlet, artifact)));
+    }
+    packages.sort((a, b) => (a.name < b.name ? -1 : 1));
+    outlet.listed = { artifacts, packages };
+    const [gap] = checkIndex(packages);
+    if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
+    return packages;
+  }
+
+  async #entriesOf(outlet: Outlet, { build }: Artifact): Promise<IndexEntry[]> {
+    const entries: IndexEntry[] = [];
+    for (const meta of this.#options.store.outputs.metas(build))
+      entries.push(await this.#seal(outlet, meta, build));
+    return entries;
+  }
+
+  /** The same contents keep their file while it exists; whatever else comes under a used name gets a rebuild number. */
+  async #seal({ shelf, keyring }: Outlet, meta: PackageMeta, build: number): Promise<IndexEntry> {
+    const { store, layout, key } = this.#options;
+    const folder = layout.shelf(shelf);
+    const hash = contentHash(meta);
+    const file = store.publications.file(shelf, hash);
+    const earlier: IndexEntry | undefined = file?.entry ? JSON.parse(file.entry) : undefined;
+    if (earlier && (await exists(join(folder, earlier.file)))) return earlier;
+
+    // A removed file does not come back under its name: after a rotation, it would have other bytes.
+    if (earlier) store.publications.abandonFile(shelf, hash);
+    const reserved = earlier ? undefined : file?.release;
+    const plainName = packageFileName(meta);
+    const release = reserved ?? nextRelease(meta.release, store.publications.releasesTaken(shelf, plainName));
+    if (!reserved) store.publications.reserveFile(shelf, { contentHash: hash, plainName, release });
+    const archivePath = layout.archive(meta.archiveSha256);
+    const entry = await sealPackage({ meta, archivePath }, { key, folder, release });
+    await attest(folder, entry, this.#originOf(build), keyring);
+    store.publications.confirmFile(shelf, hash, JSON.stringify(entry));
+    return entry;
+  }
+
+  #originOf(id: number): Origin {
+    const { store, url } = this.#options;
+    const build = store.builds.get(id);
+    if (!build) throw new Error(`Build ${id} is not recorded.`);
+    const { file, tree, run, attempt, createdAt, startedAt, finishedAt } = build;
+    const time = (ms: number | null): string => new Date(ms ?? createdAt).toISOString();
+    return {
+      builder: "server",
+      recipe: { file, url, tree, commit: store.runs.get(run)?.commit },
+      invocation: {
+        id: `${store.serverId}/${id}/${attempt}`,
+        startedOn: time(startedAt),
+        finishedOn: time(finishedAt),
+      },
+      materials: store.outputs.materials(id),
+    };
+  }
+}
+
+/** The recipes that have another build, or are in only one of the sets. */
+function differences(before: ArtifactSet, after: ArtifactSet): string[] {
+  return changedKeys(before, after, ({ build }) => build);
+}

@@ -1,0 +1,42 @@
+import { count, listInWords } from "../../../lib/system/words.ts";
+import type { Hold } from "../../../plan/hold-back.ts";
+import type { Build } from "../../store/builds.ts";
+import type { RunState, Standing } from "../../store/runs.ts";
+
+export interface RunFacts {
+  /** All ended. */
+  builds: Build[];
+  /** Those on recipes that the run changed or built. */
+  ownHolds: Hold[];
+  /** Those that earlier runs left. */
+  otherHolds: Hold[];
+}
+
+const MOST_HOLDS_NAMED = 3;
+
+/** A run fails for what it brought, not for what was broken before it. */
+export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): Standing {
+  // One architecture speaks for a recipe: the others mostly differ in a build's number.
+  const byRecipe = new Map<string, string>();
+  for (const { recipe, reason } of [...ownHolds, ...otherHolds])
+    if (!byRecipe.has(recipe)) byRecipe.set(recipe, reason);
+  const holds = [...byRecipe.values()];
+  const more = holds.length - MOST_HOLDS_NAMED;
+  const notes = [...holds.slice(0, MOST_HOLDS_NAMED), ...(more > 0 ? [`And ${more} more like these.`] : [])];
+  const verdict = (state: RunState, lead: string) => ({ state, reason: [lead, ...notes].join(" ") });
+
+  const failed = builds.filter(({ state }) => state === "failed" || state === "error");
+  const cancelled = builds.find(({ state }) => state === "cancelled");
+  const blocked = builds.filter(({ state }) => state === "blocked");
+  if (failed.length > 0) return verdict("failed", describeFailures(failed, builds.length));
+  if (cancelled) return verdict("cancelled", `${cancelled.recipe} on ${cancelled.arch}: ${cancelled.reason}`);
+  if (blocked.length > 0) return verdict("failed", describeFailures(blocked, builds.length));
+  const lead = builds.length === 0 ? "Nothing to build." : `${count(builds.length, "build")} passed.`;
+  return verdict(ownHolds.some((hold) => !hold.removal) ? "failed" : "passed", lead);
+}
+
+function describeFailures(failed: Build[], total: number): string {
+  const recipes = listInWords([...new Set(failed.map((build) => build.recipe))]);
+  const firstCause = failed.slice(0, 1).map(({ recipe, arch, reason }) => `${recipe} on ${arch}: ${reason}`);
+  return `${recipes} did not pass (${failed.length} of ${count(total, "build")}). ${firstCause}`;
+}

@@ -1,0 +1,166 @@
+import type { Logger } from "pino";
+import { buildSettingsFor } from "../../config/build-settings.ts";
+import type { Config } from "../../config/load.ts";
+import { Chore } from "../../lib/system/background-task.ts";
+import { messageOf } from "../../lib/system/errors.ts";
+import type { Secret } from "../../lib/system/secret.ts";
+import { localUrl } from "../../lib/system/urls.ts";
+import { queuePrefix } from "../../protocol/queues.ts";
+import type { Heartbeat, HeartbeatAnswer, RecipeOrder } from "../../protocol/worker-api.ts";
+import type { SigningKey } from "../../repository/signify.ts";
+import type { Layout } from "../store/layout.ts";
+import type { Store } from "../store/store.ts";
+import { Control } from "./control.ts";
+import { Attempts } from "./dispatch/attempts.ts";
+import { Dispatcher } from "./dispatch/dispatcher.ts";
+import { Fleet } from "./dispatch/fleet.ts";
+import { Uploads } from "./dispatch/uploads.ts";
+import { WatchSchedule } from "./dispatch/watch-schedule.ts";
+import { Watches } from "./dispatch/watches.ts";
+import { Intake } from "./intake.ts";
+import { found } from "./refusal.ts";
+import { Repository } from "./repository.ts";
+
+export interface CoordinatorOptions {
+  config: Config;
+  store: Store;
+  layout: Layout;
+  key: SigningKey;
+  redisAddress: Secret;
+  log: Logger;
+}
+
+/** Starts the id of a worker that is this server's child, and so cannot outlive it. */
+export const LOCAL_WORKER_PREFIX = "local-";
+
+const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
+
+/** The server without its HTTP shell. */
+export class Coordinator {
+  readonly repositories = new Map<string, Repository>();
+  readonly dispatcher: Dispatcher;
+  readonly fleet: Fleet;
+  readonly attempts: Attempts;
+  readonly uploads: Uploads;
+  readonly control: Control;
+  readonly intake: Intake;
+  readonly watches: Watches;
+  readonly #schedule: WatchSchedule | undefined;
+  readonly #options: CoordinatorOptions;
+  readonly #heartbeatIntervalMs: number;
+  readonly #leaseCheck: Chore;
+
+  constructor(options: CoordinatorOptions) {
+    const { config, store, layout, key, redisAddress, log } = options;
+    const { workerTimeoutMs, retryDelayMs } = config;
+    this.#options = options;
+    const { host, port } = config.listen;
+    const dashboardUrl = config.publicUrl ?? (port === 0 ? undefined : localUrl(host, port));
+    const onWork = () => this.dispatcher.request();
+    for (const repository of config.repositories) {
+      const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
+      const own = {
+        config: repository,
+        settings,
+        packageManagers: config.packageManagers,
+        log: log.child({ repository: repository.name }),
+      };
+      this.repositories.set(
+        repository.name,
+        new Repository({ ...own, store, layout, key, onWork, dashboardUrl }),
+      );
+    }
+    this.dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
+    this.intake = new Intake(store, onWork);
+    this.watches = new Watches({
+      store,
+      config,
+      repositories: this.repositories,
+      onWork: () => this.dispatcher.noticeWatchEnded(),
+    });
+    const schedule = config.watchSchedule;
+    this.#schedule =
+      schedule === "off"
+        ? undefined
+        : new WatchSchedule({ schedule, store, redisAddress, log, onTurn: onWork });
+    this.fleet = new Fleet(workerTimeoutMs);
+    this.attempts = new Attempts({
+      store,
+      repositories: this.repositories,
+      log,
+      workerTimeoutMs,
+      retryDelayMs,
+    });
+    this.uploads = new Uploads(store, layout, this.attempts);
+    this.control = new Control(store, this.repositories);
+    this.#heartbeatIntervalMs = Math.min(workerTimeoutMs / 4, LONGEST_HEARTBEAT_INTERVAL_MS);
+    this.#leaseCheck = new Chore(() => this.attempts.expireLeases(), {
+      everyMs: this.#heartbeatIntervalMs,
+      onError: (error) => log.error(`Could not check on the workers: ${messageOf(error)}`),
+    });
+  }
+
+  async start(): Promise<void> {
+    this.#cancelUnconfigured();
+    this.#options.store.sheets.removeUnfinished();
+    this.attempts.takeBack((worker) => worker.startsWith(LOCAL_WORKER_PREFIX), false);
+    for (const repository of this.repositories.values()) await repository.start();
+    this.#leaseCheck.request();
+  }
+
+  async stop(): Promise<void> {
+    this.#schedule?.stop();
+    await Promise.all(
+      [this.#leaseCheck, this.dispatcher, ...this.repositories.values()].map((part) => part.stop()),
+    );
+  }
+
+  repository(name: string): Repository {
+    return found(this.repositories.get(name), `repository ${name} in the configuration`);
+  }
+
+  /** Spares the worker an archive, and a sandbox to unpack it in. If git fails, asking for that archive tells why. */
+  async withFiles(order: RecipeOrder): Promise<RecipeOrder> {
+    const found = await this.repository(order.repository)
+      .mirror.fewFilesOf(order.tree)
+      .catch(() => undefined);
+    const files = found?.map(({ content, ...file }) => ({ ...file, base64: content.toString("base64") }));
+    return { ...order, files };
+  }
+
+  hear(heartbeat: Heartbeat): HeartbeatAnswer {
+    this.fleet.hear(heartbeat);
+    if (heartbeat.state === "gone") this.attempts.takeBack((worker) => worker === heartbeat.id, false);
+    return {
+      queuePrefix: queuePrefix(this.#options.store.serverId),
+      intervalMs: this.#heartbeatIntervalMs,
+      stop: this.attempts.renew(heartbeat.running),
+    };
+  }
+
+  /** Saves waiting for the leases of a worker that is known to have died. */
+  workerDied(id: string): void {
+    this.fleet.forget(id);
+    this.attempts.takeBack((worker) => worker === id, true);
+  }
+
+  #cancelUnconfigured(): void {
+    const { store } = this.#options;
+    store.transaction(() => {
+      for (const { id, repository, arch } of store.builds.live()) {
+        if (this.repositories.get(repository)?.config.architectures.includes(arch)) continue;
+        store.builds.update(id, {
+          state: "cancelled",
+          reason: `The configuration no longer has ${repository} for ${arch}.`,
+        });
+      }
+      for (const { id, repository } of [...store.runs.running(), ...store.runs.held()]) {
+        if (!this.repositories.has(repository))
+          store.runs.setState(id, "cancelled", `The configuration no longer has ${repository}.`);
+      }
+      store.watches.keepOnly([...this.repositories.keys()]);
+      store.trials.keepOnly([...this.repositories.keys()]);
+      store.errands.dropUnwanted();
+    });
+  }
+}

@@ -1,0 +1,129 @@
+import { type JobsOptions, Queue } from "bullmq";
+import type { Redis } from "ioredis";
+import type { Logger } from "pino";
+import { Chore } from "../../../lib/system/background-task.ts";
+import { messageOf } from "../../../lib/system/errors.ts";
+import { sha256 } from "../../../lib/system/hash.ts";
+import type { Secret } from "../../../lib/system/secret.ts";
+import {
+  type BuildTicket,
+  buildQueueName,
+  queuePrefix,
+  WATCH_QUEUE,
+  type WatchTicket,
+  wakeChannel,
+} from "../../../protocol/queues.ts";
+import { connectRedis } from "../../../protocol/redis.ts";
+import type { Store } from "../../store/store.ts";
+
+interface Ticket {
+  name: string;
+  data: BuildTicket | WatchTicket;
+  opts: JobsOptions & { jobId: string };
+}
+
+const CHECK_EVERY_MS = 1000;
+const COMMAND_TIMEOUT_MS = 10_000;
+const PATIENCE_PER_WATCH_MS = 10;
+const BATCH = 500;
+/** BullMQ takes lower numbers first. */
+const LOWEST_PRIORITY = 1_000_000;
+
+/** Keeps a ticket in Redis for each build and watch that the store says is due. Redis may lose them at any time. */
+export class Dispatcher {
+  readonly #store: Store;
+  readonly #redis: Redis;
+  readonly #prefix: string;
+  readonly #watchesPerHost: number;
+  readonly #queues = new Map<string, { queue: Queue; issued: Set<string> }>();
+  readonly #chore: Chore;
+
+  constructor(store: Store, redisAddress: Secret, watchesPerHost: number, log: Logger) {
+    this.#watchesPerHost = watchesPerHost;
+    this.#store = store;
+    this.#prefix = queuePrefix(store.serverId);
+    this.#redis = connectRedis(
+      redisAddress,
+      { enableOfflineQueue: false, commandTimeout: COMMAND_TIMEOUT_MS },
+      log,
+    );
+    this.#chore = new Chore(() => this.#dispatch(), {
+      everyMs: CHECK_EVERY_MS,
+      rest: 1,
+      onError: (error) => log.warn(`The queues could not be filled (${messageOf(error)}); trying again.`),
+    });
+    this.#redis.on("ready", () => this.request());
+  }
+
+  get isConnected(): boolean {
+    return this.#redis.status === "ready";
+  }
+
+  request(): void {
+    this.#chore.request();
+  }
+
+  /** The more tickets a host may have out, the more of their answers can share a pass. */
+  noticeWatchEnded(): void {
+    this.#chore.request((this.#watchesPerHost - 1) * PATIENCE_PER_WATCH_MS);
+  }
+
+  async stop(): Promise<void> {
+    const stopped = this.#chore.stop();
+    this.#redis.disconnect();
+    await stopped;
+    await Promise.allSettled([...this.#queues.values()].map(({ queue }) => queue.close()));
+  }
+
+  async #dispatch(): Promise<void> {
+    if (!this.isConnected) return;
+    const ready = this.#store.builds.ready();
+    for (const arch of new Set(ready.map((build) => build.arch))) {
+      const tickets = ready
+        .filter((build) => build.arch === arch)
+        .map(({ id, attempt, height }) => ({
+          name: "build",
+          data: { build: id, attempt: attempt + 1 },
+          opts: { jobId: `build-${id}-${attempt + 1}`, priority: Math.max(LOWEST_PRIORITY - height, 1) },
+        }));
+      if (await this.#fill(buildQueueName(arch), tickets))
+        await this.#redis.publish(wakeChannel(this.#prefix), arch);
+    }
+    const watches = this.#store.watches.jobs(this.#watchesPerHost).map((job) => ({
+      name: "watch",
+      data: job,
+      opts: { jobId: `watch-${sha256(JSON.stringify(job))}` },
+    }));
+    await this.#fill(WATCH_QUEUE, watches);
+  }
+
+  /** Adding a ticket that is there already does nothing. Returns whether any was added. */
+  async #fill(name: string, tickets: Ticket[]): Promise<boolean> {
+    if (tickets.length === 0) return false;
+    const held = this.#queue(name);
+    const fresh = tickets.filter((ticket) => !held.issued.has(ticket.opts.jobId));
+    const present = await held.queue.getJobCountByTypes("waiting", "prioritized", "active");
+    const wanted = present < tickets.length - fresh.length ? tickets : fresh;
+    for (let at = 0; at < wanted.length; at += BATCH) await held.queue.addBulk(wanted.slice(at, at + BATCH));
+    held.issued = new Set(tickets.map((ticket) => ticket.opts.jobId));
+    return wanted.length > 0;
+  }
+
+  #queue(name: string): { queue: Queue; issued: Set<string> } {
+    let held = this.#queues.get(name);
+    if (!held) {
+      const queue = new Queue(name, {
+        connection: this.#redis,
+        prefix: this.#prefix,
+        // With both of these, a queue made while Redis is away fails fast and recovers.
+        skipWaitingForReady: true,
+        skipVersionCheck: true,
+        defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+      });
+      queue.on("error", () => {}); // The connection reports outages.
+      held = { queue, issued: new Set() };
+      this.#queues.set(name, held);
+    }
+    return held;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Heartbeat } from "../../../protocol/worker-api.ts";
+
+export type WorkerRecord = Heartbeat & { lastHeardAt: number };
+
+/** A silent worker stays listed for this long, so that its silence can be seen. */
+const LISTED_FOR_MS = 3_600_000;
+const MOST_LISTED = 1000;
+
+/** The workers that have been heard from. Their heartbeats refill it within seconds of a restart. */
+export class Fleet {
+  readonly #timeoutMs: number;
+  readonly #workers = new Map<string, WorkerRecord>();
+
+  constructor(timeoutMs: number) {
+    this.#timeoutMs = timeoutMs;
+  }
+
+  hear(heartbeat: Heartbeat): void {
+    const now = Date.now();
+    // The map is kept in the order last heard.
+    this.#workers.delete(heartbeat.id);
+    if (heartbeat.state !== "gone") this.#workers.set(heartbeat.id, { ...heartbeat, lastHeardAt: now });
+    for (const [id, worker] of this.#workers) {
+      if (this.#workers.size <= MOST_LISTED && now - worker.lastHeardAt < LISTED_FOR_MS) break;
+      this.#workers.delete(id);
+    }
+  }
+
+  forget(id: string): void {
+    this.#workers.delete(id);
+  }
+
+  get(id: string): WorkerRecord | undefined {
+    return this.#workers.get(id);
+  }
+
+  list(): WorkerRecord[] {
+    return [...this.#workers.values()].sort((a, b) => a.name.localeCompare(b.name));
+  }
+
+  isSilent(worker: WorkerRecord): boolean {
+    return Date.now() - worker.lastHeardAt > this.#timeoutMs;
+  }
+
+  serves(arch: string): boolean {
+    return [...this.#workers.values()].some(
+      (worker) => worker.state === "working" && !this.isSilent(worker) && worker.architectures.includes(arch),
+    );
+  }
+}

@@ -1,0 +1,104 @@
+import { sha256 } from "../../../lib/system/hash.ts";
+import { count } from "../../../lib/system/words.ts";
+import { packageSummarySchema } from "../../../package/meta.ts";
+import { evidenceOf } from "../../../plan/abi-info.ts";
+import type { BuildResult } from "../../../protocol/worker-api.ts";
+import { contentHash } from "../../../repository/sign-package.ts";
+import { hasTests } from "../../../tap/results.ts";
+import type { Build } from "../../store/builds.ts";
+import type { Store } from "../../store/store.ts";
+import type { Sheet } from "../../store/test-reports.ts";
+import { recordIfOnBranch } from "../../test-history/branch-builds.ts";
+import { labelOf } from "../../test-history/identity.ts";
+import type { SheetSubject } from "../../test-history/report-writer.ts";
+
+/** Ends a build with its worker's result. A pass is believed only if it is consistent. */
+export function recordResult(store: Store, build: Build, result: BuildResult): void {
+  const doubt = result.state === "passed" ? doubtAbout(store, build, result) : undefined;
+  const { state, reason } = doubt ? { state: "failed" as const, reason: doubt } : result;
+  store.transaction(() => {
+    const sheet = hasTests(result.tests) ? store.sheets.ofAttempt(build) : undefined;
+    const flaky = sheet?.tally.flaky ?? 0;
+    store.builds.update(build.id, {
+      ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
+      reason: state === "passed" ? reason + caveatAbout(store, build, sheet) : reason,
+      failure: doubt ? null : failureOf(store, result, sheet),
+    });
+    if (sheet && state !== "error") {
+      store.sheets.admitAsEvidence(sheet.id);
+      store.testHistory.setSheet(build.id, sheet.id);
+    }
+    recordIfOnBranch(store, build);
+    if (!build.untrusted) store.sourceHashes.remember(ownHashes(build, result));
+    if (state !== "passed") return;
+    const packages = result.packages.map((meta) => ({
+      ...packageSummarySchema.parse(meta),
+      contentHash: contentHash(meta),
+    }));
+    const fingerprint = sha256(
+      packages
+        .map((item) => item.contentHash)
+        .sort()
+        .join(" "),
+    );
+    store.builds.update(build.id, { packages, fingerprint });
+    store.outputs.save(
+      build.id,
+      result.packages,
+      evidenceOf(result.packages, result.linkage),
+      result.materials,
+    );
+  });
+}
+
+/** What the tests of the build's current attempt are filed under. */
+export function subjectOf(build: Build): SheetSubject {
+  const { id, attempt, repository, recipe, arch, tree, key, inputs, untrusted } = build;
+  const fingerprints = (inputs ?? []).map((input) => `${input.recipe} ${input.fingerprint}`).sort();
+  // What an outsider's pull request gave must not make a trusted build flaky.
+  const all = sha256([key, untrusted, ...fingerprints].join("\n"));
+  return { repository, name: recipe, arch, build: id, attempt, source: tree, inputs: all };
+}
+
+/** A pass is not clean if the same inputs have failed. Only a build that ended as failed has a failure. */
+function caveatAbout(store: Store, build: Build, sheet: Sheet | undefined): string {
+  const twins = sheet ? store.sheets.twinsOf(sheet) : [];
+  const testsFailed = twins.some((twin) => store.sheets.get(twin)?.tally.tests.fail);
+  if (!testsFailed && !build.failure) return "";
+  const tests = sheet?.tally.flaky ? ` (${count(sheet.tally.flaky, "test")})` : "";
+  return ` It is flaky${tests}: an earlier attempt with the same inputs failed.`;
+}
+
+function failureOf(store: Store, { failure }: BuildResult, sheet: Sheet | undefined): Build["failure"] {
+  if (!failure) return null;
+  const { text, logLine, logOffset, isTest } = failure;
+  const test = isTest && sheet ? store.tests.firstFailure(sheet.id) : undefined;
+  return { text, logLine, logOffset, test: test ? labelOf(test) : null };
+}
+
+function doubtAbout(store: Store, build: Build, result: BuildResult): string | undefined {
+  const { packages } = result;
+  if (result.tests.fail > 0) return "The worker reported a pass with failing tests.";
+  const main = packages.find((meta) => meta.name === build.recipe);
+  const foreign = packages.some((meta) => meta.recipe !== build.recipe || meta.arch !== build.arch);
+  if (
+    main?.version !== build.version ||
+    foreign ||
+    new Set(packages.map((meta) => meta.name)).size < packages.length
+  ) {
+    return `The worker sent packages that are not those of ${build.recipe} ${build.version} for ${build.arch}.`;
+  }
+  // Architectures download at the same time, before there is a first hash to compare with.
+  const remembered = Object.entries(store.sourceHashes.of(build.sourceUrls));
+  const changed = remembered.find(([url, hash]) => (result.sourceHashes[url] ?? hash) !== hash);
+  return (
+    changed &&
+    `${changed[0]} has changed since it was first downloaded. Check it, then give its sha256 in the recipe.`
+  );
+}
+
+function ownHashes(build: Build, result: BuildResult): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(result.sourceHashes).filter(([url]) => build.sourceUrls.includes(url)),
+  );
+}

@@ -1,0 +1,77 @@
+import { Queue, Worker } from "bullmq";
+import type { Redis } from "ioredis";
+import type { Logger } from "pino";
+import type { Config } from "../../../config/load.ts";
+import { Chore } from "../../../lib/system/background-task.ts";
+import { messageOf } from "../../../lib/system/errors.ts";
+import type { Secret } from "../../../lib/system/secret.ts";
+import { queuePrefix } from "../../../protocol/queues.ts";
+import { connectRedis } from "../../../protocol/redis.ts";
+import type { Store } from "../../store/store.ts";
+
+export interface WatchScheduleOptions {
+  schedule: Exclude<Config["watchSchedule"], "off">;
+  store: Store;
+  redisAddress: Secret;
+  log: Logger;
+  /** Watches may have become due. */
+  onTurn(): void;
+}
+
+const QUEUE = "schedule";
+const SCHEDULER = "watch-all";
+const CHECK_EVERY_MS = 5000;
+
+/** A BullMQ job scheduler whose jobs make the watches due. It is put back whenever Redis has lost it. */
+export class WatchSchedule {
+  readonly #options: WatchScheduleOptions;
+  readonly #redis: Redis;
+  readonly #queue: Queue;
+  readonly #worker: Worker;
+  readonly #upkeep: Chore;
+  #isInstalled = false;
+
+  constructor(options: WatchScheduleOptions) {
+    const { store, redisAddress, log } = options;
+    this.#options = options;
+    // The dispatcher's connection reports outages.
+    this.#redis = connectRedis(
+      redisAddress,
+      { maxRetriesPerRequest: null },
+      log.child({}, { level: "silent" }),
+    );
+    const common = { connection: this.#redis, prefix: queuePrefix(store.serverId), skipVersionCheck: true };
+    this.#queue = new Queue(QUEUE, { ...common, skipWaitingForReady: true }).on("error", () => {});
+    this.#worker = new Worker(QUEUE, async () => this.#turn(), common).on("error", () => {});
+    this.#upkeep = new Chore(() => this.#install(), {
+      everyMs: CHECK_EVERY_MS,
+      onError: (error) =>
+        log.warn(`The watch schedule could not be set (${messageOf(error)}); trying again.`),
+    });
+    this.#redis.on("ready", () => this.#upkeep.request());
+  }
+
+  /** Does not wait for Redis, which may be away. */
+  stop(): void {
+    void Promise.allSettled([this.#upkeep.stop(), this.#worker.close(true), this.#queue.close()]);
+    void this.#worker.disconnect().catch(() => {});
+    this.#redis.disconnect();
+  }
+
+  async #install(): Promise<void> {
+    if (this.#isInstalled && (await this.#queue.getJobSchedulersCount()) > 0) return;
+    const { schedule } = this.#options;
+    const repeat = "cron" in schedule ? { pattern: schedule.cron } : { every: schedule.everyMs };
+    await this.#queue.upsertJobScheduler(SCHEDULER, repeat, {
+      opts: { removeOnComplete: true, removeOnFail: true },
+    });
+    this.#isInstalled = true;
+  }
+
+  #turn(): void {
+    const { schedule, store, onTurn } = this.#options;
+    // A new interval scheduler fires at once, and a restart should not ask every upstream again.
+    store.watches.requestScheduled(Date.now() - ("cron" in schedule ? 0 : schedule.everyMs / 2));
+    onTurn();
+  }
+}

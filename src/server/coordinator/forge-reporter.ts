@@ -1,0 +1,119 @@
+import type { CommitStatus, ForgeApi } from "../../forge/api-types.ts";
+import { SendFailure } from "../../lib/system/send-failure.ts";
+import type { Outcome } from "../store/outcomes.ts";
+import { purposeOf, type Run, type RunState } from "../store/runs.ts";
+import { Outbox } from "./outbox.ts";
+import type { RepositoryParts } from "./parts.ts";
+import { proposalBranch } from "./trials/names.ts";
+import { isProposable, type Proposal, Proposer } from "./trials/proposal.ts";
+
+type Message = { status: CommitStatus } | { proposal: string };
+
+const STATUS_OF: Record<RunState, CommitStatus["state"]> = {
+  held: "pending",
+  running: "pending",
+  passed: "success",
+  failed: "failure",
+  cancelled: "cancelled",
+};
+
+/** All that a repository tells its forge: commit statuses and pull requests, through one stored outbox. */
+export class ForgeReporter {
+  readonly outbox: Outbox<Message>;
+  readonly #parts: RepositoryParts;
+  readonly #api: ForgeApi | undefined;
+  readonly #dashboardUrl: string | undefined;
+
+  constructor(parts: RepositoryParts, api: ForgeApi | undefined, dashboardUrl: string | undefined) {
+    this.#parts = parts;
+    this.#api = api;
+    this.#dashboardUrl = dashboardUrl;
+    this.outbox = new Outbox<Message>({
+      store: parts.store.outbox,
+      channel: `the forge of ${parts.config.name}`,
+      send: (message, signal) => this.#send(message, signal),
+      onProblem: (problem) => parts.problems.noteReceiver("the forge", problem),
+      log: parts.log,
+    });
+  }
+
+  /** Posts a status for each outcome that has changed. */
+  reportOutcomes(): void {
+    const { store, config } = this.#parts;
+    const outcomes = store.runs.outcomes.unreported(config.name);
+    if (outcomes.length === 0) return;
+    store.transaction(() => {
+      for (const outcome of outcomes) {
+        const run = store.runs.get(outcome.run);
+        // The forge does not know a trial's commit until it is proposed.
+        if (run && purposeOf(run.line).trial === null) this.#postStatus(run, outcome, run.ref ?? undefined);
+        store.runs.outcomes.markReported(outcome);
+      }
+    });
+  }
+
+  /** Has the recipe's pull request agree with its trial, or with there being none. */
+  requestProposal(recipe: string, { unlessWaiting = false } = {}): void {
+    const topic = `the pull request of ${recipe}`;
+    if (this.#parts.config.onNewVersion !== "pull-request" || (unlessWaiting && this.outbox.holds(topic)))
+      return;
+    this.outbox.post(topic, { proposal: recipe });
+  }
+
+  #postStatus(run: Run, { arch, state, reason }: Outcome, branch: string | undefined): void {
+    const { store, config } = this.#parts;
+    if (!this.#api || !store.runs.speaksForCommit(run)) return;
+    const status: CommitStatus = {
+      commit: run.commit,
+      context: `webhooksd/${arch}`,
+      state: STATUS_OF[state],
+      description: state === "running" ? `Run ${run.id} of ${config.name} is under way.` : reason,
+      url: this.#dashboardUrl && `${this.#dashboardUrl}/#/runs/${run.id}`,
+      branch,
+    };
+    this.outbox.post(`the ${arch} status of ${run.commit}`, { status });
+  }
+
+  async #send(message: Message, signal: AbortSignal): Promise<void> {
+    if (!this.#api) throw new SendFailure("refused", "the repository no longer has a forge and a token");
+    if ("status" in message) return this.#api.setStatus(message.status, signal);
+    try {
+      await this.#propose(new Proposer(this.#parts, this.#api), message.proposal, signal);
+    } catch (error) {
+      // A token may be allowed statuses and not pull requests, and those must not wait behind this.
+      const holdsUpOthers =
+        error instanceof SendFailure && error.kind === "unavailable" && !error.retryAfterMs;
+      throw holdsUpOthers ? new SendFailure("not-yet", error.message) : error;
+    }
+  }
+
+  async #propose(proposer: Proposer, recipe: string, signal: AbortSignal): Promise<void> {
+    const { store, config } = this.#parts;
+    const id = { repository: config.name, recipe };
+    const trial = store.trials.get(id);
+    if (!trial) return proposer.withdraw(recipe, signal);
+    const run = trial.run === null ? undefined : store.runs.get(trial.run);
+    if (!isProposable(run)) return;
+
+    const startedAt = Date.now();
+    const results = { trial, run, builds: store.builds.ofRun(run.id), dashboardUrl: this.#dashboardUrl };
+    const { outcome, pull, kind } = await proposer.propose(results, signal).catch((error): Proposal => {
+      if (!(error instanceof SendFailure && error.kind === "refused")) throw error;
+      return {
+        outcome: `The forge refused the pull request: ${error.message}`,
+        pull: undefined,
+        kind: "withheld",
+      };
+    });
+    store.transaction(() => {
+      if (kind === "pushed")
+        for (const each of store.runs.outcomes.of(run.id))
+          this.#postStatus(run, each, proposalBranch(config.branch, recipe));
+      const now = store.trials.get(id);
+      if (now?.run !== run.id) return;
+      const link = { pullRequest: pull?.number ?? null, pullRequestUrl: pull?.url ?? null };
+      const withheldAt = kind === "withheld" ? startedAt : null;
+      store.trials.save({ ...now, ...link, withheldAt, proposedAt: run.finishedAt, proposal: outcome });
+    });
+  }
+}

@@ -1,0 +1,98 @@
+import type { Logger } from "pino";
+import { Chore } from "../../lib/system/background-task.ts";
+import { messageOf } from "../../lib/system/errors.ts";
+import { SendFailure } from "../../lib/system/send-failure.ts";
+import type { OutboxStore, StoredMessage } from "../store/outbox.ts";
+
+export interface OutboxOptions<Message> {
+  store: OutboxStore;
+  /** Names the receiver. Messages on one channel go out one at a time, and share its pauses. */
+  channel: string;
+  /** Throws a SendFailure. It may be called twice for one message. */
+  send(message: Message, signal: AbortSignal): Promise<void>;
+  /** Told why a message did not get through, and undefined when one does again. */
+  onProblem(problem: string | undefined): void;
+  log: Logger;
+}
+
+const FIRST_BACK_OFF_MS = 500;
+const LONGEST_BACK_OFF_MS = 5 * 60_000;
+/** Some receivers answer 500 to what they will never take. With the back-off, this is about a day. */
+const MOST_FAILURES = 300;
+
+/** Sends stored messages in the background, so that a receiver that is down delays nothing and loses nothing. */
+export class Outbox<Message> {
+  readonly #options: OutboxOptions<Message>;
+  readonly #chore: Chore;
+  readonly #stopping = new AbortController();
+  #outages = 0;
+  #lastComplaint: string | undefined;
+
+  constructor(options: OutboxOptions<Message>) {
+    this.#options = options;
+    this.#chore = new Chore(() => this.#drain(), {
+      everyMs: FIRST_BACK_OFF_MS,
+      onError: (error) => this.#complain(messageOf(error)),
+    });
+  }
+
+  start(): void {
+    this.#chore.request();
+  }
+
+  /** Only the newest message on a topic is sent. Call it inside the transaction that records its cause. */
+  post(topic: string, message: Message): void {
+    this.#options.store.put(this.#options.channel, topic, JSON.stringify(message));
+    this.#chore.request();
+  }
+
+  holds(topic: string): boolean {
+    return this.#options.store.has(this.#options.channel, topic);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#chore.stop();
+  }
+
+  async #drain(): Promise<void> {
+    const { store, channel, send } = this.#options;
+    const { signal } = this.#stopping;
+    for (let next = store.next(channel); next && next.notBefore <= Date.now(); next = store.next(channel)) {
+      try {
+        await send(JSON.parse(next.body), signal);
+        store.remove(next.id);
+        this.#outages = 0;
+        this.#complain(undefined);
+      } catch (error) {
+        if (!signal.aborted) this.#fail(next, error);
+      }
+      if (signal.aborted) return;
+    }
+  }
+
+  #fail({ id, topic, failures }: StoredMessage, error: unknown): void {
+    const { store, channel } = this.#options;
+    const { kind = "not-yet", retryAfterMs = 0 } = error instanceof SendFailure ? error : {};
+    const after = (tries: number) =>
+      Date.now() + Math.max(retryAfterMs, Math.min(FIRST_BACK_OFF_MS * 2 ** tries, LONGEST_BACK_OFF_MS));
+    const cause = messageOf(error).replace(/\.$/, "");
+    if (kind === "unavailable") {
+      store.pause(channel, after(this.#outages++));
+      this.#complain(`Could not send to ${channel}: ${cause}. The server keeps trying.`);
+    } else if (kind === "not-yet" && failures < MOST_FAILURES) {
+      store.postpone(id, after(failures));
+      this.#complain(`Could not send ${topic} to ${channel}: ${cause}. The server keeps trying.`);
+    } else {
+      store.remove(id);
+      this.#complain(`Gave up sending ${topic} to ${channel}: ${cause}.`);
+    }
+  }
+
+  #complain(problem: string | undefined): void {
+    if (problem === this.#lastComplaint) return;
+    this.#lastComplaint = problem;
+    if (problem) this.#options.log.warn(problem);
+    this.#options.onProblem(problem);
+  }
+}

@@ -1,0 +1,127 @@
+import type { ArtifactSet } from "../../../plan/artifact.ts";
+import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
+import { type Scope, scopeOf } from "../../../plan/scope.ts";
+import { Staleness } from "../../../plan/staleness.ts";
+import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
+import type { Run, Standing } from "../../store/runs.ts";
+import type { RepositoryParts } from "../parts.ts";
+import { assignBuilds } from "../runs/assign.ts";
+import { type Finding, judgeFindings } from "./verdict.ts";
+
+export interface SideLineOptions {
+  run: Run;
+  graphs: ReadonlyMap<string, WantedGraph>;
+  /** The recipes in which the run's commit differs from its base. */
+  changed: ReadonlySet<string>;
+  /** Those among them whose dependents are all tested again, whatever `rebuild-dependents` says. */
+  tried: ReadonlySet<string>;
+  history: History;
+  published(arch: string): ArtifactSet;
+}
+
+interface Lane extends Scope {
+  retested: ReadonlySet<string>;
+  isStale: boolean;
+  /** Set once nothing is left to wait for. */
+  findings: Finding[] | undefined;
+}
+
+/** Builds what the run of a pull request or a trial changes, with its dependents. It has no way to publish. */
+export class SideLine {
+  readonly #parts: RepositoryParts;
+  readonly #options: SideLineOptions;
+  readonly #staleness: Staleness;
+  readonly #lanes = new Map<string, Lane>();
+
+  constructor(parts: RepositoryParts, options: SideLineOptions) {
+    this.#parts = parts;
+    this.#options = options;
+    this.#staleness = new Staleness(options.history);
+    for (const [arch, graph] of options.graphs) {
+      const retested = scopeOf(graph, options.tried).affected;
+      this.#lanes.set(arch, {
+        ...scopeOf(graph, options.changed),
+        retested,
+        isStale: true,
+        findings: undefined,
+      });
+    }
+  }
+
+  /** Notes that a build of this architecture, or of any, has changed its state. */
+  touch(arch?: string): void {
+    for (const [name, lane] of this.#lanes) if (arch === undefined || name === arch) lane.isStale = true;
+  }
+
+  /** Decides again where needed. Returns the run's verdict once there is one. */
+  reconcile(): Standing | undefined {
+    for (const [arch, lane] of this.#lanes) {
+      if (lane.isStale) this.#parts.store.transaction(() => this.#reconcileLane(arch, lane));
+      lane.isStale = false;
+    }
+    const lanes = [...this.#lanes.values()];
+    return lanes.every((lane) => lane.findings)
+      ? judgeFindings(lanes.flatMap((lane) => lane.findings ?? []))
+      : undefined;
+  }
+
+  #reconcileLane(arch: string, lane: Lane): void {
+    const { store, config } = this.#parts;
+    const { run, history, published } = this.#options;
+    const { graph, affected, retested } = lane;
+    const decisions = decide({
+      graph,
+      retested,
+      history,
+      published: published(arch),
+      abandoned: store.builds.abandonedIn(run.id),
+      policy: config.rebuildDependents,
+      staleness: this.#staleness,
+    });
+    assignBuilds(store, { run, changed: affected, arch, graph, decisions });
+    lane.findings = [...decisions.values()].some(isPending)
+      ? undefined
+      : this.#findings(arch, lane, decisions);
+    if (lane.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(lane.findings));
+  }
+
+  #findings(arch: string, { graph, affected, retested }: Lane, decisions: Decisions): Finding[] {
+    const { run, changed, published } = this.#options;
+    return [...affected].flatMap((name) => {
+      const [recipe, decision] = [graph.get(name)?.recipe, decisions.get(name)];
+      if (!recipe || !decision) return [];
+      if (decision.kind === "built") {
+        const isUntouched =
+          !changed.has(name) && decision.artifact.build === published(arch).get(name)?.build;
+        if (isUntouched && !retested.has(name)) return [];
+        // A build that another run made is shown in this one too, as its evidence.
+        if (!isUntouched) this.#parts.store.runs.link(run.id, decision.artifact.build);
+      }
+      return this.#finding(arch, recipe, decision);
+    });
+  }
+
+  #finding(arch: string, { name, version }: WantedRecipe, decision: Decision): Finding {
+    const { store, branch } = this.#parts;
+    const isOwn = this.#options.changed.has(name);
+    const subject = { recipe: name, version, arch, isOwn };
+    if (decision.kind === "built") return { ...subject, state: "passed", reason: "" };
+    if (decision.kind === "blocked")
+      return { ...subject, state: "blocked", reason: `It needs ${decision.by}, which did not pass.` };
+
+    const onBranch = branch.lanes.get(arch)?.decisions.get(name);
+    const failsOnBranch =
+      onBranch?.kind === "invalid" ||
+      (onBranch?.kind === "failed" && store.builds.get(onBranch.build)?.state === "failed");
+    const failure = failsOnBranch && !isOwn ? "broken-before" : "failed";
+    const build = decision.kind === "failed" ? store.builds.get(decision.build) : undefined;
+    if (!build)
+      return { ...subject, state: failure, reason: decision.kind === "invalid" ? decision.reason : "" };
+    return {
+      ...subject,
+      state: build.state === "error" || build.state === "cancelled" ? build.state : failure,
+      phase: build.phases.find((phase) => phase.state === "failed")?.name,
+      reason: build.reason,
+    };
+  }
+}

@@ -1,0 +1,77 @@
+import { count, listInWords } from "../../../lib/system/words.ts";
+import type { Standing } from "../../store/runs.ts";
+
+/** How one recipe fared on one architecture. */
+export interface Finding {
+  recipe: string;
+  version: string;
+  arch: string;
+  /** Changed by the run's commit, as against depending on one that is. */
+  isOwn: boolean;
+  /** `broken-before` is a dependent that fails on the branch too. */
+  state: "passed" | "failed" | "error" | "cancelled" | "blocked" | "broken-before";
+  /** The phase that failed. */
+  phase?: string | undefined;
+  reason: string;
+}
+
+const WHAT_BROKE: Readonly<Record<string, string>> = {
+  fetch: "The download of",
+  unpack: "Unpacking",
+  patch: "A patch of",
+  check: "A test of",
+};
+
+/** Says what broke, or what is known to work. A change fails for what it brings, not for what was broken before it. */
+export function judgeFindings(findings: Finding[]): Standing {
+  const own = findings.filter(({ isOwn }) => isOwn);
+  const dependents = findings.filter(({ isOwn }) => !isOwn);
+  const withState = (some: Finding[], ...states: Finding["state"][]) =>
+    some.filter(({ state }) => states.includes(state));
+
+  const [broken] = withState(own, "failed");
+  if (broken) {
+    const where = architecturesOf(withState(own, "failed").filter(({ recipe }) => recipe === broken.recipe));
+    const what = `${WHAT_BROKE[broken.phase ?? ""] ?? "The build of"} ${titlesOf([broken])}`;
+    const how = broken.phase === "patch" ? "no longer applies" : "fails";
+    return { state: "failed", reason: `${what} ${how} on ${where}: ${broken.reason}` };
+  }
+  const victims = withState(dependents, "failed");
+  if (victims[0]) {
+    const names = namesOf(victims);
+    const lead = `${titlesOf(own)} ${namesOf(own).length === 1 ? "breaks" : "break"} the ${names.length === 1 ? "dependent" : "dependents"}`;
+    return { state: "failed", reason: `${lead} ${listInWords(names)}. ${inDetail(victims[0])}` };
+  }
+  const [cancelled] = withState(findings, "cancelled");
+  if (cancelled) return { state: "cancelled", reason: inDetail(cancelled) };
+  const [unjudged] = [...withState(findings, "error"), ...withState(own, "blocked")];
+  if (unjudged) return { state: "failed", reason: `There is no verdict. ${inDetail(unjudged)}` };
+  return { state: "passed", reason: own.length === 0 ? "Nothing to build." : describePass(own, dependents) };
+}
+
+function describePass(own: Finding[], dependents: Finding[]): string {
+  const untested = namesOf(dependents.filter(({ state }) => state !== "passed"));
+  const passing = namesOf(dependents).length - untested.length;
+  const builds = `${titlesOf(own)} ${namesOf(own).length === 1 ? "builds" : "build"} on ${architecturesOf(own)}`;
+  const stillPass =
+    passing > 0 ? `; ${count(passing, "dependent still passes", "dependents still pass")}` : "";
+  const note =
+    untested.length > 0 ? ` Broken or blocked without this change too: ${listInWords(untested)}.` : "";
+  return `${builds}${stillPass}.${note}`;
+}
+
+function inDetail({ recipe, arch, reason }: Finding): string {
+  return `${recipe} on ${arch}: ${reason}`;
+}
+
+function namesOf(findings: Finding[]): string[] {
+  return [...new Set(findings.map(({ recipe }) => recipe))];
+}
+
+function titlesOf(findings: Finding[]): string {
+  return listInWords([...new Set(findings.map(({ recipe, version }) => `${recipe} ${version}`.trim()))]);
+}
+
+function architecturesOf(findings: Finding[]): string {
+  return listInWords([...new Set(findings.map(({ arch }) => arch))]);
+}

@@ -1,0 +1,42 @@
+import type { Logger } from "pino";
+import { Chore, type ChoreOptions } from "../../lib/system/background-task.ts";
+import { messageOf } from "../../lib/system/errors.ts";
+
+/** All that is wrong with a repository right now. Anyone who may read the API sees it. */
+export class Problems {
+  readonly #log: Logger;
+  readonly #bySource = new Map<string, { text: string; isObstacle: boolean }>();
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  get all(): string[] {
+    return [...this.#bySource.values()].map(({ text }) => text);
+  }
+
+  /** What keeps the server from fetching, planning or publishing, if anything does. */
+  get obstacle(): string | undefined {
+    return [...this.#bySource.values()].find(({ isObstacle }) => isObstacle)?.text;
+  }
+
+  /** Says why messages do not reach a receiver, or with no `text`, that they do again. */
+  noteReceiver(receiver: string, text: string | undefined): void {
+    if (text === undefined) this.#bySource.delete(receiver);
+    else this.#bySource.set(receiver, { text, isObstacle: false });
+  }
+
+  /** A chore that is an obstacle for as long as it fails. `task` follows "Could not". */
+  chore(task: string, work: () => void | Promise<void>, pace: Omit<ChoreOptions, "onError">): Chore {
+    const pass = async () => {
+      await work();
+      this.#bySource.delete(task);
+    };
+    const onError = (error: unknown) => {
+      const text = `Could not ${task}: ${messageOf(error).replace(/\.$/, "")}. The server keeps trying.`;
+      if (this.#bySource.get(task)?.text !== text) this.#log.error(text);
+      this.#bySource.set(task, { text, isObstacle: true });
+    };
+    return new Chore(pass, { ...pace, onError });
+  }
+}

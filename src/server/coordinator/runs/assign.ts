@@ -1,0 +1,192 @@
+import { sha256 } from "../../../lib/system/hash.ts";
+import { listInWords } from "../../../lib/system/words.ts";
+import { type Input, sameInputs } from "../../../plan/artifact.ts";
+import type { Decision, Decisions } from "../../../plan/decide.ts";
+import type { WantedGraph, WantedNode } from "../../../plan/wanted.ts";
+import { type Build, type BuildState, isLive } from "../../store/builds.ts";
+import { BRANCH_LINE, type Run } from "../../store/runs.ts";
+import type { Store } from "../../store/store.ts";
+import { isWantedElsewhere } from "./cancel.ts";
+
+export interface Assignment {
+  run: Pick<Run, "id" | "repository" | "line" | "trust">;
+  /** The recipes that the run's commit touched. Old failures of the others are not this run's concern. */
+  changed: ReadonlySet<string>;
+  arch: string;
+  graph: WantedGraph;
+  /** Those of the kind `built` may be left out. */
+  decisions: Decisions;
+}
+
+export const READY_REASON = "Waits for a worker.";
+
+/** Taken off the height of a pull request's or a trial's builds, so that the branch's go first. */
+const SIDE_LINE_HANDICAP = 500_000;
+
+/** Makes the stored builds agree with the decisions: adopts, creates, blocks and supersedes. Safe to repeat. */
+export function assignBuilds(store: Store, assignment: Assignment): void {
+  store.transaction(() => new Assigner(store, assignment).assign());
+}
+
+/** A recipe that cannot be built fails under a key of its own, so that the same complaint is recorded once. */
+export function invalidKey(node: WantedNode, reason: string): string {
+  return sha256(`${node.recipe.key} ${reason}`);
+}
+
+interface Standing {
+  state: BuildState;
+  reason: string;
+  inputs: Input[] | null;
+}
+
+class Assigner {
+  readonly #store: Store;
+  readonly #assignment: Assignment;
+  readonly #untrusted: Build["untrusted"];
+  /** Builds that the line's unfinished runs wait for, by input key, until a decision claims them. */
+  readonly #unclaimed = new Map<string, Build[]>();
+
+  constructor(store: Store, assignment: Assignment) {
+    this.#store = store;
+    this.#assignment = assignment;
+    this.#untrusted = assignment.run.trust === "trusted" ? 0 : 1;
+    const { repository, line } = assignment.run;
+    for (const build of store.builds.openIn({ repository, line }, assignment.arch)) {
+      this.#unclaimed.set(build.key, [...(this.#unclaimed.get(build.key) ?? []), build]);
+    }
+  }
+
+  assign(): void {
+    const { graph, decisions } = this.#assignment;
+    decisions.forEach((decision, name) => {
+      const node = decision.kind === "built" ? undefined : graph.get(name);
+      if (node) this.#follow(node, decision);
+    });
+    for (const build of [...this.#unclaimed.values()].flat()) if (isLive(build.state)) this.#supersede(build);
+  }
+
+  #follow(node: WantedNode, decision: Decision): void {
+    switch (decision.kind) {
+      case "failed":
+        this.#linkIfChanged(node, decision.build);
+        break;
+      case "invalid":
+        this.#reject(node, decision.reason);
+        break;
+      case "build":
+        this.#release(node, decision.inputs, decision.cause);
+        break;
+      case "wait":
+        this.#wait(node, `Waits for ${listInWords(decision.on)}.`, decision.cause);
+        break;
+      case "blocked":
+        this.#block(node, `Blocked because ${decision.by} did not pass.`, decision.cause);
+    }
+  }
+
+  #release(node: WantedNode, inputs: Input[], cause: string): void {
+    const hasInputs = (build: Build) =>
+      isLive(build.state) && build.inputs !== null && sameInputs(build.inputs, inputs);
+    const standing: Standing = { state: "waiting", reason: READY_REASON, inputs };
+    const underWay = this.#claim(node, hasInputs) ?? this.#withKey(node.recipe.key).find(hasInputs);
+    const build = underWay ?? this.#claim(node, hasNoInputs);
+    if (!build) this.#create(node, node.recipe.key, cause, standing);
+    else this.#adopt(build, underWay ? undefined : standing);
+  }
+
+  #wait(node: WantedNode, reason: string, cause: string | undefined): void {
+    const standing: Standing = { state: "waiting", reason, inputs: null };
+    const build = this.#claim(node, hasNoInputs);
+    if (build) this.#adopt(build, build.reason === reason ? undefined : standing);
+    else if (cause) this.#create(node, node.recipe.key, cause, standing);
+  }
+
+  #block(node: WantedNode, reason: string, cause: string | undefined): void {
+    const standing: Standing = { state: "blocked", reason, inputs: null };
+    const waiting = this.#claim(node, (build) => hasNoInputs(build) && build.reason !== reason);
+    if (waiting) {
+      this.#adopt(waiting, standing);
+    } else if (cause) {
+      const latest = this.#withKey(node.recipe.key).find(({ line }) => line === this.#assignment.run.line);
+      if (latest?.state === "blocked") this.#linkIfChanged(node, latest.id);
+      else this.#create(node, node.recipe.key, cause, standing);
+    }
+  }
+
+  #reject(node: WantedNode, reason: string): void {
+    const key = invalidKey(node, reason);
+    const [recorded] = this.#withKey(key);
+    if (recorded) this.#linkIfChanged(node, recorded.id);
+    else
+      this.#create(node, key, "The recipe cannot be built as it stands.", {
+        state: "failed",
+        reason,
+        inputs: null,
+      });
+  }
+
+  #supersede(build: Build): void {
+    const { run } = this.#assignment;
+    this.#store.runs.unlink(run.id, build.id);
+    if (isWantedElsewhere(this.#store, build.id, run.line)) return;
+    const reason = build.run === run.id ? "It turned out not to be needed." : `Superseded by run ${run.id}.`;
+    this.#store.builds.update(build.id, { state: "cancelled", reason });
+  }
+
+  #claim(node: WantedNode, fits: (build: Build) => boolean): Build | undefined {
+    const builds = this.#unclaimed.get(node.recipe.key) ?? [];
+    // Whoever claims a build that has no inputs yet chooses them, and so must be as trusted as it is.
+    const at = builds.findIndex(
+      (build) =>
+        fits(build) &&
+        (build.inputs ? build.untrusted <= this.#untrusted : build.untrusted === this.#untrusted),
+    );
+    return at < 0 ? undefined : builds.splice(at, 1)[0];
+  }
+
+  #adopt(build: Build, standing: Standing | undefined): void {
+    if (standing) this.#store.builds.update(build.id, standing);
+    this.#store.runs.link(this.#assignment.run.id, build.id);
+  }
+
+  #create({ recipe, height }: WantedNode, key: string, cause: string, standing: Standing): void {
+    const { run, arch } = this.#assignment;
+    const { name, version, release, maintainer, file, tree, sourceUrls } = recipe;
+    const identity = {
+      run: run.id,
+      repository: run.repository,
+      line: run.line,
+      untrusted: this.#untrusted,
+      recipe: name,
+      version,
+      release,
+      maintainer,
+      arch,
+    };
+    const id = this.#store.builds.create({
+      ...identity,
+      file,
+      tree,
+      key,
+      sourceUrls,
+      height: run.line === BRANCH_LINE ? height : height - SIDE_LINE_HANDICAP,
+      cause,
+      ...standing,
+    });
+    this.#store.runs.link(run.id, id);
+  }
+
+  #linkIfChanged(node: WantedNode, build: number): void {
+    if (this.#assignment.changed.has(node.recipe.name)) this.#store.runs.link(this.#assignment.run.id, build);
+  }
+
+  #withKey(key: string): Build[] {
+    return this.#store.builds.withKey(this.#assignment.run.repository, key, {
+      untrustedToo: this.#untrusted === 1,
+    });
+  }
+}
+
+function hasNoInputs(build: Build): boolean {
+  return build.inputs === null;
+}

@@ -1,0 +1,92 @@
+import type { Evidence } from "../../../plan/abi-info.ts";
+import { type Artifact, type Input, toArtifact } from "../../../plan/artifact.ts";
+import type { History } from "../../../plan/decide.ts";
+import type { WantedGraph } from "../../../plan/wanted.ts";
+import type { Build } from "../../store/builds.ts";
+import type { Store } from "../../store/store.ts";
+
+interface Ended {
+  artifacts: Artifact[];
+  failures: { build: number; inputs: Input[] }[];
+}
+
+const MOST_CACHED = 100_000;
+const MOST_CACHED_EVIDENCE = 32;
+
+/** A repository's past builds, as the planner asks for them: about every recipe, after every result. */
+export class StoredHistory implements History {
+  readonly #store: Store;
+  readonly #repository: string;
+  readonly #reach: { untrustedToo: boolean };
+  readonly #ended = new Map<string, Ended>();
+  readonly #artifacts = new Map<number, Artifact>();
+  readonly #evidence = new Map<number, Evidence>();
+
+  constructor(store: Store, repository: string, reach = { untrustedToo: false }) {
+    this.#reach = reach;
+    this.#store = store;
+    this.#repository = repository;
+  }
+
+  artifacts(key: string): Artifact[] {
+    return this.#endedWith(key).artifacts;
+  }
+
+  failures(key: string): Ended["failures"] {
+    return this.#endedWith(key).failures;
+  }
+
+  artifact(id: number): Artifact {
+    return cached(this.#artifacts, id, MOST_CACHED, () => {
+      const build = this.#store.builds.get(id);
+      if (build?.state !== "passed") throw new Error(`Build ${id} is not on record as passed.`);
+      return artifactOf(build);
+    });
+  }
+
+  evidence(id: number): Evidence {
+    return cached(this.#evidence, id, MOST_CACHED_EVIDENCE, () => this.#store.outputs.evidence(id));
+  }
+
+  /** To be called when a build with this key has ended or is asked for again. */
+  forget(key: string): void {
+    this.#ended.delete(key);
+  }
+
+  /** Lets go of the builds of earlier commits, once they outnumber those that the graphs may need. */
+  keepOnly(graphs: WantedGraph[]): void {
+    if (this.#ended.size <= 2 * graphs.reduce((sum, graph) => sum + graph.size, 0)) return;
+    const keys = new Set(graphs.flatMap((graph) => [...graph.values()].map(({ recipe }) => recipe.key)));
+    for (const key of this.#ended.keys()) if (!keys.has(key)) this.#ended.delete(key);
+    const kept = new Set([...this.#ended.values()].flatMap(({ artifacts }) => artifacts));
+    for (const [id, artifact] of this.#artifacts) if (!kept.has(artifact)) this.#artifacts.delete(id);
+  }
+
+  #endedWith(key: string): Ended {
+    return cached(this.#ended, key, MOST_CACHED, () => {
+      const builds = this.#store.builds.withKey(this.#repository, key, this.#reach);
+      return {
+        artifacts: builds
+          .filter((build) => build.state === "passed")
+          .map((build) => cached(this.#artifacts, build.id, MOST_CACHED, () => artifactOf(build))),
+        failures: builds.flatMap(({ id, state, inputs }) =>
+          state === "failed" && inputs ? { build: id, inputs } : [],
+        ),
+      };
+    });
+  }
+}
+
+function artifactOf({ id, recipe, fingerprint, inputs, packages }: Build): Artifact {
+  return toArtifact({ build: id, recipe, fingerprint: fingerprint ?? "", inputs: inputs ?? [], packages });
+}
+
+function cached<Key, Value>(cache: Map<Key, Value>, key: Key, most: number, load: () => Value): Value {
+  let value = cache.get(key);
+  if (value === undefined) {
+    value = load();
+    if (cache.size >= most) cache.clear();
+    cache.set(key, value);
+  }
+  return value;
+}

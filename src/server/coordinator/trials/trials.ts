@@ -1,0 +1,210 @@
+import { recipeContextFor } from "../../../config/build-settings.ts";
+import { UserError } from "../../../lib/system/errors.ts";
+import { sha256 } from "../../../lib/system/hash.ts";
+import { compareVersions } from "../../../lib/version/order.ts";
+import { scopeOf } from "../../../plan/scope.ts";
+import type { ErrandResult } from "../../../protocol/worker-api.ts";
+import { rewriteRecipe } from "../../../upstream/bump/rewrite.ts";
+import { type Run, trialLine } from "../../store/runs.ts";
+import { type Trial, UNPROPOSED } from "../../store/trials.ts";
+import type { OutdatedRecipe } from "../../store/watches.ts";
+import type { ForgeReporter } from "../forge-reporter.ts";
+import type { RepositoryParts } from "../parts.ts";
+import { startSideRun } from "../previews/previews.ts";
+import { cancelRun } from "../runs/cancel.ts";
+import { proposalTitle, trialRef } from "./names.ts";
+import { isProposable } from "./proposal.ts";
+
+/** Enough to keep the workers busy. A repository's first sync may find hundreds of outdated recipes. */
+const MOST_AT_ONCE = 8;
+
+/** Tries each new upstream version once: has a worker download it, commits the bump in the mirror, and starts a run. */
+export class Trials {
+  readonly #parts: RepositoryParts;
+  readonly #forge: ForgeReporter;
+  #scopeKeys = { moment: "", byRecipe: new Map<string, string>() };
+
+  constructor(parts: RepositoryParts, forge: ForgeReporter) {
+    this.#parts = parts;
+    this.#forge = forge;
+  }
+
+  /** One call at a time. Returns whether it started or ended anything. */
+  async advance(): Promise<boolean> {
+    const { store, config, branch } = this.#parts;
+    let hasActed = false;
+    for (const trial of store.trials.of(config.name)) if (await this.#follow(trial)) hasActed = true;
+    // What the branch is building is what a trial would stand on.
+    const head = branch.headRun;
+    if (config.onNewVersion === "report" || !head || head.state === "running") return hasActed;
+    branch.reconcile();
+
+    const trials = new Map(store.trials.of(config.name).map((trial) => [trial.recipe, trial]));
+    const active = new Set(
+      [...trials.values()].filter((trial) => this.#isActive(trial)).map(({ recipe }) => recipe),
+    );
+    for (const watch of store.watches.outdated(config.name)) {
+      if (active.size >= MOST_AT_ONCE && !active.has(watch.recipe)) continue;
+      const trial = trials.get(watch.recipe);
+      if (!this.#isOnBranch(watch) || (trial && !this.#isOutOfDate(trial, watch, head))) continue;
+      this.#begin(watch, trial, head);
+      active.add(watch.recipe);
+      hasActed = true;
+    }
+    return hasActed;
+  }
+
+  async #follow(trial: Trial): Promise<boolean> {
+    const { store, mirror, branch } = this.#parts;
+    if (this.#isMoot(trial)) {
+      // The branch first takes over the builds that it wants too.
+      branch.reconcile();
+      store.transaction(() => {
+        this.#stop(trial, `${trial.recipe} ${trial.version} is no longer on trial.`);
+        store.trials.remove(trial);
+        this.#forge.requestProposal(trial.recipe);
+      });
+      await mirror.forget(trialRef(trial.recipe));
+      return true;
+    }
+    const download = trial.errand === null ? undefined : store.errands.get(trial.errand)?.result;
+    if (download) return this.#start(trial, download);
+    const run = this.#runOf(trial);
+    const isCheckedSince =
+      trial.withheldAt !== null && (store.watches.status(trial)?.checkedAt ?? 0) > trial.withheldAt;
+    if (isProposable(run) && (run.finishedAt !== trial.proposedAt || isCheckedSince))
+      this.#forge.requestProposal(trial.recipe, { unlessWaiting: true });
+    return false;
+  }
+
+  #isMoot(trial: Trial): boolean {
+    const { store, config } = this.#parts;
+    if (config.onNewVersion === "report" || !store.watches.has(trial)) return true;
+    const watch = store.watches.status(trial);
+    if (!watch) return false;
+    return !["outdated", "error"].includes(watch.state) || compareVersions(watch.version, trial.version) >= 0;
+  }
+
+  /** A recipe that has become unreadable keeps its old watch, and one for other architectures has nothing to try. */
+  #isOnBranch({ recipe, tree }: OutdatedRecipe): boolean {
+    return [...this.#parts.branch.lanes.values()].some(
+      ({ graph }) => graph.get(recipe)?.recipe.tree === tree,
+    );
+  }
+
+  #isActive(trial: Trial): boolean {
+    return trial.errand !== null || this.#runOf(trial)?.state === "running";
+  }
+
+  #isOutOfDate(trial: Trial, watch: OutdatedRecipe, head: Run): boolean {
+    if (trial.version !== watch.upstream || trial.tree !== watch.tree) return true;
+    if (trial.errand !== null) return false;
+    const run = this.#runOf(trial);
+    if (!run) return true;
+    // A tag often comes before its tarball, so a failed download is tried again after each check.
+    if (run.base === null) return watch.checkedAt > trial.triedAt;
+    return run.state === "failed" && trial.scopeKey !== this.#scopeKey(trial.recipe, head);
+  }
+
+  #begin(watch: OutdatedRecipe, before: Trial | undefined, head: Run): void {
+    const { store } = this.#parts;
+    const { repository, recipe, file, tree, upstream: version } = watch;
+    const repeatsDownload = before?.version === version && this.#runOf(before)?.base === null;
+    store.transaction(() => {
+      if (before) this.#stop(before, `Superseded by a new trial of ${recipe} ${version}.`);
+      store.trials.save({
+        ...{ repository, recipe, version, tree, ...UNPROPOSED },
+        scopeKey: this.#scopeKey(recipe, head),
+        triedAt: watch.checkedAt,
+        errand: store.errands.create({
+          repository,
+          run: null,
+          recipe,
+          file,
+          tree,
+          newVersion: version,
+          host: "",
+        }),
+        run: repeatsDownload ? before.run : null,
+      });
+    });
+  }
+
+  async #start(trial: Trial, download: ErrandResult): Promise<boolean> {
+    const { store, mirror, branch, read } = this.#parts;
+    const base = branch.headRun?.commit;
+    if (!base) return false;
+    const { recipes } = await read(base);
+    const file = recipes.find(({ name, tree }) => name === trial.recipe && tree === trial.tree)?.file;
+    if (file === undefined) {
+      // The recipe changed meanwhile. Its next verdict starts a new trial.
+      store.trials.save({ ...trial, errand: null, run: null });
+      return true;
+    }
+    const bumped = download.ok
+      ? await this.#bump(trial, base, file, download.hashes)
+      : `The download of ${trial.recipe} ${trial.version} fails: ${download.reason}`;
+    const fault = typeof bumped === "string" ? bumped : undefined;
+    const subject = proposalTitle(trial);
+    const change = typeof bumped === "string" ? undefined : { path: file, content: bumped };
+    const earlier = fault ? this.#runOf(trial) : undefined;
+    const commit =
+      earlier?.commit ??
+      (await mirror.commit({ parent: base, change, message: `${subject}\n`, ref: trialRef(trial.recipe) }));
+    store.transaction(() => {
+      const fields = { line: trialLine(trial.recipe), commit, subject, ref: null, base: fault ? null : base };
+      const run =
+        earlier?.id ?? startSideRun(this.#parts, { ...fields, trigger: "upstream", trust: "trusted" });
+      if (fault && fault !== earlier?.reason) store.runs.setState(run, "failed", fault);
+      store.trials.save({ ...trial, errand: null, run });
+    });
+    return true;
+  }
+
+  /** The recipe at the new version, or why there is none. A worker supplies only the hashes. */
+  async #bump(
+    trial: Trial,
+    commit: string,
+    file: string,
+    hashes: Record<string, string>,
+  ): Promise<Uint8Array | string> {
+    const {
+      mirror,
+      settings: [settings],
+    } = this.#parts;
+    if (!settings) return "The repository has no architecture.";
+    const bytes = await mirror.readFile(commit, file);
+    try {
+      return rewriteRecipe(bytes, file, recipeContextFor(settings), { version: trial.version, hashes });
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      return `${trial.recipe} cannot be moved to ${trial.version}: ${error.message}`;
+    }
+  }
+
+  #stop(trial: Trial, reason: string): void {
+    const run = this.#runOf(trial);
+    if (run?.state === "running") cancelRun(this.#parts.store, run, reason);
+  }
+
+  #runOf({ run }: Trial): Run | undefined {
+    return run === null ? undefined : this.#parts.store.runs.get(run);
+  }
+
+  /** Changes when a dependent or a dependency does, or comes to pass on the branch: either may mend a failed trial. */
+  #scopeKey(recipe: string, head: Run): string {
+    const moment = `${head.id} ${head.finishedAt}`;
+    if (this.#scopeKeys.moment !== moment) this.#scopeKeys = { moment, byRecipe: new Map() };
+    let key = this.#scopeKeys.byRecipe.get(recipe);
+    if (key === undefined) {
+      const standings = [...this.#parts.branch.lanes.values()].flatMap(({ graph, decisions }) =>
+        [...scopeOf(graph, new Set([recipe])).graph].map(
+          ([name, node]) => `${node.recipe.key} ${decisions.get(name)?.kind === "built"}`,
+        ),
+      );
+      key = sha256(standings.sort().join(" "));
+      this.#scopeKeys.byRecipe.set(recipe, key);
+    }
+    return key;
+  }
+}

@@ -1,0 +1,21 @@
+import type { FastifyReply } from "fastify";
+import type { Config } from "../../config/load.ts";
+import { sha256 } from "../../lib/system/hash.ts";
+
+/** Sends what may change at any moment: a cache must ask each time, and gets 304 if its copy is still good. */
+export function sendUnlessCached(
+  reply: FastifyReply,
+  config: Config,
+  type: string,
+  body: string,
+): FastifyReply {
+  const etag = `"${sha256(body)}"`;
+  const audience = config.readAccess === "token" ? "private, " : "";
+  reply.header("etag", etag).header("cache-control", `${audience}no-cache, max-age=0`);
+  // A proxy that compresses makes the tag weak.
+  const offered = reply.request.headers["if-none-match"]
+    ?.split(",")
+    .map((tag) => tag.trim().replace(/^W\//, ""));
+  const isCached = offered?.some((tag) => tag === etag || tag === "*");
+  return isCached ? reply.code(304).send() : reply.type(`${type}; charset=utf-8`).send(body);
+}

@@ -1,0 +1,84 @@
+import { z } from "zod";
+import type { Routes } from "../app-types.ts";
+import { namedPage, pageOf, parseRecipeCursor, recipeCursor } from "../paging.ts";
+import {
+  listOf,
+  recipeShape,
+  repositoryShape,
+  upstreamShape,
+  type WorkerView,
+  workerShape,
+} from "../schemas/records.ts";
+import { recipesOf, recipeView } from "../views/recipes.ts";
+import { isoTime } from "../views/records.ts";
+
+const querystring = namedPage.extend({ repository: z.string().optional() });
+
+/** How things stand now: repositories, recipes, upstreams and workers. */
+export const statusRoutes: Routes = (app, services) => {
+  const { store, views, coordinator } = services;
+
+  app.get("/api/v1/repositories", { schema: { response: { 200: listOf(repositoryShape) } } }, async () => {
+    const items = [...coordinator.repositories.values()].map(({ config, branch, problems }) => {
+      const run = branch.headRun;
+      const { name, displayUrl: url, architectures } = config;
+      return {
+        name,
+        url,
+        branch: config.branch,
+        architectures,
+        formats: services.config.packageManagers,
+        run: run ? views.run(run) : null,
+        problems: problems.all,
+      };
+    });
+    return { items, next: null };
+  });
+
+  app.get(
+    "/api/v1/recipes",
+    { schema: { querystring, response: { 200: listOf(recipeShape) } } },
+    async ({ query }) => {
+      const after = parseRecipeCursor(query.cursor);
+      const rows = [...coordinator.repositories.keys()]
+        .filter(
+          (repository) => repository >= after.repository && repository === (query.repository ?? repository),
+        )
+        .sort()
+        .flatMap((repository) =>
+          recipesOf(coordinator.repository(repository).branch.lanes).map(({ name }) => ({
+            repository,
+            recipe: name,
+          })),
+        )
+        .filter(({ repository, recipe }) => repository > after.repository || recipe > after.recipe);
+      return pageOf(rows, query.limit, recipeCursor, (row) =>
+        recipeView(services, coordinator.repository(row.repository), row.recipe),
+      );
+    },
+  );
+
+  app.get(
+    "/api/v1/upstream",
+    { schema: { querystring, response: { 200: listOf(upstreamShape) } } },
+    async ({ query }) => {
+      const watches = store.watches.list({ ...query, after: parseRecipeCursor(query.cursor) });
+      return pageOf(watches, query.limit, recipeCursor, (watch) => views.upstream(watch));
+    },
+  );
+
+  app.get("/api/v1/workers", { schema: { response: { 200: listOf(workerShape) } } }, async () => {
+    const { fleet } = coordinator;
+    const running = store.builds.running();
+    const items = fleet.list().map((worker): WorkerView => {
+      const { name, architectures, slots } = worker;
+      return {
+        ...{ name, architectures, slots },
+        state: fleet.isSilent(worker) ? "silent" : worker.state === "draining" ? "draining" : "working",
+        builds: running.filter((build) => build.worker === worker.id).map((build) => build.id),
+        lastHeardAt: isoTime(worker.lastHeardAt),
+      };
+    });
+    return { items, next: null };
+  });
+};

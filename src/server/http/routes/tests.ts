@@ -1,0 +1,82 @@
+import { z } from "zod";
+import { CHANGES } from "../../../tap/compare.ts";
+import { testStatusSchema } from "../../../tap/schemas.ts";
+import { found } from "../../coordinator/refusal.ts";
+import type { Sheet } from "../../store/test-reports.ts";
+import type { TestFilter } from "../../store/tests.ts";
+import { identitySchema } from "../../test-history/identity.ts";
+import { findTests } from "../../test-history/ranges.ts";
+import type { Routes } from "../app-types.ts";
+import { idParameter, numberedPage, pageOf } from "../paging.ts";
+import { listOf } from "../schemas/records.ts";
+import { testShape, testSummaryShape } from "../schemas/tests.ts";
+import { summaryView, testViewer } from "../views/tests.ts";
+
+function commaList<Item extends z.ZodType<string, string>>(item: Item) {
+  return z
+    .string()
+    .transform((text) => text.split(","))
+    .pipe(z.array(item));
+}
+
+const testQuery = numberedPage.extend({
+  status: commaList(testStatusSchema).optional(),
+  change: commaList(z.enum(CHANGES)).optional(),
+  flaky: z.stringbool().optional(),
+  todoPassed: z.stringbool().optional(),
+  suite: z.string().optional(),
+  identity: identitySchema.optional(),
+  q: z.string().optional(),
+  parent: identitySchema.optional(),
+  subtests: z.stringbool().default(false),
+});
+
+/** The tests of builds and of uploads, which are read alike. */
+export const testRoutes: Routes = (app, { store }) => {
+  const sheetFinders: Record<string, (id: number) => Sheet | undefined> = {
+    builds(id) {
+      const build = found(store.builds.get(id), `build ${id}`);
+      return build.tests ? store.sheets.ofAttempt(build) : undefined;
+    },
+    uploads(id) {
+      const { sheet } = found(store.tapUploads.get(id), `upload ${id}`);
+      return sheet === null ? undefined : store.sheets.get(sheet);
+    },
+  };
+
+  for (const [kind, sheetOf] of Object.entries(sheetFinders)) {
+    app.get(
+      `/api/v1/${kind}/:id/tests`,
+      { schema: { params: idParameter, querystring: testQuery, response: { 200: listOf(testShape) } } },
+      async ({ params, query }) => {
+        const sheet = sheetOf(params.id);
+        if (!sheet) return { items: [], next: null };
+        const page = { after: query.cursor ?? 0, limit: query.limit + 1 };
+        const tests = await findTests(store.tests, sheet, filterOf(query), page);
+        return pageOf(tests, query.limit, (test) => test.position, testViewer(store, sheet));
+      },
+    );
+
+    app.get(
+      `/api/v1/${kind}/:id/tests/summary`,
+      { schema: { params: idParameter, response: { 200: testSummaryShape } } },
+      async ({ params }) => summaryView(store, sheetOf(params.id)),
+    );
+  }
+};
+
+function filterOf(query: z.infer<typeof testQuery>): TestFilter {
+  const { status: statuses, change: changes, flaky, todoPassed, suite, identity, q: text, parent } = query;
+  const goesDeeper = query.subtests || parent !== undefined || identity !== undefined;
+  return {
+    statuses,
+    changes,
+    flaky,
+    todoPassed,
+    suite,
+    identity,
+    text,
+    parent,
+    topLevel: !goesDeeper || undefined,
+  };
+}

@@ -1,0 +1,131 @@
+import { z } from "zod";
+import { indexEntrySchema } from "../../../package/meta.ts";
+import { BUILD_STATES } from "../../store/builds.ts";
+import { WATCH_STATES } from "../../store/watches.ts";
+import { listOf, recipeShape, upstreamShape } from "./records.ts";
+
+const whole = z.number().int();
+const buildState = z.enum(BUILD_STATES);
+
+export const sessionShape = z.object({ admin: z.boolean(), mayRead: z.boolean() });
+export type SessionView = z.infer<typeof sessionShape>;
+
+/** What can be the matter with a recipe, the most urgent first. */
+export const CONCERNS = [
+  "failing",
+  "held-back",
+  "blocked",
+  "cancelled",
+  "watch-error",
+  "outdated",
+  "building",
+] as const;
+export type Concern = (typeof CONCERNS)[number];
+
+export const overviewShape = listOf(recipeShape.extend({ concerns: z.array(z.enum(CONCERNS)) })).extend({
+  /** Recipes that match the search, whatever `only` says; then those of them with each concern. */
+  total: whole,
+  counts: z.record(z.enum(CONCERNS), whole),
+});
+export type OverviewView = z.infer<typeof overviewShape>;
+
+export const watchesShape = listOf(upstreamShape).extend({
+  total: whole,
+  counts: z.record(z.enum(WATCH_STATES), whole),
+});
+export type WatchesView = z.infer<typeof watchesShape>;
+
+export const repeatShape = z.object({ commit: z.string(), commands: z.array(z.string()) });
+export type RepeatView = z.infer<typeof repeatShape>;
+
+export const recipeDetailShape = recipeShape.extend({
+  file: z.string(),
+  dependencies: z.array(z.string()),
+  dependents: z.array(z.string()),
+  /** The names of its published packages. */
+  packages: z.array(z.string()),
+});
+export type RecipeDetailView = z.infer<typeof recipeDetailShape>;
+
+export const graphShape = z.object({
+  /** The run's builds on every architecture, counted. */
+  tally: z.array(z.object({ arch: z.string(), state: buildState, builds: whole })),
+  /** The architecture of `nodes`; null if the run has no builds. */
+  arch: z.string().nullable(),
+  nodes: z.array(
+    z.object({
+      recipe: z.string(),
+      /** Null for a dependency that this run did not build. */
+      state: buildState.nullable(),
+      build: whole.nullable(),
+      dependencies: z.array(z.string()),
+    }),
+  ),
+  /** Builds that a graph of this size has no room for. */
+  omitted: whole,
+});
+export type GraphView = z.infer<typeof graphShape>;
+
+export const queuesShape = z.object({
+  connected: z.boolean(),
+  watchesDue: whole,
+  builds: z.array(
+    z.object({
+      arch: z.string(),
+      /** Whether a worker takes builds of it. */
+      served: z.boolean(),
+      running: whole,
+      ready: whole,
+      /** Waiting for dependencies, or for the time of their next attempt. */
+      later: whole,
+      next: z.array(z.object({ build: whole, recipe: z.string() })),
+    }),
+  ),
+});
+export type QueuesView = z.infer<typeof queuesShape>;
+
+export const builtPackageShape = z.object({
+  name: z.string(),
+  /** Its path on this server, while it is served. */
+  download: z.string().nullable(),
+  files: whole,
+  /** The bytes of its files, unpacked. */
+  size: whole,
+  /** The same package of the branch's last passed build before this one. */
+  previous: z.object({ build: whole, version: z.string(), files: whole, size: whole }).nullable(),
+});
+export type BuiltPackageView = z.infer<typeof builtPackageShape>;
+
+export const fileShape = z.object({
+  path: z.string(),
+  mode: whole,
+  /** Null for a link. */
+  size: whole.nullable(),
+  target: z.string().nullable(),
+  change: z.enum(["added", "removed", "changed", "none"]),
+  growth: whole,
+});
+export type FileView = z.infer<typeof fileShape>;
+
+export const publishedPackageShape = indexEntrySchema.extend({
+  repository: z.string(),
+  build: whole,
+  download: z.string(),
+});
+export type PublishedPackageView = z.infer<typeof publishedPackageShape>;
+
+export const logWindowShape = z.object({
+  bytes: whole,
+  /** Lines in the whole log, an unfinished last one included. */
+  total: whole,
+  lines: z.array(z.string()),
+  phases: z.array(z.object({ name: z.string(), line: whole })),
+});
+export type LogWindowView = z.infer<typeof logWindowShape>;
+
+export const logMatchesShape = z.object({
+  lines: z.array(whole),
+  /** Whether the search stopped before the log's end. */
+  more: z.boolean(),
+});
+export type LogMatchesView = z.infer<typeof logMatchesShape>;

@@ -1,0 +1,148 @@
+import { z } from "zod";
+import { phaseResultSchema } from "../../../build/types.ts";
+import { testCountsSchema } from "../../../tap/schemas.ts";
+import { BUILD_STATES } from "../../store/builds.ts";
+import { DELIVERY_STATES } from "../../store/deliveries.ts";
+import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
+import { WATCH_STATES } from "../../store/watches.ts";
+import { failureShape } from "./tests.ts";
+
+const id = z.number().int();
+const time = z.iso.datetime();
+
+export function listOf<Item extends z.ZodType>(item: Item) {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+export interface List<Item> {
+  items: Item[];
+  /** The `cursor` of the next page, or null on the last. */
+  next: string | null;
+}
+
+export const runShape = z.object({
+  id,
+  repository: z.string(),
+  trigger: z.enum(TRIGGERS),
+  commit: z.string(),
+  subject: z.string(),
+  pullRequest: id.nullable(),
+  /** The recipe whose new upstream version it tries. */
+  trial: z.string().nullable(),
+  state: z.enum(RUN_STATES),
+  reason: z.string(),
+  createdAt: time,
+  finishedAt: time.nullable(),
+});
+export type RunView = z.infer<typeof runShape>;
+
+export const buildShape = z.object({
+  id,
+  run: id,
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  release: z.string(),
+  arch: z.string(),
+  state: z.enum(BUILD_STATES),
+  reason: z.string(),
+  cause: z.string(),
+  attempt: id,
+  tests: testCountsSchema,
+  /** How many of its tests have had both outcomes from these inputs. */
+  flaky: id,
+  failure: failureShape.nullable(),
+  packages: z.array(z.string()),
+  phases: z.array(phaseResultSchema),
+  createdAt: time,
+  startedAt: time.nullable(),
+  finishedAt: time.nullable(),
+});
+export type BuildView = z.infer<typeof buildShape>;
+
+const trialShape = z.object({
+  version: z.string(),
+  state: z.enum(["preparing", "running", "passed", "failed", "cancelled"]),
+  reason: z.string(),
+  run: id.nullable(),
+  pullRequest: z.object({ number: id, url: z.string() }).nullable(),
+  /** What came of proposing it as a pull request. */
+  proposal: z.string().nullable(),
+});
+export type TrialView = z.infer<typeof trialShape>;
+
+export const upstreamShape = z.object({
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  upstream: z.string().nullable(),
+  state: z.enum(WATCH_STATES),
+  reason: z.string(),
+  checkedAt: time.nullable(),
+  failingSince: time.nullable(),
+  trial: trialShape.nullable(),
+});
+export type UpstreamView = z.infer<typeof upstreamShape>;
+
+export const targetShape = z.object({
+  state: z.enum(BUILD_STATES),
+  reason: z.string(),
+  build: id.nullable(),
+  /** The version and release in the index, as `1.2-r0`. */
+  published: z.string().nullable(),
+  /** Why the passed build is not in the index. */
+  heldBack: z.string().nullable(),
+  /** The run since which it has failed. */
+  since: z.object({ run: id, commit: z.string(), at: time }).nullable(),
+});
+export type TargetView = z.infer<typeof targetShape>;
+
+export const recipeShape = z.object({
+  repository: z.string(),
+  recipe: z.string(),
+  version: z.string(),
+  release: z.string(),
+  description: z.string(),
+  maintainer: z.string(),
+  upstream: upstreamShape.nullable(),
+  /** Only those that the recipe is built for. */
+  architectures: z.record(z.string(), targetShape),
+});
+export type RecipeView = z.infer<typeof recipeShape>;
+
+export const repositoryShape = z.object({
+  name: z.string(),
+  url: z.string(),
+  branch: z.string(),
+  architectures: z.array(z.string()),
+  /** The package formats that it is published in. */
+  formats: z.array(z.string()),
+  run: runShape.nullable(),
+  /** What keeps the server from fetching, planning or publishing. */
+  problems: z.array(z.string()),
+});
+export type RepositoryView = z.infer<typeof repositoryShape>;
+
+export const workerShape = z.object({
+  name: z.string(),
+  architectures: z.array(z.string()),
+  slots: id,
+  state: z.enum(["working", "draining", "silent"]),
+  builds: z.array(id),
+  lastHeardAt: time,
+});
+export type WorkerView = z.infer<typeof workerShape>;
+
+export const deliveryShape = z.object({
+  id,
+  repository: z.string(),
+  forge: z.string(),
+  event: z.string(),
+  commit: z.string().nullable(),
+  state: z.enum(DELIVERY_STATES),
+  reason: z.string(),
+  run: id.nullable(),
+  receivedAt: time,
+});
+export type DeliveryView = z.infer<typeof deliveryShape>;
+
+export const receiptShape = z.object({ status: z.string(), reason: z.string() });

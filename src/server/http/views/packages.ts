@@ -1,0 +1,83 @@
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { exists } from "../../../lib/system/files.ts";
+import type { IndexEntry, ManifestEntry, PackageMeta } from "../../../package/meta.ts";
+import { found } from "../../coordinator/refusal.ts";
+import type { Build } from "../../store/builds.ts";
+import type { Store } from "../../store/store.ts";
+import type { Services } from "../app-types.ts";
+import type { BuiltPackageView, FileView, PublishedPackageView } from "../schemas/dashboard.ts";
+
+/** Undefined until the package has been signed and written. */
+export function publishedPackage(store: Store, build: Build, name: string): PublishedPackageView | undefined {
+  const item = build.packages.find((candidate) => candidate.name === name);
+  const stored = item && store.publications.file(build, item.contentHash)?.entry;
+  if (!stored) return undefined;
+  const entry: IndexEntry = JSON.parse(stored);
+  const { id, repository, arch } = build;
+  return { ...entry, repository, build: id, download: `repo/${repository}/${arch}/${entry.file}` };
+}
+
+export function builtPackages({ store, layout }: Services, build: Build): Promise<BuiltPackageView[]> {
+  const { metas, before, earlier } = withEarlier(store, build);
+  const views = metas.map(async (meta) => {
+    const old = earlier.find(({ name }) => name === meta.name);
+    const published = publishedPackage(store, build, meta.name);
+    // Files that the index no longer names are removed after a while.
+    const isServed = published && (await exists(join(layout.shelf(build), published.file)));
+    return {
+      name: meta.name,
+      download: isServed ? published.download : null,
+      ...measure(meta),
+      previous: old && before !== undefined ? { build: before, version: old.version, ...measure(old) } : null,
+    };
+  });
+  return Promise.all(views);
+}
+
+/** Files and links by path, with those that the package had before and no longer has. */
+export function packageFiles(store: Store, build: Build, name: string): FileView[] {
+  const { metas, earlier } = withEarlier(store, build);
+  const named = (meta: PackageMeta): boolean => meta.name === name;
+  const now = filesOf(found(metas.find(named), `package ${name} in build ${build.id}`));
+  const old = earlier.find(named);
+  const before = old ? filesOf(old) : now;
+  return [...new Map([...before, ...now])]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([path, entry]) => ({
+      path,
+      mode: entry.mode,
+      size: entry.type === "file" ? entry.size : null,
+      target: entry.type === "link" ? entry.target : null,
+      change: changeOf(before.get(path), now.get(path)),
+      growth: sizeOf(now.get(path)) - sizeOf(before.get(path)),
+    }));
+}
+
+function withEarlier(
+  store: Store,
+  build: Build,
+): { metas: PackageMeta[]; before: number | undefined; earlier: PackageMeta[] } {
+  if (build.state !== "passed") return { metas: [], before: undefined, earlier: [] };
+  const before = store.standings.passedBefore(build);
+  const earlier = before === undefined ? [] : store.outputs.metas(before);
+  return { metas: store.outputs.metas(build.id), before, earlier };
+}
+
+function filesOf({ manifest }: PackageMeta): Map<string, ManifestEntry> {
+  return new Map(manifest.filter(({ type }) => type !== "directory").map((entry) => [entry.path, entry]));
+}
+
+function measure(meta: PackageMeta): { files: number; size: number } {
+  return { files: filesOf(meta).size, size: meta.manifest.reduce((sum, entry) => sum + sizeOf(entry), 0) };
+}
+
+function sizeOf(entry: ManifestEntry | undefined): number {
+  return entry?.type === "file" ? entry.size : 0;
+}
+
+function changeOf(before: ManifestEntry | undefined, now: ManifestEntry | undefined): FileView["change"] {
+  if (!before) return "added";
+  if (!now) return "removed";
+  return isDeepStrictEqual(before, now) ? "none" : "changed";
+}

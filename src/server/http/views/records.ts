@@ -1,0 +1,137 @@
+import { count } from "../../../lib/system/words.ts";
+import { packageFileName } from "../../../package/meta.ts";
+import { noTests } from "../../../tap/results.ts";
+import type { Coordinator } from "../../coordinator/coordinator.ts";
+import { READY_REASON } from "../../coordinator/runs/assign.ts";
+import type { Build, BuiltPackage } from "../../store/builds.ts";
+import { BRANCH_LINE, purposeOf, type Run } from "../../store/runs.ts";
+import type { Store } from "../../store/store.ts";
+import type { Trial } from "../../store/trials.ts";
+import type { WatchStatus } from "../../store/watches.ts";
+import type { BuildView, RunView, TrialView, UpstreamView } from "../schemas/records.ts";
+
+export function isoTime(time: number): string {
+  return new Date(time).toISOString();
+}
+
+function isoTimeOrNull(time: number | null): string | null {
+  return time === null ? null : isoTime(time);
+}
+
+function failureOf({ state, reason, failure }: Build): BuildView["failure"] {
+  if (state === "failed" && failure) return failure;
+  const isBad = state === "failed" || state === "error";
+  return isBad ? { text: reason, logLine: null, logOffset: null, test: null } : null;
+}
+
+/** Records as the API shows them. The reasons for waiting change by the second, so they are made here, not stored. */
+export class Views {
+  readonly #store: Store;
+  readonly #coordinator: Coordinator;
+
+  constructor(store: Store, coordinator: Coordinator) {
+    this.#store = store;
+    this.#coordinator = coordinator;
+  }
+
+  run(run: Run): RunView {
+    const { id, repository, trigger, commit, subject, state } = run;
+    const reason = state === "running" ? this.#progressOf(run) : run.reason;
+    const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
+    return { id, repository, trigger, commit, subject, ...purposeOf(run.line), state, reason, ...times };
+  }
+
+  upstream(watch: WatchStatus): UpstreamView {
+    const trial = this.#store.trials.get(watch);
+    return {
+      ...watch,
+      checkedAt: isoTimeOrNull(watch.checkedAt),
+      failingSince: isoTimeOrNull(watch.failingSince),
+      trial: trial ? this.#trial(trial) : null,
+    };
+  }
+
+  build(build: Build): BuildView {
+    const { id, run, repository, recipe, version, release, arch, state, cause, attempt, phases } = build;
+    return {
+      ...{
+        id,
+        run,
+        repository,
+        recipe,
+        version,
+        release,
+        arch,
+        state,
+        reason: this.reasonOf(build),
+        cause,
+        attempt,
+      },
+      tests: build.tests ?? noTests(),
+      flaky: build.tests ? build.flaky : 0,
+      failure: failureOf(build),
+      packages: build.packages.map((item) => packageFileName(this.asPublished(build, item))),
+      phases,
+      createdAt: isoTime(build.createdAt),
+      startedAt: isoTimeOrNull(build.startedAt),
+      finishedAt: isoTimeOrNull(build.finishedAt),
+    };
+  }
+
+  /** With the rebuild number that publishing gave it, if any. */
+  asPublished(build: Build, item: BuiltPackage): BuiltPackage {
+    return {
+      ...item,
+      release: this.#store.publications.file(build, item.contentHash)?.release ?? item.release,
+    };
+  }
+
+  reasonOf(build: Build): string {
+    if (build.state === "passed") {
+      const lane = this.#coordinator.repositories.get(build.repository)?.branch.lanes.get(build.arch);
+      const decision = lane?.decisions.get(build.recipe);
+      const isWanted = decision?.kind === "built" && decision.artifact.build === build.id;
+      const hold = isWanted ? lane?.holds.get(build.recipe) : undefined;
+      return hold ? `${build.reason} ${hold.reason}` : build.reason;
+    }
+    if (build.state !== "waiting" || build.inputs === null) return build.reason;
+    const wait = this.#queueReason(build);
+    return build.reason === READY_REASON ? wait : `${build.reason} ${wait}`;
+  }
+
+  #trial({ version, run: id, pullRequest: number, pullRequestUrl: url, proposal }: Trial): TrialView {
+    const run = id === null ? undefined : this.#store.runs.get(id);
+    const { state, reason } =
+      run && run.state !== "held"
+        ? { state: run.state, reason: this.run(run).reason }
+        : { state: "preparing" as const, reason: "Waits for a worker to download the new version." };
+    const pullRequest = number === null || url === null ? null : { number, url };
+    return { version, state, reason, run: id, pullRequest, proposal };
+  }
+
+  #queueReason(build: Build): string {
+    const { fleet, dispatcher } = this.#coordinator;
+    const backOffMs = build.notBefore - Date.now();
+    if (backOffMs > 0) return `The next attempt is in ${count(Math.ceil(backOffMs / 1000), "second")}.`;
+    if (!dispatcher.isConnected) return "Waits for Redis, which the server cannot reach.";
+    if (!fleet.serves(build.arch))
+      return `No worker serves ${build.arch}: start one with \`webhooksd worker --arch ${build.arch}\`.`;
+    return `Waits for a worker, at place ${this.#store.builds.placeInQueue(build)} in the ${build.arch} queue.`;
+  }
+
+  #progressOf(run: Run): string {
+    const states = this.#store.builds.statesInRun(run.id);
+    const total = Object.values(states).reduce((sum, amount) => sum + amount, 0);
+    const { waiting = 0, running = 0 } = states;
+    if (waiting + running > 0)
+      return `Of ${count(total, "build")}, ${running} running and ${waiting} waiting.`;
+    if (run.line !== BRANCH_LINE)
+      return this.#store.errands.ofRun(run.id).length > 0
+        ? "Waits for its recipes' upstream checks."
+        : run.reason;
+    const problem = this.#coordinator.repositories.get(run.repository)?.problems.obstacle;
+    return (
+      problem ?? (total === 0 ? run.reason : "Its builds have ended; it waits for them to be published.")
+    );
+  }
+}

@@ -1,0 +1,51 @@
+import type { BuildState } from "../../store/builds.ts";
+import type { RunMember } from "../../store/dashboard-queries.ts";
+import type { Run } from "../../store/runs.ts";
+import type { Services } from "../app-types.ts";
+import type { GraphView } from "../schemas/dashboard.ts";
+
+type GraphNode = GraphView["nodes"][number];
+
+const MOST_NODES = 150;
+const BY_INTEREST: BuildState[] = ["failed", "error", "running", "blocked", "waiting", "cancelled", "passed"];
+
+const byInterest = (a: { state: BuildState }, b: { state: BuildState }): number =>
+  BY_INTEREST.indexOf(a.state) - BY_INTEREST.indexOf(b.state);
+
+/** A run's builds for one architecture, with what they depend on. By default, the one that fares worst. */
+export function runGraph({ store, coordinator }: Services, run: Run, wanted: string | undefined): GraphView {
+  const repository = coordinator.repositories.get(run.repository);
+  const order = repository?.config.architectures ?? [];
+  const tally = store.standings.tally(run.id).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
+  const arch = wanted ?? tally.toSorted(byInterest)[0]?.arch ?? null;
+  if (arch === null) return { tally, arch, nodes: [], omitted: 0 };
+
+  const members = new Map(store.standings.membersOf(run.id, arch).map((member) => [member.recipe, member]));
+  const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
+  const inputs = store.standings.directInputsOf(shown.map(({ build }) => build));
+  // A build that never became ready has no inputs on record: the branch says what it would have had.
+  const planned = repository?.branch.lanes.get(arch)?.graph;
+  const inputsOf = ({ recipe, build }: RunMember): Pick<GraphNode, "recipe" | "build">[] =>
+    inputs.get(build) ??
+    planned?.get(recipe)?.dependencies.map((name) => ({ recipe: name, build: null })) ??
+    [];
+
+  const nodes = new Map<string, GraphNode>();
+  for (const { recipe, state, build } of shown) nodes.set(recipe, { recipe, state, build, dependencies: [] });
+  for (const member of shown) {
+    for (const { recipe, build } of inputsOf(member)) {
+      if (!nodes.has(recipe) && nodes.size < 2 * MOST_NODES) {
+        const own = members.get(recipe);
+        nodes.set(recipe, {
+          recipe,
+          state: own?.state ?? null,
+          build: own?.build ?? build,
+          dependencies: [],
+        });
+      }
+      if (nodes.has(recipe)) nodes.get(member.recipe)?.dependencies.push(recipe);
+    }
+  }
+  const omitted = [...members.keys()].filter((recipe) => !nodes.has(recipe)).length;
+  return { tally, arch, nodes: [...nodes.values()], omitted };
+}

@@ -1,0 +1,107 @@
+import { noTests } from "../../../tap/results.ts";
+import type { Store } from "../../store/store.ts";
+import type { TapUpload } from "../../store/tap-uploads.ts";
+import type { Entry, TestedEntry } from "../../store/test-history.ts";
+import type { Sheet } from "../../store/test-reports.ts";
+import type { Outcome, StoredTest } from "../../store/tests.ts";
+import type { GridRow } from "../../test-history/grid.ts";
+import { labelOf } from "../../test-history/identity.ts";
+import { emptyTally } from "../../test-history/tallies.ts";
+import type { GridView, HistoryEntryView, TestSummaryView, TestView, UploadView } from "../schemas/tests.ts";
+import { isoTime } from "./records.ts";
+
+type Place = NonNullable<TestView["since"]>;
+
+function placeOf({ id, run, build, commit }: Entry): Place {
+  return { commit, build, upload: run === null ? id : null };
+}
+
+function placeOfEntry(store: Store, id: number | null): Place | null {
+  const entry = id === null ? undefined : store.testHistory.get(id);
+  return entry ? placeOf(entry) : null;
+}
+
+/** Where a failure that is new in this sheet began. A pull request's build has no place in the history. */
+function placeOfSheet(store: Store, sheet: Sheet): Place {
+  const entry = store.testHistory.entryOf(sheet);
+  if (entry) return placeOf(entry);
+  const build = sheet.build === null ? undefined : store.builds.get(sheet.build);
+  const commit = build ? (store.runs.get(build.run)?.commit ?? null) : sheet.source;
+  return { commit, build: sheet.build, upload: null };
+}
+
+/** Shows the tests of one sheet. */
+export function testViewer(store: Store, sheet: Sheet): (test: StoredTest) => TestView {
+  const own = placeOfSheet(store, sheet);
+  const counterparts = store.sheets.counterpartsOf(sheet);
+  const paths = new Map<number, string[]>();
+  const pathTo = (position: number | null): string[] => {
+    if (position === null) return [];
+    const parent = paths.has(position) ? undefined : store.tests.at(sheet.id, position);
+    if (parent) paths.set(position, [...pathTo(parent.parent), labelOf(parent).name]);
+    return paths.get(position) ?? [];
+  };
+  return (test) => {
+    const { status, change, diagnostics, subtests } = test;
+    const fails = status === "fail";
+    return {
+      ...labelOf(test),
+      path: pathTo(test.parent),
+      ...{
+        status,
+        change,
+        flaky: test.flaky === 1,
+        todoPassed: test.todoPassed === 1,
+        diagnostics,
+        subtests,
+      },
+      since: fails ? (placeOfEntry(store, test.since) ?? own) : null,
+      onlyHere: fails && allPass(counterparts.map((other) => store.tests.outcome(other, test))),
+    };
+  };
+}
+
+function allPass(outcomes: (Outcome | undefined)[]): boolean {
+  const ran = outcomes.flatMap((outcome) => (outcome?.status && outcome.status !== "skip" ? outcome : []));
+  return ran.length > 0 && ran.every(({ status, todoPassed }) => status === "pass" || todoPassed);
+}
+
+export function summaryView(store: Store, sheet: Sheet | undefined): TestSummaryView {
+  if (!sheet) return { ...emptyTally(), baseline: null, suites: [] };
+  return {
+    ...sheet.tally,
+    baseline: placeOfEntry(store, sheet.baseline),
+    suites: store.sheets.suites(sheet.id),
+  };
+}
+
+export function historyView(store: Store, entry: Entry): HistoryEntryView {
+  const build = entry.build === null ? undefined : store.builds.get(entry.build);
+  if (!build || entry.run === null) throw new Error(`Entry ${entry.id} of the history has no build.`);
+  const { arch, version, release, state, startedAt, finishedAt } = build;
+  return {
+    ...{ id: entry.id, build: build.id, run: entry.run, commit: entry.commit ?? "" },
+    subject: store.runs.get(entry.run)?.subject ?? "",
+    ...{ arch, version, release, state, reused: build.run !== entry.run },
+    durationMs: startedAt === null || finishedAt === null ? null : finishedAt - startedAt,
+    tests: build.tests ?? noTests(),
+    flaky: build.tests ? build.flaky : 0,
+    createdAt: isoTime(entry.createdAt),
+  };
+}
+
+export function columnView(store: Store, entry: Entry): GridView["columns"][number] {
+  const version = entry.build === null ? null : (store.builds.get(entry.build)?.version ?? null);
+  return { id: entry.id, ...placeOf(entry), version, createdAt: isoTime(entry.createdAt) };
+}
+
+export function rowView(store: Store, columns: TestedEntry[], { test }: GridRow): GridView["items"][number] {
+  const sheets = columns.map(({ sheet }) => sheet);
+  return { ...labelOf(test), cells: store.tests.statusesIn(sheets, test) };
+}
+
+export function uploadView(store: Store, { sheet, createdAt, ...upload }: TapUpload): UploadView {
+  const { tests, changes, flaky } =
+    (sheet === null ? undefined : store.sheets.get(sheet))?.tally ?? emptyTally();
+  return { ...upload, ok: upload.state !== "failed", tests, changes, flaky, createdAt: isoTime(createdAt) };
+}

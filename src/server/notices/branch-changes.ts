@@ -1,0 +1,135 @@
+import { invalidKey } from "../coordinator/runs/assign.ts";
+import type { Build } from "../store/builds.ts";
+import type { Trouble } from "../store/notices.ts";
+import type { Run } from "../store/runs.ts";
+import type { Store } from "../store/store.ts";
+import { type Change, type Followed, maintainerOf, type Occasion } from "./change.ts";
+
+/**
+ * What broke, was fixed or is held back, for each run of the branch that has ended since the last call.
+ * It is recorded as told, so call this in the transaction that posts the notices.
+ */
+export function takeBranchChanges(store: Store, followed: Followed): Occasion[] {
+  const repository = followed.config.name;
+  const mark = store.notices.mark(repository);
+  const isHistory = mark?.finishedAt === null;
+  const occasions: Occasion[] = [];
+  for (const run of store.notices.runsAfter(repository, mark).flatMap((id) => store.runs.get(id) ?? [])) {
+    // The lanes are those of the newest run. One that was overtaken or cut short has only its builds to show.
+    const hasLanes = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
+    if (hasLanes ? !isSettled(store, followed) : isHistory) continue;
+    const comparison = new Comparison(store, followed, run);
+    const changes = hasLanes ? comparison.withLanes() : comparison.withOwnBuilds();
+    store.notices.setMark(repository, { run: run.id, finishedAt: run.finishedAt });
+    if (!isHistory) occasions.push({ topic: `run ${run.id} at ${run.finishedAt}`, repository, run, changes });
+  }
+  return occasions;
+}
+
+/** A restart empties the lanes. They are whole again once every recipe is decided, and published or held if built. */
+function isSettled(store: Store, { config, branch }: Followed): boolean {
+  return [...branch.lanes].every(([arch, { graph, decisions, holds }]) => {
+    const published = new Set(store.publications.publishedBuilds({ repository: config.name, arch }));
+    return (
+      decisions.size === graph.size &&
+      [...decisions].every(
+        ([name, decision]) =>
+          decision.kind !== "built" || holds.has(name) || published.has(decision.artifact.build),
+      )
+    );
+  });
+}
+
+/** Compares how recipes stand after one run with the troubles on record, and brings the record up to date. */
+class Comparison {
+  readonly #store: Store;
+  readonly #followed: Followed;
+  readonly #run: Run;
+  readonly #troubles: Map<string, Trouble>;
+  readonly #ownBuilds: Map<number, Build>;
+
+  constructor(store: Store, followed: Followed, run: Run) {
+    this.#store = store;
+    this.#followed = followed;
+    this.#run = run;
+    this.#troubles = new Map(store.notices.troubles(run.repository).map((item) => [keyOf(item), item]));
+    this.#ownBuilds = new Map(store.builds.ofRun(run.id).map((build) => [build.id, build]));
+  }
+
+  withOwnBuilds(): Change[] {
+    const newest = new Map(
+      [...this.#ownBuilds.values()].map((build) => [`${build.arch} ${build.recipe}`, build]),
+    );
+    return [...newest.values()].flatMap((build) => this.#judge(build));
+  }
+
+  withLanes(): Change[] {
+    for (const trouble of this.#troubles.values())
+      if (this.#hasLapsed(trouble)) this.#store.notices.removeTrouble(this.#run.repository, trouble);
+    return [...[...this.#decisiveBuilds()].flatMap((build) => this.#judge(build)), ...this.#newHolds()];
+  }
+
+  /** A deleted recipe is not fixed, and a hold that ends is no news: what ended it is. */
+  #hasLapsed({ kind, recipe, arch }: Trouble): boolean {
+    const lane = this.#followed.branch.lanes.get(arch);
+    if (!lane?.graph.has(recipe)) return true;
+    return kind === "held-back" && lane.decisions.get(recipe)?.kind === "built" && !lane.holds.has(recipe);
+  }
+
+  /** The builds on which failing recipes stand, and those that failed before. They may be from any earlier run. */
+  *#decisiveBuilds(): Generator<Build> {
+    const { builds } = this.#store;
+    for (const [arch, { graph, decisions }] of this.#followed.branch.lanes) {
+      for (const [recipe, node] of graph) {
+        const decision = decisions.get(recipe);
+        let build: Build | undefined;
+        if (decision?.kind === "failed") build = builds.get(decision.build);
+        else if (decision?.kind === "invalid")
+          [build] = builds.withKey(this.#run.repository, invalidKey(node, decision.reason));
+        else if (decision?.kind === "built" && this.#troubles.has(keyOf({ kind: "broke", recipe, arch })))
+          build = builds.get(decision.artifact.build);
+        if (build) yield build;
+      }
+    }
+  }
+
+  #judge({ id, recipe, version, arch, state, reason }: Build): Change[] {
+    const trouble: Trouble = { kind: "broke", recipe, arch, version };
+    const wasBroken = this.#troubles.has(keyOf(trouble));
+    if (!wasBroken && (state === "failed" || state === "error")) {
+      this.#store.notices.addTrouble(this.#run.repository, trouble);
+      return [this.#change(trouble, reason, id)];
+    }
+    if (!wasBroken || state !== "passed") return [];
+    this.#store.notices.removeTrouble(this.#run.repository, trouble);
+    const how = this.#ownBuilds.has(id)
+      ? reason
+      : `It is as in build ${id}, which passed, so nothing was built.`;
+    return [{ ...this.#change(trouble, how, id), kind: "fixed" }];
+  }
+
+  *#newHolds(): Generator<Change> {
+    const { repository } = this.#run;
+    for (const [arch, { graph, holds }] of this.#followed.branch.lanes) {
+      for (const [recipe, { reason, temporary }] of holds) {
+        const version = graph.get(recipe)?.recipe.version;
+        if (version === undefined || temporary) continue;
+        const trouble = { kind: "held-back", recipe, arch, version } as const;
+        if (this.#troubles.get(keyOf(trouble))?.version === version) continue;
+        const change = this.#change(trouble, reason, null);
+        this.#store.notices.addTrouble(repository, trouble);
+        this.#store.notices.addNews(repository, { ...change, ...trouble }, true);
+        yield change;
+      }
+    }
+  }
+
+  #change(trouble: Trouble, reason: string, build: number | null): Change {
+    const maintainer = maintainerOf(this.#store, this.#followed, trouble.recipe);
+    return { ...trouble, maintainer, reason, build, pullRequestUrl: null };
+  }
+}
+
+function keyOf({ kind, arch, recipe }: Omit<Trouble, "version">): string {
+  return `${kind} ${arch} ${recipe}`;
+}

@@ -1,0 +1,51 @@
+import { printable, shorten, withoutColours } from "../../lib/system/printable.ts";
+import { count } from "../../lib/system/words.ts";
+import { headline } from "./change.ts";
+import type { Notice } from "./notice.ts";
+
+export interface TextStyle {
+  /** Paragraphs about changes; the rest are counted. */
+  most: number;
+  /** Makes a line of prose harmless where it will be shown. */
+  defuse?(line: string): string;
+}
+
+const LONGEST_LINE = 1000;
+
+/** A notice for people. What users wrote never begins a line, so it cannot pass for a part of the notice. */
+export function noticeText(
+  { title, changes, omitted, run }: Notice,
+  { most, defuse = (line) => line }: TextStyle,
+): string {
+  const prose = (text: string) => defuse(printable(shorten(withoutColours(text), LONGEST_LINE)));
+  const groups = acrossArchitectures(changes);
+  const paragraphs = groups.slice(0, most).map((group) => {
+    const [first] = group;
+    const architectures = group.flatMap(({ arch }) => arch ?? []);
+    const where = group.some(({ reason }) => reason !== first.reason) ? `On ${first.arch}: ` : "";
+    const pullRequest = first.pullRequestUrl ? [`  Pull request: ${printable(first.pullRequestUrl)}`] : [];
+    return [
+      `- ${prose(`${headline(first, architectures)}. ${where}${first.reason}`)}`,
+      `  ${first.url}`,
+      ...pullRequest,
+    ];
+  });
+  const more = omitted + groups.slice(most).flat().length;
+  if (more > 0) paragraphs.push([`And ${count(more, "more change")}.`]);
+  if (run)
+    paragraphs.push([prose(`Run ${run.id}, commit ${run.commit.slice(0, 10)}: ${run.subject}`), run.url]);
+  return [[prose(title)], ...paragraphs].map((lines) => lines.join("\n")).join("\n\n");
+}
+
+type Told = Notice["changes"][number];
+
+function acrossArchitectures(changes: Told[]): [Told, ...Told[]][] {
+  const groups = new Map<string, [Told, ...Told[]]>();
+  for (const change of changes) {
+    const key = `${change.kind} ${change.recipe}`;
+    const group = groups.get(key);
+    if (group) group.push(change);
+    else groups.set(key, [change]);
+  }
+  return [...groups.values()];
+}

@@ -1,0 +1,81 @@
+import { createHmac } from "node:crypto";
+import type { WebhookTarget } from "../../config/notices.ts";
+import { SendFailure } from "../../lib/system/send-failure.ts";
+import { withController } from "../../lib/system/signals.ts";
+import { credentialsOf } from "./credentials.ts";
+import type { Notice } from "./notice.ts";
+import { noticeText } from "./text.ts";
+
+const TIMEOUT_MS = 30_000;
+const LONGEST_RETRY_AFTER_MS = 3_600_000;
+const MOST_IN_CHAT = 10;
+/** Answers that are about this body. Any other is about the receiver, and the notices wait for it in their order. */
+const REFUSALS = [400, 409, 413, 415, 422];
+
+/** Throws a SendFailure, which quotes neither the URL nor the answer's body: either may hold a token. */
+export async function sendWebhook(
+  target: WebhookTarget,
+  notice: Notice,
+  stopping: AbortSignal,
+): Promise<void> {
+  const body = JSON.stringify({
+    ...notice,
+    text: noticeText(notice, { most: MOST_IN_CHAT, defuse: forChat }),
+  });
+  const url = new URL(target.url.reveal());
+  const headers = new Headers({
+    "content-type": "application/json",
+    "user-agent": "webhooksd",
+    "x-webhooksd-delivery": notice.id,
+  });
+  if (target.secret) {
+    const signature = createHmac("sha256", target.secret.reveal()).update(body).digest("hex");
+    headers.set("x-webhooksd-signature-256", `sha256=${signature}`);
+  }
+  if (url.username || url.password) {
+    const { user, pass } = credentialsOf(url);
+    headers.set("authorization", `Basic ${Buffer.from(`${user}:${pass}`).toString("base64")}`);
+    url.username = url.password = "";
+  }
+  const response = await withController(
+    stopping,
+    ({ signal }) => post(url, { body, headers }, signal),
+    TIMEOUT_MS,
+  );
+  if (!response.ok) throw failureOf(response);
+}
+
+async function post(url: URL, request: RequestInit, signal: AbortSignal): Promise<Response> {
+  try {
+    const response = await fetch(url, { ...request, method: "POST", redirect: "manual", signal });
+    await response.body?.cancel().catch(() => {});
+    return response;
+  } catch (error) {
+    const isLate = signal.reason?.name === "TimeoutError";
+    const cause = isLate ? `no answer in ${TIMEOUT_MS / 1000} seconds` : codeOf(error);
+    throw new SendFailure("unavailable", `its url cannot be reached (${cause})`);
+  }
+}
+
+function codeOf(error: unknown): string {
+  const cause = error instanceof Error ? error.cause : undefined;
+  return cause instanceof Error && "code" in cause ? String(cause.code) : "the request could not be made";
+}
+
+function failureOf({ status, headers }: Response): SendFailure {
+  const answer = `its url answered ${status}`;
+  if (REFUSALS.includes(status)) return new SendFailure("refused", answer);
+  if (status < 400) return new SendFailure("unavailable", `${answer}; set url to where it redirects`);
+  const retryAfter = headers.get("retry-after") ?? "";
+  const waitMs = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
+  return new SendFailure("unavailable", answer, Math.min(waitMs || 0, LONGEST_RETRY_AFTER_MS));
+}
+
+/** Chats read `<...>` as a link or a call to everyone, `@name` as a mention and `[...](...)` as a link or an image. */
+function forChat(line: string): string {
+  return line
+    .replaceAll("&", "&amp;")
+    .replaceAll("<", "&lt;")
+    .replaceAll(">", "&gt;")
+    .replace(/(?<![a-z\d])@|\](?=\()/gi, "$&\u200b");
+}

@@ -1,0 +1,80 @@
+import { rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { Redis } from "ioredis";
+import { exists, PARTIAL_PREFIX } from "../../lib/system/files.ts";
+import type { Secret } from "../../lib/system/secret.ts";
+import { queuePrefix } from "../../protocol/queues.ts";
+import type { Coordinator } from "../coordinator/coordinator.ts";
+import type { Layout } from "../store/layout.ts";
+import type { Store } from "../store/store.ts";
+
+interface Subjects {
+  store: Store;
+  layout: Layout;
+  coordinator: Coordinator;
+  redisAddress: Secret;
+}
+
+const REDIS_TIMEOUT_MS = 3000;
+/** More than a file system keeps in an inode. */
+const PROBE_BYTES = 16_384;
+
+/** Tries what the server needs. Each fault is a sentence that anyone may read: it names no path or address. */
+export class Health {
+  readonly #subjects: Subjects;
+  #probing: Promise<string[]> | undefined;
+
+  constructor(subjects: Subjects) {
+    this.#subjects = subjects;
+  }
+
+  /** What makes this process useless. */
+  async fatalFaults(): Promise<string[]> {
+    const { store, layout } = this.#subjects;
+    return faultUnless("The database cannot be read: see the log, and the data directory's disk.", () => {
+      store.measures.unsentMessages();
+      // SQLite would go on writing to a file that was removed.
+      return exists(layout.database);
+    });
+  }
+
+  /** What keeps a push from being built now. Callers share a probe, so that a flood of them costs little. */
+  obstacles(): Promise<string[]> {
+    this.#probing ??= Promise.all([
+      this.fatalFaults(),
+      faultUnless("The data directory is full or read-only: nothing can be stored.", () => this.#diskWorks()),
+      faultUnless("Redis is away or takes no writes: webhooks are stored, but no build starts.", () =>
+        this.#redisWorks(),
+      ),
+    ]).then((faults) => {
+      this.#probing = undefined;
+      return faults.flat();
+    });
+    return this.#probing;
+  }
+
+  async #diskWorks(): Promise<boolean> {
+    const path = join(this.#subjects.layout.root, `${PARTIAL_PREFIX}probe`);
+    await writeFile(path, Buffer.alloc(PROBE_BYTES)).finally(() => rm(path, { force: true }));
+    return true;
+  }
+
+  /** A Redis that is frozen, out of memory or a replica keeps its connections, so only a write tells. */
+  async #redisWorks(): Promise<boolean> {
+    const { store, coordinator, redisAddress } = this.#subjects;
+    const redis = new Redis(redisAddress.reveal(), {
+      retryStrategy: () => null,
+      connectTimeout: REDIS_TIMEOUT_MS,
+      commandTimeout: REDIS_TIMEOUT_MS,
+    }).on("error", () => {});
+    await redis.set(`${queuePrefix(store.serverId)}:probe`, "", "EX", 60).finally(() => redis.disconnect());
+    return coordinator.dispatcher.isConnected;
+  }
+}
+
+async function faultUnless(fault: string, works: () => Promise<boolean>): Promise<string[]> {
+  const doesWork = await Promise.resolve()
+    .then(works)
+    .catch(() => false);
+  return doesWork ? [] : [fault];
+}

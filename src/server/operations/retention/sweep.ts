@@ -1,0 +1,32 @@
+import type { Config } from "../../../config/load.ts";
+import type { Repository } from "../../coordinator/repository.ts";
+import type { Build } from "../../store/builds.ts";
+import type { Layout } from "../../store/layout.ts";
+import type { Store } from "../../store/store.ts";
+
+/** One round of removing what is old. */
+export interface Sweep {
+  config: Config;
+  store: Store;
+  layout: Layout;
+  repositories: ReadonlyMap<string, Repository>;
+  now: number;
+}
+
+/** Whether the build ended before `before`, and neither an index, a run nor the branch has any use for it. */
+export function isObsolete({ store, repositories }: Sweep, build: Build, before: number): boolean {
+  if (build.finishedAt === null || build.finishedAt >= before) return false;
+  const branch = repositories.get(build.repository)?.branch;
+  // Until its branch has been read, any build may turn out to be wanted.
+  if (branch && !branch.headRun) return false;
+  branch?.reconcile();
+  const lane = branch?.lanes.get(build.arch);
+  const decision = lane?.decisions.get(build.recipe);
+  const isWanted =
+    decision?.kind === "built"
+      ? decision.artifact.build === build.id
+      : // Undecided or failing, the recipe may yet turn to any build of today's folder.
+        lane?.graph.get(build.recipe)?.recipe.key === build.key ||
+        (decision?.kind === "invalid" && build.attempt === 0);
+  return !isWanted && !store.retention.isInUse(build.id, before);
+}

@@ -1,0 +1,50 @@
+import { readdir } from "node:fs/promises";
+import { join } from "node:path";
+import type { RepositoryConfig } from "../../config/load.ts";
+import { undefinedIfAbsent } from "../../lib/system/files.ts";
+import { contentHash, readPackage } from "../../repository/sign-package.ts";
+import type { PublicKey } from "../../repository/signify.ts";
+import type { Layout } from "../store/layout.ts";
+import type { Shelf } from "../store/publications.ts";
+import type { Store } from "../store/store.ts";
+
+const PACKAGE_FILE = /^(?<stem>.+-r)(?<release>(?<plain>\d+)(?:\.\d+)?)\.pkg$/;
+
+/**
+ * Reserves the names of package files that are newer than the database, as after a restore, so that none is given
+ * other bytes. The files are not trusted: one whose contents are built again is written anew, with the same result.
+ * That holds only if `key` signed it, so the contents of any other get a rebuild number.
+ */
+export async function reserveStrayFiles(
+  store: Store,
+  layout: Layout,
+  repositories: RepositoryConfig[],
+  key: PublicKey,
+): Promise<void> {
+  for (const { name: repository, architectures } of repositories)
+    for (const arch of architectures) await reserveOn({ repository, arch }, store, layout, key);
+}
+
+async function reserveOn(
+  shelf: Shelf,
+  { publications }: Store,
+  layout: Layout,
+  key: PublicKey,
+): Promise<void> {
+  const folder = layout.shelf(shelf);
+  for (const file of (await readdir(folder).catch(undefinedIfAbsent)) ?? []) {
+    const { stem, release, plain } = PACKAGE_FILE.exec(file)?.groups ?? {};
+    const plainName = `${stem}${plain}.pkg`;
+    if (!release || publications.releasesTaken(shelf, plainName).includes(release)) continue;
+    const hash = await contentHashOf(join(folder, file), key);
+    // In the place of a hash, its name matches no contents.
+    const isFirst = hash !== undefined && !publications.file(shelf, hash);
+    publications.reserveFile(shelf, { contentHash: isFirst ? hash : file, plainName, release });
+  }
+}
+
+function contentHashOf(path: string, key: PublicKey): Promise<string | undefined> {
+  return readPackage(path, [key])
+    .then(({ meta }) => contentHash(meta))
+    .catch(() => undefined);
+}

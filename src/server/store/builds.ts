@@ -1,0 +1,237 @@
+import type { PhaseResult } from "../../build/types.ts";
+import type { PackageSummary } from "../../package/meta.ts";
+import type { Input } from "../../plan/artifact.ts";
+import type { TestCounts } from "../../tap/results.ts";
+import type { Database, PageRequest } from "./database.ts";
+import type { LineId } from "./runs.ts";
+
+export const BUILD_STATES = [
+  "waiting",
+  "running",
+  "passed",
+  "failed",
+  "error",
+  "blocked",
+  "cancelled",
+] as const;
+export type BuildState = (typeof BUILD_STATES)[number];
+
+export function isLive(state: BuildState): boolean {
+  return state === "waiting" || state === "running";
+}
+
+export type BuiltPackage = PackageSummary & { contentHash: string };
+
+export interface StoredFailure {
+  text: string;
+  logLine: number;
+  logOffset: number;
+  test: { identity: string; suite: string; name: string } | null;
+}
+
+export interface NewBuild {
+  run: number;
+  repository: string;
+  /** That of the run which first asked for it. */
+  line: string;
+  /** Made for a pull request from outside, and so never published or given to a build that may be. */
+  untrusted: 0 | 1;
+  recipe: string;
+  version: string;
+  release: string;
+  maintainer: string;
+  arch: string;
+  /** The recipe's path in its repository. */
+  file: string;
+  tree: string;
+  key: string;
+  sourceUrls: string[];
+  inputs: Input[] | null;
+  height: number;
+  /** Why it is built. */
+  cause: string;
+  state: BuildState;
+  /** Why it is in this state. */
+  reason: string;
+}
+
+export interface Build extends NewBuild {
+  id: number;
+  /** The number of the attempt that began last; 0 before the first. */
+  attempt: number;
+  /** Attempts that ended in an error, and attempts whose worker was lost, since it was last asked for. */
+  errors: number;
+  losses: number;
+  notBefore: number;
+  worker: string | null;
+  phases: PhaseResult[];
+  tests: TestCounts | null;
+  flaky: number;
+  failure: StoredFailure | null;
+  fingerprint: string | null;
+  packages: BuiltPackage[];
+  createdAt: number;
+  startedAt: number | null;
+  finishedAt: number | null;
+}
+
+export interface BuildQuery extends PageRequest {
+  run?: number | undefined;
+  repository?: string | undefined;
+  recipe?: string | undefined;
+  arch?: string | undefined;
+  state?: BuildState | undefined;
+}
+
+export interface ReadyBuild {
+  id: number;
+  arch: string;
+  attempt: number;
+  height: number;
+}
+
+/** Fields whose column has another name. */
+const RENAMED: Readonly<Record<string, string>> = {
+  key: "input_key",
+  sourceUrls: "source_urls",
+  notBefore: "not_before",
+  createdAt: "created_at",
+  startedAt: "started_at",
+  finishedAt: "finished_at",
+};
+const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
+const SELECT = `SELECT id, run, repository, line, untrusted, recipe, version, release, maintainer, arch, file, tree, inputs, height,
+  cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
+  ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
+export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
+const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
+
+type Row = Record<string, unknown>;
+
+export class BuildStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  create(build: NewBuild): number {
+    const now = Date.now();
+    const row = toRow({ ...build, createdAt: now, finishedAt: isLive(build.state) ? null : now });
+    const fields = Object.keys(row);
+    const sql = `INSERT INTO builds (${fields.map(columnOf)}) VALUES (${fields.map((field) => `:${field}`)})`;
+    return this.#database.run(sql, row).id;
+  }
+
+  update(id: number, changes: Partial<Omit<Build, "id">>): void {
+    const finish = changes.state && { finishedAt: isLive(changes.state) ? null : Date.now() };
+    const row = toRow({ ...changes, ...finish });
+    const assignments = Object.keys(row).map((field) => `${columnOf(field)} = :${field}`);
+    this.#database.run(`UPDATE builds SET ${assignments} WHERE id = :id`, { ...row, id });
+  }
+
+  get(id: number): Build | undefined {
+    return this.#where("id = :id", { id })[0];
+  }
+
+  list(query: BuildQuery): Build[] {
+    const conditions = {
+      run: IN_RUN,
+      repository: "+repository = :repository",
+      recipe: "recipe = :recipe",
+      arch: "arch = :arch",
+      state: "state = :state",
+    };
+    return this.#database.page<Row>(SELECT, conditions, query).map(fromRow);
+  }
+
+  /** Newest first. */
+  withKey(repository: string, key: string, { untrustedToo = false } = {}): Build[] {
+    return this.#where(
+      "repository = :repository AND input_key = :key AND untrusted <= :most ORDER BY id DESC",
+      {
+        repository,
+        key,
+        most: Number(untrustedToo),
+      },
+    );
+  }
+
+  /** The architectures on which the run still has builds to wait for. */
+  busyArchitectures(run: number): Set<string> {
+    const sql = `SELECT DISTINCT arch FROM builds WHERE ${IN_RUN} AND +state IN ('waiting', 'running')`;
+    return new Set(this.#database.column<string>(sql, { run }));
+  }
+
+  ofRun(run: number): Build[] {
+    return this.#where(`${IN_RUN} ORDER BY id`, { run });
+  }
+
+  statesInRun(run: number): Partial<Record<BuildState, number>> {
+    const rows = this.#database.all<{ state: BuildState; amount: number }>(
+      `SELECT state, count(*) AS amount FROM builds WHERE ${IN_RUN} GROUP BY state`,
+      { run },
+    );
+    return Object.fromEntries(rows.map(({ state, amount }) => [state, amount]));
+  }
+
+  /** By input key, the run's builds that were cancelled or ended in an error. */
+  abandonedIn(run: number): Map<string, number> {
+    const builds = this.#where(`${IN_RUN} AND +state IN ('cancelled', 'error')`, { run });
+    return new Map(builds.map(({ key, id }) => [key, id]));
+  }
+
+  /** The builds that have not had their turn, among those of the line's unfinished runs. */
+  openIn(line: LineId, arch: string): Build[] {
+    return this.#where(
+      `arch = :arch AND +state IN ('waiting', 'running', 'blocked') AND id IN (
+        SELECT build FROM runs INDEXED BY runs_running JOIN run_builds ON run = runs.id
+        WHERE runs.repository = :repository AND line = :line AND runs.state = 'running')`,
+      { ...line, arch },
+    );
+  }
+
+  live(): Build[] {
+    return this.#where("state IN ('waiting', 'running')", {});
+  }
+
+  running(): Build[] {
+    return this.#where("state = 'running'", {});
+  }
+
+  /** In the order in which workers should take them. */
+  ready(): ReadyBuild[] {
+    return this.#database.all(
+      `SELECT id, arch, attempt, height FROM builds INDEXED BY builds_ready WHERE ${READY} ORDER BY arch, height DESC, id`,
+      { now: Date.now() },
+    );
+  }
+
+  placeInQueue({ id, arch, height }: Build): number {
+    const [ahead = 0] = this.#database.column<number>(
+      `SELECT count(*) FROM builds INDEXED BY builds_ready
+       WHERE ${READY} AND arch = :arch AND (height > :height OR height = :height AND id < :id)`,
+      { id, arch, height, now: Date.now() },
+    );
+    return ahead + 1;
+  }
+
+  #where(condition: string, parameters: Row): Build[] {
+    return this.#database.all<Row>(`${SELECT} WHERE ${condition}`, parameters).map(fromRow);
+  }
+}
+
+function columnOf(field: string): string {
+  return RENAMED[field] ?? field;
+}
+
+function toRow(fields: Partial<Build>): Row {
+  const row: Row = { ...fields };
+  for (const field of JSON_FIELDS) if (row[field]) row[field] = JSON.stringify(row[field]);
+  return row;
+}
+
+function fromRow(row: Row): Build {
+  for (const field of JSON_FIELDS) if (typeof row[field] === "string") row[field] = JSON.parse(row[field]);
+  return row as unknown as Build;
+}

@@ -1,0 +1,126 @@
+import Sqlite from "better-sqlite3";
+import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
+import { MIGRATIONS } from "./migrations/index.ts";
+
+type Parameters = Record<string, unknown>;
+
+export interface PageRequest {
+  limit: number;
+  /** The last id of the page before. */
+  cursor?: number | undefined;
+}
+
+/** SQLite with every commit on disk before it returns, and statements prepared once. */
+export class Database {
+  readonly #sqlite: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement>();
+  readonly #inTransaction: (work: () => unknown) => unknown;
+
+  constructor(path: string) {
+    this.#sqlite = new Sqlite(path);
+    try {
+      this.#inTransaction = this.#sqlite.transaction((work: () => unknown) => work());
+      this.#migrate(path);
+    } catch (error) {
+      this.#sqlite.close();
+      throw explained(error, path);
+    }
+  }
+
+  get<Row>(sql: string, parameters: Parameters = {}): Row | undefined {
+    return this.#prepare(sql).get(parameters) as Row | undefined;
+  }
+
+  all<Row>(sql: string, parameters: Parameters = {}): Row[] {
+    return this.#prepare(sql).all(parameters) as Row[];
+  }
+
+  /** The first column of every row. */
+  column<Value>(sql: string, parameters: Parameters = {}): Value[] {
+    return this.#prepare(sql).pluck().all(parameters) as Value[];
+  }
+
+  /** A list is bound by position, in a fraction of the time that names take. */
+  run(sql: string, parameters: Parameters | unknown[] = {}): { changes: number; id: number } {
+    const { changes, lastInsertRowid } = this.#prepare(sql).run(parameters);
+    return { changes, id: Number(lastInsertRowid) };
+  }
+
+  /** Rows by falling id, with each condition whose parameter is given. Asks for one more than `limit`. */
+  page<Row>(select: string, conditions: Record<string, string>, query: PageRequest): Row[] {
+    const parameters: Parameters = { ...query };
+    const applied = Object.entries({ ...conditions, cursor: "id < :cursor" })
+      .filter(([name]) => parameters[name] !== undefined)
+      .map(([, condition]) => `(${condition})`);
+    return this.all(
+      `${select} WHERE ${applied.join(" AND ") || "1"} ORDER BY id DESC LIMIT :limit + 1`,
+      parameters,
+    );
+  }
+
+  transaction<Result>(work: () => Result): Result {
+    return this.#inTransaction(work) as Result;
+  }
+
+  /** For a write that is made again if it is lost. It is on disk with the next commit, and a power cut may undo it until then. */
+  unhurried(work: () => void): void {
+    this.#sqlite.exec("PRAGMA synchronous = NORMAL");
+    try {
+      work();
+    } finally {
+      this.#sqlite.exec("PRAGMA synchronous = FULL");
+    }
+  }
+
+  close(): void {
+    this.#sqlite.close();
+  }
+
+  #prepare(sql: string): Sqlite.Statement {
+    let statement = this.#statements.get(sql);
+    if (!statement) {
+      statement = this.#sqlite.prepare(sql);
+      this.#statements.set(sql, statement);
+    }
+    return statement;
+  }
+
+  #migrate(path: string): void {
+    const version = knownVersion(this.#sqlite, path);
+    this.#sqlite.pragma("journal_mode = WAL");
+    this.#sqlite.pragma("synchronous = FULL");
+    this.#sqlite.pragma("foreign_keys = ON");
+    if (version === MIGRATIONS.length) return;
+    this.transaction(() => {
+      for (const migration of MIGRATIONS.slice(version)) this.#sqlite.exec(migration);
+      this.#sqlite.pragma(`user_version = ${MIGRATIONS.length}`);
+    });
+  }
+}
+
+/** Writes the database as it is at one moment to a new file. Its server may go on writing, and nothing is migrated. */
+export function copyDatabase(path: string, destination: string): void {
+  const sqlite = new Sqlite(path, { fileMustExist: true });
+  try {
+    knownVersion(sqlite, path);
+    sqlite.prepare("VACUUM INTO ?").run(destination);
+  } catch (error) {
+    throw explained(error, path);
+  } finally {
+    sqlite.close();
+  }
+}
+
+function knownVersion(sqlite: Sqlite.Database, path: string): number {
+  const version = Number(sqlite.pragma("user_version", { simple: true }));
+  if (version <= MIGRATIONS.length) return version;
+  throw new UserError(
+    `${path} was written by a newer webhooksd (format ${version}; this one reads up to ${MIGRATIONS.length}). Upgrade webhooksd.`,
+  );
+}
+
+function explained(error: unknown, path: string): unknown {
+  return hasCode(error, "SQLITE_NOTADB", "SQLITE_CORRUPT")
+    ? new UserError(`${path} is damaged (${messageOf(error)}). Restore a backup to a new data directory.`)
+    : error;
+}

@@ -1,0 +1,147 @@
+import { hasCode } from "../../lib/system/errors.ts";
+import type { Database } from "./database.ts";
+import { BRANCH_LINE } from "./runs.ts";
+
+/** A place in the order of ending. Candidates come newest first, so that a build goes before those that it used. */
+export interface Ended {
+  id: number;
+  finishedAt: number;
+}
+
+const NEWEST_OF_LINE = `NOT EXISTS (SELECT 1 FROM runs later
+  WHERE later.repository = runs.repository AND later.line = runs.line AND later.id > runs.id)`;
+
+/** What the store itself must keep for planning and publishing, and the removal of the rest. */
+export class RetentionStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  endedBefore(table: "builds" | "runs", { finishedAt, id }: Ended, limit: number): Ended[] {
+    return this.#database.all(
+      `SELECT id, finished_at AS finishedAt FROM ${table}
+       WHERE finished_at IS NOT NULL AND (finished_at, id) < (:finishedAt, :id)
+       ORDER BY finished_at DESC, id DESC LIMIT :limit`,
+      { finishedAt, id, limit },
+    );
+  }
+
+  /** Whether it is published, or part of a run that still counts. Those that ended since `before` do. */
+  isInUse(build: number, before: number): boolean {
+    const sql = `SELECT 1 FROM published WHERE build = :build UNION ALL
+      SELECT 1 FROM run_builds JOIN runs ON runs.id = run WHERE build = :build AND (
+        state IN ('running', 'held') OR finished_at >= :before OR runs.line = '${BRANCH_LINE}' AND ${NEWEST_OF_LINE}
+        OR runs.id IN (SELECT run FROM trials))`;
+    return this.#database.get(sql, { build, before }) !== undefined;
+  }
+
+  /** The planner reads the inputs of every build that it may reuse, so those stay for as long as that build does. */
+  removeBuild(id: number): boolean {
+    if (this.#database.get("SELECT 1 FROM build_inputs WHERE input = :id", { id })) return false;
+    return this.#unlessReferredTo(() => {
+      for (const sheet of this.#database.column<number>("SELECT id FROM test_sheets WHERE build = :id", {
+        id,
+      }))
+        this.#discardSheet(sheet);
+      return this.#database.run("DELETE FROM builds WHERE id = :id", { id }).changes;
+    });
+  }
+
+  removeRun(id: number): boolean {
+    const sql = `DELETE FROM runs WHERE id = :id AND state != 'held' AND NOT (${NEWEST_OF_LINE})
+      AND NOT EXISTS (SELECT 1 FROM run_builds WHERE run = :id)`;
+    return this.#unlessReferredTo(() => this.#database.run(sql, { id }).changes);
+  }
+
+  removeDeliveries(before: number, limit: number): number {
+    return this.#database.run(
+      `DELETE FROM deliveries WHERE id IN
+        (SELECT id FROM deliveries WHERE received_at < :before AND state != 'pending' ORDER BY id LIMIT :limit)`,
+      { before, limit },
+    ).changes;
+  }
+
+  /** Uploaded TAP. The newest of each suite and architecture stays. */
+  removeUploads(before: number, limit: number): number {
+    return this.#database.transaction(() => {
+      const sheets = this.#database.column<number | null>(
+        `DELETE FROM tap_uploads WHERE id IN (
+          SELECT id FROM tap_uploads old WHERE created_at < :before
+          AND EXISTS (SELECT 1 FROM tap_uploads WHERE suite = old.suite AND arch = old.arch AND id > old.id) LIMIT :limit)
+         RETURNING sheet`,
+        { before, limit },
+      );
+      for (const sheet of sheets) if (sheet !== null) this.#discardSheet(sheet);
+      return sheets.length;
+    });
+  }
+
+  /** A sheet that is being written has no tally either, but it gets its size only with that. */
+  discardedSheets(): number[] {
+    return this.#database.column("SELECT id FROM test_sheets WHERE tally IS NULL AND size > 0");
+  }
+
+  /** Removes some points of a discarded sheet, or the sheet once it has none. Returns how many points went. */
+  shrinkSheet(sheet: number, limit: number): number {
+    const { changes } = this.#database.run(
+      `DELETE FROM test_points WHERE sheet = :sheet AND position IN
+        (SELECT position FROM test_points WHERE sheet = :sheet ORDER BY position LIMIT :limit)`,
+      { sheet, limit },
+    );
+    if (changes === 0) this.#database.run("DELETE FROM test_sheets WHERE id = :sheet", { sheet });
+    return changes;
+  }
+
+  /** A new version stays for good, or it would be news again. */
+  removeNews(before: number, limit: number): number {
+    return this.#database.run(
+      `DELETE FROM news WHERE id IN
+        (SELECT id FROM news WHERE updated_at < :before AND told AND kind != 'new-version' LIMIT :limit)`,
+      { before, limit },
+    ).changes;
+  }
+
+  needsArchive(sha256: string): boolean {
+    return (
+      this.#database.get("SELECT 1 FROM build_archives WHERE sha256 = :sha256", { sha256 }) !== undefined
+    );
+  }
+
+  /** Records which files below `repo/` no index names now, keeping the time at which each was first seen so. */
+  noteSuperseded(paths: string[], now: number): void {
+    const parameters = { paths: JSON.stringify(paths), now };
+    this.#database.transaction(() => {
+      const named = "DELETE FROM superseded_files WHERE path NOT IN (SELECT value FROM json_each(:paths))";
+      this.#database.run(named, parameters);
+      this.#database.run(
+        "INSERT OR IGNORE INTO superseded_files SELECT value, :now FROM json_each(:paths)",
+        parameters,
+      );
+    });
+  }
+
+  supersededBefore(before: number): string[] {
+    return this.#database.column("SELECT path FROM superseded_files WHERE since < :before", { before });
+  }
+
+  /** Hides it from every reader, and leaves its points to `shrinkSheet`: a cascade would hold up the server. */
+  #discardSheet(sheet: number): void {
+    for (const sql of [
+      "UPDATE test_history SET sheet = NULL WHERE sheet = :sheet",
+      "UPDATE test_sheets SET build = NULL, tally = NULL, is_evidence = 0, size = max(size, 1) WHERE id = :sheet",
+    ])
+      this.#database.run(sql, { sheet });
+  }
+
+  /** Any table keeps a row for itself by a foreign key with no ON DELETE. */
+  #unlessReferredTo(remove: () => number): boolean {
+    try {
+      return this.#database.transaction(remove) > 0;
+    } catch (error) {
+      if (hasCode(error, "SQLITE_CONSTRAINT_FOREIGNKEY")) return false;
+      throw error;
+    }
+  }
+}

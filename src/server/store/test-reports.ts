@@ -1,0 +1,133 @@
+import type { Change } from "../../tap/compare.ts";
+import type { TestCounts } from "../../tap/results.ts";
+import type { Database } from "./database.ts";
+
+export interface NewSheet {
+  series: number;
+  build: number | null;
+  attempt: number | null;
+  /** What was tested, the same on every architecture: a recipe's git tree, or an upload's commit. */
+  source: string | null;
+  /** Sheets that agree in this should agree in every outcome. */
+  inputs: string | null;
+  /** The history entry that it is compared with. */
+  baseline: number | null;
+}
+
+/** Of top-level tests. */
+export interface Tally {
+  tests: TestCounts;
+  changes: Record<Change, number>;
+  flaky: number;
+  todoPassed: number;
+  suiteCount: number;
+}
+
+export interface SuiteTally extends TestCounts {
+  name: string;
+  flaky: number;
+}
+
+/** The tests of one attempt or one upload. */
+export interface Sheet extends NewSheet {
+  id: number;
+  /** The last position. */
+  size: number;
+  tally: Tally;
+}
+
+const MOST_TWINS = 10;
+
+export class SheetStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  open(sheet: NewSheet): number {
+    return this.#database.run(
+      `INSERT INTO test_sheets (series, build, attempt, source, inputs, baseline)
+       VALUES (:series, :build, :attempt, :source, :inputs, :baseline)`,
+      { ...sheet },
+    ).id;
+  }
+
+  finish(id: number, size: number, tally: Tally, suites: SuiteTally[]): void {
+    this.#database.run(
+      "UPDATE test_sheets SET size = :size, tally = :tally, suites = :suites WHERE id = :id",
+      {
+        id,
+        size,
+        tally: JSON.stringify(tally),
+        suites: JSON.stringify(suites),
+      },
+    );
+  }
+
+  /** Lets others be compared with it. The tests of an attempt that was lost, or met a full disk, prove nothing. */
+  admitAsEvidence(id: number): void {
+    this.#database.run("UPDATE test_sheets SET is_evidence = 1 WHERE id = :id", { id });
+  }
+
+  remove(id: number): void {
+    this.#database.run("DELETE FROM test_sheets WHERE id = :id", { id });
+  }
+
+  /** Those that a crash cut short. Only for when none is being written. */
+  removeUnfinished(): void {
+    this.#database.run("DELETE FROM test_sheets WHERE tally IS NULL");
+  }
+
+  get(id: number): Sheet | undefined {
+    return this.#first("id = :id", { id });
+  }
+
+  /** A worker may send its tests twice. */
+  ofAttempt({ id, attempt }: { id: number; attempt: number }): Sheet | undefined {
+    return this.#first("build = :id AND attempt = :attempt ORDER BY id DESC", { id, attempt });
+  }
+
+  lastEvidenceOf(build: number): number | null {
+    return this.#first("build = :build AND is_evidence ORDER BY attempt DESC", { build })?.id ?? null;
+  }
+
+  suites(id: number): SuiteTally[] {
+    const [suites] = this.#database.column<string>("SELECT suites FROM test_sheets WHERE id = :id", { id });
+    return JSON.parse(suites ?? "[]");
+  }
+
+  /** The latest with the same inputs. */
+  twinsOf({ series, source, inputs }: Pick<NewSheet, "series" | "source" | "inputs">): number[] {
+    return this.#database.column(
+      `SELECT id FROM test_sheets WHERE series = :series AND source = :source AND is_evidence AND inputs = :inputs
+       ORDER BY id DESC LIMIT ${MOST_TWINS}`,
+      { series, source, inputs },
+    );
+  }
+
+  /** For each other architecture, its sheet of the same source: that of the same run, or else the latest. */
+  counterpartsOf({ series, source, build }: Sheet): number[] {
+    const sameSource = `SELECT max(sheet.id) FROM test_sheets sheet
+      WHERE sheet.series = other.id AND sheet.source = :source AND sheet.is_evidence`;
+    const sheets = this.#database.column<number | null>(
+      `SELECT ifnull(
+        (${sameSource} AND :build IS NOT NULL
+         AND (SELECT run FROM builds WHERE id = sheet.build) = (SELECT run FROM builds WHERE id = :build)),
+        (${sameSource}))
+       FROM test_series own JOIN test_series other USING (repository, name)
+       WHERE own.id = :series AND other.id != :series`,
+      { series, source, build },
+    );
+    return sheets.filter((sheet) => sheet !== null);
+  }
+
+  #first(condition: string, parameters: Record<string, unknown>): Sheet | undefined {
+    const row = this.#database.get<Omit<Sheet, "tally"> & { tally: string }>(
+      `SELECT id, series, build, attempt, source, inputs, baseline, size, tally FROM test_sheets
+       WHERE tally IS NOT NULL AND ${condition} LIMIT 1`,
+      parameters,
+    );
+    return row && { ...row, tally: JSON.parse(row.tally) };
+  }
+}

@@ -1,0 +1,173 @@
+import type { Change } from "../../tap/compare.ts";
+import type { TestStatus } from "../../tap/results.ts";
+import type { Database } from "./database.ts";
+
+/** Finds the same test in another sheet. */
+export interface TestKey {
+  /** A hash of its suite, or its parent's identity. */
+  scope: number;
+  /** Its name, without what differs from run to run. */
+  key: string;
+  /** How many tests of this scope and key have run so far, from 1. */
+  occurrence: number;
+}
+
+export interface Outcome {
+  position: number;
+  /** Null if it disappeared. */
+  status: TestStatus | null;
+  flaky: 0 | 1;
+  /** The history entry at which a failure began; null if it began in this sheet. */
+  since: number | null;
+  todoPassed: 0 | 1;
+}
+
+export interface StoredTest extends TestKey, Outcome {
+  /** The position of the test that it is a subtest of. */
+  parent: number | null;
+  identity: number;
+  suite: string;
+  name: string;
+  change: Change;
+  /** Whether it is indexed: it fails, is flaky, passes as TODO, or differs from a baseline. */
+  notable: 0 | 1;
+  subtests: number;
+  diagnostics: string | null;
+}
+
+export interface TestFilter {
+  statuses?: TestStatus[] | undefined;
+  changes?: Change[] | undefined;
+  flaky?: boolean | undefined;
+  todoPassed?: boolean | undefined;
+  notable?: boolean | undefined;
+  suite?: string | undefined;
+  identity?: number | undefined;
+  /** Part of the name or suite. */
+  text?: string | undefined;
+  /** The identity of the test whose subtests are wanted. */
+  parent?: number | undefined;
+  topLevel?: true | undefined;
+  /** Sheets in which it must not be notable. */
+  steadyIn?: number[] | undefined;
+}
+
+/** The positions after `after`, up to and with `until`. */
+export interface Stretch {
+  after: number;
+  until: number;
+}
+
+const OUTCOME = "position, status, flaky, since, todo_passed AS todoPassed";
+const COLUMNS = `${OUTCOME}, parent, scope, key, occurrence, identity, change, notable, subtests, suite,
+  ifnull(name, key) AS name, diagnostics`;
+const IN_STRETCH = "sheet = :sheet AND position > :after AND position <= :until";
+const TWIN = `SELECT 1 FROM test_points twin INDEXED BY test_points_by_key
+  WHERE twin.scope = test.scope AND twin.key = test.key AND twin.occurrence = test.occurrence`;
+
+const CONDITIONS: Record<keyof TestFilter, string> = {
+  statuses: "instr(:statuses, status)",
+  changes: "instr(:changes, change)",
+  flaky: "flaky = :flaky",
+  todoPassed: "todo_passed = :todoPassed",
+  notable: "notable = :notable",
+  suite: "suite = :suite",
+  identity: "identity = :identity",
+  text: "(instr(lower(ifnull(name, key)), lower(:text)) OR instr(lower(suite), lower(:text)))",
+  parent: "scope = :parent",
+  topLevel: "parent IS NULL",
+  steadyIn: `NOT EXISTS (${TWIN} AND twin.sheet IN (SELECT value FROM json_each(:steadyIn)) AND twin.notable)`,
+};
+
+/** The points of every sheet. No call reads more than a stretch, so that callers can let others run in between. */
+export class TestStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  add(sheet: number, test: StoredTest): void {
+    this.#database.run(
+      `INSERT INTO test_points VALUES (:sheet, :position, :parent, :scope, :key, :occurrence, :identity, :status,
+       :change, :flaky, :todoPassed, :notable, :since, :subtests, :suite, nullif(:name, :key), :diagnostics)`,
+      { sheet, ...test },
+    );
+  }
+
+  countSubtest(sheet: number, position: number): void {
+    this.#database.run(
+      "UPDATE test_points SET subtests = subtests + 1 WHERE sheet = :sheet AND position = :position",
+      { sheet, position },
+    );
+  }
+
+  lastOccurrence(sheet: number, scope: number, key: string): number {
+    const [last] = this.#database.column<number | null>(
+      "SELECT max(occurrence) FROM test_points WHERE sheet = :sheet AND scope = :scope AND key = :key",
+      { sheet, scope, key },
+    );
+    return last ?? 0;
+  }
+
+  outcome(sheet: number, { scope, key, occurrence }: TestKey): Outcome | undefined {
+    return this.#database.get(
+      `SELECT ${OUTCOME} FROM test_points INDEXED BY test_points_by_key
+       WHERE sheet = :sheet AND scope = :scope AND key = :key AND occurrence = :occurrence`,
+      { sheet, scope, key, occurrence },
+    );
+  }
+
+  /** For each of the sheets in turn; null where the test did not run. */
+  statusesIn(
+    sheets: number[],
+    { scope, key, occurrence }: TestKey,
+  ): ({ status: TestStatus; flaky: boolean } | null)[] {
+    const rows = this.#database.all<Pick<Outcome, "status" | "flaky">>(
+      `SELECT status, flaky FROM json_each(:sheets) wanted LEFT JOIN test_points test INDEXED BY test_points_by_key
+       ON sheet = wanted.value AND scope = :scope AND test.key = :key AND occurrence = :occurrence ORDER BY wanted.key`,
+      { sheets: JSON.stringify(sheets), scope, key, occurrence },
+    );
+    return rows.map(({ status, flaky }) => status && { status, flaky: flaky === 1 });
+  }
+
+  at(sheet: number, position: number): StoredTest | undefined {
+    return this.#database.get(
+      `SELECT ${COLUMNS} FROM test_points WHERE sheet = :sheet AND position = :position`,
+      { sheet, position },
+    );
+  }
+
+  firstFailure(sheet: number): StoredTest | undefined {
+    const everywhere = { after: 0, until: Number.MAX_SAFE_INTEGER };
+    return this.matching(sheet, everywhere, { statuses: ["fail"], notable: true, topLevel: true }, 1)[0];
+  }
+
+  matching(sheet: number, stretch: Stretch, filter: TestFilter, limit: number): StoredTest[] {
+    const given = Object.entries(filter).filter(([, value]) => value !== undefined);
+    const conditions = given.map(([name]) => `AND ${CONDITIONS[name as keyof TestFilter]}`);
+    const values = given.map(([name, value]) => [
+      name,
+      Array.isArray(value) ? JSON.stringify(value) : typeof value === "boolean" ? Number(value) : value,
+    ]);
+    const source = filter.notable ? "INDEXED BY test_points_notable WHERE notable AND" : "WHERE";
+    return this.#database.all(
+      `SELECT ${COLUMNS} FROM test_points test ${source} ${IN_STRETCH} ${conditions.join(" ")}
+       ORDER BY position LIMIT :limit`,
+      { ...Object.fromEntries(values), ...stretch, sheet, limit },
+    );
+  }
+
+  /** The tests that ran in this stretch of `sheet`, and are not in `other`. */
+  absentFrom(other: number, sheet: number, stretch: Stretch): StoredTest[] {
+    return this.#database.all(
+      `SELECT ${COLUMNS} FROM test_points test WHERE ${IN_STRETCH} AND status IS NOT NULL
+       AND NOT EXISTS (${TWIN} AND twin.sheet = :other) ORDER BY position`,
+      { ...stretch, sheet, other },
+    );
+  }
+
+  remove(sheet: number, stretch: Stretch): void {
+    this.#database.run(`DELETE FROM test_points WHERE ${IN_STRETCH}`, { ...stretch, sheet });
+  }
+}

@@ -1,0 +1,68 @@
+import type { ErrandResult } from "../../protocol/worker-api.ts";
+import type { Database } from "./database.ts";
+
+export interface NewErrand {
+  repository: string;
+  /** The run of the pull request whose watch is tried. Null for a download. */
+  run: number | null;
+  recipe: string;
+  file: string;
+  tree: string;
+  /** The version whose sources are downloaded. Null for a watch. */
+  newVersion: string | null;
+  host: string;
+}
+
+export interface Errand extends NewErrand {
+  id: number;
+  /** Null until a worker has answered. */
+  result: ErrandResult | null;
+}
+
+const SELECT =
+  "SELECT id, repository, run, recipe, file, tree, new_version AS newVersion, host, result FROM errands";
+
+/** One-off jobs that need the network, and so a worker's sandbox. */
+export class ErrandStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** A run has at most one for each recipe, however often it is asked for. */
+  create(errand: NewErrand): number {
+    return this.#database.run(
+      `INSERT OR IGNORE INTO errands (repository, run, recipe, file, tree, new_version, host, created_at)
+       VALUES (:repository, :run, :recipe, :file, :tree, :newVersion, :host, :now)`,
+      { ...errand, now: Date.now() },
+    ).id;
+  }
+
+  get(id: number): Errand | undefined {
+    return this.#where("id = :id", { id })[0];
+  }
+
+  ofRun(run: number): Errand[] {
+    return this.#where("run = :run", { run });
+  }
+
+  answer(id: number, result: ErrandResult): void {
+    const sql = "UPDATE errands SET result = :result WHERE id = :id AND result IS NULL";
+    this.#database.run(sql, { id, result: JSON.stringify(result) });
+  }
+
+  /** Removes those that no running run and no trial waits for. */
+  dropUnwanted(): void {
+    this.#database.run(
+      `DELETE FROM errands WHERE iif(run IS NULL, id NOT IN (SELECT errand FROM trials WHERE errand IS NOT NULL),
+        (SELECT state FROM runs WHERE runs.id = run) != 'running')`,
+    );
+  }
+
+  #where(condition: string, parameters: Record<string, unknown>): Errand[] {
+    return this.#database
+      .all<Omit<Errand, "result"> & { result: string | null }>(`${SELECT} WHERE ${condition}`, parameters)
+      .map((row) => ({ ...row, result: JSON.parse(row.result ?? "null") }));
+  }
+}

@@ -1,0 +1,45 @@
+import type { Store } from "../store/store.ts";
+import type { TestedEntry } from "../store/test-history.ts";
+import type { StoredTest, TestFilter } from "../store/tests.ts";
+import { findTests } from "./ranges.ts";
+
+export interface GridRequest {
+  limit: number;
+  cursor?: { pass: number; position: number } | undefined;
+  text?: string | undefined;
+  onlyUnsteady: boolean;
+}
+
+export interface GridRow {
+  pass: number;
+  test: StoredTest;
+}
+
+/**
+ * The rows for these columns, newest column first; one more than `limit` if there are more. There is a pass over
+ * each column for the notable tests that no newer column has as notable, then one over the newest for the rest.
+ */
+export async function gridRows(
+  store: Store,
+  columns: TestedEntry[],
+  request: GridRequest,
+): Promise<GridRow[]> {
+  const { limit, cursor = { pass: 0, position: 0 }, text, onlyUnsteady } = request;
+  const sheets = [...new Set(columns.map(({ sheet }) => sheet))];
+  const passes = sheets.map((id, at): [number, TestFilter] => [
+    id,
+    { notable: true, steadyIn: sheets.slice(0, at) },
+  ]);
+  const [newest, ...older] = sheets;
+  if (newest !== undefined && !onlyUnsteady) passes.push([newest, { notable: false, steadyIn: older }]);
+
+  const rows: GridRow[] = [];
+  for (const [pass, [id, filter]] of passes.entries()) {
+    const sheet = pass >= cursor.pass && rows.length <= limit ? store.sheets.get(id) : undefined;
+    if (!sheet) continue;
+    const page = { after: pass === cursor.pass ? cursor.position : 0, limit: limit + 1 - rows.length };
+    const tests = await findTests(store.tests, sheet, { text, topLevel: true, ...filter }, page);
+    rows.push(...tests.map((test) => ({ pass, test })));
+  }
+  return rows;
+}

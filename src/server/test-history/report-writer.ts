@@ -1,0 +1,166 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import { STAND_IN_NAME } from "../../tap/aggregate.ts";
+import { changeOf, stableName } from "../../tap/compare.ts";
+import type { Point, TestResult } from "../../tap/results.ts";
+import type { Store } from "../store/store.ts";
+import type { SeriesName } from "../store/test-history.ts";
+import type { NewSheet, Sheet } from "../store/test-reports.ts";
+import type { StoredTest, TestKey } from "../store/tests.ts";
+import { hashOf } from "./identity.ts";
+import { originFinder } from "./origins.ts";
+import { POINTS_PER_TURN, stretchesOf } from "./ranges.ts";
+import { Tallies } from "./tallies.ts";
+
+export type SheetSubject = SeriesName & Omit<NewSheet, "series" | "baseline">;
+export type AddTest = (test: TestResult) => Promise<void>;
+
+/**
+ * Stores the tests that `produce` adds, each compared with the series' baseline and with earlier tries of the
+ * same inputs. It holds one batch at a time. With no test there is no sheet; if it throws, nothing is kept.
+ */
+export async function writeSheet<Result>(
+  store: Store,
+  subject: SheetSubject,
+  produce: (add: AddTest) => Promise<Result>,
+): Promise<{ sheet: Sheet | undefined; result: Result }> {
+  let writer: SheetWriter | undefined;
+  try {
+    const result = await produce((test) => {
+      writer ??= new SheetWriter(store, subject);
+      return writer.add(test);
+    });
+    return { sheet: await writer?.finish(), result };
+  } catch (error) {
+    await writer?.discard();
+    throw error;
+  }
+}
+
+const MOST_CHARACTERS_PER_TURN = 2 ** 21;
+
+class SheetWriter {
+  readonly #store: Store;
+  readonly #id: number;
+  readonly #baseline: { sheet: Sheet; originOf(test: TestKey): number } | undefined;
+  readonly #twins: number[];
+  readonly #tallies = new Tallies();
+  #batch: TestResult[] = [];
+  #waiting = { points: 0, characters: 0 };
+  #size = 0;
+
+  constructor(store: Store, { build, attempt, source, inputs, ...name }: SheetSubject) {
+    this.#store = store;
+    const series = store.testHistory.series(name);
+    const entry = store.testHistory.baselineFor(series, build, inputs);
+    const sheet = entry && store.sheets.get(entry.sheet);
+    this.#baseline = entry && sheet && { sheet, originOf: originFinder(store, entry) };
+    this.#twins = store.sheets.twinsOf({ series, source, inputs });
+    this.#id = store.sheets.open({ series, build, attempt, source, inputs, baseline: entry?.id ?? null });
+  }
+
+  async add(test: TestResult): Promise<void> {
+    this.#batch.push(test);
+    this.#weigh(test);
+    const { points, characters } = this.#waiting;
+    if (points < POINTS_PER_TURN && characters < MOST_CHARACTERS_PER_TURN) return;
+    this.#flush();
+    await letOthersRun();
+  }
+
+  async finish(): Promise<Sheet | undefined> {
+    const { tests, sheets, transaction } = this.#store;
+    this.#flush();
+    const old = this.#baseline?.sheet;
+    if (old) {
+      for await (const stretch of stretchesOf(old.size, POINTS_PER_TURN)) {
+        transaction(() => {
+          for (const test of tests.absentFrom(this.#id, old.id, stretch)) this.#writeDisappeared(old, test);
+        });
+      }
+    }
+    sheets.finish(this.#id, this.#size, this.#tallies.whole, this.#tallies.suites());
+    return sheets.get(this.#id);
+  }
+
+  async discard(): Promise<void> {
+    for await (const stretch of stretchesOf(this.#size, POINTS_PER_TURN))
+      this.#store.tests.remove(this.#id, stretch);
+    this.#store.sheets.remove(this.#id);
+  }
+
+  #weigh({ name, diagnostics = "", subtests = [] }: Point): void {
+    this.#waiting.points++;
+    this.#waiting.characters += name.length + diagnostics.length;
+    for (const subtest of subtests) this.#weigh(subtest);
+  }
+
+  #flush(): void {
+    this.#store.transaction(() => {
+      for (const test of this.#batch) this.#write(test, test.suite, hashOf(test.suite), null);
+    });
+    this.#batch = [];
+    this.#waiting = { points: 0, characters: 0 };
+  }
+
+  #write(point: Point, suite: string, scope: number, parent: number | null): void {
+    const { tests } = this.#store;
+    const { name, status, subtests = [] } = point;
+    const key = stableName(name);
+    const test = { scope, key, occurrence: tests.lastOccurrence(this.#id, scope, key) + 1 };
+    const baseline = this.#baseline;
+    const change = changeOf(
+      (baseline && tests.outcome(baseline.sheet.id, test)?.status) ?? undefined,
+      status,
+    );
+    const flaky = point.flaky || this.#hadOtherOutcome(test, point);
+    const isNotable = status === "fail" || flaky || point.todoPassed || (baseline && change !== "none");
+    const identity = hashOf(`${scope} ${test.occurrence} ${key}`);
+    const position = ++this.#size;
+    this.#keep({
+      scope,
+      key,
+      occurrence: test.occurrence,
+      position,
+      parent,
+      identity,
+      suite,
+      name,
+      status,
+      change,
+      flaky: flaky ? 1 : 0,
+      todoPassed: point.todoPassed ? 1 : 0,
+      notable: isNotable ? 1 : 0,
+      since: baseline && change === "still-failing" ? baseline.originOf(test) : null,
+      subtests: subtests.length,
+      diagnostics: point.diagnostics ?? null,
+    });
+    for (const subtest of subtests) this.#write(subtest, suite, identity, position);
+  }
+
+  #hadOtherOutcome(test: TestKey, { status }: Point): boolean {
+    if (status !== "pass" && status !== "fail") return false;
+    return this.#twins.some((twin) => {
+      const outcome = this.#store.tests.outcome(twin, test);
+      return outcome?.flaky || outcome?.status === (status === "pass" ? "fail" : "pass");
+    });
+  }
+
+  #writeDisappeared(old: Sheet, test: StoredTest): void {
+    // It stood for a program that broke: its going is no loss.
+    if (test.name === STAND_IN_NAME) return;
+    const { tests } = this.#store;
+    const oldParent = test.parent === null ? undefined : tests.at(old.id, test.parent);
+    const parent = (oldParent && tests.outcome(this.#id, oldParent)?.position) ?? null;
+    if (parent !== null) tests.countSubtest(this.#id, parent);
+    this.#keep({
+      ...test,
+      ...{ position: ++this.#size, parent, status: null, change: "disappeared", notable: 1 },
+      ...{ flaky: 0, todoPassed: 0, since: null, subtests: 0, diagnostics: null },
+    });
+  }
+
+  #keep(test: StoredTest): void {
+    this.#store.tests.add(this.#id, test);
+    if (test.parent === null) this.#tallies.add(test);
+  }
+}

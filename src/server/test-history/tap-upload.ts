@@ -1,0 +1,78 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import { count } from "../../lib/system/words.ts";
+import {
+  aggregate,
+  countsInWords,
+  failuresInWords,
+  type Listener,
+  type Summary,
+  standInFor,
+  unexplainedSkip,
+} from "../../tap/aggregate.ts";
+import { suitesFromConsole } from "../../tap/converters/console.ts";
+import { hasTests } from "../../tap/results.ts";
+import { suiteFromTap } from "../../tap/suite.ts";
+import type { Store } from "../store/store.ts";
+import type { TapUpload } from "../store/tap-uploads.ts";
+import { UPLOADED } from "../store/test-history.ts";
+import type { Sheet } from "../store/test-reports.ts";
+import { type AddTest, writeSheet } from "./report-writer.ts";
+
+export interface TapDelivery extends Pick<TapUpload, "suite" | "arch" | "commit"> {
+  /** Whether it is the console of several test programs. */
+  split: boolean;
+  content: AsyncIterable<Uint8Array>;
+}
+
+/** Judges TAP from elsewhere as it arrives, and adds it to its suite's history. Builds never see any of it. */
+export async function receiveTap(store: Store, delivery: TapDelivery): Promise<TapUpload> {
+  const { suite, arch, commit, split, content } = delivery;
+  const name = { repository: UPLOADED, name: suite, arch };
+  const open = (): AsyncIterable<Uint8Array> => inTurns(content);
+  const suites = split ? suitesFromConsole(suite, open) : [suiteFromTap(suite, open)];
+  const subject = { ...name, build: null, attempt: null, source: commit, inputs: commit };
+  const { sheet, result: summary } = await writeSheet(store, subject, (add) =>
+    aggregate(suites, feeding(add)),
+  );
+  return store.transaction(() => {
+    // What is not TAP at all must not make every test disappear from the next comparison.
+    const evidence = sheet && hasTests(summary) ? sheet.id : null;
+    if (evidence !== null) store.sheets.admitAsEvidence(evidence);
+    const series = store.testHistory.series(name);
+    const id = store.testHistory.add({ series, build: null, run: null, commit, sheet: evidence });
+    const upload = { id, sheet: sheet?.id ?? null, suite, arch, commit, createdAt: Date.now() };
+    const judged = { ...upload, ...verdictOf(summary, sheet) };
+    store.tapUploads.add(judged);
+    return judged;
+  });
+}
+
+async function* inTurns(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    yield chunk;
+    await letOthersRun();
+  }
+}
+
+function feeding(add: AddTest): Listener {
+  return {
+    async addPoints(suite, points) {
+      // Copies, since a slice of a string keeps the whole chunk that it came from alive.
+      for (const point of structuredClone(points)) await add({ suite, ...point });
+    },
+    async endSuite(suite) {
+      const standIn = standInFor(suite);
+      if (standIn) await add({ suite: suite.name, ...standIn });
+    },
+  };
+}
+
+function verdictOf(summary: Summary, sheet: Sheet | undefined): Pick<TapUpload, "state" | "reason"> {
+  const sentence = (text: string): string => `${text.replace(/\.$/, "")}.`;
+  const causes = [...failuresInWords(summary), ...unexplainedSkip(summary)];
+  if (causes.length > 0) return { state: "failed", reason: sentence(causes.join("; ")) };
+  if (!sheet) return { state: "skipped", reason: sentence(`No tests ran: ${summary.suites[0]?.skipped}`) };
+  const { flaky } = sheet.tally;
+  const caveat = flaky > 0 ? `; ${count(flaky, "test is", "tests are")} flaky` : "";
+  return { state: "passed", reason: `Tests: ${countsInWords(summary)}${caveat}.` };
+}

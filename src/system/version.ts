@@ -1,6 +1,0 @@
-import { createRequire } from "node:module";
-
-/** The release of webhooksd. This file runs from `dist/src/system/`, and under test from `src/system/`. */
-export const VERSION: string = createRequire(import.meta.url)(
-  import.meta.url.endsWith(".ts") ? "../../package.json" : "../../../package.json",
-).version;

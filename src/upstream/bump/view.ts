@@ -1,0 +1,32 @@
+import type { Entry, SpecDocument } from "../../lib/spec/document.ts";
+import type { Scope } from "../../lib/spec/scope.ts";
+import type { Recipe, RecipeContext } from "../../recipe/model.ts";
+import { resolveRecipe, scopeOf } from "../../recipe/read.ts";
+
+/** A recipe as one operating system reads it. */
+export interface View {
+  document: SpecDocument;
+  context: RecipeContext;
+  scope: Scope;
+  recipe: Recipe;
+}
+
+/** The context's own view first, then those of the other `%OS` sections and of none: one file serves them all. */
+export function viewsOf(document: SpecDocument, given: RecipeContext): [View, ...View[]] {
+  const { architectures = [given.arch] } = resolveRecipe(document, given);
+  const arch = architectures.includes(given.arch) ? given.arch : (architectures[0] ?? given.arch);
+  const viewFor = (os: string | undefined): View => {
+    const context = { ...given, arch, os };
+    return { document, context, scope: scopeOf(document, context), recipe: resolveRecipe(document, context) };
+  };
+  const systems = document.sections.filter(({ kind }) => kind === "os").map(({ target }) => target.text);
+  const others = systems.length > 0 ? [undefined, ...systems] : [];
+  return [viewFor(given.os), ...others.map(viewFor)];
+}
+
+/** The entry that `%{key}` means inside the entry `within`. Undefined for a built-in variable. */
+export function referredTo({ document, scope }: View, key: string, within: Entry): Entry | undefined {
+  if (key !== within.key) return scope.entry(key);
+  const overridden = document.entries.get(key);
+  return overridden === within ? undefined : overridden;
+}

@@ -1,0 +1,59 @@
+import type { Recipe } from "../../recipe/model.ts";
+import { readListing } from "./listing.ts";
+import { type ListingPlan, planWatch, type TagsPlan } from "./plan.ts";
+import { type RunScript, scriptRunner, WatchFault, type WatchSetting, withCause } from "./run.ts";
+import { readTags, type Sighting } from "./tags.ts";
+import { errorVerdict, judgeVersions, judgeWatchOutput, type WatchVerdict } from "./verdict.ts";
+
+export interface UpstreamCheck extends WatchSetting {
+  recipe: Recipe;
+  /** The configuration's `watch: auto`. */
+  auto: boolean;
+}
+
+/** Rejects only if it is aborted, or no sandbox can start. A recipe that has no check is an `error`. */
+export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck): Promise<WatchVerdict> {
+  const plan = planWatch(recipe, auto);
+  if (plan.kind === "none") return errorVerdict(plan.reason);
+  try {
+    if (plan.kind === "block") return await checkBlock(plan.script, recipe, scriptRunner("@watch", setting));
+    const run = scriptRunner(`The check of ${plan.host}`, setting);
+    const { place, versions, caveat } = await look(plan, recipe, run);
+    const verdict =
+      judgeVersions(recipe, versions) ??
+      errorVerdict(
+        versions.length > 0
+          ? `The recipe's filters leave none of the versions in ${place}: check them.`
+          : `Nothing in ${place} is named like the recipe's source: check its URL, or add a @watch.`,
+      );
+    return caveat ? { ...verdict, reason: `${verdict.reason} ${caveat}` } : verdict;
+  } catch (error) {
+    if (error instanceof WatchFault) return errorVerdict(error.message);
+    throw error;
+  }
+}
+
+async function checkBlock(script: string, recipe: Recipe, run: RunScript): Promise<WatchVerdict> {
+  const { exitCode, stdout, said } = await run(script);
+  if (exitCode !== 0) return errorVerdict(withCause(`@watch ended with status ${exitCode}`, said));
+  const verdict = judgeWatchOutput(recipe, stdout);
+  // A pipeline ends with the status of its last command, so only stderr tells why curl gave nothing.
+  return verdict.state === "error" && said ? errorVerdict(`${verdict.reason} It said: ${said}`) : verdict;
+}
+
+async function look(plan: TagsPlan | ListingPlan, recipe: Recipe, run: RunScript): Promise<Sighting> {
+  const seen = await (plan.kind === "listing"
+    ? readListing(plan, recipe, run)
+    : readTags(plan, recipe.version, run));
+  // git takes an empty page for a repository with no tags.
+  if (!hasVersions(seen) && plan.kind === "git-tags" && plan.otherwise) {
+    const instead = await readListing(plan.otherwise, recipe, run);
+    if ("versions" in instead && hasVersions(instead)) return instead;
+  }
+  if ("refusal" in seen) throw new WatchFault(seen.refusal);
+  return seen;
+}
+
+function hasVersions(seen: Sighting | { refusal: string }): boolean {
+  return "versions" in seen && seen.versions.length > 0;
+}

@@ -1,0 +1,57 @@
+import { unescape as percentDecode } from "node:querystring";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { type RunScript, WatchFault, withCause } from "./run.ts";
+
+/** A server's lasting no. One that may pass is a WatchFault, as it could hide a release. */
+export interface Refusal {
+  refusal: string;
+  /** Rather than forbidden. */
+  isAbsent: boolean;
+}
+
+// The URL goes through stdin, to keep a password out of the process list.
+const CURL = `printf 'url = %s\\n' "$QUOTED_URL" | curl --disable --silent --show-error --fail --globoff --location \
+--max-redirs 10 --proto =http,https,ftp --proto-redir =http,https,ftp --connect-timeout 30 --compressed --config -`;
+/** Exit statuses of curl. */
+const FTP_NOT_FOUND = [9, 19, 78];
+
+/** The names that a folder's listing has, be it HTML, FTP or plain text. */
+export async function listFolder(url: string, run: RunScript): Promise<string[] | Refusal> {
+  const page = await ask(url, "--list-only", run);
+  return typeof page === "string" ? namesIn(page) : page;
+}
+
+export async function hasFile(url: string, run: RunScript): Promise<boolean> {
+  return typeof (await ask(url, "--head", run)) === "string";
+}
+
+async function ask(url: string, flag: string, run: RunScript): Promise<string | Refusal> {
+  const { exitCode, stdout, said } = await run(`${CURL} ${flag}`, { QUOTED_URL: JSON.stringify(url) });
+  if (exitCode === 0) return stdout;
+  const refusal = withCause(`${withoutCredentials(url)} could not be read`, said);
+  const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(said);
+  if (isAbsent || /error: 40[0-5]\b/.test(said)) return { refusal, isAbsent };
+  throw new WatchFault(refusal);
+}
+
+/** Of a page with links, only the links count: its text has sizes, dates and the server's own version. */
+export function namesIn(page: string): string[] {
+  const visible = page.replaceAll(/<!--.*?(-->|$)/gs, "");
+  const links = Array.from(
+    visible.matchAll(/\bhref\s{0,9}=\s{0,9}(?:"([^"<>]*)|'([^'<>]*)|([^\s<>]+))/gi),
+    ([, double, single, bare]) => double ?? single ?? bare ?? "",
+  );
+  const paths = links.length > 0 ? links.map(withoutEntities) : visible.split(/[\s"'<>,]+/);
+  return [...new Set(paths.map(lastName))].filter(Boolean);
+}
+
+function withoutEntities(link: string): string {
+  return link.replaceAll(/&#(x[\da-f]{1,2}|\d{1,3});/gi, (_, code) =>
+    String.fromCharCode(Number(`0${code}`)),
+  );
+}
+
+function lastName(link: string): string {
+  const path = link.replace(/[?#].*/s, "").replace(/\/(download)?$/, "");
+  return percentDecode(path.slice(path.lastIndexOf("/") + 1));
+}

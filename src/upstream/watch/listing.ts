@@ -1,0 +1,117 @@
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { compareVersions } from "../../lib/version/order.ts";
+import { hasFile, listFolder, type Refusal } from "./folder.ts";
+import type { Folder, ListingPlan } from "./plan.ts";
+import { type RunScript, WatchFault } from "./run.ts";
+import { versionsIn, withoutCompression } from "./shape.ts";
+import type { Sighting } from "./tags.ts";
+import { sift, type Watched } from "./verdict.ts";
+
+/** How many newer folders of one listing are looked into before the recipe's own. */
+const MOST_FOLDERS = 8;
+
+interface Walk {
+  plan: ListingPlan;
+  recipe: Watched;
+  run: RunScript;
+}
+
+/** A folder that is being looked into. */
+interface Place {
+  url: string;
+  /** Those of the plan that lie below it. */
+  below: Folder[];
+  /** Present at and below a folder that is named for one release. */
+  release?: string | undefined;
+}
+
+type Found = Omit<Sighting, "place">;
+
+export async function readListing(
+  plan: ListingPlan,
+  recipe: Watched,
+  run: RunScript,
+): Promise<Sighting | Refusal> {
+  const found = await walk({ url: plan.root, below: plan.folders }, { plan, recipe, run });
+  return "refusal" in found ? found : { ...found, place: `the listing of ${withoutCredentials(plan.root)}` };
+}
+
+async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
+  const [folder] = place.below;
+  if (!folder) return readFiles(place, context);
+  if (!folder.versioned) return walk(inside(place, folder.name), context);
+
+  const { shape, version: own } = folder.versioned;
+  const listed = await listFolder(place.url, context.run);
+  const names = "refusal" in listed ? [] : listed;
+  const siblings = names.flatMap((name) =>
+    versionsIn([name], shape, own).map((version) => ({ name, version })),
+  );
+  // A download page may link to the files themselves.
+  const linked = versionsOfFiles(names, context);
+  if (siblings.length > 0 || linked.length > 0) {
+    const found = await searchNewest(place, siblings, own, context);
+    return "refusal" in found ? found : { versions: [...linked, ...found.versions] };
+  }
+  if (own === context.recipe.version) return "refusal" in listed ? listed : { versions: [] };
+  const caveat = `Only the folder ${folder.name} was seen, as ${withoutCredentials(place.url)} lists no others.`;
+  const found = await walk(inside(place, folder.name), context);
+  return "refusal" in found ? found : { ...found, caveat };
+}
+
+/** The newest folder may be empty yet, or hold only pre-releases, so the search goes on until it has a release. */
+async function searchNewest(
+  place: Place,
+  folders: { name: string; version: string }[],
+  own: string,
+  context: Walk,
+): Promise<Found | Refusal> {
+  const { recipe } = context;
+  const arePerRelease = own === recipe.version;
+  const wanted = arePerRelease
+    ? releasesAmong(
+        folders.map(({ version }) => version),
+        recipe,
+      )
+    : undefined;
+  const worthALook = folders
+    .filter(({ version }) => wanted?.has(version) ?? true)
+    .sort((a, b) => compareVersions(b.version, a.version))
+    .filter(({ version }, rank) => rank < MOST_FOLDERS || version === own);
+  let versions: string[] = [];
+  for (const { name, version } of worthALook) {
+    const found = await walk(inside(place, name, arePerRelease ? version : undefined), context);
+    if ("refusal" in found) {
+      if (found.isAbsent) continue;
+      return found;
+    }
+    versions = versions.concat(found.versions);
+    if (releasesAmong(found.versions, recipe).size > 0) break;
+  }
+  return { versions };
+}
+
+function inside(place: Place, name: string, release = place.release): Place {
+  return { url: `${place.url}${encodeURIComponent(name)}/`, below: place.below.slice(1), release };
+}
+
+async function readFiles({ url, release }: Place, context: Walk): Promise<Found | Refusal> {
+  const { plan, recipe, run } = context;
+  const names = await listFolder(url, run);
+  const versions = "refusal" in names ? [] : versionsOfFiles(names, context);
+  if (release === undefined || versions.length > 0) return "refusal" in names ? names : { versions };
+  // A release's folder often has no listing, but the name of its file is known.
+  const written = (version: string): string => version.replaceAll(".", plan.shape?.separator ?? ".");
+  const file = plan.file.replace(written(recipe.version), written(release));
+  return { versions: (await hasFile(url + encodeURIComponent(file), run)) ? [release] : [] };
+}
+
+function versionsOfFiles(names: string[], { plan: { shape }, recipe }: Walk): string[] {
+  return shape ? versionsIn(names.map(withoutCompression), shape, recipe.version) : [];
+}
+
+function releasesAmong(versions: string[], recipe: Watched): Set<string> {
+  const sifted = sift(recipe, versions);
+  if ("fault" in sifted) throw new WatchFault(sifted.fault);
+  return new Set(sifted.releases);
+}

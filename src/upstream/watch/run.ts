@@ -1,0 +1,82 @@
+import { lastLines } from "../../sandbox/capture.ts";
+import { prepareSandbox } from "../../sandbox/open.ts";
+import { proxyEnvironment } from "../../sandbox/proxy.ts";
+import { DEFAULT_LIMITS } from "../../sandbox/settings.ts";
+import type { SandboxKind } from "../../sandbox/types.ts";
+
+export interface WatchSetting {
+  /** Untrusted. */
+  recipeFolder: string;
+  sandbox: SandboxKind;
+  /** Host folders that the check must not see even if they lie under `/usr`, such as the data directory. */
+  hidden?: string[] | undefined;
+  /** For the whole check. */
+  timeoutMs: number;
+  signal: AbortSignal;
+}
+
+export interface Ran {
+  exitCode: number;
+  stdout: string;
+  /** The end of stderr, or the limit that ended the command, fit to be shown. */
+  said: string;
+}
+
+/** Runs a shell script with the network, in the recipe's read-only folder. */
+export type RunScript = (script: string, environment?: Record<string, string>) => Promise<Ran>;
+
+/** Upstream's versions could not be learnt. The message is the verdict's reason. */
+export class WatchFault extends Error {}
+
+const MOST_OUTPUT_BYTES = 4 * 2 ** 20;
+const RECIPE_FOLDER = "/recipe";
+
+/**
+ * In a subshell `$$` is process 1, which no `kill` ends: a script that gives up that way would go on, and pass.
+ * This finds those that use it or `$0`, and those that run text which cannot be seen from here.
+ */
+const NEEDS_OWN_SHELL = /\$\{?[$0]|(^|[\s;&|()`'"])(\.|source|eval)\s/;
+
+/** The scripts share one time-out. Past a limit they throw a WatchFault, whose message starts with `subject`. */
+export function scriptRunner(subject: string, setting: WatchSetting): RunScript {
+  const { recipeFolder, hidden, timeoutMs, signal } = setting;
+  const timeout = AbortSignal.timeout(timeoutMs);
+  return async (script, environment) => {
+    const sandbox = await prepareSandbox({
+      kind: setting.sandbox,
+      mounts: [{ source: recipeFolder, target: RECIPE_FOLDER }],
+      hidden,
+      network: true,
+      environment: { ...proxyEnvironment(), ...environment },
+      limits: DEFAULT_LIMITS,
+    });
+    const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
+    const said = (): string => lastLines(Buffer.concat(output.stderr).toString());
+    const tooMuch = new AbortController();
+    let bytes = 0;
+    try {
+      const { exitCode, exceededLimit } = await sandbox.run({
+        ...(NEEDS_OWN_SHELL.test(script) ? { argv: ["sh", "-ec", script] } : { script: `set -e; ${script}` }),
+        cwd: sandbox.pathOf(RECIPE_FOLDER),
+        signal: AbortSignal.any([signal, timeout, tooMuch.signal]),
+        onOutput(chunk, stream) {
+          bytes += chunk.length;
+          if (bytes <= MOST_OUTPUT_BYTES) output[stream].push(chunk);
+          else tooMuch.abort();
+        },
+      });
+      tooMuch.signal.throwIfAborted();
+      return { exitCode, stdout: Buffer.concat(output.stdout).toString(), said: exceededLimit ?? said() };
+    } catch (error) {
+      if (signal.aborted || !(timeout.aborted || tooMuch.signal.aborted)) throw error;
+      const what = tooMuch.signal.aborted
+        ? `printed more than ${MOST_OUTPUT_BYTES / 2 ** 20} MiB`
+        : `ran past watch-timeout (${timeoutMs / 1000} s)`;
+      throw new WatchFault(withCause(`${subject} ${what}`, said()));
+    }
+  };
+}
+
+export function withCause(sentence: string, said: string): string {
+  return said ? `${sentence}: ${said}` : `${sentence}.`;
+}

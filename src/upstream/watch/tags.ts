@@ -1,0 +1,37 @@
+import { gitEnvironment } from "../../lib/git/git.ts";
+import { remoteFor } from "../../lib/git/remote.ts";
+import { withoutCredentials } from "../../lib/spec/urls.ts";
+import { Secret } from "../../lib/system/secret.ts";
+import type { TagsPlan } from "./plan.ts";
+import { type RunScript, withCause } from "./run.ts";
+import { versionsIn } from "./shape.ts";
+
+/** What a derived check saw, and where. */
+export interface Sighting {
+  place: string;
+  versions: string[];
+  /** A sentence on what could not be seen. */
+  caveat?: string | undefined;
+}
+
+/** Gives the reason if none of the remotes answers as a git repository. */
+export async function readTags(
+  { remotes, shape }: TagsPlan,
+  version: string,
+  run: RunScript,
+): Promise<Sighting | { refusal: string }> {
+  const refusals: string[] = [];
+  for (const url of remotes) {
+    const shown = withoutCredentials(url);
+    const remote = remoteFor(new Secret(url));
+    // From /, so that git takes no settings from a repository in the recipe's folder.
+    const { exitCode, stdout, said } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
+      ...gitEnvironment(remote.settings),
+      REMOTE: remote.url,
+    });
+    const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
+    if (exitCode === 0) return { place: `the tags of ${shown}`, versions: versionsIn(tags, shape, version) };
+    refusals.push(withCause(`The tags of ${shown} could not be read`, said));
+  }
+  return { refusal: refusals[0] ?? "" };
+}

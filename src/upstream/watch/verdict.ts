@@ -1,0 +1,100 @@
+import { runInNewContext } from "node:vm";
+import { compareVersions } from "../../lib/version/order.ts";
+import type { Recipe, WatchFilters } from "../../recipe/model.ts";
+import { PRERELEASE_WORDS } from "./shape.ts";
+
+export interface WatchVerdict {
+  state: "current" | "outdated" | "ahead" | "error";
+  upstream: string | null;
+  reason: string;
+}
+
+export type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
+
+/** A version will reach a shell, a URL and a branch name. */
+const VERSION_SHAPE = /^\d[A-Za-z0-9._+~-]{0,63}$/;
+const PRERELEASE = new RegExp(
+  String.raw`(?<![a-z])((${PRERELEASE_WORDS.join("|")})(?![a-z])|[ab]\d+(?![a-z\d]))`,
+  "i",
+);
+const DATE = /^(19|20)\d\d[._-]?(0\d|1[0-2])[._-]?[0-3]\d/;
+const MATCHING_TIMEOUT_MS = 2000;
+
+export function errorVerdict(reason: string): WatchVerdict {
+  return { state: "error", upstream: null, reason };
+}
+
+/** Compares what a `@watch` block printed, a version to a line, with the recipe's version. */
+export function judgeWatchOutput(recipe: Watched, stdout: string): WatchVerdict {
+  const lines = stdout.split(/[\r\n]+/).map((line) => line.trim());
+  const first = lines.find(Boolean)?.slice(0, 80);
+  const printed = first ? `no version that counts (its first line is ${JSON.stringify(first)})` : "nothing";
+  const versions = lines.flatMap((line) => versionIn(line, recipe) ?? []);
+  return (
+    judgeVersions(recipe, versions) ??
+    errorVerdict(`@watch printed ${printed}: check the block and its filters.`)
+  );
+}
+
+/** Undefined if none of them is a version that passes the recipe's filters. */
+export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict | undefined {
+  const { version } = recipe;
+  const sifted = sift(recipe, versions);
+  if ("fault" in sifted) return errorVerdict(sifted.fault);
+  const { candidates, releases } = sifted;
+  if (candidates.length === 0) return undefined;
+  if (releases.length === 0)
+    return { state: "current", upstream: null, reason: "Upstream has only pre-releases or date-like tags." };
+  // Of `v2` and `v2.0.0`, the shorter is often a tag that moves.
+  const upstream = releases.reduce((a, b) => ((compareVersions(a, b) || a.length - b.length) < 0 ? b : a));
+  const order = compareVersions(upstream, version);
+  if (order > 0)
+    return { state: "outdated", upstream, reason: `Upstream has ${upstream}; the recipe has ${version}.` };
+  if (order < 0)
+    return { state: "ahead", upstream, reason: `The recipe's ${version} is above upstream's ${upstream}.` };
+  return { state: "current", upstream, reason: `${version} is upstream's newest version.` };
+}
+
+function versionIn(line: string, { name, version, watchFilters: { prefix } }: Watched): string | undefined {
+  if (prefix && !line.startsWith(prefix)) return undefined;
+  const isNamed =
+    line.toLowerCase().startsWith(name.toLowerCase()) && /[-_./ ]/.test(line.charAt(name.length));
+  const text = prefix
+    ? line.slice(prefix.length)
+    : line.slice(isNamed ? name.length + 1 : 0).replace(/^v/i, "");
+  return version.includes(".") && !text.includes(".") ? text.replaceAll(/(?<=\d)_(?=\d)/g, ".") : text;
+}
+
+/** `candidates` pass the recipe's filters; `releases` are those of them that it would move to. */
+export function sift(
+  { version, watchFilters }: Watched,
+  versions: string[],
+): { candidates: string[]; releases: string[] } | { fault: string } {
+  const shaped = [...new Set(versions)].filter((each) => VERSION_SHAPE.test(each));
+  const candidates = applyFilters(shaped, watchFilters);
+  if (!candidates) {
+    const mend = "take any repeat within a repeat, such as (\\d+)+, out of watch-include and watch-exclude";
+    return { fault: `A filter takes too long to match: ${mend}.` };
+  }
+  const takesPrereleases = watchFilters.prereleases || PRERELEASE.test(version);
+  const releases = candidates.filter(
+    (each) => (takesPrereleases || !PRERELEASE.test(each)) && (DATE.test(version) || !DATE.test(each)),
+  );
+  return { candidates, releases };
+}
+
+/** Undefined if time runs out. */
+function applyFilters(versions: string[], { include, exclude, ignore }: WatchFilters): string[] | undefined {
+  if (!include && !exclude && ignore.length === 0) return versions;
+  const [wanted, unwanted] = [include, exclude].map((pattern) => (pattern ? new RegExp(pattern) : undefined));
+  const passes = (version: string): boolean =>
+    (wanted?.test(version) ?? true) &&
+    !unwanted?.test(version) &&
+    !ignore.some((ignored) => compareVersions(ignored, version) === 0);
+  try {
+    // Nothing else can interrupt a regular expression that backtracks without end.
+    return runInNewContext("versions.filter(passes)", { versions, passes }, { timeout: MATCHING_TIMEOUT_MS });
+  } catch {
+    return undefined;
+  }
+}

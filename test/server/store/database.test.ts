@@ -1,0 +1,13 @@
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { Database } from "../../../src/server/store/database.ts";
+import { scratch } from "../../support/scratch.ts";
+
+const FULL = 2;
+
+test("commits are synchronous, also after an unhurried write that failed", () => {
+  const database = new Database(join(scratch(), "db"));
+  onTestFinished(() => database.close());
+  expect(() => database.unhurried(() => database.run("UPDATE absent SET a = 1"))).toThrow("absent");
+  expect(database.column("PRAGMA synchronous")).toEqual([FULL]);
+});

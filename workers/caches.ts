@@ -1,0 +1,28 @@
+import { randomUUID } from "node:crypto";
+import { lstat, readdir, rename } from "node:fs/promises";
+import { join } from "node:path";
+import { PARTIAL_PREFIX, undefinedIfAbsent } from "../src/lib/system/files.ts";
+import { removeUntrusted } from "../src/lib/system/untrusted.ts";
+import { sha256Schema } from "../src/package/meta.ts";
+
+const A_DAY_MS = 86_400_000;
+
+/**
+ * Removes what nothing has read for `keepMs` from a worker's cache, and what a crash left there. Other workers may
+ * share the folder, and so may a user's own files: only entries named by a hash are the cache's.
+ */
+export async function trimCache(folder: string, keepMs: number): Promise<void> {
+  for (const name of (await readdir(folder).catch(undefinedIfAbsent)) ?? []) {
+    const isLeftover = name.startsWith(PARTIAL_PREFIX);
+    if (!isLeftover && !sha256Schema.safeParse(name).success) continue;
+    const stats = await lstat(join(folder, name)).catch(undefinedIfAbsent);
+    // The kernel brings the time of access up to date only once a day.
+    const idleMs = stats ? Date.now() - Math.max(stats.atimeMs, stats.mtimeMs) - A_DAY_MS : 0;
+    if (idleMs <= (isLeftover ? 0 : keepMs)) continue;
+    // Moved first, so that no build finds half of an unpacked package.
+    const doomed = join(folder, PARTIAL_PREFIX + randomUUID());
+    await rename(join(folder, name), doomed)
+      .then(() => removeUntrusted(doomed))
+      .catch(undefinedIfAbsent);
+  }
+}
