@@ -2,71 +2,71 @@ import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
 import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
-import type { BuildTicket } from "../src/protocol/queues.ts";
-import type { BuildOrder, BuildResult } from "../src/protocol/worker-api.ts";
+import type { BuildJobRef } from "../src/protocol/queues.ts";
+import type { BuildJobSpec, BuildResult } from "../src/protocol/worker-api.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { LogShipper } from "./log-shipper.ts";
 import { Refused } from "./server-client.ts";
 
 const ATTEMPT_IS_OVER = 409;
 
-export function attemptPath({ build, attempt }: BuildTicket): string {
+export function attemptPath({ build, attempt }: BuildJobRef): string {
   return `/builds/${build}/attempts/${attempt}`;
 }
 
 /** Runs a claimed attempt and reports it. Ends quietly if the signal or the server calls the attempt off. */
 export async function runBuildJob(
   context: JobContext,
-  ticket: BuildTicket,
-  order: BuildOrder,
+  jobRef: BuildJobRef,
+  spec: BuildJobSpec,
   signal: AbortSignal,
 ): Promise<void> {
   const { client, workspace, log } = context;
-  const path = attemptPath(ticket);
+  const path = attemptPath(jobRef);
   const isCalledOff = (error: unknown) =>
     signal.aborted || (error instanceof Refused && error.status === ATTEMPT_IS_OVER);
   try {
     const result = await workspace
-      .withFolder(`build-${ticket.build}-${ticket.attempt}`, (folder) =>
-        buildAndUpload(context, path, order, folder, signal),
+      .withFolder(`build-${jobRef.build}-${jobRef.attempt}`, (folder) =>
+        buildAndUpload(context, path, spec, folder, signal),
       )
       .catch((error) => {
         if (isCalledOff(error)) throw error;
         return workerFault(error);
       });
     const report = (body: BuildResult) =>
-      client.patiently(() => client.json(`${path}/result`, body, signal), signal);
+      client.withRetry(() => client.json(`${path}/result`, body, signal), signal);
     await report(result).catch((error) => {
       if (isCalledOff(error)) throw error;
       return report(workerFault(error));
     });
   } catch (error) {
-    if (isCalledOff(error)) log.info(ticket, "The attempt was called off.");
-    else log.error(ticket, `The result could not be reported: ${messageOf(error)}`);
+    if (isCalledOff(error)) log.info(jobRef, "The attempt was called off.");
+    else log.error(jobRef, `The result could not be reported: ${messageOf(error)}`);
   }
 }
 
 async function buildAndUpload(
   context: JobContext,
   path: string,
-  order: BuildOrder,
+  spec: BuildJobSpec,
   folder: string,
   signal: AbortSignal,
 ): Promise<BuildResult> {
   const { client, workspace, sandbox, hidden } = context;
   const upload = (name: string, content: Uint8Array | string) =>
-    client.patiently(() => client.upload(`${path}/${name}`, content, signal), signal);
+    client.withRetry(() => client.upload(`${path}/${name}`, content, signal), signal);
 
-  const recipe = await fetchRecipe(context, order, join(folder, "recipe"), signal);
+  const recipe = await fetchRecipe(context, spec, join(folder, "recipe"), signal);
   const workFolder = join(folder, "work");
   const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
   const { tapPath, testsPath, packages, ...outcome } = await runBuild({
     ...recipe,
-    settings: order.settings,
+    settings: spec.settings,
     sandbox,
     hidden,
-    available: availablePackages(context, order, folder, signal),
-    rememberedHashes: order.rememberedHashes,
+    available: availablePackages(context, spec, folder, signal),
+    rememberedHashes: spec.rememberedHashes,
     workFolder,
     sourceCache: workspace.sourceCache,
     packageCache: workspace.packageCache,
@@ -87,16 +87,16 @@ async function buildAndUpload(
 
 function availablePackages(
   { client }: JobContext,
-  order: BuildOrder,
+  spec: BuildJobSpec,
   folder: string,
   signal: AbortSignal,
 ): AvailablePackage[] {
-  return order.available.map((meta) => ({
+  return spec.available.map((meta) => ({
     meta,
     async fetchArchive() {
       const hash = meta.archiveSha256;
       const destination = join(folder, `${hash}.tar.xz`);
-      await client.patiently(() => client.download(`/archives/${hash}`, destination, hash, signal), signal);
+      await client.withRetry(() => client.download(`/archives/${hash}`, destination, hash, signal), signal);
       return destination;
     },
   }));

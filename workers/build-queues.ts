@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { Worker } from "bullmq";
 import type { Redis } from "ioredis";
-import { type BuildTicket, buildQueueName, buildTicketSchema, wakeChannel } from "../src/protocol/queues.ts";
+import { type BuildJobRef, buildJobRefSchema, buildQueueName, wakeChannel } from "../src/protocol/queues.ts";
 
 /** In case a wake-up call was missed while Redis was away. */
 const LOOK_EVERY_MS = 1000;
@@ -36,14 +36,14 @@ export class BuildQueues {
   }
 
   /** The next ticket, from each architecture in turn. From here on the server's lease guards the build. */
-  async take(): Promise<BuildTicket | undefined> {
+  async take(): Promise<BuildJobRef | undefined> {
     for (const worker of [...this.#workers]) {
       this.#workers.push(...this.#workers.splice(0, 1));
       const token = randomUUID();
       const job = await worker.getNextJob(token, { block: false });
       if (!job) continue;
       await job.moveToCompleted(null, token, false);
-      return buildTicketSchema.parse(job.data);
+      return buildJobRefSchema.parse(job.data);
     }
     return undefined;
   }

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import type { Logger } from "pino";
-import type { RecipeOrder } from "../src/protocol/worker-api.ts";
+import type { JobSpec } from "../src/protocol/worker-api.ts";
 import type { SandboxKind } from "../src/sandbox/types.ts";
 import { unpackArchive } from "../src/sandbox/unpack.ts";
 import type { ServerClient } from "./server-client.ts";
@@ -20,13 +20,13 @@ export interface JobContext {
 /** Lays out a recipe's files in `recipeFolder`, which is empty or absent. */
 export async function fetchRecipe(
   { client, sandbox: kind, workspace }: JobContext,
-  order: RecipeOrder,
+  spec: JobSpec,
   recipeFolder: string,
   signal: AbortSignal,
 ): Promise<{ recipeFolder: string; recipeFile: string }> {
   mkdirSync(recipeFolder, { recursive: true });
-  if (order.files && hasPlainNames(order.files)) {
-    for (const { name, isExecutable, base64 } of order.files)
+  if (spec.files && hasPlainNames(spec.files)) {
+    for (const { name, isExecutable, base64 } of spec.files)
       writeFileSync(join(recipeFolder, name), base64, {
         encoding: "base64",
         mode: isExecutable ? 0o755 : 0o644,
@@ -34,13 +34,13 @@ export async function fetchRecipe(
   } else {
     await workspace.withFolder("archive", async (folder) => {
       const archive = join(folder, "recipe.tar");
-      const path = `/repositories/${order.repository}/trees/${order.tree}`;
-      await client.patiently(() => client.download(path, archive, undefined, signal), signal);
-      const maxBytes = order.settings.limits.treeBytes;
+      const path = `/repositories/${spec.repository}/trees/${spec.tree}`;
+      await client.withRetry(() => client.download(path, archive, undefined, signal), signal);
+      const maxBytes = spec.settings.limits.treeBytes;
       await unpackArchive({ archive, destination: recipeFolder, kind, maxBytes, signal });
     });
   }
-  return { recipeFolder, recipeFile: posix.basename(order.file) };
+  return { recipeFolder, recipeFile: posix.basename(spec.file) };
 }
 
 /** git's own commands make no others, but a tree can be written without them. */

@@ -82,7 +82,7 @@ export class ServerClient {
   }
 
   /** Repeats `request` until the server has answered it, so that a restart of the server loses no work. */
-  async patiently<Answer>(request: () => Promise<Answer>, signal: AbortSignal): Promise<Answer> {
+  async withRetry<Answer>(request: () => Promise<Answer>, signal: AbortSignal): Promise<Answer> {
     for (let delayMs = FIRST_RETRY_MS; ; delayMs = Math.min(delayMs * 2, LONGEST_RETRY_MS)) {
       try {
         return await request();

@@ -3,12 +3,12 @@ import { join } from "node:path";
 import { recipeContextFor } from "../src/config/build-settings.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
 import { withController } from "../src/lib/system/signals.ts";
-import type { WatchTicket } from "../src/protocol/queues.ts";
+import type { WatchJobRef } from "../src/protocol/queues.ts";
 import type {
-  ErrandOrder,
-  ErrandResult,
-  UpstreamOrder,
-  WatchOrder,
+  UpstreamJobResult,
+  UpstreamJobSpec,
+  UpstreamSpec,
+  WatchJobSpec,
   WatchResult,
 } from "../src/protocol/worker-api.ts";
 import { readRecipe } from "../src/recipe/read.ts";
@@ -22,45 +22,45 @@ interface Job extends JobContext {
   signal: AbortSignal;
 }
 
-/** Runs a ticket of the watch queue: a recipe's watch, or an errand. */
+/** Runs a ticket of the watch queue: a recipe's watch, or an upstream job. */
 export async function runWatchJob(
   context: JobContext,
-  ticket: WatchTicket,
+  jobRef: WatchJobRef,
   signal: AbortSignal,
 ): Promise<void> {
   const job = { ...context, signal };
-  const { repository, recipe, errand } = ticket;
-  if (errand !== null)
-    return exchange(job, `/errands/${errand}`, (order: ErrandOrder) => runErrand(job, order));
+  const { repository, recipe, errand: upstreamJob } = jobRef;
+  if (upstreamJob !== null)
+    return exchange(job, `/errands/${upstreamJob}`, (spec: UpstreamJobSpec) => runUpstreamJob(job, spec));
   const path = `/repositories/${repository}/watches/${encodeURIComponent(recipe)}`;
-  return exchange(job, path, async (order: WatchOrder): Promise<WatchResult> => {
-    return { ...(await watch(job, order)), request: order.request, tree: order.tree };
+  return exchange(job, path, async (spec: WatchJobSpec): Promise<WatchResult> => {
+    return { ...(await watch(job, spec)), request: spec.request, tree: spec.tree };
   });
 }
 
 /** Gets the order at `path`, and sends the result there. Ends quietly if the server no longer wants it. */
-async function exchange<Order>(
+async function exchange<Spec>(
   { client, signal }: Job,
   path: string,
-  work: (order: Order) => Promise<object>,
+  work: (spec: Spec) => Promise<object>,
 ): Promise<void> {
   try {
-    const result = await work(await client.json<Order>(path, undefined, signal));
-    await client.patiently(() => client.json(path, result, signal), signal);
+    const result = await work(await client.json<Spec>(path, undefined, signal));
+    await client.withRetry(() => client.json(path, result, signal), signal);
   } catch (error) {
     if (!(error instanceof Refused)) throw error;
   }
 }
 
-async function runErrand(job: Job, order: ErrandOrder): Promise<ErrandResult> {
-  const { newVersion: version, file, settings } = order;
+async function runUpstreamJob(job: Job, spec: UpstreamJobSpec): Promise<UpstreamJobResult> {
+  const { newVersion: version, file, settings } = spec;
   if (version === null) {
-    const { state, reason } = await watch(job, order);
+    const { state, reason } = await watch(job, spec);
     return state === "error" ? { ok: false, reason } : { ok: true, hashes: {} };
   }
   const { sandbox, workspace, signal } = job;
   const request = { file, version, settings, sandbox, sourceCache: workspace.sourceCache, log() {} };
-  return withRecipe(job, order, (recipe) =>
+  return withRecipe(job, spec, (recipe) =>
     workspace.withFolder("sources", (workFolder) =>
       withController(
         signal,
@@ -74,11 +74,11 @@ async function runErrand(job: Job, order: ErrandOrder): Promise<ErrandResult> {
   });
 }
 
-function watch(job: Job, order: UpstreamOrder): Promise<WatchVerdict> {
+function watch(job: Job, spec: UpstreamSpec): Promise<WatchVerdict> {
   const { sandbox, hidden, signal } = job;
-  const { auto, timeoutMs } = order;
-  return withRecipe(job, order, ({ bytes, recipeFolder }) => {
-    const recipe = readRecipe(bytes, order.file, recipeContextFor(order.settings));
+  const { auto, timeoutMs } = spec;
+  return withRecipe(job, spec, ({ bytes, recipeFolder }) => {
+    const recipe = readRecipe(bytes, spec.file, recipeContextFor(spec.settings));
     return checkUpstream({ recipe, auto, recipeFolder, sandbox, hidden, timeoutMs, signal });
   }).catch((error) => {
     signal.throwIfAborted();
@@ -88,11 +88,11 @@ function watch(job: Job, order: UpstreamOrder): Promise<WatchVerdict> {
 
 function withRecipe<Result>(
   job: Job,
-  order: UpstreamOrder,
+  spec: UpstreamSpec,
   use: (recipe: { bytes: Buffer; recipeFolder: string }) => Promise<Result>,
 ): Promise<Result> {
   return job.workspace.withFolder("watch", async (recipeFolder) => {
-    const { recipeFile } = await fetchRecipe(job, order, recipeFolder, job.signal);
+    const { recipeFile } = await fetchRecipe(job, spec, recipeFolder, job.signal);
     // The server has checked that this is a file and no link.
     return use({ bytes: readFileSync(join(recipeFolder, recipeFile)), recipeFolder });
   });

@@ -3,7 +3,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Logger } from "pino";
 import { decodeText } from "../src/lib/spec/decode.ts";
-import { Chore } from "../src/lib/system/background-task.ts";
+import { BackgroundTask } from "../src/lib/system/background-task.ts";
 import { messageOf, UserError } from "../src/lib/system/errors.ts";
 import { createLogger } from "../src/lib/system/log.ts";
 import { Secret } from "../src/lib/system/secret.ts";
@@ -97,13 +97,17 @@ async function secretFrom(variable: string, given: string | undefined, advice: s
   return new Secret(text);
 }
 
-function trimCaches({ sourceCache, packageCache }: Workspace, keepSourcesMs: number, log: Logger): Chore {
+function trimCaches(
+  { sourceCache, packageCache }: Workspace,
+  keepSourcesMs: number,
+  log: Logger,
+): BackgroundTask {
   const trim = async () => {
     await trimCache(sourceCache, keepSourcesMs);
     await trimCache(packageCache, KEEP_PACKAGES_MS);
   };
   const onError = (error: unknown) => log.warn(`Could not trim the caches: ${messageOf(error)}`);
-  return new Chore(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError });
+  return new BackgroundTask(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError });
 }
 
 /** A first signal drains and a second halts. A server's child halts at once, and also when its stdin shows that the server is gone. */

@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker as QueueWorker } from "bullmq";
-import { Chore } from "../src/lib/system/background-task.ts";
+import { BackgroundTask } from "../src/lib/system/background-task.ts";
 import { messageOf, UserError } from "../src/lib/system/errors.ts";
 import type { Secret } from "../src/lib/system/secret.ts";
 import { withController } from "../src/lib/system/signals.ts";
-import { type BuildTicket, WATCH_QUEUE, watchTicketSchema } from "../src/protocol/queues.ts";
+import { type BuildJobRef, WATCH_QUEUE, watchJobRefSchema } from "../src/protocol/queues.ts";
 import { connectRedis } from "../src/protocol/redis.ts";
-import type { BuildOrder, Heartbeat, HeartbeatAnswer } from "../src/protocol/worker-api.ts";
+import type { BuildJobSpec, Heartbeat, HeartbeatAnswer } from "../src/protocol/worker-api.ts";
 import { attemptPath, runBuildJob } from "./build-job.ts";
 import { BuildQueues } from "./build-queues.ts";
 import type { JobContext } from "./context.ts";
@@ -24,7 +24,7 @@ export interface WorkerOptions extends JobContext {
 }
 
 interface Running {
-  ticket: BuildTicket;
+  jobRef: BuildJobRef;
   controller: AbortController;
   done: Promise<void>;
 }
@@ -57,7 +57,7 @@ export class Worker {
     const heartbeat = this.#startHeartbeat(intervalMs);
     const redis = connectRedis(redisAddress, { maxRetriesPerRequest: null }, log);
     const onError = (error: unknown) => log.warn(`Could not take a build: ${messageOf(error)}`);
-    const taking: Chore = new Chore(() => this.#fillSlots(queues, taking), { onError });
+    const taking: BackgroundTask = new BackgroundTask(() => this.#fillSlots(queues, taking), { onError });
     const queues: BuildQueues = new BuildQueues(redis, prefix, identity.architectures, () =>
       taking.request(),
     );
@@ -65,7 +65,7 @@ export class Worker {
       WATCH_QUEUE,
       (job) =>
         withController(this.#leaving, ({ signal }) =>
-          runWatchJob(this.#options, watchTicketSchema.parse(job.data), signal),
+          runWatchJob(this.#options, watchJobRefSchema.parse(job.data), signal),
         ),
       {
         ...{
@@ -95,7 +95,7 @@ export class Worker {
   async #greet(): Promise<HeartbeatAnswer | undefined> {
     const signal = this.#leaving;
     try {
-      return await this.#options.client.patiently(() => this.#beat("working", signal), signal);
+      return await this.#options.client.withRetry(() => this.#beat("working", signal), signal);
     } catch (error) {
       if (signal.aborted) return undefined;
       if (!(error instanceof Refused)) throw error;
@@ -105,7 +105,7 @@ export class Worker {
     }
   }
 
-  #startHeartbeat(everyMs: number): Chore {
+  #startHeartbeat(everyMs: number): BackgroundTask {
     const { log } = this.#options;
     let isCutOff = false;
     const beat = async () => {
@@ -114,40 +114,40 @@ export class Worker {
         AbortSignal.timeout(REQUEST_TIMEOUT_MS),
       );
       isCutOff = false;
-      for (const ticket of stop) this.#running.get(attemptPath(ticket))?.controller.abort();
+      for (const jobRef of stop) this.#running.get(attemptPath(jobRef))?.controller.abort();
     };
     const onError = (error: unknown) => {
       if (!isCutOff) log.warn(`The server cannot be reached (${messageOf(error)}); builds go on meanwhile.`);
       isCutOff = true;
     };
-    const heartbeat = new Chore(beat, { everyMs, longestBackOffMs: everyMs, onError });
+    const heartbeat = new BackgroundTask(beat, { everyMs, longestBackOffMs: everyMs, onError });
     heartbeat.request();
     return heartbeat;
   }
 
   #beat(state: Heartbeat["state"], signal: AbortSignal): Promise<HeartbeatAnswer> {
-    const running = [...this.#running.values()].map(({ ticket }) => ticket);
+    const running = [...this.#running.values()].map(({ jobRef }) => jobRef);
     return this.#options.client.json("/heartbeat", { ...this.#options.identity, running, state }, signal);
   }
 
-  async #fillSlots(queues: BuildQueues, taking: Chore): Promise<void> {
+  async #fillSlots(queues: BuildQueues, taking: BackgroundTask): Promise<void> {
     const { client, identity, halt } = this.#options;
     while (this.#running.size < identity.slots && !this.#leaving.aborted) {
-      const ticket = await queues.take();
-      if (!ticket || this.#leaving.aborted) return;
-      const path = attemptPath(ticket);
-      const order = await client
-        .json<BuildOrder>(`${path}/claim`, identity, AbortSignal.timeout(REQUEST_TIMEOUT_MS))
+      const jobRef = await queues.take();
+      if (!jobRef || this.#leaving.aborted) return;
+      const path = attemptPath(jobRef);
+      const spec = await client
+        .json<BuildJobSpec>(`${path}/claim`, identity, AbortSignal.timeout(REQUEST_TIMEOUT_MS))
         .catch((error) => {
           if (!(error instanceof Refused)) throw error;
         });
-      if (!order) continue;
+      if (!spec) continue;
       withController(halt, (controller) => {
-        const done = runBuildJob(this.#options, ticket, order, controller.signal).finally(() => {
+        const done = runBuildJob(this.#options, jobRef, spec, controller.signal).finally(() => {
           this.#running.delete(path);
           taking.request();
         });
-        this.#running.set(path, { ticket, controller, done });
+        this.#running.set(path, { jobRef, controller, done });
         return done;
       });
     }

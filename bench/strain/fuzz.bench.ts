@@ -10,7 +10,7 @@ import { readDynamicSymbols } from "../../src/lib/elf/symbols.ts";
 import { UserError } from "../../src/lib/system/errors.ts";
 import { readMeta, writeMeta } from "../../src/package/meta-file.ts";
 import { readRecipe } from "../../src/recipe/read.ts";
-import { readPackage, sealPackage } from "../../src/repository/sign-package.ts";
+import { readPackage, signPackage } from "../../src/repository/sign-package.ts";
 import { parsePublicKey, signEmbedded, verifyEmbedded } from "../../src/repository/signify.ts";
 import { aggregate } from "../../src/tap/aggregate.ts";
 import { suiteFromTap } from "../../src/tap/suite.ts";
@@ -177,7 +177,7 @@ test("packages", async () => {
   const [folder, key] = [scratch(), freshKey()];
   const files = { "usr/bin/greet": "hello", "usr/bin/hi": { target: "greet" } };
   const unsigned = await unsignedPackage(folder, { name: "greet", files, dependencies: ["zlib"] });
-  const { file } = await sealPackage(unsigned, { key, folder });
+  const { file } = await signPackage(unsigned, { key, folder });
   const meta = writeMeta(unsigned.meta);
   const samples = [readFileSync(join(folder, file)), meta];
   await fuzz(
@@ -187,9 +187,9 @@ test("packages", async () => {
     async (bytes, sample) => {
       if (sample === meta) return readMeta(bytes, "meta.spec");
       writeFileSync(join(folder, "damaged.pkg"), bytes);
-      const sealed = await readPackage(join(folder, "damaged.pkg"), key.publicKey);
-      const archive = await buffer(sealed.archive());
-      expect([sealed.meta, archive]).toEqual([unsigned.meta, readFileSync(unsigned.archivePath)]);
+      const signed = await readPackage(join(folder, "damaged.pkg"), key.publicKey);
+      const archive = await buffer(signed.archive());
+      expect([signed.meta, archive]).toEqual([unsigned.meta, readFileSync(unsigned.archivePath)]);
     },
   );
 });

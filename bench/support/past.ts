@@ -81,14 +81,14 @@ function commitRecipes({ folder, git }, amount) {
 
 /** Leaves what sealing would, but with empty files, so that the server has only the index to write. */
 function shelve(store, layout, { repository, arch, packages }) {
-  const shelf = { repository, arch };
+  const repoArch = { repository, arch };
   for (const { contentHash, ...summary } of packages) {
     const file = packageFileName(summary);
-    const path = join(layout.shelf(shelf), file);
+    const path = join(layout.repoArch(repoArch), file);
     mkdirSync(dirname(path), { recursive: true });
     for (const suffix of ["", PROVENANCE_SUFFIX, SBOM_SUFFIX]) writeFileSync(path + suffix, "");
-    store.publications.reserveFile(shelf, { contentHash, plainName: file, release: summary.release });
+    store.publications.reserveFile(repoArch, { contentHash, plainName: file, release: summary.release });
     const entry = { ...summary, file, sha256: sha256(file), size: 4096 };
-    store.publications.confirmFile(shelf, contentHash, JSON.stringify(entry));
+    store.publications.confirmFile(repoArch, contentHash, JSON.stringify(entry));
   }
 }

@@ -39,7 +39,7 @@ const TABLES = {
 
 /**
  * Adds copies of the last `runs` runs with all that hangs on them, many times faster than the product would store them.
- * Only the last may have builds, and each of those one sheet of tests, so that builds, sheets and history entries share their numbers.
+ * Only the last may have builds, and each of those one report of tests, so that builds, reports and history entries share their numbers.
  */
 export function repeatLastRound(path, runs, times) {
   const sqlite = new Sqlite(path);

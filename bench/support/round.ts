@@ -2,11 +2,11 @@
 
 import { sha256 } from "../../src/lib/system/hash.ts";
 import { recordResult, subjectOf } from "../../src/server/coordinator/dispatch/results.ts";
-import { writeSheet } from "../../src/server/test-history/report-writer.ts";
+import { writeTestReport } from "../../src/server/test-history/report-writer.ts";
 import { receiveTap } from "../../src/server/test-history/tap-upload.ts";
 
 export const ARCH = "x86_64";
-const LINE = { repository: "main", line: "branch" };
+const BRANCH = { repository: "main", group: "branch" };
 const PHASES = "prepare,fetch,unpack,patch,configure,build,check,install,strip,split,package checks,package"
   .split(",")
   .map((name) => ({ name, state: "passed", durationMs: 100 }));
@@ -17,7 +17,7 @@ export async function storeRound(store, recipes, points) {
   const builds = store.transaction(() =>
     recipes.map(({ name, version, release, maintainer, file, tree, key, fails }) => {
       const id = store.builds.create({
-        ...{ ...LINE, run, untrusted: 0, arch: ARCH, attempt: 1, worker: "local-1", startedAt: Date.now() },
+        ...{ ...BRANCH, run, untrusted: 0, arch: ARCH, attempt: 1, worker: "local-1", startedAt: Date.now() },
         ...{ recipe: name, version, release, maintainer, file, tree, key, sourceUrls: [], inputs: [] },
         ...{ height: 0, cause: "Its folder or the build settings changed.", state: "running", reason: "" },
       });
@@ -27,7 +27,7 @@ export async function storeRound(store, recipes, points) {
     }),
   );
   for (const { build, failures } of points > 0 ? builds : []) {
-    await writeSheet(store, subjectOf(build), async (add) => {
+    await writeTestReport(store, subjectOf(build), async (add) => {
       for (let at = 0; at < points; at++)
         await add({ suite: "check", name: `checks case ${at}`, status: at < failures ? "fail" : "pass" });
     });
@@ -55,12 +55,12 @@ export async function storeUploads(store, amount, points) {
 const commitOf = (number) => number.toString(16).padStart(40, "0");
 
 function startRun(store) {
-  const commit = commitOf((store.runs.latest(LINE)?.id ?? 0) + 1);
+  const commit = commitOf((store.runs.latest(BRANCH)?.id ?? 0) + 1);
   const fields = { trigger: "push", commit, subject: "Update recipes", settingsKey: "", trust: "trusted" };
-  const run = store.runs.create({ ...LINE, ...fields, base: null, ref: "main" }, [ARCH]);
-  const delivery = { forge: "gitea", forgeId: commit, event: "push", topic: LINE.line, commit };
-  store.deliveries.insert({ ...LINE, ...delivery, state: "pending", reason: "" });
-  store.deliveries.answer(LINE, store.deliveries.pending(LINE.repository).lastId, run);
+  const run = store.runs.create({ ...BRANCH, ...fields, base: null, ref: "main" }, [ARCH]);
+  const delivery = { forge: "gitea", forgeId: commit, event: "push", topic: BRANCH.group, commit };
+  store.deliveries.insert({ ...BRANCH, ...delivery, state: "pending", reason: "" });
+  store.deliveries.answer(BRANCH, store.deliveries.pending(BRANCH.repository).lastId, run);
   return run;
 }
 

@@ -14,10 +14,10 @@ export interface Scale {
 export function scaleFor(lines: number): Scale {
   const full = lines * LINE_HEIGHT;
   const height = Math.min(full, MOST_HEIGHT);
-  const stretch = (from: number, to: number) => (at: number) => {
+  const range = (from: number, to: number) => (at: number) => {
     if (from === to || at <= TRUE_MARGIN) return at;
     if (at >= from - TRUE_MARGIN) return at + to - from;
     return Math.round(TRUE_MARGIN + ((at - TRUE_MARGIN) * (to - 2 * TRUE_MARGIN)) / (from - 2 * TRUE_MARGIN));
   };
-  return { height, toPlace: stretch(height, full), toScrollTop: stretch(full, height) };
+  return { height, toPlace: range(height, full), toScrollTop: range(full, height) };
 }

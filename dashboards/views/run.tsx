@@ -18,7 +18,7 @@ export function Run({ id }: { id: string }): JSX.Element {
   const graph = useApi<GraphView>(withQuery(`/runs/${id}/graph`, { arch: useQuery().graph })).data;
   const tally = graph?.tally ?? [];
   const architectures = [...new Set(tally.map(({ arch }) => arch))];
-  const lanes = architectures.map((value) => ({
+  const plans = architectures.map((value) => ({
     value,
     mark: WORST_FIRST.find((state) => tally.some((row) => row.arch === value && row.state === state)),
   }));
@@ -34,7 +34,7 @@ export function Run({ id }: { id: string }): JSX.Element {
                 <Choices
                   label="Architecture of the graph"
                   name="graph"
-                  choices={lanes}
+                  choices={plans}
                   fallback={graph.arch}
                 />
               }
@@ -101,7 +101,7 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
     </>
   );
   const rank = (build: BuildView): number => WORST_FIRST.indexOf(build.state);
-  const lane = (build: BuildView): number => architectures.indexOf(build.arch);
+  const plan = (build: BuildView): number => architectures.indexOf(build.arch);
   const empty = {
     held: "Nothing is built until the admin approves this run. Read its changes first: recipes are code.",
     running: "No build has been planned yet.",
@@ -114,7 +114,7 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
             <tbody>
               {items
                 .toSorted(
-                  (a, b) => rank(a) - rank(b) || a.recipe.localeCompare(b.recipe) || lane(a) - lane(b),
+                  (a, b) => rank(a) - rank(b) || a.recipe.localeCompare(b.recipe) || plan(a) - plan(b),
                 )
                 .map((build) => (
                   <BuildRow key={build.id} build={build} />

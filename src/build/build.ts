@@ -7,11 +7,11 @@ import { Watchdog } from "./limits.ts";
 import { LogCopy } from "./log-copy.ts";
 import type { PackagingJob } from "./packaging/index.ts";
 import { Phases, verdictOf } from "./phases.ts";
-import { type Attempt, loadRecipe, openSite, prepare } from "./prepare.ts";
+import { type Attempt, loadRecipe, openContext, prepare } from "./prepare.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches, unpackSources } from "./sources/unpack.ts";
-import { configure, NO_BUILD_SYSTEM, runPhase, type Site, treeFinder } from "./steps.ts";
+import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
 import { type Folders, makeFolders } from "./workspace.ts";
 
@@ -91,15 +91,15 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
   const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, signal };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
-  const { site, sandbox, unpacked } = await phases.run("unpack", async () => {
+  const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
-    return { unpacked, ...(await openSite(attempt, prepared, unpacked)) };
+    return { unpacked, ...(await openContext(attempt, prepared, unpacked)) };
   });
   await phases.run("patch", async (phase) => {
     if ((await applyPatches(job, sources, unpacked.sourceFolder)) === 0) phase.skip("There are no patches.");
   });
 
-  const testsClause = await buildAndInstall(phases, site);
+  const testsClause = await buildAndInstall(phases, context);
   const packaging: PackagingJob = {
     ...{ recipe, settings, sandbox, installed, log, signal },
     stagingFolder: folders.staging,
@@ -123,23 +123,24 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
 }
 
 /** Returns what a passed build's reason says about its tests. */
-async function buildAndInstall(phases: Phases, site: Site): Promise<string> {
-  const { project, recipe } = site;
+async function buildAndInstall(phases: Phases, context: BuildContext): Promise<string> {
+  const { project, recipe } = context;
   const hook = async (name: string): Promise<void> => {
-    if (name in recipe.blocks) await phases.run(name, (phase) => runPhase(site, phase, name, async () => ""));
+    if (name in recipe.blocks)
+      await phases.run(name, (phase) => runPhase(context, phase, name, async () => ""));
   };
   await hook("pre-configure");
-  const findTree = treeFinder(site, await phases.run("configure", (phase) => configure(site, phase)));
+  const findTree = treeFinder(context, await phases.run("configure", (phase) => configure(context, phase)));
   const automatic = (name: "build" | "install"): Promise<void> =>
     phases.run(name, (phase) =>
-      runPhase(site, phase, name, async () => {
+      runPhase(context, phase, name, async () => {
         const tree = await findTree();
         return tree ? tree.driver[name](project, tree.folder) : NO_BUILD_SYSTEM;
       }),
     );
   await hook("pre-build");
   await automatic("build");
-  const testsClause = await phases.run("check", (phase) => check(site, phase, findTree));
+  const testsClause = await phases.run("check", (phase) => check(context, phase, findTree));
   await hook("pre-install");
   await automatic("install");
   await hook("post-install");

@@ -10,13 +10,13 @@ import { traceTest } from "./checking/trace.ts";
 import { type EarlierTries, noTries } from "./checking/tries.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
-import { blockStep, faultOf, hostFaultIn, type Site } from "./steps.ts";
+import { type BuildContext, blockStep, faultOf, hostFaultIn } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
 import { tapFiles } from "./test-results.ts";
 
 /** Runs and judges the package's tests. Gives the clause that a passed build's reason has for them. */
 export async function check(
-  site: Site,
+  context: BuildContext,
   phase: Phase,
   findTree: () => Promise<ConfiguredTree | undefined>,
 ): Promise<string> {
@@ -24,49 +24,56 @@ export async function check(
     phase.skip(`No tests ran: ${clause}.`);
     return clause;
   };
-  const block = blockStep(site, "check");
-  if (!site.recipe.check) return skip("the recipe turns tests off (check: false)");
+  const block = blockStep(context, "check");
+  if (!context.recipe.check) return skip("the recipe turns tests off (check: false)");
   if (block?.script.trim() === "") return skip("the recipe's @check is empty");
   const tree = block ? undefined : await findTree();
   const step = block
     ? { ...block, name: "@check", writesReport: false }
-    : await tree?.driver.check(site.project, tree.folder);
-  if (step && site.emulationFault) throw new HostFault(`The tests could not run. ${site.emulationFault}`);
+    : await tree?.driver.check(context.project, tree.folder);
+  if (step && context.emulationFault)
+    throw new HostFault(`The tests could not run. ${context.emulationFault}`);
 
   const earlier = noTries();
   const attempt = step
-    ? await lastTry(site, phase, step, earlier)
-    : { run: undefined, files: await filesOf(site) };
+    ? await lastTry(context, phase, step, earlier)
+    : { run: undefined, files: await filesOf(context) };
   const { run } = attempt;
   if (!run && attempt.files.length === 0) return skip("the package has no tests");
 
   const reading = new Reading(
     attempt,
     phase.log,
-    site.recipe.expectedFailures,
+    context.recipe.expectedFailures,
     earlier.count > 0 ? earlier : undefined,
   );
   const verdict = await phase.judgeTests(reading.suites(), (summary) => reading.findings(summary));
-  if (!verdict.ok) throw await faultOfTests(site, phase, attempt, verdict, reading.expectations.failed > 0);
+  if (!verdict.ok)
+    throw await faultOfTests(context, phase, attempt, verdict, reading.expectations.failed > 0);
   if (!hasTests(verdict.counts))
     return skip(["the test programs had nothing to test", ...verdict.remarks].join("; "));
-  site.say(verdict.reason);
+  context.say(verdict.reason);
   return [`tests: ${countsInWords(verdict.counts)}`, ...verdict.remarks].join("; ");
 }
 
-function filesOf({ folders, settings }: Site): ReturnType<typeof tapFiles> {
+function filesOf({ folders, settings }: BuildContext): ReturnType<typeof tapFiles> {
   return tapFiles(folders, settings.limits.logBytes);
 }
 
 /** Runs the step until it passes or its retries are used up, and adds the tries before the last to `earlier`. */
-async function lastTry(site: Site, phase: Phase, step: TestStep, earlier: EarlierTries): Promise<Try> {
-  const { checkRetries, expectedFailures } = site.recipe;
-  const watched = expectedFailures.length > 0 ? await watchScript(site.shell, step.script) : undefined;
-  const fromTheBuild = new Set((await filesOf(site)).map(({ name }) => name));
+async function lastTry(
+  context: BuildContext,
+  phase: Phase,
+  step: TestStep,
+  earlier: EarlierTries,
+): Promise<Try> {
+  const { checkRetries, expectedFailures } = context.recipe;
+  const watched = expectedFailures.length > 0 ? await watchScript(context.shell, step.script) : undefined;
+  const fromTheBuild = new Set((await filesOf(context)).map(({ name }) => name));
   for (;;) {
-    const run = await runTests(site, phase, step, watched);
-    const attempt = { run, files: await filesOf(site) };
-    if (earlier.count >= checkRetries || (run.exitCode !== 0 && (await hostFaultIn(site, run))))
+    const run = await runTests(context, phase, step, watched);
+    const attempt = { run, files: await filesOf(context) };
+    if (earlier.count >= checkRetries || (run.exitCode !== 0 && (await hostFaultIn(context, run))))
       return attempt;
 
     const reading = new Reading(attempt, phase.log, expectedFailures, earlier);
@@ -74,9 +81,9 @@ async function lastTry(site: Site, phase: Phase, step: TestStep, earlier: Earlie
     const causes = [...failuresInWords(summary), ...(await reading.findings(summary)).faults];
     if (causes.length === 0) return attempt;
     reading.comparison?.addToEarlier(summary, isItemised(attempt));
-    site.say(`Try ${earlier.count} of ${checkRetries + 1} failed: ${causes.join("; ")}. Trying again.`);
+    context.say(`Try ${earlier.count} of ${checkRetries + 1} failed: ${causes.join("; ")}. Trying again.`);
     await removeTapFiles(
-      site,
+      context,
       attempt.files.map(({ name }) => name).filter((name) => !fromTheBuild.has(name)),
     );
   }
@@ -85,7 +92,7 @@ async function lastTry(site: Site, phase: Phase, step: TestStep, earlier: Earlie
 const NAMES_PER_COMMAND = 20;
 
 /** From inside the sandbox, where a link leads nowhere that matters. */
-async function removeTapFiles({ shell }: Site, names: string[]): Promise<void> {
+async function removeTapFiles({ shell }: BuildContext, names: string[]): Promise<void> {
   for (let at = 0; at < names.length; at += NAMES_PER_COMMAND) {
     await shell.ask(
       `cd "$TAP_DIR" && rm -f -- ${names
@@ -98,7 +105,7 @@ async function removeTapFiles({ shell }: Site, names: string[]): Promise<void> {
 
 /** Leads with the first failing test; or, if only the exit status tells of the failure, with the output's cause. */
 async function faultOfTests(
-  site: Site,
+  context: BuildContext,
   phase: Phase,
   attempt: Try,
   { reason, firstFailure }: CheckVerdict,
@@ -106,7 +113,7 @@ async function faultOfTests(
 ): Promise<Error> {
   const { run } = attempt;
   const hasFailedExit = run !== undefined && run.exitCode !== 0;
-  const hostFault = hasFailedExit ? await hostFaultIn(site, run) : undefined;
+  const hostFault = hasFailedExit ? await hostFaultIn(context, run) : undefined;
   if (hostFault) return hostFault;
   if (!firstFailure || !isItemised(attempt))
     return hasFailedExit && !hasExcuses ? faultOf(phase, run.name, run) : new RecipeFault(reason);
@@ -117,6 +124,6 @@ async function faultOfTests(
     return new TracedFault(reason, crash.failure);
   return new TracedFault(
     reason,
-    await traceTest(phase.log, run?.from ?? phase.log.place, firstFailure, site.say),
+    await traceTest(phase.log, run?.from ?? phase.log.place, firstFailure, context.say),
   );
 }

@@ -15,7 +15,7 @@ export interface Phase {
   log: LogCopy;
 }
 
-export interface PhaseAudience {
+export interface PhaseReporter {
   report: BuildReport;
   log: LogCopy;
   signal: AbortSignal;
@@ -28,15 +28,15 @@ export class Phases {
   readonly results: PhaseResult[] = [];
   tests: TestCounts = noTests();
   flaky = 0;
-  readonly #audience: PhaseAudience;
+  readonly #reporter: PhaseReporter;
 
-  constructor(audience: PhaseAudience) {
-    this.#audience = audience;
+  constructor(reporter: PhaseReporter) {
+    this.#reporter = reporter;
   }
 
   /** A phase fails by throwing. */
   async run<T>(name: string, work: (phase: Phase) => Promise<T>): Promise<T> {
-    const { report, log, signal, say, onPhase } = this.#audience;
+    const { report, log, signal, say, onPhase } = this.#reporter;
     const started = performance.now();
     const elapsed = (): number => Math.round(performance.now() - started);
     const result: PhaseResult = { name, state: "passed", durationMs: 0 };

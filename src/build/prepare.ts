@@ -17,7 +17,7 @@ import { installPackages } from "./package-cache.ts";
 import { waiverFault } from "./packaging/rules/registry.ts";
 import { recallOrAsk } from "./probe-memory.ts";
 import { shellIn } from "./shell.ts";
-import type { Site } from "./steps.ts";
+import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { pathsBehindProbe, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest } from "./types.ts";
@@ -122,11 +122,11 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
 }
 
 /** `sourceFolder` is relative to the build folder. */
-export async function openSite(
+export async function openContext(
   attempt: Attempt,
   { recipe, workspace, toolchain, environment }: Prepared,
   { sourceFolder, sourceDateEpoch }: { sourceFolder: string; sourceDateEpoch: number },
-): Promise<{ site: Site; sandbox: Sandbox }> {
+): Promise<{ context: BuildContext; sandbox: Sandbox }> {
   const { settings, folders, variation, say } = attempt;
   const sandbox = await workspace.open({ SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment });
   const shell = shellIn(sandbox, folders.tools, attempt);
@@ -148,5 +148,5 @@ export async function openSite(
     walk: (depth: number) => walkUntrusted(folders.build, depth),
   };
   const { emulationFault } = sandbox;
-  return { sandbox, site: { recipe, settings, folders, project, shell, variation, emulationFault, say } };
+  return { sandbox, context: { recipe, settings, folders, project, shell, variation, emulationFault, say } };
 }

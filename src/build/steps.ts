@@ -13,7 +13,7 @@ import type { Variation } from "./types.ts";
 import type { Folders } from "./workspace.ts";
 
 /** A build whose sources are ready. */
-export interface Site {
+export interface BuildContext {
   recipe: Recipe;
   settings: BuildSettings;
   folders: Folders;
@@ -37,7 +37,7 @@ const ADVICE: [RegExp, string][] = [
   ],
 ];
 
-export function blockStep({ recipe, project }: Site, name: string): Step | undefined {
+export function blockStep({ recipe, project }: BuildContext, name: string): Step | undefined {
   const script = recipe.blocks[name];
   return script === undefined ? undefined : { script, folder: project.buildFolder, tools: [] };
 }
@@ -49,40 +49,41 @@ export interface StepRun extends Ran {
 
 /** Gives the step's exit, whatever it is. */
 export async function startStep(
-  site: Site,
+  context: BuildContext,
   phase: Phase,
   name: string,
   step: Step,
   particulars?: Pick<Script, "text" | "onOutput">,
 ): Promise<StepRun> {
-  const missing = step.tools.find((tool) => !site.project.toolchain.programs.has(tool));
-  if (missing) throw missingProgram(missing, site.settings.architecture);
-  const isBlock = name in site.recipe.blocks;
-  if (!isBlock) for (const line of step.script.split("\n")) site.say(`$ ${line}`);
+  const missing = step.tools.find((tool) => !context.project.toolchain.programs.has(tool));
+  if (missing) throw missingProgram(missing, context.settings.architecture);
+  const isBlock = name in context.recipe.blocks;
+  if (!isBlock) for (const line of step.script.split("\n")) context.say(`$ ${line}`);
   const { script: text, folder } = step;
-  const variation = name === "check" ? undefined : site.variation;
+  const variation = name === "check" ? undefined : context.variation;
   const from = phase.log.place;
   const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...particulars };
-  return { ...(await site.shell.run(script)), from };
+  return { ...(await context.shell.run(script)), from };
 }
 
 /** The machine's part in a failure, if it has one. */
-export async function hostFaultIn(site: Site, { output }: Ran): Promise<HostFault | undefined> {
+export async function hostFaultIn(context: BuildContext, { output }: Ran): Promise<HostFault | undefined> {
   const end = `${findCause(output)}\n${output.slice(-2000)}`;
   if (/No space left on device|Disk quota exceeded/.test(end)) {
-    const { bavail, bsize } = await statfs(site.folders.build);
+    const { bavail, bsize } = await statfs(context.folders.build);
     if (bavail * bsize < NEARLY_FULL_BYTES || end.includes("quota")) {
-      return new HostFault(`The disk of ${site.folders.build} is full: free some space and build again.`);
+      return new HostFault(`The disk of ${context.folders.build} is full: free some space and build again.`);
     }
   }
-  if (site.emulationFault && end.includes("Exec format error")) return new HostFault(site.emulationFault);
-  const { missing, commands } = site.project.toolchain;
+  if (context.emulationFault && end.includes("Exec format error"))
+    return new HostFault(context.emulationFault);
+  const { missing, commands } = context.project.toolchain;
   const words = new Set(end.split(/[^\w+./-]+/).map((word) => word.replace(/\.$/, "")));
   const blamesCompiler = /C compiler|working compiler|Missing or broken/i.test(end);
   const absent = missing.find(
     (name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)),
   );
-  return absent === undefined ? undefined : missingProgram(absent, site.settings.architecture);
+  return absent === undefined ? undefined : missingProgram(absent, context.settings.architecture);
 }
 
 /** Leads with the cause. */
@@ -101,27 +102,27 @@ export async function faultOf(
 
 /** Runs the phase's block if the recipe has one, else the automatic step. A string in its place says why there is none. */
 export async function runPhase(
-  site: Site,
+  context: BuildContext,
   phase: Phase,
   name: string,
   automatic: () => Promise<Step | string>,
 ): Promise<void> {
-  const block = blockStep(site, name);
+  const block = blockStep(context, name);
   if (block?.script.trim() === "") return phase.skip(`The recipe's @${name} is empty.`);
   const step = block ?? (await automatic());
   if (typeof step === "string") return phase.skip(step);
-  const ran = await startStep(site, phase, name, step);
+  const ran = await startStep(context, phase, name, step);
   if (ran.exitCode === 0) return;
-  throw (await hostFaultIn(site, ran)) ?? (await faultOf(phase, block ? `@${name}` : name, ran));
+  throw (await hostFaultIn(context, ran)) ?? (await faultOf(phase, block ? `@${name}` : name, ran));
 }
 
 export const NO_BUILD_SYSTEM = "No build system was found.";
 
 /** Gives the folder that later automatic steps work in, if there is one by now. */
-export async function configure(site: Site, phase: Phase): Promise<ConfiguredTree | undefined> {
-  const { project, recipe } = site;
+export async function configure(context: BuildContext, phase: Phase): Promise<ConfiguredTree | undefined> {
+  const { project, recipe } = context;
   let tree: ConfiguredTree | undefined;
-  await runPhase(site, phase, "configure", async () => {
+  await runPhase(context, phase, "configure", async () => {
     const files = await listSourceFolder(project);
     const plan = await detectBuildSystem(files, recipe.options)?.configure(project, files);
     tree = plan?.tree;
@@ -132,12 +133,12 @@ export async function configure(site: Site, phase: Phase): Promise<ConfiguredTre
 
 /** Where a block did the configuring, the tree is looked for when a step first needs it. */
 export function treeFinder(
-  site: Site,
+  context: BuildContext,
   configured: ConfiguredTree | undefined,
 ): () => Promise<ConfiguredTree | undefined> {
   let tree = configured;
   return async () => {
-    tree ??= await findConfiguredTree(site.project);
+    tree ??= await findConfiguredTree(context.project);
     return tree;
   };
 }

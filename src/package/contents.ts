@@ -7,7 +7,7 @@ import { messageOf, UserError } from "../lib/system/errors.ts";
 import { checkedAgainst } from "../lib/system/hash.ts";
 import { atMost } from "./bounded.ts";
 import type { ManifestEntry } from "./meta.ts";
-import type { SealedPackage } from "./package-file.ts";
+import type { SignedPackage } from "./package-file.ts";
 import { tarEntries } from "./tar.ts";
 
 /** Room for a header, a long name and a long link target. */
@@ -26,7 +26,7 @@ export function unpackedBytes(manifest: ManifestEntry[]): number {
 }
 
 /** Reads a package's archive. Throws unless it holds what the manifest lists and nothing else. */
-export async function* contentsOf({ meta: { manifest }, archive }: SealedPackage): AsyncGenerator<Content> {
+export async function* contentsOf({ meta: { manifest }, archive }: SignedPackage): AsyncGenerator<Content> {
   const mostBytes = unpackedBytes(manifest) + (manifest.length + 64) * TAR_BYTES_PER_ENTRY;
   const tar = atMost(mostBytes, decompress(archive()), "the archive is larger than its manifest says");
   const awaited = new Map(manifest.map((entry) => [entry.path, entry]));

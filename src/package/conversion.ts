@@ -9,7 +9,7 @@ import { PARTIAL_PREFIX, writeFileAtomically } from "../lib/system/files.ts";
 import { type Content, unpackedBytes } from "./contents.ts";
 import { type Digest, meter } from "./digest.ts";
 import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";
-import type { SealedPackage } from "./package-file.ts";
+import type { SignedPackage } from "./package-file.ts";
 import { type Member, tarPadding } from "./tar-writer.ts";
 
 /** The size fields of tar and ar hold little more. */
@@ -18,7 +18,7 @@ const MOST_UNPACKED_GIB = 8;
 export const gzip = promisify(gzipWithCallback);
 
 export interface Conversion {
-  sealed: SealedPackage;
+  signed: SignedPackage;
   /** The other packages of its recipe. */
   siblings: PackageSummary[];
   /** How many file names were passed over because other contents have them. */

@@ -14,7 +14,7 @@ const ARCHIVE_FILE = "files.tar.xz";
 const MOST_META_MIB = 128;
 
 /** A `.pkg` whose metadata the key has signed. */
-export interface SealedPackage {
+export interface SignedPackage {
   meta: PackageMeta;
   /** `meta.spec` as it was signed. */
   metaBytes: Buffer;

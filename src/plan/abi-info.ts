@@ -3,7 +3,7 @@ import { sha256 } from "../lib/system/hash.ts";
 import type { ManifestEntry, PackageMeta } from "../package/meta.ts";
 
 /** What a build's files say about how others can use it, and how it used others. */
-export interface Evidence extends Linkage {
+export interface AbiInfo extends Linkage {
   /** Every file and link that it owns. */
   paths: string[];
   /** A hash of its headers and static libraries, or null without any. */
@@ -18,7 +18,7 @@ export interface Evidence extends Linkage {
 const HEADER = /(^|\/)include\/|\.(h|hh|hpp|hxx)$/;
 const PROGRAM = /(^|\/)s?bin\/[^/]+$/;
 
-export function evidenceOf(packages: readonly PackageMeta[], linkage: Linkage): Evidence {
+export function abiInfoOf(packages: readonly PackageMeta[], linkage: Linkage): AbiInfo {
   const entries = packages.flatMap((item) => item.manifest).filter((entry) => entry.type !== "directory");
   const paths = new Set(entries.map((entry) => entry.path));
   const headers = entries.filter((entry) => HEADER.test(entry.path));

@@ -88,7 +88,7 @@ function stepFor(
     return { action: "build", reason: `It now gets a dependency from ${listInWords(added)}.` };
   const moving = listInWords(dependenciesThat("build", "maybe"));
   if (moving === "") return undefined;
-  const evidence =
+  const abiInfo =
     policy === "always" ? "any change" : "a soname, symbol, static library or header that it uses changing";
-  return { action: "maybe", reason: `It is rebuilt on ${evidence} in ${moving}.` };
+  return { action: "maybe", reason: `It is rebuilt on ${abiInfo} in ${moving}.` };
 }

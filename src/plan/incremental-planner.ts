@@ -33,7 +33,7 @@ type Shape = Map<string, { place: number; dependents: string[] }>;
  * Gives what `decide` does, but works only on the recipes for which something may have changed since the last call, and
  * on their dependents. The policy, `retested` and the history must be the same in every call.
  */
-export class Decider {
+export class IncrementalPlanner {
   readonly #steps = new Map<string, Step>();
   #shape: Shape = new Map();
   #last: { situation: Situation; decisions: Decisions } | undefined;

@@ -1,12 +1,12 @@
 import { listInWords } from "../lib/system/words.ts";
-import type { Evidence } from "./abi-info.ts";
+import type { AbiInfo } from "./abi-info.ts";
 import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
 
 export type RebuildPolicy = "soname" | "always" | "never";
 
 export interface PastBuilds {
   artifact(build: number): Artifact;
-  evidence(build: number): Evidence;
+  abiInfo(build: number): AbiInfo;
 }
 
 interface Findings {
@@ -59,8 +59,8 @@ export class Staleness {
     const [oldSlot, newSlot] = [original, replacement].map((artifact) => artifact.packages[0]?.slot);
     if (needs.length > 0 && oldSlot !== newSlot) return `${name} moved from ${oldSlot} to ${newSlot}`;
 
-    const [own, after] = [this.#past.evidence(user.build), this.#past.evidence(replacement.build)];
-    const dropped = droppedSymbols(user, own.imports, this.#past.evidence(original.build), after);
+    const [own, after] = [this.#past.abiInfo(user.build), this.#past.abiInfo(replacement.build)];
+    const dropped = droppedSymbols(user, own.imports, this.#past.abiInfo(original.build), after);
     if (dropped.length > 0) return `${name} no longer exports ${listInWords(dropped)}`;
 
     const owned = new Set(needs.length > 0 ? own.paths : []);
@@ -70,11 +70,11 @@ export class Staleness {
 
   /** Why `user` holds an outdated copy of some of the dependency's code. */
   #embeddedChange(user: Artifact, original: Artifact, replacement: Artifact): string | undefined {
-    const own = this.#past.evidence(user.build);
+    const own = this.#past.abiInfo(user.build);
     if (!own.hasCompiledCode || !this.#compiledAgainst(user).has(original.recipe)) return undefined;
     const part = linksDynamically(user, original) && !own.hasStaticExecutable ? "staticOnly" : "development";
-    const before = this.#past.evidence(original.build)[part];
-    if (before === null || before === this.#past.evidence(replacement.build)[part]) return undefined;
+    const before = this.#past.abiInfo(original.build)[part];
+    if (before === null || before === this.#past.abiInfo(replacement.build)[part]) return undefined;
     return `${replacement.recipe}, which was taken statically or as headers, changed`;
   }
 
@@ -86,7 +86,7 @@ export class Staleness {
       const build = builds.get(recipe);
       if (build === undefined) continue;
       const dependency = this.#past.artifact(build);
-      if (linksDynamically(user, dependency) || !this.#past.evidence(build).passesOnDependencies) continue;
+      if (linksDynamically(user, dependency) || !this.#past.abiInfo(build).passesOnDependencies) continue;
       for (const behind of directInputs(dependency)) reached.add(behind);
     }
     return reached;
@@ -102,10 +102,9 @@ function linksDynamically(user: Artifact, library: Artifact): boolean {
 }
 
 /** A symbol may move to another library only if the user loads that one too. */
-function droppedSymbols(user: Artifact, imports: string[], before: Evidence, after: Evidence): string[] {
+function droppedSymbols(user: Artifact, imports: string[], before: AbiInfo, after: AbiInfo): string[] {
   const libraries = Object.keys(before.exports).filter((soname) => user.needs.has(`so:${soname}`));
-  const offered = (evidence: Evidence) =>
-    new Set(libraries.flatMap((soname) => evidence.exports[soname] ?? []));
+  const offered = (abiInfo: AbiInfo) => new Set(libraries.flatMap((soname) => abiInfo.exports[soname] ?? []));
   const [had, has] = [offered(before), offered(after)];
   return imports.filter((symbol) => had.has(symbol) && !has.has(symbol));
 }

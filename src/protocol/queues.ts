@@ -20,13 +20,13 @@ export function wakeChannel(prefix: string): string {
  * A job is only a ticket: the right to ask the server for this attempt of this build. The server may refuse it,
  * and issues it again if it is lost.
  */
-export const buildTicketSchema = z.object({ build: z.number().int(), attempt: z.number().int() });
-export type BuildTicket = z.infer<typeof buildTicketSchema>;
+export const buildJobRefSchema = z.object({ build: z.number().int(), attempt: z.number().int() });
+export type BuildJobRef = z.infer<typeof buildJobRefSchema>;
 
-export const watchTicketSchema = z.object({
+export const watchJobRefSchema = z.object({
   repository: z.string(),
   recipe: z.string(),
-  /** Set for a one-off job in the place of the recipe's own watch. */
+  /** The id of an upstream job to run instead of the recipe's watch. Released workers know the field by this name. */
   errand: z.number().int().nullable(),
 });
-export type WatchTicket = z.infer<typeof watchTicketSchema>;
+export type WatchJobRef = z.infer<typeof watchJobRefSchema>;

@@ -5,7 +5,7 @@ import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/me
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { materialsSchema } from "../repository/provenance/materials.ts";
 import { testCountsSchema } from "../tap/schemas.ts";
-import { buildTicketSchema } from "./queues.ts";
+import { buildJobRefSchema } from "./queues.ts";
 
 /** What workers and the server say to each other over HTTP, under this path. */
 export const WORKER_API = "/worker/v1";
@@ -19,7 +19,7 @@ export const heartbeatSchema = z.object({
   name: z.string().min(1).max(100),
   architectures: z.array(z.string().regex(NAME_PATTERN)).max(100),
   slots: z.number().int().min(1),
-  running: z.array(buildTicketSchema).max(10_000),
+  running: z.array(buildJobRefSchema).max(10_000),
   state: z.enum(["working", "draining", "gone"]),
 });
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
@@ -31,7 +31,7 @@ export interface HeartbeatAnswer {
   stop: Heartbeat["running"];
 }
 
-export interface RecipeOrder {
+export interface JobSpec {
   repository: string;
   /** The git tree of the recipe's folder. */
   tree: string;
@@ -41,23 +41,23 @@ export interface RecipeOrder {
   files?: { name: string; isExecutable: boolean; base64: string }[] | undefined;
 }
 
-export interface BuildOrder extends RecipeOrder {
+export interface BuildJobSpec extends JobSpec {
   recipe: string;
   available: PackageMeta[];
   rememberedHashes: Record<string, string>;
 }
 
-export interface UpstreamOrder extends RecipeOrder {
+export interface UpstreamSpec extends JobSpec {
   timeoutMs: number;
   /** The configuration's `watch: auto`. */
   auto: boolean;
 }
 
-export interface WatchOrder extends UpstreamOrder {
+export interface WatchJobSpec extends UpstreamSpec {
   request: number;
 }
 
-export interface ErrandOrder extends UpstreamOrder {
+export interface UpstreamJobSpec extends UpstreamSpec {
   /** The version whose sources are to be hashed. Null to try the recipe's watch. */
   newVersion: string | null;
 }
@@ -84,8 +84,8 @@ export const watchResultSchema = z.object({
 });
 export type WatchResult = z.infer<typeof watchResultSchema>;
 
-export const errandResultSchema = z.discriminatedUnion("ok", [
+export const upstreamJobResultSchema = z.discriminatedUnion("ok", [
   z.object({ ok: z.literal(true), hashes: z.record(z.string(), sha256Schema) }),
   z.object({ ok: z.literal(false), reason: z.string() }),
 ]);
-export type ErrandResult = z.infer<typeof errandResultSchema>;
+export type UpstreamJobResult = z.infer<typeof upstreamJobResultSchema>;

@@ -4,7 +4,7 @@ import { UserError } from "../lib/system/errors.ts";
 import { sha256OfFile } from "../lib/system/hash.ts";
 import type { Source } from "../package/client/source.ts";
 import { type IndexEntry, packageSummarySchema } from "../package/meta.ts";
-import type { SealedPackage } from "../package/package-file.ts";
+import type { SignedPackage } from "../package/package-file.ts";
 import { lineOfKeys } from "./handover.ts";
 import { parseIndex, type RepositoryIndex, SIGNED_INDEX_FILE } from "./index-files.ts";
 import { type Resource, read, readWhole, resourcesAt } from "./resource.ts";
@@ -54,7 +54,7 @@ async function download(
   entry: IndexEntry,
   path: string,
   keys: Trusted,
-): Promise<SealedPackage> {
+): Promise<SignedPackage> {
   if (entry.size > MOST_PACKAGE_GIB * 2 ** 30) {
     throw new UserError(`${file.label} is larger than the limit of ${MOST_PACKAGE_GIB} GiB.`);
   }
@@ -63,11 +63,11 @@ async function download(
   if ((await sha256OfFile(path)) !== entry.sha256) {
     throw new UserError(`${file.label} does not have the sha256 hash that the index gives. ${mend}.`);
   }
-  const sealed = await readPackage(path, keys, file.label);
-  if (!isDeepStrictEqual(packageSummarySchema.parse(sealed.meta), packageSummarySchema.parse(entry))) {
+  const signed = await readPackage(path, keys, file.label);
+  if (!isDeepStrictEqual(packageSummarySchema.parse(signed.meta), packageSummarySchema.parse(entry))) {
     throw new UserError(
       `${file.label} is not the package that the index describes. Tell the repository's maintainer.`,
     );
   }
-  return sealed;
+  return signed;
 }

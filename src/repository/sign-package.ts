@@ -16,11 +16,11 @@ import {
   META_FILE,
   packParts,
   readParts,
-  type SealedPackage,
+  type SignedPackage,
 } from "../package/package-file.ts";
 import { type SigningKey, signDetached, type Trusted, verifyDetached } from "./signify.ts";
 
-export interface SealOptions {
+export interface SignOptions {
   key: SigningKey;
   folder: string;
   /** In place of the recipe's: `2.1` for a rebuild. */
@@ -28,9 +28,9 @@ export interface SealOptions {
 }
 
 /** Writes a signed `.pkg`, replacing any file of its name. Refuses an archive that `meta` does not describe. */
-export async function sealPackage(
+export async function signPackage(
   unsigned: UnsignedPackage,
-  { key, folder, release = unsigned.meta.release }: SealOptions,
+  { key, folder, release = unsigned.meta.release }: SignOptions,
 ): Promise<IndexEntry> {
   const meta = { ...unsigned.meta, release };
   const metaBytes = Buffer.from(writeMeta(meta));
@@ -45,7 +45,7 @@ export async function sealPackage(
 }
 
 /** `label` names the package in errors. */
-export async function readPackage(path: string, trusted: Trusted, label = path): Promise<SealedPackage> {
+export async function readPackage(path: string, trusted: Trusted, label = path): Promise<SignedPackage> {
   const { metaBytes, signature, archive } = await readParts(path, label);
   const metaLabel = `${META_FILE} of ${label}`;
   verifyDetached(metaBytes, signature, trusted, metaLabel);

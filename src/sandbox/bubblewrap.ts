@@ -6,7 +6,7 @@ import { emulationEnvironment } from "./emulation.ts";
 import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
 import { EMPTY_FOLDER, type MountPlan, overlayName, planMounts } from "./mounts.ts";
-import type { StationPlan } from "./pooled-shell.ts";
+import type { PooledShellPlan } from "./pooled-shell.ts";
 import type { Launcher } from "./start.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
@@ -27,7 +27,7 @@ export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launc
   const setup = outerMounts(plan, features);
   const files = { ...syntheticFiles(spec.network), binfmt: features.binfmt ?? "" };
   return {
-    stationFor: ({ interactive = false }) => ({
+    pooledShellFor: ({ interactive = false }) => ({
       // As a slave, the namespace sees what the host mounts later.
       wrapper: setup.length > 0 ? ["unshare", "-Urm", "--propagation", "slave"] : [],
       env: { PATH: process.env.PATH ?? DEFAULT_PATH },
@@ -70,7 +70,7 @@ function outerMounts(plan: MountPlan, features: Features): string[] {
 }
 
 /** Links give the layers short names with nothing to escape: mount options are limited to one page. */
-function overlayEntries(layers: string[], index: number): [string, StationPlan["entries"][string]][] {
+function overlayEntries(layers: string[], index: number): [string, PooledShellPlan["entries"][string]][] {
   const name = overlayName(index);
   return [
     [name, "folder"],

@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { setImmediate } from "node:timers/promises";
 import { UserError } from "../lib/system/errors.ts";
 import { quote } from "../lib/system/shell-words.ts";
-import { Station } from "./pooled-shell.ts";
+import { PooledShell } from "./pooled-shell.ts";
 
 export const NO_SUCH_TOOL = 127;
 
@@ -26,8 +26,8 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
   const plan = { wrapper: [], env, entries: {}, setup: [], isReusable: true, interactive: false };
   // Only relative paths need that folder, which this user may not be allowed to enter.
   const enter = `cd ${quote(process.cwd())} 2>/dev/null || :`;
-  const station = await Station.take(plan);
-  const { stdin, stdout, stderr, exitCode } = station.start(
+  const pooledShell = await PooledShell.take(plan);
+  const { stdin, stdout, stderr, exitCode } = pooledShell.start(
     `(echo >&2; ${enter}; ${before}; exec ${argv.map(quote).join(" ")})`,
   );
   let said = "";
@@ -42,19 +42,21 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
     // What it said may be next in line to be read.
     if (said === "") await setImmediate();
     if (said === "" && status !== 0) {
-      // A station that was killed or could not fork has not opened the pipes, and will never close them.
+      // A pooled shell that was killed or could not fork has not opened the pipes, and will never close them.
       for (const pipe of [stdout, stderr]) pipe.destroy();
-      station.close();
-      throw new UserError(`${argv[0]} could not start (${station.complaint || `exit status ${status}`}).`);
+      pooledShell.close();
+      throw new UserError(
+        `${argv[0]} could not start (${pooledShell.complaint || `exit status ${status}`}).`,
+      );
     }
-    station.leave();
+    pooledShell.leave();
     await closed;
     return { exitCode: status, stderr: said.trim() };
   });
   // What is written to a pipe is lost if it is closed before its reader has opened it.
   await Promise.race([new Promise((resolve) => stderr.once("data", resolve)), ended]);
   const kill = (): boolean => {
-    if (isRunning) station.close();
+    if (isRunning) pooledShell.close();
     return isRunning;
   };
   return { stdin, stdout, ended, kill };

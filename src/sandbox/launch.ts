@@ -39,7 +39,7 @@ export async function launch(
   const exceededLive = await watched;
   command.signal?.removeEventListener("abort", abort);
   if (faults.length > 0) throw faults[0];
-  if (held.lostStation())
+  if (held.lostPooledShell())
     throw new UserError(`The sandbox was ended from outside (status ${exitCode}): try again.`);
   const exceededLimit =
     exceededLive ?? (exitCode === 0 ? undefined : await exceededTreeLimit(spec, exitCode));

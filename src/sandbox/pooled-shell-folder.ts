@@ -7,10 +7,10 @@ const SPARE_BYTES = 8 * 2 ** 20;
 const SPARE_FILES = 4096;
 
 /** In memory where that is possible: each command takes five files, and a journal makes them slow. */
-export function makeStationFolder(): string {
+export function makePooledShellFolder(): string {
   const makeIn = (parent: string): string => mkdtempSync(resolve(parent, "webhooksd-launch-"));
   try {
-    // As a plain folder of /dev, it is read-only in a station of root's.
+    // As a plain folder of /dev, it is read-only in a pooled shell of root's.
     const isMounted = statSync(MEMORY).dev !== statSync(dirname(MEMORY)).dev;
     if (!process.env.TMPDIR && isMounted && memoryHasRoom()) return makeIn(MEMORY);
   } catch {
@@ -19,7 +19,7 @@ export function makeStationFolder(): string {
   return makeIn(tmpdir());
 }
 
-/** While a station is idle, others may fill /dev/shm. systemd empties it of a user's files when they log out. */
+/** While a pooled shell is idle, others may fill /dev/shm. systemd empties it of a user's files when they log out. */
 export function canServe(folder: string, nextFile: string): boolean {
   return existsSync(join(folder, nextFile)) && (dirname(folder) !== MEMORY || memoryHasRoom());
 }

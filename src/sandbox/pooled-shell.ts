@@ -4,13 +4,13 @@ import { Socket } from "node:net";
 import { constants as osConstants } from "node:os";
 import { join } from "node:path";
 import { withoutInherited } from "./inherited.ts";
-import { canServe, makeStationFolder } from "./pooled-shell-folder.ts";
+import { canServe, makePooledShellFolder } from "./pooled-shell-folder.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
-// A station is a shell on the host that starts one confined command after another. Starting each from Node, with its
+// A pooled shell is a shell on the host that starts one confined command after another. Starting each from Node, with its
 // pipes and its outer namespace, costs twice as much as the sandbox itself. No text of a recipe reaches this shell.
 
-export interface StationPlan {
+export interface PooledShellPlan {
   /** A program, with arguments, to start the shell through. */
   wrapper: string[];
   env: Record<string, string>;
@@ -32,7 +32,7 @@ export interface Turn {
   exitCode: Promise<number>;
 }
 
-/** Redirections that give a command the terminal of an interactive station. */
+/** Redirections that give a command the terminal of an interactive pooled shell. */
 export const TERMINAL = "<&7 >&8 2>&9 7<&- 8>&- 9>&-";
 
 const TURNS = 160;
@@ -42,8 +42,8 @@ const STREAMS = ["in", "out", "err"];
 const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 
 /** By plan. They belong to the process as its file descriptors do, and none keeps it from ending. */
-const idle = new Map<string, Station[]>();
-/** Of all stations whose shells run. */
+const idle = new Map<string, PooledShell[]>();
+/** Of all pooled shells whose shells run. */
 const folders = new Set<string>();
 
 // A service manager may kill the shells along with this process, before they have tidied up.
@@ -51,8 +51,8 @@ process.once("exit", () => {
   for (const folder of folders) tidy(folder);
 });
 
-export class Station {
-  readonly folder = makeStationFolder();
+export class PooledShell {
+  readonly folder = makePooledShellFolder();
   readonly #key: string;
   readonly #shell: ChildProcess;
   readonly #sockets: Socket[];
@@ -63,22 +63,22 @@ export class Station {
   #idleTimer: NodeJS.Timeout | undefined;
 
   /** The caller has it alone until it calls `leave`. */
-  static async take(plan: StationPlan): Promise<Station> {
+  static async take(plan: PooledShellPlan): Promise<PooledShell> {
     const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();
     if (waiting) {
       if (canServe(waiting.folder, `${waiting.nextName}.in`)) return waiting.#wake();
       waiting.close();
     }
-    const station = new Station(key, plan);
-    const status = await station.#nextAnswer();
-    if (status === 0) return station;
+    const pooledShell = new PooledShell(key, plan);
+    const status = await pooledShell.#nextAnswer();
+    if (status === 0) return pooledShell;
     // There may have been no shell to do it.
-    rmSync(station.folder, { recursive: true, force: true });
-    throw new SandboxUnavailable(station.complaint || `exit status ${status}`);
+    rmSync(pooledShell.folder, { recursive: true, force: true });
+    throw new SandboxUnavailable(pooledShell.complaint || `exit status ${status}`);
   }
 
-  private constructor(key: string, plan: StationPlan) {
+  private constructor(key: string, plan: PooledShellPlan) {
     this.#key = key;
     this.#turnsLeft = plan.isReusable ? TURNS : 1;
     try {
@@ -156,13 +156,13 @@ export class Station {
   close(): void {
     this.#turnsLeft = 0;
     clearTimeout(this.#idleTimer);
-    const others = idle.get(this.#key)?.filter((station) => station !== this) ?? [];
+    const others = idle.get(this.#key)?.filter((pooledShell) => pooledShell !== this) ?? [];
     if (others.length > 0) idle.set(this.#key, others);
     else idle.delete(this.#key);
     for (const socket of this.#sockets) if (socket !== this.#shell.stderr) socket.destroy();
   }
 
-  #wake(): Station {
+  #wake(): PooledShell {
     clearTimeout(this.#idleTimer);
     for (const handle of [this.#shell, ...this.#sockets]) handle.ref();
     return this;
@@ -204,7 +204,7 @@ function tidy(folder: string): void {
   }
 }
 
-function startShell(folder: string, { wrapper, env, entries, interactive }: StationPlan): ChildProcess {
+function startShell(folder: string, { wrapper, env, entries, interactive }: PooledShellPlan): ChildProcess {
   for (const [name, entry] of Object.entries(entries)) {
     const path = join(folder, name);
     if (entry === "folder") mkdirSync(path);
@@ -223,7 +223,7 @@ function startShell(folder: string, { wrapper, env, entries, interactive }: Stat
 }
 
 /**
- * Descriptor 3 closes when the station is closed or this process ends, however it does.
+ * Descriptor 3 closes when the pooled shell is closed or this process ends, however it does.
  * It runs outside the wrapper: in there, rm would walk through what is mounted in the folder, and leave it.
  */
 function cleanUpScript(interactive: boolean): string {
@@ -232,7 +232,7 @@ function cleanUpScript(interactive: boolean): string {
   return `${wait}; command -p rm -rf "$1"${interactive ? "" : "; kill -9 0"}`;
 }
 
-function openingScript({ setup }: StationPlan, turns: number): string {
+function openingScript({ setup }: PooledShellPlan, turns: number): string {
   const pipes = Array.from({ length: turns }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
   // Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
   const makePipes = `command -p mkfifo ${pipes.flat().join(" ")} || exit`;

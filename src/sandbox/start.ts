@@ -2,19 +2,19 @@ import type { Socket } from "node:net";
 import { text } from "node:stream/consumers";
 import { quote } from "../lib/system/shell-words.ts";
 import { kernelLimits, type ProcessTree } from "./limits.ts";
-import { oneLine, Station, type StationPlan, TERMINAL, type Turn } from "./pooled-shell.ts";
+import { oneLine, PooledShell, type PooledShellPlan, TERMINAL, type Turn } from "./pooled-shell.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
 /** One way to confine a command. */
 export interface Launcher {
-  stationFor(command: SandboxCommand): StationPlan;
-  /** Readies the station's next turn. */
-  prepare(station: Station, command: SandboxCommand): Confinement;
+  pooledShellFor(command: SandboxCommand): PooledShellPlan;
+  /** Readies the pooled shell's next turn. */
+  prepare(pooledShell: PooledShell, command: SandboxCommand): Confinement;
 }
 
 export interface Confinement {
-  /** For the station's shell. It starts a confined shell that reads its standard input. */
+  /** For the pooled shell's shell. It starts a confined shell that reads its standard input. */
   line: string;
   /** To be called once that shell runs. */
   attach(): ProcessTree;
@@ -25,8 +25,8 @@ export interface HeldCommand {
   outputs: { name: "stdout" | "stderr"; pipe: Socket }[];
   release(): void;
   exitCode: Promise<number>;
-  /** Once it has ended: whether `exitCode` is that of a station that died under it. */
-  lostStation(): boolean;
+  /** Once it has ended: whether `exitCode` is that of a pooled shell that died under it. */
+  lostPooledShell(): boolean;
 }
 
 /**
@@ -41,14 +41,14 @@ export async function startHeld(
   const script = commandScript(spec, command);
   if ([script, ...Object.entries(spec.environment).flat()].some((words) => words.includes("\0")))
     throw new SandboxUnavailable("a command or a variable holds a NUL character", "remove it");
-  const station = await Station.take(launcher.stationFor(command));
-  const abort = (): void => station.close();
+  const pooledShell = await PooledShell.take(launcher.pooledShellFor(command));
+  const abort = (): void => pooledShell.close();
   let turn: Turn | undefined;
   command.signal?.addEventListener("abort", abort);
   try {
     command.signal?.throwIfAborted();
-    const { line, attach } = launcher.prepare(station, command);
-    turn = station.start(line);
+    const { line, attach } = launcher.prepare(pooledShell, command);
+    turn = pooledShell.start(line);
     await untilRunning(turn);
     const { stdin, stdout, stderr, exitCode } = turn;
     let isLost = false;
@@ -60,16 +60,16 @@ export async function startHeld(
       ],
       release: () => stdin.write(script),
       exitCode: exitCode.finally(() => {
-        // An unconfined command takes its station's place, and an interactive station gets the user's signals.
-        isLost = station.hasDied && spec.kind !== "none" && !command.interactive;
+        // An unconfined command takes its pooled shell's place, and an interactive pooled shell gets the user's signals.
+        isLost = pooledShell.hasDied && spec.kind !== "none" && !command.interactive;
         stdin.destroy();
-        station.leave();
+        pooledShell.leave();
       }),
-      lostStation: () => isLost,
+      lostPooledShell: () => isLost,
     };
   } catch (error) {
     for (const pipe of turn ? [turn.stdin, turn.stdout, turn.stderr] : []) pipe.destroy();
-    station.close();
+    pooledShell.close();
     command.signal?.throwIfAborted();
     throw error;
   } finally {
@@ -77,7 +77,7 @@ export async function startHeld(
   }
 }
 
-/** A station that was killed may never have opened the pipe. */
+/** A pooled shell that was killed may never have opened the pipe. */
 const COMPLAINT_WAIT_MS = 1000;
 
 async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<void> {

@@ -14,7 +14,7 @@ export function unconfinedLauncher(spec: SandboxSpec): Launcher {
     ...spec.environment,
   };
   return {
-    stationFor: ({ interactive = false }) => ({
+    pooledShellFor: ({ interactive = false }) => ({
       ...{ wrapper: [], entries: {}, setup: [] },
       env,
       isReusable: false,
@@ -25,7 +25,7 @@ export function unconfinedLauncher(spec: SandboxSpec): Launcher {
       attach: () => ({
         processFolders: () => processFoldersIn("/proc").filter((folder) => groupOf(folder) === pid),
         memoryFolders: [],
-        // Its station then ends the rest of the group.
+        // Its pooled shell then ends the rest of the group.
         kill: () => killProcess(pid),
       }),
     }),

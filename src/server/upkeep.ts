@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import type { Logger } from "pino";
-import { Chore } from "../lib/system/background-task.ts";
+import { BackgroundTask } from "../lib/system/background-task.ts";
 import { messageOf } from "../lib/system/errors.ts";
 import { LatestLinks } from "./operations/latest-links.ts";
 import { removeWhatIsOld } from "./operations/retention/retention.ts";
@@ -24,18 +24,18 @@ export async function startUpkeep(parts: Omit<Sweep, "now">, log: Logger): Promi
       removed ? "Removed what is old." : "Retention yields to a backup.",
     );
   };
-  const start = (task: string, everyMs: number, work: () => Promise<void>) => {
-    const onError = (error: unknown) => log.warn(`Could not ${task}: ${messageOf(error)}`);
-    const chore = new Chore(work, { everyMs, longestBackOffMs: AN_HOUR_MS, onError });
-    chore.request();
-    return chore;
+  const start = (action: string, everyMs: number, work: () => Promise<void>) => {
+    const onError = (error: unknown) => log.warn(`Could not ${action}: ${messageOf(error)}`);
+    const task = new BackgroundTask(work, { everyMs, longestBackOffMs: AN_HOUR_MS, onError });
+    task.request();
+    return task;
   };
-  const chores = [
+  const tasks = [
     start("remove what is old", AN_HOUR_MS, sweep),
     start("update the latest links", LINKS_EVERY_MS, () => links.update(repositories.values())),
   ];
   return () => {
     stopping.abort();
-    return Promise.all(chores.map((chore) => chore.stop()));
+    return Promise.all(tasks.map((task) => task.stop()));
   };
 }

@@ -7,7 +7,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { sha256 } from "../../src/lib/system/hash.ts";
 import { readMeta, writeMeta } from "../../src/package/meta-file.ts";
-import { contentHash, nextRelease, readPackage, sealPackage } from "../../src/repository/sign-package.ts";
+import { contentHash, nextRelease, readPackage, signPackage } from "../../src/repository/sign-package.ts";
 import { freshKey, summary, unsignedPackage } from "../support/packages.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -21,7 +21,7 @@ const greet = () =>
 
 test("a package is a plain tar that tar and signify can check", async () => {
   const [unsigned, folder] = [await greet(), scratch({ "key.pub": key.publicKeyFile })];
-  const entry = await sealPackage(unsigned, { key, folder, release: "2.1" });
+  const entry = await signPackage(unsigned, { key, folder, release: "2.1" });
   const bytes = readFileSync(join(folder, "greet-1.0-r2.1.pkg"));
   expect(entry).toEqual({
     ...summary({ name: "greet", release: "2.1" }),
@@ -34,25 +34,25 @@ test("a package is a plain tar that tar and signify can check", async () => {
   await execa("signify-openbsd", ["-V", "-p", "key.pub", "-m", "meta.spec"], { cwd: folder });
   expect(readFileSync(join(folder, "meta.spec"), "utf8")).toMatch(/^format: 1\n.*^release: 2\.1$/ms);
 
-  const sealed = await readPackage(join(folder, entry.file), key.publicKey);
-  expect(sealed.meta).toEqual({ ...unsigned.meta, release: "2.1" });
-  expect(sha256(await buffer(sealed.archive()))).toBe(unsigned.meta.archiveSha256);
+  const signed = await readPackage(join(folder, entry.file), key.publicKey);
+  expect(signed.meta).toEqual({ ...unsigned.meta, release: "2.1" });
+  expect(sha256(await buffer(signed.archive()))).toBe(unsigned.meta.archiveSha256);
 });
 
 test("the same inputs give the same bytes, whatever the day or the order of keys", async () => {
   const unsigned = await greet();
-  const first = await sealPackage(unsigned, { key, folder: scratch() });
+  const first = await signPackage(unsigned, { key, folder: scratch() });
   const meta = Object.fromEntries(Object.entries(unsigned.meta).reverse());
   vi.setSystemTime(new Date(2040, 1, 1));
   onTestFinished(() => vi.useRealTimers());
-  expect(await sealPackage({ ...unsigned, meta }, { key, folder: scratch() })).toEqual(first);
+  expect(await signPackage({ ...unsigned, meta }, { key, folder: scratch() })).toEqual(first);
   expect(contentHash(meta)).toBe(contentHash(unsigned.meta));
 });
 
 test("an archive that the metadata does not describe is not signed", async () => {
   const [unsigned, folder] = [await greet(), scratch()];
   writeFileSync(unsigned.archivePath, "other");
-  await expect(sealPackage(unsigned, { key, folder })).rejects.toThrow("does not have the hash");
+  await expect(signPackage(unsigned, { key, folder })).rejects.toThrow("does not have the hash");
   expect(readdirSync(folder)).toEqual([]);
 });
 
@@ -69,9 +69,9 @@ test.each([
   ["a web page in it", () => "<html>".repeat(200), "cannot be read as a package"],
 ])("a package with %s is refused", async (_, damage, reason) => {
   const folder = scratch();
-  const path = join(folder, (await sealPackage(await greet(), { key, folder })).file);
+  const path = join(folder, (await signPackage(await greet(), { key, folder })).file);
   writeFileSync(path, damage(readFileSync(path)));
-  const reading = readPackage(path, key.publicKey).then((sealed) => buffer(sealed.archive()));
+  const reading = readPackage(path, key.publicKey).then((signed) => buffer(signed.archive()));
   await expect(reading).rejects.toThrow(reason);
 });
 

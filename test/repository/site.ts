@@ -6,7 +6,7 @@ import { Keyring } from "../../src/repository/keyring.ts";
 import { attest } from "../../src/repository/provenance/files.ts";
 import { publishKeys } from "../../src/repository/public-keys.ts";
 import { Publication } from "../../src/repository/publication.ts";
-import { sealPackage } from "../../src/repository/sign-package.ts";
+import { signPackage } from "../../src/repository/sign-package.ts";
 import { verifyRepositories } from "../../src/repository/verify.ts";
 import { unsignedPackage } from "../support/packages.ts";
 import { scratch, sharedScratch } from "../support/scratch.ts";
@@ -40,7 +40,7 @@ class Site {
     const keyring = await Keyring.open(this.data);
     const unsigned = await unsignedPackage(join(this.data, "archives"), { arch: "x86_64", ...fields });
     const folder = join(this.folder, unsigned.meta.arch);
-    const entry = await sealPackage(unsigned, { key: keyring.key, folder });
+    const entry = await signPackage(unsigned, { key: keyring.key, folder });
     await attest(folder, entry, ORIGIN, keyring);
     return entry;
   }

@@ -24,15 +24,15 @@ async function inOwnProcess(before, program, options = {}) {
   return (await execa("unshare", unshare, options)).stdout;
 }
 
-/** Gives the stations from here on a folder of their own, and a way to find the first one's shell. */
-function ownStations() {
+/** Gives the pooled shells from here on a folder of their own, and a way to find the first one's shell. */
+function ownPooledShells() {
   const folder = scratch();
   vi.stubEnv("TMPDIR", folder);
   return { folder, shellPid: () => processesWith(folder).find(({ parent }) => parent === process.pid).pid };
 }
 
 test("commands and tools start after the folders of idle stations have been removed", async () => {
-  const { folder } = ownStations();
+  const { folder } = ownPooledShells();
   const sandbox = await sandboxWith();
   for (const word of ["before", "after"]) {
     expect((await shell(sandbox, `echo ${word}`)).stdout).toBe(`${word}\n`);
@@ -77,7 +77,7 @@ test("a process that exits leaves no folder, though its shells are killed with i
 });
 
 test("a tool that its station cannot start is an error, and is not waited for", async () => {
-  const { shellPid } = ownStations();
+  const { shellPid } = ownPooledShells();
   await (await startHostTool(["true"])).ended;
   // As with no process to spare, a limit that does not bind root, the pipes are never opened.
   await execa("prlimit", [`--pid=${shellPid()}`, "--nofile=3"]);
@@ -86,7 +86,7 @@ test("a tool that its station cannot start is an error, and is not waited for", 
 });
 
 test("the death of a station is an error, and not the status of its command", async () => {
-  const { shellPid } = ownStations();
+  const { shellPid } = ownPooledShells();
   const sandbox = await sandboxWith();
   const onOutput = () => process.kill(shellPid(), "SIGTERM");
   await expect(shell(sandbox, "echo ready; sleep 600", { onOutput })).rejects.toThrow("ended from outside");
@@ -94,7 +94,7 @@ test("the death of a station is an error, and not the status of its command", as
 });
 
 test("an unconfined command that kills its process group leaves no folder", async () => {
-  const { folder } = ownStations();
+  const { folder } = ownPooledShells();
   expect((await shell(await sandboxWith({ kind: "none" }), "kill -9 0")).exitCode).toBe(137);
   expect(readdirSync(folder)).toEqual([]);
 });

@@ -3,7 +3,7 @@ import { join, posix } from "node:path";
 import { suiteFromExitStatus } from "../../tap/converters/exit-status.ts";
 import type { Suite } from "../../tap/suite.ts";
 import type { Phase } from "../phases.ts";
-import { type Site, type StepRun, startStep } from "../steps.ts";
+import { type BuildContext, type StepRun, startStep } from "../steps.ts";
 import type { TestStep } from "../systems/types.ts";
 import { consoleTap, runnerReports } from "../test-results.ts";
 import type { WatchedScript } from "./excuse.ts";
@@ -37,18 +37,18 @@ export async function* suitesOf(attempt: Try): AsyncGenerator<Suite> {
 }
 
 export async function runTests(
-  site: Site,
+  context: BuildContext,
   phase: Phase,
   step: TestStep,
   watched?: WatchedScript,
 ): Promise<TestRun> {
-  const { folders, project } = site;
+  const { folders, project } = context;
   // Apart, so that a warning cannot land in the middle of a line of TAP.
   const paths = { stdout: join(folders.scratch, "check.out"), stderr: join(folders.scratch, "check.err") };
   const files = { stdout: openSync(paths.stdout, "w"), stderr: openSync(paths.stderr, "w") };
   // The file system's own clock, which may lag behind ours.
   const startedMs = fstatSync(files.stdout).ctimeMs;
-  const ran = await startStep(site, phase, "check", step, {
+  const ran = await startStep(context, phase, "check", step, {
     text: watched?.script ?? step.script,
     onOutput: (chunk, stream) => writeSync(files[stream], chunk),
   }).finally(() => {

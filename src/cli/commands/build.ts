@@ -51,10 +51,10 @@ async function build(recipes: string[], options: Options): Promise<void> {
   );
   const files = await findRecipeFiles(recipes);
 
-  const audience = new Terminal({ tap: !json, verbose, shell });
-  const signal = abortOnSignals(() => audience.isInShell);
+  const reporter = new Terminal({ tap: !json, verbose, shell });
+  const signal = abortOnSignals(() => reporter.isInShell);
   if (config.sandbox === "none")
-    audience.note("sandbox is none: recipes can read and change all that you can.");
+    reporter.note("sandbox is none: recipes can read and change all that you can.");
   try {
     const outFolder = resolve(out);
     const results = await buildLocally(files, [...architectures], {
@@ -62,16 +62,16 @@ async function build(recipes: string[], options: Options): Promise<void> {
       outFolder,
       keep,
       reproduce,
-      audience,
+      reporter,
       signal,
     });
-    audience.end();
+    reporter.end();
     if (json) printJson(results);
     process.exitCode = exitStatusOf(results);
   } catch (error) {
-    audience.bailOut(signal.aborted ? "Interrupted." : messageOf(error));
+    reporter.bailOut(signal.aborted ? "Interrupted." : messageOf(error));
     if (!signal.aborted) throw error;
-    audience.note("Interrupted. What passed until now is in the index.");
+    reporter.note("Interrupted. What passed until now is in the index.");
   }
 }
 

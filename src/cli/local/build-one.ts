@@ -12,18 +12,18 @@ import { printable } from "../../lib/system/printable.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
 import { count, listInWords } from "../../lib/system/words.ts";
 import type { LocalData } from "./data.ts";
-import type { Shelf } from "./local-index.ts";
+import type { LocalIndex } from "./local-index.ts";
 import type { Job } from "./order.ts";
 import { originOf } from "./origin.ts";
 import { differencesBetween, variationFor } from "./reproduce.ts";
-import type { Audience, Result } from "./result.ts";
+import type { Reporter, Result } from "./result.ts";
 
 export interface RunOptions {
   config: Config;
   outFolder: string;
   keep: boolean;
   reproduce: boolean;
-  audience: Audience;
+  reporter: Reporter;
   signal: AbortSignal;
 }
 
@@ -32,7 +32,7 @@ export interface Run extends RunOptions {
   data: LocalData;
   runFolder: string;
   settings: BuildSettings;
-  shelf: Shelf;
+  localIndex: LocalIndex;
 }
 
 type BuildJob = Job & { kind: "build" };
@@ -61,7 +61,7 @@ interface Ending {
   enter?: (() => Promise<void>) | undefined;
 }
 
-/** Builds, shelves what passed, and tells the audience. */
+/** Builds, shelves what passed, and tells the reporter. */
 export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
   const started = performance.now();
   const arch = run.settings.architecture.name;
@@ -70,7 +70,7 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
   const build = async (): Promise<Ending> => {
     await mkdir(parent, { recursive: true, mode: 0o700 });
     workFolder = await mkdtemp(join(parent, `${job.name}-${arch}-`));
-    return buildAndShelve(run, job, workFolder);
+    return buildAndPublish(run, job, workFolder);
   };
   try {
     // Before the first phase and after the last, a full disk is an exception. It ends only this build.
@@ -80,8 +80,8 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
     });
     if (run.keep && workFolder) result.workFolder = workFolder;
     result.durationMs = Math.round(performance.now() - started);
-    await run.audience.result(result, tapPath);
-    if (result.state !== "passed" && enter) await run.audience.offerShell(enter);
+    await run.reporter.result(result, tapPath);
+    if (result.state !== "passed" && enter) await run.reporter.offerShell(enter);
     return result;
   } finally {
     if (!run.keep && workFolder) await removeUntrusted(workFolder);
@@ -92,7 +92,7 @@ export function isDiskFull(error: unknown): boolean {
   return hasCode(error, "ENOSPC", "EDQUOT");
 }
 
-async function buildAndShelve(run: Run, job: BuildJob, workFolder: string): Promise<Ending> {
+async function buildAndPublish(run: Run, job: BuildJob, workFolder: string): Promise<Ending> {
   const arch = run.settings.architecture.name;
   const { outcome, log, enter } = await attempt(run, job, job.name, { workFolder });
   const result: Result = {
@@ -105,7 +105,7 @@ async function buildAndShelve(run: Run, job: BuildJob, workFolder: string): Prom
   if (run.reproduce && outcome.state === "passed")
     Object.assign(result, await reproduce(run, job, outcome, workFolder));
   if (result.state === "passed")
-    result.packages = await run.shelf.add(
+    result.packages = await run.localIndex.add(
       job.name,
       outcome.packages,
       job.inputs,
@@ -120,7 +120,7 @@ async function attempt(
   logName: string,
   particulars: Pick<BuildRequest, "workFolder" | "variation">,
 ): Promise<{ outcome: BuildOutcome; log: string; enter: (() => Promise<void>) | undefined }> {
-  const { config, data, settings, audience, signal } = run;
+  const { config, data, settings, reporter, signal } = run;
   const subject = { recipe: name, version: recipe.version, arch: settings.architecture.name };
   const recipePath = await realpath(file);
   const log = join(run.outFolder, "logs", subject.arch, `${logName}.log`);
@@ -134,7 +134,7 @@ async function attempt(
       recipeFile: basename(recipePath),
       settings,
       sandbox: config.sandbox,
-      available: await run.shelf.packagesOf(inputs, run.runFolder),
+      available: await run.localIndex.packagesOf(inputs, run.runFolder),
       rememberedHashes: await data.rememberedHashes(recipe.sources.map(({ url }) => url)),
       sourceCache: config.sourcesDirectory ?? data.sources,
       packageCache: data.packages,
@@ -142,9 +142,9 @@ async function attempt(
       signal,
       log(chunk) {
         writeSync(logFile, Buffer.from(chunk));
-        audience.output(chunk);
+        reporter.output(chunk);
       },
-      onPhase: (phase) => audience.phase(subject, particulars.variation ? `${phase}, again` : phase),
+      onPhase: (phase) => reporter.phase(subject, particulars.variation ? `${phase}, again` : phase),
       onSandbox(given) {
         enter = given;
       },

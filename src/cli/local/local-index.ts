@@ -10,7 +10,7 @@ import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts
 import type { Keyring } from "../../repository/keyring.ts";
 import { attest } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
-import { contentHash, nextRelease, readPackage, sealPackage } from "../../repository/sign-package.ts";
+import { contentHash, nextRelease, readPackage, signPackage } from "../../repository/sign-package.ts";
 
 interface Addition {
   entries: IndexEntry[];
@@ -18,7 +18,7 @@ interface Addition {
   inputs: string[];
 }
 
-export interface ShelfOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
+export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
   folder: string;
   keyring: Keyring;
   /** Publishes an index in every format. */
@@ -26,16 +26,16 @@ export interface ShelfOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
 }
 
 /** One `DIR/ARCH/`. A build's packages serve later builds at once, and enter the index when they break nothing in it. */
-export class Shelf {
+export class LocalIndex {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
   readonly #folder: string;
   readonly #keyring: Keyring;
-  readonly #write: ShelfOptions["write"];
+  readonly #write: LocalIndexOptions["write"];
   readonly #waiting = new Map<string, Addition>();
   #index: RepositoryIndex;
 
-  private constructor({ folder, keyring, write }: ShelfOptions, index: RepositoryIndex) {
+  private constructor({ folder, keyring, write }: LocalIndexOptions, index: RepositoryIndex) {
     this.#folder = folder;
     this.#keyring = keyring;
     this.#write = write;
@@ -43,11 +43,11 @@ export class Shelf {
   }
 
   /** An index that is there already is brought up to date with the formats and the key. */
-  static async open(options: ShelfOptions): Promise<Shelf> {
+  static async open(options: LocalIndexOptions): Promise<LocalIndex> {
     const { folder, keyring, write, arch, slot } = options;
     const found = await readIndex(folder, keyring.publicKeys);
     if (found) await write(found);
-    return new Shelf(options, {
+    return new LocalIndex(options, {
       repository: "local",
       serial: 0,
       packages: [],
@@ -68,12 +68,12 @@ export class Shelf {
     for (const { file, recipe } of this.#entriesWith(this.#waiting)) {
       if (!recipes.includes(recipe)) continue;
       const path = join(this.#folder, file);
-      const sealed = await readPackage(path, this.#keyring.publicKeys).catch(undefinedIfAbsent);
-      if (!sealed) throw new UserError(`${path} is in the index, but is gone: build ${recipe} again.`);
+      const signed = await readPackage(path, this.#keyring.publicKeys).catch(undefinedIfAbsent);
+      if (!signed) throw new UserError(`${path} is in the index, but is gone: build ${recipe} again.`);
       const archivePath = join(scratchFolder, `${file}.tar.xz`);
       const fetchArchive = (): Promise<string> =>
-        writeFileAtomically(archivePath, sealed.archive()).then(() => archivePath);
-      available.push({ meta: sealed.meta, fetchArchive });
+        writeFileAtomically(archivePath, signed.archive()).then(() => archivePath);
+      available.push({ meta: signed.meta, fetchArchive });
     }
     return available;
   }
@@ -88,7 +88,7 @@ export class Shelf {
     const entries: IndexEntry[] = [];
     for (const each of packages) {
       const release = await this.#releaseFor(each);
-      const entry = await sealPackage(each, { key: this.#keyring.key, folder: this.#folder, release });
+      const entry = await signPackage(each, { key: this.#keyring.key, folder: this.#folder, release });
       await attest(this.#folder, entry, origin, this.#keyring);
       entries.push(entry);
     }

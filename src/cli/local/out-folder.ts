@@ -14,7 +14,7 @@ import { Publication, settleArchitectures } from "../../repository/publication.t
 import { keyLine } from "../../repository/signify.ts";
 import type { RunOptions } from "./build-one.ts";
 import type { LocalData } from "./data.ts";
-import { Shelf } from "./local-index.ts";
+import { LocalIndex } from "./local-index.ts";
 
 const LOCK_RETRY_MS = 250;
 
@@ -49,10 +49,18 @@ export class OutFolder {
     return out;
   }
 
-  async withShelf(arch: string, slot: string, use: (shelf: Shelf) => Promise<void>): Promise<void> {
+  async withIndex(arch: string, slot: string, use: (localIndex: LocalIndex) => Promise<void>): Promise<void> {
     const folder = join(this.#path, arch);
     const work = async (): Promise<void> =>
-      use(await Shelf.open({ folder, arch, slot, keyring: this.#keyring, write: await this.#writer(arch) }));
+      use(
+        await LocalIndex.open({
+          folder,
+          arch,
+          slot,
+          keyring: this.#keyring,
+          write: await this.#writer(arch),
+        }),
+      );
     await this.#locked(folder, work, `Waiting for another build that writes to ${folder}.`);
   }
 
@@ -69,7 +77,7 @@ export class OutFolder {
   }
 
   async #writer(arch: string): Promise<(index: RepositoryIndex) => Promise<void>> {
-    const { config, audience } = this.#options;
+    const { config, reporter } = this.#options;
     const publication = await Publication.open(
       this.#path,
       arch,
@@ -79,16 +87,16 @@ export class OutFolder {
     return (index) =>
       this.#locked(this.#path, async () => {
         for (const omission of await publication.publish(index)) {
-          if (!this.#told.has(omission)) audience.note(omission);
+          if (!this.#told.has(omission)) reporter.note(omission);
           this.#told.add(omission);
         }
       });
   }
 
   async #locked(subject: string, work: () => Promise<void>, noteIfHeld?: string): Promise<void> {
-    const { audience, signal } = this.#options;
+    const { reporter, signal } = this.#options;
     let release = await this.#data.tryLock(subject);
-    if (!release && noteIfHeld) audience.note(noteIfHeld);
+    if (!release && noteIfHeld) reporter.note(noteIfHeld);
     while (!release) {
       await setTimeout(LOCK_RETRY_MS, undefined, { signal });
       release = await this.#data.tryLock(subject);

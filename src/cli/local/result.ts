@@ -30,7 +30,7 @@ export interface Result {
 export type Subject = Pick<Result, "recipe" | "version" | "arch">;
 
 /** Is told how a run goes. */
-export interface Audience {
+export interface Reporter {
   note(text: string): void;
   phase(subject: Subject, name: string): void;
   output(chunk: Uint8Array | string): void;

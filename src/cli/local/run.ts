@@ -34,8 +34,8 @@ async function buildForEach(
   const results: Result[] = [];
   try {
     for (const settings of allSettings) {
-      await out.withShelf(settings.architecture.name, settings.slot, async (shelf) => {
-        results.push(...(await buildAll({ ...options, data, runFolder, settings, shelf }, files)));
+      await out.withIndex(settings.architecture.name, settings.slot, async (localIndex) => {
+        results.push(...(await buildAll({ ...options, data, runFolder, settings, localIndex }, files)));
       });
     }
   } finally {
@@ -46,16 +46,16 @@ async function buildForEach(
 
 async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
   const results: Result[] = [];
-  for (const job of orderJobs(files, run.settings, run.shelf.published)) {
+  for (const job of orderJobs(files, run.settings, run.localIndex.published)) {
     run.signal.throwIfAborted();
     const settled = settle(job, run.settings.architecture.name, results);
-    if (settled) await run.audience.result(settled);
+    if (settled) await run.reporter.result(settled);
     if (settled) results.push(settled);
     else if (job.kind === "build") results.push(await buildOne(run, job));
   }
   for (const result of results) {
-    const reason = run.shelf.holds.get(result.recipe);
-    if (reason) run.audience.heldBack(Object.assign(result, { state: "failed", reason }));
+    const reason = run.localIndex.holds.get(result.recipe);
+    if (reason) run.reporter.heldBack(Object.assign(result, { state: "failed", reason }));
   }
   return results;
 }

@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import { exists } from "../../lib/system/files.ts";
 import { printable, printableLines, withoutColours } from "../../lib/system/printable.ts";
 import { TAP_HEADER, TapLevel } from "../../tap/formats/tap.ts";
-import type { Audience, Result, Subject } from "./result.ts";
+import type { Reporter, Result, Subject } from "./result.ts";
 
 const TAIL_LINES = 30;
 const TAIL_BYTES = 16_384;
@@ -21,7 +21,7 @@ function titleOf({ recipe, version, arch }: Subject): string {
 }
 
 /** TAP on stdout, with a point for each build, and progress on stderr. */
-export class Terminal implements Audience {
+export class Terminal implements Reporter {
   /** Ctrl-C then belongs to the shell. */
   isInShell = false;
   readonly #options: TerminalOptions;

@@ -1,6 +1,6 @@
-export interface ChoreOptions {
+export interface BackgroundTaskOptions {
   onError(error: unknown): void;
-  /** Rest for this many times the length of a pass before the next, so that a busy chore leaves room for others. */
+  /** Rest for this many times the length of a pass before the next, so that a busy task leaves room for others. */
   rest?: number;
   /** While requests follow each other within `gapMs`, their pass waits for the last, but for `longestMs` at most. */
   burst?: { gapMs: number; longestMs: number };
@@ -16,9 +16,9 @@ const LONGEST_REST_MS = 1000;
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Work that runs one pass at a time. Requests made meanwhile become one more pass; a pass that throws is repeated. */
-export class Chore {
+export class BackgroundTask {
   readonly #work: () => void | Promise<void>;
-  readonly #options: ChoreOptions;
+  readonly #options: BackgroundTaskOptions;
   #pass: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   /** When the next pass should start, if one was asked for. */
@@ -29,7 +29,7 @@ export class Chore {
   #burstEndsAt = 0;
   #failures = 0;
 
-  constructor(work: () => void | Promise<void>, options: ChoreOptions) {
+  constructor(work: () => void | Promise<void>, options: BackgroundTaskOptions) {
     this.#work = work;
     this.#options = options;
   }

@@ -2,7 +2,7 @@ import { createHash, type KeyObject } from "node:crypto";
 import { contentsOf } from "../contents.ts";
 import { type Converter, gzip, installedKib, oneLine, tarMember, writeAround } from "../conversion.ts";
 import type { PackageMeta } from "../meta.ts";
-import type { SealedPackage } from "../package-file.ts";
+import type { SignedPackage } from "../package-file.ts";
 import { paxHeader, TAR_END, tarFile } from "../tar-writer.ts";
 import { signSegment } from "./signatures.ts";
 import { apkVersion } from "./version.ts";
@@ -40,10 +40,10 @@ export function apkConverter(keys: KeyObject[]): Converter {
     packageName: apkName,
     fileName: ({ name, version, release }, skips) =>
       `${apkName(name)}-${apkVersion(version, release, skips)}.apk`,
-    async write({ sealed, skips }, path) {
-      const fields = fieldsOf(sealed.meta, skips);
+    async write({ signed, skips }, path) {
+      const fields = fieldsOf(signed.meta, skips);
       let identity = "";
-      const digest = await writeAround(path, dataTar(sealed), async (data) => {
+      const digest = await writeAround(path, dataTar(signed), async (data) => {
         const lines = fields.flatMap(([key, , ...values]) => values.map((value) => `${key} = ${value}\n`));
         const control = await gzip(tarFile(".PKGINFO", `${lines.join("")}datahash = ${data.sha256}\n`));
         identity = identityOf(control);
@@ -90,16 +90,16 @@ function fieldsOf(meta: PackageMeta, skips: number): Field[] {
   return fields.filter(([, , first]) => first);
 }
 
-async function* dataTar(sealed: SealedPackage): AsyncGenerator<Uint8Array> {
+async function* dataTar(signed: SignedPackage): AsyncGenerator<Uint8Array> {
   // A file's header has its checksum, so the archive is read twice.
   const checksums = new Map<string, string>();
-  for await (const { entry, body } of contentsOf(sealed)) {
+  for await (const { entry, body } of contentsOf(signed)) {
     if (entry.type === "directory") continue;
     const hash = createHash("sha1");
     for await (const chunk of entry.type === "link" ? [entry.target] : body) hash.update(chunk);
     checksums.set(entry.path, hash.digest("hex"));
   }
-  for await (const content of contentsOf(sealed)) {
+  for await (const content of contentsOf(signed)) {
     const checksum = checksums.get(content.entry.path);
     yield* tarMember(content, (member) =>
       paxHeader(member, checksum ? { "APK-TOOLS.checksum.SHA1": checksum } : {}),

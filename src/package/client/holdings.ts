@@ -24,18 +24,18 @@ export async function arrivingHolding(root: Root, source: Source, owner: Package
   const paths = recordPaths(owner);
   const folder = join(root.path, STAGING, sha256(paths.meta));
   root.report(`Fetching ${owner.file}`);
-  const sealed = await source.download(owner, `${folder}.pkg`);
-  const { manifest } = sealed.meta;
+  const signed = await source.download(owner, `${folder}.pkg`);
+  const { manifest } = signed.meta;
   const intruder = manifest.find(({ path }) => path.startsWith(`${RECORDS}/`));
   if (intruder) {
     throw new UserError(
       `${owner.file} has /${intruder.path}, and /${RECORDS} is for the client's records alone.`,
     );
   }
-  const staged = await unpack(sealed, folder);
+  const staged = await unpack(signed, folder);
   await rm(`${folder}.pkg`);
   staged.set(paths.manifest, await stageRecord(join(folder, "manifest"), writeManifest(manifest)));
-  staged.set(paths.meta, await stageRecord(join(folder, "meta.spec"), sealed.metaBytes));
+  staged.set(paths.meta, await stageRecord(join(folder, "meta.spec"), signed.metaBytes));
   return { owner, entries: [...manifest, recordEntry(paths.manifest), recordEntry(paths.meta)], staged };
 }
 

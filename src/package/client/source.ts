@@ -1,5 +1,5 @@
 import type { IndexEntry } from "../meta.ts";
-import type { SealedPackage } from "../package-file.ts";
+import type { SignedPackage } from "../package-file.ts";
 
 /** One architecture of a repository, with its index's signature checked. */
 export interface Source {
@@ -11,5 +11,5 @@ export interface Source {
   /** The numbers of the keys that this one took over from. */
   formerKeys: string[];
   /** Downloads a package to `path`. Throws unless it is what the index says, and signed. */
-  download(entry: IndexEntry, path: string): Promise<SealedPackage>;
+  download(entry: IndexEntry, path: string): Promise<SignedPackage>;
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
 import { contentsOf, unpackedBytes } from "../contents.ts";
 import { packageFileName } from "../meta.ts";
-import type { SealedPackage } from "../package-file.ts";
+import type { SignedPackage } from "../package-file.ts";
 
 const MOST_UNPACKED_GIB = 64;
 
@@ -17,12 +17,12 @@ export interface Staged {
  * Unpacks the files into `folder` under numbers, so that no name in the archive is ever used as a path, and returns
  * them by their paths in the manifest. Throws unless the archive holds what the manifest lists and nothing else.
  */
-export async function unpack(sealed: SealedPackage, folder: string): Promise<Map<string, Staged>> {
-  const label = packageFileName(sealed.meta);
+export async function unpack(signed: SignedPackage, folder: string): Promise<Map<string, Staged>> {
+  const label = packageFileName(signed.meta);
   await mkdir(folder);
-  await checkRoom(unpackedBytes(sealed.meta.manifest), folder, label);
+  await checkRoom(unpackedBytes(signed.meta.manifest), folder, label);
   try {
-    return await stage(sealed, folder);
+    return await stage(signed, folder);
   } catch (error) {
     if (error instanceof UserError || hasCode(error, "ENOSPC", "EDQUOT")) throw error;
     throw new UserError(
@@ -44,9 +44,9 @@ async function checkRoom(size: number, folder: string, label: string): Promise<v
   }
 }
 
-async function stage(sealed: SealedPackage, folder: string): Promise<Map<string, Staged>> {
+async function stage(signed: SignedPackage, folder: string): Promise<Map<string, Staged>> {
   const staged = new Map<string, Staged>();
-  for await (const { entry, mtime, body } of contentsOf(sealed)) {
+  for await (const { entry, mtime, body } of contentsOf(signed)) {
     if (entry.type !== "file") continue;
     const path = join(folder, String(staged.size));
     await writeFile(path, body, { flag: "wx", mode: 0o600 });

@@ -4,7 +4,7 @@ import { contentsOf } from "../contents.ts";
 import { type Conversion, type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
 import type { Digest } from "../digest.ts";
 import { isSetting, type PackageMeta } from "../meta.ts";
-import type { SealedPackage } from "../package-file.ts";
+import type { SignedPackage } from "../package-file.ts";
 import { gnuHeader, type Member, TAR_END, tarFile } from "../tar-writer.ts";
 import { controlOf, debArchitecture, debName, paragraphOf } from "./control.ts";
 
@@ -19,13 +19,13 @@ export const debConverter: Converter = {
 };
 
 async function write(
-  { sealed, siblings }: Conversion,
+  { signed, siblings }: Conversion,
   path: string,
 ): Promise<Digest & { paragraph: string }> {
-  const control = controlOf(sealed.meta, siblings);
+  const control = controlOf(signed.meta, siblings);
   const sums: string[] = [];
-  const { sha256, size } = await writeAround(path, dataTar(sealed, sums), async (data) => {
-    const files = Object.entries({ control, md5sums: sums.join(""), conffiles: conffilesOf(sealed.meta) });
+  const { sha256, size } = await writeAround(path, dataTar(signed, sums), async (data) => {
+    const files = Object.entries({ control, md5sums: sums.join(""), conffiles: conffilesOf(signed.meta) });
     const members = files.filter(([, text]) => text !== "").map(([name, text]) => tarFile(`./${name}`, text));
     const before = Buffer.concat([
       Buffer.from("!<arch>\n"),
@@ -40,10 +40,10 @@ async function write(
 }
 
 /** Adds each file's line of `md5sums`, which is what `dpkg --verify` reads, to `sums`. */
-async function* dataTar(sealed: SealedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
+async function* dataTar(signed: SignedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
   const headerOf = (member: Member): Buffer => gnuHeader({ ...member, name: `./${member.name}` });
   yield headerOf({ type: "directory", name: "", mode: 0o755 });
-  for await (const content of contentsOf(sealed)) {
+  for await (const content of contentsOf(signed)) {
     const md5 = createHash("md5");
     yield* tarMember(content, headerOf, md5);
     if (content.entry.type === "file") sums.push(`${md5.digest("hex")}  ${content.entry.path}\n`);

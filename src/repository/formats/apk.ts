@@ -38,7 +38,7 @@ export const apkBackend: Backend = {
   async open(repository, arch, keyring) {
     const folder = join(repository, "apk", apkArchitecture(arch));
     const keys = await keysOf(keyring);
-    const places = { from: join(repository, arch), to: folder, ledger: ".ledger" };
+    const places = { from: join(repository, arch), to: folder, conversionLog: ".ledger" };
     const conversions = await Conversions.open({
       format: "apk",
       converter: apkConverter(keys),

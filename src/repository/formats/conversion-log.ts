@@ -17,7 +17,7 @@ const madeSchema = z.object({
 export type Made = z.infer<typeof madeSchema>;
 
 /** Every file that one architecture was ever given in one format, a line of JSON each. It outlives the files. */
-export class Ledger {
+export class ConversionLog {
   readonly #path: string;
   readonly #bySource = new Map<string, Made>();
   readonly #files = new Set<string>();
@@ -27,16 +27,16 @@ export class Ledger {
     this.#path = path;
   }
 
-  static async open(path: string): Promise<Ledger> {
-    const ledger = new Ledger(path);
-    if (!(await exists(path))) return ledger;
+  static async open(path: string): Promise<ConversionLog> {
+    const conversionLog = new ConversionLog(path);
+    if (!(await exists(path))) return conversionLog;
     for await (const line of createInterface({ input: createReadStream(path) })) {
       const record = parseUnlessTorn(line);
       if (!record) continue;
       checkFormat(record.format, path);
-      ledger.#note(madeSchema.parse(record));
+      conversionLog.#note(madeSchema.parse(record));
     }
-    return ledger;
+    return conversionLog;
   }
 
   madeFrom(source: string): Made | undefined {

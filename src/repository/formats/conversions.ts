@@ -8,7 +8,7 @@ import type { Keyring } from "../keyring.ts";
 import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
-import { Ledger, type Made } from "./conversion-log.ts";
+import { ConversionLog, type Made } from "./conversion-log.ts";
 
 export interface ConversionOptions {
   format: Format;
@@ -18,24 +18,24 @@ export interface ConversionOptions {
   from: string;
   to: string;
   /** Its name in `to`. */
-  ledger: string;
+  conversionLog: string;
   arch: string;
 }
 
 /** One architecture's packages in another format. Each is made once. */
 export class Conversions {
   readonly #options: ConversionOptions;
-  readonly #ledger: Ledger;
+  readonly #conversionLog: ConversionLog;
   /** By `.pkg` hash, the last index's files. Others may have been removed meanwhile. */
   #listed = new Map<string, Made>();
 
-  private constructor(options: ConversionOptions, ledger: Ledger) {
+  private constructor(options: ConversionOptions, conversionLog: ConversionLog) {
     this.#options = options;
-    this.#ledger = ledger;
+    this.#conversionLog = conversionLog;
   }
 
   static async open(options: ConversionOptions): Promise<Conversions> {
-    return new Conversions(options, await Ledger.open(join(options.to, options.ledger)));
+    return new Conversions(options, await ConversionLog.open(join(options.to, options.conversionLog)));
   }
 
   /** Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it. */
@@ -62,7 +62,9 @@ export class Conversions {
     const names = packages.map(({ name }) => name);
     const owners = new Map<string, string>();
     const reasons = new Map<string, string>();
-    for (const name of names.sort((a, b) => this.#ledger.seniorityOf(a) - this.#ledger.seniorityOf(b))) {
+    for (const name of names.sort(
+      (a, b) => this.#conversionLog.seniorityOf(a) - this.#conversionLog.seniorityOf(b),
+    )) {
       const mapped = this.#options.converter.packageName(name);
       const owner = owners.get(mapped);
       if (owner) reasons.set(name, `it and ${owner} would both be ${mapped} there, so rename one`);
@@ -74,22 +76,22 @@ export class Conversions {
   /** The file made from `entry`, or why there can be none. */
   async #provide(entry: IndexEntry, packages: IndexEntry[]): Promise<Made | string> {
     const { converter, keyring, from, to } = this.#options;
-    const earlier = this.#ledger.madeFrom(entry.sha256);
+    const earlier = this.#conversionLog.madeFrom(entry.sha256);
     if (earlier && (await exists(join(to, earlier.file)))) return earlier;
 
     const source = join(from, entry.file);
-    const sealed = await readPackage(source, keyring.publicKeys);
-    const obstacle = obstacleIn(sealed.meta);
+    const signed = await readPackage(source, keyring.publicKeys);
+    const obstacle = obstacleIn(signed.meta);
     if (obstacle) return obstacle;
     // Not even a removed file's name is used again: with another key or zlib, its bytes would differ.
     let skips = 0;
-    while (this.#ledger.hasGivenOut(converter.fileName(entry, skips))) skips++;
+    while (this.#conversionLog.hasGivenOut(converter.fileName(entry, skips))) skips++;
     const file = converter.fileName(entry, skips);
     const siblings = packages.filter((other) => other.recipe === entry.recipe && other !== entry);
-    const { sha256, paragraph } = await converter.write({ sealed, siblings, skips }, join(to, file));
+    const { sha256, paragraph } = await converter.write({ signed, siblings, skips }, join(to, file));
     await attestConversion({ path: source, sha256: entry.sha256 }, { path: join(to, file), sha256 }, keyring);
     const made = { name: entry.name, source: entry.sha256, file, sha256, paragraph };
-    await this.#ledger.add(made);
+    await this.#conversionLog.add(made);
     return made;
   }
 }

@@ -30,7 +30,11 @@ export const debBackend: Backend = {
   async open(repository, arch, keyring) {
     const folder = join(repository, "deb");
     const keys = await aptKeys(keyring);
-    const places = { from: join(repository, arch), to: folder, ledger: `.ledger-${debArchitecture(arch)}` };
+    const places = {
+      from: join(repository, arch),
+      to: folder,
+      conversionLog: `.ledger-${debArchitecture(arch)}`,
+    };
     const conversions = await Conversions.open({
       format: "deb",
       converter: debConverter,

@@ -80,8 +80,8 @@ async function checkUnsignedCopies(audit: Audit, arch: string): Promise<void> {
 async function verifyPackages(audit: Audit, { index, keys, download }: Remote): Promise<void> {
   for (const entry of index.packages) {
     await audit.checkPackage(`${index.arch}/${entry.file}`, keys, async () => {
-      const sealed = await download(entry, audit.scratchFile);
-      for await (const { body } of contentsOf(sealed)) await finished(Readable.from(body).resume());
+      const signed = await download(entry, audit.scratchFile);
+      for await (const { body } of contentsOf(signed)) await finished(Readable.from(body).resume());
       return entry.sha256;
     });
   }

@@ -1,5 +1,5 @@
 import { type Build, isLive } from "../store/builds.ts";
-import { BRANCH_LINE, isOpen, purposeOf, type Run } from "../store/runs.ts";
+import { BRANCH_GROUP, isOpen, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { found, Refusal } from "./refusal.ts";
 import type { Repository } from "./repository.ts";
@@ -62,14 +62,14 @@ export class Control {
   /** Repeats only what did not pass. Builds that were blocked follow by themselves. */
   retryRun(run: Run): void {
     const repository = this.#repositoryOf(run);
-    const objection = run.line === BRANCH_LINE ? undefined : this.#whyNoSideRetry(run);
+    const objection = run.group === BRANCH_GROUP ? undefined : this.#whyNoPreviewRetry(run);
     if (objection) throw new Refusal("conflict", objection);
     const wanted = this.#store.builds
       .ofRun(run.id)
       .map((build) => this.#stakeIn(repository, build))
-      .filter(({ runs }) => runs.some(({ line }) => line === run.line));
+      .filter(({ runs }) => runs.some(({ group }) => group === run.group));
     // With no build of its own to repeat, a pull request or trial may still have been blocked by one that has since passed.
-    const mayGoOn = run.state === "cancelled" || (run.state === "failed" && run.line !== BRANCH_LINE);
+    const mayGoOn = run.state === "cancelled" || (run.state === "failed" && run.group !== BRANCH_GROUP);
     if (wanted.length === 0 && !(mayGoOn && this.#isLatest(run)))
       throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
     this.#retry(repository, wanted, [run, ...wanted.flatMap(({ runs }) => runs)]);
@@ -79,14 +79,16 @@ export class Control {
     const linked = this.#store.runs.linkedTo(build.id);
     const canChange =
       ["error", "cancelled"].includes(build.state) || (build.state === "failed" && build.inputs);
-    const sides = linked.filter((run) => canChange && run.line !== BRANCH_LINE && !this.#whyNoSideRetry(run));
+    const sides = linked.filter(
+      (run) => canChange && run.group !== BRANCH_GROUP && !this.#whyNoPreviewRetry(run),
+    );
     const head = branch.standsOn(build) ? branch.headRun : undefined;
-    const runs = head ? [head, ...linked.filter(({ line }) => line === BRANCH_LINE), ...sides] : sides;
+    const runs = head ? [head, ...linked.filter(({ group }) => group === BRANCH_GROUP), ...sides] : sides;
     return { build, head, runs };
   }
 
-  #whyNoSideRetry(run: Run): string | undefined {
-    const { trial: recipe } = purposeOf(run.line);
+  #whyNoPreviewRetry(run: Run): string | undefined {
+    const { trial: recipe } = purposeOf(run.group);
     if (
       !this.#isLatest(run) ||
       (recipe !== null && this.#store.trials.get({ ...run, recipe })?.run !== run.id)

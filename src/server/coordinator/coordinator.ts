@@ -1,12 +1,12 @@
 import type { Logger } from "pino";
 import { buildSettingsFor } from "../../config/build-settings.ts";
 import type { Config } from "../../config/load.ts";
-import { Chore } from "../../lib/system/background-task.ts";
+import { BackgroundTask } from "../../lib/system/background-task.ts";
 import { messageOf } from "../../lib/system/errors.ts";
 import type { Secret } from "../../lib/system/secret.ts";
 import { localUrl } from "../../lib/system/urls.ts";
 import { queuePrefix } from "../../protocol/queues.ts";
-import type { Heartbeat, HeartbeatAnswer, RecipeOrder } from "../../protocol/worker-api.ts";
+import type { Heartbeat, HeartbeatAnswer, JobSpec } from "../../protocol/worker-api.ts";
 import type { SigningKey } from "../../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
@@ -48,7 +48,7 @@ export class Coordinator {
   readonly #schedule: WatchSchedule | undefined;
   readonly #options: CoordinatorOptions;
   readonly #heartbeatIntervalMs: number;
-  readonly #leaseCheck: Chore;
+  readonly #leaseCheck: BackgroundTask;
 
   constructor(options: CoordinatorOptions) {
     const { config, store, layout, key, redisAddress, log } = options;
@@ -94,7 +94,7 @@ export class Coordinator {
     this.uploads = new Uploads(store, layout, this.attempts);
     this.control = new Control(store, this.repositories);
     this.#heartbeatIntervalMs = Math.min(workerTimeoutMs / 4, LONGEST_HEARTBEAT_INTERVAL_MS);
-    this.#leaseCheck = new Chore(() => this.attempts.expireLeases(), {
+    this.#leaseCheck = new BackgroundTask(() => this.attempts.expireLeases(), {
       everyMs: this.#heartbeatIntervalMs,
       onError: (error) => log.error(`Could not check on the workers: ${messageOf(error)}`),
     });
@@ -102,7 +102,7 @@ export class Coordinator {
 
   async start(): Promise<void> {
     this.#cancelUnconfigured();
-    this.#options.store.sheets.removeUnfinished();
+    this.#options.store.testReports.removeUnfinished();
     this.attempts.takeBack((worker) => worker.startsWith(LOCAL_WORKER_PREFIX), false);
     for (const repository of this.repositories.values()) await repository.start();
     this.#leaseCheck.request();
@@ -120,12 +120,12 @@ export class Coordinator {
   }
 
   /** Spares the worker an archive, and a sandbox to unpack it in. If git fails, asking for that archive tells why. */
-  async withFiles(order: RecipeOrder): Promise<RecipeOrder> {
-    const found = await this.repository(order.repository)
-      .mirror.fewFilesOf(order.tree)
+  async withFiles(spec: JobSpec): Promise<JobSpec> {
+    const found = await this.repository(spec.repository)
+      .mirror.fewFilesOf(spec.tree)
       .catch(() => undefined);
     const files = found?.map(({ content, ...file }) => ({ ...file, base64: content.toString("base64") }));
-    return { ...order, files };
+    return { ...spec, files };
   }
 
   hear(heartbeat: Heartbeat): HeartbeatAnswer {
@@ -160,7 +160,7 @@ export class Coordinator {
       }
       store.watches.keepOnly([...this.repositories.keys()]);
       store.trials.keepOnly([...this.repositories.keys()]);
-      store.errands.dropUnwanted();
+      store.upstreamJobs.dropUnwanted();
     });
   }
 }

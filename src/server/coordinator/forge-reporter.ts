@@ -46,7 +46,7 @@ export class ForgeReporter {
       for (const outcome of outcomes) {
         const run = store.runs.get(outcome.run);
         // The forge does not know a trial's commit until it is proposed.
-        if (run && purposeOf(run.line).trial === null) this.#postStatus(run, outcome, run.ref ?? undefined);
+        if (run && purposeOf(run.group).trial === null) this.#postStatus(run, outcome, run.ref ?? undefined);
         store.runs.outcomes.markReported(outcome);
       }
     });

@@ -3,7 +3,7 @@ import { FORGES } from "../../forge/registry.ts";
 import { headerOf } from "../../forge/request.ts";
 import type { Secret } from "../../lib/system/secret.ts";
 import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
-import { BRANCH_LINE, isOpen, pullRequestLine } from "../store/runs.ts";
+import { BRANCH_GROUP, isOpen, pullRequestGroup } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { Repository } from "./repository.ts";
 
@@ -40,8 +40,8 @@ export class Intake {
     const { name, branch, secret } = repository.config;
     const opened = open(name, request, secret, "secret");
     if ("status" in opened) return this.refuse(name, request, opened);
-    const outcome = outcomeOf(opened.meaning, branch, (line) => {
-      const run = this.#store.runs.latest({ repository: name, line });
+    const outcome = outcomeOf(opened.meaning, branch, (group) => {
+      const run = this.#store.runs.latest({ repository: name, group });
       return run !== undefined && isOpen(run.state);
     });
     const receipt = await this.#record(Object.assign(opened.envelope, outcome));
@@ -87,7 +87,7 @@ export class Intake {
     const envelope = { repository: repository.config.name, forge: ADMIN, forgeId: null, event: "sync" };
     const receipt = await this.#record({
       ...envelope,
-      topic: BRANCH_LINE,
+      topic: BRANCH_GROUP,
       state: "pending",
       reason: WILL_FETCH,
     });
@@ -152,7 +152,7 @@ function envelopeOf(repository: string, request: HookRequest): Envelope {
   };
 }
 
-function outcomeOf(meaning: Meaning, branch: string, hasOpenRun: (line: string) => boolean): Outcome {
+function outcomeOf(meaning: Meaning, branch: string, hasOpenRun: (group: string) => boolean): Outcome {
   const ignored = (reason: string): Outcome => ({ state: "ignored", reason });
   switch (meaning.kind) {
     case "ignored":
@@ -161,16 +161,16 @@ function outcomeOf(meaning: Meaning, branch: string, hasOpenRun: (line: string) 
       return ignored("A tag or release of the recipe repository starts no work.");
     case "push":
       if (meaning.branch !== branch) return ignored(`Only pushes to the branch ${branch} are built.`);
-      return { state: "pending", topic: BRANCH_LINE, commit: meaning.commit, reason: WILL_FETCH };
+      return { state: "pending", topic: BRANCH_GROUP, commit: meaning.commit, reason: WILL_FETCH };
     case "pull-request": {
       const { number, base, commit, ref, isTrusted } = meaning;
-      if (base !== branch && !hasOpenRun(pullRequestLine(number)))
+      if (base !== branch && !hasOpenRun(pullRequestGroup(number)))
         return ignored(`Only pull requests into the branch ${branch} are built.`);
       const action = base === branch ? meaning.action : "close";
       const reason = `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
       return {
         state: "pending",
-        topic: pullRequestLine(number),
+        topic: pullRequestGroup(number),
         pullRequest: { action, ref, isTrusted },
         commit,
         reason,

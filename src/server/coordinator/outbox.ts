@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { Chore } from "../../lib/system/background-task.ts";
+import { BackgroundTask } from "../../lib/system/background-task.ts";
 import { messageOf } from "../../lib/system/errors.ts";
 import { SendFailure } from "../../lib/system/send-failure.ts";
 import type { OutboxStore, StoredMessage } from "../store/outbox.ts";
@@ -23,27 +23,27 @@ const MOST_FAILURES = 300;
 /** Sends stored messages in the background, so that a receiver that is down delays nothing and loses nothing. */
 export class Outbox<Message> {
   readonly #options: OutboxOptions<Message>;
-  readonly #chore: Chore;
+  readonly #task: BackgroundTask;
   readonly #stopping = new AbortController();
   #outages = 0;
   #lastComplaint: string | undefined;
 
   constructor(options: OutboxOptions<Message>) {
     this.#options = options;
-    this.#chore = new Chore(() => this.#drain(), {
+    this.#task = new BackgroundTask(() => this.#drain(), {
       everyMs: FIRST_BACK_OFF_MS,
       onError: (error) => this.#complain(messageOf(error)),
     });
   }
 
   start(): void {
-    this.#chore.request();
+    this.#task.request();
   }
 
   /** Only the newest message on a topic is sent. Call it inside the transaction that records its cause. */
   post(topic: string, message: Message): void {
     this.#options.store.put(this.#options.channel, topic, JSON.stringify(message));
-    this.#chore.request();
+    this.#task.request();
   }
 
   holds(topic: string): boolean {
@@ -52,7 +52,7 @@ export class Outbox<Message> {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    await this.#chore.stop();
+    await this.#task.stop();
   }
 
   async #drain(): Promise<void> {

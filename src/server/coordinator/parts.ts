@@ -4,10 +4,10 @@ import type { RepositoryConfig } from "../../config/load.ts";
 import type { Mirror } from "../../lib/git/mirror.ts";
 import type { Snapshot } from "../../plan/snapshot/recipe-reader.ts";
 import type { Store } from "../store/store.ts";
-import type { Line } from "./branch/reconciler.ts";
+import type { BranchReconciler } from "./branch/reconciler.ts";
 import type { Problems } from "./problems.ts";
 
-/** For a chore that fetches: a forge that is away is not asked every few seconds. */
+/** For a task that fetches: a forge that is away is not asked every few seconds. */
 export const FETCH_PACE = { longestBackOffMs: 60_000 };
 
 /** What the branch, the pull requests and the trials of a repository work with. */
@@ -19,7 +19,7 @@ export interface RepositoryParts {
   settingsKey: string;
   store: Store;
   mirror: Mirror;
-  branch: Line;
+  branch: BranchReconciler;
   problems: Problems;
   log: Logger;
   stopping: AbortSignal;

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { Chore, type ChoreOptions } from "../../lib/system/background-task.ts";
+import { BackgroundTask, type BackgroundTaskOptions } from "../../lib/system/background-task.ts";
 import { messageOf } from "../../lib/system/errors.ts";
 
 /** All that is wrong with a repository right now. Anyone who may read the API sees it. */
@@ -26,8 +26,12 @@ export class Problems {
     else this.#bySource.set(receiver, { text, isObstacle: false });
   }
 
-  /** A chore that is an obstacle for as long as it fails. `task` follows "Could not". */
-  chore(task: string, work: () => void | Promise<void>, pace: Omit<ChoreOptions, "onError">): Chore {
+  /** A task that is an obstacle for as long as it fails. `task` follows "Could not". */
+  task(
+    task: string,
+    work: () => void | Promise<void>,
+    pace: Omit<BackgroundTaskOptions, "onError">,
+  ): BackgroundTask {
     const pass = async () => {
       await work();
       this.#bySource.delete(task);
@@ -37,6 +41,6 @@ export class Problems {
       if (this.#bySource.get(task)?.text !== text) this.#log.error(text);
       this.#bySource.set(task, { text, isObstacle: true });
     };
-    return new Chore(pass, { ...pace, onError });
+    return new BackgroundTask(pass, { ...pace, onError });
   }
 }

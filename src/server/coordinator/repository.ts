@@ -10,14 +10,14 @@ import { settingsKey } from "../../plan/wanted.ts";
 import type { SigningKey } from "../../repository/signify.ts";
 import type { Build } from "../store/builds.ts";
 import type { Layout } from "../store/layout.ts";
-import { BRANCH_LINE } from "../store/runs.ts";
+import { BRANCH_GROUP } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { Publisher } from "./branch/publisher.ts";
-import { Line } from "./branch/reconciler.ts";
-import { BranchWork } from "./branch/tasks.ts";
+import { BranchReconciler } from "./branch/reconciler.ts";
+import { BranchTasks } from "./branch/tasks.ts";
 import { ForgeReporter } from "./forge-reporter.ts";
 import type { RepositoryParts } from "./parts.ts";
-import { type SideChore, SideWork, type SideWorkOptions } from "./preview-tasks.ts";
+import { type PreviewTask, PreviewTasks, type PreviewTasksOptions } from "./preview-tasks.ts";
 import { Problems } from "./problems.ts";
 import { StoredHistory } from "./runs/build-history.ts";
 
@@ -41,13 +41,13 @@ export class Repository {
   readonly config: RepositoryConfig;
   readonly settings: BuildSettings[];
   readonly mirror: Mirror;
-  readonly branch: Line;
+  readonly branch: BranchReconciler;
   readonly publisher: Publisher;
   readonly problems: Problems;
-  readonly #histories: SideWorkOptions["histories"];
+  readonly #histories: PreviewTasksOptions["histories"];
   readonly #forge: ForgeReporter;
-  readonly #branchWork: BranchWork;
-  readonly #sideWork: SideWork;
+  readonly #branchTasks: BranchTasks;
+  readonly #previewTasks: PreviewTasks;
   readonly #stopping = new AbortController();
 
   constructor(options: RepositoryOptions) {
@@ -72,8 +72,8 @@ export class Repository {
       url: config.displayUrl,
       log,
     });
-    this.branch = new Line({
-      id: { repository: config.name, line: BRANCH_LINE },
+    this.branch = new BranchReconciler({
+      id: { repository: config.name, group: BRANCH_GROUP },
       policy: config.rebuildDependents,
       store,
       history,
@@ -99,16 +99,16 @@ export class Repository {
       options.onWork();
       this.#forge.reportOutcomes();
     };
-    this.#branchWork = new BranchWork(parts, {
+    this.#branchTasks = new BranchTasks(parts, {
       onProgress,
       onHead: () => {
-        const graphs = [...this.branch.lanes.values()].map(({ graph }) => graph);
+        const graphs = [...this.branch.plans.values()].map(({ graph }) => graph);
         for (const each of Object.values(this.#histories)) each.keepOnly(graphs);
         this.advance();
       },
       onIdle: () => this.request("trials"),
     });
-    this.#sideWork = new SideWork(parts, {
+    this.#previewTasks = new PreviewTasks(parts, {
       histories: this.#histories,
       published,
       forge: this.#forge,
@@ -118,15 +118,15 @@ export class Repository {
   }
 
   async start(): Promise<void> {
-    await this.#branchWork.resume();
+    await this.#branchTasks.resume();
     this.#forge.outbox.start();
-    for (const chore of ["sync", "pullRequests", "sideLines"] as const) this.request(chore);
+    for (const task of ["sync", "pullRequests", "previews"] as const) this.request(task);
   }
 
-  /** There is news for one of its chores: a push, a pull request, an errand's result or a watch's verdict. */
-  request(chore: "sync" | SideChore): void {
-    if (chore === "sync") this.#branchWork.requestFetch();
-    else this.#sideWork.request(chore);
+  /** There is news for one of its tasks: a push, a pull request, an upstream job's result or a watch's verdict. */
+  request(task: "sync" | PreviewTask): void {
+    if (task === "sync") this.#branchTasks.requestFetch();
+    else this.#previewTasks.request(task);
   }
 
   /** To be called after any change to a build's state. */
@@ -137,12 +137,12 @@ export class Repository {
 
   /** To be called, with no architecture, after any change to a run. */
   advance(arch?: string): void {
-    this.#branchWork.advance(arch);
-    this.#sideWork.advance(arch);
+    this.#branchTasks.advance(arch);
+    this.#previewTasks.advance(arch);
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    await Promise.all([this.#branchWork, this.#sideWork, this.#forge.outbox].map((part) => part.stop()));
+    await Promise.all([this.#branchTasks, this.#previewTasks, this.#forge.outbox].map((part) => part.stop()));
   }
 }

@@ -10,7 +10,7 @@ type Route = Pick<RouteOptions, "method" | "schema"> & { url: string };
 
 /** A parameter in a Fastify path, with its pattern if it has one, or the wildcard. */
 const PATH_PARAMETER = /:(\w+)(?:\(.*?\))?|\*/g;
-const errorShape = z.object({ error: z.string(), message: z.string() });
+const errorSchema = z.object({ error: z.string(), message: z.string() });
 
 /** Collects the routes as they are added, and describes them from their schemas. */
 export class OpenApi {
@@ -54,7 +54,9 @@ export class OpenApi {
       paths,
       components: {
         securitySchemes: { token: { type: "http", scheme: "bearer" } },
-        responses: { error: { description: "What went wrong, and how to mend it", ...jsonBody(errorShape) } },
+        responses: {
+          error: { description: "What went wrong, and how to mend it", ...jsonBody(errorSchema) },
+        },
       },
     };
   }

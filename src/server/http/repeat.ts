@@ -12,8 +12,8 @@ export function repeatOf(store: Store, build: Build): RepeatView {
   const inputs = build.inputs?.flatMap((input) => store.builds.get(input.build) ?? []) ?? [];
   const builds = [...inputs, build];
   // A trial's commit is on this server alone, so it is made again from the commit that it started from.
-  const tried = builds.find(({ recipe }) => recipe === purposeOf(run.line).trial);
-  const start = purposeOf(run.line).trial === null ? run.commit : (run.base ?? run.commit);
+  const tried = builds.find(({ recipe }) => recipe === purposeOf(run.group).trial);
+  const start = purposeOf(run.group).trial === null ? run.commit : (run.base ?? run.commit);
   const commands = [
     ["git", "fetch", "origin", start],
     ["git", "checkout", start],

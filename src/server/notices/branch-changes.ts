@@ -15,20 +15,20 @@ export function takeBranchChanges(store: Store, followed: Followed): Occasion[] 
   const isHistory = mark?.finishedAt === null;
   const occasions: Occasion[] = [];
   for (const run of store.notices.runsAfter(repository, mark).flatMap((id) => store.runs.get(id) ?? [])) {
-    // The lanes are those of the newest run. One that was overtaken or cut short has only its builds to show.
-    const hasLanes = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
-    if (hasLanes ? !isSettled(store, followed) : isHistory) continue;
+    // The plans are those of the newest run. One that was overtaken or cut short has only its builds to show.
+    const hasPlans = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
+    if (hasPlans ? !isSettled(store, followed) : isHistory) continue;
     const comparison = new Comparison(store, followed, run);
-    const changes = hasLanes ? comparison.withLanes() : comparison.withOwnBuilds();
+    const changes = hasPlans ? comparison.withPlans() : comparison.withOwnBuilds();
     store.notices.setMark(repository, { run: run.id, finishedAt: run.finishedAt });
     if (!isHistory) occasions.push({ topic: `run ${run.id} at ${run.finishedAt}`, repository, run, changes });
   }
   return occasions;
 }
 
-/** A restart empties the lanes. They are whole again once every recipe is decided, and published or held if built. */
+/** A restart empties the plans. They are whole again once every recipe is decided, and published or held if built. */
 function isSettled(store: Store, { config, branch }: Followed): boolean {
-  return [...branch.lanes].every(([arch, { graph, decisions, holds }]) => {
+  return [...branch.plans].every(([arch, { graph, decisions, holds }]) => {
     const published = new Set(store.publications.publishedBuilds({ repository: config.name, arch }));
     return (
       decisions.size === graph.size &&
@@ -63,7 +63,7 @@ class Comparison {
     return [...newest.values()].flatMap((build) => this.#judge(build));
   }
 
-  withLanes(): Change[] {
+  withPlans(): Change[] {
     for (const trouble of this.#troubles.values())
       if (this.#hasLapsed(trouble)) this.#store.notices.removeTrouble(this.#run.repository, trouble);
     return [...[...this.#decisiveBuilds()].flatMap((build) => this.#judge(build)), ...this.#newHolds()];
@@ -71,15 +71,15 @@ class Comparison {
 
   /** A deleted recipe is not fixed, and a hold that ends is no news: what ended it is. */
   #hasLapsed({ kind, recipe, arch }: Trouble): boolean {
-    const lane = this.#followed.branch.lanes.get(arch);
-    if (!lane?.graph.has(recipe)) return true;
-    return kind === "held-back" && lane.decisions.get(recipe)?.kind === "built" && !lane.holds.has(recipe);
+    const plan = this.#followed.branch.plans.get(arch);
+    if (!plan?.graph.has(recipe)) return true;
+    return kind === "held-back" && plan.decisions.get(recipe)?.kind === "built" && !plan.holds.has(recipe);
   }
 
   /** The builds on which failing recipes stand, and those that failed before. They may be from any earlier run. */
   *#decisiveBuilds(): Generator<Build> {
     const { builds } = this.#store;
-    for (const [arch, { graph, decisions }] of this.#followed.branch.lanes) {
+    for (const [arch, { graph, decisions }] of this.#followed.branch.plans) {
       for (const [recipe, node] of graph) {
         const decision = decisions.get(recipe);
         let build: Build | undefined;
@@ -110,7 +110,7 @@ class Comparison {
 
   *#newHolds(): Generator<Change> {
     const { repository } = this.#run;
-    for (const [arch, { graph, holds }] of this.#followed.branch.lanes) {
+    for (const [arch, { graph, holds }] of this.#followed.branch.plans) {
       for (const [recipe, { reason, temporary }] of holds) {
         const version = graph.get(recipe)?.recipe.version;
         if (version === undefined || temporary) continue;

@@ -52,6 +52,6 @@ export function headline(
 
 /** A recipe that cannot be read names nobody, and that is just when its maintainer should hear. */
 export function maintainerOf(store: Store, { config, branch }: Followed, name: string): string {
-  const recipe = [...branch.lanes.values()].map((lane) => lane.graph.get(name)?.recipe).find(Boolean);
+  const recipe = [...branch.plans.values()].map((plan) => plan.graph.get(name)?.recipe).find(Boolean);
   return recipe?.version ? recipe.maintainer : store.notices.lastMaintainer(config.name, name);
 }

@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import type { NoticeConfig } from "../../config/notices.ts";
-import { Chore } from "../../lib/system/background-task.ts";
+import { BackgroundTask } from "../../lib/system/background-task.ts";
 import { messageOf } from "../../lib/system/errors.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { SendFailure } from "../../lib/system/send-failure.ts";
@@ -32,7 +32,7 @@ const GIVE_UP_AFTER_MS = 3 * 86_400_000;
 export class Notifier {
   readonly #options: NotifierOptions;
   readonly #receivers: (NoticeConfig & { outbox: Outbox<Notice> })[];
-  readonly #chore: Chore;
+  readonly #task: BackgroundTask;
 
   constructor(options: NotifierOptions) {
     const { notices, store, log } = options;
@@ -44,7 +44,7 @@ export class Notifier {
       const outbox = new Outbox({ store: store.outbox, channel, send, onProblem, log });
       return { ...receiver, outbox };
     });
-    this.#chore = new Chore(() => this.#look(), {
+    this.#task = new BackgroundTask(() => this.#look(), {
       everyMs: LOOK_EVERY_MS,
       onError: (error) => log.error(`Could not look for changes to tell: ${messageOf(error)}`),
     });
@@ -52,12 +52,12 @@ export class Notifier {
 
   start(): void {
     for (const { outbox } of this.#receivers) outbox.start();
-    this.#chore.request();
+    this.#task.request();
   }
 
   async stop(): Promise<void> {
     await Promise.all(
-      [this.#chore, ...this.#receivers.map(({ outbox }) => outbox)].map((part) => part.stop()),
+      [this.#task, ...this.#receivers.map(({ outbox }) => outbox)].map((part) => part.stop()),
     );
   }
 

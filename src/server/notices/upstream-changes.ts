@@ -50,7 +50,7 @@ function afterTrial(
   item: StoredNews,
   trial: Trial | undefined,
 ): Occasion[] {
-  if (trial?.version !== item.version || trial.run === null || trial.errand !== null) return [];
+  if (trial?.version !== item.version || trial.run === null || trial.download !== null) return [];
   const run = store.runs.get(trial.run);
   if (!run?.finishedAt) return [];
   const { finishedAt, reason: verdict } = run;

@@ -32,7 +32,7 @@ export class Health {
   async fatalFaults(): Promise<string[]> {
     const { store, layout } = this.#subjects;
     return faultUnless("The database cannot be read: see the log, and the data directory's disk.", () => {
-      store.measures.unsentMessages();
+      store.metrics.unsentMessages();
       // SQLite would go on writing to a file that was removed.
       return exists(layout.database);
     });

@@ -2,10 +2,10 @@ import { link, mkdir, readdir, readlink, rename, rm, symlink } from "node:fs/pro
 import { join } from "node:path";
 import { exists, PARTIAL_PREFIX, undefinedIfAbsent } from "../../lib/system/files.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import type { Lane } from "../coordinator/branch/reconciler.ts";
+import type { ArchPlan } from "../coordinator/branch/reconciler.ts";
 import type { Repository } from "../coordinator/repository.ts";
 import type { Layout, Tree } from "../store/layout.ts";
-import type { Shelf } from "../store/publications.ts";
+import type { RepoArch } from "../store/publications.ts";
 import type { Store } from "../store/store.ts";
 
 export const LATEST = "latest";
@@ -32,32 +32,32 @@ export class LatestLinks {
   async update(repositories: Iterable<Repository>): Promise<void> {
     const running = new Map(this.#store.builds.running().map(({ key, id }) => [key, id]));
     for (const { config, branch, publisher } of repositories) {
-      for (const [arch, lane] of branch.lanes) {
-        const shelf = { repository: config.name, arch };
+      for (const [arch, plan] of branch.plans) {
+        const repoArch = { repository: config.name, arch };
         const published = publisher.published(arch);
         const publishedBuilds = () => new Map([...published].map(([recipe, { build }]) => [recipe, build]));
-        await this.#follow("packages", shelf, [published], publishedBuilds);
-        if (lane.decisions.size < lane.graph.size) continue;
-        await this.#follow("logs", shelf, [lane.decisions, [...running.values()].join()], () =>
-          buildsOf(lane, running),
+        await this.#follow("packages", repoArch, [published], publishedBuilds);
+        if (plan.decisions.size < plan.graph.size) continue;
+        await this.#follow("logs", repoArch, [plan.decisions, [...running.values()].join()], () =>
+          buildsOf(plan, running),
         );
       }
     }
   }
 
-  async #follow(tree: Tree, shelf: Shelf, basis: unknown[], wanted: () => Builds): Promise<void> {
-    const key = `${tree}/${shelf.repository}/${shelf.arch}`;
+  async #follow(tree: Tree, repoArch: RepoArch, basis: unknown[], wanted: () => Builds): Promise<void> {
+    const key = `${tree}/${repoArch.repository}/${repoArch.arch}`;
     const before = this.#made.get(key);
     if (basis.every((part, at) => part === before?.basis[at])) return;
     const builds = wanted();
-    const top = join(this.#layout.root, tree, shelf.repository);
+    const top = join(this.#layout.root, tree, repoArch.repository);
     const earlier = before?.builds.keys() ?? (await readdir(top).catch(undefinedIfAbsent)) ?? [];
     for (const recipe of new Set([...earlier, ...builds.keys()])) {
-      const [folder, build] = [this.#layout.buildsOf(tree, { ...shelf, recipe }), builds.get(recipe)];
+      const [folder, build] = [this.#layout.buildsOf(tree, { ...repoArch, recipe }), builds.get(recipe)];
       if (build === undefined) await rm(join(folder, LATEST)).catch(undefinedIfAbsent);
       else if (build !== before?.builds.get(recipe)) {
         await mkdir(join(folder, String(build)), { recursive: true });
-        if (tree === "packages") await this.#linkPackages(shelf, build, join(folder, String(build)));
+        if (tree === "packages") await this.#linkPackages(repoArch, build, join(folder, String(build)));
         await pointLatest(folder, String(build));
       }
     }
@@ -65,20 +65,20 @@ export class LatestLinks {
   }
 
   /** Hard links take no room, and let `rsync` copy one recipe's folder alone. */
-  async #linkPackages(shelf: Shelf, build: number, folder: string): Promise<void> {
+  async #linkPackages(repoArch: RepoArch, build: number, folder: string): Promise<void> {
     const { builds, publications } = this.#store;
     for (const { contentHash } of builds.get(build)?.packages ?? []) {
-      const entry = publications.file(shelf, contentHash)?.entry;
+      const entry = publications.file(repoArch, contentHash)?.entry;
       if (!entry) continue;
       const { file }: IndexEntry = JSON.parse(entry);
-      const [original, name] = [join(this.#layout.shelf(shelf), file), join(folder, file)];
+      const [original, name] = [join(this.#layout.repoArch(repoArch), file), join(folder, file)];
       if ((await exists(name)) || !(await exists(original))) continue;
       await link(original, name).catch(() => symlink(original, name));
     }
   }
 }
 
-function buildsOf({ graph, decisions }: Lane, runningByKey: ReadonlyMap<string, number>): Builds {
+function buildsOf({ graph, decisions }: ArchPlan, runningByKey: ReadonlyMap<string, number>): Builds {
   const builds = new Map<string, number>();
   for (const [name, { recipe }] of graph) {
     const decision = decisions.get(name);

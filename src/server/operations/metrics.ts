@@ -25,7 +25,7 @@ export class Metrics {
   readonly #registry = new Registry();
   readonly #sources: Sources;
   readonly #repositories: Labels[];
-  readonly #shelves: { repository: string; arch: string }[];
+  readonly #repoArches: { repository: string; arch: string }[];
   readonly #architectures: { arch: string }[];
   readonly #countEnded: () => void;
 
@@ -33,10 +33,10 @@ export class Metrics {
     const configs = [...sources.coordinator.repositories.values()].map(({ config }) => config);
     this.#sources = sources;
     this.#repositories = configs.map(({ name }) => ({ repository: name }));
-    this.#shelves = configs.flatMap(({ name, architectures }) =>
+    this.#repoArches = configs.flatMap(({ name, architectures }) =>
       architectures.map((arch) => ({ repository: name, arch })),
     );
-    this.#architectures = [...new Set(this.#shelves.map(({ arch }) => arch))].map((arch) => ({ arch }));
+    this.#architectures = [...new Set(this.#repoArches.map(({ arch }) => arch))].map((arch) => ({ arch }));
     this.#countEnded = this.#addCounters();
     this.#addQueues();
     this.#addRecipes();
@@ -51,32 +51,32 @@ export class Metrics {
 
   /** Returns what brings them up to date. Each series starts at zero, or `increase` would miss its first step. */
   #addCounters(): () => void {
-    const { measures } = this.#sources.store;
+    const { metrics } = this.#sources.store;
     const builds = this.#counter("builds_total", "Builds that ended.", ["repository", "arch", "state"]);
     const runs = this.#counter("runs_total", "Runs that ended.", ["repository", "state"]);
     const durations = this.#histogram("build_duration_seconds", "How long passed and failed builds ran.");
     const waits = this.#histogram("queue_wait_seconds", "How long builds waited for a worker.");
-    for (const labels of inStates(this.#shelves, BUILD_OUTCOMES)) builds.inc(labels, 0);
+    for (const labels of inStates(this.#repoArches, BUILD_OUTCOMES)) builds.inc(labels, 0);
     for (const labels of inStates(this.#repositories, RUN_OUTCOMES)) runs.inc(labels, 0);
 
     let from = Math.floor(performance.timeOrigin);
     return () => {
       const period = { from, until: Math.max(Date.now(), from) };
       from = period.until;
-      for (const { seconds, ...labels } of measures.endedBuilds(period)) {
+      for (const { seconds, ...labels } of metrics.endedBuilds(period)) {
         builds.inc(labels);
         if (seconds !== null) durations.observe({ arch: labels.arch }, seconds);
       }
-      for (const { arch, seconds } of measures.waits(period)) waits.observe({ arch }, seconds);
-      for (const labels of measures.endedRuns(period)) runs.inc(labels);
+      for (const { arch, seconds } of metrics.waits(period)) waits.observe({ arch }, seconds);
+      for (const labels of metrics.endedRuns(period)) runs.inc(labels);
     };
   }
 
   #addQueues(): void {
-    const { measures } = this.#sources.store;
+    const { metrics } = this.#sources.store;
     const { fleet } = this.#sources.coordinator;
     const queues = (field: "depth" | "longestWaitSeconds") => () =>
-      measures.queues(Date.now()).map((queue): Sample => [{ arch: queue.arch }, queue[field]]);
+      metrics.queues(Date.now()).map((queue): Sample => [{ arch: queue.arch }, queue[field]]);
     const byArch = this.#architectures;
     this.#gauge("queue_depth", "Builds that wait only for a worker.", byArch, queues("depth"));
     this.#gauge(
@@ -86,7 +86,7 @@ export class Metrics {
       queues("longestWaitSeconds"),
     );
     this.#gauge("live_builds", "Builds that have not ended.", inStates(byArch, ["waiting", "running"]), () =>
-      measures.liveBuilds().map(({ amount, ...labels }) => [labels, amount]),
+      metrics.liveBuilds().map(({ amount, ...labels }) => [labels, amount]),
     );
     this.#gauge("workers", "Workers heard from in the last hour.", inStates([{}], WORKER_STATES), () =>
       fleet.list().map((worker) => [{ state: fleet.isSilent(worker) ? "silent" : worker.state }, 1]),
@@ -101,25 +101,25 @@ export class Metrics {
 
   #addRecipes(): void {
     const { store, coordinator } = this.#sources;
-    const lanes = () =>
-      this.#shelves.flatMap((shelf) => {
-        const lane = coordinator.repository(shelf.repository).branch.lanes.get(shelf.arch);
-        return lane ? [{ shelf, ...lane }] : [];
+    const plans = () =>
+      this.#repoArches.flatMap((repoArch) => {
+        const plan = coordinator.repository(repoArch.repository).branch.plans.get(repoArch.arch);
+        return plan ? [{ repoArch, ...plan }] : [];
       });
-    this.#gauge("failing_recipes", "Recipes of the branch whose build did not pass.", this.#shelves, () =>
-      lanes().map(({ shelf, decisions }) => [
-        shelf,
+    this.#gauge("failing_recipes", "Recipes of the branch whose build did not pass.", this.#repoArches, () =>
+      plans().map(({ repoArch, decisions }) => [
+        repoArch,
         [...decisions.values()].filter(({ kind }) => kind === "failed" || kind === "invalid").length,
       ]),
     );
-    this.#gauge("held_back_recipes", "Recipes whose change is kept out of the index.", this.#shelves, () =>
-      lanes().map(({ shelf, holds }) => [shelf, holds.size]),
+    this.#gauge("held_back_recipes", "Recipes whose change is kept out of the index.", this.#repoArches, () =>
+      plans().map(({ repoArch, holds }) => [repoArch, holds.size]),
     );
     this.#gauge(
       "upstream_recipes",
       "Recipes by the verdict of their watch.",
       inStates(this.#repositories, WATCH_STATES),
-      () => store.measures.watches().map(({ amount, ...labels }) => [labels, amount]),
+      () => store.metrics.watches().map(({ amount, ...labels }) => [labels, amount]),
     );
   }
 
@@ -141,7 +141,7 @@ export class Metrics {
       Number(coordinator.dispatcher.isConnected),
     );
     single("unsent_messages", "Statuses and notices not yet delivered.", () =>
-      store.measures.unsentMessages(),
+      store.metrics.unsentMessages(),
     );
     single("disk_free_bytes", "Free space for the data directory.", async () => {
       const { bavail, bsize } = await statfs(layout.root);

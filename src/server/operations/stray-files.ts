@@ -5,7 +5,7 @@ import { undefinedIfAbsent } from "../../lib/system/files.ts";
 import { contentHash, readPackage } from "../../repository/sign-package.ts";
 import type { PublicKey } from "../../repository/signify.ts";
 import type { Layout } from "../store/layout.ts";
-import type { Shelf } from "../store/publications.ts";
+import type { RepoArch } from "../store/publications.ts";
 import type { Store } from "../store/store.ts";
 
 const PACKAGE_FILE = /^(?<stem>.+-r)(?<release>(?<plain>\d+)(?:\.\d+)?)\.pkg$/;
@@ -26,20 +26,20 @@ export async function reserveStrayFiles(
 }
 
 async function reserveOn(
-  shelf: Shelf,
+  repoArch: RepoArch,
   { publications }: Store,
   layout: Layout,
   key: PublicKey,
 ): Promise<void> {
-  const folder = layout.shelf(shelf);
+  const folder = layout.repoArch(repoArch);
   for (const file of (await readdir(folder).catch(undefinedIfAbsent)) ?? []) {
     const { stem, release, plain } = PACKAGE_FILE.exec(file)?.groups ?? {};
     const plainName = `${stem}${plain}.pkg`;
-    if (!release || publications.releasesTaken(shelf, plainName).includes(release)) continue;
+    if (!release || publications.releasesTaken(repoArch, plainName).includes(release)) continue;
     const hash = await contentHashOf(join(folder, file), key);
     // In the place of a hash, its name matches no contents.
-    const isFirst = hash !== undefined && !publications.file(shelf, hash);
-    publications.reserveFile(shelf, { contentHash: isFirst ? hash : file, plainName, release });
+    const isFirst = hash !== undefined && !publications.file(repoArch, hash);
+    publications.reserveFile(repoArch, { contentHash: isFirst ? hash : file, plainName, release });
   }
 }
 

@@ -3,7 +3,7 @@ import type { PackageSummary } from "../../package/meta.ts";
 import type { Input } from "../../plan/artifact.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
-import type { LineId } from "./runs.ts";
+import type { ConcurrencyGroup } from "./runs.ts";
 
 export const BUILD_STATES = [
   "waiting",
@@ -33,7 +33,7 @@ export interface NewBuild {
   run: number;
   repository: string;
   /** That of the run which first asked for it. */
-  line: string;
+  group: string;
   /** Made for a pull request from outside, and so never published or given to a build that may be. */
   untrusted: 0 | 1;
   recipe: string;
@@ -92,6 +92,7 @@ export interface ReadyBuild {
 
 /** Fields whose column has another name. */
 const RENAMED: Readonly<Record<string, string>> = {
+  group: "line",
   key: "input_key",
   sourceUrls: "source_urls",
   notBefore: "not_before",
@@ -100,9 +101,9 @@ const RENAMED: Readonly<Record<string, string>> = {
   finishedAt: "finished_at",
 };
 const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
-const SELECT = `SELECT id, run, repository, line, untrusted, recipe, version, release, maintainer, arch, file, tree, inputs, height,
+const SELECT = `SELECT id, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
-  ${Object.entries(RENAMED).map(([field, column]) => `${column} AS ${field}`)} FROM builds`;
+  ${Object.entries(RENAMED).map(([field, column]) => `${column} AS "${field}"`)} FROM builds`;
 export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
 
@@ -182,12 +183,12 @@ export class BuildStore {
   }
 
   /** The builds that have not had their turn, among those of the line's unfinished runs. */
-  openIn(line: LineId, arch: string): Build[] {
+  openIn(group: ConcurrencyGroup, arch: string): Build[] {
     return this.#where(
       `arch = :arch AND +state IN ('waiting', 'running', 'blocked') AND id IN (
         SELECT build FROM runs INDEXED BY runs_running JOIN run_builds ON run = runs.id
-        WHERE runs.repository = :repository AND line = :line AND runs.state = 'running')`,
-      { ...line, arch },
+        WHERE runs.repository = :repository AND line = :group AND runs.state = 'running')`,
+      { ...group, arch },
     );
   }
 

@@ -1,6 +1,6 @@
 import { type Build, type BuildState, READY } from "./builds.ts";
 import type { Database } from "./database.ts";
-import { BRANCH_LINE } from "./runs.ts";
+import { BRANCH_GROUP } from "./runs.ts";
 import type { WatchAnswer } from "./watches.ts";
 
 export interface Breakage {
@@ -26,10 +26,10 @@ type Target = Pick<Build, "id" | "repository" | "recipe" | "arch">;
 
 const BRANCH_BUILDS = `builds INDEXED BY builds_by_recipe
   CROSS JOIN run_builds ON build = builds.id CROSS JOIN runs ON runs.id = run_builds.run
-  WHERE recipe = :recipe AND arch = :arch AND builds.repository = :repository AND runs.line = '${BRANCH_LINE}'`;
+  WHERE recipe = :recipe AND arch = :arch AND builds.repository = :repository AND runs.line = '${BRANCH_GROUP}'`;
 
 /** Questions about many builds or watches at once, answered without reading each one whole. */
-export class StandingStore {
+export class DashboardQueries {
   readonly #database: Database;
 
   constructor(database: Database) {
@@ -78,7 +78,7 @@ export class StandingStore {
     const lastRevert = `SELECT mended.id FROM run_changes change INDEXED BY run_changes_by_recipe CROSS JOIN runs mended
       WHERE change.recipe = :recipe AND mended.id = change.run AND change.run NOT IN (SELECT run FROM failures)
       AND change.run BETWEEN (SELECT min(run) FROM failures) AND (SELECT max(run) FROM failures)
-      AND mended.repository = :repository AND mended.line = '${BRANCH_LINE}'
+      AND mended.repository = :repository AND mended.line = '${BRANCH_GROUP}'
       AND NOT EXISTS (SELECT 1 FROM ${BRANCH_BUILDS} AND run_builds.run = mended.id AND builds.state <> 'passed')
       ORDER BY change.run DESC LIMIT 1`;
     return this.#database.get(

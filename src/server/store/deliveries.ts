@@ -1,5 +1,5 @@
 import type { Database, PageRequest } from "./database.ts";
-import { BRANCH_LINE, type LineId } from "./runs.ts";
+import { BRANCH_GROUP, type ConcurrencyGroup } from "./runs.ts";
 
 export const DELIVERY_STATES = ["pending", "planned", "ignored", "refused"] as const;
 export type DeliveryState = (typeof DELIVERY_STATES)[number];
@@ -40,7 +40,7 @@ export interface DeliveryQuery extends PageRequest {
 
 /** The newest of a pull request's pending deliveries, which speaks for the others. */
 export interface PendingPullRequest extends PullRequestNews {
-  line: string;
+  group: string;
   lastId: number;
   commit: string | null;
   receivedAt: number;
@@ -81,7 +81,7 @@ export class DeliveryStore {
   pending(repository: string): PendingDeliveries | undefined {
     const row = this.#database.get<{ lastId: number | null; byAdmin: number }>(
       `SELECT max(id) AS lastId, max(forge = '${ADMIN}') AS byAdmin
-       FROM deliveries INDEXED BY deliveries_pending WHERE repository = :repository AND topic = '${BRANCH_LINE}' AND state = 'pending'`,
+       FROM deliveries INDEXED BY deliveries_pending WHERE repository = :repository AND topic = '${BRANCH_GROUP}' AND state = 'pending'`,
       { repository },
     );
     return row?.lastId ? { lastId: row.lastId, byAdmin: row.byAdmin === 1 } : undefined;
@@ -90,16 +90,16 @@ export class DeliveryStore {
   pendingPullRequests(repository: string): PendingPullRequest[] {
     // Beside max(), SQLite takes the other columns from the row that has it.
     const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestNews> & { news: string }>(
-      `SELECT max(id) AS lastId, topic AS line, commit_id AS "commit", received_at AS receivedAt, pull_request AS news
+      `SELECT max(id) AS lastId, topic AS "group", commit_id AS "commit", received_at AS receivedAt, pull_request AS news
        FROM deliveries INDEXED BY deliveries_pending
-       WHERE repository = :repository AND topic > '${BRANCH_LINE}' AND state = 'pending' GROUP BY topic`,
+       WHERE repository = :repository AND topic > '${BRANCH_GROUP}' AND state = 'pending' GROUP BY topic`,
       { repository },
     );
     return rows.map(({ news, ...row }) => ({ ...row, ...JSON.parse(news) }));
   }
 
   /** Says what became of a line's pending deliveries: a run, or the reason that there is none. Returns of how many. */
-  answer(line: LineId, lastId: number, outcome: number | string, most = -1): number {
+  answer(group: ConcurrencyGroup, lastId: number, outcome: number | string, most = -1): number {
     const fields =
       typeof outcome === "number"
         ? { state: "planned", run: outcome, reason: `Run ${outcome} covers it.` }
@@ -107,8 +107,8 @@ export class DeliveryStore {
     return this.#database.run(
       `UPDATE deliveries SET state = :state, run = :run, reason = :reason WHERE id IN (
         SELECT id FROM deliveries INDEXED BY deliveries_pending
-        WHERE repository = :repository AND topic = :line AND state = 'pending' AND id <= :lastId LIMIT :most)`,
-      { repository: line.repository, line: line.line, lastId, most, ...fields },
+        WHERE repository = :repository AND topic = :group AND state = 'pending' AND id <= :lastId LIMIT :most)`,
+      { repository: group.repository, group: group.group, lastId, most, ...fields },
     ).changes;
   }
 

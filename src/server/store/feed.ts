@@ -1,7 +1,7 @@
 import type { Build } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { NEWS_FIELDS, type StoredNews } from "./notices.ts";
-import { BRANCH_LINE, type Run } from "./runs.ts";
+import { BRANCH_GROUP, type Run } from "./runs.ts";
 
 export interface FeedFilter {
   repository?: string | undefined;
@@ -24,7 +24,7 @@ export interface EndedBuild
 export const FEED_LENGTH = 100;
 
 const ON_BRANCH = `EXISTS (SELECT 1 FROM run_builds JOIN runs user ON user.id = run_builds.run
-  WHERE build = entry.id AND user.line = '${BRANCH_LINE}')`;
+  WHERE build = entry.id AND user.line = '${BRANCH_GROUP}')`;
 
 /** What the feeds list, newest first. */
 export class FeedStore {

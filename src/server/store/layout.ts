@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Build } from "./builds.ts";
-import type { Shelf } from "./publications.ts";
+import type { RepoArch } from "./publications.ts";
 
 export type AttemptFile = "log" | "tap";
 /** The folders that are laid out by repository, recipe, architecture and build. */
@@ -35,7 +35,7 @@ export class Layout {
     return join(this.root, "git", `${repository}.git`);
   }
 
-  shelf({ repository, arch }: Shelf): string {
+  repoArch({ repository, arch }: RepoArch): string {
     return join(this.repositories, repository, arch);
   }
 
@@ -44,7 +44,7 @@ export class Layout {
     return join(this.archives, sha256.slice(0, 2), `${sha256}.tar.xz`);
   }
 
-  buildsOf(tree: Tree, { repository, recipe, arch }: Shelf & { recipe: string }): string {
+  buildsOf(tree: Tree, { repository, recipe, arch }: RepoArch & { recipe: string }): string {
     return join(this.root, tree, repository, recipe, arch);
   }
 

@@ -29,7 +29,7 @@ const ENDED = "finished_at >= :from AND finished_at < :until";
 const DUE_AT = "max(ready_at, not_before)";
 
 /** The figures behind `/metrics`. None reads the history, so a scrape costs the same after years. */
-export class MeasureStore {
+export class MetricStore {
   readonly #database: Database;
 
   constructor(database: Database) {

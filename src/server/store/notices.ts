@@ -1,5 +1,5 @@
 import type { Database } from "./database.ts";
-import { BRANCH_LINE } from "./runs.ts";
+import { BRANCH_GROUP } from "./runs.ts";
 
 export interface Mark {
   run: number;
@@ -62,7 +62,7 @@ export class NoticeStore {
   /** The branch's runs that have ended since the mark, oldest first. */
   runsAfter(repository: string, mark: Mark = { run: 0, finishedAt: null }): number[] {
     return this.#database.column(
-      `SELECT id FROM runs WHERE repository = :repository AND line = '${BRANCH_LINE}' AND id >= :run
+      `SELECT id FROM runs WHERE repository = :repository AND line = '${BRANCH_GROUP}' AND id >= :run
        AND finished_at IS NOT NULL AND (id > :run OR finished_at IS NOT :finishedAt) ORDER BY id`,
       { repository, ...mark },
     );
@@ -89,7 +89,7 @@ export class NoticeStore {
   lastMaintainer(repository: string, recipe: string): string {
     const [maintainer = ""] = this.#database.column<string>(
       `SELECT maintainer FROM builds WHERE recipe = :recipe AND +repository = :repository AND version != ''
-       AND EXISTS (SELECT 1 FROM run_builds JOIN runs ON runs.id = run_builds.run WHERE build = builds.id AND line = '${BRANCH_LINE}')
+       AND EXISTS (SELECT 1 FROM run_builds JOIN runs ON runs.id = run_builds.run WHERE build = builds.id AND line = '${BRANCH_GROUP}')
        ORDER BY id DESC LIMIT 1`,
       { repository, recipe },
     );

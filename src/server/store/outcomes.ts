@@ -1,7 +1,7 @@
 import type { Database } from "./database.ts";
-import type { Standing } from "./runs.ts";
+import type { RunStatus } from "./runs.ts";
 
-export interface Outcome extends Standing {
+export interface Outcome extends RunStatus {
   run: number;
   arch: string;
 }
@@ -16,7 +16,7 @@ export class OutcomeStore {
     this.#database = database;
   }
 
-  set(run: number, arch: string, { state, reason }: Standing): void {
+  set(run: number, arch: string, { state, reason }: RunStatus): void {
     this.#database.run(
       `INSERT INTO run_outcomes (run, arch, state, reason) VALUES (:run, :arch, :state, :reason)
        ON CONFLICT DO UPDATE SET state = :state, reason = :reason, reported = 0 WHERE state != :state OR reason != :reason`,
@@ -25,7 +25,7 @@ export class OutcomeStore {
   }
 
   /** A run that ends decides the architectures that are still open. One that starts again reopens all that did not pass. */
-  followRun(run: number, { state, reason }: Standing): void {
+  followRun(run: number, { state, reason }: RunStatus): void {
     const which = state === "running" ? "state NOT IN ('running', 'passed')" : "state IN ('held', 'running')";
     this.#database.run(
       `UPDATE run_outcomes SET state = :state, reason = :reason, reported = 0 WHERE run = :run AND ${which}`,

@@ -1,5 +1,5 @@
 import type { PackageMeta } from "../../package/meta.ts";
-import type { Evidence } from "../../plan/abi-info.ts";
+import type { AbiInfo } from "../../plan/abi-info.ts";
 import type { Materials } from "../../repository/provenance/materials.ts";
 import type { Database } from "./database.ts";
 
@@ -11,11 +11,11 @@ export class OutputStore {
     this.#database = database;
   }
 
-  save(build: number, metas: PackageMeta[], evidence: Evidence, materials?: Materials): void {
-    this.#database.run("INSERT INTO build_outputs VALUES (:build, :metas, :evidence, :materials)", {
+  save(build: number, metas: PackageMeta[], abiInfo: AbiInfo, materials?: Materials): void {
+    this.#database.run("INSERT INTO build_outputs VALUES (:build, :metas, :abiInfo, :materials)", {
       build,
       metas: JSON.stringify(metas),
-      evidence: JSON.stringify(evidence),
+      abiInfo: JSON.stringify(abiInfo),
       materials: JSON.stringify(materials ?? null),
     });
   }
@@ -24,7 +24,7 @@ export class OutputStore {
     return this.#read("metas", build);
   }
 
-  evidence(build: number): Evidence {
+  abiInfo(build: number): AbiInfo {
     return this.#read("evidence", build);
   }
 

@@ -1,5 +1,5 @@
 import type { Database } from "./database.ts";
-import type { Shelf } from "./publications.ts";
+import type { RepoArch } from "./publications.ts";
 
 const ID_LEAP = 1_000_000;
 
@@ -7,14 +7,14 @@ const ID_LEAP = 1_000_000;
  * The lost server went on after its backup, and clients, forges and feed readers remember its numbers. So each index
  * takes the time in milliseconds as its serial, which no count of publications has reached, and ids skip ahead.
  */
-export function leapAhead(database: Database, configured: Shelf[]): void {
+export function leapAhead(database: Database, configured: RepoArch[]): void {
   database.transaction(() => {
-    const built = database.all<Shelf>("SELECT DISTINCT repository, arch FROM builds");
-    for (const shelf of [...configured, ...built]) {
+    const built = database.all<RepoArch>("SELECT DISTINCT repository, arch FROM builds");
+    for (const repoArch of [...configured, ...built]) {
       database.run(
         `INSERT INTO indexes (repository, arch, serial, commit_id, written)
          VALUES (:repository, :arch, 0, '', 0) ON CONFLICT DO NOTHING`,
-        { ...shelf },
+        { ...repoArch },
       );
     }
     database.run("UPDATE indexes SET serial = max(serial + 1, :now), written = 0", { now: Date.now() });

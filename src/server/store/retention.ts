@@ -1,6 +1,6 @@
 import { hasCode } from "../../lib/system/errors.ts";
 import type { Database } from "./database.ts";
-import { BRANCH_LINE } from "./runs.ts";
+import { BRANCH_GROUP } from "./runs.ts";
 
 /** A place in the order of ending. Candidates come newest first, so that a build goes before those that it used. */
 export interface Ended {
@@ -8,7 +8,7 @@ export interface Ended {
   finishedAt: number;
 }
 
-const NEWEST_OF_LINE = `NOT EXISTS (SELECT 1 FROM runs later
+const NEWEST_OF_GROUP = `NOT EXISTS (SELECT 1 FROM runs later
   WHERE later.repository = runs.repository AND later.line = runs.line AND later.id > runs.id)`;
 
 /** What the store itself must keep for planning and publishing, and the removal of the rest. */
@@ -32,7 +32,7 @@ export class RetentionStore {
   isInUse(build: number, before: number): boolean {
     const sql = `SELECT 1 FROM published WHERE build = :build UNION ALL
       SELECT 1 FROM run_builds JOIN runs ON runs.id = run WHERE build = :build AND (
-        state IN ('running', 'held') OR finished_at >= :before OR runs.line = '${BRANCH_LINE}' AND ${NEWEST_OF_LINE}
+        state IN ('running', 'held') OR finished_at >= :before OR runs.line = '${BRANCH_GROUP}' AND ${NEWEST_OF_GROUP}
         OR runs.id IN (SELECT run FROM trials))`;
     return this.#database.get(sql, { build, before }) !== undefined;
   }
@@ -41,16 +41,16 @@ export class RetentionStore {
   removeBuild(id: number): boolean {
     if (this.#database.get("SELECT 1 FROM build_inputs WHERE input = :id", { id })) return false;
     return this.#unlessReferredTo(() => {
-      for (const sheet of this.#database.column<number>("SELECT id FROM test_sheets WHERE build = :id", {
+      for (const report of this.#database.column<number>("SELECT id FROM test_sheets WHERE build = :id", {
         id,
       }))
-        this.#discardSheet(sheet);
+        this.#discardTestReport(report);
       return this.#database.run("DELETE FROM builds WHERE id = :id", { id }).changes;
     });
   }
 
   removeRun(id: number): boolean {
-    const sql = `DELETE FROM runs WHERE id = :id AND state != 'held' AND NOT (${NEWEST_OF_LINE})
+    const sql = `DELETE FROM runs WHERE id = :id AND state != 'held' AND NOT (${NEWEST_OF_GROUP})
       AND NOT EXISTS (SELECT 1 FROM run_builds WHERE run = :id)`;
     return this.#unlessReferredTo(() => this.#database.run(sql, { id }).changes);
   }
@@ -66,31 +66,31 @@ export class RetentionStore {
   /** Uploaded TAP. The newest of each suite and architecture stays. */
   removeUploads(before: number, limit: number): number {
     return this.#database.transaction(() => {
-      const sheets = this.#database.column<number | null>(
+      const testReports = this.#database.column<number | null>(
         `DELETE FROM tap_uploads WHERE id IN (
           SELECT id FROM tap_uploads old WHERE created_at < :before
           AND EXISTS (SELECT 1 FROM tap_uploads WHERE suite = old.suite AND arch = old.arch AND id > old.id) LIMIT :limit)
          RETURNING sheet`,
         { before, limit },
       );
-      for (const sheet of sheets) if (sheet !== null) this.#discardSheet(sheet);
-      return sheets.length;
+      for (const report of testReports) if (report !== null) this.#discardTestReport(report);
+      return testReports.length;
     });
   }
 
-  /** A sheet that is being written has no tally either, but it gets its size only with that. */
-  discardedSheets(): number[] {
+  /** A report that is being written has no tally either, but it gets its size only with that. */
+  discardedTestReports(): number[] {
     return this.#database.column("SELECT id FROM test_sheets WHERE tally IS NULL AND size > 0");
   }
 
-  /** Removes some points of a discarded sheet, or the sheet once it has none. Returns how many points went. */
-  shrinkSheet(sheet: number, limit: number): number {
+  /** Removes some points of a discarded report, or the report once it has none. Returns how many points went. */
+  shrinkTestReport(report: number, limit: number): number {
     const { changes } = this.#database.run(
-      `DELETE FROM test_points WHERE sheet = :sheet AND position IN
-        (SELECT position FROM test_points WHERE sheet = :sheet ORDER BY position LIMIT :limit)`,
-      { sheet, limit },
+      `DELETE FROM test_points WHERE sheet = :report AND position IN
+        (SELECT position FROM test_points WHERE sheet = :report ORDER BY position LIMIT :limit)`,
+      { report, limit },
     );
-    if (changes === 0) this.#database.run("DELETE FROM test_sheets WHERE id = :sheet", { sheet });
+    if (changes === 0) this.#database.run("DELETE FROM test_sheets WHERE id = :report", { report });
     return changes;
   }
 
@@ -126,13 +126,13 @@ export class RetentionStore {
     return this.#database.column("SELECT path FROM superseded_files WHERE since < :before", { before });
   }
 
-  /** Hides it from every reader, and leaves its points to `shrinkSheet`: a cascade would hold up the server. */
-  #discardSheet(sheet: number): void {
+  /** Hides it from every reader, and leaves its points to `shrinkTestReport`: a cascade would hold up the server. */
+  #discardTestReport(report: number): void {
     for (const sql of [
-      "UPDATE test_history SET sheet = NULL WHERE sheet = :sheet",
-      "UPDATE test_sheets SET build = NULL, tally = NULL, is_evidence = 0, size = max(size, 1) WHERE id = :sheet",
+      "UPDATE test_history SET sheet = NULL WHERE sheet = :report",
+      "UPDATE test_sheets SET build = NULL, tally = NULL, is_evidence = 0, size = max(size, 1) WHERE id = :report",
     ])
-      this.#database.run(sql, { sheet });
+      this.#database.run(sql, { report });
   }
 
   /** Any table keeps a row for itself by a foreign key with no ON DELETE. */

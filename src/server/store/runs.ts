@@ -7,25 +7,25 @@ export type RunState = (typeof RUN_STATES)[number];
 export type Trigger = (typeof TRIGGERS)[number];
 
 /** A sequence of runs in which each takes over from the one before. */
-export interface LineId {
+export interface ConcurrencyGroup {
   repository: string;
-  line: string;
+  group: string;
 }
 
 /** The line of the configured branch: the only one that publishes. */
-export const BRANCH_LINE = "branch";
+export const BRANCH_GROUP = "branch";
 
-export function pullRequestLine(number: number): string {
+export function pullRequestGroup(number: number): string {
   return `pull-request/${number}`;
 }
 
-export function trialLine(recipe: string): string {
+export function trialGroup(recipe: string): string {
   return `trial/${recipe}`;
 }
 
 /** What a line is for: a pull request's number, the recipe of a trial, or neither. */
-export function purposeOf(line: string): { pullRequest: number | null; trial: string | null } {
-  const [kind, name = ""] = line.split("/");
+export function purposeOf(group: string): { pullRequest: number | null; trial: string | null } {
+  const [kind, name = ""] = group.split("/");
   return {
     pullRequest: kind === "pull-request" ? Number(name) : null,
     trial: kind === "trial" ? name : null,
@@ -35,12 +35,12 @@ export function purposeOf(line: string): { pullRequest: number | null; trial: st
 /** A commit from outside is `unapproved` until the admin lets it be built. That does not make it `trusted`. */
 export type Trust = "trusted" | "unapproved" | "approved";
 
-export interface Standing {
+export interface RunStatus {
   state: RunState;
   reason: string;
 }
 
-export interface NewRun extends LineId {
+export interface NewRun extends ConcurrencyGroup {
   trigger: Trigger;
   commit: string;
   subject: string;
@@ -71,12 +71,12 @@ export interface RunQuery extends PageRequest {
   trigger?: Trigger | undefined;
 }
 
-const SELECT = `SELECT id, repository, line, trigger, commit_id AS "commit", subject, settings_key AS settingsKey,
+const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "commit", subject, settings_key AS settingsKey,
   trust, base_commit AS base, ref, state, reason, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
-const IN_LINE = "repository = :repository AND line = :line";
+const IN_GROUP = "repository = :repository AND line = :group";
 
-const PLANNING: Standing = { state: "running", reason: "Planning." };
-const HELD: Standing = {
+const PLANNING: RunStatus = { state: "running", reason: "Planning." };
+const HELD: RunStatus = {
   state: "held",
   reason: "This commit comes from outside the repository. Read it, then approve the run.",
 };
@@ -91,14 +91,14 @@ export class RunStore {
   }
 
   create(run: NewRun, architectures: string[]): number {
-    const standing = run.trust === "unapproved" ? HELD : PLANNING;
+    const status = run.trust === "unapproved" ? HELD : PLANNING;
     return this.#database.transaction(() => {
       const { id } = this.#database.run(
         `INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, trust, base_commit, ref, state, reason, created_at)
-         VALUES (:repository, :line, :trigger, :commit, :subject, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
-        { ...run, ...standing, now: Date.now() },
+         VALUES (:repository, :group, :trigger, :commit, :subject, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
+        { ...run, ...status, now: Date.now() },
       );
-      for (const arch of architectures) this.outcomes.set(id, arch, standing);
+      for (const arch of architectures) this.outcomes.set(id, arch, status);
       return id;
     });
   }
@@ -133,13 +133,13 @@ export class RunStore {
     return this.#database.page(SELECT, conditions, query);
   }
 
-  latest({ repository, line }: LineId): Run | undefined {
-    return this.#database.get(`${SELECT} WHERE ${IN_LINE} ORDER BY id DESC LIMIT 1`, { repository, line });
+  latest({ repository, group }: ConcurrencyGroup): Run | undefined {
+    return this.#database.get(`${SELECT} WHERE ${IN_GROUP} ORDER BY id DESC LIMIT 1`, { repository, group });
   }
 
-  runningIn(line: LineId): Run[] {
-    return this.#database.all(`${SELECT} INDEXED BY runs_running WHERE ${IN_LINE} AND state = 'running'`, {
-      ...line,
+  runningIn(group: ConcurrencyGroup): Run[] {
+    return this.#database.all(`${SELECT} INDEXED BY runs_running WHERE ${IN_GROUP} AND state = 'running'`, {
+      ...group,
     });
   }
 
@@ -164,7 +164,7 @@ export class RunStore {
   /** Of the runs of one commit, the branch's has the say over its statuses, then a trusted one, then the newest. */
   speaksForCommit({ id, repository, commit }: Run): boolean {
     const sql = `SELECT id FROM runs INDEXED BY runs_by_commit WHERE commit_id = :commit AND repository = :repository
-      ORDER BY line = '${BRANCH_LINE}' DESC, trust = 'trusted' DESC, id DESC LIMIT 1`;
+      ORDER BY line = '${BRANCH_GROUP}' DESC, trust = 'trusted' DESC, id DESC LIMIT 1`;
     return this.#database.column<number>(sql, { repository, commit })[0] === id;
   }
 

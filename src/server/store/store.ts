@@ -1,10 +1,10 @@
 import { BuildStore } from "./builds.ts";
-import { StandingStore } from "./dashboard-queries.ts";
+import { DashboardQueries } from "./dashboard-queries.ts";
 import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
 import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
-import { MeasureStore } from "./metrics.ts";
+import { MetricStore } from "./metrics.ts";
 import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
@@ -15,10 +15,10 @@ import { SessionStore } from "./sessions.ts";
 import { SourceHashStore } from "./source-hashes.ts";
 import { TapUploadStore } from "./tap-uploads.ts";
 import { TestHistoryStore } from "./test-history.ts";
-import { SheetStore } from "./test-reports.ts";
+import { TestReportStore } from "./test-reports.ts";
 import { TestStore } from "./tests.ts";
 import { TrialStore } from "./trials.ts";
-import { ErrandStore } from "./upstream-jobs.ts";
+import { UpstreamJobStore } from "./upstream-jobs.ts";
 import { WatchStore } from "./watches.ts";
 
 /** The record of everything that the server knows. */
@@ -27,7 +27,7 @@ export interface Store {
   serverId: string;
   events: EventStore;
   sessions: SessionStore;
-  standings: StandingStore;
+  dashboard: DashboardQueries;
   deliveries: DeliveryStore;
   runs: RunStore;
   builds: BuildStore;
@@ -35,16 +35,16 @@ export interface Store {
   notices: NoticeStore;
   outputs: OutputStore;
   tests: TestStore;
-  sheets: SheetStore;
+  testReports: TestReportStore;
   testHistory: TestHistoryStore;
   tapUploads: TapUploadStore;
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
   watches: WatchStore;
-  errands: ErrandStore;
+  upstreamJobs: UpstreamJobStore;
   trials: TrialStore;
   outbox: OutboxStore;
-  measures: MeasureStore;
+  metrics: MetricStore;
   retention: RetentionStore;
   transaction<Result>(work: () => Result): Result;
   close(): void;
@@ -56,7 +56,7 @@ export function openStore(path: string): Store {
     serverId: database.column<string>("SELECT id FROM server").join(""),
     events: new EventStore(database),
     sessions: new SessionStore(database),
-    standings: new StandingStore(database),
+    dashboard: new DashboardQueries(database),
     deliveries: new DeliveryStore(database),
     runs: new RunStore(database),
     builds: new BuildStore(database),
@@ -64,17 +64,17 @@ export function openStore(path: string): Store {
     notices: new NoticeStore(database),
     outputs: new OutputStore(database),
     tests: new TestStore(database),
-    sheets: new SheetStore(database),
+    testReports: new TestReportStore(database),
     testHistory: new TestHistoryStore(database),
     tapUploads: new TapUploadStore(database),
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
     watches: new WatchStore(database),
-    errands: new ErrandStore(database),
+    upstreamJobs: new UpstreamJobStore(database),
     trials: new TrialStore(database),
     outbox: new OutboxStore(database),
     retention: new RetentionStore(database),
-    measures: new MeasureStore(database),
+    metrics: new MetricStore(database),
     transaction: (work) => database.transaction(work),
     close: () => database.close(),
   };

@@ -5,7 +5,7 @@ export const UPLOAD_STATES = ["passed", "failed", "skipped"] as const;
 export interface TapUpload {
   /** That of its history entry. */
   id: number;
-  sheet: number | null;
+  report: number | null;
   suite: string;
   arch: string;
   commit: string | null;
@@ -20,7 +20,7 @@ export interface TapUploadQuery extends PageRequest {
   commit?: string | undefined;
 }
 
-const SELECT = `SELECT id, sheet, suite, arch, commit_id AS "commit", state, reason, created_at AS createdAt FROM tap_uploads`;
+const SELECT = `SELECT id, sheet AS report, suite, arch, commit_id AS "commit", state, reason, created_at AS createdAt FROM tap_uploads`;
 
 export class TapUploadStore {
   readonly #database: Database;
@@ -31,7 +31,7 @@ export class TapUploadStore {
 
   add(upload: TapUpload): void {
     this.#database.run(
-      "INSERT INTO tap_uploads VALUES (:id, :sheet, :suite, :arch, :commit, :state, :reason, :createdAt)",
+      "INSERT INTO tap_uploads VALUES (:id, :report, :suite, :arch, :commit, :state, :reason, :createdAt)",
       { ...upload },
     );
   }

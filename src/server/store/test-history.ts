@@ -1,5 +1,5 @@
 import type { Database, PageRequest } from "./database.ts";
-import { BRANCH_LINE } from "./runs.ts";
+import { BRANCH_GROUP } from "./runs.ts";
 
 /** A recipe, or an uploaded suite, on one architecture. */
 export interface SeriesName {
@@ -17,7 +17,7 @@ export interface NewEntry {
   /** Null for an upload. */
   run: number | null;
   commit: string | null;
-  sheet: number | null;
+  report: number | null;
 }
 
 /** A step of a series: the branch came to stand on a build, or TAP was uploaded. */
@@ -27,10 +27,10 @@ export interface Entry extends NewEntry {
 }
 
 export interface TestedEntry extends Entry {
-  sheet: number;
+  report: number;
 }
 
-const SELECT = `SELECT id, series, build, run, commit_id AS "commit", sheet, created_at AS createdAt FROM test_history`;
+const SELECT = `SELECT id, series, build, run, commit_id AS "commit", sheet AS report, created_at AS createdAt FROM test_history`;
 const TESTED = `${SELECT} INDEXED BY test_history_tested WHERE series = :series AND sheet IS NOT NULL`;
 const NEWEST = Number.MAX_SAFE_INTEGER;
 
@@ -59,14 +59,14 @@ export class TestHistoryStore {
   add(entry: NewEntry): number {
     return this.#database.run(
       `INSERT INTO test_history (series, build, run, commit_id, sheet, created_at)
-       VALUES (:series, :build, :run, :commit, :sheet, :now)`,
+       VALUES (:series, :build, :run, :commit, :report, :now)`,
       { ...entry, now: Date.now() },
     ).id;
   }
 
   /** A retried build stands in the history with its last results. */
-  setSheet(build: number, sheet: number): void {
-    this.#database.run("UPDATE test_history SET sheet = :sheet WHERE build = :build", { build, sheet });
+  setTestReport(build: number, report: number): void {
+    this.#database.run("UPDATE test_history SET sheet = :report WHERE build = :build", { build, report });
   }
 
   get(id: number): Entry | undefined {
@@ -118,7 +118,7 @@ export class TestHistoryStore {
   firstRunWanting(build: number, from: number): { id: number; commit: string } | undefined {
     return this.#database.get(
       `SELECT id, commit_id AS "commit" FROM run_builds CROSS JOIN runs ON id = run
-       WHERE build = :build AND run >= :from AND line = '${BRANCH_LINE}' ORDER BY run LIMIT 1`,
+       WHERE build = :build AND run >= :from AND line = '${BRANCH_GROUP}' ORDER BY run LIMIT 1`,
       { build, from },
     );
   }

@@ -2,13 +2,13 @@ import type { Change } from "../../tap/compare.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database } from "./database.ts";
 
-export interface NewSheet {
+export interface NewTestReport {
   series: number;
   build: number | null;
   attempt: number | null;
   /** What was tested, the same on every architecture: a recipe's git tree, or an upload's commit. */
   source: string | null;
-  /** Sheets that agree in this should agree in every outcome. */
+  /** Reports that agree in this should agree in every outcome. */
   inputs: string | null;
   /** The history entry that it is compared with. */
   baseline: number | null;
@@ -29,7 +29,7 @@ export interface SuiteTally extends TestCounts {
 }
 
 /** The tests of one attempt or one upload. */
-export interface Sheet extends NewSheet {
+export interface TestReport extends NewTestReport {
   id: number;
   /** The last position. */
   size: number;
@@ -38,18 +38,18 @@ export interface Sheet extends NewSheet {
 
 const MOST_TWINS = 10;
 
-export class SheetStore {
+export class TestReportStore {
   readonly #database: Database;
 
   constructor(database: Database) {
     this.#database = database;
   }
 
-  open(sheet: NewSheet): number {
+  open(report: NewTestReport): number {
     return this.#database.run(
       `INSERT INTO test_sheets (series, build, attempt, source, inputs, baseline)
        VALUES (:series, :build, :attempt, :source, :inputs, :baseline)`,
-      { ...sheet },
+      { ...report },
     ).id;
   }
 
@@ -66,7 +66,7 @@ export class SheetStore {
   }
 
   /** Lets others be compared with it. The tests of an attempt that was lost, or met a full disk, prove nothing. */
-  admitAsEvidence(id: number): void {
+  markConclusive(id: number): void {
     this.#database.run("UPDATE test_sheets SET is_evidence = 1 WHERE id = :id", { id });
   }
 
@@ -79,16 +79,16 @@ export class SheetStore {
     this.#database.run("DELETE FROM test_sheets WHERE tally IS NULL");
   }
 
-  get(id: number): Sheet | undefined {
+  get(id: number): TestReport | undefined {
     return this.#first("id = :id", { id });
   }
 
   /** A worker may send its tests twice. */
-  ofAttempt({ id, attempt }: { id: number; attempt: number }): Sheet | undefined {
+  ofAttempt({ id, attempt }: { id: number; attempt: number }): TestReport | undefined {
     return this.#first("build = :id AND attempt = :attempt ORDER BY id DESC", { id, attempt });
   }
 
-  lastEvidenceOf(build: number): number | null {
+  lastConclusiveOf(build: number): number | null {
     return this.#first("build = :build AND is_evidence ORDER BY attempt DESC", { build })?.id ?? null;
   }
 
@@ -98,7 +98,7 @@ export class SheetStore {
   }
 
   /** The latest with the same inputs. */
-  twinsOf({ series, source, inputs }: Pick<NewSheet, "series" | "source" | "inputs">): number[] {
+  twinsOf({ series, source, inputs }: Pick<NewTestReport, "series" | "source" | "inputs">): number[] {
     return this.#database.column(
       `SELECT id FROM test_sheets WHERE series = :series AND source = :source AND is_evidence AND inputs = :inputs
        ORDER BY id DESC LIMIT ${MOST_TWINS}`,
@@ -106,24 +106,24 @@ export class SheetStore {
     );
   }
 
-  /** For each other architecture, its sheet of the same source: that of the same run, or else the latest. */
-  counterpartsOf({ series, source, build }: Sheet): number[] {
-    const sameSource = `SELECT max(sheet.id) FROM test_sheets sheet
-      WHERE sheet.series = other.id AND sheet.source = :source AND sheet.is_evidence`;
-    const sheets = this.#database.column<number | null>(
+  /** For each other architecture, its report of the same source: that of the same run, or else the latest. */
+  counterpartsOf({ series, source, build }: TestReport): number[] {
+    const sameSource = `SELECT max(report.id) FROM test_sheets report
+      WHERE report.series = other.id AND report.source = :source AND report.is_evidence`;
+    const testReports = this.#database.column<number | null>(
       `SELECT ifnull(
         (${sameSource} AND :build IS NOT NULL
-         AND (SELECT run FROM builds WHERE id = sheet.build) = (SELECT run FROM builds WHERE id = :build)),
+         AND (SELECT run FROM builds WHERE id = report.build) = (SELECT run FROM builds WHERE id = :build)),
         (${sameSource}))
        FROM test_series own JOIN test_series other USING (repository, name)
        WHERE own.id = :series AND other.id != :series`,
       { series, source, build },
     );
-    return sheets.filter((sheet) => sheet !== null);
+    return testReports.filter((report) => report !== null);
   }
 
-  #first(condition: string, parameters: Record<string, unknown>): Sheet | undefined {
-    const row = this.#database.get<Omit<Sheet, "tally"> & { tally: string }>(
+  #first(condition: string, parameters: Record<string, unknown>): TestReport | undefined {
+    const row = this.#database.get<Omit<TestReport, "tally"> & { tally: string }>(
       `SELECT id, series, build, attempt, source, inputs, baseline, size, tally FROM test_sheets
        WHERE tally IS NOT NULL AND ${condition} LIMIT 1`,
       parameters,

@@ -2,7 +2,7 @@ import type { Change } from "../../tap/compare.ts";
 import type { TestStatus } from "../../tap/results.ts";
 import type { Database } from "./database.ts";
 
-/** Finds the same test in another sheet. */
+/** Finds the same test in another report. */
 export interface TestKey {
   /** A hash of its suite, or its parent's identity. */
   scope: number;
@@ -17,7 +17,7 @@ export interface Outcome {
   /** Null if it disappeared. */
   status: TestStatus | null;
   flaky: 0 | 1;
-  /** The history entry at which a failure began; null if it began in this sheet. */
+  /** The history entry at which a failure began; null if it began in this report. */
   since: number | null;
   todoPassed: 0 | 1;
 }
@@ -48,12 +48,12 @@ export interface TestFilter {
   /** The identity of the test whose subtests are wanted. */
   parent?: number | undefined;
   topLevel?: true | undefined;
-  /** Sheets in which it must not be notable. */
+  /** Reports in which it must not be notable. */
   steadyIn?: number[] | undefined;
 }
 
 /** The positions after `after`, up to and with `until`. */
-export interface Stretch {
+export interface Range {
   after: number;
   until: number;
 }
@@ -61,7 +61,7 @@ export interface Stretch {
 const OUTCOME = "position, status, flaky, since, todo_passed AS todoPassed";
 const COLUMNS = `${OUTCOME}, parent, scope, key, occurrence, identity, change, notable, subtests, suite,
   ifnull(name, key) AS name, diagnostics`;
-const IN_STRETCH = "sheet = :sheet AND position > :after AND position <= :until";
+const IN_RANGE = "sheet = :report AND position > :after AND position <= :until";
 const TWIN = `SELECT 1 FROM test_points twin INDEXED BY test_points_by_key
   WHERE twin.scope = test.scope AND twin.key = test.key AND twin.occurrence = test.occurrence`;
 
@@ -79,7 +79,7 @@ const CONDITIONS: Record<keyof TestFilter, string> = {
   steadyIn: `NOT EXISTS (${TWIN} AND twin.sheet IN (SELECT value FROM json_each(:steadyIn)) AND twin.notable)`,
 };
 
-/** The points of every sheet. No call reads more than a stretch, so that callers can let others run in between. */
+/** The points of every report. No call reads more than a range, so that callers can let others run in between. */
 export class TestStore {
   readonly #database: Database;
 
@@ -87,63 +87,63 @@ export class TestStore {
     this.#database = database;
   }
 
-  add(sheet: number, test: StoredTest): void {
+  add(report: number, test: StoredTest): void {
     this.#database.run(
-      `INSERT INTO test_points VALUES (:sheet, :position, :parent, :scope, :key, :occurrence, :identity, :status,
+      `INSERT INTO test_points VALUES (:report, :position, :parent, :scope, :key, :occurrence, :identity, :status,
        :change, :flaky, :todoPassed, :notable, :since, :subtests, :suite, nullif(:name, :key), :diagnostics)`,
-      { sheet, ...test },
+      { report, ...test },
     );
   }
 
-  countSubtest(sheet: number, position: number): void {
+  countSubtest(report: number, position: number): void {
     this.#database.run(
-      "UPDATE test_points SET subtests = subtests + 1 WHERE sheet = :sheet AND position = :position",
-      { sheet, position },
+      "UPDATE test_points SET subtests = subtests + 1 WHERE sheet = :report AND position = :position",
+      { report, position },
     );
   }
 
-  lastOccurrence(sheet: number, scope: number, key: string): number {
+  lastOccurrence(report: number, scope: number, key: string): number {
     const [last] = this.#database.column<number | null>(
-      "SELECT max(occurrence) FROM test_points WHERE sheet = :sheet AND scope = :scope AND key = :key",
-      { sheet, scope, key },
+      "SELECT max(occurrence) FROM test_points WHERE sheet = :report AND scope = :scope AND key = :key",
+      { report, scope, key },
     );
     return last ?? 0;
   }
 
-  outcome(sheet: number, { scope, key, occurrence }: TestKey): Outcome | undefined {
+  outcome(report: number, { scope, key, occurrence }: TestKey): Outcome | undefined {
     return this.#database.get(
       `SELECT ${OUTCOME} FROM test_points INDEXED BY test_points_by_key
-       WHERE sheet = :sheet AND scope = :scope AND key = :key AND occurrence = :occurrence`,
-      { sheet, scope, key, occurrence },
+       WHERE sheet = :report AND scope = :scope AND key = :key AND occurrence = :occurrence`,
+      { report, scope, key, occurrence },
     );
   }
 
-  /** For each of the sheets in turn; null where the test did not run. */
+  /** For each of the reports in turn; null where the test did not run. */
   statusesIn(
-    sheets: number[],
+    reports: number[],
     { scope, key, occurrence }: TestKey,
   ): ({ status: TestStatus; flaky: boolean } | null)[] {
     const rows = this.#database.all<Pick<Outcome, "status" | "flaky">>(
-      `SELECT status, flaky FROM json_each(:sheets) wanted LEFT JOIN test_points test INDEXED BY test_points_by_key
+      `SELECT status, flaky FROM json_each(:reports) wanted LEFT JOIN test_points test INDEXED BY test_points_by_key
        ON sheet = wanted.value AND scope = :scope AND test.key = :key AND occurrence = :occurrence ORDER BY wanted.key`,
-      { sheets: JSON.stringify(sheets), scope, key, occurrence },
+      { reports: JSON.stringify(reports), scope, key, occurrence },
     );
     return rows.map(({ status, flaky }) => status && { status, flaky: flaky === 1 });
   }
 
-  at(sheet: number, position: number): StoredTest | undefined {
+  at(report: number, position: number): StoredTest | undefined {
     return this.#database.get(
-      `SELECT ${COLUMNS} FROM test_points WHERE sheet = :sheet AND position = :position`,
-      { sheet, position },
+      `SELECT ${COLUMNS} FROM test_points WHERE sheet = :report AND position = :position`,
+      { report, position },
     );
   }
 
-  firstFailure(sheet: number): StoredTest | undefined {
+  firstFailure(report: number): StoredTest | undefined {
     const everywhere = { after: 0, until: Number.MAX_SAFE_INTEGER };
-    return this.matching(sheet, everywhere, { statuses: ["fail"], notable: true, topLevel: true }, 1)[0];
+    return this.matching(report, everywhere, { statuses: ["fail"], notable: true, topLevel: true }, 1)[0];
   }
 
-  matching(sheet: number, stretch: Stretch, filter: TestFilter, limit: number): StoredTest[] {
+  matching(report: number, range: Range, filter: TestFilter, limit: number): StoredTest[] {
     const given = Object.entries(filter).filter(([, value]) => value !== undefined);
     const conditions = given.map(([name]) => `AND ${CONDITIONS[name as keyof TestFilter]}`);
     const values = given.map(([name, value]) => [
@@ -152,22 +152,22 @@ export class TestStore {
     ]);
     const source = filter.notable ? "INDEXED BY test_points_notable WHERE notable AND" : "WHERE";
     return this.#database.all(
-      `SELECT ${COLUMNS} FROM test_points test ${source} ${IN_STRETCH} ${conditions.join(" ")}
+      `SELECT ${COLUMNS} FROM test_points test ${source} ${IN_RANGE} ${conditions.join(" ")}
        ORDER BY position LIMIT :limit`,
-      { ...Object.fromEntries(values), ...stretch, sheet, limit },
+      { ...Object.fromEntries(values), ...range, report, limit },
     );
   }
 
-  /** The tests that ran in this stretch of `sheet`, and are not in `other`. */
-  absentFrom(other: number, sheet: number, stretch: Stretch): StoredTest[] {
+  /** The tests that ran in this range of `report`, and are not in `other`. */
+  absentFrom(other: number, report: number, range: Range): StoredTest[] {
     return this.#database.all(
-      `SELECT ${COLUMNS} FROM test_points test WHERE ${IN_STRETCH} AND status IS NOT NULL
+      `SELECT ${COLUMNS} FROM test_points test WHERE ${IN_RANGE} AND status IS NOT NULL
        AND NOT EXISTS (${TWIN} AND twin.sheet = :other) ORDER BY position`,
-      { ...stretch, sheet, other },
+      { ...range, report, other },
     );
   }
 
-  remove(sheet: number, stretch: Stretch): void {
-    this.#database.run(`DELETE FROM test_points WHERE ${IN_STRETCH}`, { ...stretch, sheet });
+  remove(report: number, range: Range): void {
+    this.#database.run(`DELETE FROM test_points WHERE ${IN_RANGE}`, { ...range, report });
   }
 }

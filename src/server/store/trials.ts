@@ -9,8 +9,8 @@ export interface Trial extends WatchId {
   /** Names the other recipes that the trial builds or uses, as they then were. */
   scopeKey: string;
   triedAt: number;
-  /** The download, while the trial waits for it. */
-  errand: number | null;
+  /** The upstream job that downloads the new version, while the trial waits for it. */
+  download: number | null;
   /** Null until the first download of this version has ended. */
   run: number | null;
   /** The end of the run whose results went to the forge last. */
@@ -31,7 +31,7 @@ export const UNPROPOSED = {
   pullRequestUrl: null,
 };
 
-const SELECT = `SELECT repository, recipe, version, tree, scope_key AS scopeKey, tried_at AS triedAt, errand, run,
+const SELECT = `SELECT repository, recipe, version, tree, scope_key AS scopeKey, tried_at AS triedAt, errand AS download, run,
   proposed_at AS proposedAt, withheld_at AS withheldAt, proposal,
   pull_request AS pullRequest, pull_request_url AS pullRequestUrl FROM trials`;
 const THIS_TRIAL = "repository = :repository AND recipe = :recipe";
@@ -54,7 +54,7 @@ export class TrialStore {
 
   save(trial: Trial): void {
     this.#database.run(
-      `INSERT OR REPLACE INTO trials VALUES (:repository, :recipe, :version, :tree, :scopeKey, :triedAt, :errand, :run,
+      `INSERT OR REPLACE INTO trials VALUES (:repository, :recipe, :version, :tree, :scopeKey, :triedAt, :download, :run,
         :proposedAt, :withheldAt, :proposal, :pullRequest, :pullRequestUrl)`,
       { ...trial },
     );

@@ -1,7 +1,7 @@
-import type { ErrandResult } from "../../protocol/worker-api.ts";
+import type { UpstreamJobResult } from "../../protocol/worker-api.ts";
 import type { Database } from "./database.ts";
 
-export interface NewErrand {
+export interface NewUpstreamJob {
   repository: string;
   /** The run of the pull request whose watch is tried. Null for a download. */
   run: number | null;
@@ -13,17 +13,17 @@ export interface NewErrand {
   host: string;
 }
 
-export interface Errand extends NewErrand {
+export interface UpstreamJob extends NewUpstreamJob {
   id: number;
   /** Null until a worker has answered. */
-  result: ErrandResult | null;
+  result: UpstreamJobResult | null;
 }
 
 const SELECT =
   "SELECT id, repository, run, recipe, file, tree, new_version AS newVersion, host, result FROM errands";
 
 /** One-off jobs that need the network, and so a worker's sandbox. */
-export class ErrandStore {
+export class UpstreamJobStore {
   readonly #database: Database;
 
   constructor(database: Database) {
@@ -31,23 +31,23 @@ export class ErrandStore {
   }
 
   /** A run has at most one for each recipe, however often it is asked for. */
-  create(errand: NewErrand): number {
+  create(upstreamJob: NewUpstreamJob): number {
     return this.#database.run(
       `INSERT OR IGNORE INTO errands (repository, run, recipe, file, tree, new_version, host, created_at)
        VALUES (:repository, :run, :recipe, :file, :tree, :newVersion, :host, :now)`,
-      { ...errand, now: Date.now() },
+      { ...upstreamJob, now: Date.now() },
     ).id;
   }
 
-  get(id: number): Errand | undefined {
+  get(id: number): UpstreamJob | undefined {
     return this.#where("id = :id", { id })[0];
   }
 
-  ofRun(run: number): Errand[] {
+  ofRun(run: number): UpstreamJob[] {
     return this.#where("run = :run", { run });
   }
 
-  answer(id: number, result: ErrandResult): void {
+  answer(id: number, result: UpstreamJobResult): void {
     const sql = "UPDATE errands SET result = :result WHERE id = :id AND result IS NULL";
     this.#database.run(sql, { id, result: JSON.stringify(result) });
   }
@@ -60,9 +60,12 @@ export class ErrandStore {
     );
   }
 
-  #where(condition: string, parameters: Record<string, unknown>): Errand[] {
+  #where(condition: string, parameters: Record<string, unknown>): UpstreamJob[] {
     return this.#database
-      .all<Omit<Errand, "result"> & { result: string | null }>(`${SELECT} WHERE ${condition}`, parameters)
+      .all<Omit<UpstreamJob, "result"> & { result: string | null }>(
+        `${SELECT} WHERE ${condition}`,
+        parameters,
+      )
       .map((row) => ({ ...row, result: JSON.parse(row.result ?? "null") }));
   }
 }

@@ -31,7 +31,7 @@ export interface OutdatedRecipe extends Omit<DueWatch, "request"> {
   checkedAt: number;
 }
 
-/** A due watch, or an open errand. */
+/** A due watch, or an open upstream job. */
 export interface WatchJob extends WatchId {
   errand: number | null;
 }

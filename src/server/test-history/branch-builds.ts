@@ -1,6 +1,6 @@
 import type { Decision, Decisions } from "../../plan/decide.ts";
 import type { Build } from "../store/builds.ts";
-import { BRANCH_LINE, type Run } from "../store/runs.ts";
+import { BRANCH_GROUP, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 
 /**
@@ -25,7 +25,7 @@ export function recordBranchBuilds(
 
 /** For a build that has just ended, since the next push may be planned before anything is decided again. */
 export function recordIfOnBranch(store: Store, { id, repository, recipe, arch }: Build): void {
-  const head = store.runs.latest({ repository, line: BRANCH_LINE });
+  const head = store.runs.latest({ repository, group: BRANCH_GROUP });
   if (head && store.testHistory.firstRunWanting(id, head.id)) enter(store, head, recipe, arch, id);
 }
 
@@ -34,11 +34,17 @@ function endedBuildOf(decision: Decision | undefined): number | undefined {
   return decision?.kind === "failed" ? decision.build : undefined;
 }
 
-function enter({ testHistory, sheets }: Store, head: Run, recipe: string, arch: string, build: number): void {
+function enter(
+  { testHistory, testReports }: Store,
+  head: Run,
+  recipe: string,
+  arch: string,
+  build: number,
+): void {
   const series = testHistory.series({ repository: head.repository, name: recipe, arch });
   const last = testHistory.latest(series);
   if (last?.build === build) return;
   // Pushes that came while it was being built did not bring it.
   const { id: run, commit } = testHistory.firstRunWanting(build, last?.run ?? 0) ?? head;
-  testHistory.add({ series, build, run, commit, sheet: sheets.lastEvidenceOf(build) });
+  testHistory.add({ series, build, run, commit, report: testReports.lastConclusiveOf(build) });
 }

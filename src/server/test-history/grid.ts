@@ -25,20 +25,20 @@ export async function gridRows(
   request: GridRequest,
 ): Promise<GridRow[]> {
   const { limit, cursor = { pass: 0, position: 0 }, text, onlyUnsteady } = request;
-  const sheets = [...new Set(columns.map(({ sheet }) => sheet))];
-  const passes = sheets.map((id, at): [number, TestFilter] => [
+  const testReports = [...new Set(columns.map(({ report }) => report))];
+  const passes = testReports.map((id, at): [number, TestFilter] => [
     id,
-    { notable: true, steadyIn: sheets.slice(0, at) },
+    { notable: true, steadyIn: testReports.slice(0, at) },
   ]);
-  const [newest, ...older] = sheets;
+  const [newest, ...older] = testReports;
   if (newest !== undefined && !onlyUnsteady) passes.push([newest, { notable: false, steadyIn: older }]);
 
   const rows: GridRow[] = [];
   for (const [pass, [id, filter]] of passes.entries()) {
-    const sheet = pass >= cursor.pass && rows.length <= limit ? store.sheets.get(id) : undefined;
-    if (!sheet) continue;
+    const report = pass >= cursor.pass && rows.length <= limit ? store.testReports.get(id) : undefined;
+    if (!report) continue;
     const page = { after: pass === cursor.pass ? cursor.position : 0, limit: limit + 1 - rows.length };
-    const tests = await findTests(store.tests, sheet, { text, topLevel: true, ...filter }, page);
+    const tests = await findTests(store.tests, report, { text, topLevel: true, ...filter }, page);
     rows.push(...tests.map((test) => ({ pass, test })));
   }
   return rows;

@@ -4,32 +4,32 @@ import { changeOf, stableName } from "../../tap/compare.ts";
 import type { Point, TestResult } from "../../tap/results.ts";
 import type { Store } from "../store/store.ts";
 import type { SeriesName } from "../store/test-history.ts";
-import type { NewSheet, Sheet } from "../store/test-reports.ts";
+import type { NewTestReport, TestReport } from "../store/test-reports.ts";
 import type { StoredTest, TestKey } from "../store/tests.ts";
 import { hashOf } from "./identity.ts";
 import { originFinder } from "./origins.ts";
-import { POINTS_PER_TURN, stretchesOf } from "./ranges.ts";
+import { POINTS_PER_TURN, rangesOf } from "./ranges.ts";
 import { Tallies } from "./tallies.ts";
 
-export type SheetSubject = SeriesName & Omit<NewSheet, "series" | "baseline">;
+export type TestReportSubject = SeriesName & Omit<NewTestReport, "series" | "baseline">;
 export type AddTest = (test: TestResult) => Promise<void>;
 
 /**
  * Stores the tests that `produce` adds, each compared with the series' baseline and with earlier tries of the
- * same inputs. It holds one batch at a time. With no test there is no sheet; if it throws, nothing is kept.
+ * same inputs. It holds one batch at a time. With no test there is no report; if it throws, nothing is kept.
  */
-export async function writeSheet<Result>(
+export async function writeTestReport<Result>(
   store: Store,
-  subject: SheetSubject,
+  subject: TestReportSubject,
   produce: (add: AddTest) => Promise<Result>,
-): Promise<{ sheet: Sheet | undefined; result: Result }> {
-  let writer: SheetWriter | undefined;
+): Promise<{ report: TestReport | undefined; result: Result }> {
+  let writer: TestReportWriter | undefined;
   try {
     const result = await produce((test) => {
-      writer ??= new SheetWriter(store, subject);
+      writer ??= new TestReportWriter(store, subject);
       return writer.add(test);
     });
-    return { sheet: await writer?.finish(), result };
+    return { report: await writer?.finish(), result };
   } catch (error) {
     await writer?.discard();
     throw error;
@@ -38,24 +38,31 @@ export async function writeSheet<Result>(
 
 const MOST_CHARACTERS_PER_TURN = 2 ** 21;
 
-class SheetWriter {
+class TestReportWriter {
   readonly #store: Store;
   readonly #id: number;
-  readonly #baseline: { sheet: Sheet; originOf(test: TestKey): number } | undefined;
+  readonly #baseline: { report: TestReport; originOf(test: TestKey): number } | undefined;
   readonly #twins: number[];
   readonly #tallies = new Tallies();
   #batch: TestResult[] = [];
   #waiting = { points: 0, characters: 0 };
   #size = 0;
 
-  constructor(store: Store, { build, attempt, source, inputs, ...name }: SheetSubject) {
+  constructor(store: Store, { build, attempt, source, inputs, ...name }: TestReportSubject) {
     this.#store = store;
     const series = store.testHistory.series(name);
     const entry = store.testHistory.baselineFor(series, build, inputs);
-    const sheet = entry && store.sheets.get(entry.sheet);
-    this.#baseline = entry && sheet && { sheet, originOf: originFinder(store, entry) };
-    this.#twins = store.sheets.twinsOf({ series, source, inputs });
-    this.#id = store.sheets.open({ series, build, attempt, source, inputs, baseline: entry?.id ?? null });
+    const report = entry && store.testReports.get(entry.report);
+    this.#baseline = entry && report && { report, originOf: originFinder(store, entry) };
+    this.#twins = store.testReports.twinsOf({ series, source, inputs });
+    this.#id = store.testReports.open({
+      series,
+      build,
+      attempt,
+      source,
+      inputs,
+      baseline: entry?.id ?? null,
+    });
   }
 
   async add(test: TestResult): Promise<void> {
@@ -67,25 +74,25 @@ class SheetWriter {
     await letOthersRun();
   }
 
-  async finish(): Promise<Sheet | undefined> {
-    const { tests, sheets, transaction } = this.#store;
+  async finish(): Promise<TestReport | undefined> {
+    const { tests, testReports, transaction } = this.#store;
     this.#flush();
-    const old = this.#baseline?.sheet;
+    const old = this.#baseline?.report;
     if (old) {
-      for await (const stretch of stretchesOf(old.size, POINTS_PER_TURN)) {
+      for await (const range of rangesOf(old.size, POINTS_PER_TURN)) {
         transaction(() => {
-          for (const test of tests.absentFrom(this.#id, old.id, stretch)) this.#writeDisappeared(old, test);
+          for (const test of tests.absentFrom(this.#id, old.id, range)) this.#writeDisappeared(old, test);
         });
       }
     }
-    sheets.finish(this.#id, this.#size, this.#tallies.whole, this.#tallies.suites());
-    return sheets.get(this.#id);
+    testReports.finish(this.#id, this.#size, this.#tallies.whole, this.#tallies.suites());
+    return testReports.get(this.#id);
   }
 
   async discard(): Promise<void> {
-    for await (const stretch of stretchesOf(this.#size, POINTS_PER_TURN))
-      this.#store.tests.remove(this.#id, stretch);
-    this.#store.sheets.remove(this.#id);
+    for await (const range of rangesOf(this.#size, POINTS_PER_TURN))
+      this.#store.tests.remove(this.#id, range);
+    this.#store.testReports.remove(this.#id);
   }
 
   #weigh({ name, diagnostics = "", subtests = [] }: Point): void {
@@ -109,7 +116,7 @@ class SheetWriter {
     const test = { scope, key, occurrence: tests.lastOccurrence(this.#id, scope, key) + 1 };
     const baseline = this.#baseline;
     const change = changeOf(
-      (baseline && tests.outcome(baseline.sheet.id, test)?.status) ?? undefined,
+      (baseline && tests.outcome(baseline.report.id, test)?.status) ?? undefined,
       status,
     );
     const flaky = point.flaky || this.#hadOtherOutcome(test, point);
@@ -145,7 +152,7 @@ class SheetWriter {
     });
   }
 
-  #writeDisappeared(old: Sheet, test: StoredTest): void {
+  #writeDisappeared(old: TestReport, test: StoredTest): void {
     // It stood for a program that broke: its going is no loss.
     if (test.name === STAND_IN_NAME) return;
     const { tests } = this.#store;

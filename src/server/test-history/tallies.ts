@@ -8,7 +8,7 @@ export function emptyTally(): Tally {
   return { tests: noTests(), changes: noChanges(), flaky: 0, todoPassed: 0, suiteCount: 0 };
 }
 
-/** Counts a sheet's top-level tests as they come, and keeps the counts of its first suites. */
+/** Counts a report's top-level tests as they come, and keeps the counts of its first suites. */
 export class Tallies {
   readonly whole = emptyTally();
   readonly #failed: SuiteTally[] = [];

@@ -15,8 +15,8 @@ import { suiteFromTap } from "../../tap/suite.ts";
 import type { Store } from "../store/store.ts";
 import type { TapUpload } from "../store/tap-uploads.ts";
 import { UPLOADED } from "../store/test-history.ts";
-import type { Sheet } from "../store/test-reports.ts";
-import { type AddTest, writeSheet } from "./report-writer.ts";
+import type { TestReport } from "../store/test-reports.ts";
+import { type AddTest, writeTestReport } from "./report-writer.ts";
 
 export interface TapDelivery extends Pick<TapUpload, "suite" | "arch" | "commit"> {
   /** Whether it is the console of several test programs. */
@@ -31,17 +31,17 @@ export async function receiveTap(store: Store, delivery: TapDelivery): Promise<T
   const open = (): AsyncIterable<Uint8Array> => inTurns(content);
   const suites = split ? suitesFromConsole(suite, open) : [suiteFromTap(suite, open)];
   const subject = { ...name, build: null, attempt: null, source: commit, inputs: commit };
-  const { sheet, result: summary } = await writeSheet(store, subject, (add) =>
+  const { report, result: summary } = await writeTestReport(store, subject, (add) =>
     aggregate(suites, feeding(add)),
   );
   return store.transaction(() => {
     // What is not TAP at all must not make every test disappear from the next comparison.
-    const evidence = sheet && hasTests(summary) ? sheet.id : null;
-    if (evidence !== null) store.sheets.admitAsEvidence(evidence);
+    const abiInfo = report && hasTests(summary) ? report.id : null;
+    if (abiInfo !== null) store.testReports.markConclusive(abiInfo);
     const series = store.testHistory.series(name);
-    const id = store.testHistory.add({ series, build: null, run: null, commit, sheet: evidence });
-    const upload = { id, sheet: sheet?.id ?? null, suite, arch, commit, createdAt: Date.now() };
-    const judged = { ...upload, ...verdictOf(summary, sheet) };
+    const id = store.testHistory.add({ series, build: null, run: null, commit, report: abiInfo });
+    const upload = { id, report: report?.id ?? null, suite, arch, commit, createdAt: Date.now() };
+    const judged = { ...upload, ...verdictOf(summary, report) };
     store.tapUploads.add(judged);
     return judged;
   });
@@ -67,12 +67,12 @@ function feeding(add: AddTest): Listener {
   };
 }
 
-function verdictOf(summary: Summary, sheet: Sheet | undefined): Pick<TapUpload, "state" | "reason"> {
+function verdictOf(summary: Summary, report: TestReport | undefined): Pick<TapUpload, "state" | "reason"> {
   const sentence = (text: string): string => `${text.replace(/\.$/, "")}.`;
   const causes = [...failuresInWords(summary), ...unexplainedSkip(summary)];
   if (causes.length > 0) return { state: "failed", reason: sentence(causes.join("; ")) };
-  if (!sheet) return { state: "skipped", reason: sentence(`No tests ran: ${summary.suites[0]?.skipped}`) };
-  const { flaky } = sheet.tally;
+  if (!report) return { state: "skipped", reason: sentence(`No tests ran: ${summary.suites[0]?.skipped}`) };
+  const { flaky } = report.tally;
   const caveat = flaky > 0 ? `; ${count(flaky, "test is", "tests are")} flaky` : "";
   return { state: "passed", reason: `Tests: ${countsInWords(summary)}${caveat}.` };
 }

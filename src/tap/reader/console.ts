@@ -6,7 +6,7 @@ import type { Chunks } from "./lines.ts";
 import { batchesOf } from "./stream.ts";
 import type { Line } from "./syntax.ts";
 
-/** A stretch of one program's results. The program's last piece has its `end`. */
+/** A range of one program's results. The program's last piece has its `end`. */
 export interface Piece {
   /** The program's name, if prove gave it. */
   title: string | undefined;

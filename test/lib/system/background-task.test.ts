@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Chore } from "../../../src/lib/system/background-task.ts";
+import { BackgroundTask } from "../../../src/lib/system/background-task.ts";
 
-/** A chore whose passes take 10 ms of a faked clock, and the times at which they began. */
-function timedChore(options = {}) {
+/** A task whose passes take 10 ms of a faked clock, and the times at which they began. */
+function timedTask(options = {}) {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   const [starts, zero] = [[], performance.now()];
@@ -10,13 +10,13 @@ function timedChore(options = {}) {
     starts.push(performance.now() - zero);
     return new Promise((resolve) => setTimeout(resolve, 10));
   };
-  return { starts, chore: new Chore(work, { onError: expect.unreachable, ...options }) };
+  return { starts, task: new BackgroundTask(work, { onError: expect.unreachable, ...options }) };
 }
 
 test("patient requests share a pass, which an urgent one brings forward", async () => {
-  const { chore, starts } = timedChore();
+  const { task, starts } = timedTask();
   for (const patienceMs of [250, 250, 250, 250, 0, 250]) {
-    chore.request(patienceMs);
+    task.request(patienceMs);
     await vi.advanceTimersByTimeAsync(100);
   }
   await vi.runAllTimersAsync();
@@ -24,19 +24,19 @@ test("patient requests share a pass, which an urgent one brings forward", async 
 });
 
 test("patience does not keep a chore from its regular passes", async () => {
-  const { chore, starts } = timedChore({ everyMs: 100 });
-  chore.request(60_000);
+  const { task, starts } = timedTask({ everyMs: 100 });
+  task.request(60_000);
   await vi.advanceTimersByTimeAsync(250);
   expect(starts).toEqual([100, 210]);
 });
 
 test("a lone request starts a pass at once, and a burst one at its end or when it has lasted too long", async () => {
-  const { chore, starts } = timedChore({ burst: { gapMs: 50, longestMs: 300 } });
+  const { task, starts } = timedTask({ burst: { gapMs: 50, longestMs: 300 } });
   for (const pauseMs of [100, ...Array(10).fill(40), 100]) {
-    chore.request();
+    task.request();
     await vi.advanceTimersByTimeAsync(pauseMs);
   }
-  chore.request();
+  task.request();
   await vi.runAllTimersAsync();
   expect(starts).toEqual([0, 100, 440, 550, 600]);
 });

@@ -17,7 +17,7 @@ import { pathToFileURL } from "node:url";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { sha256 } from "../../../src/lib/system/hash.ts";
 import { readManifest } from "../../../src/package/meta-file.ts";
-import { sealPackage } from "../../../src/repository/sign-package.ts";
+import { signPackage } from "../../../src/repository/sign-package.ts";
 import { freshKey, unsignedPackage } from "../../support/packages.ts";
 import { scratch } from "../../support/scratch.ts";
 import { filesIn, setUp, stateOf, tree } from "./fixture.ts";
@@ -119,14 +119,14 @@ const listing = (change) => async (fixture) => {
   const [sound, entry] = fixture.index.packages;
   await fixture.republish({ packages: [sound, { ...entry, ...(await change(fixture, entry)) }] });
 };
-const resealed = (change, options) =>
+const signedAgain = (change, options) =>
   listing(async ({ shelf, key }) => {
     const unsigned = await unsignedPackage(scratch(), greet);
     change(unsigned);
-    return sealPackage(unsigned, { key, folder: shelf, ...options });
+    return signPackage(unsigned, { key, folder: shelf, ...options });
   });
 const withArchive = (change) =>
-  resealed(({ meta, archivePath }) => {
+  signedAgain(({ meta, archivePath }) => {
     edit(archivePath, change);
     meta.archiveSha256 = sha256(readFileSync(archivePath));
   });
@@ -144,7 +144,7 @@ test.each([
     ({ shelf }) => edit(join(shelf, "greet-1.0-r0.pkg"), (bytes) => bytes.reverse()),
     "sha256 hash",
   ],
-  ["another key's signature", resealed(() => {}, { key: freshKey() }), "signed with another key"],
+  ["another key's signature", signedAgain(() => {}, { key: freshKey() }), "signed with another key"],
   [
     "other metadata than the index",
     listing(() => ({ version: "2" })),

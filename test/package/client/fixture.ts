@@ -4,7 +4,7 @@ import { Command } from "commander";
 import { vi } from "vitest";
 import { register } from "../../../src/cli/commands/package.ts";
 import { UserError } from "../../../src/lib/system/errors.ts";
-import { sealPackage } from "../../../src/repository/sign-package.ts";
+import { signPackage } from "../../../src/repository/sign-package.ts";
 import { HOST_ARCHITECTURE } from "../../../src/sandbox/architectures.ts";
 import { freshKey, unsignedPackage, writeIndex } from "../../support/packages.ts";
 import { scratch } from "../../support/scratch.ts";
@@ -40,7 +40,7 @@ export async function setUp(packages, { root: givenRoot, key = freshKey(), ...in
   const index = { repository: "main", arch, slot, serial: 0, commit: "", packages: [], ...indexFields };
   const publish = async (descriptions) => {
     const seal = async (each) =>
-      sealPackage(await unsignedPackage(join(folder, "work"), { arch, slot, ...each }), {
+      signPackage(await unsignedPackage(join(folder, "work"), { arch, slot, ...each }), {
         key,
         folder: shelf,
       });

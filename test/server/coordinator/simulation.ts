@@ -6,14 +6,14 @@ import { decide } from "../../../src/plan/decide.ts";
 import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
 import { Publisher } from "../../../src/server/coordinator/branch/publisher.ts";
-import { Line } from "../../../src/server/coordinator/branch/reconciler.ts";
+import { BranchReconciler } from "../../../src/server/coordinator/branch/reconciler.ts";
 import { recordResult } from "../../../src/server/coordinator/dispatch/results.ts";
 import { StoredHistory } from "../../../src/server/coordinator/runs/build-history.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { openStore } from "../../../src/server/store/store.ts";
 
 const ARCH = "x86_64";
-const LINE = { repository: "main", line: "branch" };
+const BRANCH = { repository: "main", group: "branch" };
 
 /**
  * The real planner, store and publisher, with a model for a compiler. A model recipe is
@@ -46,15 +46,15 @@ export class Simulation {
       key,
       past: this.history,
     });
-    this.line = new Line({
-      id: LINE,
+    this.branch = new BranchReconciler({
+      id: BRANCH,
       policy,
       store,
       history: this.history,
       publisher: this.publisher,
       onRunEnded() {},
     });
-    const run = store.runs.latest(LINE);
+    const run = store.runs.latest(BRANCH);
     if (run) this.#follow(run.id);
   }
 
@@ -65,7 +65,7 @@ export class Simulation {
     );
     this.recipes = recipes;
     const run = {
-      ...LINE,
+      ...BRANCH,
       trigger: "push",
       commit: sha256(JSON.stringify(recipes)),
       subject: "",
@@ -88,7 +88,7 @@ export class Simulation {
     const result = this.#compile(build);
     recordResult(this.store, build, withError ? { ...result, state: "error", packages: [] } : result);
     this.history.forget(build.key);
-    this.line.touch();
+    this.branch.touch();
     this.#reconcile();
     return true;
   }
@@ -97,7 +97,7 @@ export class Simulation {
   async pushAndFinish(recipes) {
     const id = this.push(recipes);
     while (this.finishOne());
-    await this.line.settle();
+    await this.branch.settle();
     return { ...this.store.runs.get(id), built: this.store.builds.ofRun(id).map((build) => build.recipe) };
   }
 
@@ -106,7 +106,7 @@ export class Simulation {
   }
 
   read(file) {
-    return readFileSync(join(this.layout.shelf({ repository: "main", arch: ARCH }), file));
+    return readFileSync(join(this.layout.repoArch({ repository: "main", arch: ARCH }), file));
   }
 
   #follow(run) {
@@ -127,22 +127,22 @@ export class Simulation {
     });
     const graph = this.graphs.build(wanted);
     expect([...graph]).toEqual([...buildGraph(wanted)]);
-    this.line.follow(run, new Map([[ARCH, graph]]));
+    this.branch.follow(run, new Map([[ARCH, graph]]));
     this.history.keepOnly([graph]);
     this.#reconcile();
   }
 
   /** The line works only on what has changed, and must come to what deciding everything anew gives. */
   #reconcile() {
-    const { store, line, policy } = this;
+    const { store, branch, policy } = this;
     const history = new StoredHistory(store, "main");
     const anew = decide({
-      ...{ policy, history, staleness: new Staleness(history), graph: line.lanes.get(ARCH).graph },
+      ...{ policy, history, staleness: new Staleness(history), graph: branch.plans.get(ARCH).graph },
       published: this.publisher.published(ARCH),
-      abandoned: store.builds.abandonedIn(line.headRun.id),
+      abandoned: store.builds.abandonedIn(branch.headRun.id),
     });
-    line.reconcile();
-    expect([...line.lanes.get(ARCH).decisions]).toEqual([...anew]);
+    branch.reconcile();
+    expect([...branch.plans.get(ARCH).decisions]).toEqual([...anew]);
     for (const [name, decision] of anew) {
       const [series] = store.testHistory.seriesOf({ repository: "main", name, arch: ARCH });
       const ended = decision.artifact?.build ?? decision.build;

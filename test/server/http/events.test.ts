@@ -6,7 +6,7 @@ import { openStore } from "../../../src/server/store/store.ts";
 import { scratch } from "../../support/scratch.ts";
 import { until } from "../../support/wait.ts";
 
-const SHELF = { repository: "main", arch: "x86_64" };
+const REPO_ARCH = { repository: "main", arch: "x86_64" };
 
 function storeWithEvents(amount) {
   const store = openStore(join(scratch(), "store.db"));
@@ -18,7 +18,11 @@ function storeWithEvents(amount) {
 function addEvents(store, amount) {
   store.transaction(() => {
     for (let left = amount; left > 0; left--)
-      store.publications.setIndex(SHELF, { serial: store.events.lastId() + 1, commit: "c", written: true });
+      store.publications.setIndex(REPO_ARCH, {
+        serial: store.events.lastId() + 1,
+        commit: "c",
+        written: true,
+      });
   });
 }
 

@@ -19,7 +19,7 @@ async function simulate() {
   const simulation = new Simulation(folder, await loadOrCreateKey(join(folder, "key")), "soname");
   /** A line for each notice that is due. */
   const look = () =>
-    takeBranchChanges(simulation.store, { config: { name: "main" }, branch: simulation.line })
+    takeBranchChanges(simulation.store, { config: { name: "main" }, branch: simulation.branch })
       .filter(({ changes }) => changes.length > 0)
       .map(
         ({ run, changes }) =>
@@ -69,10 +69,10 @@ describe("the branch", () => {
     const { simulation, look, told } = await simulate();
     simulation.push({ a: BAD, b: BAD });
     simulation.finishOne();
-    await simulation.line.settle();
+    await simulation.branch.settle();
     expect(look()).toEqual([]);
     simulation.finishOne();
-    await simulation.line.settle();
+    await simulation.branch.settle();
     expect(await told({ a: GOOD, b: BAD })).toEqual(["1: a broke, b broke", "2: a fixed"]);
   });
 
@@ -83,7 +83,7 @@ describe("the branch", () => {
     for (const expected of [["2: user broke, lib held-back"], []]) {
       simulation.restart();
       expect(look()).toEqual([]);
-      await simulation.line.settle();
+      await simulation.branch.settle();
       expect(look()).toEqual(expected);
     }
   });
@@ -92,7 +92,7 @@ describe("the branch", () => {
     const { simulation, store, look, told } = await simulate();
     simulation.push({ a: GOOD });
     simulation.finishOne(0, true);
-    await simulation.line.settle();
+    await simulation.branch.settle();
     expect(look()).toEqual(["1: a broke"]);
 
     const run = simulation.push({ a: { ...GOOD, version: 2 }, b: GOOD });

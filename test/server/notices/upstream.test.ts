@@ -24,7 +24,7 @@ afterEach(() => {
 
 const idOf = (recipe) => ({ repository: "main", recipe });
 const take = (onNewVersion) =>
-  takeUpstreamChanges(store, { config: { name: "main", onNewVersion }, branch: { lanes: new Map() } });
+  takeUpstreamChanges(store, { config: { name: "main", onNewVersion }, branch: { plans: new Map() } });
 const look = (mode) =>
   take(mode).map(({ changes }) => changes.map((each) => `${each.recipe} ${each.version}`));
 const feed = (filter = {}) => JSON.parse(writeFeed(store, "json", filter, BASE)).items;
@@ -42,8 +42,8 @@ function answer(recipe, upstream, state = "outdated") {
   store.watches.answer(store.watches.ifDue(idOf(recipe)), { state, upstream, reason: "Checked." });
 }
 
-function startRun(line, trigger) {
-  const fields = { repository: "main", line, trigger, commit: "c", subject: "", settingsKey: "" };
+function startRun(group, trigger) {
+  const fields = { repository: "main", group, trigger, commit: "c", subject: "", settingsKey: "" };
   return store.runs.create({ ...fields, trust: "trusted", base: "b", ref: null }, []);
 }
 
@@ -54,7 +54,7 @@ function startTrial(recipe, version) {
     ...UNPROPOSED,
     version,
     run,
-    errand: null,
+    download: null,
     tree: "",
     scopeKey: "",
     triedAt: 0,

@@ -203,11 +203,11 @@ test.for(["main", "main/x86_64", "main/x86_64/a-2-r0.pkg"])(
   "a published file is not taken for superseded when repo/%s is a link",
   async (moved) => {
     const { layout, store, sweep } = await idleStore();
-    const shelf = { repository: "main", arch: "x86_64" };
+    const repoArch = { repository: "main", arch: "x86_64" };
     const entry = { ...summary({ name: "a" }), file: "a-2-r0.pkg", sha256: "0".repeat(64), size: 0 };
-    writeFiles(layout.shelf(shelf), { "a-1-r0.pkg": "", [entry.file]: "" });
-    const index = { ...shelf, slot: "/usr", serial: 1, commit: "", packages: [entry] };
-    await writeIndex(layout.shelf(shelf), index, freshKey());
+    writeFiles(layout.repoArch(repoArch), { "a-1-r0.pkg": "", [entry.file]: "" });
+    const index = { ...repoArch, slot: "/usr", serial: 1, commit: "", packages: [entry] };
+    await writeIndex(layout.repoArch(repoArch), index, freshKey());
     const superseded = () => sweep(0).then(() => store.retention.supersededBefore(Infinity));
     expect(await superseded()).toEqual(["main/x86_64/a-1-r0.pkg"]);
 
@@ -233,9 +233,9 @@ test("a large sheet of tests goes in batches, after its build, and no other shee
     suite: "",
     diagnostics: null,
   };
-  const addSheet = (build, size, isFinished = true) =>
+  const addTestReport = (build, size, isFinished = true) =>
     store.transaction(() => {
-      const sheet = store.sheets.open({
+      const report = store.testReports.open({
         series,
         build,
         attempt: 1,
@@ -244,25 +244,25 @@ test("a large sheet of tests goes in batches, after its build, and no other shee
         baseline: null,
       });
       for (let at = 1; at <= size; at++)
-        store.tests.add(sheet, { ...point, ...rest, position: at, occurrence: at });
-      if (!isFinished) return sheet;
-      store.sheets.finish(sheet, size, {}, []);
-      store.sheets.admitAsEvidence(sheet);
-      store.testHistory.add({ series, build, run: null, commit: null, sheet });
-      return sheet;
+        store.tests.add(report, { ...point, ...rest, position: at, occurrence: at });
+      if (!isFinished) return report;
+      store.testReports.finish(report, size, {}, []);
+      store.testReports.markConclusive(report);
+      store.testHistory.add({ series, build, run: null, commit: null, report });
+      return report;
     });
-  const large = addSheet(addBuild(addRun("passed")), 2 * POINTS_PER_TURN + 1);
+  const large = addTestReport(addBuild(addRun("passed")), 2 * POINTS_PER_TURN + 1);
   const used = addBuild(addRun("passed"));
-  const [kept, beingWritten] = [addSheet(used, 1), addSheet(null, 1, false)];
+  const [kept, beingWritten] = [addTestReport(used, 1), addTestReport(null, 1, false)];
   addBuild(addRun("running"), [used]);
 
   expect([...removeBuilds(after(366))]).toEqual([1, 0]);
-  expect(store.sheets.get(large)).toBeUndefined();
-  expect(store.sheets.twinsOf({ series, source: "s", inputs: "i" })).toEqual([kept]);
-  expect(store.testHistory.tested(series, 10).map(({ sheet }) => sheet)).toEqual([kept]);
+  expect(store.testReports.get(large)).toBeUndefined();
+  expect(store.testReports.twinsOf({ series, source: "s", inputs: "i" })).toEqual([kept]);
+  expect(store.testHistory.tested(series, 10).map(({ report }) => report)).toEqual([kept]);
   expect([...removeTests(after(366))]).toEqual([POINTS_PER_TURN, POINTS_PER_TURN, 1]);
-  expect(store.retention.discardedSheets()).toEqual([]);
-  expect([large, kept, beingWritten].map((sheet) => store.tests.at(sheet, 1)?.position)).toEqual([
+  expect(store.retention.discardedTestReports()).toEqual([]);
+  expect([large, kept, beingWritten].map((report) => store.tests.at(report, 1)?.position)).toEqual([
     undefined,
     1,
     1,

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { BRANCH_LINE } from "../../../src/server/store/runs.ts";
+import { BRANCH_GROUP } from "../../../src/server/store/runs.ts";
 import { openStore } from "../../../src/server/store/store.ts";
 import { scratch } from "../../support/scratch.ts";
 
@@ -22,8 +22,15 @@ test.each([
   store.transaction(() => {
     for (const step of steps) {
       const [state, elsewhere] = step.split(" in a ");
-      const line = elsewhere ? "pull-request/1" : BRANCH_LINE;
-      const fields = { repository: "main", line, trigger: "push", commit: "c", subject: "", settingsKey: "" };
+      const group = elsewhere ? "pull-request/1" : BRANCH_GROUP;
+      const fields = {
+        repository: "main",
+        group,
+        trigger: "push",
+        commit: "c",
+        subject: "",
+        settingsKey: "",
+      };
       const run = store.runs.create({ ...fields, trust: "trusted", base: null, ref: null }, []);
       if (step !== "other") store.runs.noteChanges(run, ["tool"]);
       if (step === "other" || step === "revert") continue;
@@ -32,5 +39,5 @@ test.each([
       store.runs.link(run, id);
     }
   });
-  expect(store.standings.brokenSince({ ...TARGET, id }).run).toBe(since);
+  expect(store.dashboard.brokenSince({ ...TARGET, id }).run).toBe(since);
 });

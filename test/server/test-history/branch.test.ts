@@ -24,7 +24,7 @@ test("through pushes, pull requests, merges and reverts, changes and origins are
         continue;
       }
       const own = { build: world.start(run), statuses, commit: run.commit };
-      const sheet = await world.end(own.build, statuses);
+      const report = await world.end(own.build, statuses);
       const tested = branch.filter((entry) => Object.keys(entry.statuses).length > 0);
       const before = tested.at(-1)?.statuses ?? {};
       const expected = [...new Set([...Object.keys(statuses), ...Object.keys(before)])].map((name) => {
@@ -32,7 +32,7 @@ test("through pushes, pull requests, merges and reverts, changes and origins are
         const since = statuses[name] === "fail" ? { commit: origin.commit, build: origin.build } : null;
         return { name, change: changeOf(before[name], statuses[name]), since };
       });
-      if (Object.keys(statuses).length > 0) expect(await testsOf(store, sheet)).toMatchObject(expected);
+      if (Object.keys(statuses).length > 0) expect(await testsOf(store, report)).toMatchObject(expected);
       builds.push(own);
       if (kind === "push") branch.push(own);
     }
@@ -70,8 +70,8 @@ test("both outcomes from the same inputs are flaky, unless one was the machine's
   const build = world.start(world.run());
   await world.end(build, { a: "fail", b: "fail", c: "fail" }, "error");
   await world.end(build, { a: "pass", b: "fail", c: "pass" });
-  const sheet = await world.end(build, { a: "pass", b: "pass", c: "fail" });
-  expect((await testsOf(store, sheet, { flaky: true })).map(({ name }) => name)).toEqual(["b", "c"]);
+  const report = await world.end(build, { a: "pass", b: "pass", c: "fail" });
+  expect((await testsOf(store, report, { flaky: true })).map(({ name }) => name)).toEqual(["b", "c"]);
   expect(store.builds.get(build).flaky).toBe(2);
 
   const next = await world.end(world.start(world.run()), { a: "fail", b: "pass", c: "pass" });
@@ -101,8 +101,8 @@ test("a failure is only here if the same recipe passes it wherever else it ran",
   const world = new World(store);
   await world.end(world.start(world.run(), { arch: "riscv64" }), { a: "fail" });
   const run = world.run();
-  const sheet = await world.end(world.start(run), { a: "fail", b: "fail", c: "fail" });
-  const onlyHere = async () => (await testsOf(store, sheet)).map((item) => item.onlyHere);
+  const report = await world.end(world.start(run), { a: "fail", b: "fail", c: "fail" });
+  const onlyHere = async () => (await testsOf(store, report)).map((item) => item.onlyHere);
   expect(await onlyHere()).toEqual([false, false, false]);
   await world.end(world.start(run, { arch: "armv7" }), { a: "pass", b: "pass", c: "skip" });
   await world.end(world.start(run, { arch: "aarch64" }), { a: "pass", b: "fail" });

@@ -6,11 +6,11 @@ import { storeForTest, testsOf } from "./world.ts";
 async function upload(store, content, { commit = null, split = false } = {}) {
   const chunks = typeof content === "string" ? [Buffer.from(content)] : content;
   const received = await receiveTap(store, { suite: "board", arch: "armv7", commit, split, content: chunks });
-  return { ...received, sheet: store.sheets.get(received.sheet) };
+  return { ...received, report: store.testReports.get(received.report) };
 }
 
-const changes = async (store, { sheet }) =>
-  (await testsOf(store, sheet)).map(({ path, name, change }) => `${[...path, name].join(" > ")}: ${change}`);
+const changes = async (store, { report }) =>
+  (await testsOf(store, report)).map(({ path, name, change }) => `${[...path, name].join(" > ")}: ${change}`);
 
 test("identities survive renumbering, repeated names, unnamed points and addresses", async () => {
   const store = storeForTest();
@@ -30,7 +30,7 @@ test("identities survive renumbering, repeated names, unnamed points and address
     "same (2): fixed",
     "goes: disappeared",
   ]);
-  const [before, now] = [await testsOf(store, first.sheet), await testsOf(store, second.sheet)];
+  const [before, now] = [await testsOf(store, first.report), await testsOf(store, second.report)];
   expect([3, 4, 2, 1, 5].map((at) => now[at].identity)).toEqual(before.map(({ identity }) => identity));
   expect(new Set(now.map(({ identity }) => identity)).size).toBe(6);
 });
@@ -46,10 +46,10 @@ test("subtests are compared under their parents, and are not counted", async () 
     "b: disappeared",
     "b > x: disappeared",
   ]);
-  expect((await testsOf(store, second.sheet, { topLevel: true })).map(({ subtests }) => subtests)).toEqual([
+  expect((await testsOf(store, second.report, { topLevel: true })).map(({ subtests }) => subtests)).toEqual([
     2, 1,
   ]);
-  expect(second.sheet.tally).toMatchObject({ tests: { fail: 1 }, changes: { disappeared: 1 } });
+  expect(second.report.tally).toMatchObject({ tests: { fail: 1 }, changes: { disappeared: 1 } });
 });
 
 test.each([
@@ -61,8 +61,8 @@ test.each([
   const store = storeForTest();
   await upload(store, "1..1\nnot ok - a\n", { commit: "one" });
   expect(await upload(store, content)).toMatchObject({ state, reason: expect.stringContaining(words) });
-  const { sheet } = await upload(store, "1..1\nnot ok - a\n");
-  expect(await testsOf(store, sheet)).toMatchObject([{ change: "still-failing", since: { commit: "one" } }]);
+  const { report } = await upload(store, "1..1\nnot ok - a\n");
+  expect(await testsOf(store, report)).toMatchObject([{ change: "still-failing", since: { commit: "one" } }]);
 });
 
 test("another outcome at the same commit is flaky, and not a fix", async () => {
@@ -71,13 +71,13 @@ test("another outcome at the same commit is flaky, and not a fix", async () => {
   await upload(store, "1..1\nnot ok - a\n", { commit: "two" });
   const again = await upload(store, "1..1\nok - a\n", { commit: "two" });
   expect(again.reason).toBe("Tests: 1 passed; 1 test is flaky.");
-  expect(await testsOf(store, again.sheet)).toMatchObject([{ change: "none", flaky: true }]);
+  expect(await testsOf(store, again.report)).toMatchObject([{ change: "none", flaky: true }]);
 });
 
 test("a console of several programs has a suite for each, failing ones first", async () => {
   const store = storeForTest();
-  const { sheet } = await upload(store, "1..1\nok 1\n1..2\nok 1\nnot ok 2\n", { split: true });
-  expect(store.sheets.suites(sheet.id)).toMatchObject([
+  const { report } = await upload(store, "1..1\nok 1\n1..2\nok 1\nnot ok 2\n", { split: true });
+  expect(store.testReports.suites(report.id)).toMatchObject([
     { name: "board (2)", pass: 1, fail: 1 },
     { name: "board", pass: 1, fail: 0 },
   ]);
@@ -102,11 +102,11 @@ test("a long upload lets others run, and its one failure is found by every filte
     turns++;
     turn = setImmediate(again);
   });
-  const { sheet } = await upload(store, `${lines}not ok - 100% Last\n1..26001\n`);
+  const { report } = await upload(store, `${lines}not ok - 100% Last\n1..26001\n`);
   clearImmediate(turn);
   expect(turns).toBeGreaterThan(10);
   for (const filter of [{ statuses: ["fail"] }, { changes: ["new-failure"] }, { text: "% last" }]) {
-    const found = await findTests(store.tests, sheet, filter, { after: 0, limit: 5 });
+    const found = await findTests(store.tests, report, filter, { after: 0, limit: 5 });
     expect(found.map(({ name }) => name)).toEqual(["100% Last"]);
   }
 });

@@ -5,7 +5,7 @@ import { testViewer } from "../../../src/server/http/views/tests.ts";
 import { openStore } from "../../../src/server/store/store.ts";
 import { recordBranchBuilds } from "../../../src/server/test-history/branch-builds.ts";
 import { findTests } from "../../../src/server/test-history/ranges.ts";
-import { writeSheet } from "../../../src/server/test-history/report-writer.ts";
+import { writeTestReport } from "../../../src/server/test-history/report-writer.ts";
 import { summary } from "../../support/packages.ts";
 
 export function storeForTest() {
@@ -14,9 +14,9 @@ export function storeForTest() {
   return store;
 }
 
-export async function testsOf(store, sheet, filter = {}) {
-  const tests = await findTests(store.tests, sheet, filter, { after: 0, limit: 10_000 });
-  return tests.map(testViewer(store, sheet));
+export async function testsOf(store, report, filter = {}) {
+  const tests = await findTests(store.tests, report, filter, { after: 0, limit: 10_000 });
+  return tests.map(testViewer(store, report));
 }
 
 /** One recipe's runs and builds in a real store, with no git and no worker. A run's commit is `c` and its id. */
@@ -26,8 +26,8 @@ export class World {
     this.recipe = recipe;
   }
 
-  run(line = "branch") {
-    const run = { repository: "main", line, trigger: "push", subject: "", settingsKey: "" };
+  run(group = "branch") {
+    const run = { repository: "main", group, trigger: "push", subject: "", settingsKey: "" };
     Object.assign(run, { trust: "trusted", base: null, ref: null });
     const commit = `c${(this.store.runs.list({ limit: 1 })[0]?.id ?? 0) + 1}`;
     return this.store.runs.get(this.store.runs.create({ ...run, commit }, []));
@@ -38,19 +38,19 @@ export class World {
     const id = builds.create({
       ...{ run: run.id, repository: "main", recipe: this.recipe, version: "1", release: "0", maintainer: "" },
       ...{ arch, file: "recipe.spec", tree, key: tree + arch, sourceUrls: [], inputs: [], height: 0 },
-      ...{ line: run.line, untrusted, cause: "", state: "running", reason: "" },
+      ...{ group: run.group, untrusted, cause: "", state: "running", reason: "" },
     });
     runs.link(run.id, id);
     return id;
   }
 
-  /** Ends another attempt with these `{name: status}`, and gives its sheet. */
+  /** Ends another attempt with these `{name: status}`, and gives its report. */
   async end(id, statuses, state = "failed") {
     const { store } = this;
     store.builds.update(id, { attempt: store.builds.get(id).attempt + 1 });
     const build = store.builds.get(id);
     const tests = { pass: 0, fail: 0, skip: 0, todo: 0 };
-    const { sheet } = await writeSheet(store, subjectOf(build), async (add) => {
+    const { report } = await writeTestReport(store, subjectOf(build), async (add) => {
       for (const [name, status] of Object.entries(statuses)) {
         tests[status]++;
         await add({ suite: "s", name, status });
@@ -65,7 +65,7 @@ export class World {
     });
     const rest = { phases: [], packages: [meta], linkage: NO_LINKAGE, sourceHashes: {} };
     recordResult(store, build, { state, reason: "Ended.", tests, ...rest });
-    return sheet;
+    return report;
   }
 
   standOn(run, build) {

@@ -13,10 +13,10 @@ import { attest } from "../../../repository/provenance/files.ts";
 import type { Origin } from "../../../repository/provenance/origin.ts";
 import { publishKeys } from "../../../repository/public-keys.ts";
 import { Publication, settleArchitectures } from "../../../repository/publication.ts";
-import { contentHash, nextRelease, sealPackage } from "../../../repository/sign-package.ts";
+import { contentHash, nextRelease, signPackage } from "../../../repository/sign-package.ts";
 import type { SigningKey } from "../../../repository/signify.ts";
 import type { Layout } from "../../store/layout.ts";
-import type { IndexState, Shelf } from "../../store/publications.ts";
+import type { IndexState, RepoArch } from "../../store/publications.ts";
 import type { Store } from "../../store/store.ts";
 
 export interface PublisherOptions {
@@ -33,8 +33,8 @@ export interface PublisherOptions {
 }
 
 /** What this process knows of one architecture's files. */
-interface Outlet {
-  shelf: Shelf;
+interface IndexWriter {
+  repoArch: RepoArch;
   keyring: Keyring;
   publication: Publication;
   /** The last index alone: the files of others may have been removed since. */
@@ -61,7 +61,7 @@ export async function preparePublishing(config: Config, layout: Layout): Promise
 export class Publisher {
   readonly #options: PublisherOptions;
   readonly #published = new Map<string, ArtifactSet>();
-  readonly #outlets = new Map<string, Outlet>();
+  readonly #writers = new Map<string, IndexWriter>();
 
   constructor(options: PublisherOptions) {
     this.#options = options;
@@ -83,89 +83,90 @@ export class Publisher {
   /** One call at a time. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
     const { store, slot, log } = this.#options;
-    const outlet = this.#outlets.get(arch) ?? (await this.#open(arch));
-    const { shelf } = outlet;
+    const writer = this.#writers.get(arch) ?? (await this.#open(arch));
+    const { repoArch } = writer;
     const changed = differences(this.published(arch), artifacts);
-    if (outlet.isCurrent && changed.length === 0) return;
+    if (writer.isCurrent && changed.length === 0) return;
 
-    outlet.isCurrent = false;
-    const packages = await this.#packagesOf(outlet, artifacts);
-    const recorded = store.publications.index(shelf);
+    writer.isCurrent = false;
+    const packages = await this.#packagesOf(writer, artifacts);
+    const recorded = store.publications.index(repoArch);
     const index: IndexState =
       recorded && changed.length === 0
         ? recorded
         : { serial: (recorded?.serial ?? 0) + 1, commit, written: false };
     store.transaction(() => {
       for (const recipe of changed)
-        store.publications.setPublished(shelf, recipe, artifacts.get(recipe)?.build ?? null);
-      store.publications.setIndex(shelf, index);
+        store.publications.setPublished(repoArch, recipe, artifacts.get(recipe)?.build ?? null);
+      store.publications.setIndex(repoArch, index);
     });
     this.#published.set(arch, artifacts);
-    const omissions = await outlet.publication.publish({ ...shelf, slot, ...index, packages });
-    store.publications.setIndex(shelf, { ...index, written: true });
-    for (const omission of omissions) if (!outlet.omissions.has(omission)) log?.warn(omission);
-    outlet.omissions = new Set(omissions);
-    outlet.isCurrent = true;
+    const omissions = await writer.publication.publish({ ...repoArch, slot, ...index, packages });
+    store.publications.setIndex(repoArch, { ...index, written: true });
+    for (const omission of omissions) if (!writer.omissions.has(omission)) log?.warn(omission);
+    writer.omissions = new Set(omissions);
+    writer.isCurrent = true;
   }
 
-  async #open(arch: string): Promise<Outlet> {
+  async #open(arch: string): Promise<IndexWriter> {
     const { layout, key, repository, packageManagers = [] } = this.#options;
     const keyring = await Keyring.open(layout.root, key);
     const folder = join(layout.repositories, repository);
     const publication = await Publication.open(folder, arch, keyring, formatsFor(packageManagers));
-    const shelf = { repository, arch };
-    const outlet: Outlet = {
-      shelf,
+    const repoArch = { repository, arch };
+    const writer: IndexWriter = {
+      repoArch,
       keyring,
       publication,
       listed: { artifacts: new Map(), packages: [] },
       isCurrent: false,
       omissions: new Set(),
     };
-    this.#outlets.set(arch, outlet);
-    return outlet;
+    this.#writers.set(arch, writer);
+    return writer;
   }
 
-  async #packagesOf(outlet: Outlet, artifacts: ArtifactSet): Promise<IndexEntry[]> {
-    const changed = new Set(differences(outlet.listed.artifacts, artifacts));
-    const packages = outlet.listed.packages.filter(({ recipe }) => !changed.has(recipe));
+  async #packagesOf(writer: IndexWriter, artifacts: ArtifactSet): Promise<IndexEntry[]> {
+    const changed = new Set(differences(writer.listed.artifacts, artifacts));
+    const packages = writer.listed.packages.filter(({ recipe }) => !changed.has(recipe));
     for (const recipe of changed) {
       const artifact = artifacts.get(recipe);
-      if (artifact) packages.push(...(await this.#entriesOf(outlet, artifact)));
+      if (artifact) packages.push(...(await this.#entriesOf(writer, artifact)));
     }
     packages.sort((a, b) => (a.name < b.name ? -1 : 1));
-    outlet.listed = { artifacts, packages };
+    writer.listed = { artifacts, packages };
     const [gap] = checkIndex(packages);
     if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
     return packages;
   }
 
-  async #entriesOf(outlet: Outlet, { build }: Artifact): Promise<IndexEntry[]> {
+  async #entriesOf(writer: IndexWriter, { build }: Artifact): Promise<IndexEntry[]> {
     const entries: IndexEntry[] = [];
     for (const meta of this.#options.store.outputs.metas(build))
-      entries.push(await this.#seal(outlet, meta, build));
+      entries.push(await this.#sign(writer, meta, build));
     return entries;
   }
 
   /** The same contents keep their file while it exists; whatever else comes under a used name gets a rebuild number. */
-  async #seal({ shelf, keyring }: Outlet, meta: PackageMeta, build: number): Promise<IndexEntry> {
+  async #sign({ repoArch, keyring }: IndexWriter, meta: PackageMeta, build: number): Promise<IndexEntry> {
     const { store, layout, key } = this.#options;
-    const folder = layout.shelf(shelf);
+    const folder = layout.repoArch(repoArch);
     const hash = contentHash(meta);
-    const file = store.publications.file(shelf, hash);
+    const file = store.publications.file(repoArch, hash);
     const earlier: IndexEntry | undefined = file?.entry ? JSON.parse(file.entry) : undefined;
     if (earlier && (await exists(join(folder, earlier.file)))) return earlier;
 
     // A removed file does not come back under its name: after a rotation, it would have other bytes.
-    if (earlier) store.publications.abandonFile(shelf, hash);
+    if (earlier) store.publications.abandonFile(repoArch, hash);
     const reserved = earlier ? undefined : file?.release;
     const plainName = packageFileName(meta);
-    const release = reserved ?? nextRelease(meta.release, store.publications.releasesTaken(shelf, plainName));
-    if (!reserved) store.publications.reserveFile(shelf, { contentHash: hash, plainName, release });
+    const release =
+      reserved ?? nextRelease(meta.release, store.publications.releasesTaken(repoArch, plainName));
+    if (!reserved) store.publications.reserveFile(repoArch, { contentHash: hash, plainName, release });
     const archivePath = layout.archive(meta.archiveSha256);
-    const entry = await sealPackage({ meta, archivePath }, { key, folder, release });
+    const entry = await signPackage({ meta, archivePath }, { key, folder, release });
     await attest(folder, entry, this.#originOf(build), keyring);
-    store.publications.confirmFile(shelf, hash, JSON.stringify(entry));
+    store.publications.confirmFile(repoArch, hash, JSON.stringify(entry));
     return entry;
   }
 

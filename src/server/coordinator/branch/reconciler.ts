@@ -1,11 +1,11 @@
 import { type Decisions, isPending, type Situation } from "../../../plan/decide.ts";
 import { type Hold, selectPublishable } from "../../../plan/hold-back.ts";
-import { Decider } from "../../../plan/incremental-planner.ts";
+import { IncrementalPlanner } from "../../../plan/incremental-planner.ts";
 import { changedKeys } from "../../../plan/patched-map.ts";
 import { type RebuildPolicy, Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 import type { Build } from "../../store/builds.ts";
-import { BRANCH_LINE, type LineId, type Run, type Standing } from "../../store/runs.ts";
+import { BRANCH_GROUP, type ConcurrencyGroup, type Run, type RunStatus } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import { recordBranchBuilds } from "../../test-history/branch-builds.ts";
 import { assignBuilds } from "../runs/assign.ts";
@@ -13,8 +13,8 @@ import type { StoredHistory } from "../runs/build-history.ts";
 import type { Publisher } from "./publisher.ts";
 import { judgeRun } from "./verdict.ts";
 
-export interface LineOptions {
-  id: LineId;
+export interface BranchReconcilerOptions {
+  id: ConcurrencyGroup;
   policy: RebuildPolicy;
   store: Store;
   history: StoredHistory;
@@ -23,7 +23,7 @@ export interface LineOptions {
 }
 
 /** One architecture of the newest run. */
-export interface Lane {
+export interface ArchPlan {
   graph: WantedGraph;
   decisions: Decisions;
   holds: ReadonlyMap<string, Hold>;
@@ -32,7 +32,7 @@ export interface Lane {
 interface Head {
   run: number;
   changed: ReadonlySet<string>;
-  lanes: Map<string, Lane>;
+  plans: Map<string, ArchPlan>;
 }
 
 /**
@@ -40,18 +40,18 @@ interface Head {
  * decide nothing: they end when their own builds have. All that matters is in the store, so a line can be
  * dropped at any moment and made again.
  */
-export class Line {
-  readonly #options: LineOptions;
+export class BranchReconciler {
+  readonly #options: BranchReconcilerOptions;
   readonly #staleness: Staleness;
   #head: Head | undefined;
-  /** By architecture, what outlasts a run: its decider, and the decisions that the test history has been told of. */
-  readonly #memories = new Map<string, { decider: Decider; recorded: Decisions }>();
+  /** By architecture, what outlasts a run: its planner, and the decisions that the test history has been told of. */
+  readonly #memories = new Map<string, { planner: IncrementalPlanner; recorded: Decisions }>();
   /** Architectures whose decisions are out of date. */
   readonly #stale = new Set<string>();
   /** Grows with every change, so that `settle` can tell whether one came while it wrote files. */
   #revision = 0;
 
-  constructor(options: LineOptions) {
+  constructor(options: BranchReconcilerOptions) {
     this.#options = options;
     this.#staleness = new Staleness(options.history);
   }
@@ -60,30 +60,30 @@ export class Line {
     return this.#head && this.#options.store.runs.get(this.#head.run);
   }
 
-  get lanes(): ReadonlyMap<string, Lane> {
-    return this.#head?.lanes ?? new Map();
+  get plans(): ReadonlyMap<string, ArchPlan> {
+    return this.#head?.plans ?? new Map();
   }
 
   /** Whether the newest run, as last decided, still waits for a build. */
   get isBuilding(): boolean {
-    const unsettled = [...this.#memories.values()].flatMap(({ decider }) => [...decider.unsettled.values()]);
+    const unsettled = [...this.#memories.values()].flatMap(({ planner }) => [...planner.unsettled.values()]);
     return unsettled.some(isPending) && this.headRun?.state === "running";
   }
 
   /** Makes `run`, whose commit has these recipes by architecture, the newest. */
   follow(run: number, graphs: ReadonlyMap<string, WantedGraph>): void {
-    const lanes = [...graphs].map(([arch, graph]): [string, Lane] => [
+    const plans = [...graphs].map(([arch, graph]): [string, ArchPlan] => [
       arch,
       { graph, decisions: new Map(), holds: new Map() },
     ]);
-    this.#head = { run, changed: this.#options.store.runs.changedRecipes(run), lanes: new Map(lanes) };
+    this.#head = { run, changed: this.#options.store.runs.changedRecipes(run), plans: new Map(plans) };
     this.touch();
   }
 
   /** Notes that a build of this architecture, or of any, has changed its state. */
   touch(arch?: string): void {
     this.#revision++;
-    for (const name of this.lanes.keys()) if (arch === undefined || name === arch) this.#stale.add(name);
+    for (const name of this.plans.keys()) if (arch === undefined || name === arch) this.#stale.add(name);
   }
 
   /** Decides again where needed, and creates, releases, blocks or supersedes builds to match. */
@@ -92,20 +92,20 @@ export class Line {
     const [head, run] = [this.#head, this.headRun];
     if (!head || !run || this.#stale.size === 0) return;
     const abandoned = store.builds.abandonedIn(run.id);
-    for (const [arch, lane] of head.lanes) {
+    for (const [arch, plan] of head.plans) {
       if (!this.#stale.has(arch)) continue;
-      const { graph } = lane;
-      const { decider, recorded } = this.#memories.get(arch) ?? {
-        decider: new Decider(),
+      const { graph } = plan;
+      const { planner, recorded } = this.#memories.get(arch) ?? {
+        planner: new IncrementalPlanner(),
         recorded: new Map(),
       };
-      const decisions = decider.decide({ ...this.#circumstances(arch), graph, abandoned });
+      const decisions = planner.decide({ ...this.#circumstances(arch), graph, abandoned });
       if (run.state === "running")
-        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions: decider.unsettled });
-      if (run.line === BRANCH_LINE)
+        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions: planner.unsettled });
+      if (run.group === BRANCH_GROUP)
         recordBranchBuilds(store, run, arch, newIn(decisions, recorded), recorded);
-      this.#memories.set(arch, { decider, recorded: decisions });
-      lane.decisions = decisions;
+      this.#memories.set(arch, { planner, recorded: decisions });
+      plan.decisions = decisions;
       this.#stale.delete(arch);
     }
   }
@@ -115,12 +115,12 @@ export class Line {
     const { publisher, store, id } = this.#options;
     this.reconcile();
     const revision = this.#revision;
-    for (const arch of [...this.lanes.keys()]) {
+    for (const arch of [...this.plans.keys()]) {
       this.reconcile();
-      const [lane, run] = [this.lanes.get(arch), this.headRun];
-      if (!lane || !run) continue;
-      const { artifacts, holds } = selectPublishable(lane.decisions, this.#circumstances(arch));
-      lane.holds = holds;
+      const [plan, run] = [this.plans.get(arch), this.headRun];
+      if (!plan || !run) continue;
+      const { artifacts, holds } = selectPublishable(plan.decisions, this.#circumstances(arch));
+      plan.holds = holds;
       const before = this.#revision;
       await publisher.publish(
         arch,
@@ -137,7 +137,7 @@ export class Line {
   /** Whether `build` is the failure that the newest run has for its recipe, so that repeating it is of use. */
   standsOn(build: Build): boolean {
     this.reconcile();
-    const decision = this.lanes.get(build.arch)?.decisions.get(build.recipe);
+    const decision = this.plans.get(build.arch)?.decisions.get(build.recipe);
     return decision?.kind === "failed" && decision.build === build.id;
   }
 
@@ -167,13 +167,13 @@ export class Line {
   }
 
   /** For one architecture, or all. Undefined while the newest run may still publish what this one built. */
-  #judge(run: Run, allBuilds: Build[], only?: string): Standing | undefined {
+  #judge(run: Run, allBuilds: Build[], only?: string): RunStatus | undefined {
     const builds = allBuilds.filter(({ arch }) => arch === (only ?? arch));
     const own = new Set([
       ...this.#options.store.runs.changedRecipes(run.id),
       ...builds.map(({ recipe }) => recipe),
     ]);
-    const holds = [...this.lanes].flatMap(([arch, lane]) => (arch === (only ?? arch) ? [...lane.holds] : []));
+    const holds = [...this.plans].flatMap(([arch, plan]) => (arch === (only ?? arch) ? [...plan.holds] : []));
     const ownHolds = holds.filter(([recipe]) => own.has(recipe)).map(([, hold]) => hold);
     const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
     const head = this.headRun;

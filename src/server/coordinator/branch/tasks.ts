@@ -1,12 +1,12 @@
 import { setImmediate as letOthersRun } from "node:timers/promises";
-import type { Chore } from "../../../lib/system/background-task.ts";
+import type { BackgroundTask } from "../../../lib/system/background-task.ts";
 import { changedRecipes } from "../../../plan/changes.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
 import type { PendingDeliveries } from "../../store/deliveries.ts";
-import { BRANCH_LINE, type LineId, type Trigger } from "../../store/runs.ts";
+import { BRANCH_GROUP, type ConcurrencyGroup, type Trigger } from "../../store/runs.ts";
 import { FETCH_PACE, type RepositoryParts } from "../parts.ts";
 
-export interface BranchWorkOptions {
+export interface BranchTasksOptions {
   /** The branch has another newest run. */
   onHead(): void;
   /** Builds or runs may have started or ended. */
@@ -22,32 +22,32 @@ const ANSWERS_PER_TURN = 1000;
 const PUBLISHING_PATIENCE_MS = 1000;
 
 /** Keeps the branch moving: fetches it, starts a run for each new commit, then plans and publishes. */
-export class BranchWork {
+export class BranchTasks {
   readonly #parts: RepositoryParts;
-  readonly #options: BranchWorkOptions;
-  readonly #lineId: LineId;
-  readonly #fetching: Chore;
-  readonly #planning: Chore;
-  readonly #publishing: Chore;
+  readonly #options: BranchTasksOptions;
+  readonly #group: ConcurrencyGroup;
+  readonly #fetching: BackgroundTask;
+  readonly #planning: BackgroundTask;
+  readonly #publishing: BackgroundTask;
 
-  constructor(parts: RepositoryParts, options: BranchWorkOptions) {
+  constructor(parts: RepositoryParts, options: BranchTasksOptions) {
     const { config, problems } = parts;
     this.#parts = parts;
     this.#options = options;
-    this.#lineId = { repository: config.name, line: BRANCH_LINE };
-    this.#fetching = problems.chore(
+    this.#group = { repository: config.name, group: BRANCH_GROUP };
+    this.#fetching = problems.task(
       `fetch branch ${config.branch} of ${config.displayUrl}`,
       () => this.#fetch(),
       { ...FETCH_PACE, burst: BURST_OF_PUSHES, everyMs: config.pollIntervalMs },
     );
-    this.#planning = problems.chore("plan", () => this.#plan(), { rest: 1 });
-    this.#publishing = problems.chore("publish", () => this.#publish(), { rest: 1 });
+    this.#planning = problems.task("plan", () => this.#plan(), { rest: 1 });
+    this.#publishing = problems.task("publish", () => this.#publish(), { rest: 1 });
   }
 
   /** Takes up where the last server left off, which needs no forge. */
   async resume(): Promise<void> {
     const { store, config, read } = this.#parts;
-    const run = store.runs.latest(this.#lineId);
+    const run = store.runs.latest(this.#group);
     // Without the commit, as when the mirror was removed, the next fetch starts a new run.
     const snapshot = run && (await read(run.commit).catch(() => undefined));
     if (!run || !snapshot) return;
@@ -67,7 +67,7 @@ export class BranchWork {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.#fetching, this.#planning, this.#publishing].map((chore) => chore.stop()));
+    await Promise.all([this.#fetching, this.#planning, this.#publishing].map((task) => task.stop()));
   }
 
   async #fetch(): Promise<void> {
@@ -87,7 +87,7 @@ export class BranchWork {
   /** Returns whether any may be left. */
   #answer({ lastId }: PendingDeliveries, run: number): boolean {
     const { deliveries, runs } = this.#parts.store;
-    const answered = deliveries.answer(this.#lineId, lastId, run, ANSWERS_PER_TURN);
+    const answered = deliveries.answer(this.#group, lastId, run, ANSWERS_PER_TURN);
     if (answered === ANSWERS_PER_TURN) return true;
     runs.creditToPush(run);
     return false;
@@ -97,9 +97,9 @@ export class BranchWork {
     const { store, config, branch, settingsKey, log } = this.#parts;
     const { commit, subject, graphs } = snapshot;
     const trigger: Trigger = pending ? (pending.byAdmin ? "manual" : "push") : "poll";
-    const before = new Map([...branch.lanes].map(([arch, lane]) => [arch, lane.graph]));
+    const before = new Map([...branch.plans].map(([arch, plan]) => [arch, plan.graph]));
     const run = store.transaction(() => {
-      const fields = { ...this.#lineId, trigger, commit, subject, settingsKey };
+      const fields = { ...this.#group, trigger, commit, subject, settingsKey };
       const id = store.runs.create(
         { ...fields, trust: "trusted", base: null, ref: config.branch },
         config.architectures,

@@ -1,7 +1,7 @@
 import { count, listInWords } from "../../../lib/system/words.ts";
 import type { Hold } from "../../../plan/hold-back.ts";
 import type { Build } from "../../store/builds.ts";
-import type { RunState, Standing } from "../../store/runs.ts";
+import type { RunState, RunStatus } from "../../store/runs.ts";
 
 export interface RunFacts {
   /** All ended. */
@@ -15,7 +15,7 @@ export interface RunFacts {
 const MOST_HOLDS_NAMED = 3;
 
 /** A run fails for what it brought, not for what was broken before it. */
-export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): Standing {
+export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunStatus {
   // One architecture speaks for a recipe: the others mostly differ in a build's number.
   const byRecipe = new Map<string, string>();
   for (const { recipe, reason } of [...ownHolds, ...otherHolds])

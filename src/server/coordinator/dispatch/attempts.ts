@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
 import { count } from "../../../lib/system/words.ts";
 import { inputKey, settingsKey } from "../../../plan/wanted.ts";
-import type { BuildTicket } from "../../../protocol/queues.ts";
-import type { BuildOrder, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
+import type { BuildJobRef } from "../../../protocol/queues.ts";
+import type { BuildJobSpec, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import { found, Refusal } from "../refusal.ts";
@@ -31,16 +31,16 @@ export class Attempts {
     this.#options = options;
   }
 
-  claim(ticket: BuildTicket, worker: Pick<Heartbeat, "id" | "name">): BuildOrder {
+  claim(jobRef: BuildJobRef, worker: Pick<Heartbeat, "id" | "name">): BuildJobSpec {
     const { store, repositories, log } = this.#options;
-    const build = found(store.builds.get(ticket.build), `build ${ticket.build}`);
+    const build = found(store.builds.get(jobRef.build), `build ${jobRef.build}`);
     const settings = repositories
       .get(build.repository)
       ?.settings.find((item) => item.architecture.name === build.arch);
     const isDue =
-      build.state === "waiting" && build.attempt + 1 === ticket.attempt && build.notBefore <= Date.now();
+      build.state === "waiting" && build.attempt + 1 === jobRef.attempt && build.notBefore <= Date.now();
     if (!isDue || !build.inputs || !settings || inputKey(build.tree, settingsKey(settings)) !== build.key) {
-      throw new Refusal("conflict", `Attempt ${ticket.attempt} of build ${build.id} is not wanted.`);
+      throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${build.id} is not wanted.`);
     }
     const { repository, recipe, tree, file } = build;
     const available = build.inputs.flatMap((input) => store.outputs.metas(input.build));
@@ -48,33 +48,33 @@ export class Attempts {
     store.builds.update(build.id, {
       state: "running",
       reason: `Running on ${worker.name}.`,
-      attempt: ticket.attempt,
+      attempt: jobRef.attempt,
       worker: worker.id,
       startedAt: Date.now(),
       phases: [],
       tests: null,
     });
-    log.info({ ...labelsOf(build), attempt: ticket.attempt, worker: worker.name }, "Build started.");
+    log.info({ ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name }, "Build started.");
     return { repository, recipe, tree, file, settings, available, rememberedHashes };
   }
 
   /** The build, as long as the ticket is for its running attempt. */
-  current(ticket: BuildTicket): Build {
-    const build = this.#ifCurrent(ticket);
-    if (!build) throw new Refusal("conflict", `Attempt ${ticket.attempt} of build ${ticket.build} is over.`);
+  current(jobRef: BuildJobRef): Build {
+    const build = this.#ifCurrent(jobRef);
+    if (!build) throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${jobRef.build} is over.`);
     return build;
   }
 
   /** Extends the leases of those that are current, and returns the others. */
-  renew(tickets: BuildTicket[]): BuildTicket[] {
-    const over = tickets.filter((ticket) => !this.#ifCurrent(ticket));
-    for (const ticket of tickets) this.#leases.set(leaseKey(ticket), performance.now());
+  renew(jobRefs: BuildJobRef[]): BuildJobRef[] {
+    const over = jobRefs.filter((jobRef) => !this.#ifCurrent(jobRef));
+    for (const jobRef of jobRefs) this.#leases.set(leaseKey(jobRef), performance.now());
     return over;
   }
 
-  finish(ticket: BuildTicket, result: BuildResult): void {
+  finish(jobRef: BuildJobRef, result: BuildResult): void {
     const { store, retryDelayMs } = this.#options;
-    const build = this.current(ticket);
+    const build = this.current(jobRef);
     const errors = build.errors + 1;
     if (result.state === "error" && errors < MOST_ERRORS) {
       const reason = `${result.reason} It will be tried again.`;
@@ -111,7 +111,7 @@ export class Attempts {
 
   #lose(build: Build, atFault: boolean): void {
     const losses = build.losses + Number(atFault);
-    const standing: Partial<Build> =
+    const update: Partial<Build> =
       losses < MOST_LOSSES
         ? {
             state: "waiting",
@@ -121,7 +121,7 @@ export class Attempts {
             state: "error",
             reason: `Its worker was lost ${count(losses, "time")}: see whether the build exhausts the machine.`,
           };
-    this.#options.store.builds.update(build.id, { ...standing, losses });
+    this.#options.store.builds.update(build.id, { ...update, losses });
     this.#changed(build.id);
   }
 
@@ -132,13 +132,13 @@ export class Attempts {
     repositories.get(build.repository)?.notice(build);
   }
 
-  #ifCurrent(ticket: BuildTicket): Build | undefined {
-    const build = this.#options.store.builds.get(ticket.build);
-    return build?.state === "running" && build.attempt === ticket.attempt ? build : undefined;
+  #ifCurrent(jobRef: BuildJobRef): Build | undefined {
+    const build = this.#options.store.builds.get(jobRef.build);
+    return build?.state === "running" && build.attempt === jobRef.attempt ? build : undefined;
   }
 }
 
-function leaseKey({ build, attempt }: BuildTicket): string {
+function leaseKey({ build, attempt }: BuildJobRef): string {
   return `${build}/${attempt}`;
 }
 

@@ -1,24 +1,24 @@
 import { type JobsOptions, Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
-import { Chore } from "../../../lib/system/background-task.ts";
+import { BackgroundTask } from "../../../lib/system/background-task.ts";
 import { messageOf } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import type { Secret } from "../../../lib/system/secret.ts";
 import {
-  type BuildTicket,
+  type BuildJobRef,
   buildQueueName,
   queuePrefix,
   WATCH_QUEUE,
-  type WatchTicket,
+  type WatchJobRef,
   wakeChannel,
 } from "../../../protocol/queues.ts";
 import { connectRedis } from "../../../protocol/redis.ts";
 import type { Store } from "../../store/store.ts";
 
-interface Ticket {
+interface QueuedJob {
   name: string;
-  data: BuildTicket | WatchTicket;
+  data: BuildJobRef | WatchJobRef;
   opts: JobsOptions & { jobId: string };
 }
 
@@ -36,7 +36,7 @@ export class Dispatcher {
   readonly #prefix: string;
   readonly #watchesPerHost: number;
   readonly #queues = new Map<string, { queue: Queue; issued: Set<string> }>();
-  readonly #chore: Chore;
+  readonly #task: BackgroundTask;
 
   constructor(store: Store, redisAddress: Secret, watchesPerHost: number, log: Logger) {
     this.#watchesPerHost = watchesPerHost;
@@ -47,7 +47,7 @@ export class Dispatcher {
       { enableOfflineQueue: false, commandTimeout: COMMAND_TIMEOUT_MS },
       log,
     );
-    this.#chore = new Chore(() => this.#dispatch(), {
+    this.#task = new BackgroundTask(() => this.#dispatch(), {
       everyMs: CHECK_EVERY_MS,
       rest: 1,
       onError: (error) => log.warn(`The queues could not be filled (${messageOf(error)}); trying again.`),
@@ -60,16 +60,16 @@ export class Dispatcher {
   }
 
   request(): void {
-    this.#chore.request();
+    this.#task.request();
   }
 
   /** The more tickets a host may have out, the more of their answers can share a pass. */
   noticeWatchEnded(): void {
-    this.#chore.request((this.#watchesPerHost - 1) * PATIENCE_PER_WATCH_MS);
+    this.#task.request((this.#watchesPerHost - 1) * PATIENCE_PER_WATCH_MS);
   }
 
   async stop(): Promise<void> {
-    const stopped = this.#chore.stop();
+    const stopped = this.#task.stop();
     this.#redis.disconnect();
     await stopped;
     await Promise.allSettled([...this.#queues.values()].map(({ queue }) => queue.close()));
@@ -79,14 +79,14 @@ export class Dispatcher {
     if (!this.isConnected) return;
     const ready = this.#store.builds.ready();
     for (const arch of new Set(ready.map((build) => build.arch))) {
-      const tickets = ready
+      const jobRefs = ready
         .filter((build) => build.arch === arch)
         .map(({ id, attempt, height }) => ({
           name: "build",
           data: { build: id, attempt: attempt + 1 },
           opts: { jobId: `build-${id}-${attempt + 1}`, priority: Math.max(LOWEST_PRIORITY - height, 1) },
         }));
-      if (await this.#fill(buildQueueName(arch), tickets))
+      if (await this.#fill(buildQueueName(arch), jobRefs))
         await this.#redis.publish(wakeChannel(this.#prefix), arch);
     }
     const watches = this.#store.watches.jobs(this.#watchesPerHost).map((job) => ({
@@ -98,14 +98,14 @@ export class Dispatcher {
   }
 
   /** Adding a ticket that is there already does nothing. Returns whether any was added. */
-  async #fill(name: string, tickets: Ticket[]): Promise<boolean> {
-    if (tickets.length === 0) return false;
+  async #fill(name: string, jobRefs: QueuedJob[]): Promise<boolean> {
+    if (jobRefs.length === 0) return false;
     const held = this.#queue(name);
-    const fresh = tickets.filter((ticket) => !held.issued.has(ticket.opts.jobId));
+    const fresh = jobRefs.filter((jobRef) => !held.issued.has(jobRef.opts.jobId));
     const present = await held.queue.getJobCountByTypes("waiting", "prioritized", "active");
-    const wanted = present < tickets.length - fresh.length ? tickets : fresh;
+    const wanted = present < jobRefs.length - fresh.length ? jobRefs : fresh;
     for (let at = 0; at < wanted.length; at += BATCH) await held.queue.addBulk(wanted.slice(at, at + BATCH));
-    held.issued = new Set(tickets.map((ticket) => ticket.opts.jobId));
+    held.issued = new Set(jobRefs.map((jobRef) => jobRef.opts.jobId));
     return wanted.length > 0;
   }
 

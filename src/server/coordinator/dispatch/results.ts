@@ -1,32 +1,32 @@
 import { sha256 } from "../../../lib/system/hash.ts";
 import { count } from "../../../lib/system/words.ts";
 import { packageSummarySchema } from "../../../package/meta.ts";
-import { evidenceOf } from "../../../plan/abi-info.ts";
+import { abiInfoOf } from "../../../plan/abi-info.ts";
 import type { BuildResult } from "../../../protocol/worker-api.ts";
 import { contentHash } from "../../../repository/sign-package.ts";
 import { hasTests } from "../../../tap/results.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
-import type { Sheet } from "../../store/test-reports.ts";
+import type { TestReport } from "../../store/test-reports.ts";
 import { recordIfOnBranch } from "../../test-history/branch-builds.ts";
 import { labelOf } from "../../test-history/identity.ts";
-import type { SheetSubject } from "../../test-history/report-writer.ts";
+import type { TestReportSubject } from "../../test-history/report-writer.ts";
 
 /** Ends a build with its worker's result. A pass is believed only if it is consistent. */
 export function recordResult(store: Store, build: Build, result: BuildResult): void {
   const doubt = result.state === "passed" ? doubtAbout(store, build, result) : undefined;
   const { state, reason } = doubt ? { state: "failed" as const, reason: doubt } : result;
   store.transaction(() => {
-    const sheet = hasTests(result.tests) ? store.sheets.ofAttempt(build) : undefined;
-    const flaky = sheet?.tally.flaky ?? 0;
+    const report = hasTests(result.tests) ? store.testReports.ofAttempt(build) : undefined;
+    const flaky = report?.tally.flaky ?? 0;
     store.builds.update(build.id, {
       ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
-      reason: state === "passed" ? reason + caveatAbout(store, build, sheet) : reason,
-      failure: doubt ? null : failureOf(store, result, sheet),
+      reason: state === "passed" ? reason + caveatAbout(store, build, report) : reason,
+      failure: doubt ? null : failureOf(store, result, report),
     });
-    if (sheet && state !== "error") {
-      store.sheets.admitAsEvidence(sheet.id);
-      store.testHistory.setSheet(build.id, sheet.id);
+    if (report && state !== "error") {
+      store.testReports.markConclusive(report.id);
+      store.testHistory.setTestReport(build.id, report.id);
     }
     recordIfOnBranch(store, build);
     if (!build.untrusted) store.sourceHashes.remember(ownHashes(build, result));
@@ -45,14 +45,14 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
     store.outputs.save(
       build.id,
       result.packages,
-      evidenceOf(result.packages, result.linkage),
+      abiInfoOf(result.packages, result.linkage),
       result.materials,
     );
   });
 }
 
 /** What the tests of the build's current attempt are filed under. */
-export function subjectOf(build: Build): SheetSubject {
+export function subjectOf(build: Build): TestReportSubject {
   const { id, attempt, repository, recipe, arch, tree, key, inputs, untrusted } = build;
   const fingerprints = (inputs ?? []).map((input) => `${input.recipe} ${input.fingerprint}`).sort();
   // What an outsider's pull request gave must not make a trusted build flaky.
@@ -61,18 +61,18 @@ export function subjectOf(build: Build): SheetSubject {
 }
 
 /** A pass is not clean if the same inputs have failed. Only a build that ended as failed has a failure. */
-function caveatAbout(store: Store, build: Build, sheet: Sheet | undefined): string {
-  const twins = sheet ? store.sheets.twinsOf(sheet) : [];
-  const testsFailed = twins.some((twin) => store.sheets.get(twin)?.tally.tests.fail);
+function caveatAbout(store: Store, build: Build, report: TestReport | undefined): string {
+  const twins = report ? store.testReports.twinsOf(report) : [];
+  const testsFailed = twins.some((twin) => store.testReports.get(twin)?.tally.tests.fail);
   if (!testsFailed && !build.failure) return "";
-  const tests = sheet?.tally.flaky ? ` (${count(sheet.tally.flaky, "test")})` : "";
+  const tests = report?.tally.flaky ? ` (${count(report.tally.flaky, "test")})` : "";
   return ` It is flaky${tests}: an earlier attempt with the same inputs failed.`;
 }
 
-function failureOf(store: Store, { failure }: BuildResult, sheet: Sheet | undefined): Build["failure"] {
+function failureOf(store: Store, { failure }: BuildResult, report: TestReport | undefined): Build["failure"] {
   if (!failure) return null;
   const { text, logLine, logOffset, isTest } = failure;
-  const test = isTest && sheet ? store.tests.firstFailure(sheet.id) : undefined;
+  const test = isTest && report ? store.tests.firstFailure(report.id) : undefined;
   return { text, logLine, logOffset, test: test ? labelOf(test) : null };
 }
 

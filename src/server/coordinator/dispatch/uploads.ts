@@ -3,12 +3,12 @@ import { mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../../../lib/system/files.ts";
 import { checkedAgainst } from "../../../lib/system/hash.ts";
-import type { BuildTicket } from "../../../protocol/queues.ts";
+import type { BuildJobRef } from "../../../protocol/queues.ts";
 import type { BuildResult } from "../../../protocol/worker-api.ts";
 import { testResultSchema } from "../../../tap/schemas.ts";
 import type { Layout } from "../../store/layout.ts";
 import type { Store } from "../../store/store.ts";
-import { writeSheet } from "../../test-history/report-writer.ts";
+import { writeTestReport } from "../../test-history/report-writer.ts";
 import { Refusal } from "../refusal.ts";
 import type { Attempts } from "./attempts.ts";
 import { subjectOf } from "./results.ts";
@@ -30,8 +30,8 @@ export class Uploads {
     this.#attempts = attempts;
   }
 
-  async log(ticket: BuildTicket, offset: number, upload: Upload): Promise<void> {
-    const path = this.#layout.attemptFile(this.#attempts.current(ticket), "log");
+  async log(jobRef: BuildJobRef, offset: number, upload: Upload): Promise<void> {
+    const path = this.#layout.attemptFile(this.#attempts.current(jobRef), "log");
     const chunks: Uint8Array[] = [];
     for await (const chunk of verified(upload)) chunks.push(chunk);
     await mkdir(dirname(path), { recursive: true });
@@ -46,29 +46,30 @@ export class Uploads {
     }
   }
 
-  tap(ticket: BuildTicket, upload: Upload): Promise<void> {
+  tap(jobRef: BuildJobRef, upload: Upload): Promise<void> {
     return writeFileAtomically(
-      this.#layout.attemptFile(this.#attempts.current(ticket), "tap"),
+      this.#layout.attemptFile(this.#attempts.current(jobRef), "tap"),
       verified(upload),
     );
   }
 
-  archive(ticket: BuildTicket, upload: Upload): Promise<void> {
-    this.#attempts.current(ticket);
+  archive(jobRef: BuildJobRef, upload: Upload): Promise<void> {
+    this.#attempts.current(jobRef);
     return writeFileAtomically(this.#layout.archive(upload.sha256), verified(upload));
   }
 
   /** One TestResult in JSON per line. They are stored in batches, so that webhooks are answered in between. */
-  async tests(ticket: BuildTicket, upload: Upload): Promise<void> {
-    const build = this.#attempts.current(ticket);
-    await writeSheet(this.#store, subjectOf(build), async (add) => {
-      for await (const line of linesOf(verified(upload))) await add(testResultSchema.parse(JSON.parse(line)));
+  async tests(jobRef: BuildJobRef, upload: Upload): Promise<void> {
+    const build = this.#attempts.current(jobRef);
+    await writeTestReport(this.#store, subjectOf(build), async (add) => {
+      for await (const group of linesOf(verified(upload)))
+        await add(testResultSchema.parse(JSON.parse(group)));
     });
   }
 
   /** Ends the attempt, once all that its result refers to is on disk. */
-  async result(ticket: BuildTicket, result: BuildResult): Promise<void> {
-    await flushToDisk(this.#layout.attemptFile(this.#attempts.current(ticket), "log")).catch(
+  async result(jobRef: BuildJobRef, result: BuildResult): Promise<void> {
+    await flushToDisk(this.#layout.attemptFile(this.#attempts.current(jobRef), "log")).catch(
       undefinedIfAbsent,
     );
     for (const { name, archiveSha256 } of result.packages) {
@@ -76,7 +77,7 @@ export class Uploads {
         throw new Refusal("invalid", `The archive of ${name} has not been uploaded.`);
       }
     }
-    this.#attempts.finish(ticket, result);
+    this.#attempts.finish(jobRef, result);
   }
 }
 

@@ -2,7 +2,7 @@ import { Queue, Worker } from "bullmq";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
 import type { Config } from "../../../config/load.ts";
-import { Chore } from "../../../lib/system/background-task.ts";
+import { BackgroundTask } from "../../../lib/system/background-task.ts";
 import { messageOf } from "../../../lib/system/errors.ts";
 import type { Secret } from "../../../lib/system/secret.ts";
 import { queuePrefix } from "../../../protocol/queues.ts";
@@ -28,7 +28,7 @@ export class WatchSchedule {
   readonly #redis: Redis;
   readonly #queue: Queue;
   readonly #worker: Worker;
-  readonly #upkeep: Chore;
+  readonly #upkeep: BackgroundTask;
   #isInstalled = false;
 
   constructor(options: WatchScheduleOptions) {
@@ -43,7 +43,7 @@ export class WatchSchedule {
     const common = { connection: this.#redis, prefix: queuePrefix(store.serverId), skipVersionCheck: true };
     this.#queue = new Queue(QUEUE, { ...common, skipWaitingForReady: true }).on("error", () => {});
     this.#worker = new Worker(QUEUE, async () => this.#turn(), common).on("error", () => {});
-    this.#upkeep = new Chore(() => this.#install(), {
+    this.#upkeep = new BackgroundTask(() => this.#install(), {
       everyMs: CHECK_EVERY_MS,
       onError: (error) =>
         log.warn(`The watch schedule could not be set (${messageOf(error)}); trying again.`),

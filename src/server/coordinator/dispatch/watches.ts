@@ -1,9 +1,9 @@
 import type { Config } from "../../../config/load.ts";
 import type {
-  ErrandOrder,
-  ErrandResult,
-  UpstreamOrder,
-  WatchOrder,
+  UpstreamJobResult,
+  UpstreamJobSpec,
+  UpstreamSpec,
+  WatchJobSpec,
   WatchResult,
 } from "../../../protocol/worker-api.ts";
 import type { Store } from "../../store/store.ts";
@@ -27,10 +27,10 @@ export class Watches {
     this.#options = options;
   }
 
-  order(id: WatchId): WatchOrder {
+  spec(id: WatchId): WatchJobSpec {
     const watch = this.#options.store.watches.ifDue(id);
     if (!watch) throw new Refusal("conflict", `The watch of ${id.recipe} is not due.`);
-    return { ...this.#orderFor(watch), request: watch.request };
+    return { ...this.#specFor(watch), request: watch.request };
   }
 
   answer(id: WatchId, result: WatchResult): void {
@@ -40,19 +40,19 @@ export class Watches {
     onWork();
   }
 
-  errandOrder(id: number): ErrandOrder {
-    const errand = this.#options.store.errands.get(id);
-    if (errand?.result !== null) throw new Refusal("conflict", `Errand ${id} is not wanted.`);
-    return { ...this.#orderFor(errand), newVersion: errand.newVersion };
+  upstreamJobSpec(id: number): UpstreamJobSpec {
+    const upstreamJob = this.#options.store.upstreamJobs.get(id);
+    if (upstreamJob?.result !== null) throw new Refusal("conflict", `Errand ${id} is not wanted.`);
+    return { ...this.#specFor(upstreamJob), newVersion: upstreamJob.newVersion };
   }
 
-  answerErrand(id: number, result: ErrandResult): void {
+  answerUpstreamJob(id: number, result: UpstreamJobResult): void {
     const { store, repositories } = this.#options;
-    store.errands.answer(id, result);
-    repositories.get(store.errands.get(id)?.repository ?? "")?.request("sideLines");
+    store.upstreamJobs.answer(id, result);
+    repositories.get(store.upstreamJobs.get(id)?.repository ?? "")?.request("previews");
   }
 
-  #orderFor({ repository, file, tree }: Pick<UpstreamOrder, "repository" | "file" | "tree">): UpstreamOrder {
+  #specFor({ repository, file, tree }: Pick<UpstreamSpec, "repository" | "file" | "tree">): UpstreamSpec {
     const { repositories, config } = this.#options;
     const owner = repositories.get(repository);
     const settings = owner?.settings[0];

@@ -1,25 +1,25 @@
 import { changedRecipes } from "../../../plan/changes.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
-import { BRANCH_LINE, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
+import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { cancelRun } from "../runs/cancel.ts";
-import { SideLine, type SideLineOptions } from "./reconciler.ts";
+import { type PreviewOptions, PreviewReconciler } from "./reconciler.ts";
 
-export interface SideLinesOptions extends Pick<SideLineOptions, "published"> {
+export interface PreviewsOptions extends Pick<PreviewOptions, "published"> {
   /** The builds that may be published, and all of them. */
   histories: Record<"trusted" | "all", StoredHistory>;
 }
 
-/** Records a run of a pull request or a trial. SideLines finds it in the store. */
-export function startSideRun(
+/** Records a run of a pull request or a trial. Previews finds it in the store. */
+export function startPreviewRun(
   parts: RepositoryParts,
   fields: Omit<NewRun, "repository" | "settingsKey">,
 ): number {
   const { store, config, settingsKey, log } = parts;
   const run = { ...fields, repository: config.name, settingsKey };
   return store.transaction(() => {
-    const before = store.runs.latest({ repository: config.name, line: run.line });
+    const before = store.runs.latest({ repository: config.name, group: run.group });
     const id = store.runs.create(run, config.architectures);
     if (before?.state === "held") cancelRun(store, before, supersededBy(id));
     log.info({ run: id, commit: run.commit, trigger: run.trigger }, "Run started.");
@@ -27,14 +27,14 @@ export function startSideRun(
   });
 }
 
-/** Keeps a SideLine for each running run that is not the branch's, so that a new run, a retry and a restart are one case. */
-export class SideLines {
+/** Keeps a PreviewReconciler for each running run that is not the branch's, so that a new run, a retry and a restart are one case. */
+export class Previews {
   readonly #parts: RepositoryParts;
-  readonly #options: SideLinesOptions;
+  readonly #options: PreviewsOptions;
   /** By run. */
-  readonly #lines = new Map<number, SideLine>();
+  readonly #lines = new Map<number, PreviewReconciler>();
 
-  constructor(parts: RepositoryParts, options: SideLinesOptions) {
+  constructor(parts: RepositoryParts, options: PreviewsOptions) {
     this.#parts = parts;
     this.#options = options;
   }
@@ -44,7 +44,7 @@ export class SideLines {
   }
 
   touch(arch?: string): void {
-    for (const line of this.#lines.values()) line.touch(arch);
+    for (const group of this.#lines.values()) group.touch(arch);
   }
 
   /** One call at a time. */
@@ -61,7 +61,7 @@ export class SideLines {
 
   #running(): Run[] {
     const { store, config } = this.#parts;
-    return store.runs.running().filter((run) => run.repository === config.name && run.line !== BRANCH_LINE);
+    return store.runs.running().filter((run) => run.repository === config.name && run.group !== BRANCH_GROUP);
   }
 
   async #open(run: Run): Promise<void> {
@@ -79,20 +79,20 @@ export class SideLines {
     );
     store.transaction(() => {
       store.runs.noteChanges(run.id, changed);
-      if (purposeOf(run.line).pullRequest !== null) this.#tryWatches(run, own);
+      if (purposeOf(run.group).pullRequest !== null) this.#tryWatches(run, own);
     });
     const history = run.trust === "trusted" ? histories.trusted : histories.all;
     const names = new Set(tried.map(({ name }) => name));
     this.#lines.set(
       run.id,
-      new SideLine(this.#parts, { run, graphs, changed, tried: names, history, published }),
+      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history, published }),
     );
   }
 
   #tryWatches({ id, repository }: Run, recipes: Snapshot["recipes"]): void {
     for (const { name, file, tree, watch } of recipes) {
       if ("host" in watch)
-        this.#parts.store.errands.create({
+        this.#parts.store.upstreamJobs.create({
           repository,
           run: id,
           recipe: name,
@@ -116,13 +116,13 @@ export class SideLines {
       else if (latest.state !== "running") cancelRun(store, run, supersededBy(latest.id));
       else if (this.#lines.has(latest.id)) store.runs.setState(run.id, "cancelled", supersededBy(latest.id));
     }
-    store.errands.dropUnwanted();
+    store.upstreamJobs.dropUnwanted();
   }
 
   #endIfDone(run: Run): void {
     const { store, log } = this.#parts;
     const verdict = this.#lines.get(run.id)?.reconcile();
-    const watches = store.errands.ofRun(run.id);
+    const watches = store.upstreamJobs.ofRun(run.id);
     if (!verdict || watches.some(({ result }) => result === null)) return;
     const notes = watches.flatMap(({ recipe, result }) =>
       result?.ok === false ? `The upstream check of ${recipe} is broken: ${result.reason}` : [],

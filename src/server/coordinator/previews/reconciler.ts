@@ -3,12 +3,12 @@ import { type Decision, type Decisions, decide, type History, isPending } from "
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
-import type { Run, Standing } from "../../store/runs.ts";
+import type { Run, RunStatus } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import { assignBuilds } from "../runs/assign.ts";
 import { type Finding, judgeFindings } from "./verdict.ts";
 
-export interface SideLineOptions {
+export interface PreviewOptions {
   run: Run;
   graphs: ReadonlyMap<string, WantedGraph>;
   /** The recipes in which the run's commit differs from its base. */
@@ -19,7 +19,7 @@ export interface SideLineOptions {
   published(arch: string): ArtifactSet;
 }
 
-interface Lane extends Scope {
+interface ArchPlan extends Scope {
   retested: ReadonlySet<string>;
   isStale: boolean;
   /** Set once nothing is left to wait for. */
@@ -27,19 +27,19 @@ interface Lane extends Scope {
 }
 
 /** Builds what the run of a pull request or a trial changes, with its dependents. It has no way to publish. */
-export class SideLine {
+export class PreviewReconciler {
   readonly #parts: RepositoryParts;
-  readonly #options: SideLineOptions;
+  readonly #options: PreviewOptions;
   readonly #staleness: Staleness;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #plans = new Map<string, ArchPlan>();
 
-  constructor(parts: RepositoryParts, options: SideLineOptions) {
+  constructor(parts: RepositoryParts, options: PreviewOptions) {
     this.#parts = parts;
     this.#options = options;
     this.#staleness = new Staleness(options.history);
     for (const [arch, graph] of options.graphs) {
       const retested = scopeOf(graph, options.tried).affected;
-      this.#lanes.set(arch, {
+      this.#plans.set(arch, {
         ...scopeOf(graph, options.changed),
         retested,
         isStale: true,
@@ -50,25 +50,25 @@ export class SideLine {
 
   /** Notes that a build of this architecture, or of any, has changed its state. */
   touch(arch?: string): void {
-    for (const [name, lane] of this.#lanes) if (arch === undefined || name === arch) lane.isStale = true;
+    for (const [name, plan] of this.#plans) if (arch === undefined || name === arch) plan.isStale = true;
   }
 
   /** Decides again where needed. Returns the run's verdict once there is one. */
-  reconcile(): Standing | undefined {
-    for (const [arch, lane] of this.#lanes) {
-      if (lane.isStale) this.#parts.store.transaction(() => this.#reconcileLane(arch, lane));
-      lane.isStale = false;
+  reconcile(): RunStatus | undefined {
+    for (const [arch, plan] of this.#plans) {
+      if (plan.isStale) this.#parts.store.transaction(() => this.#reconcileArch(arch, plan));
+      plan.isStale = false;
     }
-    const lanes = [...this.#lanes.values()];
-    return lanes.every((lane) => lane.findings)
-      ? judgeFindings(lanes.flatMap((lane) => lane.findings ?? []))
+    const plans = [...this.#plans.values()];
+    return plans.every((plan) => plan.findings)
+      ? judgeFindings(plans.flatMap((plan) => plan.findings ?? []))
       : undefined;
   }
 
-  #reconcileLane(arch: string, lane: Lane): void {
+  #reconcileArch(arch: string, plan: ArchPlan): void {
     const { store, config } = this.#parts;
     const { run, history, published } = this.#options;
-    const { graph, affected, retested } = lane;
+    const { graph, affected, retested } = plan;
     const decisions = decide({
       graph,
       retested,
@@ -79,13 +79,13 @@ export class SideLine {
       staleness: this.#staleness,
     });
     assignBuilds(store, { run, changed: affected, arch, graph, decisions });
-    lane.findings = [...decisions.values()].some(isPending)
+    plan.findings = [...decisions.values()].some(isPending)
       ? undefined
-      : this.#findings(arch, lane, decisions);
-    if (lane.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(lane.findings));
+      : this.#findings(arch, plan, decisions);
+    if (plan.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(plan.findings));
   }
 
-  #findings(arch: string, { graph, affected, retested }: Lane, decisions: Decisions): Finding[] {
+  #findings(arch: string, { graph, affected, retested }: ArchPlan, decisions: Decisions): Finding[] {
     const { run, changed, published } = this.#options;
     return [...affected].flatMap((name) => {
       const [recipe, decision] = [graph.get(name)?.recipe, decisions.get(name)];
@@ -109,7 +109,7 @@ export class SideLine {
     if (decision.kind === "blocked")
       return { ...subject, state: "blocked", reason: `It needs ${decision.by}, which did not pass.` };
 
-    const onBranch = branch.lanes.get(arch)?.decisions.get(name);
+    const onBranch = branch.plans.get(arch)?.decisions.get(name);
     const failsOnBranch =
       onBranch?.kind === "invalid" ||
       (onBranch?.kind === "failed" && store.builds.get(onBranch.build)?.state === "failed");

@@ -1,5 +1,5 @@
 import { count, listInWords } from "../../../lib/system/words.ts";
-import type { Standing } from "../../store/runs.ts";
+import type { RunStatus } from "../../store/runs.ts";
 
 /** How one recipe fared on one architecture. */
 export interface Finding {
@@ -23,7 +23,7 @@ const WHAT_BROKE: Readonly<Record<string, string>> = {
 };
 
 /** Says what broke, or what is known to work. A change fails for what it brings, not for what was broken before it. */
-export function judgeFindings(findings: Finding[]): Standing {
+export function judgeFindings(findings: Finding[]): RunStatus {
   const own = findings.filter(({ isOwn }) => isOwn);
   const dependents = findings.filter(({ isOwn }) => !isOwn);
   const withState = (some: Finding[], ...states: Finding["state"][]) =>

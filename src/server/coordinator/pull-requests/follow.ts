@@ -1,8 +1,8 @@
 import { MissingRef } from "../../../lib/git/mirror.ts";
 import type { PendingPullRequest } from "../../store/deliveries.ts";
-import { isOpen, type LineId } from "../../store/runs.ts";
+import { type ConcurrencyGroup, isOpen } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
-import { startSideRun } from "../previews/previews.ts";
+import { startPreviewRun } from "../previews/previews.ts";
 import { cancelRun } from "../runs/cancel.ts";
 
 const CLOSED = "The pull request was closed, or is for another branch now.";
@@ -14,31 +14,39 @@ export async function followPullRequests(parts: RepositoryParts): Promise<boolea
   const { store, config } = parts;
   let isLagging = false;
   for (const news of store.deliveries.pendingPullRequests(config.name)) {
-    const line = { repository: config.name, line: news.line };
-    if (!(await (news.action === "close" ? close : update)(parts, line, news))) isLagging = true;
+    const group = { repository: config.name, group: news.group };
+    if (!(await (news.action === "close" ? close : update)(parts, group, news))) isLagging = true;
   }
   return isLagging;
 }
 
 /** Returns false if the branch has moved, and must first take over the builds that the merge has made its own. */
-async function close(parts: RepositoryParts, line: LineId, news: PendingPullRequest): Promise<boolean> {
+async function close(
+  parts: RepositoryParts,
+  group: ConcurrencyGroup,
+  news: PendingPullRequest,
+): Promise<boolean> {
   const { store, config, mirror, branch, stopping } = parts;
-  if (store.runs.latest(line)?.state === "running" && Date.now() - news.receivedAt < LONGEST_LAG_MS) {
+  if (store.runs.latest(group)?.state === "running" && Date.now() - news.receivedAt < LONGEST_LAG_MS) {
     if ((await mirror.fetch(`refs/heads/${config.branch}`, stopping)) !== branch.headRun?.commit)
       return false;
     branch.reconcile();
   }
-  const run = store.runs.latest(line);
+  const run = store.runs.latest(group);
   store.transaction(() => {
     if (run && isOpen(run.state)) cancelRun(store, run, CLOSED);
-    store.deliveries.answer(line, news.lastId, CLOSED);
+    store.deliveries.answer(group, news.lastId, CLOSED);
   });
   if (run && (await mirror.has(run.commit))) await mirror.forget(news.ref);
   return true;
 }
 
 /** Returns false if the forge has not caught up with its own webhook yet. */
-async function update(parts: RepositoryParts, line: LineId, news: PendingPullRequest): Promise<boolean> {
+async function update(
+  parts: RepositoryParts,
+  group: ConcurrencyGroup,
+  news: PendingPullRequest,
+): Promise<boolean> {
   const { store, config, mirror, stopping } = parts;
   const branchTip = await mirror.fetch(`refs/heads/${config.branch}`, stopping);
   const commit = await mirror.fetch(news.ref, stopping).catch((error) => {
@@ -56,10 +64,10 @@ async function update(parts: RepositoryParts, line: LineId, news: PendingPullReq
 
   const base = commit && (await mirror.mergeBase(branchTip, commit));
   const ignore = (reason: string) => {
-    const run = store.runs.latest(line);
+    const run = store.runs.latest(group);
     store.transaction(() => {
       if (commit && run && run.commit !== commit && isOpen(run.state)) cancelRun(store, run, reason);
-      store.deliveries.answer(line, news.lastId, reason);
+      store.deliveries.answer(group, news.lastId, reason);
     });
     return true;
   };
@@ -68,20 +76,20 @@ async function update(parts: RepositoryParts, line: LineId, news: PendingPullReq
   if (base === commit) return ignore(`The pull request's head is on ${config.branch} already.`);
   const { subject } = await mirror.describe(commit);
   store.transaction(() => {
-    const latest = store.runs.latest(line);
+    const latest = store.runs.latest(group);
     // The delivery vouches for the commit that it names. Another may belong to another repository's pull request.
     const isTrusted = news.isTrusted && (isAnnounced || latest?.trust === "trusted");
-    const fields = { line: line.line, commit, base, subject, ref: isTrusted ? null : news.ref };
+    const fields = { group: group.group, commit, base, subject, ref: isTrusted ? null : news.ref };
     const isCovered =
       latest?.commit === commit && latest.reason !== CLOSED && (latest.trust === "trusted" || !isTrusted);
     const run = isCovered
       ? latest.id
-      : startSideRun(parts, {
+      : startPreviewRun(parts, {
           ...fields,
           trigger: "pull-request",
           trust: isTrusted ? "trusted" : "unapproved",
         });
-    store.deliveries.answer(line, news.lastId, run);
+    store.deliveries.answer(group, news.lastId, run);
   });
   return true;
 }

@@ -4,12 +4,12 @@ import { type Input, sameInputs } from "../../../plan/artifact.ts";
 import type { Decision, Decisions } from "../../../plan/decide.ts";
 import type { WantedGraph, WantedNode } from "../../../plan/wanted.ts";
 import { type Build, type BuildState, isLive } from "../../store/builds.ts";
-import { BRANCH_LINE, type Run } from "../../store/runs.ts";
+import { BRANCH_GROUP, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import { isWantedElsewhere } from "./cancel.ts";
 
 export interface Assignment {
-  run: Pick<Run, "id" | "repository" | "line" | "trust">;
+  run: Pick<Run, "id" | "repository" | "group" | "trust">;
   /** The recipes that the run's commit touched. Old failures of the others are not this run's concern. */
   changed: ReadonlySet<string>;
   arch: string;
@@ -21,7 +21,7 @@ export interface Assignment {
 export const READY_REASON = "Waits for a worker.";
 
 /** Taken off the height of a pull request's or a trial's builds, so that the branch's go first. */
-const SIDE_LINE_HANDICAP = 500_000;
+const PREVIEW_PRIORITY_PENALTY = 500_000;
 
 /** Makes the stored builds agree with the decisions: adopts, creates, blocks and supersedes. Safe to repeat. */
 export function assignBuilds(store: Store, assignment: Assignment): void {
@@ -33,7 +33,7 @@ export function invalidKey(node: WantedNode, reason: string): string {
   return sha256(`${node.recipe.key} ${reason}`);
 }
 
-interface Standing {
+interface BuildUpdate {
   state: BuildState;
   reason: string;
   inputs: Input[] | null;
@@ -50,8 +50,8 @@ class Assigner {
     this.#store = store;
     this.#assignment = assignment;
     this.#untrusted = assignment.run.trust === "trusted" ? 0 : 1;
-    const { repository, line } = assignment.run;
-    for (const build of store.builds.openIn({ repository, line }, assignment.arch)) {
+    const { repository, group } = assignment.run;
+    for (const build of store.builds.openIn({ repository, group }, assignment.arch)) {
       this.#unclaimed.set(build.key, [...(this.#unclaimed.get(build.key) ?? []), build]);
     }
   }
@@ -87,29 +87,29 @@ class Assigner {
   #release(node: WantedNode, inputs: Input[], cause: string): void {
     const hasInputs = (build: Build) =>
       isLive(build.state) && build.inputs !== null && sameInputs(build.inputs, inputs);
-    const standing: Standing = { state: "waiting", reason: READY_REASON, inputs };
+    const update: BuildUpdate = { state: "waiting", reason: READY_REASON, inputs };
     const underWay = this.#claim(node, hasInputs) ?? this.#withKey(node.recipe.key).find(hasInputs);
     const build = underWay ?? this.#claim(node, hasNoInputs);
-    if (!build) this.#create(node, node.recipe.key, cause, standing);
-    else this.#adopt(build, underWay ? undefined : standing);
+    if (!build) this.#create(node, node.recipe.key, cause, update);
+    else this.#adopt(build, underWay ? undefined : update);
   }
 
   #wait(node: WantedNode, reason: string, cause: string | undefined): void {
-    const standing: Standing = { state: "waiting", reason, inputs: null };
+    const update: BuildUpdate = { state: "waiting", reason, inputs: null };
     const build = this.#claim(node, hasNoInputs);
-    if (build) this.#adopt(build, build.reason === reason ? undefined : standing);
-    else if (cause) this.#create(node, node.recipe.key, cause, standing);
+    if (build) this.#adopt(build, build.reason === reason ? undefined : update);
+    else if (cause) this.#create(node, node.recipe.key, cause, update);
   }
 
   #block(node: WantedNode, reason: string, cause: string | undefined): void {
-    const standing: Standing = { state: "blocked", reason, inputs: null };
+    const update: BuildUpdate = { state: "blocked", reason, inputs: null };
     const waiting = this.#claim(node, (build) => hasNoInputs(build) && build.reason !== reason);
     if (waiting) {
-      this.#adopt(waiting, standing);
+      this.#adopt(waiting, update);
     } else if (cause) {
-      const latest = this.#withKey(node.recipe.key).find(({ line }) => line === this.#assignment.run.line);
+      const latest = this.#withKey(node.recipe.key).find(({ group }) => group === this.#assignment.run.group);
       if (latest?.state === "blocked") this.#linkIfChanged(node, latest.id);
-      else this.#create(node, node.recipe.key, cause, standing);
+      else this.#create(node, node.recipe.key, cause, update);
     }
   }
 
@@ -128,7 +128,7 @@ class Assigner {
   #supersede(build: Build): void {
     const { run } = this.#assignment;
     this.#store.runs.unlink(run.id, build.id);
-    if (isWantedElsewhere(this.#store, build.id, run.line)) return;
+    if (isWantedElsewhere(this.#store, build.id, run.group)) return;
     const reason = build.run === run.id ? "It turned out not to be needed." : `Superseded by run ${run.id}.`;
     this.#store.builds.update(build.id, { state: "cancelled", reason });
   }
@@ -144,18 +144,18 @@ class Assigner {
     return at < 0 ? undefined : builds.splice(at, 1)[0];
   }
 
-  #adopt(build: Build, standing: Standing | undefined): void {
-    if (standing) this.#store.builds.update(build.id, standing);
+  #adopt(build: Build, update: BuildUpdate | undefined): void {
+    if (update) this.#store.builds.update(build.id, update);
     this.#store.runs.link(this.#assignment.run.id, build.id);
   }
 
-  #create({ recipe, height }: WantedNode, key: string, cause: string, standing: Standing): void {
+  #create({ recipe, height }: WantedNode, key: string, cause: string, update: BuildUpdate): void {
     const { run, arch } = this.#assignment;
     const { name, version, release, maintainer, file, tree, sourceUrls } = recipe;
     const identity = {
       run: run.id,
       repository: run.repository,
-      line: run.line,
+      group: run.group,
       untrusted: this.#untrusted,
       recipe: name,
       version,
@@ -169,9 +169,9 @@ class Assigner {
       tree,
       key,
       sourceUrls,
-      height: run.line === BRANCH_LINE ? height : height - SIDE_LINE_HANDICAP,
+      height: run.group === BRANCH_GROUP ? height : height - PREVIEW_PRIORITY_PENALTY,
       cause,
-      ...standing,
+      ...update,
     });
     this.#store.runs.link(run.id, id);
   }

@@ -1,4 +1,4 @@
-import type { Evidence } from "../../../plan/abi-info.ts";
+import type { AbiInfo } from "../../../plan/abi-info.ts";
 import { type Artifact, type Input, toArtifact } from "../../../plan/artifact.ts";
 import type { History } from "../../../plan/decide.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
@@ -11,7 +11,7 @@ interface Ended {
 }
 
 const MOST_CACHED = 100_000;
-const MOST_CACHED_EVIDENCE = 32;
+const MOST_CACHED_ABI_INFO = 32;
 
 /** A repository's past builds, as the planner asks for them: about every recipe, after every result. */
 export class StoredHistory implements History {
@@ -20,7 +20,7 @@ export class StoredHistory implements History {
   readonly #reach: { untrustedToo: boolean };
   readonly #ended = new Map<string, Ended>();
   readonly #artifacts = new Map<number, Artifact>();
-  readonly #evidence = new Map<number, Evidence>();
+  readonly #abiInfo = new Map<number, AbiInfo>();
 
   constructor(store: Store, repository: string, reach = { untrustedToo: false }) {
     this.#reach = reach;
@@ -44,8 +44,8 @@ export class StoredHistory implements History {
     });
   }
 
-  evidence(id: number): Evidence {
-    return cached(this.#evidence, id, MOST_CACHED_EVIDENCE, () => this.#store.outputs.evidence(id));
+  abiInfo(id: number): AbiInfo {
+    return cached(this.#abiInfo, id, MOST_CACHED_ABI_INFO, () => this.#store.outputs.abiInfo(id));
   }
 
   /** To be called when a build with this key has ended or is asked for again. */

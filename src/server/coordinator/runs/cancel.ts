@@ -6,13 +6,13 @@ import type { Store } from "../../store/store.ts";
 export function cancelRun(store: Store, run: Run, reason: string): void {
   store.transaction(() => {
     for (const { id, state } of store.builds.ofRun(run.id)) {
-      if (isLive(state) && !isWantedElsewhere(store, id, run.line))
+      if (isLive(state) && !isWantedElsewhere(store, id, run.group))
         store.builds.update(id, { state: "cancelled", reason });
     }
     store.runs.setState(run.id, "cancelled", reason);
   });
 }
 
-export function isWantedElsewhere(store: Store, build: number, line: string): boolean {
-  return store.runs.linkedTo(build).some((run) => run.state === "running" && run.line !== line);
+export function isWantedElsewhere(store: Store, build: number, group: string): boolean {
+  return store.runs.linkedTo(build).some((run) => run.state === "running" && run.group !== group);
 }

@@ -3,14 +3,14 @@ import { UserError } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import { compareVersions } from "../../../lib/version/order.ts";
 import { scopeOf } from "../../../plan/scope.ts";
-import type { ErrandResult } from "../../../protocol/worker-api.ts";
+import type { UpstreamJobResult } from "../../../protocol/worker-api.ts";
 import { rewriteRecipe } from "../../../upstream/bump/rewrite.ts";
-import { type Run, trialLine } from "../../store/runs.ts";
+import { type Run, trialGroup } from "../../store/runs.ts";
 import { type Trial, UNPROPOSED } from "../../store/trials.ts";
 import type { OutdatedRecipe } from "../../store/watches.ts";
 import type { ForgeReporter } from "../forge-reporter.ts";
 import type { RepositoryParts } from "../parts.ts";
-import { startSideRun } from "../previews/previews.ts";
+import { startPreviewRun } from "../previews/previews.ts";
 import { cancelRun } from "../runs/cancel.ts";
 import { proposalTitle, trialRef } from "./names.ts";
 import { isProposable } from "./proposal.ts";
@@ -67,7 +67,7 @@ export class Trials {
       await mirror.forget(trialRef(trial.recipe));
       return true;
     }
-    const download = trial.errand === null ? undefined : store.errands.get(trial.errand)?.result;
+    const download = trial.download === null ? undefined : store.upstreamJobs.get(trial.download)?.result;
     if (download) return this.#start(trial, download);
     const run = this.#runOf(trial);
     const isCheckedSince =
@@ -87,18 +87,18 @@ export class Trials {
 
   /** A recipe that has become unreadable keeps its old watch, and one for other architectures has nothing to try. */
   #isOnBranch({ recipe, tree }: OutdatedRecipe): boolean {
-    return [...this.#parts.branch.lanes.values()].some(
+    return [...this.#parts.branch.plans.values()].some(
       ({ graph }) => graph.get(recipe)?.recipe.tree === tree,
     );
   }
 
   #isActive(trial: Trial): boolean {
-    return trial.errand !== null || this.#runOf(trial)?.state === "running";
+    return trial.download !== null || this.#runOf(trial)?.state === "running";
   }
 
   #isOutOfDate(trial: Trial, watch: OutdatedRecipe, head: Run): boolean {
     if (trial.version !== watch.upstream || trial.tree !== watch.tree) return true;
-    if (trial.errand !== null) return false;
+    if (trial.download !== null) return false;
     const run = this.#runOf(trial);
     if (!run) return true;
     // A tag often comes before its tarball, so a failed download is tried again after each check.
@@ -116,7 +116,7 @@ export class Trials {
         ...{ repository, recipe, version, tree, ...UNPROPOSED },
         scopeKey: this.#scopeKey(recipe, head),
         triedAt: watch.checkedAt,
-        errand: store.errands.create({
+        download: store.upstreamJobs.create({
           repository,
           run: null,
           recipe,
@@ -130,7 +130,7 @@ export class Trials {
     });
   }
 
-  async #start(trial: Trial, download: ErrandResult): Promise<boolean> {
+  async #start(trial: Trial, download: UpstreamJobResult): Promise<boolean> {
     const { store, mirror, branch, read } = this.#parts;
     const base = branch.headRun?.commit;
     if (!base) return false;
@@ -138,7 +138,7 @@ export class Trials {
     const file = recipes.find(({ name, tree }) => name === trial.recipe && tree === trial.tree)?.file;
     if (file === undefined) {
       // The recipe changed meanwhile. Its next verdict starts a new trial.
-      store.trials.save({ ...trial, errand: null, run: null });
+      store.trials.save({ ...trial, download: null, run: null });
       return true;
     }
     const bumped = download.ok
@@ -152,11 +152,17 @@ export class Trials {
       earlier?.commit ??
       (await mirror.commit({ parent: base, change, message: `${subject}\n`, ref: trialRef(trial.recipe) }));
     store.transaction(() => {
-      const fields = { line: trialLine(trial.recipe), commit, subject, ref: null, base: fault ? null : base };
+      const fields = {
+        group: trialGroup(trial.recipe),
+        commit,
+        subject,
+        ref: null,
+        base: fault ? null : base,
+      };
       const run =
-        earlier?.id ?? startSideRun(this.#parts, { ...fields, trigger: "upstream", trust: "trusted" });
+        earlier?.id ?? startPreviewRun(this.#parts, { ...fields, trigger: "upstream", trust: "trusted" });
       if (fault && fault !== earlier?.reason) store.runs.setState(run, "failed", fault);
-      store.trials.save({ ...trial, errand: null, run });
+      store.trials.save({ ...trial, download: null, run });
     });
     return true;
   }
@@ -197,12 +203,12 @@ export class Trials {
     if (this.#scopeKeys.moment !== moment) this.#scopeKeys = { moment, byRecipe: new Map() };
     let key = this.#scopeKeys.byRecipe.get(recipe);
     if (key === undefined) {
-      const standings = [...this.#parts.branch.lanes.values()].flatMap(({ graph, decisions }) =>
+      const dashboard = [...this.#parts.branch.plans.values()].flatMap(({ graph, decisions }) =>
         [...scopeOf(graph, new Set([recipe])).graph].map(
           ([name, node]) => `${node.recipe.key} ${decisions.get(name)?.kind === "built"}`,
         ),
       );
-      key = sha256(standings.sort().join(" "));
+      key = sha256(dashboard.sort().join(" "));
       this.#scopeKeys.byRecipe.set(recipe, key);
     }
     return key;

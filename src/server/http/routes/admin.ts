@@ -3,7 +3,7 @@ import { count } from "../../../lib/system/words.ts";
 import { found, Refusal } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter } from "../paging.ts";
-import { buildShape, receiptShape, runShape } from "../schemas/records.ts";
+import { buildSchema, receiptSchema, runSchema } from "../schemas/records.ts";
 
 export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
   const { control } = coordinator;
@@ -14,7 +14,7 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
   for (const action of ["cancel", "retry"] as const) {
     app.post(
       `/api/v1/builds/:id/${action}`,
-      { schema: { params: idParameter, response: { 200: buildShape } } },
+      { schema: { params: idParameter, response: { 200: buildSchema } } },
       async ({ params }) => {
         const build = () => found(store.builds.get(params.id), `build ${params.id}`);
         control[`${action}Build`](build());
@@ -26,7 +26,7 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
   for (const action of ["cancel", "retry", "approve"] as const) {
     app.post(
       `/api/v1/runs/:id/${action}`,
-      { schema: { params: idParameter, response: { 200: runShape } } },
+      { schema: { params: idParameter, response: { 200: runSchema } } },
       async ({ params }) => {
         const run = () => found(store.runs.get(params.id), `run ${params.id}`);
         control[`${action}Run`](run());
@@ -35,7 +35,7 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
     );
   }
 
-  const schema = { params: z.object({ name: z.string() }), response: { 202: receiptShape } };
+  const schema = { params: z.object({ name: z.string() }), response: { 202: receiptSchema } };
   app.post("/api/v1/repositories/:name/sync", { schema }, async ({ params }, reply) =>
     reply.code(202).send(await coordinator.intake.receiveSyncRequest(coordinator.repository(params.name))),
   );

@@ -6,7 +6,7 @@ import { found, Refusal } from "../../coordinator/refusal.ts";
 import { BUILD_STATES, type Build, isLive } from "../../store/builds.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
-import { buildShape, listOf } from "../schemas/records.ts";
+import { buildSchema, listOf } from "../schemas/records.ts";
 
 const TEXT = "text/plain; charset=utf-8";
 
@@ -27,7 +27,7 @@ export const buildRoutes: Routes = (app, { store, views, layout }) => {
 
   app.get(
     "/api/v1/builds",
-    { schema: { querystring: buildQuery, response: { 200: listOf(buildShape) } } },
+    { schema: { querystring: buildQuery, response: { 200: listOf(buildSchema) } } },
     async ({ query }) =>
       pageOf(
         store.builds.list(query),
@@ -39,7 +39,7 @@ export const buildRoutes: Routes = (app, { store, views, layout }) => {
 
   app.get(
     "/api/v1/builds/:id",
-    { schema: { params: idParameter, response: { 200: buildShape } } },
+    { schema: { params: idParameter, response: { 200: buildSchema } } },
     async ({ params }) => views.build(buildWith(params.id)),
   );
 

@@ -5,12 +5,12 @@ import { found } from "../../coordinator/refusal.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter } from "../paging.ts";
-import { builtPackageShape, fileShape, publishedPackageShape } from "../schemas/dashboard.ts";
+import { builtPackageSchema, fileSchema, publishedPackageSchema } from "../schemas/dashboard.ts";
 import { listOf } from "../schemas/records.ts";
 import { matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
 import { builtPackages, packageFiles, publishedPackage } from "../views/packages.ts";
 
-const shelfParameters = z.object({ repository: z.string(), arch: z.string() });
+const repoArchParameters = z.object({ repository: z.string(), arch: z.string() });
 
 const packagesByName = derivedOnce((published: ArtifactSet) =>
   [...published.values()]
@@ -28,7 +28,7 @@ const packagesByName = derivedOnce((published: ArtifactSet) =>
 export const catalogueRoutes: Routes = (app, services) => {
   const { store, coordinator } = services;
   const buildWith = (id: number): Build => found(store.builds.get(id), `build ${id}`);
-  const packagesOn = ({ repository, arch }: z.infer<typeof shelfParameters>) => {
+  const packagesOn = ({ repository, arch }: z.infer<typeof repoArchParameters>) => {
     const { config, publisher } = coordinator.repository(repository);
     found(
       config.architectures.find((name) => name === arch),
@@ -43,9 +43,9 @@ export const catalogueRoutes: Routes = (app, services) => {
     "/api/v1/packages/:repository/:arch",
     {
       schema: {
-        params: shelfParameters,
+        params: repoArchParameters,
         querystring: searchPage,
-        response: { 200: listOf(publishedPackageShape) },
+        response: { 200: listOf(publishedPackageSchema) },
       },
     },
     async ({ params, query }) => {
@@ -59,8 +59,8 @@ export const catalogueRoutes: Routes = (app, services) => {
     "/api/v1/packages/:repository/:arch/:name",
     {
       schema: {
-        params: shelfParameters.extend({ name: z.string() }),
-        response: { 200: publishedPackageShape },
+        params: repoArchParameters.extend({ name: z.string() }),
+        response: { 200: publishedPackageSchema },
       },
     },
     async ({ params }) => {
@@ -71,7 +71,7 @@ export const catalogueRoutes: Routes = (app, services) => {
 
   app.get(
     "/api/v1/builds/:id/packages",
-    { schema: { params: idParameter, response: { 200: listOf(builtPackageShape) } } },
+    { schema: { params: idParameter, response: { 200: listOf(builtPackageSchema) } } },
     async ({ params }) => ({ items: await builtPackages(services, buildWith(params.id)), next: null }),
   );
 
@@ -81,7 +81,7 @@ export const catalogueRoutes: Routes = (app, services) => {
       schema: {
         params: idParameter.extend({ name: z.string() }),
         querystring: searchPage,
-        response: { 200: listOf(fileShape) },
+        response: { 200: listOf(fileSchema) },
       },
     },
     async ({ params, query }) => {

@@ -5,7 +5,7 @@ import { z } from "zod";
 import type { Routes } from "../app-types.ts";
 import { Access, requireOwnPage } from "../auth.ts";
 import { sendError } from "../errors.ts";
-import { sessionShape } from "../schemas/dashboard.ts";
+import { sessionSchema } from "../schemas/dashboard.ts";
 
 const FOLDER = fileURLToPath(new URL("../../../../dashboards", import.meta.url));
 const POLICY = [
@@ -38,7 +38,7 @@ export const dashboardRoutes: Routes = (app, services) => {
     reply.sendFile(`assets/${request.params.file}`, FOLDER, { maxAge: "1y", immutable: true }),
   );
 
-  app.get("/session", { schema: { response: { 200: sessionShape } } }, async (request, reply) =>
+  app.get("/session", { schema: { response: { 200: sessionSchema } } }, async (request, reply) =>
     reply.header("cache-control", "no-store").send({
       admin: access.isAdmin(request),
       mayRead: access.mayRead(request),

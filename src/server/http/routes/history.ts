@@ -6,7 +6,7 @@ import { gridRows } from "../../test-history/grid.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
 import { listOf } from "../schemas/records.ts";
-import { type GridView, gridShape, historyEntryShape, uploadShape } from "../schemas/tests.ts";
+import { type GridView, gridSchema, historyEntrySchema, uploadSchema } from "../schemas/tests.ts";
 import { columnView, historyView, rowView, uploadView } from "../views/tests.ts";
 
 const recipeParameters = z.object({ repository: z.string(), recipe: z.string() });
@@ -30,11 +30,11 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
     { repository, recipe }: z.infer<typeof recipeParameters>,
     arch?: string,
   ): number[] => {
-    const { lanes } = coordinator.repository(repository).branch;
+    const { plans } = coordinator.repository(repository).branch;
     const name = { repository, name: recipe };
     const isKnown =
       store.testHistory.seriesOf(name).length > 0 ||
-      [...lanes.values()].some(({ graph }) => graph.has(recipe));
+      [...plans.values()].some(({ graph }) => graph.has(recipe));
     if (!isKnown) throw new Refusal("not-found", `There is no recipe ${recipe} in ${repository}.`);
     return store.testHistory.seriesOf({ ...name, arch });
   };
@@ -45,7 +45,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
       schema: {
         params: recipeParameters,
         querystring: archPage,
-        response: { 200: listOf(historyEntryShape) },
+        response: { 200: listOf(historyEntrySchema) },
       },
     },
     async ({ params, query }) =>
@@ -59,7 +59,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
 
   app.get(
     "/api/v1/recipes/:repository/:recipe/grid",
-    { schema: { params: recipeParameters, querystring: gridQuery, response: { 200: gridShape } } },
+    { schema: { params: recipeParameters, querystring: gridQuery, response: { 200: gridSchema } } },
     async ({ params, query }) => gridOf(store, recipeSeries(params, query.arch), query),
   );
 
@@ -69,7 +69,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
       schema: {
         params: z.object({ suite: z.string() }),
         querystring: gridQuery,
-        response: { 200: gridShape },
+        response: { 200: gridSchema },
       },
     },
     async ({ params, query }) => {
@@ -81,7 +81,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
 
   app.get(
     "/api/v1/uploads",
-    { schema: { querystring: uploadQuery, response: { 200: listOf(uploadShape) } } },
+    { schema: { querystring: uploadQuery, response: { 200: listOf(uploadSchema) } } },
     async ({ query }) =>
       pageOf(
         store.tapUploads.list(query),
@@ -93,7 +93,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
 
   app.get(
     "/api/v1/uploads/:id",
-    { schema: { params: idParameter, response: { 200: uploadShape } } },
+    { schema: { params: idParameter, response: { 200: uploadSchema } } },
     async ({ params }) => uploadView(store, found(store.tapUploads.get(params.id), `upload ${params.id}`)),
   );
 };

@@ -3,7 +3,7 @@ import { found } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
 import { LogReader } from "../log-reader.ts";
 import { idParameter } from "../paging.ts";
-import { logMatchesShape, logWindowShape } from "../schemas/dashboard.ts";
+import { logMatchesSchema, logWindowSchema } from "../schemas/dashboard.ts";
 
 const fromOne = z.coerce.number().int().min(1);
 const place = z.object({ attempt: fromOne.optional(), from: fromOne.default(1) });
@@ -11,12 +11,12 @@ const place = z.object({ attempt: fromOne.optional(), from: fromOne.default(1) }
 const windowSchema = {
   params: idParameter,
   querystring: place.extend({ limit: z.coerce.number().int().min(0).max(500).default(100) }),
-  response: { 200: logWindowShape },
+  response: { 200: logWindowSchema },
 };
 const searchSchema = {
   params: idParameter,
   querystring: place.extend({ q: z.string().min(1).max(200) }),
-  response: { 200: logMatchesShape },
+  response: { 200: logMatchesSchema },
 };
 
 /** A build that has logged nothing has an empty log. */

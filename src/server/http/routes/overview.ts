@@ -6,12 +6,12 @@ import { idParameter } from "../paging.ts";
 import { repeatOf } from "../repeat.ts";
 import {
   CONCERNS,
-  graphShape,
-  overviewShape,
-  queuesShape,
-  recipeDetailShape,
-  repeatShape,
-  watchesShape,
+  graphSchema,
+  overviewSchema,
+  queuesSchema,
+  recipeDetailSchema,
+  repeatSchema,
+  watchesSchema,
 } from "../schemas/dashboard.ts";
 import { grouped, joinedByName, matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
 import { byAttention } from "../views/attention.ts";
@@ -22,33 +22,33 @@ const NEXT_IN_QUEUE = 5;
 const WATCHES_BY_URGENCY = ["error", "outdated", "ahead", "current", "unwatched"] as const;
 
 const onArch = z.object({ arch: z.string().optional() });
-const overviewSchema = {
+const overviewRoute = {
   querystring: searchPage.extend({
     ...onArch.shape,
     repository: z.string().optional(),
     only: z.enum(CONCERNS).optional(),
   }),
-  response: { 200: overviewShape },
+  response: { 200: overviewSchema },
 };
-const watchesSchema = {
+const watchesRoute = {
   querystring: searchPage.extend({
     repository: z.string().optional(),
     state: z.enum(WATCHES_BY_URGENCY).optional(),
   }),
-  response: { 200: watchesShape },
+  response: { 200: watchesSchema },
 };
-const repeatSchema = { params: idParameter, response: { 200: repeatShape } };
+const repeatRoute = { params: idParameter, response: { 200: repeatSchema } };
 const recipeSchema = {
   params: z.object({ repository: z.string(), recipe: z.string() }),
-  response: { 200: recipeDetailShape },
+  response: { 200: recipeDetailSchema },
 };
-const graphSchema = { params: idParameter, querystring: onArch, response: { 200: graphShape } };
+const graphRoute = { params: idParameter, querystring: onArch, response: { 200: graphSchema } };
 
 /** Summaries for people: what needs attention, and what waits for what. */
 export const overviewRoutes: Routes = (app, services) => {
   const { store, coordinator } = services;
 
-  app.get("/api/v1/overview", { schema: overviewSchema }, async ({ query }) => {
+  app.get("/api/v1/overview", { schema: overviewRoute }, async ({ query }) => {
     const { repository, only } = query;
     const repositories = repository
       ? [coordinator.repository(repository)]
@@ -65,14 +65,14 @@ export const overviewRoutes: Routes = (app, services) => {
     return { ...page, total: all.length, counts };
   });
 
-  app.get("/api/v1/overview/upstream", { schema: watchesSchema }, async ({ query }) => {
+  app.get("/api/v1/overview/upstream", { schema: watchesRoute }, async ({ query }) => {
     const matches = matcherFor(query.q);
     const repositories =
       query.repository === undefined ? [...coordinator.repositories.keys()].sort() : [query.repository];
     const { groups, counts } = grouped(WATCHES_BY_URGENCY, (state) =>
       joinedByName(
         repositories.map((repository) =>
-          store.standings
+          store.dashboard
             .watchedAs(repository, state)
             .filter((recipe) => matches(searchTextOf(recipe)))
             .map((recipe) => ({ repository, recipe })),
@@ -86,7 +86,7 @@ export const overviewRoutes: Routes = (app, services) => {
     return { ...page, total: all.length, counts };
   });
 
-  app.get("/api/v1/builds/:id/repeat", { schema: repeatSchema }, async ({ params }) =>
+  app.get("/api/v1/builds/:id/repeat", { schema: repeatRoute }, async ({ params }) =>
     repeatOf(store, found(store.builds.get(params.id), `build ${params.id}`)),
   );
 
@@ -97,18 +97,18 @@ export const overviewRoutes: Routes = (app, services) => {
     ),
   );
 
-  app.get("/api/v1/runs/:id/graph", { schema: graphSchema }, async ({ params, query }) =>
+  app.get("/api/v1/runs/:id/graph", { schema: graphRoute }, async ({ params, query }) =>
     runGraph(services, found(store.runs.get(params.id), `run ${params.id}`), query.arch),
   );
 
-  app.get("/api/v1/queues", { schema: { response: { 200: queuesShape } } }, async () => {
-    const counts = store.standings.queues();
+  app.get("/api/v1/queues", { schema: { response: { 200: queuesSchema } } }, async () => {
+    const counts = store.dashboard.queues();
     const configured = [...coordinator.repositories.values()].flatMap(({ config }) => config.architectures);
     const builds = [...new Set(configured)].map((arch) => ({
       arch,
       served: coordinator.fleet.serves(arch),
       ...(counts.get(arch) ?? { running: 0, ready: 0, later: 0 }),
-      next: store.standings.nextIn(arch, NEXT_IN_QUEUE),
+      next: store.dashboard.nextIn(arch, NEXT_IN_QUEUE),
     }));
     return { connected: coordinator.dispatcher.isConnected, watchesDue: store.watches.dueCount(), builds };
   });

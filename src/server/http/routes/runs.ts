@@ -4,7 +4,7 @@ import { DELIVERY_STATES } from "../../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
-import { deliveryShape, listOf, runShape } from "../schemas/records.ts";
+import { deliverySchema, listOf, runSchema } from "../schemas/records.ts";
 import { isoTime } from "../views/records.ts";
 
 const runQuery = numberedPage.extend({
@@ -21,7 +21,7 @@ const deliveryQuery = numberedPage.extend({
 export const runRoutes: Routes = (app, { store, views }) => {
   app.get(
     "/api/v1/runs",
-    { schema: { querystring: runQuery, response: { 200: listOf(runShape) } } },
+    { schema: { querystring: runQuery, response: { 200: listOf(runSchema) } } },
     async ({ query }) =>
       pageOf(
         store.runs.list(query),
@@ -33,13 +33,13 @@ export const runRoutes: Routes = (app, { store, views }) => {
 
   app.get(
     "/api/v1/runs/:id",
-    { schema: { params: idParameter, response: { 200: runShape } } },
+    { schema: { params: idParameter, response: { 200: runSchema } } },
     async ({ params }) => views.run(found(store.runs.get(params.id), `run ${params.id}`)),
   );
 
   app.get(
     "/api/v1/deliveries",
-    { schema: { querystring: deliveryQuery, response: { 200: listOf(deliveryShape) } } },
+    { schema: { querystring: deliveryQuery, response: { 200: listOf(deliverySchema) } } },
     async ({ query }) =>
       pageOf(
         store.deliveries.list(query),

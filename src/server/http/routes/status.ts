@@ -3,11 +3,11 @@ import type { Routes } from "../app-types.ts";
 import { namedPage, pageOf, parseRecipeCursor, recipeCursor } from "../paging.ts";
 import {
   listOf,
-  recipeShape,
-  repositoryShape,
-  upstreamShape,
+  recipeSchema,
+  repositorySchema,
+  upstreamSchema,
   type WorkerView,
-  workerShape,
+  workerSchema,
 } from "../schemas/records.ts";
 import { recipesOf, recipeView } from "../views/recipes.ts";
 import { isoTime } from "../views/records.ts";
@@ -18,7 +18,7 @@ const querystring = namedPage.extend({ repository: z.string().optional() });
 export const statusRoutes: Routes = (app, services) => {
   const { store, views, coordinator } = services;
 
-  app.get("/api/v1/repositories", { schema: { response: { 200: listOf(repositoryShape) } } }, async () => {
+  app.get("/api/v1/repositories", { schema: { response: { 200: listOf(repositorySchema) } } }, async () => {
     const items = [...coordinator.repositories.values()].map(({ config, branch, problems }) => {
       const run = branch.headRun;
       const { name, displayUrl: url, architectures } = config;
@@ -37,7 +37,7 @@ export const statusRoutes: Routes = (app, services) => {
 
   app.get(
     "/api/v1/recipes",
-    { schema: { querystring, response: { 200: listOf(recipeShape) } } },
+    { schema: { querystring, response: { 200: listOf(recipeSchema) } } },
     async ({ query }) => {
       const after = parseRecipeCursor(query.cursor);
       const rows = [...coordinator.repositories.keys()]
@@ -46,7 +46,7 @@ export const statusRoutes: Routes = (app, services) => {
         )
         .sort()
         .flatMap((repository) =>
-          recipesOf(coordinator.repository(repository).branch.lanes).map(({ name }) => ({
+          recipesOf(coordinator.repository(repository).branch.plans).map(({ name }) => ({
             repository,
             recipe: name,
           })),
@@ -60,14 +60,14 @@ export const statusRoutes: Routes = (app, services) => {
 
   app.get(
     "/api/v1/upstream",
-    { schema: { querystring, response: { 200: listOf(upstreamShape) } } },
+    { schema: { querystring, response: { 200: listOf(upstreamSchema) } } },
     async ({ query }) => {
       const watches = store.watches.list({ ...query, after: parseRecipeCursor(query.cursor) });
       return pageOf(watches, query.limit, recipeCursor, (watch) => views.upstream(watch));
     },
   );
 
-  app.get("/api/v1/workers", { schema: { response: { 200: listOf(workerShape) } } }, async () => {
+  app.get("/api/v1/workers", { schema: { response: { 200: listOf(workerSchema) } } }, async () => {
     const { fleet } = coordinator;
     const running = store.builds.running();
     const items = fleet.list().map((worker): WorkerView => {

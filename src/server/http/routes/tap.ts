@@ -4,7 +4,7 @@ import { Refusal } from "../../coordinator/refusal.ts";
 import { receiveTap } from "../../test-history/tap-upload.ts";
 import type { Routes } from "../app-types.ts";
 import { letSenderFinish } from "../errors.ts";
-import { uploadShape } from "../schemas/tests.ts";
+import { uploadSchema } from "../schemas/tests.ts";
 import { uploadView } from "../views/tests.ts";
 
 /** TAP may be piped in while its tests run. */
@@ -24,7 +24,7 @@ const schema = {
     ),
     split: z.stringbool().default(false),
   }),
-  response: { 200: uploadShape },
+  response: { 200: uploadSchema },
 };
 
 export const tapRoutes: Routes = (app, { store }) => {

@@ -2,14 +2,14 @@ import { z } from "zod";
 import { CHANGES } from "../../../tap/compare.ts";
 import { testStatusSchema } from "../../../tap/schemas.ts";
 import { found } from "../../coordinator/refusal.ts";
-import type { Sheet } from "../../store/test-reports.ts";
+import type { TestReport } from "../../store/test-reports.ts";
 import type { TestFilter } from "../../store/tests.ts";
 import { identitySchema } from "../../test-history/identity.ts";
 import { findTests } from "../../test-history/ranges.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
 import { listOf } from "../schemas/records.ts";
-import { testShape, testSummaryShape } from "../schemas/tests.ts";
+import { testSchema, testSummarySchema } from "../schemas/tests.ts";
 import { summaryView, testViewer } from "../views/tests.ts";
 
 function commaList<Item extends z.ZodType<string, string>>(item: Item) {
@@ -33,34 +33,34 @@ const testQuery = numberedPage.extend({
 
 /** The tests of builds and of uploads, which are read alike. */
 export const testRoutes: Routes = (app, { store }) => {
-  const sheetFinders: Record<string, (id: number) => Sheet | undefined> = {
+  const testReportFinders: Record<string, (id: number) => TestReport | undefined> = {
     builds(id) {
       const build = found(store.builds.get(id), `build ${id}`);
-      return build.tests ? store.sheets.ofAttempt(build) : undefined;
+      return build.tests ? store.testReports.ofAttempt(build) : undefined;
     },
     uploads(id) {
-      const { sheet } = found(store.tapUploads.get(id), `upload ${id}`);
-      return sheet === null ? undefined : store.sheets.get(sheet);
+      const { report } = found(store.tapUploads.get(id), `upload ${id}`);
+      return report === null ? undefined : store.testReports.get(report);
     },
   };
 
-  for (const [kind, sheetOf] of Object.entries(sheetFinders)) {
+  for (const [kind, testReportOf] of Object.entries(testReportFinders)) {
     app.get(
       `/api/v1/${kind}/:id/tests`,
-      { schema: { params: idParameter, querystring: testQuery, response: { 200: listOf(testShape) } } },
+      { schema: { params: idParameter, querystring: testQuery, response: { 200: listOf(testSchema) } } },
       async ({ params, query }) => {
-        const sheet = sheetOf(params.id);
-        if (!sheet) return { items: [], next: null };
+        const report = testReportOf(params.id);
+        if (!report) return { items: [], next: null };
         const page = { after: query.cursor ?? 0, limit: query.limit + 1 };
-        const tests = await findTests(store.tests, sheet, filterOf(query), page);
-        return pageOf(tests, query.limit, (test) => test.position, testViewer(store, sheet));
+        const tests = await findTests(store.tests, report, filterOf(query), page);
+        return pageOf(tests, query.limit, (test) => test.position, testViewer(store, report));
       },
     );
 
     app.get(
       `/api/v1/${kind}/:id/tests/summary`,
-      { schema: { params: idParameter, response: { 200: testSummaryShape } } },
-      async ({ params }) => summaryView(store, sheetOf(params.id)),
+      { schema: { params: idParameter, response: { 200: testSummarySchema } } },
+      async ({ params }) => summaryView(store, testReportOf(params.id)),
     );
   }
 };

@@ -2,13 +2,13 @@ import { basename, dirname } from "node:path";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { sha256Schema } from "../../../package/meta.ts";
-import { watchTicketSchema } from "../../../protocol/queues.ts";
+import { watchJobRefSchema } from "../../../protocol/queues.ts";
 import {
   buildResultSchema,
-  errandResultSchema,
   HASH_HEADER,
   heartbeatSchema,
-  type RecipeOrder,
+  type JobSpec,
+  upstreamJobResultSchema,
   WORKER_API,
   watchResultSchema,
 } from "../../../protocol/worker-api.ts";
@@ -21,14 +21,14 @@ const MOST_RESULT_BYTES = 256 * 2 ** 20;
 
 const ATTEMPT = `${WORKER_API}/builds/:build/attempts/:attempt`;
 const WATCH = `${WORKER_API}/repositories/:repository/watches/:recipe`;
-const ERRAND = `${WORKER_API}/errands/:id`;
+const UPSTREAM_JOB = `${WORKER_API}/errands/:id`;
 const params = z.object({ build: z.coerce.number().int(), attempt: z.coerce.number().int() });
 const headers = z.looseObject({ [HASH_HEADER]: sha256Schema });
 
 /** All that workers get and send. None of it is for users. */
 export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
-  const withFiles = (order: RecipeOrder) => coordinator.withFiles(order);
+  const withFiles = (spec: JobSpec) => coordinator.withFiles(spec);
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
 
   app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async ({ body }) =>
@@ -78,9 +78,9 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     },
   );
 
-  const watchParams = watchTicketSchema.omit({ errand: true });
+  const watchParams = watchJobRefSchema.omit({ errand: true });
   app.get(WATCH, { schema: { params: watchParams } }, async (request) =>
-    withFiles(watches.order(request.params)),
+    withFiles(watches.spec(request.params)),
   );
 
   app.post(WATCH, { schema: { params: watchParams, body: watchResultSchema } }, async (request, reply) => {
@@ -88,14 +88,18 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     return reply.code(204).send();
   });
 
-  app.get(ERRAND, { schema: { params: idParameter } }, async (request) =>
-    withFiles(watches.errandOrder(request.params.id)),
+  app.get(UPSTREAM_JOB, { schema: { params: idParameter } }, async (request) =>
+    withFiles(watches.upstreamJobSpec(request.params.id)),
   );
 
-  app.post(ERRAND, { schema: { params: idParameter, body: errandResultSchema } }, async (request, reply) => {
-    watches.answerErrand(request.params.id, request.body);
-    return reply.code(204).send();
-  });
+  app.post(
+    UPSTREAM_JOB,
+    { schema: { params: idParameter, body: upstreamJobResultSchema } },
+    async (request, reply) => {
+      watches.answerUpstreamJob(request.params.id, request.body);
+      return reply.code(204).send();
+    },
+  );
 };
 
 function uploadOf(request: FastifyRequest): Upload {

@@ -2,13 +2,13 @@ import { z } from "zod";
 import { indexEntrySchema } from "../../../package/meta.ts";
 import { BUILD_STATES } from "../../store/builds.ts";
 import { WATCH_STATES } from "../../store/watches.ts";
-import { listOf, recipeShape, upstreamShape } from "./records.ts";
+import { listOf, recipeSchema, upstreamSchema } from "./records.ts";
 
 const whole = z.number().int();
 const buildState = z.enum(BUILD_STATES);
 
-export const sessionShape = z.object({ admin: z.boolean(), mayRead: z.boolean() });
-export type SessionView = z.infer<typeof sessionShape>;
+export const sessionSchema = z.object({ admin: z.boolean(), mayRead: z.boolean() });
+export type SessionView = z.infer<typeof sessionSchema>;
 
 /** What can be the matter with a recipe, the most urgent first. */
 export const CONCERNS = [
@@ -22,32 +22,32 @@ export const CONCERNS = [
 ] as const;
 export type Concern = (typeof CONCERNS)[number];
 
-export const overviewShape = listOf(recipeShape.extend({ concerns: z.array(z.enum(CONCERNS)) })).extend({
+export const overviewSchema = listOf(recipeSchema.extend({ concerns: z.array(z.enum(CONCERNS)) })).extend({
   /** Recipes that match the search, whatever `only` says; then those of them with each concern. */
   total: whole,
   counts: z.record(z.enum(CONCERNS), whole),
 });
-export type OverviewView = z.infer<typeof overviewShape>;
+export type OverviewView = z.infer<typeof overviewSchema>;
 
-export const watchesShape = listOf(upstreamShape).extend({
+export const watchesSchema = listOf(upstreamSchema).extend({
   total: whole,
   counts: z.record(z.enum(WATCH_STATES), whole),
 });
-export type WatchesView = z.infer<typeof watchesShape>;
+export type WatchesView = z.infer<typeof watchesSchema>;
 
-export const repeatShape = z.object({ commit: z.string(), commands: z.array(z.string()) });
-export type RepeatView = z.infer<typeof repeatShape>;
+export const repeatSchema = z.object({ commit: z.string(), commands: z.array(z.string()) });
+export type RepeatView = z.infer<typeof repeatSchema>;
 
-export const recipeDetailShape = recipeShape.extend({
+export const recipeDetailSchema = recipeSchema.extend({
   file: z.string(),
   dependencies: z.array(z.string()),
   dependents: z.array(z.string()),
   /** The names of its published packages. */
   packages: z.array(z.string()),
 });
-export type RecipeDetailView = z.infer<typeof recipeDetailShape>;
+export type RecipeDetailView = z.infer<typeof recipeDetailSchema>;
 
-export const graphShape = z.object({
+export const graphSchema = z.object({
   /** The run's builds on every architecture, counted. */
   tally: z.array(z.object({ arch: z.string(), state: buildState, builds: whole })),
   /** The architecture of `nodes`; null if the run has no builds. */
@@ -64,9 +64,9 @@ export const graphShape = z.object({
   /** Builds that a graph of this size has no room for. */
   omitted: whole,
 });
-export type GraphView = z.infer<typeof graphShape>;
+export type GraphView = z.infer<typeof graphSchema>;
 
-export const queuesShape = z.object({
+export const queuesSchema = z.object({
   connected: z.boolean(),
   watchesDue: whole,
   builds: z.array(
@@ -82,9 +82,9 @@ export const queuesShape = z.object({
     }),
   ),
 });
-export type QueuesView = z.infer<typeof queuesShape>;
+export type QueuesView = z.infer<typeof queuesSchema>;
 
-export const builtPackageShape = z.object({
+export const builtPackageSchema = z.object({
   name: z.string(),
   /** Its path on this server, while it is served. */
   download: z.string().nullable(),
@@ -94,9 +94,9 @@ export const builtPackageShape = z.object({
   /** The same package of the branch's last passed build before this one. */
   previous: z.object({ build: whole, version: z.string(), files: whole, size: whole }).nullable(),
 });
-export type BuiltPackageView = z.infer<typeof builtPackageShape>;
+export type BuiltPackageView = z.infer<typeof builtPackageSchema>;
 
-export const fileShape = z.object({
+export const fileSchema = z.object({
   path: z.string(),
   mode: whole,
   /** Null for a link. */
@@ -105,27 +105,27 @@ export const fileShape = z.object({
   change: z.enum(["added", "removed", "changed", "none"]),
   growth: whole,
 });
-export type FileView = z.infer<typeof fileShape>;
+export type FileView = z.infer<typeof fileSchema>;
 
-export const publishedPackageShape = indexEntrySchema.extend({
+export const publishedPackageSchema = indexEntrySchema.extend({
   repository: z.string(),
   build: whole,
   download: z.string(),
 });
-export type PublishedPackageView = z.infer<typeof publishedPackageShape>;
+export type PublishedPackageView = z.infer<typeof publishedPackageSchema>;
 
-export const logWindowShape = z.object({
+export const logWindowSchema = z.object({
   bytes: whole,
   /** Lines in the whole log, an unfinished last one included. */
   total: whole,
   lines: z.array(z.string()),
   phases: z.array(z.object({ name: z.string(), line: whole })),
 });
-export type LogWindowView = z.infer<typeof logWindowShape>;
+export type LogWindowView = z.infer<typeof logWindowSchema>;
 
-export const logMatchesShape = z.object({
+export const logMatchesSchema = z.object({
   lines: z.array(whole),
   /** Whether the search stopped before the log's end. */
   more: z.boolean(),
 });
-export type LogMatchesView = z.infer<typeof logMatchesShape>;
+export type LogMatchesView = z.infer<typeof logMatchesSchema>;

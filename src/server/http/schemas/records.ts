@@ -5,7 +5,7 @@ import { BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
 import { WATCH_STATES } from "../../store/watches.ts";
-import { failureShape } from "./tests.ts";
+import { failureSchema } from "./tests.ts";
 
 const id = z.number().int();
 const time = z.iso.datetime();
@@ -19,7 +19,7 @@ export interface List<Item> {
   next: string | null;
 }
 
-export const runShape = z.object({
+export const runSchema = z.object({
   id,
   repository: z.string(),
   trigger: z.enum(TRIGGERS),
@@ -33,9 +33,9 @@ export const runShape = z.object({
   createdAt: time,
   finishedAt: time.nullable(),
 });
-export type RunView = z.infer<typeof runShape>;
+export type RunView = z.infer<typeof runSchema>;
 
-export const buildShape = z.object({
+export const buildSchema = z.object({
   id,
   run: id,
   repository: z.string(),
@@ -50,16 +50,16 @@ export const buildShape = z.object({
   tests: testCountsSchema,
   /** How many of its tests have had both outcomes from these inputs. */
   flaky: id,
-  failure: failureShape.nullable(),
+  failure: failureSchema.nullable(),
   packages: z.array(z.string()),
   phases: z.array(phaseResultSchema),
   createdAt: time,
   startedAt: time.nullable(),
   finishedAt: time.nullable(),
 });
-export type BuildView = z.infer<typeof buildShape>;
+export type BuildView = z.infer<typeof buildSchema>;
 
-const trialShape = z.object({
+const trialSchema = z.object({
   version: z.string(),
   state: z.enum(["preparing", "running", "passed", "failed", "cancelled"]),
   reason: z.string(),
@@ -68,9 +68,9 @@ const trialShape = z.object({
   /** What came of proposing it as a pull request. */
   proposal: z.string().nullable(),
 });
-export type TrialView = z.infer<typeof trialShape>;
+export type TrialView = z.infer<typeof trialSchema>;
 
-export const upstreamShape = z.object({
+export const upstreamSchema = z.object({
   repository: z.string(),
   recipe: z.string(),
   version: z.string(),
@@ -79,11 +79,11 @@ export const upstreamShape = z.object({
   reason: z.string(),
   checkedAt: time.nullable(),
   failingSince: time.nullable(),
-  trial: trialShape.nullable(),
+  trial: trialSchema.nullable(),
 });
-export type UpstreamView = z.infer<typeof upstreamShape>;
+export type UpstreamView = z.infer<typeof upstreamSchema>;
 
-export const targetShape = z.object({
+export const targetSchema = z.object({
   state: z.enum(BUILD_STATES),
   reason: z.string(),
   build: id.nullable(),
@@ -94,35 +94,35 @@ export const targetShape = z.object({
   /** The run since which it has failed. */
   since: z.object({ run: id, commit: z.string(), at: time }).nullable(),
 });
-export type TargetView = z.infer<typeof targetShape>;
+export type TargetView = z.infer<typeof targetSchema>;
 
-export const recipeShape = z.object({
+export const recipeSchema = z.object({
   repository: z.string(),
   recipe: z.string(),
   version: z.string(),
   release: z.string(),
   description: z.string(),
   maintainer: z.string(),
-  upstream: upstreamShape.nullable(),
+  upstream: upstreamSchema.nullable(),
   /** Only those that the recipe is built for. */
-  architectures: z.record(z.string(), targetShape),
+  architectures: z.record(z.string(), targetSchema),
 });
-export type RecipeView = z.infer<typeof recipeShape>;
+export type RecipeView = z.infer<typeof recipeSchema>;
 
-export const repositoryShape = z.object({
+export const repositorySchema = z.object({
   name: z.string(),
   url: z.string(),
   branch: z.string(),
   architectures: z.array(z.string()),
   /** The package formats that it is published in. */
   formats: z.array(z.string()),
-  run: runShape.nullable(),
+  run: runSchema.nullable(),
   /** What keeps the server from fetching, planning or publishing. */
   problems: z.array(z.string()),
 });
-export type RepositoryView = z.infer<typeof repositoryShape>;
+export type RepositoryView = z.infer<typeof repositorySchema>;
 
-export const workerShape = z.object({
+export const workerSchema = z.object({
   name: z.string(),
   architectures: z.array(z.string()),
   slots: id,
@@ -130,9 +130,9 @@ export const workerShape = z.object({
   builds: z.array(id),
   lastHeardAt: time,
 });
-export type WorkerView = z.infer<typeof workerShape>;
+export type WorkerView = z.infer<typeof workerSchema>;
 
-export const deliveryShape = z.object({
+export const deliverySchema = z.object({
   id,
   repository: z.string(),
   forge: z.string(),
@@ -143,6 +143,6 @@ export const deliveryShape = z.object({
   run: id.nullable(),
   receivedAt: time,
 });
-export type DeliveryView = z.infer<typeof deliveryShape>;
+export type DeliveryView = z.infer<typeof deliverySchema>;
 
-export const receiptShape = z.object({ status: z.string(), reason: z.string() });
+export const receiptSchema = z.object({ status: z.string(), reason: z.string() });

@@ -9,7 +9,7 @@ const amount = z.number().int();
 const time = z.iso.datetime();
 
 /** `failure` of a build that failed or ended in an error. */
-export const failureShape = z.object({
+export const failureSchema = z.object({
   /** The failing test's diagnostics, or the first compiler or linker error. It may have several lines. */
   text: z.string(),
   /** From 1, counting line feeds only. Null if no build ran. */
@@ -18,7 +18,7 @@ export const failureShape = z.object({
   logOffset: id.nullable(),
   test: z.object({ identity: z.string(), suite: z.string(), name: z.string() }).nullable(),
 });
-export type FailureView = z.infer<typeof failureShape>;
+export type FailureView = z.infer<typeof failureSchema>;
 
 /**
  * Items of `GET /api/v1/builds/:id/tests` and `GET /api/v1/uploads/:id/tests`, in the order in which they ran,
@@ -26,7 +26,7 @@ export type FailureView = z.infer<typeof failureShape>;
  * `todoPassed=true`, `suite`, `identity`, `q` (part of a name or suite). Only top-level tests are listed, unless
  * `parent=IDENTITY` asks for one test's subtests or `subtests=true` for every level, parents first.
  */
-export const testShape = z.object({
+export const testSchema = z.object({
   /** The same for the same test in every build and on every architecture. */
   identity: z.string(),
   suite: z.string(),
@@ -47,10 +47,10 @@ export const testShape = z.object({
   /** It fails here, and passes on every other architecture that has run it. */
   onlyHere: z.boolean(),
 });
-export type TestView = z.infer<typeof testShape>;
+export type TestView = z.infer<typeof testSchema>;
 
 /** `GET /api/v1/builds/:id/tests/summary` and `GET /api/v1/uploads/:id/tests/summary`. Counts are of top-level tests. */
-export const testSummaryShape = z.object({
+export const testSummarySchema = z.object({
   tests: testCountsSchema,
   changes: z.record(z.enum(CHANGES), amount),
   flaky: amount,
@@ -63,13 +63,13 @@ export const testSummaryShape = z.object({
   suites: z.array(testCountsSchema.extend({ name: z.string(), flaky: amount })),
   suiteCount: amount,
 });
-export type TestSummaryView = z.infer<typeof testSummaryShape>;
+export type TestSummaryView = z.infer<typeof testSummarySchema>;
 
 /**
  * Items of `GET /api/v1/recipes/:repository/:recipe/history?arch=`: the builds that the branch has stood on,
  * newest first, of every architecture without `arch`. After a revert, one build is there twice.
  */
-export const historyEntryShape = z.object({
+export const historyEntrySchema = z.object({
   id,
   build: id,
   /** The branch's run and commit that brought it. */
@@ -87,7 +87,7 @@ export const historyEntryShape = z.object({
   flaky: amount,
   createdAt: time,
 });
-export type HistoryEntryView = z.infer<typeof historyEntryShape>;
+export type HistoryEntryView = z.infer<typeof historyEntrySchema>;
 
 /**
  * `GET /api/v1/recipes/:repository/:recipe/grid?arch=` and `GET /api/v1/tap/:suite/grid?arch=`: top-level tests by
@@ -95,7 +95,7 @@ export type HistoryEntryView = z.infer<typeof historyEntryShape>;
  * that failed, changed or were flaky in any column come first; `only=unsteady` leaves out the rest, and `q`
  * searches. `limit` and `cursor` page the rows.
  */
-export const gridShape = z.object({
+export const gridSchema = z.object({
   /** Newest first. */
   columns: z.array(
     z.object({
@@ -120,13 +120,13 @@ export const gridShape = z.object({
   ),
   next: z.string().nullable(),
 });
-export type GridView = z.infer<typeof gridShape>;
+export type GridView = z.infer<typeof gridSchema>;
 
 /**
  * The answer to `POST /api/v1/tap/:suite?arch=&commit=`, `GET /api/v1/uploads/:id`, and the items of
  * `GET /api/v1/uploads?suite=&arch=&commit=`.
  */
-export const uploadShape = z.object({
+export const uploadSchema = z.object({
   id,
   suite: z.string(),
   arch: z.string(),
@@ -140,4 +140,4 @@ export const uploadShape = z.object({
   flaky: amount,
   createdAt: time,
 });
-export type UploadView = z.infer<typeof uploadShape>;
+export type UploadView = z.infer<typeof uploadSchema>;

@@ -24,7 +24,7 @@ export function builtPackages({ store, layout }: Services, build: Build): Promis
     const old = earlier.find(({ name }) => name === meta.name);
     const published = publishedPackage(store, build, meta.name);
     // Files that the index no longer names are removed after a while.
-    const isServed = published && (await exists(join(layout.shelf(build), published.file)));
+    const isServed = published && (await exists(join(layout.repoArch(build), published.file)));
     return {
       name: meta.name,
       download: isServed ? published.download : null,
@@ -59,7 +59,7 @@ function withEarlier(
   build: Build,
 ): { metas: PackageMeta[]; before: number | undefined; earlier: PackageMeta[] } {
   if (build.state !== "passed") return { metas: [], before: undefined, earlier: [] };
-  const before = store.standings.passedBefore(build);
+  const before = store.dashboard.passedBefore(build);
   const earlier = before === undefined ? [] : store.outputs.metas(before);
   return { metas: store.outputs.metas(build.id), before, earlier };
 }

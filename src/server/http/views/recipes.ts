@@ -2,7 +2,7 @@ import { derivedOnce } from "../../../lib/system/derived.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { Decision } from "../../../plan/decide.ts";
 import type { WantedNode } from "../../../plan/wanted.ts";
-import type { Lane } from "../../coordinator/branch/reconciler.ts";
+import type { ArchPlan } from "../../coordinator/branch/reconciler.ts";
 import type { Repository } from "../../coordinator/repository.ts";
 import { invalidKey } from "../../coordinator/runs/assign.ts";
 import { type Build, isLive } from "../../store/builds.ts";
@@ -12,10 +12,10 @@ import type { RecipeView, TargetView } from "../schemas/records.ts";
 import { searchTextOf } from "../search.ts";
 import { isoTime } from "./records.ts";
 
-/** The recipes of a run's lanes, sorted by name. */
-export const recipesOf = derivedOnce((lanes: ReadonlyMap<string, Lane>) => {
+/** The recipes of a run's plans, sorted by name. */
+export const recipesOf = derivedOnce((plans: ReadonlyMap<string, ArchPlan>) => {
   const texts = new Map<string, string>();
-  for (const { graph } of lanes.values()) {
+  for (const { graph } of plans.values()) {
     for (const [name, { recipe }] of graph)
       texts.set(name, searchTextOf(name, recipe.description, recipe.maintainer));
   }
@@ -24,8 +24,8 @@ export const recipesOf = derivedOnce((lanes: ReadonlyMap<string, Lane>) => {
 
 /** Where a recipe of the branch stands on each architecture. */
 export function recipeView(services: Services, repository: Repository, name: string): RecipeView {
-  const nodes = [...repository.branch.lanes].flatMap(([arch, lane]) => {
-    const node = lane.graph.get(name);
+  const nodes = [...repository.branch.plans].flatMap(([arch, plan]) => {
+    const node = plan.graph.get(name);
     return node ? [{ arch, node }] : [];
   });
   const { version = "", release = "", description = "", maintainer = "" } = nodes[0]?.node.recipe ?? {};
@@ -46,13 +46,13 @@ export function recipeDetail(
   repository: Repository,
   name: string,
 ): RecipeDetailView | undefined {
-  const lanes = [...repository.branch.lanes];
-  const nodes = lanes.flatMap(([, { graph }]) => graph.get(name) ?? []);
+  const plans = [...repository.branch.plans];
+  const nodes = plans.flatMap(([, { graph }]) => graph.get(name) ?? []);
   if (!nodes[0]) return undefined;
-  const users = lanes.flatMap(([, { graph }]) =>
+  const users = plans.flatMap(([, { graph }]) =>
     [...graph.values()].filter((node) => node.dependencies.includes(name)),
   );
-  const packages = lanes.flatMap(([arch]) => repository.publisher.published(arch).get(name)?.packages ?? []);
+  const packages = plans.flatMap(([arch]) => repository.publisher.published(arch).get(name)?.packages ?? []);
   return {
     ...recipeView(services, repository, name),
     file: nodes[0].recipe.file,
@@ -69,12 +69,10 @@ function sortedOnce(names: string[]): string[] {
 function targetView(services: Services, repository: Repository, arch: string, node: WantedNode): TargetView {
   const { store, views } = services;
   const { name } = node.recipe;
-  const lane = repository.branch.lanes.get(arch);
-  const decision = lane?.decisions.get(name);
+  const plan = repository.branch.plans.get(arch);
+  const decision = plan?.decisions.get(name);
   const build = decision && buildBehind(services, repository.config.name, node, decision);
-  const standing = build
-    ? { state: build.state, reason: views.reasonOf(build) }
-    : standingWithoutBuild(decision);
+  const status = build ? { state: build.state, reason: views.reasonOf(build) } : statusWithoutBuild(decision);
 
   const publishedId = repository.publisher.published(arch).get(name)?.build;
   const publishedBuild =
@@ -83,13 +81,13 @@ function targetView(services: Services, repository: Repository, arch: string, no
     publishedId === undefined ? undefined : publishedBuild?.packages.find((item) => item.name === name);
   const published = publishedBuild && main && views.asPublished(publishedBuild, main);
   const isBroken = build?.state === "failed" || build?.state === "error";
-  const since = isBroken ? store.standings.brokenSince(build) : undefined;
+  const since = isBroken ? store.dashboard.brokenSince(build) : undefined;
   return {
-    ...standing,
+    ...status,
     since: since ? { ...since, at: isoTime(since.at) } : null,
     build: build?.id ?? null,
     published: published ? `${published.version}-r${published.release}` : null,
-    heldBack: lane?.holds.get(name)?.reason ?? null,
+    heldBack: plan?.holds.get(name)?.reason ?? null,
   };
 }
 
@@ -113,7 +111,7 @@ function buildBehind(
   }
 }
 
-function standingWithoutBuild(decision: Decision | undefined): Pick<TargetView, "state" | "reason"> {
+function statusWithoutBuild(decision: Decision | undefined): Pick<TargetView, "state" | "reason"> {
   switch (decision?.kind) {
     case "wait":
       return {

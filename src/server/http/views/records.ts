@@ -4,7 +4,7 @@ import { noTests } from "../../../tap/results.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
 import { READY_REASON } from "../../coordinator/runs/assign.ts";
 import type { Build, BuiltPackage } from "../../store/builds.ts";
-import { BRANCH_LINE, purposeOf, type Run } from "../../store/runs.ts";
+import { BRANCH_GROUP, purposeOf, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import type { Trial } from "../../store/trials.ts";
 import type { WatchStatus } from "../../store/watches.ts";
@@ -38,7 +38,7 @@ export class Views {
     const { id, repository, trigger, commit, subject, state } = run;
     const reason = state === "running" ? this.#progressOf(run) : run.reason;
     const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
-    return { id, repository, trigger, commit, subject, ...purposeOf(run.line), state, reason, ...times };
+    return { id, repository, trigger, commit, subject, ...purposeOf(run.group), state, reason, ...times };
   }
 
   upstream(watch: WatchStatus): UpstreamView {
@@ -88,10 +88,10 @@ export class Views {
 
   reasonOf(build: Build): string {
     if (build.state === "passed") {
-      const lane = this.#coordinator.repositories.get(build.repository)?.branch.lanes.get(build.arch);
-      const decision = lane?.decisions.get(build.recipe);
+      const plan = this.#coordinator.repositories.get(build.repository)?.branch.plans.get(build.arch);
+      const decision = plan?.decisions.get(build.recipe);
       const isWanted = decision?.kind === "built" && decision.artifact.build === build.id;
-      const hold = isWanted ? lane?.holds.get(build.recipe) : undefined;
+      const hold = isWanted ? plan?.holds.get(build.recipe) : undefined;
       return hold ? `${build.reason} ${hold.reason}` : build.reason;
     }
     if (build.state !== "waiting" || build.inputs === null) return build.reason;
@@ -125,8 +125,8 @@ export class Views {
     const { waiting = 0, running = 0 } = states;
     if (waiting + running > 0)
       return `Of ${count(total, "build")}, ${running} running and ${waiting} waiting.`;
-    if (run.line !== BRANCH_LINE)
-      return this.#store.errands.ofRun(run.id).length > 0
+    if (run.group !== BRANCH_GROUP)
+      return this.#store.upstreamJobs.ofRun(run.id).length > 0
         ? "Waits for its recipes' upstream checks."
         : run.reason;
     const problem = this.#coordinator.repositories.get(run.repository)?.problems.obstacle;

@@ -16,15 +16,15 @@ const byInterest = (a: { state: BuildState }, b: { state: BuildState }): number 
 export function runGraph({ store, coordinator }: Services, run: Run, wanted: string | undefined): GraphView {
   const repository = coordinator.repositories.get(run.repository);
   const order = repository?.config.architectures ?? [];
-  const tally = store.standings.tally(run.id).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
+  const tally = store.dashboard.tally(run.id).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
   const arch = wanted ?? tally.toSorted(byInterest)[0]?.arch ?? null;
   if (arch === null) return { tally, arch, nodes: [], omitted: 0 };
 
-  const members = new Map(store.standings.membersOf(run.id, arch).map((member) => [member.recipe, member]));
+  const members = new Map(store.dashboard.membersOf(run.id, arch).map((member) => [member.recipe, member]));
   const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
-  const inputs = store.standings.directInputsOf(shown.map(({ build }) => build));
+  const inputs = store.dashboard.directInputsOf(shown.map(({ build }) => build));
   // A build that never became ready has no inputs on record: the branch says what it would have had.
-  const planned = repository?.branch.lanes.get(arch)?.graph;
+  const planned = repository?.branch.plans.get(arch)?.graph;
   const inputsOf = ({ recipe, build }: RunMember): Pick<GraphNode, "recipe" | "build">[] =>
     inputs.get(build) ??
     planned?.get(recipe)?.dependencies.map((name) => ({ recipe: name, build: null })) ??

@@ -2,7 +2,7 @@ import { noTests } from "../../../tap/results.ts";
 import type { Store } from "../../store/store.ts";
 import type { TapUpload } from "../../store/tap-uploads.ts";
 import type { Entry, TestedEntry } from "../../store/test-history.ts";
-import type { Sheet } from "../../store/test-reports.ts";
+import type { TestReport } from "../../store/test-reports.ts";
 import type { Outcome, StoredTest } from "../../store/tests.ts";
 import type { GridRow } from "../../test-history/grid.ts";
 import { labelOf } from "../../test-history/identity.ts";
@@ -21,23 +21,23 @@ function placeOfEntry(store: Store, id: number | null): Place | null {
   return entry ? placeOf(entry) : null;
 }
 
-/** Where a failure that is new in this sheet began. A pull request's build has no place in the history. */
-function placeOfSheet(store: Store, sheet: Sheet): Place {
-  const entry = store.testHistory.entryOf(sheet);
+/** Where a failure that is new in this report began. A pull request's build has no place in the history. */
+function placeOfTestReport(store: Store, report: TestReport): Place {
+  const entry = store.testHistory.entryOf(report);
   if (entry) return placeOf(entry);
-  const build = sheet.build === null ? undefined : store.builds.get(sheet.build);
-  const commit = build ? (store.runs.get(build.run)?.commit ?? null) : sheet.source;
-  return { commit, build: sheet.build, upload: null };
+  const build = report.build === null ? undefined : store.builds.get(report.build);
+  const commit = build ? (store.runs.get(build.run)?.commit ?? null) : report.source;
+  return { commit, build: report.build, upload: null };
 }
 
-/** Shows the tests of one sheet. */
-export function testViewer(store: Store, sheet: Sheet): (test: StoredTest) => TestView {
-  const own = placeOfSheet(store, sheet);
-  const counterparts = store.sheets.counterpartsOf(sheet);
+/** Shows the tests of one report. */
+export function testViewer(store: Store, report: TestReport): (test: StoredTest) => TestView {
+  const own = placeOfTestReport(store, report);
+  const counterparts = store.testReports.counterpartsOf(report);
   const paths = new Map<number, string[]>();
   const pathTo = (position: number | null): string[] => {
     if (position === null) return [];
-    const parent = paths.has(position) ? undefined : store.tests.at(sheet.id, position);
+    const parent = paths.has(position) ? undefined : store.tests.at(report.id, position);
     if (parent) paths.set(position, [...pathTo(parent.parent), labelOf(parent).name]);
     return paths.get(position) ?? [];
   };
@@ -66,12 +66,12 @@ function allPass(outcomes: (Outcome | undefined)[]): boolean {
   return ran.length > 0 && ran.every(({ status, todoPassed }) => status === "pass" || todoPassed);
 }
 
-export function summaryView(store: Store, sheet: Sheet | undefined): TestSummaryView {
-  if (!sheet) return { ...emptyTally(), baseline: null, suites: [] };
+export function summaryView(store: Store, report: TestReport | undefined): TestSummaryView {
+  if (!report) return { ...emptyTally(), baseline: null, suites: [] };
   return {
-    ...sheet.tally,
-    baseline: placeOfEntry(store, sheet.baseline),
-    suites: store.sheets.suites(sheet.id),
+    ...report.tally,
+    baseline: placeOfEntry(store, report.baseline),
+    suites: store.testReports.suites(report.id),
   };
 }
 
@@ -96,12 +96,12 @@ export function columnView(store: Store, entry: Entry): GridView["columns"][numb
 }
 
 export function rowView(store: Store, columns: TestedEntry[], { test }: GridRow): GridView["items"][number] {
-  const sheets = columns.map(({ sheet }) => sheet);
-  return { ...labelOf(test), cells: store.tests.statusesIn(sheets, test) };
+  const testReports = columns.map(({ report }) => report);
+  return { ...labelOf(test), cells: store.tests.statusesIn(testReports, test) };
 }
 
-export function uploadView(store: Store, { sheet, createdAt, ...upload }: TapUpload): UploadView {
+export function uploadView(store: Store, { report, createdAt, ...upload }: TapUpload): UploadView {
   const { tests, changes, flaky } =
-    (sheet === null ? undefined : store.sheets.get(sheet))?.tally ?? emptyTally();
+    (report === null ? undefined : store.testReports.get(report))?.tally ?? emptyTally();
   return { ...upload, ok: upload.state !== "failed", tests, changes, flaky, createdAt: isoTime(createdAt) };
 }

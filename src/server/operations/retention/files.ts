@@ -4,7 +4,7 @@ import { join, relative, sep } from "node:path";
 import { exists, undefinedIfAbsent } from "../../../lib/system/files.ts";
 import { neededFiles, packageFileOf } from "../../../repository/needed-files.ts";
 import type { Tree } from "../../store/layout.ts";
-import type { Shelf } from "../../store/publications.ts";
+import type { RepoArch } from "../../store/publications.ts";
 import { isObsolete, type Sweep } from "./sweep.ts";
 
 /** An archive arrives before the result that names it. */
@@ -68,15 +68,16 @@ function isAtRest({ store, repositories, now }: Sweep, repository: string): bool
   const branch = repositories.get(repository)?.branch;
   const finishedAt = branch?.headRun?.finishedAt;
   if (!finishedAt || finishedAt > now - QUIET_MS) return false;
-  return [...branch.lanes.keys()].every((arch) => store.publications.index({ repository, arch })?.written);
+  return [...branch.plans.keys()].every((arch) => store.publications.index({ repository, arch })?.written);
 }
 
 /** The second names, in `packages/`, of files that are gone from `repo/`. */
 export async function* removePackageLinks(sweep: Sweep): AsyncGenerator<number> {
-  for await (const { folder, shelf } of buildFolders(sweep, "packages")) {
+  for await (const { folder, repoArch } of buildFolders(sweep, "packages")) {
     const names = await namesIn(folder);
     const gone: string[] = [];
-    for (const name of names) if (!(await exists(join(sweep.layout.shelf(shelf), name)))) gone.push(name);
+    for (const name of names)
+      if (!(await exists(join(sweep.layout.repoArch(repoArch), name)))) gone.push(name);
     for (const name of gone) await rm(join(folder, name));
     if (gone.length > 0 && gone.length === names.length) await rmdir(folder);
     yield gone.length;
@@ -86,7 +87,7 @@ export async function* removePackageLinks(sweep: Sweep): AsyncGenerator<number> 
 async function* buildFolders(
   { layout }: Sweep,
   tree: Tree,
-): AsyncGenerator<{ folder: string; shelf: Shelf; id: number }> {
+): AsyncGenerator<{ folder: string; repoArch: RepoArch; id: number }> {
   const top = join(layout.root, tree);
   for (const repository of await namesIn(top)) {
     for (const recipe of await namesIn(join(top, repository))) {
@@ -94,7 +95,7 @@ async function* buildFolders(
         const builds = layout.buildsOf(tree, { repository, recipe, arch });
         for (const name of await namesIn(builds))
           if (/^\d+$/.test(name))
-            yield { folder: join(builds, name), shelf: { repository, arch }, id: Number(name) };
+            yield { folder: join(builds, name), repoArch: { repository, arch }, id: Number(name) };
       }
     }
   }

@@ -38,8 +38,8 @@ export function removeUploads({ store, config, now }: Sweep): Generator<number> 
 
 /** Those of the builds and uploads that are gone. One may have had a million. */
 export function* removeTests({ store }: Sweep): Generator<number> {
-  for (const sheet of store.retention.discardedSheets())
-    yield* untilNoneIsLeft(() => store.retention.shrinkSheet(sheet, POINTS_PER_TURN));
+  for (const report of store.retention.discardedTestReports())
+    yield* untilNoneIsLeft(() => store.retention.shrinkTestReport(report, POINTS_PER_TURN));
 }
 
 export function removeNews({ store, config, now }: Sweep): Generator<number> {

@@ -20,13 +20,13 @@ export function isObsolete({ store, repositories }: Sweep, build: Build, before:
   // Until its branch has been read, any build may turn out to be wanted.
   if (branch && !branch.headRun) return false;
   branch?.reconcile();
-  const lane = branch?.lanes.get(build.arch);
-  const decision = lane?.decisions.get(build.recipe);
+  const plan = branch?.plans.get(build.arch);
+  const decision = plan?.decisions.get(build.recipe);
   const isWanted =
     decision?.kind === "built"
       ? decision.artifact.build === build.id
       : // Undecided or failing, the recipe may yet turn to any build of today's folder.
-        lane?.graph.get(build.recipe)?.recipe.key === build.key ||
+        plan?.graph.get(build.recipe)?.recipe.key === build.key ||
         (decision?.kind === "invalid" && build.attempt === 0);
   return !isWanted && !store.retention.isInUse(build.id, before);
 }
