@@ -6,7 +6,7 @@ import { recipe } from "../test/support/recipes.ts";
 import { scratch, writeFiles } from "../test/support/scratch.ts";
 import { serverForTest } from "../test/support/server.ts";
 import { until } from "../test/support/wait.ts";
-import { compare, promptly, secondsOf } from "./support/measure.ts";
+import { compare, pollUntil, secondsOf } from "./support/measure.ts";
 import { freePort, startPeer } from "./support/peer.ts";
 
 /** A master and a worker that run `true` for each change. They check nothing out. */
@@ -35,7 +35,7 @@ test("latency", async () => {
     const commit = server.recipes.commit(recipe("trivial", { keys: { version } }));
     return secondsOf(async () => {
       await server.announce(commit);
-      await promptly(
+      await pollUntil(
         async () => (await server.items("/builds?state=passed&limit=1"))[0]?.version === version,
       );
     });

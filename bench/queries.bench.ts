@@ -1,6 +1,6 @@
 import { test } from "vitest";
+import { serverWithHistory } from "./support/history.ts";
 import { compare, median, report, scaled, secondsOf } from "./support/measure.ts";
-import { serverWithPast } from "./support/past.ts";
 
 const TIMES = 40;
 const SLOWEST_SHOWN = 5;
@@ -58,7 +58,7 @@ async function queriesOf(server) {
 
 /** Asks every query in turn, again and again. Keeps the times of each. */
 async function reader(recipes, rounds) {
-  const server = await serverWithPast({
+  const server = await serverWithHistory({
     ...{ recipes, rounds, points: 100, emptyRuns: recipes / 10, uploads: (recipes * rounds) / 100 },
     broken: (name) => name.endsWith("13"),
   });

@@ -1,12 +1,12 @@
 import { test } from "vitest";
 import { recipe } from "../test/support/recipes.ts";
+import { serverWithHistory } from "./support/history.ts";
 import { compare, pushToPublished, scaled } from "./support/measure.ts";
-import { serverWithPast } from "./support/past.ts";
 
 test("scale", async () => {
   const [large, small] = [
-    await serverWithPast({ recipes: scaled(10_000) }),
-    await serverWithPast({ recipes: 100 }),
+    await serverWithHistory({ recipes: scaled(10_000) }),
+    await serverWithHistory({ recipes: 100 }),
   ];
   const change = (server) => (pair) =>
     pushToPublished(server, recipe("recipe7", { keys: { version: `2.${pair}` } }));

@@ -3,7 +3,7 @@ import { test } from "vitest";
 import { recipe } from "../test/support/recipes.ts";
 import { serverForTest } from "../test/support/server.ts";
 import { upstream } from "../test/support/upstream.ts";
-import { compare, promptly, scaled, secondsOf } from "./support/measure.ts";
+import { compare, pollUntil, scaled, secondsOf } from "./support/measure.ts";
 
 test("watches", async () => {
   const names = Array.from({ length: scaled(1000) }, (_, at) => `watched${at}`);
@@ -20,8 +20,8 @@ test("watches", async () => {
     files: Object.assign({}, ...files),
   });
   const answered = async (requests) => {
-    await promptly(() => site.requests.length >= requests);
-    await promptly(async () => (await server.api("/queues")).watchesDue === 0);
+    await pollUntil(() => site.requests.length >= requests);
+    await pollUntil(async () => (await server.api("/queues")).watchesDue === 0);
   };
   await answered(names.length);
 

@@ -24,7 +24,7 @@ export function Shell(): JSX.Element {
   }, []);
 
   const { section, view } = routeTo(address.path);
-  const isShut = connection.session?.mayRead === false;
+  const mustSignIn = connection.session?.mayRead === false;
   return (
     <ConnectionContext.Provider value={connection}>
       <AddressContext.Provider value={address}>
@@ -35,17 +35,17 @@ export function Shell(): JSX.Element {
           <a class="brand" href="#/">
             webhooksd
           </a>
-          {!isShut && <Navigation section={section} />}
+          {!mustSignIn && <Navigation section={section} />}
         </header>
         <main ref={main} tabIndex={-1}>
-          {connection.state === "offline" && !isShut && (
+          {connection.state === "offline" && !mustSignIn && (
             <Notice state="held">
               The server cannot be reached, so what you see may be out of date. This page keeps trying.
             </Notice>
           )}
-          <Boundary key={address.path}>{isShut ? <SignIn /> : connection.session && view}</Boundary>
+          <Boundary key={address.path}>{mustSignIn ? <SignIn /> : connection.session && view}</Boundary>
         </main>
-        {!isShut && (
+        {!mustSignIn && (
           <footer class="foot">
             <a href="feed.atom">Atom feed</a>
             <a href="feed.json">JSON feed</a>

@@ -37,7 +37,7 @@ export function residentMegabytes(pid) {
 }
 
 /** Pauses for a fiftieth of the time so far, so that looking neither adds much to it nor takes the machine from the work. */
-export async function promptly(look) {
+export async function pollUntil(look) {
   for (const start = Date.now(); Date.now() < start + 20 * 60_000; ) {
     const value = await look();
     if (value) return value;
@@ -51,7 +51,7 @@ export function pushToPublished(server, files) {
   const commit = server.recipes.commit(files);
   return secondsOf(async () => {
     await server.announce(commit);
-    const run = await promptly(async () =>
+    const run = await pollUntil(async () =>
       (await server.items(`/runs?commit=${commit}`)).find(({ finishedAt }) => finishedAt),
     );
     if (run.state !== "passed") throw new Error(run.reason);

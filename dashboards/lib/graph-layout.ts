@@ -9,11 +9,11 @@ interface Linked {
 }
 
 /** A place in a column: a node, or a gap that lets the edges from an earlier column through. */
-interface Slot {
+interface Cell {
   recipe: string;
   isNode: boolean;
-  /** The slots of the column before that lead here. */
-  sources: Slot[];
+  /** The cells of the column before that lead here. */
+  sources: Cell[];
   x: number;
   /** Of its middle. */
   y: number;
@@ -32,40 +32,40 @@ export interface GraphLayout {
 export function layOut(nodes: Linked[]): GraphLayout {
   const columns = inColumns(nodes);
   for (const [at, column] of columns.entries()) {
-    const pull = ({ sources }: Slot): number =>
+    const meanSourceY = ({ sources }: Cell): number =>
       sources.reduce((sum, { y }) => sum + y, 0) / (sources.length || 1);
-    column.sort((a, b) => pull(a) - pull(b) || a.recipe.localeCompare(b.recipe));
+    column.sort((a, b) => meanSourceY(a) - meanSourceY(b) || a.recipe.localeCompare(b.recipe));
     let free = 0;
-    for (const slot of column) {
-      const half = slot.isNode ? NODE_HEIGHT / 2 : 0;
-      slot.x = at * (NODE_WIDTH + COLUMN_GAP);
-      slot.y = Math.max(free + half, Math.round(pull(slot)));
-      free = slot.y + half + ROW_GAP;
+    for (const cell of column) {
+      const half = cell.isNode ? NODE_HEIGHT / 2 : 0;
+      cell.x = at * (NODE_WIDTH + COLUMN_GAP);
+      cell.y = Math.max(free + half, Math.round(meanSourceY(cell)));
+      free = cell.y + half + ROW_GAP;
     }
   }
-  const slots = columns.flat();
-  const placed = slots.filter(({ isNode }) => isNode);
+  const cells = columns.flat();
+  const placed = cells.filter(({ isNode }) => isNode);
   return {
     width: Math.max(0, ...placed.map(({ x }) => x + NODE_WIDTH)),
-    height: slots.reduce((most, { y }) => Math.max(most, y + NODE_HEIGHT / 2), 0),
+    height: cells.reduce((most, { y }) => Math.max(most, y + NODE_HEIGHT / 2), 0),
     corners: new Map(placed.map(({ recipe, x, y }) => [recipe, { left: x, top: y - NODE_HEIGHT / 2 }])),
-    edges: slots.flatMap((slot) =>
-      slot.sources.map((source) => ({ from: source.recipe, path: curve(source, slot) })),
+    edges: cells.flatMap((cell) =>
+      cell.sources.map((source) => ({ from: source.recipe, path: curve(source, cell) })),
     ),
   };
 }
 
-function curve(from: Slot, { x, y, isNode }: Slot): string {
+function curve(from: Cell, { x, y, isNode }: Cell): string {
   const middle = x - COLUMN_GAP / 2;
   return `M${x - COLUMN_GAP} ${from.y}C${middle} ${from.y} ${middle} ${y} ${x} ${y}${isNode ? "" : `h${NODE_WIDTH}`}`;
 }
 
-function inColumns(nodes: Linked[]): Slot[][] {
+function inColumns(nodes: Linked[]): Cell[][] {
   const depths = depthsOf(nodes);
-  const columns: Map<string, Slot>[] = [];
+  const columns: Map<string, Cell>[] = [];
   const dependencies = new Map(nodes.map((node) => [node.recipe, node.dependencies]));
-  const slotOf = (recipe: string, at: number): Slot => {
-    const column = columns[at] ?? new Map<string, Slot>();
+  const cellOf = (recipe: string, at: number): Cell => {
+    const column = columns[at] ?? new Map<string, Cell>();
     columns[at] = column;
     const known = column.get(recipe);
     if (known) return known;
@@ -73,12 +73,12 @@ function inColumns(nodes: Linked[]): Slot[][] {
     const before = isNode ? (dependencies.get(recipe) ?? []) : [recipe];
     const sources = before
       .filter((name) => (depths.get(name) ?? at) < at)
-      .map((name) => slotOf(name, at - 1));
-    const slot = { recipe, isNode, sources, x: 0, y: 0 };
-    column.set(recipe, slot);
-    return slot;
+      .map((name) => cellOf(name, at - 1));
+    const cell = { recipe, isNode, sources, x: 0, y: 0 };
+    column.set(recipe, cell);
+    return cell;
   };
-  for (const [recipe, depth] of depths) slotOf(recipe, depth);
+  for (const [recipe, depth] of depths) cellOf(recipe, depth);
   return columns.map((column) => [...column.values()]);
 }
 

@@ -3,25 +3,28 @@ import { type ApiError, asApiError, get } from "./api.ts";
 import { useConnection } from "./connection.ts";
 
 /** Some things change with no event: a worker falls silent, a fetch fails. */
-const UNPROMPTED_MS = 15_000;
-const LEAST_REST_MS = 500;
-const MOST_REST_MS = 5000;
+const POLL_MS = 15_000;
+const SHORTEST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 5000;
 /** A slow answer is asked for less often, so that open pages cannot keep a server busy. */
-const REST_PER_WAIT = 3;
+const PAUSE_PER_RESPONSE_TIME = 3;
 
 export interface Loaded<Data> {
   data?: Data | undefined;
   error?: ApiError | undefined;
 }
 
-export interface Pace {
+export interface RefreshOptions {
   /** For what changes only with something else: it is loaded again when this differs, and not at each event. */
   version?: string | undefined;
   everyMs?: number;
 }
 
 /** Loads `path` and keeps it fresh. The last good data stays through an error, and until a new path has answered. */
-export function useApi<Data>(path: string, { version, everyMs = UNPROMPTED_MS }: Pace = {}): Loaded<Data> {
+export function useApi<Data>(
+  path: string,
+  { version, everyMs = POLL_MS }: RefreshOptions = {},
+): Loaded<Data> {
   const { changes } = useConnection();
   const [loaded, setLoaded] = useState<Loaded<Data>>({});
 
@@ -39,12 +42,12 @@ export function useApi<Data>(path: string, { version, everyMs = UNPROMPTED_MS }:
         } catch (error) {
           if (!signal.aborted) setLoaded(({ data }) => ({ data, error: asApiError(error) }));
         }
-        const restMs = Math.min(
-          Math.max(LEAST_REST_MS, (performance.now() - began) * REST_PER_WAIT),
-          MOST_REST_MS,
+        const pauseMs = Math.min(
+          Math.max(SHORTEST_PAUSE_MS, (performance.now() - began) * PAUSE_PER_RESPONSE_TIME),
+          LONGEST_PAUSE_MS,
         );
-        await Promise.all([changed, new Promise((resolve) => setTimeout(resolve, restMs))]);
-        while (document.hidden && !signal.aborted) await waitFor(changes, UNPROMPTED_MS, signal);
+        await Promise.all([changed, new Promise((resolve) => setTimeout(resolve, pauseMs))]);
+        while (document.hidden && !signal.aborted) await waitFor(changes, POLL_MS, signal);
       }
     })();
     return () => stop.abort();

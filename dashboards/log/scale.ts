@@ -2,7 +2,7 @@ export const LINE_HEIGHT = 20;
 /** Browsers cannot scroll much further than this. */
 const MOST_HEIGHT = 4_000_000;
 /** Both ends keep their true scale, so that scrolling arrives at them smoothly. */
-const TRUE_MARGIN = 50_000;
+const UNSCALED_MARGIN = 50_000;
 
 /** Maps between a place in a log, in pixels, and the scrollTop that stands for it. */
 export interface Scale {
@@ -14,10 +14,12 @@ export interface Scale {
 export function scaleFor(lines: number): Scale {
   const full = lines * LINE_HEIGHT;
   const height = Math.min(full, MOST_HEIGHT);
-  const range = (from: number, to: number) => (at: number) => {
-    if (from === to || at <= TRUE_MARGIN) return at;
-    if (at >= from - TRUE_MARGIN) return at + to - from;
-    return Math.round(TRUE_MARGIN + ((at - TRUE_MARGIN) * (to - 2 * TRUE_MARGIN)) / (from - 2 * TRUE_MARGIN));
+  const mapping = (from: number, to: number) => (at: number) => {
+    if (from === to || at <= UNSCALED_MARGIN) return at;
+    if (at >= from - UNSCALED_MARGIN) return at + to - from;
+    return Math.round(
+      UNSCALED_MARGIN + ((at - UNSCALED_MARGIN) * (to - 2 * UNSCALED_MARGIN)) / (from - 2 * UNSCALED_MARGIN),
+    );
   };
-  return { height, toPlace: range(height, full), toScrollTop: range(full, height) };
+  return { height, toPlace: mapping(height, full), toScrollTop: mapping(full, height) };
 }

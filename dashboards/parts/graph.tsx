@@ -58,8 +58,8 @@ interface NodeProps {
 }
 
 function Node({ node: { recipe, state, build, dependencies }, repository, corner }: NodeProps): JSX.Element {
-  const standing = state ?? "not built in this run";
-  const label = `${recipe}: ${standing}${dependencies.length > 0 ? `; needs ${dependencies.join(", ")}` : ""}`;
+  const stateText = state ?? "not built in this run";
+  const label = `${recipe}: ${stateText}${dependencies.length > 0 ? `; needs ${dependencies.join(", ")}` : ""}`;
   const place = corner && { left: `${corner.left}px`, top: `${corner.top}px`, width: `${NODE_WIDTH}px` };
   return (
     <a

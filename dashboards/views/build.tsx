@@ -26,8 +26,8 @@ function Details({ build }: { build: BuildView }): JSX.Element {
   const { id, state, failure } = build;
   const attempt = Math.floor(Number(useQuery().attempt)) || build.attempt;
   const version = `${state} ${build.attempt}`;
-  const pace = state === "running" ? { everyMs: LOG_POLL_MS } : { version };
-  const outline = useApi<LogWindowView>(`${logPath(id, attempt, "/lines")}&limit=0`, pace);
+  const refresh = state === "running" ? { everyMs: LOG_POLL_MS } : { version };
+  const outline = useApi<LogWindowView>(`${logPath(id, attempt, "/lines")}&limit=0`, refresh);
   const repeat = useApi<RepeatView>(`/builds/${id}/repeat`, { version }).data;
   return (
     <>

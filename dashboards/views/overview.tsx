@@ -45,7 +45,7 @@ export function Overview(): JSX.Element {
           <Branch key={item.name} repository={item} />
         ))}
       </Heading>
-      <Troubles repositories={chosen} />
+      <ServerProblems repositories={chosen} />
       <Panel title="Recipes" tools={tools}>
         <Listing
           loaded={repositories || overview.error ? overview : {}}
@@ -89,7 +89,7 @@ function Branch({ repository: { name, branch, run } }: { repository: RepositoryV
 }
 
 /** What no recipe is to blame for. */
-function Troubles({ repositories }: { repositories: RepositoryView[] }): JSX.Element {
+function ServerProblems({ repositories }: { repositories: RepositoryView[] }): JSX.Element {
   const held = useApi<List<RunView>>("/runs?state=held&limit=3").data?.items ?? [];
   return (
     <>

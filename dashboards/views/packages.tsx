@@ -29,7 +29,7 @@ export function Packages(): JSX.Element {
       <Show loaded={repositories}>
         {() =>
           repository ? (
-            <Shelf repository={repository} />
+            <PackageList repository={repository} />
           ) : (
             <Empty>There is no repository yet. Add a %repository section to the configuration.</Empty>
           )
@@ -39,7 +39,7 @@ export function Packages(): JSX.Element {
   );
 }
 
-function Shelf({ repository }: { repository: RepositoryView }): JSX.Element {
+function PackageList({ repository }: { repository: RepositoryView }): JSX.Element {
   const { q, cursor, arch: wanted } = useQuery();
   const { name, architectures } = repository;
   const arch = architectures.find((candidate) => candidate === wanted) ?? architectures[0] ?? "";

@@ -38,7 +38,7 @@ export function Recipe({ repository, name }: { repository: string; name: string 
               {plain(recipe.description)}
             </Heading>
             <div class="columns">
-              <Standing recipe={recipe} />
+              <BranchStatus recipe={recipe} />
               <About recipe={recipe} arch={arch} />
             </div>
             <div class="divide">
@@ -56,7 +56,7 @@ export function Recipe({ repository, name }: { repository: string; name: string 
   );
 }
 
-function Standing({ recipe }: { recipe: RecipeDetailView }): JSX.Element {
+function BranchStatus({ recipe }: { recipe: RecipeDetailView }): JSX.Element {
   return (
     <Panel title="On the branch">
       <Table headings={["Architecture", "State", "Published", "Reason"]}>

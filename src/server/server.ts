@@ -14,13 +14,13 @@ import { createApp } from "./http/app.ts";
 import type { App } from "./http/app-types.ts";
 import { Views } from "./http/views/records.ts";
 import { startLocalWorkers } from "./local-workers.ts";
+import { startMaintenance } from "./maintenance.ts";
 import { Notifier } from "./notices/notifier.ts";
 import { refuseUnfinishedRestore } from "./operations/backup/restore.ts";
 import { reserveStrayFiles } from "./operations/stray-files.ts";
 import { startPrivateRedis } from "./private-redis.ts";
 import { Layout } from "./store/layout.ts";
 import { openStore } from "./store/store.ts";
-import { startUpkeep } from "./upkeep.ts";
 
 export interface Server {
   url: string;
@@ -64,7 +64,7 @@ async function startParts(
   const coordinator = new Coordinator({ config, store, layout, key, redisAddress: redis.address, log });
   onStop(() => coordinator.stop());
   await coordinator.start();
-  onStop(await startUpkeep({ config, store, layout, repositories: coordinator.repositories }, log));
+  onStop(await startMaintenance({ config, store, layout, repositories: coordinator.repositories }, log));
 
   const token = new Secret(randomBytes(32).toString("hex"));
   const workerTokens = config.workerToken ? [token, config.workerToken] : [token];

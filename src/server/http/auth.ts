@@ -14,10 +14,12 @@ export function requireToken(tokens: (Secret | undefined)[], key: string): Guard
     ? `Send the server's ${key} as "Authorization: Bearer TOKEN".`
     : `Set ${key} in the server's configuration to use this route.`;
   return async (request, reply) =>
-    bears(request, tokens) ? undefined : sendError(reply.header("www-authenticate", "Bearer"), 401, advice);
+    hasBearerToken(request, tokens)
+      ? undefined
+      : sendError(reply.header("www-authenticate", "Bearer"), 401, advice);
 }
 
-function bears(request: FastifyRequest, tokens: (Secret | undefined)[]): boolean {
+function hasBearerToken(request: FastifyRequest, tokens: (Secret | undefined)[]): boolean {
   const offered = request.headers.authorization?.match(/^Bearer +(.+)$/i)?.[1];
   return offered !== undefined && tokens.some((token) => token?.matches(offered));
 }
@@ -26,7 +28,7 @@ function bears(request: FastifyRequest, tokens: (Secret | undefined)[]): boolean
  * Refuses a change that another site made a browser ask for. Such a site cannot add a header without a CORS preflight,
  * which this server never grants. Unlike a comparison of Origin with Host, this holds behind any proxy.
  */
-export const requireOwnPage: Guard = async ({ method, headers }, reply) => {
+export const requireSameOrigin: Guard = async ({ method, headers }, reply) => {
   if (method === "GET" || method === "HEAD") return undefined;
   const site = headers["sec-fetch-site"] ?? "same-origin";
   if (headers["x-requested-with"] === "webhooksd" && site === "same-origin") return undefined;
@@ -52,12 +54,14 @@ export class Access {
     // A shared cache must not hand the answer to the next visitor.
     reply.header("vary", "authorization, cookie");
     const tokens = [this.#services.config.adminToken];
-    const isBySession = !bears(request, tokens) && this.#sessionsOf(request).length > 0;
-    return (isBySession ? requireOwnPage : requireToken(tokens, "admin-token"))(request, reply);
+    const isBySession = !hasBearerToken(request, tokens) && this.#sessionsOf(request).length > 0;
+    return (isBySession ? requireSameOrigin : requireToken(tokens, "admin-token"))(request, reply);
   };
 
   isAdmin(request: FastifyRequest): boolean {
-    return bears(request, [this.#services.config.adminToken]) || this.#sessionsOf(request).length > 0;
+    return (
+      hasBearerToken(request, [this.#services.config.adminToken]) || this.#sessionsOf(request).length > 0
+    );
   }
 
   mayRead(request: FastifyRequest): boolean {

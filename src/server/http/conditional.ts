@@ -10,8 +10,8 @@ export function sendUnlessCached(
   body: string,
 ): FastifyReply {
   const etag = `"${sha256(body)}"`;
-  const reporter = config.readAccess === "token" ? "private, " : "";
-  reply.header("etag", etag).header("cache-control", `${reporter}no-cache, max-age=0`);
+  const scope = config.readAccess === "token" ? "private, " : "";
+  reply.header("etag", etag).header("cache-control", `${scope}no-cache, max-age=0`);
   // A proxy that compresses makes the tag weak.
   const offered = reply.request.headers["if-none-match"]
     ?.split(",")

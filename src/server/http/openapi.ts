@@ -69,9 +69,9 @@ function operation(method: string, path: string, { schema = {} }: Route): object
     ...{ name, in: "path", required: true },
     schema: declared?.[name] ?? { type: "string" },
   }));
-  const answers = Object.entries(schema.response ?? { "2XX": undefined }).map(([status, shape]) => [
+  const answers = Object.entries(schema.response ?? { "2XX": undefined }).map(([status, zodSchema]) => [
     status,
-    { description: STATUS_CODES[status] ?? "Success", ...jsonBody(shape) },
+    { description: STATUS_CODES[status] ?? "Success", ...jsonBody(zodSchema) },
   ]);
   return {
     operationId: [method, ...words].join("_"),
@@ -86,21 +86,23 @@ function operation(method: string, path: string, { schema = {} }: Route): object
   };
 }
 
-function parameters(place: string, shape: unknown): object[] {
-  const { properties = {}, required = [] } = jsonSchema(shape);
+function parameters(place: string, zodSchema: unknown): object[] {
+  const { properties = {}, required = [] } = jsonSchema(zodSchema);
   return Object.entries(properties).map(([name, schema]) => ({
     ...{ name, in: place, schema },
     required: required.includes(name),
   }));
 }
 
-function jsonBody(shape: unknown): object {
-  return shape === undefined ? {} : { content: { "application/json": { schema: jsonSchema(shape) } } };
+function jsonBody(zodSchema: unknown): object {
+  return zodSchema === undefined
+    ? {}
+    : { content: { "application/json": { schema: jsonSchema(zodSchema) } } };
 }
 
 /** As input, an object may have more fields than it names: clients must expect new ones. */
-function jsonSchema(shape: unknown): JsonSchema {
-  if (!(shape instanceof z.ZodType)) return {};
-  const { $schema: _, ...schema } = z.toJSONSchema(shape, { io: "input", unrepresentable: "any" });
+function jsonSchema(zodSchema: unknown): JsonSchema {
+  if (!(zodSchema instanceof z.ZodType)) return {};
+  const { $schema: _, ...schema } = z.toJSONSchema(zodSchema, { io: "input", unrepresentable: "any" });
   return schema;
 }

@@ -1,26 +1,26 @@
 import { invalidKey } from "../coordinator/runs/assign.ts";
 import type { Build } from "../store/builds.ts";
-import type { Trouble } from "../store/notices.ts";
+import type { Incident } from "../store/notices.ts";
 import type { Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
-import { type Change, type Followed, maintainerOf, type Occasion } from "./change.ts";
+import { type Change, type ChangeSet, type Followed, maintainerOf } from "./change.ts";
 
 /**
  * What broke, was fixed or is held back, for each run of the branch that has ended since the last call.
  * It is recorded as told, so call this in the transaction that posts the notices.
  */
-export function takeBranchChanges(store: Store, followed: Followed): Occasion[] {
+export function takeBranchChanges(store: Store, followed: Followed): ChangeSet[] {
   const repository = followed.config.name;
-  const mark = store.notices.mark(repository);
+  const mark = store.notices.checkpoint(repository);
   const isHistory = mark?.finishedAt === null;
-  const occasions: Occasion[] = [];
+  const occasions: ChangeSet[] = [];
   for (const run of store.notices.runsAfter(repository, mark).flatMap((id) => store.runs.get(id) ?? [])) {
     // The plans are those of the newest run. One that was overtaken or cut short has only its builds to show.
     const hasPlans = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
     if (hasPlans ? !isSettled(store, followed) : isHistory) continue;
     const comparison = new Comparison(store, followed, run);
     const changes = hasPlans ? comparison.withPlans() : comparison.withOwnBuilds();
-    store.notices.setMark(repository, { run: run.id, finishedAt: run.finishedAt });
+    store.notices.setCheckpoint(repository, { run: run.id, finishedAt: run.finishedAt });
     if (!isHistory) occasions.push({ topic: `run ${run.id} at ${run.finishedAt}`, repository, run, changes });
   }
   return occasions;
@@ -45,14 +45,14 @@ class Comparison {
   readonly #store: Store;
   readonly #followed: Followed;
   readonly #run: Run;
-  readonly #troubles: Map<string, Trouble>;
+  readonly #troubles: Map<string, Incident>;
   readonly #ownBuilds: Map<number, Build>;
 
   constructor(store: Store, followed: Followed, run: Run) {
     this.#store = store;
     this.#followed = followed;
     this.#run = run;
-    this.#troubles = new Map(store.notices.troubles(run.repository).map((item) => [keyOf(item), item]));
+    this.#troubles = new Map(store.notices.incidents(run.repository).map((item) => [keyOf(item), item]));
     this.#ownBuilds = new Map(store.builds.ofRun(run.id).map((build) => [build.id, build]));
   }
 
@@ -65,12 +65,12 @@ class Comparison {
 
   withPlans(): Change[] {
     for (const trouble of this.#troubles.values())
-      if (this.#hasLapsed(trouble)) this.#store.notices.removeTrouble(this.#run.repository, trouble);
+      if (this.#hasLapsed(trouble)) this.#store.notices.removeIncident(this.#run.repository, trouble);
     return [...[...this.#decisiveBuilds()].flatMap((build) => this.#judge(build)), ...this.#newHolds()];
   }
 
   /** A deleted recipe is not fixed, and a hold that ends is no news: what ended it is. */
-  #hasLapsed({ kind, recipe, arch }: Trouble): boolean {
+  #hasLapsed({ kind, recipe, arch }: Incident): boolean {
     const plan = this.#followed.branch.plans.get(arch);
     if (!plan?.graph.has(recipe)) return true;
     return kind === "held-back" && plan.decisions.get(recipe)?.kind === "built" && !plan.holds.has(recipe);
@@ -94,14 +94,14 @@ class Comparison {
   }
 
   #judge({ id, recipe, version, arch, state, reason }: Build): Change[] {
-    const trouble: Trouble = { kind: "broke", recipe, arch, version };
+    const trouble: Incident = { kind: "broke", recipe, arch, version };
     const wasBroken = this.#troubles.has(keyOf(trouble));
     if (!wasBroken && (state === "failed" || state === "error")) {
-      this.#store.notices.addTrouble(this.#run.repository, trouble);
+      this.#store.notices.addIncident(this.#run.repository, trouble);
       return [this.#change(trouble, reason, id)];
     }
     if (!wasBroken || state !== "passed") return [];
-    this.#store.notices.removeTrouble(this.#run.repository, trouble);
+    this.#store.notices.removeIncident(this.#run.repository, trouble);
     const how = this.#ownBuilds.has(id)
       ? reason
       : `It is as in build ${id}, which passed, so nothing was built.`;
@@ -117,19 +117,19 @@ class Comparison {
         const trouble = { kind: "held-back", recipe, arch, version } as const;
         if (this.#troubles.get(keyOf(trouble))?.version === version) continue;
         const change = this.#change(trouble, reason, null);
-        this.#store.notices.addTrouble(repository, trouble);
-        this.#store.notices.addNews(repository, { ...change, ...trouble }, true);
+        this.#store.notices.addIncident(repository, trouble);
+        this.#store.notices.addAnnouncement(repository, { ...change, ...trouble }, true);
         yield change;
       }
     }
   }
 
-  #change(trouble: Trouble, reason: string, build: number | null): Change {
+  #change(trouble: Incident, reason: string, build: number | null): Change {
     const maintainer = maintainerOf(this.#store, this.#followed, trouble.recipe);
     return { ...trouble, maintainer, reason, build, pullRequestUrl: null };
   }
 }
 
-function keyOf({ kind, arch, recipe }: Omit<Trouble, "version">): string {
+function keyOf({ kind, arch, recipe }: Omit<Incident, "version">): string {
   return `${kind} ${arch} ${recipe}`;
 }

@@ -19,7 +19,7 @@ export interface Change {
 }
 
 /** Changes that are told together. */
-export interface Occasion {
+export interface ChangeSet {
   /** Differs from that of every other occasion on this server. */
   topic: string;
   repository: string;

@@ -2,7 +2,7 @@ import { Feed } from "feed";
 import { markupText } from "../../lib/system/markup.ts";
 import { printable, withoutColours } from "../../lib/system/printable.ts";
 import { type EndedBuild, FEED_LENGTH, type FeedFilter } from "../store/feed.ts";
-import type { StoredNews } from "../store/notices.ts";
+import type { StoredAnnouncement } from "../store/notices.ts";
 import type { Store } from "../store/store.ts";
 import { headline, nameAndVersion } from "./change.ts";
 import { Links } from "./links.ts";
@@ -24,7 +24,7 @@ interface Entry {
 export function writeFeed(store: Store, format: FeedFormat, filter: FeedFilter, base: string): string {
   const links = new Links(base);
   const entries = [
-    ...store.feed.news(filter).map((item) => newsEntry(item, links)),
+    ...store.feed.announcements(filter).map((item) => announcementEntry(item, links)),
     ...store.feed.builds(filter).map((build) => buildEntry(build, links)),
   ].sort((a, b) => b.time - a.time);
 
@@ -58,14 +58,14 @@ export function writeFeed(store: Store, format: FeedFormat, filter: FeedFilter, 
 
 function buildEntry(build: EndedBuild, links: Links): Entry {
   const { id, attempt, repository, arch, state, run, commit, subject } = build;
-  const line = build.onBranch ? "branch" : build.trigger === "upstream" ? "trial" : "pull-request";
-  const lead = { branch: "", trial: "Trial of ", "pull-request": "Pull request: " }[line];
+  const origin = build.onBranch ? "branch" : build.trigger === "upstream" ? "trial" : "pull-request";
+  const lead = { branch: "", trial: "Trial of ", "pull-request": "Pull request: " }[origin];
   return {
     key: `build:${id}:${attempt}`,
     title: `${lead}${nameAndVersion(build)} on ${arch}: ${state}`,
     link: links.build(id),
     time: build.finishedAt,
-    tags: [state, line],
+    tags: [state, origin],
     paragraphs: [
       asHtml(build.reason),
       asHtml(build.cause),
@@ -74,7 +74,7 @@ function buildEntry(build: EndedBuild, links: Links): Entry {
   };
 }
 
-function newsEntry(item: StoredNews, links: Links): Entry {
+function announcementEntry(item: StoredAnnouncement, links: Links): Entry {
   const { id, kind, repository, recipe, arch, reason, pullRequestUrl } = item;
   return {
     key: `news:${id}`,

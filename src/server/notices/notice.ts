@@ -2,7 +2,7 @@ import { CHANGE_KINDS, type NoticeFilter } from "../../config/notices.ts";
 import { printable, shorten } from "../../lib/system/printable.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import type { Run } from "../store/runs.ts";
-import { type Change, nameAndVersion, type Occasion, VERBS } from "./change.ts";
+import { type Change, type ChangeSet, nameAndVersion, VERBS } from "./change.ts";
 import type { Links } from "./links.ts";
 
 export const NOTICE_VERSION = 1;
@@ -27,7 +27,7 @@ const LONGEST_TITLE = 200;
 
 /** Undefined if the filter leaves nothing to tell. */
 export function composeNotice(
-  { repository, run, changes }: Occasion,
+  { repository, run, changes }: ChangeSet,
   { id, filter, links }: { id: string; filter: NoticeFilter; links: Links },
 ): Notice | undefined {
   const wanted = changes.filter((change) => passes(filter, repository, change)).sort(worstFirst);

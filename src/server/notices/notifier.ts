@@ -8,7 +8,7 @@ import { Outbox } from "../coordinator/outbox.ts";
 import type { Repository } from "../coordinator/repository.ts";
 import type { Store } from "../store/store.ts";
 import { takeBranchChanges } from "./branch-changes.ts";
-import type { Followed, Occasion } from "./change.ts";
+import type { ChangeSet, Followed } from "./change.ts";
 import { Links } from "./links.ts";
 import { sendMail } from "./mail.ts";
 import { allows, composeNotice, NOTICE_VERSION, type Notice } from "./notice.ts";
@@ -24,7 +24,7 @@ export interface NotifierOptions {
   log: Logger;
 }
 
-const LOOK_EVERY_MS = 250;
+const POLL_MS = 250;
 /** Notices go out in order, so one that a receiver always fails on must make way in the end. */
 const GIVE_UP_AFTER_MS = 3 * 86_400_000;
 
@@ -40,12 +40,13 @@ export class Notifier {
     this.#receivers = notices.map((receiver) => {
       const send = (notice: Notice, signal: AbortSignal) => deliver(receiver, notice, signal, log);
       const channel = `%notice ${receiver.name}`;
-      const onProblem = (problem?: string) => this.#noteTrouble(channel, receiver, problem !== undefined);
+      const onProblem = (problem?: string) =>
+        this.#noteDeliveryState(channel, receiver, problem !== undefined);
       const outbox = new Outbox({ store: store.outbox, channel, send, onProblem, log });
       return { ...receiver, outbox };
     });
-    this.#task = new BackgroundTask(() => this.#look(), {
-      everyMs: LOOK_EVERY_MS,
+    this.#task = new BackgroundTask(() => this.#postChanges(), {
+      everyMs: POLL_MS,
       onError: (error) => log.error(`Could not look for changes to tell: ${messageOf(error)}`),
     });
   }
@@ -62,30 +63,30 @@ export class Notifier {
   }
 
   /** A change is recorded as told in the commit that stores its notices, so a crash neither loses nor repeats it. */
-  #look(): void {
+  #postChanges(): void {
     const { store, repositories } = this.#options;
     for (const followed of repositories.values()) {
       store.transaction(() => {
-        const occasions = [...takeBranchChanges(store, followed), ...takeUpstreamChanges(store, followed)];
-        for (const occasion of occasions) this.#post(occasion);
+        const changeSets = [...takeBranchChanges(store, followed), ...takeUpstreamChanges(store, followed)];
+        for (const changeSet of changeSets) this.#post(changeSet);
       });
     }
   }
 
   /** Anyone may read these, so the cause stays in the log: a mail server's words name hosts and addresses. */
-  #noteTrouble(channel: string, { filter }: NoticeConfig, isFailing: boolean): void {
+  #noteDeliveryState(channel: string, { filter }: NoticeConfig, isFailing: boolean): void {
     const text = `The last notice to ${channel} did not get through. The server's log says why.`;
     for (const { config, problems } of this.#options.repositories.values())
       if (allows(filter.repositories, config.name))
         problems.noteReceiver(channel, isFailing ? text : undefined);
   }
 
-  #post(occasion: Occasion): void {
+  #post(changeSet: ChangeSet): void {
     const { store, baseUrl } = this.#options;
     for (const { name, filter, outbox } of this.#receivers) {
-      const id = sha256(`${store.serverId} ${name} ${occasion.topic}`).slice(0, 32);
-      const notice = composeNotice(occasion, { id, filter, links: new Links(baseUrl) });
-      if (notice) outbox.post(`the notice of ${occasion.topic}`, notice);
+      const id = sha256(`${store.serverId} ${name} ${changeSet.topic}`).slice(0, 32);
+      const notice = composeNotice(changeSet, { id, filter, links: new Links(baseUrl) });
+      if (notice) outbox.post(`the notice of ${changeSet.topic}`, notice);
     }
   }
 }

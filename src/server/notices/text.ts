@@ -7,7 +7,7 @@ export interface TextStyle {
   /** Paragraphs about changes; the rest are counted. */
   most: number;
   /** Makes a line of prose harmless where it will be shown. */
-  defuse?(line: string): string;
+  sanitize?(line: string): string;
 }
 
 const LONGEST_LINE = 1000;
@@ -15,9 +15,9 @@ const LONGEST_LINE = 1000;
 /** A notice for people. What users wrote never begins a line, so it cannot pass for a part of the notice. */
 export function noticeText(
   { title, changes, omitted, run }: Notice,
-  { most, defuse = (line) => line }: TextStyle,
+  { most, sanitize = (line) => line }: TextStyle,
 ): string {
-  const prose = (text: string) => defuse(printable(shorten(withoutColours(text), LONGEST_LINE)));
+  const prose = (text: string) => sanitize(printable(shorten(withoutColours(text), LONGEST_LINE)));
   const groups = acrossArchitectures(changes);
   const paragraphs = groups.slice(0, most).map((group) => {
     const [first] = group;
@@ -37,10 +37,10 @@ export function noticeText(
   return [[prose(title)], ...paragraphs].map((lines) => lines.join("\n")).join("\n\n");
 }
 
-type Told = Notice["changes"][number];
+type NoticeChange = Notice["changes"][number];
 
-function acrossArchitectures(changes: Told[]): [Told, ...Told[]][] {
-  const groups = new Map<string, [Told, ...Told[]]>();
+function acrossArchitectures(changes: NoticeChange[]): [NoticeChange, ...NoticeChange[]][] {
+  const groups = new Map<string, [NoticeChange, ...NoticeChange[]]>();
   for (const change of changes) {
     const key = `${change.kind} ${change.recipe}`;
     const group = groups.get(key);

@@ -1,8 +1,8 @@
 import { isProposable } from "../coordinator/trials/proposal.ts";
-import type { StoredNews } from "../store/notices.ts";
+import type { StoredAnnouncement } from "../store/notices.ts";
 import type { Store } from "../store/store.ts";
 import type { Trial } from "../store/trials.ts";
-import { type Change, type Followed, maintainerOf, type Occasion } from "./change.ts";
+import { type Change, type ChangeSet, type Followed, maintainerOf } from "./change.ts";
 
 const MINUTE = 60_000;
 // Each wait has an end, since a worker or the forge may be away for good.
@@ -14,17 +14,17 @@ const LONGEST_PROPOSAL_MS = 10 * MINUTE;
  * Puts new upstream versions in the news at once, and returns those whose time has come.
  * They are recorded as told, so call this in the transaction that posts the notices.
  */
-export function takeUpstreamChanges(store: Store, followed: Followed): Occasion[] {
+export function takeUpstreamChanges(store: Store, followed: Followed): ChangeSet[] {
   const { name: repository, onNewVersion } = followed.config;
-  for (const found of store.notices.unheardVersions(repository)) {
+  for (const found of store.notices.unannouncedVersions(repository)) {
     const maintainer = maintainerOf(store, followed, found.recipe);
     const item = { ...found, kind: "new-version", arch: null, maintainer, pullRequestUrl: null } as const;
-    store.notices.addNews(repository, item, false);
+    store.notices.addAnnouncement(repository, item, false);
   }
-  const untold = store.notices.untoldNews(repository);
-  for (const item of untold) if (item.standing === "overtaken") store.notices.setTold(item);
-  const open = untold.filter(({ standing }) => standing === "open");
-  const [oldest] = open;
+  const pending = store.notices.pendingAnnouncements(repository);
+  for (const item of pending) if (item.relevance === "superseded") store.notices.markNotified(item);
+  const current = pending.filter(({ relevance }) => relevance === "current");
+  const [oldest] = current;
   if (!oldest) return [];
 
   const waitedMs = Date.now() - oldest.updatedAt;
@@ -32,24 +32,24 @@ export function takeUpstreamChanges(store: Store, followed: Followed): Occasion[
     // A round of watches makes one notice.
     return store.notices.hasDueWatches(repository) && waitedMs < LONGEST_ROUND_MS
       ? []
-      : [tell(store, oldest, open)];
+      : [takeChangeSet(store, oldest, current)];
   }
   const trials = new Map(store.trials.of(repository).map((trial) => [trial.recipe, trial]));
-  const tried = open.flatMap((item) => afterTrial(store, followed, item, trials.get(item.recipe)));
+  const tried = current.flatMap((item) => afterTrial(store, followed, item, trials.get(item.recipe)));
   if (tried.length > 0 || waitedMs < LONGEST_TRIAL_MS) return tried;
-  const overdue = open
+  const overdue = current
     .filter(({ updatedAt }) => updatedAt <= oldest.updatedAt + LONGEST_ROUND_MS)
     .map((item) => ({ ...item, reason: `${item.reason} Its trial has not ended.` }));
-  return [tell(store, oldest, overdue)];
+  return [takeChangeSet(store, oldest, overdue)];
 }
 
 /** Nothing until the trial of this very version has ended and, if it is to have one, has its pull request. */
 function afterTrial(
   store: Store,
   { config }: Followed,
-  item: StoredNews,
+  item: StoredAnnouncement,
   trial: Trial | undefined,
-): Occasion[] {
+): ChangeSet[] {
   if (trial?.version !== item.version || trial.run === null || trial.download !== null) return [];
   const run = store.runs.get(trial.run);
   if (!run?.finishedAt) return [];
@@ -59,14 +59,28 @@ function afterTrial(
   if (awaitsForge && Date.now() - finishedAt < LONGEST_PROPOSAL_MS) return [];
   const proposal = awaitsForge ? "The forge has not taken its pull request yet." : trial.proposal;
   const reason = proposal ? `${verdict} ${proposal}` : verdict;
-  return [{ ...tell(store, item, [{ ...item, reason, pullRequestUrl: trial.pullRequestUrl }]), run }];
+  return [
+    { ...takeChangeSet(store, item, [{ ...item, reason, pullRequestUrl: trial.pullRequestUrl }]), run },
+  ];
 }
 
-function tell(store: Store, { id, repository }: StoredNews, items: StoredNews[]): Occasion {
-  for (const item of items) store.notices.setTold(item);
+function takeChangeSet(
+  store: Store,
+  { id, repository }: StoredAnnouncement,
+  items: StoredAnnouncement[],
+): ChangeSet {
+  for (const item of items) store.notices.markNotified(item);
   return { topic: `version ${id}`, repository, run: undefined, changes: items.map(changeOf) };
 }
 
-function changeOf({ kind, recipe, version, arch, maintainer, reason, pullRequestUrl }: StoredNews): Change {
+function changeOf({
+  kind,
+  recipe,
+  version,
+  arch,
+  maintainer,
+  reason,
+  pullRequestUrl,
+}: StoredAnnouncement): Change {
   return { kind, recipe, version, arch, maintainer, reason, build: null, pullRequestUrl };
 }

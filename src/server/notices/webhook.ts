@@ -20,7 +20,7 @@ export async function sendWebhook(
 ): Promise<void> {
   const body = JSON.stringify({
     ...notice,
-    text: noticeText(notice, { most: MOST_IN_CHAT, defuse: forChat }),
+    text: noticeText(notice, { most: MOST_IN_CHAT, sanitize: forChat }),
   });
   const url = new URL(target.url.reveal());
   const headers = new Headers({

@@ -8,7 +8,7 @@ import type { Coordinator } from "../coordinator/coordinator.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 
-interface Subjects {
+interface HealthParts {
   store: Store;
   layout: Layout;
   coordinator: Coordinator;
@@ -21,16 +21,16 @@ const PROBE_BYTES = 16_384;
 
 /** Tries what the server needs. Each fault is a sentence that anyone may read: it names no path or address. */
 export class Health {
-  readonly #subjects: Subjects;
+  readonly #parts: HealthParts;
   #probing: Promise<string[]> | undefined;
 
-  constructor(subjects: Subjects) {
-    this.#subjects = subjects;
+  constructor(parts: HealthParts) {
+    this.#parts = parts;
   }
 
   /** What makes this process useless. */
-  async fatalFaults(): Promise<string[]> {
-    const { store, layout } = this.#subjects;
+  async livenessFaults(): Promise<string[]> {
+    const { store, layout } = this.#parts;
     return faultUnless("The database cannot be read: see the log, and the data directory's disk.", () => {
       store.metrics.unsentMessages();
       // SQLite would go on writing to a file that was removed.
@@ -39,9 +39,9 @@ export class Health {
   }
 
   /** What keeps a push from being built now. Callers share a probe, so that a flood of them costs little. */
-  obstacles(): Promise<string[]> {
+  readinessFaults(): Promise<string[]> {
     this.#probing ??= Promise.all([
-      this.fatalFaults(),
+      this.livenessFaults(),
       faultUnless("The data directory is full or read-only: nothing can be stored.", () => this.#diskWorks()),
       faultUnless("Redis is away or takes no writes: webhooks are stored, but no build starts.", () =>
         this.#redisWorks(),
@@ -54,14 +54,14 @@ export class Health {
   }
 
   async #diskWorks(): Promise<boolean> {
-    const path = join(this.#subjects.layout.root, `${PARTIAL_PREFIX}probe`);
+    const path = join(this.#parts.layout.root, `${PARTIAL_PREFIX}probe`);
     await writeFile(path, Buffer.alloc(PROBE_BYTES)).finally(() => rm(path, { force: true }));
     return true;
   }
 
   /** A Redis that is frozen, out of memory or a replica keeps its connections, so only a write tells. */
   async #redisWorks(): Promise<boolean> {
-    const { store, coordinator, redisAddress } = this.#subjects;
+    const { store, coordinator, redisAddress } = this.#parts;
     const redis = new Redis(redisAddress.reveal(), {
       retryStrategy: () => null,
       connectTimeout: REDIS_TIMEOUT_MS,

@@ -42,7 +42,7 @@ export class DashboardQueries {
   }
 
   /** By recipe, the watches that are `outdated` or in `error`. */
-  troubledWatches(repository: string): Map<string, string> {
+  outdatedOrFailingWatches(repository: string): Map<string, string> {
     const rows = this.#database.all<{ recipe: string; state: string }>(
       `SELECT recipe, state FROM watches INDEXED BY watches_by_state
        WHERE repository = :repository AND state IN ('outdated', 'error')`,

@@ -63,7 +63,7 @@ export class Database {
   }
 
   /** For a write that is made again if it is lost. It is on disk with the next commit, and a power cut may undo it until then. */
-  unhurried(work: () => void): void {
+  withoutFsync(work: () => void): void {
     this.#sqlite.exec("PRAGMA synchronous = NORMAL");
     try {
       work();

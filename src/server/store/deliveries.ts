@@ -5,7 +5,7 @@ export const DELIVERY_STATES = ["pending", "planned", "ignored", "refused"] as c
 export type DeliveryState = (typeof DELIVERY_STATES)[number];
 
 /** What a delivery says of a pull request. */
-export interface PullRequestNews {
+export interface PullRequestChange {
   action: "update" | "close";
   ref: string;
   isTrusted: boolean;
@@ -20,7 +20,7 @@ export interface NewDelivery {
   event: string;
   /** The line that it asks work of, or the upstream tag that it announces. */
   topic?: string;
-  pullRequest?: PullRequestNews;
+  pullRequest?: PullRequestChange;
   commit?: string | null;
   state: DeliveryState;
   reason: string;
@@ -39,7 +39,7 @@ export interface DeliveryQuery extends PageRequest {
 }
 
 /** The newest of a pull request's pending deliveries, which speaks for the others. */
-export interface PendingPullRequest extends PullRequestNews {
+export interface PendingPullRequest extends PullRequestChange {
   group: string;
   lastId: number;
   commit: string | null;
@@ -89,13 +89,13 @@ export class DeliveryStore {
 
   pendingPullRequests(repository: string): PendingPullRequest[] {
     // Beside max(), SQLite takes the other columns from the row that has it.
-    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestNews> & { news: string }>(
-      `SELECT max(id) AS lastId, topic AS "group", commit_id AS "commit", received_at AS receivedAt, pull_request AS news
+    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestChange> & { change: string }>(
+      `SELECT max(id) AS lastId, topic AS "group", commit_id AS "commit", received_at AS receivedAt, pull_request AS change
        FROM deliveries INDEXED BY deliveries_pending
        WHERE repository = :repository AND topic > '${BRANCH_GROUP}' AND state = 'pending' GROUP BY topic`,
       { repository },
     );
-    return rows.map(({ news, ...row }) => ({ ...row, ...JSON.parse(news) }));
+    return rows.map(({ change, ...row }) => ({ ...row, ...JSON.parse(change) }));
   }
 
   /** Says what became of a line's pending deliveries: a run, or the reason that there is none. Returns of how many. */
@@ -132,11 +132,11 @@ export class DeliveryStore {
   /** Like `record`, but at once, for a caller that has a transaction of its own. */
   insert(delivery: NewDelivery): boolean {
     const { repository, forge, forgeId, event, topic, pullRequest, commit, state, reason } = delivery;
-    const news = pullRequest && JSON.stringify(pullRequest);
+    const change = pullRequest && JSON.stringify(pullRequest);
     const { changes } = this.#database.run(
       `INSERT INTO deliveries (repository, forge, forge_id, event, topic, pull_request, commit_id, state, reason, received_at)
        VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
-      [repository, forge, forgeId, event, topic, news, commit, state, reason, Date.now()],
+      [repository, forge, forgeId, event, topic, change, commit, state, reason, Date.now()],
     );
     if (state === "refused") this.#dropOldRefusals(repository);
     return changes > 0;

@@ -1,6 +1,6 @@
 import type { Build } from "./builds.ts";
 import type { Database } from "./database.ts";
-import { NEWS_FIELDS, type StoredNews } from "./notices.ts";
+import { ANNOUNCEMENT_FIELDS, type StoredAnnouncement } from "./notices.ts";
 import { BRANCH_GROUP, type Run } from "./runs.ts";
 
 export interface FeedFilter {
@@ -48,10 +48,10 @@ export class FeedStore {
     );
   }
 
-  news(filter: FeedFilter): StoredNews[] {
+  announcements(filter: FeedFilter): StoredAnnouncement[] {
     const wanted = conditionOf(filter, { arch: "arch = :arch", only: "0" });
     return this.#database.all(
-      `SELECT ${NEWS_FIELDS} FROM news entry WHERE ${wanted} ORDER BY updated_at DESC, id DESC LIMIT ${FEED_LENGTH}`,
+      `SELECT ${ANNOUNCEMENT_FIELDS} FROM news entry WHERE ${wanted} ORDER BY updated_at DESC, id DESC LIMIT ${FEED_LENGTH}`,
       { ...filter },
     );
   }

@@ -1,20 +1,20 @@
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 
-export interface Mark {
+export interface Checkpoint {
   run: number;
   /** Null until a branch that is older than the record of notices has been looked at. */
   finishedAt: number | null;
 }
 
-export interface Trouble {
+export interface Incident {
   kind: "broke" | "held-back";
   recipe: string;
   arch: string;
   version: string;
 }
 
-export interface NewsItem {
+export interface Announcement {
   kind: "new-version" | "held-back";
   recipe: string;
   version: string;
@@ -24,21 +24,21 @@ export interface NewsItem {
   pullRequestUrl: string | null;
 }
 
-export interface StoredNews extends NewsItem {
+export interface StoredAnnouncement extends Announcement {
   id: number;
   repository: string;
   updatedAt: number;
 }
 
-export interface UntoldNews extends StoredNews {
+export interface PendingAnnouncement extends StoredAnnouncement {
   /**
-   * `overtaken`: the recipe has caught up or gone, or upstream has moved on.
-   * `unsure`: the recipe's version has changed, and its watch has not answered since.
+   * `superseded`: the recipe has caught up or gone, or upstream has moved on.
+   * `unconfirmed`: the recipe's version has changed, and its watch has not answered since.
    */
-  standing: "open" | "unsure" | "overtaken";
+  relevance: "current" | "unconfirmed" | "superseded";
 }
 
-export const NEWS_FIELDS = `id, kind, repository, recipe, version, arch, maintainer, reason,
+export const ANNOUNCEMENT_FIELDS = `id, kind, repository, recipe, version, arch, maintainer, reason,
   pull_request_url AS pullRequestUrl, updated_at AS updatedAt`;
 
 /** What people have been told. It is kept whether or not anyone listens, so a new listener hears only what is new. */
@@ -49,39 +49,39 @@ export class NoticeStore {
     this.#database = database;
   }
 
-  mark(repository: string): Mark | undefined {
+  checkpoint(repository: string): Checkpoint | undefined {
     const sql = "SELECT run, finished_at AS finishedAt FROM notice_marks WHERE repository = :repository";
     return this.#database.get(sql, { repository });
   }
 
-  setMark(repository: string, mark: Mark): void {
+  setCheckpoint(repository: string, checkpoint: Checkpoint): void {
     const sql = "INSERT OR REPLACE INTO notice_marks VALUES (:repository, :run, :finishedAt)";
-    this.#database.run(sql, { repository, ...mark });
+    this.#database.run(sql, { repository, ...checkpoint });
   }
 
-  /** The branch's runs that have ended since the mark, oldest first. */
-  runsAfter(repository: string, mark: Mark = { run: 0, finishedAt: null }): number[] {
+  /** The branch's runs that have ended since the checkpoint, oldest first. */
+  runsAfter(repository: string, checkpoint: Checkpoint = { run: 0, finishedAt: null }): number[] {
     return this.#database.column(
       `SELECT id FROM runs WHERE repository = :repository AND line = '${BRANCH_GROUP}' AND id >= :run
        AND finished_at IS NOT NULL AND (id > :run OR finished_at IS NOT :finishedAt) ORDER BY id`,
-      { repository, ...mark },
+      { repository, ...checkpoint },
     );
   }
 
-  troubles(repository: string): Trouble[] {
+  incidents(repository: string): Incident[] {
     const sql = "SELECT kind, recipe, arch, version FROM troubles WHERE repository = :repository";
     return this.#database.all(sql, { repository });
   }
 
-  addTrouble(repository: string, trouble: Trouble): void {
+  addIncident(repository: string, incident: Incident): void {
     const sql = "INSERT OR REPLACE INTO troubles VALUES (:repository, :recipe, :arch, :kind, :version)";
-    this.#database.run(sql, { repository, ...trouble });
+    this.#database.run(sql, { repository, ...incident });
   }
 
-  removeTrouble(repository: string, trouble: Trouble): void {
+  removeIncident(repository: string, incident: Incident): void {
     this.#database.run(
       "DELETE FROM troubles WHERE repository = :repository AND recipe = :recipe AND arch = :arch AND kind = :kind",
-      { repository, ...trouble },
+      { repository, ...incident },
     );
   }
 
@@ -97,7 +97,7 @@ export class NoticeStore {
   }
 
   /** Upstream versions above their recipe's that are not in the news yet. */
-  unheardVersions(repository: string): Pick<NewsItem, "recipe" | "version" | "reason">[] {
+  unannouncedVersions(repository: string): Pick<Announcement, "recipe" | "version" | "reason">[] {
     return this.#database.all(
       `SELECT recipe, upstream AS version, reason FROM watches INDEXED BY watches_outdated
        WHERE repository = :repository AND state = 'outdated'
@@ -107,19 +107,19 @@ export class NoticeStore {
     );
   }
 
-  addNews(repository: string, item: NewsItem, told: boolean): void {
+  addAnnouncement(repository: string, item: Announcement, isNotified: boolean): void {
     this.#database.run(
       `INSERT INTO news VALUES (NULL, :kind, :repository, :recipe, :version, :arch, :maintainer, :reason,
         :pullRequestUrl, :told, :now)`,
-      { ...item, repository, told: Number(told), now: Date.now() },
+      { ...item, repository, told: Number(isNotified), now: Date.now() },
     );
   }
 
-  untoldNews(repository: string): UntoldNews[] {
+  pendingAnnouncements(repository: string): PendingAnnouncement[] {
     return this.#database.all(
-      `SELECT ${NEWS_FIELDS}, ifnull((
-        SELECT CASE WHEN state IS NULL THEN 'unsure' WHEN state IN ('outdated', 'error') AND upstream = news.version THEN 'open' END
-        FROM watches WHERE repository = :repository AND recipe = news.recipe), 'overtaken') AS standing
+      `SELECT ${ANNOUNCEMENT_FIELDS}, ifnull((
+        SELECT CASE WHEN state IS NULL THEN 'unconfirmed' WHEN state IN ('outdated', 'error') AND upstream = news.version THEN 'current' END
+        FROM watches WHERE repository = :repository AND recipe = news.recipe), 'superseded') AS relevance
        FROM news WHERE repository = :repository AND NOT told ORDER BY id`,
       { repository },
     );
@@ -132,7 +132,7 @@ export class NoticeStore {
   }
 
   /** Keeps what was learnt while it waited. */
-  setTold(item: StoredNews): void {
+  markNotified(item: StoredAnnouncement): void {
     this.#database.run(
       `UPDATE news SET told = 1, reason = :reason, pull_request_url = :pullRequestUrl,
         updated_at = iif(reason = :reason, updated_at, :now) WHERE id = :id`,

@@ -1,13 +1,13 @@
 import type { Database } from "./database.ts";
 import type { RepoArch } from "./publications.ts";
 
-const ID_LEAP = 1_000_000;
+const ID_GAP = 1_000_000;
 
 /**
  * The lost server went on after its backup, and clients, forges and feed readers remember its numbers. So each index
  * takes the time in milliseconds as its serial, which no count of publications has reached, and ids skip ahead.
  */
-export function leapAhead(database: Database, configured: RepoArch[]): void {
+export function advanceCounters(database: Database, configured: RepoArch[]): void {
   database.transaction(() => {
     const built = database.all<RepoArch>("SELECT DISTINCT repository, arch FROM builds");
     for (const repoArch of [...configured, ...built]) {
@@ -23,7 +23,7 @@ export function leapAhead(database: Database, configured: RepoArch[]): void {
       `INSERT INTO sqlite_sequence SELECT name, 0 FROM sqlite_schema
        WHERE type = 'table' AND sql LIKE '%AUTOINCREMENT%' AND name NOT IN (SELECT name FROM sqlite_sequence)`,
     );
-    database.run(`UPDATE sqlite_sequence SET seq = seq + ${ID_LEAP}`);
+    database.run(`UPDATE sqlite_sequence SET seq = seq + ${ID_GAP}`);
   });
 }
 

@@ -95,7 +95,7 @@ export class RetentionStore {
   }
 
   /** A new version stays for good, or it would be news again. */
-  removeNews(before: number, limit: number): number {
+  removeAnnouncements(before: number, limit: number): number {
     return this.#database.run(
       `DELETE FROM news WHERE id IN
         (SELECT id FROM news WHERE updated_at < :before AND told AND kind != 'new-version' LIMIT :limit)`,

@@ -36,7 +36,7 @@ export interface TestReport extends NewTestReport {
   tally: Tally;
 }
 
-const MOST_TWINS = 10;
+const MOST_WITH_SAME_INPUTS = 10;
 
 export class TestReportStore {
   readonly #database: Database;
@@ -98,16 +98,16 @@ export class TestReportStore {
   }
 
   /** The latest with the same inputs. */
-  twinsOf({ series, source, inputs }: Pick<NewTestReport, "series" | "source" | "inputs">): number[] {
+  withSameInputs({ series, source, inputs }: Pick<NewTestReport, "series" | "source" | "inputs">): number[] {
     return this.#database.column(
       `SELECT id FROM test_sheets WHERE series = :series AND source = :source AND is_evidence AND inputs = :inputs
-       ORDER BY id DESC LIMIT ${MOST_TWINS}`,
+       ORDER BY id DESC LIMIT ${MOST_WITH_SAME_INPUTS}`,
       { series, source, inputs },
     );
   }
 
   /** For each other architecture, its report of the same source: that of the same run, or else the latest. */
-  counterpartsOf({ series, source, build }: TestReport): number[] {
+  onOtherArchitectures({ series, source, build }: TestReport): number[] {
     const sameSource = `SELECT max(report.id) FROM test_sheets report
       WHERE report.series = other.id AND report.source = :source AND report.is_evidence`;
     const testReports = this.#database.column<number | null>(

@@ -62,8 +62,8 @@ const OUTCOME = "position, status, flaky, since, todo_passed AS todoPassed";
 const COLUMNS = `${OUTCOME}, parent, scope, key, occurrence, identity, change, notable, subtests, suite,
   ifnull(name, key) AS name, diagnostics`;
 const IN_RANGE = "sheet = :report AND position > :after AND position <= :until";
-const TWIN = `SELECT 1 FROM test_points twin INDEXED BY test_points_by_key
-  WHERE twin.scope = test.scope AND twin.key = test.key AND twin.occurrence = test.occurrence`;
+const SAME_TEST = `SELECT 1 FROM test_points same INDEXED BY test_points_by_key
+  WHERE same.scope = test.scope AND same.key = test.key AND same.occurrence = test.occurrence`;
 
 const CONDITIONS: Record<keyof TestFilter, string> = {
   statuses: "instr(:statuses, status)",
@@ -76,7 +76,7 @@ const CONDITIONS: Record<keyof TestFilter, string> = {
   text: "(instr(lower(ifnull(name, key)), lower(:text)) OR instr(lower(suite), lower(:text)))",
   parent: "scope = :parent",
   topLevel: "parent IS NULL",
-  steadyIn: `NOT EXISTS (${TWIN} AND twin.sheet IN (SELECT value FROM json_each(:steadyIn)) AND twin.notable)`,
+  steadyIn: `NOT EXISTS (${SAME_TEST} AND same.sheet IN (SELECT value FROM json_each(:steadyIn)) AND same.notable)`,
 };
 
 /** The points of every report. No call reads more than a range, so that callers can let others run in between. */
@@ -162,7 +162,7 @@ export class TestStore {
   absentFrom(other: number, report: number, range: Range): StoredTest[] {
     return this.#database.all(
       `SELECT ${COLUMNS} FROM test_points test WHERE ${IN_RANGE} AND status IS NOT NULL
-       AND NOT EXISTS (${TWIN} AND twin.sheet = :other) ORDER BY position`,
+       AND NOT EXISTS (${SAME_TEST} AND same.sheet = :other) ORDER BY position`,
       { ...range, report, other },
     );
   }

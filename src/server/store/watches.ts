@@ -37,7 +37,7 @@ export interface WatchJob extends WatchId {
 }
 
 /** A watch that keeps failing sits out 1, 3, then 7 turns of the schedule, but never longer than this. */
-const LONGEST_REST_MS = 48 * 3_600_000;
+const LONGEST_BACK_OFF_MS = 48 * 3_600_000;
 const REQUEST = "due_since = iif(requested > answered, due_since, :now), requested = requested + 1";
 
 const THIS_WATCH = "repository = :repository AND recipe = :recipe";
@@ -87,13 +87,13 @@ export class WatchStore {
   /** A turn of the schedule. It leaves out the watches that rest, and those checked after `freshSince`. */
   requestScheduled(freshSince: number): void {
     const parameters = { freshSince, now: Date.now() };
-    const hasItsTurn = "host IS NOT NULL AND requested = answered AND checked_at <= :freshSince";
+    const isCandidate = "host IS NOT NULL AND requested = answered AND checked_at <= :freshSince";
     this.#database.transaction(() => {
       this.#database.run(
-        `UPDATE watches SET ${REQUEST} WHERE ${hasItsTurn} AND (rests = 0 OR checked_at < :now - ${LONGEST_REST_MS})`,
+        `UPDATE watches SET ${REQUEST} WHERE ${isCandidate} AND (rests = 0 OR checked_at < :now - ${LONGEST_BACK_OFF_MS})`,
         parameters,
       );
-      this.#database.run(`UPDATE watches SET rests = rests - 1 WHERE ${hasItsTurn}`, parameters);
+      this.#database.run(`UPDATE watches SET rests = rests - 1 WHERE ${isCandidate}`, parameters);
     });
   }
 
@@ -138,7 +138,7 @@ export class WatchStore {
   /** An error keeps the last good upstream version. An answer about an older state of the recipe is dropped. */
   answer(watch: Omit<DueWatch, "file">, answer: WatchAnswer): void {
     // Without its answer, a watch is still due.
-    this.#database.unhurried(() => this.#answer(watch, answer));
+    this.#database.withoutFsync(() => this.#answer(watch, answer));
   }
 
   #answer(watch: Omit<DueWatch, "file">, answer: WatchAnswer): void {

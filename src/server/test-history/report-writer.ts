@@ -42,7 +42,7 @@ class TestReportWriter {
   readonly #store: Store;
   readonly #id: number;
   readonly #baseline: { report: TestReport; originOf(test: TestKey): number } | undefined;
-  readonly #twins: number[];
+  readonly #sameInputReports: number[];
   readonly #tallies = new Tallies();
   #batch: TestResult[] = [];
   #waiting = { points: 0, characters: 0 };
@@ -54,7 +54,7 @@ class TestReportWriter {
     const entry = store.testHistory.baselineFor(series, build, inputs);
     const report = entry && store.testReports.get(entry.report);
     this.#baseline = entry && report && { report, originOf: originFinder(store, entry) };
-    this.#twins = store.testReports.twinsOf({ series, source, inputs });
+    this.#sameInputReports = store.testReports.withSameInputs({ series, source, inputs });
     this.#id = store.testReports.open({
       series,
       build,
@@ -67,7 +67,7 @@ class TestReportWriter {
 
   async add(test: TestResult): Promise<void> {
     this.#batch.push(test);
-    this.#weigh(test);
+    this.#countWaiting(test);
     const { points, characters } = this.#waiting;
     if (points < POINTS_PER_TURN && characters < MOST_CHARACTERS_PER_TURN) return;
     this.#flush();
@@ -95,10 +95,10 @@ class TestReportWriter {
     this.#store.testReports.remove(this.#id);
   }
 
-  #weigh({ name, diagnostics = "", subtests = [] }: Point): void {
+  #countWaiting({ name, diagnostics = "", subtests = [] }: Point): void {
     this.#waiting.points++;
     this.#waiting.characters += name.length + diagnostics.length;
-    for (const subtest of subtests) this.#weigh(subtest);
+    for (const subtest of subtests) this.#countWaiting(subtest);
   }
 
   #flush(): void {
@@ -146,8 +146,8 @@ class TestReportWriter {
 
   #hadOtherOutcome(test: TestKey, { status }: Point): boolean {
     if (status !== "pass" && status !== "fail") return false;
-    return this.#twins.some((twin) => {
-      const outcome = this.#store.tests.outcome(twin, test);
+    return this.#sameInputReports.some((report) => {
+      const outcome = this.#store.tests.outcome(report, test);
       return outcome?.flaky || outcome?.status === (status === "pass" ? "fail" : "pass");
     });
   }

@@ -28,18 +28,18 @@ export interface TapDelivery extends Pick<TapUpload, "suite" | "arch" | "commit"
 export async function receiveTap(store: Store, delivery: TapDelivery): Promise<TapUpload> {
   const { suite, arch, commit, split, content } = delivery;
   const name = { repository: UPLOADED, name: suite, arch };
-  const open = (): AsyncIterable<Uint8Array> => inTurns(content);
+  const open = (): AsyncIterable<Uint8Array> => yieldingBetween(content);
   const suites = split ? suitesFromConsole(suite, open) : [suiteFromTap(suite, open)];
   const subject = { ...name, build: null, attempt: null, source: commit, inputs: commit };
   const { report, result: summary } = await writeTestReport(store, subject, (add) =>
-    aggregate(suites, feeding(add)),
+    aggregate(suites, listenerFor(add)),
   );
   return store.transaction(() => {
     // What is not TAP at all must not make every test disappear from the next comparison.
-    const abiInfo = report && hasTests(summary) ? report.id : null;
-    if (abiInfo !== null) store.testReports.markConclusive(abiInfo);
+    const conclusiveReport = report && hasTests(summary) ? report.id : null;
+    if (conclusiveReport !== null) store.testReports.markConclusive(conclusiveReport);
     const series = store.testHistory.series(name);
-    const id = store.testHistory.add({ series, build: null, run: null, commit, report: abiInfo });
+    const id = store.testHistory.add({ series, build: null, run: null, commit, report: conclusiveReport });
     const upload = { id, report: report?.id ?? null, suite, arch, commit, createdAt: Date.now() };
     const judged = { ...upload, ...verdictOf(summary, report) };
     store.tapUploads.add(judged);
@@ -47,14 +47,14 @@ export async function receiveTap(store: Store, delivery: TapDelivery): Promise<T
   });
 }
 
-async function* inTurns(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+async function* yieldingBetween(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   for await (const chunk of chunks) {
     yield chunk;
     await letOthersRun();
   }
 }
 
-function feeding(add: AddTest): Listener {
+function listenerFor(add: AddTest): Listener {
   return {
     async addPoints(suite, points) {
       // Copies, since a slice of a string keeps the whole chunk that it came from alive.

@@ -106,7 +106,7 @@ describe("the branch", () => {
     const { simulation, store, told, look } = await simulate();
     await simulation.pushAndFinish({ a: BAD });
     await simulation.pushAndFinish({ a: BAD, b: BAD });
-    store.notices.setMark("main", { run: 2, finishedAt: null });
+    store.notices.setCheckpoint("main", { run: 2, finishedAt: null });
     expect(look()).toEqual([]);
     expect(await told({ a: BAD, b: GOOD })).toEqual(["3: b fixed"]);
   });
@@ -137,8 +137,11 @@ test("the migration takes an old server's runs and upstream versions as told", (
   });
   old.close();
   const store = openStore(path);
-  expect(store.notices.mark("main")).toEqual({ run: 1, finishedAt: null });
-  expect([store.notices.unheardVersions("main"), store.notices.untoldNews("main")]).toEqual([[], []]);
-  expect(store.feed.news({})).toMatchObject([{ recipe: "zlib", version: "2" }]);
+  expect(store.notices.checkpoint("main")).toEqual({ run: 1, finishedAt: null });
+  expect([store.notices.unannouncedVersions("main"), store.notices.pendingAnnouncements("main")]).toEqual([
+    [],
+    [],
+  ]);
+  expect(store.feed.announcements({})).toMatchObject([{ recipe: "zlib", version: "2" }]);
   store.close();
 });

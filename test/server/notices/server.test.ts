@@ -183,7 +183,7 @@ test("badges follow the branch, and what is unknown is no pass", async () => {
   expectWellFormed(await server.text("/badge/main/core.svg"));
 });
 
-test("what still fails is not told again, and a revert is fixed with nothing built", async () => {
+test("what still fails is not reported again, and a revert is fixed with nothing built", async () => {
   const before = (await server.fetch("/feed.atom")).headers.get("etag");
   expect((await server.pushAndWait(failing("another"))).state).toBe("failed");
   expect((await server.fetch("/feed.atom", { headers: { "if-none-match": before } })).status).toBe(200);
@@ -194,7 +194,7 @@ test("what still fails is not told again, and a revert is fixed with nothing bui
   expect(await badge("main/py3.12.svg")).toBe("200 py3.12: passing");
 });
 
-test("a recipe that cannot be read is told to its last maintainer", async () => {
+test("a recipe that cannot be read is reported to its last maintainer", async () => {
   await server.pushAndWait({ "py3.12/recipe.spec": "not a recipe\n" });
   expect((await noticeNumber(3)).changes).toMatchObject([{ kind: "broke", maintainer: MAINTAINER }]);
   expect((await mailNumber(3)).subject).toBe("[main] py3.12 broke");

@@ -62,7 +62,7 @@ function startTrial(recipe, version) {
   return run;
 }
 
-test("a round of watches makes one notice, and a version is told once though upstream wavers", () => {
+test("a round of watches makes one notice, and a version is reported once though upstream goes back and forth", () => {
   branchHas({ curl: "1", zlib: "1" });
   answer("zlib", "2");
   expect(look("report")).toEqual([]);

@@ -220,7 +220,7 @@ test.for(["main", "main/x86_64", "main/x86_64/a-2-r0.pkg"])(
   },
 );
 
-test("a large sheet of tests goes in batches, after its build, and no other sheet is touched", async () => {
+test("a large test report goes in batches, after its build, and no other report is touched", async () => {
   const { store, after, addRun, addBuild } = await idleStore();
   const series = store.testHistory.series({ repository: "main", name: "x", arch: "x" });
   const point = { parent: null, scope: 0, key: "", identity: 0, status: "pass", change: "none", name: "" };
@@ -258,7 +258,7 @@ test("a large sheet of tests goes in batches, after its build, and no other shee
 
   expect([...removeBuilds(after(366))]).toEqual([1, 0]);
   expect(store.testReports.get(large)).toBeUndefined();
-  expect(store.testReports.twinsOf({ series, source: "s", inputs: "i" })).toEqual([kept]);
+  expect(store.testReports.withSameInputs({ series, source: "s", inputs: "i" })).toEqual([kept]);
   expect(store.testHistory.tested(series, 10).map(({ report }) => report)).toEqual([kept]);
   expect([...removeTests(after(366))]).toEqual([POINTS_PER_TURN, POINTS_PER_TURN, 1]);
   expect(store.retention.discardedTestReports()).toEqual([]);
@@ -270,20 +270,20 @@ test("a large sheet of tests goes in batches, after its build, and no other shee
   store.close();
 });
 
-test("old hold-backs leave the news once told, and new versions never", async () => {
+test("old announcements of hold-backs are removed once notified, and those of new versions never", async () => {
   const { store, sweep } = await idleStore();
   const item = { version: "2", arch: null, maintainer: "", reason: "", pullRequestUrl: null };
-  store.notices.addNews("main", { ...item, kind: "new-version", recipe: "outdated" }, true);
-  store.notices.addNews("main", { ...item, kind: "held-back", recipe: "told" }, true);
-  store.notices.addNews("main", { ...item, kind: "held-back", recipe: "untold" }, false);
+  store.notices.addAnnouncement("main", { ...item, kind: "new-version", recipe: "outdated" }, true);
+  store.notices.addAnnouncement("main", { ...item, kind: "held-back", recipe: "notified" }, true);
+  store.notices.addAnnouncement("main", { ...item, kind: "held-back", recipe: "pending" }, false);
   expect(await sweep(364)).toMatchObject({ news: 0 });
   expect(await sweep(366)).toMatchObject({ news: 1 });
   expect(
     store.feed
-      .news({})
+      .announcements({})
       .map(({ recipe }) => recipe)
       .sort(),
-  ).toEqual(["outdated", "untold"]);
+  ).toEqual(["outdated", "pending"]);
   store.close();
 });
 

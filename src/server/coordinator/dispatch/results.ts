@@ -62,7 +62,7 @@ export function subjectOf(build: Build): TestReportSubject {
 
 /** A pass is not clean if the same inputs have failed. Only a build that ended as failed has a failure. */
 function caveatAbout(store: Store, build: Build, report: TestReport | undefined): string {
-  const twins = report ? store.testReports.twinsOf(report) : [];
+  const twins = report ? store.testReports.withSameInputs(report) : [];
   const testsFailed = twins.some((twin) => store.testReports.get(twin)?.tally.tests.fail);
   if (!testsFailed && !build.failure) return "";
   const tests = report?.tally.flaky ? ` (${count(report.tally.flaky, "test")})` : "";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import type { Routes } from "../app-types.ts";
-import { Access, requireOwnPage } from "../auth.ts";
+import { Access, requireSameOrigin } from "../auth.ts";
 import { sendError } from "../errors.ts";
 import { sessionSchema } from "../schemas/dashboard.ts";
 
@@ -46,7 +46,7 @@ export const dashboardRoutes: Routes = (app, services) => {
   );
 
   const body = z.object({ token: z.string() });
-  app.post("/session", { schema: { body }, onRequest: requireOwnPage }, async (request, reply) => {
+  app.post("/session", { schema: { body }, onRequest: requireSameOrigin }, async (request, reply) => {
     if (access.signIn(request.body.token, reply)) return reply.code(204).send();
     const advice = config.adminToken
       ? "That is not the admin-token of the server's configuration."
@@ -54,7 +54,7 @@ export const dashboardRoutes: Routes = (app, services) => {
     return sendError(reply, 401, advice);
   });
 
-  app.delete("/session", { onRequest: requireOwnPage }, async (_request, reply) => {
+  app.delete("/session", { onRequest: requireSameOrigin }, async (_request, reply) => {
     access.signOut(reply);
     return reply.code(204).send();
   });

@@ -15,6 +15,6 @@ export const healthRoutes: Routes = (app, services) => {
         return found.length === 0 ? { status } : sendError(reply, 503, found.join(" "));
       },
     );
-  probe("/healthz", "ok", () => health.fatalFaults());
-  probe("/readyz", "ready", () => health.obstacles());
+  probe("/healthz", "ok", () => health.livenessFaults());
+  probe("/readyz", "ready", () => health.readinessFaults());
 };

@@ -54,9 +54,9 @@ export const overviewRoutes: Routes = (app, services) => {
       ? [coordinator.repository(repository)]
       : [...coordinator.repositories.values()];
     const all = byAttention(store, repositories, query);
-    const troubled = all.filter(({ concerns }) => concerns.length > 0);
+    const withConcerns = all.filter(({ concerns }) => concerns.length > 0);
     const { groups, counts } = grouped(CONCERNS, (concern) =>
-      troubled.filter(({ concerns }) => concerns.includes(concern)),
+      withConcerns.filter(({ concerns }) => concerns.includes(concern)),
     );
     const page = sliceOf(only ? groups[only] : all, query, (row) => ({
       ...recipeView(services, row.repository, row.recipe),

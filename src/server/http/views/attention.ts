@@ -37,7 +37,7 @@ function statusesIn(store: Store, repository: Repository, { q, arch }: Search): 
     for (const [recipe, concern] of concernsOn(store, plan, headRun.state === "running"))
       note(recipe, concern);
   }
-  for (const [recipe, state] of store.dashboard.troubledWatches(repository.config.name))
+  for (const [recipe, state] of store.dashboard.outdatedOrFailingWatches(repository.config.name))
     note(recipe, state === "error" ? "watch-error" : "outdated");
 
   const graph = arch === undefined ? undefined : (plans.get(arch)?.graph ?? new Map());

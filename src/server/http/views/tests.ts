@@ -10,21 +10,21 @@ import { emptyTally } from "../../test-history/tallies.ts";
 import type { GridView, HistoryEntryView, TestSummaryView, TestView, UploadView } from "../schemas/tests.ts";
 import { isoTime } from "./records.ts";
 
-type Place = NonNullable<TestView["since"]>;
+type Origin = NonNullable<TestView["since"]>;
 
-function placeOf({ id, run, build, commit }: Entry): Place {
+function originOf({ id, run, build, commit }: Entry): Origin {
   return { commit, build, upload: run === null ? id : null };
 }
 
-function placeOfEntry(store: Store, id: number | null): Place | null {
+function originOfEntry(store: Store, id: number | null): Origin | null {
   const entry = id === null ? undefined : store.testHistory.get(id);
-  return entry ? placeOf(entry) : null;
+  return entry ? originOf(entry) : null;
 }
 
 /** Where a failure that is new in this report began. A pull request's build has no place in the history. */
-function placeOfTestReport(store: Store, report: TestReport): Place {
+function originOfTestReport(store: Store, report: TestReport): Origin {
   const entry = store.testHistory.entryOf(report);
-  if (entry) return placeOf(entry);
+  if (entry) return originOf(entry);
   const build = report.build === null ? undefined : store.builds.get(report.build);
   const commit = build ? (store.runs.get(build.run)?.commit ?? null) : report.source;
   return { commit, build: report.build, upload: null };
@@ -32,8 +32,8 @@ function placeOfTestReport(store: Store, report: TestReport): Place {
 
 /** Shows the tests of one report. */
 export function testViewer(store: Store, report: TestReport): (test: StoredTest) => TestView {
-  const own = placeOfTestReport(store, report);
-  const counterparts = store.testReports.counterpartsOf(report);
+  const own = originOfTestReport(store, report);
+  const otherArchitectures = store.testReports.onOtherArchitectures(report);
   const paths = new Map<number, string[]>();
   const pathTo = (position: number | null): string[] => {
     if (position === null) return [];
@@ -55,8 +55,8 @@ export function testViewer(store: Store, report: TestReport): (test: StoredTest)
         diagnostics,
         subtests,
       },
-      since: fails ? (placeOfEntry(store, test.since) ?? own) : null,
-      onlyHere: fails && allPass(counterparts.map((other) => store.tests.outcome(other, test))),
+      since: fails ? (originOfEntry(store, test.since) ?? own) : null,
+      onlyHere: fails && allPass(otherArchitectures.map((other) => store.tests.outcome(other, test))),
     };
   };
 }
@@ -70,7 +70,7 @@ export function summaryView(store: Store, report: TestReport | undefined): TestS
   if (!report) return { ...emptyTally(), baseline: null, suites: [] };
   return {
     ...report.tally,
-    baseline: placeOfEntry(store, report.baseline),
+    baseline: originOfEntry(store, report.baseline),
     suites: store.testReports.suites(report.id),
   };
 }
@@ -92,7 +92,7 @@ export function historyView(store: Store, entry: Entry): HistoryEntryView {
 
 export function columnView(store: Store, entry: Entry): GridView["columns"][number] {
   const version = entry.build === null ? null : (store.builds.get(entry.build)?.version ?? null);
-  return { id: entry.id, ...placeOf(entry), version, createdAt: isoTime(entry.createdAt) };
+  return { id: entry.id, ...originOf(entry), version, createdAt: isoTime(entry.createdAt) };
 }
 
 export function rowView(store: Store, columns: TestedEntry[], { test }: GridRow): GridView["items"][number] {

@@ -20,7 +20,7 @@ import {
 import { refuseUnfinishedRestore } from "./restore.ts";
 import { TreeCopy } from "./tree-copy.ts";
 
-const LOOK_AT_LOCK_EVERY_MS = 100;
+const LOCK_POLL_MS = 100;
 const MOST_PASSES = 5;
 /** The caches of `webhooksd build`, and what git has only while it works. */
 const TRANSIENT = /^local\/(?!source-hashes)|^git\/.*(\.lock|\/gc\.pid|\/objects\/.*\/(tmp_|\.tmp-)[^/]*)$/;
@@ -32,7 +32,7 @@ const TRANSIENT = /^local\/(?!source-hashes)|^git\/.*(\.lock|\/gc\.pid|\/objects
 export async function backUp(
   config: Config,
   folder: string,
-  report: (news: string) => void,
+  report: (message: string) => void,
 ): Promise<Summary> {
   const layout = new Layout(config.dataDirectory);
   try {
@@ -76,7 +76,7 @@ async function fill(
   folder: string,
   layout: Layout,
   config: Config,
-  report: (news: string) => void,
+  report: (message: string) => void,
 ): Promise<Summary> {
   const data = join(folder, DATA_FOLDER);
   // It holds the secret keys.
@@ -94,12 +94,12 @@ async function fill(
   }
 }
 
-async function pauseRetention(layout: Layout, report: (news: string) => void): Promise<() => void> {
+async function pauseRetention(layout: Layout, report: (message: string) => void): Promise<() => void> {
   for (let tries = 0; ; tries++) {
     const release = tryLock(layout.retentionLock);
     if (release) return release;
     if (tries === 0) report("Waiting for another backup, or for the server's removal of old files.");
-    await sleep(LOOK_AT_LOCK_EVERY_MS);
+    await sleep(LOCK_POLL_MS);
   }
 }
 

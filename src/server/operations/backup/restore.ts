@@ -7,7 +7,7 @@ import { exists, flushToDisk, undefinedIfAbsent } from "../../../lib/system/file
 import { tryLock } from "../../../lib/system/lock.ts";
 import { Database } from "../../store/database.ts";
 import { Layout } from "../../store/layout.ts";
-import { attemptsOnRecord, leapAhead } from "../../store/restored.ts";
+import { advanceCounters, attemptsOnRecord } from "../../store/restored.ts";
 import { allEnded, COPIES_AT_ONCE, contentsOf, copyAndHash, emptyFolder, explained } from "./copy.ts";
 import { DATA_FOLDER, type Entry, readManifest, type Summary, summaryOf } from "./manifest.ts";
 
@@ -89,7 +89,7 @@ async function fill(layout: Layout, config: Config, data: string, all: Entry[]):
 function prepareDatabase(layout: Layout, { repositories }: Config): Map<number, number> {
   const database = new Database(layout.database);
   try {
-    leapAhead(
+    advanceCounters(
       database,
       repositories.flatMap(({ name, architectures }) =>
         architectures.map((arch) => ({ repository: name, arch })),

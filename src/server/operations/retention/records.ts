@@ -42,8 +42,10 @@ export function* removeTests({ store }: Sweep): Generator<number> {
     yield* untilNoneIsLeft(() => store.retention.shrinkTestReport(report, POINTS_PER_TURN));
 }
 
-export function removeNews({ store, config, now }: Sweep): Generator<number> {
-  return untilNoneIsLeft(() => store.retention.removeNews(now - config.keepBuildsMs, ROWS_PER_BATCH));
+export function removeAnnouncements({ store, config, now }: Sweep): Generator<number> {
+  return untilNoneIsLeft(() =>
+    store.retention.removeAnnouncements(now - config.keepBuildsMs, ROWS_PER_BATCH),
+  );
 }
 
 function* untilNoneIsLeft(removeBatch: () => number): Generator<number> {

@@ -2,9 +2,9 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import { tryLock } from "../../../lib/system/lock.ts";
 import { removeArchives, removeLogs, removePackageFiles, removePackageLinks } from "./files.ts";
 import {
+  removeAnnouncements,
   removeBuilds,
   removeDeliveries,
-  removeNews,
   removeRuns,
   removeTests,
   removeUploads,
@@ -18,7 +18,7 @@ const REMOVALS: Record<string, (sweep: Sweep) => AsyncIterable<number> | Iterabl
   runs: removeRuns,
   uploads: removeUploads,
   tests: removeTests,
-  news: removeNews,
+  news: removeAnnouncements,
   logs: removeLogs,
   archives: removeArchives,
   packageFiles: removePackageFiles,

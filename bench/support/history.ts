@@ -13,21 +13,21 @@ import { Layout } from "../../src/server/store/layout.ts";
 import { openStore } from "../../src/server/store/store.ts";
 import { recipe } from "../../test/support/recipes.ts";
 import { TestServer } from "../../test/support/server.ts";
-import { promptly } from "./measure.ts";
+import { pollUntil } from "./measure.ts";
 import { untilIdle } from "./peer.ts";
 import { repeatLastRound } from "./repeat-round.ts";
 import { ARCH, storeEmptyRuns, storeRound, storeUploads } from "./round.ts";
 
 /** A failing test passes in the first round, fails anew in the second, and from the third on is still failing. */
-const UNLIKE_ROUNDS = 3;
+const DISTINCT_ROUNDS = 3;
 
 /**
  * A running, idle server whose `recipes` recipes have each had `rounds` builds with `points` tests. Those that are
  * `broken` have failed since the second round. Before each round came `emptyRuns` pushes that built nothing. The results
  * are modelled, since building them would take hours.
  */
-export async function serverWithPast(past) {
-  const { recipes, rounds = 1, points = 0, emptyRuns = 0, uploads = 0, broken = () => false } = past;
+export async function serverWithHistory(history) {
+  const { recipes, rounds = 1, points = 0, emptyRuns = 0, uploads = 0, broken = () => false } = history;
   const server = new TestServer();
   onTestFinished(() => server.remove());
   const commit = commitRecipes(server.recipes, recipes);
@@ -48,21 +48,21 @@ export async function serverWithPast(past) {
     storeEmptyRuns(store, emptyRuns);
     return storeRound(store, wanted, points);
   };
-  for (let round = 1; round < rounds && round <= UNLIKE_ROUNDS; round++) await play(round);
+  for (let round = 1; round < rounds && round <= DISTINCT_ROUNDS; round++) await play(round);
   store.close();
-  repeatLastRound(layout.database, emptyRuns + 1, rounds - UNLIKE_ROUNDS - 1);
+  repeatLastRound(layout.database, emptyRuns + 1, rounds - DISTINCT_ROUNDS - 1);
   store = openStore(layout.database);
   const lastRun = await play(rounds);
   store.transaction(() => {
-    for (const build of store.builds.ofRun(lastRun)) shelve(store, layout, build);
+    for (const build of store.builds.ofRun(lastRun)) recordAsSigned(store, layout, build);
   });
   await storeUploads(store, uploads, points);
   store.close();
 
   await server.start();
-  await promptly(async () => (await server.items(`/runs?commit=${commit}`))[0]?.finishedAt);
+  await pollUntil(async () => (await server.items(`/runs?commit=${commit}`))[0]?.finishedAt);
   const [newest] = await server.items("/builds?limit=1");
-  if (newest.id !== recipes * rounds) throw new Error(`The past was built again: ${newest.cause}`);
+  if (newest.id !== recipes * rounds) throw new Error(`The history was built again: ${newest.cause}`);
   await untilIdle(server.process.pid);
   return server;
 }
@@ -80,7 +80,7 @@ function commitRecipes({ folder, git }, amount) {
 }
 
 /** Leaves what sealing would, but with empty files, so that the server has only the index to write. */
-function shelve(store, layout, { repository, arch, packages }) {
+function recordAsSigned(store, layout, { repository, arch, packages }) {
   const repoArch = { repository, arch };
   for (const { contentHash, ...summary } of packages) {
     const file = packageFileName(summary);

@@ -10,7 +10,10 @@ const LINKS_EVERY_MS = 250;
 const AN_HOUR_MS = 3_600_000;
 
 /** Starts the work that keeps the data directory tidy. Returns what stops it. */
-export async function startUpkeep(parts: Omit<Sweep, "now">, log: Logger): Promise<() => Promise<unknown>> {
+export async function startMaintenance(
+  parts: Omit<Sweep, "now">,
+  log: Logger,
+): Promise<() => Promise<unknown>> {
   const { store, layout, repositories } = parts;
   // Made here, so that a backup by root cannot make it first and lock the server out.
   await writeFile(layout.retentionLock, "");
@@ -18,8 +21,8 @@ export async function startUpkeep(parts: Omit<Sweep, "now">, log: Logger): Promi
   const links = new LatestLinks(store, layout);
   const sweep = async () => {
     const removed = await removeWhatIsOld({ ...parts, now: Date.now() }, stopping.signal);
-    const isNews = Object.values(removed ?? {}).some((amount) => amount > 0);
-    log[isNews ? "info" : "debug"](
+    const removedAny = Object.values(removed ?? {}).some((amount) => amount > 0);
+    log[removedAny ? "info" : "debug"](
       { removed },
       removed ? "Removed what is old." : "Retention yields to a backup.",
     );
