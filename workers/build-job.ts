@@ -14,7 +14,10 @@ export function attemptPath({ build, attempt }: BuildJobRef): string {
   return `/builds/${build}/attempts/${attempt}`;
 }
 
-/** Runs a claimed attempt and reports it. Ends quietly if the signal or the server calls the attempt off. */
+/**
+ * Runs a claimed attempt and reports its result. Returns without reporting if the signal or the server cancels the
+ * attempt.
+ */
 export async function runBuildJob(
   context: JobContext,
   jobRef: BuildJobRef,
@@ -79,7 +82,7 @@ async function buildAndUpload(
     upload("tests", testsPath),
     ...packages.map(({ archivePath }) => upload("archive", archivePath)),
   ];
-  // None may be reading from the folder when it is removed.
+  // Let every upload end before throwing, so that none is still reading from the folder when it is removed.
   await Promise.allSettled(uploads);
   await Promise.all(uploads);
   return { ...outcome, packages: packages.map(({ meta }) => meta) };

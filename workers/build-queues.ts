@@ -3,14 +3,18 @@ import { Worker } from "bullmq";
 import type { Redis } from "ioredis";
 import { type BuildJobRef, buildJobRefSchema, buildQueueName, wakeChannel } from "../src/protocol/queues.ts";
 
-/** In case a wake-up call was missed while Redis was away. */
+/** The queues are also polled, in case a wake-up message was missed while Redis was down. */
 const LOOK_EVERY_MS = 1000;
-/** A ticket is held only for the moment of taking it, so a worker that dies just then delays it little. */
+/**
+ * A job is locked only while it is being taken. The lock is short, so that a worker that dies just then delays it
+ * little.
+ */
 const LOCK_MS = 3000;
 
 /**
- * The build queues of a worker's architectures. Jobs are taken by hand, one for each free slot: a BullMQ processor
- * per queue could not share one limit between them without holding jobs that other workers could run.
+ * The build queues of a worker's architectures. Jobs are fetched manually, and only while the worker is below its
+ * concurrency: a BullMQ processor per queue could not share one limit without holding jobs that other workers
+ * could run.
  */
 export class BuildQueues {
   readonly #workers: Worker[];
@@ -35,7 +39,10 @@ export class BuildQueues {
     this.#timer = setInterval(onMaybeWork, LOOK_EVERY_MS);
   }
 
-  /** The next ticket, from each architecture in turn. From here on the server's lease guards the build. */
+  /**
+   * Takes the next job, from each architecture in turn. It is completed in Redis at once: from here on, the
+   * server's lease detects a lost build.
+   */
   async take(): Promise<BuildJobRef | undefined> {
     for (const worker of [...this.#workers]) {
       this.#workers.push(...this.#workers.splice(0, 1));

@@ -16,10 +16,10 @@ export async function trimCache(folder: string, keepMs: number): Promise<void> {
     const isLeftover = name.startsWith(PARTIAL_PREFIX);
     if (!isLeftover && !sha256Schema.safeParse(name).success) continue;
     const stats = await lstat(join(folder, name)).catch(undefinedIfAbsent);
-    // The kernel brings the time of access up to date only once a day.
+    // With relatime the kernel updates the access time only once a day, so allow for that.
     const idleMs = stats ? Date.now() - Math.max(stats.atimeMs, stats.mtimeMs) - A_DAY_MS : 0;
     if (idleMs <= (isLeftover ? 0 : keepMs)) continue;
-    // Moved first, so that no build finds half of an unpacked package.
+    // Rename before deleting, so that no build finds a half-deleted package.
     const doomed = join(folder, PARTIAL_PREFIX + randomUUID());
     await rename(join(folder, name), doomed)
       .then(() => removeUntrusted(doomed))

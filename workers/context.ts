@@ -43,7 +43,10 @@ export async function fetchRecipe(
   return { recipeFolder, recipeFile: posix.basename(spec.file) };
 }
 
-/** git's own commands make no others, but a tree can be written without them. */
+/**
+ * Whether no name can lead out of the folder. git's own commands never write such names, but a crafted tree can
+ * hold them.
+ */
 function hasPlainNames(files: { name: string }[]): boolean {
   return files.every(({ name }) => !name.includes("/") && !["", ".", ".."].includes(name));
 }

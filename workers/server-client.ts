@@ -11,7 +11,7 @@ import { checkedAgainst, sha256, sha256OfFile } from "../src/lib/system/hash.ts"
 import type { Secret } from "../src/lib/system/secret.ts";
 import { HASH_HEADER, WORKER_API } from "../src/protocol/worker-api.ts";
 
-/** The server understood, and said no. Asking again would not help. */
+/** The server rejected the request. Retrying would not help. */
 export class Refused extends Error {
   readonly status: number;
 
@@ -32,7 +32,7 @@ interface Outgoing {
 const SILENCE_TIMEOUT_MS = 60_000;
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
-/** A proxy's answers while the server is away, or in a hurry. */
+/** Statuses below 500 that are worth retrying: a proxy may send them on a timeout or to limit the rate. */
 const PASSING_STATUSES = [408, 429];
 
 /** A worker's only way to the server. It uses node:http, since fetch holds a whole upload in memory. */

@@ -22,7 +22,7 @@ interface Job extends JobContext {
   signal: AbortSignal;
 }
 
-/** Runs a ticket of the watch queue: a recipe's watch, or an upstream job. */
+/** Runs a job from the watch queue: a recipe's watch, or an upstream job. */
 export async function runWatchJob(
   context: JobContext,
   jobRef: WatchJobRef,
@@ -38,7 +38,10 @@ export async function runWatchJob(
   });
 }
 
-/** Gets the order at `path`, and sends the result there. Ends quietly if the server no longer wants it. */
+/**
+ * Gets the job's spec from `path`, runs `work`, and posts the result there. Ends quietly if the server no longer
+ * wants it.
+ */
 async function exchange<Spec>(
   { client, signal }: Job,
   path: string,

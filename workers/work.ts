@@ -31,7 +31,7 @@ export interface WorkOptions {
 }
 
 const TRIM_EVERY_MS = 6 * 3_600_000;
-/** Unpacked dependencies can always be had again from the server. */
+/** How long unused dependencies stay in the cache. They can always be downloaded from the server again. */
 const KEEP_PACKAGES_MS = 14 * 86_400_000;
 const TOKEN_VARIABLE = "WEBHOOKSD_WORKER_TOKEN";
 const REDIS_VARIABLE = "WEBHOOKSD_REDIS_URL";
@@ -68,26 +68,32 @@ export async function work(options: WorkOptions): Promise<void> {
     .finally(() => Promise.all([trimming.stop(), workspace.close()]));
 }
 
-/** Touches a file at each answer from the server, which heartbeats bring every second. */
+/**
+ * A client that touches `aliveFile`, for a health check, whenever the server answers. Heartbeats make that every
+ * second.
+ */
 class AliveClient extends ServerClient {
   aliveFile: string | undefined;
 
   override async json<Answer>(...request: Parameters<ServerClient["json"]>): Promise<Answer> {
     const answer = await super.json<Answer>(...request);
-    // A file that cannot be written fails the health check, which is report enough.
+    // A write error is ignored: the health check then fails, which reports it.
     if (this.aliveFile) await writeFile(this.aliveFile, "\n").catch(() => {});
     return answer;
   }
 }
 
-/** What was `given`, or else the variable, or else the file that its twin `_FILE` names. */
+/**
+ * Reads a secret from `given`, or else from the environment variable, or else from the file that `VARIABLE_FILE`
+ * names.
+ */
 async function secretFrom(variable: string, given: string | undefined, advice: string): Promise<Secret> {
   const file = process.env[`${variable}_FILE`];
   const inFile = (path: string) =>
     readFile(path)
       .then((bytes) => decodeText(bytes, path))
       .catch((error) => {
-        // The system's message has the path, which may be a secret put in the wrong variable.
+        // Leave out the system's message: it quotes the path, which may be a secret that was put in the wrong variable.
         throw new UserError(
           `Cannot read the file that ${variable}_FILE names (${error.code ?? "it is not text"}).`,
         );
@@ -110,7 +116,10 @@ function trimCaches(
   return new BackgroundTask(trim, { everyMs: TRIM_EVERY_MS, longestBackOffMs: TRIM_EVERY_MS, onError });
 }
 
-/** A first signal drains and a second halts. A server's child halts at once, and also when its stdin shows that the server is gone. */
+/**
+ * The first SIGINT or SIGTERM drains the worker, and a second halts it. A worker started by the server halts at
+ * the first, and also when its stdin closes, which means that the server is gone.
+ */
 function stopSignals(isChild: boolean): { drain: AbortSignal; halt: AbortSignal } {
   const [drain, halt] = [new AbortController(), new AbortController()];
   const stop = () => (isChild || drain.signal.aborted ? halt : drain).abort();

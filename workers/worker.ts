@@ -29,17 +29,17 @@ interface Running {
   done: Promise<void>;
 }
 
-/** Watches wait on the network, and take no build's slot. */
+/** Watches mostly wait on the network, so they have their own limit and do not count against the build concurrency. */
 const WATCHES_AT_ONCE = 8;
 const WATCH_LOCK_MS = 5000;
 const REQUEST_TIMEOUT_MS = 10_000;
 const FAREWELL_TIMEOUT_MS = 2000;
 
-/** Takes tickets from Redis, and everything else from the server. */
+/** The worker's main loop. It takes job references from Redis, and gets everything else from the server over HTTP. */
 export class Worker {
   readonly #options: WorkerOptions;
   readonly #running = new Map<string, Running>();
-  /** Either of `drain` and `halt`. */
+  /** Aborted as soon as `drain` or `halt` is. */
   readonly #leaving: AbortSignal;
 
   constructor(options: WorkerOptions) {
@@ -82,7 +82,7 @@ export class Worker {
     if (!this.#leaving.aborted) await once(this.#leaving, "abort");
     if (!halt.aborted) log.info({ builds: this.#running.size }, "Draining: signal again to stop at once.");
     heartbeat.request();
-    // With Redis away these never finish, and nothing of value waits on them.
+    // While Redis is down these never finish, so wait only briefly. Nothing is lost by giving up on them.
     const closing = Promise.allSettled([taking.stop(), queues.close(), watches.close()]);
     await Promise.race([closing, sleep(FAREWELL_TIMEOUT_MS, undefined, { ref: false })]);
     redis.disconnect();

@@ -7,7 +7,10 @@ import { removeUntrusted } from "../src/lib/system/untrusted.ts";
 
 const LOCK_SUFFIX = ".lock";
 
-/** A worker's disk: caches that workers on one host share, and a folder of its own for jobs. All of it can be lost. */
+/**
+ * A worker's disk: caches that workers on one host share, and a folder of its own for jobs. All of it is safe to
+ * delete.
+ */
 export class Workspace {
   readonly sourceCache: string;
   readonly packageCache: string;
@@ -22,7 +25,7 @@ export class Workspace {
     this.#own = join(this.#jobs, randomUUID());
   }
 
-  /** Also clears away what dead workers left: a folder whose lock is free has no owner. */
+  /** Locks this worker's job folder, and deletes those of dead workers, which are the ones whose lock is free. */
   async open(): Promise<void> {
     await mkdir(this.#jobs, { recursive: true, mode: 0o700 });
     this.#unlock = tryLock(this.#own + LOCK_SUFFIX);

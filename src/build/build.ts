@@ -49,7 +49,7 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
     .catch((error): Product => {
       request.signal?.throwIfAborted();
       const { state, reason } = verdictOf(error);
-      // The reason is the log's last line.
+      // For an error with no log position of its own, point at the reason, which is logged last.
       const traced =
         error instanceof TracedFault ? error.failure : { text: reason, ...log.place, isTest: false };
       return {
@@ -122,7 +122,7 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
   };
 }
 
-/** Returns what a passed build's reason says about its tests. */
+/** Runs the phases from configure to install. Returns the clause about tests for a passed build's reason. */
 async function buildAndInstall(phases: Phases, context: BuildContext): Promise<string> {
   const { project, recipe } = context;
   const hook = async (name: string): Promise<void> => {

@@ -3,7 +3,7 @@ import { RecipeFault } from "./fault.ts";
 import type { LogCopy, LogLine, Place } from "./log-copy.ts";
 import type { Failure } from "./types.ts";
 
-/** A RecipeFault that knows its line in the log. */
+/** A RecipeFault that also records the line of the build log that explains it. */
 export class TracedFault extends RecipeFault {
   readonly failure: Failure;
 
@@ -17,7 +17,10 @@ export const COMPILER_ERROR =
   /^\S.*?:\d+(:\d+)?: (fatal )?error: |undefined reference to |multiple definition of |\bld(\.\w+)?: (cannot|error:)/i;
 export const MAKE_ERROR = /\*\*\* (No rule to make|No targets|missing separator)/;
 
-/** The more telling first. Of the lines that match one, the first is the cause: the rest often follow from it. */
+/**
+ * Patterns of error lines, most informative first. The first line that matches a pattern is taken as the cause,
+ * since later errors often follow from it.
+ */
 const CAUSES = [
   COMPILER_ERROR,
   /^configure: error: |^CMake Error|^(\S+:\d+:\d+: )?ERROR: /,
@@ -25,23 +28,23 @@ const CAUSES = [
   MAKE_ERROR,
 ];
 
-/** Many builds print these and go on, so the last one counts. */
+/** Errors that many builds print without failing. They count as the cause only among the last lines of output. */
 const LATE_CAUSE =
   /: (command )?not found$|Exec format error|Read-only file system|No space left on device|^unknown option/i;
 
-/** What make and ninja say about any failure below them. */
+/** Lines that make and ninja print when any command they ran fails. They never explain the failure. */
 const ECHO = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped)/;
 
 const LONGEST_LINE = 1000;
 const LAST_LINES = 5;
 
-/** Is shown a failed command's output, line by line, and picks the line that says why it failed. */
+/** Reads a failed command's output line by line, and picks the line that says why it failed. */
 class CauseFinder<Line extends { text: string }> {
   #best: { line: Line; rank: number; isOpen: boolean } | undefined;
   #last: Line[] = [];
   #final: Line | undefined;
 
-  /** Whether no later line can change the answer. */
+  /** Takes the next line. Returns true once no later line can change the result. */
   add(whole: Line): boolean {
     const line = { ...whole, text: whole.text.slice(0, LONGEST_LINE).trim() };
     if (line.text === "") return false;
@@ -49,7 +52,7 @@ class CauseFinder<Line extends { text: string }> {
     if (!ECHO.test(line.text)) this.#last = [...this.#last.slice(1 - LAST_LINES), line];
     const rank = CAUSES.findIndex((pattern) => pattern.test(line.text));
     if (rank >= 0 && rank < (this.#best?.rank ?? CAUSES.length)) {
-      // CMake names the place on one line and the fault on the next.
+      // CMake prints the location on one line, ending in a colon, and the error on the next.
       this.#best = { line, rank, isOpen: line.text.endsWith(":") };
     } else if (this.#best?.isOpen) {
       this.#best.line = { ...this.#best.line, text: `${this.#best.line.text} ${line.text}` };
@@ -64,7 +67,7 @@ class CauseFinder<Line extends { text: string }> {
   }
 }
 
-/** The line of a failed command's output that says why it failed, fit for a sentence. */
+/** The line of a failed command's output that says why it failed, shortened for use in a message. */
 export function findCause(output: string): string | undefined {
   const finder = new CauseFinder();
   withoutColours(output)
@@ -73,7 +76,7 @@ export function findCause(output: string): string | undefined {
   return finder.cause && briefly(finder.cause.text);
 }
 
-/** The same, with its place, among all that the log has from there on. */
+/** Like `findCause`, but searches the build log starting at `from`, and also returns the line's position. */
 export async function findCauseInLog(log: LogCopy, from: Place): Promise<LogLine | undefined> {
   const finder = new CauseFinder<LogLine>();
   await log.read(from, (line) => finder.add(line));

@@ -14,7 +14,7 @@ import { type BuildContext, blockStep, faultOf, hostFaultIn } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
 import { tapFiles } from "./test-results.ts";
 
-/** Runs and judges the package's tests. Gives the clause that a passed build's reason has for them. */
+/** Runs and judges the package's tests. Returns the clause about tests for a passed build's reason. */
 export async function check(
   context: BuildContext,
   phase: Phase,
@@ -60,7 +60,10 @@ function filesOf({ folders, settings }: BuildContext): ReturnType<typeof tapFile
   return tapFiles(folders, settings.limits.logBytes);
 }
 
-/** Runs the step until it passes or its retries are used up, and adds the tries before the last to `earlier`. */
+/**
+ * Runs the tests until they pass or `check-retries` is used up. Returns the last attempt, and records the others
+ * in `earlier`.
+ */
 async function lastTry(
   context: BuildContext,
   phase: Phase,
@@ -91,7 +94,7 @@ async function lastTry(
 
 const NAMES_PER_COMMAND = 20;
 
-/** From inside the sandbox, where a link leads nowhere that matters. */
+/** Deletes the files from inside the sandbox, so that a symlink made by the recipe cannot lead to a host file. */
 async function removeTapFiles({ shell }: BuildContext, names: string[]): Promise<void> {
   for (let at = 0; at < names.length; at += NAMES_PER_COMMAND) {
     await shell.ask(
@@ -103,7 +106,10 @@ async function removeTapFiles({ shell }: BuildContext, names: string[]): Promise
   }
 }
 
-/** Leads with the first failing test; or, if only the exit status tells of the failure, with the output's cause. */
+/**
+ * The error for a failed check phase. It points at the first failing test or, if only the exit status shows the
+ * failure, at the line of output that explains it.
+ */
 async function faultOfTests(
   context: BuildContext,
   phase: Phase,
@@ -117,7 +123,7 @@ async function faultOfTests(
   if (hostFault) return hostFault;
   if (!firstFailure || !isItemised(attempt))
     return hasFailedExit && !hasExcuses ? faultOf(phase, run.name, run) : new RecipeFault(reason);
-  // A test program that did not compile shows as one that broke.
+  // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =
     hasFailedExit && firstFailure.name === STAND_IN_NAME ? await faultOf(phase, run.name, run) : undefined;
   if (crash instanceof TracedFault && COMPILER_ERROR.test(crash.failure.text))

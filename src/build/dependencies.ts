@@ -11,7 +11,7 @@ export interface Dependencies {
   fromBaseSystem: string[];
 }
 
-/** What the recipe declares, with what that needs. Nothing else of `available` is taken. */
+/** Selects from `available` the recipe's declared dependencies and, transitively, theirs. */
 export function selectDependencies(recipe: Declarations, available: AvailablePackage[]): Dependencies {
   const others = available.filter(({ meta }) => meta.recipe !== recipe.name).sort(byName);
   const providers = new Map([

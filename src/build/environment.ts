@@ -5,15 +5,15 @@ import type { Toolchain } from "./toolchain.ts";
 
 const SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin";
 
-/** Where a build looks for what it needs. */
+/** The prefixes in which a build looks for programs, headers and libraries. */
 export interface SearchPlan {
   /** The recipe's slot. */
   prefix: string;
-  /** That slot, then those of its dependencies. */
+  /** The recipe's slot, then those of its dependencies. */
   slots: string[];
   /** The configuration's `prefixes`, without slots and without those that every tool searches anyway. */
   prefixes: string[];
-  /** Where commands see a path. */
+  /** Translates a sandbox path to the path that commands must use. The two differ only with `sandbox: none`. */
   pathOf(path: string): string;
   isConfined: boolean;
 }
@@ -22,7 +22,10 @@ function foldersOf({ slots, prefixes, pathOf }: SearchPlan, ...names: string[]):
   return [...slots, ...prefixes].flatMap((prefix) => names.map((name) => posix.join(pathOf(prefix), name)));
 }
 
-/** Programs that cannot run here come last, so that the host's `make` stands in for the target's. */
+/**
+ * The build's PATH. If the target's programs cannot run on this host, their folders come last, so that the host's
+ * `make` is found before the target's.
+ */
 export function programPath(plan: SearchPlan, canRunPrograms: boolean): string {
   const system = (!plan.isConfined && process.env.PATH) || SYSTEM_PATH;
   const folders = foldersOf(plan, "bin", "sbin");
@@ -38,8 +41,8 @@ export function libraryFlags(plan: SearchPlan): string[] {
 }
 
 /**
- * The relative entries serve `bin` and `lib` under whichever root they are installed. The absolute ones
- * serve deeper folders, setuid programs and tests in the build folder.
+ * The run path (RPATH) to link with. The `$ORIGIN` entries work for files in `bin` and `lib` under any
+ * installation root. The absolute ones are for deeper folders, setuid programs and tests in the build folder.
  */
 function runPath({ prefix, slots, prefixes }: SearchPlan): string {
   const libraries = (each: string): string => posix.join(each, "lib");
@@ -49,7 +52,7 @@ function runPath({ prefix, slots, prefixes }: SearchPlan): string {
   return [...relative, ...[...slots, ...prefixes].map(libraries)].join(":");
 }
 
-/** What the configuration and the recipe may override. */
+/** The default build environment, which the configuration and the recipe may override. */
 export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFolder: string): Variables {
   return {
     LANG: "C.UTF-8",
@@ -64,7 +67,7 @@ export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFo
     PKG_CONFIG_PATH: foldersOf(plan, "lib/pkgconfig", "share/pkgconfig").join(":"),
     CMAKE_PREFIX_PATH: foldersOf(plan, "").join(":"),
     ACLOCAL_PATH: foldersOf(plan, "share/aclocal").join(":"),
-    // Without a sandbox the dependencies are not at their slot, where the run path leads.
+    // Without a sandbox the dependencies are not mounted at their slot, so the run path does not find them.
     ...(plan.isConfined ? {} : { LD_LIBRARY_PATH: foldersOf(plan, "lib").join(":") }),
     ...(toolchain.isCross ? crossVariables(toolchain.triplet, toolsFolder) : {}),
   };
@@ -73,7 +76,7 @@ export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFo
 function crossVariables(triplet: string, toolsFolder: string): Variables {
   return {
     CC_FOR_BUILD: "cc",
-    // In place of the host's own, whose libraries are for another processor.
+    // Replaces the host's pkg-config folders, whose libraries are for another processor.
     PKG_CONFIG_LIBDIR: `/usr/lib/${triplet}/pkgconfig:/usr/${triplet}/lib/pkgconfig:/usr/share/pkgconfig`,
     CMAKE_TOOLCHAIN_FILE: posix.join(toolsFolder, CMAKE_TOOLCHAIN_FILE),
   };

@@ -12,7 +12,10 @@ import {
 import type { Phases } from "./phases.ts";
 import type { Linkage } from "./types.ts";
 
-/** The phases from the installed tree to packages. `remarks` are clauses on what the recipe opted out of. */
+/**
+ * Runs the phases that turn the installed files into packages. `remarks` are clauses for the build's reason that
+ * name what the recipe opted out of.
+ */
 export async function makePackages(
   job: PackagingJob,
   phases: Phases,

@@ -27,7 +27,7 @@ export class Watchdog {
     clearTimeout(this.#timer);
   }
 
-  /** For what commands print. */
+  /** Logs the output of commands, which counts against the log size limit. */
   readonly log = (chunk: Uint8Array | string): void => {
     const { logBytes } = this.#request.settings.limits;
     const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
@@ -42,14 +42,14 @@ export class Watchdog {
     this.#controller.abort(new RecipeFault(message));
   };
 
-  /** For the build's own words: they start a line, and no limit cuts them off. */
+  /** Logs a message from webhooksd itself. It starts on a new line, and is exempt from the log size limit. */
   readonly say = (line: string): void => {
     this.#request.log(`${this.#isMidLine ? "\n" : ""}${line}\n`);
     this.#isMidLine = false;
   };
 }
 
-/** As a recipe would write it. */
+/** Formats a duration as a recipe would write it, such as `90m`. */
 function formatDuration(milliseconds: number): string {
   const units = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 });
   const [unit, size] = units.find(([, each]) => milliseconds % each === 0) ?? ["ms", 1];

@@ -27,7 +27,7 @@ export class LogCopy {
     this.#file = openSync(path, "w");
   }
 
-  /** Where the next line that the build says will start. */
+  /** The position at which the next message from `Watchdog.say` will start. */
   get place(): Place {
     const unfinished = Number(this.#isMidLine);
     return { logLine: this.#lineFeeds + unfinished + 1, logOffset: this.#bytes + unfinished };
@@ -42,7 +42,7 @@ export class LogCopy {
     try {
       if (this.#file !== undefined) writeFileSync(this.#file, bytes);
     } catch (error) {
-      // The build meets the full disk too, and says so.
+      // A full disk is ignored here: the build runs into it too, and reports it.
       if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
       this.close();
     }
@@ -53,7 +53,10 @@ export class LogCopy {
     this.#file = undefined;
   }
 
-  /** Shows `visit` the lines from there on, until it returns true. What a lone CR divides shares one place. */
+  /**
+   * Calls `visit` for each line starting at `from`, until it returns true. The parts of a line that carriage
+   * returns separate are visited one by one, with the same position.
+   */
   async read(from: Place, visit: (line: LogLine) => boolean): Promise<void> {
     let place = from;
     let offset = from.logOffset;

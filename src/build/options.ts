@@ -17,7 +17,10 @@ export function argumentsOf(layers: Variables[]): Arguments {
   };
 }
 
-/** In a value, the variable's own name stands for what it replaces: `CFLAGS: $CFLAGS -fPIC`. */
+/**
+ * Merges `layers` over `defaults`. In a value, the variable's own name expands to its previous value: `CFLAGS:
+ * $CFLAGS -fPIC`.
+ */
 export function variablesOf(defaults: Variables, layers: Variables[]): Variables {
   const variables = new Map(Object.entries(defaults));
   for (const [name, value] of layers.flatMap(Object.entries<string>)) {

@@ -29,7 +29,7 @@ export async function installPackages(
   packages: AvailablePackage[],
   access: CacheAccess,
 ): Promise<void> {
-  // Slots come first, so that no package can put a link where one will be mounted from.
+  // Create the slots first, so that no package can put a symlink at a path that will be bind-mounted.
   const owners = new Map<string, { name: string; isFolder: boolean }>();
   for (const slot of slots) {
     await mkdir(join(root, slot), { recursive: true });
@@ -49,7 +49,7 @@ export async function installPackages(
       if (stats.isDirectory()) await mkdir(target);
       else if (stats.isSymbolicLink()) await symlink(await readlink(source), target);
       else if (stats.isFile() && access.sandbox !== "none") await linkOrCopy(source, target);
-      // Only a read-only mount keeps a build from writing through a hard link.
+      // Without a sandbox there is no read-only mount, and a build could change the cache through a hard link.
       else if (stats.isFile()) await copyMoved(source, target, each.meta.slot, root);
       sizes.set(path, stats.size);
     }
@@ -80,7 +80,10 @@ async function unpacked({ meta, fetchArchive }: AvailablePackage, access: CacheA
   return folder;
 }
 
-/** Without a sandbox the slot is under `root` and not at its own path, so pkg-config's folders must lead there. */
+/**
+ * Copies a file for a build without a sandbox. The slot then lies under `root`, so the paths in pkg-config files
+ * are rewritten to point there.
+ */
 async function copyMoved(source: string, target: string, slot: string, root: string): Promise<void> {
   if (!/\/pkgconfig\/[^/]+\.pc$/.test(target)) return copyFile(source, target);
   const escapedRoot = Buffer.from(root.replace(/[\s\\'"]/g, "\\$&")).toString("latin1");
@@ -97,7 +100,10 @@ async function linkOrCopy(source: string, target: string): Promise<void> {
   });
 }
 
-/** A power cut can leave the cache's files empty, and a cleaner of old files can take some. */
+/**
+ * Removes a cached package whose files do not match its manifest, and throws. A power cut can leave files empty,
+ * and a tool such as systemd-tmpfiles can delete some.
+ */
 async function discardIfDamaged(
   folder: string,
   meta: PackageMeta,

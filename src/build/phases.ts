@@ -7,7 +7,7 @@ import { RecipeFault } from "./fault.ts";
 import type { LogCopy } from "./log-copy.ts";
 import type { PhaseResult } from "./types.ts";
 
-/** What a phase says about itself, beside its result. */
+/** The handle through which a running phase reports a skip, its TAP points or its tests. */
 export interface Phase {
   skip(why: string): void;
   addPoints(points: Subpoint[]): void;
@@ -23,7 +23,7 @@ export interface PhaseReporter {
   onPhase?: ((name: string) => void) | undefined;
 }
 
-/** Runs phases, and tells the log, the TAP document and the outcome the same about each. */
+/** Runs a build's phases, and records each one in the log, the TAP document and `results`. */
 export class Phases {
   readonly results: PhaseResult[] = [];
   tests: TestCounts = noTests();
@@ -65,7 +65,7 @@ export class Phases {
       signal.throwIfAborted();
       return value;
     } catch (error) {
-      // Whatever an abort makes a step throw, its reason is the cause.
+      // After an abort, report the abort's reason (a time limit, say), not the error that it made the step throw.
       const cause = signal.aborted ? signal.reason : error;
       Object.assign(result, { state: "failed", note: verdictOf(cause).reason });
       throw cause;
@@ -77,7 +77,7 @@ export class Phases {
   }
 }
 
-/** Only what is known to be the recipe's fault counts against it. */
+/** A build is `failed` only for an error known to be the recipe's fault. Any other is an `error`, which is retried. */
 export function verdictOf(error: unknown): { state: "failed" | "error"; reason: string } {
   if (hasCode(error, "ENOSPC", "EDQUOT")) {
     return {

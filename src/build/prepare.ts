@@ -31,13 +31,13 @@ import {
   type Workspace,
 } from "./workspace.ts";
 
-/** A request whose `log` and `signal` enforce the limits. */
+/** A build in progress: the request, with a `log` and a `signal` that enforce the log size and time limits. */
 export interface Attempt extends BuildRequest {
   folders: Folders;
   say(line: string): void;
 }
 
-/** All that can be settled before the sources are there. */
+/** The result of the prepare phase: everything that can be set up before the sources are fetched. */
 export interface Prepared {
   recipe: Recipe;
   installed: PackageMeta[];
@@ -59,7 +59,7 @@ export async function loadRecipe({
     ...recipeContextFor(settings, availableParallelism()),
     stagingFolder: sandbox === "none" ? folders.staging : undefined,
   });
-  // Better now than after an hour of compiling.
+  // Reject an unknown name in `waive:` now, rather than after an hour of compiling.
   const fault = recipe.waivedChecks.map(waiverFault).find(Boolean);
   if (fault) throw new RecipeFault(fault);
   return recipe;
@@ -84,7 +84,7 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const { architecture, slot, prefixes } = settings;
   const toolchain = await probeToolchain(architecture, layers, canRunPrograms, (script) => {
     const ask = () => shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`);
-    // The links of a root filesystem cannot be followed from outside it.
+    // No caching for a `root`: the cache checks file times, and the root's symlinks cannot be followed from outside it.
     if (architecture.root !== undefined) return ask();
     const archives = installed.map(({ archiveSha256 }) => archiveSha256);
     const key = JSON.stringify([
@@ -121,7 +121,7 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   return { recipe, installed, workspace, toolchain, environment };
 }
 
-/** `sourceFolder` is relative to the build folder. */
+/** Opens the build's sandbox and creates the context for its steps. `sourceFolder` is relative to the build folder. */
 export async function openContext(
   attempt: Attempt,
   { recipe, workspace, toolchain, environment }: Prepared,

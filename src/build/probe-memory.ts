@@ -1,20 +1,23 @@
 import { statSync } from "node:fs";
 
 const KEPT_ANSWERS = 100;
-/** For a wrapper whose real compiler lies where no stamp looks. */
+/** Entries also expire by age, in case a compiler is a wrapper whose real program is not among the input paths. */
 const LONGEST_AGE_MS = 3_600_000;
 
 export interface Probe {
-  /** All that the answer depends on, but for the host's own files. */
+  /** The cache key: everything that the probe's output depends on, except the host's files. */
   key: string;
-  /** Those files and folders of the host. */
+  /** The host files and folders that the output depends on. A change to any of them invalidates the entry. */
   pathsBehind(answer: string): string[];
   ask(): Promise<string>;
 }
 
 const answers = new Map<string, { answer: string; stamp: string; askedAt: number }>();
 
-/** Spares a build the dozen processes that find its toolchain, until the host's tools change. */
+/**
+ * Runs a toolchain probe, or returns its cached output if the host's tools have not changed. This saves each build
+ * about a dozen processes.
+ */
 export async function recallOrAsk({ key, pathsBehind, ask }: Probe): Promise<string> {
   const known = answers.get(key);
   const isRecent = known && Date.now() - known.askedAt < LONGEST_AGE_MS;
@@ -24,7 +27,7 @@ export async function recallOrAsk({ key, pathsBehind, ask }: Probe): Promise<str
   const answer = await ask();
   const paths = pathsBehind(answer);
   answers.delete(key);
-  // An answer with no paths behind it cannot be checked later, nor can one about tools that changed meanwhile.
+  // Cache the output only if it has input paths to validate it by, and none of them changed while the probe ran.
   if (paths.length > 0 && paths.every((path) => changedAt(path) < askedAt))
     answers.set(key, { answer, stamp: stampOf(paths), askedAt });
   const [oldest = ""] = answers.keys();
@@ -36,7 +39,7 @@ function stampOf(paths: string[]): string {
   return paths.map(changedAt).join();
 }
 
-/** Unlike the time of modification, no package manager sets it back. */
+/** The file's ctime, or 0. Package managers set mtime back to the package's date, but cannot set ctime. */
 function changedAt(path: string): number {
   try {
     return statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0;

@@ -10,12 +10,12 @@ const KEPT_BYTES = 2 ** 20;
 
 export interface Ran {
   exitCode: number;
-  /** The end of what it printed. */
+  /** The end of the script's output. */
   output: string;
 }
 
 export interface Script {
-  /** Names its file, which the shell names in its complaints. */
+  /** The script's file name, which appears in the shell's error messages. */
   name: string;
   text: string;
   folder: string;
@@ -23,11 +23,14 @@ export interface Script {
   onOutput?: SandboxCommand["onOutput"];
 }
 
-/** Runs scripts in a build's sandbox. Passing a limit throws. */
+/** Runs scripts in a build's sandbox. Throws if a script exceeds a resource limit. */
 export interface Shell {
-  /** With `sh -e`, into the log. */
+  /** Runs a build step with `sh -e`, and sends its output to the build log. */
   run(script: Script): Promise<Ran>;
-  /** Gives the standard output, whatever the exit status, and logs nothing. Throws if the script is killed. */
+  /**
+   * Runs a query, and returns its standard output whatever the exit status. Logs nothing. Throws if the script is
+   * killed.
+   */
   ask(script: string, folder?: string): Promise<string>;
 }
 
@@ -63,10 +66,11 @@ export function shellIn(
     },
     async ask(script, folder = "/") {
       const tail = new Tail();
-      // After a failure the sandbox would measure its folders, which takes longer than most questions.
+      // Exit 0 unless killed: after a failure the sandbox measures its disk usage, which takes longer than most
+      // queries.
       const question = `( ${script}\n); exit $(($? > 128 ? $? : 0))`;
       const status = await start(folder, question, (chunk, stream) => stream === "stdout" && tail.add(chunk));
-      // Half an answer could pass for a whole one, such as that there are no tests.
+      // A killed query's partial output could be mistaken for a real result, such as "there are no tests".
       if (status > 128)
         throw new HostFault(
           `A command that examines the build was killed (status ${status}): check that the machine has enough memory.`,

@@ -12,7 +12,7 @@ import { missingProgram, programOf } from "./toolchain.ts";
 import type { Variation } from "./types.ts";
 import type { Folders } from "./workspace.ts";
 
-/** A build whose sources are ready. */
+/** What the steps of a build need, once its sources are unpacked. */
 export interface BuildContext {
   recipe: Recipe;
   settings: BuildSettings;
@@ -24,10 +24,13 @@ export interface BuildContext {
   say(line: string): void;
 }
 
-/** Tools remove what they could not finish, so a disk that filled up is seldom quite full afterwards. */
+/**
+ * Less free space than this counts as a full disk. Tools delete their partial output, so a disk that filled up
+ * usually has some room again afterwards.
+ */
 const NEARLY_FULL_BYTES = 2 ** 30;
 
-/** By what the output says, what to do about it. */
+/** Advice to add to a failure's reason, by the pattern that its cause matches. */
 const ADVICE: [RegExp, string][] = [
   [/No rule to make target .install'/, 'add an @install block that copies the files to "$PKG$PREFIX"'],
   [/Read-only file system/, 'install into "$PKG$PREFIX", as all else is read-only'],
@@ -47,7 +50,7 @@ export interface StepRun extends Ran {
   from: Place;
 }
 
-/** Gives the step's exit, whatever it is. */
+/** Runs a step and returns its result. A non-zero exit status does not throw. */
 export async function startStep(
   context: BuildContext,
   phase: Phase,
@@ -66,7 +69,10 @@ export async function startStep(
   return { ...(await context.shell.run(script)), from };
 }
 
-/** The machine's part in a failure, if it has one. */
+/**
+ * Returns a HostFault if the output shows that the host caused the failure: a full disk, no emulation or a missing
+ * tool.
+ */
 export async function hostFaultIn(context: BuildContext, { output }: Ran): Promise<HostFault | undefined> {
   const end = `${findCause(output)}\n${output.slice(-2000)}`;
   if (/No space left on device|Disk quota exceeded/.test(end)) {
@@ -86,7 +92,7 @@ export async function hostFaultIn(context: BuildContext, { output }: Ran): Promi
   return absent === undefined ? undefined : missingProgram(absent, context.settings.architecture);
 }
 
-/** Leads with the cause. */
+/** The error for a failed step. Its message starts with the log line that explains the failure. */
 export async function faultOf(
   phase: Phase,
   label: string,
@@ -100,7 +106,10 @@ export async function faultOf(
   return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
 }
 
-/** Runs the phase's block if the recipe has one, else the automatic step. A string in its place says why there is none. */
+/**
+ * Runs the recipe's block for the phase if it has one, else the automatic step. If `automatic` returns a string,
+ * the phase is skipped with that reason.
+ */
 export async function runPhase(
   context: BuildContext,
   phase: Phase,
@@ -118,7 +127,10 @@ export async function runPhase(
 
 export const NO_BUILD_SYSTEM = "No build system was found.";
 
-/** Gives the folder that later automatic steps work in, if there is one by now. */
+/**
+ * Runs the configure phase. Returns the configured tree, unless a block did the configuring or no build system was
+ * found.
+ */
 export async function configure(context: BuildContext, phase: Phase): Promise<ConfiguredTree | undefined> {
   const { project, recipe } = context;
   let tree: ConfiguredTree | undefined;
@@ -131,7 +143,10 @@ export async function configure(context: BuildContext, phase: Phase): Promise<Co
   return tree;
 }
 
-/** Where a block did the configuring, the tree is looked for when a step first needs it. */
+/**
+ * Returns a getter for the configured tree. If a block did the configuring, the tree is searched for when a step
+ * first needs it.
+ */
 export function treeFinder(
   context: BuildContext,
   configured: ConfiguredTree | undefined,

@@ -8,10 +8,13 @@ import { suiteFromMeson } from "../tap/converters/meson.ts";
 import { type Suite, suiteFromTap, suiteOf } from "../tap/suite.ts";
 import { type Folders, TAP_FOLDER } from "./workspace.ts";
 
-/** Of a runner's report, which is read whole. Past this, only its end is read, and it fails as cut short. */
+/**
+ * The size limit for a runner's report, which is read into memory. Of a larger one only the end is read, and it
+ * fails as truncated.
+ */
 const REPORT_BYTES = 64 * 2 ** 20;
 
-/** A suite whose files are read when its turn comes. */
+/** A suite whose files are not loaded until it is read. */
 function deferred(name: string, load: () => Promise<Suite>): Suite {
   return { name, read: async (take) => (await load()).read(take) };
 }
@@ -40,7 +43,7 @@ async function filesIn(
   return found;
 }
 
-/** What Automake, Meson and ctest have written since `sinceMs`. Older files came with the sources. */
+/** The reports that Automake, Meson and ctest have written since `sinceMs`. Older files came with the sources. */
 export async function runnerReports(
   folders: Folders,
   sourceFolder: string,

@@ -7,7 +7,7 @@ import { COMPILER_NAME, programOf, type Toolchain } from "./toolchain.ts";
 
 const THIRTY_TWO_BITS = /^(arm(?!64)\w*|i\d86|mips(el)?|powerpc|riscv32)-/;
 
-/** Paths are as commands see them. */
+/** What the wrapper scripts and cross files are made from. All paths are those used inside the sandbox. */
 export interface ToolPlan {
   toolchain: Toolchain;
   buildFolder: string;
@@ -17,7 +17,7 @@ export interface ToolPlan {
   runPath: string;
 }
 
-/** Writes the cross files, and in `bin` the scripts that go ahead of the real tools in PATH. */
+/** Writes the cross files, and in `bin` the wrapper scripts that come before the real tools in PATH. */
 export function writeToolFiles(folder: string, plan: ToolPlan): void {
   const { toolchain } = plan;
   mkdirSync(join(folder, "bin"));
@@ -34,15 +34,19 @@ function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {
   for (const [name, path] of programs) {
     if (COMPILER_NAME.test(name)) yield [name, compilerScript(path, plan)];
     if (name === "ctest") yield [name, ctestScript(path, plan.resultsFolder)];
-    // `install -s` calls it by this name.
+    // `install -s` runs plain `strip`, which in a cross build must be the target's.
     if (isCross && name === programOf(commands.STRIP)) yield ["strip", `exec ${quote(path)} "$@"`];
   }
 }
 
-/** Many Makefiles set their own CFLAGS and LDFLAGS, and cross compilers ignore LIBRARY_PATH. */
+/**
+ * A compiler wrapper that adds the include and library paths. Variables are not enough: many Makefiles set their
+ * own CFLAGS and LDFLAGS, and cross compilers ignore LIBRARY_PATH.
+ */
 function compilerScript(compiler: string, plan: ToolPlan): string {
   const pathMap = plan.toolchain.mapsPaths ? [`-ffile-prefix-map=${plan.buildFolder}=.`] : [];
-  // Without it, readdir fails in a 32-bit program under qemu, and a test runner that lists a folder finds no tests.
+  // Without 64-bit offsets, readdir fails in a 32-bit program under qemu, and a test runner that lists a folder
+  // finds no tests.
   const largeFiles = THIRTY_TWO_BITS.test(plan.toolchain.triplet) ? ["-D_FILE_OFFSET_BITS=64"] : [];
   const words = (list: string[]): string => list.map(quote).join(" ");
   const compile = `exec ${words([compiler, ...pathMap, ...largeFiles])} "$@" ${words(plan.includeFlags)}`;
@@ -63,7 +67,10 @@ done
 ${link} ${plan.runPath && quote(`-Wl,-rpath,${plan.runPath}`)}`;
 }
 
-/** So that the ctest of a @check block gives test points too. */
+/**
+ * A ctest wrapper that writes a JUnit report, so that individual tests are reported when a @check block runs ctest
+ * too.
+ */
 function ctestScript(ctest: string, resultsFolder: string): string {
   const report = `${quote(resultsFolder)}/ctest-$run.xml`;
   return `case " $* " in *" -N "* | *" --show-only"* | *" --version "* | *" --build-and-test "*) exec ${quote(ctest)} "$@" ;; esac

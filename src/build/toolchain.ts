@@ -8,17 +8,17 @@ import { type Variables, variablesOf } from "./options.ts";
 /** The tools that make one architecture's programs, as the sandbox has them. */
 export interface Toolchain {
   triplet: string;
-  /** The compiler runs on one machine and builds for another. Never so inside a `root`. */
+  /** Whether the compiler builds for another machine than it runs on. Always false inside an architecture's `root`. */
   isCross: boolean;
   isEmulated: boolean;
   canRunPrograms: boolean;
   /** `CC`, `STRIP` and their like. */
   commands: Variables;
-  /** Those that must win over a Makefile's own. */
+  /** The `commands` to pass on make's command line, so that they override a Makefile's own. */
   imposed: Variables;
   /** By name, where the sandbox has each program that a build may need. */
   programs: ReadonlyMap<string, string>;
-  /** Programs named in `commands` that it lacks. */
+  /** The programs named in `commands` that the sandbox lacks. */
   missing: string[];
   /** The compiler knows `-ffile-prefix-map`. */
   mapsPaths: boolean;
@@ -55,7 +55,7 @@ export function isCrossBuild(architecture: Architecture): boolean {
   return isForeign(architecture) || triplet !== (KNOWN_TRIPLETS[HOST_ARCHITECTURE] ?? triplet);
 }
 
-/** `layers` are the host's `environment`, then the recipe's `options`. */
+/** Chooses `CC`, `STRIP` and the like. `layers` are the host's `environment`, then the recipe's `options`. */
 export function chooseCommands(architecture: Architecture, layers: Variables[]): Variables {
   const { triplet } = architecture;
   const isCross = isCrossBuild(architecture);
@@ -70,7 +70,10 @@ export function chooseCommands(architecture: Architecture, layers: Variables[]):
   return Object.fromEntries(commands);
 }
 
-/** One `CC: clang` or `CC: gcc` serves every architecture: it names the family, and the target is added. */
+/**
+ * Turns a tool's command into its cross version: `gcc` becomes `TRIPLET-gcc`, and `clang` gets `--target`. So one
+ * `CC` setting works for every architecture.
+ */
 function retarget(command: string, triplet: string): string {
   const words = command.split(/\s+/).map((word) => {
     const [, tool, version = ""] = /^(.*?)(-[\d.]+)?$/.exec(word) ?? [];
@@ -115,7 +118,7 @@ export async function probeToolchain(
   const isChosen = (name: string): boolean => isCross || layers.some((layer) => name in layer);
   const imposed = Object.entries(commands).filter(([name]) => /^(CC|CXX)$/.test(name) && isChosen(name));
   return {
-    // A root's compiler knows best whether it is for glibc or musl.
+    // Inside a `root`, use the compiler's own triplet, which says whether it is for glibc or musl.
     triplet: (architecture.root !== undefined && machine) || architecture.triplet,
     isCross,
     isEmulated: isForeign(architecture),
@@ -137,7 +140,10 @@ function programsIn(printed: string): Map<string, string> {
   );
 }
 
-/** What changes on the host when a probe's answer would. Nothing for an answer that a passing fault may have cut short. */
+/**
+ * The host paths that change whenever the probe's output would. Returns none for incomplete output, which a
+ * transient fault may have caused, so that it is not cached.
+ */
 export function pathsBehindProbe(printed: string, searchPath: string, { triplet }: Architecture): string[] {
   const isWhole = [/^maps$/m, /^machine \S/m, /^version cc /m, /^version ld /m, /^version libc /m];
   if (!isWhole.every((line) => line.test(printed))) return [];

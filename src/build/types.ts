@@ -11,6 +11,7 @@ export interface AvailablePackage {
   fetchArchive(): Promise<string>;
 }
 
+/** The umask and environment that the second build of `--reproduce` runs with. */
 export interface Variation {
   umask: string;
   environment: Record<string, string>;
@@ -39,7 +40,10 @@ export interface BuildRequest {
   variation?: Variation;
   log(chunk: Uint8Array | string): void;
   onPhase?(name: string): void;
-  /** Is given a way to start the user's shell in the build's sandbox, for as long as the work folder exists. */
+  /**
+   * Receives a function that starts an interactive shell in the build's sandbox. It works while the work folder
+   * exists.
+   */
   onSandbox?(enter: () => Promise<void>): void;
   /** Aborting ends the build's processes; the build then rejects with the signal's reason. */
   signal?: AbortSignal;
@@ -54,7 +58,7 @@ export const phaseResultSchema = z.object({
 });
 export type PhaseResult = z.infer<typeof phaseResultSchema>;
 
-/** What the ELF files of a build say: the evidence for rebuilding its dependents, or itself. */
+/** The dynamic symbols of a build's ELF files. The planner uses them to decide what must be rebuilt. */
 export const linkageSchema = z.object({
   /** By soname, the symbols that each shared library exports, as `name` or `name@VERSION`. */
   exports: z.record(z.string(), z.array(z.string())),
@@ -66,14 +70,14 @@ export type Linkage = z.infer<typeof linkageSchema>;
 
 export const NO_LINKAGE: Linkage = { exports: {}, imports: [], hasStaticExecutable: false };
 
-/** What a failed build leads with, and where its log says so. */
+/** The main error of a failed build, and its position in the log. */
 export const failureSchema = z.object({
   text: z.string(),
-  /** From 1, counting line feeds. */
+  /** The line number, starting at 1. Only line feeds end a line. */
   logLine: z.number().int(),
-  /** Of that line's first byte. */
+  /** The offset of that line's first byte. */
   logOffset: z.number().int(),
-  /** Whether it is about the first test that failed. */
+  /** Whether `text` describes the first failed test. */
   isTest: z.boolean(),
 });
 export type Failure = z.infer<typeof failureSchema>;
@@ -87,7 +91,7 @@ export interface BuildOutcome {
   failure?: Failure | undefined;
   phases: PhaseResult[];
   tests: TestCounts;
-  /** How many tests had both outcomes, with `check-retries`. */
+  /** How many tests both failed and passed, over the attempts that `check-retries` allowed. */
   flaky: number;
   /** The whole build as one TAP document. */
   tapPath: string;

@@ -43,7 +43,7 @@ export function makeFolders(workFolder: string): Folders {
   return folders;
 }
 
-/** What a build's sandbox shows. */
+/** The layout of a build's sandbox: its search paths, and a way to open it with its mounts. */
 export interface Workspace {
   search: SearchPlan;
   open(environment: Variables): Promise<Sandbox>;
@@ -60,7 +60,8 @@ export async function planWorkspace(
 ): Promise<Workspace> {
   const { sandbox: kind, settings } = request;
   const { architecture, limits } = settings;
-  // The configured slot is covered even if unused: what the host has installed there is not declared.
+  // Mount over the configured slot even if the build does not use it, to hide undeclared packages that the host
+  // has there.
   const covered = [...new Set([...slots, normalised(settings.slot)])];
   const prefixes = settings.prefixes
     .map(normalised)

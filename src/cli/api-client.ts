@@ -5,7 +5,7 @@ import type { List } from "../server/http/schemas/records.ts";
 const TIMEOUT_MS = 60_000;
 const RANGE_NOT_SATISFIABLE = 416;
 
-/** The server's public API, for commands. Whatever goes wrong is a UserError. */
+/** The commands' client for the server's public API. Every failure is thrown as a UserError. */
 export class ApiClient {
   readonly #url: string;
   readonly #token: Secret | undefined;
@@ -35,7 +35,7 @@ export class ApiClient {
     return items;
   }
 
-  /** A growing text from byte `offset` on. */
+  /** Streams a text that may still be growing, such as a log, from byte `offset` on. */
   async *textFrom(path: string, offset: number): AsyncGenerator<Uint8Array> {
     const response = await this.#request("GET", path, offset > 0 ? { range: `bytes=${offset}-` } : {});
     if (response.body && response.status === (offset > 0 ? 206 : 200)) yield* response.body;

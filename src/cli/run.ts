@@ -3,7 +3,7 @@ import { hasCode, UserError } from "../lib/system/errors.ts";
 
 export const EXIT = { good: 0, negativeVerdict: 1, couldNotJudge: 2 } as const;
 
-/** Runs a program. Whatever keeps it from judging, be it usage or a fault, is exit status 2. */
+/** Runs a command-line program. A usage error or an exception gives exit status 2, since 1 means a negative verdict. */
 export async function runProgram(program: Command): Promise<void> {
   process.stdout.on("error", (error) => {
     if (!hasCode(error, "EPIPE")) throw error;

@@ -51,7 +51,7 @@ async function run(paths: string[], { format: formatName, json, baseline, split 
 
 async function readBaseline(path: string, current: TapFile[], split = false): Promise<Comparison> {
   const files = await findTapFiles([path]);
-  // One file against one file is the same suite, whatever each is called.
+  // When one file is compared with one file, treat them as the same suite even if their names differ.
   const name = files.length === 1 && current.length === 1 ? current[0]?.name : undefined;
   const renamed = files.map((file) => ({ ...file, name: name ?? file.name }));
   const comparison = new Comparison();
@@ -73,7 +73,7 @@ async function* suitesOf(files: TapFile[], split = false): AsyncGenerator<Suite>
   }
 }
 
-/** Waits until the text is taken, so that a slow reader holds the input back. */
+/** Resolves once stdout has accepted the text, so that a slow reader applies back-pressure to the input. */
 function print(text: string): Promise<void> {
   return new Promise((resolve) => process.stdout.write(text, () => resolve()));
 }

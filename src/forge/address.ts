@@ -4,13 +4,16 @@ import type { ApiAccess, ApiAddress } from "./forge.ts";
 
 interface GitLocation {
   host: string;
-  /** Only of an HTTP URL. */
+  /** Undefined unless the URL is HTTP or HTTPS. */
   origin: string | undefined;
   /** With a leading slash, and without `.git`. */
   path: string;
 }
 
-/** `api-url` and `project`, derived from `url` where they are left out. Throws a UserError if it does not tell. */
+/**
+ * The repository's `api-url` and `project`, derived from `url` where they are left out. Throws a UserError if they
+ * cannot be.
+ */
 export function apiAddressOf(api: ApiAccess, config: RepositoryConfig): ApiAddress {
   const location = locationOf(config.url.reveal());
   const project = config.project ?? (location && projectAt(location, api, config.apiUrl));
@@ -33,7 +36,7 @@ function locationOf(text: string): GitLocation | undefined {
   const asUrl = text.includes("://") ? text : text.replace(/^([^/:]+):\/?/, "ssh://$1/");
   if (!/^(https?|ssh|git):\/\//i.test(asUrl) || !URL.canParse(asUrl)) return undefined;
   const url = new URL(asUrl);
-  // An `@` past the host is the end of a password with a slash in it, so the host is not the real one.
+  // An `@` after the host means that a password had a slash in it, so what was parsed as the host is not the host.
   if ((url.pathname + url.search + url.hash).includes("@")) return undefined;
   return {
     host: url.hostname.toLowerCase(),
@@ -48,13 +51,13 @@ function projectAt(
   apiUrl: string | undefined,
 ): string | undefined {
   if (!api.hasGroups) return /[^/]+\/[^/]+$/.exec(path)?.[0];
-  // Groups nest, so only `api-url` can tell that the forge is served from a folder.
+  // Groups nest, so the URL alone cannot show that the forge is served under a subpath. Take that from `api-url`.
   const folder = origin && apiUrl ? new URL(apiUrl).pathname.replace(new RegExp(`${api.path}$`), "/") : "/";
   return path.slice(path.startsWith(folder) ? folder.length : 1);
 }
 
 function apiUrlAt({ host, origin, path }: GitLocation, api: ApiAccess, project: string): string | undefined {
-  // With no origin, a guess could send the token astray.
+  // An SSH URL gives the API's address only for known hosts. A guess could send the token to the wrong server.
   const hosted = Object.hasOwn(api.hosted, host) ? api.hosted[host] : undefined;
   if (hosted || !origin) return hosted;
   const endsInProject = path.toLowerCase().endsWith(`/${project.toLowerCase()}`);

@@ -13,8 +13,10 @@ export interface PullRequest {
   state: "open" | "closed" | "merged";
   title: string;
   body: string;
-  /** Empty while the forge has not worked it out, as GitLab just after opening. */
-  /** Where its head can be fetched. Gitea's own `head.sha` goes on following the branch after a merge. */
+  /**
+   * The git ref from which its head can be fetched. Gitea's `head.sha` is not used: it follows the branch even
+   * after a merge.
+   */
   ref: string;
   url: string;
 }
@@ -34,12 +36,12 @@ export interface PullRequestChange {
 
 /** Every failure is a SendFailure. A client never retries or sleeps, and each call is safe to repeat. */
 export interface ForgeApi {
-  /** Reads the project, which leaves no trace, and returns its name. */
+  /** Checks access to the project without changing anything, and returns its name. */
   readProject(signal: AbortSignal): Promise<string>;
   setStatus(status: CommitStatus, signal: AbortSignal): Promise<void>;
-  /** Every one from this branch of the project itself (never a fork's of the same name), in any state, newest first. */
+  /** All pull requests from this branch of the project itself (not of a fork), in any state, newest first. */
   pullRequestsFrom(branch: string, signal: AbortSignal): Promise<PullRequest[]>;
-  /** If one is open already, returns it. */
+  /** Opens a pull request, or returns the one that is already open from that branch. */
   openPullRequest(pull: NewPullRequest, signal: AbortSignal): Promise<PullRequest>;
   updatePullRequest(number: number, change: PullRequestChange, signal: AbortSignal): Promise<PullRequest>;
 }

@@ -8,7 +8,10 @@ import { Rejection } from "./failure.ts";
 import { fitLine } from "./text.ts";
 
 const TIMEOUT_MS = 30_000;
-/** A page of a hundred pull requests with the longest bodies that GitHub allows fits. */
+/**
+ * The size limit for a response: enough for a page of a hundred pull requests with the longest bodies that GitHub
+ * allows.
+ */
 const MOST_BYTES = 32 * 2 ** 20;
 const MOST_PAGES = 400;
 const LONGEST_EXPLANATION = 300;
@@ -35,7 +38,10 @@ interface Answer {
   json: unknown;
 }
 
-/** Requests about one project. They go to `apiUrl` and nowhere else, whatever an answer names. */
+/**
+ * An HTTP client for one project's API. It contacts only `apiUrl`, and never follows a redirect or a link in a
+ * response.
+ */
 export class Client {
   readonly #options: ClientOptions;
 
@@ -43,7 +49,7 @@ export class Client {
     this.#options = options;
   }
 
-  /** For a call whose answer is of no interest. */
+  /** Makes a call whose response body is not needed. */
   async send(call: Call): Promise<void> {
     const { headers, json } = await this.#exchange(call);
     // A proxy's sign-in page comes with a 200 too.
@@ -59,7 +65,10 @@ export class Client {
     await this.read(z.object({}), { method: "GET", path: "", signal });
   }
 
-  /** The items of every page, each once, highest number first. The schema makes null of those not wanted. */
+  /**
+   * Fetches every page, and returns each item once, highest number first. Items that the schema turns into null
+   * are dropped.
+   */
   async list<Item extends { number: number }>(
     schema: z.ZodType<Item | null>,
     call: Omit<Call, "method">,
@@ -71,7 +80,8 @@ export class Client {
       const answer = await this.#exchange({ ...call, method: "GET", query });
       const found = this.#checked(z.array(schema), answer);
       for (const item of found) if (item) items.set(item.number, item);
-      // Without headers, a short page proves nothing: a forge may be set to give fewer items than were asked for.
+      // Without pagination headers, go on until a page is empty or repeats. A short page need not be the last,
+      // since a forge may cap the page size.
       const isLast =
         isLastPage(answer.headers, page * found.length) ?? isDeepStrictEqual(answer.json, previous);
       previous = answer.json;
@@ -158,7 +168,7 @@ export class Client {
   }
 }
 
-/** Undefined if the headers do not tell. */
+/** Undefined if the response has no pagination headers. */
 function isLastPage(headers: Headers, atLeastSeen: number): boolean | undefined {
   const link = headers.get("link");
   if (link) return !/rel="?next\b/.test(link);
@@ -166,7 +176,7 @@ function isLastPage(headers: Headers, atLeastSeen: number): boolean | undefined 
   return headers.has("x-total-count") ? atLeastSeen >= Number(headers.get("x-total-count")) : undefined;
 }
 
-/** Forges nest their words in strings, lists and objects, under these keys. */
+/** Extracts the error message from a response. Forges nest it in strings, lists and objects under these keys. */
 function explanationIn(json: unknown): string {
   const { message, errors, error, error_description } = z.looseObject({}).catch({}).parse(json);
   const wordsOf = (value: unknown, depth: number): string[] => {
@@ -179,7 +189,10 @@ function explanationIn(json: unknown): string {
   return wordsOf([message, errors, error, error_description], 4).join("; ");
 }
 
-/** fetch's own message may quote the token. That of its cause, a fault of the network, does not. */
+/**
+ * Describes a failed fetch. Its own message may quote the token, so the message of its cause, a network error, is
+ * used.
+ */
 function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return "the request was stopped";
   if (error.name === "TimeoutError") return "it took too long";

@@ -14,7 +14,10 @@ export function ignored(reason: string): HookEvent {
   return { kind: "ignored", reason };
 }
 
-/** Gives `read` the payload if it has the shape of `schema`. */
+/**
+ * Makes a reader that validates the payload with `schema` and passes it to `read`. An invalid payload is
+ * `malformed`.
+ */
 export function reading<Payload>(
   schema: z.ZodType<Payload>,
   read: (payload: Payload) => HookEvent,
@@ -28,7 +31,7 @@ export function reading<Payload>(
   };
 }
 
-/** Makes a forge's `parse` from a reader for each event that it has a use for. */
+/** Makes a forge's `parse` function from a reader for each event that webhooksd handles. */
 export function parserOf(readers: Record<string, EventReader>): Forge["parse"] {
   const byEvent = new Map(Object.entries(readers));
   return (event, request) => {
@@ -55,14 +58,17 @@ export const readPush = reading(z.object({ ref: refName, after: commitId }), ({ 
   return { kind: "push", branch: ref.slice(BRANCH_PREFIX.length), commit: after };
 });
 
-/** Hands on to `read` only the payloads whose `field` has this value. */
+/**
+ * Passes a payload to `read` only if its `field` has this value. Others are ignored, with `otherwise` as the
+ * reason.
+ */
 export function onlyWhen(field: string, value: string, read: EventReader, otherwise: string): EventReader {
   return reading(z.looseObject({}), (json) => (json[field] === value ? read(json) : ignored(otherwise)));
 }
 
 export const NOT_A_NEW_RELEASE = "Only a release that has just been published starts work.";
 
-/** What GitHub, Gitea, Forgejo and Gogs send alike. */
+/** Readers for the events that GitHub, Gitea, Forgejo and Gogs send in the same format. */
 export const COMMON_READERS: Record<string, EventReader> = {
   push: readPush,
   create: onlyWhen(

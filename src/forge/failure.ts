@@ -1,14 +1,14 @@
 import { SendFailure, type SendFailureKind } from "../lib/system/send-failure.ts";
 
 const MINUTE_MS = 60_000;
-/** A wrong header must not stop the statuses for good. */
+/** Caps the wait that a forge asks for, so that a wrong header cannot stop commit statuses for ever. */
 const LONGEST_WAIT_MS = 24 * 60 * MINUTE_MS;
 
-/** An answer other than 2xx. */
+/** A forge's response with a status other than 2xx. */
 export class Rejection extends SendFailure {
   readonly status: number;
 
-  /** `explanation` is the forge's own, made safe to show. */
+  /** `explanation` is the forge's error message, already made safe to show. */
   constructor(apiUrl: string, { status, headers }: Response, explanation: string) {
     const isLimited = isRateLimit(status, headers, explanation);
     const [kind, mend] = isLimited ? (["unavailable", "it limits our rate"] as const) : meaningOf(status);
@@ -26,7 +26,8 @@ function meaningOf(status: number): [kind: SendFailureKind, mend: string] {
   if (status < 400)
     return ["unavailable", "redirects are not followed, so set api-url and project to the new place"];
   if (status === 401) return ["unavailable", "renew token"];
-  // These may concern one message alone, such as a protected branch or a commit that has yet to arrive.
+  // These statuses may concern only this request (a protected branch, a commit that has yet to arrive), not the
+  // whole forge.
   if (status === 403) return ["not-yet", "give the token access to the project"];
   if (status === 404) return ["not-yet", "check api-url and project, and that the token can see the project"];
   if (status === 409 || status === 500) return ["not-yet", ""];
@@ -42,7 +43,7 @@ function isQuotaSpent(headers: Headers): boolean {
   return quotaHeader(headers, "remaining") === "0";
 }
 
-/** GitHub's has the `x-`, and GitLab's has not. */
+/** GitHub's rate limit headers start with `x-`, and GitLab's do not. */
 function quotaHeader(headers: Headers, name: string): string | null {
   return headers.get(`x-ratelimit-${name}`) ?? headers.get(`ratelimit-${name}`);
 }
@@ -58,7 +59,7 @@ function retryAfter(headers: Headers): number | undefined {
   return waitUntil(Date.parse(value), headers);
 }
 
-/** By the forge's clock, which ours may not agree with. */
+/** Milliseconds until `time`, measured from the response's Date header, since our clock may differ from the forge's. */
 function waitUntil(time: number, headers: Headers): number | undefined {
   const wait = time - (Date.parse(headers.get("date") ?? "") || Date.now());
   return wait >= 0 ? Math.min(wait, LONGEST_WAIT_MS) : undefined;

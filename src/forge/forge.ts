@@ -9,7 +9,7 @@ export interface HookRequest {
   body: Buffer;
 }
 
-/** What a delivery means. Nothing after intake sees a forge's payload. */
+/** A webhook delivery in a form common to all forges. Code outside this folder never sees a forge's own payload. */
 export type HookEvent =
   | { kind: "push"; branch: string; commit: string }
   /** A new tag, by its short name, or that of a published release. */
@@ -34,13 +34,19 @@ export interface ApiAddress {
   project: string;
 }
 
-/** Where a forge's API is, and how to speak it. */
+/** Where a forge's API is, and how to open a client for it. */
 export interface ApiAccess {
-  /** Below a self-hosted forge's address. */
+  /** The API's path on a self-hosted forge, such as `/api/v1`. */
   path: string;
-  /** By the host of a git URL. Of any other host, an SSH URL does not tell where the API is. */
+  /**
+   * The API URLs of public instances, by the host of the git URL. For other hosts, none can be derived from an SSH
+   * URL.
+   */
   hosted: Record<string, string>;
-  /** Projects lie in groups of any depth, or go by a number. Otherwise they are `owner/name`. */
+  /**
+   * Set if projects lie in nested groups or can be named by a numeric id, as in GitLab. Otherwise they are
+   * `owner/name`.
+   */
   hasGroups?: true;
   /** The user name that git must send with a token, if it matters. */
   gitUser?: string;
@@ -49,10 +55,13 @@ export interface ApiAccess {
 
 export interface Forge {
   name: ForgeName;
-  /** Names the event. Its presence tells this forge from those after it in the registry. */
+  /**
+   * The header that names the event. A request is taken to come from the first forge in the registry whose header
+   * it has.
+   */
   eventHeader: string;
   deliveryId(request: HookRequest): string | undefined;
-  /** Must take constant time, and work on the bytes received. */
+  /** Checks the request's signature or token. Must compare in constant time, and use the bytes as received. */
   verify(request: HookRequest, secret: Secret): boolean;
   /** Called only on verified requests. An event that is of no use is `ignored`, never `malformed`. */
   parse(event: string, request: HookRequest): HookEvent;

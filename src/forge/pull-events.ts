@@ -3,9 +3,9 @@ import { commitId, type EventReader, ignored, reading } from "./events.ts";
 import type { HookEvent } from "./forge.ts";
 
 export const pullNumber = z.int().positive();
-/** Gitea leaves it empty when it cannot find the head. */
+/** A pull request's head commit. Gitea leaves it empty when it cannot find the head. */
 export const headCommit = commitId.or(z.literal("")).nullish();
-/** Anything but an id proves nothing, and is no reason to refuse the payload. */
+/** An invalid id is read as undefined: the payload is still accepted, but the pull request is not trusted. */
 export const repositoryId = z.int().positive().optional().catch(undefined);
 export const repository = z.object({ id: repositoryId }).nullish();
 
@@ -39,7 +39,7 @@ export function pullEvent(
 const UPDATES: readonly unknown[] = ["opened", "reopened", "synchronize", "synchronized"];
 const change = z.looseObject({
   action: z.string(),
-  // GitHub calls the former base `base`, and Gitea `ref`.
+  // A change of base branch is `changes.base` on GitHub, and `changes.ref` on Gitea.
   changes: z.looseObject({}).nullish().catch(undefined),
 });
 

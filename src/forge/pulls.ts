@@ -8,7 +8,7 @@ export const textOrEmpty = z
   .nullish()
   .transform((text) => text ?? "");
 
-/** A pull request, and the branch of the project itself that it comes from, if it does. */
+/** A pull request and its source branch. `ownBranch` is undefined if it comes from a fork. */
 export interface ListedPull {
   pull: PullRequest;
   ownBranch: string | undefined;
@@ -21,7 +21,10 @@ export function onlyFrom(
   return listed.transform((item) => (item?.ownBranch === branch ? item.pull : null));
 }
 
-/** Forges refuse a second pull request from a branch with a status that has other causes too. */
+/**
+ * Opens a pull request, or returns the open one from the same branch. Forges refuse a duplicate with 409 or 422,
+ * but those have other causes too, so the open ones are listed to find out.
+ */
 export async function openOrReuse(
   open: () => Promise<ListedPull>,
   listOpen: () => Promise<PullRequest[]>,

@@ -17,7 +17,8 @@ export function hasHmac(hex: string | undefined, signed: Buffer, secret: Secret)
 
 /** The JSON of a delivery: its body, or the field `payload` of a form. */
 export function payloadOf(request: HookRequest): Buffer {
-  // The content type is not signed, so it alone must not turn `&payload=` in a JSON string into the payload.
+  // The content type is not signed, so also check that the body looks like a form. Otherwise a changed header
+  // could make `&payload=` inside a signed JSON string the payload.
   const isForm =
     /^application\/x-www-form-urlencoded/i.test(headerOf(request, "content-type") ?? "") &&
     /^[\w.-]+=/.test(request.body.toString("latin1", 0, 100));

@@ -6,7 +6,7 @@ export function buildQueueName(arch: string): string {
   return `build-${arch}`;
 }
 
-/** Starts every Redis key of one server. */
+/** The prefix of all Redis keys of one server. */
 export function queuePrefix(serverId: string): string {
   return `webhooksd-${serverId}`;
 }
@@ -17,8 +17,8 @@ export function wakeChannel(prefix: string): string {
 }
 
 /**
- * A job is only a ticket: the right to ask the server for this attempt of this build. The server may refuse it,
- * and issues it again if it is lost.
+ * A queue message only refers to an attempt of a build. The worker claims that attempt from the server to get its
+ * JobSpec. The server may refuse the claim, and queues the message again if it is lost.
  */
 export const buildJobRefSchema = z.object({ build: z.number().int(), attempt: z.number().int() });
 export type BuildJobRef = z.infer<typeof buildJobRefSchema>;

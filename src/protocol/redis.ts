@@ -2,7 +2,7 @@ import { Redis, type RedisOptions } from "ioredis";
 import type { Logger } from "pino";
 import type { Secret } from "../lib/system/secret.ts";
 
-/** Connects to a `redis://` URL or a socket's path, for good: it reconnects, and logs each outage once. */
+/** Connects to a `redis://` URL or a socket's path. The connection retries for ever, and logs each outage once. */
 export function connectRedis(address: Secret, options: RedisOptions, log: Logger): Redis {
   const retryStrategy = (tries: number) => Math.min(tries * 50, 1000);
   const redis = new Redis(address.reveal(), { retryStrategy, ...options });

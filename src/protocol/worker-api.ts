@@ -7,14 +7,14 @@ import { materialsSchema } from "../repository/provenance/materials.ts";
 import { testCountsSchema } from "../tap/schemas.ts";
 import { buildJobRefSchema } from "./queues.ts";
 
-/** What workers and the server say to each other over HTTP, under this path. */
+/** The path prefix of the HTTP API between workers and the server, whose messages this file defines. */
 export const WORKER_API = "/worker/v1";
 
 /** Carries the SHA-256 of an upload. */
 export const HASH_HEADER = "x-content-sha256";
 
 export const heartbeatSchema = z.object({
-  /** New each time the process starts. */
+  /** The worker's id, which is new each time its process starts. */
   id: z.string().min(1).max(100),
   name: z.string().min(1).max(100),
   architectures: z.array(z.string().regex(NAME_PATTERN)).max(100),
@@ -31,13 +31,14 @@ export interface HeartbeatAnswer {
   stop: Heartbeat["running"];
 }
 
+/** What the server tells a worker about any job: which recipe, and with what settings. */
 export interface JobSpec {
   repository: string;
   /** The git tree of the recipe's folder. */
   tree: string;
   file: string;
   settings: BuildSettings;
-  /** All of that folder, if it is a few small files. Any other is fetched as an archive. */
+  /** The folder's whole contents, if it is a few small files. Otherwise the worker downloads it as an archive. */
   files?: { name: string; isExecutable: boolean; base64: string }[] | undefined;
 }
 
@@ -58,7 +59,7 @@ export interface WatchJobSpec extends UpstreamSpec {
 }
 
 export interface UpstreamJobSpec extends UpstreamSpec {
-  /** The version whose sources are to be hashed. Null to try the recipe's watch. */
+  /** The version whose sources are to be hashed, or null for a trial run of the recipe's watch. */
   newVersion: string | null;
 }
 

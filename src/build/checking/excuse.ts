@@ -4,28 +4,35 @@ import type { LogCopy } from "../log-copy.ts";
 import type { Shell } from "../shell.ts";
 import type { TestRun } from "./run.ts";
 
-// A runner exits non-zero for an expected failure as for any other. These tell whether that was all.
+// A test runner exits non-zero for an expected failure as for any other. This module decides whether the recipe's
+// `expected-failures` fully explain such an exit status.
 
 const MARK = '"$TAP_DIR/.reached-last-command"';
-/** A script is handed to the shell as one argument. */
+/** The script is passed to the shell inside one argument, whose size the kernel limits. */
 const LONGEST_SCRIPT = 25_000;
-/** After `&&`, or after a `;` or at a line's start if a word follows and no operator has left the line before open. */
+/**
+ * Where a shell command may start: after `&&`, or after `;` or a line break if a word follows and the previous
+ * line does not end in `&&`, `|` or a backslash.
+ */
 const COMMAND_START = /(?<=&&)|(?=[ \t]*[^\s#])(?<=^|;|\n)(?<!(?:&&|\||\\)(?:[ \t]*(?:#.*)?\n)+)/g;
 
-/** From here on, the shell's statuses for a program that could not start or was killed. */
+/** The shell uses exit statuses from 126 up for a program that could not start or was killed. */
 const FIRST_ABNORMAL_STATUS = 126;
 const SIGNAL = "Segmentation fault|Aborted|Bus error|Illegal instruction|Floating point exception|Killed";
-/** As make and prove report a program that died. */
+/** How make and prove report a program that crashed. */
 const REPORTED_CRASH = new RegExp(
   String.raw`\*\*\* \[.*\] (Error (12[6-9]|1[3-9]\d|2\d\d)|${SIGNAL})|^\s*Non-zero wait status|^Dubious, test returned 255`,
 );
-/** As a shell or qemu does. A runner that writes a report outlives its tests, and lists one that died as failed. */
+/**
+ * How a shell or qemu reports a crash. Not checked when the runner wrote a report, because the report already
+ * lists a crashed test as failed.
+ */
 const PLAIN_CRASH = new RegExp(String.raw`^(${SIGNAL})( \(core dumped\))?$|^qemu: uncaught target signal`);
 
-/** A script that goes on past failures as far as it can, and can say afterwards whether it ran its last command. */
+/** A test script, changed to continue past failures (`make -k`) and to record whether it reached its last command. */
 export interface WatchedScript {
   script: string;
-  /** To be asked once after each run. */
+  /** Call once after each run: it also removes the marker file. */
   reachedEnd(): Promise<boolean>;
 }
 
@@ -38,19 +45,22 @@ export async function watchScript(shell: Shell, script: string): Promise<Watched
   };
 }
 
-/** On a line of the script's own, so that their numbers stay; and `$?` is handed on. */
+/** Appends the command that creates the marker file. It adds no line, so line numbers stay, and it preserves `$?`. */
 function withMark(before: string): string {
   return before.endsWith("&&")
     ? `${before} : >${MARK} && `
     : `${before}(status=$?; : >${MARK}; exit $status) && :; `;
 }
 
-/** Where the last command starts that is outside any other. Only the shell's own parser knows. */
+/**
+ * The offset of the script's last top-level command. Candidates are tested with `sh -n`, as only the shell can
+ * parse it.
+ */
 async function lastCommandOf(shell: Shell, script: string): Promise<number | undefined> {
   if (script.length > LONGEST_SCRIPT) return undefined;
   const starts = [...script.matchAll(COMMAND_START)].map(({ index }) => index).reverse();
   const sizes = starts.map((at) => Buffer.byteLength(script.slice(0, at)));
-  // A brace opens a group only where a command can start: not in a comment, a quotation or an argument.
+  // An inserted `{` opens a group only where a command can start: not in a comment, a quotation or an argument.
   const found = await shell.ask(`
     for size in ${sizes.join(" ")}; do
       { echo '{ :'; printf '%s' ${quote(script)} | head -c $size; printf ' { :\\n}\\n}\\n'; } | sh -n && echo $size && break
@@ -58,7 +68,10 @@ async function lastCommandOf(shell: Shell, script: string): Promise<number | und
   return found === "" ? undefined : starts[sizes.indexOf(Number(found))];
 }
 
-/** Why `failed` expected failures do not account for the run's exit status, as a clause; nothing if they do. */
+/**
+ * Returns a clause saying why the `failed` expected failures do not explain the run's exit status, or undefined if
+ * they do.
+ */
 export async function doubtAboutExit(
   log: LogCopy,
   run: TestRun,

@@ -4,9 +4,9 @@ import { stableName, TestIdentifier } from "../../tap/compare.ts";
 import { excused, type Point } from "../../tap/results.ts";
 import { briefly } from "../cause.ts";
 
-/** Applies a recipe's `expected-failures` to one reading of its tests. */
+/** Applies a recipe's `expected-failures` to the test results of one attempt. */
 export class Expectations {
-  /** How many top-level tests failed and were excused. */
+  /** How many top-level tests failed as expected. */
   failed = 0;
   readonly #names: ReadonlySet<string>;
   readonly #unmatched: Set<string>;
@@ -25,7 +25,7 @@ export class Expectations {
     return judged;
   }
 
-  /** Clauses for the build's reason, once all is read. */
+  /** Clauses for the build's reason. Call this after every test has been through `apply`. */
   remarks(): string[] {
     const listed = (names: Set<string>, one: string, many: string): string[] =>
       names.size === 0

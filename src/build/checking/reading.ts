@@ -9,7 +9,10 @@ import { Expectations } from "./expectations.ts";
 import { isItemised, suitesOf, type Try } from "./run.ts";
 import { type EarlierTries, TryComparison } from "./tries.ts";
 
-/** One pass over a try's results, in the light of the expected failures and of the earlier tries, if any are kept. */
+/**
+ * Evaluates one attempt's test results in a single pass: applies the recipe's `expected-failures`, and marks tests
+ * as flaky by comparing with the earlier attempts, if there were any.
+ */
 export class Reading {
   readonly expectations: Expectations;
   readonly comparison: TryComparison | undefined;
@@ -31,12 +34,12 @@ export class Reading {
     const { run } = this.#attempt;
     const mayPass = this.#isClean && (run?.exitCode === 0 || this.expectations.failed > 0);
     if (!run || !mayPass || this.#failedTries === 0 || this.comparison?.flaky) return;
-    // No one test was to blame, and yet this is no clean pass.
+    // An earlier attempt failed though no single test was flaky. Add a placeholder test to record the flakiness.
     const diagnostics = "flaky: it broke or exited with a failure in an earlier try";
     yield suiteOf(run.name, [{ name: STAND_IN_NAME, status: "pass", flaky: true, diagnostics }]);
   }
 
-  /** Once the suites are read. */
+  /** Faults and remarks that the test results alone do not show. Call this after `suites()` has been consumed. */
   async findings(summary: Summary): Promise<Findings> {
     const doubts = this.#isClean ? (this.comparison?.doubts(isItemised(this.#attempt)) ?? []) : [];
     const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...doubts];
@@ -58,7 +61,7 @@ export class Reading {
     const { failed } = this.expectations;
     if (!run || run.exitCode === 0) return [];
     const exit = `${run.name} exited with status ${run.exitCode}`;
-    // Where the exit status is the only test, that test has failed already.
+    // If the run reported no tests, its exit status is already a failed test, and is not reported twice.
     if (failed === 0 || !this.#isClean) return isItemised(this.#attempt) ? [exit] : [];
     const doubt = await doubtAboutExit(this.#log, run, failed);
     return doubt === undefined ? [] : [`${exit}, ${doubt}`];

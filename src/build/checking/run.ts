@@ -12,18 +12,18 @@ export interface TestRun extends StepRun {
   name: string;
   reports: Suite[];
   printed: (() => AsyncIterable<Suite>) | undefined;
-  /** Known only for a watched script. */
+  /** Whether the script reached its last command. Always false unless the script was instrumented. */
   reachedEnd: boolean;
 }
 
-/** One try of a check. Its suites can be read more than once. */
+/** One attempt at running a package's tests. Its suites can be read more than once. */
 export interface Try {
   /** Absent if there is nothing to run, and only files that the build left in `$TAP_DIR`. */
   run: TestRun | undefined;
   files: Suite[];
 }
 
-/** Whether it reported tests, and not only an exit status. */
+/** Whether the attempt reported individual tests, and not only an exit status. */
 export function isItemised({ run, files }: Try): boolean {
   return !run || files.length > 0 || run.reports.length > 0 || run.printed !== undefined;
 }
@@ -43,10 +43,11 @@ export async function runTests(
   watched?: WatchedScript,
 ): Promise<TestRun> {
   const { folders, project } = context;
-  // Apart, so that a warning cannot land in the middle of a line of TAP.
+  // stdout and stderr go to separate files, so that a warning cannot land in the middle of a line of TAP.
   const paths = { stdout: join(folders.scratch, "check.out"), stderr: join(folders.scratch, "check.err") };
   const files = { stdout: openSync(paths.stdout, "w"), stderr: openSync(paths.stderr, "w") };
-  // The file system's own clock, which may lag behind ours.
+  // The start time is compared with file times, so take it from the file system's clock, which may lag behind
+  // Date.now().
   const startedMs = fstatSync(files.stdout).ctimeMs;
   const ran = await startStep(context, phase, "check", step, {
     text: watched?.script ?? step.script,

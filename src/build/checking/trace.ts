@@ -9,7 +9,10 @@ import type { Failure } from "../types.ts";
 /** As Automake, Meson and ctest mark a failed test on their consoles. */
 const RUNNER_FAILURE = /\b(FAIL|ERROR|XPASS|TIMEOUT|UNEXPECTEDPASS)\b|Test +#\d+: .*\*\*\*/;
 
-/** A failing test at its line in the log. One that the log does not have, as it came in a file, is said there. */
+/**
+ * Finds a failed test's line in the build log. A test that is not in the log, because its result came in a file,
+ * is written to the log first.
+ */
 export async function traceTest(
   log: LogCopy,
   from: Place,

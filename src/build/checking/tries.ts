@@ -5,13 +5,16 @@ import { TestIdentifier } from "../../tap/compare.ts";
 import type { Point } from "../../tap/results.ts";
 import { briefly } from "../cause.ts";
 
-/** What the failed tries of a check have shown. */
+/** The accumulated results of the failed attempts at a package's tests. */
 export interface EarlierTries {
   count: number;
   passed: Set<string>;
-  /** By key, the suite. */
+  /** Maps the key of each failed test to the name of its suite. */
   failed: Map<string, string>;
-  /** For each suite that failed, how many passes show that it has since got further; and whether it broke. */
+  /**
+   * For each suite that failed: how many passes a retry needs to show that it got past the failure, and whether
+   * the suite broke as a whole (a crash, say) rather than in one test.
+   */
   setbacks: Map<string, { passes: number; broke: boolean }>;
 }
 
@@ -19,14 +22,14 @@ export function noTries(): EarlierTries {
   return { count: 0, passed: new Set(), failed: new Map(), setbacks: new Map() };
 }
 
-/** Holds one reading of a try's tests against the tries before it. */
+/** Compares one attempt's tests with the earlier attempts, to find flaky tests and failures that were not run again. */
 export class TryComparison {
-  /** How many top-level tests have had both outcomes. */
+  /** How many top-level tests have both passed and failed. */
   flaky = 0;
   readonly #earlier: EarlierTries;
   readonly #identifier = new TestIdentifier();
   readonly #outcomes = new Map<string, { suite: string; status: Point["status"] }>();
-  /** Top-level passes by suite. A summary would also count the point that marks a flaky program. */
+  /** Top-level passes by suite. Counted here because a Summary includes the placeholder test for a flaky program. */
   readonly #passes = new Map<string, number>();
 
   constructor(earlier: EarlierTries) {
@@ -40,7 +43,10 @@ export class TryComparison {
     return marked;
   }
 
-  /** A retry that leaves out what failed has shown nothing: a stamp file may have made it do no work. */
+  /**
+   * Returns a fault if the retry did not run what had failed before. Such a retry proves nothing: a stamp file may
+   * have made it skip the work.
+   */
   doubts(isItemised: boolean): string[] {
     const unproven = new Set<string>();
     const incomplete = new Set<string>();
@@ -57,7 +63,7 @@ export class TryComparison {
     return unproven.size > 0 ? [`the retry did not run again what had failed in ${names}`] : [];
   }
 
-  /** `isItemised`: the try reported tests, and not only an exit status. */
+  /** Records this attempt as a failed one. `isItemised` says that it reported tests, and not only an exit status. */
   addToEarlier({ suites }: Summary, isItemised: boolean): void {
     const { passed, failed, setbacks } = this.#earlier;
     this.#earlier.count++;
@@ -65,7 +71,7 @@ export class TryComparison {
       if (status === "pass") passed.add(key);
       if (status === "fail") failed.set(key, suite);
     }
-    // With only the exit status to blame, any program may have been the one.
+    // If every suite passed and only the exit status failed, any of the test programs may have caused it.
     const isUnexplained = suites.every(({ ok }) => ok);
     for (const { name, ok, pass, fail, problem } of isItemised ? suites : []) {
       if (ok && !(isUnexplained && pass > 0)) continue;

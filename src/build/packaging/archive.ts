@@ -58,7 +58,10 @@ async function archive(job: PackagingJob, { summary, entries }: SplitPackage): P
   return { meta: { ...summary, archiveSha256, manifest }, archivePath };
 }
 
-/** Without what a umask or the work folder adds: root's group needs no rights beyond the owner's. */
+/**
+ * The mode to archive, without the bits that come from the umask or the work folder: group write (unless the file
+ * is world-writable), and a folder's setuid and setgid.
+ */
 function modeOf({ type, path, mode }: StagedEntry, slot: string): number {
   if (type === "link") return 0o777;
   if (type === "directory" && isWithin(slot, path)) return 0o755;
@@ -75,7 +78,7 @@ async function add(
   const common = { path: entry.path.slice(1), mode: entry.mode };
   const header = {
     name: common.path,
-    // tar-stream takes mode 0 for "not given", and masks the type off again.
+    // tar-stream treats mode 0 as "not given". The file type bit keeps it non-zero, and tar-stream masks that off.
     mode: entry.mode | constants.S_IFREG,
     mtime: new Date(job.sourceDateEpoch * 1000),
     uname: "root",

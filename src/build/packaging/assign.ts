@@ -9,10 +9,10 @@ import { elfOf, foldersAbove, isWithin, normalised, type StagedEntry, shown, typ
 
 export type AutomaticSplit = (typeof AUTOMATIC_SPLITS)[number];
 
-/** By path, the package of each file, link and empty folder. Other folders follow from what they hold. */
+/** Maps the path of each file, link and empty folder to its package. Other folders go wherever their contents do. */
 export type Owners = Map<string, string>;
 
-/** By place in the slot. The first match counts. */
+/** Which automatic split takes a file, by its path relative to the slot. The first match counts. */
 const PLACES: [RegExp, AutomaticSplit][] = [
   [/^(share\/)?man(\/|$)/, "man"],
   [/^(share\/)?(doc|info)(\/|$)/, "doc"],
@@ -20,7 +20,7 @@ const PLACES: [RegExp, AutomaticSplit][] = [
   [/^(lib\w*(\/[^/]+-linux-[^/]+)?|share)\/(pkgconfig|cmake)(\/|$)/, "dev"],
   [/^(lib\w*|share)\/[^/]+\/cmake\/.*\.cmake$/, "dev"],
   [/^lib(32|64|x32)?\/(.+\.a|.+\/include\/.+\.h)$/, "dev"],
-  // Deeper `.la` files stay: libltdl loads plugins through them.
+  // `.la` files in subfolders stay in the main package: libltdl loads plugins through them.
   [/^lib(32|64|x32)?\/([^/]+-linux-[^/]+\/)?[^/]+\.la$/, "dev"],
 ];
 
@@ -29,7 +29,7 @@ export function leavesOf(tree: Tree): StagedEntry[] {
   return [...tree.values()].filter(({ path, type }) => type !== "special" && !parents.has(path));
 }
 
-/** What each `%split` takes, in the recipe's order. A file goes to the first that asks for it. */
+/** Assigns files to the recipe's `%split` sections. A file goes to the first section that matches it. */
 export async function claimForSplits(
   { recipe, log, signal }: Pick<PackagingJob, "recipe" | "log" | "signal">,
   leaves: StagedEntry[],
@@ -96,7 +96,10 @@ function automaticSplitOf(
   return PLACES.find(([pattern]) => pattern.test(place))?.[1];
 }
 
-/** Private libraries and link targets join the libraries that need them, so that `-lib` stands alone. */
+/**
+ * Moves the private libraries and link targets that `-lib` needs into it, so that it works without the main
+ * package.
+ */
 function moveWhatLibrariesNeed(
   owners: Owners,
   { name, installation, claimed, needs }: AssignmentInput,

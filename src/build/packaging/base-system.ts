@@ -12,15 +12,21 @@ import { isWithin, normalised } from "./tree.ts";
 
 /** What packages may take for granted: the architecture's `root`, else the host with its cross sysroots. */
 export interface BaseSystem {
-  /** Absent if neither the triplet nor the C library tells. */
+  /** The ELF machine and ABI of the architecture. Undefined if neither the triplet nor the C library reveals them. */
   target: ElfTarget | undefined;
   /** Whether the loader would find this library, given the folders that a file asks it to search. */
   hasLibrary(name: string, runpath: string[]): Promise<boolean>;
-  /** Whether a link may lead there. A library of another architecture does not count. */
+  /**
+   * Whether the base system has this path, so that a symlink may point to it. A library of another architecture
+   * does not count.
+   */
   hasPath(path: string): Promise<boolean>;
 }
 
-/** The folders that a build sees too. Looking no further keeps a recipe from learning what else the host has. */
+/**
+ * The host folders that a build's sandbox also shows. Only these are searched, so that a recipe cannot use the
+ * package checks to learn what else is on the host.
+ */
 const SYSTEM_FOLDERS = ["/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64"];
 const ABSENT = ["ENOENT", "ENOTDIR", "EACCES", "ENAMETOOLONG"];
 

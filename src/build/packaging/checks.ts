@@ -6,7 +6,7 @@ import { RULES, waiverFault } from "./rules/registry.ts";
 import type { CheckInput, Rule } from "./rules/rule.ts";
 import type { SplitResult } from "./split.ts";
 
-/** One TAP point. */
+/** The result of one package check, reported as one TAP test point. */
 export interface CheckPoint {
   name: string;
   ok: boolean;
@@ -25,7 +25,7 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
     folder,
     job.sandbox.pathOf(folder),
   ]);
-  // Without a sandbox, that is where the dependencies were.
+  // Without a sandbox, the dependencies were in a temporary folder that packages must not refer to either.
   const slotInBuild = job.sandbox.pathOf(split.slot);
   if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
   return Object.entries(RULES).map(([name, rule]) =>

@@ -6,7 +6,7 @@ import type { Tree } from "./tree.ts";
 /** The recipe's files beside those of its dependencies, as on a system that has them all. */
 export interface Installation {
   tree: Tree;
-  /** Other recipes' packages. Those that the build saw come first. */
+  /** Other recipes' packages. Those that were installed for the build come first. */
   others: PackageMeta[];
   othersFiles: ReadonlyMap<string, { owner: PackageMeta; entry: ManifestEntry }>;
   follow(path: string): Destination;

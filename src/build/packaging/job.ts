@@ -3,13 +3,13 @@ import type { PackageMeta } from "../../package/meta.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import type { Sandbox } from "../../sandbox/types.ts";
 
-/** A build whose install phases have ended. */
+/** What the packaging phases need from a build whose install phases have ended. */
 export interface PackagingJob {
   recipe: Recipe;
   settings: BuildSettings;
-  /** The build's own, with the staging folder mounted writable at STAGING_FOLDER. */
+  /** The build's sandbox, with the staging folder mounted writable at STAGING_FOLDER. */
   sandbox: Sandbox;
-  /** On the host. Untrusted. */
+  /** The staging folder's path on the host. Its contents are untrusted. */
   stagingFolder: string;
   outputFolder: string;
   stripTool: string;

@@ -26,10 +26,13 @@ export interface PublicLibrary {
   file: string;
 }
 
-/** Sonames become file names and items of lists. */
+/** Restricts sonames to characters that are safe in file names and in dependency lists. */
 const SONAME_PATTERN = /^\w[\w.+~@=-]{0,199}$/;
 
-/** A program or shared object that runs on the target. Others neither need nor provide anything. */
+/**
+ * The entry's ELF data, if it is a program or shared object for the target. Other files neither need nor provide
+ * libraries.
+ */
 export function nativeElf(
   entry: StagedEntry | undefined,
   target: ElfTarget | undefined,
@@ -61,8 +64,8 @@ export function publicLibraries(
 }
 
 /**
- * The links that many Makefiles leave to `ldconfig`, which nothing runs for a slot. And since the run path has
- * only `lib`, a link from there to each library in `lib64` and its like.
+ * The soname links to add to the installed files. Many Makefiles leave them to `ldconfig`, which is never run for
+ * a slot. Libraries in `lib64` and the like also get a link in `lib`, the only folder on the run path.
  */
 export function missingSonameLinks(
   installation: Installation,
@@ -91,7 +94,7 @@ export async function findNeeds(
   const ownPaths = new Map(libraries.map(({ soname, path }) => [soname, path]));
   const answers = new Map<string, LibrarySource>();
   const find = async (soname: string, runpath: string[], isCommand: boolean): Promise<LibrarySource> => {
-    // A name with a slash is opened as it stands, so a relative one depends on the user's current folder.
+    // The loader opens a name with a slash directly, so a relative one would depend on the user's current folder.
     if (soname.includes("/") && !soname.startsWith("/")) return { from: "nowhere" };
     const asked = soname.startsWith("/") ? [soname] : runpath.map((folder) => `${folder}/${soname}`);
     const library = asked.find((path) => isLibrary(installation, path, base.target)) ?? ownPaths.get(soname);
@@ -99,7 +102,8 @@ export async function findNeeds(
     const provider = installation.others.find(({ provides }) => provides.includes(`so:${soname}`));
     if (provider) return { from: "provider", provider };
     if (await base.hasLibrary(soname, runpath)) return { from: "base" };
-    // A plugin finds what its host has loaded, and an inner program what its wrapper script points it at.
+    // A file outside `bin` may use a library that is on no search path: a plugin gets those that its host program
+    // has loaded, and a helper program those that its wrapper script points it at.
     const loaded = isCommand ? undefined : findByName(installation, soname, base.target);
     return loaded === undefined ? { from: "nowhere" } : { from: "file", library: loaded };
   };
@@ -120,7 +124,7 @@ export async function findNeeds(
   return needs;
 }
 
-/** RUNPATH, where there is one, replaces RPATH. */
+/** The folders that an ELF file tells the loader to search. RUNPATH, where there is one, replaces RPATH. */
 function searchFolders(path: string, { rpath, runpath }: ElfFile): string[] {
   const folders = (runpath.length > 0 ? runpath : rpath).map((folder) => withOrigin(folder, path));
   return folders.filter((folder) => folder.startsWith("/"));

@@ -37,7 +37,10 @@ function fullName({ name, version }: DynamicSymbol): string {
   return version === undefined ? name : `${name}@${version}`;
 }
 
-/** A file that was linked before the library had versions asks for the plain name, and gets the default version. */
+/**
+ * The names by which an importer can bind to a symbol. A default version also answers to the plain name, which is
+ * what files linked before the library had symbol versions ask for.
+ */
 function namesThatBind(symbol: DynamicSymbol): string[] {
   // The linker adds a symbol for each version, which nothing imports.
   if (symbol.origin !== "defined" || symbol.name === symbol.version) return [];

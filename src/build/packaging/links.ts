@@ -4,13 +4,13 @@ export interface Destination {
   outcome: "found" | "missing" | "loop";
   /** Where the path ends, or would end. */
   path: string;
-  /** The links on the way. */
+  /** The symlinks that were followed. */
   links: string[];
   /** Whether a `..` went above `/`. That is harmless in `/`, but leaves any other root. */
   climbsOut: boolean;
 }
 
-/** Linux gives up after as many. */
+/** Linux's own limit on the symlinks followed in one path. */
 const MAX_LINKS = 40;
 const MAX_STEPS = 4096;
 

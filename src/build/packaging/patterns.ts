@@ -6,7 +6,7 @@ import { RecipeFault } from "../fault.ts";
 import { shown } from "./tree.ts";
 
 const PATHS_AT_ONCE = 1000;
-/** For PATHS_AT_ONCE paths, which a sound pattern tests in about a millisecond. */
+/** The time allowed for one batch of paths. A reasonable pattern needs about a millisecond. */
 const TIME_LIMIT_MS = 2000;
 
 /** The paths that one of a split's `file-patterns` matches. */
@@ -16,7 +16,8 @@ export async function matchPattern(
   paths: string[],
   signal?: AbortSignal,
 ): Promise<string[]> {
-  // A recipe's pattern may backtrack for years, and only a script's time limit can interrupt that.
+  // A recipe's pattern may backtrack without end, and only the timeout of a `vm` script can interrupt a regular
+  // expression.
   const script = new Script(
     "((expression) => paths.filter((path) => expression.test(path)))(RegExp(pattern))",
   );

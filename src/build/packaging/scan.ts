@@ -23,7 +23,7 @@ export async function scanStaging(job: PackagingJob): Promise<Tree> {
   let bytes = 0;
   for await (const found of walkUntrusted(job.stagingFolder)) {
     job.signal?.throwIfAborted();
-    // Holes and hard links count in full, as they will in the package.
+    // Sparse files and hard links count at their full size, as they will in the package.
     if (found.stats.isFile()) bytes += found.stats.size;
     if (bytes > treeBytes) {
       throw new RecipeFault(
@@ -71,7 +71,7 @@ async function inspect(source: ByteSource): Promise<Pick<StagedFile, "elf" | "ar
   return archive ? { archive } : {};
 }
 
-/** Lends `read` the regular file that will be installed at `path`. */
+/** Opens the staged regular file that will be installed at `path`, passes it to `read`, and closes it. */
 export async function readStaged<Result>(
   { stagingFolder }: PackagingJob,
   path: string,

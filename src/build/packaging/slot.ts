@@ -4,7 +4,10 @@ import { isWithin } from "./tree.ts";
 /** `lib`, `lib64`, and Debian's `lib/x86_64-linux-gnu`, which Meson and CMake may choose. */
 const LIBRARY_FOLDER = /(?<=^|\/)lib(32|64|x32)?(\/[^/]+-linux-[^/]+)?$/;
 
-/** `share/man/man1/a.1` for that file of the slot. The slot `/` has a second such layout in `/usr`. */
+/**
+ * The path relative to the slot, such as `share/man/man1/a.1`, or undefined if it is outside. For the slot `/`, a
+ * leading `/usr` is dropped too.
+ */
 export function placeInSlot(path: string, slot: string): string | undefined {
   if (slot === "/") return path.replace(/^\/(usr\/)?/, "");
   return isWithin(path, slot) ? path.slice(slot.length + 1) : undefined;
@@ -16,7 +19,7 @@ export function isOnLibraryPath(path: string, slot: string): boolean {
   return LIBRARY_FOLDER.exec(posix.dirname(place))?.index === 0 && /\.so($|[.-])/.test(posix.basename(place));
 }
 
-/** For a path on the library path, the `lib` that its folder is, or stands in for. */
+/** The plain `lib` folder that corresponds to a library's folder: `/usr/lib` for `/usr/lib64/libz.so`. */
 export function plainLibraryFolder(path: string): string {
   return posix.dirname(path).replace(LIBRARY_FOLDER, "lib");
 }

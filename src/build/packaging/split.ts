@@ -22,7 +22,7 @@ import { normalised, type StagedEntry, shown, type Tree, treeOf } from "./tree.t
 
 export interface SplitPackage {
   summary: PackageSummary;
-  /** With the folders above them, sorted. */
+  /** The package's files and the folders above them, sorted. */
   entries: StagedEntry[];
 }
 
@@ -30,7 +30,7 @@ export interface SplitResult {
   /** The main package first. */
   packages: SplitPackage[];
   slot: string;
-  /** What the architecture's ELF files are for, if that is known. */
+  /** The ELF machine and ABI of the architecture, if known. */
   target: ElfTarget | undefined;
   installation: Installation;
   libraries: PublicLibrary[];
@@ -41,7 +41,10 @@ export interface SplitResult {
   emptySplits: string[];
 }
 
-/** Indexes of the whole slot. Each `make install` writes its own, so any two packages would collide on them. */
+/**
+ * Index files that cover the whole slot. Each `make install` writes its own, so any two packages would conflict on
+ * them.
+ */
 const SHARED_INDEX = /^((share\/)?info\/dir|lib\w*\/charset\.alias|lib\w*\/(.+\/)?perllocal\.pod)$/;
 
 export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
@@ -58,7 +61,7 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
 
   const filled = entriesByPackage(installation.tree, owners);
   const automatic = AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`);
-  // A `%split` that asks for no files is a package of dependencies alone.
+  // A `%split` that asks for no files is a metapackage: it has only dependencies.
   const bare = recipe.splits.filter((split) => !asksForFiles(split) && !automatic.includes(split.name));
   const names = [recipe.name, ...[...filled.keys(), ...bare.map(({ name }) => name)].sort()];
   const entries = new Map(names.map((name) => [name, filled.get(name) ?? []]));

@@ -63,7 +63,7 @@ function optionFor(entry: StagedEntry, target: ElfTarget | undefined): string | 
   if (archive?.onlyElf && archive.targets.length > 0 && archive.targets.every(isNative))
     return "--strip-debug";
   if (!elf?.rewritable || elf.type === "other" || !isNative(elf.target)) return undefined;
-  // What will be linked later needs its symbols.
+  // Object files will be linked later, so they keep their symbols.
   return elf.type === "object" ? "--strip-debug" : "--strip-unneeded";
 }
 

@@ -26,7 +26,7 @@ const CONTENTS: Record<AutomaticSplit, string> = {
   lib: "shared libraries",
 };
 
-/** By package, what it says about itself: the recipe's keys, and what its files provide and need. */
+/** Each package's metadata: the recipe's keys, and what its files provide and need. */
 export function summarise(input: SummaryInput): PackageSummary[] {
   const { recipe, arch, slot, owners, libraries, installation } = input;
   const own = [...input.packages.keys()].map((name) => {
@@ -74,7 +74,10 @@ function describe(name: string, recipe: Recipe): PackageDescription {
   };
 }
 
-/** What the main package and `-dev` bring because of what they are. */
+/**
+ * The implicit dependencies: the main package needs `-lib`, and `-dev` needs `-lib` and the `-dev` packages of its
+ * dependencies.
+ */
 function companions(name: string, declared: string[], input: SummaryInput): string[] {
   const { recipe, packages, installation } = input;
   const [lib, dev] = [`${recipe.name}-lib`, `${recipe.name}-dev`];
@@ -106,7 +109,8 @@ function itemsFor(need: LibraryNeed, dependent: string, input: SummaryInput): st
   const holders = holdersOfWay(need.library, dependent, input);
   const other = installation.tree.has(file) ? undefined : installation.othersFiles.get(file)?.owner;
   if (other?.provides.includes(item)) return [item, ...holders.filter((name) => name !== other.name)];
-  // A sibling is named too, so that no other package with this soname is taken in its place.
+  // For a library of this same recipe, depend on its package by name too, so that another package with the same
+  // soname is not installed in its place.
   const isPublic = libraries.some((library) => library.soname === need.soname && library.file === file);
   return isPublic ? [item, ...holders] : holders;
 }
@@ -116,7 +120,10 @@ function linkedPackages(name: string, input: SummaryInput): string[] {
   return links.flatMap(({ path }) => holdersOfWay(path, name, input));
 }
 
-/** The packages that must be installed beside `dependent` for `start` to lead somewhere. */
+/**
+ * The packages that own the symlinks followed from `start` and their final target: `dependent` needs them for the
+ * path to resolve.
+ */
 function holdersOfWay(
   start: string,
   dependent: string,

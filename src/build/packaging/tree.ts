@@ -26,7 +26,7 @@ export function treeOf(entries: Iterable<StagedEntry>): Tree {
   return new Map([...entries].sort(byPath).map((entry) => [entry.path, entry]));
 }
 
-/** The same in every locale. A folder comes before what it holds. */
+/** Orders by path, independently of the locale. A folder comes before its contents. */
 export function byPath(one: { path: string }, other: { path: string }): number {
   return one.path < other.path ? -1 : Number(one.path > other.path);
 }
@@ -49,7 +49,7 @@ export function* foldersAbove(path: string): Generator<string> {
   for (let folder = posix.dirname(path); folder !== "/"; folder = posix.dirname(folder)) yield folder;
 }
 
-/** A name for a message. One that could break a line or drive a terminal is quoted and escaped. */
+/** Makes a file name safe for a message: one with control characters or line breaks is quoted and escaped. */
 export function shown(name: string): string {
   const escaped = name.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;

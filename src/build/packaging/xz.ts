@@ -7,7 +7,7 @@ import { HostFault } from "../fault.ts";
 const KIB = 2 ** 10;
 const MIB = 2 ** 20;
 
-/** They depend on the size alone, so the bytes do not depend on the machine. */
+/** xz's options depend only on the input's size, so that every machine produces the same bytes. */
 function optionsFor(size: number): string[] {
   // Setting up the usual dictionary takes longer than compressing a small package.
   const dictionary = Math.min(8 * MIB, 2 ** Math.ceil(Math.log2(Math.max(size, 64 * KIB))));
@@ -22,7 +22,7 @@ export async function writeXz(
   path: string,
   signal: AbortSignal | undefined,
 ): Promise<string> {
-  // These would change the bytes.
+  // Options from these variables would change the compressed bytes.
   const xz = await startHostTool(["xz", ...optionsFor(size)], "unset XZ_OPT XZ_DEFAULTS");
   const hash = createHash("sha256");
   const hashing = async function* (chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {

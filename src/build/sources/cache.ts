@@ -6,7 +6,7 @@ import { sha256, sha256OfFile } from "../../lib/system/hash.ts";
 import type { Source } from "../../recipe/model.ts";
 import type { SourceJob } from "./job.ts";
 
-/** A damaged copy is passed over, and the download replaces it. */
+/** Copies a cached source to `path`. Returns false if it is absent or damaged, so that it is downloaded again. */
 export async function takeFromCache(
   job: SourceJob,
   source: Source,
@@ -26,8 +26,9 @@ export async function addToCache(job: SourceJob, source: Source, hash: string, p
 }
 
 /**
- * By hash alone, a new version that kept its old sha256 would be built from the old download. So a copy serves
- * only the URL that it came from, or another mirror of the same file for the same version.
+ * The marker files that record where a cached source came from. A cached copy is used only for the same URL, or
+ * for the same file name and version from another mirror. If the hash alone were the key, a recipe with a new
+ * version and a forgotten old sha256 would be built from the old download.
  */
 function originMarks({ sourceCache, recipe }: SourceJob, { url, file }: Source, hash: string): string[] {
   return [url, `${recipe.version} ${file}`].map((origin) =>

@@ -12,8 +12,8 @@ import type { SourceJob } from "./job.ts";
 
 export const CHECKOUT_ARCHIVE = "source.tar";
 
-// The tar depends on the commit alone: it has no top folder, and no attribute drops a file or fills one in.
-// Plain web servers cannot give a shallow copy, and a commit may be had only by way of a branch or tag.
+// The tar depends only on the commit: it has no top folder, and export-ignore and export-subst are turned off.
+// A shallow fetch fails on dumb HTTP servers and on those that refuse a commit id, so a full fetch is the fallback.
 const SCRIPT = `git init --quiet --bare --template= repository
 cd repository
 mkdir info
@@ -59,7 +59,10 @@ export async function checkOut(
   throw isLasting ? new RecipeFault(`${message}: check the URL and the tag.`) : new HostFault(`${message}.`);
 }
 
-/** The settings may hold a password, which arguments would show in the process list. */
+/**
+ * Passes git's settings in the environment: they may hold a password, which arguments would show in the process
+ * list.
+ */
 function gitEnvironment(settings: Record<string, string>): Record<string, string> {
   return {
     ...proxyEnvironment(),

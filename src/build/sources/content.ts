@@ -11,7 +11,10 @@ import { describeBytes } from "../../sandbox/limits.ts";
 import { RecipeFault } from "../fault.ts";
 import { isArchive, isPatch, type SourceJob } from "./job.ts";
 
-/** bsdtar and patch both accept an empty file, and say nothing useful about a web page. */
+/**
+ * Rejects an archive or patch that is empty or is an HTML page. bsdtar and patch both accept an empty file, and
+ * give no useful error for HTML.
+ */
 export async function refuseImpostor(source: Source, path: string): Promise<void> {
   if (!isArchive(source) && !isPatch(source)) return;
   const shown = withoutCredentials(source.url);
@@ -30,8 +33,8 @@ export function tooLarge(url: string, { limits }: SourceJob): RecipeFault {
 }
 
 /**
- * For an answer with `Content-Encoding: gzip`, which was not asked for. Some servers do compress; others put
- * that label on a file that is gzip by itself, which must keep its bytes.
+ * Handles a download sent with `Content-Encoding: gzip`, though we did not ask for it. Some servers really
+ * compressed the file, which is undone here. Others put that header on a `.gz` file, which must keep its bytes.
  */
 export async function undoGzipEncoding(source: Source, path: string, job: SourceJob): Promise<void> {
   if (!(await isGzip(path))) return;

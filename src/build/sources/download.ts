@@ -10,7 +10,7 @@ import type { SourceJob } from "./job.ts";
 
 const PROTOCOLS = "=http,https,ftp";
 const PASSING_STATUSES = [407, 408, 425, 429];
-/** By curl's exit status, what no second try can mend. */
+/** The curl exit statuses that a retry cannot fix, with what each means. */
 const LASTING_FAULTS: Readonly<Record<number, string>> = {
   1: "it redirects to something other than http, https or ftp",
   3: "the URL is malformed",
@@ -35,7 +35,7 @@ export async function download(source: Source, destination: string, job: SourceJ
   const refusal = (why: string): RecipeFault =>
     new RecipeFault(`${shown} cannot be downloaded, as ${why}: check the URL and the version.`);
   if (exitCode === 0) {
-    // curl takes it for a success, and saves the page that came with it.
+    // curl treats a redirect without a Location as a success, and saves its body.
     if (status.startsWith("3")) throw refusal(`the server answered ${status}, a redirect with no Location`);
     if (/^(x-)?gzip$/i.test(encoding)) await undoGzipEncoding(source, destination, job);
     return;

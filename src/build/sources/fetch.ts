@@ -15,7 +15,7 @@ import { withRetries } from "./retry.ts";
 
 export interface Fetched {
   sources: FetchedSource[];
-  /** By URL, those of the downloads that the recipe gives no `sha256`. */
+  /** By URL, the hashes of the downloads for which the recipe gives no `sha256`. */
   hashes: Record<string, string>;
   described: Materials["sources"];
 }

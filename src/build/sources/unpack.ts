@@ -16,7 +16,10 @@ export interface Unpacked {
   sourceDateEpoch: number;
 }
 
-/** For sources without an archive, whose files carry only the time of their checkout. Zip files start in 1980. */
+/**
+ * SOURCE_DATE_EPOCH for sources without an archive, whose file times are only those of the checkout. It is not 0
+ * because zip files cannot hold dates before 1980.
+ */
 const FIXED_EPOCH = Date.UTC(2000, 0, 1) / 1000;
 const FETCHED_FOLDER = "/fetched";
 /** One of these at the top shows that an archive has no top folder. */
@@ -39,7 +42,10 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
   return { sourceFolder, sourceDateEpoch: newest };
 }
 
-/** Replaces what an archive put there and never writes through it, since that may be a link. */
+/**
+ * Copies a source file into the build folder. An unpacked file of the same name is removed first, as it may be a
+ * symlink.
+ */
 async function copyIn(
   { buildFolder }: SourceJob,
   { file, path }: FetchedSource,
@@ -51,7 +57,7 @@ async function copyIn(
     throw new RecipeFault(`An archive already holds a folder ${file}: rename the source with "-> name".`);
   if (present) await unlink(target);
   await copyFile(path, target, constants.COPYFILE_EXCL);
-  // As in git, only the owner's right to execute counts: the rest comes from someone's umask.
+  // As in git, only the owner's execute bit is kept: the other bits depend on someone's umask.
   await chmod(target, (await stat(path)).mode & constants.S_IXUSR ? 0o755 : 0o644);
   await utimes(target, time, time);
 }
@@ -62,7 +68,7 @@ async function unpack(
 ): Promise<void> {
   const destination = source.kind === "git" ? join(buildFolder, source.file) : buildFolder;
   try {
-    // This fails on a link too, which an earlier archive may have put there.
+    // mkdir also fails if an earlier archive put a symlink there, so nothing is unpacked through one.
     if (source.kind === "git") await mkdir(destination);
     await unpackArchive({
       archive: source.path,
@@ -94,13 +100,14 @@ function findSourceFolder({ recipe }: SourceJob, folders: Set<string>, isFlat: b
   return only !== undefined && another === undefined && !isFlat ? only : ".";
 }
 
-/** In the recipe's order. Returns how many there were. */
+/** Applies the patches in the recipe's order. Returns how many there were. */
 export async function applyPatches(
   job: SourceJob,
   sources: FetchedSource[],
   sourceFolder: string,
 ): Promise<number> {
-  // A dry run fails on a patch that changes a file twice. Then the level is the one that finds more files.
+  // A dry run chooses between -p1 and -p0. It fails at both levels for a patch that changes one file twice; then
+  // the level that finds more of the files is used.
   const script = `cd "./$1"
 name=$2
 apply() { sed '1s/^\\xef\\xbb\\xbf//' "$FETCHED/$name" | patch --batch --forward --no-backup-if-mismatch "$@"; }
@@ -117,7 +124,10 @@ if ! fits -p1 && { fits -p0 || [ "$(missed -p0)" -lt "$(missed -p1)" ]; }; then 
   return patches.length;
 }
 
-/** Runs a script in the build folder, in a sandbox, since an archive may have put links there. Returns its complaint. */
+/**
+ * Runs a script in the build folder, in a sandbox, since an archive may have put symlinks there. Returns the
+ * script's error message, or undefined if it succeeded.
+ */
 async function runOnSources(job: SourceJob, script: string, args: string[]): Promise<string | undefined> {
   const { sandbox: kind, limits, signal, log } = job;
   const mounts = [

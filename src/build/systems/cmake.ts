@@ -10,13 +10,16 @@ export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
 const LIST_TESTS = `listed=$(ctest -N 2>&1); [ $? -le 128 ] || exit 137
   printf '%s\\n' "$listed" | grep -E '^(Total Tests|Could not find exec)'`;
 
-/** CMake takes the compilers and their flags from the environment. */
+/**
+ * CMake's toolchain file for a cross build. It names no compilers or flags, as CMake takes those from the
+ * environment.
+ */
 export function cmakeToolchainFile({ triplet, canRunPrograms }: Toolchain): string {
   return [
     "set(CMAKE_SYSTEM_NAME Linux)",
     `set(CMAKE_SYSTEM_PROCESSOR "${triplet.split("-")[0]}")`,
     `list(APPEND CMAKE_SYSTEM_PREFIX_PATH "/usr/${triplet}")`,
-    // The kernel starts the emulator, but try_run wants one named.
+    // The kernel starts qemu by itself (binfmt_misc), but try_run requires an emulator to be set, so `env` stands in.
     canRunPrograms ? "set(CMAKE_CROSSCOMPILING_EMULATOR env)" : "",
     "",
   ].join("\n");
@@ -57,7 +60,10 @@ export const cmakeTree: Driver = {
   }),
 };
 
-/** Lets a block say `make` in the source folder, as it would after `cmake .`. */
+/**
+ * A Makefile that forwards to CMake's build folder, so that a block can run `make` in the source folder as after
+ * `cmake .`.
+ */
 function forwardingMakefile(folder: string): string {
   const forward = `\t$(MAKE) -C ${folder} $@\n`;
   return `.PHONY: all check test install\nall check test install:\n${forward}.DEFAULT:\n${forward}`;

@@ -8,7 +8,8 @@ function autoconfCommand({ prefix, toolchain, arguments: given }: Project): stri
     "./configure",
     quote(`--prefix=${prefix}`),
     quote(`--libdir=${posix.join(prefix, "lib")}`),
-    // Without --build, autoconf finds out that it can run the target's programs, and need not guess.
+    // --build is left out on purpose: autoconf then detects that it can run the target's programs, instead of
+    // guessing their results.
     toolchain.isCross ? quote(`--host=${toolchain.triplet}`) : "",
     given.configure,
   );
@@ -23,7 +24,7 @@ export const configureScript: BuildSystem = {
     const command = isAutoconf
       ? autoconfCommand(project)
       : commandLine("./configure", quote(`--prefix=${project.prefix}`), project.arguments.configure);
-    // Zip files and some tarballs lose the mode.
+    // Zip files and some tarballs lose the execute bit.
     await project.ask("chmod u+x configure", folder);
     return { step: { folder, script: command, tools: [] }, tree: { driver: generatedMakefile, folder } };
   },

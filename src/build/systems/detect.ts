@@ -22,7 +22,7 @@ export async function listSourceFolder(project: Project): Promise<string[]> {
   const { buildFolder, sourceFolder } = project;
   const names: string[] = [];
   for await (const { path, stats } of project.walk(sourceDepthOf(project) + 1)) {
-    // A block has put a link on the way, which only the sandbox may follow.
+    // A block has made the source folder or a parent a symlink, which is safe to follow only inside the sandbox.
     if (stats.isSymbolicLink() && isWithin(sourceFolder, posix.join(buildFolder, path)))
       return (await project.ask("ls -A", sourceFolder)).split("\n");
     if (posix.join(buildFolder, path, "..") === sourceFolder) names.push(posix.basename(path));
@@ -60,7 +60,7 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
     : inSources;
 }
 
-/** Paths are relative to the build folder. */
+/** Searches the build folder for files that a configure step leaves behind. The paths returned are relative to it. */
 async function survey(project: Project): Promise<{ traces: string[]; newestMakefile: string | undefined }> {
   const traces: string[] = [];
   let newest: UntrustedEntry | undefined;
@@ -72,7 +72,7 @@ async function survey(project: Project): Promise<{ traces: string[]; newestMakef
     hasLink ||= entry.stats.isSymbolicLink() && /^[^./][^/]*(\/build)?$/.test(entry.path);
   }
   if (!hasLink) return { traces, newestMakefile: newest?.path };
-  // Only the sandbox may follow it.
+  // A Makefile may lie behind a symlink, which is safe to follow only inside the sandbox.
   const listed = await project.ask("ls -t Makefile */Makefile */build/Makefile", project.buildFolder);
   return { traces, newestMakefile: listed.split("\n")[0] };
 }

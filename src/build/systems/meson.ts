@@ -18,7 +18,7 @@ const CPU_FAMILIES: [RegExp, string][] = [
 ];
 const BIG_ENDIAN = /^(powerpc(64)?|mips(64)?|s390x?|sparc(64)?|m68k|hppa|.*(eb|_be))$/;
 
-/** Meson takes the compilers and their flags from the environment. */
+/** Meson's cross file. It names no compilers or flags, as Meson takes those from the environment. */
 export function mesonCrossFile({ triplet, canRunPrograms }: Toolchain): string {
   const [cpu = triplet] = triplet.split("-");
   return `[binaries]

@@ -2,7 +2,7 @@ import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
 import type { Arguments } from "../options.ts";
 import type { Toolchain } from "../toolchain.ts";
 
-/** What a build system may know. Every path is as commands see it. */
+/** The sources being built, as a build system sees them. All paths are those used inside the sandbox. */
 export interface Project {
   buildFolder: string;
   sourceFolder: string;
@@ -12,7 +12,7 @@ export interface Project {
   prefix: string;
   jobs: number;
   toolchain: Toolchain;
-  /** Shell words, from the recipe or else from the configuration. */
+  /** Extra arguments for each tool, as shell words, from the recipe or else from the configuration. */
   arguments: Arguments;
   /** Runs a script in the sandbox without logging it. Gives what it printed, and throws only for a status above 128. */
   ask(script: string, folder: string): Promise<string>;
@@ -20,7 +20,7 @@ export interface Project {
   walk(depth: number): AsyncIterable<UntrustedEntry>;
 }
 
-/** Shell commands, and where they start. */
+/** A shell script, and the folder that it runs in. */
 export interface Step {
   folder: string;
   script: string;
@@ -31,14 +31,14 @@ export interface Step {
 export interface TestStep extends Step {
   /** Names the tests in reports: `make check`. */
   name: string;
-  /** The runner writes a report, and what it prints only repeats that. */
+  /** Whether the runner writes a report file. If so, its console output is not read as results too. */
   writesReport: boolean;
 }
 
 /** Builds, tests and installs a folder that is configured. */
 export interface Driver {
   build(project: Project, folder: string): Step;
-  /** Nothing if the project has no tests. */
+  /** Returns undefined if the project has no tests. */
   check(project: Project, folder: string): Promise<TestStep | undefined>;
   install(project: Project, folder: string): Promise<Step>;
 }
@@ -49,10 +49,10 @@ export interface ConfiguredTree {
 }
 
 export interface BuildSystem {
-  /** Any of these files in the source folder announces it. */
+  /** The build system is detected if the source folder has any of these files. */
   markers: string[];
   /** A recipe that sets this option prefers it to the other build systems of the same sources. */
   option?: keyof Arguments;
-  /** `files` are the names in the source folder. No step: there is nothing to configure. */
+  /** `files` are the names in the source folder. `step` is absent if there is nothing to configure. */
   configure(project: Project, files: string[]): Promise<{ step?: Step; tree: ConfiguredTree }>;
 }

@@ -75,7 +75,10 @@ async function build(recipes: string[], options: Options): Promise<void> {
   }
 }
 
-/** Lets the run clean up, and exit as the shell expects of a command that this signal ended. */
+/**
+ * Aborts on SIGINT, SIGTERM or SIGHUP, so that the build can clean up, and sets the usual exit status of 128 plus
+ * the signal.
+ */
 function abortOnSignals(isInShell: () => boolean): AbortSignal {
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {

@@ -65,7 +65,7 @@ export function register(program: Command): void {
 async function runInstall(options: Options): Promise<void> {
   const run = async (root: Root, source: Source): Promise<void> =>
     finish(options, await install(root, source, options));
-  // A new root is made only for a repository whose index has passed.
+  // A root that does not exist yet is created only after the repository's index has been verified.
   const firstSource = await withRoot(options.root, "write", report, async (root) => {
     const source = await sourceFor(root, options);
     return root.isLocked ? run(root, source) : source;
@@ -137,7 +137,7 @@ async function sourceFor(root: Root, options: Options, fetched?: Source): Promis
   return source;
 }
 
-/** Without --repo, what the last index had. */
+/** The packages of the repository given with --repo, or else those of the last index that the root stored. */
 async function availableTo(root: Root, options: Options): Promise<IndexEntry[] | undefined> {
   if (options.repo !== undefined) return (await sourceFor(root, options)).index.packages;
   const path = join(root.path, WORLD);
@@ -145,7 +145,7 @@ async function availableTo(root: Root, options: Options): Promise<IndexEntry[] |
   return world && parseIndex(world, path).packages;
 }
 
-/** A mistyped root must not pass as sound and up to date. */
+/** Fails if the root is missing, so that a mistyped --root is not reported as intact and up to date. */
 async function requireRoot({ root }: Options): Promise<void> {
   if (!(await exists(root))) throw new UserError(`There is no folder ${root}. Check --root.`);
 }
@@ -172,7 +172,7 @@ function architecture(name: string): string {
   return name;
 }
 
-/** An unset shell variable must not mean the current folder. */
+/** Rejects an empty path, so that `--root "$UNSET"` does not mean the current folder. */
 function nonEmpty(path: string): string {
   if (path === "") throw new InvalidArgumentError("Name a folder.");
   return path;

@@ -87,7 +87,10 @@ async function retire(options: Options): Promise<void> {
   else console.log(`Deleted ${count(deleted.length, "former key")}. ${NEXT_START}`);
 }
 
-/** A running server has its keys in memory. */
+/**
+ * Changes the keys while holding the server's lock. A running server would go on using the keys that it has in
+ * memory.
+ */
 async function whileStopped<T>(options: Options, change: (dataDirectory: string) => Promise<T>): Promise<T> {
   const { root, lock } = new Layout((await loadConfig(options.config)).dataDirectory);
   await openUsedKeyring(root);

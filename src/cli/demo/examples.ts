@@ -27,7 +27,7 @@ export async function listenNear(server: Server, port: number): Promise<number> 
   return (server.address() as AddressInfo).port;
 }
 
-/** Plays the examples' upstream site: each folder of `examples/upstream` as a tarball, and a list of them at `/`. */
+/** Serves the examples' upstream site: each folder of `examples/upstream` as a tarball, and a list of them at `/`. */
 export async function serveUpstream(): Promise<string> {
   const folder = join(EXAMPLES, "upstream");
   const files = new Map<string, Uint8Array | string>();
@@ -66,8 +66,9 @@ export async function createRepository(folder: string): Promise<void> {
 }
 
 /**
- * Commits the example recipes at the first start. Later it only keeps them pointed at `upstream`, whose port may
- * change. Gives the newest commit, and the recipes that it could not point there, as they have uncommitted edits.
+ * Commits the example recipes at the first start. At later starts it only updates their `upstream` URL, whose port
+ * may change. Returns the newest commit, and the recipes that were not updated because they have uncommitted
+ * edits.
  */
 export async function commitExamples(
   folder: string,

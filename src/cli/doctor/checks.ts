@@ -19,11 +19,11 @@ import { checkForgeApi } from "./forge-api.ts";
 
 export interface Check {
   name: string;
-  /** Says what it found. Throws, with the mend, if that is not good. */
+  /** Returns a sentence on what it found. If the check fails, throws an error that says how to fix it. */
   run(): Promise<string>;
 }
 
-/** With the Debian package of each. */
+/** The required tools, each with the Debian package that has it. */
 const TOOLS = {
   git: "git",
   curl: "curl",

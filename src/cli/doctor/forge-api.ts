@@ -2,7 +2,10 @@ import { lackOfApi } from "../../config/forges.ts";
 import type { RepositoryConfig } from "../../config/load.ts";
 import { openForgeApi } from "../../forge/api.ts";
 
-/** Reads the project with the token. Whether it may also write is not tried, since that would leave a trace. */
+/**
+ * Checks that the token can read the project. Write access is not tested, since that would change something on the
+ * forge.
+ */
 export async function checkForgeApi(config: RepositoryConfig, signal: AbortSignal): Promise<string> {
   const api = openForgeApi(config);
   if (api) return `The token can read ${await api.readProject(signal)}.`;

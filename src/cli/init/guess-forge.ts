@@ -14,7 +14,10 @@ const FORGE_BY_WORD = new Map<string, ForgeName>([
   ["codeberg", "forgejo"],
 ]);
 
-/** What each forge's API answers to a stranger. Forgejo also answers as Gitea does, so it is asked first. */
+/**
+ * How each forge's API answers an unauthenticated request. Forgejo also answers as Gitea does, so it is tried
+ * first.
+ */
 const PROBES: { forge: ForgeName; path: string; status: number; field: string }[] = [
   { forge: "forgejo", path: "../forgejo/v1/version", status: 200, field: "version" },
   { forge: "gitea", path: "version", status: 200, field: "version" },
@@ -22,7 +25,7 @@ const PROBES: { forge: ForgeName; path: string; status: number; field: string }[
   { forge: "github", path: "meta", status: 200, field: "installed_version" },
 ];
 
-/** By the host's name, else by asking the host, with no credentials. */
+/** Guesses the forge from the host's name, or else by probing its API without credentials. */
 export async function guessForge(repository: RepositoryConfig, signal: AbortSignal): Promise<ForgeGuess> {
   const host = /^(?:\w+:\/\/)?(?:[^/@]*@)?([^/:]*)/.exec(repository.displayUrl)?.[1] ?? "";
   const named = host

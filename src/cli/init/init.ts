@@ -15,13 +15,13 @@ export interface InitRequest {
   url: string;
   file: string;
   publicUrl?: string | undefined;
-  /** Ends the wait for the remote. What it has not told by then is left at its default. */
+  /** Ends the wait for the remote. Settings that were not detected by then keep their defaults. */
   signal: AbortSignal;
 }
 
 export interface InitReport {
   config: string;
-  /** Without its credentials. */
+  /** The repository's URL, without credentials. */
   url: string;
   branch: string;
   forge: NonNullable<RepositoryConfig["forge"]> | null;
@@ -31,14 +31,14 @@ export interface InitReport {
 
 const PRIVATE = 0o600;
 
-/** Writes a new configuration that has been seen to load, or throws a UserError and leaves none. */
+/** Writes a new configuration and checks that it loads. On failure it throws a UserError and leaves no file. */
 export async function initConfig({ url: given, file, publicUrl, signal }: InitRequest): Promise<InitReport> {
   const format = gitUrl({ base: process.cwd(), home: homedir() });
   const url = given.trim() && format.parse(given.trim());
   if (!url) throw new UserError(`The repository must be ${format.expected}.`);
   const dataDirectory = resolve(file).startsWith("/etc/") ? "/var/lib/webhooksd" : "webhooksd-data";
   const draft: ConfigValues = { url, branch: "main", dataDirectory, publicUrl };
-  // The draft claims the name, and is read to learn what the server will make of the URL.
+  // Write a draft first: that reserves the file name, and loading it shows how the server will interpret the URL.
   await createPrivately(file, configText(draft));
   try {
     const { repository } = await load(file, url);

@@ -2,7 +2,10 @@ import { execFile } from "node:child_process";
 import { realpath } from "node:fs/promises";
 import { promisify } from "node:util";
 
-/** The checkout that holds `folder`, if one does. Asked without execa, which takes longer to load than a lint takes. */
+/**
+ * The root of the git checkout that holds `folder`, if any. Avoids execa, which takes longer to load than a lint
+ * takes.
+ */
 export function checkoutOf(folder: string): Promise<string | undefined> {
   return promisify(execFile)("git", ["-C", folder, "rev-parse", "--show-toplevel"]).then(
     ({ stdout }) => realpath(stdout.replace(/\n$/, "")),

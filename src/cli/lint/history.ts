@@ -4,7 +4,10 @@ import { GitObjects } from "../../lib/git/objects.ts";
 import { withWorkTree } from "../../lib/git/work-tree.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
 
-/** By path, the checkout's recipes whose folder differs from the base's while version and release do not, with the base's name. */
+/**
+ * Finds the recipes whose folder differs from the base revision while their version and release do not. Maps each
+ * one's path to the base's name.
+ */
 export function changedInSilence(
   checkout: string,
   baseName: string | undefined,

@@ -62,7 +62,7 @@ export async function lintRecipes(
       if (!document) continue;
       const subject = await check(document, context);
       if (subject) subjects.push(subject);
-      // A section that this configuration does not use is someone else's build.
+      // Also check the `%OS` sections that this configuration does not use, since other systems build from them.
       for (const { kind, target } of document.sections) {
         if (kind === "os") await check(document, { ...context, os: target.text });
       }
@@ -80,7 +80,7 @@ export async function lintRecipes(
 
 type Found = [file: string, at: Position, message: string];
 
-/** Cycles, and names that are taken twice. */
+/** Finds dependency cycles, and names that two recipes use. */
 function graphFaults(subjects: Subject[]): Found[] {
   const recipes = subjects
     .filter(({ isBuilt }) => isBuilt)

@@ -17,11 +17,11 @@ const listedPull = commonPull
   })
   .transform((json) => ({
     pull: pullOf(json),
-    // `label` outlives the branch, where `ref` turns into refs/pull/N/head. For AGit it is empty.
+    // `label` keeps the branch's name after it is deleted, while `ref` becomes refs/pull/N/head. For AGit it is empty.
     ownBranch: json.head.repo_id === json.base.repo_id ? (json.head.label ?? json.head.ref) : undefined,
   }));
 
-/** Also Forgejo's. */
+/** The API client for Gitea and Forgejo. */
 export function giteaApi(address: ApiAddress, token: Secret): ForgeApi {
   return apiLikeGithub(address, token, {
     tokenPrefix: "token ",

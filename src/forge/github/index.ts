@@ -21,7 +21,8 @@ const pullFacts = z
     state,
     base: base.ref,
     commit: head.sha,
-    // Gitea signs as GitHub does too, so its AGit pull requests arrive here if a proxy drops its own headers.
+    // An empty label marks an AGit pull request from Gitea, which is read as GitHub if a proxy drops Gitea's own
+    // headers.
     isTrusted: isSameRepository(base.repo?.id, head.repo?.id) && head.label !== "",
   }));
 
@@ -35,7 +36,7 @@ export const github: Forge = {
   api: {
     path: "/api/v3",
     hosted: { "github.com": HOSTED_API, "www.github.com": HOSTED_API, "ssh.github.com": HOSTED_API },
-    // The tokens of GitHub's apps need it.
+    // GitHub App tokens work only with this user name.
     gitUser: "x-access-token",
     open: githubApi,
   },

@@ -9,7 +9,7 @@ import { fitPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
 import { fitLine, fitText } from "../text.ts";
 
 const LONGEST_FIELD = 255;
-/** The limit is 1 MiB, which this many characters cannot pass. */
+/** GitLab's limit is 1 MiB, which this many characters cannot exceed in UTF-8. */
 const LONGEST_BODY = 2 ** 18;
 const PULLS = "/merge_requests";
 
@@ -63,7 +63,7 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
     async setStatus(status, signal) {
       const path = `/statuses/${encodeURIComponent(status.commit)}`;
       await client.send({ method: "POST", path, body: statusBody(status), signal }).catch((error) => {
-        // The status is in that state already.
+        // GitLab answers "Cannot transition" if the commit status is already in that state, which is no failure.
         if (!isRejection(error, 400) || !error.message.includes("Cannot transition")) throw error;
       });
     },
@@ -84,7 +84,7 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
 }
 
 function statusBody({ state, context, description, url, branch }: CommitStatus): object {
-  // Part of a link or of a ref is of no use.
+  // A truncated URL or ref is useless, so one that is too long is left out.
   const ifFits = (text: string | undefined) => (text && text.length <= LONGEST_FIELD ? text : undefined);
   return {
     state: STATUS_STATES[state],
@@ -97,6 +97,7 @@ function statusBody({ state, context, description, url, branch }: CommitStatus):
 
 function textsOf(pull: PullRequestChange): { title: string; description: string } {
   const { title, body } = fitPull(pull, LONGEST_BODY);
-  // GitLab runs a line such as `/merge` as a command of the token's owner, and a body may quote a build's output.
+  // Escape quick actions: GitLab runs a line such as `/merge` as the token's owner, and a body may quote a build's
+  // output.
   return { title, description: fitText(body.replace(/^\/(?=\w+(\s|$))/gm, "\\/"), LONGEST_BODY) };
 }

@@ -35,7 +35,7 @@ const pullFacts = z
   }));
 
 const change = z.looseObject({
-  // The test button sends no action.
+  // `action` is not required, because GitLab's "Test" button sends none.
   object_attributes: z.looseObject({}),
   changes: z.looseObject({}).nullish().catch(undefined),
 });
@@ -53,7 +53,7 @@ const readRelease = reading(z.object({ tag: refName }), ({ tag }) => ({ kind: "t
 export const gitlab: Forge = {
   name: "gitlab",
   eventHeader: "x-gitlab-event",
-  // The two are equal, but only the first is signed, and only the second is sent by older versions.
+  // Both headers hold the same id. Only the first is signed, and older GitLab versions send only the second.
   deliveryId: (request) => headerOf(request, "webhook-id") ?? headerOf(request, "idempotency-key"),
   verify(request, secret) {
     const token = headerOf(request, "x-gitlab-token");

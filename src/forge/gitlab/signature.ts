@@ -3,7 +3,10 @@ import type { Secret } from "../../lib/system/secret.ts";
 import type { HookRequest } from "../forge.ts";
 import { headerOf } from "../request.ts";
 
-/** Stored ids stop a replay only while they are kept. The timestamp stops it for good. */
+/**
+ * The greatest age of a signed request. Stored delivery ids stop a replay only until they are deleted; this limit
+ * stops it afterwards.
+ */
 const TOLERANCE_SECONDS = 5 * 60;
 
 /** Checks a signing token's signature, as Standard Webhooks defines it. */

@@ -17,7 +17,7 @@ export function likeGogs(name: ForgeName, pullFacts: z.ZodType<PullFacts>): Forg
     name,
     eventHeader: `x-${name}-event`,
     deliveryId: (request) => headerOf(request, `x-${name}-delivery`),
-    // Of a form, they sign the decoded field rather than the body.
+    // For a form-encoded delivery, these forges sign the decoded `payload` field rather than the body.
     verify: (request, secret) =>
       hasHmac(headerOf(request, `x-${name}-signature`), payloadOf(request), secret),
     parse: parserOf({ ...COMMON_READERS, pull_request: pullRequestReader(pullFacts) }),

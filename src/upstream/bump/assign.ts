@@ -5,7 +5,7 @@ import { referencesIn } from "../../lib/spec/scope.ts";
 import { slice, splitAtCommas, trim } from "../../lib/spec/values.ts";
 import { referredTo, type View } from "./view.ts";
 
-/** Text as it is written, and the entry that it is part of. */
+/** A value as it is written in the recipe, before variables are expanded, and the entry that it belongs to. */
 export interface Written {
   value: Value;
   entry: Entry;
@@ -15,7 +15,10 @@ export function writtenValue({ scope }: View, entry: Entry): Written {
   return { value: onlyValue(scope, entry), entry };
 }
 
-/** Where each word of a list is written. One that is a variable alone stands for that variable's words. */
+/**
+ * Finds where each word of a list is written. A word that is just `%{name}` is replaced by the words of that
+ * variable.
+ */
 export function writtenWords(view: View, entry: Entry): Written[] {
   const items = entry.items.length > 0 ? entry.items : splitAtCommas(entry.value);
   return items.flatMap(cutAtCommas).flatMap((value) => {
@@ -32,8 +35,9 @@ function cutAtCommas(item: Value): Value[] {
 }
 
 /**
- * The edits after which `written` expands to `wanted`. If it is made of variables, as `%{major}.%{minor}` is,
- * they get the new parts. Undefined if `wanted` cannot be cut up in that way.
+ * Returns the edits that make a written value expand to `wanted`. If the value is made of variables, as
+ * `%{major}.%{minor}` is, their definitions are edited. Returns undefined if `wanted` cannot be divided among
+ * them.
  */
 export function assign(view: View, { value, entry }: Written, wanted: string): Edit[] | undefined {
   if (!value.text.includes("%{")) return [{ old: value, text: wanted }];
@@ -51,7 +55,7 @@ export function assign(view: View, { value, entry }: Written, wanted: string): E
     if (share === undefined || !rest.startsWith(share)) return undefined;
     rest = rest.slice(share.length);
     if (!variable || share === now) continue;
-    // Filling or emptying a key would take more than replacing its value.
+    // An edit can only replace text, so give up if a variable is empty or would become empty.
     const inner = now === "" || share === "" ? undefined : assign(view, writtenValue(view, variable), share);
     if (!inner) return undefined;
     edits.push(...inner);
@@ -59,7 +63,10 @@ export function assign(view: View, { value, entry }: Written, wanted: string): E
   return rest === "" ? edits : undefined;
 }
 
-/** The start of `text` that has numbers, words and separators where `model` has them. */
+/**
+ * The prefix of `text` with the same sequence of numbers, words and separators as `model`: for the model `1.2`,
+ * `3.10` of `3.10.4`.
+ */
 function startLike(model: string, text: string): string | undefined {
   const pattern = model.replaceAll(/(\d+)|([a-z]+)|./gi, (separator, number, word) => {
     if (number) return "\\d+";

@@ -15,19 +15,19 @@ export interface HashRequest
   extends Pick<SourceJob, "recipeFolder" | "sandbox" | "sourceCache" | "log" | "signal"> {
   /** The recipe as it is, at its old version. */
   bytes: Uint8Array;
-  /** Only the label in messages. */
+  /** The recipe's file name, used only in messages. */
   file: string;
   version: string;
   settings: BuildSettings;
-  /** Left as it was found. */
+  /** Holds temporary downloads, which are removed afterwards. */
   workFolder: string;
 }
 
 export type NewHashes = { ok: true; hashes: Record<string, string> } | { ok: false; reason: string };
 
 /**
- * Downloads the sources that change with the version into the cache, and gives their hashes by URL.
- * If it is `ok`, `rewriteRecipe` takes them.
+ * Downloads into the cache the sources that change with the version, and returns their hashes by URL. An `ok`
+ * result also means that `rewriteRecipe` will succeed with these hashes.
  */
 export async function hashNewSources(request: HashRequest): Promise<NewHashes> {
   const { bytes, file, version, settings, workFolder, ...shared } = request;

@@ -10,7 +10,7 @@ import { type View, viewsOf } from "./view.ts";
 
 export interface RecipeChange {
   version: string;
-  /** By the new URL of a source. A checksum whose URL is not here stays. */
+  /** The new checksums, by the new URL of each source. A source that is not listed keeps its checksum. */
   hashes: Record<string, string>;
 }
 
@@ -47,7 +47,10 @@ export function rewriteRecipe(
   return rewritten;
 }
 
-/** The sources whose hashes `rewriteRecipe` can use or a build will need, each once. Throws as it does. */
+/**
+ * The sources to download for a new version, each once: the changed ones that have a checksum to update, or that a
+ * build here will need. Throws as `rewriteRecipe` does.
+ */
 export function newSources(
   bytes: Uint8Array,
   file: string,
@@ -94,7 +97,10 @@ function changeVersion(
   return result;
 }
 
-/** A release stays if a split or system that keeps its version shares it: that package would go backwards. */
+/**
+ * The edits that reset `release` to 0. A release is kept if it is shared with a `%split` or `%OS` section whose
+ * version does not change, since resetting it would downgrade that package.
+ */
 function releaseEdits(steps: Step[]): Edit[] {
   const resets = new Map<Entry, Edit[]>();
   const kept = new Set<Entry>();
@@ -112,7 +118,7 @@ function releaseEdits(steps: Step[]): Edit[] {
   return [...resets].flatMap(([entry, edits]) => (kept.has(entry) ? [] : edits));
 }
 
-/** A variable that gives the release may mean more, so the reference is replaced and the variable left alone. */
+/** If the release is a variable, replace the reference and leave the variable, which may be used elsewhere too. */
 function resetOf(view: View, entry: Entry): Edit[] {
   const { value } = writtenValue(view, entry);
   return value.text === "" || /^%\{release\}$/i.test(value.text) ? [] : [{ old: value, text: "0" }];

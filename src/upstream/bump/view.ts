@@ -3,7 +3,7 @@ import type { Scope } from "../../lib/spec/scope.ts";
 import type { Recipe, RecipeContext } from "../../recipe/model.ts";
 import { resolveRecipe, scopeOf } from "../../recipe/read.ts";
 
-/** A recipe as one operating system reads it. */
+/** A recipe as it resolves for one operating system, with that system's `%OS` section applied. */
 export interface View {
   document: SpecDocument;
   context: RecipeContext;
@@ -11,7 +11,10 @@ export interface View {
   recipe: Recipe;
 }
 
-/** The context's own view first, then those of the other `%OS` sections and of none: one file serves them all. */
+/**
+ * All views of a recipe, since an edit must be right for each: first for the context's own system, then for no
+ * `%OS` section, then for each section.
+ */
 export function viewsOf(document: SpecDocument, given: RecipeContext): [View, ...View[]] {
   const { architectures = [given.arch] } = resolveRecipe(document, given);
   const arch = architectures.includes(given.arch) ? given.arch : (architectures[0] ?? given.arch);

@@ -11,7 +11,10 @@ export interface UpstreamCheck extends WatchSetting {
   auto: boolean;
 }
 
-/** Rejects only if it is aborted, or no sandbox can start. A recipe that has no check is an `error`. */
+/**
+ * Compares a recipe's version with upstream's. A recipe that cannot be checked gets an `error` verdict. Rejects
+ * only if it is aborted, or no sandbox can start.
+ */
 export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck): Promise<WatchVerdict> {
   const plan = planWatch(recipe, auto);
   if (plan.kind === "none") return errorVerdict(plan.reason);
@@ -45,7 +48,7 @@ async function look(plan: TagsPlan | ListingPlan, recipe: Recipe, run: RunScript
   const seen = await (plan.kind === "listing"
     ? readListing(plan, recipe, run)
     : readTags(plan, recipe.version, run));
-  // git takes an empty page for a repository with no tags.
+  // git reads an empty web page as a repository with no tags, so try the URL as a folder listing too.
   if (!hasVersions(seen) && plan.kind === "git-tags" && plan.otherwise) {
     const instead = await readListing(plan.otherwise, recipe, run);
     if ("versions" in instead && hasVersions(instead)) return instead;

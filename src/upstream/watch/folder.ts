@@ -2,10 +2,13 @@ import { unescape as percentDecode } from "node:querystring";
 import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { type RunScript, WatchFault, withCause } from "./run.ts";
 
-/** A server's lasting no. One that may pass is a WatchFault, as it could hide a release. */
+/**
+ * A permanent refusal from a server, such as 403 or 404. A transient error is thrown as a WatchFault instead,
+ * since skipping that folder could hide a release.
+ */
 export interface Refusal {
   refusal: string;
-  /** Rather than forbidden. */
+  /** True for "not found", false for other refusals such as "forbidden". */
   isAbsent: boolean;
 }
 
@@ -34,7 +37,10 @@ async function ask(url: string, flag: string, run: RunScript): Promise<string | 
   throw new WatchFault(refusal);
 }
 
-/** Of a page with links, only the links count: its text has sizes, dates and the server's own version. */
+/**
+ * The file names in a listing. If the page has links, only they count: its text has sizes, dates and the server's
+ * version.
+ */
 export function namesIn(page: string): string[] {
   const visible = page.replaceAll(/<!--.*?(-->|$)/gs, "");
   const links = Array.from(

@@ -6,13 +6,16 @@ export interface ForgeDownload {
   remotes: string[];
   /** What the tag may be called. */
   tags: string[];
-  /** An ordinary folder may have such a path too. */
+  /** Whether the URL could also be a plain download from a server that is no forge. */
   mayBeFolder: boolean;
 }
 
 const ARCHIVE = String.raw`\.(?:tar(?:\.\w+)?|tgz|zip)`;
 
-/** Paths, not hosts, tell the forges apart, as most of them can be hosted anywhere. The first match counts. */
+/**
+ * The patterns of forges' download URLs. They match paths, not hosts, as most forges can be self-hosted. The first
+ * match counts.
+ */
 const PATHS: { pattern: string; mayBeFolder?: true }[] = [
   // GitLab
   { pattern: "(?<project>/.+)/-/archive/(?<tag>.+)/[^/]+" },

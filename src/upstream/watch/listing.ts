@@ -7,7 +7,10 @@ import { versionsIn, withoutCompression } from "./shape.ts";
 import type { Sighting } from "./tags.ts";
 import { sift, type Watched } from "./verdict.ts";
 
-/** How many newer folders of one listing are looked into before the recipe's own. */
+/**
+ * How many of a listing's newest versioned folders are searched. The folder of the recipe's own version is always
+ * included.
+ */
 const MOST_FOLDERS = 8;
 
 interface Walk {
@@ -19,9 +22,9 @@ interface Walk {
 /** A folder that is being looked into. */
 interface Place {
   url: string;
-  /** Those of the plan that lie below it. */
+  /** The plan's folders that remain to be entered below this one. */
   below: Folder[];
-  /** Present at and below a folder that is named for one release. */
+  /** The version, if this folder or one above it is named after a single release. */
   release?: string | undefined;
 }
 
@@ -59,7 +62,10 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
   return "refusal" in found ? found : { ...found, caveat };
 }
 
-/** The newest folder may be empty yet, or hold only pre-releases, so the search goes on until it has a release. */
+/**
+ * Searches versioned folders, newest first, until one has a release. The newest may still be empty, or hold only
+ * pre-releases.
+ */
 async function searchNewest(
   place: Place,
   folders: { name: string; version: string }[],
@@ -100,7 +106,7 @@ async function readFiles({ url, release }: Place, context: Walk): Promise<Found 
   const names = await listFolder(url, run);
   const versions = "refusal" in names ? [] : versionsOfFiles(names, context);
   if (release === undefined || versions.length > 0) return "refusal" in names ? names : { versions };
-  // A release's folder often has no listing, but the name of its file is known.
+  // A release's folder often has no listing, so ask directly for the file name that this release would have.
   const written = (version: string): string => version.replaceAll(".", plan.shape?.separator ?? ".");
   const file = plan.file.replace(written(recipe.version), written(release));
   return { versions: (await hasFile(url + encodeURIComponent(file), run)) ? [release] : [] };

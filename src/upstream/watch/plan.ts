@@ -3,7 +3,7 @@ import type { Recipe, Source } from "../../recipe/model.ts";
 import { type ForgeDownload, readForgeUrl } from "./forge-urls.ts";
 import { type NameShape, shapeOf, withoutCompression } from "./shape.ts";
 
-/** A folder on the way to the source file. */
+/** One folder in the path of the source's URL. */
 export interface Folder {
   name: string;
   /** Present if the name holds the version, or its first numbers, as `1.2` does of 1.2.3. */
@@ -15,10 +15,10 @@ export interface ListingPlan {
   host: string;
   /** The URL of the deepest folder that is the same for every version, with its final slash. */
   root: string;
-  /** Those below `root`. */
+  /** The folders between `root` and the file. */
   folders: Folder[];
   file: string;
-  /** Absent if only a folder has the version. */
+  /** The pattern of the file's name. Undefined if the version appears only in a folder's name. */
   shape: NameShape | undefined;
 }
 
@@ -28,7 +28,7 @@ export interface TagsPlan {
   /** Tried in order. */
   remotes: string[];
   shape: NameShape;
-  /** For a URL that only looks like a forge's. */
+  /** The fallback if no tags are found, for a URL that looks like a forge's but may be a plain folder. */
   otherwise?: ListingPlan | undefined;
 }
 
@@ -84,7 +84,10 @@ function planFor(source: Source, { version, watchFilters }: Recipe): TagsPlan | 
   return { kind: "git-tags", host: firstHostIn(remotes), remotes, shape, otherwise: listing };
 }
 
-/** A source that is pinned to a commit does not show how tags are named, so the usual names count. */
+/**
+ * A source pinned to a commit does not show how tags are named, so accept the usual forms: `1.0`, `v1.0`,
+ * `NAME-1.0`, `NAME-v1.0`.
+ */
 function planForCommit(source: Source, { name, watchFilters: { prefix } }: Recipe): TagsPlan | undefined {
   const origin = repositoryOf(source);
   if (!origin || (source.kind !== "git" && !origin.tags.some((tag) => /^[\da-f]{7,64}$/.test(tag))))

@@ -32,12 +32,16 @@ const MOST_OUTPUT_BYTES = 4 * 2 ** 20;
 const RECIPE_FOLDER = "/recipe";
 
 /**
- * In a subshell `$$` is process 1, which no `kill` ends: a script that gives up that way would go on, and pass.
- * This finds those that use it or `$0`, and those that run text which cannot be seen from here.
+ * Matches the scripts that need a shell process of their own instead of a subshell: those that use `$$` or `$0`,
+ * or that run other code with `.`, `source` or `eval`. In a subshell `$$` is process 1, which ignores `kill`, so a
+ * script that aborts with `kill $$` would go on and pass.
  */
 const NEEDS_OWN_SHELL = /\$\{?[$0]|(^|[\s;&|()`'"])(\.|source|eval)\s/;
 
-/** The scripts share one time-out. Past a limit they throw a WatchFault, whose message starts with `subject`. */
+/**
+ * Returns a runner whose scripts share one timeout. A script that exceeds the time or output limit throws a
+ * WatchFault, whose message starts with `subject`.
+ */
 export function scriptRunner(subject: string, setting: WatchSetting): RunScript {
   const { recipeFolder, hidden, timeoutMs, signal } = setting;
   const timeout = AbortSignal.timeout(timeoutMs);

@@ -1,6 +1,6 @@
 /** How upstream names a tag, folder or file: the text around the version. */
 export interface NameShape {
-  /** Any one of them. */
+  /** A name may start with any one of these. */
   prefixes: string[];
   suffix: string;
   /** What stands for the version's dots, as in `R_2_6_0`. */
@@ -16,12 +16,12 @@ const LONGEST_VERSION = 64;
 /** Projects change their compression now and then, and that must not hide a release. */
 const TARBALL = /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tzst)$/i;
 
-/** A name as it is compared: every kind of tarball ends in `.tar`. */
+/** Normalises a file name for comparison, so that every kind of tarball ends in `.tar`. */
 export function withoutCompression(name: string): string {
   return name.replace(TARBALL, ".tar");
 }
 
-/** Undefined if the name does not hold the version. */
+/** Derives the pattern from a name with a known version. Undefined if the name does not contain the version. */
 export function shapeOf(name: string, version: string): NameShape | undefined {
   for (const separator of [".", "_", "-"]) {
     const written = version.replaceAll(".", separator);
@@ -35,7 +35,7 @@ export function shapeOf(name: string, version: string): NameShape | undefined {
   return undefined;
 }
 
-/** The versions in those of the names that have this shape, written like the version `like`. */
+/** Extracts the versions from the names that match the pattern. Only versions written in the style of `like` count. */
 export function versionsIn(
   names: string[],
   { prefixes, suffix, separator }: NameShape,
@@ -53,8 +53,9 @@ export function versionsIn(
 }
 
 /**
- * Nobody has filtered these names, so a version's words and separators must be usual ones or those of `like`.
- * That leaves out `2.0-docs`, `2.0-linux-x86_64` and the `3d-1.0` of another project.
+ * Matches versions written in the style of `like`. Listings hold unrelated names too, so only the usual words and
+ * separators, and those of `like`, are allowed. That leaves out `2.0-docs`, `2.0-linux-x86_64` and the `3d-1.0` of
+ * another project.
  */
 function versionPattern(like: string): RegExp {
   const words = [...PRERELEASE_WORDS, ...PATCH_WORDS, ...(like.match(/[a-z]+/gi) ?? [])].join("|");

@@ -6,15 +6,18 @@ import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
 import { versionsIn } from "./shape.ts";
 
-/** What a derived check saw, and where. */
+/** The versions that an automatic check (`watch: auto`) found, and where it found them. */
 export interface Sighting {
   place: string;
   versions: string[];
-  /** A sentence on what could not be seen. */
+  /** A sentence for the verdict, if part of upstream could not be listed. */
   caveat?: string | undefined;
 }
 
-/** Gives the reason if none of the remotes answers as a git repository. */
+/**
+ * Reads the versions from the tags of the first remote that answers as a git repository. If none does, returns the
+ * reason.
+ */
 export async function readTags(
   { remotes, shape }: TagsPlan,
   version: string,

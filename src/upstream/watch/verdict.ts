@@ -11,7 +11,10 @@ export interface WatchVerdict {
 
 export type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
 
-/** A version will reach a shell, a URL and a branch name. */
+/**
+ * Upstream's versions are untrusted and end up in shell scripts, URLs and branch names, so only safe characters
+ * are allowed.
+ */
 const VERSION_SHAPE = /^\d[A-Za-z0-9._+~-]{0,63}$/;
 const PRERELEASE = new RegExp(
   String.raw`(?<![a-z])((${PRERELEASE_WORDS.join("|")})(?![a-z])|[ab]\d+(?![a-z\d]))`,
@@ -36,7 +39,10 @@ export function judgeWatchOutput(recipe: Watched, stdout: string): WatchVerdict 
   );
 }
 
-/** Undefined if none of them is a version that passes the recipe's filters. */
+/**
+ * Compares the newest of `versions` with the recipe's. Undefined if none is a valid version that passes the
+ * recipe's filters.
+ */
 export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict | undefined {
   const { version } = recipe;
   const sifted = sift(recipe, versions);
@@ -45,7 +51,7 @@ export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict
   if (candidates.length === 0) return undefined;
   if (releases.length === 0)
     return { state: "current", upstream: null, reason: "Upstream has only pre-releases or date-like tags." };
-  // Of `v2` and `v2.0.0`, the shorter is often a tag that moves.
+  // Between equal versions such as `v2` and `v2.0.0`, prefer the longer: the shorter is often a tag that moves.
   const upstream = releases.reduce((a, b) => ((compareVersions(a, b) || a.length - b.length) < 0 ? b : a));
   const order = compareVersions(upstream, version);
   if (order > 0)
@@ -65,7 +71,10 @@ function versionIn(line: string, { name, version, watchFilters: { prefix } }: Wa
   return version.includes(".") && !text.includes(".") ? text.replaceAll(/(?<=\d)_(?=\d)/g, ".") : text;
 }
 
-/** `candidates` pass the recipe's filters; `releases` are those of them that it would move to. */
+/**
+ * `candidates` are the versions that pass the recipe's filters. `releases` are those that it could be updated to:
+ * no pre-releases or dates, unless the recipe uses them.
+ */
 export function sift(
   { version, watchFilters }: Watched,
   versions: string[],
@@ -92,7 +101,7 @@ function applyFilters(versions: string[], { include, exclude, ignore }: WatchFil
     !unwanted?.test(version) &&
     !ignore.some((ignored) => compareVersions(ignored, version) === 0);
   try {
-    // Nothing else can interrupt a regular expression that backtracks without end.
+    // Only the timeout of a `vm` script can interrupt a regular expression that backtracks without end.
     return runInNewContext("versions.filter(passes)", { versions, passes }, { timeout: MATCHING_TIMEOUT_MS });
   } catch {
     return undefined;

@@ -4,7 +4,7 @@ import type { CheckInput, Rule } from "./rule.ts";
 
 const EXECUTABLE = 0o111;
 
-/** Firmware runs on a device's own processor. */
+/** The regular files to check. Firmware is left out, because it runs on a device's own processor. */
 function binaries({ installation }: CheckInput): (StagedEntry & StagedFile)[] {
   return [...installation.tree.values()]
     .filter((entry) => entry.type === "file")
@@ -26,7 +26,7 @@ export const wrongArchitecture: Rule = {
 };
 
 export const damagedElf: Rule = {
-  // Elsewhere it may be a sample for a program that reads ELF files.
+  // Only executables and shared libraries count: another damaged ELF file may be sample data.
   find: (input) =>
     binaries(input)
       .filter(({ path, mode, damage }) => damage && (mode & EXECUTABLE || /\.so(\.[\d.]+)?$/.test(path)))
@@ -50,7 +50,7 @@ export const buildRpath: Rule = {
       buildFolders.some(
         (folder) => isWithin(path, folder) && !(isWithin(slot, folder) && isWithin(path, slot)),
       );
-    // A relative one meant something only in the folder where the linker ran.
+    // A relative path is wrong too: it was valid only in the folder where the linker ran.
     const isWrong = (path: string): boolean =>
       !path.startsWith("$") && (!path.startsWith("/") || isInBuild(normalised(path)));
     return [...installation.tree.values()].flatMap((entry) => {

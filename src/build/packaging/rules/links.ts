@@ -10,7 +10,7 @@ function faultOf(
   const { outcome, path: end, climbsOut } = installation.follow(path);
   if (climbsOut) return "escaping";
   if (outcome === "loop") return "dangling";
-  // Every package holds the folders above the slot, but their contents are the system's.
+  // A link to a folder above the slot escapes: the package lists that folder, but its contents are the system's.
   if (outcome === "found") return end !== slot && isWithin(slot, end) ? "escaping" : undefined;
   if (end === "/dev/null" || baseLinks.has(path)) return undefined;
   const isInBuild = buildFolders.some((folder) => isWithin(end, folder) && !isWithin(slot, folder));
