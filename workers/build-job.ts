@@ -26,7 +26,7 @@ export async function runBuildJob(
 ): Promise<void> {
   const { client, workspace, log } = context;
   const path = attemptPath(jobRef);
-  const isCalledOff = (error: unknown) =>
+  const isCancelled = (error: unknown) =>
     signal.aborted || (error instanceof Refused && error.status === ATTEMPT_IS_OVER);
   try {
     const result = await workspace
@@ -34,17 +34,17 @@ export async function runBuildJob(
         buildAndUpload(context, path, spec, folder, signal),
       )
       .catch((error) => {
-        if (isCalledOff(error)) throw error;
+        if (isCancelled(error)) throw error;
         return workerFault(error);
       });
     const report = (body: BuildResult) =>
       client.withRetry(() => client.json(`${path}/result`, body, signal), signal);
     await report(result).catch((error) => {
-      if (isCalledOff(error)) throw error;
+      if (isCancelled(error)) throw error;
       return report(workerFault(error));
     });
   } catch (error) {
-    if (isCalledOff(error)) log.info(jobRef, "The attempt was called off.");
+    if (isCancelled(error)) log.info(jobRef, "The attempt was called off.");
     else log.error(jobRef, `The result could not be reported: ${messageOf(error)}`);
   }
 }

@@ -4,7 +4,7 @@ import type { Redis } from "ioredis";
 import { type BuildJobRef, buildJobRefSchema, buildQueueName, wakeChannel } from "../src/protocol/queues.ts";
 
 /** The queues are also polled, in case a wake-up message was missed while Redis was down. */
-const LOOK_EVERY_MS = 1000;
+const POLL_EVERY_MS = 1000;
 /**
  * A job is locked only while it is being taken. The lock is short, so that a worker that dies just then delays it
  * little.
@@ -36,7 +36,7 @@ export class BuildQueues {
     this.#subscriber = redis.duplicate();
     this.#subscriber.on("error", () => {}).on("message", onMaybeWork);
     this.#subscriber.subscribe(wakeChannel(prefix)).then(onMaybeWork, () => {});
-    this.#timer = setInterval(onMaybeWork, LOOK_EVERY_MS);
+    this.#timer = setInterval(onMaybeWork, POLL_EVERY_MS);
   }
 
   /**

@@ -20,9 +20,9 @@ export async function trimCache(folder: string, keepMs: number): Promise<void> {
     const idleMs = stats ? Date.now() - Math.max(stats.atimeMs, stats.mtimeMs) - A_DAY_MS : 0;
     if (idleMs <= (isLeftover ? 0 : keepMs)) continue;
     // Rename before deleting, so that no build finds a half-deleted package.
-    const doomed = join(folder, PARTIAL_PREFIX + randomUUID());
-    await rename(join(folder, name), doomed)
-      .then(() => removeUntrusted(doomed))
+    const trash = join(folder, PARTIAL_PREFIX + randomUUID());
+    await rename(join(folder, name), trash)
+      .then(() => removeUntrusted(trash))
       .catch(undefinedIfAbsent);
   }
 }

@@ -8,7 +8,7 @@ export class LogShipper {
   #unsent: Uint8Array[] = [];
   #offset = 0;
   #isClosing = false;
-  #hurry = (): void => {};
+  #flushNow = (): void => {};
 
   constructor(send: (offset: number, bytes: Buffer) => Promise<void>) {
     this.#send = send;
@@ -25,7 +25,7 @@ export class LogShipper {
   /** Waits until all is sent, and throws if that has failed. */
   async close(): Promise<void> {
     this.#isClosing = true;
-    this.#hurry();
+    this.#flushNow();
     const error = await this.#shipping;
     if (error) throw error;
   }
@@ -33,7 +33,7 @@ export class LogShipper {
   #gather(): Promise<void> {
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, GATHER_MS);
-      this.#hurry = () => {
+      this.#flushNow = () => {
         clearTimeout(timer);
         resolve();
       };

@@ -33,7 +33,7 @@ const SILENCE_TIMEOUT_MS = 60_000;
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
 /** Statuses below 500 that are worth retrying: a proxy may send them on a timeout or to limit the rate. */
-const PASSING_STATUSES = [408, 429];
+const TRANSIENT_STATUSES = [408, 429];
 
 /** A worker's only way to the server. It uses node:http, since fetch holds a whole upload in memory. */
 export class ServerClient {
@@ -120,7 +120,7 @@ export class ServerClient {
     const status = response.statusCode ?? 0;
     if (status < 300) return response;
     const message = `${status}: ${messageIn(await text(response).catch(asUnavailable))}`;
-    throw status >= 500 || PASSING_STATUSES.includes(status)
+    throw status >= 500 || TRANSIENT_STATUSES.includes(status)
       ? new Unavailable(message)
       : new Refused(status, message);
   }

@@ -18,6 +18,7 @@ export interface WorkOptions {
   server: string;
   redis?: string;
   arch?: string[];
+  /** The concurrency: how many builds run at once. */
   slots: number;
   name: string;
   directory: string;
@@ -49,8 +50,13 @@ export async function work(options: WorkOptions): Promise<void> {
     `Give the server's redis-url with --redis, or in ${REDIS_VARIABLE}.`,
   );
   const log = (await createLogger(options.logLevel, [token, redisAddress])).child({ worker: options.name });
-  const { name, slots, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
-  const identity = { id: childId ?? randomUUID(), name, slots, architectures: [...new Set(arch)] };
+  const { name, slots: concurrency, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
+  const identity = {
+    id: childId ?? randomUUID(),
+    name,
+    slots: concurrency,
+    architectures: [...new Set(arch)],
+  };
 
   const signals = stopSignals(childId !== undefined);
   const workspace = new Workspace(

@@ -30,48 +30,48 @@ interface Running {
 }
 
 /** Watches mostly wait on the network, so they have their own limit and do not count against the build concurrency. */
-const WATCHES_AT_ONCE = 8;
+const WATCH_CONCURRENCY = 8;
 const WATCH_LOCK_MS = 5000;
 const REQUEST_TIMEOUT_MS = 10_000;
-const FAREWELL_TIMEOUT_MS = 2000;
+const SHUTDOWN_TIMEOUT_MS = 2000;
 
 /** The worker's main loop. It takes job references from Redis, and gets everything else from the server over HTTP. */
 export class Worker {
   readonly #options: WorkerOptions;
   readonly #running = new Map<string, Running>();
   /** Aborted as soon as `drain` or `halt` is. */
-  readonly #leaving: AbortSignal;
+  readonly #stopping: AbortSignal;
 
   constructor(options: WorkerOptions) {
     this.#options = options;
-    this.#leaving = AbortSignal.any([options.drain, options.halt]);
+    this.#stopping = AbortSignal.any([options.drain, options.halt]);
   }
 
   async run(): Promise<void> {
     const { identity, redisAddress, log, halt } = this.#options;
-    const greeting = await this.#greet();
-    if (!greeting) return;
-    const { queuePrefix: prefix, intervalMs } = greeting;
+    const registration = await this.#register();
+    if (!registration) return;
+    const { queuePrefix: prefix, intervalMs } = registration;
     log.info(identity, "The worker is ready.");
 
     const heartbeat = this.#startHeartbeat(intervalMs);
     const redis = connectRedis(redisAddress, { maxRetriesPerRequest: null }, log);
     const onError = (error: unknown) => log.warn(`Could not take a build: ${messageOf(error)}`);
-    const taking: BackgroundTask = new BackgroundTask(() => this.#fillSlots(queues, taking), { onError });
+    const taking: BackgroundTask = new BackgroundTask(() => this.#takeBuilds(queues, taking), { onError });
     const queues: BuildQueues = new BuildQueues(redis, prefix, identity.architectures, () =>
       taking.request(),
     );
     const watches = new QueueWorker(
       WATCH_QUEUE,
       (job) =>
-        withController(this.#leaving, ({ signal }) =>
+        withController(this.#stopping, ({ signal }) =>
           runWatchJob(this.#options, watchJobRefSchema.parse(job.data), signal),
         ),
       {
         ...{
           connection: redis,
           prefix,
-          concurrency: WATCHES_AT_ONCE,
+          concurrency: WATCH_CONCURRENCY,
           lockDuration: WATCH_LOCK_MS,
           stalledInterval: WATCH_LOCK_MS,
         },
@@ -79,21 +79,21 @@ export class Worker {
     );
     watches.on("error", () => {}); // The connection reports outages.
 
-    if (!this.#leaving.aborted) await once(this.#leaving, "abort");
+    if (!this.#stopping.aborted) await once(this.#stopping, "abort");
     if (!halt.aborted) log.info({ builds: this.#running.size }, "Draining: signal again to stop at once.");
     heartbeat.request();
     // While Redis is down these never finish, so wait only briefly. Nothing is lost by giving up on them.
     const closing = Promise.allSettled([taking.stop(), queues.close(), watches.close()]);
-    await Promise.race([closing, sleep(FAREWELL_TIMEOUT_MS, undefined, { ref: false })]);
+    await Promise.race([closing, sleep(SHUTDOWN_TIMEOUT_MS, undefined, { ref: false })]);
     redis.disconnect();
     while (this.#running.size > 0)
       await Promise.all([...this.#running.values()].map((running) => running.done));
     await heartbeat.stop();
-    await this.#beat("gone", AbortSignal.timeout(FAREWELL_TIMEOUT_MS)).catch(() => {});
+    await this.#beat("gone", AbortSignal.timeout(SHUTDOWN_TIMEOUT_MS)).catch(() => {});
   }
 
-  async #greet(): Promise<HeartbeatAnswer | undefined> {
-    const signal = this.#leaving;
+  async #register(): Promise<HeartbeatAnswer | undefined> {
+    const signal = this.#stopping;
     try {
       return await this.#options.client.withRetry(() => this.#beat("working", signal), signal);
     } catch (error) {
@@ -110,7 +110,7 @@ export class Worker {
     let isCutOff = false;
     const beat = async () => {
       const { stop } = await this.#beat(
-        this.#leaving.aborted ? "draining" : "working",
+        this.#stopping.aborted ? "draining" : "working",
         AbortSignal.timeout(REQUEST_TIMEOUT_MS),
       );
       isCutOff = false;
@@ -130,11 +130,12 @@ export class Worker {
     return this.#options.client.json("/heartbeat", { ...this.#options.identity, running, state }, signal);
   }
 
-  async #fillSlots(queues: BuildQueues, taking: BackgroundTask): Promise<void> {
+  async #takeBuilds(queues: BuildQueues, taking: BackgroundTask): Promise<void> {
     const { client, identity, halt } = this.#options;
-    while (this.#running.size < identity.slots && !this.#leaving.aborted) {
+    const concurrency = identity.slots;
+    while (this.#running.size < concurrency && !this.#stopping.aborted) {
       const jobRef = await queues.take();
-      if (!jobRef || this.#leaving.aborted) return;
+      if (!jobRef || this.#stopping.aborted) return;
       const path = attemptPath(jobRef);
       const spec = await client
         .json<BuildJobSpec>(`${path}/claim`, identity, AbortSignal.timeout(REQUEST_TIMEOUT_MS))

@@ -33,7 +33,7 @@ const LATE_CAUSE =
   /: (command )?not found$|Exec format error|Read-only file system|No space left on device|^unknown option/i;
 
 /** Lines that make and ninja print when any command they ran fails. They never explain the failure. */
-const ECHO = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped)/;
+const GENERIC_FAILURE = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped)/;
 
 const LONGEST_LINE = 1000;
 const LAST_LINES = 5;
@@ -49,7 +49,7 @@ class CauseFinder<Line extends { text: string }> {
     const line = { ...whole, text: whole.text.slice(0, LONGEST_LINE).trim() };
     if (line.text === "") return false;
     this.#final = line;
-    if (!ECHO.test(line.text)) this.#last = [...this.#last.slice(1 - LAST_LINES), line];
+    if (!GENERIC_FAILURE.test(line.text)) this.#last = [...this.#last.slice(1 - LAST_LINES), line];
     const rank = CAUSES.findIndex((pattern) => pattern.test(line.text));
     if (rank >= 0 && rank < (this.#best?.rank ?? CAUSES.length)) {
       // CMake prints the location on one line, ending in a colon, and the error on the next.

@@ -3,11 +3,11 @@ import { aggregate, countsInWords, failuresInWords, STAND_IN_NAME } from "../tap
 import type { CheckVerdict } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
-import { watchScript } from "./checking/excuse.ts";
-import { Reading } from "./checking/reading.ts";
-import { isItemised, runTests, type Try } from "./checking/run.ts";
+import { TestEvaluation } from "./checking/evaluation.ts";
+import { instrumentScript } from "./checking/exit-status.ts";
+import { type EarlierAttempts, noAttempts } from "./checking/retries.ts";
+import { isItemised, runTests, type TestAttempt } from "./checking/run.ts";
 import { traceTest } from "./checking/trace.ts";
-import { type EarlierTries, noTries } from "./checking/tries.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
 import { type BuildContext, blockStep, faultOf, hostFaultIn } from "./steps.ts";
@@ -34,22 +34,22 @@ export async function check(
   if (step && context.emulationFault)
     throw new HostFault(`The tests could not run. ${context.emulationFault}`);
 
-  const earlier = noTries();
+  const earlier = noAttempts();
   const attempt = step
-    ? await lastTry(context, phase, step, earlier)
+    ? await runWithRetries(context, phase, step, earlier)
     : { run: undefined, files: await filesOf(context) };
   const { run } = attempt;
   if (!run && attempt.files.length === 0) return skip("the package has no tests");
 
-  const reading = new Reading(
+  const evaluation = new TestEvaluation(
     attempt,
     phase.log,
     context.recipe.expectedFailures,
     earlier.count > 0 ? earlier : undefined,
   );
-  const verdict = await phase.judgeTests(reading.suites(), (summary) => reading.findings(summary));
+  const verdict = await phase.judgeTests(evaluation.suites(), (summary) => evaluation.findings(summary));
   if (!verdict.ok)
-    throw await faultOfTests(context, phase, attempt, verdict, reading.expectations.failed > 0);
+    throw await faultOfTests(context, phase, attempt, verdict, evaluation.expectations.failed > 0);
   if (!hasTests(verdict.counts))
     return skip(["the test programs had nothing to test", ...verdict.remarks].join("; "));
   context.say(verdict.reason);
@@ -64,26 +64,27 @@ function filesOf({ folders, settings }: BuildContext): ReturnType<typeof tapFile
  * Runs the tests until they pass or `check-retries` is used up. Returns the last attempt, and records the others
  * in `earlier`.
  */
-async function lastTry(
+async function runWithRetries(
   context: BuildContext,
   phase: Phase,
   step: TestStep,
-  earlier: EarlierTries,
-): Promise<Try> {
+  earlier: EarlierAttempts,
+): Promise<TestAttempt> {
   const { checkRetries, expectedFailures } = context.recipe;
-  const watched = expectedFailures.length > 0 ? await watchScript(context.shell, step.script) : undefined;
+  const instrumented =
+    expectedFailures.length > 0 ? await instrumentScript(context.shell, step.script) : undefined;
   const fromTheBuild = new Set((await filesOf(context)).map(({ name }) => name));
   for (;;) {
-    const run = await runTests(context, phase, step, watched);
+    const run = await runTests(context, phase, step, instrumented);
     const attempt = { run, files: await filesOf(context) };
     if (earlier.count >= checkRetries || (run.exitCode !== 0 && (await hostFaultIn(context, run))))
       return attempt;
 
-    const reading = new Reading(attempt, phase.log, expectedFailures, earlier);
-    const summary = await aggregate(reading.suites());
-    const causes = [...failuresInWords(summary), ...(await reading.findings(summary)).faults];
+    const evaluation = new TestEvaluation(attempt, phase.log, expectedFailures, earlier);
+    const summary = await aggregate(evaluation.suites());
+    const causes = [...failuresInWords(summary), ...(await evaluation.findings(summary)).faults];
     if (causes.length === 0) return attempt;
-    reading.comparison?.addToEarlier(summary, isItemised(attempt));
+    evaluation.comparison?.addToEarlier(summary, isItemised(attempt));
     context.say(`Try ${earlier.count} of ${checkRetries + 1} failed: ${causes.join("; ")}. Trying again.`);
     await removeTapFiles(
       context,
@@ -113,16 +114,16 @@ async function removeTapFiles({ shell }: BuildContext, names: string[]): Promise
 async function faultOfTests(
   context: BuildContext,
   phase: Phase,
-  attempt: Try,
+  attempt: TestAttempt,
   { reason, firstFailure }: CheckVerdict,
-  hasExcuses: boolean,
+  hasExpectedFailures: boolean,
 ): Promise<Error> {
   const { run } = attempt;
   const hasFailedExit = run !== undefined && run.exitCode !== 0;
   const hostFault = hasFailedExit ? await hostFaultIn(context, run) : undefined;
   if (hostFault) return hostFault;
   if (!firstFailure || !isItemised(attempt))
-    return hasFailedExit && !hasExcuses ? faultOf(phase, run.name, run) : new RecipeFault(reason);
+    return hasFailedExit && !hasExpectedFailures ? faultOf(phase, run.name, run) : new RecipeFault(reason);
   // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =
     hasFailedExit && firstFailure.name === STAND_IN_NAME ? await faultOf(phase, run.name, run) : undefined;

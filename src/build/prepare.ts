@@ -15,11 +15,11 @@ import { RecipeFault } from "./fault.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
 import { waiverFault } from "./packaging/rules/registry.ts";
-import { recallOrAsk } from "./probe-memory.ts";
+import { cachedProbe } from "./probe-cache.ts";
 import { shellIn } from "./shell.ts";
 import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
-import { pathsBehindProbe, probeToolchain, type Toolchain } from "./toolchain.ts";
+import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest } from "./types.ts";
 import {
   type Folders,
@@ -97,7 +97,11 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
       prefixes,
       archives,
     ]);
-    return recallOrAsk({ key, ask, pathsBehind: (answer) => pathsBehindProbe(answer, path, architecture) });
+    return cachedProbe({
+      key,
+      run: ask,
+      inputPaths: (output) => probeInputPaths(output, path, architecture),
+    });
   });
   say(`Building ${recipe.name} ${recipe.version} for ${toolchain.triplet} with ${toolchain.commands.CC}.`);
 

@@ -8,7 +8,7 @@ import { TOOLS_FOLDER } from "./workspace.ts";
 
 const KEPT_BYTES = 2 ** 20;
 
-export interface Ran {
+export interface ScriptResult {
   exitCode: number;
   /** The end of the script's output. */
   output: string;
@@ -26,7 +26,7 @@ export interface Script {
 /** Runs scripts in a build's sandbox. Throws if a script exceeds a resource limit. */
 export interface Shell {
   /** Runs a build step with `sh -e`, and sends its output to the build log. */
-  run(script: Script): Promise<Ran>;
+  run(script: Script): Promise<ScriptResult>;
   /**
    * Runs a query, and returns its standard output whatever the exit status. Logs nothing. Throws if the script is
    * killed.
@@ -68,8 +68,8 @@ export function shellIn(
       const tail = new Tail();
       // Exit 0 unless killed: after a failure the sandbox measures its disk usage, which takes longer than most
       // queries.
-      const question = `( ${script}\n); exit $(($? > 128 ? $? : 0))`;
-      const status = await start(folder, question, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      const query = `( ${script}\n); exit $(($? > 128 ? $? : 0))`;
+      const status = await start(folder, query, (chunk, stream) => stream === "stdout" && tail.add(chunk));
       // A killed query's partial output could be mistaken for a real result, such as "there are no tests".
       if (status > 128)
         throw new HostFault(

@@ -5,7 +5,7 @@ import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
-import type { Ran, Script, Shell } from "./shell.ts";
+import type { Script, ScriptResult, Shell } from "./shell.ts";
 import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./systems/detect.ts";
 import type { ConfiguredTree, Project, Step } from "./systems/types.ts";
 import { missingProgram, programOf } from "./toolchain.ts";
@@ -45,7 +45,7 @@ export function blockStep({ recipe, project }: BuildContext, name: string): Step
   return script === undefined ? undefined : { script, folder: project.buildFolder, tools: [] };
 }
 
-export interface StepRun extends Ran {
+export interface StepRun extends ScriptResult {
   /** Where its output starts in the log. */
   from: Place;
 }
@@ -56,7 +56,7 @@ export async function startStep(
   phase: Phase,
   name: string,
   step: Step,
-  particulars?: Pick<Script, "text" | "onOutput">,
+  overrides?: Pick<Script, "text" | "onOutput">,
 ): Promise<StepRun> {
   const missing = step.tools.find((tool) => !context.project.toolchain.programs.has(tool));
   if (missing) throw missingProgram(missing, context.settings.architecture);
@@ -65,7 +65,7 @@ export async function startStep(
   const { script: text, folder } = step;
   const variation = name === "check" ? undefined : context.variation;
   const from = phase.log.place;
-  const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...particulars };
+  const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...overrides };
   return { ...(await context.shell.run(script)), from };
 }
 
@@ -73,7 +73,10 @@ export async function startStep(
  * Returns a HostFault if the output shows that the host caused the failure: a full disk, no emulation or a missing
  * tool.
  */
-export async function hostFaultIn(context: BuildContext, { output }: Ran): Promise<HostFault | undefined> {
+export async function hostFaultIn(
+  context: BuildContext,
+  { output }: ScriptResult,
+): Promise<HostFault | undefined> {
   const end = `${findCause(output)}\n${output.slice(-2000)}`;
   if (/No space left on device|Disk quota exceeded/.test(end)) {
     const { bavail, bsize } = await statfs(context.folders.build);

@@ -15,7 +15,7 @@ export interface Toolchain {
   /** `CC`, `STRIP` and their like. */
   commands: Variables;
   /** The `commands` to pass on make's command line, so that they override a Makefile's own. */
-  imposed: Variables;
+  makeOverrides: Variables;
   /** By name, where the sandbox has each program that a build may need. */
   programs: ReadonlyMap<string, string>;
   /** The programs named in `commands` that the sandbox lacks. */
@@ -116,7 +116,9 @@ export async function probeToolchain(
   if (isCross) checkCrossCompiler(architecture, commands.CC ?? "", missing, machine);
 
   const isChosen = (name: string): boolean => isCross || layers.some((layer) => name in layer);
-  const imposed = Object.entries(commands).filter(([name]) => /^(CC|CXX)$/.test(name) && isChosen(name));
+  const makeOverrides = Object.entries(commands).filter(
+    ([name]) => /^(CC|CXX)$/.test(name) && isChosen(name),
+  );
   return {
     // Inside a `root`, use the compiler's own triplet, which says whether it is for glibc or musl.
     triplet: (architecture.root !== undefined && machine) || architecture.triplet,
@@ -124,7 +126,7 @@ export async function probeToolchain(
     isEmulated: isForeign(architecture),
     canRunPrograms,
     commands,
-    imposed: Object.fromEntries(imposed),
+    makeOverrides: Object.fromEntries(makeOverrides),
     programs,
     missing,
     mapsPaths: /^maps$/m.test(printed),
@@ -144,7 +146,7 @@ function programsIn(printed: string): Map<string, string> {
  * The host paths that change whenever the probe's output would. Returns none for incomplete output, which a
  * transient fault may have caused, so that it is not cached.
  */
-export function pathsBehindProbe(printed: string, searchPath: string, { triplet }: Architecture): string[] {
+export function probeInputPaths(printed: string, searchPath: string, { triplet }: Architecture): string[] {
   const isWhole = [/^maps$/m, /^machine \S/m, /^version cc /m, /^version ld /m, /^version libc /m];
   if (!isWhole.every((line) => line.test(printed))) return [];
   const headers = ["/usr/include/features.h", `/usr/${triplet}/include/features.h`];

@@ -44,12 +44,12 @@ export class ApiClient {
 
   async #request(method: string, path: string, headers: Record<string, string> = {}): Promise<Response> {
     const authorization = this.#token && { authorization: `Bearer ${this.#token.reveal()}` };
-    const patience = new AbortController();
-    const timer = setTimeout(() => patience.abort(new Error("no answer")), TIMEOUT_MS);
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(new Error("no answer")), TIMEOUT_MS);
     const response = await fetch(`${this.#url}/api/v1${path}`, {
       method,
       headers: { ...headers, ...authorization },
-      signal: patience.signal,
+      signal: timeout.signal,
     })
       .catch((error) => {
         const cause = messageOf(error.cause ?? error);

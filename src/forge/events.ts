@@ -18,7 +18,7 @@ export function ignored(reason: string): HookEvent {
  * Makes a reader that validates the payload with `schema` and passes it to `read`. An invalid payload is
  * `malformed`.
  */
-export function reading<Payload>(
+export function payloadReader<Payload>(
   schema: z.ZodType<Payload>,
   read: (payload: Payload) => HookEvent,
 ): EventReader {
@@ -51,7 +51,7 @@ export function parserOf(readers: Record<string, EventReader>): Forge["parse"] {
 }
 
 /** Every forge names the ref and its new commit the same way. */
-export const readPush = reading(z.object({ ref: refName, after: commitId }), ({ ref, after }) => {
+export const readPush = payloadReader(z.object({ ref: refName, after: commitId }), ({ ref, after }) => {
   if (/^0+$/.test(after)) return ignored("The push deletes a branch or tag.");
   if (ref.startsWith(TAG_PREFIX)) return { kind: "tag", tag: shortTag(ref) };
   if (!ref.startsWith(BRANCH_PREFIX)) return ignored("The push is not to a branch or tag.");
@@ -63,7 +63,9 @@ export const readPush = reading(z.object({ ref: refName, after: commitId }), ({ 
  * reason.
  */
 export function onlyWhen(field: string, value: string, read: EventReader, otherwise: string): EventReader {
-  return reading(z.looseObject({}), (json) => (json[field] === value ? read(json) : ignored(otherwise)));
+  return payloadReader(z.looseObject({}), (json) =>
+    json[field] === value ? read(json) : ignored(otherwise),
+  );
 }
 
 export const NOT_A_NEW_RELEASE = "Only a release that has just been published starts work.";
@@ -74,13 +76,13 @@ export const COMMON_READERS: Record<string, EventReader> = {
   create: onlyWhen(
     "ref_type",
     "tag",
-    reading(z.object({ ref: refName }), ({ ref }) => ({ kind: "tag", tag: shortTag(ref) })),
+    payloadReader(z.object({ ref: refName }), ({ ref }) => ({ kind: "tag", tag: shortTag(ref) })),
     "A new branch is noticed by its push.",
   ),
   release: onlyWhen(
     "action",
     "published",
-    reading(
+    payloadReader(
       z.object({ release: z.object({ tag_name: refName, draft: z.boolean().nullish() }) }),
       ({ release }) => (release.draft ? ignored(NOT_A_NEW_RELEASE) : { kind: "tag", tag: release.tag_name }),
     ),

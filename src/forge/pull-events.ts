@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { commitId, type EventReader, ignored, reading } from "./events.ts";
+import { commitId, type EventReader, ignored, payloadReader } from "./events.ts";
 import type { HookEvent } from "./forge.ts";
 
 export const pullNumber = z.int().positive();
@@ -45,11 +45,11 @@ const change = z.looseObject({
 
 /** The `pull_request` event of GitHub, Gitea, Forgejo and Gogs, which share their actions. */
 export function pullRequestReader(facts: z.ZodType<PullFacts>): EventReader {
-  return reading(change, (json) => {
+  return payloadReader(change, (json) => {
     const hasNewBase = json.action === "edited" && Boolean(json.changes?.base ?? json.changes?.ref);
     const isUpdate = hasNewBase || UPDATES.includes(json.action);
     if (!isUpdate && json.action !== "closed") return ignored(ONLY_METADATA);
-    return reading(facts, (pull) => pullEvent(isUpdate ? "update" : "close", "pull", pull))(json);
+    return payloadReader(facts, (pull) => pullEvent(isUpdate ? "update" : "close", "pull", pull))(json);
   });
 }
 

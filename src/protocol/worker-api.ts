@@ -18,6 +18,7 @@ export const heartbeatSchema = z.object({
   id: z.string().min(1).max(100),
   name: z.string().min(1).max(100),
   architectures: z.array(z.string().regex(NAME_PATTERN)).max(100),
+  /** The worker's concurrency: how many builds it runs at once. Released workers send it under this name. */
   slots: z.number().int().min(1),
   running: z.array(buildJobRefSchema).max(10_000),
   state: z.enum(["working", "draining", "gone"]),

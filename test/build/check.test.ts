@@ -166,14 +166,14 @@ describe("check-retries", () => {
 });
 
 describe("expected-failures", () => {
-  test("makes tests TODO, excuses the exit status, and says what passes or is gone", () => {
+  test("makes tests TODO, accepts the exit status, and says what passes or is gone", () => {
     expect(results.expected).toMatchObject({ state: "passed", tests: { pass: 0, fail: 0, todo: 3 } });
     expect(results.expected.reason).toContain(
       "2 tests failed as expected; 1 expected failure now passes (mended); 1 expected failure matches no test (renamed)",
     );
   });
 
-  test.each(["whole", "piped"])("excuses the status of a last command of any form: %s", (name) => {
+  test.each(["whole", "piped"])("accepts the status of a last command of any form: %s", (name) => {
     expect(results[name]).toMatchObject({ state: "passed", tests: { pass: 1, todo: 1 } });
   });
 
@@ -191,7 +191,7 @@ describe("expected-failures", () => {
     ["continued", "before its last command"],
     ["listed", "before its last command"],
     ["cut", "outer"],
-  ])("excuses nothing else: %s", (name, words) => {
+  ])("accepts no other failure: %s", (name, words) => {
     expect(results[name]).toMatchObject({ state: "failed", reason: expect.stringContaining(words) });
   });
 });

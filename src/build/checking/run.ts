@@ -6,7 +6,7 @@ import type { Phase } from "../phases.ts";
 import { type BuildContext, type StepRun, startStep } from "../steps.ts";
 import type { TestStep } from "../systems/types.ts";
 import { consoleTap, runnerReports } from "../test-results.ts";
-import type { WatchedScript } from "./excuse.ts";
+import type { InstrumentedScript } from "./exit-status.ts";
 
 export interface TestRun extends StepRun {
   name: string;
@@ -17,18 +17,18 @@ export interface TestRun extends StepRun {
 }
 
 /** One attempt at running a package's tests. Its suites can be read more than once. */
-export interface Try {
+export interface TestAttempt {
   /** Absent if there is nothing to run, and only files that the build left in `$TAP_DIR`. */
   run: TestRun | undefined;
   files: Suite[];
 }
 
 /** Whether the attempt reported individual tests, and not only an exit status. */
-export function isItemised({ run, files }: Try): boolean {
+export function isItemised({ run, files }: TestAttempt): boolean {
   return !run || files.length > 0 || run.reports.length > 0 || run.printed !== undefined;
 }
 
-export async function* suitesOf(attempt: Try): AsyncGenerator<Suite> {
+export async function* suitesOf(attempt: TestAttempt): AsyncGenerator<Suite> {
   const { run, files } = attempt;
   yield* run?.reports ?? [];
   yield* run?.printed?.() ?? [];
@@ -40,7 +40,7 @@ export async function runTests(
   context: BuildContext,
   phase: Phase,
   step: TestStep,
-  watched?: WatchedScript,
+  instrumented?: InstrumentedScript,
 ): Promise<TestRun> {
   const { folders, project } = context;
   // stdout and stderr go to separate files, so that a warning cannot land in the middle of a line of TAP.
@@ -50,7 +50,7 @@ export async function runTests(
   // Date.now().
   const startedMs = fstatSync(files.stdout).ctimeMs;
   const ran = await startStep(context, phase, "check", step, {
-    text: watched?.script ?? step.script,
+    text: instrumented?.script ?? step.script,
     onOutput: (chunk, stream) => writeSync(files[stream], chunk),
   }).finally(() => {
     for (const file of Object.values(files)) closeSync(file);
@@ -62,5 +62,11 @@ export async function runTests(
   );
   const isRepeated = step.writesReport && reports.length > 0;
   const printed = isRepeated ? undefined : await consoleTap(step.name, Object.values(paths));
-  return { ...ran, name: step.name, reports, printed, reachedEnd: (await watched?.reachedEnd()) ?? false };
+  return {
+    ...ran,
+    name: step.name,
+    reports,
+    printed,
+    reachedEnd: (await instrumented?.reachedEnd()) ?? false,
+  };
 }

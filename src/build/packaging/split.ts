@@ -51,7 +51,7 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const { recipe } = job;
   const slot = normalised(recipe.prefix);
   const base = await baseSystemOf(job.settings, slot);
-  const installation = installationOf(mended(await scanStaging(job), job, slot, base.target), job);
+  const installation = installationOf(withFixups(await scanStaging(job), job, slot, base.target), job);
   const libraries = publicLibraries(installation, slot, base.target);
   const needs = await findNeeds(installation, slot, libraries, base);
   const leaves = leavesOf(installation.tree);
@@ -90,7 +90,7 @@ function asksForFiles({ files, filePatterns }: Split): boolean {
   return files.length + filePatterns.length > 0;
 }
 
-function mended(tree: Tree, job: PackagingJob, slot: string, target: ElfTarget | undefined): Tree {
+function withFixups(tree: Tree, job: PackagingJob, slot: string, target: ElfTarget | undefined): Tree {
   const kept = [...tree.values()].filter(({ path, type }) => {
     const isIndex = type === "file" && SHARED_INDEX.test(placeInSlot(path, slot) ?? "");
     if (isIndex) job.log(`Left out ${shown(path)}: it is an index that no one package can own.\n`);

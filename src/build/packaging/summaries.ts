@@ -34,14 +34,14 @@ export function summarise(input: SummaryInput): PackageSummary[] {
     const sonames = libraries
       .filter(({ path }) => owners.get(path) === name)
       .map(({ soname }) => `so:${soname}`);
-    return { ...description, provides: tidy([...description.provides, ...sonames]) };
+    return { ...description, provides: sortedUnique([...description.provides, ...sonames]) };
   });
   const offered = new Set(
     [...own, ...installation.others].flatMap(({ name, provides }) => [name, ...provides]),
   );
   return own.map(({ name, version, release, description, url, license, maintainer, ...lists }) => {
     const needs = input.needs.filter(({ path }) => owners.get(path) === name);
-    const wanted = tidy([
+    const wanted = sortedUnique([
       ...lists.dependencies,
       ...companions(name, lists.dependencies, input),
       ...needs.flatMap((need) => itemsFor(need, name, input)),
@@ -52,7 +52,7 @@ export function summarise(input: SummaryInput): PackageSummary[] {
       dependencies: wanted.filter((item) => offered.has(item)),
       baseDependencies: wanted.filter((item) => !offered.has(item)),
       provides: lists.provides,
-      conflicts: tidy(lists.conflicts),
+      conflicts: sortedUnique(lists.conflicts),
     };
   });
 }
@@ -106,7 +106,7 @@ function itemsFor(need: LibraryNeed, dependent: string, input: SummaryInput): st
   if (need.from !== "file") return need.soname.includes("/") ? [] : [item];
   const { installation, libraries } = input;
   const { path: file } = installation.follow(need.library);
-  const holders = holdersOfWay(need.library, dependent, input);
+  const holders = packagesAlongPath(need.library, dependent, input);
   const other = installation.tree.has(file) ? undefined : installation.othersFiles.get(file)?.owner;
   if (other?.provides.includes(item)) return [item, ...holders.filter((name) => name !== other.name)];
   // For a library of this same recipe, depend on its package by name too, so that another package with the same
@@ -117,14 +117,14 @@ function itemsFor(need: LibraryNeed, dependent: string, input: SummaryInput): st
 
 function linkedPackages(name: string, input: SummaryInput): string[] {
   const links = input.packages.get(name)?.filter(({ type }) => type === "link") ?? [];
-  return links.flatMap(({ path }) => holdersOfWay(path, name, input));
+  return links.flatMap(({ path }) => packagesAlongPath(path, name, input));
 }
 
 /**
  * The packages that own the symlinks followed from `start` and their final target: `dependent` needs them for the
  * path to resolve.
  */
-function holdersOfWay(
+function packagesAlongPath(
   start: string,
   dependent: string,
   { installation, owners, packages }: SummaryInput,
@@ -140,6 +140,6 @@ function holdersOfWay(
   });
 }
 
-function tidy(items: string[]): string[] {
+function sortedUnique(items: string[]): string[] {
   return [...new Set(items)].sort();
 }

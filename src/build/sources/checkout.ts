@@ -28,7 +28,7 @@ fi
 git archive --format=tar "$commit^{commit}" >../${CHECKOUT_ARCHIVE}`;
 
 const NOT_INSTALLED = 127;
-const LASTING_FAULT =
+const PERMANENT_FAULT =
   /couldn't find remote ref|not (found|exported|our ref|a valid object name)|could not read (Username|Password)|Authentication failed|returned error: (30\d|403)/i;
 
 /** Fetches `git+URL#tag` in a sandbox. Returns the untrusted folder that holds it as CHECKOUT_ARCHIVE. */
@@ -55,8 +55,10 @@ export async function checkOut(
   if (exitCode === 0) return folder;
   const complaint = exceededLimit ?? lastLines(said, 1);
   const message = `${withoutCredentials(source.url)} could not be fetched (${complaint})`;
-  const isLasting = exceededLimit || (exitCode !== NOT_INSTALLED && LASTING_FAULT.test(complaint));
-  throw isLasting ? new RecipeFault(`${message}: check the URL and the tag.`) : new HostFault(`${message}.`);
+  const isPermanent = exceededLimit || (exitCode !== NOT_INSTALLED && PERMANENT_FAULT.test(complaint));
+  throw isPermanent
+    ? new RecipeFault(`${message}: check the URL and the tag.`)
+    : new HostFault(`${message}.`);
 }
 
 /**

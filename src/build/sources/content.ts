@@ -15,7 +15,7 @@ import { isArchive, isPatch, type SourceJob } from "./job.ts";
  * Rejects an archive or patch that is empty or is an HTML page. bsdtar and patch both accept an empty file, and
  * give no useful error for HTML.
  */
-export async function refuseImpostor(source: Source, path: string): Promise<void> {
+export async function rejectEmptyOrHtml(source: Source, path: string): Promise<void> {
   if (!isArchive(source) && !isPatch(source)) return;
   const shown = withoutCredentials(source.url);
   const start = await startOf(path);

@@ -9,9 +9,9 @@ import { tooLarge, undoGzipEncoding } from "./content.ts";
 import type { SourceJob } from "./job.ts";
 
 const PROTOCOLS = "=http,https,ftp";
-const PASSING_STATUSES = [407, 408, 425, 429];
+const TRANSIENT_STATUSES = [407, 408, 425, 429];
 /** The curl exit statuses that a retry cannot fix, with what each means. */
-const LASTING_FAULTS: Readonly<Record<number, string>> = {
+const PERMANENT_FAULTS: Readonly<Record<number, string>> = {
   1: "it redirects to something other than http, https or ftp",
   3: "the URL is malformed",
   9: "the FTP server has no such folder",
@@ -42,9 +42,9 @@ export async function download(source: Source, destination: string, job: SourceJ
   }
 
   const isRefused =
-    exitCode === HTTP_ERROR && Number(status) < 500 && !PASSING_STATUSES.includes(Number(status));
-  const lasting = isRefused ? `the server answered ${status}` : LASTING_FAULTS[exitCode];
-  if (lasting) throw refusal(lasting);
+    exitCode === HTTP_ERROR && Number(status) < 500 && !TRANSIENT_STATUSES.includes(Number(status));
+  const permanent = isRefused ? `the server answered ${status}` : PERMANENT_FAULTS[exitCode];
+  if (permanent) throw refusal(permanent);
   const [firstLine] = stderr.split("\n");
   const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
   throw new HostFault(`${shown} could not be downloaded (${cause || `curl ended with status ${exitCode}`}).`);

@@ -8,7 +8,7 @@ import type { Materials } from "../../repository/provenance/materials.ts";
 import { RecipeFault } from "../fault.ts";
 import { addToCache, takeFromCache } from "./cache.ts";
 import { CHECKOUT_ARCHIVE, checkOut } from "./checkout.ts";
-import { refuseImpostor } from "./content.ts";
+import { rejectEmptyOrHtml } from "./content.ts";
 import { download } from "./download.ts";
 import type { FetchedSource, SourceJob } from "./job.ts";
 import { withRetries } from "./retry.ts";
@@ -49,7 +49,7 @@ async function fetchOne(source: Source, path: string, job: SourceJob): Promise<s
     await copyUntrusted(await withRetries(job, () => checkOut(source, job)), CHECKOUT_ARCHIVE, path);
   else await copyUntrusted(job.recipeFolder, source.url, path);
 
-  await refuseImpostor(source, path);
+  await rejectEmptyOrHtml(source, path);
   const hash = await sha256OfFile(path);
   if (expected && hash !== expected) {
     const origin = source.sha256 ? "the recipe's sha256 is" : "its first download had";

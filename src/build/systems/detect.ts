@@ -12,7 +12,7 @@ import type { BuildSystem, ConfiguredTree, Driver, Project } from "./types.ts";
 const BUILD_SYSTEMS: BuildSystem[] = [configureScript, cmake, autoconfSources, meson, buildZsh, makefile];
 
 /** What each build system leaves in the folder that it configured. */
-const TRACES: Record<string, Driver> = {
+const CONFIGURE_OUTPUTS: Record<string, Driver> = {
   "CMakeCache.txt": cmakeTree,
   "meson-info": mesonTree,
   "config.status": generatedMakefile,
@@ -49,9 +49,9 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
     : undefined;
   if (inSources && (system === makefile || system === buildZsh)) return inSources;
 
-  const { traces, newestMakefile } = await survey(project);
-  const [nearest = ""] = traces.sort(byDepth);
-  const traced = TRACES[posix.basename(nearest)];
+  const { outputs, newestMakefile } = await findConfigureOutput(project);
+  const [nearest = ""] = outputs.sort(byDepth);
+  const traced = CONFIGURE_OUTPUTS[posix.basename(nearest)];
   if (traced) return { driver: traced, folder: posix.join(buildFolder, posix.dirname(nearest)) };
 
   // A hand-written configure leaves only a Makefile, in whichever folder it was started.
@@ -61,20 +61,22 @@ export async function findConfiguredTree(project: Project): Promise<ConfiguredTr
 }
 
 /** Searches the build folder for files that a configure step leaves behind. The paths returned are relative to it. */
-async function survey(project: Project): Promise<{ traces: string[]; newestMakefile: string | undefined }> {
-  const traces: string[] = [];
+async function findConfigureOutput(
+  project: Project,
+): Promise<{ outputs: string[]; newestMakefile: string | undefined }> {
+  const outputs: string[] = [];
   let newest: UntrustedEntry | undefined;
   let hasLink = false;
   for await (const entry of project.walk(Math.max(sourceDepthOf(project), 1) + 3)) {
-    if (Object.hasOwn(TRACES, posix.basename(entry.path))) traces.push(entry.path);
+    if (Object.hasOwn(CONFIGURE_OUTPUTS, posix.basename(entry.path))) outputs.push(entry.path);
     const isNewer = entry.stats.mtimeMs > (newest?.stats.mtimeMs ?? -Infinity);
     if (isNewer && /^([^./][^/]*\/(build\/)?)?Makefile$/.test(entry.path)) newest = entry;
     hasLink ||= entry.stats.isSymbolicLink() && /^[^./][^/]*(\/build)?$/.test(entry.path);
   }
-  if (!hasLink) return { traces, newestMakefile: newest?.path };
+  if (!hasLink) return { outputs, newestMakefile: newest?.path };
   // A Makefile may lie behind a symlink, which is safe to follow only inside the sandbox.
   const listed = await project.ask("ls -t Makefile */Makefile */build/Makefile", project.buildFolder);
-  return { traces, newestMakefile: listed.split("\n")[0] };
+  return { outputs, newestMakefile: listed.split("\n")[0] };
 }
 
 function sourceDepthOf({ buildFolder, sourceFolder }: Project): number {

@@ -8,7 +8,7 @@ interface Options {
   json?: boolean;
 }
 
-const PATIENCE_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 
 export function register(program: Command): void {
   program
@@ -23,7 +23,7 @@ export function register(program: Command): void {
 
 async function init(url: string, { config: file, publicUrl, json }: Options): Promise<void> {
   const { initConfig } = await import("../init/init.ts");
-  const report = await initConfig({ url, file, publicUrl, signal: AbortSignal.timeout(PATIENCE_MS) });
+  const report = await initConfig({ url, file, publicUrl, signal: AbortSignal.timeout(TIMEOUT_MS) });
   if (json) return printJson(report);
   console.log(instructions(report));
   for (const warning of report.warnings) console.error(`\n${warning}`);

@@ -4,7 +4,7 @@ import type { BuildView } from "../../server/http/schemas/records.ts";
 import { EXIT } from "../run.ts";
 import { connect, positiveInteger, type ServerOptions, withServerOptions } from "../server-options.ts";
 
-const LOOK_EVERY_MS = 250;
+const POLL_EVERY_MS = 250;
 
 export function register(program: Command): void {
   withServerOptions(program.command("logs"))
@@ -17,7 +17,7 @@ export function register(program: Command): void {
 async function logs(id: number, options: ServerOptions & { follow?: boolean }): Promise<void> {
   const api = await connect(options);
   let shown = { attempt: 0, bytes: 0 };
-  for (; ; await sleep(LOOK_EVERY_MS)) {
+  for (; ; await sleep(POLL_EVERY_MS)) {
     // The state is read first: once a build has ended, its log is complete.
     const { attempt, state, reason } = await api.get<BuildView>(`/builds/${id}`);
     if (attempt !== shown.attempt) shown = { attempt, bytes: 0 };

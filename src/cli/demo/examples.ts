@@ -20,7 +20,7 @@ const REPEATABLE_TAR = [
 ];
 
 /** Listens on loopback: on `port` if it is free, else on any. Returns the port. */
-export async function listenNear(server: Server, port: number): Promise<number> {
+export async function listenPreferring(server: Server, port: number): Promise<number> {
   await once(server.listen(port, "127.0.0.1"), "listening").catch(() =>
     once(server.listen(0, "127.0.0.1"), "listening"),
   );
@@ -44,7 +44,7 @@ export async function serveUpstream(): Promise<string> {
     const content = files.get(request.url?.slice(1) ?? "");
     response.writeHead(content ? 200 : 404).end(content);
   });
-  return `http://127.0.0.1:${await listenNear(server.unref(), 8081)}`;
+  return `http://127.0.0.1:${await listenPreferring(server.unref(), 8081)}`;
 }
 
 async function git(folder: string, ...args: string[]): Promise<string> {
@@ -73,23 +73,23 @@ export async function createRepository(folder: string): Promise<void> {
 export async function commitExamples(
   folder: string,
   upstream: string,
-): Promise<{ commit: string; stranded: string[] }> {
+): Promise<{ commit: string; skipped: string[] }> {
   const recipes = join(EXAMPLES, "recipes");
   const names = await readdir(recipes);
   const isFirst = (await git(folder, "rev-list", "--count", "HEAD")) === "1";
   if (isFirst) await cp(recipes, folder, { recursive: true, force: false });
-  const [moved, stranded]: [string[], string[]] = [[], []];
+  const [moved, skipped]: [string[], string[]] = [[], []];
   for (const path of names.map((name) => join(name, RECIPE_FILE))) {
     const text = (await readFileIfPresent(join(folder, path)))?.toString() ?? "";
     const pointed = text.replace(UPSTREAM_LINE, `upstream: ${upstream}`);
     if (pointed === text) continue;
     const isEdited = !isFirst && (await git(folder, "status", "--porcelain", "--", path)) !== "";
-    (isEdited ? stranded : moved).push(path);
+    (isEdited ? skipped : moved).push(path);
     if (!isEdited) await writeFile(join(folder, path), pointed);
   }
   if (isFirst) await commitOnly(folder, names, "Add the examples");
   else if (moved.length > 0) await commitOnly(folder, moved, "Follow the examples' upstream to another port");
-  return { commit: await git(folder, "rev-parse", "HEAD"), stranded };
+  return { commit: await git(folder, "rev-parse", "HEAD"), skipped };
 }
 
 async function commitOnly(folder: string, paths: string[], message: string): Promise<void> {

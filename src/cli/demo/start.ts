@@ -12,7 +12,7 @@ import { serve } from "../../server/serve.ts";
 import { defaultBranchOf } from "../init/default-branch.ts";
 import { freshSecret } from "../init/template.ts";
 import { runProgram } from "../run.ts";
-import { commitExamples, createRepository, listenNear, serveUpstream } from "./examples.ts";
+import { commitExamples, createRepository, listenPreferring, serveUpstream } from "./examples.ts";
 
 async function start(given: string | undefined, { folder: parent }: { folder: string }): Promise<void> {
   const url = given !== undefined && (await exists(given)) ? resolve(given) : given;
@@ -25,16 +25,16 @@ async function start(given: string | undefined, { folder: parent }: { folder: st
   const config = await loadConfig(file);
   if (!process.env.WEBHOOKSD_LISTEN && config.listen.host === "127.0.0.1") {
     const probe = createServer();
-    config.listen = { ...config.listen, port: await listenNear(probe, config.listen.port) };
+    config.listen = { ...config.listen, port: await listenPreferring(probe, config.listen.port) };
     await new Promise((closed) => probe.close(closed));
   }
   await serve(config, async (serverUrl) => {
     console.log(`Webhook:   ${serverUrl}/hooks/main\nSecrets:   ${file}`);
     if (url !== undefined) return;
     const upstream = await serveUpstream();
-    const { commit, stranded } = await commitExamples(recipes, upstream);
-    await announce(config, serverUrl, commit);
-    for (const path of stranded)
+    const { commit, skipped } = await commitExamples(recipes, upstream);
+    await sendPushWebhook(config, serverUrl, commit);
+    for (const path of skipped)
       console.error(`${path} has uncommitted edits: set its upstream to ${upstream} yourself.`);
     console.log(`Recipes:   ${recipes} (commit a change there, and it is built)`);
   });
@@ -59,7 +59,7 @@ admin-token: ${freshSecret()}
 }
 
 /** Sends the signed webhook that a forge would. */
-async function announce(
+async function sendPushWebhook(
   { repositories: [repository] }: Config,
   serverUrl: string,
   commit: string,

@@ -8,7 +8,7 @@ import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
  * Finds the recipes whose folder differs from the base revision while their version and release do not. Maps each
  * one's path to the base's name.
  */
-export function changedInSilence(
+export function changedWithoutBump(
   checkout: string,
   baseName: string | undefined,
   settings: BuildSettings,

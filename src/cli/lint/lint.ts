@@ -70,7 +70,7 @@ export async function lintRecipes(
     for (const [file, ...found] of graphFaults(subjects))
       add(file, { name: "graph", severity: "error" }, ...found);
     if (at > 0) continue;
-    for (const [file, ...found] of await silentChanges(subjects, each, base))
+    for (const [file, ...found] of await missingBumps(subjects, each, base))
       add(file, { name: "same-release", severity: "warning" }, ...found);
   }
   return [...findings.values()].sort(
@@ -94,7 +94,7 @@ function graphFaults(subjects: Subject[]): Found[] {
   );
 }
 
-async function silentChanges(
+async function missingBumps(
   subjects: Subject[],
   settings: BuildSettings,
   base: string | undefined,
@@ -106,8 +106,8 @@ async function silentChanges(
     const checkout =
       [...checkouts.keys()].find((top) => path.startsWith(`${top}/`)) ?? (await checkoutOf(dirname(path)));
     if (checkout === undefined) continue;
-    const { changedInSilence } = await import("./history.ts");
-    const changed = checkouts.get(checkout) ?? (await changedInSilence(checkout, base, settings));
+    const { changedWithoutBump } = await import("./history.ts");
+    const changed = checkouts.get(checkout) ?? (await changedWithoutBump(checkout, base, settings));
     checkouts.set(checkout, changed);
     const at = scope.entry("release") ?? scope.entry("version") ?? START_OF_FILE;
     if (changed.has(path))

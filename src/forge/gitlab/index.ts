@@ -1,5 +1,13 @@
 import { z } from "zod";
-import { ignored, NOT_A_NEW_RELEASE, onlyWhen, parserOf, reading, readPush, refName } from "../events.ts";
+import {
+  ignored,
+  NOT_A_NEW_RELEASE,
+  onlyWhen,
+  parserOf,
+  payloadReader,
+  readPush,
+  refName,
+} from "../events.ts";
 import type { Forge } from "../forge.ts";
 import {
   headCommit,
@@ -40,15 +48,17 @@ const change = z.looseObject({
   changes: z.looseObject({}).nullish().catch(undefined),
 });
 
-const readMergeRequest = reading(change, (json) => {
+const readMergeRequest = payloadReader(change, (json) => {
   const { action, oldrev } = json.object_attributes;
   const hasMoved = action === "update" && Boolean(oldrev || json.changes?.target_branch);
   const isUpdate = hasMoved || action === "open" || action === "reopen";
   if (!isUpdate && action !== "close" && action !== "merge") return ignored(ONLY_METADATA);
-  return reading(pullFacts, (pull) => pullEvent(isUpdate ? "update" : "close", "merge-requests", pull))(json);
+  return payloadReader(pullFacts, (pull) => pullEvent(isUpdate ? "update" : "close", "merge-requests", pull))(
+    json,
+  );
 });
 
-const readRelease = reading(z.object({ tag: refName }), ({ tag }) => ({ kind: "tag", tag }));
+const readRelease = payloadReader(z.object({ tag: refName }), ({ tag }) => ({ kind: "tag", tag }));
 
 export const gitlab: Forge = {
   name: "gitlab",

@@ -2,7 +2,7 @@ import type { Recipe } from "../../recipe/model.ts";
 import { readListing } from "./listing.ts";
 import { type ListingPlan, planWatch, type TagsPlan } from "./plan.ts";
 import { type RunScript, scriptRunner, WatchFault, type WatchSetting, withCause } from "./run.ts";
-import { readTags, type Sighting } from "./tags.ts";
+import { type FoundVersions, readTags } from "./tags.ts";
 import { errorVerdict, judgeVersions, judgeWatchOutput, type WatchVerdict } from "./verdict.ts";
 
 export interface UpstreamCheck extends WatchSetting {
@@ -21,7 +21,7 @@ export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck)
   try {
     if (plan.kind === "block") return await checkBlock(plan.script, recipe, scriptRunner("@watch", setting));
     const run = scriptRunner(`The check of ${plan.host}`, setting);
-    const { place, versions, caveat } = await look(plan, recipe, run);
+    const { place, versions, caveat } = await findVersions(plan, recipe, run);
     const verdict =
       judgeVersions(recipe, versions) ??
       errorVerdict(
@@ -37,14 +37,20 @@ export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck)
 }
 
 async function checkBlock(script: string, recipe: Recipe, run: RunScript): Promise<WatchVerdict> {
-  const { exitCode, stdout, said } = await run(script);
-  if (exitCode !== 0) return errorVerdict(withCause(`@watch ended with status ${exitCode}`, said));
+  const { exitCode, stdout, errorText } = await run(script);
+  if (exitCode !== 0) return errorVerdict(withCause(`@watch ended with status ${exitCode}`, errorText));
   const verdict = judgeWatchOutput(recipe, stdout);
   // A pipeline ends with the status of its last command, so only stderr tells why curl gave nothing.
-  return verdict.state === "error" && said ? errorVerdict(`${verdict.reason} It said: ${said}`) : verdict;
+  return verdict.state === "error" && errorText
+    ? errorVerdict(`${verdict.reason} It said: ${errorText}`)
+    : verdict;
 }
 
-async function look(plan: TagsPlan | ListingPlan, recipe: Recipe, run: RunScript): Promise<Sighting> {
+async function findVersions(
+  plan: TagsPlan | ListingPlan,
+  recipe: Recipe,
+  run: RunScript,
+): Promise<FoundVersions> {
   const seen = await (plan.kind === "listing"
     ? readListing(plan, recipe, run)
     : readTags(plan, recipe.version, run));
@@ -57,6 +63,6 @@ async function look(plan: TagsPlan | ListingPlan, recipe: Recipe, run: RunScript
   return seen;
 }
 
-function hasVersions(seen: Sighting | { refusal: string }): boolean {
+function hasVersions(seen: FoundVersions | { refusal: string }): boolean {
   return "versions" in seen && seen.versions.length > 0;
 }

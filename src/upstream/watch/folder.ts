@@ -29,11 +29,11 @@ export async function hasFile(url: string, run: RunScript): Promise<boolean> {
 }
 
 async function ask(url: string, flag: string, run: RunScript): Promise<string | Refusal> {
-  const { exitCode, stdout, said } = await run(`${CURL} ${flag}`, { QUOTED_URL: JSON.stringify(url) });
+  const { exitCode, stdout, errorText } = await run(`${CURL} ${flag}`, { QUOTED_URL: JSON.stringify(url) });
   if (exitCode === 0) return stdout;
-  const refusal = withCause(`${withoutCredentials(url)} could not be read`, said);
-  const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(said);
-  if (isAbsent || /error: 40[0-5]\b/.test(said)) return { refusal, isAbsent };
+  const refusal = withCause(`${withoutCredentials(url)} could not be read`, errorText);
+  const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(errorText);
+  if (isAbsent || /error: 40[0-5]\b/.test(errorText)) return { refusal, isAbsent };
   throw new WatchFault(refusal);
 }
 

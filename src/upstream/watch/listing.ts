@@ -1,11 +1,11 @@
 import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { compareVersions } from "../../lib/version/order.ts";
 import { hasFile, listFolder, type Refusal } from "./folder.ts";
+import { versionsIn, withoutCompression } from "./name-pattern.ts";
 import type { Folder, ListingPlan } from "./plan.ts";
 import { type RunScript, WatchFault } from "./run.ts";
-import { versionsIn, withoutCompression } from "./shape.ts";
-import type { Sighting } from "./tags.ts";
-import { sift, type Watched } from "./verdict.ts";
+import type { FoundVersions } from "./tags.ts";
+import { filterVersions, type Watched } from "./verdict.ts";
 
 /**
  * How many of a listing's newest versioned folders are searched. The folder of the recipe's own version is always
@@ -28,13 +28,13 @@ interface Place {
   release?: string | undefined;
 }
 
-type Found = Omit<Sighting, "place">;
+type Found = Omit<FoundVersions, "place">;
 
 export async function readListing(
   plan: ListingPlan,
   recipe: Watched,
   run: RunScript,
-): Promise<Sighting | Refusal> {
+): Promise<FoundVersions | Refusal> {
   const found = await walk({ url: plan.root, below: plan.folders }, { plan, recipe, run });
   return "refusal" in found ? found : { ...found, place: `the listing of ${withoutCredentials(plan.root)}` };
 }
@@ -44,11 +44,11 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
   if (!folder) return readFiles(place, context);
   if (!folder.versioned) return walk(inside(place, folder.name), context);
 
-  const { shape, version: own } = folder.versioned;
+  const { namePattern, version: own } = folder.versioned;
   const listed = await listFolder(place.url, context.run);
   const names = "refusal" in listed ? [] : listed;
   const siblings = names.flatMap((name) =>
-    versionsIn([name], shape, own).map((version) => ({ name, version })),
+    versionsIn([name], namePattern, own).map((version) => ({ name, version })),
   );
   // A download page may link to the files themselves.
   const linked = versionsOfFiles(names, context);
@@ -80,12 +80,12 @@ async function searchNewest(
         recipe,
       )
     : undefined;
-  const worthALook = folders
+  const candidates = folders
     .filter(({ version }) => wanted?.has(version) ?? true)
     .sort((a, b) => compareVersions(b.version, a.version))
     .filter(({ version }, rank) => rank < MOST_FOLDERS || version === own);
   let versions: string[] = [];
-  for (const { name, version } of worthALook) {
+  for (const { name, version } of candidates) {
     const found = await walk(inside(place, name, arePerRelease ? version : undefined), context);
     if ("refusal" in found) {
       if (found.isAbsent) continue;
@@ -107,17 +107,17 @@ async function readFiles({ url, release }: Place, context: Walk): Promise<Found 
   const versions = "refusal" in names ? [] : versionsOfFiles(names, context);
   if (release === undefined || versions.length > 0) return "refusal" in names ? names : { versions };
   // A release's folder often has no listing, so ask directly for the file name that this release would have.
-  const written = (version: string): string => version.replaceAll(".", plan.shape?.separator ?? ".");
+  const written = (version: string): string => version.replaceAll(".", plan.namePattern?.separator ?? ".");
   const file = plan.file.replace(written(recipe.version), written(release));
   return { versions: (await hasFile(url + encodeURIComponent(file), run)) ? [release] : [] };
 }
 
-function versionsOfFiles(names: string[], { plan: { shape }, recipe }: Walk): string[] {
-  return shape ? versionsIn(names.map(withoutCompression), shape, recipe.version) : [];
+function versionsOfFiles(names: string[], { plan: { namePattern }, recipe }: Walk): string[] {
+  return namePattern ? versionsIn(names.map(withoutCompression), namePattern, recipe.version) : [];
 }
 
 function releasesAmong(versions: string[], recipe: Watched): Set<string> {
-  const sifted = sift(recipe, versions);
-  if ("fault" in sifted) throw new WatchFault(sifted.fault);
-  return new Set(sifted.releases);
+  const filtered = filterVersions(recipe, versions);
+  if ("fault" in filtered) throw new WatchFault(filtered.fault);
+  return new Set(filtered.releases);
 }

@@ -1,13 +1,13 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { Recipe, Source } from "../../recipe/model.ts";
 import { type ForgeDownload, readForgeUrl } from "./forge-urls.ts";
-import { type NameShape, shapeOf, withoutCompression } from "./shape.ts";
+import { type NamePattern, namePatternOf, withoutCompression } from "./name-pattern.ts";
 
 /** One folder in the path of the source's URL. */
 export interface Folder {
   name: string;
   /** Present if the name holds the version, or its first numbers, as `1.2` does of 1.2.3. */
-  versioned?: { shape: NameShape; version: string } | undefined;
+  versioned?: { namePattern: NamePattern; version: string } | undefined;
 }
 
 export interface ListingPlan {
@@ -19,7 +19,7 @@ export interface ListingPlan {
   folders: Folder[];
   file: string;
   /** The pattern of the file's name. Undefined if the version appears only in a folder's name. */
-  shape: NameShape | undefined;
+  namePattern: NamePattern | undefined;
 }
 
 export interface TagsPlan {
@@ -27,7 +27,7 @@ export interface TagsPlan {
   host: string;
   /** Tried in order. */
   remotes: string[];
-  shape: NameShape;
+  namePattern: NamePattern;
   /** The fallback if no tags are found, for a URL that looks like a forge's but may be a plain folder. */
   otherwise?: ListingPlan | undefined;
 }
@@ -76,12 +76,14 @@ function firstHostIn(texts: string[]): string {
 function planFor(source: Source, { version, watchFilters }: Recipe): TagsPlan | ListingPlan | undefined {
   const origin = repositoryOf(source);
   const listing = !origin || origin.mayBeFolder ? planListing(new URL(source.url), version) : undefined;
-  const shapes = origin?.tags.flatMap((tag) => shapeOf(tag, version) ?? []) ?? [];
-  if (!origin || !shapes[0]) return listing;
-  const prefixes = watchFilters.prefix ? [watchFilters.prefix] : shapes.flatMap((shape) => shape.prefixes);
+  const namePatterns = origin?.tags.flatMap((tag) => namePatternOf(tag, version) ?? []) ?? [];
+  if (!origin || !namePatterns[0]) return listing;
+  const prefixes = watchFilters.prefix
+    ? [watchFilters.prefix]
+    : namePatterns.flatMap((namePattern) => namePattern.prefixes);
   const { remotes } = origin;
-  const shape = { ...shapes[0], prefixes: [...new Set(prefixes)] };
-  return { kind: "git-tags", host: firstHostIn(remotes), remotes, shape, otherwise: listing };
+  const namePattern = { ...namePatterns[0], prefixes: [...new Set(prefixes)] };
+  return { kind: "git-tags", host: firstHostIn(remotes), remotes, namePattern, otherwise: listing };
 }
 
 /**
@@ -98,7 +100,7 @@ function planForCommit(source: Source, { name, watchFilters: { prefix } }: Recip
     kind: "git-tags",
     host: firstHostIn(remotes),
     remotes,
-    shape: { prefixes, suffix: "", separator: "_" },
+    namePattern: { prefixes, suffix: "", separator: "_" },
   };
 }
 
@@ -113,24 +115,31 @@ function planListing(url: URL, version: string): ListingPlan | undefined {
   // SourceForge's links end in /download.
   if (parts.at(-1) === "download" && parts.length > 1) parts.pop();
   const file = percentDecode(parts.pop() ?? "");
-  const shape = shapeOf(withoutCompression(file), version);
+  const namePattern = namePatternOf(withoutCompression(file), version);
   const all = parts.map((part) => readFolder(percentDecode(part), version));
-  if (!shape && !all.some(({ versioned }) => versioned?.version === version)) return undefined;
+  if (!namePattern && !all.some(({ versioned }) => versioned?.version === version)) return undefined;
   const first = all.findIndex(({ versioned }) => versioned);
   const depth = first < 0 ? all.length : first;
   const root = new URL(url);
   Object.assign(root, { pathname: ["", ...parts.slice(0, depth), ""].join("/"), search: "", hash: "" });
-  return { kind: "listing", host: url.hostname, root: root.href, folders: all.slice(depth), file, shape };
+  return {
+    kind: "listing",
+    host: url.hostname,
+    root: root.href,
+    folders: all.slice(depth),
+    file,
+    namePattern,
+  };
 }
 
 function readFolder(name: string, whole: string): Folder {
   const numbers = /^\d+(\.\d+)*/.exec(whole)?.[0].split(".") ?? [];
   const series = numbers.map((_, dropped) => numbers.slice(0, numbers.length - dropped).join("."));
   for (const version of [whole, ...series]) {
-    const shape = shapeOf(name, version);
+    const namePattern = namePatternOf(name, version);
     // One number alone is too often part of a name, as in `pcre2`.
-    const isChance = /^\d{1,2}$/.test(version) && !/^(v|.*[-_]v?)?\d+(\.x)?$/i.test(name);
-    if (shape && !isChance) return { name, versioned: { shape, version } };
+    const isCoincidence = /^\d{1,2}$/.test(version) && !/^(v|.*[-_]v?)?\d+(\.x)?$/i.test(name);
+    if (namePattern && !isCoincidence) return { name, versioned: { namePattern, version } };
   }
   return { name };
 }

@@ -15,15 +15,15 @@ export interface WatchSetting {
   signal: AbortSignal;
 }
 
-export interface Ran {
+export interface ScriptResult {
   exitCode: number;
   stdout: string;
   /** The end of stderr, or the limit that ended the command, fit to be shown. */
-  said: string;
+  errorText: string;
 }
 
 /** Runs a shell script with the network, in the recipe's read-only folder. */
-export type RunScript = (script: string, environment?: Record<string, string>) => Promise<Ran>;
+export type RunScript = (script: string, environment?: Record<string, string>) => Promise<ScriptResult>;
 
 /** Upstream's versions could not be learnt. The message is the verdict's reason. */
 export class WatchFault extends Error {}
@@ -55,7 +55,7 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
       limits: DEFAULT_LIMITS,
     });
     const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
-    const said = (): string => lastLines(Buffer.concat(output.stderr).toString());
+    const errorText = (): string => lastLines(Buffer.concat(output.stderr).toString());
     const tooMuch = new AbortController();
     let bytes = 0;
     try {
@@ -70,17 +70,21 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
         },
       });
       tooMuch.signal.throwIfAborted();
-      return { exitCode, stdout: Buffer.concat(output.stdout).toString(), said: exceededLimit ?? said() };
+      return {
+        exitCode,
+        stdout: Buffer.concat(output.stdout).toString(),
+        errorText: exceededLimit ?? errorText(),
+      };
     } catch (error) {
       if (signal.aborted || !(timeout.aborted || tooMuch.signal.aborted)) throw error;
       const what = tooMuch.signal.aborted
         ? `printed more than ${MOST_OUTPUT_BYTES / 2 ** 20} MiB`
         : `ran past watch-timeout (${timeoutMs / 1000} s)`;
-      throw new WatchFault(withCause(`${subject} ${what}`, said()));
+      throw new WatchFault(withCause(`${subject} ${what}`, errorText()));
     }
   };
 }
 
-export function withCause(sentence: string, said: string): string {
-  return said ? `${sentence}: ${said}` : `${sentence}.`;
+export function withCause(sentence: string, errorText: string): string {
+  return errorText ? `${sentence}: ${errorText}` : `${sentence}.`;
 }

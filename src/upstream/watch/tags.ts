@@ -2,12 +2,12 @@ import { gitEnvironment } from "../../lib/git/git.ts";
 import { remoteFor } from "../../lib/git/remote.ts";
 import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { Secret } from "../../lib/system/secret.ts";
+import { versionsIn } from "./name-pattern.ts";
 import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
-import { versionsIn } from "./shape.ts";
 
 /** The versions that an automatic check (`watch: auto`) found, and where it found them. */
-export interface Sighting {
+export interface FoundVersions {
   place: string;
   versions: string[];
   /** A sentence for the verdict, if part of upstream could not be listed. */
@@ -19,22 +19,23 @@ export interface Sighting {
  * reason.
  */
 export async function readTags(
-  { remotes, shape }: TagsPlan,
+  { remotes, namePattern }: TagsPlan,
   version: string,
   run: RunScript,
-): Promise<Sighting | { refusal: string }> {
+): Promise<FoundVersions | { refusal: string }> {
   const refusals: string[] = [];
   for (const url of remotes) {
     const shown = withoutCredentials(url);
     const remote = remoteFor(new Secret(url));
     // From /, so that git takes no settings from a repository in the recipe's folder.
-    const { exitCode, stdout, said } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
+    const { exitCode, stdout, errorText } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
       ...gitEnvironment(remote.settings),
       REMOTE: remote.url,
     });
     const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
-    if (exitCode === 0) return { place: `the tags of ${shown}`, versions: versionsIn(tags, shape, version) };
-    refusals.push(withCause(`The tags of ${shown} could not be read`, said));
+    if (exitCode === 0)
+      return { place: `the tags of ${shown}`, versions: versionsIn(tags, namePattern, version) };
+    refusals.push(withCause(`The tags of ${shown} could not be read`, errorText));
   }
   return { refusal: refusals[0] ?? "" };
 }

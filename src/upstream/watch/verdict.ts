@@ -1,7 +1,7 @@
 import { runInNewContext } from "node:vm";
 import { compareVersions } from "../../lib/version/order.ts";
 import type { Recipe, WatchFilters } from "../../recipe/model.ts";
-import { PRERELEASE_WORDS } from "./shape.ts";
+import { PRERELEASE_WORDS } from "./name-pattern.ts";
 
 export interface WatchVerdict {
   state: "current" | "outdated" | "ahead" | "error";
@@ -15,7 +15,7 @@ export type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
  * Upstream's versions are untrusted and end up in shell scripts, URLs and branch names, so only safe characters
  * are allowed.
  */
-const VERSION_SHAPE = /^\d[A-Za-z0-9._+~-]{0,63}$/;
+const VALID_VERSION = /^\d[A-Za-z0-9._+~-]{0,63}$/;
 const PRERELEASE = new RegExp(
   String.raw`(?<![a-z])((${PRERELEASE_WORDS.join("|")})(?![a-z])|[ab]\d+(?![a-z\d]))`,
   "i",
@@ -45,9 +45,9 @@ export function judgeWatchOutput(recipe: Watched, stdout: string): WatchVerdict 
  */
 export function judgeVersions(recipe: Watched, versions: string[]): WatchVerdict | undefined {
   const { version } = recipe;
-  const sifted = sift(recipe, versions);
-  if ("fault" in sifted) return errorVerdict(sifted.fault);
-  const { candidates, releases } = sifted;
+  const filtered = filterVersions(recipe, versions);
+  if ("fault" in filtered) return errorVerdict(filtered.fault);
+  const { candidates, releases } = filtered;
   if (candidates.length === 0) return undefined;
   if (releases.length === 0)
     return { state: "current", upstream: null, reason: "Upstream has only pre-releases or date-like tags." };
@@ -75,12 +75,12 @@ function versionIn(line: string, { name, version, watchFilters: { prefix } }: Wa
  * `candidates` are the versions that pass the recipe's filters. `releases` are those that it could be updated to:
  * no pre-releases or dates, unless the recipe uses them.
  */
-export function sift(
+export function filterVersions(
   { version, watchFilters }: Watched,
   versions: string[],
 ): { candidates: string[]; releases: string[] } | { fault: string } {
-  const shaped = [...new Set(versions)].filter((each) => VERSION_SHAPE.test(each));
-  const candidates = applyFilters(shaped, watchFilters);
+  const valid = [...new Set(versions)].filter((each) => VALID_VERSION.test(each));
+  const candidates = applyFilters(valid, watchFilters);
   if (!candidates) {
     const mend = "take any repeat within a repeat, such as (\\d+)+, out of watch-include and watch-exclude";
     return { fault: `A filter takes too long to match: ${mend}.` };

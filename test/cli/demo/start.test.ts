@@ -72,9 +72,9 @@ test("a second start leaves the user's changes as they are, and follows the upst
   git("add", "draft");
   const status = git("status", "--porcelain");
 
-  expect(await commitExamples(folder, "http://127.0.0.1:1001")).toEqual({ commit: head, stranded: [] });
+  expect(await commitExamples(folder, "http://127.0.0.1:1001")).toEqual({ commit: head, skipped: [] });
   expect(await commitExamples(folder, "http://127.0.0.1:1002")).toMatchObject({
-    stranded: ["hello/recipe.spec"],
+    skipped: ["hello/recipe.spec"],
   });
   expect(git("diff", "--name-only", head, "HEAD").split("\n")).toEqual([
     "greet/recipe.spec",

@@ -73,9 +73,9 @@ test("a remote that cannot be read gives a warning, and its token is kept but no
 });
 
 test("a remote that never answers is given up", async () => {
-  const patience = new AbortController();
-  const site = await upstream({ "o/r.git/info/refs": () => patience.abort() });
-  const { report } = await init(site.url("o/r.git"), { signal: patience.signal });
+  const timeout = new AbortController();
+  const site = await upstream({ "o/r.git/info/refs": () => timeout.abort() });
+  const { report } = await init(site.url("o/r.git"), { signal: timeout.signal });
   expect(report.warnings[0]).toContain("does not answer");
 });
 

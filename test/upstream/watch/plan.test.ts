@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { namesIn } from "../../../src/upstream/watch/folder.ts";
+import { namePatternOf, versionsIn, withoutCompression } from "../../../src/upstream/watch/name-pattern.ts";
 import { planWatch } from "../../../src/upstream/watch/plan.ts";
-import { shapeOf, versionsIn, withoutCompression } from "../../../src/upstream/watch/shape.ts";
 import { recipeOf } from "./recipe.ts";
 
 const TARBALL = "https://files.invalid/foo-%{version}.tar.gz";
@@ -48,7 +48,7 @@ test.each([
   ["https://h.invalid/cgit/r.git/snapshot/r-1.2.3.tar.xz", "/cgit/r.git", ["r-", "", "v"]],
 ])("%s is watched by its tags", (url, path, prefixes, suffix = "") => {
   const plan = planWatch(recipeOf("1.2.3", `fix.patch, ${url}`), true);
-  expect(plan).toMatchObject({ kind: "git-tags", host: "h.invalid", shape: { prefixes, suffix } });
+  expect(plan).toMatchObject({ kind: "git-tags", host: "h.invalid", namePattern: { prefixes, suffix } });
   expect(plan.remotes[0]).toBe(`https://h.invalid${path}`);
 });
 
@@ -87,17 +87,17 @@ test.each([
   ["icu-74_2-src.tgz", "74.2", "icu-75_1-src.tgz icu-76_1-data.tgz", "75.1"],
   ["release-74-2", "74.2", "release-75-1 cldr-76-1", "75.1"],
 ])("beside %s at %s, '%s' has the versions '%s'", (own, version, names, versions) => {
-  const shape = shapeOf(withoutCompression(own), version);
-  expect(versionsIn(names.split(" ").map(withoutCompression), shape, version).join(" ")).toBe(versions);
+  const namePattern = namePatternOf(withoutCompression(own), version);
+  expect(versionsIn(names.split(" ").map(withoutCompression), namePattern, version).join(" ")).toBe(versions);
 });
 
-test("a name's shape finds any other version in the same place", () => {
+test("a name's pattern finds any other version in the same place", () => {
   const version = fc.array(fc.nat(300), { minLength: 2, maxLength: 4 }).map((parts) => parts.join("."));
   const around = [fc.constantFrom("", "v", "lz4-", "gtk+-", "tcl"), fc.constantFrom("", ".tar", "-src.zip")];
   fc.assert(
     fc.property(version, version, ...around, fc.constantFrom(".", "_"), (own, other, before, after, dot) => {
       const name = (each) => before + each.replaceAll(".", dot) + after;
-      expect(versionsIn([name(other)], shapeOf(name(own), own), own)).toEqual([other]);
+      expect(versionsIn([name(other)], namePatternOf(name(own), own), own)).toEqual([other]);
     }),
   );
 });

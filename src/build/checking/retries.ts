@@ -6,7 +6,7 @@ import type { Point } from "../../tap/results.ts";
 import { briefly } from "../cause.ts";
 
 /** The accumulated results of the failed attempts at a package's tests. */
-export interface EarlierTries {
+export interface EarlierAttempts {
   count: number;
   passed: Set<string>;
   /** Maps the key of each failed test to the name of its suite. */
@@ -15,24 +15,24 @@ export interface EarlierTries {
    * For each suite that failed: how many passes a retry needs to show that it got past the failure, and whether
    * the suite broke as a whole (a crash, say) rather than in one test.
    */
-  setbacks: Map<string, { passes: number; broke: boolean }>;
+  failedSuites: Map<string, { passes: number; broke: boolean }>;
 }
 
-export function noTries(): EarlierTries {
-  return { count: 0, passed: new Set(), failed: new Map(), setbacks: new Map() };
+export function noAttempts(): EarlierAttempts {
+  return { count: 0, passed: new Set(), failed: new Map(), failedSuites: new Map() };
 }
 
 /** Compares one attempt's tests with the earlier attempts, to find flaky tests and failures that were not run again. */
-export class TryComparison {
+export class RetryComparison {
   /** How many top-level tests have both passed and failed. */
   flaky = 0;
-  readonly #earlier: EarlierTries;
+  readonly #earlier: EarlierAttempts;
   readonly #identifier = new TestIdentifier();
   readonly #outcomes = new Map<string, { suite: string; status: Point["status"] }>();
   /** Top-level passes by suite. Counted here because a Summary includes the placeholder test for a flaky program. */
   readonly #passes = new Map<string, number>();
 
-  constructor(earlier: EarlierTries) {
+  constructor(earlier: EarlierAttempts) {
     this.#earlier = earlier;
   }
 
@@ -47,7 +47,7 @@ export class TryComparison {
    * Returns a fault if the retry did not run what had failed before. Such a retry proves nothing: a stamp file may
    * have made it skip the work.
    */
-  doubts(isItemised: boolean): string[] {
+  rerunFaults(isItemised: boolean): string[] {
     const unproven = new Set<string>();
     const incomplete = new Set<string>();
     for (const [key, suite] of this.#earlier.failed) {
@@ -55,7 +55,7 @@ export class TryComparison {
       if (now === "skip" || (now === undefined && this.#passes.size === 0)) unproven.add(suite);
       else if (now === undefined) incomplete.add(suite);
     }
-    for (const [name, { passes, broke }] of this.#earlier.setbacks) {
+    for (const [name, { passes, broke }] of this.#earlier.failedSuites) {
       const now = isItemised ? (this.#passes.get(name) ?? 0) : 0;
       if ((broke || incomplete.has(name)) && now < passes) unproven.add(name);
     }
@@ -65,7 +65,7 @@ export class TryComparison {
 
   /** Records this attempt as a failed one. `isItemised` says that it reported tests, and not only an exit status. */
   addToEarlier({ suites }: Summary, isItemised: boolean): void {
-    const { passed, failed, setbacks } = this.#earlier;
+    const { passed, failed, failedSuites } = this.#earlier;
     this.#earlier.count++;
     for (const [key, { suite, status }] of this.#outcomes) {
       if (status === "pass") passed.add(key);
@@ -75,8 +75,8 @@ export class TryComparison {
     const isUnexplained = suites.every(({ ok }) => ok);
     for (const { name, ok, pass, fail, problem } of isItemised ? suites : []) {
       if (ok && !(isUnexplained && pass > 0)) continue;
-      const { passes = 1, broke = false } = setbacks.get(name) ?? {};
-      setbacks.set(name, {
+      const { passes = 1, broke = false } = failedSuites.get(name) ?? {};
+      failedSuites.set(name, {
         passes: Math.max(passes, pass + Math.min(fail, 1)),
         broke: broke || isUnexplained || problem !== undefined,
       });

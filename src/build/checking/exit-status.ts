@@ -30,13 +30,13 @@ const REPORTED_CRASH = new RegExp(
 const PLAIN_CRASH = new RegExp(String.raw`^(${SIGNAL})( \(core dumped\))?$|^qemu: uncaught target signal`);
 
 /** A test script, changed to continue past failures (`make -k`) and to record whether it reached its last command. */
-export interface WatchedScript {
+export interface InstrumentedScript {
   script: string;
   /** Call once after each run: it also removes the marker file. */
   reachedEnd(): Promise<boolean>;
 }
 
-export async function watchScript(shell: Shell, script: string): Promise<WatchedScript> {
+export async function instrumentScript(shell: Shell, script: string): Promise<InstrumentedScript> {
   const at = await lastCommandOf(shell, script);
   const marked = at === undefined ? script : withMark(script.slice(0, at)) + script.slice(at);
   return {
@@ -72,7 +72,7 @@ async function lastCommandOf(shell: Shell, script: string): Promise<number | und
  * Returns a clause saying why the `failed` expected failures do not explain the run's exit status, or undefined if
  * they do.
  */
-export async function doubtAboutExit(
+export async function whyExitIsUnexplained(
   log: LogCopy,
   run: TestRun,
   failed: number,
@@ -88,11 +88,11 @@ export async function doubtAboutExit(
     REPORTED_CRASH,
     ...(run.reports.length > 0 ? [] : [PLAIN_CRASH]),
   ];
-  let doubt: string | undefined;
+  let why: string | undefined;
   await log.read(run.from, ({ text }) => {
     if (signs.some((sign) => sign.test(text)))
-      doubt = `and not only for expected failures: ${briefly(text.trim())}`;
-    return doubt !== undefined;
+      why = `and not only for expected failures: ${briefly(text.trim())}`;
+    return why !== undefined;
   });
-  return doubt;
+  return why;
 }

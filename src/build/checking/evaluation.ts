@@ -4,36 +4,36 @@ import type { Findings } from "../../tap/build-report.ts";
 import type { Point } from "../../tap/results.ts";
 import { type Suite, suiteOf } from "../../tap/suite.ts";
 import type { LogCopy } from "../log-copy.ts";
-import { doubtAboutExit } from "./excuse.ts";
+import { whyExitIsUnexplained } from "./exit-status.ts";
 import { Expectations } from "./expectations.ts";
-import { isItemised, suitesOf, type Try } from "./run.ts";
-import { type EarlierTries, TryComparison } from "./tries.ts";
+import { type EarlierAttempts, RetryComparison } from "./retries.ts";
+import { isItemised, suitesOf, type TestAttempt } from "./run.ts";
 
 /**
  * Evaluates one attempt's test results in a single pass: applies the recipe's `expected-failures`, and marks tests
  * as flaky by comparing with the earlier attempts, if there were any.
  */
-export class Reading {
+export class TestEvaluation {
   readonly expectations: Expectations;
-  readonly comparison: TryComparison | undefined;
-  readonly #attempt: Try;
+  readonly comparison: RetryComparison | undefined;
+  readonly #attempt: TestAttempt;
   readonly #log: LogCopy;
-  readonly #failedTries: number;
+  readonly #failedAttempts: number;
   #isClean = true;
 
-  constructor(attempt: Try, log: LogCopy, expected: string[], earlier: EarlierTries | undefined) {
+  constructor(attempt: TestAttempt, log: LogCopy, expected: string[], earlier: EarlierAttempts | undefined) {
     this.#attempt = attempt;
     this.#log = log;
-    this.#failedTries = earlier?.count ?? 0;
+    this.#failedAttempts = earlier?.count ?? 0;
     this.expectations = new Expectations(expected);
-    this.comparison = earlier && new TryComparison(earlier);
+    this.comparison = earlier && new RetryComparison(earlier);
   }
 
   async *suites(): AsyncGenerator<Suite> {
     for await (const suite of suitesOf(this.#attempt)) yield this.#adjusted(suite);
     const { run } = this.#attempt;
     const mayPass = this.#isClean && (run?.exitCode === 0 || this.expectations.failed > 0);
-    if (!run || !mayPass || this.#failedTries === 0 || this.comparison?.flaky) return;
+    if (!run || !mayPass || this.#failedAttempts === 0 || this.comparison?.flaky) return;
     // An earlier attempt failed though no single test was flaky. Add a placeholder test to record the flakiness.
     const diagnostics = "flaky: it broke or exited with a failure in an earlier try";
     yield suiteOf(run.name, [{ name: STAND_IN_NAME, status: "pass", flaky: true, diagnostics }]);
@@ -41,10 +41,10 @@ export class Reading {
 
   /** Faults and remarks that the test results alone do not show. Call this after `suites()` has been consumed. */
   async findings(summary: Summary): Promise<Findings> {
-    const doubts = this.#isClean ? (this.comparison?.doubts(isItemised(this.#attempt)) ?? []) : [];
-    const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...doubts];
+    const rerunFaults = this.#isClean ? (this.comparison?.rerunFaults(isItemised(this.#attempt)) ?? []) : [];
+    const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...rerunFaults];
     const silent = summary.suites.filter(({ skipped }) => skipped === "").length;
-    const tries = this.#failedTries + 1;
+    const tries = this.#failedAttempts + 1;
     const passes = this.#isClean && faults.length === 0;
     const remarks = [
       ...(tries > 1
@@ -63,8 +63,8 @@ export class Reading {
     const exit = `${run.name} exited with status ${run.exitCode}`;
     // If the run reported no tests, its exit status is already a failed test, and is not reported twice.
     if (failed === 0 || !this.#isClean) return isItemised(this.#attempt) ? [exit] : [];
-    const doubt = await doubtAboutExit(this.#log, run, failed);
-    return doubt === undefined ? [] : [`${exit}, ${doubt}`];
+    const why = await whyExitIsUnexplained(this.#log, run, failed);
+    return why === undefined ? [] : [`${exit}, ${why}`];
   }
 
   #adjusted({ name, read }: Suite): Suite {

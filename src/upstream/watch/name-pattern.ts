@@ -1,5 +1,5 @@
 /** How upstream names a tag, folder or file: the text around the version. */
-export interface NameShape {
+export interface NamePattern {
   /** A name may start with any one of these. */
   prefixes: string[];
   suffix: string;
@@ -22,7 +22,7 @@ export function withoutCompression(name: string): string {
 }
 
 /** Derives the pattern from a name with a known version. Undefined if the name does not contain the version. */
-export function shapeOf(name: string, version: string): NameShape | undefined {
+export function namePatternOf(name: string, version: string): NamePattern | undefined {
   for (const separator of [".", "_", "-"]) {
     const written = version.replaceAll(".", separator);
     const whole = new RegExp(String.raw`(?<!\d\.?)${escaped(written)}(?!\.?\d+(?!\d|z$))`, "g");
@@ -38,7 +38,7 @@ export function shapeOf(name: string, version: string): NameShape | undefined {
 /** Extracts the versions from the names that match the pattern. Only versions written in the style of `like` count. */
 export function versionsIn(
   names: string[],
-  { prefixes, suffix, separator }: NameShape,
+  { prefixes, suffix, separator }: NamePattern,
   like: string,
 ): string[] {
   const pattern = versionPattern(like);
