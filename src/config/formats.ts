@@ -29,7 +29,7 @@ export const address: Format<{ host: string; port: number }> = {
   },
 };
 
-/** Without a final slash, so that a path can follow. */
+/** A web URL. Its final slash is removed, so that a path can be appended. */
 export const webUrl: Format<string> = {
   expected: "an http or https URL with no password, query or fragment",
   parse(text) {
@@ -65,7 +65,8 @@ export const schedule: Format<{ everyMs: number } | { cron: string } | "off"> = 
 };
 
 function isCronPattern(text: string): boolean {
-  // The parser fills in missing fields, so it would take a duration without its unit.
+  // cron-parser fills in missing fields, so it would accept "30", which is more likely a duration that lacks
+  // its unit.
   if (!text.startsWith("@") && text.split(/\s+/).length < 5) return false;
   // Loaded only here: it would slow the start of every command.
   const { CronExpressionParser }: typeof import("cron-parser") = createRequire(import.meta.url)(
@@ -78,7 +79,7 @@ function isCronPattern(text: string): boolean {
   }
 }
 
-/** What relative paths and `~` stand on. */
+/** The folders that relative paths and `~` are resolved against. */
 export interface Folders {
   base: string;
   home: string;
@@ -95,7 +96,7 @@ export function path({ base, home }: Folders): Format<string> {
   };
 }
 
-/** As git does, takes what has no colon before its first slash for a path. */
+/** A git URL or a local path. As in git, text with no colon before its first slash is a path. */
 export function gitUrl(folders: Folders): Format<string> {
   return {
     expected: "a git URL or a path, not starting with -",

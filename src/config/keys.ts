@@ -52,7 +52,7 @@ export const TOP_LEVEL = {
   ...RETENTION,
 };
 
-/** Also at the top level of the file. */
+/** The resource limits of builds. They are top-level keys too, but are read into `Config.limits`. */
 export const LIMITS = {
   timeoutMs: one("build-timeout", duration, DEFAULT_LIMITS.timeoutMs),
   downloadBytes: one("max-download-size", size, DEFAULT_LIMITS.downloadBytes),

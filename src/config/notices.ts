@@ -46,7 +46,7 @@ const MAIL = {
 
 export const NOTICE = { ...WEBHOOK, ...MAIL, ...FILTER };
 
-/** An empty list lets everything through. */
+/** Which changes a notice is sent for. An empty list matches everything. */
 export type NoticeFilter = ValuesOf<typeof FILTER>;
 
 export interface WebhookTarget {
@@ -80,7 +80,9 @@ export function readNotice(name: string, origin: Origin, repositories: KnownRepo
   return { name, filter, target: readTarget(origin) };
 }
 
-/** A misspelt filter would keep every notice back without a word. */
+/**
+ * Rejects a filter that names an unknown repository or architecture, since it would silently match nothing.
+ */
 function refuseUnknown({ scope, start }: Origin, key: string, given: string[], known: string[]): void {
   const unknown = given.find((item) => !known.includes(item));
   if (unknown === undefined) return;

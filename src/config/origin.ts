@@ -6,9 +6,9 @@ import type { Folders } from "./formats.ts";
 
 /** Where the keys of the top level, or of one section, come from. */
 export interface Origin {
-  /** What is written, the strongest first: the environment, then the file. */
+  /** The entries as written, in order of precedence: the environment, then the file. */
   layers: Entries[];
-  /** The same without the secrets, so that no `%{key}` can copy one. */
+  /** The scope for `%{key}` expansion. It omits the secrets, so that no other value can copy one. */
   scope: Scope;
   /** Where to report a missing key. */
   start: Position;
@@ -17,7 +17,7 @@ export interface Origin {
   privatePaths: string[];
 }
 
-/** The line of an entry that is not in the file. */
+/** The line number that marks an entry as coming from an environment variable. */
 const FROM_ENVIRONMENT = 0;
 
 export function scopeWithout(secrets: string[], file: string, layers: Entries[], outer?: Scope): Scope {
@@ -25,7 +25,10 @@ export function scopeWithout(secrets: string[], file: string, layers: Entries[],
   return new Scope(file, open, outer ?? new Map());
 }
 
-/** The entries that `WEBHOOKSD_KEY` variables stand for. An empty one is unset, as container tools leave it. */
+/**
+ * Turns `WEBHOOKSD_KEY` variables into entries. An empty variable counts as unset, since container tools pass
+ * unset variables as empty.
+ */
 export function environmentEntries(keys: string[], env: NodeJS.ProcessEnv): Entries {
   const entries = new Map<string, Entry>();
   for (const key of keys) {
@@ -45,7 +48,10 @@ export function foldersFor({ scope, home }: Origin, entry: Entry | undefined): F
   return { base: resolve(entry && isFromEnvironment(entry) ? "." : dirname(scope.file)), home };
 }
 
-/** Has the errors of `read` name the variable, where the value came from one. */
+/**
+ * Calls `read`. If it rejects a value that came from the environment, the error names the variable instead of
+ * a line in the file.
+ */
 export function blamingEnvironment<T>({ layers }: Origin, keys: string[], read: () => T): T {
   try {
     return read();

@@ -4,7 +4,10 @@ import { one } from "./setting.ts";
 const HOUR = 3_600_000;
 const DAY = 24 * HOUR;
 
-/** In milliseconds. Never under an hour, so that a client in mid-update, or a build under way, loses nothing. */
+/**
+ * How long something is kept, in milliseconds. The minimum of an hour keeps files from vanishing under a
+ * running build or client update.
+ */
 export const lifetime: Format<number> = {
   expected: "forever, or a duration of at least an hour, such as 12h, 90d or 6w",
   parse(text) {
@@ -20,7 +23,7 @@ export function lifetimeText(ms: number): string {
 
 export const DEFAULT_KEEP_SOURCES_MS = 365 * DAY;
 
-/** At the top level of the file. */
+/** The `keep-*` settings, which are top-level keys of the configuration file. */
 export const RETENTION = {
   keepBuildsMs: one("keep-builds", lifetime, 365 * DAY),
   keepLogsMs: one("keep-logs", lifetime, 180 * DAY),

@@ -1,7 +1,10 @@
 import { Secret } from "../lib/system/secret.ts";
 import type { Config } from "./load.ts";
 
-/** What a log must never quote. A repository's URL counts only if it holds credentials. */
+/**
+ * Every secret in the configuration, for the logger to redact. A repository's URL is included only if it
+ * holds credentials.
+ */
 export function secretsOf(config: Config): Secret[] {
   const inRepositories = config.repositories.flatMap(({ url, ...others }) => [
     ...(url.reveal() === others.displayUrl ? [] : [url]),

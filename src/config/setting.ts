@@ -48,7 +48,7 @@ export function one<T>(key: string, format: Format<T>, fallback: NoInfer<T>): Se
   return { keys: [key], read: ({ scope }) => readOne(scope, key, format) ?? fallback };
 }
 
-/** A list. An empty one stands for `fallback`. */
+/** A list setting. `fallback` is used if the list is absent or empty. */
 export function several<T>(key: string, format: Format<T>, fallback: NoInfer<T>[]): Setting<T[]> {
   return {
     keys: [key],
@@ -77,7 +77,10 @@ export function required<T>(setting: Setting<T | undefined>): Setting<T> {
   };
 }
 
-/** Given by `key`, or by the file that `key-file` names. No error quotes either value. */
+/**
+ * A secret setting, given inline as `key` or in the file that `key-file` names. Errors never quote the secret
+ * or the path.
+ */
 export function secret(key: string, source: FormatSource<string> = anyText): Setting<Secret | undefined> {
   const fileKey = `${key}-file`;
   return {
@@ -104,7 +107,10 @@ function formatFor<T>(format: FormatSource<T>, origin: Origin, entry: Entry | un
   return typeof format === "function" ? format(foldersFor(origin, entry)) : format;
 }
 
-/** A secret is taken as typed. Where the spec format would have it mean something else, it is refused. */
+/**
+ * Reads a secret literally. One that looks as if it holds a comment or a `%{key}` reference is refused as
+ * ambiguous.
+ */
 function inlineSecret({ scope, layers }: Origin, entry: Entry): string {
   const value = onlyValue(scope, entry);
   if (isFromEnvironment(entry)) return scope.expand(value, entry, "\n");
@@ -129,7 +135,8 @@ function secretInFile(origin: Origin, entry: Entry): string {
   try {
     return decodeText(readFileSync(file), file).replace(/[\r\n]+$/, "");
   } catch (error) {
-    // The system's message has the path, which may be a secret typed under the wrong key.
+    // Only the error code is shown. The message includes the path, which may be a secret typed under the
+    // wrong key.
     const cause = error instanceof Error && "code" in error ? error.code : "it is not text";
     throw origin.scope.error(entry, `cannot read the file that ${entry.key} names (${cause})`);
   }

@@ -1,4 +1,6 @@
-/** Passes `chunks` through, and throws `complaint` as soon as they come to more than `mostBytes`. */
+/**
+ * Passes `chunks` through, and throws an error with `message` as soon as they total more than `mostBytes`.
+ */
 export async function* atMost(
   mostBytes: number,
   chunks: AsyncIterable<Uint8Array>,

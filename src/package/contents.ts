@@ -10,7 +10,7 @@ import type { ManifestEntry } from "./meta.ts";
 import type { SignedPackage } from "./package-file.ts";
 import { tarEntries } from "./tar.ts";
 
-/** Room for a header, a long name and a long link target. */
+/** The tar overhead allowed for each entry: its header, a long name and a long link target. */
 const TAR_BYTES_PER_ENTRY = 16 * 2 ** 10;
 const TAR_TYPES = { file: "file", directory: "directory", link: "symlink" } as const;
 

@@ -12,7 +12,7 @@ import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";
 import type { SignedPackage } from "./package-file.ts";
 import { type Member, tarPadding } from "./tar-writer.ts";
 
-/** The size fields of tar and ar hold little more. */
+/** The size fields of tar and ar headers cannot hold much more than this. */
 const MOST_UNPACKED_GIB = 8;
 
 export const gzip = promisify(gzipWithCallback);
@@ -21,11 +21,14 @@ export interface Conversion {
   signed: SignedPackage;
   /** The other packages of its recipe. */
   siblings: PackageSummary[];
-  /** How many file names were passed over because other contents have them. */
+  /**
+   * How many file names were skipped because earlier conversions used them. The count goes into the name to
+   * make it unique.
+   */
   skips: number;
 }
 
-/** Makes another system's package of a `.pkg`. */
+/** Converts a `.pkg` to another package manager's format. */
 export interface Converter {
   packageName(name: string): string;
   fileName(item: PackageSummary, skips: number): string;
@@ -33,7 +36,7 @@ export interface Converter {
   write(conversion: Conversion, path: string): Promise<Digest & { paragraph: string }>;
 }
 
-/** Why neither dpkg nor apk could install it, if that is so. */
+/** Why the package cannot be converted for dpkg or apk, or undefined if it can. */
 export function obstacleIn({ manifest }: PackageMeta): string | undefined {
   const broken = manifest.find(({ path }) => path.includes("\n"));
   if (broken) return `the path ${JSON.stringify(broken.path)} has a line break`;
@@ -48,7 +51,7 @@ export function installedKib(manifest: ManifestEntry[]): number {
   );
 }
 
-/** A recipe's text as the value of one field, from which it cannot start another. */
+/** Collapses text to one line, so that a recipe's value cannot inject another field into a control file. */
 export function oneLine(text: string): string {
   return text.replace(/[\s\p{Cc}]+/gu, " ").trim();
 }
@@ -68,7 +71,10 @@ export async function* tarMember(
   yield tarPadding(entry.size);
 }
 
-/** Both formats describe their compressed files before those come, so the files wait on disk meanwhile. */
+/**
+ * Writes the gzipped `tar` between the bytes that `frame` returns. Both deb and apk put the data's size or
+ * hash before the data, so it is first compressed to a temporary file.
+ */
 export async function writeAround(
   path: string,
   tar: AsyncIterable<Uint8Array>,

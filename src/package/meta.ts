@@ -63,12 +63,12 @@ export function packageFileName(meta: Pick<PackageSummary, "name" | "version" | 
   return `${meta.name}-${meta.version}-r${meta.release}.pkg`;
 }
 
-/** Whether the file at this manifest path is one that users edit. */
+/** Whether a manifest path is a configuration file, that is, below /etc or the slot's etc/. */
 export function isSetting(path: string, slot: string): boolean {
   return path.startsWith("etc/") || `/${path}`.startsWith(`${slot}/etc/`);
 }
 
-/** What other packages can depend on, or conflict with, to mean this one. */
+/** The names by which other packages can depend on this one, or conflict with it. */
 export function providedNames(meta: Pick<PackageSummary, "name" | "provides">): string[] {
   return [meta.name, ...meta.provides];
 }

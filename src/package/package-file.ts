@@ -13,12 +13,15 @@ export const SIGNATURE_FILE = "meta.spec.sig";
 const ARCHIVE_FILE = "files.tar.xz";
 const MOST_META_MIB = 128;
 
-/** A `.pkg` whose metadata the key has signed. */
+/** A `.pkg` whose metadata has a verified signature. */
 export interface SignedPackage {
   meta: PackageMeta;
   /** `meta.spec` as it was signed. */
   metaBytes: Buffer;
-  /** `files.tar.xz`, which throws at its end if its hash is wrong. `writeFileAtomically` can save it. */
+  /**
+   * Streams `files.tar.xz`, and throws at the end if its hash is wrong. Saving it with `writeFileAtomically`
+   * thus never leaves a bad file.
+   */
   archive(): AsyncIterable<Buffer>;
 }
 
@@ -29,7 +32,7 @@ export interface PackageParts {
   archive(): AsyncIterable<Buffer>;
 }
 
-/** The bytes of a `.pkg`. They depend on the three members alone. */
+/** Streams a `.pkg`. Owners and times are fixed, so the same three members always give the same bytes. */
 export async function* packParts(
   metaBytes: Buffer,
   signature: Buffer,

@@ -13,7 +13,10 @@ export function providersAmong<T extends PackageSummary>(packages: Iterable<T>):
   return (item) => providers.get(item) ?? [];
 }
 
-/** Either may declare it. A package may conflict with a name that it provides, to be its only provider. */
+/**
+ * Whether two packages of one slot conflict, as declared by either. A package may conflict with a name that
+ * it provides, in order to be its only provider.
+ */
 export function inConflict(a: PackageSummary, b: PackageSummary): boolean {
   const objects = (one: PackageSummary, other: PackageSummary): boolean =>
     one.conflicts.some((item) => providedNames(other).includes(item));

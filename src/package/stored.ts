@@ -13,7 +13,8 @@ export interface Stored {
   sections: { kind: string; target: string; fields: Fields }[];
 }
 
-// A record holds only text, in which an empty list is an empty value.
+// Records store only text, so the keys that hold numbers or lists are named here. An empty list is stored as
+// an empty value.
 const NUMBER_KEYS = new Set(["size", "serial"]);
 const LIST_KEYS = new Set([
   "dependencies",
@@ -32,7 +33,10 @@ export function writeStored({ fields, sections }: Stored): string {
   });
 }
 
-/** Checks the file's format, gives it the shape of `schema` with `shape`, and validates that. */
+/**
+ * Reads a stored file: checks its format version, rearranges it with `shape`, and validates the result with
+ * `schema`.
+ */
 export function readStored<T>(
   bytes: Uint8Array,
   file: string,

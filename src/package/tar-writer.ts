@@ -24,7 +24,9 @@ export interface Member {
   mtime?: Date;
 }
 
-/** With GNU's extra members for a name or target that is too long. */
+/**
+ * A member's header in GNU format, preceded by extra members if the name or link target is too long for it.
+ */
 export function gnuHeader(member: Member): Buffer {
   const long = (type: Member["type"], text = ""): Buffer[] =>
     Buffer.byteLength(text) < NAME_BYTES ? [] : [whole(type, "././@LongLink", `${text}\0`, MAGIC.gnu)];
@@ -35,7 +37,10 @@ export function gnuHeader(member: Member): Buffer {
   ]);
 }
 
-/** With pax records: these, and those for a name or target that is too long. */
+/**
+ * A member's header in pax format, with `records` and with extra records if the name or link target is too
+ * long.
+ */
 export function paxHeader(member: Member, records: Record<string, string>): Buffer {
   const long = Object.entries({ path: member.name, linkpath: member.target ?? "" }).filter(
     ([, text]) => Buffer.byteLength(text) >= NAME_BYTES,

@@ -22,7 +22,10 @@ export const checksum: Format<string> = {
   parse: (text) => (/^([0-9a-f]{64}|skip)$/i.test(text) ? text.toLowerCase() : undefined),
 };
 
-/** It reaches shells unquoted, inside `CFLAGS` and `PATH`, so it has only characters that are safe there. */
+/**
+ * An install prefix. It reaches shells unquoted, inside `CFLAGS` and `PATH`, so only characters that are safe
+ * there are allowed.
+ */
 export const prefix: Format<string> = {
   expected: "an absolute path of letters, digits and ._+~@-, with no .. part",
   parse: (text) => (/^\/[\w.+~@/-]*$/.test(text) ? tidyPath(text) : undefined),

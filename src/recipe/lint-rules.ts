@@ -8,13 +8,17 @@ import { openUntrusted } from "../lib/system/untrusted.ts";
 import { ALIASES } from "./keys.ts";
 import type { Recipe } from "./model.ts";
 
+/** The recipe that a lint rule examines. */
 export interface Subject {
   document: SpecDocument;
   scope: Scope;
   recipe: Recipe;
-  /** Whether the recipe is for the architecture that it was read for. */
+  /** Whether the recipe's `architectures` include the one that it was read for. */
   isBuilt: boolean;
-  /** Why `waive` cannot take this name, or undefined if it can. Only the build knows the checks. */
+  /**
+   * Why this name is not valid in `waive`, or undefined if it is. The caller supplies this, since the checks
+   * are defined in build/.
+   */
   waiverFault(name: string): string | undefined;
 }
 
@@ -65,12 +69,13 @@ const BLOCKS = [
   "watch",
 ];
 
-/** What can be told from one recipe alone. */
+/** The lint rules that need only the one recipe, and not the rest of its repository. */
 export const RULES: Rule[] = [
   {
     name: "misspelt-key",
     severity: "error",
-    // Any key may be a variable, so only one that is never used is taken for a slip.
+    // An unknown key may be the author's own variable, so it counts as a typo only if no `%{key}` refers to
+    // it.
     find({ document }) {
       const entries = [document, ...document.sections].flatMap((part) => [...part.entries.values()]);
       const values = [...entries.flatMap((entry) => [entry.value, ...entry.items]), ...blockLines(document)];

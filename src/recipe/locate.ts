@@ -28,7 +28,10 @@ async function filesNamedBy(path: string): Promise<string[]> {
   return files;
 }
 
-/** What is beside a recipe is its own, so the search ends there. Links to folders are not followed. */
+/**
+ * Finds the recipes below a folder. It does not descend into a recipe's own folder, nor follow links to
+ * folders.
+ */
 async function recipesIn(folder: string): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true });
   if (entries.some((entry) => entry.name === RECIPE_FILE && !entry.isDirectory()))

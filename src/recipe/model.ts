@@ -61,14 +61,14 @@ export interface Recipe extends PackageDescription {
   /** By name, without the `@`. An empty block is present, as "". */
   blocks: Record<string, string>;
   dirname?: string | undefined;
-  /** The slot that this recipe installs into. */
+  /** The slot (install prefix) that this recipe installs into. */
   prefix: string;
   /** Absent: every architecture. */
   architectures?: string[] | undefined;
   timeoutMs?: number | undefined;
   strip: boolean;
   check: boolean;
-  /** How often a failed check is run again. */
+  /** How many times a failed check phase is retried. */
   checkRetries: number;
   /** The tests that `expected-failures` and `expected-failures-ARCH` name, for this architecture. */
   expectedFailures: string[];

@@ -5,10 +5,15 @@ import { refuseRepeat } from "../lib/spec/parse.ts";
 import type { Scope } from "../lib/spec/scope.ts";
 import { slice, splitAtCommas, unquote } from "../lib/spec/values.ts";
 
-/** The items of `options` and `environment` that are arguments. Every other item is a variable. */
+/**
+ * The keys of `options` and `environment` that hold arguments for a build tool. Any other key is an
+ * environment variable.
+ */
 export const ARGUMENT_OPTIONS = ["configure", "make", "make install", "cmake", "meson"];
 
-/** In capitals, these are the variables that name the tools. */
+/**
+ * Written in capitals, these keys are environment variables that name a tool, and not that tool's arguments.
+ */
 const TOOL_VARIABLES = ["MAKE", "CMAKE", "MESON"];
 
 /** The `key: value` items of a recipe's `options` or a host's `environment`. */
@@ -20,7 +25,7 @@ export function readOptions(scope: Scope, key: string): Record<string, string> {
   return options;
 }
 
-/** By name, each value as it is written. */
+/** The options by name, with their values not yet expanded. */
 export function optionsOf(scope: Scope, entry: Entry): Map<string, Value> {
   const options = new Map<string, Value>();
   for (const item of entry.items.length > 0 ? entry.items : inlineItems(entry.value)) {
@@ -34,7 +39,10 @@ export function optionsOf(scope: Scope, entry: Entry): Map<string, Value> {
   return options;
 }
 
-/** On the key's own line a comma starts an item only before a key, so `--languages=c,c++` stays whole. */
+/**
+ * Splits options written on one line. A comma separates them only if `key:` follows, so `--languages=c,c++`
+ * stays whole.
+ */
 function inlineItems(value: Value): Value[] {
   const pieces = splitAtCommas(value);
   if (pieces.every((piece) => /^["']/.test(value.text.charAt(piece.column - value.column - 1))))

@@ -23,7 +23,10 @@ export function readRecipe(bytes: Uint8Array, file: string, context: RecipeConte
   return resolveRecipe(parseRecipe(bytes, file), context);
 }
 
-/** The half of reading that is the same for every context. */
+/**
+ * Parses a recipe and checks its sections. The result does not depend on the architecture or slot;
+ * `resolveRecipe` applies those.
+ */
 export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
   const parsed = parseSpec(bytes, file);
   const systems = new Map<string, Section>();
@@ -106,7 +109,10 @@ export function scopeOf({ file, entries, sections }: SpecDocument, context: Reci
   );
 }
 
-/** Makes a key answer to both its names. Given both, the older is a plain variable, unless a source would be lost. */
+/**
+ * Makes each key in ALIASES available under both its names. If a recipe gives both, the older name is just a
+ * variable. Giving both `source` and `sources` is an error, since one would be silently ignored.
+ */
 function withAliases(file: string, entries: Entries): Entries {
   const aliased = new Map(entries);
   for (const [key, alias] of ALIASES) {

@@ -78,7 +78,7 @@ function formatOf(text: string): Format<Source> {
   return /^[^/]*:/.test(text) ? downloadSource : localSource;
 }
 
-/** The last part of a URL's path. Undefined if the URL is unsound or has another scheme. */
+/** The last part of a URL's path. Undefined if the URL is malformed or its scheme is not in `schemes`. */
 function lastPartOf(text: string, schemes: string[]): string | undefined {
   if (!/^[a-z]+:\/\/[^/-]/i.test(text) || /[\s\p{Cc}\\]/u.test(text) || !URL.canParse(text)) return undefined;
   const { protocol, hostname, pathname } = new URL(text);

@@ -41,14 +41,14 @@ export class Audit {
     return reading;
   }
 
-  /** Another format's keys, which one of `keys` must have signed. */
+  /** Reads another format's key file, and verifies that one of `keys` signed it. */
   async readVouchedKeys(name: string, keys: PublicKey[]): Promise<Buffer> {
     const bytes = await this.readKeyFile(name);
     verifyDetached(bytes, await this.readKeyFile(`${name}.sig`), keys, name);
     return bytes;
   }
 
-  /** Returns the file's SHA-256. */
+  /** Downloads a file to `scratchFile`, checks its size, and returns its SHA-256. */
   async download(path: string, size: number): Promise<string> {
     const expected = `the ${size} bytes that the index gives`;
     const { pass, digest } = meter();
@@ -62,7 +62,7 @@ export class Audit {
     this.problems.push({ file: this.#resources(path).label, problem });
   }
 
-  /** What `work` throws is the file's problem. */
+  /** Runs `work`. If it throws, records the error as a problem of `path` and returns undefined. */
   async check<T>(path: string, work: () => Promise<T>): Promise<T | undefined> {
     try {
       return await work();
@@ -74,7 +74,10 @@ export class Audit {
     }
   }
 
-  /** For files that are replaced one after the other, and so differ for a moment while a server publishes. */
+  /**
+   * Like `check`, but retries. For comparing files that a server replaces one after the other, and that so
+   * differ briefly while it publishes.
+   */
   async checkAgreement(path: string, work: () => Promise<void>): Promise<void> {
     const attempts = AGREEMENT_PAUSES_MS.reduce(
       (earlier, pause) => earlier.catch(() => setTimeout(pause).then(work)),
@@ -83,7 +86,10 @@ export class Audit {
     await this.check(path, () => attempts);
   }
 
-  /** `work` checks the package and returns its SHA-256, which its provenance must then be about. */
+  /**
+   * Checks a package with `work`, which returns its SHA-256, then checks that its provenance and SBOM match
+   * that hash.
+   */
   async checkPackage(path: string, keys: PublicKey[], work: () => Promise<string>): Promise<void> {
     const sha256 = await this.check(path, work);
     if (sha256 === undefined) return;

@@ -1,10 +1,13 @@
 import { open } from "node:fs/promises";
 import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
 
-/** An index of megabytes differs from the one before in its serial, which is near its start. */
+/**
+ * The first bytes are compared first. A changed index has a new serial near its start, which saves reading
+ * megabytes.
+ */
 const HEAD_BYTES = 4096;
 
-/** Leaves a file that is right already alone, so that caches and mirrors see no change. */
+/** Writes the file only if its contents differ, so that caches and mirrors see no needless change. */
 export async function writeIfChanged(path: string, content: string | Buffer): Promise<void> {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
   if (!(await holds(path, bytes))) await writeFileAtomically(path, bytes);

@@ -2,13 +2,16 @@ import { verify } from "node:crypto";
 import { UserError } from "../lib/system/errors.ts";
 import { keyLine, type PublicKey, parseKeyLine, type SigningKey } from "./signify.ts";
 
-/** A key's word that another takes its place: both public keys and the old one's signature, each in base64. */
+/**
+ * Makes a handover, the record of a key rotation: the old public key, the new one, and the old key's
+ * signature over both, each in base64.
+ */
 export function signHandover(from: SigningKey, to: PublicKey): string {
   const [fromLine, toLine] = [keyLine(from.publicKey), keyLine(to)];
   return `${fromLine} ${toLine} ${from.sign(statement(fromLine, toLine)).toString("base64")}`;
 }
 
-/** The keys that `handovers` go through, newest first. Throws unless each has signed for the next. */
+/** The chain of keys in `handovers`, newest first. Throws unless each key was signed by the one before it. */
 export function lineOfKeys(handovers: readonly string[], file: string): PublicKey[] {
   const keys: PublicKey[] = [];
   for (const handover of handovers) {

@@ -13,11 +13,16 @@ const indexSchema = z.object({
   repository: z.string(),
   arch: z.string(),
   slot: z.string(),
-  /** Only grows: clients refuse a lower one than they have seen. */
+  /**
+   * Increases with each new index. Clients refuse a lower serial than they have seen, which prevents
+   * rollback.
+   */
   serial: z.number().int().min(0),
   /** Empty when the packages were not built from a commit. */
   commit: z.string(),
-  /** How the key that signs this index got its place. Absent until the first rotation. */
+  /**
+   * The chain of key rotations that leads to the key that signs this index. Absent until the first rotation.
+   */
   handovers: z.array(z.string()).optional(),
   packages: z.array(indexEntrySchema),
 });
@@ -26,7 +31,10 @@ export type RepositoryIndex = z.infer<typeof indexSchema>;
 const headerSchema = indexSchema.omit({ packages: true });
 const NO_SECTIONS = writeStored({ fields: {}, sections: [] });
 
-/** Writes one folder's indexes, one after the other. An entry that it has been given must not be changed. */
+/**
+ * Writes successive indexes into one folder. Entries are cached by identity, so one must not be mutated after
+ * it is passed in.
+ */
 export class IndexWriter {
   readonly #folder: string;
   readonly #key: SigningKey;
@@ -47,7 +55,7 @@ export class IndexWriter {
     const { handovers = [], ...header } = headerSchema.parse(index);
     const fields = { ...header, ...(handovers.length > 0 && { handovers }) };
     const spec = this.#spec.of(writeStored({ fields, sections: [] }), index.packages);
-    // The last entry has no comma after it, and so goes with the end of the file.
+    // The last entry is rendered as part of the tail, since JSON allows no comma after it.
     const json = this.#json.of(
       `${JSON.stringify({ format: FORMAT, ...fields }).slice(0, -1)},"packages":[`,
       index.packages.slice(0, -1),
@@ -57,10 +65,11 @@ export class IndexWriter {
     const copying = Object.entries({ "index.spec": spec, "index.json": json }).map(([name, bytes]) =>
       writeIfChanged(join(this.#folder, name), bytes),
     );
-    // A write that outlived a failure could overtake that of the next index.
+    // Wait for all writes even if one fails, or a late one could overwrite the next index.
     await Promise.allSettled([signing, ...copying]);
     await Promise.all(copying);
-    // Last, because it alone counts: after a crash before this line, nothing was published.
+    // The signed index is written last, since clients read only that file: a crash before this line publishes
+    // nothing.
     await writeIfChanged(join(this.#folder, SIGNED_INDEX_FILE), await signing);
   }
 }

@@ -12,12 +12,12 @@ const HANDOVERS_SUFFIX = ".handovers";
 const SECRET_SUFFIX = ".sec";
 
 /**
- * The `keys/` folder. `key.sec` is the signing key; the other files are named after the signing key that they
- * belong to, so replacing `key.sec` turns them all at once.
+ * The `keys/` folder. `key.sec` is the signing key. The other files are named after the id of the signing key
+ * that they belong to, so replacing `key.sec` switches to a new set of them atomically.
  */
 export class Keyring {
   readonly key: SigningKey;
-  /** Oldest first. */
+  /** The records of all key rotations, oldest first. */
   readonly handovers: string[];
   /** The signing key's public half, then those of the keys before it. */
   readonly publicKeys: PublicKey[];
@@ -30,7 +30,10 @@ export class Keyring {
     this.publicKeys = [key.publicKey, ...former];
   }
 
-  /** `loaded` saves reading `key.sec`. */
+  /**
+   * Opens the keyring, creating the signing key if there is none. Pass `loaded` if `key.sec` has already been
+   * read.
+   */
   static async open(dataDirectory: string, loaded?: SigningKey): Promise<Keyring> {
     const key = loaded ?? (await loadOrCreateKey(signingKeyPath(dataDirectory)));
     const folder = dirname(signingKeyPath(dataDirectory));
@@ -69,14 +72,17 @@ export class Keyring {
   }
 }
 
-/** For commands that would make no sense on a key made just now. */
+/** Like `Keyring.open`, but fails if there is no signing key instead of creating one. */
 export async function openUsedKeyring(dataDirectory: string): Promise<Keyring> {
   const path = signingKeyPath(dataDirectory);
   if (await exists(path)) return Keyring.open(dataDirectory);
   throw new UserError(`There is no signing key at ${path}. Give the server's configuration with --config.`);
 }
 
-/** Replaces the signing key with a new one that it has signed for. A crash leaves one or the other in charge. */
+/**
+ * Replaces the signing key with a new one, and records a handover signed by the old. After a crash, either
+ * the old or the new key is fully in effect.
+ */
 export async function rotateKey(dataDirectory: string): Promise<{ from: string; to: string }> {
   const { key, handovers } = await openUsedKeyring(dataDirectory);
   const path = signingKeyPath(dataDirectory);

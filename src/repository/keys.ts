@@ -34,7 +34,7 @@ async function createSecret(path: string, text: string): Promise<void> {
   await mkdir(folder, { recursive: true });
   try {
     await writeFile(partial, text, { mode: 0o600, flush: true });
-    // Unlike a rename, a link never replaces the key of a process that was quicker.
+    // link fails if the key exists, whereas rename would replace a key that another process has just created.
     await link(partial, path).catch((error) => {
       if (!hasCode(error, "EEXIST")) throw error;
     });

@@ -1,16 +1,22 @@
 import type { IndexEntry } from "../package/meta.ts";
 
-/** The bytes of an index file. Entries that the one before had, as the same objects, are copied from it in long runs. */
+/**
+ * Renders successive versions of an index file. Entries that are the same objects as last time are not
+ * rendered again, but copied from the previous output.
+ */
 export class Listing {
   readonly #render: (entry: IndexEntry) => string;
-  /** `ends` has the end of the head, then that of each entry. */
+  /**
+   * The previous output. `ends` holds the byte offset at which the head ends, then that at which each entry
+   * ends.
+   */
   #last = { entries: [] as readonly IndexEntry[], ends: [0], bytes: Buffer.alloc(0) };
 
   constructor(render: (entry: IndexEntry) => string) {
     this.#render = render;
   }
 
-  /** It is quickest with entries that are sorted by name. */
+  /** Renders `head`, the entries and `tail`. Most is reused if the entries are sorted by name. */
   of(head: string, entries: readonly IndexEntry[], tail = ""): Buffer {
     const last = this.#last;
     const pieces = [Buffer.from(head)];

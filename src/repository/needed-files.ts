@@ -6,7 +6,10 @@ import { FORMATS } from "./formats/backend.ts";
 import { backendOf } from "./formats/registry.ts";
 import { PROVENANCE_SUFFIX, SBOM_SUFFIX } from "./provenance/files.ts";
 
-/** The package that a file is, or lies beside as its provenance or SBOM. Such files never change. */
+/**
+ * The path of the package that `path` is, or is the provenance or SBOM of. Undefined for any other file.
+ * Packages and those two companions never change.
+ */
 export function packageFileOf(path: string): string | undefined {
   const suffix = [PROVENANCE_SUFFIX, SBOM_SUFFIX].find((each) => path.endsWith(each)) ?? "";
   const file = path.slice(0, path.length - suffix.length);

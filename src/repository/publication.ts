@@ -10,7 +10,10 @@ import { backendOf } from "./formats/registry.ts";
 import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
 
-/** Says which formats each architecture is published in, since a web server may list no folders. */
+/**
+ * Lists the formats that each architecture is published in, since a web server may not offer directory
+ * listings.
+ */
 export const CONTENTS_FILE = "repository.json";
 
 const contentsSchema = z.object({
@@ -18,7 +21,7 @@ const contentsSchema = z.object({
 });
 export type Contents = z.infer<typeof contentsSchema>["architectures"];
 
-/** One architecture of a repository, in every format that is turned on. */
+/** Publishes one architecture of a repository in every enabled format. */
 export class Publication {
   readonly #folder: string;
   readonly #formats: ReadonlyMap<Format, Publish>;
@@ -36,7 +39,10 @@ export class Publication {
     return new Publication(folder, opened);
   }
 
-  /** One call at a time for a repository, whatever the architecture. Returns why any package had to be left out. */
+  /**
+   * Publishes the index, and returns the reason for each package that a format had to leave out. Calls for
+   * one repository must not overlap, even for different architectures.
+   */
   async publish(index: RepositoryIndex): Promise<string[]> {
     const omissions: string[] = [];
     for (const publish of this.#formats.values()) omissions.push(...(await publish(index)));
@@ -46,7 +52,10 @@ export class Publication {
   }
 }
 
-/** Makes these a repository's architectures. Throws if a format has one name for two of them. */
+/**
+ * Withdraws every published architecture that is not in `architectures`. Throws if two of those have the same
+ * name in some format, as i586 and i686 do in deb.
+ */
 export async function settleArchitectures(
   folder: string,
   architectures: string[],

@@ -15,11 +15,14 @@ const MOST_PACKAGE_GIB = 16;
 
 export interface Remote extends Source {
   index: RepositoryIndex;
-  /** The key that signed the index, then those that it took over from. */
+  /** The key that signed the index, followed by the keys that it replaced. */
   keys: PublicKey[];
 }
 
-/** Reads a repository as a client does. It may be signed by `key`, or by a key that this one handed over to. */
+/**
+ * Reads a repository as a client does. The index must be signed by `key`, or by a successor that the index's
+ * handovers lead to.
+ */
 export async function openRemote(location: string, arch: string, key: PublicKey): Promise<Remote> {
   const resources = resourcesAt(location);
   const file = resources(`${arch}/${SIGNED_INDEX_FILE}`);
@@ -28,7 +31,8 @@ export async function openRemote(location: string, arch: string, key: PublicKey)
     `--repo is the folder that holds ${arch}/, and --arch chooses another architecture`,
   );
   const { signer, message: spec } = peekEmbedded(signed, file.label);
-  // An index is parsed unverified only where that is the one way to learn of its key.
+  // Verify before parsing where possible. An index signed by another key must be parsed first, to read its
+  // handovers.
   if (signer === keyId(key)) verifyEmbedded(signed, key, file.label);
   const index = parseIndex(spec, file.label);
   const line = lineOfKeys(index.handovers ?? [], file.label);

@@ -14,7 +14,7 @@ export interface Resource {
   chunks(): AsyncIterable<Uint8Array>;
 }
 
-/** By their paths, the files in a folder, local or served. */
+/** Looks up a file by its path in a repository, which may be a local folder or on a web server. */
 export type Resources = (path: string) => Resource;
 
 /** `location` is a folder, or a file:, http: or https: URL. */
@@ -24,7 +24,7 @@ export function resourcesAt(location: string): Resources {
   return (path) => ({ label: join(place, path), chunks: () => createReadStream(join(place, path)) });
 }
 
-/** A folder's path, or the URL of a server. */
+/** Parses a repository's location into a local path or an HTTP URL. */
 export function placeOf(location: string): string | URL {
   if (!/^(file:|[a-z][a-z0-9+.-]*:\/\/)/i.test(location)) return location;
   try {
@@ -36,7 +36,10 @@ export function placeOf(location: string): string | URL {
   }
 }
 
-/** An index, a key or the like. */
+/**
+ * Reads a small file, such as an index or a key, into memory. `mend` is the advice that ends an error
+ * message.
+ */
 export function readWhole(file: Resource, mend: string): Promise<Buffer> {
   return buffer(read(file, MOST_INDEX_MIB * 2 ** 20, `the limit of ${MOST_INDEX_MIB} MiB`, mend));
 }
@@ -50,7 +53,7 @@ export async function* read(
   try {
     yield* atMost(mostBytes, file.chunks(), `it is larger than ${limit}`);
   } catch (error) {
-    // All that fetch itself says is "fetch failed".
+    // fetch's own message is only "fetch failed". The real reason is in its `cause`.
     const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
     const reason = hasCode(cause, "ENOENT") ? "there is no such file" : messageOf(cause) || messageOf(error);
     throw new UserError(`Cannot read ${file.label}: ${reason}. ${mend}.`);

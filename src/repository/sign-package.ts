@@ -23,7 +23,7 @@ import { type SigningKey, signDetached, type Trusted, verifyDetached } from "./s
 export interface SignOptions {
   key: SigningKey;
   folder: string;
-  /** In place of the recipe's: `2.1` for a rebuild. */
+  /** Overrides the recipe's release, as with `2.1` for a rebuild. */
   release?: string;
 }
 
@@ -58,13 +58,17 @@ export function contentHash(meta: PackageMeta): string {
   return sha256(JSON.stringify(packageMetaSchema.parse({ ...meta, release: recipeRelease(meta.release) })));
 }
 
-/** The release for new contents, given those that this name and version were ever published with. */
+/**
+ * The release under which to publish new contents, such as `2` or the rebuild `2.1`. `taken` has every
+ * release that this name and version were ever published with.
+ */
 export function nextRelease(release: string, taken: Iterable<string>): string {
   const base = recipeRelease(release);
   const rebuilds = [...taken]
     .filter((other) => recipeRelease(other) === base)
     .map((other) => Number(other.slice(base.length + 1)));
-  // Even where the plain release is free, clients would take it as older than a rebuild.
+  // Once a rebuild exists, the plain release is not used even if it is free, since clients would see it as
+  // older.
   return rebuilds.length === 0 ? base : `${base}.${Math.max(...rebuilds) + 1}`;
 }
 

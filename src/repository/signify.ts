@@ -12,7 +12,10 @@ import { decodeText } from "../lib/spec/decode.ts";
 import { UserError } from "../lib/system/errors.ts";
 
 export interface PublicKey {
-  /** Eight bytes, repeated in each signature, that tell a wrong key from a forgery. */
+  /**
+   * The key's eight-byte id. Each signature repeats it, so that "signed by another key" can be told from "bad
+   * signature".
+   */
   keyNumber: Buffer;
   key: KeyObject;
 }
@@ -26,7 +29,7 @@ export interface SigningKey {
   /** The text of `key.pub`. */
   publicKeyFile: string;
   sign(message: Uint8Array): Buffer;
-  /** On another thread, for a message of megabytes. */
+  /** Signs on Node's thread pool, so that a large message does not block the event loop. */
   signAside(message: Uint8Array): Promise<Buffer>;
 }
 
@@ -69,7 +72,7 @@ export function parseSecretKey(bytes: Buffer, file: string): SigningKey {
 }
 
 export function parsePublicKey(bytes: Buffer, file: string): PublicKey {
-  // Unlike signatures, this file gets pasted and saved by hand.
+  // White space and encoding are handled leniently, since users paste and save this file by hand.
   const text = decodeText(bytes, file)
     .trim()
     .replace(/\s*[\r\n]\s*/g, "\n");
@@ -104,7 +107,10 @@ export function parseKeyLine(line: string, file: string): PublicKey {
   return parsePublicKey(Buffer.from(`${COMMENT}a key\n${line}\n`), file);
 }
 
-/** What an embedding signature says, none of it verified. */
+/**
+ * Splits a file with an embedded signature into the signer's key id and the message, without verifying
+ * anything.
+ */
 export function peekEmbedded(signed: Buffer, file: string): { signer: string; message: Buffer } {
   const { body, rest } = decode(signed, "signature", file);
   return { signer: body.toString("hex", 0, 8), message: rest };

@@ -20,9 +20,9 @@ export interface Verification {
 }
 
 export interface VerifyOptions {
-  /** Without it, the repository's own `key.pub`. */
+  /** The key to trust. Defaults to the repository's own `key.pub`. */
   key?: PublicKey | undefined;
-  /** Without it, all. */
+  /** The architectures to check. Defaults to all. */
   architectures?: string[] | undefined;
 }
 
@@ -84,7 +84,10 @@ async function verifyOne(
   return { checked, problems: audit.problems };
 }
 
-/** What `repository.json` lists, with the indexes that a folder has beyond that. Or just the architectures asked for. */
+/**
+ * The architectures to verify, with their formats: those in `asked`, or else those in `repository.json` plus
+ * any other local folder that has an index.
+ */
 async function contentsAt(location: string, asked: string[] | undefined): Promise<Contents> {
   const folder = placeOf(location);
   const file = resourcesAt(location)(CONTENTS_FILE);

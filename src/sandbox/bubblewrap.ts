@@ -11,7 +11,7 @@ import type { Launcher } from "./start.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
-/** What is used where the kernel and bubblewrap are recent enough. */
+/** Optional sandbox features, which need a recent enough kernel and bubblewrap. */
 export interface Features {
   /** The line to register with a binfmt_misc of the sandbox's own. */
   binfmt: string | undefined;
@@ -28,7 +28,7 @@ export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launc
   const files = { ...syntheticFiles(spec.network), binfmt: features.binfmt ?? "" };
   return {
     pooledShellFor: ({ interactive = false }) => ({
-      // As a slave, the namespace sees what the host mounts later.
+      // With slave propagation, file systems that the host mounts later also appear in the namespace.
       wrapper: setup.length > 0 ? ["unshare", "-Urm", "--propagation", "slave"] : [],
       env: { PATH: process.env.PATH ?? DEFAULT_PATH },
       entries: Object.fromEntries([
@@ -42,7 +42,8 @@ export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launc
     }),
     prepare({ folder, nextName }, command) {
       refuseLinks(plan.exposedMountPoints);
-      // From a file, the options stay out of the process list, and the recipe's variables out of bubblewrap's.
+      // The options are passed in a file, which keeps them out of the process list. The recipe's variables go
+      // in as options, so they cannot affect bubblewrap itself.
       const options = [...isolationOptions(spec, features, command), ...plan.options];
       writeFileSync(join(folder, `${nextName}.options`), `${options.join("\0")}\0`);
       return {
@@ -64,12 +65,16 @@ function outerMounts(plan: MountPlan, features: Features): string[] {
     const register = `mount -n -t binfmt_misc none ${BINFMT_FOLDER} && cat binfmt >${BINFMT_FOLDER}/register`;
     lines.push(`${register} || { echo no binfmt_misc >&2; exit 1; }`);
   }
-  // The sandbox's /dev/null is the host's, and root's commands own it: they must not change its mode.
+  // The sandbox's /dev/null is the host's own. Under root, commands own that file, so only a read-only mount
+  // stops them changing its mode.
   if (process.getuid?.() === 0) lines.push("mount -n -o remount,bind,ro /dev || exit");
   return lines;
 }
 
-/** Links give the layers short names with nothing to escape: mount options are limited to one page. */
+/**
+ * The mount point of an overlay, and a link to each layer. The links' names are short and need no escaping,
+ * which matters as mount options are limited to one memory page.
+ */
 function overlayEntries(layers: string[], index: number): [string, PooledShellPlan["entries"][string]][] {
   const name = overlayName(index);
   return [
@@ -96,7 +101,10 @@ function isolationOptions(spec: SandboxSpec, features: Features, command: Sandbo
   ];
 }
 
-/** bubblewrap would follow a link that an earlier command left there, while it still sees the host. */
+/**
+ * Throws if an earlier command replaced a mount point with a link. bubblewrap would follow it during set-up,
+ * when it can still reach the host's files.
+ */
 function refuseLinks(mountPoints: string[]): void {
   for (const path of mountPoints) {
     if (lstatIfPresent(path)?.isSymbolicLink()) {

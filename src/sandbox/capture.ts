@@ -3,7 +3,9 @@ import type { Sandbox, SandboxCommand, SandboxExit } from "./types.ts";
 
 const KEPT_BYTES = 4096;
 
-/** Runs a tool, and keeps the end of what it said on both streams, for a message. */
+/**
+ * Runs a command, and also returns the end of its combined stdout and stderr, for use in an error message.
+ */
 export async function runCapturing(
   sandbox: Sandbox,
   command: SandboxCommand,
@@ -19,7 +21,7 @@ export async function runCapturing(
   return { ...exit, said: tail.toString() };
 }
 
-/** The last lines of a tool's output as one line, with no URL's credentials and nothing that a terminal would obey. */
+/** The last lines of a tool's output as one line, without URL credentials or control characters. */
 export function lastLines(output: string, amount = 3): string {
   const lines = output.split("\n").map((line) =>
     line

@@ -2,10 +2,16 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Mount, SandboxSpec } from "./types.ts";
 
-/** Each names a file of certificates. SSL_CERT_DIR is left out: a folder may hold private keys too. */
+/**
+ * Environment variables that name a CA bundle. SSL_CERT_DIR is left out, since that folder may hold private
+ * keys too.
+ */
 const VARIABLES = ["SSL_CERT_FILE", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO"];
 
-/** A sandbox with the network trusts the authorities that the host's environment names, as a download does. */
+/**
+ * Mounts the CA bundles that the host's environment names into a sandbox with network access, so that it
+ * trusts the same authorities as downloads on the host.
+ */
 export function withHostCertificates(spec: SandboxSpec): SandboxSpec {
   if (!spec.network) return spec;
   const environment = { ...spec.environment };

@@ -45,14 +45,17 @@ export async function binfmtLine({ triplet }: Architecture): Promise<string | un
     for (const file of [`${name}-static.conf`, `${name}.conf`]) {
       const text = (await readFileIfPresent(join(folder, file)))?.toString() ?? "";
       const [, line, flags = ""] = /^(:.*:)([A-Z]*)$/m.exec(text) ?? [];
-      // F opens qemu at once, so that it need not be in the sandbox's root.
+      // With flag F the kernel opens qemu at registration, so qemu need not exist inside the sandbox.
       if (line !== undefined) return `${line}${flags.replace(/[CF]/g, "")}F`;
     }
   }
   return undefined;
 }
 
-/** Tries one of the architecture's programs, because a container cannot see the host's binfmt entries. */
+/**
+ * Whether the host can run the architecture's programs. It tries the dynamic loader, because a container
+ * cannot see the host's binfmt entries.
+ */
 export async function hostRunsPrograms(architecture: Architecture): Promise<boolean> {
   const folder = join(sysrootOf(architecture), "lib");
   const loader = (await readdir(folder).catch(undefinedIfAbsent))?.find((name) => /^ld.*\.so/.test(name));

@@ -11,20 +11,22 @@ export interface HostTool {
   stdout: Socket;
   /** `exitCode` is 128 plus the signal's number if one ended it. */
   ended: Promise<{ exitCode: number; stderr: string }>;
-  /** False if it had ended already. */
+  /** Kills the tool. Returns false if it had already ended. */
   kill(): boolean;
 }
 
 const KEPT_CHARACTERS = 4096;
 
 /**
- * Starts a trusted program outside any sandbox, after the shell lines `before`. Neither may hold a recipe's text.
- * A fork of Node would cost more than curl takes for a small source, or xz for a small package.
+ * Starts a trusted program outside any sandbox, after running the shell lines `before`. Neither argument may
+ * contain text from a recipe. It uses a pooled shell, since forking Node takes longer than curl or xz need
+ * for a small file.
  */
 export async function startHostTool(argv: string[], before = ":"): Promise<HostTool> {
   const env = { ...process.env } as Record<string, string>;
   const plan = { wrapper: [], env, entries: {}, setup: [], isReusable: true, interactive: false };
-  // Only relative paths need that folder, which this user may not be allowed to enter.
+  // A failed cd is ignored: this user may not be allowed into the working folder, and only relative paths
+  // need it.
   const enter = `cd ${quote(process.cwd())} 2>/dev/null || :`;
   const pooledShell = await PooledShell.take(plan);
   const { stdin, stdout, stderr, exitCode } = pooledShell.start(
@@ -39,7 +41,7 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
   const ended = exitCode.then(async (status) => {
     isRunning = false;
     stdin.destroy();
-    // What it said may be next in line to be read.
+    // The tool's stderr may not have been read yet, so let the event loop run once.
     if (said === "") await setImmediate();
     if (said === "" && status !== 0) {
       // A pooled shell that was killed or could not fork has not opened the pipes, and will never close them.
@@ -53,7 +55,8 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
     await closed;
     return { exitCode: status, stderr: said.trim() };
   });
-  // What is written to a pipe is lost if it is closed before its reader has opened it.
+  // Wait for the newline on stderr that shows the shell has opened the pipes. Data written to a FIFO is lost
+  // if the writer closes it before a reader opens it.
   await Promise.race([new Promise((resolve) => stderr.once("data", resolve)), ended]);
   const kill = (): boolean => {
     if (isRunning) pooledShell.close();

@@ -8,8 +8,9 @@ const CLOSE_ON_EXEC = 0o2000000;
 let covers: Map<number, number> | undefined;
 
 /**
- * Puts /dev/null in the place of each descriptor that this process was handed and would hand on. Node stops only the
- * low ones, sh cannot name the high ones, and an open folder is a way out of any sandbox.
+ * Extends `stdio` so that the child gets /dev/null in place of each file descriptor that this process
+ * inherited without close-on-exec. An open directory descriptor would let a command escape the sandbox. Node
+ * only closes the low-numbered ones, and sh has no syntax for closing the high ones.
  */
 export function withoutInherited(stdio: (IOType | number)[]): (IOType | number)[] {
   covers ??= new Map(inheritedDescriptors().map((fd) => [fd, openSync("/dev/null", "r")]));

@@ -3,10 +3,16 @@ import { exceededTreeLimit, watchLimits } from "./limits.ts";
 import { type HeldCommand, type Launcher, startHeld } from "./start.ts";
 import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
 
-/** Without a sandbox, a daemon may hold the pipes open for ever. */
+/**
+ * How long to wait for output after a command ends. Without a sandbox, a daemon that it started may hold the
+ * pipes open for ever.
+ */
 const OUTPUT_GRACE_MS = 1000;
 
-/** Runs a command to its end, or to the first abort, passed limit or exception of `onOutput`. */
+/**
+ * Runs a command to its end. It is killed early on an abort, an exceeded limit, or an exception from
+ * `onOutput`.
+ */
 export async function launch(
   launcher: Launcher,
   spec: SandboxSpec,
@@ -67,7 +73,8 @@ function forwardOutput(
     const giveUp = (): void => {
       for (const { pipe } of outputs) pipe.destroy();
     };
-    // The extra turn reads what is in the pipes, should this process have been stalled until the timer was due.
+    // setImmediate lets pending output be read first, in case this process was stalled for the whole grace
+    // period.
     const patience = setTimeout(() => setImmediate(giveUp), OUTPUT_GRACE_MS);
     await Promise.all(closed);
     clearTimeout(patience);

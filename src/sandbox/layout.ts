@@ -12,7 +12,7 @@ const PRIVATE_FOLDERS = { "/proc": "--proc", "/dev": "--dev", "/tmp": "--tmpfs" 
 const HOST_FOLDERS = /^(usr|s?bin|lib|lib32|lib64|libx32)$/;
 const NOT_FROM_A_ROOT = /^(boot|dev|etc|home|lost\+found|media|mnt|proc|root|run|srv|sys|tmp|var)$/;
 
-/** Settings that programs read. The rest of /etc may be secret, or particular to the host. */
+/** The entries of /etc that a sandbox gets. The rest may be secret, or specific to the host. */
 const ETC_ENTRIES =
   /^(alternatives|ld\.so\.cache|ld-musl-.*\.path|os-release|protocols|services|java-.*|perl|python3.*)$/;
 const ETC_ENTRIES_OF_BUILDS =
@@ -50,13 +50,14 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
   const tree = new Tree(canOverlay);
   const root = spec.architecture?.root;
   const base = realpathSync.native(root ?? "/");
-  // Stations keep other commands' variables and pipes in the temporary folder.
+  // The temporary folder is hidden because pooled shells keep other commands' variables and pipes in it.
   const hidden = realPathsOf([...ALWAYS_HIDDEN, tmpdir(), ...(spec.hidden ?? [])]);
   const hide = (source: string, target: string): void => {
     for (const path of hidden) {
       const inside = relative(source, path);
       if (inside === "" || `${inside}/`.startsWith("../")) continue;
-      // A cover would not hide what takes the folder's place on the host, so only the system's own get one.
+      // Covering a folder with an empty mount stops hiding it if the folder is replaced on the host. So only
+      // the fixed system folders are covered, and other paths are left out of the tree.
       const mayCover = ALWAYS_HIDDEN.includes(path) && statSync(path).isDirectory();
       tree[mayCover ? "cover" : "remove"](join(target, inside));
     }

@@ -17,7 +17,10 @@ export interface ProcessTree {
 
 const LOOK_EVERY_MS = 100;
 
-/** How far past the limit the kernel refuses to fork: far enough for the watcher to see and name the cause. */
+/**
+ * The kernel's process limit is set this much above ours, so that `watchLimits` notices first and can report
+ * the cause.
+ */
 const SPARE_PROCESSES = 2048;
 
 export function describeBytes(bytes: number): string {
@@ -38,18 +41,22 @@ export function fileLimit(bytes: number): string {
 }
 
 /**
- * Shell lines for what the kernel can enforce. It exempts root from the process limit, and can only limit
- * address space, of which qemu and sanitizers reserve terabytes: those two limits need the watcher.
+ * Shell lines that set the ulimits. Processes and memory also need `watchLimits`: the kernel exempts root
+ * from the process limit, and can only limit address space, of which qemu and sanitizers reserve terabytes.
  */
 export function kernelLimits({ kind, limits }: SandboxSpec): string {
   const processes = limits.processes + SPARE_PROCESSES;
   const lines = [fileLimit(limits.treeBytes)];
-  // Outside a user namespace, the user's other processes would count. dash calls the option -p.
+  // Only in a user namespace, since elsewhere the user's other processes would count too. dash spells `ulimit
+  // -u` as -p.
   if (kind === "bubblewrap") lines.push(`ulimit -u ${processes} || ulimit -p ${processes}`);
   return `{ ${lines.join("; ")}; } 2>/dev/null`;
 }
 
-/** Resolves with a sentence as soon as a limit is passed, or with nothing once the command has `ended`. */
+/**
+ * Polls a command's use of resources. Resolves with an error message once a limit is exceeded, or with
+ * undefined once the command has `ended`.
+ */
 export async function watchLimits(
   spec: SandboxSpec,
   tree: ProcessTree,
@@ -85,7 +92,8 @@ async function exceededByProcesses({ limits }: SandboxSpec, tree: ProcessTree): 
   const inFiles = sum(tree.memoryFolders.map((folder) => spaceOf(folder).used));
   const allowedKib = (limits.memoryBytes - inFiles) / 1024;
   if (sumOf(statuses, /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+)/gm) <= allowedKib) return undefined;
-  // That sum counts a page once for each process that shares it. This one is exact, but slow to read.
+  // RSS counts a shared page once per process, so it may overestimate. PSS is exact but slow to read, so it
+  // only confirms an excess.
   const shares = await Promise.all(
     folders.map((folder) =>
       readFile(join(folder, "smaps_rollup"), "latin1").catch(() => readProcessFile(folder, "status")),
@@ -95,7 +103,10 @@ async function exceededByProcesses({ limits }: SandboxSpec, tree: ProcessTree): 
   return `The command passed the limit of ${describeBytes(limits.memoryBytes)} of memory, files in /tmp included: run fewer jobs at once.`;
 }
 
-/** Measuring a folder is slow, so it waits until the disk has filled by as much as the folder may still grow. */
+/**
+ * Returns a check of the writable folders' sizes. Running du is slow, so a folder is measured only once the
+ * disk's free space has dropped by enough for it to be over the limit.
+ */
 function diskWatcher(spec: SandboxSpec): () => Promise<string | undefined> {
   const { treeBytes } = spec.limits;
   const folders = writableFolders(spec).map((path) => ({
@@ -114,7 +125,10 @@ function diskWatcher(spec: SandboxSpec): () => Promise<string | undefined> {
   };
 }
 
-/** After a failure: the kernel's refusal of too large a file may reach us only as some exit status of make. */
+/**
+ * Checks whether the size limit caused a command's failure. The folders are measured too, since make hides a
+ * child's SIGXFSZ behind its own exit status.
+ */
 export async function exceededTreeLimit(spec: SandboxSpec, exitCode: number): Promise<string | undefined> {
   const { treeBytes } = spec.limits;
   const sizes = await Promise.all(writableFolders(spec).map(sizeOf));

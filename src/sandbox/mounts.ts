@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Entry, Tree } from "./tree.ts";
 
-/** What it takes to mount a Tree. */
+/** The bubblewrap options and overlay mounts that produce a Tree. */
 export interface MountPlan {
   options: string[];
   /** The layers of each overlay, lowest first. The options expect it mounted at `overlayName(index)`. */
@@ -12,7 +12,10 @@ export interface MountPlan {
   exposedMountPoints: string[];
 }
 
-/** The options expect it in the folder that the command is launched from. */
+/**
+ * The name of an empty folder that is mounted over folders to hide them. It must exist where bubblewrap is
+ * started.
+ */
 export const EMPTY_FOLDER = "empty";
 
 export function overlayName(index: number): string {
@@ -22,7 +25,8 @@ export function overlayName(index: number): string {
 export function planMounts(tree: Tree): MountPlan {
   const plan: MountPlan = { options: [], overlays: [], memoryFolders: [], exposedMountPoints: [] };
   for (const [name, entry] of tree.root.entries) addEntry(plan, `/${name}`, entry);
-  // When the server is root, so is the owner of the kernel's settings in /proc/sys, capabilities or not.
+  // /proc is made read-only: if the server runs as root, the command owns the files in /proc/sys and could
+  // write them without any capability.
   plan.options.push("--remount-ro", "/proc", "--remount-ro", "/");
   return plan;
 }

@@ -13,7 +13,7 @@ import { hostPathOf, unconfinedLauncher } from "./unconfined.ts";
 
 export { SandboxUnavailable };
 
-/** What to do without, by the complaint of an older kernel or bubblewrap. */
+/** The features to turn off when an older kernel or bubblewrap fails with a matching error. */
 const FALLBACKS: [RegExp, Partial<Features>][] = [
   [/disable-userns|max_user_namespaces/, { refuseUserNamespaces: false }],
   [/no overlay$/, { overlay: false }],
@@ -21,7 +21,7 @@ const FALLBACKS: [RegExp, Partial<Features>][] = [
   [/unshare: /, { overlay: false, binfmt: undefined }],
 ];
 
-/** Does nothing, once the sandbox has started. */
+/** An empty command, for testing that the sandbox starts. */
 const NO_COMMAND: SandboxCommand = { script: "", cwd: "/" };
 
 /** Like `prepareSandbox`, but rejects at once if the sandbox cannot start. */
@@ -32,8 +32,8 @@ export async function openSandbox(spec: SandboxSpec): Promise<Sandbox> {
 }
 
 /**
- * The mounts' sources must exist. A Sandbox holds nothing between its commands, and needs no closing.
- * That it cannot start may show only with its first command, which saves starting it for nothing.
+ * Prepares a sandbox, whose mounts' sources must exist. It holds no resources between commands and needs no
+ * closing. To save a trial start, a sandbox that cannot start may not fail until its first command.
  */
 export async function prepareSandbox(asked: SandboxSpec): Promise<Sandbox> {
   const spec = withHostCertificates(asked);
@@ -58,7 +58,10 @@ export async function prepareSandbox(asked: SandboxSpec): Promise<Sandbox> {
   };
 }
 
-/** Runs commands with all features. Only on a system that lacks one does it start again, without. */
+/**
+ * Runs commands in bubblewrap. It first tries all Features, and retries without any that the system turns out
+ * to lack.
+ */
 class Bubblewrap {
   features: Features;
   #launcher: Launcher;
@@ -75,7 +78,7 @@ class Bubblewrap {
     try {
       return await launch(this.#launcher, this.#spec, command);
     } catch (error) {
-      // This error comes only before the command is released, so nothing runs twice.
+      // SandboxUnavailable is only thrown before the command starts, so a retry never runs it twice.
       const complaint = error instanceof SandboxUnavailable ? error.complaint : "";
       const fewer = { ...tried, ...FALLBACKS.find(([pattern]) => pattern.test(complaint))?.[1] };
       if (isDeepStrictEqual(fewer, tried)) throw error;
@@ -95,7 +98,8 @@ async function tryEmulation(bubblewrap: Bubblewrap, foreign: Architecture): Prom
       ? new SandboxUnavailable(error.complaint, describeEmulationFault(foreign, cause).slice(0, -1))
       : error;
   });
-  // In a root of its own, that command's shell was already a foreign program.
+  // With its own root filesystem, the shell that just ran was itself a foreign program, which proves that
+  // emulation works.
   const isProved = bubblewrap.features.binfmt !== undefined || foreign.root !== undefined;
   return isProved ? undefined : faultOfHost(foreign, cause);
 }

@@ -6,11 +6,15 @@ const MEMORY = "/dev/shm";
 const SPARE_BYTES = 8 * 2 ** 20;
 const SPARE_FILES = 4096;
 
-/** In memory where that is possible: each command takes five files, and a journal makes them slow. */
+/**
+ * Creates a pooled shell's working folder, in /dev/shm if possible: each command needs five files, which are
+ * slow to create on a journalling file system.
+ */
 export function makePooledShellFolder(): string {
   const makeIn = (parent: string): string => mkdtempSync(resolve(parent, "webhooksd-launch-"));
   try {
-    // As a plain folder of /dev, it is read-only in a pooled shell of root's.
+    // /dev/shm must be a mount of its own. Otherwise it becomes read-only with /dev, which root's pooled
+    // shells remount.
     const isMounted = statSync(MEMORY).dev !== statSync(dirname(MEMORY)).dev;
     if (!process.env.TMPDIR && isMounted && memoryHasRoom()) return makeIn(MEMORY);
   } catch {
@@ -19,12 +23,15 @@ export function makePooledShellFolder(): string {
   return makeIn(tmpdir());
 }
 
-/** While a pooled shell is idle, others may fill /dev/shm. systemd empties it of a user's files when they log out. */
+/**
+ * Whether an idle shell's folder is still usable. /dev/shm may have filled up meanwhile, and systemd deletes
+ * a user's files there when they log out.
+ */
 export function canServe(folder: string, nextFile: string): boolean {
   return existsSync(join(folder, nextFile)) && (dirname(folder) !== MEMORY || memoryHasRoom());
 }
 
-/** A total of zero means no limit. */
+/** statfs reports a total of zero blocks or files when there is no limit. */
 function memoryHasRoom(): boolean {
   const { blocks, bavail, bsize, files, ffree } = statfsSync(MEMORY);
   return (blocks === 0 || bavail * bsize >= SPARE_BYTES) && (files === 0 || ffree >= SPARE_FILES);

@@ -7,23 +7,29 @@ import { withoutInherited } from "./inherited.ts";
 import { canServe, makePooledShellFolder } from "./pooled-shell-folder.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
-// A pooled shell is a shell on the host that starts one confined command after another. Starting each from Node, with its
-// pipes and its outer namespace, costs twice as much as the sandbox itself. No text of a recipe reaches this shell.
+// A pooled shell is a long-running shell on the host that starts confined commands, one after another. It is
+// there for speed: spawning each command from Node, with its pipes and outer namespace, costs twice as much
+// as the sandbox itself. No text from a recipe reaches this shell.
 
 export interface PooledShellPlan {
   /** A program, with arguments, to start the shell through. */
   wrapper: string[];
   env: Record<string, string>;
-  /** By name, what its folder holds. */
+  /** The files, links and folders to create in the shell's working folder, by name. */
   entries: Record<string, { text: string } | { link: string } | "folder">;
-  /** Shell lines that run once, in its folder. */
+  /** Shell lines that run once at start-up, in the working folder. */
   setup: string[];
   isReusable: boolean;
-  /** It has the user's terminal as `TERMINAL` names it, and is part of the user's job. */
+  /**
+   * Whether the shell gets the user's terminal (see `TERMINAL`) and stays in the foreground process group.
+   */
   interactive: boolean;
 }
 
-/** One command's ends of its pipes. They are never used again, since its processes may have passed them on. */
+/**
+ * The pipes and exit status of one command. Pipes are never reused, since the command may have passed them to
+ * a process that outlives it.
+ */
 export interface Turn {
   stdin: Socket;
   stdout: Socket;
@@ -41,9 +47,12 @@ const KEPT_COMPLAINT = 4096;
 const STREAMS = ["in", "out", "err"];
 const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 
-/** By plan. They belong to the process as its file descriptors do, and none keeps it from ending. */
+/**
+ * Idle shells, keyed by their plan. The pool is shared by the whole process, and an idle shell does not keep
+ * Node from exiting.
+ */
 const idle = new Map<string, PooledShell[]>();
-/** Of all pooled shells whose shells run. */
+/** The working folders of all running pooled shells. */
 const folders = new Set<string>();
 
 // A service manager may kill the shells along with this process, before they have tidied up.
@@ -62,7 +71,10 @@ export class PooledShell {
   #complaint = "";
   #idleTimer: NodeJS.Timeout | undefined;
 
-  /** The caller has it alone until it calls `leave`. */
+  /**
+   * Takes an idle shell with this plan, or starts one. The caller has exclusive use of it until it calls
+   * `leave`.
+   */
   static async take(plan: PooledShellPlan): Promise<PooledShell> {
     const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();
@@ -73,7 +85,7 @@ export class PooledShell {
     const pooledShell = new PooledShell(key, plan);
     const status = await pooledShell.#nextAnswer();
     if (status === 0) return pooledShell;
-    // There may have been no shell to do it.
+    // The shell normally removes its own folder, but it may never have started.
     rmSync(pooledShell.folder, { recursive: true, force: true });
     throw new SandboxUnavailable(pooledShell.complaint || `exit status ${status}`);
   }
@@ -88,7 +100,7 @@ export class PooledShell {
       throw error;
     }
     this.#sockets = (this.#shell.stdio ?? []).filter((stream) => stream instanceof Socket);
-    for (const socket of this.#sockets) socket.on("error", () => {}); // The shell's end says more.
+    for (const socket of this.#sockets) socket.on("error", () => {}); // The shell's exit reports the cause.
     this.#shell.stdout?.on("data", (line: Buffer) => this.#onAnswer(Number(line.toString())));
     this.#shell.stderr?.on("data", (text: Buffer) => {
       this.#complaint = (this.#complaint + text).slice(-KEPT_COMPLAINT);
@@ -105,17 +117,17 @@ export class PooledShell {
     return this.#shell.exitCode !== null || this.#shell.signalCode !== null;
   }
 
-  /** The last that the shell itself has said. */
+  /** The end of the shell's own stderr, as one line. */
   get complaint(): string {
     return oneLine(this.#complaint);
   }
 
-  /** Starts the names of the next turn's files in the folder. */
+  /** The prefix of the next command's files in the working folder. */
   get nextName(): string {
     return String(this.#turnsLeft);
   }
 
-  /** `line` is a simple command of the shell. */
+  /** Runs `line`, which must be a simple shell command, with a fresh set of pipes. */
   start(line: string): Turn {
     const name = String(this.#turnsLeft--);
     const opened: Socket[] = [];
@@ -141,7 +153,9 @@ export class PooledShell {
     }
   }
 
-  /** To be called once its command has ended. */
+  /**
+   * Returns the shell to the pool, or closes it if its pipes are used up. Call it once the command has ended.
+   */
   leave(): void {
     if (this.#turnsLeft === 0) {
       this.close();
@@ -152,7 +166,7 @@ export class PooledShell {
     for (const handle of [this.#shell, ...this.#sockets]) handle.unref();
   }
 
-  /** Also ends what is running, unless it is interactive. */
+  /** Ends the shell, and kills its running command unless that is interactive. */
   close(): void {
     this.#turnsLeft = 0;
     clearTimeout(this.#idleTimer);
@@ -168,7 +182,7 @@ export class PooledShell {
     return this;
   }
 
-  /** The status that the shell prints next, or its own if it ends first. */
+  /** Resolves with the next exit status that the shell prints, or with the shell's own if it ends first. */
   #nextAnswer(): Promise<number> {
     return new Promise((resolve) => {
       this.#onAnswer = resolve;
@@ -181,7 +195,7 @@ export class PooledShell {
     this.#shell.once("exit", (_code, signal) => {
       this.close();
       folders.delete(this.folder);
-      // The signal may have been for its whole group, and have ended the clean-up too.
+      // SIGKILL may have hit the whole process group, including the clean-up process.
       if (signal === "SIGKILL") tidy(this.folder);
     });
     return new Promise((resolve) => {
@@ -200,7 +214,7 @@ function tidy(folder: string): void {
   try {
     rmSync(folder, { recursive: true, force: true });
   } catch {
-    // The shell's own clean-up may be at work in it.
+    // The shell's clean-up process may be removing the folder at the same time.
   }
 }
 
@@ -217,14 +231,17 @@ function startShell(folder: string, { wrapper, env, entries, interactive }: Pool
     cwd: folder,
     env,
     stdio: withoutInherited(["pipe", "pipe", "pipe", "pipe", ...terminal]),
-    // Ctrl-C is for this process, which then aborts. It must not look like a failure of the command.
+    // In its own session the shell does not get Ctrl-C. This process does, and aborts the command, so it is
+    // not reported as a failure.
     detached: !interactive,
   });
 }
 
 /**
- * Descriptor 3 closes when the pooled shell is closed or this process ends, however it does.
- * It runs outside the wrapper: in there, rm would walk through what is mounted in the folder, and leave it.
+ * The script of a background process that waits for descriptor 3 to close, then removes the folder and,
+ * unless interactive, kills the process group. The descriptor closes when the shell is closed or this process
+ * ends, even by a crash. It runs outside the wrapper's mount namespace, where rm would descend into the
+ * mounts and fail to remove the folder.
  */
 function cleanUpScript(interactive: boolean): string {
   // Where sh is bash, SHELLOPTS and TMOUT in the environment would cut it short.
@@ -234,7 +251,7 @@ function cleanUpScript(interactive: boolean): string {
 
 function openingScript({ setup }: PooledShellPlan, turns: number): string {
   const pipes = Array.from({ length: turns }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
-  // Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
+  // FIFOs are used because Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
   const makePipes = `command -p mkfifo ${pipes.flat().join(" ")} || exit`;
   return [...setup, makePipes, "echo 0", ""].join("\n");
 }

@@ -7,10 +7,10 @@ export interface Architecture {
 }
 
 export interface Limits {
-  /** For one build, unless its recipe sets `timeout`. */
+  /** The time limit of one build, unless its recipe sets `timeout`. */
   timeoutMs: number;
   downloadBytes: number;
-  /** For the unpacked sources, and again for the installed tree. */
+  /** The size limit of the unpacked sources, and separately of the installed tree. */
   treeBytes: number;
   logBytes: number;
   memoryBytes: number;

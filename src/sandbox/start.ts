@@ -9,29 +9,37 @@ import { SandboxUnavailable } from "./unavailable.ts";
 /** One way to confine a command. */
 export interface Launcher {
   pooledShellFor(command: SandboxCommand): PooledShellPlan;
-  /** Readies the pooled shell's next turn. */
+  /** Writes the files that the pooled shell needs to start this command. */
   prepare(pooledShell: PooledShell, command: SandboxCommand): Confinement;
 }
 
 export interface Confinement {
-  /** For the pooled shell's shell. It starts a confined shell that reads its standard input. */
+  /**
+   * The command line for the pooled shell to run. It starts a confined shell that reads a script from
+   * standard input.
+   */
   line: string;
-  /** To be called once that shell runs. */
+  /** Gives access to the confined shell's processes. Call it only once that shell is running. */
   attach(): ProcessTree;
 }
 
+/** A command whose sandbox is set up, but which does not run until `release` is called. */
 export interface HeldCommand {
   tree: ProcessTree;
   outputs: { name: "stdout" | "stderr"; pipe: Socket }[];
   release(): void;
   exitCode: Promise<number>;
-  /** Once it has ended: whether `exitCode` is that of a pooled shell that died under it. */
+  /**
+   * After the command has ended: whether the pooled shell died, in which case `exitCode` is the shell's and
+   * not the command's.
+   */
   lostPooledShell(): boolean;
 }
 
 /**
- * Sets the sandbox up, and tells its shell the command only on `release`. So a failed set-up is never taken for a
- * failed command, and no command runs before it can be watched and ended, or after this process has died.
+ * Starts the sandbox's shell, but sends it the command only on `release`. That way a failed set-up is never
+ * mistaken for a failed command, and no command starts before it can be monitored and killed, or after this
+ * process has died.
  */
 export async function startHeld(
   launcher: Launcher,
@@ -60,7 +68,8 @@ export async function startHeld(
       ],
       release: () => stdin.write(script),
       exitCode: exitCode.finally(() => {
-        // An unconfined command takes its pooled shell's place, and an interactive pooled shell gets the user's signals.
+        // The pooled shell is expected to end in two cases: an unconfined command replaces it by exec, and an
+        // interactive one gets the user's Ctrl-C.
         isLost = pooledShell.hasDied && spec.kind !== "none" && !command.interactive;
         stdin.destroy();
         pooledShell.leave();
@@ -77,7 +86,10 @@ export async function startHeld(
   }
 }
 
-/** A pooled shell that was killed may never have opened the pipe. */
+/**
+ * How long to wait for error output. A pooled shell that was killed may never have opened the pipe, which
+ * then never closes.
+ */
 const COMPLAINT_WAIT_MS = 1000;
 
 async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<void> {
@@ -92,8 +104,9 @@ async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<
 }
 
 /**
- * In a sandbox its shell is process 1: when that ends, the kernel ends all the others before anyone is told.
- * The braces keep a part of it from running, should this process die while it writes.
+ * The script that the confined shell runs. In a sandbox that shell is process 1, so the kernel kills all
+ * other processes before its exit is reported. The braces stop a partial script from running if this process
+ * dies while writing it.
  */
 function commandScript(spec: SandboxSpec, { argv, script, cwd, interactive }: SandboxCommand): string {
   return [

@@ -4,11 +4,14 @@ import { join } from "node:path";
 /** A sandbox's file system as plain data, before anything is mounted. */
 export type Entry = Folder | Bound | { kind: "link"; to: string } | { kind: "private"; option: string };
 
-/** Exists in the sandbox alone. */
+/** A folder that exists only in the sandbox. */
 export interface Folder {
   kind: "folder";
   entries: Map<string, Entry>;
-  /** Where given, the entries are mounted on top of this one, which cannot be taken apart. */
+  /**
+   * A writable or private mount under this folder. It must stay one mount, so `entries` are mounted on top of
+   * it.
+   */
   backing?: Entry;
 }
 
@@ -54,6 +57,7 @@ export function entriesOf(
   return entries;
 }
 
+/** Builds up the layout of a sandbox's file system. `planMounts` turns it into bubblewrap options. */
 export class Tree {
   readonly root = emptyFolder();
   readonly #canOverlay: boolean;
@@ -86,7 +90,10 @@ export class Tree {
     folder.entries.delete(path.at(-1) ?? "");
   }
 
-  /** Like `remove`, but may leave an empty folder: that takes one mount, not one for everything beside and above it. */
+  /**
+   * Like `remove`, but may hide the target under an empty folder. That takes one mount, where removing it
+   * takes one for each sibling of the target and of its parents.
+   */
   cover(target: string): void {
     const path = componentsOf(target);
     let entry: Entry | undefined = this.root;
@@ -113,7 +120,10 @@ export class Tree {
     return { folder, path };
   }
 
-  /** No mount point can be made in a read-only folder, so it gives way to one with a mount for each child. */
+  /**
+   * Turns an entry into a Folder that can take new entries. No mount point can be created in a read-only bind
+   * mount, so that is replaced by one mount for each of its children.
+   */
   #takeApart(parent: Folder, parentPath: string[], name: string): Folder {
     const entry = parent.entries.get(name);
     if (entry?.kind === "folder") return entry;
@@ -137,8 +147,9 @@ export class Tree {
   }
 
   /**
-   * A mount for each of the thousand files in /usr/bin takes most of a second, so an overlay is preferred.
-   * In one, a folder would cover a link such as /usr/sbin -> bin: /usr itself is merged entry by entry.
+   * Merges the host folder `source` into an existing entry, as an overlay layer if possible: mounting each of
+   * the thousand files in /usr/bin takes most of a second. Top-level folders such as /usr are merged entry by
+   * entry instead, since in an overlay a folder would hide a link such as /usr/sbin -> bin.
    */
   #addLayer(parentPath: string[], name: string, source: string, links = 0): void {
     const parent = this.#open(parentPath);

@@ -6,7 +6,10 @@ export interface Mount {
   source: string;
   target: string;
   writable?: boolean;
-  /** Read-only: the source's entries join those already at the target, and win where both have a file. */
+  /**
+   * Merges the source's entries, read-only, with those already at the target. The source wins where both have
+   * a file.
+   */
   merged?: boolean;
 }
 
@@ -23,7 +26,10 @@ export interface SandboxSpec {
   limits: Pick<Limits, "memoryBytes" | "processes" | "treeBytes">;
 }
 
-/** A program with its arguments, or a script for `sh`, which costs a process less than `sh -c` but has no `$$` of its own. */
+/**
+ * A program with its arguments, or a script for `sh`. A script runs in a subshell, which saves a process over
+ * `sh -c` but has no `$$` of its own.
+ */
 export type SandboxCommand = CommandSetting &
   ({ argv: string[]; script?: never } | { script: string; argv?: never });
 
@@ -45,8 +51,10 @@ export interface SandboxExit {
 
 export interface Sandbox {
   run(command: SandboxCommand): Promise<SandboxExit>;
-  /** Where commands see this mount target: itself, unless there is no sandbox. */
+  /**
+   * The path at which commands see a mount target: the target itself, or the host path with `sandbox: none`.
+   */
   pathOf(target: string): string;
-  /** Why the architecture's programs cannot run here, with the mend. Absent if they can. */
+  /** Why the architecture's programs cannot run here, and how to fix that. Absent if they can run. */
   emulationFault?: string | undefined;
 }

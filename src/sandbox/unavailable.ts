@@ -1,8 +1,8 @@
 import { UserError } from "../lib/system/errors.ts";
 
-/** No sandbox could start. The message has the cause and the mend. */
+/** No sandbox could start. The message gives the cause and how to fix it. */
 export class SandboxUnavailable extends UserError {
-  /** What the failing tool said. */
+  /** The failing tool's error output. */
   readonly complaint: string;
 
   constructor(complaint: string, mend = mendFor(complaint)) {

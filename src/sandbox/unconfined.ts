@@ -25,7 +25,7 @@ export function unconfinedLauncher(spec: SandboxSpec): Launcher {
       attach: () => ({
         processFolders: () => processFoldersIn("/proc").filter((folder) => groupOf(folder) === pid),
         memoryFolders: [],
-        // Its pooled shell then ends the rest of the group.
+        // The pooled shell's clean-up process then kills the rest of the process group.
         kill: () => killProcess(pid),
       }),
     }),
@@ -37,7 +37,10 @@ function groupOf(folder: string): number {
   return Number(stat.slice(stat.lastIndexOf(")")).split(" ")[3]);
 }
 
-/** The host path of a mount's target, or of a path below it. Below a merged one, the host has its own files. */
+/**
+ * Maps a path in the sandbox to its path on the host. Paths below a merged mount's target are not mapped,
+ * since the host has its own files there.
+ */
 export function hostPathOf(mounts: Mount[], path: string): string {
   const innerFirst = mounts.toSorted((a, b) => b.target.length - a.target.length);
   for (const { source, target, merged } of innerFirst) {

@@ -10,19 +10,19 @@ import type { SandboxKind } from "./types.ts";
 
 export interface UnpackRequest {
   archive: string;
-  /** Made if absent. What ends up in it is untrusted. */
+  /** Created if absent. The unpacked files are untrusted. */
   destination: string;
   kind: SandboxKind;
-  /** For all the files in the destination. */
+  /** The limit on the total size of the files in the destination. */
   maxBytes: number;
-  /** Default true. False takes away what a umask of 022 does. */
+  /** Whether to keep the archive's file modes, as by default. If false, a umask of 022 is applied. */
   keepModes?: boolean;
   signal?: AbortSignal | undefined;
 }
 
 /** The archive is at fault, not the machine: it is damaged, too large, or reaches out of its folder. */
 export class ArchiveRefused extends UserError {
-  /** To follow the archive's name in a sentence. */
+  /** What is wrong, as a clause to follow the archive's name. */
   readonly problem: string;
 
   constructor(archive: string, problem: string) {
@@ -42,7 +42,8 @@ export async function unpackArchive(request: UnpackRequest): Promise<void> {
       { source: destination, target: "/unpacked", writable: true },
     ],
     network: false,
-    // A zip file's times are local, and bsdtar refuses names that the locale cannot spell.
+    // The time zone is fixed because zip stores local times, and the locale because bsdtar refuses names that
+    // it cannot encode.
     environment: { LC_ALL: "C.UTF-8", TZ: "UTC" },
     limits: { ...DEFAULT_LIMITS, treeBytes: maxBytes },
   });

@@ -3,7 +3,7 @@ import { count, listInWords } from "../lib/system/words.ts";
 import { hasTests, noTests, type Point, type SuiteEnd, type TestCounts, type TestResult } from "./results.ts";
 import type { Suite } from "./suite.ts";
 
-/** How many failures and changes a summary lists. Counts are always whole. */
+/** The most failures and changes that a summary lists. Its counts still include all of them. */
 export const MOST_LISTED = 1000;
 
 export interface SuiteSummary extends TestCounts, SuiteEnd {
@@ -15,11 +15,11 @@ export interface Summary extends TestCounts {
   ok: boolean;
   bailout: boolean;
   suites: SuiteSummary[];
-  /** The first MOST_LISTED. An unnamed test is called by its place, as in "test 3". */
+  /** The first MOST_LISTED failures. An unnamed test is named by its position, as in "test 3". */
   failures: TestResult[];
 }
 
-/** Is told each result as it is read, so that nothing has to keep them all. */
+/** Receives results as they are read, so that they need not all be held in memory. */
 export interface Listener {
   startSuite?(name: string): void | Promise<void>;
   addPoints?(suite: string, points: Point[]): void | Promise<void>;
@@ -63,7 +63,10 @@ async function readSuite(suite: Suite, failures: TestResult[], listeners: Listen
 
 export const STAND_IN_NAME = "(the test program)";
 
-/** The failing test that shows a suite which fails with no failing test of its own. */
+/**
+ * A synthetic failing test for a suite that failed although none of its tests did, as with a wrong plan or a
+ * bail-out.
+ */
 export function standInFor(suite: SuiteSummary): Point | undefined {
   if (suite.ok || suite.fail > 0) return undefined;
   return { name: STAND_IN_NAME, status: "fail", diagnostics: `${suite.name} ${suite.problem}` };
@@ -90,7 +93,10 @@ export function failuresInWords({ fail, failures, suites }: Summary): string[] {
   return fail > 0 ? [`${count(fail, "test")} failed (${listInWords(names)})`, ...clauses] : clauses;
 }
 
-/** `1..0` with no reason is also what a runner prints that found no tests, so by itself it is no pass. */
+/**
+ * A fault, if no test ran at all and a suite printed `1..0` without a reason. A runner that found no tests
+ * prints the same, so that must not pass.
+ */
 export function unexplainedSkip(summary: Summary): string[] {
   const silent = hasTests(summary) ? undefined : summary.suites.find(({ skipped }) => skipped === "");
   if (!silent) return [];

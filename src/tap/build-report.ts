@@ -36,14 +36,17 @@ export interface Subpoint {
   diagnostics?: string;
 }
 
-/** What there is to say of a check beside its suites' own verdicts, in clauses. A fault fails it. */
+/**
+ * Remarks on a test run beyond the suites' own verdicts, as clauses for one sentence. Any fault fails the
+ * check phase.
+ */
 export interface Findings {
   faults: string[];
   remarks: string[];
 }
 export type Examiner = (summary: Summary) => Findings | Promise<Findings>;
 
-/** Of the lines in the tests file. */
+/** Totals of the results that were written to the tests file. */
 interface Written {
   counts: TestCounts;
   flaky: number;
@@ -85,7 +88,10 @@ export class BuildReport {
     this.#closePhase(name, status, durationMs, note);
   }
 
-  /** `examine` is asked once the suites are read. With no test the phase is a SKIP. */
+  /**
+   * Reads the suites and writes them as one phase. `review` then sees the summary and may add faults or
+   * remarks. A phase without tests or faults is a SKIP.
+   */
   async addCheckPhase(
     { name, durationMs }: Pick<Phase, "name" | "durationMs">,
     suites: Suites,
@@ -110,7 +116,7 @@ export class BuildReport {
     return { ok, ...written, reason, remarks };
   }
 
-  /** Adds the plan, without which the document fails as cut short. */
+  /** Writes the closing plan (`1..N`). Without it, TAP readers treat the document as truncated. */
   async finish(): Promise<void> {
     await appendFile(this.#tapPath, this.#phases.plan());
   }

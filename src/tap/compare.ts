@@ -4,13 +4,17 @@ export const CHANGES = ["new-failure", "still-failing", "fixed", "added", "disap
 export type Change = (typeof CHANGES)[number];
 
 export interface TestIdentity {
-  /** The same for the same test in another run. */
+  /** Identifies the test across runs. */
   key: string;
-  /** Unique in its suite unless names mimic it: "parses", "parses (2)", "unnamed test 1". */
+  /**
+   * The name, numbered if it repeats: "parses", "parses (2)", "unnamed test 1". It is unique in its suite
+   * unless a test is literally named like that.
+   */
   displayName: string;
 }
 
-// What differs from run to run: the time that `bats --timing` appends, and Perl's `HASH(0x55d0c8)`.
+// Parts of a test's name that change between runs: the time that `bats --timing` appends, and Perl's
+// `HASH(0x55d0c8)`.
 const VOLATILE = / in \d+ms$|(?<=[A-Z])\(0x[\da-f]+\)/g;
 
 export function stableName(name: string): string {
@@ -22,7 +26,10 @@ export function displayName(name: string, occurrence: number): string {
   return occurrence === 1 ? name : `${name} (${occurrence})`;
 }
 
-/** Worst kind first. */
+/**
+ * A zero count for each kind of change. The keys are in order of severity, worst first, which reports rely
+ * on.
+ */
 export function noChanges(): Record<Change, number> {
   return { "new-failure": 0, "still-failing": 0, disappeared: 0, fixed: 0, added: 0, none: 0 };
 }
@@ -42,7 +49,10 @@ export class TestIdentifier {
   }
 }
 
-/** `undefined` is a test that is absent. A failure that is now skipped or TODO has not been fixed. */
+/**
+ * How a test changed between two runs; `undefined` means that the run lacks it. A failure that is now skipped
+ * or TODO does not count as fixed.
+ */
 export function changeOf(before: TestStatus | undefined, now: TestStatus | undefined): Change {
   if (now === "fail") return before === "fail" ? "still-failing" : "new-failure";
   if (now === undefined) return before === undefined ? "none" : "disappeared";

@@ -6,7 +6,7 @@ import { printable } from "../lib/system/printable.ts";
 import type { OpenStream } from "./suite.ts";
 
 export interface TapFile {
-  /** Its path from the folder that holds all that was asked for, so that two runs' names can be matched. */
+  /** The path relative to the common parent folder of all arguments, so that names match between two runs. */
   name: string;
   /** Absent for a folder with no TAP file in it. */
   open?: OpenStream;
@@ -46,7 +46,8 @@ async function tapFilesIn(folder: string): Promise<string[]> {
   const files: string[][] = [];
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     const path = join(folder, entry.name);
-    // Links to folders are not followed, for they can loop; a FIFO would wait for ever.
+    // Links to folders are not followed, since they can loop. Only regular files are taken, since reading a
+    // FIFO could block.
     if (entry.isDirectory()) files.push(await tapFilesIn(path));
     else if (/\.tap$/i.test(entry.name) && (await stat(path)).isFile()) files.push([path]);
   }

@@ -1,15 +1,19 @@
-/** Lengths are in characters. docs/security.md states each. */
+/** Limits on TAP input, documented in docs/security.md. Lengths are in characters. */
 export const LIMITS = {
-  // Past one of these a failure could go unseen, so the stream fails and is read no further.
+  // A stream that exceeds one of these fails and is read no further, since the unread part could hold a
+  // failure.
   lineLength: 4_000_000,
   streamLength: 500_000_000,
   streamLines: 20_000_000,
   subtestDepth: 100,
   programsInConsole: 100_000,
-  // Past one of these the text is cut, and the verdict stands.
+  // Text that exceeds one of these is truncated, which does not affect the verdict.
   nameLength: 1_000,
   diagnosticsLength: 16_000,
-  /** Of the names and diagnostics of all the subtests of one top-level test, with 100 more for each. */
+  /**
+   * The total length of the names and diagnostics of one top-level test's subtests. Each subtest counts 100
+   * extra.
+   */
   subtestsLength: 4_000_000,
 } as const;
 

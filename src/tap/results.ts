@@ -19,13 +19,16 @@ export interface Point {
   diagnostics?: string | undefined;
   /** A TODO test that said `ok`. */
   todoPassed?: true | undefined;
-  /** It had the other outcome in another try. */
+  /** The test both passed and failed across retries. */
   flaky?: true | undefined;
-  /** They are not counted. Past the limit for one test's subtests, one point stands for the rest. */
+  /**
+   * Subtests are not included in test counts. Those past the size limit are replaced by one placeholder
+   * point.
+   */
   subtests?: Point[] | undefined;
 }
 
-/** With its failure, and those of its subtests, turned into TODO. */
+/** Turns a failing point, and its failing subtests, into TODO. */
 export function excused(point: Point): Point {
   if (point.status !== "fail") return point;
   return { ...point, status: "todo", ...(point.subtests && { subtests: point.subtests.map(excused) }) };
@@ -39,9 +42,12 @@ export interface TestResult extends Point {
 
 /** What is known of a suite only once all of it is read. */
 export interface SuiteEnd {
-  /** Why it fails whatever its points say, as a clause that follows its name: "planned 3 tests but ran 2". */
+  /**
+   * Why the suite fails regardless of its points, as a clause to follow its name: "planned 3 tests but ran
+   * 2".
+   */
   problem?: string;
   bailout?: true;
-  /** Present if it chose to run no tests: the reason, which may be empty. */
+  /** Present if the suite skipped all its tests with `1..0`: the reason, which may be empty. */
   skipped?: string;
 }

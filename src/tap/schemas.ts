@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { type Point, TEST_STATUSES, type TestCounts, type TestResult } from "./results.ts";
 
-// Apart from the results themselves, so that tap-aggregator starts without zod.
+// These schemas are kept out of results.ts so that tap-aggregator starts without loading zod.
 
 export const testStatusSchema = z.enum(TEST_STATUSES);
 

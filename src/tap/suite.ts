@@ -6,11 +6,11 @@ import type { Point, SuiteEnd } from "./results.ts";
 /** One test program's results. */
 export interface Suite {
   name: string;
-  /** Hands over the points in order, a batch at a time, waiting for each batch to be taken. */
+  /** Passes the points to `take` in order, in batches, and awaits each call. */
   read(take: (points: Point[]) => void | Promise<void>): Promise<SuiteEnd>;
 }
 
-/** Gives a stream from its start. Called when, and each time, the stream is read. */
+/** Opens a stream from its start. It is called lazily, once for each time that the stream is read. */
 export type OpenStream = () => Chunks;
 
 /** One TAP document. */

@@ -13,7 +13,7 @@ export function tailOf(output: string): string {
   return text.length > room ? `…${text.slice(-room)}` : text;
 }
 
-/** Lines of diagnostics. What does not fit the limit is dropped as it comes. */
+/** Collects lines of diagnostics, and discards what exceeds the length limit. */
 export class Diagnostics {
   #text = "";
 

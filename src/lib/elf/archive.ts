@@ -6,7 +6,7 @@ import { sameTarget } from "./targets.ts";
 export interface StaticArchive {
   /** Each different target among its members. */
   targets: ElfTarget[];
-  /** Whether it is whole, and every member is ELF. */
+  /** Whether the archive was read to its end, and every member is an ELF file. */
   onlyElf: boolean;
 }
 
@@ -14,10 +14,10 @@ const MAGIC = "!<arch>\n";
 const MEMBER_HEADER_BYTES = 60;
 const MAX_MEMBERS = 100_000;
 const MAX_TARGETS = 8;
-/** The symbol index and the table of long names. */
+/** Matches the names of ar's own members: the symbol index and the table of long names. */
 const BOOKKEEPING = /^(\/|\/\/|\/SYM64\/) +$/;
 
-/** Undefined if the bytes are not an `ar` archive. It rejects only if the source does. */
+/** Undefined if the bytes are not an `ar` archive. Throws only if reading from `source` fails. */
 export async function readStaticArchive(source: ByteSource): Promise<StaticArchive | undefined> {
   const text = async (offset: number, length: number): Promise<string> =>
     (await source.read(offset, Math.min(length, source.size - offset))).toString("latin1");

@@ -7,7 +7,7 @@ export interface ByteSource {
   read(offset: number, length: number): Promise<Buffer>;
 }
 
-/** Reading as much takes less time than handing the task to another thread. */
+/** Reads up to this size are synchronous, which is quicker than going through Node's thread pool. */
 const QUICK_READ_BYTES = 64 * 2 ** 10;
 
 export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
@@ -24,7 +24,7 @@ export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
   };
 }
 
-/** What is wrong with a file. It never leaves this folder: callers get a `Damaged` value. */
+/** Thrown for a malformed ELF file. The public readers catch it and return a `Damaged` value instead. */
 export class Damage extends Error {}
 
 export interface Damaged {
@@ -41,15 +41,18 @@ export interface Encoding {
   byteOrder: "little" | "big";
 }
 
-/** Ten times the tables of the largest libraries in use. */
+/** About ten times the size of the tables in the largest real libraries. */
 const MAX_TABLE_BYTES = 256 * 2 ** 20;
 
-/** A part of a file. A read outside it is damage. */
+/** A range of an ELF file, held in memory. Reading outside it throws MalformedElfError. */
 export class Table {
   readonly #name: string;
   readonly #bytes: Buffer;
   readonly #encoding: Encoding;
-  /** Strings may overlap, so a small table could otherwise decode to gigabytes. */
+  /**
+   * How many more bytes of strings may be decoded. Strings can overlap, so a small table could otherwise
+   * yield gigabytes.
+   */
   #stringBudget: number;
 
   constructor(name: string, bytes: Buffer, encoding: Encoding) {
@@ -88,7 +91,10 @@ export class Table {
       : this.#bytes.readUIntBE(at, size);
   }
 
-  /** An address, offset or size. One past 2^53 is rounded, and is outside any file either way. */
+  /**
+   * Reads an address, offset or size. A value above 2^53 loses precision, which is harmless as no file is
+   * that large.
+   */
   word(at: number): number {
     if (this.#encoding.bits === 32) return this.number(at, 4);
     const [low, high] = this.#encoding.byteOrder === "little" ? [at, at + 4] : [at + 4, at];

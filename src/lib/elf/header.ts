@@ -1,6 +1,6 @@
 import { type ByteSource, Damage, type Encoding, Table } from "./bytes.ts";
 
-/** What a file runs on. */
+/** The processor, word size and byte order that an ELF file is built for. */
 export interface ElfTarget extends Encoding {
   /** `e_machine`. */
   machine: number;

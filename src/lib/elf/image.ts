@@ -65,7 +65,10 @@ export async function readImage(source: ByteSource): Promise<Image | undefined> 
   return { ...image, dynamic: await readDynamic(image) };
 }
 
-/** Undefined too in a file of debugging data, which keeps a program's headers without what they point at. */
+/**
+ * Reads the first segment of this type. Undefined if there is none, or if this is a separate debug file,
+ * which keeps the program's headers but not the segment's contents.
+ */
 export async function readSegment(
   image: Omit<Image, "dynamic">,
   type: number,

@@ -13,7 +13,7 @@ import {
 
 export interface ElfFile {
   target: ElfTarget;
-  /** `library` is any shared object, plugins too. `other` is a core dump, or debugging data kept apart. */
+  /** `library` is any shared object, including plugins. `other` is a core dump or a separate debug file. */
   type: "program" | "library" | "object" | "other";
   interpreter: string | undefined;
   soname: string | undefined;
@@ -21,7 +21,7 @@ export interface ElfFile {
   /** The folders of RPATH and of RUNPATH, as written. */
   rpath: string[];
   runpath: string[];
-  /** Whether its sections account for the whole file. Tools that rewrite it lose whatever they do not cover. */
+  /** Whether the file ends where its sections do. If not, tools such as strip would drop the extra data. */
   rewritable: boolean;
 }
 
@@ -29,7 +29,7 @@ const FILE_TYPE = { relocatable: 1, executable: 2, shared: 3 };
 const FLAG_PIE = 0x08000000;
 const PATH_MAX = 4096;
 
-/** Undefined if the bytes are not ELF. It rejects only if the source does. */
+/** Undefined if the bytes are not ELF. Throws only if reading from `source` fails. */
 export function readElf(source: ByteSource): Promise<ElfFile | Damaged | undefined> {
   return readImage(source)
     .then((image) => image && describe(image))

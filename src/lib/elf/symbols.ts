@@ -33,7 +33,7 @@ const HIDDEN_VERSION = 0x8000;
 const FIRST_VERSION = 2;
 const MAX_VERSION_BYTES = 2 ** 20;
 
-/** Empty for a file that has none or is not ELF. It rejects only if the source does. */
+/** Empty for a file that has no dynamic symbols or is not ELF. Throws only if reading from `source` fails. */
 export function readDynamicSymbols(source: ByteSource): Promise<DynamicSymbol[] | Damaged> {
   return readImage(source)
     .then((image) => (image?.dynamic.has(TAG.symbols) ? symbolsOf(image) : []))
@@ -68,7 +68,10 @@ async function symbolsOf(image: Image): Promise<DynamicSymbol[]> {
   return symbols;
 }
 
-/** The dynamic section does not give it. Without section headers, the symbols run up to the next table. */
+/**
+ * The dynamic section does not record the symbol table's size. It is taken from the section header or,
+ * without one, from the distance to the next table.
+ */
 function symbolTableSize(image: Image): number {
   const section = image.sectionList.find((each) => each.type === SECTION.dynamicSymbols);
   if (section) return section.size;
@@ -100,7 +103,10 @@ async function readVersionNames(image: Image, strings: Table): Promise<Map<numbe
   return new Map([...names].filter(([index]) => index >= FIRST_VERSION));
 }
 
-/** Records that each give the distance to the next. It only moves forward, so it ends. */
+/**
+ * Yields the offsets of a linked list's records. Each record holds the unsigned distance to the next, so the
+ * list cannot loop.
+ */
 function* chain(table: Table, first: number, nextAt: number): Generator<number> {
   if (table.length === 0) return;
   for (let at = first, step = 1; step > 0; at += step) {
@@ -109,7 +115,10 @@ function* chain(table: Table, first: number, nextAt: number): Generator<number> 
   }
 }
 
-/** Each machine numbers its copy relocation differently, but on all it patches the symbol's own address. */
+/**
+ * Finds the symbols that have a copy relocation. Its type number differs between processors, so it is
+ * recognised as a relocation whose target is the symbol's own address.
+ */
 async function findCopied(
   image: Image,
   addressOf: (symbol: number) => number | undefined,

@@ -23,7 +23,7 @@ export const MACHINE = {
 /** No machine (Guile's bytecode), CUDA, AMD GPUs and BPF: such files are the same on every architecture. */
 const PORTABLE_MACHINES = [0, 190, 224, 247];
 
-/** By the first part of a triplet. The first match counts. */
+/** The ELF target for the processor part of a GNU triplet. The first match counts. */
 const PROCESSORS: [RegExp, keyof typeof MACHINE, ElfTarget["bits"], ElfTarget["byteOrder"]][] = [
   [/^(x86_64|amd64)/, "x86_64", 64, "little"],
   [/^i[3-6]86$/, "i386", 32, "little"],

@@ -6,7 +6,7 @@ export interface GitOptions {
   /** Settings that must not show in the process list. */
   settings?: Record<string, string>;
   environment?: Record<string, string>;
-  /** An exit status that is an answer rather than a fault. */
+  /** A non-zero exit status to treat as success, such as the 1 of `merge-base` for unrelated commits. */
   alsoSucceedsWith?: number;
   signal?: AbortSignal | undefined;
 }
@@ -21,14 +21,14 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   const child = execa("git", ["--git-dir", folder, ...args], {
     input: options.input ?? "",
     env: { ...gitEnvironment(options.settings ?? {}), ...options.environment },
-    // A session of its own has no terminal for ssh to ask on.
+    // In a new session git has no controlling terminal, so ssh cannot prompt for a password.
     detached: true,
     encoding: "buffer",
     stripFinalNewline: false,
     maxBuffer: MOST_OUTPUT_BYTES,
     reject: false,
   });
-  // The whole group, since ssh or git's HTTP helper would outlive git and hold its pipes open.
+  // Kill the whole process group, since ssh or git's HTTP helper would outlive git and hold its pipes open.
   const end = (): void => {
     if (child.pid) killProcess(-child.pid, "SIGTERM");
   };
@@ -47,7 +47,10 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   throw new Error(result.durationMs >= TIMEOUT_MS ? `git ${args[0]} timed out` : said || result.shortMessage);
 }
 
-/** With it git never prompts, and no setting is in its arguments. */
+/**
+ * Environment variables that turn off git's prompts and pass `settings` without showing them in the process
+ * list.
+ */
 export function gitEnvironment(settings: Record<string, string>): Record<string, string> {
   const entries = Object.entries(settings);
   return Object.fromEntries([

@@ -14,13 +14,16 @@ const SETTINGS = {
   "http.lowSpeedTime": "60",
 };
 
-/** Asking whether a clean-up is due takes git two more processes. */
+/** `git gc --auto` costs two more processes, so only one fetch in this many runs it. */
 const FETCHES_PER_CLEAN_UP = 20;
 
-/** A recipe's `.gitattributes` must not make what is built differ from the tree that names it. */
+/**
+ * Overrides the repository's `.gitattributes`, so that `git archive` exports exactly the tree whose hash
+ * identifies the build.
+ */
 const ATTRIBUTES = "* -export-ignore -export-subst -text -ident -filter -working-tree-encoding\n";
 
-/** Who the server's own commits are from. It is also how they are told from a person's. */
+/** The email address on the server's own commits, which also distinguishes them from a person's. */
 export const OWN_EMAIL = "webhooksd@localhost";
 const OWN_IDENTITY = Object.fromEntries(
   ["AUTHOR", "COMMITTER"].flatMap((role) => [
@@ -41,11 +44,11 @@ export interface NewCommit {
   /** A file that the parent has, with its new content. */
   change: { path: string; content: Uint8Array } | undefined;
   message: string;
-  /** Keeps the commit from git's clean-up. */
+  /** A ref to point at the commit, so that `git gc` does not delete it. */
   ref: string;
 }
 
-/** A bare copy of a recipe repository. Whatever writes to it takes its turn. */
+/** A bare copy of a recipe repository. Operations that write to it run one at a time. */
 export class Mirror extends GitObjects {
   readonly #folder: string;
   readonly #remote: Remote;
@@ -100,7 +103,7 @@ export class Mirror extends GitObjects {
     });
   }
 
-  /** Lets git's clean-up have what only this ref kept. */
+  /** Deletes a ref, so that `git gc` can remove the objects that only it reached. */
   forget(ref: string): Promise<void> {
     return this.#inTurn(async () => {
       await this.#unlock(ref);
@@ -110,7 +113,7 @@ export class Mirror extends GitObjects {
   }
 
   async #treeWith(tree: string, [name = "", ...below]: string[], content: Uint8Array): Promise<string> {
-    // Latin-1 gives back the bytes of the other names, whatever they are.
+    // Latin-1 round-trips any bytes, so file names that are not UTF-8 survive unchanged.
     const entries = (await git(this.#folder, ["ls-tree", "-z", tree])).toString("latin1").split("\0");
     const at = entries.findIndex(
       (entry) => entry.slice(entry.indexOf("\t") + 1) === Buffer.from(name).toString("latin1"),
@@ -139,7 +142,7 @@ export class Mirror extends GitObjects {
     await writeFileAtomically(attributes, ATTRIBUTES);
   }
 
-  /** A git that was killed leaves its lock behind. */
+  /** Removes the lock file that a killed git process may have left on a ref. */
   #unlock(ref: string): Promise<void> {
     return rm(join(this.#folder, `${ref}.lock`), { force: true });
   }

@@ -5,7 +5,7 @@ import { gitEnvironment } from "./git.ts";
 export interface GitObject {
   id: string;
   type: string;
-  /** Absent if it is larger than was asked for. */
+  /** Undefined if the object is larger than the caller's `mostBytes`. */
   content: Buffer | undefined;
 }
 
@@ -16,7 +16,7 @@ interface Question {
 }
 
 interface Incoming extends Omit<GitObject, "content"> {
-  /** With the line feed after it. */
+  /** The bytes still to be read, including the line feed that git prints after the content. */
   bytesLeft: number;
   chunks: Buffer[] | undefined;
 }
@@ -24,7 +24,10 @@ interface Incoming extends Omit<GitObject, "content"> {
 const IDLE_MS = 10_000;
 const LINE_FEED = 0x0a;
 
-/** Reads objects through one `git cat-file`, which stays for a while: its start takes as long as a hundred answers. */
+/**
+ * Reads objects through one long-running `git cat-file --batch`, since starting git costs as much as a
+ * hundred reads.
+ */
 export class ObjectReader {
   readonly #folder: string;
   #conversation: Conversation | undefined;
@@ -40,12 +43,15 @@ export class ObjectReader {
     return this.#conversation.ask(name, mostBytes);
   }
 
-  /** For when the folder is made anew: git would go on finding objects in the files that it has open. */
+  /**
+   * Call this before recreating the repository, or git would keep reading the deleted files that it has open.
+   */
   close(): void {
     this.#conversation?.close();
   }
 }
 
+/** One `git cat-file --batch` process. It answers requests in order, and is closed when idle. */
 class Conversation {
   isOpen = true;
   readonly #git: ChildProcessWithoutNullStreams;
@@ -66,7 +72,7 @@ class Conversation {
     this.#git.on("close", () => fail(said.trim().replaceAll(/\s*\n\s*/g, " ") || "git cat-file ended early"));
     if (!this.#git.stdin) throw new Error("git could not start (too many open files)");
     this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
-    this.#git.stdin.on("error", () => {}); // Its end says more.
+    this.#git.stdin.on("error", () => {}); // The close handler reports the cause.
     this.#git.stdout.on("data", (chunk) => this.#take(chunk));
     this.#git.stderr.on("data", (text) => {
       said = (said + text).slice(-1000);
@@ -76,7 +82,7 @@ class Conversation {
   ask(name: string, mostBytes: number): Promise<GitObject | undefined> {
     if (this.#questions.size === 0) this.#keepProcessAlive(true);
     const { stdin } = this.#git;
-    // Questions that are asked together go in one write.
+    // Requests made in the same tick are sent in one write.
     if (stdin.writableCorked === 0) {
       stdin.cork();
       process.nextTick(() => stdin.uncork());
@@ -85,7 +91,7 @@ class Conversation {
     return new Promise((resolve, reject) => this.#questions.add({ mostBytes, resolve, reject }));
   }
 
-  /** What has been asked is still answered. */
+  /** Accepts no more requests. Those already sent are still answered. */
   close(): void {
     this.isOpen = false;
     this.#git.stdin.end();

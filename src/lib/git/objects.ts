@@ -45,7 +45,7 @@ export class GitObjects {
     return (await this.reader.read(commit, 0))?.type === "commit";
   }
 
-  /** Undefined if they share no history. */
+  /** The best common ancestor of two commits, or undefined if they share no history. */
   async mergeBase(one: string, other: string): Promise<string | undefined> {
     const output = await git(this.#folder, ["merge-base", one, other], { alsoSucceedsWith: 1 });
     return output.toString().trim() || undefined;
@@ -55,7 +55,7 @@ export class GitObjects {
     return git(this.#folder, ["cat-file", "blob", `${commit}:${path}`]);
   }
 
-  /** What is directly in a tree. */
+  /** Lists a tree's entries, without descending into subtrees. */
   async entriesOf(tree: string): Promise<TreeEntry[]> {
     const { id, content } = await this.#need(tree);
     const entries: TreeEntry[] = [];
@@ -74,13 +74,16 @@ export class GitObjects {
     return entries;
   }
 
-  /** By id. Blobs past `mostBytes` are left out. */
+  /** The contents of the blobs, keyed by id. Blobs larger than `mostBytes` are left out. */
   async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
     const objects = await Promise.all(ids.map((id) => this.reader.read(id, mostBytes)));
     return new Map(objects.flatMap((object) => (object?.content ? [[object.id, object.content]] : [])));
   }
 
-  /** Undefined if the tree holds more than a few small regular files, or a name that is no UTF-8. */
+  /**
+   * Reads all files of a small, flat tree. Undefined if the tree has too many entries, a large file, anything
+   * but regular files, or a name that is not UTF-8.
+   */
   async fewFilesOf(
     tree: string,
   ): Promise<{ name: string; isExecutable: boolean; content: Buffer }[] | undefined> {

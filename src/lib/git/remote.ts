@@ -2,7 +2,7 @@ import { unescape as percentDecode } from "node:querystring";
 import type { Secret } from "../system/secret.ts";
 
 export interface Remote {
-  /** Without a password: git passes it to its helpers as an argument, and quotes it in errors. */
+  /** The URL without its password, since git puts the URL in its helpers' arguments and in error messages. */
   url: string;
   settings: Record<string, string>;
 }
@@ -12,7 +12,10 @@ export interface Login {
   token: Secret;
 }
 
-/** A URL's own credentials come before `login`, which serves only over HTTP. */
+/**
+ * Moves the credentials for an HTTP remote into a header. A password in the URL wins over `login`. Other URLs
+ * are used as they are.
+ */
 export function remoteFor(configuredUrl: Secret, login?: Login): Remote {
   const text = configuredUrl.reveal();
   const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;

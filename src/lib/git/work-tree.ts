@@ -9,15 +9,16 @@ import { git } from "./git.ts";
 export interface Comparison {
   /** A git directory that has both commits. */
   folder: string;
-  /** Absent when there is nothing before. */
+  /** The commit to compare with. Undefined if there is none, as in a repository with only one commit. */
   base: { commit: string; name: string } | undefined;
-  /** The work tree as it is, uncommitted changes included. */
+  /** A temporary commit of the work tree, uncommitted changes included. */
   commit: string;
 }
 
 /**
- * Lends `use` a checkout's work tree as a commit, made in a scratch repository so that the checkout is not written to.
- * The base is the tracked branch if there is one, else HEAD if the work tree differs from it, else the commit before.
+ * Commits a checkout's work tree in a temporary repository, leaving the checkout untouched, and calls `use`
+ * with that commit and a base to compare it with. The base is `baseName` if given, else the upstream branch,
+ * else HEAD if there are uncommitted changes, else HEAD's parent.
  */
 export async function withWorkTree<Result>(
   path: string,
@@ -69,7 +70,7 @@ export async function withWorkTree<Result>(
 }
 
 async function writeTree(folder: string, top: string, head: string | undefined): Promise<string> {
-  // HEAD comes first, so that files which are tracked although ignored stay in.
+  // Start from HEAD's tree, or `git add` would leave out tracked files that .gitignore matches.
   if (head) await git(folder, ["read-tree", head]);
   await git(folder, ["-C", top, "--work-tree", top, "add", "--all"]);
   return (await git(folder, ["write-tree"])).toString().trim();

@@ -18,7 +18,10 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   return text;
 }
 
-/** Without a mark, UTF-16 shows by the zero half of the first character, which is ASCII in a spec. */
+/**
+ * Detects the encoding from the byte-order mark. Without one, a zero among the first two bytes means UTF-16,
+ * since a spec file starts with an ASCII character.
+ */
 export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
@@ -33,7 +36,7 @@ function decodeOrUndefined(bytes: Uint8Array, encoding: string, stream: boolean)
   }
 }
 
-/** The decoder does not say where it failed, so the place is found by bisection. */
+/** The text before the first invalid byte. TextDecoder does not say where it failed, so this bisects. */
 function validStart(bytes: Uint8Array, encoding: string): string {
   let text = "";
   for (let good = 0, bad = bytes.length + 1; bad - good > 1; ) {

@@ -1,12 +1,15 @@
 import { UserError } from "../system/errors.ts";
 
-/** Both count from 1. A column counts UTF-16 code units of the decoded line, a byte-order mark aside. */
+/** Lines and columns count from 1. A column counts UTF-16 code units, not including a byte-order mark. */
 export interface Position {
   line: number;
   column: number;
 }
 
-/** Text that stands verbatim at its position, so that it can be replaced there. Quotes are outside it. */
+/**
+ * Text exactly as the file has it at this position, so that it can be edited in place. It excludes
+ * surrounding quotes.
+ */
 export interface Value extends Position {
   text: string;
 }
@@ -16,7 +19,7 @@ export interface Entry extends Position {
   /** In lower case. */
   key: string;
   value: Value;
-  /** The value stands in quotes as a whole. */
+  /** Whether the whole value was written in quotes. */
   quoted: boolean;
   items: Value[];
   /** What followed the value on its line, from the `#`. */
@@ -24,14 +27,14 @@ export interface Entry extends Position {
 }
 
 interface Header extends Position {
-  /** Its body was pasted with no indentation. */
+  /** Whether the body of the block or section was written without indentation. */
   unindented: boolean;
 }
 
 export interface Block extends Header {
   /** In lower case, without the `@`. */
   name: string;
-  /** Dedented. */
+  /** The body, with its common indentation removed. */
   lines: Value[];
 }
 
@@ -58,7 +61,7 @@ export const KEY = String.raw`\w[\w.+-]*`;
 export class SpecError extends UserError {
   readonly file: string;
   readonly position: Position;
-  /** The message without the place. */
+  /** The message without its `file:line:column` prefix. */
   readonly reason: string;
 
   constructor(file: string, { line, column }: Position, reason: string) {

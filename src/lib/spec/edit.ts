@@ -2,7 +2,7 @@ import { decodeText, encodingOf, LINE_END } from "./decode.ts";
 import type { Value } from "./document.ts";
 
 export interface Edit {
-  /** As the parser gave it, or a slice of that. */
+  /** The value to replace, as the parser returned it, or a slice of that value. */
   old: Value;
   text: string;
 }

@@ -21,7 +21,7 @@ export function readList<T>(scope: Scope, key: string, format: Format<T>): T[] |
   return itemsOf(scope, key).map((item) => convert(scope, `each item of ${key}`, item, format));
 }
 
-/** For a list whose items never hold a comma: it is cut at every one. */
+/** Like `readList`, but splits at every comma. For lists whose items never contain one. */
 export function readWords<T>(scope: Scope, key: string, format: Format<T>): T[] | undefined {
   if (!scope.entry(key)) return undefined;
   const words = itemsOf(scope, key)
@@ -62,7 +62,10 @@ export function convert<T>(scope: Scope, subject: string, value: Value, format: 
   throw scope.error(value, `${subject} must be ${format.expected}, not ${quote(value.text)}`);
 }
 
-/** For a message: short, with no password, and no control character that a terminal would obey. */
+/**
+ * Quotes a value for an error message: shortened, without URL credentials, and with control characters
+ * escaped.
+ */
 export function quote(text: string): string {
   const safe = withoutCredentials(text);
   return JSON.stringify(safe.length > MOST_QUOTED ? `${safe.slice(0, MOST_QUOTED)}...` : safe);

@@ -1,4 +1,4 @@
-/** What a value must look like. */
+/** A type of value in a spec file: how to parse it, and how to describe it in an error. */
 export interface Format<T> {
   /** Ends the sentence "KEY must be ...". */
   expected: string;
@@ -35,7 +35,7 @@ export const regularExpression: Format<string> = {
     } catch {
       return undefined;
     }
-    // JavaScript would take `[[:digit:]]` without complaint, for something else.
+    // JavaScript accepts the POSIX class `[[:digit:]]`, but reads it as an ordinary set of characters.
     return /\[:[a-z]+:\]/.test(text) ? undefined : text;
   },
 };
@@ -63,7 +63,7 @@ export function parseDuration(text: string): number | undefined {
   return Math.round(total);
 }
 
-/** Node fires a timer at once if it is set for 25 days or more. */
+/** A duration for a timer. It is capped at 24 days because Node fires a timer of 25 days or more at once. */
 export const duration: Format<number> = {
   expected: "a duration such as 90s, 5m or 1h30m, above zero and at most 24d",
   parse(text) {

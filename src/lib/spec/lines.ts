@@ -2,7 +2,7 @@ import { LINE_END } from "./decode.ts";
 import { KEY, type Value } from "./document.ts";
 import { indentOf, slice } from "./values.ts";
 
-/** A line, and what it would be outside a block. */
+/** A line of a spec file. `kind` is how it parses if it is not part of a block's body. */
 export interface Line extends Value {
   kind: "blank" | "comment" | "header" | "key" | "item" | "other";
   indent: number;
@@ -10,7 +10,9 @@ export interface Line extends Value {
 
 const KEY_LINE = new RegExp(String.raw`^${KEY}\s*:(?!//)`);
 
-/** The lines of a file, without the margin of one that was pasted indented as a whole. */
+/**
+ * Splits a file into lines. If the whole file is indented, as pasted text often is, that margin is removed.
+ */
 export function splitLines(text: string): Line[] {
   const lines = text.split(LINE_END).map((text, index) => classify({ text, line: index + 1, column: 1 }));
   const margin = smallestIndent(lines.filter(isContent));

@@ -1,6 +1,6 @@
 import { distance } from "fastest-levenshtein";
 
-/** The name that `word` is most likely a slip for, if any is close. */
+/** The name that `word` is most likely a typo for, if any is close. */
 export function nearest(word: string, names: Iterable<string>): string | undefined {
   let best: string | undefined;
   let least = Math.min(2, Math.floor(word.length / 4)) + 1;
@@ -12,13 +12,17 @@ export function nearest(word: string, names: Iterable<string>): string | undefin
   return best;
 }
 
-/** Ends a message about an unknown name: with the nearest one, or else with `otherwise`. */
+/**
+ * The advice that ends an error about an unknown name: "did you mean X?", or `otherwise` if no name is close.
+ */
 export function suggest(word: string, names: Iterable<string>, otherwise: string): string {
   const name = nearest(word, names);
   return name === undefined ? otherwise : `did you mean ${name}?`;
 }
 
-/** Two neighbouring letters typed in the wrong order are one slip, though they are two edits. */
+/**
+ * Whether `word` is `name` with two neighbouring letters swapped: one typo, though its edit distance is two.
+ */
 function isSwap(word: string, name: string): boolean {
   let index = 0;
   while (index < word.length && word[index] === name[index]) index++;

@@ -74,7 +74,10 @@ function checked(key: string): string {
   return key;
 }
 
-/** The format has no escapes of its own but `%%{`; what it cannot hold is written as `\uXXXX`. */
+/**
+ * Escapes a value. Spec syntax has no escape but `%%{`, so characters that it cannot hold are written as
+ * `\uXXXX`.
+ */
 function encode(value: string): string {
   const text = value.replace(UNWRITABLE, escapeCharacter).replaceAll("%{", "%%{");
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', escapeCharacter)}"` : text;

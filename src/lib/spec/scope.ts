@@ -17,7 +17,7 @@ export function referencesIn({ text, line, column }: Value): Value[] {
   );
 }
 
-/** The keys of a file or section, and what `%{key}` means among them. */
+/** Holds the keys of a file or section, and expands `%{key}` references to their values. */
 export class Scope {
   readonly file: string;
   readonly #layers: Entries[];
@@ -26,7 +26,7 @@ export class Scope {
   readonly #expanded = new Map<Entry, string>();
   readonly #expanding = new Set<Entry>();
 
-  /** Each layer overrides those after it. `outer` answers for the keys that no layer has. */
+  /** Each layer overrides those after it. A key that no layer has is looked up in `outer`. */
   constructor(file: string, layers: Entries[], outer: Scope | ReadonlyMap<string, string>) {
     this.file = file;
     this.#layers = layers;
@@ -50,19 +50,22 @@ export class Scope {
     return [...this.#layers, this.#outer].flatMap((layer) => [...layer.keys()]);
   }
 
-  /** Finds the faults of keys that nothing reads. */
+  /** Expands every key, so that a bad reference is reported even in a key that nothing reads. */
   expandAll(): void {
     for (const layer of this.#layers) {
       for (const [key, entry] of layer) if (this.entry(key) === entry) this.#textOf(entry);
     }
   }
 
-  /** Expands part of the entry `within`. The items of a list that it refers to are joined by `separator`. */
+  /**
+   * Expands `value`, which is part of the entry `within`. A reference to a list gives its items, joined by
+   * `separator`.
+   */
   expand(value: Value, within?: Entry, separator = " "): string {
     return this.#substitute(value, within, "refuse").replaceAll("\n", separator);
   }
 
-  /** In a block, what is not a known key stays as typed. */
+  /** Expands the lines of a block. A `%{...}` that names no known key is left as typed. */
   expandBlock(lines: Value[]): string {
     return this.#substituteAll(lines, undefined, "keep")
       .map((line) => line.replaceAll("\n", " "))
@@ -73,7 +76,10 @@ export class Scope {
     return new SpecError(this.file, at, reason);
   }
 
-  /** A key that refers to itself means what it overrides, as in `dependencies: %{dependencies}, extra`. */
+  /**
+   * A key that refers to itself gets the value that it overrides, as in `dependencies: %{dependencies},
+   * extra`.
+   */
   #lookUp(key: string, within: Entry | undefined): string | undefined {
     const entries = this.#layers.flatMap((layer) => layer.get(key) ?? []);
     const entry = entries[within ? entries.indexOf(within) + 1 : 0];
@@ -82,7 +88,10 @@ export class Scope {
     return outer === undefined && within && entries.includes(within) ? this.#textOf(within) : outer;
   }
 
-  /** Items are kept apart by newlines, which no value has, until it is known how to join them. */
+  /**
+   * An entry's expanded text. List items are joined by newlines, which no value contains, so that callers can
+   * put in the separator they need.
+   */
   #textOf(entry: Entry): string {
     const known = this.#expanded.get(entry);
     if (known !== undefined) return known;

@@ -1,6 +1,6 @@
 /**
- * A URL that is safe to show. A token often stands in the place of the user's name or in the query, so those
- * go too, and everything up to the last `@`, because a password may hold a `/` that nobody escaped.
+ * A URL that is safe to show. The user name and the query are removed along with the password, since either
+ * may be a token. Everything up to the last `@` is cut, because a password may contain an unescaped `/`.
  */
 export function withoutCredentials(url: string): string {
   const [scheme] = /^[\w+.-]+:\/\//.exec(url) ?? [];

@@ -22,7 +22,7 @@ export function unquote(value: Value): Value {
   return isQuoted ? slice(trimmed, 1, -1) : trimmed;
 }
 
-/** Where the comment of a line starts; its length if it has none. */
+/** The index at which a line's comment starts, or the line's length if it has no comment. */
 export function commentStart(text: string): number {
   if (!text.includes("#")) return text.length;
   for (const index of outsideQuotes(text)) {
@@ -31,7 +31,10 @@ export function commentStart(text: string): number {
   return text.length;
 }
 
-/** Splits at commas outside quotes and braces, which a regular expression has in `{1,3}`. */
+/**
+ * Splits at commas outside quotes and braces. Braces count so that a regular expression's `{1,3}` stays
+ * whole.
+ */
 export function splitAtCommas(value: Value): Value[] {
   const pieces: Value[] = [];
   let start = 0;

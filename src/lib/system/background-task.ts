@@ -1,21 +1,32 @@
 export interface BackgroundTaskOptions {
   onError(error: unknown): void;
-  /** Rest for this many times the length of a pass before the next, so that a busy task leaves room for others. */
+  /**
+   * After a pass, wait this many times its duration before the next, so that a busy task does not starve
+   * others.
+   */
   rest?: number;
-  /** While requests follow each other within `gapMs`, their pass waits for the last, but for `longestMs` at most. */
+  /**
+   * Debouncing: a pass is put off while requests keep coming less than `gapMs` apart, but by `longestMs` at
+   * most.
+   */
   burst?: { gapMs: number; longestMs: number };
-  /** Run again this long after each pass, asked or not. */
+  /** Also run this long after each pass, even if nothing requested it. */
   everyMs?: number | undefined;
   longestBackOffMs?: number;
 }
 
 const FIRST_BACK_OFF_MS = 250;
-/** A long pass mostly waits, for a network or a disk, and so has left room already. */
+/**
+ * Caps the wait between passes: a long pass mostly waits for the network or the disk, and so starves nothing.
+ */
 const LONGEST_REST_MS = 1000;
 /** Node's timers overflow past this. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** Work that runs one pass at a time. Requests made meanwhile become one more pass; a pass that throws is repeated. */
+/**
+ * Runs a function in the background, one pass (call) at a time. Requests made during a pass coalesce into one
+ * more pass. A pass that throws is retried with back-off.
+ */
 export class BackgroundTask {
   readonly #work: () => void | Promise<void>;
   readonly #options: BackgroundTaskOptions;
@@ -34,7 +45,10 @@ export class BackgroundTask {
     this.#options = options;
   }
 
-  /** A request that can wait for `patienceMs` shares its pass with those that come by then, or by `everyMs`. */
+  /**
+   * Asks for a pass, which may be delayed by `maxDelayMs` (or `everyMs`, if shorter) so that later requests
+   * can share it.
+   */
   request(patienceMs = 0): void {
     const now = performance.now();
     const gapMs = this.#options.burst?.gapMs ?? 0;
@@ -46,7 +60,7 @@ export class BackgroundTask {
     if (!this.#pass) this.#startAt(Math.max(dueAt, this.#restUntil));
   }
 
-  /** Waits for the pass under way. */
+  /** Starts no more passes, and waits for the one that is running. */
   async stop(): Promise<void> {
     this.#stopped = true;
     clearTimeout(this.#timer);

@@ -1,4 +1,7 @@
-/** Makes `derive` run once for each source, which must never change. What it gave goes when the source does. */
+/**
+ * Memoizes `derive` by the identity of its argument, which must be immutable. A cached value is
+ * garbage-collected with its argument.
+ */
 export function derivedOnce<Source extends object, Value>(
   derive: (source: Source) => Value,
 ): (source: Source) => Value {

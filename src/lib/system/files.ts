@@ -45,7 +45,10 @@ export async function readFileIfPresent(path: string): Promise<Buffer | undefine
   return readFile(path).catch(undefinedIfAbsent);
 }
 
-/** For a small file, a stream costs many times what reading it at once does. */
+/**
+ * The contents of a small regular file, else undefined. Streaming a small file costs far more than reading it
+ * at once.
+ */
 export function readIfSmall(path: string): Buffer | undefined {
   const stats = statSync(path);
   return stats.isFile() && stats.size <= SMALL_FILE_BYTES ? readFileSync(path) : undefined;

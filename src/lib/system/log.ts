@@ -1,7 +1,9 @@
 import { type DestinationStream, type Logger, pino } from "pino";
 import type { Secret } from "./secret.ts";
 
-/** Shorter values, as in a test set-up, would blot out ordinary words. */
+/**
+ * Shorter secrets, such as those of a test set-up, are not redacted, because they would match ordinary words.
+ */
 const SHORTEST_REDACTED = 8;
 
 /** Logs to stderr: readable on a terminal, JSON elsewhere. `secrets` are removed even where another program quotes them. */

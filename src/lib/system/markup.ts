@@ -2,7 +2,7 @@ import { printable, printableLines } from "./printable.ts";
 
 const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
-/** One line as the text of an XML or HTML element, or of an attribute in double quotes. */
+/** Escapes one line for use in an XML or HTML element, or in an attribute in double quotes. */
 export function markupText(text: string): string {
   return printable(text).replace(/[&<>"]/g, (character) => ENTITIES[character] ?? character);
 }

@@ -1,8 +1,9 @@
-// Users' text, made safe to show. Each function has its own way with the same characters.
+// Makes users' text safe to show. The functions escape, blank out or remove the same unprintable characters.
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a colour code starts with ESC
 const COLOUR_CODE = /\x1b(?:\[[0-?]*[ -/]*[@-~]|\(B)/g;
-// Controls, halves of characters, what some readers take for a line's end, what reorders text, and what XML forbids.
+// Control characters, lone surrogates, Unicode line separators, bidirectional controls, and characters that
+// XML forbids.
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069\ufffe\uffff]/gu;
 
 export function withoutColours(text: string): string {
@@ -27,7 +28,7 @@ export function blanked(text: string): string {
   return text.replace(UNPRINTABLE, " ");
 }
 
-/** Prose with no control code but tabs and line feeds. */
+/** Removes control characters except tabs and line feeds. Unicode line separators become line feeds. */
 export function withoutControls(text: string): string {
   return text.replace(UNPRINTABLE, (character) => {
     if ("\u2028\u2029".includes(character)) return "\n";

@@ -2,7 +2,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "./errors.ts";
 
-// Reads are synchronous, to keep up with a tree that is growing fast, and any process may end during one.
+// Helpers for /proc. Reads are synchronous, to keep up with a process tree that grows fast. Any process may
+// exit while it is being read, which is not an error.
 
 export function processFoldersIn(proc: string): string[] {
   const names = unlessEnded(() => readdirSync(proc)) ?? [];
@@ -13,17 +14,17 @@ export function readProcessFile(folder: string, name: string): string {
   return unlessEnded(() => readFileSync(join(folder, name), "latin1")) ?? "";
 }
 
-/** A negative number names a process group. */
+/** Sends a signal, ignoring a process that is already gone. A negative `pid` names a process group. */
 export function killProcess(pid: number, signal: NodeJS.Signals = "SIGKILL"): void {
   unlessEnded(() => process.kill(pid, signal));
 }
 
-/** If the machine runs out of memory after all, the kernel should take a build before the server. */
+/** Makes the kernel's OOM killer pick this process first, so that a build is killed before the server is. */
 export function offerToOomKiller(pid: number): void {
   try {
     writeFileSync(`/proc/${pid}/oom_score_adj`, "1000");
   } catch {
-    // A container may forbid it, and the build is no worse for that.
+    // A container may forbid the write. The build runs just as well without it.
   }
 }
 

@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 
 const REDACTED = "[redacted]";
 
-/** Text that no log, error or JSON shows. Only `reveal` gives it. */
+/** Wraps a secret so that logs, errors and JSON show "[redacted]". Only `reveal` returns the text. */
 export class Secret {
   readonly #text: string;
 
@@ -15,7 +15,10 @@ export class Secret {
     return this.#text;
   }
 
-  /** Hashes are compared, so that the time taken tells nothing, not even the secret's length. */
+  /**
+   * Compares in constant time. Both sides are hashed first, so that the timing does not leak the length
+   * either.
+   */
   matches(text: string): boolean {
     return timingSafeEqual(digest(this.#text), digest(text));
   }

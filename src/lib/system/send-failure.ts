@@ -1,12 +1,12 @@
 export type SendFailureKind =
-  /** The other side is away, limits our rate or does not take our credentials: nothing gets through for now. */
+  /** The receiver is down, rate-limits us or rejects our credentials, so no message gets through for now. */
   | "unavailable"
-  /** This message alone failed, and may pass later. */
+  /** Only this message failed, and a retry may succeed. */
   | "not-yet"
-  /** This message will never be taken. */
+  /** The receiver rejected this message for good, so a retry is pointless. */
   | "refused";
 
-/** Why another system did not take a request. The message is fit for a log: it holds no secret. */
+/** A request to another service failed. The error's message holds no secret, so it is safe to log. */
 export class SendFailure extends Error {
   readonly kind: SendFailureKind;
   /** How long the other side asked us to wait. */

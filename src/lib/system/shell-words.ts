@@ -1,4 +1,4 @@
-/** One word for `sh`, whatever `text` holds. */
+/** Quotes `text` so that `sh` reads it as one literal word. */
 export function quote(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

@@ -2,8 +2,9 @@ import { setMaxListeners } from "node:events";
 import { LONGEST_TIMER_MS } from "./background-task.ts";
 
 /**
- * Gives `work` a controller that is aborted with `parent`, or with a TimeoutError after `timeoutMs`. In Node 20,
- * AbortSignal.any leaves a trace of each use in a parent that lives on, and may lose an AbortSignal.timeout.
+ * Gives `work` a controller that is aborted when `parent` is, or with a TimeoutError after `timeoutMs`.
+ * AbortSignal.any is avoided: in Node 20 it leaks memory in a long-lived parent, and an AbortSignal.timeout
+ * passed to it may never fire.
  */
 export async function withController<Result>(
   parent: AbortSignal,

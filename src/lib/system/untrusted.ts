@@ -6,18 +6,25 @@ import { execa } from "execa";
 import { componentsOf } from "../../sandbox/tree.ts";
 import { lstatIfPresent } from "./files.ts";
 
-// For folders that a sandbox wrote, once its commands have ended. The folder's own path is trusted.
+// Reads and removes folders that a sandbox wrote, without following links in them. The sandbox's commands
+// must have ended, and the path of the folder itself is trusted.
 
 export interface UntrustedEntry {
-  /** Relative to the root. Bytes of a name that are no UTF-8 show as U+FFFD, and it cannot be opened. */
+  /**
+   * Relative to the root. If a name is not valid UTF-8, its bad bytes show as U+FFFD and the path cannot be
+   * opened.
+   */
   path: string;
-  /** Of the entry itself, never of what it links to. */
+  /** From lstat: a link is described, not followed. */
   stats: Stats;
 }
 
 const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK, S_IRUSR, S_IXUSR } = constants;
 const OPEN_TO_OWNER = S_IRUSR | S_IXUSR;
-/** Synchronous calls cost a fraction of the others. Between so many, timers and requests get a turn. */
+/**
+ * The walk uses synchronous calls, which are much cheaper, and yields to the event loop after this many
+ * entries.
+ */
 const ENTRIES_PER_TURN = 200;
 const SLASH = Buffer.from("/");
 
@@ -65,7 +72,10 @@ async function openBelow(path: string, [name, ...rest]: string[]): Promise<FileH
   }
 }
 
-/** Root reads a file of mode 000 as it is. Other users must get the same result, so they lend themselves the bits. */
+/**
+ * Temporarily gives the owner the permission `bits`, and returns a function that restores the mode. Root can
+ * read a file of mode 000, and other users must get the same result.
+ */
 function allowOwner(path: string | Buffer, { mode, uid }: Stats, bits: number): (() => void) | undefined {
   if ((mode & bits) === bits || uid === 0 || uid !== process.getuid?.()) return undefined;
   chmodSync(path, mode | bits);
@@ -77,7 +87,7 @@ export async function removeUntrusted(folder: string): Promise<void> {
   if (removeIfSmall(folder) || !lstatIfPresent(folder)) return;
   const remove = ["-rf", "--", folder];
   if (!(await execa("rm", remove, { reject: false, stderr: "ignore" })).failed) return;
-  // Folders only: a file may be a hard link into a cache.
+  // Only folders are made writable: a file may be a hard link into a cache, where its mode must not change.
   const unlock = ["-type", "d", "!", "-perm", "-700", "-execdir", "chmod", "u+rwx", "{}", ";"];
   await execa("find", [resolve(folder), ...unlock], {
     env: { PATH: "/usr/bin:/bin" },
@@ -87,7 +97,10 @@ export async function removeUntrusted(folder: string): Promise<void> {
   await execa("rm", remove);
 }
 
-/** Starting rm takes as long as removing a hundred files. Stops at the first that is large or gives any trouble. */
+/**
+ * Removes a small tree without starting rm, which costs as much as removing a hundred files. Returns false,
+ * with the tree partly removed, if it exceeds the budget or anything fails.
+ */
 function removeIfSmall(path: string, budget = { entries: 200, bytes: 16 * 2 ** 20 }): boolean {
   try {
     const stats = lstatSync(path);

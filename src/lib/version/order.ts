@@ -1,10 +1,17 @@
 type Order = -1 | 0 | 1;
 
+/**
+ * The kinds of part in a version, in ascending order. An early word marks a pre-release (`rc` in 1.0rc1), a
+ * late word a patch level (`patch` in 1.0patch1), and glued letters directly follow a number (`a` in 1.0a).
+ */
 export const RANK = { earlyWord: 0, zero: 1, lateWord: 2, number: 3, gluedLetters: 4 } as const;
 
 export interface Part {
   rank: number;
-  /** What decides within a rank: digits without leading zeros, a word's first letter, or all glued letters. */
+  /**
+   * Orders parts of the same rank: a number's digits without leading zeros, a word's first letter, or all the
+   * glued letters.
+   */
   text: string;
 }
 
@@ -45,7 +52,7 @@ export function partsOf(version: string): Part[] {
 }
 
 function wordPart(word: string, isGlued: boolean, isLast: boolean): Part {
-  // With no patch number after it, `p` is the letter between OpenSSL's 1.1.1o and 1.1.1q.
+  // A final `p` directly after a number is a plain letter, as in OpenSSL's 1.1.1p, and does not mean "patch".
   const isLate = LATE_WORD.test(word) && !(word === "p" && isGlued && isLast);
   if (isLate) return { rank: RANK.lateWord, text: word.charAt(0) };
   if (isGlued && !EARLY_WORD.test(word)) return { rank: RANK.gluedLetters, text: word };

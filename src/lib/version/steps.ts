@@ -4,7 +4,9 @@ import { type Part, partsOf, RANK } from "./order.ts";
 const HEAD_LENGTH = 3;
 
 export interface Step extends Part {
-  /** For an early word, how many zeros before it are not steps of their own. */
+  /**
+   * For a pre-release word such as `rc`: how many zero parts directly before it were dropped from the list.
+   */
   foldedZeros: number;
 }
 
@@ -16,8 +18,9 @@ export const USUAL_EARLY_WORDS: Readonly<Record<string, string>> = {
 };
 
 /**
- * A version for systems that do not pad with zeros. There 1.2.3.0rc1 would be later than 1.2.3, merely for being
- * longer. So no zeros end a version, and those before an early word are folded into it, apart from the head's.
+ * Normalises a version for dpkg and apk, which do not pad the shorter of two versions with zeros as we do.
+ * They would sort 1.2.3.0rc1 after 1.2.3 just because it is longer. So, after the first HEAD_LENGTH numbers,
+ * trailing zeros are dropped, and zeros before a pre-release word are counted in its `foldedZeros`.
  */
 export function stepsOf(version: string): Step[] {
   const parts = partsOf(version);

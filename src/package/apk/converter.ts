@@ -20,7 +20,10 @@ const ARCHITECTURES = new Map(
   }),
 );
 
-/** apk 2 has 2 KiB for all of a package's single fields. */
+/**
+ * Text fields are cut to this length, since apk 2 has one 2 KiB buffer for all of a package's single-valued
+ * fields.
+ */
 const MOST_TEXT_LENGTH = 250;
 
 /** A field's key in `.PKGINFO`, its letter in the index, and its values. */
@@ -30,7 +33,7 @@ export function apkArchitecture(arch: string): string {
   return ARCHITECTURES.get(arch) ?? arch;
 }
 
-/** What the index knows a package by. */
+/** The checksum that identifies a package in APKINDEX: the SHA-1 of its control segment. */
 export function identityOf(control: Buffer): string {
   return `Q1${createHash("sha1").update(control).digest("base64")}`;
 }
@@ -55,7 +58,10 @@ export function apkConverter(keys: KeyObject[]): Converter {
   };
 }
 
-/** A soname is marked as ours: apk would not install it beside the base system's library of that name. */
+/**
+ * The apk name for a package name or soname. Sonames get a `:webhooksd` suffix, or apk would refuse to
+ * install the package beside a base-system library with the same soname.
+ */
 function apkName(item: string): string {
   const name = item.replace(/[^\w+.:-]/g, "-");
   return name.startsWith("so:") ? `${name}:webhooksd` : name;
@@ -65,7 +71,8 @@ function fieldsOf(meta: PackageMeta, skips: number): Field[] {
   const text = (value: string): string => [...oneLine(value)].slice(0, MOST_TEXT_LENGTH).join("");
   const names = (items: string[]): string[] => items.filter((item) => item !== meta.name).map(apkName);
   const version = apkVersion(meta.version, meta.release, skips);
-  // apk 2 would find it in conflict with itself. A name provided with a version has only one provider anyway.
+  // apk 2 treats a package that provides a name and conflicts with it as conflicting with itself. Such a name
+  // is provided with a version instead, which also allows only one provider.
   const exclusive = names(meta.conflicts.filter((item) => meta.provides.includes(item)));
   const conflicts = names(meta.conflicts).filter((name) => !exclusive.includes(name));
   const provides = names(meta.provides).map((name) =>

@@ -11,7 +11,7 @@ const SIGNATURE_PREFIX = ".SIGN.RSA256.";
 const GZIP = { headerBytes: 10, trailerBytes: 8 };
 const MOST_SEGMENT_BYTES = 2 ** 28;
 
-/** One of the gzip streams that a package or an index is a row of. */
+/** One of the concatenated gzip streams that make up an apk package or index. */
 interface Segment {
   compressed: Buffer;
   files: Map<string, Buffer>;
@@ -36,7 +36,10 @@ export async function signSegment(segment: Buffer, keys: KeyObject[]): Promise<B
   return Buffer.concat([await gzip(Buffer.concat(files)), segment]);
 }
 
-/** The signed segment of a file that starts with `head`, and where it ends. Throws unless each signature is good. */
+/**
+ * Reads the signatures at the start of `head` and the segment that they sign, with the offset at which it
+ * ends. Throws unless every signature is valid.
+ */
 export async function readSigned(
   head: Buffer,
   publicKeyNamed: (name: string) => Promise<Buffer>,
@@ -54,7 +57,8 @@ export async function readSigned(
 }
 
 async function firstSegment(bytes: Buffer): Promise<Segment> {
-  // gunzip would run on into the next stream. Node's types do not know what `info` returns.
+  // Raw inflate stops at the end of the first stream, where gunzip would continue into the next. The cast is
+  // needed because Node's types omit the result of `info: true`.
   const { buffer: tar, engine } = inflateRawSync(bytes.subarray(GZIP.headerBytes), {
     info: true,
     maxOutputLength: MOST_SEGMENT_BYTES,

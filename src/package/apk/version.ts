@@ -3,15 +3,16 @@ import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../lib/vers
 
 /** apk's revision is one number, which has to hold the release and the rebuild. */
 const REBUILDS_PER_RELEASE = 10_000n;
-/** apk 2 takes no longer number. */
+/** The most digits that apk 2 accepts in one number. */
 const MOST_DIGITS = 17;
-/** Stands before glued letters, which come after every number. */
+/** Written before glued letters (the `a` of 1.0a), so that they sort after every number. */
 const ABOVE_NUMBERS = 99_999_999;
 
 /**
- * A version that apk orders as we do the original. apk has numbers, then one letter, then only suffixes:
- * `_alpha`, `_beta`, `_pre`, `_rc`, the end, `_cvs`, `_svn`, `_git`, `_p`. A suffix without a number is later than
- * with any if a late suffix follows it, and earlier if an early one does.
+ * Translates a version so that apk sorts it as `compareVersions` sorts the original. An apk version is
+ * numbers, then at most one letter, then suffixes, which sort as `_alpha`, `_beta`, `_pre`, `_rc`, no suffix,
+ * `_cvs`, `_svn`, `_git`, `_p`. A suffix without a number sorts after the same suffix with any number if one
+ * of the last four follows it, and before it if one of the first four does.
  */
 export function apkVersion(version: string, release: string, skips = 0): string {
   const steps = stepsOf(version);
@@ -27,14 +28,14 @@ function dotted({ text }: Step, index: number): string {
   return `${Number(text) >= ABOVE_NUMBERS - 1 ? `.${ABOVE_NUMBERS - 1}` : ""}.${digits(text)}`;
 }
 
-/** From the first word on. */
+/** Encodes the part of a version from its first word on. `isStart` means that no number comes before it. */
 function words(steps: Step[], isStart: boolean): string {
   const [first, ...rest] = steps;
   if (!first) return "";
   if (first.rank === RANK.earlyWord) return (isStart ? "0_alpha_alpha0" : "") + suffixes(steps);
   if (first.rank === RANK.gluedLetters)
     return `.${ABOVE_NUMBERS}${first.text.charAt(0)}${glued(first.text.slice(1))}${suffixes(rest)}`;
-  // To apk, 01 lies between 0 and 1, but not at the start.
+  // A patch-level word must sort between 0 and 1. apk puts 01 there, except as the first number of a version.
   return (isStart ? `0.${ABOVE_NUMBERS}.0` : ".01") + numbered(first.text === "p" ? "_p" : "_svn", rest);
 }
 

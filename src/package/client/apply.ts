@@ -31,8 +31,12 @@ export interface Outcome {
 
 export interface Goal {
   source?: Source;
-  /** The packages that the root should have, given installed ones whose files turned out to be in the way. */
+  /**
+   * The packages that should be installed afterwards. `displaced` are installed packages that must be updated
+   * or removed, because their files collide with new ones.
+   */
   select(displaced: Package[]): Package[] | Refusal;
+  /** Whether an installed package may be updated or removed to resolve a file collision. */
   canGiveWay(installed: Package): boolean;
 }
 
@@ -53,7 +57,10 @@ export async function applyGoal(root: Root, goal: Goal): Promise<Outcome | Refus
   }
 }
 
-/** Only the packages tell which files they have, so a file that moved between two may widen the selection. */
+/**
+ * Downloads the selected packages and resolves file collisions. The index lists no files, so a file that
+ * moved between two packages shows up only now, and may add its old owner's update to the selection.
+ */
 async function settleOwners(
   root: Root,
   goal: Goal,

@@ -12,7 +12,8 @@ import { RECORDS } from "./root.ts";
 import type { Source } from "./source.ts";
 import { type Staged, unpack } from "./unpack.ts";
 
-// Records are planned and journalled as files like any other, so they change with the files that they describe.
+// Lists the files that each package owns. The client's own records are listed among them, so that one
+// transaction changes both a package's files and the records that describe them.
 
 export async function installedHolding(root: Root, owner: Package): Promise<Holding> {
   const records = Object.values(recordPaths(owner)).map((path) => recordEntry(path));
@@ -39,7 +40,7 @@ export async function arrivingHolding(root: Root, source: Source, owner: Package
   return { owner, entries: [...manifest, recordEntry(paths.manifest), recordEntry(paths.meta)], staged };
 }
 
-/** The `installed` file as it is, and as it will be with these packages. */
+/** The file sets that replace the `installed` record with one that lists `packages`. */
 export async function listHoldings(
   root: Root,
   packages: Package[],
@@ -49,7 +50,10 @@ export async function listHoldings(
   return { old: { entries }, next: { entries, staged: new Map([[INSTALLED, file]]) } };
 }
 
-/** No record is ever compared with its entry, so that has no true size or hash. */
+/**
+ * A manifest entry for one of the client's records. Its size and hash are dummies, since records are never
+ * verified against them.
+ */
 function recordEntry(path: string): ManifestEntry {
   return { type: "file", path, mode: 0o644, size: 0, sha256: "" };
 }

@@ -13,33 +13,45 @@ import { checkFormat, FORMAT } from "../stored.ts";
 import { inspect, makeFolder, RECORDS } from "./root.ts";
 import type { Staged } from "./unpack.ts";
 
-/** Downloads and unpacked files. Whoever takes the lock empties it. */
+/** The folder for downloads and unpacked files. A client removes any leftovers when it takes the lock. */
 export const STAGING = `${RECORDS}/.staging`;
-/** While this exists, new files are being put beside their places under hidden names: to be undone. */
+/**
+ * The journal while new files are being created under temporary names. If a crash leaves it, the transaction
+ * is undone.
+ */
 const PREPARING = `${RECORDS}/.preparing`;
-/** The same journal, renamed once they are all on disk: to be completed. */
+/** The journal's name once all new files are on disk. If a crash leaves it, the transaction is completed. */
 export const COMMITTED = `${RECORDS}/.committed`;
 
 const deletionsSchema = z.array(z.object({ path: pathSchema, isFolder: z.boolean() }));
 const stepsSchema = z.object({
-  /** What must go first, because a folder takes the place of something else, or the reverse. */
+  /** Deletions that must precede the moves, because a folder replaces a file or link, or the reverse. */
   clear: deletionsSchema,
   moves: z.array(z.object({ from: pathSchema, to: pathSchema })),
-  /** Folders go only if they are empty. */
+  /** Deletions after the moves. A folder is deleted only if it is empty. */
   remove: deletionsSchema,
   modes: z.array(z.object({ path: pathSchema, mode: z.number() })),
 });
-/** Each step is safe to repeat after any of the later ones. */
+/**
+ * The steps that complete a transaction. After a crash at any point, they can safely be run again from the
+ * start.
+ */
 export type Steps = z.infer<typeof stepsSchema>;
 
-/** Something to make at or below the `from` of a move. */
+/**
+ * A file, link or folder to create at the temporary path `at`, which is the `from` of a move or lies below
+ * one.
+ */
 export interface Creation {
   entry: ManifestEntry;
   at: string;
   staged: Staged | undefined;
 }
 
-/** All that needs room or rights to write happens before the commit, where a failure changes nothing. */
+/**
+ * Applies a change through a journal. Everything that needs disk space or write permission happens before the
+ * commit, when a failure can still be undone.
+ */
 export async function transact(root: string, creations: Creation[], steps: Steps): Promise<void> {
   await writeFileAtomically(join(root, PREPARING), JSON.stringify({ format: FORMAT, ...steps }));
   try {
@@ -104,7 +116,10 @@ async function create(root: string, { entry, at, staged }: Creation): Promise<vo
   }
 }
 
-/** Anyone but root would be locked out of a read-only folder, at the next upgrade if not now. */
+/**
+ * Unless the client runs as root, folders stay writable by their owner, or it could not install or upgrade
+ * files in them.
+ */
 function folderMode(mode: number): number {
   return process.getuid?.() === 0 ? mode : mode | 0o700;
 }
@@ -140,7 +155,7 @@ async function deleteIfPresent(root: string, { path, isFolder }: Steps["remove"]
   if ((await inspect(root, path))?.isDirectory() !== isFolder) return;
   if (!isFolder) return unlink(join(root, path));
   await rmdir(join(root, path)).catch((error) => {
-    // In use, a mount point, or somebody else's.
+    // A folder stays if it is not empty, is a mount point, or may not be removed by this user.
     if (!hasCode(error, "ENOTEMPTY", "EEXIST", "EBUSY", "EACCES", "EPERM", "EROFS")) throw error;
   });
 }

@@ -16,7 +16,10 @@ export interface Layout {
   notes: string[];
 }
 
-/** Works out, without writing, how the root gets from the old files to the new. The holdings do not collide. */
+/**
+ * Plans the file operations that take the root from the old files to the new, without writing anything. The
+ * caller has checked that the file sets do not collide.
+ */
 export async function planLayout(
   root: string,
   { staying, leaving, arriving }: Record<"staying" | "leaving" | "arriving", Holding[]>,
@@ -43,7 +46,7 @@ class Planner {
     steps: { clear: [], moves: [], remove: [], modes: [] },
     notes: [],
   };
-  /** For each new folder, where it is assembled. */
+  /** For each new folder, the temporary path at which it is filled before being renamed into place. */
   readonly #assembled = new Map<string, string>();
 
   constructor(
@@ -83,7 +86,7 @@ class Planner {
       if (await this.#isEditedSetting(path, found)) notes.push(`Kept /${path}, which was edited.`);
       else steps.remove.push({ path, isFolder: found.isDirectory() });
     }
-    // After the commit there is no way back, so what can be known to fail must fail now.
+    // A committed transaction cannot be undone, so check now that the deletions will be permitted.
     const files = [...steps.clear, ...steps.remove.filter(({ isFolder }) => !isFolder)];
     for (const folder of new Set(files.map(({ path }) => dirname(path)))) {
       await access(join(this.root, folder), constants.W_OK);
@@ -114,7 +117,7 @@ class Planner {
     return undefined;
   }
 
-  /** A shared folder keeps its mode. */
+  /** Plans a mode change for an existing folder, unless a package that stays installed shares the folder. */
   #keepFolder({ path, mode }: ManifestEntry, found: Stats): void {
     const old = this.old.get(path)?.entry;
     const isOwner = [0, found.uid].includes(process.getuid?.() ?? 0);

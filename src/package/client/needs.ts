@@ -1,13 +1,17 @@
 import { providersAmong } from "../relations.ts";
 import { type Package, titleOf } from "./records.ts";
 
+/** One dependency of one package. */
 export interface Need {
   dependent: Package;
   /** A name or `so:SONAME`. */
   item: string;
 }
 
-/** A program finds nothing in a slot that it was not built against. */
+/**
+ * Whether `provider` is in a slot where `dependent` looks for its dependencies: its own, or one that it was
+ * built against.
+ */
 export function serves(provider: Package, dependent: Package): boolean {
   return provider.slot === dependent.slot || dependent.dependencySlots.includes(provider.slot);
 }

@@ -4,14 +4,17 @@ import { providersAmong } from "../relations.ts";
 import { idOf, type Package } from "./records.ts";
 import type { Source } from "./source.ts";
 
-/** What an index has, seen from a root. */
+/** The packages that an index makes available, and how they relate to installed ones. */
 export interface Offer {
   providersOf(item: string): Package[];
-  /** The package of the same name and slot, unless taking it would be a step back that nobody published. */
+  /**
+   * The index's package of the same name and slot. An older version counts only if the installed package's
+   * own repository went back to it.
+   */
   counterpartOf(installed: Package): Package | undefined;
-  /** The counterpart, if it is another file. */
+  /** The counterpart, unless it is the very file that is installed. */
   updateOf(installed: Package): Package | undefined;
-  /** Whether it came from this repository, which has it no longer. */
+  /** Whether the package was installed from this repository, which no longer lists it. */
   hasDropped(installed: Package): boolean;
 }
 

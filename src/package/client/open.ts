@@ -6,6 +6,7 @@ import { COMMITTED, recover } from "./journal.ts";
 import { type Package, readInstalled } from "./records.ts";
 import { hasRecords, lockRoot } from "./root.ts";
 
+/** The folder that the client installs into (`--root`), with the packages installed there. */
 export interface Root {
   /** Absolute, with no links in it. */
   path: string;
@@ -18,7 +19,7 @@ export interface Root {
 /** `read` works without the right to write; `create` makes the root and its records folder if need be. */
 type Access = "read" | "write" | "create";
 
-/** Runs `work` under the root's lock, once whatever an interrupted client left is settled. */
+/** Runs `work` under the root's lock, after completing or undoing any interrupted transaction. */
 export async function withRoot<T>(
   folder: string,
   access: Access,

@@ -16,6 +16,10 @@ export interface Request {
   reinstall?: boolean;
 }
 
+/**
+ * Installs the named packages with their dependencies. One that is already installed is updated if the index
+ * has an update.
+ */
 export async function install(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
   const offer = offerOf(source.index);
   const notes: string[] = [];
@@ -105,7 +109,10 @@ function applyWish(root: Root, source: Source, offer: Offer, wish: Wish): Promis
   });
 }
 
-/** One update that would break something does not keep the others from being made. */
+/**
+ * Splits the updates, by bisection, into those that can be applied and those that must be held back, so that
+ * one bad update does not block the rest.
+ */
 function holdBack(
   updates: Package[],
   attempt: (take: Package[]) => Package[] | Refusal,

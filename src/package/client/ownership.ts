@@ -3,11 +3,11 @@ import type { Package } from "./records.ts";
 import { parentsOf } from "./root.ts";
 import type { Staged } from "./unpack.ts";
 
-/** A package's files and records. Without an owner, the client's own files. */
+/** The files and records that one package owns. Without `owner`, they are the client's own files. */
 export interface Holding {
   owner?: Package;
   entries: ManifestEntry[];
-  /** For a package that is not in place yet. */
+  /** The unpacked files by path, present only for a package that is about to be installed. */
   staged?: Map<string, Staged>;
 }
 
@@ -21,7 +21,10 @@ export interface Collision {
   second: Claim;
 }
 
-/** Who claims each path, with the folders above it. Only folders can be shared; the first claim stands. */
+/**
+ * Maps each path, including implied parent folders, to the first file set that has it. A second claim is a
+ * collision unless both are folders.
+ */
 export function claimsOf(holdings: Holding[]): { claims: Map<string, Claim>; collisions: Collision[] } {
   const claims = new Map<string, Claim>();
   const collisions: Collision[] = [];

@@ -13,10 +13,10 @@ export const WORLD = `${RECORDS}/world`;
 const SERIALS = `${RECORDS}/.serials`;
 
 const packageSchema = indexEntrySchema.extend({
-  /** The index that it was taken from. */
+  /** The repository and serial of the index that the package came from. */
   repository: z.string(),
   serial: z.number(),
-  /** Other slots than its own in which that index had its dependencies. */
+  /** The slots, other than the package's own, in which that index had its dependencies. */
   dependencySlots: z.array(z.string()),
 });
 /** A package that is installed, or could be. */
@@ -76,7 +76,10 @@ export async function installedManifest(root: string, item: Package): Promise<Ma
   );
 }
 
-/** Refuses an index that is older than one seen before. With `remember`, this one counts as seen. */
+/**
+ * Guards against rollback: refuses an index whose serial or key is older than one seen before. With
+ * `remember`, records this index as seen.
+ */
 export async function acceptIndex(root: string, source: Source, remember: boolean): Promise<void> {
   const path = join(root, SERIALS);
   const bytes = await readFileIfPresent(path);
@@ -88,7 +91,8 @@ export async function acceptIndex(root: string, source: Source, remember: boolea
   const { repository, arch, slot, serial } = source.index;
   const { key, formerKeys } = source;
   const keys = [key, ...formerKeys];
-  // Unrelated repositories may share a name, such as `main`, but hardly a key and a slot too.
+  // A repository is recognised by its slot and keys too, since unrelated ones may share a name such as
+  // `main`.
   const last = seen
     .filter((each) => each.repository === repository && each.arch === arch && each.slot === slot)
     .find((each) => [each.key, ...each.formerKeys].some((known) => keys.includes(known)));

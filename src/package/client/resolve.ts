@@ -9,16 +9,23 @@ export interface Refusal {
   refused: string;
 }
 
+/** The change that the resolver is asked to make. */
 export interface Wish {
-  /** From the offer. */
+  /** The available packages to install or update to. */
   take: Package[];
   /** Installed packages that are in the way, and must be updated or go. */
   displace: Package[];
-  /** Whether a package that the repository has dropped gives way to one that conflicts with it. */
+  /**
+   * Whether an installed package that the repository has dropped may be removed when a new one conflicts with
+   * it.
+   */
   replacesDropped: boolean;
 }
 
-/** The packages that the root should have afterwards: those that stay are the very objects of `installed`. */
+/**
+ * Resolves dependencies and conflicts, and returns the packages that should be installed afterwards.
+ * Unchanged packages are the same objects as in `installed`, so callers can compare by identity.
+ */
 export function resolve(installed: Package[], offer: Offer, wish: Wish): Package[] | Refusal {
   return new Selection(installed, offer, wish).complete();
 }
@@ -27,11 +34,14 @@ export function canGiveWay(installed: Package, offer: Offer, { replacesDropped }
   return offer.updateOf(installed) !== undefined || (replacesDropped && offer.hasDropped(installed));
 }
 
-/** Each package is taken or removed at most once, so completing it ends. */
+/** The state of one resolution. It terminates because each package is added or removed at most once. */
 class Selection {
   readonly #chosen: Map<string, Package>;
   readonly #arriving = new Set<Package>();
-  /** Splits that the arriving version of their recipe no longer makes. They go, unless they are needed. */
+  /**
+   * Installed splits that the new version of their recipe no longer makes. They are removed unless something
+   * needs them.
+   */
   readonly #oldSplits = new Set<Package>();
   readonly #installedProviding: (item: string) => Package[];
 
@@ -71,7 +81,10 @@ class Selection {
     }
   }
 
-  /** An index is only known to work as a whole, so a package's splits and dependencies are brought up to it. */
+  /**
+   * Selects a package, and also updates its installed splits and dependencies: packages are only known to
+   * work with others from the same index.
+   */
   #take(offered: Package): void {
     if (this.#arriving.has(offered)) return;
     this.#arriving.add(offered);
@@ -111,7 +124,10 @@ class Selection {
     return undefined;
   }
 
-  /** Says whether it took anything. A choice waits for all that is forced, which may settle it. */
+  /**
+   * Selects packages for unmet dependencies, and returns whether it selected any. Dependencies with a single
+   * candidate go first, since that may satisfy those with several.
+   */
   #meet(needs: Need[]): boolean {
     const options = needs.map((need) => this.#optionsFor(need));
     const forced = options.filter((list) => list.length === 1).flat();
@@ -120,7 +136,7 @@ class Selection {
     return taken.length > 0;
   }
 
-  /** Best first. */
+  /** The packages that could resolve an unmet dependency, best first. */
   #optionsFor({ dependent, item }: Need): Package[] {
     const update = this.offer.updateOf(dependent);
     if (update) return [update];

@@ -6,7 +6,10 @@ import { hasCode, UserError } from "../../lib/system/errors.ts";
 import { flushToDisk, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { tryLock } from "../../lib/system/lock.ts";
 
-/** The client's own files in it start with a dot, as no package's name does. */
+/**
+ * The folder of the client's records, relative to the root. Internal files in it start with a dot, so they
+ * cannot clash with a package's name.
+ */
 export const RECORDS = "var/lib/package";
 
 /** `a` and `a/b` for `a/b/c`. */
@@ -14,7 +17,10 @@ export function parentsOf(path: string): string[] {
   return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
 }
 
-/** What is at `path`, or undefined if nothing is, or if the way to it goes through a link. `root` has no links. */
+/**
+ * The lstat of `path` below `root`. Undefined if it is absent, or if any of its parents is a link. `root`
+ * must be a real path.
+ */
 export async function inspect(root: string, path: string): Promise<Stats | undefined> {
   const folder = dirname(join(root, path));
   try {
@@ -53,7 +59,7 @@ export async function lockRoot(root: string, onWait: () => void): Promise<() => 
   if ((await inspect(root, `${RECORDS}/.lock`))?.isFile() === false) {
     throw new UserError(`${path} is not a plain file. Remove it.`);
   }
-  // Whoever can read the file can hold the lock.
+  // Mode 0600, since any user who could read the file could take the lock and block the client.
   await writeFile(path, "", { flag: "a", mode: 0o600 });
   for (let attempt = 0; ; attempt++) {
     const release = tryLock(path);

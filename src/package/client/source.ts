@@ -6,9 +6,9 @@ export interface Source {
   index: { repository: string; arch: string; slot: string; serial: number; packages: IndexEntry[] };
   /** The text of `index.spec`. */
   spec: Buffer;
-  /** The number of the key that signed it. */
+  /** The id of the key that signed the index. */
   key: string;
-  /** The numbers of the keys that this one took over from. */
+  /** The ids of the keys that it replaced through key rotation. */
   formerKeys: string[];
   /** Downloads a package to `path`. Throws unless it is what the index says, and signed. */
   download(entry: IndexEntry, path: string): Promise<SignedPackage>;

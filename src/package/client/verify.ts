@@ -33,7 +33,7 @@ async function problemOf(root: string, entry: ManifestEntry): Promise<string | u
   const path = join(root, entry.path);
   const found = await inspect(root, entry.path);
   if (!found) return "is missing";
-  // A folder's mode is not one package's to decide: others, and the base system, share it.
+  // A folder's mode is not checked, since other packages and the base system may share the folder.
   if (entry.type === "directory") return found.isDirectory() ? undefined : "is not a folder";
   if (entry.type === "link") {
     if (!found.isSymbolicLink()) return "is not a link";

@@ -23,7 +23,10 @@ export function debArchitecture(arch: string): string {
   return ARCHITECTURES.get(arch) ?? arch.toLowerCase().replace(/[^a-z0-9]/g, "-");
 }
 
-/** For a package's name, or a `so:SONAME` item, which becomes the virtual package `so-SONAME`. */
+/**
+ * The Debian name for a package name or a `so:SONAME` item. The latter becomes the virtual package
+ * `so-SONAME`.
+ */
 export function debName(item: string): string {
   return item.toLowerCase().replace(/[^a-z0-9+.-]/g, "-");
 }
@@ -51,7 +54,8 @@ export function controlOf(meta: PackageMeta, siblings: PackageSummary[]): string
     Maintainer: meta.maintainer.trim() || "Unknown",
     "Installed-Size": String(installedKib(meta.manifest)),
     Depends: list(meta.dependencies, (item) => (isInStep(item) ? ` (>= ${version})` : "")),
-    // The base system may have another name for these, or no package manager at all.
+    // Only recommended, since the base system may have other names for these packages, or no package manager
+    // at all.
     Recommends: list(meta.baseDependencies.filter((item) => !item.startsWith("so:"))),
     Conflicts: list(meta.conflicts),
     Provides: list(meta.provides),

@@ -12,7 +12,8 @@ export const debConverter: Converter = {
   packageName: debName,
   fileName({ name, version, release, arch }, skips) {
     const fields = [name, `${version}-${release}${skips > 0 ? `+${skips}` : ""}`, debArchitecture(arch)];
-    // No name or version has a `=`, so two packages never get the same file.
+    // `_` separates the fields, so inside one it becomes `=`. No name or version contains `=`, so file names
+    // stay unique.
     return `${fields.map((field) => field.replaceAll("_", "=")).join("_")}.deb`;
   },
   write,
@@ -39,7 +40,10 @@ async function write(
   return { sha256, size, paragraph: control + location };
 }
 
-/** Adds each file's line of `md5sums`, which is what `dpkg --verify` reads, to `sums`. */
+/**
+ * Yields the contents of `data.tar`. It also appends to `sums` each file's line for `md5sums`, which `dpkg
+ * --verify` reads.
+ */
 async function* dataTar(signed: SignedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
   const headerOf = (member: Member): Buffer => gnuHeader({ ...member, name: `./${member.name}` });
   yield headerOf({ type: "directory", name: "", mode: 0o755 });

@@ -21,7 +21,7 @@ import { Conversions, paragraphsIn } from "./conversions.ts";
 const KEY_FILE = "apk-keys.tar";
 const INDEX_FILE = "APKINDEX.tar.gz";
 const KEY_BITS = 3072;
-/** More than a package's signatures and `.PKGINFO` take. */
+/** How much of a package is read to get its signatures and `.PKGINFO`, with room to spare. */
 const HEAD_BYTES = 4 * 2 ** 20;
 
 export const apkBackend: Backend = {
@@ -31,7 +31,8 @@ export const apkBackend: Backend = {
   async publicKeys(keyring) {
     const files = (await keysOf(keyring)).map(apkPublicKey);
     const tar = Buffer.concat([...files.map(([name, pem]) => tarFile(name, pem)), TAR_END]);
-    // The single files stay when a key is retired, for the packages that it signed.
+    // Each key is also published as its own file, which stays after the key is retired, to verify the
+    // packages that it signed.
     return { ...Object.fromEntries(files), [KEY_FILE]: tar };
   },
 
@@ -108,7 +109,10 @@ async function verifyArchitecture(audit: Audit, { index, keys }: Remote): Promis
   }
 }
 
-/** The index vouches for `.PKGINFO`, which vouches for the files. */
+/**
+ * Checks a downloaded package: `.PKGINFO` against the checksum in the index, and the data against the hash in
+ * `.PKGINFO`.
+ */
 async function checkParts(audit: Audit, identity: string | undefined): Promise<void> {
   const head = await buffer(createReadStream(audit.scratchFile, { end: HEAD_BYTES }));
   const control = await readSigned(head, (name) => audit.readKeyFile(name));

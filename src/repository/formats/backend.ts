@@ -11,21 +11,28 @@ export type Publish = (index: RepositoryIndex) => Promise<string[]>;
 
 /** One package format. A repository's `folder` is the one that holds its `ARCH/` folders. */
 export interface Backend {
-  /** Where its clients get their keys, beside `key.pub`, if that is not all they need. */
+  /**
+   * The published file that holds this format's own public keys. Absent if `key.pub` is all that its clients
+   * need.
+   */
   keyFile?: string;
-  /** What it calls one of our architectures. */
+  /** This format's name for one of our architectures. */
   architecture(arch: string): string;
   /** By file name, the public keys that it publishes. */
   publicKeys(keyring: Keyring): Promise<Record<string, string | Buffer>>;
   /**
-   * What this returns is given indexes whose `.pkg` files are on disk, one at a time. It must be safe to repeat after
-   * a crash at any point, write an index only after the files that it names, and never give a name other bytes.
+   * Returns the function that publishes this architecture. That is called with one index at a time, whose
+   * `.pkg` files are on disk. It must be safe to repeat after a crash at any point, write an index only after
+   * the files that it lists, and never change the bytes of a published package file.
    */
   open(folder: string, arch: string, keyring: Keyring): Promise<Publish>;
   /** Takes an architecture out of an index that it shares with others, from the next publishing on. */
   withdraw?(folder: string, arch: string): Promise<void>;
   /** The paths of the package files that its indexes name. Signatures are not checked. */
   packageFiles(folder: string): Promise<string[]>;
-  /** Checks every hash and signature of these architectures, whose own signed indexes are good. */
+  /**
+   * Checks every hash and signature of these architectures in this format. Their `index.spec.sig` has already
+   * been verified.
+   */
   verify(audit: Audit, remotes: Remote[]): Promise<void>;
 }

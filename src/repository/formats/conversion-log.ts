@@ -7,7 +7,7 @@ import { exists, flushToDisk } from "../../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../../package/stored.ts";
 
 const madeSchema = z.object({
-  /** The package's name, and the hash of its `.pkg`. */
+  /** The package's name. `source` is the SHA-256 of the `.pkg` that was converted. */
   name: z.string(),
   source: z.string(),
   file: z.string(),
@@ -16,7 +16,10 @@ const madeSchema = z.object({
 });
 export type Made = z.infer<typeof madeSchema>;
 
-/** Every file that one architecture was ever given in one format, a line of JSON each. It outlives the files. */
+/**
+ * An append-only log, in JSON lines, of every file converted for one architecture and format. Entries stay
+ * after their files are deleted, so that a file name is never reused.
+ */
 export class ConversionLog {
   readonly #path: string;
   readonly #bySource = new Map<string, Made>();
@@ -47,13 +50,13 @@ export class ConversionLog {
     return this.#files.has(file);
   }
 
-  /** Lower for a package name that came earlier. */
+  /** The order in which package names were first converted. A name that is not in the log comes last. */
   seniorityOf(name: string): number {
     return this.#seniority.get(name) ?? this.#seniority.size;
   }
 
   async add(made: Made): Promise<void> {
-    // The line break comes first, to part this line from one that a crash cut short.
+    // The line break goes first, to separate this record from one that a crash left incomplete.
     await appendFile(this.#path, `\n${JSON.stringify({ format: FORMAT, ...made })}`, { flush: true });
     if (this.#files.size === 0) await flushToDisk(dirname(this.#path));
     this.#note(made);
@@ -66,7 +69,10 @@ export class ConversionLog {
   }
 }
 
-/** No index names the file of a torn line, so it can be made again. */
+/**
+ * Undefined for a line that a crash left incomplete. Its file was never listed in an index, so it is safe to
+ * convert again.
+ */
 function parseUnlessTorn(line: string): { format?: unknown } | undefined {
   try {
     return JSON.parse(line);

@@ -17,16 +17,19 @@ export interface ConversionOptions {
   /** Where the `.pkg` files are, and where the new ones go. */
   from: string;
   to: string;
-  /** Its name in `to`. */
+  /** The file name of the conversion log, in the folder `to`. */
   conversionLog: string;
   arch: string;
 }
 
-/** One architecture's packages in another format. Each is made once. */
+/** Converts one architecture's packages to another format, reusing the files converted earlier. */
 export class Conversions {
   readonly #options: ConversionOptions;
   readonly #conversionLog: ConversionLog;
-  /** By `.pkg` hash, the last index's files. Others may have been removed meanwhile. */
+  /**
+   * The files of the last index, by `.pkg` hash. Only these are known to exist; older ones may have been
+   * deleted.
+   */
   #listed = new Map<string, Made>();
 
   private constructor(options: ConversionOptions, conversionLog: ConversionLog) {
@@ -57,7 +60,10 @@ export class Conversions {
     };
   }
 
-  /** The name that came first keeps its place. */
+  /**
+   * Finds packages whose names become the same in this format. The one converted first keeps the name, and
+   * the others are returned with the reason.
+   */
   #nameClashes(packages: IndexEntry[]): Map<string, string> {
     const names = packages.map(({ name }) => name);
     const owners = new Map<string, string>();
@@ -83,7 +89,8 @@ export class Conversions {
     const signed = await readPackage(source, keyring.publicKeys);
     const obstacle = obstacleIn(signed.meta);
     if (obstacle) return obstacle;
-    // Not even a removed file's name is used again: with another key or zlib, its bytes would differ.
+    // A file name is never reused, even after its file was deleted: with another key or zlib version, the
+    // bytes would differ.
     let skips = 0;
     while (this.#conversionLog.hasGivenOut(converter.fileName(entry, skips))) skips++;
     const file = converter.fileName(entry, skips);
@@ -96,7 +103,9 @@ export class Conversions {
   }
 }
 
-/** The packages that can be installed without those in `reasons`. Adds the others to it. */
+/**
+ * Leaves out the packages in `reasons` and all that depend on them, and adds those dependents to `reasons`.
+ */
 function withoutDependents(packages: IndexEntry[], reasons: Map<string, string>): IndexEntry[] {
   const kept = packages.filter(({ name }) => !reasons.has(name));
   const gaps = reasons.size > 0 ? checkIndex(kept) : [];

@@ -15,10 +15,13 @@ import { type AptKeys, aptKeys, verifyClearSigned } from "./openpgp.ts";
 
 const KEY_FILE = "key.asc";
 const BY_HASH = "by-hash/SHA256";
-/** Starts the name of one architecture's share of `Packages`. */
+/**
+ * Each architecture writes its paragraphs to a fragment file with this prefix. `Packages` is all the
+ * fragments joined.
+ */
 const SHARE_PREFIX = ".packages-";
 const LISTS = ["Packages", "Packages.gz"] as const;
-/** How long after reading `InRelease` a client still finds the lists that it names. */
+/** How long a superseded list stays in `by-hash/`, for clients that have just read the old `InRelease`. */
 const LIST_LIFE_MS = 3_600_000;
 
 export const debBackend: Backend = {
@@ -55,7 +58,8 @@ export const debBackend: Backend = {
 
   async packageFiles(repository) {
     const folder = join(repository, "deb");
-    // After a crash, `Packages` may be ahead of `InRelease`, and the shares ahead of both.
+    // After a crash, the fragments may be newer than `Packages`, and that newer than `InRelease`, so all
+    // three are read.
     const [signed] = listsIn(String(await readFileIfPresent(join(folder, "InRelease"))));
     const lists = ["Packages", ...(await sharesIn(folder)), ...(signed ? [`${BY_HASH}/${signed.hash}`] : [])];
     const texts = await Promise.all(lists.map((list) => readFileIfPresent(join(folder, list))));
@@ -89,7 +93,10 @@ export const debBackend: Backend = {
   },
 };
 
-/** The lists are stored under their hashes before `InRelease` names those, so no client sees a mixture. */
+/**
+ * Writes the package lists and `InRelease`. The lists are stored under their hashes first, so a client never
+ * gets lists that do not match its `InRelease`.
+ */
 async function writeRelease(folder: string, repository: string, keys: AptKeys): Promise<void> {
   const shares = await sharesIn(folder);
   const packages = Buffer.concat(await Promise.all(shares.map((share) => readFile(join(folder, share)))));
@@ -112,7 +119,7 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
   const path = join(folder, "InRelease");
   const before = String(await readFileIfPresent(path));
   if (before.includes(body)) return;
-  // A list's time says when it was last current.
+  // Touch the lists that are being superseded, so that their LIST_LIFE_MS counts from now.
   for (const { hash } of listsIn(before)) await touch(join(folder, BY_HASH, hash));
   const date = new Date().toUTCString().replace("GMT", "UTC");
   await writeFileAtomically(path, await keys.clearSign(`Date: ${date}\n${body}`));

@@ -2,7 +2,10 @@ import * as openpgp from "openpgp";
 import { messageOf, UserError } from "../../lib/system/errors.ts";
 import type { Keyring } from "../keyring.ts";
 
-/** Long ago, so that no client's slow clock puts a new key in the future. */
+/**
+ * The creation date of every key. It is far in the past, so that a client with a slow clock does not reject a
+ * new key.
+ */
 const KEY_DATE = new Date("2020-01-01T00:00:00Z");
 const config = {
   nonDeterministicSignaturesViaNotation: false,
@@ -13,7 +16,7 @@ export interface AptKeys {
   fingerprints: string[];
   /** The text of `key.asc`. */
   armored: string;
-  /** With every key. apt is content with one that it knows. */
+  /** Signs with all the keys. apt accepts the file if it knows any one of them. */
   clearSign(text: string): Promise<string>;
 }
 

@@ -49,14 +49,19 @@ export const packageBackend: Backend = {
   },
 };
 
-/** For tools that check provenance. Older packages' is signed by older keys, so all are there, newest first. */
+/**
+ * The text of `key.pem`, for tools that check provenance. It has all keys, newest first, since older
+ * packages' provenance is signed by older keys.
+ */
 function pemOf(keys: PublicKey[]): string {
   return keys
     .map((each) => `Key ${keyId(each)}\n${each.key.export({ type: "spki", format: "pem" })}`)
     .join("");
 }
 
-/** A copy may leave these out, but must not offer other keys than those that sign. */
+/**
+ * Checks that `key.pub` and `key.pem` match the keys that signed the indexes. A mirror may omit these files.
+ */
 async function checkKeyFiles(audit: Audit, remotes: Remote[]): Promise<void> {
   const matches: Record<string, (text: string, keys: PublicKey[]) => boolean> = {
     "key.pub": (text, [key]) => key !== undefined && text.includes(keyLine(key)),

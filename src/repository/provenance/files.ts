@@ -17,7 +17,10 @@ interface PackageFile {
   sha256: string;
 }
 
-/** Writes provenance and an SBOM beside a `.pkg`. Those of an earlier build that made the same file stay. */
+/**
+ * Writes provenance and an SBOM beside a `.pkg`, unless valid ones exist from an earlier build of the same
+ * file.
+ */
 export async function attest(
   folder: string,
   entry: IndexEntry,

@@ -3,13 +3,13 @@ import { packageMetaSchema, sha256Schema } from "../../package/meta.ts";
 
 /** What went into a build, as the build itself saw it. It is kept out of the packages, whose bytes must not vary. */
 export const materialsSchema = z.object({
-  /** Every source. A URL has no credentials; a file beside the recipe has none at all. */
+  /** Every source. URLs are stripped of credentials, and a file beside the recipe has no URL. */
   sources: z.array(z.object({ file: z.string(), url: z.string().optional(), sha256: sha256Schema })),
   /** The packages installed in the sandbox. */
   dependencies: z.array(packageMetaSchema.pick({ name: true, version: true, archiveSha256: true })),
   toolchain: z.object({
     triplet: z.string(),
-    /** By `cc`, `c++`, `ld`, `make` and `libc`, the first line in which each gives its version. */
+    /** The line of version output of each of `cc`, `c++`, `ld`, `make` and `libc`. */
     versions: z.record(z.string(), z.string()),
   }),
 });

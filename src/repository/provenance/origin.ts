@@ -7,12 +7,12 @@ export interface Origin {
   recipe: {
     /** Its path in the recipes' repository, or just its name where there is no commit. */
     file: string;
-    /** That repository's, without credentials. */
+    /** The URL of the recipes' repository, without credentials. */
     url?: string | undefined;
     commit?: string | undefined;
-    /** The git tree of its folder. */
+    /** The id of the git tree of the recipe's folder. */
     tree?: string | undefined;
-    /** Of the file, where no server fetched it. */
+    /** The hash of the recipe file, for a local build. */
     sha256?: string | undefined;
   };
   /** A server's record of the build. */
@@ -30,7 +30,7 @@ export function uriOf(text = ""): string | undefined {
   return `${protocol}//${user}${host}${escaped(pathname + search)}${hash && `#${escaped(hash.slice(1))}`}`;
 }
 
-/** URL leaves alone some characters that a URI may not have. */
+/** Percent-encodes the characters that the URL class lets through but that a URI may not contain. */
 function escaped(part: string): string {
   return part.replace(/%(?![0-9a-f]{2})|[^\w%!$&'()*+,./:;=?@~-]/gi, encodeURIComponent);
 }

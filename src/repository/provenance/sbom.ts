@@ -19,7 +19,7 @@ export function purlOf({ name, version, arch }: Pick<PackageSummary, "name" | "v
   return `pkg:generic/${path}@${at}?arch=${qualifier}`;
 }
 
-/** A CycloneDX document, not yet bound to a file. */
+/** A package's CycloneDX document, without the file hash and serial number that `boundTo` adds. */
 export function sbomOf(item: PackageSummary, origin: Origin): Sbom {
   const { invocation, materials } = origin;
   const component = packageComponent(item, origin);
@@ -41,7 +41,10 @@ export function sbomOf(item: PackageSummary, origin: Origin): Sbom {
   };
 }
 
-/** The document as that of the file with this hash. The same file always gets the same serial number. */
+/**
+ * Adds a package file's hash to an SBOM, with a serial number derived from that hash so that it is
+ * reproducible.
+ */
 export function boundTo(sbom: Sbom, sha256: string): Sbom {
   const uuid = sha256.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
   const component = { ...sbom.metadata.component, hashes: hashesOf(sha256) };
@@ -80,7 +83,10 @@ function sourceComponents({ materials }: Origin): Component[] {
   }));
 }
 
-/** A package that was only installed for the build is out of scope. */
+/**
+ * The components for a package's dependencies. One that was only needed for the build gets CycloneDX's scope
+ * `excluded`.
+ */
 function dependencyComponents(
   { arch, dependencies, baseDependencies }: PackageSummary,
   { materials }: Origin,

@@ -52,7 +52,10 @@ export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, 
   };
 }
 
-/** What `statement` says, of a file that was made from its subject. */
+/**
+ * Copies a package's provenance statement for a file converted from it, adding the original package as a
+ * dependency.
+ */
 export function restated(
   { subject, predicate, ...rest }: Statement,
   file: Subject,

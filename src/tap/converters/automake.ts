@@ -37,14 +37,18 @@ function statusOf(word: string): TestStatus {
   return STATUSES.get(word) ?? "fail";
 }
 
-/** What tap-driver.sh logged as `RESULT: script 3 - name`, by result, last first. */
+/**
+ * Parses the `RESULT: script 3 - name` lines that tap-driver.sh logs. The points are grouped by RESULT, each
+ * group in reverse order.
+ */
 function loggedPoints(lines: string[]): Map<string, Point[]> {
   const logged = new Map<string, Point[]>();
   let script: string | undefined;
   let next = lines.length;
   for (let index = lines.length - 1; index >= 0; index--) {
     const [, word, loggedScript, details = ""] = TAP_DRIVER_LINE.exec(lines[index] ?? "") ?? [];
-    // The driver has the last word, which tells its lines from a test's own "PASS: ...".
+    // The last such line is always the driver's. Its script name distinguishes the driver's lines from a
+    // test's own "PASS: ...".
     script ??= loggedScript;
     if (word === undefined || loggedScript !== script) continue;
     const points = logged.get(word) ?? [];

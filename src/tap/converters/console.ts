@@ -4,7 +4,7 @@ import { type Line, parseLine } from "../reader/syntax.ts";
 import type { SuiteEnd } from "../results.ts";
 import type { OpenStream, Suite } from "../suite.ts";
 
-/** Whether a console holds TAP. If it does not, the exit status is all there is to judge. */
+/** Whether a command's console output contains TAP. If not, only its exit status can be judged. */
 export async function containsTap(open: OpenStream): Promise<boolean> {
   for await (const lines of linesOf(open())) {
     if (lines.some((line) => provesTap(parseLine(line)))) return true;

@@ -1,7 +1,10 @@
 import type { Point, TestStatus } from "../results.ts";
 import { fitName, tailOf } from "../text.ts";
 
-/** A test that a runner reports with its output, within the limits. A pass keeps no output. */
+/**
+ * Makes a point from a runner's result, with the end of its output as diagnostics. A passing test's output is
+ * dropped.
+ */
 export function pointWithOutput(name: string, status: TestStatus, ...output: (string | undefined)[]): Point {
   const point: Point = { name: fitName(name), status };
   if (status === "pass") return point;

@@ -8,7 +8,7 @@ export interface Report extends Summary {
   changes?: Changes;
 }
 
-/** One way to print results. It listens while they are read, and finishes with the whole. */
+/** An output format. It receives results as they are read, and the full report at the end. */
 export interface Format extends Listener {
   finish(report: Report): void | Promise<void>;
 }

@@ -8,7 +8,10 @@ import type { Point } from "../results.ts";
 import { fitName } from "../text.ts";
 import type { Format, Write } from "./format.ts";
 
-/** JUnit wants its counts before its cases, so the cases wait in a temporary file and not in memory. */
+/**
+ * JUnit XML has the counts before the test cases, so the cases are spooled to a temporary file until the
+ * counts are known.
+ */
 export function junitFormat(write: Write): Format {
   const path = join(tmpdir(), `tap-aggregator-${randomUUID()}`);
   const spool = openSync(path, "wx+", 0o600);
@@ -44,7 +47,10 @@ export function junitFormat(write: Write): Format {
   };
 }
 
-/** Readers of JUnit judge by the cases alone. */
+/**
+ * JUnit consumers only look at test cases, so a suite that failed without a failing test needs a synthetic
+ * case.
+ */
 function extraCasesOf(suite: SuiteSummary): Point[] {
   const standIn = standInFor(suite);
   return standIn ? [standIn] : [];

@@ -29,7 +29,7 @@ function inline(text: string): string {
   return markupText(text).replace(/[\\`*_[\]#|~$]/g, "\\$&");
 }
 
-/** Indented, not fenced: no line of the text can end it. */
+/** An indented code block. A fenced one could be ended early by backticks in the text. */
 function codeBlock(text: string): string {
   return printableLines(text)
     .map((line) => `    ${line}`)

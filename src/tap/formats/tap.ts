@@ -8,7 +8,10 @@ import { changesOf } from "./wording.ts";
 /** Debian 12's prove refuses version 14. */
 export const TAP_HEADER = "TAP version 13\n";
 
-/** Numbers and spells the lines of one document or subtest. No text given to it can become a line of TAP. */
+/**
+ * Formats and numbers the lines of one TAP document or subtest. Names and diagnostics are escaped, so they
+ * cannot inject TAP lines.
+ */
 export class TapLevel {
   readonly #indent: string;
   #points = 0;

@@ -3,7 +3,7 @@ import { countsInWords, fullName, type SuiteSummary } from "../aggregate.ts";
 import type { Changes } from "../baseline.ts";
 import type { Report } from "./format.ts";
 
-// What the formats for people say. The text is raw: each format escapes it.
+// Wording shared by the human-readable formats. The text is unescaped: each format escapes it in its own way.
 
 export function verdictOf(report: Report): string {
   return `${report.ok ? "PASSED" : "FAILED"}: ${countsInWords(report)} in ${count(report.suites.length, "suite")}`;

@@ -6,7 +6,7 @@ import type { Chunks } from "./lines.ts";
 import { batchesOf } from "./stream.ts";
 import type { Line } from "./syntax.ts";
 
-/** A range of one program's results. The program's last piece has its `end`. */
+/** A batch of one test program's results. Only the program's last batch has `end`. */
 export interface Piece {
   /** The program's name, if prove gave it. */
   title: string | undefined;
@@ -39,7 +39,7 @@ class ConsoleReader {
   #programs = 1;
   #document = new DocumentReader();
   #title: string | undefined;
-  /** The name in a heading that no program has taken yet. */
+  /** The name from prove's latest heading, until the program that it announces starts printing TAP. */
   #heading: string | undefined;
   /** Whether prove has given its verdict on the current program. */
   #isJudged = false;
@@ -110,8 +110,8 @@ class ConsoleReader {
   }
 
   /**
-   * Only a line that the current document has no room for starts another. Each part must then meet a
-   * plan of its own, and every point stays in one part, so a wrong cut hides no failure.
+   * Whether the line starts another program's TAP, which it does only if it cannot belong to the current
+   * document. A wrong split hides no failure: every point is kept, and each document must meet its own plan.
    */
   #startsProgram(line: Line): boolean {
     if (line.kind !== "point" && line.kind !== "plan" && line.kind !== "version") return false;

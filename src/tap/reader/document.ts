@@ -45,7 +45,10 @@ export class DocumentReader {
     return this.#points.splice(0);
   }
 
-  /** For when the subtests that are open turn out to be the start of the next document. */
+  /**
+   * Moves the open subtests to `next`. They precede their parent point, which turned out to start a new
+   * document.
+   */
   handSubtestsTo(next: DocumentReader): void {
     this.#abandonYaml();
     next.#subtests = this.#subtests.splice(0);
@@ -92,7 +95,10 @@ export class DocumentReader {
     this.#latest?.diagnostics?.add(" ".repeat(indent) + text);
   }
 
-  /** A buffered subtest follows its point, in braces. So may JSON that a test prints. */
+  /**
+   * Handles the braces around a buffered subtest, which follows its point, and returns whether the line was
+   * one. A brace may also be just JSON that a test prints.
+   */
   #readBrace(text: string, parent: OpenPoint, depth: number): boolean {
     if (text === "{" && this.#subtests.length === depth) parent.braces = "open";
     else if (text === "}" && parent.braces === "open") {
@@ -125,7 +131,7 @@ export class DocumentReader {
   #readPoint(line: PointLine, level: Level, depth: number): void {
     const subtest = this.#closeSubtests(depth);
     const point = new OpenPoint(line);
-    // After a brace that was never closed, the subtest is the earlier point's.
+    // If the previous point's `{` was never closed, the subtest belongs to that point and not to this one.
     if (subtest) (level.open?.braces === "open" ? level.open : point).addSubtest(subtest);
     this.#closePoint(level);
     level.plan.addPoint(line.number);
@@ -159,7 +165,7 @@ export class DocumentReader {
     return subtest.close();
   }
 
-  /** Closes subtests that no point follows. Their failures count all the same. */
+  /** Closes subtests that have no parent point after them. Their failures still count. */
   #closeOrphans(depth: number): void {
     const failure = this.#closeSubtests(depth)?.failure;
     if (!failure) return;

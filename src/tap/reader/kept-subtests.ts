@@ -3,7 +3,10 @@ import type { Point } from "../results.ts";
 
 const COST_OF_A_POINT = 100;
 
-/** The points of one subtest, as far as the limit for their top-level test has room. Half is kept for failures. */
+/**
+ * Stores one subtest's points within the size budget that all subtests of a top-level test share. Half of the
+ * budget is reserved for failures. One placeholder point replaces those that do not fit.
+ */
 export class KeptSubtests {
   readonly points: Point[] = [];
   readonly #room: { left: number };

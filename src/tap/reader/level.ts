@@ -27,7 +27,8 @@ export class OpenPoint {
   /** A failing subtest fails its parent even if that says `ok`, unless the parent is TODO or SKIP. */
   addSubtest({ points, failure }: ClosedSubtest): void {
     const isExcused = this.line.point.todo || this.line.point.skip;
-    // Only a point whose braces were never closed gets a second subtest.
+    // A point gets a second subtest only if its `{` was never closed. The later subtest then replaces the
+    // earlier.
     if (points.length > 0) this.subtests = isExcused ? points.map(excused) : points;
     if (isExcused || !failure) return;
     this.diagnostics ??= new Diagnostics();
@@ -53,19 +54,19 @@ function reasonIn(directive: string): string {
   return fitName(directive.replace(/^:\s*/, ""));
 }
 
-/** The document itself, or one open subtest. */
+/** The state of one nesting level of a TAP document: the top level, or a subtest that is still being read. */
 export class Level {
   readonly plan = new PlanCheck();
   open: OpenPoint | undefined;
   strict: boolean;
-  /** Known to be a subtest by a `# Subtest` line or a brace, and not by its indentation alone. */
+  /** Whether a `# Subtest` line or a brace introduced this level, as opposed to indentation alone. */
   announced: boolean;
   /** Whether a `# Subtest` line has come since the last point. */
   announcesNext = false;
-  /** What went wrong here that belongs to no point. */
+  /** A failure of this level as a whole, rather than of one of its points. */
   problem: string | undefined;
   #failures: Diagnostics | undefined;
-  /** Absent for the document itself, whose points are handed on at once. */
+  /** The finished points of a subtest. Undefined at the top level, whose points are passed on at once. */
   readonly #kept: KeptSubtests | undefined;
 
   constructor(parent?: Level) {
@@ -74,7 +75,10 @@ export class Level {
     this.announced = Boolean(parent?.announcesNext || parent?.open?.braces === "open");
   }
 
-  /** A subtest's failures also become diagnostics for the parent. */
+  /**
+   * Stores a finished point of this subtest. A failing one is also added to the diagnostics for the parent
+   * point.
+   */
   keep(point: Point): void {
     this.#kept?.add(point);
     if (point.status !== "fail") return;
@@ -82,14 +86,15 @@ export class Level {
     this.#addFailure(`failed subtest: ${point.name || "(unnamed)"}${detail}`);
   }
 
-  /** A failure that is none of its points'. */
+  /** Records a failure of the subtest as a whole, such as a wrong plan. */
   addFault(text: string): void {
     this.#kept?.add({ name: "(the subtest)", status: "fail", diagnostics: text });
     this.#addFailure(text);
   }
 
   close(): ClosedSubtest {
-    // Indented lines that start with `ok`, with no plan and no heading, are some program's log.
+    // Indented `ok` lines with no plan and no `# Subtest` heading are taken for a program's log, and need no
+    // plan.
     const needsPlan = this.plan.planned !== undefined || (this.announced && this.plan.points > 0);
     const problem = this.problem ?? (needsPlan ? this.plan.problem() : undefined);
     if (problem) this.addFault(`the subtest ${problem}`);

@@ -7,8 +7,8 @@ export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 const SLICE_BYTES = 64 * 1024;
 
 /**
- * The lines of a stream, in batches. LF, CRLF and a lone CR each end a line. A line past the limit
- * is given at once, cut to one character more than the limit, and its rest is dropped.
+ * The lines of a stream, in batches. LF, CRLF and a lone CR each end a line. An overlong line is yielded
+ * without waiting for its end, cut to the limit plus one character so that the caller can detect it.
  */
 export async function* linesOf(chunks: Chunks): AsyncGenerator<string[]> {
   let unfinished = "";

@@ -1,6 +1,6 @@
 import { count } from "../../lib/system/words.ts";
 
-/** Holds the points of one document or subtest against its plan, in constant memory. */
+/** Checks the points of one document or subtest against its plan (`1..N`), in constant memory. */
 export class PlanCheck {
   planned: number | undefined;
   comment = "";
@@ -11,7 +11,8 @@ export class PlanCheck {
   #lowest = 1;
   #highest = 0;
   #firstOutOfOrder = "";
-  // Points may come in any order. Zero again when their numbers, scrambled, sum to what their places do.
+  // Detects repeated test numbers without storing them: the sum of the hashes of the numbers, minus that of
+  // the positions 1..N. It ends at zero if each number came once, in any order.
   #imbalance = 0;
 
   /** Whether the plan leaves no room for another point. */
@@ -58,7 +59,10 @@ export class PlanCheck {
   }
 }
 
-/** One to one on 32 bits: a single wrong number always shows, and several hide once in four billion. */
+/**
+ * A one-to-one 32-bit hash, so one wrong test number is always detected. Several cancel out with odds of one
+ * in four billion.
+ */
 function scramble(number: number): number {
   const once = Math.imul(number ^ (number >>> 16), 0x85ebca6b);
   const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);

@@ -5,7 +5,7 @@ import { type Line, parseLine } from "./syntax.ts";
 
 interface Batch {
   lines: Line[];
-  /** The limit that the stream passed after these lines. No batch follows. */
+  /** Set if the stream exceeded a limit after these lines. This is then the last batch. */
   overLimit?: SuiteEnd;
 }
 

@@ -14,7 +14,7 @@ export type PointLine = Extract<Line, { kind: "point" }>;
 
 export const SUBTEST_INDENT = 4;
 
-// tap-parser's `Result` asks its parser for a name and nothing else. This one is never written to.
+// tap-parser's `Result` requires a parser, but only reads its name. This dummy is never given input.
 const NAMELESS_PARSER = new Parser();
 
 /** What one line says, by tap-parser's grammar. */
@@ -43,7 +43,10 @@ export function isFailure(line: Line): boolean {
   return !line.point.ok && !line.point.todo && !line.point.skip;
 }
 
-/** tap-parser's patterns want the newline, and their `.` stops at U+2028 and U+2029. */
+/**
+ * Matches one of tap-parser's patterns, which require a final newline and whose `.` does not match U+2028 or
+ * U+2029.
+ */
 function match(pattern: RegExp, text: string): RegExpExecArray | null {
   return pattern.exec(`${text.replace(/[\u2028\u2029]/g, " ")}\n`);
 }

@@ -1,8 +1,11 @@
 import { isFailure, type Line } from "./syntax.ts";
 
-/** Finds where a block of YAML diagnostics ends. The YAML stays text, so broken YAML costs nothing. */
+/** Finds where a block of YAML diagnostics ends. The YAML is never parsed, so invalid YAML does no harm. */
 export class YamlBlock {
-  /** A failure that reads as YAML only because it is indented. It counts if the block is never closed. */
+  /**
+   * The first `not ok` or bail-out line inside the block. If the block is never closed, that line counts as a
+   * real failure.
+   */
   swallowedFailure: Line | undefined;
   readonly #indent: number;
   /** Lines indented further than this are the text of a `|` or `>` scalar. */
@@ -12,7 +15,10 @@ export class YamlBlock {
     this.#indent = indent;
   }
 
-  /** `stray` is other output in the block's midst; `after` is TAP that shows the block was left open. */
+  /**
+   * Where a line is relative to the block. `stray` is unrelated output in the middle of it; `after` is a less
+   * indented TAP line, which shows that the closing `...` is missing.
+   */
   place(line: Line): "inside" | "end" | "stray" | "after" {
     if (line.text === "") return "inside";
     if (line.indent < this.#indent)
