@@ -1,5 +1,5 @@
 import { quote } from "../lib/system/shell-words.ts";
-import { aggregate, countsInWords, failuresInWords, STAND_IN_NAME } from "../tap/aggregate.ts";
+import { aggregate, countsInWords, failuresInWords, SYNTHETIC_TEST_NAME } from "../tap/aggregate.ts";
 import type { CheckVerdict } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
@@ -126,7 +126,9 @@ async function faultOfTests(
     return hasFailedExit && !hasExpectedFailures ? faultOf(phase, run.name, run) : new RecipeFault(reason);
   // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =
-    hasFailedExit && firstFailure.name === STAND_IN_NAME ? await faultOf(phase, run.name, run) : undefined;
+    hasFailedExit && firstFailure.name === SYNTHETIC_TEST_NAME
+      ? await faultOf(phase, run.name, run)
+      : undefined;
   if (crash instanceof TracedFault && COMPILER_ERROR.test(crash.failure.text))
     return new TracedFault(reason, crash.failure);
   return new TracedFault(

@@ -1,7 +1,7 @@
 import { SpecError } from "../lib/spec/document.ts";
 import { hasCode, messageOf } from "../lib/system/errors.ts";
 import type { Suites } from "../tap/aggregate.ts";
-import type { BuildReport, CheckVerdict, Examiner, Subpoint } from "../tap/build-report.ts";
+import type { BuildReport, CheckVerdict, Subpoint, SummaryReview } from "../tap/build-report.ts";
 import { noTests, type TestCounts } from "../tap/results.ts";
 import { RecipeFault } from "./fault.ts";
 import type { LogCopy } from "./log-copy.ts";
@@ -11,7 +11,7 @@ import type { PhaseResult } from "./types.ts";
 export interface Phase {
   skip(why: string): void;
   addPoints(points: Subpoint[]): void;
-  judgeTests(suites: Suites, examine: Examiner): Promise<CheckVerdict>;
+  judgeTests(suites: Suites, examine: SummaryReview): Promise<CheckVerdict>;
   log: LogCopy;
 }
 

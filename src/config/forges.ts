@@ -11,7 +11,7 @@ const WITHOUT_API: Partial<Record<ForgeName, string>> = { gogs: "Gogs" };
  * A clause such as "Gogs has no API" if the forge supports neither commit statuses nor pull requests, else
  * undefined.
  */
-export function lackOfApi(forge: ForgeName | undefined): string | undefined {
+export function whyNoApi(forge: ForgeName | undefined): string | undefined {
   const title = forge && WITHOUT_API[forge];
   return title && `${title} has no API`;
 }

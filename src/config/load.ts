@@ -12,7 +12,7 @@ import { UserError } from "../lib/system/errors.ts";
 import { name as nameFormat } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
-import { lackOfApi } from "./forges.ts";
+import { whyNoApi } from "./forges.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "./keys.ts";
 import { NOTICE, type NoticeConfig, readNotice } from "./notices.ts";
 import { blamingEnvironment, environmentEntries, type Origin, scopeWithout } from "./origin.ts";
@@ -154,7 +154,7 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     const at = origin.scope.entry("on-new-version") ?? origin.start;
     throw origin.scope.error(at, "pull requests need the repository's forge and token: add them");
   }
-  const lack = lackOfApi(values.forge);
+  const lack = whyNoApi(values.forge);
   if (values.onNewVersion === "pull-request" && lack) {
     const at = origin.scope.entry("on-new-version") ?? origin.start;
     throw origin.scope.error(at, `${lack} for pull requests: use on-new-version: build`);

@@ -4,12 +4,12 @@
 export async function* atMost(
   mostBytes: number,
   chunks: AsyncIterable<Uint8Array>,
-  complaint: string,
+  message: string,
 ): AsyncGenerator<Uint8Array> {
   let bytes = 0;
   for await (const chunk of chunks) {
     bytes += chunk.length;
-    if (bytes > mostBytes) throw new Error(complaint);
+    if (bytes > mostBytes) throw new Error(message);
     yield chunk;
   }
 }

@@ -18,7 +18,7 @@ export function providersAmong<T extends PackageSummary>(packages: Iterable<T>):
  * it provides, in order to be its only provider.
  */
 export function inConflict(a: PackageSummary, b: PackageSummary): boolean {
-  const objects = (one: PackageSummary, other: PackageSummary): boolean =>
+  const declaresConflict = (one: PackageSummary, other: PackageSummary): boolean =>
     one.conflicts.some((item) => providedNames(other).includes(item));
-  return a.slot === b.slot && a.name !== b.name && (objects(a, b) || objects(b, a));
+  return a.slot === b.slot && a.name !== b.name && (declaresConflict(a, b) || declaresConflict(b, a));
 }

@@ -25,10 +25,10 @@ export interface Subject {
 export interface Rule {
   name: string;
   severity: "error" | "warning";
-  find(subject: Subject): Slip[] | Promise<Slip[]>;
+  find(subject: Subject): Violation[] | Promise<Violation[]>;
 }
 
-type Slip = [at: Position, message: string];
+type Violation = [at: Position, message: string];
 
 const KEYS = [
   ...ALIASES.flat(),
@@ -135,18 +135,18 @@ export const RULES: Rule[] = [
       if (!isBuilt) return [];
       const folder = dirname(await realpath(document.file));
       const items = itemsOf(scope, "sources");
-      const slips: Slip[] = [];
+      const violations: Violation[] = [];
       for (const [index, { kind, url }] of recipe.sources.entries()) {
         if (kind !== "local") continue;
         const file = await openUntrusted(folder, url);
         await file?.close();
         if (!file)
-          slips.push([
+          violations.push([
             items[index] ?? START_OF_FILE,
             `${url} is not a regular file beside the recipe: add it, or correct sources`,
           ]);
       }
-      return slips;
+      return violations;
     },
   },
   {

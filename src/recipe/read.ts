@@ -130,8 +130,8 @@ function withAliases(file: string, entries: Entries): Entries {
 function refuseMissing(scope: Scope, key: string): never {
   const empty = scope.entry(key);
   if (empty) throw scope.error(empty, `${key} is empty: give it a value`);
-  const slip = scope.entry(nearest(key, scope.keys()) ?? key);
-  if (slip) throw scope.error(slip, `the recipe has no ${key}: is ${slip.key} a slip for it?`);
+  const typo = scope.entry(nearest(key, scope.keys()) ?? key);
+  if (typo) throw scope.error(typo, `the recipe has no ${key}: is ${typo.key} a typo for it?`);
   throw scope.error(START_OF_FILE, `the recipe has no ${key}: add a "${key}:" line`);
 }
 

@@ -42,7 +42,7 @@ export class Audit {
   }
 
   /** Reads another format's key file, and verifies that one of `keys` signed it. */
-  async readVouchedKeys(name: string, keys: PublicKey[]): Promise<Buffer> {
+  async readSignedKeyFile(name: string, keys: PublicKey[]): Promise<Buffer> {
     const bytes = await this.readKeyFile(name);
     verifyDetached(bytes, await this.readKeyFile(`${name}.sig`), keys, name);
     return bytes;

@@ -12,14 +12,14 @@ export function signHandover(from: SigningKey, to: PublicKey): string {
 }
 
 /** The chain of keys in `handovers`, newest first. Throws unless each key was signed by the one before it. */
-export function lineOfKeys(handovers: readonly string[], file: string): PublicKey[] {
+export function keyChainOf(handovers: readonly string[], file: string): PublicKey[] {
   const keys: PublicKey[] = [];
   for (const handover of handovers) {
     const [from = "", to = "", signature = ""] = handover.split(" ");
-    const giver = keys[0] ?? parseKeyLine(from, `A hand-over in ${file}`);
-    if (!verify(null, statement(keyLine(giver), to), giver.key, Buffer.from(signature, "base64")))
+    const signer = keys[0] ?? parseKeyLine(from, `A hand-over in ${file}`);
+    if (!verify(null, statement(keyLine(signer), to), signer.key, Buffer.from(signature, "base64")))
       throw new UserError(`${file} has a hand-over that the former key did not sign. Get a fresh copy.`);
-    keys.splice(0, 1, parseKeyLine(to, `A hand-over in ${file}`), giver);
+    keys.splice(0, 1, parseKeyLine(to, `A hand-over in ${file}`), signer);
   }
   return keys;
 }

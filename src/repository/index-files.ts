@@ -3,9 +3,9 @@ import { z } from "zod";
 import { readFileIfPresent } from "../lib/system/files.ts";
 import { indexEntrySchema } from "../package/meta.ts";
 import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
-import { writeIfChanged } from "./changes.ts";
 import { Listing } from "./listing.ts";
 import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
+import { writeIfChanged } from "./write-if-changed.ts";
 
 export const SIGNED_INDEX_FILE = "index.spec.sig";
 

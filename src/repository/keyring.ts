@@ -4,7 +4,7 @@ import { z } from "zod";
 import { UserError } from "../lib/system/errors.ts";
 import { exists, flushToDisk, readFileIfPresent, writeFileAtomically } from "../lib/system/files.ts";
 import { readStored, writeStored } from "../package/stored.ts";
-import { lineOfKeys, signHandover } from "./handover.ts";
+import { keyChainOf, signHandover } from "./handover.ts";
 import { loadOrCreateKey, readOrCreateSecret, signingKeyPath } from "./keys.ts";
 import { generateSecretKeyFile, keyId, type PublicKey, parseSecretKey, type SigningKey } from "./signify.ts";
 
@@ -42,7 +42,7 @@ export class Keyring {
     const handovers = bytes
       ? readStored(bytes, path, z.array(z.string()), ({ fields }) => fields.handovers)
       : [];
-    return new Keyring(folder, key, handovers, lineOfKeys(handovers, path).slice(1));
+    return new Keyring(folder, key, handovers, keyChainOf(handovers, path).slice(1));
   }
 
   /** The secret keys that sign for another format: the current one, made at first use, then all not yet retired. */

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { UserError } from "../lib/system/errors.ts";
 import { exists, readFileIfPresent } from "../lib/system/files.ts";
-import { writeIfChanged } from "./changes.ts";
 import type { Format } from "./formats/backend.ts";
 import { backendOf } from "./formats/registry.ts";
 import type { Keyring } from "./keyring.ts";
 import { keyId, peekEmbedded, signDetached } from "./signify.ts";
+import { writeIfChanged } from "./write-if-changed.ts";
 
 /** Writes the public keys into `folder`. The signing key vouches for those of the other formats. */
 export async function publishKeys(folder: string, keyring: Keyring, formats: Format[]): Promise<void> {

@@ -4,11 +4,11 @@ import { UserError } from "../lib/system/errors.ts";
 import { readFileIfPresent } from "../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
-import { writeIfChanged } from "./changes.ts";
 import { FORMATS, type Format, type Publish } from "./formats/backend.ts";
 import { backendOf } from "./formats/registry.ts";
 import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
+import { writeIfChanged } from "./write-if-changed.ts";
 
 /**
  * Lists the formats that each architecture is published in, since a web server may not offer directory
@@ -56,7 +56,7 @@ export class Publication {
  * Withdraws every published architecture that is not in `architectures`. Throws if two of those have the same
  * name in some format, as i586 and i686 do in deb.
  */
-export async function settleArchitectures(
+export async function setArchitectures(
   folder: string,
   architectures: string[],
   formats: Format[],

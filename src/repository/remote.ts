@@ -5,7 +5,7 @@ import { sha256OfFile } from "../lib/system/hash.ts";
 import type { Source } from "../package/client/source.ts";
 import { type IndexEntry, packageSummarySchema } from "../package/meta.ts";
 import type { SignedPackage } from "../package/package-file.ts";
-import { lineOfKeys } from "./handover.ts";
+import { keyChainOf } from "./handover.ts";
 import { parseIndex, type RepositoryIndex, SIGNED_INDEX_FILE } from "./index-files.ts";
 import { type Resource, read, readWhole, resourcesAt } from "./resource.ts";
 import { readPackage } from "./sign-package.ts";
@@ -35,8 +35,8 @@ export async function openRemote(location: string, arch: string, key: PublicKey)
   // handovers.
   if (signer === keyId(key)) verifyEmbedded(signed, key, file.label);
   const index = parseIndex(spec, file.label);
-  const line = lineOfKeys(index.handovers ?? [], file.label);
-  const [newest = key, ...former] = line.some((each) => each.key.equals(key.key)) ? line : [];
+  const chain = keyChainOf(index.handovers ?? [], file.label);
+  const [newest = key, ...former] = chain.some((each) => each.key.equals(key.key)) ? chain : [];
   verifyEmbedded(signed, newest, file.label);
   const foreign = [index, ...index.packages].find((each) => each.arch !== arch);
   if (foreign) {

@@ -30,7 +30,7 @@ export interface SigningKey {
   publicKeyFile: string;
   sign(message: Uint8Array): Buffer;
   /** Signs on Node's thread pool, so that a large message does not block the event loop. */
-  signAside(message: Uint8Array): Promise<Buffer>;
+  signAsync(message: Uint8Array): Promise<Buffer>;
 }
 
 const COMMENT = "untrusted comment: ";
@@ -67,7 +67,7 @@ export function parseSecretKey(bytes: Buffer, file: string): SigningKey {
     publicKey: { keyNumber: Buffer.from(keyNumber), key: createPublicKey(privateKey) },
     publicKeyFile: encode("webhooksd public key", keyNumber, pair.subarray(32)),
     sign: (message) => sign(null, message, privateKey),
-    signAside: (message) => promisify(sign)(null, message, privateKey),
+    signAsync: (message) => promisify(sign)(null, message, privateKey),
   };
 }
 
@@ -86,7 +86,7 @@ export function signDetached(message: Uint8Array, key: SigningKey): Buffer {
 }
 
 export async function signEmbedded(message: Uint8Array, key: SigningKey): Promise<Buffer> {
-  return Buffer.concat([signatureFile(key, await key.signAside(message)), message]);
+  return Buffer.concat([signatureFile(key, await key.signAsync(message)), message]);
 }
 
 function signatureFile({ publicKey }: SigningKey, signature: Buffer): Buffer {

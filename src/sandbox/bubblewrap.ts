@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { lstatIfPresent } from "../lib/system/files.ts";
-import { killProcess, offerToOomKiller, processFoldersIn } from "../lib/system/processes.ts";
+import { killProcess, processFoldersIn, raiseOomScore } from "../lib/system/processes.ts";
 import { emulationEnvironment } from "./emulation.ts";
 import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
@@ -118,7 +118,7 @@ function refuseLinks(mountPoints: string[]): void {
 
 function attach(infoFile: string, plan: MountPlan): ProcessTree {
   const pid: number = JSON.parse(readFileSync(infoFile, "utf8"))["child-pid"];
-  offerToOomKiller(pid);
+  raiseOomScore(pid);
   const root = `/proc/${pid}/root`;
   return {
     processFolders: () => processFoldersIn(`${root}/proc`),

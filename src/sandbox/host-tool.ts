@@ -32,18 +32,18 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
   const { stdin, stdout, stderr, exitCode } = pooledShell.start(
     `(echo >&2; ${enter}; ${before}; exec ${argv.map(quote).join(" ")})`,
   );
-  let said = "";
+  let errorOutput = "";
   let isRunning = true;
   stderr.setEncoding("utf8").on("data", (text) => {
-    if (said.length < KEPT_CHARACTERS) said += text;
+    if (errorOutput.length < KEPT_CHARACTERS) errorOutput += text;
   });
   const closed = new Promise((resolve) => stderr.once("close", resolve));
   const ended = exitCode.then(async (status) => {
     isRunning = false;
     stdin.destroy();
     // The tool's stderr may not have been read yet, so let the event loop run once.
-    if (said === "") await setImmediate();
-    if (said === "" && status !== 0) {
+    if (errorOutput === "") await setImmediate();
+    if (errorOutput === "" && status !== 0) {
       // A pooled shell that was killed or could not fork has not opened the pipes, and will never close them.
       for (const pipe of [stdout, stderr]) pipe.destroy();
       pooledShell.close();
@@ -53,7 +53,7 @@ export async function startHostTool(argv: string[], before = ":"): Promise<HostT
     }
     pooledShell.leave();
     await closed;
-    return { exitCode: status, stderr: said.trim() };
+    return { exitCode: status, stderr: errorOutput.trim() };
   });
   // Wait for the newline on stderr that shows the shell has opened the pipes. Data written to a FIFO is lost
   // if the writer closes it before a reader opens it.

@@ -5,7 +5,7 @@ import { readProcessFile } from "../lib/system/processes.ts";
 const DESCRIPTIONS = "/proc/self/fdinfo";
 const CLOSE_ON_EXEC = 0o2000000;
 
-let covers: Map<number, number> | undefined;
+let replacements: Map<number, number> | undefined;
 
 /**
  * Extends `stdio` so that the child gets /dev/null in place of each file descriptor that this process
@@ -13,18 +13,18 @@ let covers: Map<number, number> | undefined;
  * only closes the low-numbered ones, and sh has no syntax for closing the high ones.
  */
 export function withoutInherited(stdio: (IOType | number)[]): (IOType | number)[] {
-  covers ??= new Map(inheritedDescriptors().map((fd) => [fd, openSync("/dev/null", "r")]));
-  const length = Math.max(stdio.length - 1, ...covers.keys()) + 1;
-  return Array.from({ length }, (_, fd) => stdio[fd] ?? covers?.get(fd) ?? "ignore");
+  replacements ??= new Map(inheritedDescriptors().map((fd) => [fd, openSync("/dev/null", "r")]));
+  const length = Math.max(stdio.length - 1, ...replacements.keys()) + 1;
+  return Array.from({ length }, (_, fd) => stdio[fd] ?? replacements?.get(fd) ?? "ignore");
 }
 
 function inheritedDescriptors(): number[] {
-  const isHandedOn = (name: string): boolean => {
+  const survivesExec = (name: string): boolean => {
     const flags = /^flags:\s+(\d+)/m.exec(readProcessFile(DESCRIPTIONS, name))?.[1];
     return flags !== undefined && (Number.parseInt(flags, 8) & CLOSE_ON_EXEC) === 0;
   };
   return readdirSync(DESCRIPTIONS)
-    .filter(isHandedOn)
+    .filter(survivesExec)
     .map(Number)
     .filter((fd) => fd > 2);
 }

@@ -75,8 +75,8 @@ function forwardOutput(
     };
     // setImmediate lets pending output be read first, in case this process was stalled for the whole grace
     // period.
-    const patience = setTimeout(() => setImmediate(giveUp), OUTPUT_GRACE_MS);
+    const graceTimer = setTimeout(() => setImmediate(giveUp), OUTPUT_GRACE_MS);
     await Promise.all(closed);
-    clearTimeout(patience);
+    clearTimeout(graceTimer);
   };
 }

@@ -15,7 +15,7 @@ export interface ProcessTree {
   kill(): void;
 }
 
-const LOOK_EVERY_MS = 100;
+const POLL_INTERVAL_MS = 100;
 
 /**
  * The kernel's process limit is set this much above ours, so that `watchLimits` notices first and can report
@@ -65,7 +65,7 @@ export async function watchLimits(
   const exceededDisk = diskWatcher(spec);
   let hasEnded = false;
   let wake = (): void => {};
-  const timer = setInterval(() => wake(), LOOK_EVERY_MS);
+  const timer = setInterval(() => wake(), POLL_INTERVAL_MS);
   ended.then(() => {
     hasEnded = true;
     clearInterval(timer);

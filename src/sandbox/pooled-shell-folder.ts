@@ -27,7 +27,7 @@ export function makePooledShellFolder(): string {
  * Whether an idle shell's folder is still usable. /dev/shm may have filled up meanwhile, and systemd deletes
  * a user's files there when they log out.
  */
-export function canServe(folder: string, nextFile: string): boolean {
+export function isStillUsable(folder: string, nextFile: string): boolean {
   return existsSync(join(folder, nextFile)) && (dirname(folder) !== MEMORY || memoryHasRoom());
 }
 

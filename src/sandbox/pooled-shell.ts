@@ -4,7 +4,7 @@ import { Socket } from "node:net";
 import { constants as osConstants } from "node:os";
 import { join } from "node:path";
 import { withoutInherited } from "./inherited.ts";
-import { canServe, makePooledShellFolder } from "./pooled-shell-folder.ts";
+import { isStillUsable, makePooledShellFolder } from "./pooled-shell-folder.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
 // A pooled shell is a long-running shell on the host that starts confined commands, one after another. It is
@@ -30,7 +30,7 @@ export interface PooledShellPlan {
  * The pipes and exit status of one command. Pipes are never reused, since the command may have passed them to
  * a process that outlives it.
  */
-export interface Turn {
+export interface ShellCommand {
   stdin: Socket;
   stdout: Socket;
   stderr: Socket;
@@ -41,9 +41,9 @@ export interface Turn {
 /** Redirections that give a command the terminal of an interactive pooled shell. */
 export const TERMINAL = "<&7 >&8 2>&9 7<&- 8>&- 9>&-";
 
-const TURNS = 160;
+const COMMANDS_PER_SHELL = 160;
 const IDLE_MS = 30_000;
-const KEPT_COMPLAINT = 4096;
+const KEPT_STDERR_LENGTH = 4096;
 const STREAMS = ["in", "out", "err"];
 const { O_RDONLY, O_RDWR, O_NONBLOCK } = constants;
 
@@ -66,8 +66,8 @@ export class PooledShell {
   readonly #shell: ChildProcess;
   readonly #sockets: Socket[];
   readonly #ended: Promise<number>;
-  #turnsLeft: number;
-  #onAnswer: (status: number) => void = () => {};
+  #commandsLeft: number;
+  #onStatus: (status: number) => void = () => {};
   #complaint = "";
   #idleTimer: NodeJS.Timeout | undefined;
 
@@ -79,11 +79,11 @@ export class PooledShell {
     const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();
     if (waiting) {
-      if (canServe(waiting.folder, `${waiting.nextName}.in`)) return waiting.#wake();
+      if (isStillUsable(waiting.folder, `${waiting.nextName}.in`)) return waiting.#wake();
       waiting.close();
     }
     const pooledShell = new PooledShell(key, plan);
-    const status = await pooledShell.#nextAnswer();
+    const status = await pooledShell.#nextStatus();
     if (status === 0) return pooledShell;
     // The shell normally removes its own folder, but it may never have started.
     rmSync(pooledShell.folder, { recursive: true, force: true });
@@ -92,7 +92,7 @@ export class PooledShell {
 
   private constructor(key: string, plan: PooledShellPlan) {
     this.#key = key;
-    this.#turnsLeft = plan.isReusable ? TURNS : 1;
+    this.#commandsLeft = plan.isReusable ? COMMANDS_PER_SHELL : 1;
     try {
       this.#shell = startShell(this.folder, plan);
     } catch (error) {
@@ -101,12 +101,12 @@ export class PooledShell {
     }
     this.#sockets = (this.#shell.stdio ?? []).filter((stream) => stream instanceof Socket);
     for (const socket of this.#sockets) socket.on("error", () => {}); // The shell's exit reports the cause.
-    this.#shell.stdout?.on("data", (line: Buffer) => this.#onAnswer(Number(line.toString())));
+    this.#shell.stdout?.on("data", (line: Buffer) => this.#onStatus(Number(line.toString())));
     this.#shell.stderr?.on("data", (text: Buffer) => {
-      this.#complaint = (this.#complaint + text).slice(-KEPT_COMPLAINT);
+      this.#complaint = (this.#complaint + text).slice(-KEPT_STDERR_LENGTH);
     });
     this.#ended = this.#watch();
-    this.#shell.stdin?.write(openingScript(plan, this.#turnsLeft));
+    this.#shell.stdin?.write(openingScript(plan, this.#commandsLeft));
   }
 
   get pid(): number {
@@ -124,12 +124,12 @@ export class PooledShell {
 
   /** The prefix of the next command's files in the working folder. */
   get nextName(): string {
-    return String(this.#turnsLeft);
+    return String(this.#commandsLeft);
   }
 
   /** Runs `line`, which must be a simple shell command, with a fresh set of pipes. */
-  start(line: string): Turn {
-    const name = String(this.#turnsLeft--);
+  start(line: string): ShellCommand {
+    const name = String(this.#commandsLeft--);
     const opened: Socket[] = [];
     const open = (stream: string, flags: number): Socket => {
       const fd = openSync(join(this.folder, `${name}.${stream}`), flags | O_NONBLOCK);
@@ -143,7 +143,7 @@ export class PooledShell {
         stdout: open("out", O_RDONLY),
         stderr: open("err", O_RDONLY),
       };
-      const exitCode = this.#nextAnswer();
+      const exitCode = this.#nextStatus();
       this.#shell.stdin?.write(`${line} <${name}.in >${name}.out 2>${name}.err 3<&-; echo $?\n`);
       return { ...pipes, exitCode };
     } catch (error) {
@@ -157,7 +157,7 @@ export class PooledShell {
    * Returns the shell to the pool, or closes it if its pipes are used up. Call it once the command has ended.
    */
   leave(): void {
-    if (this.#turnsLeft === 0) {
+    if (this.#commandsLeft === 0) {
       this.close();
       return;
     }
@@ -168,7 +168,7 @@ export class PooledShell {
 
   /** Ends the shell, and kills its running command unless that is interactive. */
   close(): void {
-    this.#turnsLeft = 0;
+    this.#commandsLeft = 0;
     clearTimeout(this.#idleTimer);
     const others = idle.get(this.#key)?.filter((pooledShell) => pooledShell !== this) ?? [];
     if (others.length > 0) idle.set(this.#key, others);
@@ -183,9 +183,9 @@ export class PooledShell {
   }
 
   /** Resolves with the next exit status that the shell prints, or with the shell's own if it ends first. */
-  #nextAnswer(): Promise<number> {
+  #nextStatus(): Promise<number> {
     return new Promise((resolve) => {
-      this.#onAnswer = resolve;
+      this.#onStatus = resolve;
       this.#ended.then(resolve);
     });
   }
@@ -249,8 +249,8 @@ function cleanUpScript(interactive: boolean): string {
   return `${wait}; command -p rm -rf "$1"${interactive ? "" : "; kill -9 0"}`;
 }
 
-function openingScript({ setup }: PooledShellPlan, turns: number): string {
-  const pipes = Array.from({ length: turns }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
+function openingScript({ setup }: PooledShellPlan, commands: number): string {
+  const pipes = Array.from({ length: commands }, (_, at) => STREAMS.map((stream) => `${at + 1}.${stream}`));
   // FIFOs are used because Node's own pipes are sockets, on which `echo > /dev/stderr` fails.
   const makePipes = `command -p mkfifo ${pipes.flat().join(" ")} || exit`;
   return [...setup, makePipes, "echo 0", ""].join("\n");

@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { text } from "node:stream/consumers";
 import { quote } from "../lib/system/shell-words.ts";
 import { kernelLimits, type ProcessTree } from "./limits.ts";
-import { oneLine, PooledShell, type PooledShellPlan, TERMINAL, type Turn } from "./pooled-shell.ts";
+import { oneLine, PooledShell, type PooledShellPlan, type ShellCommand, TERMINAL } from "./pooled-shell.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
 
@@ -51,14 +51,14 @@ export async function startHeld(
     throw new SandboxUnavailable("a command or a variable holds a NUL character", "remove it");
   const pooledShell = await PooledShell.take(launcher.pooledShellFor(command));
   const abort = (): void => pooledShell.close();
-  let turn: Turn | undefined;
+  let started: ShellCommand | undefined;
   command.signal?.addEventListener("abort", abort);
   try {
     command.signal?.throwIfAborted();
     const { line, attach } = launcher.prepare(pooledShell, command);
-    turn = pooledShell.start(line);
-    await untilRunning(turn);
-    const { stdin, stdout, stderr, exitCode } = turn;
+    started = pooledShell.start(line);
+    await untilRunning(started);
+    const { stdin, stdout, stderr, exitCode } = started;
     let isLost = false;
     return {
       tree: attach(),
@@ -77,7 +77,7 @@ export async function startHeld(
       lostPooledShell: () => isLost,
     };
   } catch (error) {
-    for (const pipe of turn ? [turn.stdin, turn.stdout, turn.stderr] : []) pipe.destroy();
+    for (const pipe of started ? [started.stdin, started.stdout, started.stderr] : []) pipe.destroy();
     pooledShell.close();
     command.signal?.throwIfAborted();
     throw error;
@@ -90,16 +90,16 @@ export async function startHeld(
  * How long to wait for error output. A pooled shell that was killed may never have opened the pipe, which
  * then never closes.
  */
-const COMPLAINT_WAIT_MS = 1000;
+const STDERR_WAIT_MS = 1000;
 
-async function untilRunning({ stdin, stdout, stderr, exitCode }: Turn): Promise<void> {
+async function untilRunning({ stdin, stdout, stderr, exitCode }: ShellCommand): Promise<void> {
   stdin.on("error", () => {}).write("echo\n");
   const status = await new Promise<number | undefined>((resolve) => {
     stdout.once("data", () => resolve(undefined));
     exitCode.then(resolve);
   });
   if (status === undefined) return;
-  stderr.setTimeout(COMPLAINT_WAIT_MS, () => stderr.destroy());
+  stderr.setTimeout(STDERR_WAIT_MS, () => stderr.destroy());
   throw new SandboxUnavailable(oneLine(await text(stderr).catch(() => "")) || `exit status ${status}`);
 }
 

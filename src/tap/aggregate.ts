@@ -61,15 +61,15 @@ async function readSuite(suite: Suite, failures: TestResult[], listeners: Listen
   return summary;
 }
 
-export const STAND_IN_NAME = "(the test program)";
+export const SYNTHETIC_TEST_NAME = "(the test program)";
 
 /**
  * A synthetic failing test for a suite that failed although none of its tests did, as with a wrong plan or a
  * bail-out.
  */
-export function standInFor(suite: SuiteSummary): Point | undefined {
+export function syntheticFailureFor(suite: SuiteSummary): Point | undefined {
   if (suite.ok || suite.fail > 0) return undefined;
-  return { name: STAND_IN_NAME, status: "fail", diagnostics: `${suite.name} ${suite.problem}` };
+  return { name: SYNTHETIC_TEST_NAME, status: "fail", diagnostics: `${suite.name} ${suite.problem}` };
 }
 
 export function fullName({ suite, name }: { suite: string; name: string }): string {

@@ -8,7 +8,7 @@ import {
   type Listener,
   type Suites,
   type Summary,
-  standInFor,
+  syntheticFailureFor,
 } from "./aggregate.ts";
 import { suitesAsTap, TAP_HEADER, TapLevel } from "./formats/tap.ts";
 import {
@@ -44,7 +44,7 @@ export interface Findings {
   faults: string[];
   remarks: string[];
 }
-export type Examiner = (summary: Summary) => Findings | Promise<Findings>;
+export type SummaryReview = (summary: Summary) => Findings | Promise<Findings>;
 
 /** Totals of the results that were written to the tests file. */
 interface Written {
@@ -95,7 +95,7 @@ export class BuildReport {
   async addCheckPhase(
     { name, durationMs }: Pick<Phase, "name" | "durationMs">,
     suites: Suites,
-    examine: Examiner = () => ({ faults: [], remarks: [] }),
+    review: SummaryReview = () => ({ faults: [], remarks: [] }),
   ): Promise<CheckVerdict> {
     const level = this.#phases.subtest();
     const written: Written = { counts: noTests(), flaky: 0 };
@@ -105,7 +105,7 @@ export class BuildReport {
       this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
       throw error;
     });
-    const { faults, remarks } = await examine(summary);
+    const { faults, remarks } = await review(summary);
     const causes = [...failuresInWords(summary), ...faults];
     const ok = causes.length === 0;
     const ranTests = hasTests(written.counts);
@@ -134,8 +134,8 @@ export class BuildReport {
     return {
       addPoints,
       endSuite(suite) {
-        const standIn = standInFor(suite);
-        if (standIn) addPoints(suite.name, [standIn]);
+        const synthetic = syntheticFailureFor(suite);
+        if (synthetic) addPoints(suite.name, [synthetic]);
       },
     };
   }

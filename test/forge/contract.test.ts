@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { lackOfApi } from "../../src/config/forges.ts";
+import { whyNoApi } from "../../src/config/forges.ts";
 import { openForgeApi } from "../../src/forge/api.ts";
 import { FORGES } from "../../src/forge/registry.ts";
 import { Secret } from "../../src/lib/system/secret.ts";
@@ -21,7 +21,7 @@ const WAYS = FORGE_NAMES.flatMap((name) => [
 ]);
 
 test("the configuration knows the registry's forges, and which of them have an API", () => {
-  expect(Object.fromEntries(FORGE_NAMES.map((name) => [name, !lackOfApi(name)]))).toEqual(
+  expect(Object.fromEntries(FORGE_NAMES.map((name) => [name, !whyNoApi(name)]))).toEqual(
     Object.fromEntries(FORGES.map(({ name, api }) => [name, api !== undefined])),
   );
 });
@@ -129,7 +129,7 @@ test("there is no API for Gogs, or without forge and token", async () => {
   }
 });
 
-describe.each(FORGE_NAMES.filter((name) => !lackOfApi(name)))("the API of %s", (name) => {
+describe.each(FORGE_NAMES.filter((name) => !whyNoApi(name)))("the API of %s", (name) => {
   const PULL = { head: "bump/libc++", base: "main", title: "libc++ 2", body: "It builds.\n\n- x86_64" };
   const withGit = async () => {
     const recipes = recipeRepository(join(scratch(), "recipes"));

@@ -145,7 +145,7 @@ test("%OS overrides keys, and those that refer to them, for its system only", ()
 describe("refuses", () => {
   test.each([
     ["", /^r.spec:1:1: the recipe has no name/],
-    ["name: t\nverison: 1", /^r.spec:2:1: the recipe has no version: is verison a slip/],
+    ["name: t\nverison: 1", /^r.spec:2:1: the recipe has no version: is verison a typo/],
     ["name: a/b", /^r.spec:1:7: name must be letters/],
     ["name: t\nversion: 1;id", /^r.spec:2:10: version must be/],
     ["name:\n- a\n- b", /^r.spec:3:3: name takes one value/],

@@ -31,7 +31,7 @@ function ownPooledShells() {
   return { folder, shellPid: () => processesWith(folder).find(({ parent }) => parent === process.pid).pid };
 }
 
-test("commands and tools start after the folders of idle stations have been removed", async () => {
+test("commands and tools start after the folders of idle pooled shells have been removed", async () => {
   const { folder } = ownPooledShells();
   const sandbox = await sandboxWith();
   for (const word of ["before", "after"]) {
@@ -43,7 +43,7 @@ test("commands and tools start after the folders of idle stations have been remo
   }
 });
 
-test("a station with overlays leaves nothing in a TMPDIR, be it relative", async () => {
+test("a pooled shell with overlays leaves nothing in a TMPDIR, be it relative", async () => {
   const source = scratch({ "share/misc/added": "here\n" });
   const folder = scratch();
   vi.stubEnv("TMPDIR", relative(process.cwd(), folder));
@@ -76,7 +76,7 @@ test("a process that exits leaves no folder, though its shells are killed with i
   expect(readdirSync(env.TMPDIR)).toEqual([]);
 });
 
-test("a tool that its station cannot start is an error, and is not waited for", async () => {
+test("a tool that its pooled shell cannot start is an error, and is not waited for", async () => {
   const { shellPid } = ownPooledShells();
   await (await startHostTool(["true"])).ended;
   // As with no process to spare, a limit that does not bind root, the pipes are never opened.
@@ -85,7 +85,7 @@ test("a tool that its station cannot start is an error, and is not waited for", 
   expect((await (await startHostTool(["true"])).ended).exitCode).toBe(0);
 });
 
-test("the death of a station is an error, and not the status of its command", async () => {
+test("the death of a pooled shell is an error, and not the status of its command", async () => {
   const { shellPid } = ownPooledShells();
   const sandbox = await sandboxWith();
   const onOutput = () => process.kill(shellPid(), "SIGTERM");

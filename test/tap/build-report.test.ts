@@ -87,9 +87,9 @@ test("a suite with no failing point says why it fails", async () => {
 });
 
 test("a fault fails the phase though every test passes", async () => {
-  const examine = () => ({ faults: ["make check exited 2"], remarks: [] });
+  const review = () => ({ faults: ["make check exited 2"], remarks: [] });
   const { ok, check } = await reportOf((report) =>
-    report.addCheckPhase(CHECK, [tapSuite("t", "1..1\nok\n")], examine),
+    report.addCheckPhase(CHECK, [tapSuite("t", "1..1\nok\n")], review),
   );
   expect([ok, check.ok, check.reason]).toEqual([false, false, "make check exited 2."]);
 });

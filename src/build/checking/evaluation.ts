@@ -1,5 +1,5 @@
 import { count } from "../../lib/system/words.ts";
-import { STAND_IN_NAME, type Summary, unexplainedSkip } from "../../tap/aggregate.ts";
+import { type Summary, SYNTHETIC_TEST_NAME, unexplainedSkip } from "../../tap/aggregate.ts";
 import type { Findings } from "../../tap/build-report.ts";
 import type { Point } from "../../tap/results.ts";
 import { type Suite, suiteOf } from "../../tap/suite.ts";
@@ -36,7 +36,7 @@ export class TestEvaluation {
     if (!run || !mayPass || this.#failedAttempts === 0 || this.comparison?.flaky) return;
     // An earlier attempt failed though no single test was flaky. Add a placeholder test to record the flakiness.
     const diagnostics = "flaky: it broke or exited with a failure in an earlier try";
-    yield suiteOf(run.name, [{ name: STAND_IN_NAME, status: "pass", flaky: true, diagnostics }]);
+    yield suiteOf(run.name, [{ name: SYNTHETIC_TEST_NAME, status: "pass", flaky: true, diagnostics }]);
   }
 
   /** Faults and remarks that the test results alone do not show. Call this after `suites()` has been consumed. */

@@ -1,5 +1,5 @@
 import { printable, printableLines } from "../../lib/system/printable.ts";
-import { fullName, STAND_IN_NAME } from "../../tap/aggregate.ts";
+import { fullName, SYNTHETIC_TEST_NAME } from "../../tap/aggregate.ts";
 import { isFailure, parseLine } from "../../tap/reader/syntax.ts";
 import type { TestResult } from "../../tap/results.ts";
 import { Diagnostics, fitName } from "../../tap/text.ts";
@@ -37,7 +37,7 @@ async function placeOf(log: LogCopy, from: Place, name: string): Promise<Place |
     const line = parseLine(text);
     if (line.kind === "point") {
       if (line.indent === 0 && isFailure(line) && fitName(line.point.name) === name) exact = place;
-    } else if (name === STAND_IN_NAME) {
+    } else if (name === SYNTHETIC_TEST_NAME) {
       if (line.kind === "bailout") exact = place;
     } else if (name !== "" && RUNNER_FAILURE.test(text) && `${text} `.includes(` ${name} `)) likely ??= place;
     return exact !== undefined;

@@ -10,7 +10,7 @@ import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts
 import { Keyring } from "../../repository/keyring.ts";
 import { signingKeyPath } from "../../repository/keys.ts";
 import { publishKeys } from "../../repository/public-keys.ts";
-import { Publication, settleArchitectures } from "../../repository/publication.ts";
+import { Publication, setArchitectures } from "../../repository/publication.ts";
 import { keyLine } from "../../repository/signify.ts";
 import type { RunOptions } from "./build-one.ts";
 import type { LocalData } from "./data.ts";
@@ -41,7 +41,7 @@ export class OutFolder {
     await out.#locked(path, async () => {
       await refuseForeignKey(keyring, options);
       const formats = formatsFor(options.config.packageManagers);
-      await settleArchitectures(path, [...architectures, ...(await indexedFolders(path))], formats);
+      await setArchitectures(path, [...architectures, ...(await indexedFolders(path))], formats);
       await publishKeys(path, keyring, formats);
     });
     for (const arch of await indexedFolders(path))

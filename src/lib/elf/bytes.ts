@@ -25,14 +25,14 @@ export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
 }
 
 /** Thrown for a malformed ELF file. The public readers catch it and return a `Damaged` value instead. */
-export class Damage extends Error {}
+export class MalformedElfError extends Error {}
 
 export interface Damaged {
   damage: string;
 }
 
 export function asDamaged(error: unknown): Damaged {
-  if (error instanceof Damage) return { damage: error.message };
+  if (error instanceof MalformedElfError) return { damage: error.message };
   throw error;
 }
 
@@ -70,8 +70,9 @@ export class Table {
     length: number,
   ): Promise<Table> {
     if (length === 0) return new Table(name, Buffer.alloc(0), encoding);
-    if (offset + length > source.size) throw new Damage(`the file ends before the end of its ${name}`);
-    if (length > MAX_TABLE_BYTES) throw new Damage(`its ${name} is too large`);
+    if (offset + length > source.size)
+      throw new MalformedElfError(`the file ends before the end of its ${name}`);
+    if (length > MAX_TABLE_BYTES) throw new MalformedElfError(`its ${name} is too large`);
     return new Table(name, await source.read(offset, length), encoding);
   }
 
@@ -85,7 +86,7 @@ export class Table {
   }
 
   number(at: number, size: 1 | 2 | 4): number {
-    if (at + size > this.length) throw new Damage(`its ${this.#name} is cut short`);
+    if (at + size > this.length) throw new MalformedElfError(`its ${this.#name} is cut short`);
     return this.#encoding.byteOrder === "little"
       ? this.#bytes.readUIntLE(at, size)
       : this.#bytes.readUIntBE(at, size);
@@ -103,9 +104,9 @@ export class Table {
 
   string(at: number): string {
     const end = at < this.length ? this.#bytes.indexOf(0, at) : -1;
-    if (end < 0) throw new Damage(`a name lies outside its ${this.#name}`);
+    if (end < 0) throw new MalformedElfError(`a name lies outside its ${this.#name}`);
     this.#stringBudget -= end - at;
-    if (this.#stringBudget < 0) throw new Damage(`the names in its ${this.#name} are too long`);
+    if (this.#stringBudget < 0) throw new MalformedElfError(`the names in its ${this.#name} are too long`);
     return this.#bytes.toString("utf8", at, end);
   }
 }

@@ -1,4 +1,4 @@
-import { type ByteSource, Damage, type Encoding, Table } from "./bytes.ts";
+import { type ByteSource, type Encoding, MalformedElfError, Table } from "./bytes.ts";
 
 /** The processor, word size and byte order that an ELF file is built for. */
 export interface ElfTarget extends Encoding {
@@ -30,7 +30,7 @@ export async function readHeader(source: ByteSource): Promise<Header | undefined
   if (!bytes.subarray(0, MAGIC.length).equals(MAGIC)) return undefined;
   const bits = ([undefined, 32, 64] as const)[bytes[4] ?? 0];
   const byteOrder = ([undefined, "little", "big"] as const)[bytes[5] ?? 0];
-  if (!bits || !byteOrder) throw new Damage("its header names no word size or byte order");
+  if (!bits || !byteOrder) throw new MalformedElfError("its header names no word size or byte order");
   const header = new Table("header", bytes, { bits, byteOrder });
   const word = bits / 8;
   const tableAt = (offsetAt: number, sizeAt: number): HeaderTable => ({

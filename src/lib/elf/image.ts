@@ -1,4 +1,4 @@
-import { type ByteSource, Damage, Table } from "./bytes.ts";
+import { type ByteSource, MalformedElfError, Table } from "./bytes.ts";
 import { type Header, type HeaderTable, readHeader } from "./header.ts";
 
 /** A segment or a section. */
@@ -48,7 +48,8 @@ export async function readImage(source: ByteSource): Promise<Image | undefined> 
   const word = header.target.bits / 8;
   const readRegions = async (name: string, place: HeaderTable, fields: Region): Promise<Region[]> => {
     if (place.count === 0) return [];
-    if (place.entrySize < fields.size + word) throw new Damage(`the entries of its ${name} are too small`);
+    if (place.entrySize < fields.size + word)
+      throw new MalformedElfError(`the entries of its ${name} are too small`);
     const table = await Table.read(source, header.target, name, place.offset, place.count * place.entrySize);
     return Array.from(table.records(place.entrySize), (at) => ({
       type: table.number(at + fields.type, 4),
@@ -108,7 +109,7 @@ export async function readTagged(image: Image, tag: number, name: string, length
   const segment = image.segmentList.find(
     (each) => each.type === SEGMENT.load && address >= each.address && address < each.address + each.size,
   );
-  if (!segment) throw new Damage(`its ${name} is in no segment`);
+  if (!segment) throw new MalformedElfError(`its ${name} is in no segment`);
   const start = address - segment.address;
   const kept = Math.min(length, segment.size - start);
   return Table.read(image.source, image.target, name, segment.offset + start, kept);

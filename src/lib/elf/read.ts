@@ -1,4 +1,4 @@
-import { asDamaged, type ByteSource, Damage, type Damaged } from "./bytes.ts";
+import { asDamaged, type ByteSource, type Damaged, MalformedElfError } from "./bytes.ts";
 import type { ElfTarget } from "./header.ts";
 import {
   dynamicValue,
@@ -44,7 +44,7 @@ async function describe(image: Image): Promise<ElfFile> {
   const type = typeOf(image, interpreter);
   const loaded = image.segmentList.filter((segment) => segment.type === SEGMENT.load && segment.size > 0);
   if (type !== "other" && loaded.some((segment) => segment.offset + segment.size > image.source.size)) {
-    throw new Damage("the file ends before the end of its segments");
+    throw new MalformedElfError("the file ends before the end of its segments");
   }
   return {
     target: image.target,

@@ -1,4 +1,4 @@
-import { asDamaged, type ByteSource, Damage, type Damaged, type Table } from "./bytes.ts";
+import { asDamaged, type ByteSource, type Damaged, MalformedElfError, type Table } from "./bytes.ts";
 import {
   dynamicValue,
   type Image,
@@ -80,14 +80,14 @@ function symbolTableSize(image: Image): number {
   const distances = [strings, hash, gnuHash, symbolVersions, versionsDefined, versionsNeeded, rel, rela]
     .map((tag) => (dynamicValue(image, tag) ?? 0) - start)
     .filter((distance) => distance > 0);
-  if (distances.length === 0) throw new Damage("its symbol table has no end");
+  if (distances.length === 0) throw new MalformedElfError("its symbol table has no end");
   return Math.min(...distances);
 }
 
 async function readVersionNames(image: Image, strings: Table): Promise<Map<number, string>> {
   const names = new Map<number, string>();
   const add = (index: number, nameAt: number): void => {
-    if (names.has(index)) throw new Damage("two of its symbol versions have the same number");
+    if (names.has(index)) throw new MalformedElfError("two of its symbol versions have the same number");
     names.set(index, strings.string(nameAt));
   };
   const defined = await readTagged(image, TAG.versionsDefined, "list of versions", MAX_VERSION_BYTES);

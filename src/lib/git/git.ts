@@ -40,11 +40,13 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   signal?.throwIfAborted();
   if (!result.failed || (options.alsoSucceedsWith && result.exitCode === options.alsoSucceedsWith))
     return Buffer.from(result.stdout.buffer, result.stdout.byteOffset, result.stdout.length);
-  const said = Buffer.from(result.stderr ?? [])
+  const errorOutput = Buffer.from(result.stderr ?? [])
     .toString()
     .trim()
     .replaceAll(/\s*\n\s*/g, " ");
-  throw new Error(result.durationMs >= TIMEOUT_MS ? `git ${args[0]} timed out` : said || result.shortMessage);
+  throw new Error(
+    result.durationMs >= TIMEOUT_MS ? `git ${args[0]} timed out` : errorOutput || result.shortMessage,
+  );
 }
 
 /**

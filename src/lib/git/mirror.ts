@@ -52,7 +52,7 @@ export interface NewCommit {
 export class Mirror extends GitObjects {
   readonly #folder: string;
   readonly #remote: Remote;
-  readonly #inTurn = pLimit(1);
+  readonly #serially = pLimit(1);
   #fetches = 0;
 
   constructor(folder: string, remote: Remote) {
@@ -63,16 +63,17 @@ export class Mirror extends GitObjects {
 
   /** Returns the commit that the remote's `ref` is at. Throws MissingRef. */
   fetch(ref: string, signal?: AbortSignal): Promise<string> {
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       await this.#createIfAbsent(ref, signal);
       await this.#unlock(ref);
       const flags = ["--quiet", "--no-tags", "--no-write-fetch-head"];
       if (this.#fetches++ % FETCHES_PER_CLEAN_UP !== 0) flags.push("--no-auto-gc");
-      await this.#ask(["fetch", ...flags, "--", this.#remote.url, `+${ref}:${ref}`], signal).catch(
-        (error) => {
-          throw messageOf(error).includes("couldn't find remote ref") ? new MissingRef(ref) : error;
-        },
-      );
+      await this.#runAgainstRemote(
+        ["fetch", ...flags, "--", this.#remote.url, `+${ref}:${ref}`],
+        signal,
+      ).catch((error) => {
+        throw messageOf(error).includes("couldn't find remote ref") ? new MissingRef(ref) : error;
+      });
       const commit = await this.reader.read(`${ref}^{commit}`, 0);
       if (!commit) throw new Error(`its ${ref} is not a commit`);
       return commit.id;
@@ -82,14 +83,14 @@ export class Mirror extends GitObjects {
   /** Moves the remote's `ref` to `commit`, but only if it is still at `expected`, or still absent. */
   async push(commit: string, ref: string, expected: string | undefined, signal: AbortSignal): Promise<void> {
     const lease = `--force-with-lease=${ref}:${expected ?? ""}`;
-    await this.#ask(
+    await this.#runAgainstRemote(
       ["push", "--quiet", "--no-signed", lease, "--", this.#remote.url, `${commit}:${ref}`],
       signal,
     );
   }
 
   commit({ parent, change, message, ref }: NewCommit): Promise<string> {
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       const tree = change
         ? await this.#treeWith(parent, change.path.split("/"), change.content)
         : `${parent}^{tree}`;
@@ -105,7 +106,7 @@ export class Mirror extends GitObjects {
 
   /** Deletes a ref, so that `git gc` can remove the objects that only it reached. */
   forget(ref: string): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#serially(async () => {
       await this.#unlock(ref);
       await this.#unlock("packed-refs");
       await this.#text(["update-ref", "-d", ref]);
@@ -132,7 +133,7 @@ export class Mirror extends GitObjects {
   async #createIfAbsent(ref: string, signal: AbortSignal | undefined): Promise<void> {
     const attributes = join(this.#folder, "info", "attributes");
     if (await exists(attributes)) return;
-    const listing = await this.#ask(["ls-remote", "--", this.#remote.url, ref], signal);
+    const listing = await this.#runAgainstRemote(["ls-remote", "--", this.#remote.url, ref], signal);
     if (listing.length === 0) throw new MissingRef(ref);
     const objectFormat = listing.indexOf("\t") === 64 ? "sha256" : "sha1";
     this.reader.close();
@@ -147,7 +148,7 @@ export class Mirror extends GitObjects {
     return rm(join(this.#folder, `${ref}.lock`), { force: true });
   }
 
-  #ask(args: string[], signal: AbortSignal | undefined): Promise<Buffer> {
+  #runAgainstRemote(args: string[], signal: AbortSignal | undefined): Promise<Buffer> {
     return git(this.#folder, args, { settings: { ...SETTINGS, ...this.#remote.settings }, signal });
   }
 

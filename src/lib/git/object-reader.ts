@@ -9,7 +9,7 @@ export interface GitObject {
   content: Buffer | undefined;
 }
 
-interface Question {
+interface ReadRequest {
   mostBytes: number;
   resolve(object: GitObject | undefined): void;
   reject(error: Error): void;
@@ -30,7 +30,7 @@ const LINE_FEED = 0x0a;
  */
 export class ObjectReader {
   readonly #folder: string;
-  #conversation: Conversation | undefined;
+  #catFile: CatFileProcess | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -39,48 +39,50 @@ export class ObjectReader {
   /** `name` is an id, or anything else that git can resolve. Undefined if there is no such object. */
   read(name: string, mostBytes = Number.POSITIVE_INFINITY): Promise<GitObject | undefined> {
     if (/[\n\r\0]/.test(name)) return Promise.resolve(undefined);
-    if (!this.#conversation?.isOpen) this.#conversation = new Conversation(this.#folder);
-    return this.#conversation.ask(name, mostBytes);
+    if (!this.#catFile?.isOpen) this.#catFile = new CatFileProcess(this.#folder);
+    return this.#catFile.request(name, mostBytes);
   }
 
   /**
    * Call this before recreating the repository, or git would keep reading the deleted files that it has open.
    */
   close(): void {
-    this.#conversation?.close();
+    this.#catFile?.close();
   }
 }
 
 /** One `git cat-file --batch` process. It answers requests in order, and is closed when idle. */
-class Conversation {
+class CatFileProcess {
   isOpen = true;
   readonly #git: ChildProcessWithoutNullStreams;
   readonly #idleTimer: NodeJS.Timeout;
-  readonly #questions = new Set<Question>();
+  readonly #requests = new Set<ReadRequest>();
   #header = "";
   #body: Incoming | undefined;
 
   constructor(folder: string) {
     const env = { ...process.env, ...gitEnvironment({}) };
     this.#git = spawn("git", ["--git-dir", folder, "cat-file", "--batch"], { env, detached: true });
-    let said = "";
+    let errorOutput = "";
     const fail = (message: string): void => {
       this.isOpen = false;
-      for (const { reject } of this.#questions) reject(new Error(message));
+      for (const { reject } of this.#requests) reject(new Error(message));
     };
     this.#git.on("error", (error) => fail(`git could not start (${error.message})`));
-    this.#git.on("close", () => fail(said.trim().replaceAll(/\s*\n\s*/g, " ") || "git cat-file ended early"));
+    this.#git.on("close", () =>
+      fail(errorOutput.trim().replaceAll(/\s*\n\s*/g, " ") || "git cat-file ended early"),
+    );
     if (!this.#git.stdin) throw new Error("git could not start (too many open files)");
     this.#idleTimer = setTimeout(() => this.close(), IDLE_MS).unref();
     this.#git.stdin.on("error", () => {}); // The close handler reports the cause.
     this.#git.stdout.on("data", (chunk) => this.#take(chunk));
     this.#git.stderr.on("data", (text) => {
-      said = (said + text).slice(-1000);
+      errorOutput = (errorOutput + text).slice(-1000);
     });
   }
 
-  ask(name: string, mostBytes: number): Promise<GitObject | undefined> {
-    if (this.#questions.size === 0) this.#keepProcessAlive(true);
+  request(name: string, mostBytes: number): Promise<GitObject | undefined> {
+    if (this.#requests.size === 0) this.#keepProcessAlive(true);
     const { stdin } = this.#git;
     // Requests made in the same tick are sent in one write.
     if (stdin.writableCorked === 0) {
@@ -88,7 +90,7 @@ class Conversation {
       process.nextTick(() => stdin.uncork());
     }
     stdin.write(`${name}\n`);
-    return new Promise((resolve, reject) => this.#questions.add({ mostBytes, resolve, reject }));
+    return new Promise((resolve, reject) => this.#requests.add({ mostBytes, resolve, reject }));
   }
 
   /** Accepts no more requests. Those already sent are still answered. */
@@ -99,42 +101,42 @@ class Conversation {
 
   #take(chunk: Buffer): void {
     let rest = chunk;
-    for (const question of this.#questions) {
-      if (rest.length > 0 && !this.#body) rest = this.#takeHeader(rest, question);
-      if (rest.length > 0 && this.#body) rest = this.#takeBody(rest, this.#body, question);
+    for (const request of this.#requests) {
+      if (rest.length > 0 && !this.#body) rest = this.#takeHeader(rest, request);
+      if (rest.length > 0 && this.#body) rest = this.#takeBody(rest, this.#body, request);
       if (rest.length === 0) return;
     }
   }
 
-  #takeHeader(bytes: Buffer, question: Question): Buffer {
+  #takeHeader(bytes: Buffer, request: ReadRequest): Buffer {
     const end = bytes.indexOf(LINE_FEED);
     this.#header += bytes.toString("latin1", 0, end < 0 ? undefined : end);
     if (end < 0) return bytes.subarray(bytes.length);
     const [, id, type, size] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(this.#header) ?? [];
     this.#header = "";
     if (id && type) {
-      const chunks = Number(size) <= question.mostBytes ? [] : undefined;
+      const chunks = Number(size) <= request.mostBytes ? [] : undefined;
       this.#body = { id, type, bytesLeft: Number(size) + 1, chunks };
-    } else this.#answer(question, undefined);
+    } else this.#answer(request, undefined);
     return bytes.subarray(end + 1);
   }
 
-  #takeBody(bytes: Buffer, body: Incoming, question: Question): Buffer {
+  #takeBody(bytes: Buffer, body: Incoming, request: ReadRequest): Buffer {
     const taken = bytes.subarray(0, body.bytesLeft);
     body.chunks?.push(taken);
     body.bytesLeft -= taken.length;
     if (body.bytesLeft === 0) {
       this.#body = undefined;
       const content = body.chunks && Buffer.concat(body.chunks).subarray(0, -1);
-      this.#answer(question, { id: body.id, type: body.type, content });
+      this.#answer(request, { id: body.id, type: body.type, content });
     }
     return bytes.subarray(taken.length);
   }
 
-  #answer(question: Question, object: GitObject | undefined): void {
-    this.#questions.delete(question);
-    question.resolve(object);
-    if (this.#questions.size > 0) return;
+  #answer(request: ReadRequest, object: GitObject | undefined): void {
+    this.#requests.delete(request);
+    request.resolve(object);
+    if (this.#requests.size > 0) return;
     this.#idleTimer.refresh();
     this.#keepProcessAlive(false);
   }

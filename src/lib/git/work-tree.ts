@@ -25,12 +25,12 @@ export async function withWorkTree<Result>(
   baseName: string | undefined,
   use: (comparison: Comparison) => Promise<Result>,
 ): Promise<Result> {
-  const ask = async (...args: string[]) => {
+  const revParse = async (...args: string[]) => {
     const { failed, stdout } = await execa("git", ["-C", path, "rev-parse", ...args], { reject: false });
     return failed ? undefined : stdout;
   };
-  const resolve = (name: string) => ask("--verify", "--end-of-options", `${name}^{commit}`);
-  const top = await ask("--show-toplevel");
+  const resolve = (name: string) => revParse("--verify", "--end-of-options", `${name}^{commit}`);
+  const top = await revParse("--show-toplevel");
   if (top === undefined)
     throw new UserError(`${path} is not in a git checkout. Name the folder of your recipe repository.`);
 
@@ -41,11 +41,11 @@ export async function withWorkTree<Result>(
       "--quiet",
       "--bare",
       "--template=",
-      `--object-format=${await ask("--show-object-format")}`,
+      `--object-format=${await revParse("--show-object-format")}`,
     ]);
     await writeFileAtomically(
       join(folder, "objects/info/alternates"),
-      `${await ask("--path-format=absolute", "--git-path", "objects")}\n`,
+      `${await revParse("--path-format=absolute", "--git-path", "objects")}\n`,
     );
     const head = await resolve("HEAD");
     const tree = await writeTree(folder, top, head);
@@ -56,7 +56,7 @@ export async function withWorkTree<Result>(
       .toString()
       .trim();
 
-    const isClean = tree === (await ask("--verify", "HEAD^{tree}"));
+    const isClean = tree === (await revParse("--verify", "HEAD^{tree}"));
     for (const name of baseName ? [baseName] : ["@{upstream}", isClean ? "HEAD~1" : "HEAD"]) {
       const base = await resolve(name);
       if (base) return await use({ folder, commit, base: { commit: base, name } });

@@ -49,12 +49,12 @@ export class BackgroundTask {
    * Asks for a pass, which may be delayed by `maxDelayMs` (or `everyMs`, if shorter) so that later requests
    * can share it.
    */
-  request(patienceMs = 0): void {
+  request(maxDelayMs = 0): void {
     const now = performance.now();
     const gapMs = this.#options.burst?.gapMs ?? 0;
     if (now - this.#askedAt < gapMs) this.#burstEndsAt = now + gapMs;
     this.#askedAt = now;
-    const dueAt = now + Math.min(patienceMs, this.#options.everyMs ?? patienceMs);
+    const dueAt = now + Math.min(maxDelayMs, this.#options.everyMs ?? maxDelayMs);
     if (this.#dueAt !== undefined && this.#dueAt <= dueAt) return;
     this.#dueAt = dueAt;
     if (!this.#pass) this.#startAt(Math.max(dueAt, this.#restUntil));

@@ -20,7 +20,7 @@ export function killProcess(pid: number, signal: NodeJS.Signals = "SIGKILL"): vo
 }
 
 /** Makes the kernel's OOM killer pick this process first, so that a build is killed before the server is. */
-export function offerToOomKiller(pid: number): void {
+export function raiseOomScore(pid: number): void {
   try {
     writeFileSync(`/proc/${pid}/oom_score_adj`, "1000");
   } catch {

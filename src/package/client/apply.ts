@@ -1,12 +1,12 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { providedNames } from "../meta.ts";
-import { arrivingHolding, installedHolding, listHoldings } from "./holdings.ts";
+import { comparePackages } from "./available.ts";
+import { fetchFileSet, installedFileSet, installedListFileSets } from "./file-sets.ts";
 import { removeTree, STAGING, transact } from "./journal.ts";
 import { planLayout } from "./layout.ts";
-import { comparePackages } from "./offer.ts";
 import type { Root } from "./open.ts";
-import { claimsOf, describeCollision, type Holding } from "./ownership.ts";
+import { claimsOf, describeCollision, type FileSet } from "./ownership.ts";
 import { idOf, type Package, versionOf } from "./records.ts";
 import type { Refusal } from "./resolve.ts";
 import type { Source } from "./source.ts";
@@ -37,7 +37,7 @@ export interface Goal {
    */
   select(displaced: Package[]): Package[] | Refusal;
   /** Whether an installed package may be updated or removed to resolve a file collision. */
-  canGiveWay(installed: Package): boolean;
+  canDisplace(installed: Package): boolean;
 }
 
 /** Brings the root to the goal as one transaction, or leaves it as it is. */
@@ -48,10 +48,10 @@ export async function applyGoal(root: Root, goal: Goal): Promise<Outcome | Refus
   if (unchanged.changes.length === 0) return unchanged;
   await mkdir(join(root.path, STAGING), { mode: 0o700 });
   try {
-    const holdings = new Map<Package, Holding>();
-    for (const each of root.installed) holdings.set(each, await installedHolding(root, each));
-    const packages = await settleOwners(root, goal, holdings);
-    return "refused" in packages ? packages : await commit(root, packages, holdings);
+    const fileSets = new Map<Package, FileSet>();
+    for (const each of root.installed) fileSets.set(each, await installedFileSet(root, each));
+    const packages = await resolveCollisions(root, goal, fileSets);
+    return "refused" in packages ? packages : await commit(root, packages, fileSets);
   } finally {
     await removeTree(root.path, STAGING);
   }
@@ -61,24 +61,23 @@ export async function applyGoal(root: Root, goal: Goal): Promise<Outcome | Refus
  * Downloads the selected packages and resolves file collisions. The index lists no files, so a file that
  * moved between two packages shows up only now, and may add its old owner's update to the selection.
  */
-async function settleOwners(
+async function resolveCollisions(
   root: Root,
   goal: Goal,
-  holdings: Map<Package, Holding>,
+  fileSets: Map<Package, FileSet>,
 ): Promise<Package[] | Refusal> {
   const displaced: Package[] = [];
   for (;;) {
     const packages = goal.select(displaced);
     if ("refused" in packages) return packages;
     for (const each of packages) {
-      if (goal.source && !holdings.has(each))
-        holdings.set(each, await arrivingHolding(root, goal.source, each));
+      if (goal.source && !fileSets.has(each)) fileSets.set(each, await fetchFileSet(root, goal.source, each));
     }
-    const [collision] = claimsOf(packages.flatMap((each) => holdings.get(each) ?? [])).collisions;
+    const [collision] = claimsOf(packages.flatMap((each) => fileSets.get(each) ?? [])).collisions;
     if (!collision) return packages;
-    const installed = [collision.first, collision.second].find(({ holding }) => !holding.staged)?.holding
+    const installed = [collision.first, collision.second].find(({ fileSet }) => !fileSet.staged)?.fileSet
       .owner;
-    if (!installed || !goal.canGiveWay(installed)) return { refused: describeCollision(collision) };
+    if (!installed || !goal.canDisplace(installed)) return { refused: describeCollision(collision) };
     displaced.push(installed);
   }
 }
@@ -86,14 +85,14 @@ async function settleOwners(
 async function commit(
   root: Root,
   packages: Package[],
-  holdings: Map<Package, Holding>,
+  fileSets: Map<Package, FileSet>,
 ): Promise<Outcome | Refusal> {
   const [before, after] = [new Set(root.installed), new Set(packages)];
-  const those = (was: boolean, will: boolean): Holding[] =>
-    [...holdings]
+  const those = (was: boolean, will: boolean): FileSet[] =>
+    [...fileSets]
       .filter(([each]) => before.has(each) === was && after.has(each) === will)
-      .map(([, held]) => held);
-  const list = await listHoldings(root, packages);
+      .map(([, fileSet]) => fileSet);
+  const list = await installedListFileSets(root, packages);
   const layout = await planLayout(root.path, {
     staying: those(true, true),
     leaving: [...those(true, false), list.old],

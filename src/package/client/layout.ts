@@ -6,7 +6,7 @@ import { PARTIAL_PREFIX } from "../../lib/system/files.ts";
 import { sha256OfFile } from "../../lib/system/hash.ts";
 import { isSetting, type ManifestEntry } from "../meta.ts";
 import type { Creation, Steps } from "./journal.ts";
-import { type Claim, claimsOf, type Holding } from "./ownership.ts";
+import { type Claim, claimsOf, type FileSet } from "./ownership.ts";
 import type { Refusal } from "./resolve.ts";
 import { inspect, parentsOf } from "./root.ts";
 
@@ -22,7 +22,7 @@ export interface Layout {
  */
 export async function planLayout(
   root: string,
-  { staying, leaving, arriving }: Record<"staying" | "leaving" | "arriving", Holding[]>,
+  { staying, leaving, arriving }: Record<"staying" | "leaving" | "arriving", FileSet[]>,
 ): Promise<Layout | Refusal> {
   const planner = new Planner(root, claimsOf(leaving).claims, claimsOf(staying).claims);
   const wanted = claimsOf(arriving).claims;
@@ -30,8 +30,8 @@ export async function planLayout(
   for (const [, claim] of [...wanted].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const obstacle = await planner.place(claim);
     if (obstacle === undefined) continue;
-    const { entry, holding } = claim;
-    const name = holding.owner?.name ?? "the client";
+    const { entry, fileSet } = claim;
+    const name = fileSet.owner?.name ?? "the client";
     return {
       refused: `${join(root, entry.path)} is in the way of ${name}: ${obstacle}. Move it away first.`,
     };
@@ -67,8 +67,9 @@ class Planner {
     }
     if (found && type === "file" && (await this.#isEditedSetting(path, found))) return this.#keepEdits(claim);
     if (found && (found.isDirectory() || type === "directory")) {
-      const stranger = await this.#clear(path, found);
-      if (stranger !== undefined) return `that would lose /${stranger}, which is not as any package left it`;
+      const unownedPath = await this.#clear(path, found);
+      if (unownedPath !== undefined)
+        return `that would lose /${unownedPath}, which is not as any package left it`;
     }
     this.#create(claim, path);
     return undefined;
@@ -99,8 +100,8 @@ class Planner {
   }
 
   async #isEditedSetting(path: string, found: Stats): Promise<boolean> {
-    const { entry, holding } = this.old.get(path) ?? {};
-    const slot = holding?.owner?.slot ?? "/";
+    const { entry, fileSet } = this.old.get(path) ?? {};
+    const slot = fileSet?.owner?.slot ?? "/";
     if (!isSetting(path, slot) || entry?.type !== "file") return false;
     return !found.isFile() || (await sha256OfFile(join(this.root, path))) !== entry.sha256;
   }
@@ -130,18 +131,18 @@ class Planner {
     if (!this.#isOurs(path, found) || (await this.#isEditedSetting(path, found))) return path;
     for (const name of found.isDirectory() ? await readdir(join(this.root, path)) : []) {
       const child = await inspect(this.root, `${path}/${name}`);
-      const stranger = child ? await this.#clear(`${path}/${name}`, child) : `${path}/${name}`;
-      if (stranger !== undefined) return stranger;
+      const unownedPath = child ? await this.#clear(`${path}/${name}`, child) : `${path}/${name}`;
+      if (unownedPath !== undefined) return unownedPath;
     }
     this.layout.steps.clear.push({ path, isFolder: found.isDirectory() });
     return undefined;
   }
 
-  #create({ entry, holding }: Claim, path: string): void {
+  #create({ entry, fileSet }: Claim, path: string): void {
     const parent = this.#assembled.get(dirname(path));
     const at = parent ? join(parent, basename(path)) : join(dirname(path), PARTIAL_PREFIX + randomUUID());
     if (!parent) this.layout.steps.moves.push({ from: at, to: path });
     if (entry.type === "directory") this.#assembled.set(path, at);
-    this.layout.creations.push({ entry, at, staged: holding.staged?.get(entry.path) });
+    this.layout.creations.push({ entry, at, staged: fileSet.staged?.get(entry.path) });
   }
 }

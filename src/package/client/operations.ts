@@ -3,11 +3,11 @@ import { UserError } from "../../lib/system/errors.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import type { PackageSummary } from "../meta.ts";
 import { applyGoal, type Outcome } from "./apply.ts";
+import { type AvailablePackages, availableIn } from "./available.ts";
 import { describeNeed, unmetNeeds } from "./needs.ts";
-import { type Offer, offerOf } from "./offer.ts";
 import type { Root } from "./open.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
-import { canGiveWay, type Refusal, resolve, type Wish } from "./resolve.ts";
+import { canDisplace, type Refusal, type ResolveRequest, resolve } from "./resolve.ts";
 import type { Source } from "./source.ts";
 
 export interface Request {
@@ -21,32 +21,37 @@ export interface Request {
  * has an update.
  */
 export async function install(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
-  const offer = offerOf(source.index);
+  const available = availableIn(source.index);
   const notes: string[] = [];
   const take = request.names.flatMap((name) => {
-    const offered = chooseOffered(name, request.slot, offer, source);
-    const present = root.installed.find((each) => idOf(each) === idOf(offered));
-    if (!present || (request.reinstall ? offer.counterpartOf : offer.updateOf)(present)) return [offered];
+    const candidate = chooseCandidate(name, request.slot, available, source);
+    const present = root.installed.find((each) => idOf(each) === idOf(candidate));
+    if (!present || (request.reinstall ? available.counterpartOf : available.updateOf)(present))
+      return [candidate];
     notes.push(`${titleOf(present)} is already installed in ${present.slot}.`);
     return [];
   });
-  const outcome = await applyWish(root, source, offer, { take, displace: [], replacesDropped: false });
+  const outcome = await resolveAndApply(root, source, available, {
+    take,
+    displace: [],
+    replacesDropped: false,
+  });
   return "refused" in outcome ? outcome : { ...outcome, notes: [...notes, ...outcome.notes] };
 }
 
 export async function upgrade(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
-  const offer = offerOf(source.index);
+  const available = availableIn(source.index);
   const asked = named(root.installed, request, "installed");
-  const wishFor = (take: Package[]): Wish => ({ take, displace: [], replacesDropped: true });
+  const requestFor = (take: Package[]): ResolveRequest => ({ take, displace: [], replacesDropped: true });
   const { take, held } = holdBack(
-    asked.flatMap((each) => offer.updateOf(each) ?? []),
-    (updates) => resolve(root.installed, offer, wishFor(updates)),
+    asked.flatMap((each) => available.updateOf(each) ?? []),
+    (updates) => resolve(root.installed, available, requestFor(updates)),
   );
-  const outcome = await applyWish(root, source, offer, wishFor(take));
+  const outcome = await resolveAndApply(root, source, available, requestFor(take));
   if ("refused" in outcome) return outcome;
   const changed = new Set(outcome.changes.map(idOf));
   const dropped = asked
-    .filter((each) => offer.hasDropped(each) && !changed.has(idOf(each)))
+    .filter((each) => available.hasDropped(each) && !changed.has(idOf(each)))
     .map((each) => `${titleOf(each)} is no longer in the repository. It stays installed.`);
   return {
     ...outcome,
@@ -64,7 +69,7 @@ export async function remove(root: Root, request: Request): Promise<Outcome | Re
   }
   const staying = root.installed.filter((each) => !leaving.includes(each));
   const needs = unmetNeeds(staying);
-  if (needs.length === 0) return applyGoal(root, { select: () => staying, canGiveWay: () => false });
+  if (needs.length === 0) return applyGoal(root, { select: () => staying, canDisplace: () => false });
   const dependents = listInWords([...new Set(needs.map(({ dependent }) => dependent.name))]);
   return {
     refused: `${listInWords(needs.map(describeNeed))}. Remove ${dependents} too, or keep what is needed.`,
@@ -87,9 +92,14 @@ function notFound(name: string, slot: string | undefined, where: string, known: 
   );
 }
 
-function chooseOffered(name: string, slot: string | undefined, offer: Offer, { index }: Source): Package {
+function chooseCandidate(
+  name: string,
+  slot: string | undefined,
+  available: AvailablePackages,
+  { index }: Source,
+): Package {
   const inSlot = (each: PackageSummary): boolean => slot === undefined || each.slot === slot;
-  const providers = offer.providersOf(name).filter(inSlot);
+  const providers = available.providersOf(name).filter(inSlot);
   const exact = providers.filter((each) => each.name === name);
   const [first, ...others] = exact.length > 0 ? exact : providers;
   if (!first) {
@@ -101,11 +111,16 @@ function chooseOffered(name: string, slot: string | undefined, offer: Offer, { i
   throw new UserError(`${name} is provided by ${choices}. Choose by name, or with --slot.`);
 }
 
-function applyWish(root: Root, source: Source, offer: Offer, wish: Wish): Promise<Outcome | Refusal> {
+function resolveAndApply(
+  root: Root,
+  source: Source,
+  available: AvailablePackages,
+  request: ResolveRequest,
+): Promise<Outcome | Refusal> {
   return applyGoal(root, {
     source,
-    select: (displace) => resolve(root.installed, offer, { ...wish, displace }),
-    canGiveWay: (installed) => canGiveWay(installed, offer, wish),
+    select: (displace) => resolve(root.installed, available, { ...request, displace }),
+    canDisplace: (installed) => canDisplace(installed, available, request),
   });
 }
 

@@ -4,7 +4,7 @@ import { parentsOf } from "./root.ts";
 import type { Staged } from "./unpack.ts";
 
 /** The files and records that one package owns. Without `owner`, they are the client's own files. */
-export interface Holding {
+export interface FileSet {
   owner?: Package;
   entries: ManifestEntry[];
   /** The unpacked files by path, present only for a package that is about to be installed. */
@@ -13,7 +13,7 @@ export interface Holding {
 
 export interface Claim {
   entry: ManifestEntry;
-  holding: Holding;
+  fileSet: FileSet;
 }
 
 export interface Collision {
@@ -25,7 +25,7 @@ export interface Collision {
  * Maps each path, including implied parent folders, to the first file set that has it. A second claim is a
  * collision unless both are folders.
  */
-export function claimsOf(holdings: Holding[]): { claims: Map<string, Claim>; collisions: Collision[] } {
+export function claimsOf(fileSets: FileSet[]): { claims: Map<string, Claim>; collisions: Collision[] } {
   const claims = new Map<string, Claim>();
   const collisions: Collision[] = [];
   const add = (second: Claim): void => {
@@ -35,10 +35,10 @@ export function claimsOf(holdings: Holding[]): { claims: Map<string, Claim>; col
       collisions.push({ first, second });
     }
   };
-  for (const holding of holdings) for (const entry of holding.entries) add({ entry, holding });
-  for (const holding of holdings) {
-    for (const path of new Set(holding.entries.flatMap((entry) => parentsOf(entry.path)))) {
-      add({ entry: { type: "directory", path, mode: 0o755 }, holding });
+  for (const fileSet of fileSets) for (const entry of fileSet.entries) add({ entry, fileSet });
+  for (const fileSet of fileSets) {
+    for (const path of new Set(fileSet.entries.flatMap((entry) => parentsOf(entry.path)))) {
+      add({ entry: { type: "directory", path, mode: 0o755 }, fileSet });
     }
   }
   return { claims, collisions };
@@ -46,11 +46,11 @@ export function claimsOf(holdings: Holding[]): { claims: Map<string, Claim>; col
 
 export function describeCollision({ first, second }: Collision): string {
   const path = `/${first.entry.path}`;
-  const [one, other] = [first, second].map(({ holding, entry }) => {
-    const { name = "the client" } = holding.owner ?? {};
+  const [one, other] = [first, second].map(({ fileSet, entry }) => {
+    const { name = "the client" } = fileSet.owner ?? {};
     return `a ${entry.type === "directory" ? "folder" : entry.type} of ${name}`;
   });
-  const installed = [first, second].find(({ holding }) => !holding.staged)?.holding.owner;
+  const installed = [first, second].find(({ fileSet }) => !fileSet.staged)?.fileSet.owner;
   const mend = installed ? `Remove ${installed.name} first` : "Tell the repository's maintainer";
   return `${path} would be both ${one} and ${other}. ${mend}.`;
 }

@@ -1,7 +1,7 @@
 import { listInWords } from "../../lib/system/words.ts";
 import { inConflict, providersAmong } from "../relations.ts";
+import type { AvailablePackages } from "./available.ts";
 import { describeNeed, type Need, serves, unmetNeeds } from "./needs.ts";
-import type { Offer } from "./offer.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
 
 /** Why a change cannot be made, and what to do instead. */
@@ -10,7 +10,7 @@ export interface Refusal {
 }
 
 /** The change that the resolver is asked to make. */
-export interface Wish {
+export interface ResolveRequest {
   /** The available packages to install or update to. */
   take: Package[];
   /** Installed packages that are in the way, and must be updated or go. */
@@ -26,12 +26,20 @@ export interface Wish {
  * Resolves dependencies and conflicts, and returns the packages that should be installed afterwards.
  * Unchanged packages are the same objects as in `installed`, so callers can compare by identity.
  */
-export function resolve(installed: Package[], offer: Offer, wish: Wish): Package[] | Refusal {
-  return new Selection(installed, offer, wish).complete();
+export function resolve(
+  installed: Package[],
+  available: AvailablePackages,
+  request: ResolveRequest,
+): Package[] | Refusal {
+  return new Selection(installed, available, request).complete();
 }
 
-export function canGiveWay(installed: Package, offer: Offer, { replacesDropped }: Wish): boolean {
-  return offer.updateOf(installed) !== undefined || (replacesDropped && offer.hasDropped(installed));
+export function canDisplace(
+  installed: Package,
+  available: AvailablePackages,
+  { replacesDropped }: ResolveRequest,
+): boolean {
+  return available.updateOf(installed) !== undefined || (replacesDropped && available.hasDropped(installed));
 }
 
 /** The state of one resolution. It terminates because each package is added or removed at most once. */
@@ -47,22 +55,22 @@ class Selection {
 
   constructor(
     private readonly installed: Package[],
-    private readonly offer: Offer,
-    private readonly wish: Wish,
+    private readonly available: AvailablePackages,
+    private readonly request: ResolveRequest,
   ) {
     this.#chosen = new Map(installed.map((each) => [idOf(each), each]));
     this.#installedProviding = providersAmong(installed);
   }
 
   complete(): Package[] | Refusal {
-    for (const each of this.wish.take) this.#take(each);
-    for (const each of this.wish.displace) this.#displace(each);
+    for (const each of this.request.take) this.#take(each);
+    for (const each of this.request.displace) this.#displace(each);
     for (;;) {
       const packages = [...this.#chosen.values()];
       const needs = unmetNeeds(packages);
       const conflict = this.#findConflict(packages);
       const brokenSplit = needs.find(({ dependent }) => this.#oldSplits.has(dependent))?.dependent;
-      if (conflict && this.#givesWay(conflict.other)) this.#displace(conflict.other);
+      if (conflict && this.#canDisplace(conflict.other)) this.#displace(conflict.other);
       else if (needs.length > 0 && this.#meet(needs)) continue;
       else if (brokenSplit) this.#displace(brokenSplit);
       else if (conflict) return this.#conflictRefusal(conflict.arriving, conflict.other);
@@ -85,22 +93,22 @@ class Selection {
    * Selects a package, and also updates its installed splits and dependencies: packages are only known to
    * work with others from the same index.
    */
-  #take(offered: Package): void {
-    if (this.#arriving.has(offered)) return;
-    this.#arriving.add(offered);
-    this.#chosen.set(idOf(offered), offered);
+  #take(candidate: Package): void {
+    if (this.#arriving.has(candidate)) return;
+    this.#arriving.add(candidate);
+    this.#chosen.set(idOf(candidate), candidate);
     for (const split of this.installed) {
-      if (split.recipe !== offered.recipe || split.slot !== offered.slot) continue;
-      if (this.offer.hasDropped(split)) this.#oldSplits.add(split);
+      if (split.recipe !== candidate.recipe || split.slot !== candidate.slot) continue;
+      if (this.available.hasDropped(split)) this.#oldSplits.add(split);
       else this.#update(split);
     }
-    for (const provider of offered.dependencies.flatMap(this.#installedProviding)) {
-      if (serves(provider, offered)) this.#update(provider);
+    for (const provider of candidate.dependencies.flatMap(this.#installedProviding)) {
+      if (serves(provider, candidate)) this.#update(provider);
     }
   }
 
   #update(installed: Package): boolean {
-    const update = this.offer.updateOf(installed);
+    const update = this.available.updateOf(installed);
     if (update) this.#take(update);
     return update !== undefined;
   }
@@ -109,14 +117,14 @@ class Selection {
     if (!this.#update(installed)) this.#chosen.delete(idOf(installed));
   }
 
-  #givesWay(item: Package): boolean {
-    return this.#oldSplits.has(item) || canGiveWay(item, this.offer, this.wish);
+  #canDisplace(item: Package): boolean {
+    return this.#oldSplits.has(item) || canDisplace(item, this.available, this.request);
   }
 
   #findConflict(packages: Package[]): { arriving: Package; other: Package } | undefined {
-    const objectors = packages.filter((each) => each.conflicts.length > 0);
+    const withConflicts = packages.filter((each) => each.conflicts.length > 0);
     for (const arriving of this.#arriving) {
-      const other = (arriving.conflicts.length > 0 ? packages : objectors).find((each) =>
+      const other = (arriving.conflicts.length > 0 ? packages : withConflicts).find((each) =>
         inConflict(arriving, each),
       );
       if (other) return { arriving, other };
@@ -138,11 +146,11 @@ class Selection {
 
   /** The packages that could resolve an unmet dependency, best first. */
   #optionsFor({ dependent, item }: Need): Package[] {
-    const update = this.offer.updateOf(dependent);
+    const update = this.available.updateOf(dependent);
     if (update) return [update];
-    const providers = this.offer.providersOf(item).filter((provider) => {
+    const providers = this.available.providersOf(item).filter((provider) => {
       const present = this.#chosen.get(idOf(provider));
-      return serves(provider, dependent) && (!present || this.offer.updateOf(present) === provider);
+      return serves(provider, dependent) && (!present || this.available.updateOf(present) === provider);
     });
     const staying = [...this.#chosen.values()];
     const rank = (provider: Package): number =>

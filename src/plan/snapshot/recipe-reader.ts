@@ -4,8 +4,8 @@ import type { BuildSettings } from "../../config/build-settings.ts";
 import { recipeContextFor } from "../../config/build-settings.ts";
 import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
 import { MAX_SPEC_BYTES } from "../../lib/spec/parse.ts";
-import { derivedOnce } from "../../lib/system/derived.ts";
 import { UserError } from "../../lib/system/errors.ts";
+import { memoizeWeakly } from "../../lib/system/memoize.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { GraphBuilder } from "../graph.ts";
@@ -56,7 +56,7 @@ export class RecipeReader {
   readonly #targets: { settings: BuildSettings; key: string; graphs: GraphBuilder<WantedRecipe> }[];
   readonly #autoWatch: boolean;
   readonly #readings = new WeakMap<TreeEntry, Reading>();
-  readonly #contributionOf = derivedOnce((file: RecipeFile) => this.#contribution(file));
+  readonly #contributionOf = memoizeWeakly((file: RecipeFile) => this.#contribution(file));
 
   constructor(objects: GitObjects, allSettings: BuildSettings[], { autoWatch = false } = {}) {
     this.#autoWatch = autoWatch;

@@ -11,10 +11,10 @@ import { apkPublicKey, filesIn, readSigned, signSegment } from "../../package/ap
 import { gzip } from "../../package/conversion.ts";
 import { TAR_END, tarFile } from "../../package/tar-writer.ts";
 import type { Audit } from "../audit.ts";
-import { writeIfChanged } from "../changes.ts";
 import { foldersIn } from "../folders.ts";
 import type { Keyring } from "../keyring.ts";
 import type { Remote } from "../remote.ts";
+import { writeIfChanged } from "../write-if-changed.ts";
 import type { Backend } from "./backend.ts";
 import { Conversions, paragraphsIn } from "./conversions.ts";
 
@@ -89,7 +89,7 @@ async function keysOf(keyring: Keyring): Promise<KeyObject[]> {
 async function verifyArchitecture(audit: Audit, { index, keys }: Remote): Promise<void> {
   const folder = `apk/${apkArchitecture(index.arch)}`;
   const listing = await audit.check(`${folder}/${INDEX_FILE}`, async () => {
-    const trusted = await filesIn(await audit.readVouchedKeys(KEY_FILE, keys));
+    const trusted = await filesIn(await audit.readSignedKeyFile(KEY_FILE, keys));
     const bytes = await audit.read(`${folder}/${INDEX_FILE}`);
     const { files, end } = await readSigned(bytes, async (name) => {
       const pem = trusted.get(name);

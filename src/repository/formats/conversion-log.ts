@@ -6,7 +6,7 @@ import { z } from "zod";
 import { exists, flushToDisk } from "../../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../../package/stored.ts";
 
-const madeSchema = z.object({
+const convertedFileSchema = z.object({
   /** The package's name. `source` is the SHA-256 of the `.pkg` that was converted. */
   name: z.string(),
   source: z.string(),
@@ -14,7 +14,7 @@ const madeSchema = z.object({
   sha256: z.string(),
   paragraph: z.string(),
 });
-export type Made = z.infer<typeof madeSchema>;
+export type ConvertedFile = z.infer<typeof convertedFileSchema>;
 
 /**
  * An append-only log, in JSON lines, of every file converted for one architecture and format. Entries stay
@@ -22,7 +22,7 @@ export type Made = z.infer<typeof madeSchema>;
  */
 export class ConversionLog {
   readonly #path: string;
-  readonly #bySource = new Map<string, Made>();
+  readonly #bySource = new Map<string, ConvertedFile>();
   readonly #files = new Set<string>();
   readonly #seniority = new Map<string, number>();
 
@@ -37,16 +37,16 @@ export class ConversionLog {
       const record = parseUnlessTorn(line);
       if (!record) continue;
       checkFormat(record.format, path);
-      conversionLog.#note(madeSchema.parse(record));
+      conversionLog.#note(convertedFileSchema.parse(record));
     }
     return conversionLog;
   }
 
-  madeFrom(source: string): Made | undefined {
+  convertedFrom(source: string): ConvertedFile | undefined {
     return this.#bySource.get(source);
   }
 
-  hasGivenOut(file: string): boolean {
+  hasUsedName(file: string): boolean {
     return this.#files.has(file);
   }
 
@@ -55,17 +55,17 @@ export class ConversionLog {
     return this.#seniority.get(name) ?? this.#seniority.size;
   }
 
-  async add(made: Made): Promise<void> {
+  async add(converted: ConvertedFile): Promise<void> {
     // The line break goes first, to separate this record from one that a crash left incomplete.
-    await appendFile(this.#path, `\n${JSON.stringify({ format: FORMAT, ...made })}`, { flush: true });
+    await appendFile(this.#path, `\n${JSON.stringify({ format: FORMAT, ...converted })}`, { flush: true });
     if (this.#files.size === 0) await flushToDisk(dirname(this.#path));
-    this.#note(made);
+    this.#note(converted);
   }
 
-  #note(made: Made): void {
-    this.#bySource.set(made.source, made);
-    this.#files.add(made.file);
-    this.#seniority.set(made.name, this.seniorityOf(made.name));
+  #note(converted: ConvertedFile): void {
+    this.#bySource.set(converted.source, converted);
+    this.#files.add(converted.file);
+    this.#seniority.set(converted.name, this.seniorityOf(converted.name));
   }
 }
 

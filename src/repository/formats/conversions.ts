@@ -8,7 +8,7 @@ import type { Keyring } from "../keyring.ts";
 import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
-import { ConversionLog, type Made } from "./conversion-log.ts";
+import { ConversionLog, type ConvertedFile } from "./conversion-log.ts";
 
 export interface ConversionOptions {
   format: Format;
@@ -30,7 +30,7 @@ export class Conversions {
    * The files of the last index, by `.pkg` hash. Only these are known to exist; older ones may have been
    * deleted.
    */
-  #listed = new Map<string, Made>();
+  #listed = new Map<string, ConvertedFile>();
 
   private constructor(options: ConversionOptions, conversionLog: ConversionLog) {
     this.#options = options;
@@ -44,18 +44,18 @@ export class Conversions {
   /** Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it. */
   async update({ packages }: RepositoryIndex): Promise<{ text: string; omissions: string[] }> {
     const reasons = this.#nameClashes(packages);
-    const made = new Map<string, Made>();
+    const converted = new Map<string, ConvertedFile>();
     for (const entry of packages) {
       if (reasons.has(entry.name)) continue;
       const result = this.#listed.get(entry.sha256) ?? (await this.#provide(entry, packages));
       if (typeof result === "string") reasons.set(entry.name, result);
-      else made.set(entry.sha256, result);
+      else converted.set(entry.sha256, result);
     }
     const kept = withoutDependents(packages, reasons);
-    this.#listed = new Map([...made].filter(([, { name }]) => !reasons.has(name)));
+    this.#listed = new Map([...converted].filter(([, { name }]) => !reasons.has(name)));
     const { format, arch } = this.#options;
     return {
-      text: kept.map(({ sha256 }) => `${made.get(sha256)?.paragraph}\n`).join(""),
+      text: kept.map(({ sha256 }) => `${converted.get(sha256)?.paragraph}\n`).join(""),
       omissions: [...reasons].map(([name, why]) => `${name} is left out of ${format} for ${arch}: ${why}.`),
     };
   }
@@ -80,9 +80,9 @@ export class Conversions {
   }
 
   /** The file made from `entry`, or why there can be none. */
-  async #provide(entry: IndexEntry, packages: IndexEntry[]): Promise<Made | string> {
+  async #provide(entry: IndexEntry, packages: IndexEntry[]): Promise<ConvertedFile | string> {
     const { converter, keyring, from, to } = this.#options;
-    const earlier = this.#conversionLog.madeFrom(entry.sha256);
+    const earlier = this.#conversionLog.convertedFrom(entry.sha256);
     if (earlier && (await exists(join(to, earlier.file)))) return earlier;
 
     const source = join(from, entry.file);
@@ -92,14 +92,14 @@ export class Conversions {
     // A file name is never reused, even after its file was deleted: with another key or zlib version, the
     // bytes would differ.
     let skips = 0;
-    while (this.#conversionLog.hasGivenOut(converter.fileName(entry, skips))) skips++;
+    while (this.#conversionLog.hasUsedName(converter.fileName(entry, skips))) skips++;
     const file = converter.fileName(entry, skips);
     const siblings = packages.filter((other) => other.recipe === entry.recipe && other !== entry);
     const { sha256, paragraph } = await converter.write({ signed, siblings, skips }, join(to, file));
     await attestConversion({ path: source, sha256: entry.sha256 }, { path: join(to, file), sha256 }, keyring);
-    const made = { name: entry.name, source: entry.sha256, file, sha256, paragraph };
-    await this.#conversionLog.add(made);
-    return made;
+    const converted = { name: entry.name, source: entry.sha256, file, sha256, paragraph };
+    await this.#conversionLog.add(converted);
+    return converted;
   }
 }
 

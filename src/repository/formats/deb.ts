@@ -7,8 +7,8 @@ import { gzip } from "../../package/conversion.ts";
 import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
 import { debConverter } from "../../package/deb/converter.ts";
 import type { Audit } from "../audit.ts";
-import { writeIfChanged } from "../changes.ts";
 import type { PublicKey } from "../signify.ts";
+import { writeIfChanged } from "../write-if-changed.ts";
 import type { Backend } from "./backend.ts";
 import { Conversions, paragraphsIn } from "./conversions.ts";
 import { type AptKeys, aptKeys, verifyClearSigned } from "./openpgp.ts";
@@ -19,7 +19,7 @@ const BY_HASH = "by-hash/SHA256";
  * Each architecture writes its paragraphs to a fragment file with this prefix. `Packages` is all the
  * fragments joined.
  */
-const SHARE_PREFIX = ".packages-";
+const FRAGMENT_PREFIX = ".packages-";
 const LISTS = ["Packages", "Packages.gz"] as const;
 /** How long a superseded list stays in `by-hash/`, for clients that have just read the old `InRelease`. */
 const LIST_LIFE_MS = 3_600_000;
@@ -47,21 +47,25 @@ export const debBackend: Backend = {
     });
     return async (index) => {
       const { text, omissions } = await conversions.update(index);
-      await writeIfChanged(join(folder, SHARE_PREFIX + debArchitecture(arch)), text);
+      await writeIfChanged(join(folder, FRAGMENT_PREFIX + debArchitecture(arch)), text);
       await writeRelease(folder, index.repository, keys);
       return omissions;
     };
   },
 
   withdraw: (repository, arch) =>
-    rm(join(repository, "deb", SHARE_PREFIX + debArchitecture(arch)), { force: true }),
+    rm(join(repository, "deb", FRAGMENT_PREFIX + debArchitecture(arch)), { force: true }),
 
   async packageFiles(repository) {
     const folder = join(repository, "deb");
     // After a crash, the fragments may be newer than `Packages`, and that newer than `InRelease`, so all
     // three are read.
     const [signed] = listsIn(String(await readFileIfPresent(join(folder, "InRelease"))));
-    const lists = ["Packages", ...(await sharesIn(folder)), ...(signed ? [`${BY_HASH}/${signed.hash}`] : [])];
+    const lists = [
+      "Packages",
+      ...(await fragmentsIn(folder)),
+      ...(signed ? [`${BY_HASH}/${signed.hash}`] : []),
+    ];
     const texts = await Promise.all(lists.map((list) => readFileIfPresent(join(folder, list))));
     return texts.flatMap(paragraphsIn).map(({ Filename = "" }) => join(folder, Filename));
   },
@@ -98,8 +102,10 @@ export const debBackend: Backend = {
  * gets lists that do not match its `InRelease`.
  */
 async function writeRelease(folder: string, repository: string, keys: AptKeys): Promise<void> {
-  const shares = await sharesIn(folder);
-  const packages = Buffer.concat(await Promise.all(shares.map((share) => readFile(join(folder, share)))));
+  const fragments = await fragmentsIn(folder);
+  const packages = Buffer.concat(
+    await Promise.all(fragments.map((fragment) => readFile(join(folder, fragment)))),
+  );
   const contents = { Packages: packages, "Packages.gz": await gzip(packages) };
   const lines: string[] = [];
   for (const name of LISTS) {
@@ -112,7 +118,7 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
   const body = `${paragraphOf({
     Origin: "webhooksd",
     Label: repository,
-    Architectures: shares.map((share) => share.slice(SHARE_PREFIX.length)).join(" "),
+    Architectures: fragments.map((fragment) => fragment.slice(FRAGMENT_PREFIX.length)).join(" "),
     "Acquire-By-Hash": "yes",
     "Signing-Keys": keys.fingerprints.join(" "),
   })}SHA256:\n${lines.join("\n")}`;
@@ -126,9 +132,9 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
   await removeOldLists(join(folder, BY_HASH), listsIn(body));
 }
 
-async function sharesIn(folder: string): Promise<string[]> {
+async function fragmentsIn(folder: string): Promise<string[]> {
   const files = (await readdir(folder).catch(undefinedIfAbsent)) ?? [];
-  return files.filter((file) => file.startsWith(SHARE_PREFIX)).sort();
+  return files.filter((file) => file.startsWith(FRAGMENT_PREFIX)).sort();
 }
 
 async function touch(path: string): Promise<void> {
@@ -151,7 +157,7 @@ function listsIn(release: string): { name: string; hash: string }[] {
 }
 
 async function signedLists(audit: Audit, keys: PublicKey[]): Promise<{ name: string; hash: string }[]> {
-  const armored = String(await audit.readVouchedKeys(KEY_FILE, keys));
+  const armored = String(await audit.readSignedKeyFile(KEY_FILE, keys));
   return listsIn(await verifyClearSigned(String(await audit.read("deb/InRelease")), armored));
 }
 

@@ -1,5 +1,5 @@
 import { setImmediate as letOthersRun } from "node:timers/promises";
-import { STAND_IN_NAME } from "../../tap/aggregate.ts";
+import { SYNTHETIC_TEST_NAME } from "../../tap/aggregate.ts";
 import { changeOf, stableName } from "../../tap/compare.ts";
 import type { Point, TestResult } from "../../tap/results.ts";
 import type { Store } from "../store/store.ts";
@@ -154,7 +154,7 @@ class TestReportWriter {
 
   #writeDisappeared(old: TestReport, test: StoredTest): void {
     // It stood for a program that broke: its going is no loss.
-    if (test.name === STAND_IN_NAME) return;
+    if (test.name === SYNTHETIC_TEST_NAME) return;
     const { tests } = this.#store;
     const oldParent = test.parent === null ? undefined : tests.at(old.id, test.parent);
     const parent = (oldParent && tests.outcome(this.#id, oldParent)?.position) ?? null;

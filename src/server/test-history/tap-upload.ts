@@ -6,7 +6,7 @@ import {
   failuresInWords,
   type Listener,
   type Summary,
-  standInFor,
+  syntheticFailureFor,
   unexplainedSkip,
 } from "../../tap/aggregate.ts";
 import { suitesFromConsole } from "../../tap/converters/console.ts";
@@ -61,8 +61,8 @@ function listenerFor(add: AddTest): Listener {
       for (const point of structuredClone(points)) await add({ suite, ...point });
     },
     async endSuite(suite) {
-      const standIn = standInFor(suite);
-      if (standIn) await add({ suite: suite.name, ...standIn });
+      const synthetic = syntheticFailureFor(suite);
+      if (synthetic) await add({ suite: suite.name, ...synthetic });
     },
   };
 }

@@ -1,4 +1,4 @@
-import { type Piece, piecesOf } from "../reader/console.ts";
+import { type ProgramBatch, programBatchesOf } from "../reader/console.ts";
 import { linesOf } from "../reader/lines.ts";
 import { type Line, parseLine } from "../reader/syntax.ts";
 import type { SuiteEnd } from "../results.ts";
@@ -26,36 +26,36 @@ function provesTap(line: Line): boolean {
  * stream is opened once.
  */
 export async function* suitesFromConsole(name: string, open: OpenStream): AsyncGenerator<Suite> {
-  const pieces = piecesOf(open());
+  const batches = programBatchesOf(open());
   try {
     for (let index = 0, untitled = 0; ; index++) {
-      const first = await pieces.next();
+      const first = await batches.next();
       if (first.done) return;
       let isNext = true;
       const title = first.value.title ?? (++untitled === 1 ? name : `${name} (${untitled})`);
       const read: Suite["read"] = (take) => {
         if (!isNext) return readAgain(open, index, take);
         isNext = false;
-        return readProgram(first.value, pieces, take);
+        return readProgram(first.value, batches, take);
       };
       yield { name: title, read };
       if (isNext) await read(() => {});
     }
   } finally {
-    await pieces.return(undefined);
+    await batches.return(undefined);
   }
 }
 
 type Take = Parameters<Suite["read"]>[0];
 
 async function readProgram(
-  first: Piece,
-  rest: AsyncIterator<Piece, undefined>,
+  first: ProgramBatch,
+  rest: AsyncIterator<ProgramBatch, undefined>,
   take: Take,
 ): Promise<SuiteEnd> {
-  for (let piece: Piece | undefined = first; piece; piece = (await rest.next()).value) {
-    await take(piece.points);
-    if (piece.end) return piece.end;
+  for (let batch: ProgramBatch | undefined = first; batch; batch = (await rest.next()).value) {
+    await take(batch.points);
+    if (batch.end) return batch.end;
   }
   throw new Error("The console was closed before this suite was read.");
 }

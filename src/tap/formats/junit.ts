@@ -3,7 +3,7 @@ import { closeSync, createReadStream, openSync, unlinkSync, writeFileSync } from
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { markupLines, markupText } from "../../lib/system/markup.ts";
-import { type SuiteSummary, standInFor } from "../aggregate.ts";
+import { type SuiteSummary, syntheticFailureFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
 import { fitName } from "../text.ts";
 import type { Format, Write } from "./format.ts";
@@ -52,8 +52,8 @@ export function junitFormat(write: Write): Format {
  * case.
  */
 function extraCasesOf(suite: SuiteSummary): Point[] {
-  const standIn = standInFor(suite);
-  return standIn ? [standIn] : [];
+  const synthetic = syntheticFailureFor(suite);
+  return synthetic ? [synthetic] : [];
 }
 
 function countsOf(suites: SuiteSummary[]): string {

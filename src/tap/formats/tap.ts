@@ -1,5 +1,5 @@
 import { printable, printableLines } from "../../lib/system/printable.ts";
-import { type Listener, standInFor } from "../aggregate.ts";
+import { type Listener, syntheticFailureFor } from "../aggregate.ts";
 import type { Point } from "../results.ts";
 import { fitName } from "../text.ts";
 import type { Format, Write } from "./format.ts";
@@ -71,10 +71,10 @@ export function suitesAsTap(level: TapLevel, write: Write): Listener {
     },
     addPoints: (_, points) => write(points.map((point) => tests.point(point)).join("")),
     endSuite(suite) {
-      const standIn = standInFor(suite);
+      const synthetic = syntheticFailureFor(suite);
       const status = !suite.ok ? "fail" : suite.skipped === undefined ? "pass" : "skip";
       const closing = level.point({ name: suite.name, status, diagnostics: suite.problem ?? suite.skipped });
-      return write((standIn ? tests.point(standIn) : "") + tests.plan() + closing);
+      return write((synthetic ? tests.point(synthetic) : "") + tests.plan() + closing);
     },
   };
 }

@@ -7,7 +7,7 @@ import { batchesOf } from "./stream.ts";
 import type { Line } from "./syntax.ts";
 
 /** A batch of one test program's results. Only the program's last batch has `end`. */
-export interface Piece {
+export interface ProgramBatch {
   /** The program's name, if prove gave it. */
   title: string | undefined;
   points: Point[];
@@ -21,21 +21,21 @@ const PROVE_FAILED =
   /^(?:Dubious, test returned |All \d+ subtests passed$|Failed \d+\/\d+ subtests$|No subtests run$)/;
 
 /** Reads a console on which several programs printed TAP, one after another. */
-export async function* piecesOf(chunks: Chunks): AsyncGenerator<Piece> {
+export async function* programBatchesOf(chunks: Chunks): AsyncGenerator<ProgramBatch> {
   const reader = new ConsoleReader();
   for await (const { lines, overLimit } of batchesOf(chunks)) {
     for (const line of lines) reader.read(line);
     reader.overLimit ??= overLimit;
     if (reader.overLimit) break;
-    yield* reader.takePieces();
+    yield* reader.takeBatches();
   }
   reader.endProgram();
-  yield* reader.takePieces();
+  yield* reader.takeBatches();
 }
 
 class ConsoleReader {
   overLimit: SuiteEnd | undefined;
-  #pieces: Piece[] = [];
+  #batches: ProgramBatch[] = [];
   #programs = 1;
   #document = new DocumentReader();
   #title: string | undefined;
@@ -63,10 +63,10 @@ class ConsoleReader {
     this.#document.read(line);
   }
 
-  takePieces(): Piece[] {
+  takeBatches(): ProgramBatch[] {
     const points = this.#document.takePoints();
-    if (points.length > 0) this.#pieces.push({ title: this.#title, points });
-    return this.#pieces.splice(0);
+    if (points.length > 0) this.#batches.push({ title: this.#title, points });
+    return this.#batches.splice(0);
   }
 
   endProgram(): void {
@@ -74,7 +74,7 @@ class ConsoleReader {
     if (this.#failedByProve && !end.problem && !this.#document.hasFailingPoint) {
       end = { problem: "was failed by prove, for its plan or its exit status" };
     }
-    this.#pieces.push({
+    this.#batches.push({
       title: this.#title,
       points: this.#document.takePoints(),
       end: this.overLimit ?? end,

@@ -13,17 +13,17 @@ function timedTask(options = {}) {
   return { starts, task: new BackgroundTask(work, { onError: expect.unreachable, ...options }) };
 }
 
-test("patient requests share a pass, which an urgent one brings forward", async () => {
+test("requests that may be delayed share a pass, which an urgent one brings forward", async () => {
   const { task, starts } = timedTask();
-  for (const patienceMs of [250, 250, 250, 250, 0, 250]) {
-    task.request(patienceMs);
+  for (const maxDelayMs of [250, 250, 250, 250, 0, 250]) {
+    task.request(maxDelayMs);
     await vi.advanceTimersByTimeAsync(100);
   }
   await vi.runAllTimersAsync();
   expect(starts).toEqual([250, 400, 750]);
 });
 
-test("patience does not keep a chore from its regular passes", async () => {
+test("a request's delay does not put off a task's regular passes", async () => {
   const { task, starts } = timedTask({ everyMs: 100 });
   task.request(60_000);
   await vi.advanceTimersByTimeAsync(250);

@@ -84,11 +84,15 @@ test.each([
 
 test.each([
   ["another key", ({ repo }) => edit(join(repo, "key.pub"), () => freshKey().publicKeyFile), "another key"],
-  ["a change", ({ shelf }) => edit(join(shelf, "index.spec.sig"), (bytes) => `${bytes}\n`), "bad signature"],
+  [
+    "a change",
+    ({ archFolder }) => edit(join(archFolder, "index.spec.sig"), (bytes) => `${bytes}\n`),
+    "bad signature",
+  ],
   ["another architecture", ({ republish }) => republish({ arch: "mips" }), "is for mips"],
   [
     "no file",
-    ({ shelf }) => rmSync(shelf, { recursive: true }),
+    ({ archFolder }) => rmSync(archFolder, { recursive: true }),
     "there is no such file. --repo is the folder",
   ],
 ])("an index with %s is refused before the root is made", async (_, damage, reason) => {
@@ -120,10 +124,10 @@ const listing = (change) => async (fixture) => {
   await fixture.republish({ packages: [sound, { ...entry, ...(await change(fixture, entry)) }] });
 };
 const signedAgain = (change, options) =>
-  listing(async ({ shelf, key }) => {
+  listing(async ({ archFolder, key }) => {
     const unsigned = await unsignedPackage(scratch(), greet);
     change(unsigned);
-    return signPackage(unsigned, { key, folder: shelf, ...options });
+    return signPackage(unsigned, { key, folder: archFolder, ...options });
   });
 const withArchive = (change) =>
   signedAgain(({ meta, archivePath }) => {
@@ -141,7 +145,7 @@ const extra = (name) => (fixture) =>
 test.each([
   [
     "changed bytes",
-    ({ shelf }) => edit(join(shelf, "greet-1.0-r0.pkg"), (bytes) => bytes.reverse()),
+    ({ archFolder }) => edit(join(archFolder, "greet-1.0-r0.pkg"), (bytes) => bytes.reverse()),
     "sha256 hash",
   ],
   ["another key's signature", signedAgain(() => {}, { key: freshKey() }), "signed with another key"],

@@ -36,17 +36,17 @@ export async function setUp(packages, { root: givenRoot, key = freshKey(), ...in
   const folder = scratch({ "repo/key.pub": key.publicKeyFile });
   const [root, repo] = [givenRoot ?? join(folder, "root"), join(folder, "repo")];
   const { arch = HOST_ARCHITECTURE, slot = "/usr/baguette" } = indexFields;
-  const shelf = join(repo, arch);
+  const archFolder = join(repo, arch);
   const index = { repository: "main", arch, slot, serial: 0, commit: "", packages: [], ...indexFields };
   const publish = async (descriptions) => {
-    const seal = async (each) =>
+    const sign = async (each) =>
       signPackage(await unsignedPackage(join(folder, "work"), { arch, slot, ...each }), {
         key,
-        folder: shelf,
+        folder: archFolder,
       });
-    await republish({ serial: index.serial + 1, packages: await Promise.all(descriptions.map(seal)) });
+    await republish({ serial: index.serial + 1, packages: await Promise.all(descriptions.map(sign)) });
   };
-  const republish = (fields) => writeIndex(shelf, Object.assign(index, fields), key);
+  const republish = (fields) => writeIndex(archFolder, Object.assign(index, fields), key);
   const argsFor = (line) =>
     ["--root", root, "--repo", repo, "--key", join(repo, "key.pub")].toSpliced(0, 0, ...line.split(" "));
   const run = (line, ...more) => client([...argsFor(line), ...more]);
@@ -56,7 +56,7 @@ export async function setUp(packages, { root: givenRoot, key = freshKey(), ...in
       (each) => `${each.name} ${each.version}-r${each.release}`,
     );
   await publish(packages);
-  return { folder, root, repo, shelf, key, index, publish, republish, argsFor, run, offline, installed };
+  return { folder, root, repo, archFolder, key, index, publish, republish, argsFor, run, offline, installed };
 }
 
 /** Everything below `folder`, as `{path: "mode contents"}`. */

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { offerOf } from "../../../src/package/client/offer.ts";
+import { availableIn } from "../../../src/package/client/available.ts";
 import { resolve } from "../../../src/package/client/resolve.ts";
 import { summary } from "../../support/packages.ts";
 
@@ -24,9 +24,9 @@ test("whatever is published and asked for, a root never has an unmet need or a c
   let changes = 0;
   const follow = (installed, { packages, names, replacesDropped }, serial) => {
     const entries = packages.map((each) => ({ ...summary(each), sha256: JSON.stringify(each) }));
-    const offer = offerOf({ repository: "main", slot: "/usr/baguette", serial, packages: entries });
-    const take = names.flatMap(offer.providersOf);
-    const result = resolve(installed, offer, { take, displace: [], replacesDropped });
+    const available = availableIn({ repository: "main", slot: "/usr/baguette", serial, packages: entries });
+    const take = names.flatMap(available.providersOf);
+    const result = resolve(installed, available, { take, displace: [], replacesDropped });
     if ("refused" in result) return installed;
     const namesIn = (list) => list.flatMap(({ name, provides }) => [name, ...provides]);
     expect(result).toEqual(expect.arrayContaining(take));

@@ -12,7 +12,7 @@ import { Keyring } from "../../../repository/keyring.ts";
 import { attest } from "../../../repository/provenance/files.ts";
 import type { Origin } from "../../../repository/provenance/origin.ts";
 import { publishKeys } from "../../../repository/public-keys.ts";
-import { Publication, settleArchitectures } from "../../../repository/publication.ts";
+import { Publication, setArchitectures } from "../../../repository/publication.ts";
 import { contentHash, nextRelease, signPackage } from "../../../repository/sign-package.ts";
 import type { SigningKey } from "../../../repository/signify.ts";
 import type { Layout } from "../../store/layout.ts";
@@ -48,7 +48,7 @@ interface IndexWriter {
 export async function preparePublishing(config: Config, layout: Layout): Promise<SigningKey> {
   const formats = formatsFor(config.packageManagers);
   for (const { name, architectures } of config.repositories)
-    await settleArchitectures(join(layout.repositories, name), architectures, formats);
+    await setArchitectures(join(layout.repositories, name), architectures, formats);
   const keyring = await Keyring.open(layout.root);
   await publishKeys(layout.repositories, keyring, formats);
   return keyring.key;

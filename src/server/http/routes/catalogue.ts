@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { derivedOnce } from "../../../lib/system/derived.ts";
+import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
 import { found } from "../../coordinator/refusal.ts";
 import type { Build } from "../../store/builds.ts";
@@ -12,7 +12,7 @@ import { builtPackages, packageFiles, publishedPackage } from "../views/packages
 
 const repoArchParameters = z.object({ repository: z.string(), arch: z.string() });
 
-const packagesByName = derivedOnce((published: ArtifactSet) =>
+const packagesByName = memoizeWeakly((published: ArtifactSet) =>
   [...published.values()]
     .flatMap(({ build, packages }) =>
       packages.map(({ name, description, provides }) => ({

@@ -1,4 +1,4 @@
-import { derivedOnce } from "../../../lib/system/derived.ts";
+import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { Decision } from "../../../plan/decide.ts";
 import type { WantedNode } from "../../../plan/wanted.ts";
@@ -13,7 +13,7 @@ import { searchTextOf } from "../search.ts";
 import { isoTime } from "./records.ts";
 
 /** The recipes of a run's plans, sorted by name. */
-export const recipesOf = derivedOnce((plans: ReadonlyMap<string, ArchPlan>) => {
+export const recipesOf = memoizeWeakly((plans: ReadonlyMap<string, ArchPlan>) => {
   const texts = new Map<string, string>();
   for (const { graph } of plans.values()) {
     for (const [name, { recipe }] of graph)

@@ -6,7 +6,7 @@ import type { ManifestEntry } from "../meta.ts";
 import { writeManifest } from "../meta-file.ts";
 import { STAGING } from "./journal.ts";
 import type { Root } from "./open.ts";
-import type { Holding } from "./ownership.ts";
+import type { FileSet } from "./ownership.ts";
 import { INSTALLED, installedManifest, installedText, type Package, recordPaths } from "./records.ts";
 import { RECORDS } from "./root.ts";
 import type { Source } from "./source.ts";
@@ -15,22 +15,22 @@ import { type Staged, unpack } from "./unpack.ts";
 // Lists the files that each package owns. The client's own records are listed among them, so that one
 // transaction changes both a package's files and the records that describe them.
 
-export async function installedHolding(root: Root, owner: Package): Promise<Holding> {
+export async function installedFileSet(root: Root, owner: Package): Promise<FileSet> {
   const records = Object.values(recordPaths(owner)).map((path) => recordEntry(path));
   return { owner, entries: [...(await installedManifest(root.path, owner)), ...records] };
 }
 
 /** Downloads, verifies and unpacks a package in the staging folder. */
-export async function arrivingHolding(root: Root, source: Source, owner: Package): Promise<Holding> {
+export async function fetchFileSet(root: Root, source: Source, owner: Package): Promise<FileSet> {
   const paths = recordPaths(owner);
   const folder = join(root.path, STAGING, sha256(paths.meta));
   root.report(`Fetching ${owner.file}`);
   const signed = await source.download(owner, `${folder}.pkg`);
   const { manifest } = signed.meta;
-  const intruder = manifest.find(({ path }) => path.startsWith(`${RECORDS}/`));
-  if (intruder) {
+  const reserved = manifest.find(({ path }) => path.startsWith(`${RECORDS}/`));
+  if (reserved) {
     throw new UserError(
-      `${owner.file} has /${intruder.path}, and /${RECORDS} is for the client's records alone.`,
+      `${owner.file} has /${reserved.path}, and /${RECORDS} is for the client's records alone.`,
     );
   }
   const staged = await unpack(signed, folder);
@@ -41,10 +41,10 @@ export async function arrivingHolding(root: Root, source: Source, owner: Package
 }
 
 /** The file sets that replace the `installed` record with one that lists `packages`. */
-export async function listHoldings(
+export async function installedListFileSets(
   root: Root,
   packages: Package[],
-): Promise<{ old: Holding; next: Holding }> {
+): Promise<{ old: FileSet; next: FileSet }> {
   const entries = [recordEntry(INSTALLED)];
   const file = await stageRecord(join(root.path, STAGING, "installed"), installedText(packages));
   return { old: { entries }, next: { entries, staged: new Map([[INSTALLED, file]]) } };

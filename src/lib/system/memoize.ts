@@ -2,7 +2,7 @@
  * Memoizes `derive` by the identity of its argument, which must be immutable. A cached value is
  * garbage-collected with its argument.
  */
-export function derivedOnce<Source extends object, Value>(
+export function memoizeWeakly<Source extends object, Value>(
   derive: (source: Source) => Value,
 ): (source: Source) => Value {
   const values = new WeakMap<Source, Value>();

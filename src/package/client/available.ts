@@ -5,7 +5,7 @@ import { idOf, type Package } from "./records.ts";
 import type { Source } from "./source.ts";
 
 /** The packages that an index makes available, and how they relate to installed ones. */
-export interface Offer {
+export interface AvailablePackages {
   providersOf(item: string): Package[];
   /**
    * The index's package of the same name and slot. An older version counts only if the installed package's
@@ -22,7 +22,12 @@ export function comparePackages(a: PackageSummary, b: PackageSummary): number {
   return compareVersions(a.version, b.version) || compareVersions(a.release, b.release);
 }
 
-export function offerOf({ repository, serial, slot, packages: entries }: Source["index"]): Offer {
+export function availableIn({
+  repository,
+  serial,
+  slot,
+  packages: entries,
+}: Source["index"]): AvailablePackages {
   const entriesProviding = providersAmong(entries);
   const otherSlotsOf = (entry: IndexEntry): string[] => {
     const slots = entry.dependencies.flatMap((item) => {
@@ -41,15 +46,17 @@ export function offerOf({ repository, serial, slot, packages: entries }: Source[
   const isOurs = (installed: Package): boolean =>
     installed.repository === repository && installed.serial <= serial && slots.has(installed.slot);
   const counterpartOf = (installed: Package): Package | undefined => {
-    const offered = newest.get(idOf(installed));
-    return offered && (isOurs(installed) || comparePackages(offered, installed) >= 0) ? offered : undefined;
+    const candidate = newest.get(idOf(installed));
+    return candidate && (isOurs(installed) || comparePackages(candidate, installed) >= 0)
+      ? candidate
+      : undefined;
   };
   return {
     providersOf: providersAmong(newest.values()),
     counterpartOf,
     updateOf(installed) {
-      const offered = counterpartOf(installed);
-      return offered?.sha256 === installed.sha256 ? undefined : offered;
+      const candidate = counterpartOf(installed);
+      return candidate?.sha256 === installed.sha256 ? undefined : candidate;
     },
     hasDropped: (installed) => isOurs(installed) && !newest.has(idOf(installed)),
   };

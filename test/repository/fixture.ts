@@ -14,7 +14,7 @@ import { scratch, sharedScratch } from "../support/scratch.ts";
 const ORIGIN = { builder: "local", recipe: { file: "recipe.spec", sha256: "0".repeat(64) } };
 
 /** Gives a maker of repositories in every format. They share their first keys, as an RSA key is slow to make. */
-export function useSites() {
+export function useTestRepositories() {
   const keys = sharedScratch();
   beforeAll(async () =>
     publishKeys(join(keys.folder, "repo"), await Keyring.open(keys.folder), [...FORMATS]),
@@ -23,11 +23,11 @@ export function useSites() {
   return () => {
     const data = scratch();
     cpSync(keys.folder, data, { recursive: true });
-    return new Site(data);
+    return new TestRepository(data);
   };
 }
 
-class Site {
+class TestRepository {
   serial = 0;
 
   constructor(data) {
@@ -36,7 +36,7 @@ class Site {
     this.folder = join(this.root, "main");
   }
 
-  async seal(fields) {
+  async sign(fields) {
     const keyring = await Keyring.open(this.data);
     const unsigned = await unsignedPackage(join(this.data, "archives"), { arch: "x86_64", ...fields });
     const folder = join(this.folder, unsigned.meta.arch);
@@ -48,7 +48,7 @@ class Site {
   /** Publishes as a process that has just started. `packages` are entries, or the fields of new ones. */
   async publish(packages, arch = "x86_64") {
     this.entries = [];
-    for (const each of packages) this.entries.push(each.file ? each : await this.seal({ arch, ...each }));
+    for (const each of packages) this.entries.push(each.file ? each : await this.sign({ arch, ...each }));
     const keyring = await Keyring.open(this.data);
     await publishKeys(this.root, keyring, [...FORMATS]);
     const publication = await Publication.open(this.folder, arch, keyring, [...FORMATS]);
