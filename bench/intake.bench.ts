@@ -64,7 +64,7 @@ test("intake", async () => {
       "--",
       ...own,
     ]);
-    // Both answer first and act later, which must not slow the other's round.
+    // Both servers answer first and work later. Wait for that work to end, or it would slow the next measurement.
     for (const { pid } of [peer, server.process]) await untilIdle(pid);
     if (stdout.includes("Non-2xx")) throw new Error(stdout);
     return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);

@@ -40,7 +40,7 @@ test("latency", async () => {
       );
     });
   };
-  // Neither side's first build counts.
+  // A warm-up: the first build of each side is not measured.
   await ours("0");
   await buildInBuildbot();
   await compare("One trivial build", "s", {

@@ -5,7 +5,7 @@ import { compare, median, report, scaled, secondsOf } from "./support/measure.ts
 const TIMES = 40;
 const SLOWEST_SHOWN = 5;
 
-/** By page of the dashboard, what it asks as it opens and with each of its filters. */
+/** The API requests that the dashboard's pages make, when they open and with each of their filters. */
 async function queriesOf(server) {
   const newest = async (recipe) => (await server.items(`/builds?recipe=${recipe}&limit=1`))[0];
   const [passed, failed] = [await newest("recipe7"), await newest("recipe13")];
@@ -56,7 +56,9 @@ async function queriesOf(server) {
   return Object.values(pages).flat();
 }
 
-/** Asks every query in turn, again and again. Keeps the times of each. */
+/**
+ * Starts a server with a history of this size. `browse` runs every query `TIMES` times, and records how long each took.
+ */
 async function reader(recipes, rounds) {
   const server = await serverWithHistory({
     ...{ recipes, rounds, points: 100, emptyRuns: recipes / 10, uploads: (recipes * rounds) / 100 },

@@ -10,7 +10,7 @@ test("scale", async () => {
   ];
   const change = (server) => (pair) =>
     pushToPublished(server, recipe("recipe7", { keys: { version: `2.${pair}` } }));
-  // Neither worker's first build counts.
+  // A warm-up: the first build of each server is not measured.
   for (const server of [large, small]) await change(server)("first");
   await compare("One changed recipe", "s", { "among 10,000": change(large), "among 100": change(small) });
 });

@@ -11,7 +11,7 @@ test("watches", async () => {
     Object.fromEntries(names.map((name) => [name, `<a href="${name}-1.0.tar.gz">\n`])),
   );
   const block = (name) => `curl -fsS ${site.url(name)} | sed -n 's/.*-\\([0-9.]*\\)\\.tar.*/\\1/p'`;
-  // They are for no architecture of the server, so that nothing is built.
+  // The server does not build for armv7, so these recipes are watched but never built.
   const files = names.map((name) =>
     recipe(name, { keys: { architectures: "armv7" }, blocks: { watch: block(name) } }),
   );

@@ -103,7 +103,7 @@ function useAddress(): Address {
   return parseAddress(hash);
 }
 
-/** The search of the panel that has the focus, or else the view's first. */
+/** Pressing `/` focuses the search box of the focused panel, or else the first one on the page. */
 function searchOnSlash(event: KeyboardEvent): void {
   const target = event.target as Element;
   if (event.key !== "/" || event.ctrlKey || event.metaKey || target.matches("input, select")) return;

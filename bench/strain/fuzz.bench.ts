@@ -31,7 +31,10 @@ const NUMBERS = [
   "-1",
 ];
 
-/** Feeds `read` damaged copies of `samples` for two minutes. `words` are put in too. It may throw only a UserError. */
+/**
+ * Feeds `read` randomly edited copies of `samples` for two minutes. The edits insert `words`, among other bytes. `read`
+ * may throw only a UserError.
+ */
 async function fuzz(name, samples, words, read) {
   const insertion = fc.oneof(
     fc.constantFrom(...NUMBERS, ...words).map((word) => Buffer.from(word, "latin1")),
@@ -46,7 +49,7 @@ async function fuzz(name, samples, words, read) {
     async (sample, edits) => {
       const damaged = edits.reduce((bytes, { place, insertion, removal }) => {
         const at = place % (bytes.length + 1);
-        // Without a removal of its own it overwrites, which leaves a binary file's offsets right.
+        // An edit with no `removal` overwrites as many bytes as it inserts, which keeps a binary file's offsets valid.
         return Buffer.concat([
           bytes.subarray(0, at),
           insertion,

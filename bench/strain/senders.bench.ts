@@ -19,14 +19,14 @@ test("senders", async () => {
   const diskKibibytes = async () =>
     Number.parseInt((await execa("du", ["-sk", server.data], { reject: false })).stdout, 10);
 
-  /** Since it was last asked. */
+  /** The delay of the server's event loop since the previous call. */
   function loopDelay() {
     server.log = "";
     process.kill(pid, "SIGUSR2");
     return server.until("the loop's delay", () => /^event loop.* ms$/m.exec(server.log)?.[0]);
   }
 
-  /** Sends a true webhook every 50 ms while `strain` lasts. */
+  /** Sends a valid webhook every 50 ms while `strain` runs, and reports how the server coped. */
   async function during(title, strain) {
     const diskBefore = await diskKibibytes();
     await loopDelay();
@@ -52,7 +52,7 @@ test("senders", async () => {
     );
   }
 
-  /** A connection that sends these, never reads, and stays open. */
+  /** Opens a connection that sends `parts`, never reads the response, and stays open. */
   async function holdOpen(...parts) {
     const socket = connect(new URL(server.url).port, "127.0.0.1")
       .on("error", () => {})

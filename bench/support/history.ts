@@ -18,7 +18,10 @@ import { untilIdle } from "./peer.ts";
 import { repeatLastRound } from "./repeat-round.ts";
 import { ARCH, storeEmptyRuns, storeRound, storeUploads } from "./round.ts";
 
-/** A failing test passes in the first round, fails anew in the second, and from the third on is still failing. */
+/**
+ * The first three rounds differ: a broken recipe's test passes, then is a new failure, then is still failing. Later
+ * rounds are copies of the third.
+ */
 const DISTINCT_ROUNDS = 3;
 
 /**
@@ -67,7 +70,7 @@ export async function serverWithHistory(history) {
   return server;
 }
 
-/** As one pack, which is how a forge has them. */
+/** Commits the recipes with `git fast-import`, so that they are in one pack file, as on a forge. */
 function commitRecipes({ folder, git }, amount) {
   const files = Array.from({ length: amount }, (_, at) => Object.entries(recipe(`recipe${at}`))).flat();
   const input = [
@@ -79,7 +82,9 @@ function commitRecipes({ folder, git }, amount) {
   return git("rev-parse", "HEAD");
 }
 
-/** Leaves what sealing would, but with empty files, so that the server has only the index to write. */
+/**
+ * Records a build's packages as signed and writes empty files for them, so that the server has only the index to write.
+ */
 function recordAsSigned(store, layout, { repository, arch, packages }) {
   const repoArch = { repository, arch };
   for (const { contentHash, ...summary } of packages) {

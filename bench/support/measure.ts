@@ -36,7 +36,10 @@ export function residentMegabytes(pid) {
   return (Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024) / 1e6;
 }
 
-/** Pauses for a fiftieth of the time so far, so that looking neither adds much to it nor takes the machine from the work. */
+/**
+ * Polls until `look` returns a value. Each pause is a fiftieth of the time elapsed, so that polling adds about 2% to a
+ * measured time at most, and takes little CPU from the work that is measured.
+ */
 export async function pollUntil(look) {
   for (const start = Date.now(); Date.now() < start + 20 * 60_000; ) {
     const value = await look();

@@ -13,7 +13,7 @@ export async function freePort() {
   return port;
 }
 
-/** Another project's server, until the benchmark ends. */
+/** Starts the program that webhooksd is compared with, and kills it when the benchmark ends. */
 export function startPeer(program, args, options = {}) {
   const peer = execa(program, args, { reject: false, stdio: "ignore", ...options });
   onTestFinished(async () => {

@@ -1,6 +1,9 @@
 import Sqlite from "better-sqlite3";
 
-/** By table, the rows of the last round, and what differs in the copy that is :n runs and :shift builds later. */
+/**
+ * For each table: the condition that selects the last round's rows, and the columns that change in a copy. A copy's run
+ * ids are higher by :n, and its build ids by :shift.
+ */
 const TABLES = {
   runs: ["id BETWEEN :firstRun AND :run", { id: "id + :n", commit_id: "printf('%040x', id + :n)" }],
   run_outcomes: ["run BETWEEN :firstRun AND :run", { run: "run + :n" }],
@@ -38,8 +41,9 @@ const TABLES = {
 };
 
 /**
- * Adds copies of the last `runs` runs with all that hangs on them, many times faster than the product would store them.
- * Only the last may have builds, and each of those one report of tests, so that builds, reports and history entries share their numbers.
+ * Appends `times` copies of the last `runs` runs and their dependent rows, many times faster than the store's own code
+ * would. Only the last of those runs may have builds, each with one test report, so that a build, its report and its
+ * history entry all have the same id.
  */
 export function repeatLastRound(path, runs, times) {
   const sqlite = new Sqlite(path);

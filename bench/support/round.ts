@@ -1,4 +1,4 @@
-// Modelled work, stored by the code that stores a worker's.
+// Made-up build results, stored through the same code as a worker's real ones.
 
 import { sha256 } from "../../src/lib/system/hash.ts";
 import { recordResult, subjectOf } from "../../src/server/coordinator/dispatch/results.ts";
@@ -11,7 +11,7 @@ const PHASES = "prepare,fetch,unpack,patch,configure,build,check,install,strip,s
   .split(",")
   .map((name) => ({ name, state: "passed", durationMs: 100 }));
 
-/** A push that changed every recipe. Returns its run. */
+/** Stores one round: a push that changed every recipe, and its builds. Returns the run's id. */
 export async function storeRound(store, recipes, points) {
   const run = startRun(store);
   const builds = store.transaction(() =>

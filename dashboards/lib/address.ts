@@ -3,7 +3,10 @@ import { useContext } from "preact/hooks";
 
 export type Query = Record<string, string | number | boolean | null | undefined>;
 
-/** What follows the `#`, as in `#/builds/7?line=30`. It holds all that a view shows. */
+/**
+ * The part of the page's URL after `#`, as in `#/builds/7?line=30`. It holds a view's whole state, so any view can be
+ * linked to.
+ */
 export interface Address {
   path: string;
   query: Record<string, string | undefined>;
@@ -20,19 +23,22 @@ export function useQuery(): Address["query"] {
   return useContext(AddressContext).query;
 }
 
-/** Leaves out what is empty. */
+/** Appends `query` to `path`, without the parameters whose value is empty. */
 export function withQuery(path: string, query: Query): string {
   const given = Object.entries(query).filter(([, value]) => value || value === 0);
   const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
   return search ? `${path}${path.includes("?") ? "&" : "?"}${search}` : path;
 }
 
-/** A template whose values are escaped as parts of a path. */
+/** A template tag that escapes each value as one segment of a URL's path. */
 export function url(texts: TemplateStringsArray, ...values: (string | number)[]): string {
   return String.raw(texts, ...values.map(encodeURIComponent));
 }
 
-/** The present address with some of its query changed. A change of filter goes back to the first page. */
+/**
+ * The current address with `changes` applied to its query. The cursor is dropped unless `changes` sets it, so a new
+ * filter starts at the first page.
+ */
 export function changed(changes: Query): string {
   const { path, query } = parseAddress(location.hash);
   return withQuery(`#${path}`, { ...query, cursor: undefined, ...changes });

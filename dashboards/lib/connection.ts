@@ -7,7 +7,7 @@ const EVENT_TYPES = ["run", "build", "delivery", "upstream", "index", "upload", 
 const RECONNECT_MS = 2000;
 
 export interface Connection {
-  /** Undefined until the server has said. */
+  /** Undefined until the server has answered `GET /session`. */
   session: SessionView | undefined;
   state: "connecting" | "live" | "offline";
   /** Fires `change` whenever what is shown may be out of date. */
@@ -47,7 +47,7 @@ export function useServer(): Connection {
     const connect = (): void => {
       disconnect();
       askSession().catch(() => setState("offline"));
-      // A browser has six connections for a server, which tabs in the background would use up.
+      // A browser opens at most six connections to a server, so hidden tabs must not each hold an event stream.
       if (document.hidden || session?.mayRead === false) return;
       source = new EventSource("api/v1/events");
       for (const type of EVENT_TYPES) source.addEventListener(type, announce);
@@ -55,7 +55,7 @@ export function useServer(): Connection {
         setState("live");
         announce();
       };
-      // By itself an EventSource gives up for good at a proxy's 502.
+      // Reconnect by hand: an EventSource stops retrying after an HTTP error, such as a proxy's 502.
       source.onerror = () => {
         disconnect();
         setState("offline");

@@ -37,7 +37,10 @@ export function growth(amount: number): string {
   return amount === 0 ? "same size" : `${amount > 0 ? "+" : "−"}${bytes(Math.abs(amount))}`;
 }
 
-/** Someone's text, with its colour codes dropped and every other code that could hide or reorder text made visible. */
+/**
+ * Makes untrusted text safe to show: drops colour codes, and makes visible the characters that could hide or reorder
+ * text.
+ */
 export function plain(text: string): string {
   return withoutEscapes(text).replaceAll(/(?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (code) =>
     code < " " ? String.fromCharCode(CONTROL_PICTURES + code.charCodeAt(0)) : "\ufffd",

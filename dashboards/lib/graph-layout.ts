@@ -8,21 +8,21 @@ interface Linked {
   dependencies: string[];
 }
 
-/** A place in a column: a node, or a gap that lets the edges from an earlier column through. */
+/** One position in a column: a recipe's node, or a gap through which the edges from an earlier column pass. */
 interface Cell {
   recipe: string;
   isNode: boolean;
-  /** The cells of the column before that lead here. */
+  /** The cells of the previous column that have an edge to this one. */
   sources: Cell[];
   x: number;
-  /** Of its middle. */
+  /** The vertical centre of the cell. */
   y: number;
 }
 
 export interface GraphLayout {
   width: number;
   height: number;
-  /** By recipe, its top left corner. */
+  /** The top left corner of each recipe's node. */
   corners: Map<string, { left: number; top: number }>;
   /** SVG paths, each with the recipe that it comes from. */
   edges: { from: string; path: string }[];
@@ -82,7 +82,7 @@ function inColumns(nodes: Linked[]): Cell[][] {
   return columns.map((column) => [...column.values()]);
 }
 
-/** An edge that would close a cycle counts for nothing. */
+/** The column of each recipe: one past that of its deepest dependency. An edge that would close a cycle is ignored. */
 function depthsOf(nodes: Linked[]): Map<string, number> {
   const unvisited = new Map(nodes.map((node) => [node.recipe, node.dependencies]));
   const depths = new Map<string, number>();

@@ -2,11 +2,11 @@ import { useEffect, useState } from "preact/hooks";
 import { type ApiError, asApiError, get } from "./api.ts";
 import { useConnection } from "./connection.ts";
 
-/** Some things change with no event: a worker falls silent, a fetch fails. */
+/** Data is also polled, because some changes send no event: a worker stops responding, or a git fetch fails. */
 const POLL_MS = 15_000;
 const SHORTEST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 5000;
-/** A slow answer is asked for less often, so that open pages cannot keep a server busy. */
+/** The pause between requests grows with the response time, so that open pages cannot keep a slow server busy. */
 const PAUSE_PER_RESPONSE_TIME = 3;
 
 export interface Loaded<Data> {
@@ -15,12 +15,15 @@ export interface Loaded<Data> {
 }
 
 export interface RefreshOptions {
-  /** For what changes only with something else: it is loaded again when this differs, and not at each event. */
+  /** If given, the data is loaded once and again whenever this value changes, rather than on every server event. */
   version?: string | undefined;
   everyMs?: number;
 }
 
-/** Loads `path` and keeps it fresh. The last good data stays through an error, and until a new path has answered. */
+/**
+ * Loads `path` and keeps it up to date. The previous data stays on show after an error, and while a new `path` is
+ * loading.
+ */
 export function useApi<Data>(
   path: string,
   { version, everyMs = POLL_MS }: RefreshOptions = {},

@@ -6,7 +6,7 @@ import { asApiError, get } from "../lib/api.ts";
 import { counted, number } from "../lib/format.ts";
 import { Search } from "../parts/filters.tsx";
 
-/** Searches the whole log on the server, and steps the address's `line` through the matches. */
+/** The log's search box. The server does the search, and moving to a match sets `line` in the address. */
 export function Finder({ path, isLive }: { path: string; isLive: boolean }): JSX.Element {
   const { find, line } = useQuery();
   const [matches, setMatches] = useState<LogMatchesView>();

@@ -13,7 +13,7 @@ import { LINE_HEIGHT } from "./scale.ts";
 import { useLines } from "./use-lines.ts";
 import { useViewport } from "./use-viewport.ts";
 
-/** Drawn above and below what is in view, so that scrolling finds them ready. */
+/** How many extra lines are rendered above and below the visible ones, so that scrolling shows no blank area. */
 const SPARE_LINES = 40;
 const MOST_ATTEMPTS = 8;
 
@@ -137,7 +137,7 @@ function Line(props: {
   kind: string;
 }): JSX.Element {
   const { at, text = "", find, kind } = props;
-  // Scrolling draws the log again at every frame, and most of its lines stay as they are.
+  // Memoized, because scrolling renders the log on every frame and most of its lines have not changed.
   return useMemo(
     () => (
       <div class={`line ${kind} ${text.startsWith("==> ") ? "phase" : ""}`}>

@@ -1,10 +1,12 @@
 export const LINE_HEIGHT = 20;
-/** Browsers cannot scroll much further than this. */
+/** Browsers limit an element's height, so a taller log is scaled down to this many pixels. */
 const MOST_HEIGHT = 4_000_000;
-/** Both ends keep their true scale, so that scrolling arrives at them smoothly. */
+/**
+ * This many pixels at each end of the log are not scaled, so that scrolling reaches the top and bottom without a jump.
+ */
 const UNSCALED_MARGIN = 50_000;
 
-/** Maps between a place in a log, in pixels, and the scrollTop that stands for it. */
+/** Converts between a "place", the offset in pixels into the log at its full height, and the element's scrollTop. */
 export interface Scale {
   height: number;
   toPlace(scrollTop: number): number;

@@ -9,13 +9,16 @@ const RETRY_MS = 2000;
 
 interface Page {
   lines: string[];
-  /** The log's size when it was asked for; "final" once later lines show that it cannot change. */
+  /**
+   * The log's size in bytes when this page was requested, or "final" if later lines exist and so the page cannot
+   * change.
+   */
   asOf: number | "final";
 }
 
 /**
- * Gives the lines from `first` to `last` as they arrive. One request is under way at a time, so a drag through a huge
- * log asks only for the places where it rests. Only pages near those lines are kept.
+ * Loads the lines from `first` to `last`, and returns a lookup of those that have arrived. Only one request runs at a
+ * time, so dragging through a huge log skips the pages that it passes. Pages far from these lines are dropped.
  */
 export function useLines(
   path: string,

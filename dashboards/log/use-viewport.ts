@@ -2,7 +2,10 @@ import type { RefObject } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { LINE_HEIGHT, scaleFor } from "./scale.ts";
 
-/** A longer step is a drag of the scrollbar; a shorter one is a wheel, a finger or a key. */
+/**
+ * A scroll of more pixels than this is taken for a drag of the scrollbar, and a shorter one for a wheel, a finger or a
+ * key.
+ */
 const LONGEST_STEP = 3000;
 const SETTLE_MS = 200;
 
@@ -11,7 +14,7 @@ export interface Viewport {
   height: number;
   /** The first line in view, from 1. */
   first: number;
-  /** Where in the scrolled element a line goes. */
+  /** The offset in pixels, inside the scrolled element, at which to draw a line. */
   topOf(line: number): number;
   isFollowing: boolean;
   show(line: number): void;
@@ -20,8 +23,9 @@ export interface Viewport {
 }
 
 /**
- * Scrolls through any number of lines. The scrollbar stands for the whole log, while small steps move it pixel for
- * pixel; the difference is made up once scrolling rests. At the end, it follows new lines.
+ * Virtual scrolling for a log of any length. Dragging the scrollbar moves through the whole log in proportion, while
+ * small scrolls move the text pixel for pixel; the scrollbar's position is corrected once scrolling stops. When
+ * scrolled to the end, the view follows new lines.
  */
 export function useViewport(total: number): Viewport {
   const ref = useRef<HTMLElement | null>(null);

@@ -4,7 +4,7 @@ import { ESCAPE_SEQUENCE } from "../../src/server/http/log-text.ts";
 import { plain } from "../lib/format.ts";
 
 const DECORATIONS = ["bold", "dim", "italic", "underline"];
-/** Past this, a text is shown without its colours. */
+/** Text with more coloured pieces than this is shown without colours. */
 const MOST_PIECES = 500;
 
 /** A program's output in its colours, with each occurrence of `find` marked, even across a change of colour. */
@@ -44,7 +44,10 @@ function occurrences(text: string, find: string): Range[] {
     .map(({ index, 0: match }) => [index, index + match.length]);
 }
 
-/** `text` starts at `offset` of the text that `ranges` are of. */
+/**
+ * Wraps the parts of `text` that lie in `ranges` in <mark>. The ranges refer to a longer text, in which `text` starts
+ * at `offset`.
+ */
 function marked(text: string, ranges: Range[], offset: number): (string | JSX.Element)[] {
   const parts: (string | JSX.Element)[] = [];
   let done = 0;

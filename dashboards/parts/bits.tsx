@@ -7,7 +7,7 @@ import { ago, duration, plain } from "../lib/format.ts";
 
 const MOST_NAMES = 30;
 
-/** The time, and a new drawing every `everyMs` if that is given. */
+/** Returns the current time. If `everyMs` is given, the component is rendered again at that interval. */
 function useNow(everyMs: number | undefined): number {
   const [, setTicks] = useState(0);
   useEffect(() => {
@@ -25,7 +25,7 @@ export function Ago({ time }: { time: string }): JSX.Element {
   );
 }
 
-/** Counts on while there is no end. */
+/** The time between `from` and `to`. While `to` is null, it counts up every second. */
 export function Elapsed({ from, to }: { from: string; to: string | null }): JSX.Element {
   const now = useNow(to ? undefined : 1000);
   return <span class="whole">{duration((to ? Date.parse(to) : now) - Date.parse(from))}</span>;
@@ -39,7 +39,7 @@ export function RecipeLink({ repository, recipe }: { repository: string; recipe:
   return <a href={url`#/recipes/${repository}/${recipe}`}>{recipe}</a>;
 }
 
-/** Undefined if there are none, so that a list of facts leaves it out. */
+/** A list of names, or undefined if it is empty, so that `Facts` omits the row. */
 export function names(all: string[], linkOf?: (name: string) => string): JSX.Element | undefined {
   if (all.length === 0) return undefined;
   return (
@@ -55,7 +55,7 @@ export function names(all: string[], linkOf?: (name: string) => string): JSX.Ele
 export function Command({ lines }: { lines: string[] }): JSX.Element {
   const text = lines.join("\n");
   const [copied, setCopied] = useState<string>();
-  // The clipboard is there only on https and localhost.
+  // Browsers offer the clipboard API only on https and localhost.
   const clipboard: Clipboard | undefined = navigator.clipboard;
   return (
     <div class="command">
@@ -99,7 +99,7 @@ export function Action({ path, label }: { path: string; label: string }): JSX.El
     setBusy(true);
     try {
       const response = await request(`api/v1${path}`, { method: "POST" });
-      // What is only queued changes nothing on the page yet, so its receipt is shown.
+      // A 202 means that the work is only queued and the page will not change yet, so show the server's message.
       setAnswer({ text: response.status === 202 ? (await response.json()).reason : "", tone: "quiet" });
     } catch (error) {
       setAnswer({ text: asApiError(error).message, tone: "bad" });
@@ -119,7 +119,7 @@ export function Action({ path, label }: { path: string; label: string }): JSX.El
   );
 }
 
-/** An address from a recipe or a forge is a link only if it is a web address. */
+/** Links to an untrusted URL from a recipe or a forge. Anything but http and https is shown as plain text. */
 export function WebLink({ href, text = href }: { href: string; text?: string }): JSX.Element {
   if (!/^https?:\/\//i.test(href)) return <span>{plain(text)}</span>;
   return (

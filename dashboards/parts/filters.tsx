@@ -15,7 +15,7 @@ interface SearchProps {
   onEnter?(backwards: boolean): void;
 }
 
-/** Keeps the address's `name` in step with what is typed, without filling the browser's history. */
+/** A search box that copies its text to the query parameter `name`, without adding entries to the browser's history. */
 export function Search({ label, name = "q", onEnter }: SearchProps): JSX.Element {
   const value = useQuery()[name] ?? "";
   const [draft, setDraft] = useState<string>();
@@ -47,7 +47,7 @@ export interface Choice {
   value: string;
   label?: string;
   count?: number | undefined;
-  /** The state whose mark it shows. */
+  /** The state whose icon is shown beside the label. */
   mark?: string | undefined;
 }
 
@@ -55,11 +55,11 @@ interface ChoicesProps {
   label: string;
   name: string;
   choices: Choice[];
-  /** What counts as chosen while the address does not say. */
+  /** The value that is selected when the address does not have the parameter. */
   fallback?: string | undefined;
 }
 
-/** Links that set the address's `name`. One that would find nothing is left out. */
+/** A row of links that set the query parameter `name`. A choice with a count of 0 is hidden, unless it is selected. */
 export function Choices({ label, name, choices, fallback = "" }: ChoicesProps): JSX.Element {
   const chosen = useQuery()[name] ?? fallback;
   return (
@@ -81,7 +81,7 @@ export function StateChoices({ states }: { states: string[] }): JSX.Element {
   return <Choices label="State" name="state" choices={choices} />;
 }
 
-/** Shows nothing where there is no choice. */
+/** A drop-down for the query parameter `name`. It is hidden if it has fewer than two values and none is selected. */
 export function Select({
   label,
   name,
@@ -114,7 +114,7 @@ export function RepositorySelect(): JSX.Element {
 
 interface ListingProps<Page> {
   loaded: Loaded<Page>;
-  /** What to do next, for when there is nothing and no filter is to blame. */
+  /** Shown when the list is empty and no filter is set. It should tell the user what to do next. */
   empty: ComponentChildren;
   filters?: string[];
   children(page: Page): ComponentChildren;

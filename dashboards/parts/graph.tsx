@@ -8,7 +8,7 @@ import { Mark, toneOf } from "./state.tsx";
 
 type GraphNode = GraphView["nodes"][number];
 
-/** Builds that depend on nothing, and that nothing depends on, are set apart below the drawing. */
+/** A run's dependency graph. Builds with neither dependencies nor dependents are listed below the drawing. */
 export function Graph({ graph, repository }: { graph: GraphView; repository: string }): JSX.Element {
   const needed = new Set(graph.nodes.flatMap(({ dependencies }) => dependencies));
   const isLinked = ({ recipe, dependencies }: GraphNode): boolean =>

@@ -7,7 +7,9 @@ import { Choices, Listing, Search } from "./filters.tsx";
 import { Panel, Scroller } from "./layout.tsx";
 import { Mark, toneOf } from "./state.tsx";
 
-/** Tests by builds or uploads, newest first. `path` is that of the grid in the API. */
+/**
+ * A table with a row for each test and a column for each build or upload, newest first. `path` is the grid's API path.
+ */
 export function Grid({ path, title }: { path: string; title: string }): JSX.Element {
   const { q, only, before, cursor } = useQuery();
   const grid = useApi<GridView>(withQuery(path, { q, only, before, cursor, limit: 30 }));

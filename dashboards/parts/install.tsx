@@ -44,7 +44,9 @@ const CLIENTS: { format: string; client: string; commands(wanted: Wanted): strin
   },
 ];
 
-/** The commands for each client that the repository serves. Its own packages are always there. */
+/**
+ * The install commands for each package manager that the repository serves. webhooksd's own client is always offered.
+ */
 export function Install({
   repository,
   arch,

@@ -11,13 +11,13 @@ interface Parent {
 interface HeadingProps {
   title: string;
   state?: string | undefined;
-  /** The links that lead here. */
+  /** The breadcrumb links. */
   trail?: ComponentChildren;
   actions?: ComponentChildren;
   children?: ComponentChildren;
 }
 
-/** Starts every view, and names the browser's tab. */
+/** The heading at the top of every view. It also sets the title of the browser's tab. */
 export function Heading({ title, state, trail, actions, children }: HeadingProps): JSX.Element {
   useEffect(() => {
     document.title = [state, plain(title), "webhooksd"].filter(Boolean).join(" · ");
@@ -54,7 +54,10 @@ export function Panel({
   );
 }
 
-/** On a narrow screen its rows fold into cards. Headings that start with `>` are of numbers, and go to the right. */
+/**
+ * A table whose rows become cards on a narrow screen. A heading that starts with `>` marks a right-aligned column of
+ * numbers.
+ */
 export function Table({
   headings,
   kind = "",
@@ -76,7 +79,7 @@ export function Table({
   );
 }
 
-/** What may be wider than the screen. The keyboard can scroll it. */
+/** Wraps content that may be wider than the screen, so that it scrolls, also by keyboard. */
 export function Scroller({ label, children }: Parent & { label: string }): JSX.Element {
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must take the focus
@@ -86,7 +89,7 @@ export function Scroller({ label, children }: Parent & { label: string }): JSX.E
   );
 }
 
-/** Leaves out the facts that have no value. */
+/** A list of names and values. Entries with no value are omitted. */
 export function Facts({ facts }: { facts: Record<string, ComponentChildren> }): JSX.Element {
   return (
     <dl class="facts">
@@ -120,7 +123,10 @@ interface ShowProps<Data> {
   children(data: Data): ComponentChildren;
 }
 
-/** Data once it has come, with what went wrong since. The shell itself says when the server is away. */
+/**
+ * Renders the data once it has loaded, and any error from loading it. Once there is data, an unreachable server is left
+ * for `Shell` to report.
+ */
 export function Show<Data>({ loaded: { data, error }, children }: ShowProps<Data>): JSX.Element {
   const isRefused = error !== undefined && error.status >= 400 && error.status < 500;
   if (isRefused) {
@@ -140,7 +146,7 @@ export function Show<Data>({ loaded: { data, error }, children }: ShowProps<Data
   );
 }
 
-/** A view of one thing, which has no heading of its own until that thing has come. */
+/** A view whose heading comes from the loaded data. If the data cannot be loaded, `name` is the heading. */
 export function Page<Data>({ name, loaded, children }: ShowProps<Data> & { name: string }): JSX.Element {
   return (
     <>

@@ -4,7 +4,7 @@ export interface Bar {
   key: number;
   href: string;
   label: string;
-  /** From the bottom up. A tone of `bad` is hatched as well as red. */
+  /** The bar's stacked segments, from the bottom up. The tone `bad` is hatched as well as red. */
   parts: { amount: number; tone: string }[];
 }
 

@@ -21,7 +21,7 @@ const MARKS = {
   dash: "M4 8h8",
 };
 
-/** Each state has a shape of its own, so that none is told by colour alone. */
+/** The icon and colour of each state. The icons differ in shape, so that no state is distinguished by colour alone. */
 const LOOKS: [mark: keyof typeof MARKS, tone: Tone, states: string[]][] = [
   ["tick", "good", ["passed", "pass", "current", "planned", "working", "idle", "served"]],
   ["cross", "bad", ["failed", "fail", "failing", "refused"]],
@@ -51,7 +51,7 @@ export function wordsOf(state: string): string {
   return state.replaceAll("-", " ");
 }
 
-/** With `named`, it stands alone and says its state to a screen reader. */
+/** A state's icon. Set `named` when no text beside it gives the state, so that screen readers announce it. */
 export function Mark({ state, named = false }: { state: string; named?: boolean }): JSX.Element {
   const [mark, tone] = lookOf(state);
   return (

@@ -12,10 +12,10 @@ import { Empty, Panel, Show } from "./layout.tsx";
 import { Counts, Mark, testTotal, wordsOf } from "./state.tsx";
 
 const TESTS_AT_ONCE = 50;
-/** So few that they are shown unasked. */
+/** Up to this many tests are expanded without a click. */
 const FEW_TESTS = 12;
 
-/** A build or an upload: its path in the API, and what changes when its tests do. */
+/** The build or upload whose tests are shown: its API path, and a value that changes whenever its tests do. */
 interface Source {
   path: string;
   version: string;
@@ -42,7 +42,7 @@ function filtersOf({ tests, changes, flaky, todoPassed }: TestSummaryView) {
   ];
 }
 
-/** Opens on the failures, if there are any. */
+/** The panel of test results. If any test failed, it starts filtered to the failures. */
 export function Tests({ source }: { source: Source }): JSX.Element {
   const loaded = useApi<TestSummaryView>(`${source.path}/tests/summary`, source);
   const { tests: chosen, test: q } = useQuery();
@@ -153,7 +153,7 @@ function More({ onClick }: { onClick(): void }): JSX.Element {
   );
 }
 
-/** Its children are not drawn, and so not loaded, until it is open. */
+/** A collapsible node of the tree. Its children are not rendered, and so not fetched, until it is opened. */
 function Branch(props: {
   label: ComponentChildren;
   startsOpen: boolean;

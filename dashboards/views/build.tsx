@@ -104,7 +104,7 @@ function Cause({ failure: { text, test, logLine } }: { failure: FailureView }): 
   );
 }
 
-/** Times come with the result. Until then, the log says how far the build is. */
+/** A build's phases. Their durations arrive only with the result, so a running build's phases are read from its log. */
 function Phases({
   build,
   starts,

@@ -88,7 +88,9 @@ function Branch({ repository: { name, branch, run } }: { repository: RepositoryV
   );
 }
 
-/** What no recipe is to blame for. */
+/**
+ * Notices that are not about one recipe: a repository's problems, the queues' problems, and runs that await approval.
+ */
 function ServerProblems({ repositories }: { repositories: RepositoryView[] }): JSX.Element {
   const held = useApi<List<RunView>>("/runs?state=held&limit=3").data?.items ?? [];
   return (
@@ -206,10 +208,12 @@ interface Why {
   since: TargetView["since"];
 }
 
-/** Addresses and build numbers, by which the same trouble differs between architectures. */
+/**
+ * Memory addresses and build numbers. They are ignored when comparing reasons, since they differ between architectures.
+ */
 const INCIDENTAL = /0x[\da-f]+|build \d+/g;
 
-/** One for each thing that is wrong, however many architectures share it. */
+/** Why a recipe needs attention. Architectures that have the same problem share one explanation. */
 function explanations({ architectures: targets, upstream }: Row, architectures: string[]): Why[] {
   const found = new Map<string, Why>();
   for (const arch of architectures) {

@@ -13,7 +13,7 @@ import { Listing, Search } from "../parts/filters.tsx";
 import { Install } from "../parts/install.tsx";
 import { Facts, Heading, Page, Panel, Table } from "../parts/layout.tsx";
 
-/** As the index has it now. */
+/** The page of a package as it is currently published. */
 export function Package({
   repository,
   arch,
@@ -79,7 +79,7 @@ function About({ item }: { item: PublishedPackageView }): JSX.Element {
   );
 }
 
-/** As one build made it, published or not. */
+/** The page of a package as one build made it, whether or not it is published. */
 export function BuiltPackage({ build: id, name }: { build: string; name: string }): JSX.Element {
   const item = useApi<List<BuiltPackageView>>(`/builds/${id}/packages`, { version: "" }).data?.items.find(
     (candidate) => candidate.name === name,

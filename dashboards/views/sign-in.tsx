@@ -5,7 +5,10 @@ import { asApiError, request } from "../lib/api.ts";
 import { useConnection } from "../lib/connection.ts";
 import { Heading } from "../parts/layout.tsx";
 
-/** A private server shows this at any address, which it keeps. */
+/**
+ * The sign-in form. A private server shows it in place of any view and keeps the address, so that view appears after
+ * signing in.
+ */
 export function SignIn(): JSX.Element {
   const { session, refresh } = useConnection();
   const [problem, setProblem] = useState("");
@@ -25,7 +28,7 @@ export function SignIn(): JSX.Element {
         body: JSON.stringify({ token: field.current?.value.trim() }),
       });
       await refresh();
-      // Seen only if this form is still there.
+      // A successful sign-in has removed this form by now, so this message shows only if the cookie was not kept.
       setProblem(
         "The token is right, but this browser did not keep the cookie. Allow cookies for this site.",
       );

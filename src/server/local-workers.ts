@@ -21,7 +21,10 @@ export interface LocalWorkerOptions {
 
 const COMMAND = fileURLToPath(new URL("../cli/webhooksd.js", import.meta.url));
 
-/** Runs `webhooksd worker` as a child with `local-workers` slots: the same path as any remote worker. */
+/**
+ * Runs `webhooksd worker` as a child process that builds up to `local-workers` recipes at once. It talks to the server
+ * just as a remote worker does.
+ */
 export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
   const { config, coordinator, serverUrl, redisAddress, token, directory, log } = options;
   const architectures = new Set(config.repositories.flatMap((repository) => repository.architectures));

@@ -9,13 +9,15 @@ import type { Sweep } from "./operations/retention/sweep.ts";
 const LINKS_EVERY_MS = 250;
 const AN_HOUR_MS = 3_600_000;
 
-/** Starts the work that keeps the data directory tidy. Returns what stops it. */
+/**
+ * Starts the background tasks that remove old data and update the `latest` links. Returns a function that stops them.
+ */
 export async function startMaintenance(
   parts: Omit<Sweep, "now">,
   log: Logger,
 ): Promise<() => Promise<unknown>> {
   const { store, layout, repositories } = parts;
-  // Made here, so that a backup by root cannot make it first and lock the server out.
+  // Create the lock file now. If a backup run by root created it, the server's user could not open it.
   await writeFile(layout.retentionLock, "");
   const stopping = new AbortController();
   const links = new LatestLinks(store, layout);

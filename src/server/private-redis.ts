@@ -13,7 +13,7 @@ const SOCKET = "redis.sock";
 const LONGEST_SOCKET_PATH = 100;
 const START_TIMEOUT_MS = 30_000;
 
-/** It stores nothing: the queues are refilled from SQLite. */
+/** Persistence is off, because the server refills the queues from SQLite. */
 const SETTINGS = [
   "--port",
   "0",
@@ -34,7 +34,7 @@ export async function startPrivateRedis(
 ): Promise<Supervised & { address: Secret }> {
   const program = await findRedisProgram();
   await mkdir(folder, { recursive: true, mode: 0o700 });
-  // Through an open descriptor, a folder has a short path however deep it lies.
+  // A socket's path has a length limit. If the real path is too long, reach the folder through its descriptor in /proc.
   const handle = await open(folder, "r");
   const direct = join(folder, SOCKET);
   const path =

@@ -7,7 +7,7 @@ type Child = Promise<Pick<Result, "durationMs" | "signal" | "exitCode" | "origin
 };
 
 export interface Supervised {
-  /** Asks the process to end, makes it if it does not, and waits. */
+  /** Sends SIGTERM, then SIGKILL after a grace period, and waits for the process to end. */
   stop(): Promise<void>;
 }
 
@@ -15,7 +15,7 @@ const FIRST_RESTART_MS = 100;
 const LONGEST_RESTART_MS = 5000;
 const GRACE_MS = 10_000;
 
-/** Keeps a child process running. One that keeps dying young is restarted less and less often. */
+/** Keeps a child process running. If it keeps exiting soon after it starts, the delay before each restart doubles. */
 export function supervise(start: () => Child, onDeath: (how: string) => void): Supervised {
   const stopping = new AbortController();
   let child: Child | undefined;

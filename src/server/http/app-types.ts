@@ -14,7 +14,7 @@ import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import type { Views } from "./views/records.ts";
 
-/** Types requests and answers from the zod schemas on their routes. */
+/** Infers the types of requests and responses from the zod schemas on their routes. */
 export interface ZodTypes extends FastifyTypeProvider {
   validator: this["schema"] extends z.ZodType ? z.output<this["schema"]> : unknown;
   serializer: this["schema"] extends z.ZodType ? z.input<this["schema"]> : unknown;
@@ -35,7 +35,7 @@ export interface Services {
   coordinator: Coordinator;
   views: Views;
   redisAddress: Secret;
-  /** The configured one, if any, and the local workers' own. */
+  /** The configured `worker-token`, if any, and the token that is generated for the local workers. */
   workerTokens: Secret[];
 }
 

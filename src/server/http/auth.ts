@@ -8,7 +8,9 @@ export type Guard = (request: FastifyRequest, reply: FastifyReply) => Promise<Fa
 
 const SESSION_SECONDS = 30 * 86_400;
 
-/** Lets through only requests that bear one of `tokens`. `key` is the configuration's name for them. */
+/**
+ * Lets through only requests whose bearer token is one of `tokens`. `key` names their configuration key in the error.
+ */
 export function requireToken(tokens: (Secret | undefined)[], key: string): Guard {
   const advice = tokens.some((token) => token !== undefined)
     ? `Send the server's ${key} as "Authorization: Bearer TOKEN".`
@@ -25,8 +27,8 @@ function hasBearerToken(request: FastifyRequest, tokens: (Secret | undefined)[])
 }
 
 /**
- * Refuses a change that another site made a browser ask for. Such a site cannot add a header without a CORS preflight,
- * which this server never grants. Unlike a comparison of Origin with Host, this holds behind any proxy.
+ * Protects against cross-site request forgery by requiring a custom header. Another site cannot add one without a CORS
+ * preflight, which this server never grants. Unlike a comparison of Origin with Host, this works behind any proxy.
  */
 export const requireSameOrigin: Guard = async ({ method, headers }, reply) => {
   if (method === "GET" || method === "HEAD") return undefined;
@@ -39,10 +41,14 @@ export const requireSameOrigin: Guard = async ({ method, headers }, reply) => {
   );
 };
 
-/** The admin is whoever bears the admin token, or the cookie that signing in with it gave. */
+/**
+ * Decides who is the admin: a request with the admin token, or with the session cookie from signing in with that token.
+ */
 export class Access {
   readonly #services: Pick<Services, "config" | "store">;
-  /** Cookies know no ports, so two servers on one host need two names. */
+  /**
+   * Includes the server's id: browsers share cookies between ports, so two servers on one host need different names.
+   */
   readonly #cookieName: string;
 
   constructor(services: Pick<Services, "config" | "store">) {
@@ -94,7 +100,10 @@ export class Access {
       .filter((digest) => this.#services.store.sessions.isOpen(digest));
   }
 
-  /** With no Path, the browser takes the folder of `/session`: the server's root, under whatever prefix a proxy adds. */
+  /**
+   * The cookie has no Path, so the browser uses the parent of `/session`. That is the server's root, under whatever
+   * prefix a proxy adds.
+   */
   #setCookie(reply: FastifyReply, value: string, seconds: number): void {
     const secure = reply.request.headers.origin?.startsWith("https:") ? "; Secure" : "";
     reply.header(
@@ -104,7 +113,10 @@ export class Access {
   }
 }
 
-/** Keyed by the token, so that a new token ends every session. */
+/**
+ * What is stored of a session cookie: its HMAC with the admin token as key, so that changing the token ends every
+ * session.
+ */
 function digestOf(value: string, token: Secret): string {
   return createHmac("sha256", token.reveal()).update(value).digest("hex");
 }

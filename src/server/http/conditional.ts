@@ -2,7 +2,10 @@ import type { FastifyReply } from "fastify";
 import type { Config } from "../../config/load.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 
-/** Sends what may change at any moment: a cache must ask each time, and gets 304 if its copy is still good. */
+/**
+ * Sends a body that may change at any moment, with an ETag. Caches must revalidate each time, and get 304 if it is
+ * unchanged.
+ */
 export function sendUnlessCached(
   reply: FastifyReply,
   config: Config,
@@ -12,7 +15,7 @@ export function sendUnlessCached(
   const etag = `"${sha256(body)}"`;
   const scope = config.readAccess === "token" ? "private, " : "";
   reply.header("etag", etag).header("cache-control", `${scope}no-cache, max-age=0`);
-  // A proxy that compresses makes the tag weak.
+  // A proxy that compresses the response turns the ETag into a weak one, with the prefix W/.
   const offered = reply.request.headers["if-none-match"]
     ?.split(",")
     .map((tag) => tag.trim().replace(/^W\//, ""));

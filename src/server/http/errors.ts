@@ -11,7 +11,7 @@ export function sendError(reply: FastifyReply, status: number, message: string):
   return reply.code(status).type("application/json").send({ error: STATUS_CODES[status], message });
 }
 
-/** The details of a fault go to the log, not to whoever asked. */
+/** Turns an error into a response. The details of an unexpected error go to the log, never to the client. */
 export function handleError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): FastifyReply {
   if (error.statusCode === PAYLOAD_TOO_LARGE) letSenderFinish(request, reply);
   if (error instanceof Refusal) return sendError(reply, STATUS_OF_REFUSAL[error.kind], error.message);
@@ -21,7 +21,10 @@ export function handleError(error: FastifyError, request: FastifyRequest, reply:
   return sendError(reply, 500, "The server could not answer; its log says why.");
 }
 
-/** Hanging up in mid-body would show the sender a broken pipe instead of the answer, so the rest is discarded for a while. */
+/**
+ * Reads and discards the rest of a request's body for up to `LINGER_MS`. Closing the connection at once would give the
+ * client a broken pipe instead of our response.
+ */
 export function letSenderFinish({ raw }: FastifyRequest, reply: FastifyReply): void {
   reply.removeHeader("connection");
   raw.resume();

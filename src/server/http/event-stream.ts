@@ -11,13 +11,13 @@ export interface Subscription {
   events: EventStore;
   /** The last event that the client has. Without one, it gets what happens from now on. */
   lastId: number | undefined;
-  /** Asked again and again, so that signing out ends the stream. */
+  /** Checked on every poll, so that signing out ends the stream. */
   isAllowed(): boolean;
 }
 
 /**
- * Writes server-sent events until `client` closes. A client is only a position in the stored events: nothing is read
- * for one that has not taken what it was sent, so it holds one batch of memory at most.
+ * Writes server-sent events until `client` closes. Only the id of the last event sent is kept for a client, and no more
+ * events are read while its socket is full, so a slow client holds at most one batch in memory.
  */
 export function streamEvents(client: Writable, { events, lastId, isAllowed }: Subscription): void {
   let position = lastId ?? events.lastId();
@@ -43,13 +43,14 @@ export function streamEvents(client: Writable, { events, lastId, isAllowed }: Su
       if (isAllowed()) catchUp();
       else client.destroy();
     } catch {
-      // The store closed or failed. The client comes back by itself, and that request reports the fault.
+      // The store is closed or has failed. The client reconnects by itself, and that request will report the error.
       client.destroy();
     }
   };
   const timer = setInterval(step, POLL_MS);
   client.on("drain", step).once("close", () => clearInterval(timer));
-  // An id with no data is no event, but a client that drops before the first one resumes from it.
+  // An id without data fires no event, but gives the client a place to resume from if it is cut off before the first
+  // one.
   write(`retry: ${RECONNECT_MS}\nid: ${position}\n\n`);
   step();
 }

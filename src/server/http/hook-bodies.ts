@@ -3,13 +3,16 @@ import type { IncomingMessage } from "node:http";
 export interface BodyLimits {
   bytesEach: number;
   bytesInAll: number;
-  /** For a whole body. A forge gives up after 5 to 30 seconds. */
+  /** The time allowed for a whole body to arrive. Forges themselves give up after 5 to 30 seconds. */
   timeoutMs: number;
 }
 
 const MIB = 2 ** 20;
 const LIMITS: BodyLimits = { bytesEach: 25 * MIB, bytesInAll: 100 * MIB, timeoutMs: 60_000 };
-/** What keeping a chunk costs besides its bytes, for a sender that drips them one by one. */
+/**
+ * The memory that a chunk takes besides its bytes. It is counted so that sending one byte at a time cannot evade the
+ * limit.
+ */
 const CHUNK_OVERHEAD = 200;
 
 function refusal(statusCode: number, message: string): Error {
@@ -19,7 +22,7 @@ function refusal(statusCode: number, message: string): Error {
 /** Reads webhook bodies, which anyone can send and which must be whole before their signature can be checked. */
 export class HookBodies {
   readonly #limits: BodyLimits;
-  /** For each body that is still arriving, oldest first, how to give up on it. */
+  /** A function that aborts each body that is still arriving, oldest first. */
   readonly #arriving = new Set<(error: Error) => void>();
   #heldBytes = 0;
 
@@ -27,7 +30,10 @@ export class HookBodies {
     this.#limits = limits;
   }
 
-  /** When too much is held, the oldest bodies go: slow senders then cannot keep out a forge, which is quick. */
+  /**
+   * Reads one body. When all bodies together exceed `bytesInAll`, the oldest are aborted, so that slow senders cannot
+   * lock out a forge, which sends quickly.
+   */
   read(request: IncomingMessage): Promise<Buffer> {
     const { bytesEach, bytesInAll, timeoutMs } = this.#limits;
     const tooLarge = () => refusal(413, `The body is larger than ${bytesEach / MIB} MiB.`);

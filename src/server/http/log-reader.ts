@@ -5,7 +5,7 @@ import type { LogMatchesView, LogWindowView } from "./schemas/dashboard.ts";
 
 const BLOCK_BYTES = 64 * 1024;
 const SCAN_BYTES = 1024 * 1024;
-/** Enough for `LONGEST_LINE` characters of any kind. */
+/** Enough bytes for `LONGEST_LINE` characters of UTF-8. */
 const LINE_BYTES = 32 * 1024;
 const LONGEST_LINE = 8000;
 const MOST_MATCHES = 1000;
@@ -15,13 +15,16 @@ const LINE_FEED = 10;
 const PHASE_START = /^==> ([a-z-]+(?: [a-z-]+)?)$/;
 const PHASE_BYTES = 40;
 
-/** Whole lines, from the first that starts `BLOCK_BYTES` or more into the block before. Only its last can be long. */
+/**
+ * The byte offset and first line number of a run of whole lines. A block ends with the line that takes it to
+ * `BLOCK_BYTES`, so only its last line can be longer than that.
+ */
 interface Block {
   offset: number;
   line: number;
 }
 
-/** Where the lines of one log are. A log only grows, so each byte is scanned once. */
+/** An index from line numbers to byte offsets in one log. A log only grows, so only its new bytes need scanning. */
 class LineIndex {
   readonly blocks: Block[] = [{ offset: 0, line: 1 }];
   readonly phases: LogWindowView["phases"] = [];
@@ -35,7 +38,7 @@ class LineIndex {
     return this.#endedLines + Number(this.bytes > this.#lineStart);
   }
 
-  /** Callers take turns. */
+  /** Indexes what was appended since the last call. Concurrent calls run one after another. */
   catchUp(file: FileHandle): Promise<void> {
     const scan = this.#scan.then(() => this.#scanRest(file));
     this.#scan = scan.catch(() => undefined);
@@ -70,10 +73,10 @@ class LineIndex {
 
 /** Reads logs by line, with memory that does not depend on their size. Lines count from 1 and end at line feeds. */
 export class LogReader {
-  /** In the order last used. */
+  /** A cache of indexes by the log's path, least recently used first. */
   readonly #indexes = new Map<string, LineIndex>();
 
-  /** Undefined if there is no such log. */
+  /** Up to `count` lines, starting at line `from`. Undefined if there is no such log. */
   window(path: string, from: number, count: number): Promise<LogWindowView | undefined> {
     return this.#with(path, async (file, index) => {
       const { bytes, total, phases } = index;
@@ -88,7 +91,7 @@ export class LogReader {
     });
   }
 
-  /** The lines from `from` on that hold `text`, in any case and whatever their colours. */
+  /** The numbers of the lines, starting at `from`, that contain `text`. Case and colour codes are ignored. */
   search(
     path: string,
     text: string,

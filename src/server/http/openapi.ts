@@ -23,7 +23,7 @@ export class OpenApi {
     });
   }
 
-  /** Notes that the routes of this scope want a token. */
+  /** Marks the routes of this scope as requiring a token. */
   guard(scope: App): void {
     scope.addHook("onRoute", (route) => {
       this.#guarded.add(route);
@@ -33,7 +33,8 @@ export class OpenApi {
   readonly routes: Routes = (app, { config }) => {
     let document: object | undefined;
     app.get("/api/v1/openapi.json", async () => {
-      // Without a public-url, the root is found from this document's own address, whatever a proxy adds to it.
+      // Without a public-url, the server's URL is relative to this document, which works under any prefix that a proxy
+      // adds.
       document ??= this.#document(config.publicUrl ?? "../..");
       return document;
     });
@@ -100,7 +101,10 @@ function jsonBody(zodSchema: unknown): object {
     : { content: { "application/json": { schema: jsonSchema(zodSchema) } } };
 }
 
-/** As input, an object may have more fields than it names: clients must expect new ones. */
+/**
+ * Converts in zod's "input" mode, also for responses, because that mode allows additional properties: clients must
+ * expect new fields.
+ */
 function jsonSchema(zodSchema: unknown): JsonSchema {
   if (!(zodSchema instanceof z.ZodType)) return {};
   const { $schema: _, ...schema } = z.toJSONSchema(zodSchema, { io: "input", unrepresentable: "any" });

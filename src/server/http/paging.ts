@@ -7,7 +7,9 @@ export const numberedPage = z.object({ limit, cursor: z.coerce.number().int().op
 export const namedPage = z.object({ limit, cursor: z.string().optional() });
 export const idParameter = z.object({ id: z.coerce.number().int() });
 
-/** `rows` holds one more than `limit` if there is another page. */
+/**
+ * Makes a page from `rows`, which the caller fetched with `limit + 1`: an extra row shows that there is a next page.
+ */
 export function pageOf<Row, Item>(
   rows: Row[],
   limit: number,

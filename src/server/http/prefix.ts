@@ -14,7 +14,8 @@ export function pathPrefix(publicUrl: string | undefined): PathPrefix {
     rewriteUrl({ method, url = "/" }) {
       if (prefix === "" || !url.startsWith(`${prefix}/`)) return url;
       const rest = url.slice(prefix.length);
-      // Under the prefix /hooks, /hooks/main has had it taken off already.
+      // Strip the prefix only if a route matches the rest. With the prefix /hooks, /hooks/main was already stripped by
+      // the proxy.
       return this.findRoute({ method: method as HTTPMethods, url: rest }) ? rest : url;
     },
     addFinalSlash(request, reply, done) {

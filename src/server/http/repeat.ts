@@ -6,12 +6,12 @@ import { purposeOf } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { RepeatView } from "./schemas/dashboard.ts";
 
-/** The commands that make the same build, after its dependencies, in a clone of the recipes. */
+/** The shell commands that reproduce a build and its dependencies in a clone of the recipe repository. */
 export function repeatOf(store: Store, build: Build): RepeatView {
   const run = found(store.runs.get(build.run), `run ${build.run}`);
   const inputs = build.inputs?.flatMap((input) => store.builds.get(input.build) ?? []) ?? [];
   const builds = [...inputs, build];
-  // A trial's commit is on this server alone, so it is made again from the commit that it started from.
+  // A trial's commit exists only on this server, so the commands recreate it by running `bump` on its base commit.
   const tried = builds.find(({ recipe }) => recipe === purposeOf(run.group).trial);
   const start = purposeOf(run.group).trial === null ? run.commit : (run.base ?? run.commit);
   const commands = [
@@ -23,7 +23,7 @@ export function repeatOf(store: Store, build: Build): RepeatView {
   return { commit: run.commit, commands: commands.map((words) => words.map(quote).join(" ")) };
 }
 
-/** With `./` where the name could pass for an option. */
+/** The recipe's path as a command's argument, with `./` in front if it could be mistaken for an option. */
 function pathOf({ file }: Build): string {
   const path = file.endsWith("/recipe.spec") ? posix.dirname(file) : file;
   return path.startsWith("-") ? `./${path}` : path;

@@ -2,7 +2,9 @@ import { z } from "zod";
 import { numberedPage } from "./paging.ts";
 import type { List } from "./schemas/records.ts";
 
-/** For lists that are sorted anew for each request, so that their cursor is a place. */
+/**
+ * The query of a list that is filtered and sorted in memory for each request. Its cursor is an offset into that list.
+ */
 export const searchPage = numberedPage.extend({
   cursor: z.coerce.number().int().min(0).default(0),
   q: z.string().max(200).optional(),
@@ -27,7 +29,7 @@ export function matcherFor(query = ""): (searchText: string) => boolean {
   return (text) => words.every((word) => text.includes(word));
 }
 
-/** Each part is sorted by recipe already. */
+/** Merges lists that are each sorted by recipe into one sorted list. */
 export function joinedByName<Row extends { recipe: string }>(parts: Row[][]): Row[] {
   const rows = ([] as Row[]).concat(...parts);
   return parts.length > 1

@@ -9,11 +9,11 @@ import { sendError } from "./errors.ts";
 const A_YEAR_SECONDS = 365 * 86_400;
 
 export interface StaticFile {
-  /** As an error may show it. */
+  /** The name to show in error messages. */
   name: string;
   path: string;
   type: string;
-  /** Its name never gets other bytes. Otherwise it may be replaced at any moment. */
+  /** Whether the contents under this name never change. Any other file may be replaced at any moment. */
   isImmutable: boolean;
 }
 
@@ -22,13 +22,16 @@ interface Validators {
   "last-modified"?: string;
 }
 
-/** Length, tag and content come from one descriptor: by path, an index replaced in between would arrive cut short. */
+/**
+ * Sends a file, with support for conditional and range requests. Its length, ETag and contents all come from one open
+ * descriptor. If each were read by path, an index that was replaced in between would be sent with the wrong length.
+ */
 export async function sendStaticFile(reply: FastifyReply, file: StaticFile): Promise<FastifyReply> {
   const handle = await open(file.path).catch(undefinedIfAbsent);
   let stream: Readable | undefined;
   try {
     const stats = await handle?.stat();
-    // A cache must not hide a file that is about to be published.
+    // Set before the 404 too: a cached 404 would hide a file that is about to be published.
     reply.header("cache-control", "no-cache");
     if (!handle || !stats?.isFile()) return sendError(reply, 404, `There is no file ${file.name}.`);
 
@@ -54,7 +57,10 @@ export async function sendStaticFile(reply: FastifyReply, file: StaticFile): Pro
   }
 }
 
-/** A date counts only seconds, in which an index can change twice: apt would be told that nothing is new. */
+/**
+ * Only immutable files get Last-Modified. It has a resolution of one second, and an index can change twice within a
+ * second, so apt could wrongly get a 304.
+ */
 function validatorsOf({ ino, size, mtime, mtimeMs }: Stats, isImmutable: boolean): Validators {
   return {
     etag: `"${ino}-${size}-${mtimeMs}"`,
@@ -68,7 +74,10 @@ function isKnown(headers: IncomingHttpHeaders, validators: Validators): boolean 
   return Date.parse(headers["if-modified-since"] ?? "") >= Date.parse(validators["last-modified"] ?? "");
 }
 
-/** Undefined where the whole file is to be sent, as for several ranges. Empty if it lies past the end. */
+/**
+ * The byte range that the request asks for. Undefined if the whole file should be sent, as when it asks for several
+ * ranges. `start` is greater than `end` if the range lies past the end of the file.
+ */
 function rangeAsked(
   headers: IncomingHttpHeaders,
   validators: Validators,

@@ -15,7 +15,7 @@ export interface Target {
   isFlaky: boolean;
 }
 
-/** The worst first. */
+/** The possible badges, worst first. The first that fits any architecture is shown. */
 const LOOKS: { message: string; color: string; fits(target: Target): boolean }[] = [
   { message: "failing", color: "red", fits: ({ state }) => state === "failed" },
   { message: "error", color: "orange", fits: ({ state }) => state === "error" },
@@ -28,7 +28,10 @@ const LOOKS: { message: string; color: string; fits(target: Target): boolean }[]
   { message: "passing", color: "brightgreen", fits: () => true },
 ];
 
-/** The worst of how a recipe stands on its architectures, or on `arch`. Undefined if it is built for none. */
+/**
+ * The badge for a recipe's worst state across its architectures, or for its state on `arch`. Undefined if it is built
+ * for none of them.
+ */
 export function badgeFor(recipe: string, targets: Target[], arch?: string): Badge | undefined {
   const shown = targets.filter((target) => !arch || target.arch === arch);
   for (const { message, color, fits } of LOOKS) {

@@ -10,7 +10,7 @@ import { Links } from "./links.ts";
 export type FeedFormat = "atom" | "json";
 
 interface Entry {
-  /** Stays the same for good, whatever the filter and the server's address. */
+  /** The entry's permanent id. It does not depend on the filter or on the server's address. */
   key: string;
   title: string;
   link: string;
@@ -20,7 +20,10 @@ interface Entry {
   paragraphs: string[];
 }
 
-/** The same record gives the same bytes. `base` is what links start with. */
+/**
+ * Renders a feed. The same stored data always gives the same bytes, which keeps the ETag stable. `base` is the URL that
+ * links start with.
+ */
 export function writeFeed(store: Store, format: FeedFormat, filter: FeedFilter, base: string): string {
   const links = new Links(base);
   const entries = [
@@ -86,7 +89,10 @@ function announcementEntry(item: StoredAnnouncement, links: Links): Entry {
   };
 }
 
-/** XML cannot hold control codes at all, and an escaped `>` cannot end a CDATA section. */
+/**
+ * Escapes text for a feed. XML cannot hold control codes at all, and `>` is escaped so that text cannot close a CDATA
+ * section.
+ */
 function asHtml(text: string): string {
   return markupText(withoutColours(text));
 }

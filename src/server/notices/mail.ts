@@ -12,7 +12,7 @@ const TIMEOUT_MS = 60_000;
 const MOST_IN_MAIL = 100;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|::1)$/i;
 
-/** Sends plain text alone, in which nothing can be markup. Throws a SendFailure. */
+/** Mails a notice as plain text only, so that nothing in it is read as markup. Throws a SendFailure. */
 export async function sendMail(
   target: MailTarget,
   notice: Notice,
@@ -27,7 +27,8 @@ export async function sendMail(
   const transport = createTransport({
     ...server,
     socketTimeout: TIMEOUT_MS,
-    // The socket is made here so that a mail server that hangs cannot keep this one from stopping.
+    // We open the socket ourselves so that we can destroy it: a mail server that hangs must not delay webhooksd's
+    // shutdown.
     getSocket(_options, done) {
       if (stopping.aborted) return done(stopping.reason, {});
       const connection = connect({ host: server.host, port: server.port, timeout: TIMEOUT_MS });
@@ -68,7 +69,10 @@ interface MailServer {
   auth?: { user: string; pass: string };
 }
 
-/** A password never crosses a network in the clear. This host's own relay seldom has a certificate worth checking. */
+/**
+ * The SMTP connection settings. TLS is required whenever a password goes to another host. STARTTLS is skipped on
+ * loopback, where a relay seldom has a valid certificate.
+ */
 export function serverOf({ smtpUrl, smtpPassword }: MailTarget): MailServer {
   const url = new URL(smtpUrl.reveal());
   const host = url.hostname.replace(/^\[|\]$/g, "");
@@ -85,10 +89,13 @@ export function serverOf({ smtpUrl, smtpPassword }: MailTarget): MailServer {
   };
 }
 
-/** Only a final answer to the message itself drops it: a wrong password, sender or recipient can be mended. */
+/**
+ * Only a 5xx reply to the message's content drops the notice. Other failures are retried, since the operator can
+ * correct a wrong password, sender or recipient.
+ */
 function failureOf(error: unknown, password: string | undefined): SendFailure {
   const status = error instanceof Error && "responseCode" in error ? Number(error.responseCode) : undefined;
-  // An answer to signing in may quote what was sent, in base64.
+  // The reply to a failed login is not quoted, because it may repeat the credentials in base64.
   if (hasCode(error, "EAUTH"))
     return new SendFailure("unavailable", `the mail server did not take the user and password (${status})`);
   const message = password ? messageOf(error).replaceAll(password, "[redacted]") : messageOf(error);

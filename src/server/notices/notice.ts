@@ -7,7 +7,7 @@ import type { Links } from "./links.ts";
 
 export const NOTICE_VERSION = 1;
 
-/** As it is kept in the outbox, and as a webhook gets it. */
+/** A notice, in the form that is stored in the outbox and sent to webhooks. */
 export interface Notice {
   version: number;
   id: string;
@@ -17,7 +17,7 @@ export interface Notice {
   title: string;
   run: (Pick<Run, "id" | "trigger" | "commit" | "subject" | "state" | "reason"> & { url: string }) | null;
   changes: (Change & { url: string })[];
-  /** How many more changes there were. */
+  /** How many changes were left out of `changes` because there were too many. */
   omitted: number;
 }
 
@@ -25,7 +25,9 @@ const MOST_CHANGES = 300;
 const MOST_IN_TITLE = 3;
 const LONGEST_TITLE = 200;
 
-/** Undefined if the filter leaves nothing to tell. */
+/**
+ * Makes the notice of a change set for one receiver. Undefined if the receiver's filter matches none of the changes.
+ */
 export function composeNotice(
   { repository, run, changes }: ChangeSet,
   { id, filter, links }: { id: string; filter: NoticeFilter; links: Links },
@@ -47,7 +49,7 @@ export function composeNotice(
   };
 }
 
-/** An empty list of a filter allows everything. */
+/** Whether one of a filter's lists allows `value`. An empty list allows everything. */
 export function allows(list: string[], value: string): boolean {
   return list.length === 0 || list.includes(value);
 }

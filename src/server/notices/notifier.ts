@@ -19,16 +19,19 @@ export interface NotifierOptions {
   notices: NoticeConfig[];
   store: Store;
   repositories: ReadonlyMap<string, Followed & Pick<Repository, "problems">>;
-  /** What links start with. */
+  /** The URL that links in notices start with. */
   baseUrl: string;
   log: Logger;
 }
 
 const POLL_MS = 250;
-/** Notices go out in order, so one that a receiver always fails on must make way in the end. */
+/**
+ * A notice that still fails at this age is dropped. Notices are sent in order, so it would otherwise block all later
+ * ones.
+ */
 const GIVE_UP_AFTER_MS = 3 * 86_400_000;
 
-/** Finds what has changed, and tells each `%notice` section what it asks for. */
+/** Polls for changes, and sends the receiver of each `%notice` section those that its filter matches. */
 export class Notifier {
   readonly #options: NotifierOptions;
   readonly #receivers: (NoticeConfig & { outbox: Outbox<Notice> })[];
@@ -62,7 +65,10 @@ export class Notifier {
     );
   }
 
-  /** A change is recorded as told in the commit that stores its notices, so a crash neither loses nor repeats it. */
+  /**
+   * One transaction marks changes as notified and puts their notices in the outbox, so a crash neither loses nor
+   * repeats one.
+   */
   #postChanges(): void {
     const { store, repositories } = this.#options;
     for (const followed of repositories.values()) {
@@ -73,7 +79,10 @@ export class Notifier {
     }
   }
 
-  /** Anyone may read these, so the cause stays in the log: a mail server's words name hosts and addresses. */
+  /**
+   * Lists a failing receiver among the repository's problems. Those may be public, so the cause goes only to the log: a
+   * mail server's errors name hosts and addresses.
+   */
   #noteDeliveryState(channel: string, { filter }: NoticeConfig, isFailing: boolean): void {
     const text = `The last notice to ${channel} did not get through. The server's log says why.`;
     for (const { config, problems } of this.#options.repositories.values())

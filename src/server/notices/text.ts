@@ -4,15 +4,15 @@ import { headline } from "./change.ts";
 import type { Notice } from "./notice.ts";
 
 export interface TextStyle {
-  /** Paragraphs about changes; the rest are counted. */
+  /** The most paragraphs of changes to write. Further changes are only counted. */
   most: number;
-  /** Makes a line of prose harmless where it will be shown. */
+  /** Escapes whatever the destination would treat as markup in a line. */
   sanitize?(line: string): string;
 }
 
 const LONGEST_LINE = 1000;
 
-/** A notice for people. What users wrote never begins a line, so it cannot pass for a part of the notice. */
+/** Renders a notice as text. Text from users never starts a line, so it cannot imitate the notice's own structure. */
 export function noticeText(
   { title, changes, omitted, run }: Notice,
   { most, sanitize = (line) => line }: TextStyle,

@@ -5,14 +5,15 @@ import type { Trial } from "../store/trials.ts";
 import { type Change, type ChangeSet, type Followed, maintainerOf } from "./change.ts";
 
 const MINUTE = 60_000;
-// Each wait has an end, since a worker or the forge may be away for good.
+// A notice waits for the other due watches, a trial or a pull request. Each wait is limited, since a worker or the
+// forge may never answer.
 const LONGEST_ROUND_MS = 5 * MINUTE;
 const LONGEST_TRIAL_MS = 360 * MINUTE;
 const LONGEST_PROPOSAL_MS = 10 * MINUTE;
 
 /**
- * Puts new upstream versions in the news at once, and returns those whose time has come.
- * They are recorded as told, so call this in the transaction that posts the notices.
+ * Records an announcement for each new upstream version, which the feeds show at once, and returns those that are ready
+ * to be sent as notices. It marks them as notified, so call it in the transaction that posts the notices.
  */
 export function takeUpstreamChanges(store: Store, followed: Followed): ChangeSet[] {
   const { name: repository, onNewVersion } = followed.config;
@@ -29,7 +30,7 @@ export function takeUpstreamChanges(store: Store, followed: Followed): ChangeSet
 
   const waitedMs = Date.now() - oldest.updatedAt;
   if (onNewVersion === "report") {
-    // A round of watches makes one notice.
+    // Wait until no watch is due, so that the versions found in one round of checks share one notice.
     return store.notices.hasDueWatches(repository) && waitedMs < LONGEST_ROUND_MS
       ? []
       : [takeChangeSet(store, oldest, current)];
@@ -43,7 +44,10 @@ export function takeUpstreamChanges(store: Store, followed: Followed): ChangeSet
   return [takeChangeSet(store, oldest, overdue)];
 }
 
-/** Nothing until the trial of this very version has ended and, if it is to have one, has its pull request. */
+/**
+ * The change set for a new version, once the trial of that version has ended and any pull request for it has been
+ * opened. Empty until then.
+ */
 function afterTrial(
   store: Store,
   { config }: Followed,

@@ -9,10 +9,16 @@ import { noticeText } from "./text.ts";
 const TIMEOUT_MS = 30_000;
 const LONGEST_RETRY_AFTER_MS = 3_600_000;
 const MOST_IN_CHAT = 10;
-/** Answers that are about this body. Any other is about the receiver, and the notices wait for it in their order. */
+/**
+ * Statuses that reject this particular notice, which is then dropped. Any other failure means that the receiver is
+ * unavailable, and its notices are retried in order.
+ */
 const REFUSALS = [400, 409, 413, 415, 422];
 
-/** Throws a SendFailure, which quotes neither the URL nor the answer's body: either may hold a token. */
+/**
+ * Posts a notice. Throws a SendFailure that quotes neither the URL nor the response's body, since either may hold a
+ * token.
+ */
 export async function sendWebhook(
   target: WebhookTarget,
   notice: Notice,
@@ -71,7 +77,10 @@ function failureOf({ status, headers }: Response): SendFailure {
   return new SendFailure("unavailable", answer, Math.min(waitMs || 0, LONGEST_RETRY_AFTER_MS));
 }
 
-/** Chats read `<...>` as a link or a call to everyone, `@name` as a mention and `[...](...)` as a link or an image. */
+/**
+ * Escapes chat markup. Chat services read `<...>` as a link or a mention of everyone, `@name` as a mention, and
+ * `[...](...)` as a link or an image.
+ */
 function forChat(line: string): string {
   return line
     .replaceAll("&", "&amp;")

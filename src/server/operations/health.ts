@@ -16,10 +16,10 @@ interface HealthParts {
 }
 
 const REDIS_TIMEOUT_MS = 3000;
-/** More than a file system keeps in an inode. */
+/** Too large to be stored inline in an inode, so that the probe fails on a full disk. */
 const PROBE_BYTES = 16_384;
 
-/** Tries what the server needs. Each fault is a sentence that anyone may read: it names no path or address. */
+/** Probes the database, the disk and Redis. The results are public, so a fault's message names no path or address. */
 export class Health {
   readonly #parts: HealthParts;
   #probing: Promise<string[]> | undefined;
@@ -28,17 +28,20 @@ export class Health {
     this.#parts = parts;
   }
 
-  /** What makes this process useless. */
+  /** The faults for `/healthz`: with one of these, the process can do nothing useful. */
   async livenessFaults(): Promise<string[]> {
     const { store, layout } = this.#parts;
     return faultUnless("The database cannot be read: see the log, and the data directory's disk.", () => {
       store.metrics.unsentMessages();
-      // SQLite would go on writing to a file that was removed.
+      // Check that the file exists too: SQLite keeps working on a file that was deleted while open.
       return exists(layout.database);
     });
   }
 
-  /** What keeps a push from being built now. Callers share a probe, so that a flood of them costs little. */
+  /**
+   * The faults for `/readyz`: whatever would keep a push from being built now. Concurrent callers share one probe, so
+   * that a flood of requests costs little.
+   */
   readinessFaults(): Promise<string[]> {
     this.#probing ??= Promise.all([
       this.livenessFaults(),
@@ -59,7 +62,10 @@ export class Health {
     return true;
   }
 
-  /** A Redis that is frozen, out of memory or a replica keeps its connections, so only a write tells. */
+  /**
+   * Tests Redis with a write, because one that is frozen, out of memory or a read-only replica still keeps its
+   * connections.
+   */
   async #redisWorks(): Promise<boolean> {
     const { store, coordinator, redisAddress } = this.#parts;
     const redis = new Redis(redisAddress.reveal(), {

@@ -11,9 +11,10 @@ import type { Store } from "../store/store.ts";
 const PACKAGE_FILE = /^(?<stem>.+-r)(?<release>(?<plain>\d+)(?:\.\d+)?)\.pkg$/;
 
 /**
- * Reserves the names of package files that are newer than the database, as after a restore, so that none is given
- * other bytes. The files are not trusted: one whose contents are built again is written anew, with the same result.
- * That holds only if `key` signed it, so the contents of any other get a rebuild number.
+ * Reserves the names of package files that the database does not know, as after a restore, so that a published name
+ * never gets different bytes. Such a file is not reused: if the same contents are built again, it is rewritten, with
+ * identical bytes. That is true only of a file signed with `key`, so any other file's name is just blocked, and a new
+ * build of that package gets a rebuild number.
  */
 export async function reserveStrayFiles(
   store: Store,
@@ -37,7 +38,7 @@ async function reserveOn(
     const plainName = `${stem}${plain}.pkg`;
     if (!release || publications.releasesTaken(repoArch, plainName).includes(release)) continue;
     const hash = await contentHashOf(join(folder, file), key);
-    // In the place of a hash, its name matches no contents.
+    // To only block a name, store the file's name as its content hash, which no build can match.
     const isFirst = hash !== undefined && !publications.file(repoArch, hash);
     publications.reserveFile(repoArch, { contentHash: isFirst ? hash : file, plainName, release });
   }

@@ -41,7 +41,7 @@ export class DashboardQueries {
     return new Set(this.#database.column<number>(sql, { builds: JSON.stringify(builds) }));
   }
 
-  /** By recipe, the watches that are `outdated` or in `error`. */
+  /** The state of each watch that is `outdated` or in `error`, by recipe. */
   outdatedOrFailingWatches(repository: string): Map<string, string> {
     const rows = this.#database.all<{ recipe: string; state: string }>(
       `SELECT recipe, state FROM watches INDEXED BY watches_by_state
@@ -53,7 +53,7 @@ export class DashboardQueries {
 
   /** The recipes whose watch is in this state, sorted. */
   watchedAs(repository: string, state: WatchAnswer["state"]): string[] {
-    // One text is read several times as fast as a row for each. No name has a space.
+    // One joined string is read several times as fast as a row for each recipe. Recipe names contain no spaces.
     const [names] = this.#database.column<string | null>(
       `SELECT group_concat(recipe, ' ') FROM watches INDEXED BY watches_by_state
        WHERE repository = :repository AND state = :state`,
@@ -71,10 +71,11 @@ export class DashboardQueries {
     )[0];
   }
 
-  /** The run of the branch since which the recipe of this failed build has not passed. */
+  /** Given a failed build, the branch's run in which its recipe began to fail on that architecture. */
   brokenSince(build: Target): Breakage | undefined {
     const { repository, recipe, arch } = build;
-    // A commit that changes a recipe and gets no build for it went back to inputs that had passed.
+    // A revert also ends a series of failures, but makes no new passed build. It shows as a run that changed the recipe
+    // and has no build of it that did not pass.
     const lastRevert = `SELECT mended.id FROM run_changes change INDEXED BY run_changes_by_recipe CROSS JOIN runs mended
       WHERE change.recipe = :recipe AND mended.id = change.run AND change.run NOT IN (SELECT run FROM failures)
       AND change.run BETWEEN (SELECT min(run) FROM failures) AND (SELECT max(run) FROM failures)
@@ -99,7 +100,7 @@ export class DashboardQueries {
     );
   }
 
-  /** Oldest first. */
+  /** A run's builds on one architecture, oldest first. */
   membersOf(run: number, arch: string): RunMember[] {
     const [members] = this.#database.column<string>(
       `SELECT json_group_array(json_array(id, recipe, state) ORDER BY id)
@@ -110,7 +111,7 @@ export class DashboardQueries {
     return rows.map(([build, recipe, state]) => ({ build, recipe, state }));
   }
 
-  /** By build. Those whose inputs are not known yet are left out. */
+  /** The direct dependencies of each build, by build id. Builds whose inputs are not known yet are left out. */
   directInputsOf(builds: number[]): Map<number, { recipe: string; build: number }[]> {
     const rows = this.#database.all<{ id: number; direct: string }>(
       `SELECT builds.id, (SELECT json_group_array(json_object('recipe', value ->> 'recipe', 'build', value ->> 'build'))
@@ -130,7 +131,7 @@ export class DashboardQueries {
     );
   }
 
-  /** By architecture. */
+  /** The counts of running and waiting builds, by architecture. */
   queues(): Map<string, QueueCounts> {
     const rows = this.#database.all<QueueCounts & { arch: string }>(
       `SELECT arch, sum(state = 'running') AS running, sum(is_ready) AS ready, sum(state = 'waiting' AND NOT is_ready) AS later

@@ -6,7 +6,7 @@ type Parameters = Record<string, unknown>;
 
 export interface PageRequest {
   limit: number;
-  /** The last id of the page before. */
+  /** The id of the previous page's last row. */
   cursor?: number | undefined;
 }
 
@@ -40,13 +40,16 @@ export class Database {
     return this.#prepare(sql).pluck().all(parameters) as Value[];
   }
 
-  /** A list is bound by position, in a fraction of the time that names take. */
+  /** Runs a statement. An array of parameters is bound by position, which is much faster than binding by name. */
   run(sql: string, parameters: Parameters | unknown[] = {}): { changes: number; id: number } {
     const { changes, lastInsertRowid } = this.#prepare(sql).run(parameters);
     return { changes, id: Number(lastInsertRowid) };
   }
 
-  /** Rows by falling id, with each condition whose parameter is given. Asks for one more than `limit`. */
+  /**
+   * One page of rows, highest id first. Each of `conditions` applies only if `query` has a value under its key. Returns
+   * up to `limit + 1` rows, so that the caller can tell whether there is another page.
+   */
   page<Row>(select: string, conditions: Record<string, string>, query: PageRequest): Row[] {
     const parameters: Parameters = { ...query };
     const applied = Object.entries({ ...conditions, cursor: "id < :cursor" })
@@ -62,7 +65,10 @@ export class Database {
     return this.#inTransaction(work) as Result;
   }
 
-  /** For a write that is made again if it is lost. It is on disk with the next commit, and a power cut may undo it until then. */
+  /**
+   * Runs `work` without waiting for the disk. A power cut may undo it until the next ordinary commit, so use this only
+   * for a write that is redone if it is lost.
+   */
   withoutFsync(work: () => void): void {
     this.#sqlite.exec("PRAGMA synchronous = NORMAL");
     try {
@@ -98,7 +104,10 @@ export class Database {
   }
 }
 
-/** Writes the database as it is at one moment to a new file. Its server may go on writing, and nothing is migrated. */
+/**
+ * Writes a consistent snapshot of the database to a new file. A running server may go on writing, and nothing is
+ * migrated.
+ */
 export function copyDatabase(path: string, destination: string): void {
   const sqlite = new Sqlite(path, { fileMustExist: true });
   try {

@@ -5,7 +5,7 @@ export const DELIVERY_STATES = ["pending", "planned", "ignored", "refused"] as c
 export type DeliveryState = (typeof DELIVERY_STATES)[number];
 
 /** What a delivery says of a pull request. */
-export interface PullRequestChange {
+export interface PullRequestPayload {
   action: "update" | "close";
   ref: string;
   isTrusted: boolean;
@@ -18,9 +18,9 @@ export interface NewDelivery {
   /** The forge's own id, which a redelivery may repeat. */
   forgeId: string | null;
   event: string;
-  /** The line that it asks work of, or the upstream tag that it announces. */
+  /** The concurrency group that the delivery asks to build, or the upstream tag that it announces. */
   topic?: string;
-  pullRequest?: PullRequestChange;
+  pullRequest?: PullRequestPayload;
   commit?: string | null;
   state: DeliveryState;
   reason: string;
@@ -38,21 +38,23 @@ export interface DeliveryQuery extends PageRequest {
   state?: DeliveryState | undefined;
 }
 
-/** The newest of a pull request's pending deliveries, which speaks for the others. */
-export interface PendingPullRequest extends PullRequestChange {
+/** The newest pending delivery of a pull request. It supersedes the older ones. */
+export interface PendingPullRequest extends PullRequestPayload {
   group: string;
   lastId: number;
   commit: string | null;
   receivedAt: number;
 }
 
-/** Anyone can cause a refusal, so only the last few are kept. */
+/** Anyone can send a delivery that is refused, so only this many are kept for each repository. */
 const REFUSALS_KEPT = 100;
 const ENOUGH_FOR_A_COMMIT = 64;
 
 export const ADMIN = "admin";
 
-/** The deliveries that had arrived when a fetch began, and which that fetch therefore answers. */
+/**
+ * The branch's pending deliveries, up to `lastId`. Read before a git fetch, they are the ones which that fetch covers.
+ */
 export interface PendingDeliveries {
   lastId: number;
   byAdmin: boolean;
@@ -72,7 +74,10 @@ export class DeliveryStore {
     this.#database = database;
   }
 
-  /** Resolves once it is on disk, with false for a duplicate. Those that arrive together share one commit. */
+  /**
+   * Stores a delivery, and resolves once it is on disk, with false for a duplicate. Deliveries that arrive together
+   * share one transaction.
+   */
   record(delivery: NewDelivery): Promise<boolean> {
     if (this.#arrivals.length === 0) this.#commitOnceQuiet(1);
     return new Promise((resolve, reject) => this.#arrivals.push({ delivery, resolve, reject }));
@@ -88,8 +93,8 @@ export class DeliveryStore {
   }
 
   pendingPullRequests(repository: string): PendingPullRequest[] {
-    // Beside max(), SQLite takes the other columns from the row that has it.
-    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestChange> & { change: string }>(
+    // In a query with max(), SQLite takes the other columns from the row that has the maximum.
+    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestPayload> & { change: string }>(
       `SELECT max(id) AS lastId, topic AS "group", commit_id AS "commit", received_at AS receivedAt, pull_request AS change
        FROM deliveries INDEXED BY deliveries_pending
        WHERE repository = :repository AND topic > '${BRANCH_GROUP}' AND state = 'pending' GROUP BY topic`,
@@ -98,7 +103,10 @@ export class DeliveryStore {
     return rows.map(({ change, ...row }) => ({ ...row, ...JSON.parse(change) }));
   }
 
-  /** Says what became of a line's pending deliveries: a run, or the reason that there is none. Returns of how many. */
+  /**
+   * Records the outcome of a concurrency group's pending deliveries up to `lastId`: the id of the run that covers them,
+   * or the reason why they are ignored. Returns how many were updated.
+   */
   answer(group: ConcurrencyGroup, lastId: number, outcome: number | string, most = -1): number {
     const fields =
       typeof outcome === "number"
@@ -112,14 +120,14 @@ export class DeliveryStore {
     ).changes;
   }
 
-  /** Whether a delivery on this topic has had a watch run since then. */
+  /** Whether a delivery about this upstream tag has triggered a watch since the time `since`. */
   hasAnnounced(repository: string, topic: string, since: number): boolean {
     const sql = `SELECT 1 FROM deliveries INDEXED BY deliveries_of_tags
       WHERE repository = :repository AND topic = :topic AND state = 'planned' AND run IS NULL AND received_at >= :since`;
     return this.#database.get(sql, { repository, topic, since }) !== undefined;
   }
 
-  /** Most are planned. Each other state has an index of its own. */
+  /** Most deliveries are `planned`, so a scan finds those quickly. Each other state has a partial index. */
   list(query: DeliveryQuery): Delivery[] {
     return this.#database.page(
       `SELECT id, repository, forge, event, commit_id AS "commit", state, reason, run, received_at AS receivedAt
@@ -129,7 +137,7 @@ export class DeliveryStore {
     );
   }
 
-  /** Like `record`, but at once, for a caller that has a transaction of its own. */
+  /** Like `record`, but synchronous, for a caller that is in a transaction of its own. */
   insert(delivery: NewDelivery): boolean {
     const { repository, forge, forgeId, event, topic, pullRequest, commit, state, reason } = delivery;
     const change = pullRequest && JSON.stringify(pullRequest);
@@ -142,7 +150,10 @@ export class DeliveryStore {
     return changes > 0;
   }
 
-  /** A commit costs as much as dozens of inserts, so it waits while each turn of the event loop brings more. */
+  /**
+   * Commits the waiting deliveries once a turn of the event loop adds no more, or the batch is full. A commit costs as
+   * much as dozens of inserts.
+   */
   #commitOnceQuiet(known: number): void {
     setImmediate(() => {
       const { length } = this.#arrivals;

@@ -7,7 +7,7 @@ export interface StoredEvent {
   data: string;
 }
 
-/** The latest changes, numbered without gaps. Triggers write them. */
+/** The latest events for the event stream, numbered without gaps. SQL triggers write them. */
 export class EventStore {
   readonly #database: Database;
 

@@ -7,7 +7,7 @@ export interface FeedFilter {
   repository?: string | undefined;
   recipe?: string | undefined;
   arch?: string | undefined;
-  /** Matched by any part of the name. */
+  /** Matches any part of the maintainer's name, ignoring case. */
   maintainer?: string | undefined;
   only?: "failures" | undefined;
 }
@@ -17,7 +17,7 @@ export interface EndedBuild
     Pick<Build, "state" | "reason" | "cause">,
     Pick<Run, "trigger" | "commit" | "subject"> {
   finishedAt: number;
-  /** Whether a run of the branch has it, as opposed to only a pull request or a trial. */
+  /** Whether the build belongs to a run of the branch, and not only to a pull request or a trial. */
   onBranch: 0 | 1;
 }
 

@@ -11,7 +11,7 @@ export class Layout {
   readonly root: string;
   readonly database: string;
   readonly lock: string;
-  /** Held while old files are removed, and by a backup to prevent that. */
+  /** Retention holds this lock while it removes old files. A backup holds it to pause retention. */
   readonly retentionLock: string;
   /** Served as `/repo/`, and fit to be copied to any static web server. */
   readonly repositories: string;

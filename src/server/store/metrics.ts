@@ -2,7 +2,7 @@ import type { BuildState } from "./builds.ts";
 import type { Database } from "./database.ts";
 import type { RunState } from "./runs.ts";
 
-/** In milliseconds since 1970, without its end. */
+/** A span of time in milliseconds since 1970. `from` is included and `until` is not. */
 export interface Period {
   from: number;
   until: number;
@@ -25,10 +25,10 @@ interface QueueLength {
 type Amounts<Labels> = (Labels & { amount: number })[];
 
 const ENDED = "finished_at >= :from AND finished_at < :until";
-/** A back-off after an error is no wait for a worker. */
+/** When a build began to wait for a worker. The back-off after an error does not count as waiting. */
 const DUE_AT = "max(ready_at, not_before)";
 
-/** The figures behind `/metrics`. None reads the history, so a scrape costs the same after years. */
+/** The queries behind `/metrics`. None scans old builds or runs, so a scrape does not get slower as they accumulate. */
 export class MetricStore {
   readonly #database: Database;
 

@@ -1,12 +1,17 @@
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 
+/** The last run of a branch that was examined for changes to notify. */
 export interface Checkpoint {
   run: number;
-  /** Null until a branch that is older than the record of notices has been looked at. */
+  /**
+   * When that run ended; a retried run ends again. Null if the branch was built before the database tracked notices:
+   * its existing failures are then recorded without sending any.
+   */
   finishedAt: number | null;
 }
 
+/** A recipe that was reported as broken or held back on one architecture, and has not recovered since. */
 export interface Incident {
   kind: "broke" | "held-back";
   recipe: string;
@@ -14,6 +19,7 @@ export interface Incident {
   version: string;
 }
 
+/** A feed entry that is not a build: a new upstream version, or a recipe that is held back. */
 export interface Announcement {
   kind: "new-version" | "held-back";
   recipe: string;
@@ -30,10 +36,12 @@ export interface StoredAnnouncement extends Announcement {
   updatedAt: number;
 }
 
+/** An announcement for which no notice has been posted yet. */
 export interface PendingAnnouncement extends StoredAnnouncement {
   /**
-   * `superseded`: the recipe has caught up or gone, or upstream has moved on.
-   * `unconfirmed`: the recipe's version has changed, and its watch has not answered since.
+   * `current`: the version is still upstream's newest, and the recipe is behind it. `superseded`: the recipe has caught
+   * up or was deleted, or upstream has another version. `unconfirmed`: the recipe's version has changed, and its watch
+   * has not run since.
    */
   relevance: "current" | "unconfirmed" | "superseded";
 }
@@ -41,7 +49,10 @@ export interface PendingAnnouncement extends StoredAnnouncement {
 export const ANNOUNCEMENT_FIELDS = `id, kind, repository, recipe, version, arch, maintainer, reason,
   pull_request_url AS pullRequestUrl, updated_at AS updatedAt`;
 
-/** What people have been told. It is kept whether or not anyone listens, so a new listener hears only what is new. */
+/**
+ * Tracks which changes have been notified. It does so even when no `%notice` is configured, so that a receiver that is
+ * added later gets only new changes.
+ */
 export class NoticeStore {
   readonly #database: Database;
 
@@ -85,7 +96,7 @@ export class NoticeStore {
     );
   }
 
-  /** The maintainer in the branch's last build of the recipe that could be read. */
+  /** The recipe's maintainer, from the branch's last build at which the recipe could be parsed. */
   lastMaintainer(repository: string, recipe: string): string {
     const [maintainer = ""] = this.#database.column<string>(
       `SELECT maintainer FROM builds WHERE recipe = :recipe AND +repository = :repository AND version != ''
@@ -96,7 +107,7 @@ export class NoticeStore {
     return maintainer;
   }
 
-  /** Upstream versions above their recipe's that are not in the news yet. */
+  /** The upstream versions that are newer than their recipe's and have no announcement yet. */
   unannouncedVersions(repository: string): Pick<Announcement, "recipe" | "version" | "reason">[] {
     return this.#database.all(
       `SELECT recipe, upstream AS version, reason FROM watches INDEXED BY watches_outdated
@@ -131,7 +142,7 @@ export class NoticeStore {
     return this.#database.get(sql, { repository }) !== undefined;
   }
 
-  /** Keeps what was learnt while it waited. */
+  /** Also saves the item's reason and pull request, which a trial may have changed since it was announced. */
   markNotified(item: StoredAnnouncement): void {
     this.#database.run(
       `UPDATE news SET told = 1, reason = :reason, pull_request_url = :pullRequestUrl,

@@ -10,7 +10,7 @@ export interface StoredMessage {
   createdAt: number;
 }
 
-/** Messages for the outside, kept until they have been taken. */
+/** Outgoing messages, such as commit statuses and notices, kept until their receiver has accepted them. */
 export class OutboxStore {
   readonly #database: Database;
 
@@ -18,7 +18,10 @@ export class OutboxStore {
     this.#database = database;
   }
 
-  /** Replaces an unsent message on the same topic. The new one has a new id, so sending the old does not remove it. */
+  /**
+   * Adds a message, replacing any unsent one on the same topic. The new one gets a new id, so it is not removed if the
+   * old one was being sent at that moment.
+   */
   put(channel: string, topic: string, body: string): void {
     this.#database.run(
       "INSERT OR REPLACE INTO outbox (channel, topic, body, created_at) VALUES (:channel, :topic, :body, :now)",

@@ -4,8 +4,9 @@ import type { RepoArch } from "./publications.ts";
 const ID_GAP = 1_000_000;
 
 /**
- * The lost server went on after its backup, and clients, forges and feed readers remember its numbers. So each index
- * takes the time in milliseconds as its serial, which no count of publications has reached, and ids skip ahead.
+ * Moves a restored database's counters past any value that the original server may have used after the backup, since
+ * clients, forges and feed readers remember those. Each index's serial becomes the time in milliseconds, which is far
+ * above any count of publications, and every table's next id skips `ID_GAP` values.
  */
 export function advanceCounters(database: Database, configured: RepoArch[]): void {
   database.transaction(() => {

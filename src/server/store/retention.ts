@@ -2,7 +2,10 @@ import { hasCode } from "../../lib/system/errors.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 
-/** A place in the order of ending. Candidates come newest first, so that a build goes before those that it used. */
+/**
+ * A build or run, as a cursor into the list by end time. That list is newest first, so that a build is removed before
+ * the builds that it depends on.
+ */
 export interface Ended {
   id: number;
   finishedAt: number;
@@ -11,7 +14,7 @@ export interface Ended {
 const NEWEST_OF_GROUP = `NOT EXISTS (SELECT 1 FROM runs later
   WHERE later.repository = runs.repository AND later.line = runs.line AND later.id > runs.id)`;
 
-/** What the store itself must keep for planning and publishing, and the removal of the rest. */
+/** Deletes old rows, except those that planning and publishing still need. */
 export class RetentionStore {
   readonly #database: Database;
 
@@ -28,7 +31,10 @@ export class RetentionStore {
     );
   }
 
-  /** Whether it is published, or part of a run that still counts. Those that ended since `before` do. */
+  /**
+   * Whether a build is published, or belongs to a run that is unfinished, ended since `before`, is the branch's newest,
+   * or is a recipe's current trial.
+   */
   isInUse(build: number, before: number): boolean {
     const sql = `SELECT 1 FROM published WHERE build = :build UNION ALL
       SELECT 1 FROM run_builds JOIN runs ON runs.id = run WHERE build = :build AND (
@@ -37,7 +43,10 @@ export class RetentionStore {
     return this.#database.get(sql, { build, before }) !== undefined;
   }
 
-  /** The planner reads the inputs of every build that it may reuse, so those stay for as long as that build does. */
+  /**
+   * Removes a build, unless another build has it as an input: the planner reads the inputs of every build that it may
+   * reuse. Returns whether it was removed.
+   */
   removeBuild(id: number): boolean {
     if (this.#database.get("SELECT 1 FROM build_inputs WHERE input = :id", { id })) return false;
     return this.#unlessReferredTo(() => {
@@ -63,7 +72,7 @@ export class RetentionStore {
     ).changes;
   }
 
-  /** Uploaded TAP. The newest of each suite and architecture stays. */
+  /** Removes old TAP uploads, except the newest of each suite and architecture. */
   removeUploads(before: number, limit: number): number {
     return this.#database.transaction(() => {
       const testReports = this.#database.column<number | null>(
@@ -78,12 +87,15 @@ export class RetentionStore {
     });
   }
 
-  /** A report that is being written has no tally either, but it gets its size only with that. */
+  /** A discarded report has a size but no tally. One that is still being written has neither. */
   discardedTestReports(): number[] {
     return this.#database.column("SELECT id FROM test_sheets WHERE tally IS NULL AND size > 0");
   }
 
-  /** Removes some points of a discarded report, or the report once it has none. Returns how many points went. */
+  /**
+   * Removes up to `limit` tests of a discarded report, or the report itself once it has none. Returns how many tests
+   * were removed.
+   */
   shrinkTestReport(report: number, limit: number): number {
     const { changes } = this.#database.run(
       `DELETE FROM test_points WHERE sheet = :report AND position IN
@@ -94,7 +106,7 @@ export class RetentionStore {
     return changes;
   }
 
-  /** A new version stays for good, or it would be news again. */
+  /** Announcements of new versions are never removed, or the same version would be announced again. */
   removeAnnouncements(before: number, limit: number): number {
     return this.#database.run(
       `DELETE FROM news WHERE id IN
@@ -109,7 +121,10 @@ export class RetentionStore {
     );
   }
 
-  /** Records which files below `repo/` no index names now, keeping the time at which each was first seen so. */
+  /**
+   * Records the files below `repo/` that no index lists any more. A file that was already recorded keeps its original
+   * time.
+   */
   noteSuperseded(paths: string[], now: number): void {
     const parameters = { paths: JSON.stringify(paths), now };
     this.#database.transaction(() => {
@@ -126,7 +141,10 @@ export class RetentionStore {
     return this.#database.column("SELECT path FROM superseded_files WHERE since < :before", { before });
   }
 
-  /** Hides it from every reader, and leaves its points to `shrinkTestReport`: a cascade would hold up the server. */
+  /**
+   * Hides a report from every reader, and leaves its tests for `shrinkTestReport` to delete in batches. A cascading
+   * delete of a large report would block the server.
+   */
   #discardTestReport(report: number): void {
     for (const sql of [
       "UPDATE test_history SET sheet = NULL WHERE sheet = :report",
@@ -135,7 +153,10 @@ export class RetentionStore {
       this.#database.run(sql, { report });
   }
 
-  /** Any table keeps a row for itself by a foreign key with no ON DELETE. */
+  /**
+   * Runs `remove`, and returns false if a foreign key forbids it. So any table can protect a row from retention by
+   * referring to it without ON DELETE.
+   */
   #unlessReferredTo(remove: () => number): boolean {
     try {
       return this.#database.transaction(remove) > 0;

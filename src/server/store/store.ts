@@ -21,9 +21,24 @@ import { TrialStore } from "./trials.ts";
 import { UpstreamJobStore } from "./upstream-jobs.ts";
 import { WatchStore } from "./watches.ts";
 
-/** The record of everything that the server knows. */
+/**
+ * Everything that the server keeps in SQLite. Released migrations cannot change, so some SQL names differ from the
+ * code's:
+ *
+ * | SQL                           | code                   |
+ * |-------------------------------|------------------------|
+ * | line                          | concurrency group      |
+ * | errands, errand               | upstream job           |
+ * | test_sheets, sheet            | test report            |
+ * | is_evidence                   | conclusive             |
+ * | troubles                      | incident               |
+ * | notice_marks                  | checkpoint             |
+ * | news, told                    | announcement, notified |
+ */
 export interface Store {
-  /** Made with the database. It keeps two servers on one Redis apart. */
+  /**
+   * A random id, generated when the database is created. It keeps apart the keys of two servers that share one Redis.
+   */
   serverId: string;
   events: EventStore;
   sessions: SessionStore;

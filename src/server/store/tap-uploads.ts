@@ -3,7 +3,7 @@ import type { Database, PageRequest } from "./database.ts";
 export const UPLOAD_STATES = ["passed", "failed", "skipped"] as const;
 
 export interface TapUpload {
-  /** That of its history entry. */
+  /** Also the id of the upload's entry in the test history. */
   id: number;
   report: number | null;
   suite: string;

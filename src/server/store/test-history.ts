@@ -1,14 +1,14 @@
 import type { Database, PageRequest } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 
-/** A recipe, or an uploaded suite, on one architecture. */
+/** Names a series: the test history of one recipe, or one uploaded suite, on one architecture. */
 export interface SeriesName {
   repository: string;
   name: string;
   arch: string;
 }
 
-/** The repository of uploaded suites. No configured one can have this name. */
+/** The `repository` of the series of uploaded suites. No configured repository can have this name. */
 export const UPLOADED = "";
 
 export interface NewEntry {
@@ -20,7 +20,7 @@ export interface NewEntry {
   report: number | null;
 }
 
-/** A step of a series: the branch came to stand on a build, or TAP was uploaded. */
+/** One entry of a series: a build became the recipe's current one on the branch, or TAP was uploaded. */
 export interface Entry extends NewEntry {
   id: number;
   createdAt: number;
@@ -41,14 +41,14 @@ export class TestHistoryStore {
     this.#database = database;
   }
 
-  /** Its id. It is made if it is new. */
+  /** Returns the id of a series, which is created if it does not exist. */
   series(series: SeriesName): number {
     const [known] = this.seriesOf(series);
     const insert = "INSERT INTO test_series (repository, name, arch) VALUES (:repository, :name, :arch)";
     return known ?? this.#database.run(insert, { ...series }).id;
   }
 
-  /** Of every architecture, without `arch`. */
+  /** The ids of the matching series: one for each architecture, unless `arch` is given. */
   seriesOf({ repository, name, arch }: Omit<SeriesName, "arch"> & { arch?: string | undefined }): number[] {
     return this.#database.column(
       "SELECT id FROM test_series WHERE repository = :repository AND name = :name AND arch = ifnull(:arch, arch)",
@@ -64,7 +64,7 @@ export class TestHistoryStore {
     ).id;
   }
 
-  /** A retried build stands in the history with its last results. */
+  /** Points a build's entries at a new report, so that the history shows a retried build's latest results. */
   setTestReport(build: number, report: number): void {
     this.#database.run("UPDATE test_history SET sheet = :report WHERE build = :build", { build, report });
   }
@@ -77,7 +77,10 @@ export class TestHistoryStore {
     return this.#database.get(`${SELECT} WHERE series = :series ORDER BY id DESC LIMIT 1`, { series });
   }
 
-  /** The first that has these results after the entry that they were compared with. */
+  /**
+   * The first entry that has this report and comes after the report's baseline. A revert can give one report several
+   * entries.
+   */
   entryOf({ id, baseline }: { id: number; baseline: number | null }): Entry | undefined {
     return this.#database.get(`${SELECT} WHERE sheet = :id AND id > :after ORDER BY id LIMIT 1`, {
       id,
@@ -85,7 +88,7 @@ export class TestHistoryStore {
     });
   }
 
-  /** Those that ran tests, newest first. */
+  /** The entries of a series that have a test report, newest first. */
   tested(series: number, limit: number, before = NEWEST): TestedEntry[] {
     return this.#database.all(`${TESTED} AND id < :before ORDER BY id DESC LIMIT :limit`, {
       series,
@@ -94,7 +97,9 @@ export class TestHistoryStore {
     });
   }
 
-  /** The last that ran tests and is not another try of the same thing. */
+  /**
+   * The entry to compare a new report with: the latest that has a report from a different build and different inputs.
+   */
   baselineFor(series: number, build: number | null, inputs: string | null): TestedEntry | undefined {
     return this.#database.get(
       `${TESTED} AND NOT EXISTS (
@@ -104,7 +109,7 @@ export class TestHistoryStore {
     );
   }
 
-  /** Those whose build is still kept, newest first. Asks for one more than `limit`. */
+  /** The entries whose build has not been removed, newest first. Returns up to `limit + 1`, for paging. */
   withBuilds(allSeries: number[], { limit, cursor = NEWEST }: PageRequest): Entry[] {
     const sql = `${SELECT} INDEXED BY test_history_by_series
       WHERE series = :series AND id < :cursor AND build IS NOT NULL ORDER BY id DESC LIMIT :limit + 1`;
@@ -114,7 +119,7 @@ export class TestHistoryStore {
       .slice(0, limit + 1);
   }
 
-  /** The first of the branch's runs, from run `from` on, that asked for the build. */
+  /** The first of the branch's runs, from run `from` on, that includes the build. */
   firstRunWanting(build: number, from: number): { id: number; commit: string } | undefined {
     return this.#database.get(
       `SELECT id, commit_id AS "commit" FROM run_builds CROSS JOIN runs ON id = run

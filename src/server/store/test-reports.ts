@@ -8,13 +8,16 @@ export interface NewTestReport {
   attempt: number | null;
   /** What was tested, the same on every architecture: a recipe's git tree, or an upload's commit. */
   source: string | null;
-  /** Reports that agree in this should agree in every outcome. */
+  /**
+   * Identifies all that went into the test run. A test whose outcome differs between reports with equal `inputs` is
+   * flaky.
+   */
   inputs: string | null;
-  /** The history entry that it is compared with. */
+  /** The history entry that the report is compared with. */
   baseline: number | null;
 }
 
-/** Of top-level tests. */
+/** A report's totals. Subtests are not counted. */
 export interface Tally {
   tests: TestCounts;
   changes: Record<Change, number>;
@@ -31,7 +34,7 @@ export interface SuiteTally extends TestCounts {
 /** The tests of one attempt or one upload. */
 export interface TestReport extends NewTestReport {
   id: number;
-  /** The last position. */
+  /** The number of tests stored, including subtests and tests that disappeared. Their positions run from 1 to this. */
   size: number;
   tally: Tally;
 }
@@ -65,7 +68,10 @@ export class TestReportStore {
     );
   }
 
-  /** Lets others be compared with it. The tests of an attempt that was lost, or met a full disk, prove nothing. */
+  /**
+   * Allows other reports to be compared with this one. The report of an attempt that was lost, or ran out of disk, is
+   * never marked, since its failures say nothing about the tests.
+   */
   markConclusive(id: number): void {
     this.#database.run("UPDATE test_sheets SET is_evidence = 1 WHERE id = :id", { id });
   }
@@ -74,7 +80,7 @@ export class TestReportStore {
     this.#database.run("DELETE FROM test_sheets WHERE id = :id", { id });
   }
 
-  /** Those that a crash cut short. Only for when none is being written. */
+  /** Removes the reports that a crash left half written. Call it only while no report is being written. */
   removeUnfinished(): void {
     this.#database.run("DELETE FROM test_sheets WHERE tally IS NULL");
   }
@@ -83,7 +89,7 @@ export class TestReportStore {
     return this.#first("id = :id", { id });
   }
 
-  /** A worker may send its tests twice. */
+  /** The report of a build's attempt. If the worker sent its tests twice, this is the later one. */
   ofAttempt({ id, attempt }: { id: number; attempt: number }): TestReport | undefined {
     return this.#first("build = :id AND attempt = :attempt ORDER BY id DESC", { id, attempt });
   }
@@ -97,7 +103,7 @@ export class TestReportStore {
     return JSON.parse(suites ?? "[]");
   }
 
-  /** The latest with the same inputs. */
+  /** The ids of the latest conclusive reports that have the same source and inputs, for detecting flaky tests. */
   withSameInputs({ series, source, inputs }: Pick<NewTestReport, "series" | "source" | "inputs">): number[] {
     return this.#database.column(
       `SELECT id FROM test_sheets WHERE series = :series AND source = :source AND is_evidence AND inputs = :inputs

@@ -2,13 +2,13 @@ import type { Change } from "../../tap/compare.ts";
 import type { TestStatus } from "../../tap/results.ts";
 import type { Database } from "./database.ts";
 
-/** Finds the same test in another report. */
+/** The key by which the same test is found in another report. */
 export interface TestKey {
-  /** A hash of its suite, or its parent's identity. */
+  /** The hash of the suite's name or, for a subtest, the parent's identity. */
   scope: number;
-  /** Its name, without what differs from run to run. */
+  /** The test's name, without the parts that differ from run to run. */
   key: string;
-  /** How many tests of this scope and key have run so far, from 1. */
+  /** Tells apart tests with the same scope and key: 1 for the first that ran, 2 for the second, and so on. */
   occurrence: number;
 }
 
@@ -29,7 +29,10 @@ export interface StoredTest extends TestKey, Outcome {
   suite: string;
   name: string;
   change: Change;
-  /** Whether it is indexed: it fails, is flaky, passes as TODO, or differs from a baseline. */
+  /**
+   * Whether the test fails, is flaky, passes although marked TODO, or differs from the baseline. Such tests have an SQL
+   * index.
+   */
   notable: 0 | 1;
   subtests: number;
   diagnostics: string | null;
@@ -48,11 +51,11 @@ export interface TestFilter {
   /** The identity of the test whose subtests are wanted. */
   parent?: number | undefined;
   topLevel?: true | undefined;
-  /** Reports in which it must not be notable. */
+  /** Keeps only the tests that are not notable in any of these reports. */
   steadyIn?: number[] | undefined;
 }
 
-/** The positions after `after`, up to and with `until`. */
+/** The tests of a report whose position is greater than `after` and at most `until`. */
 export interface Range {
   after: number;
   until: number;
@@ -79,7 +82,10 @@ const CONDITIONS: Record<keyof TestFilter, string> = {
   steadyIn: `NOT EXISTS (${SAME_TEST} AND same.sheet IN (SELECT value FROM json_each(:steadyIn)) AND same.notable)`,
 };
 
-/** The points of every report. No call reads more than a range, so that callers can let others run in between. */
+/**
+ * The individual tests of every report. A scan takes a range of positions, so that its caller can yield to the event
+ * loop between ranges.
+ */
 export class TestStore {
   readonly #database: Database;
 
@@ -118,7 +124,7 @@ export class TestStore {
     );
   }
 
-  /** For each of the reports in turn; null where the test did not run. */
+  /** One test's status in each of `reports`, or null where it did not run. */
   statusesIn(
     reports: number[],
     { scope, key, occurrence }: TestKey,

@@ -4,20 +4,23 @@ import type { WatchId } from "./watches.ts";
 export interface Trial extends WatchId {
   /** The upstream version that is tried. */
   version: string;
-  /** The recipe's folder on the branch, which the trial starts from. */
+  /** The git tree of the recipe's folder on the branch, which the trial starts from. */
   tree: string;
-  /** Names the other recipes that the trial builds or uses, as they then were. */
+  /**
+   * A key of the other recipes that the trial builds or uses, as they were when it began. It shows whether they have
+   * changed since.
+   */
   scopeKey: string;
   triedAt: number;
   /** The upstream job that downloads the new version, while the trial waits for it. */
   download: number | null;
   /** Null until the first download of this version has ended. */
   run: number | null;
-  /** The end of the run whose results went to the forge last. */
+  /** The `finishedAt` of the last run whose results were proposed to the forge. */
   proposedAt: number | null;
-  /** When the proposal last could not be made. It is tried again after the next check. */
+  /** When proposing last failed. It is tried again after the watch's next check. */
   withheldAt: number | null;
-  /** What came of proposing it, in a sentence. */
+  /** The outcome of proposing the version as a pull request, in a sentence. */
   proposal: string | null;
   pullRequest: number | null;
   pullRequestUrl: string | null;

@@ -3,7 +3,7 @@ import type { Database } from "./database.ts";
 
 export interface NewUpstreamJob {
   repository: string;
-  /** The run of the pull request whose watch is tried. Null for a download. */
+  /** For a job that tests a pull request's `@watch`, the pull request's run. Null for a download. */
   run: number | null;
   recipe: string;
   file: string;
@@ -22,7 +22,10 @@ export interface UpstreamJob extends NewUpstreamJob {
 const SELECT =
   "SELECT id, repository, run, recipe, file, tree, new_version AS newVersion, host, result FROM errands";
 
-/** One-off jobs that need the network, and so a worker's sandbox. */
+/**
+ * One-off jobs that download a new version's sources or test a pull request's `@watch`. They use the network, so they
+ * run in a worker's sandbox.
+ */
 export class UpstreamJobStore {
   readonly #database: Database;
 
@@ -30,7 +33,7 @@ export class UpstreamJobStore {
     this.#database = database;
   }
 
-  /** A run has at most one for each recipe, however often it is asked for. */
+  /** Creates a job, unless its run already has one for this recipe. */
   create(upstreamJob: NewUpstreamJob): number {
     return this.#database.run(
       `INSERT OR IGNORE INTO errands (repository, run, recipe, file, tree, new_version, host, created_at)
@@ -52,7 +55,7 @@ export class UpstreamJobStore {
     this.#database.run(sql, { id, result: JSON.stringify(result) });
   }
 
-  /** Removes those that no running run and no trial waits for. */
+  /** Removes the jobs that no running run and no trial is waiting for. */
   dropUnwanted(): void {
     this.#database.run(
       `DELETE FROM errands WHERE iif(run IS NULL, id NOT IN (SELECT errand FROM trials WHERE errand IS NOT NULL),

@@ -31,12 +31,18 @@ export interface OutdatedRecipe extends Omit<DueWatch, "request"> {
   checkedAt: number;
 }
 
-/** A due watch, or an open upstream job. */
+/**
+ * A job for a worker: a due watch or, if `errand` holds its id, an upstream job. `errand` is the name that workers
+ * know.
+ */
 export interface WatchJob extends WatchId {
   errand: number | null;
 }
 
-/** A watch that keeps failing sits out 1, 3, then 7 turns of the schedule, but never longer than this. */
+/**
+ * A watch that keeps failing skips 1, 3, then 7 scheduled checks (the column `rests`), but never waits longer than
+ * this.
+ */
 const LONGEST_BACK_OFF_MS = 48 * 3_600_000;
 const REQUEST = "due_since = iif(requested > answered, due_since, :now), requested = requested + 1";
 
@@ -52,14 +58,17 @@ export class WatchStore {
     this.#database = database;
   }
 
-  /** Makes the table follow the branch. The watch of each recipe that changed becomes due. */
+  /**
+   * Updates the watches to match the branch's recipes, and makes the watch of each changed recipe due. A recipe whose
+   * file is `unreadable` keeps its watch.
+   */
   follow(repository: string, recipes: WatchedRecipe[], unreadable: ReadonlySet<string>): void {
     const rows = this.#database.all<{ recipe: string; file: string; tree: string; host: string | null }>(
       "SELECT recipe, file, tree, host FROM watches WHERE repository = :repository",
       { repository },
     );
     const before = new Map(rows.map((row) => [row.recipe, row]));
-    // Two files may claim one name. Neither is built, and the last one is watched.
+    // If two files define the same recipe name, neither is built, and the last one is watched.
     for (const recipe of new Map(recipes.map((each) => [each.name, each])).values()) {
       const row = before.get(recipe.name);
       if (row?.tree !== recipe.tree || row.file !== recipe.file || row.host !== hostOf(recipe))
@@ -77,14 +86,17 @@ export class WatchStore {
     this.#database.run(sql, { names: JSON.stringify(repositories) });
   }
 
-  /** Makes one recipe's watch due, or all of the repository's. Returns how many there are. */
+  /** Makes one recipe's watch due, or all of the repository's. Returns how many watches that was. */
   request(repository: string, recipe?: string): number {
     const which = recipe === undefined ? "repository = :repository" : THIS_WATCH;
     const sql = `UPDATE watches SET ${REQUEST} WHERE ${which} AND host IS NOT NULL`;
     return this.#database.run(sql, { repository, recipe, now: Date.now() }).changes;
   }
 
-  /** A turn of the schedule. It leaves out the watches that rest, and those checked after `freshSince`. */
+  /**
+   * Makes watches due for a scheduled check, except those that are backing off after failures or were checked after
+   * `freshSince`.
+   */
   requestScheduled(freshSince: number): void {
     const parameters = { freshSince, now: Date.now() };
     const isCandidate = "host IS NOT NULL AND requested = answered AND checked_at <= :freshSince";
@@ -97,7 +109,10 @@ export class WatchStore {
     });
   }
 
-  /** For each host, the jobs that have waited longest. One that is under way stays among them until it has answered. */
+  /**
+   * For each upstream host, the `perHost` jobs that have waited longest. A running job is included until its result
+   * arrives, which limits how many run against one host.
+   */
   jobs(perHost: number): WatchJob[] {
     return this.#database.all(
       `SELECT repository, recipe, errand FROM (
@@ -109,7 +124,7 @@ export class WatchStore {
     );
   }
 
-  /** Only those whose verdict is about the recipe as it is now. */
+  /** The outdated recipes, except those that have changed since their watch last ran. */
   outdated(repository: string): OutdatedRecipe[] {
     return this.#database.all(
       `SELECT repository, recipe, file, tree, upstream, checked_at AS checkedAt FROM watches INDEXED BY watches_outdated
@@ -135,9 +150,12 @@ export class WatchStore {
     });
   }
 
-  /** An error keeps the last good upstream version. An answer about an older state of the recipe is dropped. */
+  /**
+   * Stores a watch's result. An error keeps the last upstream version that was found. A result is dropped if the recipe
+   * has changed since the watch was requested.
+   */
   answer(watch: Omit<DueWatch, "file">, answer: WatchAnswer): void {
-    // Without its answer, a watch is still due.
+    // If a power cut loses this write, the watch is still due and simply runs again.
     this.#database.withoutFsync(() => this.#answer(watch, answer));
   }
 
@@ -156,7 +174,10 @@ export class WatchStore {
     return this.#database.get(`${SELECT_ANSWERED} AND ${THIS_WATCH}`, { ...watch });
   }
 
-  /** By name. A watch is not listed until it has answered for the recipe's version. Asks for one more than `limit`. */
+  /**
+   * Watches sorted by repository and recipe, without those that have no result yet for the recipe's current version.
+   * Returns up to `limit + 1`, for paging.
+   */
   list(query: { repository?: string | undefined; after: WatchId; limit: number }): WatchStatus[] {
     return this.#database.all(
       `${SELECT_ANSWERED} AND (:only IS NULL OR repository = :only) AND (repository, recipe) > (:repository, :recipe)

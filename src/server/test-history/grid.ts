@@ -16,8 +16,9 @@ export interface GridRow {
 }
 
 /**
- * The rows for these columns, newest column first; one more than `limit` if there are more. There is a pass over
- * each column for the notable tests that no newer column has as notable, then one over the newest for the rest.
+ * The grid's rows for `columns`, which are given newest first. Returns up to `limit + 1` rows, for paging. Notable
+ * tests come first: one pass over each column finds those that are notable there and in no newer column. A last pass
+ * over the newest column finds the remaining tests.
  */
 export async function gridRows(
   store: Store,

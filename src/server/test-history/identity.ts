@@ -3,14 +3,14 @@ import { z } from "zod";
 import { displayName } from "../../tap/compare.ts";
 import type { StoredTest } from "../store/tests.ts";
 
-/** As many as a JavaScript number holds exactly. */
+/** The hex digits of an identity: 52 bits, which a JavaScript number holds exactly. */
 const DIGITS = 13;
 
 export function hashOf(text: string): number {
   return Number.parseInt(hash("sha256", text).slice(0, DIGITS), 16);
 }
 
-/** An identity as users give it. */
+/** Parses a test's identity from the hex form that the API uses. */
 export const identitySchema = z
   .string()
   .regex(new RegExp(`^[0-9a-f]{${DIGITS}}$`), "must be the identity of a test")

@@ -5,9 +5,10 @@ import type { TestKey } from "../store/tests.ts";
 const MOST_STEPS = 200;
 
 /**
- * Gives, for a test that fails in `baseline`, the entry at which its failure began. A report knows that itself if it
- * was compared with the entry before its own. One that came back by a revert, or was made for a pull request
- * before the branch moved on, was not, so the search goes back until it meets one that was.
+ * Returns a function that finds, for a test that fails in `baseline`, the history entry at which it began to fail. A
+ * report's own `since` is reliable only if the report was compared with the entry just before it. That is not so for a
+ * report that was reused after a revert, or made for a pull request before the branch moved on. So the search walks
+ * back through the history until it reaches a report whose `since` is reliable.
  */
 export function originFinder(store: Store, baseline: TestedEntry): (test: TestKey) => number {
   const steps = [baseline];

@@ -2,11 +2,14 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { TestReport } from "../store/test-reports.ts";
 import type { Range, StoredTest, TestFilter, TestStore } from "../store/tests.ts";
 
-/** How many points are written, or looked up in other reports, before others get their turn. */
+/** How many tests are written, or looked up in other reports, before yielding to the event loop. */
 export const POINTS_PER_TURN = 2000;
 const POINTS_SCANNED_PER_TURN = 25_000;
 
-/** The positions up to `size`, a range in each turn of the event loop: SQLite holds up the whole server. */
+/**
+ * Splits the positions up to `size` into ranges, and yields to the event loop between them, since a SQLite call blocks
+ * the whole server.
+ */
 export async function* rangesOf(size: number, length: number, start = 0): AsyncGenerator<Range> {
   for (let after = start; after < size; after += length) {
     if (after > start) await letOthersRun();
@@ -14,7 +17,7 @@ export async function* rangesOf(size: number, length: number, start = 0): AsyncG
   }
 }
 
-/** The first `limit` that match, after the position `after`. */
+/** The first `limit` tests of the report that match `filter` and come after the position `after`. */
 export async function findTests(
   tests: TestStore,
   report: TestReport,

@@ -15,8 +15,9 @@ export type TestReportSubject = SeriesName & Omit<NewTestReport, "series" | "bas
 export type AddTest = (test: TestResult) => Promise<void>;
 
 /**
- * Stores the tests that `produce` adds, each compared with the series' baseline and with earlier tries of the
- * same inputs. It holds one batch at a time. With no test there is no report; if it throws, nothing is kept.
+ * Stores the tests that `produce` adds, and compares each with the series' baseline and with earlier reports of the
+ * same inputs. Only one batch is in memory at a time. No report is made if there are no tests, and nothing is kept if
+ * `produce` throws.
  */
 export async function writeTestReport<Result>(
   store: Store,
@@ -153,7 +154,7 @@ class TestReportWriter {
   }
 
   #writeDisappeared(old: TestReport, test: StoredTest): void {
-    // It stood for a program that broke: its going is no loss.
+    // The synthetic test only represented a test program that failed as a whole, so it does not count as disappeared.
     if (test.name === SYNTHETIC_TEST_NAME) return;
     const { tests } = this.#store;
     const oldParent = test.parent === null ? undefined : tests.at(old.id, test.parent);

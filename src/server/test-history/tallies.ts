@@ -30,7 +30,7 @@ export class Tallies {
     this.whole.todoPassed += todoPassed;
   }
 
-  /** Those with failures first. */
+  /** The counts of up to `MOST_LISTED` suites, those with failures first. */
   suites(): SuiteTally[] {
     this.#endSuite();
     return [...this.#failed, ...this.#others].slice(0, MOST_LISTED);

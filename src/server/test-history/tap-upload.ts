@@ -19,12 +19,12 @@ import type { TestReport } from "../store/test-reports.ts";
 import { type AddTest, writeTestReport } from "./report-writer.ts";
 
 export interface TapDelivery extends Pick<TapUpload, "suite" | "arch" | "commit"> {
-  /** Whether it is the console of several test programs. */
+  /** Whether the content is the output of several test programs in a row, to be split into one suite for each. */
   split: boolean;
   content: AsyncIterable<Uint8Array>;
 }
 
-/** Judges TAP from elsewhere as it arrives, and adds it to its suite's history. Builds never see any of it. */
+/** Judges uploaded TAP as it streams in, and adds it to its suite's history. Uploads have no effect on builds. */
 export async function receiveTap(store: Store, delivery: TapDelivery): Promise<TapUpload> {
   const { suite, arch, commit, split, content } = delivery;
   const name = { repository: UPLOADED, name: suite, arch };
@@ -35,7 +35,7 @@ export async function receiveTap(store: Store, delivery: TapDelivery): Promise<T
     aggregate(suites, listenerFor(add)),
   );
   return store.transaction(() => {
-    // What is not TAP at all must not make every test disappear from the next comparison.
+    // An upload with no tests must not become a baseline: the next upload's tests would all count as added.
     const conclusiveReport = report && hasTests(summary) ? report.id : null;
     if (conclusiveReport !== null) store.testReports.markConclusive(conclusiveReport);
     const series = store.testHistory.series(name);
@@ -57,7 +57,7 @@ async function* yieldingBetween(chunks: AsyncIterable<Uint8Array>): AsyncGenerat
 function listenerFor(add: AddTest): Listener {
   return {
     async addPoints(suite, points) {
-      // Copies, since a slice of a string keeps the whole chunk that it came from alive.
+      // Clone the points: in V8, a substring keeps the whole input chunk that it was cut from in memory.
       for (const point of structuredClone(points)) await add({ suite, ...point });
     },
     async endSuite(suite) {

@@ -14,13 +14,13 @@ const schema = {
 export const badgeRoutes: Routes = (app, services) => {
   app.get("/badge/:repository/:file", { schema }, async ({ params, query }, reply) => {
     if (!params.file.endsWith(".svg")) return reply.callNotFound();
-    // Its tables of letter widths take megabytes, which a server with no badges can spare.
+    // Imported on first use: badge-maker's tables of letter widths take megabytes of memory.
     const { makeBadge } = await import("badge-maker");
     const recipe = params.file.slice(0, -".svg".length);
     const badge = badgeFor(recipe, targetsOf(services, params.repository, recipe), query.arch);
     reply.header("content-security-policy", "default-src 'none'");
     if (badge) return sendUnlessCached(reply, services.config, SVG, makeBadge(badge));
-    // An image, so that the page which shows it says what is wrong.
+    // The 404 is a badge too, so that a page which embeds it shows what is wrong.
     const missing = makeBadge({ label: "build", message: "not found", color: "lightgrey" });
     return reply.code(404).header("cache-control", "no-store").type(SVG).send(missing);
   });

@@ -55,7 +55,8 @@ export const buildRoutes: Routes = (app, { store, views, layout }) => {
     if (isLive(build.state))
       throw new Refusal("conflict", `Build ${build.id} has not ended: its TAP comes at the end.`);
     const path = layout.attemptFile(build, "tap");
-    // The server may end a build otherwise than its worker did, and the TAP must agree with the state.
+    // The build's final state can differ from what its worker reported, as when it was cancelled. The worker's TAP is
+    // sent only if it agrees with that state.
     const isComplete = build.state === "passed" || build.phases.some((phase) => phase.state === "failed");
     if (isComplete && build.state !== "cancelled" && (await exists(path))) return sendText(reply, path);
     return reply

@@ -15,7 +15,7 @@ const POLICY = [
   "require-trusted-types-for 'script'",
 ].join("; ");
 
-/** The page, which holds no data, and signing in to it. */
+/** Serves the dashboard's static files, which contain no data, and the routes to sign in and out. */
 export const dashboardRoutes: Routes = (app, services) => {
   const { config } = services;
   const access = new Access(services);
@@ -34,7 +34,7 @@ export const dashboardRoutes: Routes = (app, services) => {
 
   const params = z.object({ file: z.string().regex(/^[\w-]+\.\w+$/) });
   app.get("/assets/:file", { schema: { params } }, async (request, reply) =>
-    // Their names hold a hash of their contents.
+    // Assets can be cached for good, because their names include a hash of their contents.
     reply.sendFile(`assets/${request.params.file}`, FOLDER, { maxAge: "1y", immutable: true }),
   );
 

@@ -25,7 +25,7 @@ export const feedRoutes: Routes = (app, { config, store }) => {
   }
 };
 
-/** The Host header is the client's text, and a URL may hold quotes in its host. */
+/** The origin that the client used. The Host header is untrusted, and URL parsing alone would let quotes through. */
 function originOf(protocol: string, host: string): string {
   const offered = `${protocol}://${host}`;
   return /^[\w.:[\]-]+$/.test(host) && URL.canParse(offered) ? new URL(offered).origin : "http://localhost";

@@ -52,7 +52,10 @@ function hookRequest({ headers, body }: FastifyRequest): HookRequest {
   return { headers, body: Buffer.isBuffer(body) ? body : Buffer.alloc(0) };
 }
 
-/** Returning the reply itself would have Fastify follow the response's stream to its end. */
+/**
+ * Returns the receipt as the body. Returning `reply` would cost more, as Fastify would then wait for the response's
+ * stream to end.
+ */
 function answer(reply: FastifyReply, receipt: Receipt): Receipt | FastifyReply {
   const status = STATUS[receipt.status];
   if (status >= 400) return sendError(reply, status, receipt.reason);

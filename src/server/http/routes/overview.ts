@@ -44,7 +44,9 @@ const recipeSchema = {
 };
 const graphRoute = { params: idParameter, querystring: onArch, response: { 200: graphSchema } };
 
-/** Summaries for people: what needs attention, and what waits for what. */
+/**
+ * The summaries that the dashboard shows: recipes that need attention, upstream versions, dependency graphs and queues.
+ */
 export const overviewRoutes: Routes = (app, services) => {
   const { store, coordinator } = services;
 

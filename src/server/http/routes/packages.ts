@@ -7,7 +7,7 @@ import { found } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
 import { type StaticFile, sendStaticFile } from "../static-file.ts";
 
-/** Leaves out hidden files, and so `..` too. */
+/** A name may not start with a dot, which excludes hidden files and `..`. */
 const FILE_NAME = /^[A-Za-z0-9][A-Za-z0-9._+~=-]{0,254}$/;
 
 const TYPES: [RegExp, string][] = [
@@ -44,7 +44,8 @@ export const packageRoutes: Routes = (app, { config, layout, coordinator }) => {
     const parts = params["*"].split("/").filter((part) => part !== "." && part !== "");
     // apk adds its architecture even to a URL that has it already.
     if (parts[0] === "apk" && parts[1] === parts[2]) parts.splice(1, 1);
-    // What was turned off is not kept up to date, and clients should hear of that.
+    // Files of an architecture or format that is no longer configured are stale, so answer 404 even if they are still
+    // on disk.
     found(
       [...architectures, ...otherFormats, CONTENTS_FILE].find((name) => name === parts[0]),
       `architecture or package-manager ${parts[0] ?? ""} in ${params.repository}`,

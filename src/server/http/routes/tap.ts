@@ -7,11 +7,11 @@ import { letSenderFinish } from "../errors.ts";
 import { uploadSchema } from "../schemas/tests.ts";
 import { uploadView } from "../views/tests.ts";
 
-/** TAP may be piped in while its tests run. */
+/** The idle timeout of an upload. It is long because a client may stream TAP while its tests are still running. */
 const LONGEST_SILENCE_MS = 3_600_000;
 
 const name = z.string().regex(NAME_PATTERN, `must be ${NAME_RULE}`);
-/** A script whose variable is not set sends an empty value. */
+/** Treats an empty parameter as absent, since that is what a script sends for a variable that is not set. */
 const orAbsent = (schema: z.ZodString) =>
   z.preprocess((text) => (text === "" ? undefined : text), schema.optional());
 
@@ -28,7 +28,7 @@ const schema = {
 };
 
 export const tapRoutes: Routes = (app, { store }) => {
-  // The body is TAP whatever it is called, and is read as it comes.
+  // The body is read as a stream of TAP, whatever its Content-Type says.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", (_request, _payload, done) => done(null));
   app.addHook("onRequest", async ({ raw }) => {
@@ -40,7 +40,8 @@ export const tapRoutes: Routes = (app, { store }) => {
     if ((request.headers["content-encoding"] ?? "identity") !== "identity")
       throw new Refusal("invalid", "Send the TAP uncompressed, without Content-Encoding.");
     request.raw.socket.setTimeout(LONGEST_SILENCE_MS);
-    // Left open when reading stops at a bail-out or a limit, so that the sender still gets the verdict.
+    // Keep the request open if reading stops early, at a bail-out or a limit, so that the client still gets the
+    // verdict.
     const content = request.raw.iterator({ destroyOnReturn: false });
     const upload = await receiveTap(store, { ...request.params, arch, commit, split, content }).catch(
       (error) => {

@@ -31,7 +31,7 @@ const testQuery = numberedPage.extend({
   subtests: z.stringbool().default(false),
 });
 
-/** The tests of builds and of uploads, which are read alike. */
+/** The routes that list tests. Builds and uploads have the same ones. */
 export const testRoutes: Routes = (app, { store }) => {
   const testReportFinders: Record<string, (id: number) => TestReport | undefined> = {
     builds(id) {

@@ -25,7 +25,7 @@ const UPSTREAM_JOB = `${WORKER_API}/errands/:id`;
 const params = z.object({ build: z.coerce.number().int(), attempt: z.coerce.number().int() });
 const headers = z.looseObject({ [HASH_HEADER]: sha256Schema });
 
-/** All that workers get and send. None of it is for users. */
+/** The internal API between workers and the server. It is not meant for users. */
 export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
   const withFiles = (spec: JobSpec) => coordinator.withFiles(spec);
@@ -103,7 +103,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
 };
 
 function uploadOf(request: FastifyRequest): Upload {
-  // Left open when reading stops early, so that the worker still gets the error as an answer.
+  // Keep the request open if reading stops early, so that the worker still gets the error response.
   return {
     content: request.raw.iterator({ destroyOnReturn: false }),
     sha256: String(request.headers[HASH_HEADER]),

@@ -10,7 +10,7 @@ const buildState = z.enum(BUILD_STATES);
 export const sessionSchema = z.object({ admin: z.boolean(), mayRead: z.boolean() });
 export type SessionView = z.infer<typeof sessionSchema>;
 
-/** What can be the matter with a recipe, the most urgent first. */
+/** The reasons why a recipe may need attention, the most urgent first. */
 export const CONCERNS = [
   "failing",
   "held-back",
@@ -23,7 +23,9 @@ export const CONCERNS = [
 export type Concern = (typeof CONCERNS)[number];
 
 export const overviewSchema = listOf(recipeSchema.extend({ concerns: z.array(z.enum(CONCERNS)) })).extend({
-  /** Recipes that match the search, whatever `only` says; then those of them with each concern. */
+  /**
+   * `total` counts the recipes that match the search, and `counts` those of them with each concern. Both ignore `only`.
+   */
   total: whole,
   counts: z.record(z.enum(CONCERNS), whole),
 });
@@ -48,7 +50,7 @@ export const recipeDetailSchema = recipeSchema.extend({
 export type RecipeDetailView = z.infer<typeof recipeDetailSchema>;
 
 export const graphSchema = z.object({
-  /** The run's builds on every architecture, counted. */
+  /** How many of the run's builds are in each state, for every architecture. */
   tally: z.array(z.object({ arch: z.string(), state: buildState, builds: whole })),
   /** The architecture of `nodes`; null if the run has no builds. */
   arch: z.string().nullable(),
@@ -61,7 +63,7 @@ export const graphSchema = z.object({
       dependencies: z.array(z.string()),
     }),
   ),
-  /** Builds that a graph of this size has no room for. */
+  /** How many builds were left out of `nodes` because the graph is too large. */
   omitted: whole,
 });
 export type GraphView = z.infer<typeof graphSchema>;
@@ -72,7 +74,7 @@ export const queuesSchema = z.object({
   builds: z.array(
     z.object({
       arch: z.string(),
-      /** Whether a worker takes builds of it. */
+      /** Whether any worker builds for this architecture. */
       served: z.boolean(),
       running: whole,
       ready: whole,
@@ -86,7 +88,7 @@ export type QueuesView = z.infer<typeof queuesSchema>;
 
 export const builtPackageSchema = z.object({
   name: z.string(),
-  /** Its path on this server, while it is served. */
+  /** The package file's path on this server, or null if it is not being served. */
   download: z.string().nullable(),
   files: whole,
   /** The bytes of its files, unpacked. */

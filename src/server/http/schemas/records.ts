@@ -26,7 +26,7 @@ export const runSchema = z.object({
   commit: z.string(),
   subject: z.string(),
   pullRequest: id.nullable(),
-  /** The recipe whose new upstream version it tries. */
+  /** For a trial run, the recipe whose new upstream version is being tried. */
   trial: z.string().nullable(),
   state: z.enum(RUN_STATES),
   reason: z.string(),
@@ -48,7 +48,7 @@ export const buildSchema = z.object({
   cause: z.string(),
   attempt: id,
   tests: testCountsSchema,
-  /** How many of its tests have had both outcomes from these inputs. */
+  /** How many of its tests have both passed and failed with the same inputs. */
   flaky: id,
   failure: failureSchema.nullable(),
   packages: z.array(z.string()),
@@ -65,7 +65,7 @@ const trialSchema = z.object({
   reason: z.string(),
   run: id.nullable(),
   pullRequest: z.object({ number: id, url: z.string() }).nullable(),
-  /** What came of proposing it as a pull request. */
+  /** The outcome of proposing the version as a pull request, in a sentence. */
   proposal: z.string().nullable(),
 });
 export type TrialView = z.infer<typeof trialSchema>;
@@ -91,7 +91,7 @@ export const targetSchema = z.object({
   published: z.string().nullable(),
   /** Why the passed build is not in the index. */
   heldBack: z.string().nullable(),
-  /** The run since which it has failed. */
+  /** For a failing recipe, the run in which it began to fail. */
   since: z.object({ run: id, commit: z.string(), at: time }).nullable(),
 });
 export type TargetView = z.infer<typeof targetSchema>;
@@ -104,7 +104,7 @@ export const recipeSchema = z.object({
   description: z.string(),
   maintainer: z.string(),
   upstream: upstreamSchema.nullable(),
-  /** Only those that the recipe is built for. */
+  /** Has a key only for the architectures that the recipe is built for. */
   architectures: z.record(z.string(), targetSchema),
 });
 export type RecipeView = z.infer<typeof recipeSchema>;

@@ -12,9 +12,12 @@ const time = z.iso.datetime();
 export const failureSchema = z.object({
   /** The failing test's diagnostics, or the first compiler or linker error. It may have several lines. */
   text: z.string(),
-  /** From 1, counting line feeds only. Null if no build ran. */
+  /**
+   * The line of the log that shows the failure. Lines count from 1, and only a line feed ends one. Null if no build
+   * ran.
+   */
   logLine: id.nullable(),
-  /** Of that line's first byte, for `Range`. */
+  /** The byte offset of that line in the log, for use in a `Range` header. */
   logOffset: id.nullable(),
   test: z.object({ identity: z.string(), suite: z.string(), name: z.string() }).nullable(),
 });
@@ -42,7 +45,10 @@ export const testSchema = z.object({
   diagnostics: z.string().nullable(),
   /** How many direct subtests it has. */
   subtests: amount,
-  /** Of a failure: where it began. `build` or `upload` is null if it is the other kind, or has been removed. */
+  /**
+   * For a failing test, the build or upload in which it began to fail. The other id is null, as is that of a removed
+   * build.
+   */
   since: z.object({ commit: z.string().nullable(), build: id.nullable(), upload: id.nullable() }).nullable(),
   /** It fails here, and passes on every other architecture that has run it. */
   onlyHere: z.boolean(),
@@ -55,7 +61,7 @@ export const testSummarySchema = z.object({
   changes: z.record(z.enum(CHANGES), amount),
   flaky: amount,
   todoPassed: amount,
-  /** What the changes are against. */
+  /** The earlier build or upload that `changes` compares with. */
   baseline: z
     .object({ commit: z.string().nullable(), build: id.nullable(), upload: id.nullable() })
     .nullable(),
@@ -66,13 +72,13 @@ export const testSummarySchema = z.object({
 export type TestSummaryView = z.infer<typeof testSummarySchema>;
 
 /**
- * Items of `GET /api/v1/recipes/:repository/:recipe/history?arch=`: the builds that the branch has stood on,
- * newest first, of every architecture without `arch`. After a revert, one build is there twice.
+ * Items of `GET /api/v1/recipes/:repository/:recipe/history?arch=`: each build that has been the recipe's current one
+ * on the branch, newest first. Without `arch`, all architectures are listed. A revert makes a build appear twice.
  */
 export const historyEntrySchema = z.object({
   id,
   build: id,
-  /** The branch's run and commit that brought it. */
+  /** The branch's run and commit at which this build became the current one. */
   run: id,
   commit: z.string(),
   subject: z.string(),

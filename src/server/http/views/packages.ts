@@ -35,7 +35,7 @@ export function builtPackages({ store, layout }: Services, build: Build): Promis
   return Promise.all(views);
 }
 
-/** Files and links by path, with those that the package had before and no longer has. */
+/** A package's files and links, sorted by path, including those removed since the previous passed build. */
 export function packageFiles(store: Store, build: Build, name: string): FileView[] {
   const { metas, earlier } = withEarlier(store, build);
   const named = (meta: PackageMeta): boolean => meta.name === name;

@@ -21,7 +21,10 @@ function originOfEntry(store: Store, id: number | null): Origin | null {
   return entry ? originOf(entry) : null;
 }
 
-/** Where a failure that is new in this report began. A pull request's build has no place in the history. */
+/**
+ * The origin of a failure that first appears in this report. A pull request's build has no history entry, so its commit
+ * is taken from its run.
+ */
 function originOfTestReport(store: Store, report: TestReport): Origin {
   const entry = store.testHistory.entryOf(report);
   if (entry) return originOf(entry);
@@ -30,7 +33,7 @@ function originOfTestReport(store: Store, report: TestReport): Origin {
   return { commit, build: report.build, upload: null };
 }
 
-/** Shows the tests of one report. */
+/** Returns a function that converts the stored tests of one report to their API form. */
 export function testViewer(store: Store, report: TestReport): (test: StoredTest) => TestView {
   const own = originOfTestReport(store, report);
   const otherArchitectures = store.testReports.onOtherArchitectures(report);

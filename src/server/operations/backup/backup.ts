@@ -22,12 +22,13 @@ import { TreeCopy } from "./tree-copy.ts";
 
 const LOCK_POLL_MS = 100;
 const MOST_PASSES = 5;
-/** The caches of `webhooksd build`, and what git has only while it works. */
+/** Paths that are not backed up: the caches of `webhooksd build`, and git's lock files and temporary files. */
 const TRANSIENT = /^local\/(?!source-hashes)|^git\/.*(\.lock|\/gc\.pid|\/objects\/.*\/(tmp_|\.tmp-)[^/]*)$/;
 
 /**
- * Copies the data directory into `folder`, which must be new or empty, whether or not a server is using it. Every file
- * is on disk before the database names it, and retention pauses, so files copied after the database have all it names.
+ * Copies the data directory into `folder`, which must be new or empty, even while a server is using it. The database is
+ * copied first. The server writes each file before the database refers to it, and retention is paused meanwhile, so the
+ * backup has every file that its database refers to.
  */
 export async function backUp(
   config: Config,
@@ -79,7 +80,7 @@ async function fill(
   report: (message: string) => void,
 ): Promise<Summary> {
   const data = join(folder, DATA_FOLDER);
-  // It holds the secret keys.
+  // Only the owner may read the copy, because it includes the signing keys.
   await mkdir(data, { mode: 0o700 });
   const resumeRetention = await pauseRetention(layout, report);
   try {
@@ -113,7 +114,10 @@ async function databaseEntry(layout: Layout, data: string): Promise<Entry> {
   return { type: "file", path, mode, modified: Math.floor(mtimeMs), size, sha256: await sha256OfFile(copy) };
 }
 
-/** Copies all but what is known to be needless, so that a folder added to the data directory is never forgotten. */
+/**
+ * Copies everything except a list of exclusions, so that a folder that is later added to the data directory is backed
+ * up too.
+ */
 async function copyFiles(layout: Layout, { sourcesDirectory }: Config, data: string): Promise<Entry[]> {
   const needless = [
     ...["", "-wal", "-shm"].map((suffix) => layout.database + suffix),
@@ -127,7 +131,8 @@ async function copyFiles(layout: Layout, { sourcesDirectory }: Config, data: str
   );
   await copy.pass(["."]);
 
-  // An index or a ref may have been copied after its folder was listed, and name what came in between.
+  // An index or a git ref may refer to a file that was created after its folder was listed. Copy those folders again
+  // until nothing new turns up.
   const named = copy.entries
     .map(({ path }) => path)
     .filter((path) => join(layout.root, path) === layout.repositories || /^git\/[^/]+\/objects$/.test(path));

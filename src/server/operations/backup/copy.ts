@@ -6,7 +6,9 @@ import { UserError } from "../../../lib/system/errors.ts";
 export const COPIES_AT_ONCE = 8;
 const CHUNK_BYTES = 2 ** 20;
 
-/** Copies an open file to a new one that is on disk when this returns, and closes it. Describes what was written. */
+/**
+ * Copies `source` to a new file, syncs the copy to disk and closes both. Returns the size and hash of what was written.
+ */
 export async function copyAndHash(
   source: FileHandle,
   destination: string,
@@ -31,12 +33,15 @@ export async function copyAndHash(
   }
 }
 
-/** Like Promise.all, but it lets every task end first, so that none still writes while a failure is cleared away. */
+/**
+ * Like Promise.all, but waits for every task before it throws, so that none is still writing while the caller cleans
+ * up.
+ */
 export async function allEnded(tasks: Promise<unknown>[]): Promise<void> {
   for (const result of await Promise.allSettled(tasks)) if (result.status === "rejected") throw result.reason;
 }
 
-/** The names in `folder`. That of a new file system counts as empty. */
+/** The names in `folder` except lost+found, so that the root of a new file system counts as empty. */
 export async function contentsOf(folder: string): Promise<string[]> {
   return (await readdir(folder)).filter((name) => name !== "lost+found");
 }
@@ -46,7 +51,10 @@ export async function emptyFolder(folder: string, except: string[]): Promise<voi
     if (!except.includes(name)) await rm(join(folder, name), { recursive: true });
 }
 
-/** A refusal by the system is the user's to mend, and needs no stack. */
+/**
+ * Turns a system error, such as a full disk or a denied permission, into a UserError, which is shown without a stack
+ * trace.
+ */
 export function explained(error: unknown, outcome: string): unknown {
   const isSystems = error instanceof Error && "code" in error && typeof error.code === "string";
   return isSystems

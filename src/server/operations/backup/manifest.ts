@@ -7,7 +7,7 @@ import { sha256Schema } from "../../../package/meta.ts";
 
 const FORMAT = 1;
 const MANIFEST_FILE = "backup.json";
-/** Made first and removed last. */
+/** A marker file that is created first and removed last, so that an interrupted backup can be recognised. */
 export const UNFINISHED_FILE = "backup.unfinished";
 /** The folder of a backup that holds the copy of the data directory. */
 export const DATA_FOLDER = "data";

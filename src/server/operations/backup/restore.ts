@@ -11,7 +11,10 @@ import { advanceCounters, attemptsOnRecord } from "../../store/restored.ts";
 import { allEnded, COPIES_AT_ONCE, contentsOf, copyAndHash, emptyFolder, explained } from "./copy.ts";
 import { DATA_FOLDER, type Entry, readManifest, type Summary, summaryOf } from "./manifest.ts";
 
-/** Made first and removed last. No server starts while it is there, so all beside it came from a restore. */
+/**
+ * A marker file that is created first and removed last. No server starts while it exists, so everything beside it came
+ * from an unfinished restore and is safe to delete.
+ */
 const UNFINISHED_FILE = "restore.unfinished";
 const LOG_PATH = /^logs\/(?:[^/]+\/){3}(\d+)(?:\/attempt-(\d+)\.\w+)?$/;
 
@@ -71,7 +74,8 @@ async function fill(layout: Layout, config: Config, data: string, all: Entry[]):
   if (!all.some(isDatabase)) throw new UserError("The backup has no database. Use another one.");
   await place(all.filter(isDatabase), data, layout.root);
   const attempts = prepareDatabase(layout, config);
-  // A log that began after the database was copied would be mixed with that of the same attempt made anew.
+  // Skip the logs of attempts that began after the database was copied. The restored server will use those attempt
+  // numbers again, and would append to the old logs.
   const entries = all.filter((entry) => {
     const [, build, attempt = 1] = LOG_PATH.exec(entry.path) ?? [];
     return (
@@ -79,13 +83,13 @@ async function fill(layout: Layout, config: Config, data: string, all: Entry[]):
     );
   });
   await place(entries, data, layout.root);
-  // Made here, so that a backup by root cannot make it first and lock the server out.
+  // Create the lock file now. If a backup run by root created it, the server's user could not open it.
   await writeFile(layout.retentionLock, "");
   const own = [layout.database, layout.lock, layout.retentionLock].map((path) => relative(layout.root, path));
   await giveToOwner(layout.root, [...own, ...entries.map(({ path }) => path)]);
 }
 
-/** Returns the last attempt of each build. */
+/** Advances the restored database's counters. Returns the number of each build's last attempt, by build id. */
 function prepareDatabase(layout: Layout, { repositories }: Config): Map<number, number> {
   const database = new Database(layout.database);
   try {
@@ -101,7 +105,7 @@ function prepareDatabase(layout: Layout, { repositories }: Config): Map<number, 
   }
 }
 
-/** Links come last, so that nothing is written through one. */
+/** Creates the folders, files and links of `entries`. Links come last, so that nothing is written through one. */
 async function place(entries: Entry[], from: string, to: string): Promise<void> {
   const folders = entries.filter((entry) => entry.type === "folder");
   const limit = pLimit(COPIES_AT_ONCE);
@@ -127,7 +131,7 @@ async function placeFile(file: Entry & { type: "file" }, from: string, to: strin
   );
 }
 
-/** Root may restore into a folder that was made for the server's user. */
+/** When root restores into a folder that another user owns, gives the restored files to that user. */
 async function giveToOwner(root: string, paths: string[]): Promise<void> {
   const { uid, gid } = await stat(root);
   if (process.getuid?.() !== 0 || uid === 0) return;

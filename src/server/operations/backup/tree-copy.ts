@@ -5,10 +5,16 @@ import { undefinedIfAbsent } from "../../../lib/system/files.ts";
 import { allEnded, COPIES_AT_ONCE, copyAndHash } from "./copy.ts";
 import type { Entry } from "./manifest.ts";
 
-/** A link this near the top is an operator's, who has put a folder on another disk or a key in a safer place. */
+/**
+ * Symbolic links down to this depth are followed. An operator made them, to put a folder on another disk or a key in a
+ * safer place.
+ */
 const DEEPEST_FOLLOWED_LINK = 2;
 
-/** Copies from a tree that changes meanwhile. A path is copied once, so a second pass adds only what is new. */
+/**
+ * Copies a directory tree that may change during the copy. Each path is copied once, so a later pass adds only new
+ * paths.
+ */
 export class TreeCopy {
   readonly #from: string;
   readonly #to: string;
@@ -23,7 +29,7 @@ export class TreeCopy {
     this.#isLeftOut = isLeftOut;
   }
 
-  /** A folder comes before what it holds. */
+  /** Everything copied so far, with each folder before its contents. */
   get entries(): Entry[] {
     return [...this.#entries.values()];
   }
@@ -35,7 +41,10 @@ export class TreeCopy {
     return this.#changes > before;
   }
 
-  /** Folders go first, since git moves a ref from `refs/` into the file `packed-refs`, and never the other way. */
+  /**
+   * Subfolders are copied before files. Git may move a ref from `refs/` into the file `packed-refs` meanwhile, and in
+   * this order the ref is found in at least one of them.
+   */
   async #copyContents(folder: string): Promise<void> {
     const listing = await readdir(join(this.#from, folder), { withFileTypes: true }).catch(undefinedIfAbsent);
     const children = (listing ?? []).filter(({ name }) => !this.#isLeftOut(join(folder, name)));
@@ -54,7 +63,10 @@ export class TreeCopy {
     if (entry?.type === "folder") await this.#copyContents(path);
   }
 
-  /** Undefined if it has vanished, or is a socket or the like. Links live in the manifest alone. */
+  /**
+   * Copies one path, without a folder's contents. Undefined if it has vanished, or is a special file such as a socket.
+   * A link is only recorded in the manifest.
+   */
   async #copyAlone(path: string): Promise<Entry | undefined> {
     const source = join(this.#from, path);
     const look = path.split("/").length <= DEEPEST_FOLLOWED_LINK ? stat : lstat;

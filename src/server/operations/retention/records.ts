@@ -2,7 +2,7 @@ import type { Ended } from "../../store/retention.ts";
 import { POINTS_PER_TURN } from "../../test-history/ranges.ts";
 import { isObsolete, type Sweep } from "./sweep.ts";
 
-/** Few, as each has rows in many tables. */
+/** A batch of builds, runs or uploads is small, because each has rows in many tables. */
 const RECORDS_PER_BATCH = 10;
 const ROWS_PER_BATCH = 500;
 
@@ -14,7 +14,7 @@ export function* removeBuilds(sweep: Sweep): Generator<number> {
       .flatMap(({ id }) => store.builds.get(id) ?? [])
       .filter((build) => isObsolete(sweep, build, before));
     const removed = store.transaction(() => obsolete.filter(({ id }) => store.retention.removeBuild(id)));
-    // Before anything else can run, or the planner might offer one from its cache.
+    // Tell the planner before yielding, or it could reuse a removed build from its cache.
     for (const build of removed) repositories.get(build.repository)?.notice(build);
     yield removed.length;
   }
@@ -36,7 +36,7 @@ export function removeUploads({ store, config, now }: Sweep): Generator<number> 
   return untilNoneIsLeft(() => store.retention.removeUploads(now - config.keepBuildsMs, RECORDS_PER_BATCH));
 }
 
-/** Those of the builds and uploads that are gone. One may have had a million. */
+/** Removes the test reports of removed builds and uploads, in batches, since one report may hold a million tests. */
 export function* removeTests({ store }: Sweep): Generator<number> {
   for (const report of store.retention.discardedTestReports())
     yield* untilNoneIsLeft(() => store.retention.shrinkTestReport(report, POINTS_PER_TURN));

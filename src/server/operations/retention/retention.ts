@@ -11,7 +11,10 @@ import {
 } from "./records.ts";
 import type { Sweep } from "./sweep.ts";
 
-/** Each yields how many things a small batch removed. Records go before their files, so a crash leaves only litter. */
+/**
+ * The steps of a sweep. Each works in small batches and yields how many items a batch removed. Database rows go before
+ * their files, so a crash can leave unused files but never a row whose file is missing.
+ */
 const REMOVALS: Record<string, (sweep: Sweep) => AsyncIterable<number> | Iterable<number>> = {
   deliveries: removeDeliveries,
   builds: removeBuilds,
@@ -25,7 +28,10 @@ const REMOVALS: Record<string, (sweep: Sweep) => AsyncIterable<number> | Iterabl
   packageLinks: removePackageLinks,
 };
 
-/** Removes what has outlived its `keep-` key, and says how much of each kind. Undefined during a backup. */
+/**
+ * Removes whatever is older than its `keep-*` setting allows, and returns the count of each kind. While a backup is
+ * running, it removes nothing and returns undefined.
+ */
 export async function removeWhatIsOld(
   sweep: Sweep,
   stopping: AbortSignal,
