@@ -34,7 +34,7 @@ export function Workers(): JSX.Element {
           empty="No worker has been heard from. Set local-workers, or start one as below."
         >
           {({ items }) => (
-            <Table headings={["Worker", "State", "Slots in use", "Building", ">Heard from"]}>
+            <Table headings={["Worker", "State", "Concurrency in use", "Building", ">Heard from"]}>
               <tbody>
                 {items.map((worker) => (
                   <Worker key={worker.name} worker={worker} running={running} />
@@ -129,7 +129,7 @@ function Worker({ worker, running }: { worker: WorkerView; running: BuildView[] 
       <td>
         <State state={worker.state === "working" && worker.builds.length === 0 ? "idle" : worker.state} />
       </td>
-      <td class="whole" data-label="slots">
+      <td class="whole" data-label="concurrency">
         {worker.builds.length} of {worker.slots}
       </td>
       <td class="wide">

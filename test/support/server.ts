@@ -95,10 +95,10 @@ export class TestServer {
   }
 
   /** A `webhooksd worker` on this server's Redis. `wrapper` is a command to start it through. */
-  startWorker(name, { url = this.url, wrapper = [] } = {}) {
+  startWorker(name, { url = this.url, wrapper = [], flags = [] } = {}) {
     const redis = this.settings["redis-url"] ?? join(this.data, "redis", "redis.sock");
     const own = ["--name", name, "--directory", join(this.folder, `worker-${name}`)];
-    const args = ["worker", "--server", url, "--redis", redis, "--arch", "x86_64", ...own];
+    const args = ["worker", "--server", url, "--redis", redis, "--arch", "x86_64", ...own, ...flags];
     const [program, ...rest] = [
       ...wrapper,
       process.execPath,

@@ -13,7 +13,7 @@ may stand in for --redis. With _FILE added to its name, either names a file.
 A first SIGTERM lets the running builds finish, and a second ends them.
 
 Example:
-  webhooksd worker --server https://ci.example.org --arch aarch64 --slots 2`;
+  webhooksd worker --server https://ci.example.org --arch aarch64 --concurrency 2`;
 
 export function register(program: Command): void {
   const cache = process.env.XDG_CACHE_HOME || join(homedir(), ".cache");
@@ -32,7 +32,12 @@ export function register(program: Command): void {
       `an architecture to build for; repeatable (default: ${Object.keys(KNOWN_TRIPLETS).join(", ")})`,
       collect,
     )
-    .option("--slots <number>", "builds at once", positiveInteger, 1)
+    .option("--concurrency <number>", "how many builds to run at once (default: 1)", positiveInteger)
+    .addOption(
+      new Option("--slots <number>", "the older name of --concurrency")
+        .argParser(positiveInteger)
+        .conflicts("concurrency"),
+    )
     .option("--name <name>", "how the server lists this worker", hostname())
     .option("--directory <folder>", "for caches and builds", join(cache, "webhooksd", "worker"))
     .option("--sources-directory <folder>", "for downloads (default: in the directory)")
@@ -58,8 +63,10 @@ export function register(program: Command): void {
     .action(work);
 }
 
-async function work(options: WorkOptions): Promise<void> {
-  await (await import("../../../workers/work.ts")).work(options);
+type Flags = Omit<WorkOptions, "slots"> & { concurrency?: number; slots?: number };
+
+async function work({ concurrency, slots, ...options }: Flags): Promise<void> {
+  await (await import("../../../workers/work.ts")).work({ ...options, slots: concurrency ?? slots ?? 1 });
   // A connection to a Redis that is away would keep the process alive.
   process.exit();
 }
