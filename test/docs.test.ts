@@ -50,3 +50,39 @@ test.for([
   const text = prose(`docs/${page}.md`);
   expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);
 });
+
+const CHECKED = ["README.md", ...PAGES].filter((page) => page !== "docs/architecture.md");
+
+const foldersIn = (path) =>
+  readdirSync(join(projectRoot, path), { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name);
+const SOURCE_FOLDERS = ["src", "test", "workers", "dashboards", "bench", "scripts", "deploy", "examples"];
+
+/**
+ * The source paths in a page's backticks: those that start in a source folder, and TypeScript files with a folder.
+ * A path is cut before a placeholder such as `NAME` or `*`.
+ */
+function sourcePathsOf(page) {
+  // On other pages, `lib/` and `build/` are folders of a package or a build, and not those of `src/`.
+  const starts = [...SOURCE_FOLDERS, ...(page === "docs/architecture.md" ? foldersIn("src") : [])];
+  return [...prose(page).matchAll(/`([^`]+)`/g)]
+    .flatMap(([, code]) => code.split(/\s+/))
+    .map((word) => word.replace(/^\.\//, ""))
+    .filter((word) => word.includes("/") && (starts.includes(word.split("/")[0]) || /\.tsx?$/.test(word)))
+    .map((word) => word.replace(/\/([A-Z]+\b|[^/]*\*).*/, ""));
+}
+
+test.for(CHECKED)("each source path in %s exists, from the root or from src/", (page) => {
+  // A path that git ignores is made at run time. vitest takes a test file's name without its ending.
+  const ignored = read(".gitignore").split("\n");
+  const exists = (path) =>
+    ignored.includes(`/${path.replace(/\/$/, "")}`) ||
+    [path, `src/${path}`, `${path}.test.ts`].some((each) => existsSync(join(projectRoot, each)));
+  expect(sourcePathsOf(page).filter((path) => !exists(path))).toEqual([]);
+});
+
+test("every column of a table has a heading", () => {
+  const unnamed = (page) => prose(page).match(/^.*\| +\|.*(?=\n\| -)/gm) ?? [];
+  expect(CHECKED.flatMap(unnamed)).toEqual([]);
+});
