@@ -4,7 +4,7 @@ import { machine } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, test } from "vitest";
-import { listenNear } from "../../src/cli/demo/examples.ts";
+import { listenPreferring } from "../../src/cli/demo/examples.ts";
 import { projectRoot } from "../support/commands.ts";
 import { processesWith } from "../support/processes.ts";
 import { scratch } from "../support/scratch.ts";
@@ -28,7 +28,7 @@ function patternOf(shown) {
 
 async function freePort() {
   const probe = createServer();
-  const port = await listenNear(probe, 0);
+  const port = await listenPreferring(probe, 0);
   await new Promise((closed) => probe.close(closed));
   return port;
 }
