@@ -2,14 +2,15 @@ import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artif
 import { describeClash, findClashes, recipesBehind } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
 import { withChanges } from "./patched-map.ts";
+import type { PastBuilds } from "./staleness.ts";
 
 export interface Hold {
   recipe: string;
   /** One sentence, naming the recipe that is in the way. */
   reason: string;
-  /** It waits for a build that has not ended, so it may still go out in this run. */
+  /** True if the hold only waits for a build that has not ended, so that it may be lifted within this run. */
   temporary: boolean;
-  /** The recipe is gone from the branch, and its packages stay. */
+  /** True if what is held back is a removal: the recipe is gone from the branch, but its packages stay. */
   removal: boolean;
 }
 
@@ -20,19 +21,25 @@ export interface Selection {
   holds: ReadonlyMap<string, Hold>;
 }
 
-type Circumstances = Pick<Situation, "published" | "policy" | "history" | "staleness">;
+interface PublishContext extends Pick<Situation, "published" | "policy" | "staleness"> {
+  history: PastBuilds;
+  /** Follows the name of a dependent that is in the way and that nothing is going to rebuild. It says what to do. */
+  whyNotRebuilt?: string;
+}
 
 /**
  * Takes every change that the decisions offer, then undoes those that would break something, until none does.
- * The published set is whole, and each step moves back towards it, so this ends with a whole set.
+ * Every published package works, and each step moves back towards the published set, so every chosen one works too.
  */
-export function selectPublishable(decisions: Decisions, circumstances: Circumstances): Selection {
-  const changes = changesOffered(decisions, circumstances.published);
-  if (changes.size === 0) return { artifacts: circumstances.published, holds: new Map() };
-  return new Selector(decisions, circumstances, changes).select();
+export function selectPublishable(decisions: Decisions, context: PublishContext): Selection {
+  const changes = changesOffered(decisions, context.published);
+  if (changes.size === 0) return { artifacts: context.published, holds: new Map() };
+  return new Selector(decisions, context, changes).select();
 }
 
-/** By recipe, its new build, or undefined if it is to go. */
+/**
+ * The changes to the index that the decisions ask for: by recipe, its new build, or undefined if it is to be removed.
+ */
 function changesOffered(decisions: Decisions, published: ArtifactSet): Map<string, Artifact | undefined> {
   const changes = new Map<string, Artifact | undefined>();
   let kept = 0;
@@ -49,20 +56,16 @@ function changesOffered(decisions: Decisions, published: ArtifactSet): Map<strin
 
 class Selector {
   readonly #decisions: Decisions;
-  readonly #circumstances: Circumstances;
+  readonly #context: PublishContext;
   readonly #chosen: Map<string, Artifact>;
   /** Recipes whose entry in #chosen differs from the published one, or is missing from it. */
   readonly #changed: Set<string>;
   readonly #holds = new Map<string, Hold>();
 
-  constructor(
-    decisions: Decisions,
-    circumstances: Circumstances,
-    changes: Map<string, Artifact | undefined>,
-  ) {
+  constructor(decisions: Decisions, context: PublishContext, changes: Map<string, Artifact | undefined>) {
     this.#decisions = decisions;
-    this.#circumstances = circumstances;
-    this.#chosen = new Map(circumstances.published);
+    this.#context = context;
+    this.#chosen = new Map(context.published);
     this.#changed = new Set(changes.keys());
     for (const [name, artifact] of changes) {
       if (artifact) this.#chosen.set(name, artifact);
@@ -71,7 +74,8 @@ class Selector {
   }
 
   select(): Selection {
-    // One hold can bring back a provider, so needs are checked only once no other rule has anything to say.
+    // After any hold, the rules start again from the first. A hold can bring back an old provider, so a later rule must
+    // not judge before the earlier ones are content.
     const rules = [
       () => this.#protectPublished(),
       () => this.#keepSetsTogether(),
@@ -88,12 +92,12 @@ class Selector {
       });
     }
     const changes = new Map([...this.#changed].map((name) => [name, this.#chosen.get(name)]));
-    return { artifacts: withChanges(this.#circumstances.published, changes), holds: this.#holds };
+    return { artifacts: withChanges(this.#context.published, changes), holds: this.#holds };
   }
 
   #hold(name: string, reason: string, temporary: boolean): void {
     if (!this.#changed.delete(name)) return;
-    const published = this.#circumstances.published.get(name);
+    const published = this.#context.published.get(name);
     if (published) this.#chosen.set(name, published);
     else this.#chosen.delete(name);
     const removal = !this.#decisions.has(name);
@@ -101,11 +105,11 @@ class Selector {
     this.#holds.set(name, { recipe: name, reason: `${lead}: ${reason}.`, temporary, removal });
   }
 
-  /** A package that stays must go on working, and one that should be rebuilt goes out with its library. */
+  /** Holds back a change that would break a published package, or that calls for a rebuild which has not passed yet. */
   #protectPublished(): void {
-    const { policy, staleness } = this.#circumstances;
+    const { policy, staleness } = this.#context;
     const staying = this.#stayingWith(({ inputs }) => inputs.some(({ recipe }) => this.#changed.has(recipe)));
-    // Lasting obstacles first: they make the better reason.
+    // A dependent that has failed makes a more useful reason than one that is still being built, so it goes first.
     staying.sort((a, b) => Number(this.#isTemporary(a.recipe)) - Number(this.#isTemporary(b.recipe)));
     for (const user of staying) {
       const canBeRebuilt = this.#decisions.has(user.recipe);
@@ -121,9 +125,9 @@ class Selector {
     }
   }
 
-  /** The recipe that takes over from a deleted one. */
+  /** The chosen build that now provides what `user` took from a deleted recipe. */
   #successorOf(input: Input, user: Artifact): Artifact | undefined {
-    const needs = needsMetBy(user, this.#circumstances.history.artifact(input.build));
+    const needs = needsMetBy(user, this.#context.history.artifact(input.build));
     return [...this.#chosen.values()].find((artifact) => needs.some((need) => artifact.provides.has(need)));
   }
 
@@ -169,7 +173,7 @@ class Selector {
       const need = [...user.needs].find((item) => missing.has(item));
       if (need === undefined) continue;
       const isNew = this.#changed.has(user.recipe);
-      const formerProvider = [...this.#circumstances.published.values()].find(
+      const formerProvider = [...this.#context.published.values()].find(
         ({ recipe, provides }) => provides.has(need) && !(isNew && this.#decisions.has(recipe)),
       );
       const temporary = this.#isTemporary(user.recipe);
@@ -178,10 +182,13 @@ class Selector {
     }
   }
 
-  /** What nothing chosen provides, of all that a newcomer needs or that a change may have taken away. */
+  /**
+   * The names and sonames that no chosen package provides, among those that a new build needs or a replaced one
+   * provided.
+   */
   #missing(): Set<string> {
     const newcomers = this.#newcomers();
-    const former = [...this.#changed].flatMap((name) => this.#circumstances.published.get(name) ?? []);
+    const former = [...this.#changed].flatMap((name) => this.#context.published.get(name) ?? []);
     const missing = new Set([
       ...newcomers.flatMap(({ needs }) => [...needs]),
       ...former.flatMap(({ provides }) => [...provides]),
@@ -195,12 +202,15 @@ class Selector {
     return missing;
   }
 
-  /** One hold at a time, since it may end other clashes too. A clash that no change has a part in stays. */
+  /**
+   * Holds back a change that makes a package impossible to install for its `conflicts`. It adds one hold at a time,
+   * since that may end other clashes too. A clash among unchanged packages is left alone.
+   */
   #avoidClashes(): void {
     const chosen = [...this.#chosen.values()];
     if (!chosen.some(({ packages }) => packages.some(({ conflicts }) => conflicts.length > 0))) return;
     for (const clash of findClashes(chosen.flatMap(({ packages }) => packages))) {
-      const before = [...this.#circumstances.published.values()].flatMap(({ packages }) => packages);
+      const before = [...this.#context.published.values()].flatMap(({ packages }) => packages);
       const culprit = recipesBehind(clash, before).find((recipe) => this.#changed.has(recipe));
       if (culprit === undefined) continue;
       const temporary = clash.needed.some(({ recipe }) => this.#isTemporary(recipe));
@@ -240,7 +250,7 @@ class Selector {
       case "built":
         return this.#holds.has(name)
           ? `the new ${name} is held back`
-          : `${name} is not rebuilt until its release is raised`;
+          : `${name} ${this.#context.whyNotRebuilt ?? "is not rebuilt until its release is raised"}`;
     }
   }
 }

@@ -9,18 +9,16 @@ export interface PastBuilds {
   abiInfo(build: number): AbiInfo;
 }
 
-interface Findings {
-  breakage: string | undefined;
-  embeddedChange: string | undefined;
-}
+const MOST_REMEMBERED = 400_000;
 
-const MOST_REMEMBERED = 200_000;
-
-/** Judges whether a build still stands once one of its inputs has been replaced. Answers are clauses. */
+/**
+ * Judges whether a build can still be used once one of its inputs has been replaced. Each objection is a clause for a
+ * reason's sentence.
+ */
 export class Staleness {
   readonly #past: PastBuilds;
-  // Evidence is large and never changes, and the same pairs are asked about at every step of every run.
-  readonly #findings = new Map<string, Findings>();
+  // Cached, since ABI information is large and never changes, and the same builds are compared after every result.
+  readonly #answers = new Map<string, string | undefined>();
 
   constructor(past: PastBuilds) {
     this.#past = past;
@@ -29,24 +27,22 @@ export class Staleness {
   /** Why `user` cannot go with `replacement` under this policy. Under `never`, only breakage counts. */
   objection(user: Artifact, input: Input, replacement: Artifact, policy: RebuildPolicy): string | undefined {
     if (input.fingerprint === replacement.fingerprint) return undefined;
-    const { breakage, embeddedChange } = this.#compare(user, input, replacement);
-    if (policy === "never") return breakage;
-    return breakage ?? embeddedChange ?? (policy === "always" ? `${input.recipe} changed` : undefined);
+    const pair = `${user.build} ${input.build} ${replacement.build}`;
+    const original = () => this.#past.artifact(input.build);
+    const breakage = this.#cached(`breakage ${pair}`, () => this.#breakage(user, original(), replacement));
+    if (breakage || policy === "never") return breakage;
+    const embedded = this.#cached(`embedded ${pair}`, () =>
+      this.#embeddedChange(user, original(), replacement),
+    );
+    return embedded ?? (policy === "always" ? `${input.recipe} changed` : undefined);
   }
 
-  #compare(user: Artifact, input: Input, replacement: Artifact): Findings {
-    const key = `${user.build} ${input.build} ${replacement.build}`;
-    let findings = this.#findings.get(key);
-    if (!findings) {
-      const original = this.#past.artifact(input.build);
-      findings = {
-        breakage: this.#breakage(user, original, replacement),
-        embeddedChange: this.#embeddedChange(user, original, replacement),
-      };
-      if (this.#findings.size >= MOST_REMEMBERED) this.#findings.clear();
-      this.#findings.set(key, findings);
+  #cached(question: string, answer: () => string | undefined): string | undefined {
+    if (!this.#answers.has(question)) {
+      if (this.#answers.size >= MOST_REMEMBERED) this.#answers.clear();
+      this.#answers.set(question, answer());
     }
-    return findings;
+    return this.#answers.get(question);
   }
 
   /** Why the installed `user` would stop working. */
@@ -78,7 +74,10 @@ export class Staleness {
     return `${replacement.recipe}, which was taken statically or as headers, changed`;
   }
 
-  /** Its direct dependencies, and those behind each static or header-only library among them. */
+  /**
+   * The recipes whose code `user` may have compiled in: its direct dependencies, and the dependencies of each static
+   * or header-only library among them.
+   */
   #compiledAgainst(user: Artifact): Set<string> {
     const builds = new Map(user.inputs.map((input) => [input.recipe, input.build]));
     const reached = new Set(directInputs(user));
@@ -101,7 +100,10 @@ function linksDynamically(user: Artifact, library: Artifact): boolean {
   return needsMetBy(user, library).some((need) => need.startsWith("so:"));
 }
 
-/** A symbol may move to another library only if the user loads that one too. */
+/**
+ * The symbols that `user` imports and that the replacement no longer exports. A symbol that moved to another of its
+ * libraries is not lost if `user` loads that one too.
+ */
 function droppedSymbols(user: Artifact, imports: string[], before: AbiInfo, after: AbiInfo): string[] {
   const libraries = Object.keys(before.exports).filter((soname) => user.needs.has(`so:${soname}`));
   const offered = (abiInfo: AbiInfo) => new Set(libraries.flatMap((soname) => abiInfo.exports[soname] ?? []));

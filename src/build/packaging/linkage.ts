@@ -1,3 +1,4 @@
+import type { ElfFile } from "../../lib/elf/read.ts";
 import { type DynamicSymbol, readDynamicSymbols } from "../../lib/elf/symbols.ts";
 import { RecipeFault } from "../fault.ts";
 import type { Linkage } from "../types.ts";
@@ -7,26 +8,45 @@ import { readStaged } from "./scan.ts";
 import type { SplitResult } from "./split.ts";
 import { shown } from "./tree.ts";
 
-export async function readLinkage(
-  job: PackagingJob,
-  { installation, libraries, target }: SplitResult,
-): Promise<Linkage> {
+/** A program or shared object of a build. `sonames` are those under which other packages can load it. */
+export interface LinkedFile {
+  elf: ElfFile;
+  symbols: DynamicSymbol[];
+  sonames: string[];
+}
+
+export function readLinkage(job: PackagingJob, split: SplitResult): Promise<Linkage> {
+  return linkageOf(stagedFiles(job, split));
+}
+
+export async function linkageOf(files: AsyncIterable<LinkedFile>): Promise<Linkage> {
   const exports = new Map<string, string[]>();
   const imports = new Set<string>();
   let hasStaticExecutable = false;
+  for await (const { elf, symbols, sonames } of files) {
+    hasStaticExecutable ||= elf.type === "program" && elf.interpreter === undefined;
+    for (const symbol of symbols.filter(isImport)) imports.add(fullName(symbol));
+    for (const soname of sonames) exports.set(soname, [...new Set(symbols.flatMap(namesThatBind))].sort());
+  }
+  return { exports: Object.fromEntries(exports), imports: [...imports].sort(), hasStaticExecutable };
+}
+
+async function* stagedFiles(
+  job: PackagingJob,
+  { installation, libraries, target }: SplitResult,
+): AsyncGenerator<LinkedFile> {
   for (const entry of installation.tree.values()) {
     const elf = nativeElf(entry, target);
     if (!elf) continue;
     job.signal?.throwIfAborted();
-    hasStaticExecutable ||= elf.type === "program" && elf.interpreter === undefined;
     const symbols = await readStaged(job, entry.path, readDynamicSymbols);
     if ("damage" in symbols) throw new RecipeFault(`${shown(entry.path)} is damaged: ${symbols.damage}.`);
-    for (const symbol of symbols.filter(isImport)) imports.add(fullName(symbol));
-    for (const { soname } of libraries.filter(({ file }) => file === entry.path)) {
-      exports.set(soname, [...new Set(symbols.flatMap(namesThatBind))].sort());
-    }
+    yield {
+      elf,
+      symbols,
+      sonames: libraries.filter(({ file }) => file === entry.path).map(({ soname }) => soname),
+    };
   }
-  return { exports: Object.fromEntries(exports), imports: [...imports].sort(), hasStaticExecutable };
 }
 
 function isImport({ origin, weak }: DynamicSymbol): boolean {

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
+import { componentsOf } from "../../lib/system/files.ts";
 import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
-import { componentsOf } from "../../sandbox/tree.ts";
 import { isWithin } from "../packaging/tree.ts";
 import { cmake, cmakeTree } from "./cmake.ts";
 import { autoconfSources, buildZsh, configureScript } from "./configure.ts";

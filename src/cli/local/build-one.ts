@@ -27,7 +27,7 @@ export interface RunOptions {
   signal: AbortSignal;
 }
 
-/** A run, while it builds for one architecture. */
+/** One call of `webhooksd build`, while it builds for one architecture. */
 export interface Run extends RunOptions {
   data: LocalData;
   runFolder: string;
@@ -61,7 +61,7 @@ interface Ending {
   enter?: (() => Promise<void>) | undefined;
 }
 
-/** Builds, shelves what passed, and tells the reporter. */
+/** Builds one recipe, adds its packages to the output folder if it passed, and reports the result. */
 export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
   const started = performance.now();
   const arch = run.settings.architecture.name;
@@ -73,7 +73,8 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
     return buildAndPublish(run, job, workFolder);
   };
   try {
-    // Before the first phase and after the last, a full disk is an exception. It ends only this build.
+    // A full disk within a phase is that build's error already. Outside the phases it is thrown, and is made the same
+    // here, so that the other recipes are still built.
     const { result, tapPath, enter } = await build().catch((error): Ending => {
       if (!isDiskFull(error)) throw error;
       return { result: resultOf(job, arch, "error", verdictOf(error).reason) };
@@ -134,7 +135,7 @@ async function attempt(
       recipeFile: basename(recipePath),
       settings,
       sandbox: config.sandbox,
-      available: await run.localIndex.packagesOf(inputs, run.runFolder),
+      available: await run.localIndex.packagesOf(inputs),
       rememberedHashes: await data.rememberedHashes(recipe.sources.map(({ url }) => url)),
       sourceCache: config.sourcesDirectory ?? data.sources,
       packageCache: data.packages,
@@ -156,7 +157,10 @@ async function attempt(
   }
 }
 
-/** Builds again in other surroundings. Gives what that changes about the result. */
+/**
+ * For `--reproduce`: builds again with another clock, time zone and umask. Returns the fields of the result that this
+ * changes.
+ */
 async function reproduce(
   run: Run,
   job: BuildJob,
@@ -164,11 +168,11 @@ async function reproduce(
   firstFolder: string,
 ): Promise<Partial<Result>> {
   const { variation, movesClock } = await variationFor(run.settings.architecture);
-  // The clock should at least show another second.
+  // Without libfaketime, wait so that a timestamp in the package differs by at least a second.
   if (!movesClock) await setTimeout(1000);
   const workFolder = join(firstFolder, "again");
   await mkdir(workFolder);
-  // No recipe has a comma in its name.
+  // The second log's name cannot clash with a recipe's, since no recipe has a comma in its name.
   const { outcome, log } = await attempt(run, job, `${job.name},again`, { workFolder, variation });
   if (outcome.state !== "passed")
     return { state: outcome.state, reason: `The second build did not pass: ${outcome.reason}`, log };

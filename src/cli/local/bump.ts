@@ -57,7 +57,8 @@ export async function bumpLocally(
   }).finally(remove);
   if (!result.ok) return { ...report, state: "failed", reason: result.reason };
 
-  // So that a build takes these from the cache. A hash that is remembered already must not be replaced.
+  // Remembering the hashes lets the next build take these sources from the cache. One that is remembered already is not
+  // replaced.
   const unsummed = Object.entries(result.hashes).filter(([url]) =>
     sources.some((source) => source.url === url && source.sha256 === undefined),
   );
@@ -68,7 +69,7 @@ export async function bumpLocally(
   return { ...report, state: "bumped", reason: `${recipe.version} is now ${version}.` };
 }
 
-/** Keeps a link a link, and the file's mode and owner. */
+/** Replaces the file's contents. A symbolic link is followed, and the file keeps its mode and owner. */
 async function replaceRecipe(file: string, read: Buffer, content: Uint8Array): Promise<void> {
   if (!read.equals(await readSpecFile(file)))
     throw new UserError(`${file} was changed during the download, and is left so: bump it again.`);
@@ -76,7 +77,7 @@ async function replaceRecipe(file: string, read: Buffer, content: Uint8Array): P
     const path = await realpath(file);
     const { mode, uid, gid } = await stat(path);
     await writeFileAtomically(path, content, mode);
-    // Only root may give a file away.
+    // Only root may change a file's owner, so a refusal is ignored.
     await chown(path, uid, gid).catch(() => undefined);
     await chmod(path, mode);
   } catch (error) {

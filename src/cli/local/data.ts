@@ -27,14 +27,14 @@ export class LocalData {
     this.kept = join(this.#root, "kept");
   }
 
-  /** Gives the lock's release, or nothing if another run holds it. */
+  /** Takes the lock on `subject`, and returns the function that releases it. Undefined if another run holds it. */
   async tryLock(subject: string): Promise<(() => void) | undefined> {
     const folder = join(this.#root, "locks");
     await mkdir(folder, { recursive: true });
     return tryLock(join(folder, sha256(subject)));
   }
 
-  /** A folder for this run alone. Those of runs that were killed are removed on the way. */
+  /** Makes a work folder for this run alone, and removes those that killed runs left behind. */
   async claimRunFolder(): Promise<{ folder: string; remove(): Promise<void> }> {
     const runs = join(this.#root, "work");
     await mkdir(runs, { recursive: true, mode: 0o700 });
@@ -73,7 +73,7 @@ export class LocalData {
   async remember(hashes: Record<string, string>): Promise<void> {
     for (const [url, hash] of Object.entries(hashes)) {
       const text = JSON.stringify({ format: HASH_FORMAT, url, sha256: hash });
-      // A URL may hold a password.
+      // Only the owner may read the file, since the URL in it may hold a password.
       await writeFileAtomically(this.#hashFile(url), `${text}\n`, 0o600);
     }
   }

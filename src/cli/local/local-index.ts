@@ -3,43 +3,54 @@ import { join } from "node:path";
 import type { AvailablePackage } from "../../build/types.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
-import { type IndexEntry, providedNames, type UnsignedPackage } from "../../package/meta.ts";
-import { describeClash, findClashes, recipesBehind } from "../../plan/conflicts.ts";
-import { checkIndex } from "../../repository/consistency.ts";
+import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
+import type { SignedPackage } from "../../package/package-file.ts";
+import type { Artifact, ArtifactSet } from "../../plan/artifact.ts";
+import type { Decision } from "../../plan/decide.ts";
+import { selectPublishable } from "../../plan/hold-back.ts";
+import { Staleness } from "../../plan/staleness.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
 import type { Keyring } from "../../repository/keyring.ts";
 import { attest } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
 import { contentHash, nextRelease, readPackage, signPackage } from "../../repository/sign-package.ts";
-
-interface Addition {
-  entries: IndexEntry[];
-  /** The recipes whose packages it could use. */
-  inputs: string[];
-}
+import { LocalBuilds } from "./local-builds.ts";
+import { readAbiInfo } from "./package-abi.ts";
 
 export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
   folder: string;
+  /** A folder of this run's own, for archives and files that are taken out of packages. */
+  scratchFolder: string;
   keyring: Keyring;
   /** Publishes an index in every format. */
   write(index: RepositoryIndex): Promise<void>;
 }
 
-/** One `DIR/ARCH/`. A build's packages serve later builds at once, and enter the index when they break nothing in it. */
+/**
+ * One architecture's folder in the output of `webhooksd build`. A build's packages serve the later builds of the run
+ * at once, and enter the index by the server's rule: when they break nothing in it.
+ */
 export class LocalIndex {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
   readonly #folder: string;
+  readonly #scratchFolder: string;
   readonly #keyring: Keyring;
   readonly #write: LocalIndexOptions["write"];
-  readonly #waiting = new Map<string, Addition>();
+  readonly #builds = new LocalBuilds();
+  readonly #staleness = new Staleness(this.#builds);
+  /** By recipe, the builds of this run that are not in the index yet. */
+  readonly #waiting = new Map<string, Artifact>();
+  #published: ArtifactSet;
   #index: RepositoryIndex;
 
-  private constructor({ folder, keyring, write }: LocalIndexOptions, index: RepositoryIndex) {
+  private constructor({ folder, scratchFolder, keyring, write }: LocalIndexOptions, index: RepositoryIndex) {
     this.#folder = folder;
+    this.#scratchFolder = scratchFolder;
     this.#keyring = keyring;
     this.#write = write;
     this.#index = index;
+    this.#published = this.#builds.addIndex(index.packages);
   }
 
   /** An index that is there already is brought up to date with the formats and the key. */
@@ -62,15 +73,16 @@ export class LocalIndex {
     return this.#index.packages;
   }
 
-  /** The newest packages of these recipes. Archives that a build asks for are copied to `scratchFolder`. */
-  async packagesOf(recipes: string[], scratchFolder: string): Promise<AvailablePackage[]> {
+  /** The newest packages of these recipes, whether they are in the index or held back. */
+  async packagesOf(recipes: string[]): Promise<AvailablePackage[]> {
     const available: AvailablePackage[] = [];
-    for (const { file, recipe } of this.#entriesWith(this.#waiting)) {
-      if (!recipes.includes(recipe)) continue;
-      const path = join(this.#folder, file);
-      const signed = await readPackage(path, this.#keyring.publicKeys).catch(undefinedIfAbsent);
-      if (!signed) throw new UserError(`${path} is in the index, but is gone: build ${recipe} again.`);
-      const archivePath = join(scratchFolder, `${file}.tar.xz`);
+    for (const entry of this.#entriesOf(this.#newest(recipes))) {
+      const signed = await this.#open(entry);
+      if (!signed)
+        throw new UserError(
+          `${join(this.#folder, entry.file)} is in the index, but is gone: build ${entry.recipe} again.`,
+        );
+      const archivePath = join(this.#scratchFolder, `${entry.file}.tar.xz`);
       const fetchArchive = (): Promise<string> =>
         writeFileAtomically(archivePath, signed.archive()).then(() => archivePath);
       available.push({ meta: signed.meta, fetchArchive });
@@ -78,7 +90,7 @@ export class LocalIndex {
     return available;
   }
 
-  /** Takes the place of the recipe's earlier packages, whose files stay. Gives the new files' names. */
+  /** Signs a build's packages, which replace the recipe's earlier ones. The old files stay. Returns the new files' names. */
   async add(
     recipe: string,
     packages: UnsignedPackage[],
@@ -92,7 +104,7 @@ export class LocalIndex {
       await attest(this.#folder, entry, origin, this.#keyring);
       entries.push(entry);
     }
-    this.#waiting.set(recipe, { entries, inputs });
+    this.#waiting.set(recipe, this.#builds.add(recipe, entries, this.#newest(inputs)));
     await this.#publish();
     return entries.map(({ file }) => file);
   }
@@ -108,7 +120,7 @@ export class LocalIndex {
     const newest = taken.at(-1);
     if (newest === undefined) return meta.release;
     const path = join(this.#folder, `${start}${newest}.pkg`);
-    // Sealed by the current key, the same contents give the same bytes.
+    // The newest file is reused only if the current key signed it: then the same contents give the same bytes.
     const earlier = await readPackage(path, this.#keyring.key.publicKey).catch(() => undefined);
     return earlier && contentHash(earlier.meta) === contentHash(meta)
       ? newest
@@ -116,55 +128,51 @@ export class LocalIndex {
   }
 
   async #publish(): Promise<void> {
-    const ready = new Map(this.#waiting);
-    const holds = new Map<string, string>();
-    for (let hold = this.#findHold(ready, holds); hold; hold = this.#findHold(ready, holds)) {
-      ready.delete(hold.recipe);
-      holds.set(hold.recipe, `${hold.recipe} passed, but is kept out of the index: ${hold.why}.`);
-    }
-    this.holds = holds;
-    const packages = this.#entriesWith(ready);
-    for (const recipe of ready.keys()) this.#waiting.delete(recipe);
-    const hashesOf = (entries: readonly IndexEntry[]): string =>
-      entries
-        .map(({ sha256 }) => sha256)
-        .sort()
-        .join();
-    if (hashesOf(packages) === hashesOf(this.published)) return;
-    this.#index = { ...this.#index, serial: this.#index.serial + 1, packages };
+    await this.#builds.loadAbiInfo(this.#published, this.#waiting, async (entries) => {
+      const packages = await Promise.all(entries.map((entry) => this.#open(entry)));
+      // A package whose file is gone is left out, so that its recipe can be built again to replace it.
+      return readAbiInfo(
+        packages.filter((each) => each !== undefined),
+        join(this.#scratchFolder, "unpacked"),
+      );
+    });
+    const decisions = [...this.#published.values(), ...this.#waiting.values()].map(
+      (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
+    );
+    const { artifacts, holds } = selectPublishable(new Map(decisions), {
+      published: this.#published,
+      // Only the recipes on the command line are built, so a change is held back only if it breaks another.
+      policy: "never",
+      history: this.#builds,
+      staleness: this.#staleness,
+      whyNotRebuilt: "was not rebuilt with it, so name both recipes in one command",
+    });
+    this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
+    const isChange = [...artifacts].some(
+      ([recipe, { fingerprint }]) => fingerprint !== this.#published.get(recipe)?.fingerprint,
+    );
+    for (const recipe of this.#waiting.keys()) if (!holds.has(recipe)) this.#waiting.delete(recipe);
+    this.#published = artifacts;
+    if (!isChange) return;
+    this.#index = {
+      ...this.#index,
+      serial: this.#index.serial + 1,
+      packages: this.#entriesOf([...artifacts.values()]),
+    };
     await this.#write(this.#index);
   }
 
-  #findHold(
-    ready: Map<string, Addition>,
-    holds: Map<string, string>,
-  ): { recipe: string; why: string } | undefined {
-    const packages = this.#entriesWith(ready);
-    const gaps = checkIndex(packages);
-    for (const [recipe, { entries, inputs }] of ready) {
-      const held = inputs.find((input) => holds.has(input));
-      if (held) return { recipe, why: `it was built with the new ${held}` };
-      const rival = packages.find(
-        (other) => other.recipe !== recipe && entries.some(({ name }) => name === other.name),
-      );
-      if (rival) return { recipe, why: `the package name ${rival.name} belongs to ${rival.recipe}` };
-      const provided = this.published.filter((entry) => entry.recipe === recipe).flatMap(providedNames);
-      const gap = gaps.find(
-        (each) => provided.includes(each.missing) || entries.some(({ name }) => name === each.package),
-      );
-      if (gap)
-        return { recipe, why: `${gap.package} needs ${gap.missing}, so name both recipes in one command` };
-    }
-    for (const clash of findClashes(packages)) {
-      const recipe = recipesBehind(clash, this.#index.packages).find((name) => ready.has(name));
-      if (recipe) return { recipe, why: describeClash(clash) };
-    }
-    return undefined;
+  #newest(recipes: string[]): Artifact[] {
+    return recipes.flatMap((recipe) => this.#waiting.get(recipe) ?? this.#published.get(recipe) ?? []);
   }
 
-  #entriesWith(additions: Map<string, Addition>): IndexEntry[] {
-    const staying = this.published.filter(({ recipe }) => !additions.has(recipe));
-    const added = [...additions.values()].flatMap(({ entries }) => entries);
-    return [...staying, ...added].sort((one, other) => (one.name < other.name ? -1 : 1));
+  #entriesOf(artifacts: Artifact[]): IndexEntry[] {
+    return artifacts
+      .flatMap(({ build }) => this.#builds.entries(build))
+      .sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  #open({ file }: IndexEntry): Promise<SignedPackage | undefined> {
+    return readPackage(join(this.#folder, file), this.#keyring.publicKeys).catch(undefinedIfAbsent);
   }
 }

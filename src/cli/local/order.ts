@@ -12,7 +12,7 @@ export interface RecipeFile {
   bytes: Uint8Array;
 }
 
-/** A recipe of the command line, for one architecture. */
+/** A recipe that the command line names, read for one architecture. */
 export type Job = { name: string; file: string; inputs: string[] } & (
   | { kind: "build"; recipe: Recipe }
   | { kind: "other-architecture"; recipe: Recipe }

@@ -6,7 +6,10 @@ import { sha256OfFile } from "../../lib/system/hash.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
 
-/** It has no time and no path of this machine, so it is as reproducible as the package. */
+/**
+ * The provenance of a local build. It names no time and no path of this machine, so it is as reproducible as the
+ * package.
+ */
 export async function originOf(
   recipeFile: string,
   { sources }: Recipe,

@@ -14,7 +14,7 @@ import { Publication, setArchitectures } from "../../repository/publication.ts";
 import { keyLine } from "../../repository/signify.ts";
 import type { RunOptions } from "./build-one.ts";
 import type { LocalData } from "./data.ts";
-import { LocalIndex } from "./local-index.ts";
+import { LocalIndex, type LocalIndexOptions } from "./local-index.ts";
 
 const LOCK_RETRY_MS = 250;
 
@@ -33,7 +33,10 @@ export class OutFolder {
     this.#options = options;
   }
 
-  /** Architectures that this run does not build get a new format or key here. */
+  /**
+   * Opens the folder, and writes the indexes of architectures that this run does not build again if the formats or the
+   * key have changed.
+   */
   static async open(options: RunOptions, data: LocalData, architectures: string[]): Promise<OutFolder> {
     const path = await ready(options.outFolder, "choose another --out");
     const keyring = await keyringFor(path, options);
@@ -49,12 +52,16 @@ export class OutFolder {
     return out;
   }
 
-  async withIndex(arch: string, slot: string, use: (localIndex: LocalIndex) => Promise<void>): Promise<void> {
+  async withIndex(
+    { arch, slot, scratchFolder }: Pick<LocalIndexOptions, "arch" | "slot" | "scratchFolder">,
+    use: (localIndex: LocalIndex) => Promise<void>,
+  ): Promise<void> {
     const folder = join(this.#path, arch);
     const work = async (): Promise<void> =>
       use(
         await LocalIndex.open({
           folder,
+          scratchFolder,
           arch,
           slot,
           keyring: this.#keyring,
@@ -66,7 +73,7 @@ export class OutFolder {
 
   async #catchUp(arch: string): Promise<void> {
     const folder = join(this.#path, arch);
-    // A run that holds the lock does this itself.
+    // If another run holds the lock, that run brings the index up to date.
     const release = await this.#data.tryLock(folder);
     try {
       const index = release && (await readIndex(folder, this.#keyring.publicKeys));

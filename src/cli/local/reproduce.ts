@@ -7,14 +7,16 @@ import { exists, undefinedIfAbsent } from "../../lib/system/files.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { Architecture } from "../../sandbox/settings.ts";
 
-/** Changes the year, month, day, weekday, hour, minute and second. */
+/**
+ * How far the second build's clock is moved: enough to change the year, month, day, weekday, hour, minute and second.
+ */
 const CLOCK_SHIFT_SECONDS = ((398 * 24 + 6) * 60 + 23) * 60 + 17;
 
 /** The second build's surroundings. Only libfaketime can set the clock of one process tree. */
 export async function variationFor(
   architecture: Architecture,
 ): Promise<{ variation: Variation; movesClock: boolean }> {
-  // Whichever of these has another date than UTC just now. In TZ, a minus means east.
+  // Of the two time zones, take the one whose date differs from UTC's right now. In TZ, a minus means east.
   const TZ = new Date().getUTCHours() < 11 ? "WEST+12" : "EAST-14";
   const library = await findFaketime(architecture.root ?? "/");
   const clock = library && {
@@ -25,7 +27,7 @@ export async function variationFor(
     FAKE_UTIME: "0",
     FAKETIME_DONT_FAKE_MONOTONIC: "1",
     FAKETIME_DISABLE_SHM: "1",
-    // The target's programs could not load the host's library.
+    // libfaketime is left out of cross builds, since the target's programs could not load the host's library.
     ...(isCrossBuild(architecture) && { QEMU_UNSET_ENV: "LD_PRELOAD" }),
   };
   return { variation: { umask: "002", environment: { TZ, ...clock } }, movesClock: library !== undefined };

@@ -14,14 +14,14 @@ export interface Result {
   tests: TestCounts;
   /** How many tests had both outcomes, with `check-retries`. */
   flaky: number;
-  /** What a failed build leads with, and its line in `log`. */
+  /** The first cause of a failure, and its line in `log`. */
   failure?: Failure | undefined;
   /** File names in `DIR/ARCH/`. */
   packages: string[];
   durationMs: number;
   /** Null if no build started. */
   log: string | null;
-  /** With `--keep`. */
+  /** The work folder that `--keep` left in place. */
   workFolder?: string;
   /** With `--reproduce`: the files that differ between the two builds. */
   differences?: string[];
@@ -29,15 +29,15 @@ export interface Result {
 
 export type Subject = Pick<Result, "recipe" | "version" | "arch">;
 
-/** Is told how a run goes. */
+/** Shows the progress and the results of `webhooksd build`. */
 export interface Reporter {
   note(text: string): void;
   phase(subject: Subject, name: string): void;
   output(chunk: Uint8Array | string): void;
-  /** `tapPath` is the build's own document, if one started. */
+  /** `tapPath` is the TAP of the build's phases and tests. It is absent if no build started. */
   result(result: Result, tapPath?: string): Promise<void>;
-  /** A result that was told as passed has since failed. */
+  /** A build that was reported as passed was kept out of the index, and so counts as failed. */
   heldBack(result: Result): void;
-  /** After a failure, if a sandbox was made. */
+  /** Called after a failure, with a way to open a shell in the build's sandbox. */
   offerShell(enter: () => Promise<void>): Promise<void>;
 }

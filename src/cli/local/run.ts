@@ -34,7 +34,8 @@ async function buildForEach(
   const results: Result[] = [];
   try {
     for (const settings of allSettings) {
-      await out.withIndex(settings.architecture.name, settings.slot, async (localIndex) => {
+      const place = { arch: settings.architecture.name, slot: settings.slot, scratchFolder: runFolder };
+      await out.withIndex(place, async (localIndex) => {
         results.push(...(await buildAll({ ...options, data, runFolder, settings, localIndex }, files)));
       });
     }

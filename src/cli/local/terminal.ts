@@ -22,7 +22,7 @@ function titleOf({ recipe, version, arch }: Subject): string {
 
 /** TAP on stdout, with a point for each build, and progress on stderr. */
 export class Terminal implements Reporter {
-  /** Ctrl-C then belongs to the shell. */
+  /** Whether the user is in the shell of `--shell`, where Ctrl-C is the shell's to handle. */
   isInShell = false;
   readonly #options: TerminalOptions;
   readonly #builds = new TapLevel();

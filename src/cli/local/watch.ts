@@ -22,10 +22,10 @@ export interface WatchReport {
   reason: string;
 }
 
-/** Over all hosts: each check is a sandbox with a few processes. */
+/** The limit over all hosts together, since each check is a sandbox with a few processes. */
 const MOST_AT_ONCE = 16;
 
-/** The settings that recipes are read with when no architecture is in question. */
+/** The settings for reading a recipe where the architecture does not matter. */
 export function mainSettings(config: Config): BuildSettings {
   return buildSettingsFor(config, config.architectures[0] ?? HOST_ARCHITECTURE);
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, test } from "vitest";
@@ -89,7 +89,7 @@ test("later runs never change a file's bytes and never break a package", async (
   const held = await shop.build("recipes/zed");
   expect(held).toMatchObject({
     exitCode: 1,
-    results: [{ reason: expect.stringContaining("app needs so:libzed.so.1") }],
+    results: [{ reason: expect.stringContaining("no longer provides so:libzed.so.1, which affects app") }],
   });
   expect(shop.index()).toEqual(before);
 
@@ -101,6 +101,26 @@ test("later runs never change a file's bytes and never break a package", async (
     "zed-lib-1.0-r0.1.pkg",
   ]);
   expect(readFileSync(path)).toEqual(bytes);
+});
+
+test("a library that drops a symbol of a published program is held back, and one that only adds goes out", async () => {
+  const shop = workshop({ ...library("zed"), ...program("app", { uses: ["zed"] }) });
+  await shop.build("recipes");
+  const before = shop.index();
+
+  shop.add(library("zed", { version: "1.1", functions: { renamed: 42 } }));
+  expect((await shop.build("recipes/zed")).results).toMatchObject([
+    {
+      state: "failed",
+      reason: expect.stringMatching(/no longer exports zed_answer, which affects app.*one command/),
+    },
+  ]);
+  expect(shop.index()).toEqual(before);
+
+  rmSync(join(shop.folder, "out/x86_64/zed-dev-1.0-r0.pkg"));
+  shop.add(library("zed", { version: "1.2", functions: { answer: 42, more: 1 } }));
+  expect((await shop.build("recipes/zed")).exitCode).toBe(0);
+  expect(filesOf(shop.index())).toContain("zed-lib-1.2-r0.pkg");
 });
 
 test("--shell enters the failed build, and --keep leaves its folder", async () => {

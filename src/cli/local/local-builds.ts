@@ -1,0 +1,89 @@
+import { sha256 } from "../../lib/system/hash.ts";
+import type { IndexEntry } from "../../package/meta.ts";
+import type { AbiInfo } from "../../plan/abi-info.ts";
+import { type Artifact, type ArtifactSet, type Input, toArtifact } from "../../plan/artifact.ts";
+import type { PastBuilds } from "../../plan/staleness.ts";
+
+interface LocalBuild {
+  artifact: Artifact;
+  entries: IndexEntry[];
+  abiInfo?: AbiInfo;
+}
+
+/** The packages of an output folder, presented to the planner as builds: each recipe's packages are one build. */
+export class LocalBuilds implements PastBuilds {
+  /** Indexed by the build's number, which means nothing outside this process. */
+  readonly #builds: LocalBuild[] = [];
+
+  /** An index does not say what a package was built with, so its inputs are taken to be those that it runs with. */
+  addIndex(packages: readonly IndexEntry[]): ArtifactSet {
+    const byRecipe = new Map<string, IndexEntry[]>();
+    for (const entry of packages) byRecipe.set(entry.recipe, [...(byRecipe.get(entry.recipe) ?? []), entry]);
+    const artifacts = [...byRecipe].map(([recipe, entries]) => this.add(recipe, entries, []));
+    const providers = new Map<string, Artifact[]>();
+    for (const artifact of artifacts)
+      for (const item of artifact.provides) providers.set(item, [...(providers.get(item) ?? []), artifact]);
+    for (const artifact of artifacts)
+      artifact.inputs = [...new Set([...artifact.needs].flatMap((need) => providers.get(need) ?? []))].map(
+        asInput,
+      );
+    return new Map(artifacts.map((artifact) => [artifact.recipe, artifact]));
+  }
+
+  add(recipe: string, entries: IndexEntry[], inputs: Artifact[]): Artifact {
+    const artifact = toArtifact({
+      build: this.#builds.length,
+      recipe,
+      fingerprint: sha256(
+        entries
+          .map((entry) => entry.sha256)
+          .sort()
+          .join(),
+      ),
+      inputs: inputs.map(asInput),
+      packages: entries,
+    });
+    this.#builds.push({ artifact, entries });
+    return artifact;
+  }
+
+  entries(build: number): IndexEntry[] {
+    return this.#get(build).entries;
+  }
+
+  artifact(build: number): Artifact {
+    return this.#get(build).artifact;
+  }
+
+  abiInfo(build: number): AbiInfo {
+    const { abiInfo, artifact } = this.#get(build);
+    if (!abiInfo) throw new Error(`The ABI of ${artifact.recipe} has not been read.`);
+    return abiInfo;
+  }
+
+  /** Reads what `abiInfo` will be asked for when `changes` replace their published builds, and no more: reading unpacks. */
+  async loadAbiInfo(
+    published: ArtifactSet,
+    changes: ArtifactSet,
+    read: (entries: IndexEntry[]) => Promise<AbiInfo>,
+  ): Promise<void> {
+    for (const user of published.values()) {
+      for (const input of user.inputs) {
+        const replacement = changes.get(input.recipe);
+        if (!replacement || replacement.fingerprint === input.fingerprint) continue;
+        for (const build of [user.build, input.build, replacement.build].map((id) => this.#get(id)))
+          build.abiInfo ??= await read(build.entries);
+      }
+    }
+  }
+
+  #get(build: number): LocalBuild {
+    const found = this.#builds[build];
+    if (!found) throw new Error(`There is no local build ${build}.`);
+    return found;
+  }
+}
+
+function asInput({ recipe, build, fingerprint }: Artifact): Input {
+  return { recipe, build, fingerprint, direct: true };
+}
