@@ -51,7 +51,7 @@ test.for([
   expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);
 });
 
-const CHECKED = ["README.md", ...PAGES].filter((page) => page !== "docs/architecture.md");
+const CHECKED = ["README.md", ...PAGES];
 
 const foldersIn = (path) =>
   readdirSync(join(projectRoot, path), { withFileTypes: true })
