@@ -2,16 +2,18 @@ import type { Linkage } from "../build/types.ts";
 import { sha256 } from "../lib/system/hash.ts";
 import type { ManifestEntry, PackageMeta } from "../package/meta.ts";
 
-/** What a build's files say about how others can use it, and how it used others. */
+/** What a build's files offer to other packages and take from them. The planner compares it to decide on rebuilds. */
 export interface AbiInfo extends Linkage {
   /** Every file and link that it owns. */
   paths: string[];
   /** A hash of its headers and static libraries, or null without any. */
   development: string | null;
-  /** A hash of the static libraries that have no shared twin, which even a dynamic link takes in. */
+  /** A hash of the static libraries that have no shared library beside them. Even a dynamic link copies these in. */
   staticOnly: string | null;
   hasCompiledCode: boolean;
-  /** Whoever compiles it in compiles in its dependencies too: it is a static or header-only library. */
+  /**
+   * True for a static or header-only library: a program that uses it also compiles in that library's own dependencies.
+   */
   passesOnDependencies: boolean;
 }
 

@@ -1,15 +1,15 @@
 import type { PackageSummary } from "../package/meta.ts";
 
-/** A recipe whose packages a build could install. */
+/** The build of a dependency that another build was given. */
 export interface Input {
   recipe: string;
   build: number;
   fingerprint: string;
-  /** Named by the recipe itself, as against brought by another dependency. */
+  /** True if the recipe names this dependency itself, and false if another dependency needs it. */
   direct: boolean;
 }
 
-/** What a passed build left. It never changes. */
+/** A passed build, as the planner sees it. It never changes. */
 export interface Artifact {
   build: number;
   recipe: string;
@@ -17,7 +17,7 @@ export interface Artifact {
   fingerprint: string;
   inputs: Input[];
   packages: PackageSummary[];
-  /** The names and sonames that its packages answer to. */
+  /** The names and sonames that its packages provide. */
   provides: ReadonlySet<string>;
   /** The names and sonames that its packages need from other recipes. */
   needs: ReadonlySet<string>;

@@ -4,9 +4,9 @@ import { inConflict, providersAmong } from "../package/relations.ts";
 /** Why a package cannot be installed even into an empty root. */
 export interface Clash {
   subject: PackageSummary;
-  /** Two packages that it cannot do without, and that conflict. It may be one of them. */
+  /** Two packages that conflict, both of which `subject` needs. One of them may be `subject` itself. */
   rivals: [PackageSummary, PackageSummary];
-  /** All that it was found to need on the way, the rivals too. */
+  /** The packages that `subject` was found to need, the rivals included. */
   needed: PackageSummary[];
 }
 
@@ -15,7 +15,7 @@ type Providers = (item: string) => PackageSummary[];
 /** Finds only certain clashes: where a need still has several providers to choose from, the choice is left open. */
 export function findClashes(packages: PackageSummary[]): Clash[] {
   const providersOf = providersAmong(packages);
-  return [...suspects(packages, providersOf)].flatMap((subject) => clashOf(subject, providersOf) ?? []);
+  return [...candidates(packages, providersOf)].flatMap((subject) => clashOf(subject, providersOf) ?? []);
 }
 
 export function describeClash({ subject, rivals }: Clash): string {
@@ -25,15 +25,21 @@ export function describeClash({ subject, rivals }: Clash): string {
   return `${subject.name} could not be installed, as it needs ${why}`;
 }
 
-/** The recipes that may have brought it about, the nearest first: its own, then those that provided what it needs `before`. */
+/**
+ * The recipes that may have caused the clash, the likeliest first: those of the packages in it, then those that
+ * provided one of its needs in the index `before`.
+ */
 export function recipesBehind({ subject, rivals, needed }: Clash, before: PackageSummary[]): string[] {
   const items = new Set(needed.flatMap(({ dependencies }) => dependencies));
   const formerProviders = before.filter((each) => providedNames(each).some((item) => items.has(item)));
   return [subject, ...rivals, ...needed, ...formerProviders].map(({ recipe }) => recipe);
 }
 
-/** Those that may need a package that objects to another. In most repositories they are few. */
-function suspects(packages: PackageSummary[], providersOf: Providers): Set<PackageSummary> {
+/**
+ * The packages that declare a conflict with another, and all that may need one of them. In most repositories they are
+ * few.
+ */
+function candidates(packages: PackageSummary[], providersOf: Providers): Set<PackageSummary> {
   const found = new Set(
     packages.filter((each) => each.conflicts.flatMap(providersOf).some((other) => inConflict(each, other))),
   );
@@ -53,7 +59,7 @@ function clashOf(subject: PackageSummary, providersOf: Providers): Clash | undef
   const objectors = subject.conflicts.length > 0 ? [subject] : [];
   const rivalOf = (each: PackageSummary): PackageSummary | undefined =>
     (each.conflicts.length > 0 ? [...needed] : objectors).find((other) => inConflict(each, other));
-  // What one pass adds may narrow a choice that it had left open.
+  // Repeated until nothing is added: a package that one pass adds may rule out a provider that was still a choice.
   for (let before = 0; before < needed.size; ) {
     before = needed.size;
     for (const { dependencies } of needed) {

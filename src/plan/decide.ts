@@ -11,20 +11,23 @@ import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
 export type Decision =
-  /** An earlier build serves. */
+  /** A build that has passed can be used as it is. */
   | { kind: "built"; artifact: Artifact }
   /** It can be built now. */
   | { kind: "build"; inputs: Input[]; cause: string }
-  /** `cause` is set if it must be built whatever its dependencies turn out to be. */
+  /**
+   * Its dependencies have not ended. `cause` says why it must be built whatever becomes of them, and is unset if an
+   * earlier build may still do.
+   */
   | { kind: "wait"; on: string[]; cause: string | undefined }
   | { kind: "blocked"; by: string; cause: string | undefined }
-  /** That build ended without packages, and is not repeated until someone asks. */
+  /** This build did not pass. It is not repeated until its inputs change or the admin retries it. */
   | { kind: "failed"; build: number }
   | { kind: "invalid"; reason: string };
 
 export type Decisions = ReadonlyMap<string, Decision>;
 
-/** The lists that it gives never change: it gives new ones instead. */
+/** A repository's ended builds. A list that it returns is never modified, so the same list means the same builds. */
 export interface History extends PastBuilds {
   /** Passed builds with this input key, newest first. */
   artifacts(key: string): Artifact[];
@@ -44,37 +47,43 @@ export interface Situation {
   staleness: Staleness;
 }
 
-export interface Ruling {
+export interface Planned {
   decision: Decision;
-  /** What depending on the recipe brings into a build. */
+  /** The builds that a recipe gets by depending on this one: this one's, and all that it needs at run time. */
   brings: Artifact[];
 }
 
-/** The ruling on a recipe that comes earlier in the graph. */
-type Earlier = (name: string) => Ruling | undefined;
+/** The decision for a recipe that comes earlier in the graph. */
+type Earlier = (name: string) => Planned | undefined;
 
-/** Says for each recipe what is to be done next. Asked again after every result, it converges on the commit. */
+/** Says for each recipe what is to be done next. It is called again after every result, until nothing is pending. */
 export function decide(situation: Situation): Decisions {
-  const rulings = new Map<string, Ruling>();
+  const planned = new Map<string, Planned>();
   for (const [name, node] of situation.graph)
-    rulings.set(
+    planned.set(
       name,
-      decideOn(node, situation, (other) => rulings.get(other)),
+      decideOn(node, situation, (other) => planned.get(other)),
     );
-  return new Map([...rulings].map(([name, { decision }]) => [name, decision]));
+  return new Map([...planned].map(([name, { decision }]) => [name, decision]));
 }
 
-/** One recipe's turn. `available` is what its dependencies bring. */
+/** Decides for one recipe. `available` holds the builds that its dependencies give it. */
 export function decideOn(
   node: WantedNode,
   situation: Situation,
   earlier: Earlier,
-): Ruling & { available: ArtifactSet } {
-  return new Planner(situation, earlier).rule(node);
+): Planned & { available: ArtifactSet } {
+  return new Planner(situation, earlier).plan(node);
 }
 
 export function isPending(decision: Decision | undefined): boolean {
   return decision?.kind === "build" || decision?.kind === "wait";
+}
+
+/** The passed or failed build that a decision rests on, if it rests on one. */
+export function endedBuildOf(decision: Decision | undefined): number | undefined {
+  if (decision?.kind === "built") return decision.artifact.build;
+  return decision?.kind === "failed" ? decision.build : undefined;
 }
 
 class Planner {
@@ -86,7 +95,7 @@ class Planner {
     this.#earlier = earlier;
   }
 
-  rule(node: WantedNode): Ruling & { available: ArtifactSet } {
+  plan(node: WantedNode): Planned & { available: ArtifactSet } {
     const available = this.#availableTo(node);
     const decision = this.#decide(node, available);
     const isUsed = decision.kind === "built" && node.height > 0;
@@ -153,7 +162,10 @@ class Planner {
     return available;
   }
 
-  /** A published package may still need what a deleted recipe made. */
+  /**
+   * The builds that may meet the artifact's run-time needs. They include those of deleted recipes, which a published
+   * package may still need.
+   */
   #poolFor(artifact: Artifact, available: ArtifactSet): Artifact[] {
     const { history, published } = this.#situation;
     const gone = artifact.inputs.filter((input) => !available.has(input.recipe));
@@ -163,7 +175,7 @@ class Planner {
     ];
   }
 
-  /** Why an earlier build of the same recipe does not go with today's dependencies. */
+  /** Why an earlier build of the same recipe cannot be used with today's dependencies. Undefined if it can. */
   #objection(artifact: Artifact, node: WantedNode, available: ArtifactSet): string | undefined {
     const { graph, history, published, retested, staleness } = this.#situation;
     const policy = retested?.has(artifact.recipe) ? "always" : this.#situation.policy;

@@ -43,7 +43,10 @@ export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<
   return new Map(order.map((node) => [node.recipe.name, node]));
 }
 
-/** Gives what `buildGraph` does. While no recipe's relations change, the last graph only has its recipes replaced. */
+/**
+ * Gives the same graph as `buildGraph`, but faster: while no recipe's names or dependencies change, it only swaps the
+ * changed recipes into the previous graph.
+ */
 export class GraphBuilder<R extends GraphRecipe> {
   #recipes: readonly R[] = [];
   #graph: Graph<R> = new Map();
@@ -118,7 +121,10 @@ function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
   return providers;
 }
 
-/** A name that no other recipe provides is the base system's, so `make` may be built with `make`. */
+/**
+ * The other recipes that provide its dependencies. A recipe never depends on itself, so `make` is built with the base
+ * system's `make`.
+ */
 function dependenciesOf(recipe: GraphRecipe, providers: Map<string, string>): string[] {
   const names = [recipe, ...recipe.splits]
     .flatMap((part) => part.dependencies)
@@ -132,7 +138,7 @@ function nodesNamed<R extends GraphRecipe>(nodes: Graph<R>, names: string[]): Gr
   return names.flatMap((name) => nodes.get(name) ?? []);
 }
 
-/** Leaves out the nodes that are in a cycle or behind one. */
+/** Leaves out the nodes that are in a cycle, or that depend on one. */
 function inDependencyOrder<R extends GraphRecipe>(nodes: Graph<R>): GraphNode<R>[] {
   const entries = new Map(
     [...nodes].map(([name, node]) => [
@@ -154,8 +160,8 @@ function inDependencyOrder<R extends GraphRecipe>(nodes: Graph<R>): GraphNode<R>
 }
 
 function cutCycles(nodes: Graph<GraphRecipe>, acyclic: Set<GraphNode<GraphRecipe>>): void {
-  const suspects = new Map([...nodes].filter(([, node]) => !acyclic.has(node)));
-  const cycles = [...suspects].map(([name, node]) => ({ node, cycle: shortestCycle(suspects, name) }));
+  const candidates = new Map([...nodes].filter(([, node]) => !acyclic.has(node)));
+  const cycles = [...candidates].map(([name, node]) => ({ node, cycle: shortestCycle(candidates, name) }));
   for (const { node, cycle } of cycles) {
     if (!cycle) continue;
     node.fault = `Dependency cycle: ${cycle.join(" -> ")}. Remove one of these dependencies.`;

@@ -5,19 +5,27 @@ import {
   type Decisions,
   decideOn,
   type History,
-  type Ruling,
+  type Planned,
   type Situation,
 } from "./decide.ts";
 import { changedKeys, replacedKeys, withChanges } from "./patched-map.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
-/** A ruling, with all that it was made from apart from the rulings on its dependencies. */
-interface Step extends Ruling {
-  /** In which call it was made. */
-  turn: number;
-  /** False if a build that was weighed had an input that today's dependencies do not bring: then any recipe may matter. */
+/**
+ * A decision, with the values that it was made from. While those and its dependencies' decisions stay the same, it is
+ * reused.
+ */
+interface Step extends Planned {
+  /** The number of the call of `decide` that made it. */
+  call: number;
+  /**
+   * False if an earlier build that was considered had an input that is no longer among its dependencies. The decision
+   * then depends on recipes that the graph does not link it to, so it is made again each time.
+   */
   isReusable: boolean;
-  /** It stands on what is published, which no build that ends can change. */
+  /**
+   * True if the decision is to keep the published build. The end of another build of this recipe cannot change that.
+   */
   isSettled: boolean;
   node: WantedNode;
   published: Artifact | undefined;
@@ -27,7 +35,7 @@ interface Step extends Ruling {
 }
 
 /** By recipe, its place in the graph's order and its direct dependents. */
-type Shape = Map<string, { place: number; dependents: string[] }>;
+type Topology = Map<string, { place: number; dependents: string[] }>;
 
 /**
  * Gives what `decide` does, but works only on the recipes for which something may have changed since the last call, and
@@ -35,12 +43,12 @@ type Shape = Map<string, { place: number; dependents: string[] }>;
  */
 export class IncrementalPlanner {
   readonly #steps = new Map<string, Step>();
-  #shape: Shape = new Map();
+  #topology: Topology = new Map();
   #last: { situation: Situation; decisions: Decisions } | undefined;
   #unsettled: Decisions = new Map();
-  #turn = 0;
+  #call = 0;
 
-  /** The last decisions, without most of those that stand on what is published. */
+  /** The decisions of the last call, without most of those that are to keep the published build. */
   get unsettled(): Decisions {
     return this.#unsettled;
   }
@@ -48,35 +56,35 @@ export class IncrementalPlanner {
   decide(situation: Situation): Decisions {
     const { graph } = situation;
     const last = this.#last;
-    // After a call that throws, the next looks at every recipe.
+    // Cleared first, so that if this call throws, the next one looks at every recipe.
     this.#last = undefined;
-    this.#turn++;
-    const suspects = last && this.#suspects(last.situation, situation);
-    if (!suspects) this.#reshape(graph);
+    this.#call++;
+    const candidates = last && this.#candidates(last.situation, situation);
+    if (!candidates) this.#indexGraph(graph);
 
     const changes = new Map<string, Decision>();
     const unsettled = new Map<string, Decision>();
-    for (const name of suspects ?? graph.keys()) {
+    for (const name of candidates ?? graph.keys()) {
       const step = this.#stepFor(graph.get(name) as WantedNode, situation);
-      if (!suspects || step.turn === this.#turn) changes.set(name, step.decision);
+      if (!candidates || step.call === this.#call) changes.set(name, step.decision);
       if (!step.isSettled) unsettled.set(name, step.decision);
     }
-    const decisions = last && suspects ? withChanges(last.decisions, changes) : changes;
+    const decisions = last && candidates ? withChanges(last.decisions, changes) : changes;
     this.#unsettled = unsettled;
     this.#last = { situation, decisions };
     return decisions;
   }
 
-  /** In the graph's order. Undefined if there is no telling them from the others. */
-  #suspects(before: Situation, now: Situation): string[] | undefined {
+  /** The recipes whose decision may have changed, in the graph's order. Undefined if that could be any of them. */
+  #candidates(before: Situation, now: Situation): string[] | undefined {
     const edited = replacedKeys(before.graph, now.graph);
     const republished = replacedKeys(before.published, now.published);
-    const keepsShape = edited?.every((name) =>
+    const keepsTopology = edited?.every((name) =>
       hasSameDependencies(before.graph.get(name), now.graph.get(name)),
     );
     if (
       !edited ||
-      !keepsShape ||
+      !keepsTopology ||
       !republished ||
       changedKeys(before.abandoned, now.abandoned, Number).length > 0
     )
@@ -86,21 +94,21 @@ export class IncrementalPlanner {
       ...edited,
       ...republished.filter((name) => now.graph.has(name)),
     ]);
-    for (const name of found) for (const user of this.#shape.get(name)?.dependents ?? []) found.add(user);
+    for (const name of found) for (const user of this.#topology.get(name)?.dependents ?? []) found.add(user);
     return [...found].sort((a, b) => this.#placeOf(a) - this.#placeOf(b));
   }
 
-  #reshape(graph: WantedGraph): void {
-    this.#shape = new Map();
+  #indexGraph(graph: WantedGraph): void {
+    this.#topology = new Map();
     graph.forEach(({ dependencies }, name) => {
-      this.#shape.set(name, { place: this.#shape.size, dependents: [] });
-      for (const dependency of dependencies) this.#shape.get(dependency)?.dependents.push(name);
+      this.#topology.set(name, { place: this.#topology.size, dependents: [] });
+      for (const dependency of dependencies) this.#topology.get(dependency)?.dependents.push(name);
     });
     for (const name of this.#steps.keys()) if (!graph.has(name)) this.#steps.delete(name);
   }
 
   #placeOf(name: string): number {
-    return this.#shape.get(name)?.place ?? Number.POSITIVE_INFINITY;
+    return this.#topology.get(name)?.place ?? Number.POSITIVE_INFINITY;
   }
 
   #stepFor(node: WantedNode, situation: Situation): Step {
@@ -116,7 +124,7 @@ export class IncrementalPlanner {
       old.abandoned === abandoned &&
       old.artifacts === artifacts &&
       old.failures === failures &&
-      node.dependencies.every((dependency) => (this.#steps.get(dependency)?.turn ?? this.#turn) <= old.turn);
+      node.dependencies.every((dependency) => (this.#steps.get(dependency)?.call ?? this.#call) <= old.call);
     if (stillHolds) return old;
 
     const place = this.#placeOf(name);
@@ -131,7 +139,7 @@ export class IncrementalPlanner {
     const step = {
       decision,
       brings,
-      turn: this.#turn,
+      call: this.#call,
       isReusable,
       isSettled,
       node,

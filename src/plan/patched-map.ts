@@ -1,7 +1,10 @@
-/** Past this, a patch costs more to carry along than the whole map does to copy now and then. */
+/** A longer patch is merged into a new map, since copying it on every change would cost more than that. */
 const LONGEST_PATCH = 256;
 
-/** Another map with some of its values replaced. It has the same keys in the same order. */
+/**
+ * A map with some values of `base` replaced. It lets a change to one of 10,000 recipes be made and found without
+ * copying or comparing them all.
+ */
 class PatchedMap<Value> implements ReadonlyMap<string, Value> {
   readonly base: ReadonlyMap<string, Value>;
   readonly patch: ReadonlyMap<string, Value>;
@@ -68,7 +71,7 @@ export function withChanges<Value extends object>(
   return isPatch ? new PatchedMap(base, changed) : changed;
 }
 
-/** The keys whose values were replaced, if the maps differ in nothing else and that can be told without reading them. */
+/** The keys whose values differ, if both maps are patches of the same base. Undefined otherwise. */
 export function replacedKeys<Value>(
   before: ReadonlyMap<string, Value>,
   after: ReadonlyMap<string, Value>,

@@ -3,7 +3,7 @@ import type { WantedGraph } from "./wanted.ts";
 export interface Scope {
   /** The changed recipes and all that depend on them, directly or not. */
   affected: Set<string>;
-  /** Those, and all that it takes to build them. */
+  /** The graph of the affected recipes and of all that they depend on. */
   graph: WantedGraph;
 }
 

@@ -10,7 +10,7 @@ export interface WantedRecipe extends GraphRecipe {
   maintainer: string;
   /** The git tree of its folder. */
   tree: string;
-  /** Names all that it is built from, apart from its dependencies. */
+  /** A hash of all that it is built from, apart from its dependencies: its folder and the build settings. */
   key: string;
   sourceUrls: string[];
   /** Why it could not be read. */
@@ -20,7 +20,9 @@ export interface WantedRecipe extends GraphRecipe {
 export type WantedNode = GraphNode<WantedRecipe>;
 export type WantedGraph = Graph<WantedRecipe>;
 
-/** Limits are left out: they decide whether a build ends, not what it makes. */
+/**
+ * A hash of the settings that affect a build's packages. Limits are left out: they only decide whether it may finish.
+ */
 export function settingsKey({ architecture, slot, prefixes, environment, os }: BuildSettings): string {
   const variables = Object.entries(environment).sort(([a], [b]) => (a < b ? -1 : 1));
   const { name, triplet, root } = architecture;

@@ -1,5 +1,6 @@
 import { readdirSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
+import { componentsOf } from "../lib/system/files.ts";
 
 /** A sandbox's file system as plain data, before anything is mounted. */
 export type Entry = Folder | Bound | { kind: "link"; to: string } | { kind: "private"; option: string };
@@ -29,10 +30,6 @@ const MOST_LINKS = 40;
 
 export function emptyFolder(): Folder {
   return { kind: "folder", entries: new Map() };
-}
-
-export function componentsOf(path: string): string[] {
-  return path.split("/").filter((name) => name !== "" && name !== ".");
 }
 
 /** The entries of a host folder, read-only. Links are copied, so that they resolve inside the sandbox. */

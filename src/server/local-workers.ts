@@ -29,7 +29,7 @@ export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
   const { config, coordinator, serverUrl, redisAddress, token, directory, log } = options;
   const architectures = new Set(config.repositories.flatMap((repository) => repository.architectures));
   const args = [
-    ...["worker", "--server", serverUrl, "--name", "local", "--slots", String(config.localWorkers)],
+    ...["worker", "--server", serverUrl, "--name", "local", "--concurrency", String(config.localWorkers)],
     ...["--directory", directory, "--sandbox", config.sandbox, "--log-level", config.logLevel],
     ...(config.sourcesDirectory ? ["--sources-directory", config.sourcesDirectory] : []),
     ...["--keep-sources", lifetimeText(config.keepSourcesMs)],

@@ -75,3 +75,7 @@ export function undefinedIfAbsent(error: unknown): undefined {
   if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
   throw error;
 }
+
+export function componentsOf(path: string): string[] {
+  return path.split("/").filter((name) => name !== "" && name !== ".");
+}

@@ -3,8 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { execa } from "execa";
-import { componentsOf } from "../../sandbox/tree.ts";
-import { lstatIfPresent } from "./files.ts";
+import { componentsOf, lstatIfPresent } from "./files.ts";
 
 // Reads and removes folders that a sandbox wrote, without following links in them. The sandbox's commands
 // must have ended, and the path of the folder itself is trusted.

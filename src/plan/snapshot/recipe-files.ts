@@ -3,18 +3,18 @@ import { UserError } from "../../lib/system/errors.ts";
 import { RECIPE_FILE } from "../../recipe/locate.ts";
 
 export interface RecipeFile {
-  /** With its whole path. */
+  /** The recipe's file, named by its path from the top of the repository. */
   spec: TreeEntry;
-  /** That of its folder. */
+  /** The git tree of the recipe's folder. */
   tree: string;
 }
 
 interface Folder {
   id: string;
   own: RecipeFile | undefined;
-  /** By name. */
+  /** Its subfolders, by name. */
   folders: ReadonlyMap<string, Folder>;
-  /** At any depth, in git's order. */
+  /** The recipes in it at any depth, in git's order. */
   files: RecipeFile[];
   /** How many folders it has, at any depth. */
   size: number;
@@ -22,11 +22,13 @@ interface Folder {
 
 interface Search {
   folders: number;
-  /** By tree, its folders and its recipe. */
+  /** What a git tree holds, by the tree's id: its subfolders, and its recipe if it has one. */
   listings: Map<string, Promise<TreeEntry[]>>;
 }
 
-/** A few small trees that name each other many times can stand for billions of folders. */
+/**
+ * A limit is needed because a few small git trees that name each other many times can stand for billions of folders.
+ */
 const MOST_FOLDERS = 200_000;
 const NO_FOLDERS: Folder["folders"] = new Map();
 
@@ -65,7 +67,7 @@ export class RecipeFinder {
 
   async #open(id: string, prefix: string, before: Folder | undefined, search: Search): Promise<Folder> {
     const entries = await this.#list(id, search);
-    // Not by name: two that are no UTF-8 may read the same.
+    // Folders are not matched by name, since two names that are not valid UTF-8 may decode to the same text.
     const found = new Map<TreeEntry, Folder>();
     const changed: TreeEntry[] = [];
     for (const entry of entries.filter(isFolder)) {

@@ -31,14 +31,17 @@ export interface Snapshot {
   unreadableFiles: Set<string>;
 }
 
-/** What an unreadable recipe is taken for: what its file gave when it was last published. */
+/**
+ * The name and `provides` that the recipe in this file had when it was last published. They are used while the file
+ * cannot be read.
+ */
 export type LastKnown = (arch: string, file: string) => { name: string; provides: string[] } | undefined;
 
 type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean } & Pick<WatchedRecipe, "watch">;
 /** For each architecture in turn, the recipe or why there is none. */
 type Reading = (Resolved | string)[];
 
-/** What a file gives a snapshot. */
+/** One recipe file's share of a snapshot. */
 interface Contribution {
   file: string;
   tree: string;
@@ -93,7 +96,11 @@ export class RecipeReader {
         const read = wanted[at];
         if (typeof read !== "string") return read;
         taken ??= new Set(snapshot.recipes.map((recipe) => recipe.name));
-        return { ...standIn(file, read, lastKnown(arch, file), taken), tree, key: inputKey(tree, key) };
+        return {
+          ...placeholderFor(file, read, lastKnown(arch, file), taken),
+          tree,
+          key: inputKey(tree, key),
+        };
       });
       snapshot.graphs.set(arch, graphs.build(recipes.filter((recipe) => recipe !== undefined)));
     }
@@ -129,7 +136,7 @@ export class RecipeReader {
 
   #parse(spec: TreeEntry, bytes: Buffer | undefined): Reading {
     const { path } = spec;
-    const parsed = orComplaint(() => {
+    const parsed = orMessage(() => {
       if (isLink(spec))
         throw new UserError(`${path}:1:1: a recipe must be a file, not a link. Commit a copy.`);
       if (!bytes)
@@ -138,7 +145,7 @@ export class RecipeReader {
     });
     return this.#targets.map(({ settings }) => {
       if (typeof parsed === "string") return parsed;
-      return orComplaint((): Resolved => {
+      return orMessage((): Resolved => {
         const recipe = resolveRecipe(parsed, recipeContextFor(settings));
         const plan = planWatch(recipe, this.#autoWatch);
         const { name, version, release, description, maintainer } = recipe;
@@ -156,7 +163,7 @@ export class RecipeReader {
   }
 }
 
-function orComplaint<Value>(read: () => Value): Value | string {
+function orMessage<Value>(read: () => Value): Value | string {
   try {
     return read();
   } catch (error) {
@@ -165,8 +172,16 @@ function orComplaint<Value>(read: () => Value): Value | string {
   }
 }
 
-/** Takes the place of an unreadable recipe, so that its packages are not taken for deleted. Adds to `taken`. */
-function standIn(file: string, fault: string, known: ReturnType<LastKnown>, taken: Set<string>): Resolved {
+/**
+ * A placeholder for an unreadable recipe, so that its packages are not removed as if it were deleted. Adds its name to
+ * `taken`.
+ */
+function placeholderFor(
+  file: string,
+  fault: string,
+  known: ReturnType<LastKnown>,
+  taken: Set<string>,
+): Resolved {
   const guess = known?.name ?? posix.basename(posix.dirname(file));
   const name = guess === "." || taken.has(guess) ? file : guess;
   taken.add(name);

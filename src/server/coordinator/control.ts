@@ -1,16 +1,15 @@
-import { type Build, isLive } from "../store/builds.ts";
-import { BRANCH_GROUP, isOpen, purposeOf, type Run } from "../store/runs.ts";
+import { type Build, hasInputs, isLive, PENDING } from "../store/builds.ts";
+import { BRANCH_GROUP, isFailedDownload, isOpen, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { found, Refusal } from "./refusal.ts";
 import type { Repository } from "./repository.ts";
-import { cancelRun } from "./runs/cancel.ts";
 
 const CANCELLED = "Cancelled by the admin.";
 
-/** Who stands on a build that did not pass. */
-interface Stake {
+/** A build that did not pass, with the runs that a retry of it would reopen. */
+interface RetryTarget {
   build: Build;
-  /** The branch's newest run, if it does. Only that one publishes. */
+  /** The branch's newest run, if this is the build that counts for its recipe there. */
   head: Run | undefined;
   /** The runs whose verdict would change if it passed, `head` too. */
   runs: Run[];
@@ -30,60 +29,60 @@ export class Control {
     if (!isLive(build.state))
       throw new Refusal("conflict", `Build ${build.id} has already ended as ${build.state}.`);
     this.#store.builds.update(build.id, { state: "cancelled", reason: CANCELLED });
-    this.#repositoryOf(build).notice(build);
+    this.#repositoryOf(build).buildChanged(build);
   }
 
   cancelRun(run: Run): void {
     if (!isOpen(run.state)) throw new Refusal("conflict", `Run ${run.id} has already ended as ${run.state}.`);
-    const repository = this.#repositoryOf(run);
-    // A run that has only just begun must first take over the builds of the one before.
-    repository.branch.reconcile();
-    cancelRun(this.#store, run, CANCELLED);
-    repository.advance();
+    this.#repositoryOf(run).cancelRun(run, CANCELLED);
   }
 
-  /** A run is for one commit, so a later push to the pull request is held again. */
+  /** An approval covers one commit, so a later push to the pull request is held again. */
   approveRun(run: Run): void {
     const wasTurnedDown = run.state === "cancelled" && run.trust === "unapproved" && this.#isLatest(run);
     if (run.state !== "held" && !wasTurnedDown)
       throw new Refusal("conflict", `Run ${run.id} is not held, but ${run.state}. ${run.reason}`);
     const repository = this.#repositoryOf(run);
     this.#store.runs.approve(run.id);
-    repository.advance();
+    repository.runChanged();
   }
 
   retryBuild(build: Build): void {
     const repository = this.#repositoryOf(build);
-    const stake = this.#stakeIn(repository, build);
-    if (stake.runs.length === 0) throw new Refusal("conflict", whyNoRetry(build));
-    this.#retry(repository, [stake], stake.runs);
+    const target = this.#retryTarget(repository, build);
+    if (target.runs.length === 0) throw new Refusal("conflict", whyNoRetry(build));
+    this.#retry(repository, [target], target.runs);
   }
 
-  /** Repeats only what did not pass. Builds that were blocked follow by themselves. */
+  /** Repeats only the builds that did not pass. Builds that they blocked start by themselves once those have passed. */
   retryRun(run: Run): void {
     const repository = this.#repositoryOf(run);
     const objection = run.group === BRANCH_GROUP ? undefined : this.#whyNoPreviewRetry(run);
     if (objection) throw new Refusal("conflict", objection);
     const wanted = this.#store.builds
       .ofRun(run.id)
-      .map((build) => this.#stakeIn(repository, build))
+      .map((build) => this.#retryTarget(repository, build))
       .filter(({ runs }) => runs.some(({ group }) => group === run.group));
-    // With no build of its own to repeat, a pull request or trial may still have been blocked by one that has since passed.
+    // A preview with no failed build of its own is still worth a retry: it may have been blocked by a build of the
+    // branch that has since passed.
     const mayGoOn = run.state === "cancelled" || (run.state === "failed" && run.group !== BRANCH_GROUP);
     if (wanted.length === 0 && !(mayGoOn && this.#isLatest(run)))
       throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
     this.#retry(repository, wanted, [run, ...wanted.flatMap(({ runs }) => runs)]);
   }
 
-  #stakeIn({ branch }: Repository, build: Build): Stake {
+  #retryTarget({ branch }: Repository, build: Build): RetryTarget {
     const linked = this.#store.runs.linkedTo(build.id);
     const canChange =
-      ["error", "cancelled"].includes(build.state) || (build.state === "failed" && build.inputs);
-    const sides = linked.filter(
+      ["error", "cancelled"].includes(build.state) ||
+      (build.state === "failed" && build.readiness !== "invalid");
+    const previews = linked.filter(
       (run) => canChange && run.group !== BRANCH_GROUP && !this.#whyNoPreviewRetry(run),
     );
-    const head = branch.standsOn(build) ? branch.headRun : undefined;
-    const runs = head ? [head, ...linked.filter(({ group }) => group === BRANCH_GROUP), ...sides] : sides;
+    const head = build.state !== "passed" && branch.isCurrent(build) ? branch.headRun : undefined;
+    const runs = head
+      ? [head, ...linked.filter(({ group }) => group === BRANCH_GROUP), ...previews]
+      : previews;
     return { build, head, runs };
   }
 
@@ -95,29 +94,28 @@ export class Control {
     )
       return `Run ${run.id} has been superseded.`;
     if (run.trust === "unapproved") return `Run ${run.id} has not been approved: approve it instead.`;
-    if (run.base === null)
+    if (isFailedDownload(run))
       return `Run ${run.id} had nothing to build. Its download is tried again when the watch next runs.`;
     return undefined;
   }
 
-  #retry(repository: Repository, stakes: Stake[], runs: Run[]): void {
+  #retry(repository: Repository, targets: RetryTarget[], runs: Run[]): void {
     this.#store.transaction(() => {
       for (const run of runs) this.#store.runs.setState(run.id, "running", "Retrying.");
-      for (const { build, head } of stakes) {
-        // The branch chooses the inputs anew. Those of a pull request or a trial cannot have moved.
-        const fresh = {
-          inputs: head ? null : build.inputs,
-          errors: 0,
-          losses: 0,
-          notBefore: 0,
-          tests: null,
-        };
-        this.#store.builds.update(build.id, { ...fresh, state: "waiting", reason: "Retried by the admin." });
+      for (const { build, head } of targets) {
+        // On the branch the planner chooses the inputs again, since a dependency may have changed meanwhile.
+        const keepsInputs = !head && hasInputs(build);
+        this.#store.builds.update(build.id, {
+          ...(keepsInputs ? { readiness: "retry" } : PENDING),
+          ...{ errors: 0, losses: 0, notBefore: 0, tests: null },
+          state: "waiting",
+          reason: "Retried by the admin.",
+        });
         if (head) this.#store.runs.link(head.id, build.id);
       }
     });
-    for (const { build } of stakes) repository.notice(build);
-    repository.advance();
+    for (const { build } of targets) repository.buildChanged(build);
+    repository.runChanged();
   }
 
   #isLatest(run: Run): boolean {
@@ -129,11 +127,10 @@ export class Control {
   }
 }
 
-function whyNoRetry({ id, state, reason, inputs }: Build): string {
+function whyNoRetry({ id, state, reason, readiness }: Build): string {
   if (state === "passed") return `Build ${id} has passed, and known inputs are not built again.`;
   if (isLive(state)) return `Build ${id} has not ended yet.`;
   if (state === "blocked") return `${reason} Retry that build, and build ${id} follows.`;
-  if (state === "failed" && inputs === null)
-    return `Build ${id} would fail the same way: mend the recipe and push.`;
+  if (readiness === "invalid") return `Build ${id} would fail the same way: mend the recipe and push.`;
   return `Build ${id} has been superseded: retry the recipe's newest build.`;
 }

@@ -30,12 +30,12 @@ export interface CoordinatorOptions {
   log: Logger;
 }
 
-/** Starts the id of a worker that is this server's child, and so cannot outlive it. */
+/** The start of a local worker's id. Such a worker is the server's child process, and so cannot outlive it. */
 export const LOCAL_WORKER_PREFIX = "local-";
 
 const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
 
-/** The server without its HTTP shell. */
+/** All of the server's work on runs and builds. The HTTP routes only call into it. */
 export class Coordinator {
   readonly repositories = new Map<string, Repository>();
   readonly dispatcher: Dispatcher;
@@ -56,7 +56,8 @@ export class Coordinator {
     this.#options = options;
     const { host, port } = config.listen;
     const dashboardUrl = config.publicUrl ?? (port === 0 ? undefined : localUrl(host, port));
-    const onWork = () => this.dispatcher.request();
+    const dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
+    this.dispatcher = dispatcher;
     for (const repository of config.repositories) {
       const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
       const own = {
@@ -67,22 +68,19 @@ export class Coordinator {
       };
       this.repositories.set(
         repository.name,
-        new Repository({ ...own, store, layout, key, onWork, dashboardUrl }),
+        new Repository({ ...own, store, layout, key, dispatcher, dashboardUrl }),
       );
     }
-    this.dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
-    this.intake = new Intake(store, onWork);
+    this.intake = new Intake(store, dispatcher);
     this.watches = new Watches({
       store,
       config,
       repositories: this.repositories,
-      onWork: () => this.dispatcher.noticeWatchEnded(),
+      dispatcher,
     });
     const schedule = config.watchSchedule;
     this.#schedule =
-      schedule === "off"
-        ? undefined
-        : new WatchSchedule({ schedule, store, redisAddress, log, onTurn: onWork });
+      schedule === "off" ? undefined : new WatchSchedule({ schedule, store, redisAddress, log, dispatcher });
     this.fleet = new Fleet(workerTimeoutMs);
     this.attempts = new Attempts({
       store,
@@ -119,7 +117,10 @@ export class Coordinator {
     return found(this.repositories.get(name), `repository ${name} in the configuration`);
   }
 
-  /** Spares the worker an archive, and a sandbox to unpack it in. If git fails, asking for that archive tells why. */
+  /**
+   * Adds the recipe's files to a job if they are few and small, which saves the worker a download and a sandbox to
+   * unpack it in. If git fails here, the worker asks for the archive and gets the error then.
+   */
   async withFiles(spec: JobSpec): Promise<JobSpec> {
     const found = await this.repository(spec.repository)
       .mirror.fewFilesOf(spec.tree)
@@ -138,7 +139,7 @@ export class Coordinator {
     };
   }
 
-  /** Saves waiting for the leases of a worker that is known to have died. */
+  /** Queues a dead worker's builds again at once, without waiting for their leases to expire. */
   workerDied(id: string): void {
     this.fleet.forget(id);
     this.attempts.takeBack((worker) => worker === id, true);

@@ -52,7 +52,10 @@ export class ForgeReporter {
     });
   }
 
-  /** Has the recipe's pull request agree with its trial, or with there being none. */
+  /**
+   * Asks for the recipe's proposal to be opened or updated to match its trial, or closed if the recipe has no trial
+   * any more.
+   */
   requestProposal(recipe: string, { unlessWaiting = false } = {}): void {
     const topic = `the pull request of ${recipe}`;
     if (this.#parts.config.onNewVersion !== "pull-request" || (unlessWaiting && this.outbox.holds(topic)))
@@ -80,7 +83,8 @@ export class ForgeReporter {
     try {
       await this.#propose(new Proposer(this.#parts, this.#api), message.proposal, signal);
     } catch (error) {
-      // A token may be allowed statuses and not pull requests, and those must not wait behind this.
+      // A token may be allowed to post statuses but not pull requests. So only this message is postponed, and the
+      // statuses behind it still go out.
       const holdsUpOthers =
         error instanceof SendFailure && error.kind === "unavailable" && !error.retryAfterMs;
       throw holdsUpOthers ? new SendFailure("not-yet", error.message) : error;

@@ -5,6 +5,7 @@ import type { Secret } from "../../lib/system/secret.ts";
 import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
 import { BRANCH_GROUP, isOpen, pullRequestGroup } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import type { Dispatcher } from "./dispatch/dispatcher.ts";
 import type { Repository } from "./repository.ts";
 
 export interface Receipt {
@@ -14,60 +15,67 @@ export interface Receipt {
 
 type Envelope = Pick<NewDelivery, "repository" | "forge" | "forgeId" | "event">;
 type Outcome = Omit<NewDelivery, keyof Envelope>;
-type Meaning = Exclude<HookEvent, { kind: "malformed" }>;
+type ParsedEvent = Exclude<HookEvent, { kind: "malformed" }>;
 
 const LONGEST_HEADER = 200;
 const WILL_FETCH = "The branch will be fetched.";
 const DUPLICATE: Receipt = { status: "duplicate", reason: "This delivery has been received before." };
-/** Anyone can cause a refusal, and each one that is listed costs a write. */
+/** How many refused deliveries are stored each minute. Anyone can cause one, and each costs a write to disk. */
 const REFUSALS_A_MINUTE = 60;
 /** Most forges announce one tag twice within moments: as `create` and as `push`. */
 const SAME_TAG_MS = 60_000;
 
-/** Verifies, stores and answers. A webhook is only a hint that something is worth fetching. */
+/**
+ * Receives webhooks: verifies each, stores it, and has the work that it calls for started. A webhook is only a hint
+ * that something is worth fetching.
+ */
 export class Intake {
   readonly #store: Store;
-  readonly #onWatchDue: () => void;
+  readonly #dispatcher: Dispatcher;
   #refusals = { minute: 0, listed: 0 };
 
-  constructor(store: Store, onWatchDue: () => void) {
+  constructor(store: Store, dispatcher: Dispatcher) {
     this.#store = store;
-    this.#onWatchDue = onWatchDue;
+    this.#dispatcher = dispatcher;
   }
 
   /** A delivery from the forge of the recipe repository. */
   async receive(repository: Repository, request: HookRequest): Promise<Receipt> {
     const { name, branch, secret } = repository.config;
-    const opened = open(name, request, secret, "secret");
-    if ("status" in opened) return this.refuse(name, request, opened);
-    const outcome = outcomeOf(opened.meaning, branch, (group) => {
+    const parsed = verifyAndParse(name, request, secret, "secret");
+    if ("status" in parsed) return this.refuse(name, request, parsed);
+    const outcome = outcomeOf(parsed.hookEvent, branch, (group) => {
       const run = this.#store.runs.latest({ repository: name, group });
       return run !== undefined && isOpen(run.state);
     });
-    const receipt = await this.#record(Object.assign(opened.envelope, outcome));
-    if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "sync");
+    const receipt = await this.#record(Object.assign(parsed.envelope, outcome));
+    if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "branch");
     return receipt;
   }
 
-  /** A delivery from the project that a recipe packages. It is no more believed than to run the recipe's watch. */
+  /**
+   * A delivery from the upstream project that a recipe packages. Its payload is untrusted, and only triggers the
+   * recipe's watch.
+   */
   async receiveUpstream(repository: Repository, recipe: string, request: HookRequest): Promise<Receipt> {
     const { watches, deliveries } = this.#store;
     const { name, upstreamSecret } = repository.config;
-    const opened = open(name, request, upstreamSecret, "upstream-secret");
-    if ("status" in opened) return this.refuse(name, request, opened);
+    const parsed = verifyAndParse(name, request, upstreamSecret, "upstream-secret");
+    if ("status" in parsed) return this.refuse(name, request, parsed);
     if (!watches.has({ repository: name, recipe }))
       return this.refuse(name, request, { status: "unknown", reason: `${name} has no recipe ${recipe}.` });
 
-    // One upstream event may reach the hooks of several recipes under one id.
+    // One upstream event may reach the hooks of several recipes under one id, so the recipe's name is added to tell
+    // them apart.
     const {
-      meaning,
+      hookEvent,
       envelope: { forgeId, ...sender },
-    } = opened;
+    } = parsed;
     const envelope = { ...sender, forgeId: forgeId && `${recipe} ${forgeId}` };
     const ignore = (reason: string) => this.#record({ ...envelope, state: "ignored", reason });
-    if (meaning.kind !== "tag") return ignore(`Only a new tag or release runs the watch of ${recipe}.`);
-    const topic = `${recipe} ${meaning.tag.slice(0, LONGEST_HEADER)}`;
-    // A release is heeded even so, since it may bring the tarball.
+    if (hookEvent.kind !== "tag") return ignore(`Only a new tag or release runs the watch of ${recipe}.`);
+    const topic = `${recipe} ${hookEvent.tag.slice(0, LONGEST_HEADER)}`;
+    // A release event runs the watch even if its tag just has, since the tarball may only exist now.
     if (!/release/i.test(envelope.event) && deliveries.hasAnnounced(name, topic, Date.now() - SAME_TAG_MS))
       return ignore(`This tag has just run the watch of ${recipe}.`);
     if (watches.status({ repository: name, recipe })?.state === "unwatched")
@@ -77,7 +85,7 @@ export class Intake {
     return this.#store.transaction((): Receipt => {
       if (!deliveries.insert({ ...envelope, topic, state: "planned", reason })) return DUPLICATE;
       watches.request(name, recipe);
-      this.#onWatchDue();
+      this.#dispatcher.request();
       return { status: "stored", reason };
     });
   }
@@ -91,17 +99,20 @@ export class Intake {
       state: "pending",
       reason: WILL_FETCH,
     });
-    repository.request("sync");
+    repository.request("branch");
     return receipt;
   }
 
-  /** Lists a refusal among the deliveries. It has no id there, so it cannot make a true delivery a duplicate. */
+  /**
+   * Stores a refused delivery so that the admin can see it. Its id is not stored, or a forged request could make the
+   * real delivery look like a duplicate.
+   */
   async refuse(repository: string, request: HookRequest, receipt: Receipt): Promise<Receipt> {
     const minute = Math.floor(Date.now() / 60_000);
     if (minute !== this.#refusals.minute) this.#refusals = { minute, listed: 0 };
     if (this.#refusals.listed++ >= REFUSALS_A_MINUTE) return receipt;
     const envelope = { ...envelopeOf(repository, request), forgeId: null };
-    // With a full disk the answer is still a refusal.
+    // If the write fails, as on a full disk, the sender still gets the refusal.
     await this.#store.deliveries
       .record({ ...envelope, state: "refused", reason: receipt.reason })
       .catch(() => {});
@@ -114,13 +125,16 @@ export class Intake {
   }
 }
 
-/** `key` is the configuration's name for the secret. */
-function open(
+/**
+ * Checks a request's signature and parses it, or returns the refusal. `key` names the secret in the configuration, for
+ * messages.
+ */
+function verifyAndParse(
   repository: string,
   request: HookRequest,
   secret: Secret | undefined,
   key: string,
-): { envelope: Envelope; meaning: Meaning } | Receipt {
+): { envelope: Envelope; hookEvent: ParsedEvent } | Receipt {
   const unauthorized = (reason: string): Receipt => ({ status: "unauthorized", reason });
   const forge = senderOf(request);
   if (!secret)
@@ -132,10 +146,10 @@ function open(
       `The signature is missing or wrong. Give the webhook the ${key} of the repository ${repository}${clock}.`,
     );
   const envelope = envelopeOf(repository, request);
-  const meaning = forge.parse(envelope.event, request);
-  return meaning.kind === "malformed"
-    ? { status: "malformed", reason: meaning.reason }
-    : { envelope, meaning };
+  const hookEvent = forge.parse(envelope.event, request);
+  return hookEvent.kind === "malformed"
+    ? { status: "malformed", reason: hookEvent.reason }
+    : { envelope, hookEvent };
 }
 
 function senderOf(request: HookRequest): (typeof FORGES)[number] | undefined {
@@ -152,21 +166,21 @@ function envelopeOf(repository: string, request: HookRequest): Envelope {
   };
 }
 
-function outcomeOf(meaning: Meaning, branch: string, hasOpenRun: (group: string) => boolean): Outcome {
+function outcomeOf(hookEvent: ParsedEvent, branch: string, hasOpenRun: (group: string) => boolean): Outcome {
   const ignored = (reason: string): Outcome => ({ state: "ignored", reason });
-  switch (meaning.kind) {
+  switch (hookEvent.kind) {
     case "ignored":
-      return ignored(meaning.reason);
+      return ignored(hookEvent.reason);
     case "tag":
       return ignored("A tag or release of the recipe repository starts no work.");
     case "push":
-      if (meaning.branch !== branch) return ignored(`Only pushes to the branch ${branch} are built.`);
-      return { state: "pending", topic: BRANCH_GROUP, commit: meaning.commit, reason: WILL_FETCH };
+      if (hookEvent.branch !== branch) return ignored(`Only pushes to the branch ${branch} are built.`);
+      return { state: "pending", topic: BRANCH_GROUP, commit: hookEvent.commit, reason: WILL_FETCH };
     case "pull-request": {
-      const { number, base, commit, ref, isTrusted } = meaning;
+      const { number, base, commit, ref, isTrusted } = hookEvent;
       if (base !== branch && !hasOpenRun(pullRequestGroup(number)))
         return ignored(`Only pull requests into the branch ${branch} are built.`);
-      const action = base === branch ? meaning.action : "close";
+      const action = base === branch ? hookEvent.action : "close";
       const reason = `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
       return {
         state: "pending",

@@ -6,18 +6,21 @@ import type { OutboxStore, StoredMessage } from "../store/outbox.ts";
 
 export interface OutboxOptions<Message> {
   store: OutboxStore;
-  /** Names the receiver. Messages on one channel go out one at a time, and share its pauses. */
+  /** Names the receiver. Messages on one channel go out one at a time, and all wait while the receiver is down. */
   channel: string;
-  /** Throws a SendFailure. It may be called twice for one message. */
+  /** Throws a SendFailure if the message did not get through. It may be called twice for one message. */
   send(message: Message, signal: AbortSignal): Promise<void>;
-  /** Told why a message did not get through, and undefined when one does again. */
+  /** Called with the reason when a message does not get through, and with undefined once one does again. */
   onProblem(problem: string | undefined): void;
   log: Logger;
 }
 
 const FIRST_BACK_OFF_MS = 500;
 const LONGEST_BACK_OFF_MS = 5 * 60_000;
-/** Some receivers answer 500 to what they will never take. With the back-off, this is about a day. */
+/**
+ * A message is given up after this many failures, which takes about a day. Some receivers answer 500 to a message that
+ * they will never accept.
+ */
 const MOST_FAILURES = 300;
 
 /** Sends stored messages in the background, so that a receiver that is down delays nothing and loses nothing. */
@@ -26,13 +29,13 @@ export class Outbox<Message> {
   readonly #task: BackgroundTask;
   readonly #stopping = new AbortController();
   #outages = 0;
-  #lastComplaint: string | undefined;
+  #lastProblem: string | undefined;
 
   constructor(options: OutboxOptions<Message>) {
     this.#options = options;
     this.#task = new BackgroundTask(() => this.#drain(), {
       everyMs: FIRST_BACK_OFF_MS,
-      onError: (error) => this.#complain(messageOf(error)),
+      onError: (error) => this.#reportProblem(messageOf(error)),
     });
   }
 
@@ -63,7 +66,7 @@ export class Outbox<Message> {
         await send(JSON.parse(next.body), signal);
         store.remove(next.id);
         this.#outages = 0;
-        this.#complain(undefined);
+        this.#reportProblem(undefined);
       } catch (error) {
         if (!signal.aborted) this.#fail(next, error);
       }
@@ -79,19 +82,19 @@ export class Outbox<Message> {
     const cause = messageOf(error).replace(/\.$/, "");
     if (kind === "unavailable") {
       store.pause(channel, after(this.#outages++));
-      this.#complain(`Could not send to ${channel}: ${cause}. The server keeps trying.`);
+      this.#reportProblem(`Could not send to ${channel}: ${cause}. The server keeps trying.`);
     } else if (kind === "not-yet" && failures < MOST_FAILURES) {
       store.postpone(id, after(failures));
-      this.#complain(`Could not send ${topic} to ${channel}: ${cause}. The server keeps trying.`);
+      this.#reportProblem(`Could not send ${topic} to ${channel}: ${cause}. The server keeps trying.`);
     } else {
       store.remove(id);
-      this.#complain(`Gave up sending ${topic} to ${channel}: ${cause}.`);
+      this.#reportProblem(`Gave up sending ${topic} to ${channel}: ${cause}.`);
     }
   }
 
-  #complain(problem: string | undefined): void {
-    if (problem === this.#lastComplaint) return;
-    this.#lastComplaint = problem;
+  #reportProblem(problem: string | undefined): void {
+    if (problem === this.#lastProblem) return;
+    this.#lastProblem = problem;
     if (problem) this.#options.log.warn(problem);
     this.#options.onProblem(problem);
   }

@@ -5,23 +5,23 @@ import type { Mirror } from "../../lib/git/mirror.ts";
 import type { Snapshot } from "../../plan/snapshot/recipe-reader.ts";
 import type { Store } from "../store/store.ts";
 import type { BranchReconciler } from "./branch/reconciler.ts";
+import type { BranchStatus } from "./branch/status.ts";
 import type { Problems } from "./problems.ts";
-
-/** For a task that fetches: a forge that is away is not asked every few seconds. */
-export const FETCH_PACE = { longestBackOffMs: 60_000 };
 
 /** What the branch, the pull requests and the trials of a repository work with. */
 export interface RepositoryParts {
   config: RepositoryConfig;
-  /** One for each of its architectures. */
+  /** The build settings of each architecture. */
   settings: BuildSettings[];
-  /** Names the settings that decide what is built. */
+  /** A hash of the settings that decide what is built. When it changes, the same commit gets a new run. */
   settingsKey: string;
   store: Store;
   mirror: Mirror;
   branch: BranchReconciler;
+  status: BranchStatus;
   problems: Problems;
   log: Logger;
   stopping: AbortSignal;
+  /** The recipes of a commit that the mirror has. */
   read(commit: string): Promise<Snapshot>;
 }

@@ -20,13 +20,16 @@ export class Problems {
     return [...this.#bySource.values()].find(({ isObstacle }) => isObstacle)?.text;
   }
 
-  /** Says why messages do not reach a receiver, or with no `text`, that they do again. */
+  /** Records why messages do not reach a receiver. With no `text`, records that they reach it again. */
   noteReceiver(receiver: string, text: string | undefined): void {
     if (text === undefined) this.#bySource.delete(receiver);
     else this.#bySource.set(receiver, { text, isObstacle: false });
   }
 
-  /** A task that is an obstacle for as long as it fails. `task` follows "Could not". */
+  /**
+   * Makes a background task whose failure is listed as a problem until a pass succeeds. `task` completes the sentence
+   * "Could not ...".
+   */
   task(
     task: string,
     work: () => void | Promise<void>,

@@ -1,6 +1,6 @@
 export type RefusalKind = "invalid" | "not-found" | "conflict";
 
-/** A request that cannot be met as things stand. Its message is for whoever asked. */
+/** A request that cannot be met in the present state. The HTTP layer sends its message to the client. */
 export class Refusal extends Error {
   readonly kind: RefusalKind;
 

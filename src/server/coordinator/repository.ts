@@ -4,145 +4,207 @@ import type { RepositoryConfig } from "../../config/load.ts";
 import { openForgeApi } from "../../forge/api.ts";
 import { remoteOf } from "../../forge/remote.ts";
 import { Mirror } from "../../lib/git/mirror.ts";
+import type { BackgroundTask } from "../../lib/system/background-task.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
 import { settingsKey } from "../../plan/wanted.ts";
 import type { SigningKey } from "../../repository/signify.ts";
 import type { Build } from "../store/builds.ts";
 import type { Layout } from "../store/layout.ts";
-import { BRANCH_GROUP } from "../store/runs.ts";
+import type { Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
+import { BranchFollower } from "./branch/follower.ts";
 import { Publisher } from "./branch/publisher.ts";
 import { BranchReconciler } from "./branch/reconciler.ts";
-import { BranchTasks } from "./branch/tasks.ts";
+import { BranchStatus } from "./branch/status.ts";
+import type { Dispatcher } from "./dispatch/dispatcher.ts";
 import { ForgeReporter } from "./forge-reporter.ts";
 import type { RepositoryParts } from "./parts.ts";
-import { type PreviewTask, PreviewTasks, type PreviewTasksOptions } from "./preview-tasks.ts";
+import { Previews, type PreviewsOptions } from "./previews/previews.ts";
 import { Problems } from "./problems.ts";
+import { followPullRequests } from "./pull-requests/follow.ts";
 import { StoredHistory } from "./runs/build-history.ts";
+import { cancelRun } from "./runs/cancel.ts";
+import { Trials } from "./trials/trials.ts";
 
 export interface RepositoryOptions {
   config: RepositoryConfig;
-  /** One for each of its architectures. */
+  /** The build settings of each architecture. */
   settings: BuildSettings[];
   store: Store;
   layout: Layout;
   key: SigningKey;
   packageManagers: readonly string[];
+  dispatcher: Dispatcher;
   log: Logger;
   /** Where commit statuses and pull requests link to. */
   dashboardUrl: string | undefined;
-  /** There may be new builds or watches for the queues. */
-  onWork(): void;
 }
 
-/** One recipe repository: puts its parts together, and passes news on to those that it concerns. */
+type TaskName = "branch" | "pullRequests" | "trials" | "previews" | "plan" | "publish";
+
+/** A fetch that fails is retried at ever longer intervals, up to this, so that a forge that is down is left in peace. */
+const FETCH_BACK_OFF = { longestBackOffMs: 60_000 };
+const BURST_OF_PUSHES = { gapMs: 50, longestMs: 10_000 };
+/** While more builds are to come, those that end within this time are published in one index. */
+const PUBLISH_DELAY_MS = 1000;
+const LAGGING_FORGE_RETRY_MS = 1000;
+const TRIALS_EVERY_MS = 5000;
+
+/**
+ * One recipe repository, and the background tasks that keep it moving. Four of them start runs or read their commits.
+ * Every change to a run or a build then leads to `#plan`, and from there to the dispatcher and to `#publish`.
+ */
 export class Repository {
   readonly config: RepositoryConfig;
   readonly settings: BuildSettings[];
   readonly mirror: Mirror;
-  readonly branch: BranchReconciler;
-  readonly publisher: Publisher;
+  readonly branch: BranchStatus;
   readonly problems: Problems;
-  readonly #histories: PreviewTasksOptions["histories"];
+  readonly #parts: RepositoryParts;
+  readonly #dispatcher: Dispatcher;
+  readonly #histories: PreviewsOptions["histories"];
+  readonly #follower: BranchFollower;
+  readonly #previews: Previews;
   readonly #forge: ForgeReporter;
-  readonly #branchTasks: BranchTasks;
-  readonly #previewTasks: PreviewTasks;
+  readonly #tasks: Record<TaskName, BackgroundTask>;
   readonly #stopping = new AbortController();
 
   constructor(options: RepositoryOptions) {
-    const { config, settings, store, layout, key, log } = options;
+    const { config, settings, store, layout, key, packageManagers, log } = options;
+    const repository = config.name;
     this.config = config;
     this.settings = settings;
     this.problems = new Problems(log);
-    this.mirror = new Mirror(layout.mirror(config.name), remoteOf(config));
-    const history = new StoredHistory(store, config.name);
-    this.#histories = {
-      trusted: history,
-      all: new StoredHistory(store, config.name, { untrustedToo: true }),
-    };
-    this.publisher = new Publisher({
-      repository: config.name,
+    this.mirror = new Mirror(layout.mirror(repository), remoteOf(config));
+    this.#dispatcher = options.dispatcher;
+
+    const history = new StoredHistory(store, repository);
+    this.#histories = { trusted: history, all: new StoredHistory(store, repository, { untrustedToo: true }) };
+    const publisher = new Publisher({
+      ...{ repository, store, layout, key, packageManagers, log },
       slot: config.slot,
-      store,
-      layout,
-      key,
-      past: history,
-      packageManagers: options.packageManagers,
       url: config.displayUrl,
-      log,
+      past: history,
     });
-    this.branch = new BranchReconciler({
-      id: { repository: config.name, group: BRANCH_GROUP },
+    const reconciler = new BranchReconciler({
+      ...{ repository, store, history, publisher },
       policy: config.rebuildDependents,
-      store,
-      history,
-      publisher: this.publisher,
       onRunEnded: ({ id, state, reason }) => log.info({ run: id }, `Run ${state}. ${reason}`),
     });
+    this.branch = new BranchStatus(repository, store, reconciler, publisher);
 
     const reader = new RecipeReader(this.mirror, settings, { autoWatch: config.watch === "auto" });
-    const published = (arch: string) => this.publisher.published(arch);
-    const parts: RepositoryParts = {
-      ...{ config, settings, store, log, mirror: this.mirror, branch: this.branch, problems: this.problems },
+    this.#parts = {
+      ...{ config, settings, store, log, mirror: this.mirror, problems: this.problems },
+      branch: reconciler,
+      status: this.branch,
       settingsKey: sha256([config.rebuildDependents, ...settings.map(settingsKey)].join(" ")),
       stopping: this.#stopping.signal,
       read: (commit) =>
         reader.read(commit, (arch, file) => {
-          const name = store.publications.recipeAt({ repository: config.name, arch }, file);
-          const artifact = name === undefined ? undefined : published(arch).get(name);
+          const name = store.publications.recipeAt({ repository, arch }, file);
+          const artifact = name === undefined ? undefined : publisher.published(arch).get(name);
           return artifact && { name: artifact.recipe, provides: [...artifact.provides] };
         }),
     };
-    this.#forge = new ForgeReporter(parts, openForgeApi(config), options.dashboardUrl);
-    const onProgress = () => {
-      options.onWork();
-      this.#forge.reportOutcomes();
-    };
-    this.#branchTasks = new BranchTasks(parts, {
-      onProgress,
-      onHead: () => {
-        const graphs = [...this.branch.plans.values()].map(({ graph }) => graph);
-        for (const each of Object.values(this.#histories)) each.keepOnly(graphs);
-        this.advance();
-      },
-      onIdle: () => this.request("trials"),
-    });
-    this.#previewTasks = new PreviewTasks(parts, {
-      histories: this.#histories,
-      published,
-      forge: this.#forge,
-      onProgress,
-      onBranchMoved: () => this.request("sync"),
-    });
+    this.#forge = new ForgeReporter(this.#parts, openForgeApi(config), options.dashboardUrl);
+    this.#follower = new BranchFollower(this.#parts, () => this.#onNewHead());
+    this.#previews = new Previews(this.#parts, { histories: this.#histories });
+    this.#tasks = this.#createTasks();
   }
 
   async start(): Promise<void> {
-    await this.#branchTasks.resume();
+    await this.#follower.resume();
     this.#forge.outbox.start();
-    for (const task of ["sync", "pullRequests", "previews"] as const) this.request(task);
+    for (const task of ["branch", "pullRequests", "previews"] as const) this.request(task);
   }
 
-  /** There is news for one of its tasks: a push, a pull request, an upstream job's result or a watch's verdict. */
-  request(task: "sync" | PreviewTask): void {
-    if (task === "sync") this.#branchTasks.requestFetch();
-    else this.#previewTasks.request(task);
+  /** Has a task run soon, because the store has something new for it. */
+  request(task: TaskName): void {
+    this.#tasks[task].request();
   }
 
   /** To be called after any change to a build's state. */
-  notice(build: Build): void {
-    for (const history of Object.values(this.#histories)) history.forget(build.key);
-    this.advance(build.arch);
+  buildChanged({ key, arch }: Build): void {
+    for (const history of Object.values(this.#histories)) history.forget(key);
+    this.#replan(arch);
   }
 
-  /** To be called, with no architecture, after any change to a run. */
-  advance(arch?: string): void {
-    this.#branchTasks.advance(arch);
-    this.#previewTasks.advance(arch);
+  /** To be called after a run was started, approved, retried or cancelled. */
+  runChanged(): void {
+    this.#replan();
+    this.request("previews");
+  }
+
+  cancelRun(run: Run, reason: string): void {
+    cancelRun(this.#parts, run, reason);
+    this.runChanged();
   }
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    await Promise.all([this.#branchTasks, this.#previewTasks, this.#forge.outbox].map((part) => part.stop()));
+    await Promise.all([...Object.values(this.#tasks), this.#forge.outbox].map((part) => part.stop()));
+  }
+
+  #createTasks(): Record<TaskName, BackgroundTask> {
+    const { config, problems } = this;
+    const trials = new Trials(this.#parts, this.#forge);
+    const advanceTrials = async () => {
+      if (await trials.advance()) this.request("previews");
+    };
+    const openPreviews = () => this.#previews.openNew().finally(() => this.request("plan"));
+    return {
+      branch: problems.task(
+        `fetch branch ${config.branch} of ${config.displayUrl}`,
+        () => this.#follower.fetch(),
+        { ...FETCH_BACK_OFF, burst: BURST_OF_PUSHES, everyMs: config.pollIntervalMs },
+      ),
+      pullRequests: problems.task("fetch a pull request", () => this.#fetchPullRequests(), FETCH_BACK_OFF),
+      trials: problems.task("start a trial", advanceTrials, { rest: 1, everyMs: TRIALS_EVERY_MS }),
+      previews: problems.task("plan a pull request or a trial", openPreviews, { rest: 1 }),
+      plan: problems.task("plan", () => this.#plan(), { rest: 1 }),
+      publish: problems.task("publish", () => this.#publish(), { rest: 1 }),
+    };
+  }
+
+  #onNewHead(): void {
+    for (const history of Object.values(this.#histories)) history.keepOnly([...this.branch.graphs.values()]);
+    this.runChanged();
+    // A revert or a deletion needs no build, and is published at once.
+    this.request("publish");
+  }
+
+  async #fetchPullRequests(): Promise<void> {
+    const mustRetry = await followPullRequests(this.#parts).finally(() => this.request("previews"));
+    if (!mustRetry) return;
+    this.request("branch");
+    setTimeout(() => this.request("pullRequests"), LAGGING_FORGE_RETRY_MS).unref();
+  }
+
+  #replan(arch?: string): void {
+    this.#parts.branch.invalidate(arch);
+    this.#previews.invalidate(arch);
+    this.request("plan");
+  }
+
+  /** The branch goes first, so that it adopts the builds that it shares with a preview before that preview ends. */
+  #plan(): void {
+    const { branch } = this.#parts;
+    branch.reconcile();
+    this.#dispatcher.request();
+    this.#tasks.publish.request(branch.isBuilding ? PUBLISH_DELAY_MS : 0);
+    if (this.#previews.reconcile()) this.request("trials");
+    this.#forge.reportOutcomes();
+  }
+
+  async #publish(): Promise<void> {
+    const { branch } = this.#parts;
+    await branch.publish().finally(() => {
+      this.#dispatcher.request();
+      this.#forge.reportOutcomes();
+    });
+    // Trials start only while the branch is idle.
+    if (branch.headRun?.state !== "running") this.request("trials");
   }
 }

@@ -9,7 +9,7 @@ import type { RepeatView } from "./schemas/dashboard.ts";
 /** The shell commands that reproduce a build and its dependencies in a clone of the recipe repository. */
 export function repeatOf(store: Store, build: Build): RepeatView {
   const run = found(store.runs.get(build.run), `run ${build.run}`);
-  const inputs = build.inputs?.flatMap((input) => store.builds.get(input.build) ?? []) ?? [];
+  const inputs = build.inputs.flatMap((input) => store.builds.get(input.build) ?? []);
   const builds = [...inputs, build];
   // A trial's commit exists only on this server, so the commands recreate it by running `bump` on its base commit.
   const tried = builds.find(({ recipe }) => recipe === purposeOf(run.group).trial);

@@ -1,4 +1,3 @@
-import { invalidKey } from "../coordinator/runs/assign.ts";
 import type { Build } from "../store/builds.ts";
 import type { Incident } from "../store/notices.ts";
 import type { Run } from "../store/runs.ts";
@@ -15,29 +14,15 @@ export function takeBranchChanges(store: Store, followed: Followed): ChangeSet[]
   const isHistory = mark?.finishedAt === null;
   const occasions: ChangeSet[] = [];
   for (const run of store.notices.runsAfter(repository, mark).flatMap((id) => store.runs.get(id) ?? [])) {
-    // The plans are those of the newest run. One that was overtaken or cut short has only its builds to show.
-    const hasPlans = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
-    if (hasPlans ? !isSettled(store, followed) : isHistory) continue;
+    // The branch's status describes only its newest run. A superseded or cancelled run is judged by its own builds.
+    const isHead = run.id === followed.branch.headRun?.id && run.state !== "cancelled";
+    if (isHead ? !followed.branch.isPublished : isHistory) continue;
     const comparison = new Comparison(store, followed, run);
-    const changes = hasPlans ? comparison.withPlans() : comparison.withOwnBuilds();
+    const changes = isHead ? comparison.withBranch() : comparison.withOwnBuilds();
     store.notices.setCheckpoint(repository, { run: run.id, finishedAt: run.finishedAt });
     if (!isHistory) occasions.push({ topic: `run ${run.id} at ${run.finishedAt}`, repository, run, changes });
   }
   return occasions;
-}
-
-/** A restart empties the plans. They are whole again once every recipe is decided, and published or held if built. */
-function isSettled(store: Store, { config, branch }: Followed): boolean {
-  return [...branch.plans].every(([arch, { graph, decisions, holds }]) => {
-    const published = new Set(store.publications.publishedBuilds({ repository: config.name, arch }));
-    return (
-      decisions.size === graph.size &&
-      [...decisions].every(
-        ([name, decision]) =>
-          decision.kind !== "built" || holds.has(name) || published.has(decision.artifact.build),
-      )
-    );
-  });
 }
 
 /** Compares how recipes stand after one run with the troubles on record, and brings the record up to date. */
@@ -63,31 +48,29 @@ class Comparison {
     return [...newest.values()].flatMap((build) => this.#judge(build));
   }
 
-  withPlans(): Change[] {
+  withBranch(): Change[] {
     for (const trouble of this.#troubles.values())
       if (this.#hasLapsed(trouble)) this.#store.notices.removeIncident(this.#run.repository, trouble);
     return [...[...this.#decisiveBuilds()].flatMap((build) => this.#judge(build)), ...this.#newHolds()];
   }
 
-  /** A deleted recipe is not fixed, and a hold that ends is no news: what ended it is. */
+  /**
+   * A stored problem that ends with no notice: its recipe was deleted, or its hold was lifted, in which case the
+   * notice is about the recipe that was fixed.
+   */
   #hasLapsed({ kind, recipe, arch }: Incident): boolean {
-    const plan = this.#followed.branch.plans.get(arch);
-    if (!plan?.graph.has(recipe)) return true;
-    return kind === "held-back" && plan.decisions.get(recipe)?.kind === "built" && !plan.holds.has(recipe);
+    const status = this.#followed.branch.statusOf(recipe, arch);
+    return !status || (kind === "held-back" && status.state === "passed" && !status.hold);
   }
 
-  /** The builds on which failing recipes stand, and those that failed before. They may be from any earlier run. */
+  /** The current builds of the recipes that fail now or failed before. They may be from any earlier run. */
   *#decisiveBuilds(): Generator<Build> {
-    const { builds } = this.#store;
-    for (const [arch, { graph, decisions }] of this.#followed.branch.plans) {
-      for (const [recipe, node] of graph) {
-        const decision = decisions.get(recipe);
-        let build: Build | undefined;
-        if (decision?.kind === "failed") build = builds.get(decision.build);
-        else if (decision?.kind === "invalid")
-          [build] = builds.withKey(this.#run.repository, invalidKey(node, decision.reason));
-        else if (decision?.kind === "built" && this.#troubles.has(keyOf({ kind: "broke", recipe, arch })))
-          build = builds.get(decision.artifact.build);
+    const { branch } = this.#followed;
+    for (const [arch, graph] of branch.graphs) {
+      const notPassed = new Set(branch.notPassed(arch));
+      for (const recipe of graph.keys()) {
+        const matters = notPassed.has(recipe) || this.#troubles.has(keyOf({ kind: "broke", recipe, arch }));
+        const build = matters && branch.statusOf(recipe, arch)?.build;
         if (build) yield build;
       }
     }
@@ -110,8 +93,9 @@ class Comparison {
 
   *#newHolds(): Generator<Change> {
     const { repository } = this.#run;
-    for (const [arch, { graph, holds }] of this.#followed.branch.plans) {
-      for (const [recipe, { reason, temporary }] of holds) {
+    const { branch } = this.#followed;
+    for (const [arch, graph] of branch.graphs) {
+      for (const [recipe, { reason, temporary }] of branch.holds(arch)) {
         const version = graph.get(recipe)?.recipe.version;
         if (version === undefined || temporary) continue;
         const trouble = { kind: "held-back", recipe, arch, version } as const;

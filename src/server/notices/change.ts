@@ -8,9 +8,9 @@ import type { Store } from "../store/store.ts";
 export interface Change {
   kind: ChangeKind;
   recipe: string;
-  /** Upstream's, for a new version. Empty if the recipe cannot be read. */
+  /** For a new upstream version, that version. Empty if the recipe cannot be read. */
   version: string;
-  /** Null for a new version. */
+  /** Null for a new upstream version, which concerns no one architecture. */
   arch: string | null;
   maintainer: string;
   reason: string;
@@ -50,8 +50,11 @@ export function headline(
   return `${nameAndVersion(change)} ${VERBS[change.kind][0]}${where}`;
 }
 
-/** A recipe that cannot be read names nobody, and that is just when its maintainer should hear. */
+/**
+ * The recipe's maintainer. For an unreadable recipe it is the one of its last build, since that is who should hear of
+ * it.
+ */
 export function maintainerOf(store: Store, { config, branch }: Followed, name: string): string {
-  const recipe = [...branch.plans.values()].map((plan) => plan.graph.get(name)?.recipe).find(Boolean);
+  const recipe = branch.recipe(name);
   return recipe?.version ? recipe.maintainer : store.notices.lastMaintainer(config.name, name);
 }

@@ -2,7 +2,6 @@ import { link, mkdir, readdir, readlink, rename, rm, symlink } from "node:fs/pro
 import { join } from "node:path";
 import { exists, PARTIAL_PREFIX, undefinedIfAbsent } from "../../lib/system/files.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import type { ArchPlan } from "../coordinator/branch/reconciler.ts";
 import type { Repository } from "../coordinator/repository.ts";
 import type { Layout, Tree } from "../store/layout.ts";
 import type { RepoArch } from "../store/publications.ts";
@@ -10,17 +9,17 @@ import type { Store } from "../store/store.ts";
 
 export const LATEST = "latest";
 
-/** By recipe. */
+/** The id of a build, by recipe. */
 type Builds = ReadonlyMap<string, number>;
 
 /**
- * Keeps `latest` in each folder of `logs/` at the build that the branch has for the recipe, and in each folder of
- * `packages/` at the one that is published. They are for people: the server never reads them.
+ * Keeps a link named `latest` in each recipe's folders. Under `logs/` it points to the branch's current build, and
+ * under `packages/` to the published one. The links are for people: the server never reads them.
  */
 export class LatestLinks {
   readonly #store: Store;
   readonly #layout: Layout;
-  /** By tree and shelf, where the links point, and what that was worked out from. */
+  /** By top folder, repository and architecture: where the links point, and the values that this was worked out from. */
   readonly #made = new Map<string, { basis: unknown[]; builds: Builds }>();
 
   constructor(store: Store, layout: Layout) {
@@ -28,18 +27,28 @@ export class LatestLinks {
     this.#layout = layout;
   }
 
-  /** Cheap when nothing has changed, since the planner and the publisher replace their maps when something has. */
+  /** Cheap when nothing has changed: the branch then gives the same objects as last time, and no link is looked at. */
   async update(repositories: Iterable<Repository>): Promise<void> {
-    const running = new Map(this.#store.builds.running().map(({ key, id }) => [key, id]));
-    for (const { config, branch, publisher } of repositories) {
-      for (const [arch, plan] of branch.plans) {
+    const running = this.#store.builds.running();
+    for (const { config, branch } of repositories) {
+      for (const [arch, graph] of branch.graphs) {
         const repoArch = { repository: config.name, arch };
-        const published = publisher.published(arch);
+        const published = branch.published(arch);
         const publishedBuilds = () => new Map([...published].map(([recipe, { build }]) => [recipe, build]));
         await this.#follow("packages", repoArch, [published], publishedBuilds);
-        if (plan.decisions.size < plan.graph.size) continue;
-        await this.#follow("logs", repoArch, [plan.decisions, [...running.values()].join()], () =>
-          buildsOf(plan, running),
+
+        const ended = branch.endedBuilds(arch);
+        const underWay = running
+          .filter(
+            ({ repository, recipe, key }) =>
+              repository === config.name && graph.get(recipe)?.recipe.key === key,
+          )
+          .map(({ recipe, id }) => [recipe, id] as const);
+        await this.#follow(
+          "logs",
+          repoArch,
+          [ended, underWay.join()],
+          () => new Map([...underWay, ...ended]),
         );
       }
     }
@@ -76,18 +85,6 @@ export class LatestLinks {
       await link(original, name).catch(() => symlink(original, name));
     }
   }
-}
-
-function buildsOf({ graph, decisions }: ArchPlan, runningByKey: ReadonlyMap<string, number>): Builds {
-  const builds = new Map<string, number>();
-  for (const [name, { recipe }] of graph) {
-    const decision = decisions.get(name);
-    const running = runningByKey.get(recipe.key);
-    if (decision?.kind === "built") builds.set(name, decision.artifact.build);
-    else if (decision?.kind === "failed") builds.set(name, decision.build);
-    else if (running !== undefined) builds.set(name, running);
-  }
-  return builds;
 }
 
 async function pointLatest(folder: string, build: string): Promise<void> {

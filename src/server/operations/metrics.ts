@@ -1,6 +1,7 @@
 import { statfs } from "node:fs/promises";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { VERSION } from "../../lib/system/version.ts";
+import type { BranchStatus } from "../coordinator/branch/status.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
@@ -49,7 +50,10 @@ export class Metrics {
     return this.#registry.metrics();
   }
 
-  /** Returns what brings them up to date. Each series starts at zero, or `increase` would miss its first step. */
+  /**
+   * Adds the counters, and returns the function that updates them. Each series starts at zero, or Prometheus's
+   * `increase` would miss its first step.
+   */
   #addCounters(): () => void {
     const { metrics } = this.#sources.store;
     const builds = this.#counter("builds_total", "Builds that ended.", ["repository", "arch", "state"]);
@@ -101,19 +105,24 @@ export class Metrics {
 
   #addRecipes(): void {
     const { store, coordinator } = this.#sources;
-    const plans = () =>
-      this.#repoArches.flatMap((repoArch) => {
-        const plan = coordinator.repository(repoArch.repository).branch.plans.get(repoArch.arch);
-        return plan ? [{ repoArch, ...plan }] : [];
-      });
-    this.#gauge("failing_recipes", "Recipes of the branch whose build did not pass.", this.#repoArches, () =>
-      plans().map(({ repoArch, decisions }) => [
-        repoArch,
-        [...decisions.values()].filter(({ kind }) => kind === "failed" || kind === "invalid").length,
-      ]),
+    const perArchitecture = (measure: (branch: BranchStatus, arch: string) => number) => () =>
+      this.#repoArches.map(
+        (repoArch): Sample => [
+          repoArch,
+          measure(coordinator.repository(repoArch.repository).branch, repoArch.arch),
+        ],
+      );
+    this.#gauge(
+      "failing_recipes",
+      "Recipes of the branch whose build did not pass.",
+      this.#repoArches,
+      perArchitecture((branch, arch) => branch.notPassed(arch).length),
     );
-    this.#gauge("held_back_recipes", "Recipes whose change is kept out of the index.", this.#repoArches, () =>
-      plans().map(({ repoArch, holds }) => [repoArch, holds.size]),
+    this.#gauge(
+      "held_back_recipes",
+      "Recipes whose change is kept out of the index.",
+      this.#repoArches,
+      perArchitecture((branch, arch) => branch.holds(arch).size),
     );
     this.#gauge(
       "upstream_recipes",

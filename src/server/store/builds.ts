@@ -20,6 +20,21 @@ export function isLive(state: BuildState): boolean {
   return state === "waiting" || state === "running";
 }
 
+/**
+ * Whether a worker could run the build.
+ * - `invalid`: never, since its recipe cannot be read or is part of a cycle.
+ * - `pending`: not yet, since its inputs are chosen only once its dependencies have passed.
+ * - `ready`: yes.
+ * - `retry`: yes, and it was queued again. While it waits, its reason says what happened before.
+ */
+export type Readiness = "invalid" | "pending" | "ready" | "retry";
+
+export const PENDING: Pick<NewBuild, "readiness" | "inputs"> = { readiness: "pending", inputs: [] };
+
+export function hasInputs({ readiness }: Pick<Build, "readiness">): boolean {
+  return readiness === "ready" || readiness === "retry";
+}
+
 export type BuiltPackage = PackageSummary & { contentHash: string };
 
 export interface StoredFailure {
@@ -32,7 +47,7 @@ export interface StoredFailure {
 export interface NewBuild {
   run: number;
   repository: string;
-  /** That of the run which first asked for it. */
+  /** The concurrency group of the run that first asked for it. */
   group: string;
   /** Made for a pull request from outside, and so never published or given to a build that may be. */
   untrusted: 0 | 1;
@@ -43,10 +58,15 @@ export interface NewBuild {
   arch: string;
   /** The recipe's path in its repository. */
   file: string;
+  /** The git tree of the recipe's folder. */
   tree: string;
+  /** A hash of the recipe's folder and the build settings. With `inputs`, it says what the build is made from. */
   key: string;
   sourceUrls: string[];
-  inputs: Input[] | null;
+  readiness: Readiness;
+  /** The builds of its dependencies. Empty while it is `pending`. */
+  inputs: Input[];
+  /** Its priority in the queue: the length of the longest chain of recipes that waits for it. */
   height: number;
   /** Why it is built. */
   cause: string;
@@ -59,9 +79,10 @@ export interface Build extends NewBuild {
   id: number;
   /** The number of the attempt that began last; 0 before the first. */
   attempt: number;
-  /** Attempts that ended in an error, and attempts whose worker was lost, since it was last asked for. */
+  /** How many attempts ended in an error, and how many lost their worker, since it was created or retried. */
   errors: number;
   losses: number;
+  /** The earliest time for the next attempt. */
   notBefore: number;
   worker: string | null;
   phases: PhaseResult[];
@@ -101,10 +122,13 @@ const RENAMED: Readonly<Record<string, string>> = {
   finishedAt: "finished_at",
 };
 const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
-const SELECT = `SELECT id, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, inputs, height,
+const SELECT = `SELECT id, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS "${field}"`)} FROM builds`;
-export const READY = "state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now";
+/** `hasInputs`, in SQL. */
+export const HAS_INPUTS = "readiness IN ('ready', 'retry')";
+/** The builds that lack nothing but a worker. */
+export const READY = `state = 'waiting' AND ${HAS_INPUTS} AND not_before <= :now`;
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
 
 type Row = Record<string, unknown>;
@@ -182,7 +206,7 @@ export class BuildStore {
     return new Map(builds.map(({ key, id }) => [key, id]));
   }
 
-  /** The builds that have not had their turn, among those of the line's unfinished runs. */
+  /** The waiting, running and blocked builds of the group's running runs. */
   openIn(group: ConcurrencyGroup, arch: string): Build[] {
     return this.#where(
       `arch = :arch AND +state IN ('waiting', 'running', 'blocked') AND id IN (

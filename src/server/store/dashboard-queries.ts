@@ -1,4 +1,4 @@
-import { type Build, type BuildState, READY } from "./builds.ts";
+import { type Build, type BuildState, HAS_INPUTS, READY } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 import type { WatchAnswer } from "./watches.ts";
@@ -116,7 +116,7 @@ export class DashboardQueries {
     const rows = this.#database.all<{ id: number; direct: string }>(
       `SELECT builds.id, (SELECT json_group_array(json_object('recipe', value ->> 'recipe', 'build', value ->> 'build'))
         FROM json_each(inputs) WHERE value ->> 'direct') AS direct
-       FROM json_each(:builds) wanted CROSS JOIN builds ON builds.id = wanted.value WHERE inputs IS NOT NULL`,
+       FROM json_each(:builds) wanted CROSS JOIN builds ON builds.id = wanted.value WHERE ${HAS_INPUTS}`,
       { builds: JSON.stringify(builds) },
     );
     return new Map(rows.map(({ id, direct }) => [id, JSON.parse(direct)]));

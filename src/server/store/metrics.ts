@@ -1,4 +1,5 @@
 import type { BuildState } from "./builds.ts";
+import { READY } from "./builds.ts";
 import type { Database } from "./database.ts";
 import type { RunState } from "./runs.ts";
 
@@ -39,7 +40,7 @@ export class MetricStore {
   queues(now: number): QueueLength[] {
     return this.#database.all(
       `SELECT arch, count(*) AS depth, max(:now - min(${DUE_AT}), 0) / 1000.0 AS longestWaitSeconds
-       FROM builds INDEXED BY builds_ready WHERE state = 'waiting' AND inputs IS NOT NULL AND not_before <= :now
+       FROM builds INDEXED BY builds_ready WHERE ${READY}
        GROUP BY arch`,
       { now },
     );

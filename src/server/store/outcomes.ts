@@ -8,7 +8,7 @@ export interface Outcome extends RunStatus {
 
 const SELECT = "SELECT run, arch, run_outcomes.state, run_outcomes.reason FROM run_outcomes";
 
-/** How each run stands on each architecture: what its commit statuses say. */
+/** Each run's outcome on each architecture, which is what its commit statuses say. */
 export class OutcomeStore {
   readonly #database: Database;
 
@@ -24,7 +24,10 @@ export class OutcomeStore {
     );
   }
 
-  /** A run that ends decides the architectures that are still open. One that starts again reopens all that did not pass. */
+  /**
+   * Follows a change of the run's state. When the run ends, the architectures that are still open get its state. When
+   * it is retried, those that did not pass are opened again.
+   */
   followRun(run: number, { state, reason }: RunStatus): void {
     const which = state === "running" ? "state NOT IN ('running', 'passed')" : "state IN ('held', 'running')";
     this.#database.run(

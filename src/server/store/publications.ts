@@ -71,7 +71,9 @@ export class PublicationStore {
     this.#database.run(sql, { ...repoArch, contentHash, entry });
   }
 
-  /** Parts a file name from its contents. The name stays taken. */
+  /**
+   * Frees the contents to be published under a new name. The old name stays taken, so it is never given other bytes.
+   */
   abandonFile(repoArch: RepoArch, contentHash: string): void {
     const sql = `UPDATE package_files SET content_hash = content_hash || ' ' || release
       WHERE ${IN_REPO_ARCH} AND content_hash = :contentHash`;

@@ -6,13 +6,13 @@ export const TRIGGERS = ["push", "poll", "pull-request", "upstream", "manual"] a
 export type RunState = (typeof RUN_STATES)[number];
 export type Trigger = (typeof TRIGGERS)[number];
 
-/** A sequence of runs in which each takes over from the one before. */
+/** The runs of the branch, of one pull request, or of one recipe's trials. In a group, a new run supersedes the last. */
 export interface ConcurrencyGroup {
   repository: string;
   group: string;
 }
 
-/** The line of the configured branch: the only one that publishes. */
+/** The group of the configured branch, which is the only one that publishes. In SQL, a group is called `line`. */
 export const BRANCH_GROUP = "branch";
 
 export function pullRequestGroup(number: number): string {
@@ -23,7 +23,7 @@ export function trialGroup(recipe: string): string {
   return `trial/${recipe}`;
 }
 
-/** What a line is for: a pull request's number, the recipe of a trial, or neither. */
+/** What a group is for: a pull request's number, the recipe of a trial, or neither. */
 export function purposeOf(group: string): { pullRequest: number | null; trial: string | null } {
   const [kind, name = ""] = group.split("/");
   return {
@@ -48,7 +48,7 @@ export interface NewRun extends ConcurrencyGroup {
   trust: Trust;
   /** What the commit of a pull request or a trial is compared with. Null on the branch, and if there is nothing to build. */
   base: string | null;
-  /** Where the forge has the commit, if it would not find it by itself. GitLab files a status under it. */
+  /** The branch or ref that has the commit, if the forge needs to be told. GitLab files commit statuses under a ref. */
   ref: string | null;
 }
 
@@ -56,10 +56,17 @@ export function isOpen(state: RunState): boolean {
   return state === "held" || state === "running";
 }
 
+/** A trial whose new version could not be downloaded or written into the recipe has a failed run with nothing to build. */
+export function isFailedDownload(run: Run | undefined): boolean {
+  return run?.trigger === "upstream" && run.base === null;
+}
+
 export interface Run extends NewRun {
   id: number;
   state: RunState;
   reason: string;
+  /** 1 if it was cancelled because its pull request was closed. Reopening that starts a new run. */
+  dropped: 0 | 1;
   createdAt: number;
   finishedAt: number | null;
 }
@@ -72,7 +79,7 @@ export interface RunQuery extends PageRequest {
 }
 
 const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "commit", subject, settings_key AS settingsKey,
-  trust, base_commit AS base, ref, state, reason, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
+  trust, base_commit AS base, ref, state, reason, dropped, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
 const IN_GROUP = "repository = :repository AND line = :group";
 
 const PLANNING: RunStatus = { state: "running", reason: "Planning." };
@@ -154,14 +161,21 @@ export class RunStore {
   setState(id: number, state: RunState, reason: string): void {
     this.#database.transaction(() => {
       this.#database.run(
-        "UPDATE runs SET state = :state, reason = :reason, finished_at = :finishedAt WHERE id = :id",
+        "UPDATE runs SET state = :state, reason = :reason, dropped = 0, finished_at = :finishedAt WHERE id = :id",
         { id, state, reason, finishedAt: isOpen(state) ? null : Date.now() },
       );
       this.outcomes.followRun(id, { state, reason });
     });
   }
 
-  /** Of the runs of one commit, the branch's has the say over its statuses, then a trusted one, then the newest. */
+  markDropped(id: number): void {
+    this.#database.run("UPDATE runs SET dropped = 1 WHERE id = :id", { id });
+  }
+
+  /**
+   * Whether this run sets the commit's statuses at the forge. When several runs have one commit, the branch's run
+   * wins, then a trusted one, then the newest.
+   */
   speaksForCommit({ id, repository, commit }: Run): boolean {
     const sql = `SELECT id FROM runs INDEXED BY runs_by_commit WHERE commit_id = :commit AND repository = :repository
       ORDER BY line = '${BRANCH_GROUP}' DESC, trust = 'trusted' DESC, id DESC LIMIT 1`;
@@ -172,7 +186,7 @@ export class RunStore {
     return this.#database.all(`${SELECT} WHERE state = 'held'`);
   }
 
-  /** The webhook for a commit that a poll found first has arrived after all. */
+  /** Changes a run's trigger from `poll` to `push` if a webhook for its commit arrived after the poll had found it. */
   creditToPush(id: number): void {
     this.#database.run(
       `UPDATE runs SET trigger = 'push' WHERE id = :id AND trigger = 'poll'

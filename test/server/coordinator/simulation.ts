@@ -7,6 +7,7 @@ import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
 import { Publisher } from "../../../src/server/coordinator/branch/publisher.ts";
 import { BranchReconciler } from "../../../src/server/coordinator/branch/reconciler.ts";
+import { BranchStatus } from "../../../src/server/coordinator/branch/status.ts";
 import { recordResult } from "../../../src/server/coordinator/dispatch/results.ts";
 import { StoredHistory } from "../../../src/server/coordinator/runs/build-history.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
@@ -47,13 +48,14 @@ export class Simulation {
       past: this.history,
     });
     this.branch = new BranchReconciler({
-      id: BRANCH,
+      repository: "main",
       policy,
       store,
       history: this.history,
       publisher: this.publisher,
       onRunEnded() {},
     });
+    this.status = new BranchStatus("main", store, this.branch, this.publisher);
     const run = store.runs.latest(BRANCH);
     if (run) this.#follow(run.id);
   }
@@ -80,16 +82,21 @@ export class Simulation {
     return id;
   }
 
-  /** Ends one of the builds that are ready, if any. */
+  /** Ends one of the builds that are ready, if any, and plans what follows. */
   finishOne(choice = 0, withError = false) {
+    const hasEnded = this.endOne(choice, withError);
+    if (hasEnded) this.#reconcile();
+    return hasEnded;
+  }
+
+  endOne(choice = 0, withError = false) {
     const ready = this.store.builds.ready();
     const build = ready.length > 0 && this.store.builds.get(ready[choice % ready.length].id);
     if (!build) return false;
     const result = this.#compile(build);
     recordResult(this.store, build, withError ? { ...result, state: "error", packages: [] } : result);
     this.history.forget(build.key);
-    this.branch.touch();
-    this.#reconcile();
+    this.branch.invalidate();
     return true;
   }
 
@@ -97,7 +104,7 @@ export class Simulation {
   async pushAndFinish(recipes) {
     const id = this.push(recipes);
     while (this.finishOne());
-    await this.branch.settle();
+    await this.branch.publish();
     return { ...this.store.runs.get(id), built: this.store.builds.ofRun(id).map((build) => build.recipe) };
   }
 
@@ -132,7 +139,7 @@ export class Simulation {
     this.#reconcile();
   }
 
-  /** The line works only on what has changed, and must come to what deciding everything anew gives. */
+  /** The reconciler works only on what has changed, and must come to what deciding everything anew gives. */
   #reconcile() {
     const { store, branch, policy } = this;
     const history = new StoredHistory(store, "main");

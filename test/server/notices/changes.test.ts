@@ -1,11 +1,10 @@
 import { join } from "node:path";
-import Sqlite from "better-sqlite3";
 import { describe, expect, test } from "vitest";
 import { loadOrCreateKey } from "../../../src/repository/keys.ts";
 import { takeBranchChanges } from "../../../src/server/notices/branch-changes.ts";
 import { NOTICES } from "../../../src/server/store/migrations/7-notices.ts";
 import { MIGRATIONS } from "../../../src/server/store/migrations/index.ts";
-import { openStore } from "../../../src/server/store/store.ts";
+import { oldDatabase } from "../../support/old-database.ts";
 import { scratch } from "../../support/scratch.ts";
 import { Simulation } from "../coordinator/simulation.ts";
 
@@ -19,7 +18,7 @@ async function simulate() {
   const simulation = new Simulation(folder, await loadOrCreateKey(join(folder, "key")), "soname");
   /** A line for each notice that is due. */
   const look = () =>
-    takeBranchChanges(simulation.store, { config: { name: "main" }, branch: simulation.branch })
+    takeBranchChanges(simulation.store, { config: { name: "main" }, branch: simulation.status })
       .filter(({ changes }) => changes.length > 0)
       .map(
         ({ run, changes }) =>
@@ -69,10 +68,10 @@ describe("the branch", () => {
     const { simulation, look, told } = await simulate();
     simulation.push({ a: BAD, b: BAD });
     simulation.finishOne();
-    await simulation.branch.settle();
+    await simulation.branch.publish();
     expect(look()).toEqual([]);
     simulation.finishOne();
-    await simulation.branch.settle();
+    await simulation.branch.publish();
     expect(await told({ a: GOOD, b: BAD })).toEqual(["1: a broke, b broke", "2: a fixed"]);
   });
 
@@ -82,9 +81,9 @@ describe("the branch", () => {
     await simulation.pushAndFinish({ lib: BREAKING, user: USER });
     for (const expected of [["2: user broke, lib held-back"], []]) {
       simulation.restart();
-      expect(look()).toEqual([]);
-      await simulation.branch.settle();
       expect(look()).toEqual(expected);
+      await simulation.branch.publish();
+      expect(look()).toEqual([]);
     }
   });
 
@@ -92,7 +91,7 @@ describe("the branch", () => {
     const { simulation, store, look, told } = await simulate();
     simulation.push({ a: GOOD });
     simulation.finishOne(0, true);
-    await simulation.branch.settle();
+    await simulation.branch.publish();
     expect(look()).toEqual(["1: a broke"]);
 
     const run = simulation.push({ a: { ...GOOD, version: 2 }, b: GOOD });
@@ -112,36 +111,21 @@ describe("the branch", () => {
   });
 });
 
-/** Fills the required columns that `fields` leaves out. */
-function insert(database, table, fields) {
-  const required = database
-    .pragma(`table_info(${table})`)
-    .filter((column) => column.notnull && !column.dflt_value);
-  const row = { ...Object.fromEntries(required.map(({ name }) => [name, 0])), ...fields };
-  const names = Object.keys(row);
-  database.prepare(`INSERT INTO ${table} (${names}) VALUES (${names.map((name) => `:${name}`)})`).run(row);
-}
-
 test("the migration takes an old server's runs and upstream versions as told", () => {
-  const path = join(scratch(), "old.db");
-  const old = new Sqlite(path);
-  const earlier = MIGRATIONS.slice(0, MIGRATIONS.indexOf(NOTICES));
-  old.exec(`${earlier.join("")} PRAGMA user_version = ${earlier.length};`);
-  insert(old, "runs", { repository: "main", line: "branch", state: "failed" });
-  insert(old, "watches", {
+  const { insert, migrate } = oldDatabase(MIGRATIONS.indexOf(NOTICES));
+  insert("runs", { repository: "main", line: "branch", state: "failed" });
+  insert("watches", {
     repository: "main",
     recipe: "zlib",
     upstream: "2",
     state: "outdated",
     reason: "",
   });
-  old.close();
-  const store = openStore(path);
+  const store = migrate();
   expect(store.notices.checkpoint("main")).toEqual({ run: 1, finishedAt: null });
   expect([store.notices.unannouncedVersions("main"), store.notices.pendingAnnouncements("main")]).toEqual([
     [],
     [],
   ]);
   expect(store.feed.announcements({})).toMatchObject([{ recipe: "zlib", version: "2" }]);
-  store.close();
 });

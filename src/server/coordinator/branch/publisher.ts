@@ -27,7 +27,7 @@ export interface PublisherOptions {
   key: SigningKey;
   past: PastBuilds;
   packageManagers?: readonly string[];
-  /** Of the recipes' repository, for provenance. Without credentials. */
+  /** The URL of the recipe repository, without credentials, for the provenance. */
   url?: string;
   log?: Logger;
 }
@@ -37,14 +37,23 @@ interface IndexWriter {
   repoArch: RepoArch;
   keyring: Keyring;
   publication: Publication;
-  /** The last index alone: the files of others may have been removed since. */
+  /**
+   * The contents of the index that was written last. Entries of older indexes are not kept, since retention may have
+   * removed their files.
+   */
   listed: { artifacts: ArtifactSet; packages: IndexEntry[] };
-  /** False at first, as the formats or the key may be others than when the files were written. */
+  /**
+   * Whether the files on disk match the published set. False after a start, since the formats or the key may have
+   * changed.
+   */
   isCurrent: boolean;
   omissions: ReadonlySet<string>;
 }
 
-/** Readies `repo/` for the configuration's formats and architectures, before anything is published. Gives the key. */
+/**
+ * Prepares `repo/` for the configuration's formats and architectures, before anything is published. Returns the
+ * signing key.
+ */
 export async function preparePublishing(config: Config, layout: Layout): Promise<SigningKey> {
   const formats = formatsFor(config.packageManagers);
   for (const { name, architectures } of config.repositories)
@@ -80,7 +89,7 @@ export class Publisher {
     return artifacts;
   }
 
-  /** One call at a time. */
+  /** Makes the index of `arch` hold exactly these builds. Calls must not overlap. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
     const { store, slot, log } = this.#options;
     const writer = this.#writers.get(arch) ?? (await this.#open(arch));
@@ -147,7 +156,10 @@ export class Publisher {
     return entries;
   }
 
-  /** The same contents keep their file while it exists; whatever else comes under a used name gets a rebuild number. */
+  /**
+   * Signs a package, or finds the file that already has the same contents. Other contents under a used version and
+   * release get a rebuild number.
+   */
   async #sign({ repoArch, keyring }: IndexWriter, meta: PackageMeta, build: number): Promise<IndexEntry> {
     const { store, layout, key } = this.#options;
     const folder = layout.repoArch(repoArch);
@@ -156,7 +168,7 @@ export class Publisher {
     const earlier: IndexEntry | undefined = file?.entry ? JSON.parse(file.entry) : undefined;
     if (earlier && (await exists(join(folder, earlier.file)))) return earlier;
 
-    // A removed file does not come back under its name: after a rotation, it would have other bytes.
+    // Retention has removed the file. Its name is not used again: if the key has changed since, the bytes would differ.
     if (earlier) store.publications.abandonFile(repoArch, hash);
     const reserved = earlier ? undefined : file?.release;
     const plainName = packageFileName(meta);

@@ -1,20 +1,19 @@
 import { type Decisions, isPending, type Situation } from "../../../plan/decide.ts";
-import { type Hold, selectPublishable } from "../../../plan/hold-back.ts";
-import { IncrementalPlanner } from "../../../plan/incremental-planner.ts";
 import { changedKeys } from "../../../plan/patched-map.ts";
 import { type RebuildPolicy, Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 import type { Build } from "../../store/builds.ts";
-import { BRANCH_GROUP, type ConcurrencyGroup, type Run, type RunStatus } from "../../store/runs.ts";
+import { BRANCH_GROUP, type Run, type RunStatus } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import { recordBranchBuilds } from "../../test-history/branch-builds.ts";
 import { assignBuilds } from "../runs/assign.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
+import { ArchPlan } from "./arch-plan.ts";
 import type { Publisher } from "./publisher.ts";
 import { judgeRun } from "./verdict.ts";
 
 export interface BranchReconcilerOptions {
-  id: ConcurrencyGroup;
+  repository: string;
   policy: RebuildPolicy;
   store: Store;
   history: StoredHistory;
@@ -22,33 +21,29 @@ export interface BranchReconcilerOptions {
   onRunEnded(run: Run): void;
 }
 
-/** One architecture of the newest run. */
-export interface ArchPlan {
-  graph: WantedGraph;
-  decisions: Decisions;
-  holds: ReadonlyMap<string, Hold>;
-}
-
+/** The branch's newest run. */
 interface Head {
   run: number;
+  /** The recipes that its commit added, changed or removed. */
   changed: ReadonlySet<string>;
-  plans: Map<string, ArchPlan>;
+  graphs: ReadonlyMap<string, WantedGraph>;
 }
 
 /**
- * Brings what is built and published in line with the newest run's commit. Earlier runs that have not ended
- * decide nothing: they end when their own builds have. All that matters is in the store, so a line can be
- * dropped at any moment and made again.
+ * Makes the stored builds and the published indexes agree with the commit of the branch's newest run. Earlier runs
+ * that are still open decide nothing: they end when their own builds have. Everything that matters is in the store,
+ * so after a crash a new reconciler carries on where this one stopped.
  */
 export class BranchReconciler {
   readonly #options: BranchReconcilerOptions;
   readonly #staleness: Staleness;
+  readonly #plans = new Map<string, ArchPlan>();
   #head: Head | undefined;
-  /** By architecture, what outlasts a run: its planner, and the decisions that the test history has been told of. */
-  readonly #memories = new Map<string, { planner: IncrementalPlanner; recorded: Decisions }>();
-  /** Architectures whose decisions are out of date. */
-  readonly #stale = new Set<string>();
-  /** Grows with every change, so that `settle` can tell whether one came while it wrote files. */
+  /** By architecture, the decisions that `reconcile` last applied to the store. */
+  readonly #applied = new Map<string, Decisions>();
+  /** The architectures on which something has changed since then. */
+  readonly #unapplied = new Set<string>();
+  /** Counts calls of `invalidate`, so that `publish` can tell whether something changed while it wrote files. */
   #revision = 0;
 
   constructor(options: BranchReconcilerOptions) {
@@ -60,92 +55,100 @@ export class BranchReconciler {
     return this.#head && this.#options.store.runs.get(this.#head.run);
   }
 
-  get plans(): ReadonlyMap<string, ArchPlan> {
-    return this.#head?.plans ?? new Map();
+  /** The recipes of the newest run's commit, by architecture. */
+  get graphs(): ReadonlyMap<string, WantedGraph> {
+    return this.#head?.graphs ?? new Map();
   }
 
-  /** Whether the newest run, as last decided, still waits for a build. */
+  /** By architecture. Code outside the coordinator reads `BranchStatus` instead. */
+  get plans(): ReadonlyMap<string, ArchPlan> {
+    return this.#plans;
+  }
+
+  /** Whether the newest run still waits for a build. */
   get isBuilding(): boolean {
-    const unsettled = [...this.#memories.values()].flatMap(({ planner }) => [...planner.unsettled.values()]);
-    return unsettled.some(isPending) && this.headRun?.state === "running";
+    const isBusy = (plan: ArchPlan) => [...plan.unsettled.values()].some(isPending);
+    return this.headRun?.state === "running" && [...this.#plans.values()].some(isBusy);
   }
 
   /** Makes `run`, whose commit has these recipes by architecture, the newest. */
   follow(run: number, graphs: ReadonlyMap<string, WantedGraph>): void {
-    const plans = [...graphs].map(([arch, graph]): [string, ArchPlan] => [
-      arch,
-      { graph, decisions: new Map(), holds: new Map() },
-    ]);
-    this.#head = { run, changed: this.#options.store.runs.changedRecipes(run), plans: new Map(plans) };
-    this.touch();
+    this.#head = { run, graphs, changed: this.#options.store.runs.changedRecipes(run) };
+    for (const arch of graphs.keys())
+      if (!this.#plans.has(arch)) this.#plans.set(arch, new ArchPlan(() => this.#situationOn(arch)));
+    this.invalidate();
   }
 
-  /** Notes that a build of this architecture, or of any, has changed its state. */
-  touch(arch?: string): void {
+  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
+  invalidate(only?: string): void {
     this.#revision++;
-    for (const name of this.plans.keys()) if (arch === undefined || name === arch) this.#stale.add(name);
-  }
-
-  /** Decides again where needed, and creates, releases, blocks or supersedes builds to match. */
-  reconcile(): void {
-    const { store } = this.#options;
-    const [head, run] = [this.#head, this.headRun];
-    if (!head || !run || this.#stale.size === 0) return;
-    const abandoned = store.builds.abandonedIn(run.id);
-    for (const [arch, plan] of head.plans) {
-      if (!this.#stale.has(arch)) continue;
-      const { graph } = plan;
-      const { planner, recorded } = this.#memories.get(arch) ?? {
-        planner: new IncrementalPlanner(),
-        recorded: new Map(),
-      };
-      const decisions = planner.decide({ ...this.#circumstances(arch), graph, abandoned });
-      if (run.state === "running")
-        assignBuilds(store, { run, changed: head.changed, arch, graph, decisions: planner.unsettled });
-      if (run.group === BRANCH_GROUP)
-        recordBranchBuilds(store, run, arch, newIn(decisions, recorded), recorded);
-      this.#memories.set(arch, { planner, recorded: decisions });
-      plan.decisions = decisions;
-      this.#stale.delete(arch);
+    for (const [arch, plan] of this.#plans) {
+      if (arch !== (only ?? arch)) continue;
+      plan.invalidate();
+      this.#unapplied.add(arch);
     }
   }
 
-  /** Publishes what can go out, then ends the runs that have nothing left to wait for. One call at a time. */
-  async settle(): Promise<void> {
-    const { publisher, store, id } = this.#options;
-    this.reconcile();
+  /** Applies the plans to the store: to the builds, and to the test history. */
+  reconcile(): void {
+    const run = this.#unapplied.size > 0 && this.headRun;
+    if (!run) return;
+    this.assignBuilds();
+    for (const [arch, { decisions }] of this.#unappliedPlans()) {
+      const earlier = this.#applied.get(arch) ?? new Map();
+      recordBranchBuilds(this.#options.store, run, arch, changedSince(decisions, earlier), earlier);
+      this.#applied.set(arch, decisions);
+      this.#unapplied.delete(arch);
+    }
+  }
+
+  /**
+   * Creates, adopts, blocks and supersedes builds as the plans say. It changes nothing in memory, so unlike
+   * `reconcile` it is safe inside a transaction that may be rolled back.
+   */
+  assignBuilds(): void {
+    const [head, run] = [this.#head, this.headRun];
+    if (!head || run?.state !== "running") return;
+    for (const [arch, { graph, unsettled }] of this.#unappliedPlans())
+      assignBuilds(this.#options.store, { run, changed: head.changed, arch, graph, decisions: unsettled });
+  }
+
+  /** Publishes what can go out, then ends the runs that have nothing left to wait for. Calls must not overlap. */
+  async publish(): Promise<void> {
+    const { publisher, store, repository } = this.#options;
     const revision = this.#revision;
-    for (const arch of [...this.plans.keys()]) {
+    for (const [arch, plan] of this.#plans) {
       this.reconcile();
-      const [plan, run] = [this.plans.get(arch), this.headRun];
-      if (!plan || !run) continue;
-      const { artifacts, holds } = selectPublishable(plan.decisions, this.#circumstances(arch));
-      plan.holds = holds;
+      const run = this.headRun;
+      if (!run) return;
+      const artifacts = run.state === "running" ? plan.selection.artifacts : publisher.published(arch);
       const before = this.#revision;
-      await publisher.publish(
-        arch,
-        run.state === "running" ? artifacts : publisher.published(arch),
-        run.commit,
-      );
-      // Decisions taken meanwhile saw the index as it was before.
-      if (before !== this.#revision) this.touch(arch);
+      await publisher.publish(arch, artifacts, run.commit).finally(() => {
+        // A plan that was made while the files were written may have seen the old index.
+        if (before !== this.#revision) this.invalidate(arch);
+      });
     }
     if (!this.#head || revision !== this.#revision) return;
-    for (const run of store.runs.runningIn(id)) this.#endIfDone(run);
+    for (const run of store.runs.runningIn({ repository, group: BRANCH_GROUP })) this.#endIfDone(run);
   }
 
-  /** Whether `build` is the failure that the newest run has for its recipe, so that repeating it is of use. */
-  standsOn(build: Build): boolean {
-    this.reconcile();
-    const decision = this.plans.get(build.arch)?.decisions.get(build.recipe);
-    return decision?.kind === "failed" && decision.build === build.id;
+  #unappliedPlans(): [string, ArchPlan][] {
+    return [...this.#plans].filter(([arch]) => this.#unapplied.has(arch));
   }
 
-  #circumstances(arch: string): Omit<Situation, "graph" | "abandoned"> {
-    const { policy, history, publisher } = this.#options;
-    return { policy, history, staleness: this.#staleness, published: publisher.published(arch) };
+  #situationOn(arch: string): Situation {
+    const { store, policy, history, publisher } = this.#options;
+    return {
+      graph: this.graphs.get(arch) ?? new Map(),
+      published: publisher.published(arch),
+      abandoned: this.#head ? store.builds.abandonedIn(this.#head.run) : new Map(),
+      policy,
+      history,
+      staleness: this.#staleness,
+    };
   }
 
+  /** Gives each architecture its outcome once its builds have ended, and the run its verdict once all have. */
   #endIfDone(run: Run): void {
     const { store, onRunEnded } = this.#options;
     const busy = store.builds.busyArchitectures(run.id);
@@ -166,14 +169,19 @@ export class BranchReconciler {
     if (verdict) onRunEnded({ ...run, ...verdict });
   }
 
-  /** For one architecture, or all. Undefined while the newest run may still publish what this one built. */
+  /**
+   * The verdict of a run whose builds have ended, on the architecture `only` or on all. An earlier run has none yet
+   * while the newest run may still publish what it built.
+   */
   #judge(run: Run, allBuilds: Build[], only?: string): RunStatus | undefined {
     const builds = allBuilds.filter(({ arch }) => arch === (only ?? arch));
     const own = new Set([
       ...this.#options.store.runs.changedRecipes(run.id),
       ...builds.map(({ recipe }) => recipe),
     ]);
-    const holds = [...this.plans].flatMap(([arch, plan]) => (arch === (only ?? arch) ? [...plan.holds] : []));
+    const holds = [...this.plans].flatMap(([arch, plan]) =>
+      arch === (only ?? arch) ? [...plan.selection.holds] : [],
+    );
     const ownHolds = holds.filter(([recipe]) => own.has(recipe)).map(([, hold]) => hold);
     const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
     const head = this.headRun;
@@ -187,7 +195,8 @@ export class BranchReconciler {
   }
 }
 
-function newIn(decisions: Decisions, earlier: Decisions): Decisions {
+/** The decisions that differ from the `earlier` ones. */
+function changedSince(decisions: Decisions, earlier: Decisions): Decisions {
   const names = changedKeys(earlier, decisions, (decision) => decision);
   return new Map(
     names.flatMap((name) => {

@@ -4,19 +4,19 @@ import type { Build } from "../../store/builds.ts";
 import type { RunState, RunStatus } from "../../store/runs.ts";
 
 export interface RunFacts {
-  /** All ended. */
+  /** The run's builds, which have all ended. */
   builds: Build[];
-  /** Those on recipes that the run changed or built. */
+  /** The holds on recipes that the run changed or built. */
   ownHolds: Hold[];
-  /** Those that earlier runs left. */
+  /** The holds that earlier runs left. */
   otherHolds: Hold[];
 }
 
 const MOST_HOLDS_NAMED = 3;
 
-/** A run fails for what it brought, not for what was broken before it. */
+/** The verdict of a run of the branch. It fails for what its commit broke, not for what was broken before. */
 export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunStatus {
-  // One architecture speaks for a recipe: the others mostly differ in a build's number.
+  // Each recipe's hold is named once. On other architectures the reason mostly differs only in a build's number.
   const byRecipe = new Map<string, string>();
   for (const { recipe, reason } of [...ownHolds, ...otherHolds])
     if (!byRecipe.has(recipe)) byRecipe.set(recipe, reason);

@@ -4,6 +4,7 @@ import { inputKey, settingsKey } from "../../../plan/wanted.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
 import type { BuildJobSpec, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
 import type { Build } from "../../store/builds.ts";
+import { hasInputs } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import { found, Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
@@ -18,13 +19,16 @@ export interface AttemptOptions {
 }
 
 const MOST_ERRORS = 3;
-/** Higher, since a lost worker is seldom this build's doing; bounded, since it may be. */
+/**
+ * A lost worker is seldom the build's fault, so this is higher than MOST_ERRORS. There is a limit because the build
+ * may be what exhausts the machine.
+ */
 const MOST_LOSSES = 10;
 
 /** Hands builds to workers, one numbered attempt at a time, and takes them back from workers that fall silent. */
 export class Attempts {
   readonly #options: AttemptOptions;
-  /** By `build/attempt`, when its worker last said that it is running it, on the monotonic clock. */
+  /** By `build/attempt`, the time of the last heartbeat that named the attempt, on the monotonic clock. */
   #leases = new Map<string, number>();
 
   constructor(options: AttemptOptions) {
@@ -39,7 +43,12 @@ export class Attempts {
       ?.settings.find((item) => item.architecture.name === build.arch);
     const isDue =
       build.state === "waiting" && build.attempt + 1 === jobRef.attempt && build.notBefore <= Date.now();
-    if (!isDue || !build.inputs || !settings || inputKey(build.tree, settingsKey(settings)) !== build.key) {
+    if (
+      !isDue ||
+      !hasInputs(build) ||
+      !settings ||
+      inputKey(build.tree, settingsKey(settings)) !== build.key
+    ) {
       throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${build.id} is not wanted.`);
     }
     const { repository, recipe, tree, file } = build;
@@ -58,14 +67,17 @@ export class Attempts {
     return { repository, recipe, tree, file, settings, available, rememberedHashes };
   }
 
-  /** The build, as long as the ticket is for its running attempt. */
+  /** The build that the job is for. Refuses unless the job is that build's running attempt. */
   current(jobRef: BuildJobRef): Build {
     const build = this.#ifCurrent(jobRef);
     if (!build) throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${jobRef.build} is over.`);
     return build;
   }
 
-  /** Extends the leases of those that are current, and returns the others. */
+  /**
+   * Extends the leases of the attempts that a worker is running. Returns those that it should stop, since they are
+   * over.
+   */
   renew(jobRefs: BuildJobRef[]): BuildJobRef[] {
     const over = jobRefs.filter((jobRef) => !this.#ifCurrent(jobRef));
     for (const jobRef of jobRefs) this.#leases.set(leaseKey(jobRef), performance.now());
@@ -80,6 +92,7 @@ export class Attempts {
       const reason = `${result.reason} It will be tried again.`;
       store.builds.update(build.id, {
         state: "waiting",
+        readiness: "retry",
         reason,
         errors,
         notBefore: Date.now() + retryDelayMs * 2 ** build.errors,
@@ -90,13 +103,19 @@ export class Attempts {
     this.#changed(build.id);
   }
 
-  /** Takes back the builds of workers that are known to be gone. `atFault` counts it against each build. */
+  /**
+   * Queues again the builds of workers that are known to be gone. With `atFault`, the loss counts towards each build's
+   * limit.
+   */
   takeBack(isGone: (worker: string) => boolean, atFault: boolean): void {
     for (const build of this.#options.store.builds.running())
       if (isGone(build.worker ?? "")) this.#lose(build, atFault);
   }
 
-  /** A lease starts when it is first seen here, so a restarted server gives its workers the whole time-out. */
+  /**
+   * Queues again the builds whose workers have fallen silent. A lease starts when this first sees the attempt, so
+   * after a restart of the server each worker has the whole time-out to report.
+   */
   expireLeases(): void {
     const now = performance.now();
     const leases = new Map<string, number>();
@@ -115,6 +134,7 @@ export class Attempts {
       losses < MOST_LOSSES
         ? {
             state: "waiting",
+            readiness: "retry",
             reason: `The worker of attempt ${build.attempt} went away. It will be tried again.`,
           }
         : {
@@ -129,7 +149,7 @@ export class Attempts {
     const { store, repositories, log } = this.#options;
     const build = found(store.builds.get(id), `build ${id}`);
     log[build.state === "passed" ? "info" : "warn"](labelsOf(build), `Build ${build.state}. ${build.reason}`);
-    repositories.get(build.repository)?.notice(build);
+    repositories.get(build.repository)?.buildChanged(build);
   }
 
   #ifCurrent(jobRef: BuildJobRef): Build | undefined {

@@ -24,12 +24,15 @@ interface QueuedJob {
 
 const CHECK_EVERY_MS = 1000;
 const COMMAND_TIMEOUT_MS = 10_000;
-const PATIENCE_PER_WATCH_MS = 10;
+const DELAY_PER_WATCH_MS = 10;
 const BATCH = 500;
 /** BullMQ takes lower numbers first. */
 const LOWEST_PRIORITY = 1_000_000;
 
-/** Keeps a ticket in Redis for each build and watch that the store says is due. Redis may lose them at any time. */
+/**
+ * Keeps a BullMQ job in Redis for each build and watch that the store says is due. A job that Redis loses is added
+ * again.
+ */
 export class Dispatcher {
   readonly #store: Store;
   readonly #redis: Redis;
@@ -63,9 +66,12 @@ export class Dispatcher {
     this.#task.request();
   }
 
-  /** The more tickets a host may have out, the more of their answers can share a pass. */
-  noticeWatchEnded(): void {
-    this.#task.request((this.#watchesPerHost - 1) * PATIENCE_PER_WATCH_MS);
+  /**
+   * An ended watch lets the next one for its host start. If the host has others running, waiting a moment lets one
+   * pass serve several.
+   */
+  watchEnded(): void {
+    this.#task.request((this.#watchesPerHost - 1) * DELAY_PER_WATCH_MS);
   }
 
   async stop(): Promise<void> {
@@ -79,14 +85,14 @@ export class Dispatcher {
     if (!this.isConnected) return;
     const ready = this.#store.builds.ready();
     for (const arch of new Set(ready.map((build) => build.arch))) {
-      const jobRefs = ready
+      const jobs = ready
         .filter((build) => build.arch === arch)
         .map(({ id, attempt, height }) => ({
           name: "build",
           data: { build: id, attempt: attempt + 1 },
           opts: { jobId: `build-${id}-${attempt + 1}`, priority: Math.max(LOWEST_PRIORITY - height, 1) },
         }));
-      if (await this.#fill(buildQueueName(arch), jobRefs))
+      if (await this.#fill(buildQueueName(arch), jobs))
         await this.#redis.publish(wakeChannel(this.#prefix), arch);
     }
     const watches = this.#store.watches.jobs(this.#watchesPerHost).map((job) => ({
@@ -97,15 +103,18 @@ export class Dispatcher {
     await this.#fill(WATCH_QUEUE, watches);
   }
 
-  /** Adding a ticket that is there already does nothing. Returns whether any was added. */
-  async #fill(name: string, jobRefs: QueuedJob[]): Promise<boolean> {
-    if (jobRefs.length === 0) return false;
+  /**
+   * Adds the jobs that are new, or all of them if Redis has lost some: BullMQ ignores an id that it has. Returns
+   * whether any was sent.
+   */
+  async #fill(name: string, jobs: QueuedJob[]): Promise<boolean> {
+    if (jobs.length === 0) return false;
     const held = this.#queue(name);
-    const fresh = jobRefs.filter((jobRef) => !held.issued.has(jobRef.opts.jobId));
+    const fresh = jobs.filter((job) => !held.issued.has(job.opts.jobId));
     const present = await held.queue.getJobCountByTypes("waiting", "prioritized", "active");
-    const wanted = present < jobRefs.length - fresh.length ? jobRefs : fresh;
+    const wanted = present < jobs.length - fresh.length ? jobs : fresh;
     for (let at = 0; at < wanted.length; at += BATCH) await held.queue.addBulk(wanted.slice(at, at + BATCH));
-    held.issued = new Set(jobRefs.map((jobRef) => jobRef.opts.jobId));
+    held.issued = new Set(jobs.map((job) => job.opts.jobId));
     return wanted.length > 0;
   }
 
@@ -115,7 +124,8 @@ export class Dispatcher {
       const queue = new Queue(name, {
         connection: this.#redis,
         prefix: this.#prefix,
-        // With both of these, a queue made while Redis is away fails fast and recovers.
+        // With both of these options, a queue that is made while Redis is down fails at once and works when Redis is
+        // back.
         skipWaitingForReady: true,
         skipVersionCheck: true,
         defaultJobOptions: { removeOnComplete: true, removeOnFail: true },

@@ -6,7 +6,10 @@ export type WorkerRecord = Heartbeat & { lastHeardAt: number };
 const LISTED_FOR_MS = 3_600_000;
 const MOST_LISTED = 1000;
 
-/** The workers that have been heard from. Their heartbeats refill it within seconds of a restart. */
+/**
+ * The workers that have sent a heartbeat. The list is not stored: after a restart, heartbeats refill it within
+ * seconds.
+ */
 export class Fleet {
   readonly #timeoutMs: number;
   readonly #workers = new Map<string, WorkerRecord>();

@@ -12,17 +12,17 @@ import { recordIfOnBranch } from "../../test-history/branch-builds.ts";
 import { labelOf } from "../../test-history/identity.ts";
 import type { TestReportSubject } from "../../test-history/report-writer.ts";
 
-/** Ends a build with its worker's result. A pass is believed only if it is consistent. */
+/** Ends a build with its worker's result. A pass that contradicts itself or the build is recorded as a failure. */
 export function recordResult(store: Store, build: Build, result: BuildResult): void {
-  const doubt = result.state === "passed" ? doubtAbout(store, build, result) : undefined;
-  const { state, reason } = doubt ? { state: "failed" as const, reason: doubt } : result;
+  const inconsistency = result.state === "passed" ? inconsistencyIn(store, build, result) : undefined;
+  const { state, reason } = inconsistency ? { state: "failed" as const, reason: inconsistency } : result;
   store.transaction(() => {
     const report = hasTests(result.tests) ? store.testReports.ofAttempt(build) : undefined;
     const flaky = report?.tally.flaky ?? 0;
     store.builds.update(build.id, {
       ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
-      reason: state === "passed" ? reason + caveatAbout(store, build, report) : reason,
-      failure: doubt ? null : failureOf(store, result, report),
+      reason: state === "passed" ? reason + flakinessNote(store, build, report) : reason,
+      failure: inconsistency ? null : failureOf(store, result, report),
     });
     if (report && state !== "error") {
       store.testReports.markConclusive(report.id);
@@ -51,17 +51,21 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
   });
 }
 
-/** What the tests of the build's current attempt are filed under. */
+/** The keys under which the test report of the build's current attempt is stored. */
 export function subjectOf(build: Build): TestReportSubject {
   const { id, attempt, repository, recipe, arch, tree, key, inputs, untrusted } = build;
-  const fingerprints = (inputs ?? []).map((input) => `${input.recipe} ${input.fingerprint}`).sort();
-  // What an outsider's pull request gave must not make a trusted build flaky.
+  const fingerprints = inputs.map((input) => `${input.recipe} ${input.fingerprint}`).sort();
+  // `untrusted` is part of the hash, so that a result from an outsider's pull request cannot mark a trusted build as
+  // flaky.
   const all = sha256([key, untrusted, ...fingerprints].join("\n"));
   return { repository, name: recipe, arch, build: id, attempt, source: tree, inputs: all };
 }
 
-/** A pass is not clean if the same inputs have failed. Only a build that ended as failed has a failure. */
-function caveatAbout(store: Store, build: Build, report: TestReport | undefined): string {
+/**
+ * The sentence to add to a pass if the same inputs have failed before: in an earlier attempt, which left
+ * `build.failure`, or in another build's tests.
+ */
+function flakinessNote(store: Store, build: Build, report: TestReport | undefined): string {
   const twins = report ? store.testReports.withSameInputs(report) : [];
   const testsFailed = twins.some((twin) => store.testReports.get(twin)?.tally.tests.fail);
   if (!testsFailed && !build.failure) return "";
@@ -76,7 +80,7 @@ function failureOf(store: Store, { failure }: BuildResult, report: TestReport | 
   return { text, logLine, logOffset, test: test ? labelOf(test) : null };
 }
 
-function doubtAbout(store: Store, build: Build, result: BuildResult): string | undefined {
+function inconsistencyIn(store: Store, build: Build, result: BuildResult): string | undefined {
   const { packages } = result;
   if (result.tests.fail > 0) return "The worker reported a pass with failing tests.";
   const main = packages.find((meta) => meta.name === build.recipe);
@@ -88,7 +92,8 @@ function doubtAbout(store: Store, build: Build, result: BuildResult): string | u
   ) {
     return `The worker sent packages that are not those of ${build.recipe} ${build.version} for ${build.arch}.`;
   }
-  // Architectures download at the same time, before there is a first hash to compare with.
+  // Two architectures may download a source at the same time, when no hash is remembered yet, so the later result is
+  // compared here.
   const remembered = Object.entries(store.sourceHashes.of(build.sourceUrls));
   const changed = remembered.find(([url, hash]) => (result.sourceHashes[url] ?? hash) !== hash);
   return (

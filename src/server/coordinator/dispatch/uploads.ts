@@ -58,7 +58,10 @@ export class Uploads {
     return writeFileAtomically(this.#layout.archive(upload.sha256), verified(upload));
   }
 
-  /** One TestResult in JSON per line. They are stored in batches, so that webhooks are answered in between. */
+  /**
+   * Stores the attempt's tests, which come as one TestResult in JSON per line. They are written in batches, so that
+   * webhooks are answered in between.
+   */
   async tests(jobRef: BuildJobRef, upload: Upload): Promise<void> {
     const build = this.#attempts.current(jobRef);
     await writeTestReport(this.#store, subjectOf(build), async (add) => {

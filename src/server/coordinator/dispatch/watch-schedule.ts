@@ -8,14 +8,14 @@ import type { Secret } from "../../../lib/system/secret.ts";
 import { queuePrefix } from "../../../protocol/queues.ts";
 import { connectRedis } from "../../../protocol/redis.ts";
 import type { Store } from "../../store/store.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 export interface WatchScheduleOptions {
   schedule: Exclude<Config["watchSchedule"], "off">;
   store: Store;
   redisAddress: Secret;
   log: Logger;
-  /** Watches may have become due. */
-  onTurn(): void;
+  dispatcher: Dispatcher;
 }
 
 const QUEUE = "schedule";
@@ -28,13 +28,13 @@ export class WatchSchedule {
   readonly #redis: Redis;
   readonly #queue: Queue;
   readonly #worker: Worker;
-  readonly #upkeep: BackgroundTask;
+  readonly #installer: BackgroundTask;
   #isInstalled = false;
 
   constructor(options: WatchScheduleOptions) {
     const { store, redisAddress, log } = options;
     this.#options = options;
-    // The dispatcher's connection reports outages.
+    // This connection logs nothing, since the dispatcher's already reports when Redis is down.
     this.#redis = connectRedis(
       redisAddress,
       { maxRetriesPerRequest: null },
@@ -42,18 +42,18 @@ export class WatchSchedule {
     );
     const common = { connection: this.#redis, prefix: queuePrefix(store.serverId), skipVersionCheck: true };
     this.#queue = new Queue(QUEUE, { ...common, skipWaitingForReady: true }).on("error", () => {});
-    this.#worker = new Worker(QUEUE, async () => this.#turn(), common).on("error", () => {});
-    this.#upkeep = new BackgroundTask(() => this.#install(), {
+    this.#worker = new Worker(QUEUE, async () => this.#requestWatches(), common).on("error", () => {});
+    this.#installer = new BackgroundTask(() => this.#install(), {
       everyMs: CHECK_EVERY_MS,
       onError: (error) =>
         log.warn(`The watch schedule could not be set (${messageOf(error)}); trying again.`),
     });
-    this.#redis.on("ready", () => this.#upkeep.request());
+    this.#redis.on("ready", () => this.#installer.request());
   }
 
   /** Does not wait for Redis, which may be away. */
   stop(): void {
-    void Promise.allSettled([this.#upkeep.stop(), this.#worker.close(true), this.#queue.close()]);
+    void Promise.allSettled([this.#installer.stop(), this.#worker.close(true), this.#queue.close()]);
     void this.#worker.disconnect().catch(() => {});
     this.#redis.disconnect();
   }
@@ -68,10 +68,11 @@ export class WatchSchedule {
     this.#isInstalled = true;
   }
 
-  #turn(): void {
-    const { schedule, store, onTurn } = this.#options;
-    // A new interval scheduler fires at once, and a restart should not ask every upstream again.
+  #requestWatches(): void {
+    const { schedule, store, dispatcher } = this.#options;
+    // BullMQ fires a new interval scheduler at once. Watches that ran in the last half interval are left out, so that a
+    // restart does not ask every upstream again.
     store.watches.requestScheduled(Date.now() - ("cron" in schedule ? 0 : schedule.everyMs / 2));
-    onTurn();
+    dispatcher.request();
   }
 }

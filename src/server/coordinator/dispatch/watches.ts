@@ -10,13 +10,13 @@ import type { Store } from "../../store/store.ts";
 import type { WatchId } from "../../store/watches.ts";
 import { Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 
 export interface WatchesOptions {
   store: Store;
   config: Config;
   repositories: ReadonlyMap<string, Repository>;
-  /** A job has ended, so its host may be asked again. */
-  onWork(): void;
+  dispatcher: Dispatcher;
 }
 
 /** Hands the jobs of the watch queue to workers, and takes their answers. */
@@ -34,10 +34,10 @@ export class Watches {
   }
 
   answer(id: WatchId, result: WatchResult): void {
-    const { store, repositories, onWork } = this.#options;
+    const { store, repositories, dispatcher } = this.#options;
     store.watches.answer({ ...id, ...result }, result);
     repositories.get(id.repository)?.request("trials");
-    onWork();
+    dispatcher.watchEnded();
   }
 
   upstreamJobSpec(id: number): UpstreamJobSpec {

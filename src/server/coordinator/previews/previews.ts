@@ -4,14 +4,14 @@ import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { cancelRun } from "../runs/cancel.ts";
-import { type PreviewOptions, PreviewReconciler } from "./reconciler.ts";
+import { PreviewReconciler } from "./reconciler.ts";
 
-export interface PreviewsOptions extends Pick<PreviewOptions, "published"> {
-  /** The builds that may be published, and all of them. */
+export interface PreviewsOptions {
+  /** `trusted` leaves out the builds of pull requests from outside, and `all` does not. */
   histories: Record<"trusted" | "all", StoredHistory>;
 }
 
-/** Records a run of a pull request or a trial. Previews finds it in the store. */
+/** Stores the run of a pull request or a trial. `Previews.openNew` picks it up from there. */
 export function startPreviewRun(
   parts: RepositoryParts,
   fields: Omit<NewRun, "repository" | "settingsKey">,
@@ -21,42 +21,64 @@ export function startPreviewRun(
   return store.transaction(() => {
     const before = store.runs.latest({ repository: config.name, group: run.group });
     const id = store.runs.create(run, config.architectures);
-    if (before?.state === "held") cancelRun(store, before, supersededBy(id));
+    if (before?.state === "held") cancelRun(parts, before, supersededBy(id));
     log.info({ run: id, commit: run.commit, trigger: run.trigger }, "Run started.");
     return id;
   });
 }
 
-/** Keeps a PreviewReconciler for each running run that is not the branch's, so that a new run, a retry and a restart are one case. */
+/**
+ * A preview is the run of a pull request or of a trial: it builds, but never publishes. This keeps a reconciler for
+ * each one that the store lists as running, so a new run, a retry and a restart of the server are handled alike.
+ */
 export class Previews {
   readonly #parts: RepositoryParts;
   readonly #options: PreviewsOptions;
-  /** By run. */
-  readonly #lines = new Map<number, PreviewReconciler>();
+  /** By the id of the run. */
+  readonly #reconcilers = new Map<number, PreviewReconciler>();
+  /** Whether a run may have started or been superseded since the last `reconcile`. */
+  #haveRunsChanged = false;
 
   constructor(parts: RepositoryParts, options: PreviewsOptions) {
     this.#parts = parts;
     this.#options = options;
   }
 
-  get hasAny(): boolean {
-    return this.#lines.size > 0;
+  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
+  invalidate(arch?: string): void {
+    for (const reconciler of this.#reconcilers.values()) reconciler.invalidate(arch);
   }
 
-  touch(arch?: string): void {
-    for (const group of this.#lines.values()) group.touch(arch);
-  }
-
-  /** One call at a time. */
-  async advance(): Promise<void> {
+  /** Reads the commits of the running previews that have no reconciler yet. Calls must not overlap. */
+  async openNew(): Promise<void> {
     const { store } = this.#parts;
     try {
       for (const run of this.#running()) {
-        if (!this.#lines.has(run.id) && store.runs.latest(run)?.id === run.id) await this.#open(run);
+        if (!this.#reconcilers.has(run.id) && store.runs.latest(run)?.id === run.id) await this.#open(run);
       }
     } finally {
-      this.#reconcile();
+      this.#haveRunsChanged = true;
     }
+  }
+
+  /** Updates each preview's builds, and ends those that are done or superseded. Returns false if there was nothing to do. */
+  reconcile(): boolean {
+    if (this.#reconcilers.size === 0 && !this.#haveRunsChanged) return false;
+    const { store } = this.#parts;
+    const running = this.#running().sort((a, b) => b.id - a.id);
+    for (const id of this.#reconcilers.keys())
+      if (!running.some((run) => run.id === id)) this.#reconcilers.delete(id);
+    // Newest first, so that a run adopts the builds that it still wants before the run that it supersedes ends.
+    for (const run of running) {
+      const latest = store.runs.latest(run) ?? run;
+      if (latest.id === run.id) this.#endIfDone(run);
+      else if (latest.state !== "running") cancelRun(this.#parts, run, supersededBy(latest.id));
+      else if (this.#reconcilers.has(latest.id))
+        store.runs.setState(run.id, "cancelled", supersededBy(latest.id));
+    }
+    store.upstreamJobs.dropUnwanted();
+    this.#haveRunsChanged = false;
+    return true;
   }
 
   #running(): Run[] {
@@ -66,9 +88,9 @@ export class Previews {
 
   async #open(run: Run): Promise<void> {
     const { store, mirror, read } = this.#parts;
-    const { histories, published } = this.#options;
+    const { histories } = this.#options;
     if (run.base === null || !(await mirror.has(run.commit)) || !(await mirror.has(run.base))) {
-      return cancelRun(store, run, "Its commit is no longer in the server's mirror. Push it again.");
+      return cancelRun(this.#parts, run, "Its commit is no longer in the server's mirror. Push it again.");
     }
     const before = await read(run.base);
     const { graphs, recipes } = await read(run.commit);
@@ -83,12 +105,13 @@ export class Previews {
     });
     const history = run.trust === "trusted" ? histories.trusted : histories.all;
     const names = new Set(tried.map(({ name }) => name));
-    this.#lines.set(
+    this.#reconcilers.set(
       run.id,
-      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history, published }),
+      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history }),
     );
   }
 
+  /** A pull request also runs the watches of the recipes that it changes, so that a broken one is seen before the merge. */
   #tryWatches({ id, repository }: Run, recipes: Snapshot["recipes"]): void {
     for (const { name, file, tree, watch } of recipes) {
       if ("host" in watch)
@@ -104,24 +127,9 @@ export class Previews {
     }
   }
 
-  #reconcile(): void {
-    const { store, branch } = this.#parts;
-    branch.reconcile();
-    const running = this.#running().sort((a, b) => b.id - a.id);
-    for (const id of this.#lines.keys()) if (!running.some((run) => run.id === id)) this.#lines.delete(id);
-    // Newest first: a run takes over the builds that it still wants before the one before it ends.
-    for (const run of running) {
-      const latest = store.runs.latest(run) ?? run;
-      if (latest.id === run.id) this.#endIfDone(run);
-      else if (latest.state !== "running") cancelRun(store, run, supersededBy(latest.id));
-      else if (this.#lines.has(latest.id)) store.runs.setState(run.id, "cancelled", supersededBy(latest.id));
-    }
-    store.upstreamJobs.dropUnwanted();
-  }
-
   #endIfDone(run: Run): void {
     const { store, log } = this.#parts;
-    const verdict = this.#lines.get(run.id)?.reconcile();
+    const verdict = this.#reconcilers.get(run.id)?.reconcile();
     const watches = store.upstreamJobs.ofRun(run.id);
     if (!verdict || watches.some(({ result }) => result === null)) return;
     const notes = watches.flatMap(({ recipe, result }) =>
@@ -129,7 +137,7 @@ export class Previews {
     );
     const reason = [verdict.reason, ...notes.slice(0, 3)].join(" ");
     store.runs.setState(run.id, verdict.state, reason);
-    this.#lines.delete(run.id);
+    this.#reconcilers.delete(run.id);
     log.info({ run: run.id }, `Run ${verdict.state}. ${reason}`);
   }
 }

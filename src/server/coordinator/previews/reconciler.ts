@@ -1,4 +1,3 @@
-import type { ArtifactSet } from "../../../plan/artifact.ts";
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
@@ -13,16 +12,15 @@ export interface PreviewOptions {
   graphs: ReadonlyMap<string, WantedGraph>;
   /** The recipes in which the run's commit differs from its base. */
   changed: ReadonlySet<string>;
-  /** Those among them whose dependents are all tested again, whatever `rebuild-dependents` says. */
+  /** The changed recipes that move to a version on trial. All their dependents are rebuilt, whatever `rebuild-dependents` says. */
   tried: ReadonlySet<string>;
   history: History;
-  published(arch: string): ArtifactSet;
 }
 
-interface ArchPlan extends Scope {
+interface PreviewPlan extends Scope {
   retested: ReadonlySet<string>;
   isStale: boolean;
-  /** Set once nothing is left to wait for. */
+  /** How each recipe fared. Undefined while a build is pending. */
   findings: Finding[] | undefined;
 }
 
@@ -31,7 +29,7 @@ export class PreviewReconciler {
   readonly #parts: RepositoryParts;
   readonly #options: PreviewOptions;
   readonly #staleness: Staleness;
-  readonly #plans = new Map<string, ArchPlan>();
+  readonly #plans = new Map<string, PreviewPlan>();
 
   constructor(parts: RepositoryParts, options: PreviewOptions) {
     this.#parts = parts;
@@ -48,8 +46,8 @@ export class PreviewReconciler {
     }
   }
 
-  /** Notes that a build of this architecture, or of any, has changed its state. */
-  touch(arch?: string): void {
+  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
+  invalidate(arch?: string): void {
     for (const [name, plan] of this.#plans) if (arch === undefined || name === arch) plan.isStale = true;
   }
 
@@ -65,15 +63,15 @@ export class PreviewReconciler {
       : undefined;
   }
 
-  #reconcileArch(arch: string, plan: ArchPlan): void {
-    const { store, config } = this.#parts;
-    const { run, history, published } = this.#options;
+  #reconcileArch(arch: string, plan: PreviewPlan): void {
+    const { store, config, status } = this.#parts;
+    const { run, history } = this.#options;
     const { graph, affected, retested } = plan;
     const decisions = decide({
       graph,
       retested,
       history,
-      published: published(arch),
+      published: status.published(arch),
       abandoned: store.builds.abandonedIn(run.id),
       policy: config.rebuildDependents,
       staleness: this.#staleness,
@@ -85,16 +83,16 @@ export class PreviewReconciler {
     if (plan.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(plan.findings));
   }
 
-  #findings(arch: string, { graph, affected, retested }: ArchPlan, decisions: Decisions): Finding[] {
-    const { run, changed, published } = this.#options;
+  #findings(arch: string, { graph, affected, retested }: PreviewPlan, decisions: Decisions): Finding[] {
+    const { run, changed } = this.#options;
+    const published = this.#parts.status.published(arch);
     return [...affected].flatMap((name) => {
       const [recipe, decision] = [graph.get(name)?.recipe, decisions.get(name)];
       if (!recipe || !decision) return [];
       if (decision.kind === "built") {
-        const isUntouched =
-          !changed.has(name) && decision.artifact.build === published(arch).get(name)?.build;
+        const isUntouched = !changed.has(name) && decision.artifact.build === published.get(name)?.build;
         if (isUntouched && !retested.has(name)) return [];
-        // A build that another run made is shown in this one too, as its evidence.
+        // The verdict rests on this build, so the run lists it even if another run made it.
         if (!isUntouched) this.#parts.store.runs.link(run.id, decision.artifact.build);
       }
       return this.#finding(arch, recipe, decision);
@@ -102,17 +100,14 @@ export class PreviewReconciler {
   }
 
   #finding(arch: string, { name, version }: WantedRecipe, decision: Decision): Finding {
-    const { store, branch } = this.#parts;
+    const { store, status } = this.#parts;
     const isOwn = this.#options.changed.has(name);
     const subject = { recipe: name, version, arch, isOwn };
     if (decision.kind === "built") return { ...subject, state: "passed", reason: "" };
     if (decision.kind === "blocked")
       return { ...subject, state: "blocked", reason: `It needs ${decision.by}, which did not pass.` };
 
-    const onBranch = branch.plans.get(arch)?.decisions.get(name);
-    const failsOnBranch =
-      onBranch?.kind === "invalid" ||
-      (onBranch?.kind === "failed" && store.builds.get(onBranch.build)?.state === "failed");
+    const failsOnBranch = status.statusOf(name, arch)?.state === "failed";
     const failure = failsOnBranch && !isOwn ? "broken-before" : "failed";
     const build = decision.kind === "failed" ? store.builds.get(decision.build) : undefined;
     if (!build)

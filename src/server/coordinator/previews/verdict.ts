@@ -6,7 +6,7 @@ export interface Finding {
   recipe: string;
   version: string;
   arch: string;
-  /** Changed by the run's commit, as against depending on one that is. */
+  /** True if the run's commit changes the recipe, and false if the recipe only depends on one that it changes. */
   isOwn: boolean;
   /** `broken-before` is a dependent that fails on the branch too. */
   state: "passed" | "failed" | "error" | "cancelled" | "blocked" | "broken-before";
@@ -22,7 +22,7 @@ const WHAT_BROKE: Readonly<Record<string, string>> = {
   check: "A test of",
 };
 
-/** Says what broke, or what is known to work. A change fails for what it brings, not for what was broken before it. */
+/** The verdict of a preview. It fails for what its commit broke, not for what already fails on the branch. */
 export function judgeFindings(findings: Finding[]): RunStatus {
   const own = findings.filter(({ isOwn }) => isOwn);
   const dependents = findings.filter(({ isOwn }) => !isOwn);
@@ -36,11 +36,11 @@ export function judgeFindings(findings: Finding[]): RunStatus {
     const how = broken.phase === "patch" ? "no longer applies" : "fails";
     return { state: "failed", reason: `${what} ${how} on ${where}: ${broken.reason}` };
   }
-  const victims = withState(dependents, "failed");
-  if (victims[0]) {
-    const names = namesOf(victims);
+  const brokenDependents = withState(dependents, "failed");
+  if (brokenDependents[0]) {
+    const names = namesOf(brokenDependents);
     const lead = `${titlesOf(own)} ${namesOf(own).length === 1 ? "breaks" : "break"} the ${names.length === 1 ? "dependent" : "dependents"}`;
-    return { state: "failed", reason: `${lead} ${listInWords(names)}. ${inDetail(victims[0])}` };
+    return { state: "failed", reason: `${lead} ${listInWords(names)}. ${inDetail(brokenDependents[0])}` };
   }
   const [cancelled] = withState(findings, "cancelled");
   if (cancelled) return { state: "cancelled", reason: inDetail(cancelled) };

@@ -3,24 +3,22 @@ import { listInWords } from "../../../lib/system/words.ts";
 import { type Input, sameInputs } from "../../../plan/artifact.ts";
 import type { Decision, Decisions } from "../../../plan/decide.ts";
 import type { WantedGraph, WantedNode } from "../../../plan/wanted.ts";
-import { type Build, type BuildState, isLive } from "../../store/builds.ts";
+import { type Build, hasInputs, isLive, PENDING } from "../../store/builds.ts";
 import { BRANCH_GROUP, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import { isWantedElsewhere } from "./cancel.ts";
 
 export interface Assignment {
   run: Pick<Run, "id" | "repository" | "group" | "trust">;
-  /** The recipes that the run's commit touched. Old failures of the others are not this run's concern. */
+  /** The recipes that the run's commit changed. A known failure of any other recipe does not make this run fail. */
   changed: ReadonlySet<string>;
   arch: string;
   graph: WantedGraph;
-  /** Those of the kind `built` may be left out. */
+  /** Decisions of the kind `built` may be left out, since they call for no build. */
   decisions: Decisions;
 }
 
-export const READY_REASON = "Waits for a worker.";
-
-/** Taken off the height of a pull request's or a trial's builds, so that the branch's go first. */
+/** Subtracted from the priority of a pull request's or a trial's builds, so that the branch's go first. */
 const PREVIEW_PRIORITY_PENALTY = 500_000;
 
 /** Makes the stored builds agree with the decisions: adopts, creates, blocks and supersedes. Safe to repeat. */
@@ -28,22 +26,24 @@ export function assignBuilds(store: Store, assignment: Assignment): void {
   store.transaction(() => new Assigner(store, assignment).assign());
 }
 
-/** A recipe that cannot be built fails under a key of its own, so that the same complaint is recorded once. */
+/**
+ * The key under which an invalid recipe's failure is stored. The reason is part of it, so each distinct fault is
+ * recorded once.
+ */
 export function invalidKey(node: WantedNode, reason: string): string {
   return sha256(`${node.recipe.key} ${reason}`);
 }
 
-interface BuildUpdate {
-  state: BuildState;
-  reason: string;
-  inputs: Input[] | null;
-}
+type BuildUpdate = Pick<Build, "state" | "reason" | "readiness" | "inputs">;
 
 class Assigner {
   readonly #store: Store;
   readonly #assignment: Assignment;
   readonly #untrusted: Build["untrusted"];
-  /** Builds that the line's unfinished runs wait for, by input key, until a decision claims them. */
+  /**
+   * By key, the open builds of the group's runs that no decision has claimed yet. Those left at the end are
+   * superseded.
+   */
   readonly #unclaimed = new Map<string, Build[]>();
 
   constructor(store: Store, assignment: Assignment) {
@@ -60,12 +60,12 @@ class Assigner {
     const { graph, decisions } = this.#assignment;
     decisions.forEach((decision, name) => {
       const node = decision.kind === "built" ? undefined : graph.get(name);
-      if (node) this.#follow(node, decision);
+      if (node) this.#apply(node, decision);
     });
     for (const build of [...this.#unclaimed.values()].flat()) if (isLive(build.state)) this.#supersede(build);
   }
 
-  #follow(node: WantedNode, decision: Decision): void {
+  #apply(node: WantedNode, decision: Decision): void {
     switch (decision.kind) {
       case "failed":
         this.#linkIfChanged(node, decision.build);
@@ -74,7 +74,7 @@ class Assigner {
         this.#reject(node, decision.reason);
         break;
       case "build":
-        this.#release(node, decision.inputs, decision.cause);
+        this.#queue(node, decision.inputs, decision.cause);
         break;
       case "wait":
         this.#wait(node, `Waits for ${listInWords(decision.on)}.`, decision.cause);
@@ -84,26 +84,31 @@ class Assigner {
     }
   }
 
-  #release(node: WantedNode, inputs: Input[], cause: string): void {
-    const hasInputs = (build: Build) =>
-      isLive(build.state) && build.inputs !== null && sameInputs(build.inputs, inputs);
-    const update: BuildUpdate = { state: "waiting", reason: READY_REASON, inputs };
-    const underWay = this.#claim(node, hasInputs) ?? this.#withKey(node.recipe.key).find(hasInputs);
-    const build = underWay ?? this.#claim(node, hasNoInputs);
+  #queue(node: WantedNode, inputs: Input[], cause: string): void {
+    const isSame = (build: Build) =>
+      isLive(build.state) && hasInputs(build) && sameInputs(build.inputs, inputs);
+    const update: BuildUpdate = {
+      state: "waiting",
+      reason: "Waits for a worker.",
+      readiness: "ready",
+      inputs,
+    };
+    const underWay = this.#claim(node, isSame) ?? this.#withKey(node.recipe.key).find(isSame);
+    const build = underWay ?? this.#claim(node, isPending);
     if (!build) this.#create(node, node.recipe.key, cause, update);
     else this.#adopt(build, underWay ? undefined : update);
   }
 
   #wait(node: WantedNode, reason: string, cause: string | undefined): void {
-    const update: BuildUpdate = { state: "waiting", reason, inputs: null };
-    const build = this.#claim(node, hasNoInputs);
+    const update: BuildUpdate = { state: "waiting", reason, ...PENDING };
+    const build = this.#claim(node, isPending);
     if (build) this.#adopt(build, build.reason === reason ? undefined : update);
     else if (cause) this.#create(node, node.recipe.key, cause, update);
   }
 
   #block(node: WantedNode, reason: string, cause: string | undefined): void {
-    const update: BuildUpdate = { state: "blocked", reason, inputs: null };
-    const waiting = this.#claim(node, (build) => hasNoInputs(build) && build.reason !== reason);
+    const update: BuildUpdate = { state: "blocked", reason, ...PENDING };
+    const waiting = this.#claim(node, (build) => isPending(build) && build.reason !== reason);
     if (waiting) {
       this.#adopt(waiting, update);
     } else if (cause) {
@@ -121,7 +126,8 @@ class Assigner {
       this.#create(node, key, "The recipe cannot be built as it stands.", {
         state: "failed",
         reason,
-        inputs: null,
+        readiness: "invalid",
+        inputs: [],
       });
   }
 
@@ -135,11 +141,12 @@ class Assigner {
 
   #claim(node: WantedNode, fits: (build: Build) => boolean): Build | undefined {
     const builds = this.#unclaimed.get(node.recipe.key) ?? [];
-    // Whoever claims a build that has no inputs yet chooses them, and so must be as trusted as it is.
+    // A run that claims a pending build also chooses its inputs. So an untrusted run must not claim a trusted build,
+    // nor the other way round.
     const at = builds.findIndex(
       (build) =>
         fits(build) &&
-        (build.inputs ? build.untrusted <= this.#untrusted : build.untrusted === this.#untrusted),
+        (hasInputs(build) ? build.untrusted <= this.#untrusted : build.untrusted === this.#untrusted),
     );
     return at < 0 ? undefined : builds.splice(at, 1)[0];
   }
@@ -187,6 +194,6 @@ class Assigner {
   }
 }
 
-function hasNoInputs(build: Build): boolean {
-  return build.inputs === null;
+function isPending(build: Build): boolean {
+  return build.readiness === "pending";
 }

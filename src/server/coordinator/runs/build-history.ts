@@ -13,7 +13,7 @@ interface Ended {
 const MOST_CACHED = 100_000;
 const MOST_CACHED_ABI_INFO = 32;
 
-/** A repository's past builds, as the planner asks for them: about every recipe, after every result. */
+/** A repository's ended builds, cached because the planner asks about every recipe after every result. */
 export class StoredHistory implements History {
   readonly #store: Store;
   readonly #repository: string;
@@ -48,12 +48,12 @@ export class StoredHistory implements History {
     return cached(this.#abiInfo, id, MOST_CACHED_ABI_INFO, () => this.#store.outputs.abiInfo(id));
   }
 
-  /** To be called when a build with this key has ended or is asked for again. */
+  /** To be called when a build with this key has ended or is retried. */
   forget(key: string): void {
     this.#ended.delete(key);
   }
 
-  /** Lets go of the builds of earlier commits, once they outnumber those that the graphs may need. */
+  /** Frees the cached builds of earlier commits, once they outnumber those that these graphs may need. */
   keepOnly(graphs: WantedGraph[]): void {
     if (this.#ended.size <= 2 * graphs.reduce((sum, graph) => sum + graph.size, 0)) return;
     const keys = new Set(graphs.flatMap((graph) => [...graph.values()].map(({ recipe }) => recipe.key)));
@@ -69,8 +69,8 @@ export class StoredHistory implements History {
         artifacts: builds
           .filter((build) => build.state === "passed")
           .map((build) => cached(this.#artifacts, build.id, MOST_CACHED, () => artifactOf(build))),
-        failures: builds.flatMap(({ id, state, inputs }) =>
-          state === "failed" && inputs ? { build: id, inputs } : [],
+        failures: builds.flatMap(({ id, state, readiness, inputs }) =>
+          state === "failed" && readiness !== "invalid" ? { build: id, inputs } : [],
         ),
       };
     });
@@ -78,7 +78,7 @@ export class StoredHistory implements History {
 }
 
 function artifactOf({ id, recipe, fingerprint, inputs, packages }: Build): Artifact {
-  return toArtifact({ build: id, recipe, fingerprint: fingerprint ?? "", inputs: inputs ?? [], packages });
+  return toArtifact({ build: id, recipe, fingerprint: fingerprint ?? "", inputs, packages });
 }
 
 function cached<Key, Value>(cache: Map<Key, Value>, key: Key, most: number, load: () => Value): Value {

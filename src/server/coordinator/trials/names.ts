@@ -1,6 +1,9 @@
 import type { Trial } from "../../store/trials.ts";
 
-/** The branch of the recipe's pull request into `base`. One project may be built at several branches. */
+/**
+ * The branch that holds the recipe's proposal. Its name includes `base`, since one git repository may be built at
+ * several branches.
+ */
 export function proposalBranch(base: string, recipe: string): string {
   return `webhooksd/${base}/${asRefName(recipe)}`;
 }

@@ -1,6 +1,7 @@
 import type { ForgeApi, PullRequest } from "../../../forge/api-types.ts";
 import { MissingRef, OWN_EMAIL } from "../../../lib/git/mirror.ts";
 import type { Run } from "../../store/runs.ts";
+import { isFailedDownload } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import { proposalBranch, proposalTitle } from "./names.ts";
 import { proposalBody, type TrialResults, versionMark, withNote } from "./text.ts";
@@ -9,16 +10,25 @@ export interface Proposal {
   /** What came of it, in a sentence. */
   outcome: string;
   pull: PullRequest | undefined;
-  /** `withheld` may change without a word to the server, as when a person deletes the branch. */
+  /**
+   * `declined`: a person closed or merged the pull request for this version. `withheld`: it could not be pushed. That
+   * may change with no webhook, as when a person deletes the branch, so it is tried again.
+   */
   kind: "pushed" | "declined" | "withheld";
 }
 
-/** A trial that has a verdict on the new version's build. One that failed is proposed too: a person can mend it there. */
+/**
+ * Whether the trial's builds have a verdict. A failed trial is proposed too, so that a person can mend it in the pull
+ * request.
+ */
 export function isProposable(run: Run | undefined): run is Run {
-  return run !== undefined && run.base !== null && (run.state === "passed" || run.state === "failed");
+  return run !== undefined && !isFailedDownload(run) && (run.state === "passed" || run.state === "failed");
 }
 
-/** Keeps one branch and one pull request for a recipe. All that it needs to know is at the forge, so any step can be repeated. */
+/**
+ * Keeps a recipe's proposal: the branch and the pull request for its new version. It reads their state from the forge
+ * each time, so any step can be repeated.
+ */
 export class Proposer {
   readonly #parts: RepositoryParts;
   readonly #api: ForgeApi;
@@ -66,7 +76,8 @@ export class Proposer {
     const open = (await this.#api.pullRequestsFrom(head, signal)).find(({ state }) => state === "open");
     const tip = open && (await this.#commitAt(`refs/heads/${head}`, signal));
     if (!open || !tip || !(await this.#isOwn(tip))) return;
-    // Without its title and mark, it is not taken for one that a person has declined.
+    // The title is changed and the version's mark removed, so that `propose` does not take it for a pull request that a
+    // person declined.
     const body = "The branch has this version now, or upstream no longer offers it.";
     await this.#api.updatePullRequest(
       open.number,
@@ -91,12 +102,18 @@ export class Proposer {
     });
   }
 
-  /** Adding to a commit, amending it and rebasing it all change the tip's committer. */
+  /**
+   * Whether the server made the branch's tip. A person who adds a commit, amends it or rebases it becomes the tip's
+   * committer.
+   */
   async #isOwn(tip: string): Promise<boolean> {
     return (await this.#parts.mirror.describe(tip)).committer === OWN_EMAIL;
   }
 
-  /** A squashed merge leaves no ancestry, so the tip may also be just what the newest pull request merged. */
+  /**
+   * Whether the branch's tip has been merged. A squashed merge leaves no ancestry, so the tip is also compared with
+   * the head of the newest merged pull request.
+   */
   async #isMerged(tip: string, run: Run, [newest]: PullRequest[], signal: AbortSignal): Promise<boolean> {
     if ((await this.#parts.mirror.mergeBase(tip, run.commit)) === tip) return true;
     return newest?.state === "merged" && (await this.#commitAt(newest.ref, signal)) === tip;

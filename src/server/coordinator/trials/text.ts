@@ -13,7 +13,10 @@ export interface TrialResults {
 const MOST_ROWS = 50;
 const NOTE_MARK = "<!-- webhooksd: note -->";
 
-/** Says which version a pull request is for, even once its title has been edited. */
+/**
+ * A hidden mark in a pull request's body. It says which version the pull request is for, even once its title has been
+ * edited.
+ */
 export function versionMark({ recipe, version }: Trial): string {
   return `<!-- webhooksd: ${recipe} ${version} -->`;
 }
@@ -29,7 +32,10 @@ export function proposalBody(results: TrialResults): string {
   ].join("\n\n");
 }
 
-/** `body`, with the results as a note at its end, for a branch that is no longer the server's to change. */
+/**
+ * Adds the results as a note at the end of `body`. It is used when a person has pushed to the branch, so that their
+ * text stays.
+ */
 export function withNote(body: string, results: TrialResults): string {
   const lead = "This branch has commits by others, so it was left as it is.";
   return [body.split(NOTE_MARK)[0]?.trimEnd(), NOTE_MARK, lead, verdictOf(results)].join("\n\n");

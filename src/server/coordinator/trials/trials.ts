@@ -5,7 +5,7 @@ import { compareVersions } from "../../../lib/version/order.ts";
 import { scopeOf } from "../../../plan/scope.ts";
 import type { UpstreamJobResult } from "../../../protocol/worker-api.ts";
 import { rewriteRecipe } from "../../../upstream/bump/rewrite.ts";
-import { type Run, trialGroup } from "../../store/runs.ts";
+import { isFailedDownload, type Run, trialGroup } from "../../store/runs.ts";
 import { type Trial, UNPROPOSED } from "../../store/trials.ts";
 import type { OutdatedRecipe } from "../../store/watches.ts";
 import type { ForgeReporter } from "../forge-reporter.ts";
@@ -15,7 +15,10 @@ import { cancelRun } from "../runs/cancel.ts";
 import { proposalTitle, trialRef } from "./names.ts";
 import { isProposable } from "./proposal.ts";
 
-/** Enough to keep the workers busy. A repository's first sync may find hundreds of outdated recipes. */
+/**
+ * The most trials at a time: enough to keep the workers busy. A repository's first fetch may find hundreds of outdated
+ * recipes.
+ */
 const MOST_AT_ONCE = 8;
 
 /** Tries each new upstream version once: has a worker download it, commits the bump in the mirror, and starts a run. */
@@ -29,15 +32,17 @@ export class Trials {
     this.#forge = forge;
   }
 
-  /** One call at a time. Returns whether it started or ended anything. */
+  /**
+   * Moves each trial on, and starts those that are due. Returns whether it started or ended any. Calls must not
+   * overlap.
+   */
   async advance(): Promise<boolean> {
     const { store, config, branch } = this.#parts;
     let hasActed = false;
     for (const trial of store.trials.of(config.name)) if (await this.#follow(trial)) hasActed = true;
-    // What the branch is building is what a trial would stand on.
+    // A trial builds on the branch's packages, so none starts while the branch is still building them.
     const head = branch.headRun;
     if (config.onNewVersion === "report" || !head || head.state === "running") return hasActed;
-    branch.reconcile();
 
     const trials = new Map(store.trials.of(config.name).map((trial) => [trial.recipe, trial]));
     const active = new Set(
@@ -55,10 +60,8 @@ export class Trials {
   }
 
   async #follow(trial: Trial): Promise<boolean> {
-    const { store, mirror, branch } = this.#parts;
-    if (this.#isMoot(trial)) {
-      // The branch first takes over the builds that it wants too.
-      branch.reconcile();
+    const { store, mirror } = this.#parts;
+    if (this.#isObsolete(trial)) {
       store.transaction(() => {
         this.#stop(trial, `${trial.recipe} ${trial.version} is no longer on trial.`);
         store.trials.remove(trial);
@@ -77,7 +80,7 @@ export class Trials {
     return false;
   }
 
-  #isMoot(trial: Trial): boolean {
+  #isObsolete(trial: Trial): boolean {
     const { store, config } = this.#parts;
     if (config.onNewVersion === "report" || !store.watches.has(trial)) return true;
     const watch = store.watches.status(trial);
@@ -85,11 +88,12 @@ export class Trials {
     return !["outdated", "error"].includes(watch.state) || compareVersions(watch.version, trial.version) >= 0;
   }
 
-  /** A recipe that has become unreadable keeps its old watch, and one for other architectures has nothing to try. */
+  /**
+   * Whether the branch has the recipe as it was watched. It may have become unreadable since, or be for none of these
+   * architectures.
+   */
   #isOnBranch({ recipe, tree }: OutdatedRecipe): boolean {
-    return [...this.#parts.branch.plans.values()].some(
-      ({ graph }) => graph.get(recipe)?.recipe.tree === tree,
-    );
+    return [...this.#parts.branch.graphs.values()].some((graph) => graph.get(recipe)?.recipe.tree === tree);
   }
 
   #isActive(trial: Trial): boolean {
@@ -102,14 +106,14 @@ export class Trials {
     const run = this.#runOf(trial);
     if (!run) return true;
     // A tag often comes before its tarball, so a failed download is tried again after each check.
-    if (run.base === null) return watch.checkedAt > trial.triedAt;
+    if (isFailedDownload(run)) return watch.checkedAt > trial.triedAt;
     return run.state === "failed" && trial.scopeKey !== this.#scopeKey(trial.recipe, head);
   }
 
   #begin(watch: OutdatedRecipe, before: Trial | undefined, head: Run): void {
     const { store } = this.#parts;
     const { repository, recipe, file, tree, upstream: version } = watch;
-    const repeatsDownload = before?.version === version && this.#runOf(before)?.base === null;
+    const repeatsDownload = before?.version === version && isFailedDownload(this.#runOf(before));
     store.transaction(() => {
       if (before) this.#stop(before, `Superseded by a new trial of ${recipe} ${version}.`);
       store.trials.save({
@@ -137,7 +141,7 @@ export class Trials {
     const { recipes } = await read(base);
     const file = recipes.find(({ name, tree }) => name === trial.recipe && tree === trial.tree)?.file;
     if (file === undefined) {
-      // The recipe changed meanwhile. Its next verdict starts a new trial.
+      // The recipe changed during the download. The next result of its watch starts a new trial.
       store.trials.save({ ...trial, download: null, run: null });
       return true;
     }
@@ -167,7 +171,10 @@ export class Trials {
     return true;
   }
 
-  /** The recipe at the new version, or why there is none. A worker supplies only the hashes. */
+  /**
+   * The recipe's text at the new version, or as a string, why it cannot be rewritten. The server does this itself, and
+   * takes only the hashes from a worker.
+   */
   async #bump(
     trial: Trial,
     commit: string,
@@ -190,25 +197,28 @@ export class Trials {
 
   #stop(trial: Trial, reason: string): void {
     const run = this.#runOf(trial);
-    if (run?.state === "running") cancelRun(this.#parts.store, run, reason);
+    if (run?.state === "running") cancelRun(this.#parts, run, reason);
   }
 
   #runOf({ run }: Trial): Run | undefined {
     return run === null ? undefined : this.#parts.store.runs.get(run);
   }
 
-  /** Changes when a dependent or a dependency does, or comes to pass on the branch: either may mend a failed trial. */
+  /**
+   * A hash that changes when one of the recipe's dependents or dependencies changes, or starts to pass on the branch.
+   * Either may mend a failed trial.
+   */
   #scopeKey(recipe: string, head: Run): string {
     const moment = `${head.id} ${head.finishedAt}`;
     if (this.#scopeKeys.moment !== moment) this.#scopeKeys = { moment, byRecipe: new Map() };
     let key = this.#scopeKeys.byRecipe.get(recipe);
     if (key === undefined) {
-      const dashboard = [...this.#parts.branch.plans.values()].flatMap(({ graph, decisions }) =>
+      const states = [...this.#parts.branch.plans.values()].flatMap(({ graph, decisions }) =>
         [...scopeOf(graph, new Set([recipe])).graph].map(
           ([name, node]) => `${node.recipe.key} ${decisions.get(name)?.kind === "built"}`,
         ),
       );
-      key = sha256(dashboard.sort().join(" "));
+      key = sha256(states.sort().join(" "));
       this.#scopeKeys.byRecipe.set(recipe, key);
     }
     return key;

@@ -29,12 +29,12 @@ export const catalogueRoutes: Routes = (app, services) => {
   const { store, coordinator } = services;
   const buildWith = (id: number): Build => found(store.builds.get(id), `build ${id}`);
   const packagesOn = ({ repository, arch }: z.infer<typeof repoArchParameters>) => {
-    const { config, publisher } = coordinator.repository(repository);
+    const { config, branch } = coordinator.repository(repository);
     found(
       config.architectures.find((name) => name === arch),
       `architecture ${arch} in ${repository}`,
     );
-    return packagesByName(publisher.published(arch));
+    return packagesByName(branch.published(arch));
   };
   const viewOf = ({ build, name }: ReturnType<typeof packagesOn>[number]) =>
     found(publishedPackage(store, buildWith(build), name), `file for the package ${name}`);

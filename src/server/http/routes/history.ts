@@ -30,11 +30,9 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
     { repository, recipe }: z.infer<typeof recipeParameters>,
     arch?: string,
   ): number[] => {
-    const { plans } = coordinator.repository(repository).branch;
+    const { branch } = coordinator.repository(repository);
     const name = { repository, name: recipe };
-    const isKnown =
-      store.testHistory.seriesOf(name).length > 0 ||
-      [...plans.values()].some(({ graph }) => graph.has(recipe));
+    const isKnown = store.testHistory.seriesOf(name).length > 0 || branch.recipe(recipe) !== undefined;
     if (!isKnown) throw new Refusal("not-found", `There is no recipe ${recipe} in ${repository}.`);
     return store.testHistory.seriesOf({ ...name, arch });
   };

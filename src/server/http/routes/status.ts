@@ -46,7 +46,7 @@ export const statusRoutes: Routes = (app, services) => {
         )
         .sort()
         .flatMap((repository) =>
-          recipesOf(coordinator.repository(repository).branch.plans).map(({ name }) => ({
+          recipesOf(coordinator.repository(repository).branch.graphs).map(({ name }) => ({
             repository,
             recipe: name,
           })),

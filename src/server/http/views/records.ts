@@ -2,8 +2,8 @@ import { count } from "../../../lib/system/words.ts";
 import { packageFileName } from "../../../package/meta.ts";
 import { noTests } from "../../../tap/results.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
-import { READY_REASON } from "../../coordinator/runs/assign.ts";
 import type { Build, BuiltPackage } from "../../store/builds.ts";
+import { hasInputs } from "../../store/builds.ts";
 import { BRANCH_GROUP, purposeOf, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import type { Trial } from "../../store/trials.ts";
@@ -24,7 +24,10 @@ function failureOf({ state, reason, failure }: Build): BuildView["failure"] {
   return isBad ? { text: reason, logLine: null, logOffset: null, test: null } : null;
 }
 
-/** Records as the API shows them. The reasons for waiting change by the second, so they are made here, not stored. */
+/**
+ * Turns stored records into what the API shows. The reason why a build waits changes by the second, so it is worded
+ * here and not stored.
+ */
 export class Views {
   readonly #store: Store;
   readonly #coordinator: Coordinator;
@@ -78,7 +81,7 @@ export class Views {
     };
   }
 
-  /** With the rebuild number that publishing gave it, if any. */
+  /** The package, with the rebuild number that publishing added to its release, if any. */
   asPublished(build: Build, item: BuiltPackage): BuiltPackage {
     return {
       ...item,
@@ -88,15 +91,13 @@ export class Views {
 
   reasonOf(build: Build): string {
     if (build.state === "passed") {
-      const plan = this.#coordinator.repositories.get(build.repository)?.branch.plans.get(build.arch);
-      const decision = plan?.decisions.get(build.recipe);
-      const isWanted = decision?.kind === "built" && decision.artifact.build === build.id;
-      const hold = isWanted ? plan?.holds.get(build.recipe) : undefined;
+      const branch = this.#coordinator.repositories.get(build.repository)?.branch;
+      const hold = branch?.isCurrent(build) ? branch.holds(build.arch).get(build.recipe) : undefined;
       return hold ? `${build.reason} ${hold.reason}` : build.reason;
     }
-    if (build.state !== "waiting" || build.inputs === null) return build.reason;
+    if (build.state !== "waiting" || !hasInputs(build)) return build.reason;
     const wait = this.#queueReason(build);
-    return build.reason === READY_REASON ? wait : `${build.reason} ${wait}`;
+    return build.readiness === "retry" ? `${build.reason} ${wait}` : wait;
   }
 
   #trial({ version, run: id, pullRequest: number, pullRequestUrl: url, proposal }: Trial): TrialView {

@@ -12,7 +12,10 @@ const BY_INTEREST: BuildState[] = ["failed", "error", "running", "blocked", "wai
 const byInterest = (a: { state: BuildState }, b: { state: BuildState }): number =>
   BY_INTEREST.indexOf(a.state) - BY_INTEREST.indexOf(b.state);
 
-/** A run's builds for one architecture, with what they depend on. By default, the one that fares worst. */
+/**
+ * A run's builds for one architecture, with what they depend on. Without `wanted`, the architecture is the one that
+ * fares worst.
+ */
 export function runGraph({ store, coordinator }: Services, run: Run, wanted: string | undefined): GraphView {
   const repository = coordinator.repositories.get(run.repository);
   const order = repository?.config.architectures ?? [];
@@ -23,8 +26,8 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
   const members = new Map(store.dashboard.membersOf(run.id, arch).map((member) => [member.recipe, member]));
   const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
   const inputs = store.dashboard.directInputsOf(shown.map(({ build }) => build));
-  // A build that never became ready has no inputs on record: the branch says what it would have had.
-  const planned = repository?.branch.plans.get(arch)?.graph;
+  // A build whose dependencies never passed has no stored inputs, so its edges come from the branch's recipes.
+  const planned = repository?.branch.graphs.get(arch);
   const inputsOf = ({ recipe, build }: RunMember): Pick<GraphNode, "recipe" | "build">[] =>
     inputs.get(build) ??
     planned?.get(recipe)?.dependencies.map((name) => ({ recipe: name, build: null })) ??

@@ -7,12 +7,15 @@ import type { Tree } from "../../store/layout.ts";
 import type { RepoArch } from "../../store/publications.ts";
 import { isObsolete, type Sweep } from "./sweep.ts";
 
-/** An archive arrives before the result that names it. */
+/** How long an archive that no build names is kept. A worker uploads it before the result that names it. */
 const UNCLAIMED_ARCHIVE_MS = 86_400_000;
-/** By then, nothing is left of the publishing that a cancelled run had begun. */
+/**
+ * How long after a run's end its package files are left alone. By then, even a run that was cancelled while publishing
+ * has stopped writing.
+ */
 const QUIET_MS = 600_000;
 
-/** A build's TAP stays as long as the build, since the API serves it as the build's verdict. */
+/** Removes old logs. A build's TAP stays as long as the build, since the API serves it as the build's verdict. */
 export async function* removeLogs(sweep: Sweep): AsyncGenerator<number> {
   const { store, config, now } = sweep;
   for await (const { folder, id } of buildFolders(sweep, "logs")) {
@@ -32,7 +35,7 @@ export async function* removeArchives({ store, layout, now }: Sweep): AsyncGener
     for (const name of await namesIn(join(layout.archives, folder))) {
       const [, sha256] = /^([0-9a-f]{64})\.tar\.xz$/.exec(name) ?? [];
       if (!sha256 || store.retention.needsArchive(sha256)) continue;
-      // With no wait in between, in which a build could upload the same archive.
+      // Checked and removed synchronously, so that no build can upload the same archive in between.
       const path = layout.archive(sha256);
       if ((statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? now) > now - UNCLAIMED_ARCHIVE_MS) continue;
       rmSync(path);
@@ -42,11 +45,12 @@ export async function* removeArchives({ store, layout, now }: Sweep): AsyncGener
   }
 }
 
-/** Package files of every format, with their provenance, once no index has named them for `keep-packages`. */
+/** Removes package files of every format, with their provenance, once no index has named them for `keep-packages`. */
 export async function* removePackageFiles(sweep: Sweep): AsyncGenerator<number> {
   const { store, layout, config, now } = sweep;
   const root = layout.repositories;
-  // Listed as `neededFiles` does. A listing of names alone would follow links, to files that it says nothing of.
+  // Listed with file types, as `neededFiles` does. Without them `readdir` follows symbolic links, and would find files
+  // that `neededFiles` does not know.
   const listed = await readdir(root, { recursive: true, withFileTypes: true }).catch(undefinedIfAbsent);
   const needed = await neededFiles(root);
   const superseded = (listed ?? [])
@@ -63,15 +67,18 @@ export async function* removePackageFiles(sweep: Sweep): AsyncGenerator<number> 
   }
 }
 
-/** Whether its indexes are as they were when the sweep began. Else an old file may be on its way back into one. */
+/**
+ * Whether the repository's indexes have not changed since the sweep began. If they have, an old file may be about to
+ * be published again.
+ */
 function isAtRest({ store, repositories, now }: Sweep, repository: string): boolean {
   const branch = repositories.get(repository)?.branch;
   const finishedAt = branch?.headRun?.finishedAt;
   if (!finishedAt || finishedAt > now - QUIET_MS) return false;
-  return [...branch.plans.keys()].every((arch) => store.publications.index({ repository, arch })?.written);
+  return branch.architectures.every((arch) => store.publications.index({ repository, arch })?.written);
 }
 
-/** The second names, in `packages/`, of files that are gone from `repo/`. */
+/** Removes the links in `packages/` to files that are gone from `repo/`. */
 export async function* removePackageLinks(sweep: Sweep): AsyncGenerator<number> {
   for await (const { folder, repoArch } of buildFolders(sweep, "packages")) {
     const names = await namesIn(folder);

@@ -15,7 +15,7 @@ export function* removeBuilds(sweep: Sweep): Generator<number> {
       .filter((build) => isObsolete(sweep, build, before));
     const removed = store.transaction(() => obsolete.filter(({ id }) => store.retention.removeBuild(id)));
     // Tell the planner before yielding, or it could reuse a removed build from its cache.
-    for (const build of removed) repositories.get(build.repository)?.notice(build);
+    for (const build of removed) repositories.get(build.repository)?.buildChanged(build);
     yield removed.length;
   }
 }

@@ -19,14 +19,5 @@ export function isObsolete({ store, repositories }: Sweep, build: Build, before:
   const branch = repositories.get(build.repository)?.branch;
   // Until its branch has been read, any build may turn out to be wanted.
   if (branch && !branch.headRun) return false;
-  branch?.reconcile();
-  const plan = branch?.plans.get(build.arch);
-  const decision = plan?.decisions.get(build.recipe);
-  const isWanted =
-    decision?.kind === "built"
-      ? decision.artifact.build === build.id
-      : // Undecided or failing, the recipe may yet turn to any build of today's folder.
-        plan?.graph.get(build.recipe)?.recipe.key === build.key ||
-        (decision?.kind === "invalid" && build.attempt === 0);
-  return !isWanted && !store.retention.isInUse(build.id, before);
+  return !branch?.mayUse(build) && !store.retention.isInUse(build.id, before);
 }

@@ -7,6 +7,7 @@ import { OPERATIONS } from "./6-operations.ts";
 import { NOTICES } from "./7-notices.ts";
 import { RETENTION } from "./8-retention.ts";
 import { LISTS } from "./9-lists.ts";
+import { TYPED_STATES } from "./10-typed-states.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -19,4 +20,5 @@ export const MIGRATIONS: readonly string[] = [
   NOTICES,
   RETENTION,
   LISTS,
+  TYPED_STATES,
 ];

@@ -84,7 +84,7 @@ test("whatever is pushed and whatever fails, the index stays whole and no file n
         for (const choice of finish) simulation.finishOne(choice);
         if (errorIn !== undefined) simulation.finishOne(errorIn, true);
         if (restart) simulation.restart();
-        await simulation.branch.settle();
+        await simulation.branch.publish();
         expectWhole(simulation, seen);
       }
 
