@@ -95,11 +95,15 @@ export class Metrics {
     this.#gauge("workers", "Workers heard from in the last hour.", inStates([{}], WORKER_STATES), () =>
       fleet.list().map((worker) => [{ state: fleet.isSilent(worker) ? "silent" : worker.state }, 1]),
     );
-    this.#gauge("worker_slots", "Slots of the working workers that serve the architecture.", byArch, () =>
-      fleet
-        .list()
-        .filter((worker) => worker.state === "working" && !fleet.isSilent(worker))
-        .flatMap(({ architectures, slots }) => architectures.map((arch): Sample => [{ arch }, slots])),
+    this.#gauge(
+      "worker_slots",
+      "How many builds the workers of the architecture can run at once.",
+      byArch,
+      () =>
+        fleet
+          .list()
+          .filter((worker) => worker.state === "working" && !fleet.isSilent(worker))
+          .flatMap(({ architectures, slots }) => architectures.map((arch): Sample => [{ arch }, slots])),
     );
   }
 
