@@ -124,11 +124,11 @@ async function idleStore(environment = {}) {
     now: Date.now() + days * DAY_MS,
   });
   const sweep = (days) => removeWhatIsOld(after(days), new AbortController().signal);
-  const line = { repository: "main", line: "branch" };
+  const branch = { repository: "main", group: "branch" };
   const addRun = (state, fields = {}) => {
     const id = store.runs.create(
       {
-        ...line,
+        ...branch,
         trigger: "push",
         commit: "",
         subject: "",
