@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { RULES } from "../src/build/packaging/rules/registry.ts";
+import { WARNING_CHECKS } from "../src/build/warnings.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "../src/config/keys.ts";
 import { NOTICE } from "../src/config/notices.ts";
 import { RETENTION } from "../src/config/retention.ts";
@@ -46,6 +47,7 @@ test.for([
   ["operations", keysOf(RETENTION)],
   ["notices", plainKeysOf(NOTICE)],
   ["packaging", Object.keys(RULES)],
+  ["building", WARNING_CHECKS],
 ])("the page on %s names each of its keys or checks", ([page, names]) => {
   const text = prose(`docs/${page}.md`);
   expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);

@@ -86,10 +86,13 @@ export function Select({
   label,
   name,
   values,
+  words = {},
 }: {
   label: string;
   name: string;
-  values: string[];
+  values: readonly string[];
+  /** What to show for a value, if not the value itself. */
+  words?: Readonly<Record<string, string>>;
 }): JSX.Element | null {
   const chosen = useQuery()[name] ?? "";
   if (values.length < 2 && !chosen) return null;
@@ -101,7 +104,9 @@ export function Select({
     >
       <option value="">Every {label.toLowerCase()}</option>
       {values.map((value) => (
-        <option key={value}>{value}</option>
+        <option key={value} value={value}>
+          {words[value] ?? value}
+        </option>
       ))}
     </select>
   );

@@ -1,4 +1,6 @@
 import type { JSX } from "preact";
+import { TESTING_IN_WORDS } from "../../src/build/testing.ts";
+import type { BuildView } from "../../src/server/http/schemas/records.ts";
 import type { TestCounts } from "../../src/tap/results.ts";
 import { number } from "../lib/format.ts";
 
@@ -26,7 +28,7 @@ const LOOKS: [mark: keyof typeof MARKS, tone: Tone, states: string[]][] = [
   ["tick", "good", ["passed", "pass", "current", "planned", "working", "idle", "served"]],
   ["cross", "bad", ["failed", "fail", "failing", "refused"]],
   ["alarm", "bad", ["error", "silent", "no worker"]],
-  ["alarm", "warn", ["watch-error"]],
+  ["alarm", "warn", ["watch-error", "warnings"]],
   ["arc", "busy", ["running", "building", "preparing"]],
   ["clock", "quiet", ["waiting", "pending"]],
   ["barred", "warn", ["blocked"]],
@@ -92,4 +94,14 @@ export function Counts({ tests, flaky = 0 }: { tests: TestCounts; flaky?: number
       ))}
     </span>
   );
+}
+
+/** A build's test counts, or in words why it has none that mean anything. */
+export function BuildTests({
+  testing,
+  tests,
+  flaky,
+}: Pick<BuildView, "testing" | "tests" | "flaky">): JSX.Element {
+  if (testing === null || testing === "counted") return <Counts tests={tests} flaky={flaky} />;
+  return <span class="quiet">{TESTING_IN_WORDS[testing]}</span>;
 }

@@ -8,8 +8,8 @@ import { useApi } from "../lib/use-api.ts";
 import { LineLink, Log, logPath } from "../log/log.tsx";
 import { Ansi } from "../parts/ansi.tsx";
 import { Action, Ago, Command, Commit, Elapsed, RecipeLink } from "../parts/bits.tsx";
-import { Facts, Heading, Page, Panel, Show } from "../parts/layout.tsx";
-import { Mark, testTotal } from "../parts/state.tsx";
+import { Facts, Heading, Notice, Page, Panel, Show } from "../parts/layout.tsx";
+import { BuildTests, Mark, testTotal } from "../parts/state.tsx";
 import { Tests } from "../parts/tests.tsx";
 
 const LOG_POLL_MS = 700;
@@ -32,7 +32,12 @@ function Details({ build }: { build: BuildView }): JSX.Element {
   return (
     <>
       <BuildHeading build={build} />
-      {failure && (failure.logLine || failure.text !== build.reason) && <Cause failure={failure} />}
+      {failure && (failure.logLine || failure.text !== withoutWarnings(build)) && <Cause failure={failure} />}
+      {build.warnings.map(({ check, message }) => (
+        <Notice key={check + message} state="warnings">
+          <b>{check}:</b> {plain(message)}
+        </Notice>
+      ))}
       <div class="columns">
         <div>
           {testTotal(build.tests) > 0 && <Tests source={{ path: `/builds/${id}`, version }} />}
@@ -51,6 +56,7 @@ function Details({ build }: { build: BuildView }): JSX.Element {
             <Facts
               facts={{
                 "Why it ran": plain(build.cause),
+                Tests: build.testing && <BuildTests {...build} />,
                 Commit: repeat && <Commit id={repeat.commit} />,
                 Began: build.startedAt && <Ago time={build.startedAt} />,
                 Attempts: build.attempt > 1 && build.attempt,
@@ -60,6 +66,14 @@ function Details({ build }: { build: BuildView }): JSX.Element {
         </div>
       </div>
     </>
+  );
+}
+
+/** The reason names the warnings too, but this page lists them below it. */
+function withoutWarnings({ reason, warnings }: BuildView): string {
+  return warnings.reduce(
+    (rest, { check, message }) => rest.replace(` Warning (${check}): ${message}`, ""),
+    reason,
   );
 }
 
@@ -82,7 +96,7 @@ function BuildHeading({ build }: { build: BuildView }): JSX.Element {
   );
   return (
     <Heading title={`${recipe} ${version} on ${arch}`} state={state} trail={trail} actions={actions}>
-      {plain(build.reason)}
+      {plain(withoutWarnings(build))}
     </Heading>
   );
 }

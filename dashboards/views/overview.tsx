@@ -1,4 +1,5 @@
 import type { JSX } from "preact";
+import { TESTING, TESTING_IN_WORDS } from "../../src/build/testing.ts";
 import type { Concern, OverviewView, QueuesView } from "../../src/server/http/schemas/dashboard.ts";
 import type { List, RepositoryView, RunView, TargetView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
@@ -19,12 +20,15 @@ const HEADLINES: Record<Concern, string> = {
   cancelled: "not built",
   "watch-error": "out of touch with upstream",
   outdated: "behind upstream",
+  warnings: "built with warnings",
   building: "being built",
 };
 
 export function Overview(): JSX.Element {
-  const { q, only, repository, arch, cursor } = useQuery();
-  const overview = useApi<OverviewView>(withQuery("/overview", { q, only, repository, arch, cursor }));
+  const { q, only, repository, arch, testing, cursor } = useQuery();
+  const overview = useApi<OverviewView>(
+    withQuery("/overview", { q, only, repository, arch, testing, cursor }),
+  );
   const repositories = useApi<List<RepositoryView>>("/repositories").data?.items;
   const chosen = repositories?.filter(({ name }) => name === (repository ?? name)) ?? [];
   const architectures = [...new Set(chosen.flatMap((item) => item.architectures))];
@@ -36,6 +40,7 @@ export function Overview(): JSX.Element {
       <Search label="Search recipes" />
       <Select label="Repository" name="repository" values={repositories?.map(({ name }) => name) ?? []} />
       <Select label="Architecture" name="arch" values={architectures} />
+      <Select label="Kind of testing" name="testing" values={TESTING} words={TESTING_IN_WORDS} />
     </>
   );
   return (
@@ -49,7 +54,7 @@ export function Overview(): JSX.Element {
       <Panel title="Recipes" tools={tools}>
         <Listing
           loaded={repositories || overview.error ? overview : {}}
-          filters={["q", "only", "arch"]}
+          filters={["q", "only", "arch", "testing"]}
           empty={<NoRecipes repository={chosen[0]} />}
         >
           {({ items }) => (
@@ -190,7 +195,13 @@ export function stateOf(target: TargetView): string {
 
 export function Target({ target }: { target: TargetView | undefined }): JSX.Element {
   if (!target) return <span class="quiet">not built</span>;
-  const state = <State state={stateOf(target)} />;
+  const isUncounted = target.state === "passed" && target.testing !== null && target.testing !== "counted";
+  const state = (
+    <>
+      <State state={stateOf(target)} />
+      {isUncounted && target.testing && <small class="quiet">{TESTING_IN_WORDS[target.testing]}</small>}
+    </>
+  );
   const title = `${plain(target.reason)}\n${target.published ?? "Nothing"} is published.`;
   return target.build === null ? (
     <span title={title}>{state}</span>
@@ -218,10 +229,14 @@ function explanations({ architectures: targets, upstream }: Row, architectures: 
   const found = new Map<string, Why>();
   for (const arch of architectures) {
     const target = targets[arch];
-    if (!target || ["passed", "running", "waiting"].includes(stateOf(target))) continue;
-    const reason = target.heldBack ?? target.reason;
+    if (!target || ["running", "waiting"].includes(stateOf(target))) continue;
+    const hasPassed = stateOf(target) === "passed";
+    if (hasPassed && target.warnings.length === 0) continue;
+    const state = hasPassed ? "warnings" : stateOf(target);
+    const warnings = target.warnings.map(({ check, message }) => `${check}: ${message}`).join(" ");
+    const reason = hasPassed ? warnings : (target.heldBack ?? target.reason);
     const key = `${target.since?.run} ${reason.replaceAll(arch, "").replaceAll(INCIDENTAL, "")}`;
-    const why = found.get(key) ?? { state: stateOf(target), where: [], reason, since: target.since };
+    const why = found.get(key) ?? { state, where: [], reason, since: target.since };
     found.set(key, { ...why, where: [...why.where, arch] });
   }
   if (upstream?.state === "error")

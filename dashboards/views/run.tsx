@@ -8,7 +8,7 @@ import { Action, Ago, Commit, Elapsed } from "../parts/bits.tsx";
 import { type Choice, Choices, Listing, Select } from "../parts/filters.tsx";
 import { Graph } from "../parts/graph.tsx";
 import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
-import { Counts, State } from "../parts/state.tsx";
+import { BuildTests, State } from "../parts/state.tsx";
 import { triggerOf } from "./runs.tsx";
 
 const WORST_FIRST = ["failed", "error", "blocked", "running", "waiting", "cancelled", "passed"];
@@ -18,7 +18,7 @@ export function Run({ id }: { id: string }): JSX.Element {
   const graph = useApi<GraphView>(withQuery(`/runs/${id}/graph`, { arch: useQuery().graph })).data;
   const tally = graph?.tally ?? [];
   const architectures = [...new Set(tally.map(({ arch }) => arch))];
-  const plans = architectures.map((value) => ({
+  const graphChoices = architectures.map((value) => ({
     value,
     mark: WORST_FIRST.find((state) => tally.some((row) => row.arch === value && row.state === state)),
   }));
@@ -34,7 +34,7 @@ export function Run({ id }: { id: string }): JSX.Element {
                 <Choices
                   label="Architecture of the graph"
                   name="graph"
-                  choices={plans}
+                  choices={graphChoices}
                   fallback={graph.arch}
                 />
               }
@@ -101,7 +101,7 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
     </>
   );
   const rank = (build: BuildView): number => WORST_FIRST.indexOf(build.state);
-  const plan = (build: BuildView): number => architectures.indexOf(build.arch);
+  const column = (build: BuildView): number => architectures.indexOf(build.arch);
   const empty = {
     held: "Nothing is built until the admin approves this run. Read its changes first: recipes are code.",
     running: "No build has been planned yet.",
@@ -114,7 +114,7 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
             <tbody>
               {items
                 .toSorted(
-                  (a, b) => rank(a) - rank(b) || a.recipe.localeCompare(b.recipe) || plan(a) - plan(b),
+                  (a, b) => rank(a) - rank(b) || a.recipe.localeCompare(b.recipe) || column(a) - column(b),
                 )
                 .map((build) => (
                   <BuildRow key={build.id} build={build} />
@@ -134,13 +134,13 @@ function BuildRow({ build }: { build: BuildView }): JSX.Element {
         <a href={`#/builds/${build.id}`}>
           {build.recipe} {build.version} <span class="aside">{build.arch}</span>
         </a>
-        {build.state !== "passed" && <small>{plain(build.reason)}</small>}
+        {(build.state !== "passed" || build.warnings.length > 0) && <small>{plain(build.reason)}</small>}
       </th>
       <td>
         <State state={build.state} />
       </td>
       <td>
-        <Counts tests={build.tests} flaky={build.flaky} />
+        <BuildTests {...build} />
       </td>
       <td class="prose">{plain(build.cause)}</td>
       <td class="figure">

@@ -13,6 +13,7 @@ import type { SourceJob } from "./sources/job.ts";
 import { applyPatches, unpackSources } from "./sources/unpack.ts";
 import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
+import { judgeWarnings, Warnings, withWarnings } from "./warnings.ts";
 import { type Folders, makeFolders } from "./workspace.ts";
 
 type Product = Pick<BuildOutcome, "state" | "reason" | "failure" | "packages" | "linkage" | "materials">;
@@ -22,6 +23,7 @@ interface Build {
   folders: Folders;
   watchdog: Watchdog;
   phases: Phases;
+  warnings: Warnings;
   /** Filled in as the build goes, since a build that fails later has still downloaded its sources. */
   sourceHashes: Record<string, string>;
 }
@@ -44,8 +46,9 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   });
   const { signal, say } = watchdog;
   const phases = new Phases({ report, log, signal, say, onPhase: request.onPhase });
+  const warnings = new Warnings(say);
   const sourceHashes = {};
-  const product = await runPhases({ request, folders, watchdog, phases, sourceHashes })
+  const product = await runPhases({ request, folders, watchdog, phases, warnings, sourceHashes })
     .catch((error): Product => {
       request.signal?.throwIfAborted();
       const { state, reason } = verdictOf(error);
@@ -68,6 +71,9 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   await report.finish();
   return {
     ...product,
+    reason: withWarnings(product.reason, warnings.all),
+    warnings: warnings.all,
+    testing: phases.testing,
     ...paths,
     phases: phases.results,
     tests: phases.tests,
@@ -76,19 +82,28 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   };
 }
 
-async function runPhases({ request, folders, watchdog, phases, sourceHashes }: Build): Promise<Product> {
+async function runPhases({
+  request,
+  folders,
+  watchdog,
+  phases,
+  warnings,
+  sourceHashes,
+}: Build): Promise<Product> {
   const { log, say, signal } = watchdog;
   const { settings } = request;
-  const attempt: Attempt = { ...request, folders, log, say, signal };
+  const warn = warnings.add;
+  const attempt: Attempt = { ...request, folders, log, say, warn, signal };
   const prepared = await phases.run("prepare", async () => {
     const recipe = await loadRecipe(attempt);
+    warnings.waived = recipe.waivedChecks;
     watchdog.startClock(recipe.timeoutMs ?? settings.limits.timeoutMs);
     return prepare(attempt, recipe);
   });
   const { recipe, installed, toolchain } = prepared;
 
   const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
-  const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, signal };
+  const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, warn, signal };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
   const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
@@ -109,6 +124,10 @@ async function runPhases({ request, folders, watchdog, phases, sourceHashes }: B
     available: request.available.map(({ meta }) => meta),
   };
   const { remarks, ...packaged } = await makePackages(packaging, phases);
+  if (warnings.all.length > 0)
+    await phases.run("warnings", async (phase) =>
+      judgeWarnings(phase, warnings.all, settings.strict === true),
+    );
   const materials = {
     sources: described,
     dependencies: installed.map(({ name, version, archiveSha256 }) => ({ name, version, archiveSha256 })),

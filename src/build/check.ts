@@ -13,6 +13,7 @@ import type { Phase } from "./phases.ts";
 import { type BuildContext, blockStep, faultOf, hostFaultIn } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
 import { tapFiles } from "./test-results.ts";
+import type { Testing } from "./testing.ts";
 
 /** Runs and judges the package's tests. Returns the clause about tests for a passed build's reason. */
 export async function check(
@@ -20,13 +21,14 @@ export async function check(
   phase: Phase,
   findTree: () => Promise<ConfiguredTree | undefined>,
 ): Promise<string> {
-  const skip = (clause: string): string => {
+  const skip = (clause: string, testing: Testing = "none-found"): string => {
+    phase.setTesting(testing);
     phase.skip(`No tests ran: ${clause}.`);
     return clause;
   };
   const block = blockStep(context, "check");
-  if (!context.recipe.check) return skip("the recipe turns tests off (check: false)");
-  if (block?.script.trim() === "") return skip("the recipe's @check is empty");
+  if (!context.recipe.check) return skip("the recipe turns tests off (check: false)", "off");
+  if (block?.script.trim() === "") return skip("the recipe's @check is empty", "off");
   const tree = block ? undefined : await findTree();
   const step = block
     ? { ...block, name: "@check", writesReport: false }
@@ -47,6 +49,7 @@ export async function check(
     context.recipe.expectedFailures,
     earlier.count > 0 ? earlier : undefined,
   );
+  phase.setTesting(isItemised(attempt) ? "counted" : "exit-status");
   const verdict = await phase.judgeTests(evaluation.suites(), (summary) => evaluation.findings(summary));
   if (!verdict.ok)
     throw await faultOfTests(context, phase, attempt, verdict, evaluation.expectations.failed > 0);

@@ -5,12 +5,15 @@ import type { BuildReport, CheckVerdict, Subpoint, SummaryReview } from "../tap/
 import { noTests, type TestCounts } from "../tap/results.ts";
 import { RecipeFault } from "./fault.ts";
 import type { LogCopy } from "./log-copy.ts";
+import type { Testing } from "./testing.ts";
 import type { PhaseResult } from "./types.ts";
 
 /** The handle through which a running phase reports a skip, its TAP points or its tests. */
 export interface Phase {
   skip(why: string): void;
   addPoints(points: Subpoint[]): void;
+  /** For the check phase: says what its results are worth. */
+  setTesting(testing: Testing): void;
   judgeTests(suites: Suites, examine: SummaryReview): Promise<CheckVerdict>;
   log: LogCopy;
 }
@@ -28,6 +31,7 @@ export class Phases {
   readonly results: PhaseResult[] = [];
   tests: TestCounts = noTests();
   flaky = 0;
+  testing: Testing | null = null;
   readonly #reporter: PhaseReporter;
 
   constructor(reporter: PhaseReporter) {
@@ -49,6 +53,9 @@ export class Phases {
         say(why);
       },
       addPoints: (more) => points.push(...more),
+      setTesting: (testing) => {
+        this.testing = testing;
+      },
       judgeTests: async (suites, examine) => {
         isReported = true;
         const verdict = await report.addCheckPhase({ name, durationMs: elapsed() }, suites, examine);

@@ -21,6 +21,7 @@ import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest } from "./types.ts";
+import type { Warn } from "./warnings.ts";
 import {
   type Folders,
   planWorkspace,
@@ -35,6 +36,7 @@ import {
 export interface Attempt extends BuildRequest {
   folders: Folders;
   say(line: string): void;
+  warn: Warn;
 }
 
 /** The result of the prepare phase: everything that can be set up before the sources are fetched. */
@@ -131,7 +133,7 @@ export async function openContext(
   { recipe, workspace, toolchain, environment }: Prepared,
   { sourceFolder, sourceDateEpoch }: { sourceFolder: string; sourceDateEpoch: number },
 ): Promise<{ context: BuildContext; sandbox: Sandbox }> {
-  const { settings, folders, variation, say } = attempt;
+  const { settings, folders, variation, say, warn } = attempt;
   const sandbox = await workspace.open({ SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment });
   const shell = shellIn(sandbox, folders.tools, attempt);
   const buildFolder = sandbox.pathOf(BUILD_FOLDER);
@@ -152,5 +154,8 @@ export async function openContext(
     walk: (depth: number) => walkUntrusted(folders.build, depth),
   };
   const { emulationFault } = sandbox;
-  return { sandbox, context: { recipe, settings, folders, project, shell, variation, emulationFault, say } };
+  return {
+    sandbox,
+    context: { recipe, settings, folders, project, shell, variation, emulationFault, say, warn },
+  };
 }

@@ -10,6 +10,7 @@ import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./syste
 import type { ConfiguredTree, Project, Step } from "./systems/types.ts";
 import { missingProgram, programOf } from "./toolchain.ts";
 import type { Variation } from "./types.ts";
+import type { Warn } from "./warnings.ts";
 import type { Folders } from "./workspace.ts";
 
 /** What the steps of a build need, once its sources are unpacked. */
@@ -22,6 +23,7 @@ export interface BuildContext {
   variation: Variation | undefined;
   emulationFault: string | undefined;
   say(line: string): void;
+  warn: Warn;
 }
 
 /**

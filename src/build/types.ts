@@ -4,6 +4,8 @@ import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
 import type { Materials } from "../repository/provenance/materials.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
+import type { Testing } from "./testing.ts";
+import type { Warning } from "./warnings.ts";
 
 /** A package that the build may install. Its archive is fetched only if it is needed and not yet unpacked. */
 export interface AvailablePackage {
@@ -93,6 +95,9 @@ export interface BuildOutcome {
   tests: TestCounts;
   /** How many tests both failed and passed, over the attempts that `check-retries` allowed. */
   flaky: number;
+  /** Null if the build ended before its tests were looked for. */
+  testing: Testing | null;
+  warnings: Warning[];
   /** The whole build as one TAP document. */
   tapPath: string;
   /** One TestResult in JSON per line. */

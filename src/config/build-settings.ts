@@ -12,6 +12,8 @@ export interface BuildSettings {
   environment: Record<string, string>;
   os?: string | undefined;
   limits: Limits;
+  /** Whether a warning fails the build. A server of the first release does not send it. */
+  strict?: boolean;
 }
 
 export function buildSettingsFor(
@@ -29,6 +31,7 @@ export function buildSettingsFor(
     environment: { ...config.environment, ...environment },
     os: config.os,
     limits: config.limits,
+    strict: config.strict,
   };
 }
 

@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { anyText, duration, oneOf } from "../lib/spec/formats.ts";
+import { anyText, boolean, duration, oneOf } from "../lib/spec/formats.ts";
 import { name, prefix, slot } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
@@ -49,6 +49,7 @@ export const TOP_LEVEL = {
   prefixes: several("prefixes", prefix, []),
   environment: pairs("environment"),
   os: optional("os", name),
+  strict: one("strict", boolean, false),
   ...RETENTION,
 };
 

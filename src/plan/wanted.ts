@@ -23,10 +23,19 @@ export type WantedGraph = Graph<WantedRecipe>;
 /**
  * A hash of the settings that affect a build's packages. Limits are left out: they only decide whether it may finish.
  */
-export function settingsKey({ architecture, slot, prefixes, environment, os }: BuildSettings): string {
+export function settingsKey({
+  architecture,
+  slot,
+  prefixes,
+  environment,
+  os,
+  strict,
+}: BuildSettings): string {
   const variables = Object.entries(environment).sort(([a], [b]) => (a < b ? -1 : 1));
   const { name, triplet, root } = architecture;
-  return sha256(JSON.stringify([name, triplet, root, slot, prefixes, variables, os]));
+  // A setting that is off adds nothing to the hash, so that upgrading to a release with a new setting rebuilds nothing.
+  const later = strict ? ["strict"] : [];
+  return sha256(JSON.stringify([name, triplet, root, slot, prefixes, variables, os, ...later]));
 }
 
 export function inputKey(tree: string, settings: string): string {

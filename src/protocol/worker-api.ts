@@ -1,5 +1,7 @@
 import { z } from "zod";
+import { TESTING } from "../build/testing.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
+import { warningSchema } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
@@ -70,6 +72,9 @@ export const buildResultSchema = z.object({
   failure: failureSchema.optional(),
   phases: z.array(phaseResultSchema),
   tests: testCountsSchema,
+  // Workers of the first release send neither of these.
+  testing: z.enum(TESTING).nullish(),
+  warnings: z.array(warningSchema).optional(),
   packages: z.array(packageMetaSchema),
   linkage: linkageSchema,
   sourceHashes: z.record(z.string(), sha256Schema),

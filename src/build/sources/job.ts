@@ -1,6 +1,7 @@
 import type { Recipe, Source } from "../../recipe/model.ts";
 import type { Limits } from "../../sandbox/settings.ts";
 import type { SandboxKind } from "../../sandbox/types.ts";
+import type { Warn } from "../warnings.ts";
 
 export interface SourceJob {
   recipe: Recipe;
@@ -14,6 +15,7 @@ export interface SourceJob {
   fetchFolder: string;
   buildFolder: string;
   log(text: string | Uint8Array): void;
+  warn: Warn;
   signal: AbortSignal;
 }
 

@@ -48,6 +48,8 @@ export function resultOf(job: Job, arch: string, state: Result["state"], reason:
     state,
     reason,
     tests,
+    testing: null,
+    warnings: [],
     flaky: 0,
     packages: [],
     durationMs: 0,
@@ -99,6 +101,8 @@ async function buildAndPublish(run: Run, job: BuildJob, workFolder: string): Pro
   const result: Result = {
     ...resultOf(job, arch, outcome.state, outcome.reason),
     tests: outcome.tests,
+    testing: outcome.testing,
+    warnings: outcome.warnings,
     flaky: outcome.flaky,
     failure: outcome.failure,
     log,
@@ -184,5 +188,11 @@ async function reproduce(
     return { state: "failed", reason: `Not reproducible: a second build differs in ${files}.`, differences };
   }
   const caveat = movesClock ? "" : ", but its clock was not moved: install libfaketime for that";
-  return { reason: `${first.reason.slice(0, -1)}; a second build is identical${caveat}.`, differences };
+  return {
+    reason:
+      first.warnings.length > 0
+        ? `${first.reason} A second build is identical${caveat}.`
+        : `${first.reason.slice(0, -1)}; a second build is identical${caveat}.`,
+    differences,
+  };
 }

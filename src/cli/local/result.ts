@@ -1,4 +1,6 @@
+import type { Testing } from "../../build/testing.ts";
 import type { Failure } from "../../build/types.ts";
+import type { Warning } from "../../build/warnings.ts";
 import type { TestCounts } from "../../tap/results.ts";
 
 /** One recipe on one architecture. `webhooksd build --json` prints a list of these. */
@@ -12,6 +14,9 @@ export interface Result {
   state: "passed" | "failed" | "error" | "blocked" | "skipped";
   reason: string;
   tests: TestCounts;
+  /** Null if the build ended before its tests were looked for. */
+  testing: Testing | null;
+  warnings: Warning[];
   /** How many tests had both outcomes, with `check-retries`. */
   flaky: number;
   /** The first cause of a failure, and its line in `log`. */

@@ -1,4 +1,4 @@
-import { type Build, hasInputs, isLive, PENDING } from "../store/builds.ts";
+import { type Build, hasInputs, isLive, NO_RESULTS, PENDING } from "../store/builds.ts";
 import { BRANCH_GROUP, isFailedDownload, isOpen, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { found, Refusal } from "./refusal.ts";
@@ -107,7 +107,7 @@ export class Control {
         const keepsInputs = !head && hasInputs(build);
         this.#store.builds.update(build.id, {
           ...(keepsInputs ? { readiness: "retry" } : PENDING),
-          ...{ errors: 0, losses: 0, notBefore: 0, tests: null },
+          ...{ errors: 0, losses: 0, notBefore: 0, ...NO_RESULTS },
           state: "waiting",
           reason: "Retried by the admin.",
         });

@@ -18,9 +18,9 @@ export interface Change {
   pullRequestUrl: string | null;
 }
 
-/** Changes that are told together. */
+/** Changes that go out in one notice. */
 export interface ChangeSet {
-  /** Differs from that of every other occasion on this server. */
+  /** Differs from that of every other change set on this server. */
   topic: string;
   repository: string;
   run: Run | undefined;

@@ -1,4 +1,6 @@
+import type { Testing } from "../../build/testing.ts";
 import type { PhaseResult } from "../../build/types.ts";
+import type { Warning } from "../../build/warnings.ts";
 import type { PackageSummary } from "../../package/meta.ts";
 import type { Input } from "../../plan/artifact.ts";
 import type { TestCounts } from "../../tap/results.ts";
@@ -87,6 +89,9 @@ export interface Build extends NewBuild {
   worker: string | null;
   phases: PhaseResult[];
   tests: TestCounts | null;
+  /** Null if it ended before its tests were looked for, or if an older webhooksd built it. */
+  testing: Testing | null;
+  warnings: Warning[];
   flaky: number;
   failure: StoredFailure | null;
   fingerprint: string | null;
@@ -121,9 +126,9 @@ const RENAMED: Readonly<Record<string, string>> = {
   startedAt: "started_at",
   finishedAt: "finished_at",
 };
-const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "failure", "packages"];
+const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "warnings", "failure", "packages"];
 const SELECT = `SELECT id, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
-  cause, state, reason, attempt, errors, losses, worker, phases, tests, flaky, failure, fingerprint, packages,
+  cause, state, reason, attempt, errors, losses, worker, phases, tests, testing, warnings, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS "${field}"`)} FROM builds`;
 /** `hasInputs`, in SQL. */
 export const HAS_INPUTS = "readiness IN ('ready', 'retry')";
@@ -132,6 +137,9 @@ export const READY = `state = 'waiting' AND ${HAS_INPUTS} AND not_before <= :now
 const IN_RUN = "id IN (SELECT build FROM run_builds WHERE run = :run)";
 
 type Row = Record<string, unknown>;
+
+/** Clears what an earlier attempt found, when the build starts again. */
+export const NO_RESULTS: Partial<Build> = { tests: null, testing: null, warnings: [] };
 
 export class BuildStore {
   readonly #database: Database;

@@ -22,6 +22,8 @@ export interface RunMember {
   state: BuildState;
 }
 
+export type BuildQuality = Pick<Build, "recipe" | "testing"> & { passedWithWarnings: 0 | 1 };
+
 type Target = Pick<Build, "id" | "repository" | "recipe" | "arch">;
 
 const BRANCH_BUILDS = `builds INDEXED BY builds_by_recipe
@@ -89,6 +91,15 @@ export class DashboardQueries {
        FROM (SELECT * FROM failures WHERE run > ifnull((${lastRevert}), 0) ORDER BY run, failed_at LIMIT 1)
        CROSS JOIN runs ON id = run`,
       { repository, recipe, arch, passed: this.passedBefore(build) ?? 0 },
+    );
+  }
+
+  /** For each of these builds, what its tests are worth and whether it has warnings. */
+  qualityOf(builds: number[]): BuildQuality[] {
+    return this.#database.all(
+      `SELECT recipe, testing, state = 'passed' AND warnings != '[]' AS passedWithWarnings
+       FROM json_each(:builds) CROSS JOIN builds ON builds.id = value`,
+      { builds: JSON.stringify(builds) },
     );
   }
 

@@ -43,6 +43,8 @@ export async function hashNewSources(request: HashRequest): Promise<NewHashes> {
           ...shared,
           recipe: { ...recipe, sources: [{ ...source, sha256: undefined }] },
           rememberedHashes: {},
+          // The build of the new version gives the warnings.
+          warn() {},
           limits: settings.limits,
           fetchFolder: folder,
           buildFolder: folder,

@@ -97,7 +97,7 @@ test("a declared conflict allows a shared file", async () => {
 
 test("an unknown waiver names the nearest check", async () => {
   const job = await staged("put a", { recipe: { waivedChecks: ["Set-uid"] } });
-  await expect(pointsOf(job)).rejects.toThrow('no package check "Set-uid" to waive. Did you mean setuid?');
+  await expect(pointsOf(job)).rejects.toThrow('no check "Set-uid" to waive. Did you mean setuid?');
 });
 
 test("findings are few, and one line each", async () => {

@@ -1,4 +1,5 @@
 import { closest } from "fastest-levenshtein";
+import { WARNING_CHECKS } from "../../warnings.ts";
 import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./binaries.ts";
 import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./files.ts";
 import { danglingLink, escapingLink } from "./links.ts";
@@ -24,7 +25,8 @@ export const RULES: Record<string, Rule> = {
 
 /** Why `name` cannot be waived. Undefined if it can. */
 export function waiverFault(name: string): string | undefined {
-  if (Object.hasOwn(RULES, name)) return undefined;
-  const nearest = closest(name.toLowerCase(), Object.keys(RULES));
-  return `There is no package check ${JSON.stringify(name)} to waive. Did you mean ${nearest}?`;
+  const names = [...Object.keys(RULES), ...WARNING_CHECKS];
+  if (names.includes(name)) return undefined;
+  const nearest = closest(name.toLowerCase(), names);
+  return `There is no check ${JSON.stringify(name)} to waive. Did you mean ${nearest}?`;
 }

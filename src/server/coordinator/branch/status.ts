@@ -1,3 +1,4 @@
+import type { Testing } from "../../../build/testing.ts";
 import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
@@ -21,8 +22,8 @@ export interface RecipeStatus {
   hold: Hold | undefined;
 }
 
-/** Why a recipe's packages are not simply built and published. */
-export type BuildConcern = "failing" | "blocked" | "held-back" | "cancelled" | "building";
+/** Why a recipe may need attention on one architecture. */
+export type BuildConcern = "failing" | "blocked" | "held-back" | "cancelled" | "warnings" | "building";
 
 const endedBuildsIn = memoizeWeakly((decisions: ReadonlyMap<string, Decision>) => {
   const builds = new Map<string, number>();
@@ -42,6 +43,9 @@ export class BranchStatus {
   readonly #store: Store;
   readonly #reconciler: BranchReconciler;
   readonly #publisher: Publisher;
+  readonly #qualityOf = memoizeWeakly((builds: ReadonlyMap<string, number>) =>
+    this.#store.dashboard.qualityOf([...builds.values()]),
+  );
 
   constructor(repository: string, store: Store, reconciler: BranchReconciler, publisher: Publisher) {
     this.#repository = repository;
@@ -108,10 +112,12 @@ export class BranchStatus {
     return { state, reason, build, hold: this.holds(arch).get(name) };
   }
 
-  /** By recipe, for those that have one. It reads no build, so it is cheap for thousands of recipes. */
+  /** By recipe, for those that have one. It reads no build whole, so it is cheap for thousands of recipes. */
   concerns(arch: string): Map<string, BuildConcern> {
     const isRunning = this.headRun?.state === "running";
     const concerns = new Map<string, BuildConcern>();
+    for (const { recipe, passedWithWarnings } of this.#qualityOf(this.endedBuilds(arch)))
+      if (passedWithWarnings) concerns.set(recipe, "warnings");
     const failures = new Map<string, number>();
     this.#reconciler.plans.get(arch)?.unsettled.forEach((decision, name) => {
       if (decision.kind === "failed") failures.set(name, decision.build);
@@ -126,6 +132,13 @@ export class BranchStatus {
         concerns.set(name, temporary && isRunning ? "building" : "held-back");
     }
     return concerns;
+  }
+
+  /** The recipes whose current build was tested in this way. */
+  testedBy(testing: Testing, arch: string): string[] {
+    return this.#qualityOf(this.endedBuilds(arch)).flatMap((build) =>
+      build.testing === testing ? build.recipe : [],
+    );
   }
 
   /** Whether this is the ended build that counts for its recipe, passed or not. */

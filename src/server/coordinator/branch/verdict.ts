@@ -2,6 +2,7 @@ import { count, listInWords } from "../../../lib/system/words.ts";
 import type { Hold } from "../../../plan/hold-back.ts";
 import type { Build } from "../../store/builds.ts";
 import type { RunState, RunStatus } from "../../store/runs.ts";
+import { warningsClause } from "../runs/warnings.ts";
 
 export interface RunFacts {
   /** The run's builds, which have all ended. */
@@ -31,7 +32,10 @@ export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunStatus 
   if (failed.length > 0) return verdict("failed", describeFailures(failed, builds.length));
   if (cancelled) return verdict("cancelled", `${cancelled.recipe} on ${cancelled.arch}: ${cancelled.reason}`);
   if (blocked.length > 0) return verdict("failed", describeFailures(blocked, builds.length));
-  const lead = builds.length === 0 ? "Nothing to build." : `${count(builds.length, "build")} passed.`;
+  const lead =
+    builds.length === 0
+      ? "Nothing to build."
+      : `${count(builds.length, "build")} passed${warningsClause(builds)}.`;
   return verdict(ownHolds.some((hold) => !hold.removal) ? "failed" : "passed", lead);
 }
 

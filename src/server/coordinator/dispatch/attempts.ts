@@ -4,7 +4,7 @@ import { inputKey, settingsKey } from "../../../plan/wanted.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
 import type { BuildJobSpec, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
 import type { Build } from "../../store/builds.ts";
-import { hasInputs } from "../../store/builds.ts";
+import { hasInputs, NO_RESULTS } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import { found, Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
@@ -61,7 +61,7 @@ export class Attempts {
       worker: worker.id,
       startedAt: Date.now(),
       phases: [],
-      tests: null,
+      ...NO_RESULTS,
     });
     log.info({ ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name }, "Build started.");
     return { repository, recipe, tree, file, settings, available, rememberedHashes };

@@ -21,6 +21,8 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
     const flaky = report?.tally.flaky ?? 0;
     store.builds.update(build.id, {
       ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
+      testing: result.testing ?? null,
+      warnings: result.warnings ?? [],
       reason: state === "passed" ? reason + flakinessNote(store, build, report) : reason,
       failure: inconsistency ? null : failureOf(store, result, report),
     });
@@ -66,8 +68,8 @@ export function subjectOf(build: Build): TestReportSubject {
  * `build.failure`, or in another build's tests.
  */
 function flakinessNote(store: Store, build: Build, report: TestReport | undefined): string {
-  const twins = report ? store.testReports.withSameInputs(report) : [];
-  const testsFailed = twins.some((twin) => store.testReports.get(twin)?.tally.tests.fail);
+  const others = report ? store.testReports.withSameInputs(report) : [];
+  const testsFailed = others.some((other) => store.testReports.get(other)?.tally.tests.fail);
   if (!testsFailed && !build.failure) return "";
   const tests = report?.tally.flaky ? ` (${count(report.tally.flaky, "test")})` : "";
   return ` It is flaky${tests}: an earlier attempt with the same inputs failed.`;

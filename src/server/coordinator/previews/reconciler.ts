@@ -102,8 +102,11 @@ export class PreviewReconciler {
   #finding(arch: string, { name, version }: WantedRecipe, decision: Decision): Finding {
     const { store, status } = this.#parts;
     const isOwn = this.#options.changed.has(name);
-    const subject = { recipe: name, version, arch, isOwn };
-    if (decision.kind === "built") return { ...subject, state: "passed", reason: "" };
+    const subject = { recipe: name, version, arch, isOwn, warnings: [] };
+    if (decision.kind === "built") {
+      const warnings = store.builds.get(decision.artifact.build)?.warnings ?? [];
+      return { ...subject, state: "passed", reason: "", warnings };
+    }
     if (decision.kind === "blocked")
       return { ...subject, state: "blocked", reason: `It needs ${decision.by}, which did not pass.` };
 

@@ -1,5 +1,7 @@
+import type { Warning } from "../../../build/warnings.ts";
 import { count, listInWords } from "../../../lib/system/words.ts";
 import type { RunStatus } from "../../store/runs.ts";
+import { warningsClause } from "../runs/warnings.ts";
 
 /** How one recipe fared on one architecture. */
 export interface Finding {
@@ -13,6 +15,7 @@ export interface Finding {
   /** The phase that failed. */
   phase?: string | undefined;
   reason: string;
+  warnings: Warning[];
 }
 
 const WHAT_BROKE: Readonly<Record<string, string>> = {
@@ -57,7 +60,7 @@ function describePass(own: Finding[], dependents: Finding[]): string {
     passing > 0 ? `; ${count(passing, "dependent still passes", "dependents still pass")}` : "";
   const note =
     untested.length > 0 ? ` Broken or blocked without this change too: ${listInWords(untested)}.` : "";
-  return `${builds}${stillPass}.${note}`;
+  return `${builds}${warningsClause([...own, ...dependents])}${stillPass}.${note}`;
 }
 
 function inDetail({ recipe, arch, reason }: Finding): string {

@@ -1,4 +1,6 @@
+import { TESTING_IN_WORDS } from "../../../build/testing.ts";
 import { printable, shorten } from "../../../lib/system/printable.ts";
+import { count } from "../../../lib/system/words.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Run } from "../../store/runs.ts";
 import type { Trial } from "../../store/trials.ts";
@@ -56,7 +58,11 @@ function tableOf({ trial, builds, dashboardUrl }: TrialResults): string {
     const build = builds.findLast((each) => each.recipe === recipe && each.arch === arch);
     if (!build) return "";
     const state = dashboardUrl ? `[${build.state}](${dashboardUrl}/#/builds/${build.id})` : build.state;
-    return build.tests ? `${state} (${build.tests.pass} pass, ${build.tests.fail} fail)` : state;
+    const notes = [
+      ...testsInWords(build),
+      ...(build.warnings.length > 0 ? [count(build.warnings.length, "warning")] : []),
+    ];
+    return notes.length > 0 ? `${state} (${notes.join(", ")})` : state;
   };
   const rows = [
     ["Recipe", ...architectures],
@@ -67,4 +73,9 @@ function tableOf({ trial, builds, dashboardUrl }: TrialResults): string {
     ...(recipes.length > MOST_ROWS ? [[`and ${recipes.length - MOST_ROWS} more`]] : []),
   ];
   return rows.map((row) => `| ${row.join(" | ")} |`).join("\n");
+}
+
+function testsInWords({ testing, tests }: Build): string[] {
+  if (testing !== null && testing !== "counted") return [TESTING_IN_WORDS[testing]];
+  return tests ? [`${tests.pass} pass`, `${tests.fail} fail`] : [];
 }

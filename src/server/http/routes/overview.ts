@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { TESTING } from "../../../build/testing.ts";
 import { found } from "../../coordinator/refusal.ts";
 import type { WatchId } from "../../store/watches.ts";
 import type { Routes } from "../app-types.ts";
@@ -27,6 +28,7 @@ const overviewRoute = {
     ...onArch.shape,
     repository: z.string().optional(),
     only: z.enum(CONCERNS).optional(),
+    testing: z.enum(TESTING).optional(),
   }),
   response: { 200: overviewSchema },
 };
@@ -38,7 +40,7 @@ const watchesRoute = {
   response: { 200: watchesSchema },
 };
 const repeatRoute = { params: idParameter, response: { 200: repeatSchema } };
-const recipeSchema = {
+const recipeRoute = {
   params: z.object({ repository: z.string(), recipe: z.string() }),
   response: { 200: recipeDetailSchema },
 };
@@ -92,7 +94,7 @@ export const overviewRoutes: Routes = (app, services) => {
     repeatOf(store, found(store.builds.get(params.id), `build ${params.id}`)),
   );
 
-  app.get("/api/v1/recipes/:repository/:recipe", { schema: recipeSchema }, async ({ params }) =>
+  app.get("/api/v1/recipes/:repository/:recipe", { schema: recipeRoute }, async ({ params }) =>
     found(
       recipeDetail(services, coordinator.repository(params.repository), params.recipe),
       `recipe ${params.recipe} on the branch of ${params.repository}`,

@@ -18,6 +18,7 @@ export const CONCERNS = [
   "cancelled",
   "watch-error",
   "outdated",
+  "warnings",
   "building",
 ] as const;
 export type Concern = (typeof CONCERNS)[number];

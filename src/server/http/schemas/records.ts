@@ -1,5 +1,7 @@
 import { z } from "zod";
+import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
+import { warningSchema } from "../../../build/warnings.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
 import { BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
@@ -48,6 +50,9 @@ export const buildSchema = z.object({
   cause: z.string(),
   attempt: id,
   tests: testCountsSchema,
+  /** What `tests` is worth. Null if the build has not come to its tests, or if an older webhooksd built it. */
+  testing: z.enum(TESTING).nullable(),
+  warnings: z.array(warningSchema),
   /** How many of its tests have both passed and failed with the same inputs. */
   flaky: id,
   failure: failureSchema.nullable(),
@@ -87,6 +92,9 @@ export const targetSchema = z.object({
   state: z.enum(BUILD_STATES),
   reason: z.string(),
   build: id.nullable(),
+  /** These two are those of `build`. */
+  testing: z.enum(TESTING).nullable(),
+  warnings: z.array(warningSchema),
   /** The version and release in the index, as `1.2-r0`. */
   published: z.string().nullable(),
   /** Why the passed build is not in the index. */

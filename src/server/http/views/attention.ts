@@ -1,3 +1,4 @@
+import type { Testing } from "../../../build/testing.ts";
 import type { Repository } from "../../coordinator/repository.ts";
 import type { Store } from "../../store/store.ts";
 import { CONCERNS, type Concern } from "../schemas/dashboard.ts";
@@ -14,6 +15,8 @@ export interface RecipeConcerns {
 export interface Search {
   q?: string | undefined;
   arch?: string | undefined;
+  /** Only recipes that were tested in this way, on `arch` or else on any architecture. */
+  testing?: Testing | undefined;
 }
 
 /** The recipes that match, the most urgent first and then by name. Only those with a concern cost any real work. */
@@ -26,19 +29,24 @@ export function byAttention(store: Store, repositories: Repository[], search: Se
 }
 
 /** One repository's matching recipes, sorted by name. */
-function concernsIn(store: Store, repository: Repository, { q, arch }: Search): RecipeConcerns[] {
+function concernsIn(store: Store, repository: Repository, { q, arch, testing }: Search): RecipeConcerns[] {
   const { branch } = repository;
   const found = new Map<string, Concern[]>();
   const note = (name: string, concern: Concern) => found.set(name, [...(found.get(name) ?? []), concern]);
-  for (const each of arch === undefined ? branch.architectures : [arch])
+  const architectures = arch === undefined ? branch.architectures : [arch];
+  for (const each of architectures)
     for (const [recipe, concern] of branch.concerns(each)) note(recipe, concern);
   for (const [recipe, state] of store.dashboard.outdatedOrFailingWatches(repository.config.name))
     note(recipe, state === "error" ? "watch-error" : "outdated");
 
   const graph = arch === undefined ? undefined : (branch.graphs.get(arch) ?? new Map());
+  const tested = testing && new Set(architectures.flatMap((each) => branch.testedBy(testing, each)));
   const matches = matcherFor(q);
   return recipesOf(branch.graphs)
-    .filter(({ name, searchText }) => (!graph || graph.has(name)) && matches(searchText))
+    .filter(
+      ({ name, searchText }) =>
+        (!graph || graph.has(name)) && (!tested || tested.has(name)) && matches(searchText),
+    )
     .map(({ name }) => {
       const own = found.get(name);
       return { repository, recipe: name, concerns: own ? CONCERNS.filter((each) => own.includes(each)) : [] };

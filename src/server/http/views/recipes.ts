@@ -82,6 +82,8 @@ function targetView(
     reason: build ? views.reasonOf(build) : reason,
     since: since ? { ...since, at: isoTime(since.at) } : null,
     build: build?.id ?? null,
+    testing: build?.testing ?? null,
+    warnings: build?.warnings ?? [],
     published: published ? `${published.version}-r${published.release}` : null,
     heldBack: hold?.reason ?? null,
   };

@@ -71,6 +71,8 @@ export class Views {
         attempt,
       },
       tests: build.tests ?? noTests(),
+      testing: build.testing,
+      warnings: build.warnings,
       flaky: build.tests ? build.flaky : 0,
       failure: failureOf(build),
       packages: build.packages.map((item) => packageFileName(this.asPublished(build, item))),

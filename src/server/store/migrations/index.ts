@@ -8,6 +8,7 @@ import { NOTICES } from "./7-notices.ts";
 import { RETENTION } from "./8-retention.ts";
 import { LISTS } from "./9-lists.ts";
 import { TYPED_STATES } from "./10-typed-states.ts";
+import { WARNINGS } from "./11-warnings.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -21,4 +22,5 @@ export const MIGRATIONS: readonly string[] = [
   RETENTION,
   LISTS,
   TYPED_STATES,
+  WARNINGS,
 ];
