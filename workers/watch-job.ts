@@ -22,7 +22,10 @@ interface Job extends JobContext {
   signal: AbortSignal;
 }
 
-/** Runs a job from the watch queue: a recipe's watch, or an upstream job. */
+/**
+ * Runs a job from the watch queue: a recipe's watch, or an upstream job. An upstream job runs once, to download a new
+ * version's sources or to test a pull request's `@watch`.
+ */
 export async function runWatchJob(
   context: JobContext,
   jobRef: WatchJobRef,

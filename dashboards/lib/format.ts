@@ -38,8 +38,8 @@ export function growth(amount: number): string {
 }
 
 /**
- * Makes untrusted text safe to show: drops colour codes, and makes visible the characters that could hide or reorder
- * text.
+ * Makes untrusted text safe to show: drops colour codes,
+ * and reveals the characters that could hide or reorder text.
  */
 export function plain(text: string): string {
   return withoutEscapes(text).replaceAll(/(?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (code) =>

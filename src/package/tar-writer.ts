@@ -65,7 +65,7 @@ function whole(type: Member["type"], name: string, content: string | Uint8Array,
   return Buffer.concat([header({ type, name, mode: 0o644, size }, magic), bytes, tarPadding(size)]);
 }
 
-/** A record starts with its length, which counts its own digits. */
+/** A pax record starts with its length, which counts its own digits. */
 function paxRecord([key, value]: [string, string]): string {
   const rest = ` ${key}=${value}\n`;
   const bytes = Buffer.byteLength(rest);

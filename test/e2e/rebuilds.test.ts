@@ -18,7 +18,7 @@ const server = sharedServer({
 const coreFiles = (version) => ["core", "core-dev", "core-lib"].map((name) => `${name}-${version}-r0.pkg`);
 const causeOf = (run, name) => run.builds.find((build) => build.recipe === name).cause;
 
-test("dependents are rebuilt on evidence only, and clients upgrade to the rebuild", async () => {
+test("dependents are rebuilt only when a change affects them, and clients upgrade to the rebuild", async () => {
   const repository = server.of("evidence");
   const both = { answer: 42, spare: 1 };
   await repository.pushAndWait({

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { vi } from "vitest";
 
-const PATIENCE_MS = 170_000;
+const DEFAULT_TIMEOUT_MS = 170_000;
 
 /** Returns the first truthy value of `look`. `describe` adds to the error when none comes. */
-export async function until(what, look, { timeoutMs = PATIENCE_MS, describe = () => "" } = {}) {
+export async function until(what, look, { timeoutMs = DEFAULT_TIMEOUT_MS, describe = () => "" } = {}) {
   const deadline = Date.now() + timeoutMs;
   // Each look takes processor time from what is being waited for, so a long wait looks less often.
   for (let pauseMs = 20; Date.now() < deadline; pauseMs = Math.min(pauseMs * 1.2, 150)) {
@@ -16,4 +16,5 @@ export async function until(what, look, { timeoutMs = PATIENCE_MS, describe = ()
 }
 
 /** Repeats assertions about a state that may not have come yet, until they hold. */
-export const eventually = (assertions) => vi.waitFor(assertions, { timeout: PATIENCE_MS, interval: 150 });
+export const eventually = (assertions) =>
+  vi.waitFor(assertions, { timeout: DEFAULT_TIMEOUT_MS, interval: 150 });

@@ -11,7 +11,7 @@ import { guessForge } from "./guess-forge.ts";
 import { type ConfigValues, configText } from "./template.ts";
 
 export interface InitRequest {
-  /** A git URL or a path. */
+  /** The recipe repository, as a git URL or a path. */
   url: string;
   file: string;
   publicUrl?: string | undefined;

@@ -162,8 +162,8 @@ async function attempt(
 }
 
 /**
- * For `--reproduce`: builds again with another clock, time zone and umask. Returns the fields of the result that this
- * changes.
+ * For `--reproduce`: builds again with another clock, time zone and umask.
+ * Returns the fields to change in the first build's result.
  */
 async function reproduce(
   run: Run,

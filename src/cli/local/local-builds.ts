@@ -15,7 +15,7 @@ export class LocalBuilds implements PastBuilds {
   /** Indexed by the build's number, which means nothing outside this process. */
   readonly #builds: LocalBuild[] = [];
 
-  /** An index does not say what a package was built with, so its inputs are taken to be those that it runs with. */
+  /** An index does not say what a package was built with, so its run-time dependencies are taken as its inputs. */
   addIndex(packages: readonly IndexEntry[]): ArtifactSet {
     const byRecipe = new Map<string, IndexEntry[]>();
     for (const entry of packages) byRecipe.set(entry.recipe, [...(byRecipe.get(entry.recipe) ?? []), entry]);
@@ -61,7 +61,10 @@ export class LocalBuilds implements PastBuilds {
     return abiInfo;
   }
 
-  /** Reads what `abiInfo` will be asked for when `changes` replace their published builds, and no more: reading unpacks. */
+  /**
+   * Reads the ABI of each build that the hold-back rule will compare when `changes` replace their published builds.
+   * Other builds are skipped, since reading an ABI means unpacking the packages.
+   */
   async loadAbiInfo(
     published: ArtifactSet,
     changes: ArtifactSet,

@@ -49,9 +49,9 @@ async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
   const results: Result[] = [];
   for (const job of orderJobs(files, run.settings, run.localIndex.published)) {
     run.signal.throwIfAborted();
-    const settled = settle(job, run.settings.architecture.name, results);
-    if (settled) await run.reporter.result(settled);
-    if (settled) results.push(settled);
+    const unbuilt = resultWithoutBuild(job, run.settings.architecture.name, results);
+    if (unbuilt) await run.reporter.result(unbuilt);
+    if (unbuilt) results.push(unbuilt);
     else if (job.kind === "build") results.push(await buildOne(run, job));
   }
   for (const result of results) {
@@ -61,8 +61,8 @@ async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
   return results;
 }
 
-/** The result of a job that needs no build. */
-function settle(job: Job, arch: string, earlier: Result[]): Result | undefined {
+/** Undefined if the job must be built. */
+function resultWithoutBuild(job: Job, arch: string, earlier: Result[]): Result | undefined {
   if (job.kind === "other-architecture")
     return resultOf(job, arch, "skipped", `The recipe is not for ${arch}.`);
   if (job.kind === "unreadable") return resultOf(job, arch, "error", job.reason);

@@ -4,7 +4,7 @@ import { sameTarget } from "./targets.ts";
 
 /** A static library. */
 export interface StaticArchive {
-  /** Each different target among its members. */
+  /** The targets that the archive's members were compiled for, each listed once. */
   targets: ElfTarget[];
   /** Whether the archive was read to its end, and every member is an ELF file. */
   onlyElf: boolean;

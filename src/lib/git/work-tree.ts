@@ -7,7 +7,7 @@ import { writeFileAtomically } from "../system/files.ts";
 import { git } from "./git.ts";
 
 export interface Comparison {
-  /** A git directory that has both commits. */
+  /** A git directory that has both `base` and `commit`. */
   folder: string;
   /** The commit to compare with. Undefined if there is none, as in a repository with only one commit. */
   base: { commit: string; name: string } | undefined;

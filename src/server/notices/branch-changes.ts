@@ -6,7 +6,7 @@ import { type Change, type ChangeSet, type Followed, maintainerOf } from "./chan
 
 /**
  * What broke, was fixed or is held back, for each run of the branch that has ended since the last call.
- * It is recorded as announced, so call this in the transaction that posts the notices.
+ * The changes are recorded as notified, so call this in the transaction that posts the notices.
  */
 export function takeBranchChanges(store: Store, followed: Followed): ChangeSet[] {
   const repository = followed.config.name;
@@ -28,7 +28,7 @@ export function takeBranchChanges(store: Store, followed: Followed): ChangeSet[]
   return changeSets;
 }
 
-/** Compares how recipes stand after one run with the incidents on record, and brings the record up to date. */
+/** Compares the recipes' states after one run with the stored incidents, and brings those up to date. */
 class Comparison {
   readonly #store: Store;
   readonly #followed: Followed;
@@ -58,8 +58,8 @@ class Comparison {
   }
 
   /**
-   * A stored problem that ends with no notice: its recipe was deleted, or its hold was lifted, in which case the
-   * notice is about the recipe that was fixed.
+   * Whether the incident ends without a notice, because its recipe was deleted or its hold was lifted.
+   * When a hold is lifted, the recipe that was in the way gets the notice instead.
    */
   #hasLapsed({ kind, recipe, arch }: Incident): boolean {
     const status = this.#followed.branch.statusOf(recipe, arch);

@@ -18,9 +18,9 @@ export interface Change {
   pullRequestUrl: string | null;
 }
 
-/** Changes that go out in one notice. */
+/** Changes that go into one notice. */
 export interface ChangeSet {
-  /** Differs from that of every other change set on this server. */
+  /** No other change set on this server has the same topic. */
   topic: string;
   repository: string;
   run: Run | undefined;
@@ -51,8 +51,7 @@ export function headline(
 }
 
 /**
- * The recipe's maintainer. For an unreadable recipe it is the one of its last build, since that is who should hear of
- * it.
+ * The recipe's maintainer. An unreadable recipe names none, so the maintainer of its last build is taken.
  */
 export function maintainerOf(store: Store, { config, branch }: Followed, name: string): string {
   const recipe = branch.recipe(name);

@@ -68,7 +68,7 @@ export interface NewBuild {
   readiness: Readiness;
   /** The builds of its dependencies. Empty while it is `pending`. */
   inputs: Input[];
-  /** Its priority in the queue: the length of the longest chain of recipes that waits for it. */
+  /** Its priority in the queue: the length of the longest chain of recipes that waits for it, lowered for a preview. */
   height: number;
   /** Why it is built. */
   cause: string;

@@ -56,7 +56,7 @@ export function isOpen(state: RunState): boolean {
   return state === "held" || state === "running";
 }
 
-/** A trial whose new version could not be downloaded or written into the recipe has a failed run with nothing to build. */
+/** Whether this is the run of a trial whose new version could not be downloaded, or written into the recipe. */
 export function isFailedDownload(run: Run | undefined): boolean {
   return run?.trigger === "upstream" && run.base === null;
 }
@@ -65,7 +65,7 @@ export interface Run extends NewRun {
   id: number;
   state: RunState;
   reason: string;
-  /** 1 if it was cancelled because its pull request was closed. Reopening that starts a new run. */
+  /** 1 if it was cancelled because its pull request was closed. Reopening the pull request starts a new run. */
   dropped: 0 | 1;
   createdAt: number;
   finishedAt: number | null;

@@ -32,7 +32,7 @@ async function simulate() {
 }
 
 describe("the branch", () => {
-  test("a break is told once, however it goes on failing, and again after it was fixed", async () => {
+  test("a failing recipe gets one notice, and another only if it breaks again after a fix", async () => {
     const { told, look } = await simulate();
     expect(await told({ a: GOOD, b: GOOD })).toEqual([]);
     expect(await told({ a: BAD, b: BAD })).toEqual(["2: a broke, b broke"]);
@@ -52,7 +52,7 @@ describe("the branch", () => {
     ]);
   });
 
-  test("a hold is told once for each version, and anew once it had ended", async () => {
+  test("a hold gets one notice for each version, and another if it returns after being lifted", async () => {
     const { told } = await simulate();
     await told({ lib: GOOD, user: USER });
     expect(await told({ lib: BREAKING, user: USER })).toEqual(["2: user broke, lib held-back"]);
@@ -64,7 +64,7 @@ describe("the branch", () => {
     ]);
   });
 
-  test("nothing is told before the run ends, and runs that end between two looks have a notice each", async () => {
+  test("no notice is sent before the run ends, and runs that end between two polls have a notice each", async () => {
     const { simulation, look, told } = await simulate();
     simulation.push({ a: BAD, b: BAD });
     simulation.finishOne();
@@ -111,7 +111,7 @@ describe("the branch", () => {
   });
 });
 
-test("the migration takes an old server's runs and upstream versions as told", () => {
+test("the migration takes an old server's runs and upstream versions as notified", () => {
   const { insert, migrate } = oldDatabase(MIGRATIONS.indexOf(NOTICES));
   insert("runs", { repository: "main", line: "branch", state: "failed" });
   insert("watches", {

@@ -11,7 +11,14 @@ export function pullJson(forge, pull) {
   const headId = { branch: PROJECT_ID, agit: PROJECT_ID, fork: FORK_ID, "deleted-fork": null }[from];
   const defaults = { state: "open", title: "A change", body: "", head: "topic", base: "main" };
   const url = `https://forge.example.org/distro/recipes/pulls/${pull.number}`;
-  return SHAPES[forge]({ ...defaults, ...pull, from, headId, headRepo: headId && { id: headId }, url });
+  return PULL_JSON_BY_FORGE[forge]({
+    ...defaults,
+    ...pull,
+    from,
+    headId,
+    headRepo: headId && { id: headId },
+    url,
+  });
 }
 
 const common = ({ number, state, title, body, url }) => ({
@@ -37,7 +44,7 @@ const gitea = (pull) => ({
   },
 });
 
-const SHAPES = {
+const PULL_JSON_BY_FORGE = {
   github: (pull) => ({
     ...common(pull),
     body: pull.body || null,
