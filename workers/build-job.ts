@@ -15,8 +15,8 @@ export function attemptPath({ build, attempt }: BuildJobRef): string {
 }
 
 /**
- * Runs a claimed attempt and reports its result. Returns without reporting if the signal or the server cancels the
- * attempt.
+ * Runs a claimed attempt and reports its result.
+ * Returns without reporting if the signal or the server cancels the attempt.
  */
 export async function runBuildJob(
   context: JobContext,

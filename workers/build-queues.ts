@@ -6,8 +6,8 @@ import { type BuildJobRef, buildJobRefSchema, buildQueueName, wakeChannel } from
 /** The queues are also polled, in case a wake-up message was missed while Redis was down. */
 const POLL_EVERY_MS = 1000;
 /**
- * A job is locked only while it is being taken. The lock is short, so that a worker that dies just then delays it
- * little.
+ * A job is locked only while it is being taken.
+ * The lock is short, so that a worker that dies just then delays it little.
  */
 const LOCK_MS = 3000;
 

@@ -75,8 +75,8 @@ export async function work(options: WorkOptions): Promise<void> {
 }
 
 /**
- * A client that touches `aliveFile`, for a health check, whenever the server answers. Heartbeats make that every
- * second.
+ * A client that touches `aliveFile`, for a health check, whenever the server answers.
+ * Heartbeats make that every second.
  */
 class AliveClient extends ServerClient {
   aliveFile: string | undefined;
@@ -90,8 +90,7 @@ class AliveClient extends ServerClient {
 }
 
 /**
- * Reads a secret from `given`, or else from the environment variable, or else from the file that `VARIABLE_FILE`
- * names.
+ * Reads a secret from `given`, or else from the environment variable, or else from the file that `VARIABLE_FILE` names.
  */
 async function secretFrom(variable: string, given: string | undefined, advice: string): Promise<Secret> {
   const file = process.env[`${variable}_FILE`];

@@ -8,8 +8,8 @@ import { removeUntrusted } from "../src/lib/system/untrusted.ts";
 const LOCK_SUFFIX = ".lock";
 
 /**
- * A worker's disk: caches that workers on one host share, and a folder of its own for jobs. All of it is safe to
- * delete.
+ * A worker's disk: caches that workers on one host share, and a folder of its own for jobs.
+ * All of it is safe to delete.
  */
 export class Workspace {
   readonly sourceCache: string;

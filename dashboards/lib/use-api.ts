@@ -21,8 +21,8 @@ export interface RefreshOptions {
 }
 
 /**
- * Loads `path` and keeps it up to date. The previous data stays on show after an error, and while a new `path` is
- * loading.
+ * Loads `path` and keeps it up to date.
+ * The previous data stays on show after an error, and while a new `path` is loading.
  */
 export function useApi<Data>(
   path: string,

@@ -10,8 +10,8 @@ const RETRY_MS = 2000;
 interface Page {
   lines: string[];
   /**
-   * The log's size in bytes when this page was requested, or "final" if later lines exist and so the page cannot
-   * change.
+   * The log's size in bytes when this page was requested,
+   * or "final" if later lines exist and so the page cannot change.
    */
   asOf: number | "final";
 }

@@ -3,8 +3,8 @@ import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { LINE_HEIGHT, scaleFor } from "./scale.ts";
 
 /**
- * A scroll of more pixels than this is taken for a drag of the scrollbar, and a shorter one for a wheel, a finger or a
- * key.
+ * A scroll of more pixels than this is taken for a drag of the scrollbar,
+ * and a shorter one for a wheel, a finger or a key.
  */
 const LONGEST_STEP = 3000;
 const SETTLE_MS = 200;

@@ -55,8 +55,8 @@ export function Panel({
 }
 
 /**
- * A table whose rows become cards on a narrow screen. A heading that starts with `>` marks a right-aligned column of
- * numbers.
+ * A table whose rows become cards on a narrow screen.
+ * A heading that starts with `>` marks a right-aligned column of numbers.
  */
 export function Table({
   headings,

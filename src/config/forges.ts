@@ -8,8 +8,7 @@ export type ForgeName = (typeof FORGE_NAMES)[number];
 const WITHOUT_API: Partial<Record<ForgeName, string>> = { gogs: "Gogs" };
 
 /**
- * A clause such as "Gogs has no API" if the forge supports neither commit statuses nor pull requests, else
- * undefined.
+ * A clause such as "Gogs has no API" if the forge supports neither commit statuses nor pull requests, else undefined.
  */
 export function whyNoApi(forge: ForgeName | undefined): string | undefined {
   const title = forge && WITHOUT_API[forge];

@@ -108,8 +108,7 @@ function formatFor<T>(format: FormatSource<T>, origin: Origin, entry: Entry | un
 }
 
 /**
- * Reads a secret literally. One that looks as if it holds a comment or a `%{key}` reference is refused as
- * ambiguous.
+ * Reads a secret literally. One that looks as if it holds a comment or a `%{key}` reference is refused as ambiguous.
  */
 function inlineSecret({ scope, layers }: Origin, entry: Entry): string {
   const value = onlyValue(scope, entry);

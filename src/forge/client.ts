@@ -9,8 +9,8 @@ import { fitLine } from "./text.ts";
 
 const TIMEOUT_MS = 30_000;
 /**
- * The size limit for a response: enough for a page of a hundred pull requests with the longest bodies that GitHub
- * allows.
+ * The size limit for a response:
+ * enough for a page of a hundred pull requests with the longest bodies that GitHub allows.
  */
 const MOST_BYTES = 32 * 2 ** 20;
 const MOST_PAGES = 400;
@@ -39,8 +39,8 @@ interface Answer {
 }
 
 /**
- * An HTTP client for one project's API. It contacts only `apiUrl`, and never follows a redirect or a link in a
- * response.
+ * An HTTP client for one project's API.
+ * It contacts only `apiUrl`, and never follows a redirect or a link in a response.
  */
 export class Client {
   readonly #options: ClientOptions;
@@ -190,8 +190,7 @@ function explanationIn(json: unknown): string {
 }
 
 /**
- * Describes a failed fetch. Its own message may quote the token, so the message of its cause, a network error, is
- * used.
+ * Describes a failed fetch. Its own message may quote the token, so the message of its cause, a network error, is used.
  */
 function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return "the request was stopped";

@@ -15,8 +15,7 @@ export function ignored(reason: string): HookEvent {
 }
 
 /**
- * Makes a reader that validates the payload with `schema` and passes it to `read`. An invalid payload is
- * `malformed`.
+ * Makes a reader that validates the payload with `schema` and passes it to `read`. An invalid payload is `malformed`.
  */
 export function payloadReader<Payload>(
   schema: z.ZodType<Payload>,
@@ -59,8 +58,7 @@ export const readPush = payloadReader(z.object({ ref: refName, after: commitId }
 });
 
 /**
- * Passes a payload to `read` only if its `field` has this value. Others are ignored, with `otherwise` as the
- * reason.
+ * Passes a payload to `read` only if its `field` has this value. Others are ignored, with `otherwise` as the reason.
  */
 export function onlyWhen(field: string, value: string, read: EventReader, otherwise: string): EventReader {
   return payloadReader(z.looseObject({}), (json) =>

@@ -39,13 +39,12 @@ export interface ApiAccess {
   /** The API's path on a self-hosted forge, such as `/api/v1`. */
   path: string;
   /**
-   * The API URLs of public instances, by the host of the git URL. For other hosts, none can be derived from an SSH
-   * URL.
+   * The API URLs of public instances, by the host of the git URL. For other hosts, none can be derived from an SSH URL.
    */
   hosted: Record<string, string>;
   /**
-   * Set if projects lie in nested groups or can be named by a numeric id, as in GitLab. Otherwise they are
-   * `owner/name`.
+   * Set if projects lie in nested groups or can be named by a numeric id, as in GitLab.
+   * Otherwise they are `owner/name`.
    */
   hasGroups?: true;
   /** The user name that git must send with a token, if it matters. */

@@ -34,8 +34,7 @@ export function writeStored({ fields, sections }: Stored): string {
 }
 
 /**
- * Reads a stored file: checks its format version, rearranges it with `shape`, and validates the result with
- * `schema`.
+ * Reads a stored file: checks its format version, rearranges it with `shape`, and validates the result with `schema`.
  */
 export function readStored<T>(
   bytes: Uint8Array,

@@ -37,10 +37,7 @@ export function gnuHeader(member: Member): Buffer {
   ]);
 }
 
-/**
- * A member's header in pax format, with `records` and with extra records if the name or link target is too
- * long.
- */
+/** A member's header in pax format, with `records` and with extra records if the name or link target is too long. */
 export function paxHeader(member: Member, records: Record<string, string>): Buffer {
   const long = Object.entries({ path: member.name, linkpath: member.target ?? "" }).filter(
     ([, text]) => Buffer.byteLength(text) >= NAME_BYTES,

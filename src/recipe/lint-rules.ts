@@ -74,8 +74,7 @@ export const RULES: Rule[] = [
   {
     name: "misspelt-key",
     severity: "error",
-    // An unknown key may be the author's own variable, so it counts as a typo only if no `%{key}` refers to
-    // it.
+    // An unknown key may be the author's own variable, so it counts as a typo only if no `%{key}` refers to it.
     find({ document }) {
       const entries = [document, ...document.sections].flatMap((part) => [...part.entries.values()]);
       const values = [...entries.flatMap((entry) => [entry.value, ...entry.items]), ...blockLines(document)];

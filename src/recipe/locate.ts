@@ -28,10 +28,7 @@ async function filesNamedBy(path: string): Promise<string[]> {
   return files;
 }
 
-/**
- * Finds the recipes below a folder. It does not descend into a recipe's own folder, nor follow links to
- * folders.
- */
+/** Finds the recipes below a folder. It does not descend into a recipe's own folder, nor follow links to folders. */
 async function recipesIn(folder: string): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true });
   if (entries.some((entry) => entry.name === RECIPE_FILE && !entry.isDirectory()))

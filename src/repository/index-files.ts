@@ -13,10 +13,7 @@ const indexSchema = z.object({
   repository: z.string(),
   arch: z.string(),
   slot: z.string(),
-  /**
-   * Increases with each new index. Clients refuse a lower serial than they have seen, which prevents
-   * rollback.
-   */
+  /** Increases with each new index. Clients refuse a lower serial than they have seen, which prevents rollback. */
   serial: z.number().int().min(0),
   /** Empty when the packages were not built from a commit. */
   commit: z.string(),
@@ -68,8 +65,7 @@ export class IndexWriter {
     // Wait for all writes even if one fails, or a late one could overwrite the next index.
     await Promise.allSettled([signing, ...copying]);
     await Promise.all(copying);
-    // The signed index is written last, since clients read only that file: a crash before this line publishes
-    // nothing.
+    // The signed index is written last, since clients read only that file: a crash before this line publishes nothing.
     await writeIfChanged(join(this.#folder, SIGNED_INDEX_FILE), await signing);
   }
 }

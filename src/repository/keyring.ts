@@ -30,10 +30,7 @@ export class Keyring {
     this.publicKeys = [key.publicKey, ...former];
   }
 
-  /**
-   * Opens the keyring, creating the signing key if there is none. Pass `loaded` if `key.sec` has already been
-   * read.
-   */
+  /** Opens the keyring, creating the signing key if there is none. Pass `loaded` if `key.sec` has already been read. */
   static async open(dataDirectory: string, loaded?: SigningKey): Promise<Keyring> {
     const key = loaded ?? (await loadOrCreateKey(signingKeyPath(dataDirectory)));
     const folder = dirname(signingKeyPath(dataDirectory));

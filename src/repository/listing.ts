@@ -6,10 +6,7 @@ import type { IndexEntry } from "../package/meta.ts";
  */
 export class Listing {
   readonly #render: (entry: IndexEntry) => string;
-  /**
-   * The previous output. `ends` holds the byte offset at which the head ends, then that at which each entry
-   * ends.
-   */
+  /** The previous output. `ends` holds the byte offset at which the head ends, then that at which each entry ends. */
   #last = { entries: [] as readonly IndexEntry[], ends: [0], bytes: Buffer.alloc(0) };
 
   constructor(render: (entry: IndexEntry) => string) {

@@ -10,10 +10,7 @@ import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
 
-/**
- * Lists the formats that each architecture is published in, since a web server may not offer directory
- * listings.
- */
+/** Lists the formats that each architecture is published in, since a web server may not offer directory listings. */
 export const CONTENTS_FILE = "repository.json";
 
 const contentsSchema = z.object({

@@ -31,8 +31,7 @@ export async function openRemote(location: string, arch: string, key: PublicKey)
     `--repo is the folder that holds ${arch}/, and --arch chooses another architecture`,
   );
   const { signer, message: spec } = peekEmbedded(signed, file.label);
-  // Verify before parsing where possible. An index signed by another key must be parsed first, to read its
-  // handovers.
+  // Verify before parsing where possible. An index signed by another key must be parsed first, to read its handovers.
   if (signer === keyId(key)) verifyEmbedded(signed, key, file.label);
   const index = parseIndex(spec, file.label);
   const chain = keyChainOf(index.handovers ?? [], file.label);

@@ -36,10 +36,7 @@ export function placeOf(location: string): string | URL {
   }
 }
 
-/**
- * Reads a small file, such as an index or a key, into memory. `mend` is the advice that ends an error
- * message.
- */
+/** Reads a small file, such as an index or a key, into memory. `mend` is the advice that ends an error message. */
 export function readWhole(file: Resource, mend: string): Promise<Buffer> {
   return buffer(read(file, MOST_INDEX_MIB * 2 ** 20, `the limit of ${MOST_INDEX_MIB} MiB`, mend));
 }

@@ -67,8 +67,7 @@ export function nextRelease(release: string, taken: Iterable<string>): string {
   const rebuilds = [...taken]
     .filter((other) => recipeRelease(other) === base)
     .map((other) => Number(other.slice(base.length + 1)));
-  // Once a rebuild exists, the plain release is not used even if it is free, since clients would see it as
-  // older.
+  // Once a rebuild exists, the plain release is not used even if it is free, since clients would see it as older.
   return rebuilds.length === 0 ? base : `${base}.${Math.max(...rebuilds) + 1}`;
 }
 

@@ -13,8 +13,8 @@ import { UserError } from "../lib/system/errors.ts";
 
 export interface PublicKey {
   /**
-   * The key's eight-byte id. Each signature repeats it, so that "signed by another key" can be told from "bad
-   * signature".
+   * The key's eight-byte id.
+   * Each signature repeats it, so that "signed by another key" can be told from "bad signature".
    */
   keyNumber: Buffer;
   key: KeyObject;
@@ -107,10 +107,7 @@ export function parseKeyLine(line: string, file: string): PublicKey {
   return parsePublicKey(Buffer.from(`${COMMENT}a key\n${line}\n`), file);
 }
 
-/**
- * Splits a file with an embedded signature into the signer's key id and the message, without verifying
- * anything.
- */
+/** Splits a file with an embedded signature into the signer's key id and the message, without verifying anything. */
 export function peekEmbedded(signed: Buffer, file: string): { signer: string; message: Buffer } {
   const { body, rest } = decode(signed, "signature", file);
   return { signer: body.toString("hex", 0, 8), message: rest };

@@ -2,8 +2,7 @@ import { open } from "node:fs/promises";
 import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
 
 /**
- * The first bytes are compared first. A changed index has a new serial near its start, which saves reading
- * megabytes.
+ * The first bytes are compared first. A changed index has a new serial near its start, which saves reading megabytes.
  */
 const HEAD_BYTES = 4096;
 

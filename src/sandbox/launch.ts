@@ -9,10 +9,7 @@ import type { SandboxCommand, SandboxExit, SandboxSpec } from "./types.ts";
  */
 const OUTPUT_GRACE_MS = 1000;
 
-/**
- * Runs a command to its end. It is killed early on an abort, an exceeded limit, or an exception from
- * `onOutput`.
- */
+/** Runs a command to its end. It is killed early on an abort, an exceeded limit, or an exception from `onOutput`. */
 export async function launch(
   launcher: Launcher,
   spec: SandboxSpec,
@@ -73,8 +70,7 @@ function forwardOutput(
     const giveUp = (): void => {
       for (const { pipe } of outputs) pipe.destroy();
     };
-    // setImmediate lets pending output be read first, in case this process was stalled for the whole grace
-    // period.
+    // setImmediate lets pending output be read first, in case this process was stalled for the whole grace period.
     const graceTimer = setTimeout(() => setImmediate(giveUp), OUTPUT_GRACE_MS);
     await Promise.all(closed);
     clearTimeout(graceTimer);

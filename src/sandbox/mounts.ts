@@ -12,10 +12,7 @@ export interface MountPlan {
   exposedMountPoints: string[];
 }
 
-/**
- * The name of an empty folder that is mounted over folders to hide them. It must exist where bubblewrap is
- * started.
- */
+/** The name of an empty folder that is mounted over folders to hide them. It must exist where bubblewrap is started. */
 export const EMPTY_FOLDER = "empty";
 
 export function overlayName(index: number): string {

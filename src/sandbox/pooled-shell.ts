@@ -71,10 +71,7 @@ export class PooledShell {
   #complaint = "";
   #idleTimer: NodeJS.Timeout | undefined;
 
-  /**
-   * Takes an idle shell with this plan, or starts one. The caller has exclusive use of it until it calls
-   * `leave`.
-   */
+  /** Takes an idle shell with this plan, or starts one. The caller has exclusive use of it until it calls `leave`. */
   static async take(plan: PooledShellPlan): Promise<PooledShell> {
     const key = JSON.stringify([process.env.TMPDIR, plan]);
     const waiting = idle.get(key)?.pop();

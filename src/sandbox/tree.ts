@@ -9,10 +9,7 @@ export type Entry = Folder | Bound | { kind: "link"; to: string } | { kind: "pri
 export interface Folder {
   kind: "folder";
   entries: Map<string, Entry>;
-  /**
-   * A writable or private mount under this folder. It must stay one mount, so `entries` are mounted on top of
-   * it.
-   */
+  /** A writable or private mount under this folder. It must stay one mount, so `entries` are mounted on top of it. */
   backing?: Entry;
 }
 

@@ -88,8 +88,7 @@ async function retire(options: Options): Promise<void> {
 }
 
 /**
- * Changes the keys while holding the server's lock. A running server would go on using the keys that it has in
- * memory.
+ * Changes the keys while holding the server's lock. A running server would go on using the keys that it has in memory.
  */
 async function whileStopped<T>(options: Options, change: (dataDirectory: string) => Promise<T>): Promise<T> {
   const { root, lock } = new Layout((await loadConfig(options.config)).dataDirectory);

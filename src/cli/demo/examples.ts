@@ -67,8 +67,7 @@ export async function createRepository(folder: string): Promise<void> {
 
 /**
  * Commits the example recipes at the first start. At later starts it only updates their `upstream` URL, whose port
- * may change. Returns the newest commit, and the recipes that were not updated because they have uncommitted
- * edits.
+ * may change. Returns the newest commit, and the recipes that were not updated because they have uncommitted edits.
  */
 export async function commitExamples(
   folder: string,

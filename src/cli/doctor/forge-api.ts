@@ -3,8 +3,8 @@ import type { RepositoryConfig } from "../../config/load.ts";
 import { openForgeApi } from "../../forge/api.ts";
 
 /**
- * Checks that the token can read the project. Write access is not tested, since that would change something on the
- * forge.
+ * Checks that the token can read the project.
+ * Write access is not tested, since that would change something on the forge.
  */
 export async function checkForgeApi(config: RepositoryConfig, signal: AbortSignal): Promise<string> {
   const api = openForgeApi(config);

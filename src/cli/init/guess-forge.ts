@@ -15,8 +15,7 @@ const FORGE_BY_WORD = new Map<string, ForgeName>([
 ]);
 
 /**
- * How each forge's API answers an unauthenticated request. Forgejo also answers as Gitea does, so it is tried
- * first.
+ * How each forge's API answers an unauthenticated request. Forgejo also answers as Gitea does, so it is tried first.
  */
 const PROBES: { forge: ForgeName; path: string; status: number; field: string }[] = [
   { forge: "forgejo", path: "../forgejo/v1/version", status: 200, field: "version" },

@@ -57,8 +57,8 @@ export async function bumpLocally(
   }).finally(remove);
   if (!result.ok) return { ...report, state: "failed", reason: result.reason };
 
-  // Remembering the hashes lets the next build take these sources from the cache. One that is remembered already is not
-  // replaced.
+  // Remembering the hashes lets the next build take these sources from the cache.
+  // One that is remembered already is not replaced.
   const unsummed = Object.entries(result.hashes).filter(([url]) =>
     sources.some((source) => source.url === url && source.sha256 === undefined),
   );

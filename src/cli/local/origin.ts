@@ -7,8 +7,8 @@ import type { Recipe } from "../../recipe/model.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
 
 /**
- * The provenance of a local build. It names no time and no path of this machine, so it is as reproducible as the
- * package.
+ * The provenance of a local build.
+ * It names no time and no path of this machine, so it is as reproducible as the package.
  */
 export async function originOf(
   recipeFile: string,

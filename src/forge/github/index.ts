@@ -21,8 +21,8 @@ const pullFacts = z
     state,
     base: base.ref,
     commit: head.sha,
-    // An empty label marks an AGit pull request from Gitea, which is read as GitHub if a proxy drops Gitea's own
-    // headers.
+    // An empty label marks an AGit pull request from Gitea,
+    // which is read as GitHub if a proxy drops Gitea's own headers.
     isTrusted: isSameRepository(base.repo?.id, head.repo?.id) && head.label !== "",
   }));
 

@@ -97,7 +97,7 @@ function statusBody({ state, context, description, url, branch }: CommitStatus):
 
 function textsOf(pull: PullRequestChange): { title: string; description: string } {
   const { title, body } = fitPull(pull, LONGEST_BODY);
-  // Escape quick actions: GitLab runs a line such as `/merge` as the token's owner, and a body may quote a build's
-  // output.
+  // Escape quick actions:
+  // GitLab runs a line such as `/merge` as the token's owner, and a body may quote a build's output.
   return { title, description: fitText(body.replace(/^\/(?=\w+(\s|$))/gm, "\\/"), LONGEST_BODY) };
 }

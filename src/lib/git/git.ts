@@ -49,10 +49,7 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   );
 }
 
-/**
- * Environment variables that turn off git's prompts and pass `settings` without showing them in the process
- * list.
- */
+/** Environment variables that turn off git's prompts and pass `settings` without showing them in the process list. */
 export function gitEnvironment(settings: Record<string, string>): Record<string, string> {
   const entries = Object.entries(settings);
   return Object.fromEntries([

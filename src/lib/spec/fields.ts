@@ -62,10 +62,7 @@ export function convert<T>(scope: Scope, subject: string, value: Value, format: 
   throw scope.error(value, `${subject} must be ${format.expected}, not ${quote(value.text)}`);
 }
 
-/**
- * Quotes a value for an error message: shortened, without URL credentials, and with control characters
- * escaped.
- */
+/** Quotes a value for an error message: shortened, without URL credentials, and with control characters escaped. */
 export function quote(text: string): string {
   const safe = withoutCredentials(text);
   return JSON.stringify(safe.length > MOST_QUOTED ? `${safe.slice(0, MOST_QUOTED)}...` : safe);

@@ -74,10 +74,7 @@ function checked(key: string): string {
   return key;
 }
 
-/**
- * Escapes a value. Spec syntax has no escape but `%%{`, so characters that it cannot hold are written as
- * `\uXXXX`.
- */
+/** Escapes a value. Spec syntax has no escape but `%%{`, so characters that it cannot hold are written as `\uXXXX`. */
 function encode(value: string): string {
   const text = value.replace(UNWRITABLE, escapeCharacter).replaceAll("%{", "%%{");
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', escapeCharacter)}"` : text;

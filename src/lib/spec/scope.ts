@@ -58,8 +58,7 @@ export class Scope {
   }
 
   /**
-   * Expands `value`, which is part of the entry `within`. A reference to a list gives its items, joined by
-   * `separator`.
+   * Expands `value`, which is part of the entry `within`. A reference to a list gives its items, joined by `separator`.
    */
   expand(value: Value, within?: Entry, separator = " "): string {
     return this.#substitute(value, within, "refuse").replaceAll("\n", separator);
@@ -76,10 +75,7 @@ export class Scope {
     return new SpecError(this.file, at, reason);
   }
 
-  /**
-   * A key that refers to itself gets the value that it overrides, as in `dependencies: %{dependencies},
-   * extra`.
-   */
+  /** A key that refers to itself gets the value that it overrides, as in `dependencies: %{dependencies}, extra`. */
   #lookUp(key: string, within: Entry | undefined): string | undefined {
     const entries = this.#layers.flatMap((layer) => layer.get(key) ?? []);
     const entry = entries[within ? entries.indexOf(within) + 1 : 0];

@@ -31,10 +31,7 @@ export function commentStart(text: string): number {
   return text.length;
 }
 
-/**
- * Splits at commas outside quotes and braces. Braces count so that a regular expression's `{1,3}` stays
- * whole.
- */
+/** Splits at commas outside quotes and braces. Braces count so that a regular expression's `{1,3}` stays whole. */
 export function splitAtCommas(value: Value): Value[] {
   const pieces: Value[] = [];
   let start = 0;

@@ -1,14 +1,8 @@
 export interface BackgroundTaskOptions {
   onError(error: unknown): void;
-  /**
-   * After a pass, wait this many times its duration before the next, so that a busy task does not starve
-   * others.
-   */
+  /** After a pass, wait this many times its duration before the next, so that a busy task does not starve others. */
   rest?: number;
-  /**
-   * Debouncing: a pass is put off while requests keep coming less than `gapMs` apart, but by `longestMs` at
-   * most.
-   */
+  /** Debouncing: a pass is put off while requests keep coming less than `gapMs` apart, but by `longestMs` at most. */
   burst?: { gapMs: number; longestMs: number };
   /** Also run this long after each pass, even if nothing requested it. */
   everyMs?: number | undefined;

@@ -15,10 +15,7 @@ export class Secret {
     return this.#text;
   }
 
-  /**
-   * Compares in constant time. Both sides are hashed first, so that the timing does not leak the length
-   * either.
-   */
+  /** Compares in constant time. Both sides are hashed first, so that the timing does not leak the length either. */
   matches(text: string): boolean {
     return timingSafeEqual(digest(this.#text), digest(text));
   }

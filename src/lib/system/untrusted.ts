@@ -9,10 +9,7 @@ import { componentsOf, lstatIfPresent } from "./files.ts";
 // must have ended, and the path of the folder itself is trusted.
 
 export interface UntrustedEntry {
-  /**
-   * Relative to the root. If a name is not valid UTF-8, its bad bytes show as U+FFFD and the path cannot be
-   * opened.
-   */
+  /** Relative to the root. If a name is not valid UTF-8, its bad bytes show as U+FFFD and the path cannot be opened. */
   path: string;
   /** From lstat: a link is described, not followed. */
   stats: Stats;
@@ -20,10 +17,7 @@ export interface UntrustedEntry {
 
 const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK, S_IRUSR, S_IXUSR } = constants;
 const OPEN_TO_OWNER = S_IRUSR | S_IXUSR;
-/**
- * The walk uses synchronous calls, which are much cheaper, and yields to the event loop after this many
- * entries.
- */
+/** The walk uses synchronous calls, which are much cheaper, and yields to the event loop after this many entries. */
 const ENTRIES_PER_TURN = 200;
 const SLASH = Buffer.from("/");
 

@@ -20,10 +20,7 @@ const ARCHITECTURES = new Map(
   }),
 );
 
-/**
- * Text fields are cut to this length, since apk 2 has one 2 KiB buffer for all of a package's single-valued
- * fields.
- */
+/** Text fields are cut to this length, since apk 2 has one 2 KiB buffer for all of a package's single-valued fields. */
 const MOST_TEXT_LENGTH = 250;
 
 /** A field's key in `.PKGINFO`, its letter in the index, and its values. */

@@ -32,16 +32,10 @@ const stepsSchema = z.object({
   remove: deletionsSchema,
   modes: z.array(z.object({ path: pathSchema, mode: z.number() })),
 });
-/**
- * The steps that complete a transaction. After a crash at any point, they can safely be run again from the
- * start.
- */
+/** The steps that complete a transaction. After a crash at any point, they can safely be run again from the start. */
 export type Steps = z.infer<typeof stepsSchema>;
 
-/**
- * A file, link or folder to create at the temporary path `at`, which is the `from` of a move or lies below
- * one.
- */
+/** A file, link or folder to create at the temporary path `at`, which is the `from` of a move or lies below one. */
 export interface Creation {
   entry: ManifestEntry;
   at: string;

@@ -91,8 +91,7 @@ export async function acceptIndex(root: string, source: Source, remember: boolea
   const { repository, arch, slot, serial } = source.index;
   const { key, formerKeys } = source;
   const keys = [key, ...formerKeys];
-  // A repository is recognised by its slot and keys too, since unrelated ones may share a name such as
-  // `main`.
+  // A repository is recognised by its slot and keys too, since unrelated ones may share a name such as `main`.
   const last = seen
     .filter((each) => each.repository === repository && each.arch === arch && each.slot === slot)
     .find((each) => [each.key, ...each.formerKeys].some((known) => keys.includes(known)));

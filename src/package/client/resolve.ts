@@ -15,10 +15,7 @@ export interface ResolveRequest {
   take: Package[];
   /** Installed packages that are in the way, and must be updated or go. */
   displace: Package[];
-  /**
-   * Whether an installed package that the repository has dropped may be removed when a new one conflicts with
-   * it.
-   */
+  /** Whether an installed package that the repository has dropped may be removed when a new one conflicts with it. */
   replacesDropped: boolean;
 }
 

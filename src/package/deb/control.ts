@@ -23,10 +23,7 @@ export function debArchitecture(arch: string): string {
   return ARCHITECTURES.get(arch) ?? arch.toLowerCase().replace(/[^a-z0-9]/g, "-");
 }
 
-/**
- * The Debian name for a package name or a `so:SONAME` item. The latter becomes the virtual package
- * `so-SONAME`.
- */
+/** The Debian name for a package name or a `so:SONAME` item. The latter becomes the virtual package `so-SONAME`. */
 export function debName(item: string): string {
   return item.toLowerCase().replace(/[^a-z0-9+.-]/g, "-");
 }

@@ -110,8 +110,8 @@ async function verifyArchitecture(audit: Audit, { index, keys }: Remote): Promis
 }
 
 /**
- * Checks a downloaded package: `.PKGINFO` against the checksum in the index, and the data against the hash in
- * `.PKGINFO`.
+ * Checks a downloaded package:
+ * `.PKGINFO` against the checksum in the index, and the data against the hash in `.PKGINFO`.
  */
 async function checkParts(audit: Audit, identity: string | undefined): Promise<void> {
   const head = await buffer(createReadStream(audit.scratchFile, { end: HEAD_BYTES }));

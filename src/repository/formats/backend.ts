@@ -11,10 +11,7 @@ export type Publish = (index: RepositoryIndex) => Promise<string[]>;
 
 /** One package format. A repository's `folder` is the one that holds its `ARCH/` folders. */
 export interface Backend {
-  /**
-   * The published file that holds this format's own public keys. Absent if `key.pub` is all that its clients
-   * need.
-   */
+  /** The published file that holds this format's own public keys. Absent if `key.pub` is all that its clients need. */
   keyFile?: string;
   /** This format's name for one of our architectures. */
   architecture(arch: string): string;

@@ -26,10 +26,7 @@ export interface ConversionOptions {
 export class Conversions {
   readonly #options: ConversionOptions;
   readonly #conversionLog: ConversionLog;
-  /**
-   * The files of the last index, by `.pkg` hash. Only these are known to exist; older ones may have been
-   * deleted.
-   */
+  /** The files of the last index, by `.pkg` hash. Only these are known to exist; older ones may have been deleted. */
   #listed = new Map<string, ConvertedFile>();
 
   private constructor(options: ConversionOptions, conversionLog: ConversionLog) {

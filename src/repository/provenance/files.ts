@@ -17,10 +17,7 @@ interface PackageFile {
   sha256: string;
 }
 
-/**
- * Writes provenance and an SBOM beside a `.pkg`, unless valid ones exist from an earlier build of the same
- * file.
- */
+/** Writes provenance and an SBOM beside a `.pkg`, unless valid ones exist from an earlier build of the same file. */
 export async function attest(
   folder: string,
   entry: IndexEntry,

@@ -41,10 +41,7 @@ export function sbomOf(item: PackageSummary, origin: Origin): Sbom {
   };
 }
 
-/**
- * Adds a package file's hash to an SBOM, with a serial number derived from that hash so that it is
- * reproducible.
- */
+/** Adds a package file's hash to an SBOM, with a serial number derived from that hash so that it is reproducible. */
 export function boundTo(sbom: Sbom, sha256: string): Sbom {
   const uuid = sha256.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
   const component = { ...sbom.metadata.component, hashes: hashesOf(sha256) };
@@ -84,8 +81,8 @@ function sourceComponents({ materials }: Origin): Component[] {
 }
 
 /**
- * The components for a package's dependencies. One that was only needed for the build gets CycloneDX's scope
- * `excluded`.
+ * The components for a package's dependencies.
+ * One that was only needed for the build gets CycloneDX's scope `excluded`.
  */
 function dependencyComponents(
   { arch, dependencies, baseDependencies }: PackageSummary,

@@ -53,8 +53,7 @@ export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, 
 }
 
 /**
- * Copies a package's provenance statement for a file converted from it, adding the original package as a
- * dependency.
+ * Copies a package's provenance statement for a file converted from it, adding the original package as a dependency.
  */
 export function restated(
   { subject, predicate, ...rest }: Statement,

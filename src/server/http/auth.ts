@@ -114,8 +114,8 @@ export class Access {
 }
 
 /**
- * What is stored of a session cookie: its HMAC with the admin token as key, so that changing the token ends every
- * session.
+ * What is stored of a session cookie:
+ * its HMAC with the admin token as key, so that changing the token ends every session.
  */
 function digestOf(value: string, token: Secret): string {
   return createHmac("sha256", token.reveal()).update(value).digest("hex");

@@ -3,8 +3,8 @@ import type { Config } from "../../config/load.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 
 /**
- * Sends a body that may change at any moment, with an ETag. Caches must revalidate each time, and get 304 if it is
- * unchanged.
+ * Sends a body that may change at any moment, with an ETag.
+ * Caches must revalidate each time, and get 304 if it is unchanged.
  */
 export function sendUnlessCached(
   reply: FastifyReply,

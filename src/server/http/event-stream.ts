@@ -49,8 +49,8 @@ export function streamEvents(client: Writable, { events, lastId, isAllowed }: Su
   };
   const timer = setInterval(step, POLL_MS);
   client.on("drain", step).once("close", () => clearInterval(timer));
-  // An id without data fires no event, but gives the client a place to resume from if it is cut off before the first
-  // one.
+  // An id without data fires no event,
+  // but gives the client a place to resume from if it is cut off before the first one.
   write(`retry: ${RECONNECT_MS}\nid: ${position}\n\n`);
   step();
 }

@@ -10,8 +10,8 @@ export interface BodyLimits {
 const MIB = 2 ** 20;
 const LIMITS: BodyLimits = { bytesEach: 25 * MIB, bytesInAll: 100 * MIB, timeoutMs: 60_000 };
 /**
- * The memory that a chunk takes besides its bytes. It is counted so that sending one byte at a time cannot evade the
- * limit.
+ * The memory that a chunk takes besides its bytes.
+ * It is counted so that sending one byte at a time cannot evade the limit.
  */
 const CHUNK_OVERHEAD = 200;
 

@@ -1,8 +1,8 @@
 // Shared with the dashboard, so that a search finds just what the page shows.
 
 /**
- * Terminal escapes: CSI sequences such as colours, OSC sequences such as titles and links, and the remaining short
- * ones.
+ * Terminal escapes: CSI sequences such as colours, OSC sequences such as titles and links,
+ * and the remaining short ones.
  */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it finds
 export const ESCAPE_SEQUENCE = /\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]*[0-~])/g;

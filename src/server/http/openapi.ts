@@ -33,8 +33,8 @@ export class OpenApi {
   readonly routes: Routes = (app, { config }) => {
     let document: object | undefined;
     app.get("/api/v1/openapi.json", async () => {
-      // Without a public-url, the server's URL is relative to this document, which works under any prefix that a proxy
-      // adds.
+      // Without a public-url, the server's URL is relative to this document,
+      // which works under any prefix that a proxy adds.
       document ??= this.#document(config.publicUrl ?? "../..");
       return document;
     });

@@ -50,9 +50,7 @@ export function headline(
   return `${nameAndVersion(change)} ${VERBS[change.kind][0]}${where}`;
 }
 
-/**
- * The recipe's maintainer. An unreadable recipe names none, so the maintainer of its last build is taken.
- */
+/** The recipe's maintainer. An unreadable recipe names none, so the maintainer of its last build is taken. */
 export function maintainerOf(store: Store, { config, branch }: Followed, name: string): string {
   const recipe = branch.recipe(name);
   return recipe?.version ? recipe.maintainer : store.notices.lastMaintainer(config.name, name);

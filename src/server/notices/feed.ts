@@ -90,8 +90,8 @@ function announcementEntry(item: StoredAnnouncement, links: Links): Entry {
 }
 
 /**
- * Escapes text for a feed. XML cannot hold control codes at all, and `>` is escaped so that text cannot close a CDATA
- * section.
+ * Escapes text for a feed.
+ * XML cannot hold control codes at all, and `>` is escaped so that text cannot close a CDATA section.
  */
 function asHtml(text: string): string {
   return markupText(withoutColours(text));

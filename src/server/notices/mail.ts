@@ -27,8 +27,8 @@ export async function sendMail(
   const transport = createTransport({
     ...server,
     socketTimeout: TIMEOUT_MS,
-    // We open the socket ourselves so that we can destroy it: a mail server that hangs must not delay webhooksd's
-    // shutdown.
+    // We open the socket ourselves so that we can destroy it:
+    // a mail server that hangs must not delay webhooksd's shutdown.
     getSocket(_options, done) {
       if (stopping.aborted) return done(stopping.reason, {});
       const connection = connect({ host: server.host, port: server.port, timeout: TIMEOUT_MS });

@@ -26,8 +26,8 @@ export interface NotifierOptions {
 
 const POLL_MS = 250;
 /**
- * A notice that still fails at this age is dropped. Notices are sent in order, so it would otherwise block all later
- * ones.
+ * A notice that still fails at this age is dropped.
+ * Notices are sent in order, so it would otherwise block all later ones.
  */
 const GIVE_UP_AFTER_MS = 3 * 86_400_000;
 

@@ -16,8 +16,8 @@ const MOST_IN_CHAT = 10;
 const REFUSALS = [400, 409, 413, 415, 422];
 
 /**
- * Posts a notice. Throws a SendFailure that quotes neither the URL nor the response's body, since either may hold a
- * token.
+ * Posts a notice. Throws a SendFailure that quotes neither the URL nor the response's body,
+ * since either may hold a token.
  */
 export async function sendWebhook(
   target: WebhookTarget,

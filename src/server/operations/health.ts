@@ -63,8 +63,8 @@ export class Health {
   }
 
   /**
-   * Tests Redis with a write, because one that is frozen, out of memory or a read-only replica still keeps its
-   * connections.
+   * Tests Redis with a write. An open connection proves little,
+   * since Redis keeps it even when frozen, out of memory or a read-only replica.
    */
   async #redisWorks(): Promise<boolean> {
     const { store, coordinator, redisAddress } = this.#parts;

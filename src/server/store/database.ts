@@ -105,8 +105,8 @@ export class Database {
 }
 
 /**
- * Writes a consistent snapshot of the database to a new file. A running server may go on writing, and nothing is
- * migrated.
+ * Writes a consistent snapshot of the database to a new file.
+ * A running server may go on writing, and nothing is migrated.
  */
 export function copyDatabase(path: string, destination: string): void {
   const sqlite = new Sqlite(path, { fileMustExist: true });

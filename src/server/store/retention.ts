@@ -122,8 +122,8 @@ export class RetentionStore {
   }
 
   /**
-   * Records the files below `repo/` that no index lists any more. A file that was already recorded keeps its original
-   * time.
+   * Records the files below `repo/` that no index lists any more.
+   * A file that was already recorded keeps its original time.
    */
   noteSuperseded(paths: string[], now: number): void {
     const parameters = { paths: JSON.stringify(paths), now };

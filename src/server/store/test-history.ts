@@ -78,8 +78,8 @@ export class TestHistoryStore {
   }
 
   /**
-   * The first entry that has this report and comes after the report's baseline. A revert can give one report several
-   * entries.
+   * The first entry that has this report and comes after the report's baseline.
+   * A revert can give one report several entries.
    */
   entryOf({ id, baseline }: { id: number; baseline: number | null }): Entry | undefined {
     return this.#database.get(`${SELECT} WHERE sheet = :id AND id > :after ORDER BY id LIMIT 1`, {

@@ -9,8 +9,8 @@ export interface NewTestReport {
   /** What was tested, the same on every architecture: a recipe's git tree, or an upload's commit. */
   source: string | null;
   /**
-   * Identifies all that went into the test run. A test whose outcome differs between reports with equal `inputs` is
-   * flaky.
+   * Identifies all that went into the test run.
+   * A test whose outcome differs between reports with equal `inputs` is flaky.
    */
   inputs: string | null;
   /** The history entry that the report is compared with. */

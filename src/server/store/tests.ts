@@ -30,8 +30,8 @@ export interface StoredTest extends TestKey, Outcome {
   name: string;
   change: Change;
   /**
-   * Whether the test fails, is flaky, passes although marked TODO, or differs from the baseline. Such tests have an SQL
-   * index.
+   * Whether the test fails, is flaky, passes although marked TODO, or differs from the baseline.
+   * Such tests have an SQL index.
    */
   notable: 0 | 1;
   subtests: number;

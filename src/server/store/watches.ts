@@ -32,16 +32,16 @@ export interface OutdatedRecipe extends Omit<DueWatch, "request"> {
 }
 
 /**
- * A job for a worker: a due watch or, if `errand` holds its id, an upstream job. `errand` is the name that workers
- * know.
+ * A job for a worker: a due watch or, if `errand` holds its id, an upstream job.
+ * `errand` is the name that workers know.
  */
 export interface WatchJob extends WatchId {
   errand: number | null;
 }
 
 /**
- * A watch that keeps failing skips 1, 3, then 7 scheduled checks (the column `rests`), but never waits longer than
- * this.
+ * A watch that keeps failing skips 1, 3, then 7 scheduled checks (the column `rests`),
+ * but never waits longer than this.
  */
 const LONGEST_BACK_OFF_MS = 48 * 3_600_000;
 const REQUEST = "due_since = iif(requested > answered, due_since, :now), requested = requested + 1";
@@ -94,8 +94,8 @@ export class WatchStore {
   }
 
   /**
-   * Makes watches due for a scheduled check, except those that are backing off after failures or were checked after
-   * `freshSince`.
+   * Makes watches due for a scheduled check,
+   * except those that are backing off after failures or were checked after `freshSince`.
    */
   requestScheduled(freshSince: number): void {
     const parameters = { freshSince, now: Date.now() };

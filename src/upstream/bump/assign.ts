@@ -16,8 +16,7 @@ export function writtenValue({ scope }: View, entry: Entry): Written {
 }
 
 /**
- * Finds where each word of a list is written. A word that is just `%{name}` is replaced by the words of that
- * variable.
+ * Finds where each word of a list is written. A word that is just `%{name}` is replaced by the words of that variable.
  */
 export function writtenWords(view: View, entry: Entry): Written[] {
   const items = entry.items.length > 0 ? entry.items : splitAtCommas(entry.value);
@@ -36,8 +35,7 @@ function cutAtCommas(item: Value): Value[] {
 
 /**
  * Returns the edits that make a written value expand to `wanted`. If the value is made of variables, as
- * `%{major}.%{minor}` is, their definitions are edited. Returns undefined if `wanted` cannot be divided among
- * them.
+ * `%{major}.%{minor}` is, their definitions are edited. Returns undefined if `wanted` cannot be divided among them.
  */
 export function assign(view: View, { value, entry }: Written, wanted: string): Edit[] | undefined {
   if (!value.text.includes("%{")) return [{ old: value, text: wanted }];

@@ -38,8 +38,8 @@ async function ask(url: string, flag: string, run: RunScript): Promise<string | 
 }
 
 /**
- * The file names in a listing. If the page has links, only they count: its text has sizes, dates and the server's
- * version.
+ * The file names in a listing.
+ * If the page has links, only they count: its text has sizes, dates and the server's version.
  */
 export function namesIn(page: string): string[] {
   const visible = page.replaceAll(/<!--.*?(-->|$)/gs, "");

@@ -8,8 +8,8 @@ import type { FoundVersions } from "./tags.ts";
 import { filterVersions, type Watched } from "./verdict.ts";
 
 /**
- * How many of a listing's newest versioned folders are searched. The folder of the recipe's own version is always
- * included.
+ * How many of a listing's newest versioned folders are searched.
+ * The folder of the recipe's own version is always included.
  */
 const MOST_FOLDERS = 8;
 
@@ -63,8 +63,8 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
 }
 
 /**
- * Searches versioned folders, newest first, until one has a release. The newest may still be empty, or hold only
- * pre-releases.
+ * Searches versioned folders, newest first, until one has a release.
+ * The newest may still be empty, or hold only pre-releases.
  */
 async function searchNewest(
   place: Place,

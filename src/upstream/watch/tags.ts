@@ -15,8 +15,8 @@ export interface FoundVersions {
 }
 
 /**
- * Reads the versions from the tags of the first remote that answers as a git repository. If none does, returns the
- * reason.
+ * Reads the versions from the tags of the first remote that answers as a git repository.
+ * If none does, returns the reason.
  */
 export async function readTags(
   { remotes, namePattern }: TagsPlan,

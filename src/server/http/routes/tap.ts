@@ -40,8 +40,8 @@ export const tapRoutes: Routes = (app, { store }) => {
     if ((request.headers["content-encoding"] ?? "identity") !== "identity")
       throw new Refusal("invalid", "Send the TAP uncompressed, without Content-Encoding.");
     request.raw.socket.setTimeout(LONGEST_SILENCE_MS);
-    // Keep the request open if reading stops early, at a bail-out or a limit, so that the client still gets the
-    // verdict.
+    // Keep the request open if reading stops early, at a bail-out or a limit,
+    // so that the client still gets the verdict.
     const content = request.raw.iterator({ destroyOnReturn: false });
     const upload = await receiveTap(store, { ...request.params, arch, commit, split, content }).catch(
       (error) => {

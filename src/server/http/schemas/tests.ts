@@ -13,8 +13,8 @@ export const failureSchema = z.object({
   /** The failing test's diagnostics, or the first compiler or linker error. It may have several lines. */
   text: z.string(),
   /**
-   * The line of the log that shows the failure. Lines count from 1, and only a line feed ends one. Null if no build
-   * ran.
+   * The line of the log that shows the failure. Lines count from 1, and only a line feed ends one.
+   * Null if no build ran.
    */
   logLine: id.nullable(),
   /** The byte offset of that line in the log, for use in a `Range` header. */
@@ -46,8 +46,8 @@ export const testSchema = z.object({
   /** How many direct subtests it has. */
   subtests: amount,
   /**
-   * For a failing test, the build or upload in which it began to fail. The other id is null, as is that of a removed
-   * build.
+   * For a failing test, the build or upload in which it began to fail.
+   * The other id is null, as is that of a removed build.
    */
   since: z.object({ commit: z.string().nullable(), build: id.nullable(), upload: id.nullable() }).nullable(),
   /** It fails here, and passes on every other architecture that has run it. */

@@ -34,8 +34,8 @@ export async function copyAndHash(
 }
 
 /**
- * Like Promise.all, but waits for every task before it throws, so that none is still writing while the caller cleans
- * up.
+ * Like Promise.all, but waits for every task before it throws,
+ * so that none is still writing while the caller cleans up.
  */
 export async function allEnded(tasks: Promise<unknown>[]): Promise<void> {
   for (const result of await Promise.allSettled(tasks)) if (result.status === "rejected") throw result.reason;
@@ -52,8 +52,8 @@ export async function emptyFolder(folder: string, except: string[]): Promise<voi
 }
 
 /**
- * Turns a system error, such as a full disk or a denied permission, into a UserError, which is shown without a stack
- * trace.
+ * Turns a system error, such as a full disk or a denied permission, into a UserError,
+ * which is shown without a stack trace.
  */
 export function explained(error: unknown, outcome: string): unknown {
   const isSystems = error instanceof Error && "code" in error && typeof error.code === "string";

@@ -12,8 +12,8 @@ import type { Entry } from "./manifest.ts";
 const DEEPEST_FOLLOWED_LINK = 2;
 
 /**
- * Copies a directory tree that may change during the copy. Each path is copied once, so a later pass adds only new
- * paths.
+ * Copies a directory tree that may change during the copy.
+ * Each path is copied once, so a later pass adds only new paths.
  */
 export class TreeCopy {
   readonly #from: string;
