@@ -5,7 +5,13 @@ import { RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
 
 /** The checks that warn. A recipe waives them by these names, and the manual has a row for each. */
-export const WARNING_CHECKS = ["patch-fuzz"] as const;
+export const WARNING_CHECKS = [
+  "patch-fuzz",
+  "partial-patch",
+  "unused-source",
+  "missing-submodule",
+  "lfs-pointer",
+] as const;
 
 export type WarningCheck = (typeof WARNING_CHECKS)[number];
 

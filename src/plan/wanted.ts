@@ -1,5 +1,6 @@
 import type { BuildSettings } from "../config/build-settings.ts";
 import { sha256 } from "../lib/system/hash.ts";
+import type { SourceUrl } from "../recipe/source-url.ts";
 import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
 
 /** A recipe as a commit has it, for one architecture. */
@@ -12,7 +13,7 @@ export interface WantedRecipe extends GraphRecipe {
   tree: string;
   /** A hash of all that it is built from, apart from its dependencies: its folder and the build settings. */
   key: string;
-  sourceUrls: string[];
+  sourceUrls: SourceUrl[];
   /** Why it could not be read. */
   fault?: string;
 }

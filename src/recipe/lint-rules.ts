@@ -137,7 +137,7 @@ export const RULES: Rule[] = [
       const violations: Violation[] = [];
       for (const [index, { kind, url }] of recipe.sources.entries()) {
         if (kind !== "local") continue;
-        const file = await openUntrusted(folder, url);
+        const file = await openUntrusted(folder, url.reveal());
         await file?.close();
         if (!file)
           violations.push([

@@ -1,3 +1,5 @@
+import type { SourceUrl } from "./source-url.ts";
+
 /** Where a build's folders are inside the sandbox. They are the same for every build. */
 export const BUILD_FOLDER = "/build";
 export const STAGING_FOLDER = "/pkg";
@@ -16,7 +18,7 @@ export interface Source {
   /** `download`: http, https or ftp. `local`: a file beside the recipe. `git`: `git+URL#tag`. */
   kind: "download" | "local" | "git";
   /** As written, without the `-> name` part. */
-  url: string;
+  url: SourceUrl;
   /** Its name in the build folder. */
   file: string;
   /** Lower-case hex, `skip`, or absent when the recipe has no `sha256`. */

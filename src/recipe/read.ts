@@ -4,6 +4,7 @@ import { anyText, boolean, duration, oneOf, regularExpression } from "../lib/spe
 import { nearest, suggest } from "../lib/spec/nearest.ts";
 import { parseSpec, refuseRepeat } from "../lib/spec/parse.ts";
 import { type Entries, Scope } from "../lib/spec/scope.ts";
+import { withoutKnownCredentials } from "../lib/spec/urls.ts";
 import * as formats from "./formats.ts";
 import { ALIASES } from "./keys.ts";
 import {
@@ -146,7 +147,8 @@ function describe(
     version: readOne(scope, "version", formats.name) ?? base.version,
     release: readOne(scope, "release", formats.release) ?? base.release ?? "0",
     description: text("description"),
-    url: text("url"),
+    // A source's URL may be made from this one, which is published.
+    url: withoutKnownCredentials(text("url")),
     license: text("license"),
     maintainer: text("maintainer"),
     dependencies: readSet(scope, "dependencies", formats.packageOrSoname) ?? base.dependencies ?? [],

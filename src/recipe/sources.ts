@@ -4,9 +4,11 @@ import type { Value } from "../lib/spec/document.ts";
 import { convert, itemsOf, quote, readWords } from "../lib/spec/fields.ts";
 import type { Format } from "../lib/spec/formats.ts";
 import type { Scope } from "../lib/spec/scope.ts";
+import { partsOf, tokensIn } from "../lib/spec/urls.ts";
 import { count } from "../lib/system/words.ts";
 import { checksum, innerPath } from "./formats.ts";
 import type { Source } from "./model.ts";
+import { SourceUrl } from "./source-url.ts";
 
 const GIT_REF = /^\w[\w.+~@/-]*$/;
 
@@ -14,19 +16,34 @@ const downloadSource: Format<Source> = {
   expected: "an http, https or ftp URL with no spaces, git+URL#tag, or a file beside the recipe",
   parse(url) {
     const file = lastPartOf(url, ["http", "https", "ftp"]);
-    return file === undefined ? undefined : { kind: "download", url, file };
+    return file === undefined ? undefined : { kind: "download", url: new SourceUrl(url), file };
   },
 };
 
-const gitSource: Format<Source> = {
-  expected: "git+URL#tag, with an http, https or git URL, and a tag or commit of letters, digits and ._+~@/-",
+export const gitSource: Format<Source> = {
+  expected:
+    "git+URL#tag, with an http, https or git URL, and a tag or commit of letters, digits and ._+~@/- (a token goes in https://user:token@)",
   parse(url) {
     const [remote = "", ref = "", extra] = url.slice("git+".length).split("#");
     const file = lastPartOf(remote.replace(/\/?(\.git\/?)?$/, ""), ["http", "https", "git"]);
     const isSound = file !== undefined && extra === undefined && GIT_REF.test(ref) && !ref.includes("..");
-    return isSound ? { kind: "git", url, file } : undefined;
+    return isSound && !exposesCredentials(remote)
+      ? { kind: "git", url: new SourceUrl(url), file }
+      : undefined;
   },
 };
+
+/** git shows a URL in the process list. Only the user info of an HTTP URL can be moved out of it, into a header. */
+function exposesCredentials(remote: string): boolean {
+  const parts = partsOf(remote);
+  return tokensIn(parts).length > 0 || (/^git:/i.test(remote) && parts.userInfo !== "");
+}
+
+/** Divides `git+URL#ref`. */
+export function gitPartsOf(url: SourceUrl): { remote: SourceUrl; ref: string } {
+  const [remote = "", ref = ""] = url.reveal().slice("git+".length).split("#");
+  return { remote: new SourceUrl(remote), ref };
+}
 
 const localSource: Format<Source> = {
   expected: `a URL or a file in the recipe's folder (${innerPath.expected})`,
@@ -34,7 +51,7 @@ const localSource: Format<Source> = {
     const path = innerPath.parse(url);
     return path === undefined || path === "."
       ? undefined
-      : { kind: "local", url, file: posix.basename(path) };
+      : { kind: "local", url: new SourceUrl(url), file: posix.basename(path) };
   },
 };
 

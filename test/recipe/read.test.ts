@@ -8,7 +8,7 @@ const HASH = "ab".repeat(32);
 const read = (text, more = {}) => readRecipe(Buffer.from(text), "r.spec", { ...context, ...more });
 
 test("three lines are a recipe", () => {
-  expect(read(BASE)).toEqual({
+  expect(JSON.parse(JSON.stringify(read(BASE)))).toEqual({
     name: "tide",
     version: "1.20",
     release: "0",
@@ -100,7 +100,8 @@ test.each([
   ["git+git://h.test/t/#rel/1 -> u", "git", "git+git://h.test/t/#rel/1", "u"],
   ["patches/fix it.patch", "local", "patches/fix it.patch", "fix it.patch"],
 ])("the source %s", (written, kind, url, file) => {
-  expect(read(`${HEAD}source: ${written}`).sources).toEqual([{ kind, url, file }]);
+  const { sources } = read(`${HEAD}source: ${written}`);
+  expect(sources.map((source) => ({ ...source, url: source.url.reveal() }))).toEqual([{ kind, url, file }]);
 });
 
 test("checksums go with their sources", () => {

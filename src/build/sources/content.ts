@@ -1,34 +1,44 @@
 import { randomUUID } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
-import { open, rename, rm } from "node:fs/promises";
+import { open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
-import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { hasCode } from "../../lib/system/errors.ts";
+import { openUntrusted } from "../../lib/system/untrusted.ts";
 import type { Source } from "../../recipe/model.ts";
+import type { SourceUrl } from "../../recipe/source-url.ts";
 import { describeBytes } from "../../sandbox/limits.ts";
 import { RecipeFault } from "../fault.ts";
-import { isArchive, isPatch, type SourceJob } from "./job.ts";
+import { isArchive, PATCH_NAME, type SourceJob } from "./job.ts";
+
+/** The text that git keeps in the place of a file that is stored in Git LFS. */
+export const LFS_POINTER =
+  /^version https:\/\/(git-lfs|hawser)\.github\.com\/spec\/v1\r?\n(ext-.*\r?\n)*oid sha256:/;
 
 /**
- * Rejects an archive or patch that is empty or is an HTML page. bsdtar and patch both accept an empty file, and
- * give no useful error for HTML.
+ * Rejects what came in the place of the source: a Git LFS pointer, or for an archive or a patch, an empty file or an
+ * HTML page. bsdtar and patch both accept an empty file, and give no useful error for HTML.
  */
-export async function rejectEmptyOrHtml(source: Source, path: string): Promise<void> {
-  if (!isArchive(source) && !isPatch(source)) return;
-  const shown = withoutCredentials(source.url);
+export async function rejectStandIn(source: Source, path: string): Promise<void> {
+  const { url } = source;
   const start = await startOf(path);
-  if (start.length === 0) throw new RecipeFault(`${shown} is empty: correct it, or drop it from sources.`);
+  if (LFS_POINTER.test(start.toString())) {
+    const mend =
+      source.kind === "local" ? "commit it without LFS, or give its URL" : "use the URL of the file itself";
+    throw new RecipeFault(`${url} is a Git LFS pointer, not the file that it stands for: ${mend}.`);
+  }
+  if (!isArchive(source) && !PATCH_NAME.test(source.file)) return;
+  if (start.length === 0) throw new RecipeFault(`${url} is empty: correct it, or drop it from sources.`);
   const text = start.toString().replace(/<\?xml.*?>|<!--.*?-->/gs, "");
   if (/^\s*<(!doctype html|html|head|body)\b/i.test(text)) {
-    throw new RecipeFault(`${shown} is an HTML page, not ${source.file}: use the URL of the file itself.`);
+    throw new RecipeFault(`${url} is an HTML page, not ${source.file}: use the URL of the file itself.`);
   }
 }
 
-export function tooLarge(url: string, { limits }: SourceJob): RecipeFault {
+export function tooLarge(url: SourceUrl, { limits }: SourceJob): RecipeFault {
   return new RecipeFault(
-    `${withoutCredentials(url)} is past the limit of ${describeBytes(limits.downloadBytes)}: raise max-download-size.`,
+    `${url} is past the limit of ${describeBytes(limits.downloadBytes)}: raise max-download-size.`,
   );
 }
 
@@ -54,12 +64,19 @@ export async function undoGzipEncoding(source: Source, path: string, job: Source
     await rename(decoded, path);
   } catch (error) {
     if (!hasCode(error, "Z_DATA_ERROR", "Z_BUF_ERROR")) throw error;
-    throw new RecipeFault(
-      `${withoutCredentials(source.url)} is sent as gzip, but is damaged: use another mirror.`,
-    );
+    throw new RecipeFault(`${source.url} is sent as gzip, but is damaged: use another mirror.`);
   } finally {
     await rm(decoded, { force: true });
   }
+}
+
+/** Copies a file out of an untrusted folder. Returns false if it is not a regular file there. */
+export async function copyUntrusted(folder: string, name: string, path: string): Promise<boolean> {
+  const file = await openUntrusted(folder, name);
+  if (!file) return false;
+  const isExecutable = ((await file.stat()).mode & 0o100) !== 0;
+  await writeFile(path, file.createReadStream(), { mode: isExecutable ? 0o755 : 0o644 });
+  return true;
 }
 
 async function isGzip(path: string): Promise<boolean> {

@@ -1,6 +1,5 @@
 import { statSync } from "node:fs";
 import { text } from "node:stream/consumers";
-import { withoutCredentials } from "../../lib/spec/urls.ts";
 import type { Source } from "../../recipe/model.ts";
 import { NO_SUCH_TOOL, startHostTool } from "../../sandbox/host-tool.ts";
 import { FILE_LIMIT_STATUS, fileLimit } from "../../sandbox/limits.ts";
@@ -24,16 +23,20 @@ const [HTTP_ERROR, WRITE_ERROR, TOO_LARGE] = [22, 23, 63];
 /** Saves a URL's file. An upstream that does not answer is a HostFault. */
 export async function download(source: Source, destination: string, job: SourceJob): Promise<void> {
   const { downloadBytes } = job.limits;
-  const { exitCode, stdout, stderr } = await curl(source.url, destination, downloadBytes, job.signal);
+  const { exitCode, stdout, stderr } = await curl(
+    source.url.reveal(),
+    destination,
+    downloadBytes,
+    job.signal,
+  );
   job.signal.throwIfAborted();
   if (exitCode === NO_SUCH_TOOL) throw new HostFault("curl is not installed. Install it.");
   const size = statSync(destination, { throwIfNoEntry: false })?.size ?? 0;
   if (exitCode === TOO_LARGE || exitCode === FILE_LIMIT_STATUS || size > downloadBytes)
     throw tooLarge(source.url, job);
   const [status = "", encoding = ""] = stdout.split(" ");
-  const shown = withoutCredentials(source.url);
   const refusal = (why: string): RecipeFault =>
-    new RecipeFault(`${shown} cannot be downloaded, as ${why}: check the URL and the version.`);
+    new RecipeFault(`${source.url} cannot be downloaded, as ${why}: check the URL and the version.`);
   if (exitCode === 0) {
     // curl treats a redirect without a Location as a success, and saves its body.
     if (status.startsWith("3")) throw refusal(`the server answered ${status}, a redirect with no Location`);
@@ -45,9 +48,11 @@ export async function download(source: Source, destination: string, job: SourceJ
     exitCode === HTTP_ERROR && Number(status) < 500 && !TRANSIENT_STATUSES.includes(Number(status));
   const permanent = isRefused ? `the server answered ${status}` : PERMANENT_FAULTS[exitCode];
   if (permanent) throw refusal(permanent);
-  const [firstLine] = stderr.split("\n");
+  const [firstLine] = source.url.scrub(stderr).split("\n");
   const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
-  throw new HostFault(`${shown} could not be downloaded (${cause || `curl ended with status ${exitCode}`}).`);
+  throw new HostFault(
+    `${source.url} could not be downloaded (${cause || `curl ended with status ${exitCode}`}).`,
+  );
 }
 
 /** The URL goes through stdin, to keep a password out of the process list. ulimit stops a body of unannounced length. */

@@ -1,21 +1,19 @@
-import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { sha256OfFile } from "../../lib/system/hash.ts";
-import { openUntrusted } from "../../lib/system/untrusted.ts";
 import type { Source } from "../../recipe/model.ts";
 import type { Materials } from "../../repository/provenance/materials.ts";
 import { RecipeFault } from "../fault.ts";
 import { addToCache, takeFromCache } from "./cache.ts";
-import { CHECKOUT_ARCHIVE, checkOut } from "./checkout.ts";
-import { rejectEmptyOrHtml } from "./content.ts";
+import { checkOut } from "./checkout.ts";
+import { copyUntrusted, rejectStandIn } from "./content.ts";
 import { download } from "./download.ts";
-import type { FetchedSource, SourceJob } from "./job.ts";
+import type { Download, FetchedSource, SourceJob } from "./job.ts";
 import { withRetries } from "./retry.ts";
+import { fetchSubmodules } from "./submodules.ts";
 
 export interface Fetched {
   sources: FetchedSource[];
-  /** By URL, the hashes of the downloads for which the recipe gives no `sha256`. */
+  /** By whole URL, the hashes of the downloads for which the recipe gives no `sha256`. */
   hashes: Record<string, string>;
   described: Materials["sources"];
 }
@@ -23,48 +21,48 @@ export interface Fetched {
 export async function fetchSources(job: SourceJob): Promise<Fetched> {
   const fetched: Fetched = { sources: [], hashes: {}, described: [] };
   for (const source of job.recipe.sources) {
-    const path = join(job.fetchFolder, source.file);
-    const hash = await fetchOne(source, path, job);
-    if (source.kind !== "local" && source.sha256 === undefined) fetched.hashes[source.url] = hash;
-    fetched.sources.push({ ...source, path });
-    const url = source.kind === "local" ? undefined : withoutCredentials(source.url);
-    fetched.described.push({ file: source.file, url, sha256: hash });
+    const { kind, url, file } = source;
+    const path = join(job.fetchFolder, file);
+    const { sha256, submodules } = await fetchOne(source, path, job);
+    if (kind !== "local" && source.sha256 === undefined) fetched.hashes[url.reveal()] = sha256;
+    fetched.sources.push({ ...source, path, submodules });
+    fetched.described.push(
+      { file, url: kind === "local" ? undefined : String(url), sha256 },
+      ...submodules.map(({ path, ...origin }) => ({ file: `${file}/${path}`, ...origin })),
+    );
   }
   return fetched;
 }
 
-async function fetchOne(source: Source, path: string, job: SourceJob): Promise<string> {
-  const isRemote = source.kind !== "local";
-  const shown = withoutCredentials(source.url);
-  const remembered = isRemote ? job.rememberedHashes[source.url] : undefined;
+async function fetchOne(source: Source, path: string, job: SourceJob): Promise<Download> {
+  const { kind, url } = source;
+  const isRemote = kind !== "local";
+  const remembered = isRemote ? job.rememberedHashes[url.reveal()] : undefined;
   const expected = source.sha256 === "skip" ? undefined : (source.sha256 ?? remembered);
-  if (isRemote && expected && (await takeFromCache(job, source, expected, path))) {
+  const cached = isRemote && expected && (await takeFromCache(job, source, expected, path));
+  if (cached) {
     job.log(`${source.file} is in the cache.\n`);
-    return expected;
+    return cached;
   }
 
-  job.log(`Getting ${shown}\n`);
-  if (source.kind === "download") await withRetries(job, () => download(source, path, job));
-  else if (source.kind === "git")
-    await copyUntrusted(await withRetries(job, () => checkOut(source, job)), CHECKOUT_ARCHIVE, path);
-  else await copyUntrusted(job.recipeFolder, source.url, path);
+  job.log(`Getting ${url}\n`);
+  const checkout = kind === "git" ? await withRetries(job, () => checkOut(url, path, job)) : undefined;
+  if (kind === "download") await withRetries(job, () => download(source, path, job));
+  if (kind === "local" && !(await copyUntrusted(job.recipeFolder, url.reveal(), path)))
+    throw new RecipeFault(`${url} is not a regular file beside the recipe: add it, or correct sources.`);
 
-  await rejectEmptyOrHtml(source, path);
-  const hash = await sha256OfFile(path);
-  if (expected && hash !== expected) {
+  await rejectStandIn(source, path);
+  const sha256 = await sha256OfFile(path);
+  if (expected && sha256 !== expected) {
     const origin = source.sha256 ? "the recipe's sha256 is" : "its first download had";
     throw new RecipeFault(
-      `${shown} has the SHA-256 ${hash}, but ${origin} ${expected}: if the change is sound, give the new sha256 in the recipe.`,
+      `${url} has the SHA-256 ${sha256}, but ${origin} ${expected}: if the change is sound, give the new sha256 in the recipe.`,
     );
   }
-  if (isRemote && source.sha256 !== "skip") await addToCache(job, source, hash, path);
-  return hash;
-}
-
-async function copyUntrusted(folder: string, name: string, path: string): Promise<void> {
-  const file = await openUntrusted(folder, name);
-  if (!file)
-    throw new RecipeFault(`${name} is not a regular file beside the recipe: add it, or correct sources.`);
-  const isExecutable = ((await file.stat()).mode & 0o100) !== 0;
-  await writeFile(path, file.createReadStream(), { mode: isExecutable ? 0o755 : 0o644 });
+  const { submodules, isComplete } = checkout
+    ? await fetchSubmodules(source, checkout, job)
+    : { submodules: [], isComplete: true };
+  if (isRemote && isComplete && source.sha256 !== "skip")
+    await addToCache(job, source, { sha256, submodules }, path);
+  return { sha256, submodules };
 }

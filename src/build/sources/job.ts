@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import type { Recipe, Source } from "../../recipe/model.ts";
 import type { Limits } from "../../sandbox/settings.ts";
 import type { SandboxKind } from "../../sandbox/types.ts";
@@ -19,13 +20,31 @@ export interface SourceJob {
   signal: AbortSignal;
 }
 
-export interface FetchedSource extends Source {
+export interface Submodule {
+  /** From the top of the git source. Its archive has this folder in front of every name. */
+  path: string;
+  /** `git+URL#commit`, without credentials. */
+  url: string;
+  /** Of its archive. */
+  sha256: string;
+}
+
+export interface Download {
+  sha256: string;
+  /** At any depth, each after its superproject. */
+  submodules: Submodule[];
+}
+
+export interface FetchedSource extends Source, Pick<Download, "submodules"> {
   path: string;
 }
 
-export function isPatch({ file, kind }: Source): boolean {
-  return kind !== "git" && /\.(patch|diff)$/i.test(file);
+/** Where the archive of a submodule is among the fetched files. */
+export function submoduleArchive({ fetchFolder }: SourceJob, sha256: string): string {
+  return join(fetchFolder, `.submodule-${sha256}`);
 }
+
+export const PATCH_NAME = /\.(patch|diff)$/i;
 
 /** A git source is fetched as a tar. */
 export function isArchive({ file, kind }: Source): boolean {

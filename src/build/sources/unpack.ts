@@ -8,7 +8,8 @@ import { lastLines, runCapturing } from "../../sandbox/capture.ts";
 import { prepareSandbox } from "../../sandbox/open.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
-import { type FetchedSource, isArchive, isPatch, type SourceJob } from "./job.ts";
+import { type FetchedSource, isArchive, PATCH_NAME, type SourceJob, submoduleArchive } from "./job.ts";
+import { isFilledByBlock } from "./submodules.ts";
 
 export interface Unpacked {
   /** Relative to the build folder; "." if the sources have no folder of their own. */
@@ -62,22 +63,27 @@ async function copyIn(
   await utimes(target, time, time);
 }
 
-async function unpack(
-  { buildFolder, sandbox: kind, limits, signal }: SourceJob,
-  source: FetchedSource,
-): Promise<void> {
+async function unpack(job: SourceJob, source: FetchedSource): Promise<void> {
+  const { buildFolder, sandbox: kind, limits, signal } = job;
+  const archives = [source.path];
+  for (const submodule of source.submodules) {
+    if (isFilledByBlock(job, submodule))
+      job.log(`The submodule ${submodule.path} is left for a block to fill.\n`);
+    else archives.push(submoduleArchive(job, submodule.sha256));
+  }
   const destination = source.kind === "git" ? join(buildFolder, source.file) : buildFolder;
   try {
     // mkdir also fails if an earlier archive put a symlink there, so nothing is unpacked through one.
     if (source.kind === "git") await mkdir(destination);
-    await unpackArchive({
-      archive: source.path,
-      destination,
-      kind,
-      maxBytes: limits.treeBytes,
-      keepModes: false,
-      signal,
-    });
+    for (const archive of archives)
+      await unpackArchive({
+        archive,
+        destination,
+        kind,
+        maxBytes: limits.treeBytes,
+        keepModes: false,
+        signal,
+      });
   } catch (error) {
     if (hasCode(error, "EEXIST"))
       throw new RecipeFault(`An archive already holds ${source.file}: rename the git source with "-> name".`);
@@ -114,7 +120,7 @@ apply() { sed '1s/^\\xef\\xbb\\xbf//' "$FETCHED/$name" | patch --batch --forward
 fits() { apply "$1" --dry-run >/dev/null 2>&1; }
 missed() { apply "$1" --dry-run 2>&1 | grep -c '^No file to patch'; }
 if ! fits -p1 && { fits -p0 || [ "$(missed -p0)" -lt "$(missed -p1)" ]; }; then apply -p0; else apply -p1; fi`;
-  const patches = sources.filter(isPatch);
+  const patches = sources.filter(({ kind, file }) => kind !== "git" && PATCH_NAME.test(file));
   for (const { file } of patches) {
     job.log(`Applying ${file}\n`);
     const complaint = await runOnSources(job, script, [sourceFolder, file]);

@@ -47,6 +47,7 @@ async function plan(path: string, options: Options): Promise<void> {
       (arch, file) =>
         [...(before?.graphs.get(arch)?.values() ?? [])].find((node) => node.recipe.file === file)?.recipe,
     );
+    if (after.caveat) console.error(after.caveat);
     return forecast(before?.graphs ?? new Map(), after.graphs, repository?.rebuildDependents ?? "soname");
   });
 

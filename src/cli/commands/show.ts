@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { buildSettingsFor, recipeContextFor } from "../../config/build-settings.ts";
 import { loadConfig } from "../../config/load.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
+import { withoutKnownCredentials } from "../../lib/spec/urls.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { findRecipeFiles } from "../../recipe/locate.ts";
 import { readRecipe } from "../../recipe/read.ts";
@@ -31,7 +32,10 @@ async function show(path: string, options: { arch: string; config?: string; json
     recipeContextFor(settings, availableParallelism()),
   );
   const { name, version, release, description, dependencies, buildDependencies, blocks } = recipe;
-  const sources = recipe.sources.map(({ url, file }) => ({ url, file }));
+  const sources = recipe.sources.map(({ url, file }) => ({
+    url: withoutKnownCredentials(url.reveal()),
+    file,
+  }));
   if (options.json) {
     return printJson({
       name,

@@ -140,8 +140,8 @@ async function attempt(
       settings,
       sandbox: config.sandbox,
       available: await run.localIndex.packagesOf(inputs),
-      rememberedHashes: await data.rememberedHashes(recipe.sources.map(({ url }) => url)),
-      sourceCache: config.sourcesDirectory ?? data.sources,
+      rememberedHashes: await data.sourceHashes.of(recipe),
+      sourceCache: data.sources,
       packageCache: data.packages,
       hidden: [...config.privatePaths, run.outFolder],
       signal,
@@ -154,7 +154,7 @@ async function attempt(
         enter = given;
       },
     });
-    await data.remember(outcome.sourceHashes);
+    await data.sourceHashes.remember(recipe, outcome.sourceHashes);
     return { outcome, log, enter };
   } finally {
     closeSync(logFile);

@@ -39,9 +39,9 @@ export async function bumpLocally(
   if (version === recipe.version)
     return { ...report, state: "unchanged", reason: watched?.reason ?? `The recipe already has ${version}.` };
   // A recipe that cannot be rewritten is refused before anything is downloaded.
-  const { sources } = readRecipe(rewriteRecipe(bytes, file, context, { version, hashes: {} }), file, context);
+  const bumped = readRecipe(rewriteRecipe(bytes, file, context, { version, hashes: {} }), file, context);
 
-  const data = new LocalData(config.dataDirectory);
+  const data = new LocalData(config.dataDirectory, config.sourcesDirectory);
   const { folder: workFolder, remove } = await data.claimRunFolder().catch((error) => {
     throw new UserError(
       `Cannot work in ${config.dataDirectory} (${messageOf(error)}): choose another data-directory.`,
@@ -51,19 +51,14 @@ export async function bumpLocally(
     ...{ bytes, file, version, settings, workFolder },
     recipeFolder: dirname(resolve(file)),
     sandbox: config.sandbox,
-    sourceCache: config.sourcesDirectory ?? data.sources,
+    sourceCache: data.sources,
     log: (text) => process.stderr.write(text),
     signal: new AbortController().signal,
   }).finally(remove);
   if (!result.ok) return { ...report, state: "failed", reason: result.reason };
 
   // Remembering the hashes lets the next build take these sources from the cache.
-  // One that is remembered already is not replaced.
-  const unsummed = Object.entries(result.hashes).filter(([url]) =>
-    sources.some((source) => source.url === url && source.sha256 === undefined),
-  );
-  const known = await data.rememberedHashes(unsummed.map(([url]) => url));
-  await data.remember({ ...Object.fromEntries(unsummed), ...known });
+  await data.sourceHashes.remember(bumped, result.hashes);
 
   await replaceRecipe(file, bytes, rewriteRecipe(bytes, file, context, { version, hashes: result.hashes }));
   return { ...report, state: "bumped", reason: `${recipe.version} is now ${version}.` };

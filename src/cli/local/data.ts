@@ -1,28 +1,24 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { z } from "zod";
-import { UserError } from "../../lib/system/errors.ts";
-import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { tryLock } from "../../lib/system/lock.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
-import { sha256Schema } from "../../package/meta.ts";
-
-const HASH_FORMAT = 1;
-const hashFileSchema = z.object({ format: z.literal(HASH_FORMAT), url: z.string(), sha256: sha256Schema });
+import { LocalSourceHashes } from "./source-hashes.ts";
 
 /** What `webhooksd build` keeps in the data directory. Any number of runs may share it. */
 export class LocalData {
   readonly sources: string;
+  readonly sourceHashes: LocalSourceHashes;
   readonly packages: string;
   /** Work folders that `--keep` left. */
   readonly kept: string;
   readonly #root: string;
 
-  constructor(dataDirectory: string) {
+  constructor(dataDirectory: string, sourcesDirectory?: string) {
     this.#root = join(dataDirectory, "local");
-    this.sources = join(this.#root, "sources");
+    this.sources = sourcesDirectory ?? join(this.#root, "sources");
+    this.sourceHashes = new LocalSourceHashes(join(this.#root, "source-hashes"), this.sources);
     this.packages = join(this.#root, "packages");
     this.kept = join(this.#root, "kept");
   }
@@ -58,37 +54,5 @@ export class LocalData {
     if (!remove) throw new Error(`The new folder ${name} is locked already.`);
     await mkdir(join(runs, name));
     return { folder: join(runs, name), remove };
-  }
-
-  async rememberedHashes(urls: string[]): Promise<Record<string, string>> {
-    const hashes: Record<string, string> = {};
-    for (const url of urls) {
-      const path = this.#hashFile(url);
-      const bytes = await readFileIfPresent(path);
-      if (bytes) hashes[url] = parseHashFile(bytes.toString(), path);
-    }
-    return hashes;
-  }
-
-  async remember(hashes: Record<string, string>): Promise<void> {
-    for (const [url, hash] of Object.entries(hashes)) {
-      const text = JSON.stringify({ format: HASH_FORMAT, url, sha256: hash });
-      // Only the owner may read the file, since the URL in it may hold a password.
-      await writeFileAtomically(this.#hashFile(url), `${text}\n`, 0o600);
-    }
-  }
-
-  #hashFile(url: string): string {
-    return join(this.#root, "source-hashes", `${sha256(url)}.json`);
-  }
-}
-
-function parseHashFile(text: string, path: string): string {
-  try {
-    return hashFileSchema.parse(JSON.parse(text)).sha256;
-  } catch {
-    throw new UserError(
-      `${path} is damaged, or from a newer webhooksd: upgrade, or remove it to forget that hash.`,
-    );
   }
 }

@@ -17,7 +17,7 @@ export async function originOf(
 ): Promise<Origin> {
   const path = await realpath(recipeFile);
   const file = basename(path);
-  const beside = sources.filter(({ kind }) => kind === "local").map(({ url }) => url);
+  const beside = sources.filter(({ kind }) => kind === "local").map(({ url }) => url.reveal());
   const checkout = await committedIn(dirname(path), [file, ...beside]);
   const recipe = {
     file: (checkout?.prefix ?? "") + file,

@@ -28,7 +28,7 @@ async function buildForEach(
   const allSettings = architectures.map((arch) => buildSettingsFor(config, arch));
   const files: RecipeFile[] = [];
   for (const path of paths) files.push({ path, bytes: await readSpecFile(path) });
-  const data = new LocalData(config.dataDirectory);
+  const data = new LocalData(config.dataDirectory, config.sourcesDirectory);
   const out = await OutFolder.open(options, data, architectures);
   const { folder: runFolder, remove } = await data.claimRunFolder();
   const results: Result[] = [];

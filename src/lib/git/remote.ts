@@ -16,7 +16,7 @@ export interface Login {
  * Moves the credentials for an HTTP remote into a header. A password in the URL wins over `login`. Other URLs
  * are used as they are.
  */
-export function remoteFor(configuredUrl: Secret, login?: Login): Remote {
+export function remoteFor(configuredUrl: Pick<Secret, "reveal">, login?: Login): Remote {
   const text = configuredUrl.reveal();
   const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
   const credentials = url && credentialsFor(url, login);

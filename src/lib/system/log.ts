@@ -1,18 +1,10 @@
 import { type DestinationStream, type Logger, pino } from "pino";
-import type { Secret } from "./secret.ts";
-
-/**
- * Shorter secrets, such as those of a test set-up, are not redacted, because they would match ordinary words.
- */
-const SHORTEST_REDACTED = 8;
+import { redact, type Secret } from "./secret.ts";
 
 /** Logs to stderr: readable on a terminal, JSON elsewhere. `secrets` are removed even where another program quotes them. */
 export async function createLogger(level: string, secrets: readonly Secret[]): Promise<Logger> {
-  const values = secrets
-    .map((secret) => JSON.stringify(secret.reveal()).slice(1, -1))
-    .filter((value) => value.length >= SHORTEST_REDACTED);
-  const streamWrite = (line: string) =>
-    values.reduce((text, value) => text.replaceAll(value, "[redacted]"), line);
+  const values = secrets.map((secret) => JSON.stringify(secret.reveal()).slice(1, -1));
+  const streamWrite = (line: string) => redact(line, values);
   return pino({ level, hooks: { streamWrite } }, await destination());
 }
 

@@ -2,6 +2,8 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import { inspect } from "node:util";
 
 const REDACTED = "[redacted]";
+/** Shorter secrets, such as those of a test set-up, are not redacted, because they would match ordinary words. */
+const SHORTEST_REDACTED = 8;
 
 /** Wraps a secret so that logs, errors and JSON show "[redacted]". Only `reveal` returns the text. */
 export class Secret {
@@ -31,6 +33,14 @@ export class Secret {
   [inspect.custom](): string {
     return REDACTED;
   }
+}
+
+/** Replaces each of the secret `values` in a text. */
+export function redact(text: string, values: readonly string[]): string {
+  return values.reduce(
+    (result, value) => (value.length < SHORTEST_REDACTED ? result : result.replaceAll(value, REDACTED)),
+    text,
+  );
 }
 
 function digest(text: string): Buffer {

@@ -16,13 +16,15 @@ interface Folder {
   folders: ReadonlyMap<string, Folder>;
   /** The recipes in it at any depth, in git's order. */
   files: RecipeFile[];
+  /** The paths of the git submodules in it, at any depth. */
+  submodules: string[];
   /** How many folders it has, at any depth. */
   size: number;
 }
 
 interface Search {
   folders: number;
-  /** What a git tree holds, by the tree's id: its subfolders, and its recipe if it has one. */
+  /** What a git tree holds, by the tree's id: its subfolders and submodules, and its recipe if it has one. */
   listings: Map<string, Promise<TreeEntry[]>>;
 }
 
@@ -34,6 +36,7 @@ const NO_FOLDERS: Folder["folders"] = new Map();
 
 export const isLink = ({ mode }: TreeEntry): boolean => mode.startsWith("12");
 const isFolder = ({ mode }: TreeEntry): boolean => mode.startsWith("04");
+const isSubmodule = ({ mode }: TreeEntry): boolean => mode.startsWith("16");
 
 /**
  * Finds the recipes of a tree. A folder that the tree before also had is not opened, and what is unchanged is given as
@@ -47,12 +50,12 @@ export class RecipeFinder {
     this.#objects = objects;
   }
 
-  async find(tree: string): Promise<readonly RecipeFile[]> {
+  async find(tree: string): Promise<{ files: readonly RecipeFile[]; submodules: readonly string[] }> {
     const last = this.#last;
     const root =
       last?.id === tree ? last : await this.#open(tree, "", last, { folders: 0, listings: new Map() });
     this.#last = root;
-    return root.files;
+    return root;
   }
 
   #list(tree: string, { listings }: Search): Promise<TreeEntry[]> {
@@ -60,7 +63,9 @@ export class RecipeFinder {
       listings.get(tree) ??
       this.#objects
         .entriesOf(tree)
-        .then((all) => all.filter((entry) => isFolder(entry) || entry.path === RECIPE_FILE));
+        .then((all) =>
+          all.filter((entry) => isFolder(entry) || isSubmodule(entry) || entry.path === RECIPE_FILE),
+        );
     listings.set(tree, listing);
     return listing;
   }
@@ -94,6 +99,7 @@ export class RecipeFinder {
       own: undefined,
       folders: found.size > 0 ? folders : NO_FOLDERS,
       files: [],
+      submodules: [],
       size: found.size,
     };
     for (const entry of entries) {
@@ -102,6 +108,12 @@ export class RecipeFinder {
         folders.set(entry.path, below);
         folder.size += below.size;
         for (const file of below.files) folder.files.push(file);
+        for (const path of below.submodules) folder.submodules.push(path);
+      } else if (isSubmodule(entry)) {
+        // Submodules count towards the limit on folders, for the same reason.
+        search.folders++;
+        folder.size++;
+        folder.submodules.push(prefix + entry.path);
       } else {
         const old = before?.own?.spec;
         const spec =

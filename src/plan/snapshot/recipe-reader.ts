@@ -3,9 +3,11 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { BuildSettings } from "../../config/build-settings.ts";
 import { recipeContextFor } from "../../config/build-settings.ts";
 import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
+import { quote } from "../../lib/spec/fields.ts";
 import { MAX_SPEC_BYTES } from "../../lib/spec/parse.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { memoizeWeakly } from "../../lib/system/memoize.ts";
+import { listInWords } from "../../lib/system/words.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { GraphBuilder } from "../graph.ts";
@@ -29,6 +31,8 @@ export interface Snapshot {
   /** Those that could be read, for whichever architecture. */
   recipes: (WatchedRecipe & { release: string })[];
   unreadableFiles: Set<string>;
+  /** A sentence about the parts of the commit that were not searched for recipes, if there are any. */
+  caveat: string | undefined;
 }
 
 /**
@@ -74,7 +78,7 @@ export class RecipeReader {
 
   async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
     const { tree, subject } = await this.#objects.describe(commit);
-    const files = await this.#finder.find(tree);
+    const { files, submodules } = await this.#finder.find(tree);
     await this.#readAll(files.map(({ spec }) => spec).filter((spec) => !this.#readings.has(spec)));
     const contributions = files.map(this.#contributionOf);
 
@@ -84,6 +88,7 @@ export class RecipeReader {
       graphs: new Map(),
       recipes: [],
       unreadableFiles: new Set(),
+      caveat: describeSubmodules(submodules),
     };
     for (const { file, listed } of contributions) {
       if (listed) snapshot.recipes.push(listed);
@@ -161,6 +166,12 @@ export class RecipeReader {
       });
     });
   }
+}
+
+function describeSubmodules(paths: readonly string[]): string | undefined {
+  if (paths.length === 0) return undefined;
+  const subject = `${paths.length === 1 ? "submodule" : "submodules"} ${listInWords(paths.map(quote), 3)}`;
+  return `Recipes in the git ${subject} are not built: if there are any, commit them here, as with git subtree.`;
 }
 
 function orMessage<Value>(read: () => Value): Value | string {

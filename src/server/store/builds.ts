@@ -3,9 +3,11 @@ import type { PhaseResult } from "../../build/types.ts";
 import type { Warning } from "../../build/warnings.ts";
 import type { PackageSummary } from "../../package/meta.ts";
 import type { Input } from "../../plan/artifact.ts";
+import { SourceUrl } from "../../recipe/source-url.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
 import type { ConcurrencyGroup } from "./runs.ts";
+import { CONTRADICTS_BRANCH } from "./source-hashes.ts";
 
 export const BUILD_STATES = [
   "waiting",
@@ -64,7 +66,7 @@ export interface NewBuild {
   tree: string;
   /** A hash of the recipe's folder and the build settings. With `inputs`, it says what the build is made from. */
   key: string;
-  sourceUrls: string[];
+  sourceUrls: SourceUrl[];
   readiness: Readiness;
   /** The builds of its dependencies. Empty while it is `pending`. */
   inputs: Input[];
@@ -178,10 +180,10 @@ export class BuildStore {
     return this.#database.page<Row>(SELECT, conditions, query).map(fromRow);
   }
 
-  /** Newest first. */
+  /** The builds that a run may reuse, newest first. */
   withKey(repository: string, key: string, { untrustedToo = false } = {}): Build[] {
     return this.#where(
-      "repository = :repository AND input_key = :key AND untrusted <= :most ORDER BY id DESC",
+      `repository = :repository AND input_key = :key AND untrusted <= :most AND NOT ${CONTRADICTS_BRANCH} ORDER BY id DESC`,
       {
         repository,
         key,
@@ -260,11 +262,13 @@ function columnOf(field: string): string {
 
 function toRow(fields: Partial<Build>): Row {
   const row: Row = { ...fields };
+  if (fields.sourceUrls) row.sourceUrls = fields.sourceUrls.map((url) => url.reveal());
   for (const field of JSON_FIELDS) if (row[field]) row[field] = JSON.stringify(row[field]);
   return row;
 }
 
 function fromRow(row: Row): Build {
   for (const field of JSON_FIELDS) if (typeof row[field] === "string") row[field] = JSON.parse(row[field]);
+  row.sourceUrls = (row.sourceUrls as string[]).map((url) => new SourceUrl(url));
   return row as unknown as Build;
 }

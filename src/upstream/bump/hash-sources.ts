@@ -50,7 +50,7 @@ export async function hashNewSources(request: HashRequest): Promise<NewHashes> {
           buildFolder: folder,
         });
         for (const { url, path } of fetched.sources)
-          hashes[url] = fetched.hashes[url] ?? (await sha256OfFile(path));
+          hashes[url.reveal()] = fetched.hashes[url.reveal()] ?? (await sha256OfFile(path));
       } finally {
         await removeUntrusted(folder);
       }

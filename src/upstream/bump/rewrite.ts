@@ -37,7 +37,8 @@ export function rewriteRecipe(
   for (const { after } of steps) {
     const { sources } = resolveRecipe(document, after.context);
     const wrong = after.recipe.sources.find(
-      (source, at) => sources[at]?.url !== source.url || sources[at].sha256 !== checksumFor(source, hashes),
+      (source, at) =>
+        !source.url.equals(sources[at]?.url) || sources[at]?.sha256 !== checksumFor(source, hashes),
     );
     if (wrong) {
       const mend = "write each checksum out, and give an %OS section with other sources its own sha256";
@@ -60,7 +61,7 @@ export function newSources(
   const sources = changeVersion(bytes, file, context, version).steps.flatMap((step, at) =>
     changedSources(step).filter((source) => hasChecksum(source) || (at === 0 && source.kind !== "local")),
   );
-  return [...new Map(sources.map((source) => [source.url, source])).values()];
+  return [...new Map(sources.map((source) => [source.url.reveal(), source])).values()];
 }
 
 function changeVersion(
@@ -129,7 +130,7 @@ function refuseChecksumPerArchitecture(step: Step): void {
   if (recipe.architectures?.length === 1) return;
   const elsewhere = resolveRecipe(document, { ...context, arch: `${context.arch}-other` }).sources;
   const source = changedSources(step).find(
-    (each) => hasChecksum(each) && !elsewhere.some(({ url }) => url === each.url),
+    (each) => hasChecksum(each) && !elsewhere.some(({ url }) => url.equals(each.url)),
   );
   if (!source) return;
   const mend = "limit the recipe to one with architectures, or write skip for that source";
@@ -150,11 +151,12 @@ function checksumEdits(view: View, hashes: RecipeChange["hashes"]): Edit[] {
 }
 
 function checksumFor(source: Source, hashes: RecipeChange["hashes"]): string | undefined {
-  return hasChecksum(source) && Object.hasOwn(hashes, source.url) ? hashes[source.url] : source.sha256;
+  const url = source.url.reveal();
+  return hasChecksum(source) && Object.hasOwn(hashes, url) ? hashes[url] : source.sha256;
 }
 
 function changedSources({ before, after }: Step): Source[] {
-  return after.recipe.sources.filter(({ url }, at) => url !== before.recipe.sources[at]?.url);
+  return after.recipe.sources.filter(({ url }, at) => !url.equals(before.recipe.sources[at]?.url));
 }
 
 function hasChecksum({ sha256 }: Source): boolean {

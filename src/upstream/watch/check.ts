@@ -18,9 +18,11 @@ export interface UpstreamCheck extends WatchSetting {
 export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck): Promise<WatchVerdict> {
   const plan = planWatch(recipe, auto);
   if (plan.kind === "none") return errorVerdict(plan.reason);
+  const urls = recipe.sources.map(({ url }) => url);
   try {
-    if (plan.kind === "block") return await checkBlock(plan.script, recipe, scriptRunner("@watch", setting));
-    const run = scriptRunner(`The check of ${plan.host}`, setting);
+    if (plan.kind === "block")
+      return await checkBlock(plan.script, recipe, scriptRunner("@watch", setting, urls));
+    const run = scriptRunner(`The check of ${plan.host}`, setting, urls);
     const { place, versions, caveat } = await findVersions(plan, recipe, run);
     const verdict =
       judgeVersions(recipe, versions) ??

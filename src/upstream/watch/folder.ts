@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from "node:querystring";
-import { withoutCredentials } from "../../lib/spec/urls.ts";
+import type { SourceUrl } from "../../recipe/source-url.ts";
 import { type RunScript, WatchFault, withCause } from "./run.ts";
 
 /**
@@ -19,19 +19,21 @@ const CURL = `printf 'url = %s\\n' "$QUOTED_URL" | curl --disable --silent --sho
 const FTP_NOT_FOUND = [9, 19, 78];
 
 /** The names that a folder's listing has, be it HTML, FTP or plain text. */
-export async function listFolder(url: string, run: RunScript): Promise<string[] | Refusal> {
+export async function listFolder(url: SourceUrl, run: RunScript): Promise<string[] | Refusal> {
   const page = await ask(url, "--list-only", run);
   return typeof page === "string" ? namesIn(page) : page;
 }
 
-export async function hasFile(url: string, run: RunScript): Promise<boolean> {
+export async function hasFile(url: SourceUrl, run: RunScript): Promise<boolean> {
   return typeof (await ask(url, "--head", run)) === "string";
 }
 
-async function ask(url: string, flag: string, run: RunScript): Promise<string | Refusal> {
-  const { exitCode, stdout, errorText } = await run(`${CURL} ${flag}`, { QUOTED_URL: JSON.stringify(url) });
+async function ask(url: SourceUrl, flag: string, run: RunScript): Promise<string | Refusal> {
+  const { exitCode, stdout, errorText } = await run(`${CURL} ${flag}`, {
+    QUOTED_URL: JSON.stringify(url.reveal()),
+  });
   if (exitCode === 0) return stdout;
-  const refusal = withCause(`${withoutCredentials(url)} could not be read`, errorText);
+  const refusal = withCause(`${url} could not be read`, errorText);
   const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(errorText);
   if (isAbsent || /error: 40[0-5]\b/.test(errorText)) return { refusal, isAbsent };
   throw new WatchFault(refusal);

@@ -1,9 +1,10 @@
 import { unescape as percentDecode } from "node:querystring";
+import { SourceUrl } from "../../recipe/source-url.ts";
 
 /** What the URL of a forge's archive or release file says of the repository. */
 export interface ForgeDownload {
   /** Where the repository may be cloned from, the likeliest first. */
-  remotes: string[];
+  remotes: SourceUrl[];
   /** What the tag may be called. */
   tags: string[];
   /** Whether the URL could also be a plain download from a server that is no forge. */
@@ -44,7 +45,9 @@ export function readForgeUrl(url: URL): ForgeDownload | undefined {
     remote.hostname = url.hostname.replace(/^(codeload|api)\.(?=github\.com$)/, "");
     Object.assign(remote, { pathname: project, search: "", hash: "" });
     return {
-      remotes: project.endsWith(".git") ? [remote.href] : [remote.href, `${remote.href}.git`],
+      remotes: (project.endsWith(".git") ? [""] : ["", ".git"]).map(
+        (end) => new SourceUrl(remote.href + end),
+      ),
       tags: snapshot
         ? snapshotTags(percentDecode(snapshot), percentDecode(project))
         : archiveTags(percentDecode(tag)),

@@ -1,5 +1,5 @@
-import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { compareVersions } from "../../lib/version/order.ts";
+import { SourceUrl } from "../../recipe/source-url.ts";
 import { hasFile, listFolder, type Refusal } from "./folder.ts";
 import { versionsIn, withoutCompression } from "./name-pattern.ts";
 import type { Folder, ListingPlan } from "./plan.ts";
@@ -21,7 +21,7 @@ interface Walk {
 
 /** A folder that is being looked into. */
 interface Place {
-  url: string;
+  url: SourceUrl;
   /** The plan's folders that remain to be entered below this one. */
   below: Folder[];
   /** The version, if this folder or one above it is named after a single release. */
@@ -36,7 +36,7 @@ export async function readListing(
   run: RunScript,
 ): Promise<FoundVersions | Refusal> {
   const found = await walk({ url: plan.root, below: plan.folders }, { plan, recipe, run });
-  return "refusal" in found ? found : { ...found, place: `the listing of ${withoutCredentials(plan.root)}` };
+  return "refusal" in found ? found : { ...found, place: `the listing of ${plan.root}` };
 }
 
 async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
@@ -57,7 +57,7 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
     return "refusal" in found ? found : { versions: [...linked, ...found.versions] };
   }
   if (own === context.recipe.version) return "refusal" in listed ? listed : { versions: [] };
-  const caveat = `Only the folder ${folder.name} was seen, as ${withoutCredentials(place.url)} lists no others.`;
+  const caveat = `Only the folder ${folder.name} was seen, as ${place.url} lists no others.`;
   const found = await walk(inside(place, folder.name), context);
   return "refusal" in found ? found : { ...found, caveat };
 }
@@ -98,7 +98,11 @@ async function searchNewest(
 }
 
 function inside(place: Place, name: string, release = place.release): Place {
-  return { url: `${place.url}${encodeURIComponent(name)}/`, below: place.below.slice(1), release };
+  return { url: append(place.url, `${encodeURIComponent(name)}/`), below: place.below.slice(1), release };
+}
+
+function append(url: SourceUrl, text: string): SourceUrl {
+  return new SourceUrl(url.reveal() + text);
 }
 
 async function readFiles({ url, release }: Place, context: Walk): Promise<Found | Refusal> {
@@ -109,7 +113,7 @@ async function readFiles({ url, release }: Place, context: Walk): Promise<Found 
   // A release's folder often has no listing, so ask directly for the file name that this release would have.
   const written = (version: string): string => version.replaceAll(".", plan.namePattern?.separator ?? ".");
   const file = plan.file.replace(written(recipe.version), written(release));
-  return { versions: (await hasFile(url + encodeURIComponent(file), run)) ? [release] : [] };
+  return { versions: (await hasFile(append(url, encodeURIComponent(file)), run)) ? [release] : [] };
 }
 
 function versionsOfFiles(names: string[], { plan: { namePattern }, recipe }: Walk): string[] {

@@ -1,5 +1,7 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { Recipe, Source } from "../../recipe/model.ts";
+import { SourceUrl } from "../../recipe/source-url.ts";
+import { gitPartsOf } from "../../recipe/sources.ts";
 import { type ForgeDownload, readForgeUrl } from "./forge-urls.ts";
 import { type NamePattern, namePatternOf, withoutCompression } from "./name-pattern.ts";
 
@@ -14,7 +16,7 @@ export interface ListingPlan {
   kind: "listing";
   host: string;
   /** The URL of the deepest folder that is the same for every version, with its final slash. */
-  root: string;
+  root: SourceUrl;
   /** The folders between `root` and the file. */
   folders: Folder[];
   file: string;
@@ -26,7 +28,7 @@ export interface TagsPlan {
   kind: "git-tags";
   host: string;
   /** Tried in order. */
-  remotes: string[];
+  remotes: SourceUrl[];
   namePattern: NamePattern;
   /** The fallback if no tags are found, for a URL that looks like a forge's but may be a plain folder. */
   otherwise?: ListingPlan | undefined;
@@ -53,7 +55,7 @@ export function planWatch(recipe: Recipe, auto: boolean): WatchPlan {
   }
   if (remote.length === 0)
     return none("The recipe has no remote source to derive a check from: add a @watch.");
-  const readable = remote.filter(({ url }) => url.length <= LONGEST_URL).slice(0, MOST_SOURCES);
+  const readable = remote.filter(({ url }) => url.reveal().length <= LONGEST_URL).slice(0, MOST_SOURCES);
   for (const source of readable) {
     const plan = planFor(source, recipe);
     if (plan) return plan;
@@ -64,9 +66,9 @@ export function planWatch(recipe: Recipe, auto: boolean): WatchPlan {
   );
 }
 
-function firstHostIn(texts: string[]): string {
+function firstHostIn(texts: (string | SourceUrl)[]): string {
   for (const text of texts) {
-    const commands = text.replaceAll(/^[ \t]*#.*/gm, "");
+    const commands = String(text).replaceAll(/^[ \t]*#.*/gm, "");
     const host = /\b(?:https?|ftp|git):\/\/(?:[^\s/@]{0,512}@)?([\w.-]+|\[[\da-f:]+\])/i.exec(commands)?.[1];
     if (host) return host.toLowerCase();
   }
@@ -75,7 +77,8 @@ function firstHostIn(texts: string[]): string {
 
 function planFor(source: Source, { version, watchFilters }: Recipe): TagsPlan | ListingPlan | undefined {
   const origin = repositoryOf(source);
-  const listing = !origin || origin.mayBeFolder ? planListing(new URL(source.url), version) : undefined;
+  const listing =
+    !origin || origin.mayBeFolder ? planListing(new URL(source.url.reveal()), version) : undefined;
   const namePatterns = origin?.tags.flatMap((tag) => namePatternOf(tag, version) ?? []) ?? [];
   if (!origin || !namePatterns[0]) return listing;
   const prefixes = watchFilters.prefix
@@ -105,8 +108,8 @@ function planForCommit(source: Source, { name, watchFilters: { prefix } }: Recip
 }
 
 function repositoryOf({ kind, url }: Source): ForgeDownload | undefined {
-  if (kind !== "git") return readForgeUrl(new URL(url));
-  const [remote = "", ref = ""] = url.slice("git+".length).split("#");
+  if (kind !== "git") return readForgeUrl(new URL(url.reveal()));
+  const { remote, ref } = gitPartsOf(url);
   return { remotes: [remote], tags: [ref.replace(/^(refs\/)?tags\//, "")], mayBeFolder: false };
 }
 
@@ -125,7 +128,7 @@ function planListing(url: URL, version: string): ListingPlan | undefined {
   return {
     kind: "listing",
     host: url.hostname,
-    root: root.href,
+    root: new SourceUrl(root.href),
     folders: all.slice(depth),
     file,
     namePattern,

@@ -1,3 +1,4 @@
+import type { SourceUrl } from "../../recipe/source-url.ts";
 import { lastLines } from "../../sandbox/capture.ts";
 import { prepareSandbox } from "../../sandbox/open.ts";
 import { proxyEnvironment } from "../../sandbox/proxy.ts";
@@ -40,9 +41,9 @@ const NEEDS_OWN_SHELL = /\$\{?[$0]|(^|[\s;&|()`'"])(\.|source|eval)\s/;
 
 /**
  * Returns a runner whose scripts share one timeout. A script that exceeds the time or output limit throws a
- * WatchFault, whose message starts with `subject`.
+ * WatchFault, whose message starts with `subject`. The credentials of `urls` are removed from what a script says.
  */
-export function scriptRunner(subject: string, setting: WatchSetting): RunScript {
+export function scriptRunner(subject: string, setting: WatchSetting, urls: SourceUrl[]): RunScript {
   const { recipeFolder, hidden, timeoutMs, signal } = setting;
   const timeout = AbortSignal.timeout(timeoutMs);
   return async (script, environment) => {
@@ -55,7 +56,8 @@ export function scriptRunner(subject: string, setting: WatchSetting): RunScript 
       limits: DEFAULT_LIMITS,
     });
     const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
-    const errorText = (): string => lastLines(Buffer.concat(output.stderr).toString());
+    const errorText = (): string =>
+      lastLines(urls.reduce((text, url) => url.scrub(text), Buffer.concat(output.stderr).toString()));
     const tooMuch = new AbortController();
     let bytes = 0;
     try {

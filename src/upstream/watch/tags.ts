@@ -1,7 +1,5 @@
 import { gitEnvironment } from "../../lib/git/git.ts";
 import { remoteFor } from "../../lib/git/remote.ts";
-import { withoutCredentials } from "../../lib/spec/urls.ts";
-import { Secret } from "../../lib/system/secret.ts";
 import { versionsIn } from "./name-pattern.ts";
 import type { TagsPlan } from "./plan.ts";
 import { type RunScript, withCause } from "./run.ts";
@@ -25,8 +23,7 @@ export async function readTags(
 ): Promise<FoundVersions | { refusal: string }> {
   const refusals: string[] = [];
   for (const url of remotes) {
-    const shown = withoutCredentials(url);
-    const remote = remoteFor(new Secret(url));
+    const remote = remoteFor(url);
     // From /, so that git takes no settings from a repository in the recipe's folder.
     const { exitCode, stdout, errorText } = await run('exec git -C / ls-remote --tags --refs -- "$REMOTE"', {
       ...gitEnvironment(remote.settings),
@@ -34,8 +31,8 @@ export async function readTags(
     });
     const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
     if (exitCode === 0)
-      return { place: `the tags of ${shown}`, versions: versionsIn(tags, namePattern, version) };
-    refusals.push(withCause(`The tags of ${shown} could not be read`, errorText));
+      return { place: `the tags of ${url}`, versions: versionsIn(tags, namePattern, version) };
+    refusals.push(withCause(`The tags of ${url} could not be read`, errorText));
   }
   return { refusal: refusals[0] ?? "" };
 }

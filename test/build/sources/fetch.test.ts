@@ -11,7 +11,7 @@ import { recipeRepository } from "../../support/git.ts";
 import { processesWith } from "../../support/processes.ts";
 import { scratch } from "../../support/scratch.ts";
 import { loopbackCertificate, tarball, upstream } from "../../support/upstream.ts";
-import { fault, prepared } from "./job.ts";
+import { fault, LFS_POINTER, prepared } from "./job.ts";
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -33,26 +33,43 @@ describe("downloads", () => {
     );
   });
 
-  test("the cache is shared, serves another mirror, and is verified", async () => {
-    const site = await upstream({ a: "text" });
+  test("the cache is shared and verified, and another mirror is asked itself", async () => {
+    const site = await upstream({ a: "text", "mirror/a": "text", "other/a": "other" });
     const sourceCache = scratch();
     const get = (name) => prepared({ sources: site.url(name), sha256: sha256("text") }, { sourceCache });
     await Promise.all([get("a"), get("a")]);
     site.requests.length = 0;
     for (const name of ["a", "mirror/a"]) expect((await get(name)).read("a")).toBe("text");
-    expect(site.requests).toEqual([]);
+    expect(site.requests).toEqual(["mirror/a"]);
+    await expect(get("other/a")).rejects.toSatisfy(fault(RecipeFault, new RegExp(sha256("other"))));
     writeFileSync(join(sourceCache, sha256("text")), "damaged");
     expect((await get("a")).read("a")).toBe("text");
     expect(readFileSync(join(sourceCache, sha256("text")), "utf8")).toBe("text");
   });
 
-  test("a new version that kept the old sha256 is not built from the old download", async () => {
-    const site = await upstream({ "1/a": "old", "2/a": "new" });
-    const sourceCache = scratch();
-    const get = (version) =>
-      prepared({ version, sources: site.url("%{version}/a"), sha256: sha256("old") }, { sourceCache });
-    await get(1);
-    await expect(get(2)).rejects.toSatisfy(fault(RecipeFault, new RegExp(sha256("new"))));
+  test.each(["%{version}/a", "a"])(
+    "a new version at %s with the old sha256 is not built from the old download",
+    async (path) => {
+      const site = await upstream({ "1/a": "old", "2/a": "new", a: "old" });
+      const sourceCache = scratch();
+      const get = (version) =>
+        prepared({ version, sources: site.url(path), sha256: sha256("old") }, { sourceCache });
+      await get(1);
+      site.files.a = "new";
+      await expect(get(2)).rejects.toSatisfy(fault(RecipeFault, new RegExp(sha256("new"))));
+    },
+  );
+
+  test("the first release's cache serves only the URL and the version that it downloaded", async () => {
+    const site = await upstream();
+    const hash = sha256("old");
+    const marks = [site.url("a"), "1 a"].map((origin) => [`origins-1/${sha256(`${hash} ${origin}`)}`, ""]);
+    const sourceCache = scratch({ [hash]: "old", ...Object.fromEntries(marks) });
+    const get = (version, path) =>
+      prepared({ version, sources: site.url(path), sha256: hash }, { sourceCache });
+    expect((await get(1, "a")).read("a")).toBe("old");
+    await expect(get(2, "a")).rejects.toThrow(/404/);
+    await expect(get(1, "mirror/a")).rejects.toThrow(/404/);
   });
 
   test("a passing fault is tried again, a lasting one is the host's, and 404 is the recipe's at once", async () => {
@@ -140,6 +157,7 @@ describe("downloads", () => {
     ["a.tar.gz", '\ufeff<?xml version="1.0"?>\n<!-- served by a portal -->\n<html>', /is an HTML page/],
     ["a.tar.gz", "", /is empty/],
     ["a.patch", "", /is empty/],
+    ["logo.png", LFS_POINTER, /is a Git LFS pointer/],
   ])("%s with %j is named, and not cached", async (name, content, words) => {
     const site = await upstream({ [name]: content });
     const sourceCache = scratch();
@@ -224,7 +242,8 @@ describe("git", () => {
       { file: "p", url: sources, sha256: Object.values(fetched.hashes)[0] },
     ]);
     expect(commandLines.join()).toContain("git fetch");
-    expect(commandLines.join()).not.toContain(password);
+    for (const secret of [password, btoa(`me:${password}`)])
+      expect(commandLines.join()).not.toContain(secret);
     await expect(prepared({ sources })).rejects.toSatisfy(fault(RecipeFault, /check the URL/));
   });
 

@@ -8,7 +8,10 @@ import { scratch } from "../../support/scratch.ts";
 
 /** Fetches, unpacks and patches the sources of a recipe with these keys and with `beside` in its folder. */
 export async function prepared(keys, { beside = {}, limits, ...overrides } = {}) {
-  const lines = Object.entries({ name: "p", version: "1.0", ...keys }).map((pair) => pair.join(": "));
+  const lines = Object.entries({ name: "p", version: "1.0", ...keys }).map(([key, value]) =>
+    key.startsWith("@") ? `${key}\n\t${value}` : `${key}: ${value}`,
+  );
+  const warnings = [];
   const job = {
     recipe: readRecipe(Buffer.from(lines.join("\n")), "recipe.spec", { slot: "/s", arch: "x86_64", jobs: 1 }),
     recipeFolder: scratch(beside),
@@ -19,6 +22,7 @@ export async function prepared(keys, { beside = {}, limits, ...overrides } = {})
     limits: { ...DEFAULT_LIMITS, ...limits },
     sandbox: "bubblewrap",
     log() {},
+    warn: (check, message) => warnings.push(`${check}: ${message}`),
     signal: new AbortController().signal,
     ...overrides,
   };
@@ -26,8 +30,10 @@ export async function prepared(keys, { beside = {}, limits, ...overrides } = {})
   const unpacked = await unpackSources(job, sources);
   const patches = await applyPatches(job, sources, unpacked.sourceFolder);
   const read = (path) => readFileSync(join(job.buildFolder, path), "utf8");
-  return { ...unpacked, hashes, described, patches, read, buildFolder: job.buildFolder };
+  return { ...unpacked, hashes, described, patches, warnings, read, buildFolder: job.buildFolder };
 }
 
 /** Matches an exception of this class whose message matches. */
 export const fault = (type, words) => (error) => error instanceof type && words.test(error.message);
+
+export const LFS_POINTER = `version https://git-lfs.github.com/spec/v1\noid sha256:${"0".repeat(64)}\nsize 12\n`;

@@ -33,19 +33,20 @@ export class World {
     return this.store.runs.get(this.store.runs.create({ ...run, commit }, []));
   }
 
-  start(run, { arch = "x86_64", tree = run.commit, untrusted = 0 } = {}) {
+  start(run, { arch = "x86_64", tree = run.commit, untrusted = 0, ...fields } = {}) {
     const { builds, runs } = this.store;
     const id = builds.create({
       ...{ run: run.id, repository: "main", recipe: this.recipe, version: "1", release: "0", maintainer: "" },
       ...{ arch, file: "recipe.spec", tree, key: tree + arch, sourceUrls: [], inputs: [], height: 0 },
       ...{ group: run.group, untrusted, cause: "", state: "running", reason: "" },
+      ...fields,
     });
     runs.link(run.id, id);
     return id;
   }
 
   /** Ends another attempt with these `{name: status}`, and gives its report. */
-  async end(id, statuses, state = "failed") {
+  async end(id, statuses, state = "failed", sourceHashes = {}) {
     const { store } = this;
     store.builds.update(id, { attempt: store.builds.get(id).attempt + 1 });
     const build = store.builds.get(id);
@@ -63,7 +64,7 @@ export class World {
       manifest: [],
       archiveSha256: "0".repeat(64),
     });
-    const rest = { phases: [], packages: [meta], linkage: NO_LINKAGE, sourceHashes: {} };
+    const rest = { phases: [], packages: [meta], linkage: NO_LINKAGE, sourceHashes };
     recordResult(store, build, { state, reason: "Ended.", tests, ...rest });
     return report;
   }

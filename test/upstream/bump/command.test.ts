@@ -13,6 +13,7 @@ import { bumpLocally } from "../../../src/cli/local/bump.ts";
 import { LocalData } from "../../../src/cli/local/data.ts";
 import { loadConfig } from "../../../src/config/load.ts";
 import { sha256 } from "../../../src/lib/system/hash.ts";
+import { SourceUrl } from "../../../src/recipe/source-url.ts";
 import { webhooksd } from "../../support/commands.ts";
 import { recipeRepository } from "../../support/git.ts";
 import { scratch } from "../../support/scratch.ts";
@@ -91,7 +92,8 @@ test("a recipe with no sha256 gets none, but its download is tried and remembere
   await bump("1.1", link);
   expect([read(), lstatSync(link).isSymbolicLink()]).toEqual([text.replace("1.0", "1.1"), true]);
   const url = site.url("foo-1.1.tar.gz");
-  expect(await data.rememberedHashes([url])).toEqual({ [url]: sha256(TARBALL) });
+  const bumped = { version: "1.1", sources: [{ url: new SourceUrl(url) }] };
+  expect(await data.sourceHashes.of(bumped)).toEqual({ [url]: sha256(TARBALL) });
 });
 
 test("a git source and a file beside the recipe get their checksums", async () => {

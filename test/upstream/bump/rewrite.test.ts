@@ -79,7 +79,7 @@ test("the new sources are those that change and are remote or have a checksum", 
   const text = `name: foo\nversion: 1.0\n${SOURCE}, ${url("7", "data")}, a-%{version}.patch, b-%{version}.c
 sha256: skip, ${OLD}, skip, ${OLD}`;
   const sources = newSources(Buffer.from(text), "recipe.spec", context, "2.0");
-  expect(sources.map((source) => source.url)).toEqual([url("2.0"), "b-2.0.c"]);
+  expect(sources.map((source) => source.url.reveal())).toEqual([url("2.0"), "b-2.0.c"]);
 });
 
 const ENCODINGS = [

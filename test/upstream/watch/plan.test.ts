@@ -49,7 +49,7 @@ test.each([
 ])("%s is watched by its tags", (url, path, prefixes, suffix = "") => {
   const plan = planWatch(recipeOf("1.2.3", `fix.patch, ${url}`), true);
   expect(plan).toMatchObject({ kind: "git-tags", host: "h.invalid", namePattern: { prefixes, suffix } });
-  expect(plan.remotes[0]).toBe(`https://h.invalid${path}`);
+  expect(plan.remotes[0].reveal()).toBe(`https://h.invalid${path}`);
 });
 
 test.each([
@@ -60,7 +60,7 @@ test.each([
   ["https://h.invalid/files/foo-1.2.3.tar.gz/download", "/files/", []],
 ])("%s is watched by a listing", (url, root, versions) => {
   const plan = planWatch(recipeOf("1.2.3", url), true);
-  expect(plan).toMatchObject({ kind: "listing", root: `https://h.invalid${root}` });
+  expect([plan.kind, plan.root.reveal()]).toEqual(["listing", `https://h.invalid${root}`]);
   expect(plan.folders.map(({ versioned }) => versioned?.version)).toEqual(versions);
 });
 

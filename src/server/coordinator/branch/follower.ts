@@ -77,8 +77,8 @@ export class BranchFollower {
     this.#follow(run, snapshot);
   }
 
-  #follow(run: number, { graphs }: Snapshot): void {
-    this.#parts.branch.follow(run, graphs);
+  #follow(run: number, { graphs, caveat }: Snapshot): void {
+    this.#parts.branch.follow(run, graphs, caveat);
     this.#onNewHead();
   }
 }

@@ -27,6 +27,7 @@ interface Head {
   /** The recipes that its commit added, changed or removed. */
   changed: ReadonlySet<string>;
   graphs: ReadonlyMap<string, WantedGraph>;
+  caveat: string | undefined;
 }
 
 /**
@@ -71,9 +72,9 @@ export class BranchReconciler {
     return this.headRun?.state === "running" && [...this.#plans.values()].some(isBusy);
   }
 
-  /** Makes `run`, whose commit has these recipes by architecture, the newest. */
-  follow(run: number, graphs: ReadonlyMap<string, WantedGraph>): void {
-    this.#head = { run, graphs, changed: this.#options.store.runs.changedRecipes(run) };
+  /** Makes `run`, whose commit has these recipes by architecture, the newest. Its reason will end with `caveat`. */
+  follow(run: number, graphs: ReadonlyMap<string, WantedGraph>, caveat?: string): void {
+    this.#head = { run, graphs, caveat, changed: this.#options.store.runs.changedRecipes(run) };
     for (const arch of graphs.keys())
       if (!this.#plans.has(arch)) this.#plans.set(arch, new ArchPlan(() => this.#situationOn(arch)));
     this.invalidate();
@@ -185,7 +186,8 @@ export class BranchReconciler {
     const ownHolds = holds.filter(([recipe]) => own.has(recipe)).map(([, hold]) => hold);
     const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
     const head = this.headRun;
-    if (!head || head.id === run.id) return judgeRun({ builds, ownHolds, otherHolds });
+    if (!head || head.id === run.id)
+      return judgeRun({ builds, ownHolds, otherHolds, caveat: this.#head?.caveat });
     if (head.state === "running" && ownHolds.some((hold) => hold.temporary)) return undefined;
 
     const verdict = judgeRun({ builds, ownHolds, otherHolds: [] });

@@ -11,12 +11,14 @@ export interface RunFacts {
   ownHolds: Hold[];
   /** The holds that earlier runs left. */
   otherHolds: Hold[];
+  /** As in `Snapshot`. */
+  caveat?: string | undefined;
 }
 
 const MOST_HOLDS_NAMED = 3;
 
 /** The verdict of a run of the branch. It fails for what its commit broke, not for what was broken before. */
-export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunStatus {
+export function judgeRun({ builds, ownHolds, otherHolds, caveat }: RunFacts): RunStatus {
   // Each recipe's hold is named once. On other architectures the reason mostly differs only in a build's number.
   const byRecipe = new Map<string, string>();
   for (const { recipe, reason } of [...ownHolds, ...otherHolds])
@@ -24,6 +26,7 @@ export function judgeRun({ builds, ownHolds, otherHolds }: RunFacts): RunStatus 
   const holds = [...byRecipe.values()];
   const more = holds.length - MOST_HOLDS_NAMED;
   const notes = [...holds.slice(0, MOST_HOLDS_NAMED), ...(more > 0 ? [`And ${more} more like these.`] : [])];
+  if (caveat) notes.push(caveat);
   const verdict = (state: RunState, lead: string) => ({ state, reason: [lead, ...notes].join(" ") });
 
   const failed = builds.filter(({ state }) => state === "failed" || state === "error");

@@ -53,7 +53,7 @@ export class Attempts {
     }
     const { repository, recipe, tree, file } = build;
     const available = build.inputs.flatMap((input) => store.outputs.metas(input.build));
-    const rememberedHashes = store.sourceHashes.of(build.sourceUrls);
+    const rememberedHashes = store.sourceHashes.of(build);
     store.builds.update(build.id, {
       state: "running",
       reason: `Running on ${worker.name}.`,
@@ -99,6 +99,9 @@ export class Attempts {
       });
     } else {
       recordResult(store, build, result);
+      // The planners cache which builds they may reuse.
+      for (const other of store.sourceHashes.contradicted(build).flatMap((id) => store.builds.get(id) ?? []))
+        this.#options.repositories.get(other.repository)?.buildChanged(other);
     }
     this.#changed(build.id);
   }

@@ -30,8 +30,8 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       store.testReports.markConclusive(report.id);
       store.testHistory.setTestReport(build.id, report.id);
     }
+    store.sourceHashes.remember(build, result.sourceHashes);
     recordIfOnBranch(store, build);
-    if (!build.untrusted) store.sourceHashes.remember(ownHashes(build, result));
     if (state !== "passed") return;
     const packages = result.packages.map((meta) => ({
       ...packageSummarySchema.parse(meta),
@@ -96,16 +96,9 @@ function inconsistencyIn(store: Store, build: Build, result: BuildResult): strin
   }
   // Two architectures may download a source at the same time, when no hash is remembered yet, so the later result is
   // compared here.
-  const remembered = Object.entries(store.sourceHashes.of(build.sourceUrls));
-  const changed = remembered.find(([url, hash]) => (result.sourceHashes[url] ?? hash) !== hash);
+  const changed = store.sourceHashes.changedSource(build, result.sourceHashes);
   return (
     changed &&
-    `${changed[0]} has changed since it was first downloaded. Check it, then give its sha256 in the recipe.`
-  );
-}
-
-function ownHashes(build: Build, result: BuildResult): Record<string, string> {
-  return Object.fromEntries(
-    Object.entries(result.sourceHashes).filter(([url]) => build.sourceUrls.includes(url)),
+    `${changed} has changed since it was first downloaded. Check it, then give its sha256 in the recipe.`
   );
 }

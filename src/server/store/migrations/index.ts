@@ -9,6 +9,7 @@ import { RETENTION } from "./8-retention.ts";
 import { LISTS } from "./9-lists.ts";
 import { TYPED_STATES } from "./10-typed-states.ts";
 import { WARNINGS } from "./11-warnings.ts";
+import { SOURCE_HASHES } from "./12-source-hashes.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -23,4 +24,5 @@ export const MIGRATIONS: readonly string[] = [
   LISTS,
   TYPED_STATES,
   WARNINGS,
+  SOURCE_HASHES,
 ];
