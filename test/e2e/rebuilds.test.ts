@@ -9,7 +9,7 @@ import { sharedServer } from "../support/server.ts";
 // A repository for each test.
 const server = sharedServer({
   repositories: {
-    ...{ abiInfo: {}, held: {}, static: {}, reverted: {}, deleted: {}, blocked: {} },
+    ...{ evidence: {}, held: {}, static: {}, reverted: {}, deleted: {}, blocked: {} },
     eager: { "rebuild-dependents": "always" },
     lazy: { "rebuild-dependents": "never", slotting: "/opt/lazy" },
   },
