@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { anyText, boolean, duration, oneOf } from "../lib/spec/formats.ts";
-import { name, prefix, slot } from "../recipe/formats.ts";
+import { name, packageOrSoname, prefix, slot } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { DEFAULT_LIMITS } from "../sandbox/settings.ts";
 import { FORGE_NAMES } from "./forges.ts";
@@ -49,6 +49,7 @@ export const TOP_LEVEL = {
   prefixes: several("prefixes", prefix, []),
   environment: pairs("environment"),
   os: optional("os", name),
+  baseSystem: several("base-system", packageOrSoname, []),
   strict: one("strict", boolean, false),
   ...RETENTION,
 };
@@ -84,4 +85,5 @@ export const REPOSITORY = {
   token: secret("token"),
   slot: optional("slotting", slot),
   architectures: several("architectures", name, []),
+  baseSystem: several("base-system", packageOrSoname, []),
 };

@@ -166,6 +166,7 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     pollIntervalMs: pollInterval === "off" ? undefined : pollInterval,
     slot: values.slot ?? config.slot,
     watch: values.watch ?? config.watch,
+    baseSystem: [...config.baseSystem, ...values.baseSystem],
     architectures: values.architectures.length > 0 ? values.architectures : config.architectures,
   };
 }

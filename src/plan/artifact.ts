@@ -13,6 +13,10 @@ export interface Input {
 export interface Artifact {
   build: number;
   recipe: string;
+  /** The hash of its recipe's folder and the build settings. */
+  key: string;
+  /** Whether the branch chose its inputs, and not a pull request or a trial. */
+  isFromBranch: boolean;
   /** Equal for builds that made the same packages. */
   fingerprint: string;
   inputs: Input[];

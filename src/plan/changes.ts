@@ -1,4 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
+import { providersOf } from "./graph.ts";
+import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
 import { changedKeys } from "./patched-map.ts";
 import type { RebuildPolicy } from "./staleness.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "./wanted.ts";
@@ -35,10 +37,15 @@ export function causeOfChange(
 }
 
 /** What going from `before`, taken as built and published, to `after` would do, in dependency order. */
-export function forecast(before: Graphs, after: Graphs, policy: RebuildPolicy): Forecast[] {
+export function forecast(
+  before: Graphs,
+  after: Graphs,
+  policy: RebuildPolicy,
+  ownNames: OwnNames,
+): Forecast[] {
   const forecasts = new Map<string, Forecast>();
   for (const [arch, graph] of after) {
-    for (const [recipe, step] of stepsBetween(before.get(arch) ?? new Map(), graph, policy)) {
+    for (const [recipe, step] of stepsBetween(before.get(arch) ?? new Map(), graph, policy, ownNames)) {
       const key = JSON.stringify([recipe, step]);
       const architectures = [...(forecasts.get(key)?.architectures ?? []), arch];
       forecasts.set(key, { recipe, ...step, architectures });
@@ -47,10 +54,24 @@ export function forecast(before: Graphs, after: Graphs, policy: RebuildPolicy): 
   return [...forecasts.values()];
 }
 
-function stepsBetween(before: WantedGraph, after: WantedGraph, policy: RebuildPolicy): Map<string, Step> {
+function stepsBetween(
+  before: WantedGraph,
+  after: WantedGraph,
+  policy: RebuildPolicy,
+  ownNames: OwnNames,
+): Map<string, Step> {
   const steps = new Map<string, Step>();
+  const providers = providersOf(after);
+  const supply = {
+    provides: (name: string) => providers.has(name),
+    hasRecipe: (name: string) => after.has(name),
+  };
   for (const [name, node] of after) {
-    const step = stepFor(node, before.get(name), steps, policy);
+    const missing = missingDependencies(node.recipe, supply, ownNames);
+    const step: Step | undefined =
+      missing.length > 0
+        ? { action: "blocked", reason: describeMissing(missing, supply, ownNames) }
+        : stepFor(node, before.get(name), steps, policy);
     if (step) steps.set(name, step);
   }
   for (const name of before.keys()) {

@@ -7,6 +7,8 @@ import {
   withRuntime,
 } from "./artifact.ts";
 import { causeOfChange } from "./changes.ts";
+import { declaredDependencies } from "./graph.ts";
+import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
@@ -21,6 +23,8 @@ export type Decision =
    */
   | { kind: "wait"; on: string[]; cause: string | undefined }
   | { kind: "blocked"; by: string; cause: string | undefined }
+  /** It needs a package of this repository that this architecture does not have. Its build is shown as blocked. */
+  | { kind: "unmet"; reason: string }
   /** This build did not pass. It is not repeated until its inputs change or the admin retries it. */
   | { kind: "failed"; build: number }
   | { kind: "invalid"; reason: string };
@@ -32,7 +36,14 @@ export interface History extends PastBuilds {
   /** Passed builds with this input key, newest first. */
   artifacts(key: string): Artifact[];
   /** Builds with this input key that failed by the recipe's fault, newest first. */
-  failures(key: string): { build: number; inputs: Input[] }[];
+  failures(key: string): KnownFailure[];
+}
+
+export interface KnownFailure {
+  build: number;
+  inputs: Input[];
+  /** The admin has asked for it again, and it has no new verdict yet. */
+  isRetried: boolean;
 }
 
 export interface Situation {
@@ -43,6 +54,7 @@ export interface Situation {
   policy: RebuildPolicy;
   /** Recipes that are built and tested again on any change of their inputs, whatever the policy. */
   retested?: ReadonlySet<string>;
+  ownNames: OwnNames;
   history: History;
   staleness: Staleness;
 }
@@ -110,7 +122,7 @@ class Planner {
     if (abandoned !== undefined) return { kind: "failed", build: abandoned };
 
     const unready = node.dependencies.filter((name) => this.#earlier(name)?.decision.kind !== "built");
-    if (unready.length === 0) return this.#decideWithInputs(node, available);
+    if (unready.length === 0) return this.#decideIfSupplied(node, available);
 
     const { history } = this.#situation;
     const isKnown =
@@ -122,6 +134,31 @@ class Planner {
     return { kind: "blocked", by: decision?.kind === "blocked" ? decision.by : broken, cause };
   }
 
+  /** Never lets a name of the repository's own fall to the base system. */
+  #decideIfSupplied(node: WantedNode, available: ArtifactSet): Decision {
+    const { graph, published, ownNames } = this.#situation;
+    const supply = {
+      provides: (name: string) => [...available.values()].some(({ provides }) => provides.has(name)),
+      hasRecipe: (name: string) => graph.has(name),
+    };
+    const missing = missingDependencies(node.recipe, supply, ownNames);
+    const decision = this.#decideWithInputs(node, available);
+    if (missing.length === 0) return decision;
+
+    // A deleted recipe stays in the index while a published package needs it, and that package goes on as it is.
+    const kept = published.get(node.recipe.name);
+    const isKeptFor = (user: Artifact, name: string) =>
+      user.inputs.some(({ recipe }) => {
+        const provider = graph.has(recipe) ? undefined : published.get(recipe);
+        return provider?.provides.has(name) && needsMetBy(user, provider).length > 0;
+      });
+    const staysAsPublished =
+      kept && endedBuildOf(decision) === kept.build && missing.every((name) => isKeptFor(kept, name));
+    return staysAsPublished
+      ? decision
+      : { kind: "unmet", reason: describeMissing(missing, supply, ownNames) };
+  }
+
   #decideWithInputs(node: WantedNode, available: ArtifactSet): Decision {
     const { history, published } = this.#situation;
     const { name, key } = node.recipe;
@@ -131,22 +168,28 @@ class Planner {
       fingerprint,
       direct: node.dependencies.includes(recipe),
     }));
+    const isExact = (build: { inputs: Input[] }) => sameInputs(build.inputs, inputs);
+    const isPublished = (artifact: Artifact) => artifact.build === published.get(name)?.build;
 
-    // What is published is tried first, so that clients are not sent an upgrade that changes nothing.
-    const rank = (artifact: Artifact) =>
-      artifact.build === published.get(name)?.build ? 0 : sameInputs(artifact.inputs, inputs) ? 1 : 2;
+    // A failure with exactly these inputs outweighs any pass with others.
+    const failures = history.failures(key);
+    const failure = history.artifacts(key).some(isExact) ? undefined : failures.find(isExact);
+    if (failure?.isRetried) return { kind: "build", inputs, cause: "Tried again at the admin's request." };
+    if (failure) return { kind: "failed", build: failure.build };
+
+    // A pull request or a trial may have built with dependencies that the branch never had, so its builds are taken
+    // only with exactly these inputs. What is published is tried first, to spare clients an upgrade that changes nothing.
+    const rank = (artifact: Artifact) => (isPublished(artifact) ? 0 : isExact(artifact) ? 1 : 2);
+    const candidates = history
+      .artifacts(key)
+      .filter((artifact) => artifact.isFromBranch || rank(artifact) < 2);
     let firstObjection: string | undefined;
-    for (const artifact of history.artifacts(key).toSorted((a, b) => rank(a) - rank(b))) {
-      const objection = sameInputs(artifact.inputs, inputs)
-        ? undefined
-        : this.#objection(artifact, node, available);
+    for (const artifact of candidates.sort((a, b) => rank(a) - rank(b))) {
+      const objection = isExact(artifact) ? undefined : this.#objection(artifact, node, available);
       if (objection === undefined) return { kind: "built", artifact };
       firstObjection ??= objection;
     }
 
-    const failures = history.failures(key);
-    const failure = failures.find((earlier) => sameInputs(earlier.inputs, inputs));
-    if (failure) return { kind: "failed", build: failure.build };
     if (firstObjection) return { kind: "build", inputs, cause: `Rebuilt because ${firstObjection}.` };
     const cause =
       failures.length > 0 ? "Tried again because a dependency changed." : this.#causeOfFirstBuild(node);
@@ -177,7 +220,7 @@ class Planner {
 
   /** Why an earlier build of the same recipe cannot be used with today's dependencies. Undefined if it can. */
   #objection(artifact: Artifact, node: WantedNode, available: ArtifactSet): string | undefined {
-    const { graph, history, published, retested, staleness } = this.#situation;
+    const { graph, history, published, retested, staleness, ownNames } = this.#situation;
     const policy = retested?.has(artifact.recipe) ? "always" : this.#situation.policy;
     const isPublished = published.get(artifact.recipe)?.build === artifact.build;
     if (isPublished && policy === "never") return undefined;
@@ -189,10 +232,16 @@ class Planner {
       if (replacement) {
         const objection = staleness.objection(artifact, input, replacement, policy);
         if (objection) return objection;
-      } else if (!isPublished || graph.has(input.recipe)) {
-        const [need] = needsMetBy(artifact, history.artifact(input.build));
-        if (need) return `its dependencies no longer bring ${need}`;
+        continue;
       }
+      const former = history.artifact(input.build);
+      const [need] = needsMetBy(artifact, former);
+      if (!need) continue;
+      const handedOver = declaredDependencies(node.recipe).find(
+        (name) => former.provides.has(name) && ownNames.baseSystem.includes(name),
+      );
+      if (handedOver) return `${handedOver} now comes from the base system`;
+      if (!isPublished || graph.has(input.recipe)) return `its dependencies no longer bring ${need}`;
     }
     return undefined;
   }

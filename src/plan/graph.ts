@@ -25,6 +25,17 @@ export interface GraphNode<R extends GraphRecipe> {
 /** The recipes of one architecture by name. Each comes after those that it depends on. */
 export type Graph<R extends GraphRecipe> = ReadonlyMap<string, GraphNode<R>>;
 
+/** Every name that a recipe or one of its splits depends on, to build or to run. */
+export function declaredDependencies(recipe: GraphRecipe): string[] {
+  const toRun = [recipe, ...recipe.splits].flatMap((part) => part.dependencies);
+  return [...new Set([...toRun, ...recipe.buildDependencies])];
+}
+
+/** The names of a recipe and its declared splits, and what they declare that they provide. */
+export function namesOf(recipe: GraphRecipe): string[] {
+  return [recipe, ...recipe.splits].flatMap((part) => [part.name, ...part.provides]);
+}
+
 export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
   const nodes = nodesByName(recipes);
   const providers = providersOf(nodes);
@@ -105,7 +116,7 @@ function takenTwice(name: string, first: GraphRecipe, second: GraphRecipe): stri
 }
 
 /** A recipe's own name wins over a split's, which wins over an automatic split's, which wins over `provides`. */
-function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
+export function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
   const claims: ((recipe: GraphRecipe) => string[])[] = [
     (recipe) => [recipe.name],
     (recipe) => recipe.splits.map((split) => split.name),
@@ -126,10 +137,7 @@ function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
  * system's `make`.
  */
 function dependenciesOf(recipe: GraphRecipe, providers: Map<string, string>): string[] {
-  const names = [recipe, ...recipe.splits]
-    .flatMap((part) => part.dependencies)
-    .concat(recipe.buildDependencies);
-  const found = new Set(names.flatMap((name) => providers.get(name) ?? []));
+  const found = new Set(declaredDependencies(recipe).flatMap((name) => providers.get(name) ?? []));
   found.delete(recipe.name);
   return [...found].sort();
 }

@@ -2,7 +2,7 @@ import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artif
 import { describeClash, findClashes, recipesBehind } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
 import { withChanges } from "./patched-map.ts";
-import type { PastBuilds } from "./staleness.ts";
+import { describeShared, type FileOwners, isDeclared, PathIndex } from "./shared-files.ts";
 
 export interface Hold {
   recipe: string;
@@ -21,8 +21,8 @@ export interface Selection {
   holds: ReadonlyMap<string, Hold>;
 }
 
-interface PublishContext extends Pick<Situation, "published" | "policy" | "staleness"> {
-  history: PastBuilds;
+export interface PublishContext extends Pick<Situation, "published" | "policy" | "history" | "staleness"> {
+  files: FileOwners;
   /** Follows the name of a dependent that is in the way and that nothing is going to rebuild. It says what to do. */
   whyNotRebuilt?: string;
 }
@@ -81,7 +81,9 @@ class Selector {
       () => this.#keepSetsTogether(),
       () => this.#refuseSharedNames(),
       () => this.#meetNeeds(),
+      () => this.#avoidKnownFailures(),
       () => this.#avoidClashes(),
+      () => this.#refuseSharedFiles(),
     ];
     let again = true;
     while (again && this.#changed.size > 0) {
@@ -219,6 +221,54 @@ class Selector {
     }
   }
 
+  /** A recipe that has failed with exactly the chosen dependencies is not published with them. */
+  #avoidKnownFailures(): void {
+    const { history, published } = this.#context;
+    const staying = this.#stayingWith(({ inputs }) => inputs.some(({ recipe }) => this.#changed.has(recipe)));
+    for (const user of [...staying, ...this.#newcomers()]) {
+      const direct = user.inputs.filter((input) => input.direct && this.#chosen.has(input.recipe));
+      const hadChosenInputs = ({ inputs }: { inputs: Input[] }) =>
+        inputs.every(({ recipe, fingerprint }) => this.#chosen.get(recipe)?.fingerprint === fingerprint) &&
+        direct.every(({ recipe }) => inputs.some((input) => input.recipe === recipe));
+      const failure = history.failures(user.key).find(hadChosenInputs);
+      if (!failure || history.artifacts(user.key).some(hadChosenInputs)) continue;
+
+      const temporary = this.#isTemporary(user.recipe);
+      if (this.#changed.has(user.recipe)) {
+        this.#hold(
+          user.recipe,
+          `it failed with the published dependencies in build ${failure.build}`,
+          temporary,
+        );
+        continue;
+      }
+      for (const { recipe, fingerprint } of failure.inputs) {
+        if (published.get(recipe)?.fingerprint !== fingerprint)
+          this.#hold(recipe, `${user.recipe} failed with it in build ${failure.build}`, temporary);
+      }
+    }
+  }
+
+  /** Of two packages that own one path and declare no conflict, the one that did not have the path before is held back. */
+  #refuseSharedFiles(): void {
+    const { files } = this.#context;
+    const newcomers = this.#newcomers().sort((a, b) => a.build - b.build);
+    // A build that takes a path from a published package goes after that package's own new build.
+    const takesPaths = (artifact: Artifact) => Number(files.sharedWithPublished(artifact.build).length > 0);
+    const accepted = new PathIndex();
+    for (const { build, recipe } of newcomers.sort((a, b) => takesPaths(a) - takesPaths(b))) {
+      const paths = newcomers.length > 1 ? files.pathsOf(build) : [];
+      const withStaying = files
+        .sharedWithPublished(build)
+        .filter(({ other }) => !this.#changed.has(other.recipe));
+      const [first, ...rest] = [...withStaying, ...accepted.sharedWith(paths)].filter(
+        (shared) => !isDeclared(shared, this.#chosen),
+      );
+      if (first) this.#hold(recipe, describeShared([first, ...rest]), this.#isTemporary(first.other.recipe));
+      else accepted.add(paths);
+    }
+  }
+
   #stayingWith(matters: (artifact: Artifact) => boolean): Artifact[] {
     return [...this.#chosen.values()].filter(
       (artifact) => matters(artifact) && !this.#changed.has(artifact.recipe),
@@ -243,6 +293,8 @@ class Selector {
         return `${name} is still being rebuilt`;
       case "blocked":
         return `${name} is blocked by ${decision.by}`;
+      case "unmet":
+        return `${name} is blocked by a missing dependency`;
       case "failed":
         return `${name} did not pass in build ${decision.build}`;
       case "invalid":

@@ -19,13 +19,11 @@ interface Step extends Planned {
   /** The number of the call of `decide` that made it. */
   call: number;
   /**
-   * False if an earlier build that was considered had an input that is no longer among its dependencies. The decision
+   * False if a dependency is missing, or an earlier build that was considered had an input that is gone. The decision
    * then depends on recipes that the graph does not link it to, so it is made again each time.
    */
   isReusable: boolean;
-  /**
-   * True if the decision is to keep the published build. The end of another build of this recipe cannot change that.
-   */
+  /** True if the decision is to keep the published build. It is then not looked at again until something asks for it. */
   isSettled: boolean;
   node: WantedNode;
   published: Artifact | undefined;
@@ -46,11 +44,17 @@ export class IncrementalPlanner {
   #topology: Topology = new Map();
   #last: { situation: Situation; decisions: Decisions } | undefined;
   #unsettled: Decisions = new Map();
+  readonly #toRevisit = new Set<string>();
   #call = 0;
 
   /** The decisions of the last call, without most of those that are to keep the published build. */
   get unsettled(): Decisions {
     return this.#unsettled;
+  }
+
+  /** Has the next call decide anew for this recipe, because its history or the repository's names have changed. */
+  revisit(name: string): void {
+    this.#toRevisit.add(name);
   }
 
   decide(situation: Situation): Decisions {
@@ -71,6 +75,7 @@ export class IncrementalPlanner {
     }
     const decisions = last && candidates ? withChanges(last.decisions, changes) : changes;
     this.#unsettled = unsettled;
+    this.#toRevisit.clear();
     this.#last = { situation, decisions };
     return decisions;
   }
@@ -92,7 +97,7 @@ export class IncrementalPlanner {
     const found = new Set([
       ...this.#unsettled.keys(),
       ...edited,
-      ...republished.filter((name) => now.graph.has(name)),
+      ...[...republished, ...this.#toRevisit].filter((name) => now.graph.has(name)),
     ]);
     for (const name of found) for (const user of this.#topology.get(name)?.dependents ?? []) found.add(user);
     return [...found].sort((a, b) => this.#placeOf(a) - this.#placeOf(b));
@@ -119,6 +124,7 @@ export class IncrementalPlanner {
     const old = this.#steps.get(name);
     const stillHolds =
       old?.isReusable &&
+      !this.#toRevisit.has(name) &&
       isAlike(old.node, node) &&
       old.published === published &&
       old.abandoned === abandoned &&
@@ -132,9 +138,11 @@ export class IncrementalPlanner {
       this.#placeOf(other) < place ? this.#steps.get(other) : undefined,
     );
     const isPublished = decision.kind === "built" && decision.artifact.build === published?.build;
-    const isReusable = (isPublished ? [decision.artifact] : artifacts).every(({ inputs }) =>
-      inputs.every(({ recipe }) => available.has(recipe)),
-    );
+    const isReusable =
+      decision.kind !== "unmet" &&
+      (isPublished ? [decision.artifact] : artifacts).every(({ inputs }) =>
+        inputs.every(({ recipe }) => available.has(recipe)),
+      );
     const isSettled = isPublished && isReusable;
     const step = {
       decision,

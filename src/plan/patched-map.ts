@@ -1,4 +1,4 @@
-/** A longer patch is merged into a new map, since copying it on every change would cost more than that. */
+/** A longer patch is merged into a new map, since copying it on every change would cost more than merging it once. */
 const LONGEST_PATCH = 256;
 
 /**

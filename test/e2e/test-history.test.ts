@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { buildShape, listOf } from "../../src/server/http/schemas/records.ts";
+import { buildSchema, listOf } from "../../src/server/http/schemas/records.ts";
 import {
-  gridShape,
-  historyEntryShape,
-  testShape,
-  testSummaryShape,
-  uploadShape,
+  gridSchema,
+  historyEntrySchema,
+  testSchema,
+  testSummarySchema,
+  uploadSchema,
 } from "../../src/server/http/schemas/tests.ts";
 import { recipe } from "../support/recipes.ts";
 import { ADMIN_TOKEN, TestServer, WORKER_TOKEN } from "../support/server.ts";
@@ -17,13 +17,13 @@ const server = new TestServer({ settings: { "upload-token": UPLOAD_TOKEN } });
 beforeAll(() => server.start());
 afterAll(() => server.remove());
 
-/** The answer, which must have exactly the shape that clients are promised. */
-async function read(shape, path) {
+/** The answer, which must have exactly the schema that clients are promised. */
+async function read(schema, path) {
   const answer = await server.api(path);
-  expect(shape.parse(answer)).toEqual(answer);
+  expect(schema.parse(answer)).toEqual(answer);
   return answer;
 }
-const list = async (shape, path) => (await read(listOf(shape), path)).items;
+const list = async (schema, path) => (await read(listOf(schema), path)).items;
 
 async function pushTap(...lines) {
   const files = {
@@ -40,7 +40,7 @@ test("the branch's history says what broke, where in the log, and since when, al
   const reverted = await pushTap("ok - a", "ok - b");
   const again = await pushTap("ok - a", "not ok - b");
 
-  const { failure } = await read(buildShape, `/builds/${broken.id}`);
+  const { failure } = await read(buildSchema, `/builds/${broken.id}`);
   expect(failure).toMatchObject({ text: "<b>got</b> 3", test: { suite: "@check", name: "b" } });
   const range = { range: `bytes=${failure.logOffset}-${failure.logOffset + 9}` };
   expect(await (await server.fetch(`/api/v1/builds/${broken.id}/log`, { headers: range })).text()).toBe(
@@ -48,7 +48,7 @@ test("the branch's history says what broke, where in the log, and since when, al
   );
   expect((await server.api(`/builds/${good.id}`)).failure).toBeNull();
 
-  const tests = (query) => list(testShape, `/builds/${still.id}/tests?${query}`);
+  const tests = (query) => list(testSchema, `/builds/${still.id}/tests?${query}`);
   const { identity } = failure.test;
   expect(await tests("")).toMatchObject([
     { identity, change: "still-failing", since: { commit: broken.commit, build: broken.id }, subtests: 1 },
@@ -59,20 +59,20 @@ test("the branch's history says what broke, where in the log, and since when, al
   expect(await tests("change=added,disappeared&q=A")).toMatchObject([{ name: "a" }]);
   expect(await tests("status=fail&subtests=true&suite=@check&flaky=false")).toHaveLength(2);
   expect((await server.fetch(`/api/v1/builds/${still.id}/tests?status=red`)).status).toBe(400);
-  expect(await read(testSummaryShape, `/builds/${still.id}/tests/summary`)).toMatchObject({
+  expect(await read(testSummarySchema, `/builds/${still.id}/tests/summary`)).toMatchObject({
     changes: { "still-failing": 1, added: 1, disappeared: 1 },
     baseline: { build: broken.id },
     suites: [{ name: "@check", pass: 1, fail: 1 }],
   });
 
-  expect(await list(testShape, `/builds/${again.id}/tests?status=fail`)).toMatchObject([
+  expect(await list(testSchema, `/builds/${again.id}/tests?status=fail`)).toMatchObject([
     { change: "new-failure", since: { commit: again.commit } },
   ]);
-  expect(await list(historyEntryShape, "/recipes/main/lib/history?arch=x86_64&limit=2")).toMatchObject([
+  expect(await list(historyEntrySchema, "/recipes/main/lib/history?arch=x86_64&limit=2")).toMatchObject([
     { build: again.id, state: "failed", reused: false },
     { build: good.id, commit: reverted.commit, state: "passed", reused: true, tests: { pass: 2 } },
   ]);
-  const grid = await read(gridShape, "/recipes/main/lib/grid?columns=4&limit=1");
+  const grid = await read(gridSchema, "/recipes/main/lib/grid?columns=4&limit=1");
   expect(grid.items[0].cells.map(({ status }) => status)).toEqual(["fail", "pass", "fail", "fail"]);
   const rest = await server.items(`/recipes/main/lib/grid?columns=4&cursor=${grid.next}`);
   expect(rest.map(({ name }) => name)).toEqual(["c", "a"]);
@@ -116,12 +116,12 @@ test("uploads of any content type have a history of their own, even under a reci
     { ok: false, reason: "1 test failed (app: a).", changes: { "new-failure": 1 } },
     { ok: false, changes: { "still-failing": 1 } },
   ]);
-  expect(await list(uploadShape, "/uploads?suite=app")).toEqual(answers.toReversed());
-  expect(await read(uploadShape, `/uploads/${answers[0].id}`)).toEqual(answers[0]);
-  expect(await list(testShape, `/uploads/${answers[2].id}/tests`)).toMatchObject([
+  expect(await list(uploadSchema, "/uploads?suite=app")).toEqual(answers.toReversed());
+  expect(await read(uploadSchema, `/uploads/${answers[0].id}`)).toEqual(answers[0]);
+  expect(await list(testSchema, `/uploads/${answers[2].id}/tests`)).toMatchObject([
     { since: { commit: "c1", upload: answers[1].id, build: null } },
   ]);
-  expect((await read(gridShape, "/tap/app/grid")).items[0].cells).toHaveLength(3);
+  expect((await read(gridSchema, "/tap/app/grid")).items[0].cells).toHaveLength(3);
   expect(await server.items("/recipes/main/app/history")).toMatchObject([{ build: run.builds[0].id }]);
   expect(await server.index()).toEqual(index);
 });

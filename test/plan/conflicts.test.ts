@@ -31,7 +31,11 @@ function holdsFor(published, changes) {
     ...artifacts(changes, 2),
   ];
   const decisions = new Map(wanted.map(([name, artifact]) => [name, { kind: "built", artifact }]));
-  const { holds } = selectPublishable(decisions, { published: new Map(artifacts(published, 1)) });
+  const { holds } = selectPublishable(decisions, {
+    published: new Map(artifacts(published, 1)),
+    history: { failures: () => [] },
+    files: { pathsOf: () => [], sharedWithPublished: () => [] },
+  });
   return [...holds.values()].map(({ reason }) => reason);
 }
 

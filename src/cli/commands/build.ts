@@ -94,5 +94,6 @@ function abortOnSignals(isInShell: () => boolean): AbortSignal {
 function exitStatusOf(results: Result[]): number {
   const states = results.map(({ state }) => state);
   if (states.includes("failed")) return EXIT.negativeVerdict;
-  return states.includes("error") ? EXIT.couldNotJudge : EXIT.good;
+  if (states.includes("error")) return EXIT.couldNotJudge;
+  return states.includes("blocked") ? EXIT.negativeVerdict : EXIT.good;
 }

@@ -6,7 +6,7 @@ import { connect, positiveInteger, type ServerOptions, withServerOptions } from 
 const DESCRIPTIONS = {
   retry: "repeat a build that did not pass, or all such builds of a run",
   cancel: "stop a build, or a whole run",
-  approve: "let the held run of a pull request from outside be built, for that commit only",
+  approve: "let a held run go on: a pull request from outside, or a push that removes most recipes",
 };
 
 /** Registers `retry`, `cancel` or `approve`, which differ in the route that they call. */

@@ -5,6 +5,7 @@ import { GitObjects } from "../../lib/git/objects.ts";
 import { withWorkTree } from "../../lib/git/work-tree.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { forecast } from "../../plan/changes.ts";
+import { declaredNames } from "../../plan/own-names.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
 import { collect, EXIT, printJson } from "../run.ts";
 import { printTable } from "../table.ts";
@@ -48,7 +49,15 @@ async function plan(path: string, options: Options): Promise<void> {
         [...(before?.graphs.get(arch)?.values() ?? [])].find((node) => node.recipe.file === file)?.recipe,
     );
     if (after.caveat) console.error(after.caveat);
-    return forecast(before?.graphs ?? new Map(), after.graphs, repository?.rebuildDependents ?? "soname");
+    const names = new Set(declaredNames([...(before?.recipes ?? []), ...after.recipes]));
+    const { baseSystem } = repository ?? config;
+    const ownNames = { has: (name: string) => names.has(name), recipes: after.recipes, baseSystem };
+    return forecast(
+      before?.graphs ?? new Map(),
+      after.graphs,
+      repository?.rebuildDependents ?? "soname",
+      ownNames,
+    );
   });
 
   if (options.json) printJson(forecasts);

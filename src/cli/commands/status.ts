@@ -36,8 +36,10 @@ async function status(options: ServerOptions & { all?: boolean; json?: boolean }
     );
   }
   printTable(
-    held.map(({ id, repository, pullRequest, commit }) => [
-      `Pull request ${pullRequest} of ${repository} is held at ${commit.slice(0, 10)}: webhooksd approve ${id}`,
+    held.map(({ id, repository, pullRequest, commit, reason }) => [
+      pullRequest === null
+        ? `Run ${id} of ${repository} is held at ${commit.slice(0, 10)}. ${reason} To go on: webhooksd approve ${id}`
+        : `Pull request ${pullRequest} of ${repository} is held at ${commit.slice(0, 10)}: webhooksd approve ${id}`,
     ]),
   );
   console.log(count(workers.length, "worker"));
@@ -59,7 +61,7 @@ function printRepository({ name, run, problems }: RepositoryView, recipes: Recip
   ]);
   const rows = recipes.flatMap(({ recipe, version, architectures }) =>
     Object.entries(architectures)
-      .filter(([, target]) => all || target.state !== "passed" || target.heldBack)
+      .filter(([, target]) => all || target.state !== "passed" || target.heldBack || target.warnings?.length)
       .map(([arch, { state, build, reason }]) => [
         "",
         recipe,

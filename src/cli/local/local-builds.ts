@@ -2,7 +2,7 @@ import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
 import { type Artifact, type ArtifactSet, type Input, toArtifact } from "../../plan/artifact.ts";
-import type { PastBuilds } from "../../plan/staleness.ts";
+import type { History, KnownFailure } from "../../plan/decide.ts";
 
 interface LocalBuild {
   artifact: Artifact;
@@ -11,7 +11,7 @@ interface LocalBuild {
 }
 
 /** The packages of an output folder, presented to the planner as builds: each recipe's packages are one build. */
-export class LocalBuilds implements PastBuilds {
+export class LocalBuilds implements History {
   /** Indexed by the build's number, which means nothing outside this process. */
   readonly #builds: LocalBuild[] = [];
 
@@ -23,10 +23,10 @@ export class LocalBuilds implements PastBuilds {
     const providers = new Map<string, Artifact[]>();
     for (const artifact of artifacts)
       for (const item of artifact.provides) providers.set(item, [...(providers.get(item) ?? []), artifact]);
+    // With several providers there is no telling which one it was built with, and any of them may meet the need.
+    const soleProvider = (need: string) => (providers.get(need)?.length === 1 && providers.get(need)) || [];
     for (const artifact of artifacts)
-      artifact.inputs = [...new Set([...artifact.needs].flatMap((need) => providers.get(need) ?? []))].map(
-        asInput,
-      );
+      artifact.inputs = [...new Set([...artifact.needs].flatMap(soleProvider))].map(asInput);
     return new Map(artifacts.map((artifact) => [artifact.recipe, artifact]));
   }
 
@@ -34,6 +34,8 @@ export class LocalBuilds implements PastBuilds {
     const artifact = toArtifact({
       build: this.#builds.length,
       recipe,
+      key: recipe,
+      isFromBranch: true,
       fingerprint: sha256(
         entries
           .map((entry) => entry.sha256)
@@ -45,6 +47,15 @@ export class LocalBuilds implements PastBuilds {
     });
     this.#builds.push({ artifact, entries });
     return artifact;
+  }
+
+  /** An output folder keeps no record of other builds than those that it holds. */
+  artifacts(): Artifact[] {
+    return [];
+  }
+
+  failures(): KnownFailure[] {
+    return [];
   }
 
   entries(build: number): IndexEntry[] {

@@ -8,6 +8,7 @@ import type { SignedPackage } from "../../package/package-file.ts";
 import type { Artifact, ArtifactSet } from "../../plan/artifact.ts";
 import type { Decision } from "../../plan/decide.ts";
 import { selectPublishable } from "../../plan/hold-back.ts";
+import { type FileOwners, type OwnedPath, PathIndex, pathsIn } from "../../plan/shared-files.ts";
 import { Staleness } from "../../plan/staleness.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
 import type { Keyring } from "../../repository/keyring.ts";
@@ -41,6 +42,8 @@ export class LocalIndex {
   readonly #staleness = new Staleness(this.#builds);
   /** By recipe, the builds of this run that are not in the index yet. */
   readonly #waiting = new Map<string, Artifact>();
+  /** By build. */
+  readonly #paths = new Map<number, OwnedPath[]>();
   #published: ArtifactSet;
   #index: RepositoryIndex;
 
@@ -90,6 +93,26 @@ export class LocalIndex {
     return available;
   }
 
+  /** Whether one of the newest packages of these recipes has or provides this name. */
+  provides(recipes: string[], name: string): boolean {
+    return this.#newest(recipes).some(({ provides }) => provides.has(name));
+  }
+
+  /** Those of these names that the index provides, or that a package which has left the index had. */
+  async ownNamesAmong(names: string[]): Promise<string[]> {
+    const own = names.filter((name) => this.provides([...this.#published.keys()], name));
+    const files = (await readdir(this.#folder).catch(undefinedIfAbsent)) ?? [];
+    for (const name of names.filter((each) => !own.includes(each))) {
+      for (const file of files.filter((each) => each.startsWith(`${name}-`) && each.endsWith(".pkg"))) {
+        const [signed] = await this.#openIntact([{ file }]);
+        if (signed?.meta.name !== name) continue;
+        own.push(name);
+        break;
+      }
+    }
+    return own;
+  }
+
   /** Signs a build's packages, which replace the recipe's earlier ones. The old files stay. Returns the new files' names. */
   async add(
     recipe: string,
@@ -129,12 +152,8 @@ export class LocalIndex {
 
   async #publish(): Promise<void> {
     await this.#builds.loadAbiInfo(this.#published, this.#waiting, async (entries) => {
-      const packages = await Promise.all(entries.map((entry) => this.#open(entry)));
-      // A package whose file is gone is left out, so that its recipe can be built again to replace it.
-      return readAbiInfo(
-        packages.filter((each) => each !== undefined),
-        join(this.#scratchFolder, "unpacked"),
-      );
+      const scratchFile = join(this.#scratchFolder, "unpacked");
+      return readAbiInfo(await this.#openIntact(entries), scratchFile);
     });
     const decisions = [...this.#published.values(), ...this.#waiting.values()].map(
       (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
@@ -145,7 +164,8 @@ export class LocalIndex {
       policy: "never",
       history: this.#builds,
       staleness: this.#staleness,
-      whyNotRebuilt: "was not rebuilt with it, so name both recipes in one command",
+      files: await this.#fileOwners(),
+      whyNotRebuilt: "has not passed with it; both recipes must be built in one command",
     });
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
     const isChange = [...artifacts].some(
@@ -162,6 +182,25 @@ export class LocalIndex {
     await this.#write(this.#index);
   }
 
+  /** Reads the manifests of the index once, and those of each new build. */
+  async #fileOwners(): Promise<FileOwners> {
+    for (const { build } of [...this.#published.values(), ...this.#waiting.values()]) {
+      if (this.#paths.has(build)) continue;
+      const packages = await this.#openIntact(this.#builds.entries(build));
+      this.#paths.set(build, pathsIn(packages.map(({ meta }) => meta)));
+    }
+    const pathsOf = (build: number) => this.#paths.get(build) ?? [];
+    const published = new PathIndex();
+    for (const { build } of this.#published.values()) published.add(pathsOf(build));
+    return { pathsOf, sharedWithPublished: (build) => published.sharedWith(pathsOf(build)) };
+  }
+
+  /** A package that is gone or damaged is left out, so that its recipe can be built again to replace it. */
+  async #openIntact(entries: Pick<IndexEntry, "file">[]): Promise<SignedPackage[]> {
+    const packages = await Promise.all(entries.map((entry) => this.#open(entry).catch(() => undefined)));
+    return packages.filter((each) => each !== undefined);
+  }
+
   #newest(recipes: string[]): Artifact[] {
     return recipes.flatMap((recipe) => this.#waiting.get(recipe) ?? this.#published.get(recipe) ?? []);
   }
@@ -172,7 +211,7 @@ export class LocalIndex {
       .sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 
-  #open({ file }: IndexEntry): Promise<SignedPackage | undefined> {
+  #open({ file }: Pick<IndexEntry, "file">): Promise<SignedPackage | undefined> {
     return readPackage(join(this.#folder, file), this.#keyring.publicKeys).catch(undefinedIfAbsent);
   }
 }

@@ -6,6 +6,7 @@ import { type LinkedFile, linkageOf } from "../../build/packaging/linkage.ts";
 import { bytesOfFile } from "../../lib/elf/bytes.ts";
 import { readElf } from "../../lib/elf/read.ts";
 import { readDynamicSymbols } from "../../lib/elf/symbols.ts";
+import { hasCode } from "../../lib/system/errors.ts";
 import { contentsOf } from "../../package/contents.ts";
 import type { SignedPackage } from "../../package/package-file.ts";
 import { type AbiInfo, abiInfoOf } from "../../plan/abi-info.ts";
@@ -27,13 +28,18 @@ export async function readAbiInfo(packages: SignedPackage[], scratchFile: string
 async function* linkedFiles(packages: SignedPackage[], scratchFile: string): AsyncGenerator<LinkedFile> {
   const provided = new Set(packages.flatMap(({ meta }) => meta.provides));
   for (const each of packages) {
-    for await (const { entry, body } of contentsOf(each)) {
-      if (entry.type !== "file") continue;
-      await pipeline(body, createWriteStream(scratchFile));
-      const file = await readLinked(scratchFile, entry.size);
-      if (!file) continue;
-      const soname = file.elf.soname ?? posix.basename(entry.path);
-      yield { ...file, sonames: provided.has(`so:${soname}`) ? [soname] : [] };
+    try {
+      for await (const { entry, body } of contentsOf(each)) {
+        if (entry.type !== "file") continue;
+        await pipeline(body, createWriteStream(scratchFile));
+        const file = await readLinked(scratchFile, entry.size);
+        if (!file) continue;
+        const soname = file.elf.soname ?? posix.basename(entry.path);
+        yield { ...file, sonames: provided.has(`so:${soname}`) ? [soname] : [] };
+      }
+    } catch (error) {
+      // A damaged archive cannot be installed, and must not keep its recipe from being built again.
+      if (hasCode(error, "ENOSPC", "EDQUOT")) throw error;
     }
   }
 }

@@ -2,6 +2,8 @@ import { verdictOf } from "../../build/phases.ts";
 import { buildSettingsFor } from "../../config/build-settings.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { UserError } from "../../lib/system/errors.ts";
+import { declaredDependencies } from "../../plan/graph.ts";
+import { declaredNames, describeMissing, missingDependencies } from "../../plan/own-names.ts";
 import { buildOne, isDiskFull, type Run, type RunOptions, resultOf } from "./build-one.ts";
 import { LocalData } from "./data.ts";
 import { type Job, orderJobs, type RecipeFile } from "./order.ts";
@@ -47,9 +49,12 @@ async function buildForEach(
 
 async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
   const results: Result[] = [];
-  for (const job of orderJobs(files, run.settings, run.localIndex.published)) {
+  const jobs = orderJobs(files, run.settings, run.localIndex.published);
+  for (const job of jobs) {
     run.signal.throwIfAborted();
-    const unbuilt = resultWithoutBuild(job, run.settings.architecture.name, results);
+    const unbuilt =
+      resultWithoutBuild(job, run.settings.architecture.name, results) ??
+      (await blockIfUnmet(run, job, jobs));
     if (unbuilt) await run.reporter.result(unbuilt);
     if (unbuilt) results.push(unbuilt);
     else if (job.kind === "build") results.push(await buildOne(run, job));
@@ -68,7 +73,29 @@ function resultWithoutBuild(job: Job, arch: string, earlier: Result[]): Result |
   if (job.kind === "unreadable") return resultOf(job, arch, "error", job.reason);
   if (job.kind === "refused") return resultOf(job, arch, "failed", job.reason);
   const obstacle = earlier.find(
-    ({ recipe, state }) => job.inputs.includes(recipe) && /^(failed|error)$/.test(state),
+    ({ recipe, state }) => job.inputs.includes(recipe) && state !== "passed" && state !== "skipped",
   );
   return obstacle && resultOf(job, arch, "blocked", `It depends on ${obstacle.recipe}, which did not pass.`);
+}
+
+/** As on the server, a dependency that belongs to this repository is never left to the base system. */
+async function blockIfUnmet(
+  { localIndex, config, settings }: Run,
+  job: Job,
+  jobs: Job[],
+): Promise<Result | undefined> {
+  if (job.kind !== "build") return undefined;
+  const recipe = { ...job.recipe, file: job.file };
+  const supply = {
+    provides: (name: string) => localIndex.provides(job.inputs, name),
+    hasRecipe: (name: string) => job.inputs.includes(name),
+  };
+  const unsupplied = declaredDependencies(recipe).filter((name) => !supply.provides(name));
+  if (unsupplied.length === 0) return undefined;
+  const recipes = jobs.flatMap(({ recipe, file }) => (recipe ? { ...recipe, file } : []));
+  const names = new Set([...declaredNames(recipes), ...(await localIndex.ownNamesAmong(unsupplied))]);
+  const own = { has: (name: string) => names.has(name), recipes, baseSystem: config.baseSystem };
+  const missing = missingDependencies(recipe, supply, own);
+  if (missing.length === 0) return undefined;
+  return resultOf(job, settings.architecture.name, "blocked", describeMissing(missing, supply, own));
 }

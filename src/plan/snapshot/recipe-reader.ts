@@ -10,7 +10,7 @@ import { memoizeWeakly } from "../../lib/system/memoize.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
-import { GraphBuilder } from "../graph.ts";
+import { GraphBuilder, type GraphRecipe } from "../graph.ts";
 import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
 import { isLink, type RecipeFile, RecipeFinder } from "./recipe-files.ts";
 
@@ -29,7 +29,7 @@ export interface Snapshot {
   subject: string;
   graphs: Map<string, WantedGraph>;
   /** Those that could be read, for whichever architecture. */
-  recipes: (WatchedRecipe & { release: string })[];
+  recipes: (WatchedRecipe & GraphRecipe & { release: string })[];
   unreadableFiles: Set<string>;
   /** A sentence about the parts of the commit that were not searched for recipes, if there are any. */
   caveat: string | undefined;

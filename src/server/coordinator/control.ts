@@ -37,13 +37,14 @@ export class Control {
     this.#repositoryOf(run).cancelRun(run, CANCELLED);
   }
 
-  /** An approval covers one commit, so a later push to the pull request is held again. */
+  /** An approval covers one commit, so a later push to a pull request is held again. */
   approveRun(run: Run): void {
     const wasTurnedDown = run.state === "cancelled" && run.trust === "unapproved" && this.#isLatest(run);
     if (run.state !== "held" && !wasTurnedDown)
       throw new Refusal("conflict", `Run ${run.id} is not held, but ${run.state}. ${run.reason}`);
     const repository = this.#repositoryOf(run);
     this.#store.runs.approve(run.id);
+    if (run.group === BRANCH_GROUP) repository.request("branch");
     repository.runChanged();
   }
 
@@ -57,7 +58,8 @@ export class Control {
   /** Repeats only the builds that did not pass. Builds that they blocked start by themselves once those have passed. */
   retryRun(run: Run): void {
     const repository = this.#repositoryOf(run);
-    const objection = run.group === BRANCH_GROUP ? undefined : this.#whyNoPreviewRetry(run);
+    const isFollowed = run.group === BRANCH_GROUP && run.trust === "trusted";
+    const objection = isFollowed ? undefined : this.#whyNoRunRetry(run);
     if (objection) throw new Refusal("conflict", objection);
     const wanted = this.#store.builds
       .ofRun(run.id)
@@ -77,7 +79,7 @@ export class Control {
       ["error", "cancelled"].includes(build.state) ||
       (build.state === "failed" && build.readiness !== "invalid");
     const previews = linked.filter(
-      (run) => canChange && run.group !== BRANCH_GROUP && !this.#whyNoPreviewRetry(run),
+      (run) => canChange && run.group !== BRANCH_GROUP && !this.#whyNoRunRetry(run),
     );
     const head = build.state !== "passed" && branch.isCurrent(build) ? branch.headRun : undefined;
     const runs = head
@@ -86,7 +88,7 @@ export class Control {
     return { build, head, runs };
   }
 
-  #whyNoPreviewRetry(run: Run): string | undefined {
+  #whyNoRunRetry(run: Run): string | undefined {
     const { trial: recipe } = purposeOf(run.group);
     if (
       !this.#isLatest(run) ||
@@ -103,10 +105,11 @@ export class Control {
     this.#store.transaction(() => {
       for (const run of runs) this.#store.runs.setState(run.id, "running", "Retrying.");
       for (const { build, head } of targets) {
-        // On the branch the planner chooses the inputs again, since a dependency may have changed meanwhile.
-        const keepsInputs = !head && hasInputs(build);
+        // A failure counts for the branch only while its inputs are the branch's. After an error or a cancellation,
+        // a dependency may have changed meanwhile, so the branch chooses the inputs again.
+        const keepsInputs = hasInputs(build) && (!head || build.state === "failed");
         this.#store.builds.update(build.id, {
-          ...(keepsInputs ? { readiness: "retry" } : PENDING),
+          ...(keepsInputs ? { readiness: "retry" } : { ...PENDING, group: head?.group ?? build.group }),
           ...{ errors: 0, losses: 0, notBefore: 0, ...NO_RESULTS },
           state: "waiting",
           reason: "Retried by the admin.",
@@ -130,7 +133,7 @@ export class Control {
 function whyNoRetry({ id, state, reason, readiness }: Build): string {
   if (state === "passed") return `Build ${id} has passed, and known inputs are not built again.`;
   if (isLive(state)) return `Build ${id} has not ended yet.`;
-  if (state === "blocked") return `${reason} Retry that build, and build ${id} follows.`;
+  if (state === "blocked") return `${reason} Build ${id} follows once that is mended or retried.`;
   if (readiness === "invalid") return `Build ${id} would fail the same way: mend the recipe and push.`;
   return `Build ${id} has been superseded: retry the recipe's newest build.`;
 }

@@ -35,7 +35,7 @@ export const LOCAL_WORKER_PREFIX = "local-";
 
 const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
 
-/** All of the server's work on runs and builds. The HTTP routes only call into it. */
+/** All of the server's work on runs and builds. Routes change them only through it, but read the store directly. */
 export class Coordinator {
   readonly repositories = new Map<string, Repository>();
   readonly dispatcher: Dispatcher;
@@ -129,8 +129,8 @@ export class Coordinator {
     return { ...spec, files };
   }
 
-  hear(heartbeat: Heartbeat): HeartbeatAnswer {
-    this.fleet.hear(heartbeat);
+  recordHeartbeat(heartbeat: Heartbeat): HeartbeatAnswer {
+    this.fleet.recordHeartbeat(heartbeat);
     if (heartbeat.state === "gone") this.attempts.takeBack((worker) => worker === heartbeat.id, false);
     return {
       queuePrefix: queuePrefix(this.#options.store.serverId),

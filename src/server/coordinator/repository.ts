@@ -52,8 +52,9 @@ const LAGGING_FORGE_RETRY_MS = 1000;
 const TRIALS_EVERY_MS = 5000;
 
 /**
- * One recipe repository, and the background tasks that keep it moving. Four of them start runs or read their commits.
- * Every change to a run or a build then leads to `#plan`, and from there to the dispatcher and to `#publish`.
+ * One recipe repository, and the background tasks that keep it moving. `branch`, `pullRequests` and `trials` start
+ * runs, and `previews` reads a preview's commits. Every change to a run or a build then leads
+ * to `#plan`, and from there to the dispatcher and to `#publish`.
  */
 export class Repository {
   readonly config: RepositoryConfig;
@@ -90,6 +91,7 @@ export class Repository {
     const reconciler = new BranchReconciler({
       ...{ repository, store, history, publisher },
       policy: config.rebuildDependents,
+      baseSystem: config.baseSystem,
       onRunEnded: ({ id, state, reason }) => log.info({ run: id }, `Run ${state}. ${reason}`),
     });
     this.branch = new BranchStatus(repository, store, reconciler, publisher);
@@ -99,7 +101,9 @@ export class Repository {
       ...{ config, settings, store, log, mirror: this.mirror, problems: this.problems },
       branch: reconciler,
       status: this.branch,
-      settingsKey: sha256([config.rebuildDependents, ...settings.map(settingsKey)].join(" ")),
+      settingsKey: sha256(
+        [config.rebuildDependents, ...settings.map(settingsKey), ...config.baseSystem].join(" "),
+      ),
       stopping: this.#stopping.signal,
       read: (commit) =>
         reader.read(commit, (arch, file) => {
@@ -109,7 +113,7 @@ export class Repository {
         }),
     };
     this.#forge = new ForgeReporter(this.#parts, openForgeApi(config), options.dashboardUrl);
-    this.#follower = new BranchFollower(this.#parts, () => this.#onNewHead());
+    this.#follower = new BranchFollower(this.#parts, () => this.#onNewRun());
     this.#previews = new Previews(this.#parts, { histories: this.#histories });
     this.#tasks = this.#createTasks();
   }
@@ -126,9 +130,9 @@ export class Repository {
   }
 
   /** To be called after any change to a build's state. */
-  buildChanged({ key, arch }: Build): void {
+  buildChanged({ key, arch, recipe }: Build): void {
     for (const history of Object.values(this.#histories)) history.forget(key);
-    this.#replan(arch);
+    this.#replan(arch, [recipe]);
   }
 
   /** To be called after a run was started, approved, retried or cancelled. */
@@ -168,7 +172,7 @@ export class Repository {
     };
   }
 
-  #onNewHead(): void {
+  #onNewRun(): void {
     for (const history of Object.values(this.#histories)) history.keepOnly([...this.branch.graphs.values()]);
     this.runChanged();
     // A revert or a deletion needs no build, and is published at once.
@@ -182,8 +186,8 @@ export class Repository {
     setTimeout(() => this.request("pullRequests"), LAGGING_FORGE_RETRY_MS).unref();
   }
 
-  #replan(arch?: string): void {
-    this.#parts.branch.invalidate(arch);
+  #replan(arch?: string, recipes?: string[]): void {
+    this.#parts.branch.invalidate(arch, recipes);
     this.#previews.invalidate(arch);
     this.request("plan");
   }

@@ -74,6 +74,7 @@ export class NoticeStore {
   runsAfter(repository: string, checkpoint: Checkpoint = { run: 0, finishedAt: null }): number[] {
     return this.#database.column(
       `SELECT id FROM runs WHERE repository = :repository AND line = '${BRANCH_GROUP}' AND id >= :run
+       AND trust = 'trusted'
        AND finished_at IS NOT NULL AND (id > :run OR finished_at IS NOT :finishedAt) ORDER BY id`,
       { repository, ...checkpoint },
     );

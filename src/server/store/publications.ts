@@ -1,3 +1,4 @@
+import type { OwnedPath, SharedPath } from "../../plan/shared-files.ts";
 import type { Database } from "./database.ts";
 
 /** One `ARCH/` folder of one repository. */
@@ -45,6 +46,33 @@ export class PublicationStore {
         ? `DELETE FROM published WHERE ${IN_REPO_ARCH} AND recipe = :recipe`
         : "INSERT OR REPLACE INTO published VALUES (:repository, :arch, :recipe, :build)";
     this.#database.run(sql, { ...repoArch, recipe, build });
+  }
+
+  /** Where these paths of one build collide with those of other recipes' published packages. */
+  sharedPaths({ repository, arch }: RepoArch, paths: OwnedPath[]): SharedPath[] {
+    const rows = this.#database.all<{ at: number; isFolder: number; recipe: string; package: string }>(
+      `SELECT own.key AS at, is_folder AS isFolder, recipe, package FROM json_each(:paths) own CROSS JOIN published_paths
+       WHERE ${IN_REPO_ARCH} AND published_paths.path = own.value ->> 0 AND is_folder <= (NOT own.value ->> 1)`,
+      { repository, arch, paths: JSON.stringify(paths.map(({ path, isFolder }) => [path, isFolder])) },
+    );
+    return rows.flatMap(({ at, isFolder, ...owner }) => {
+      const own = paths[at];
+      return own && own.recipe !== owner.recipe
+        ? { own, other: { ...owner, path: own.path, isFolder: isFolder === 1 } }
+        : [];
+    });
+  }
+
+  /** Every package name and soname that the repository's branch has had. */
+  ownNames(repository: string): string[] {
+    return this.#database.column("SELECT name FROM own_names WHERE repository = :repository", { repository });
+  }
+
+  addOwnNames(repository: string, names: string[]): void {
+    this.#database.run("INSERT OR IGNORE INTO own_names SELECT :repository, value FROM json_each(:names)", {
+      repository,
+      names: JSON.stringify(names),
+    });
   }
 
   file({ repository, arch }: RepoArch, contentHash: string): PackageFile | undefined {

@@ -12,7 +12,8 @@ export interface Ended {
 }
 
 const NEWEST_OF_GROUP = `NOT EXISTS (SELECT 1 FROM runs later
-  WHERE later.repository = runs.repository AND later.line = runs.line AND later.id > runs.id)`;
+  WHERE later.repository = runs.repository AND later.line = runs.line AND later.id > runs.id
+  AND (later.trust = 'trusted' OR later.line != '${BRANCH_GROUP}' OR runs.trust != 'trusted'))`;
 
 /** Deletes old rows, except those that planning and publishing still need. */
 export class RetentionStore {

@@ -32,7 +32,10 @@ export function purposeOf(group: string): { pullRequest: number | null; trial: s
   };
 }
 
-/** A commit from outside is `unapproved` until the admin lets it be built. That does not make it `trusted`. */
+/**
+ * A commit from outside is `unapproved` until the admin lets it be built, and then `approved`, which is not `trusted`.
+ * A commit of the branch is `unapproved` only if it would remove most of the index, and approval makes it `trusted`.
+ */
 export type Trust = "trusted" | "unapproved" | "approved";
 
 export interface RunStatus {
@@ -83,10 +86,7 @@ const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "c
 const IN_GROUP = "repository = :repository AND line = :group";
 
 const PLANNING: RunStatus = { state: "running", reason: "Planning." };
-const HELD: RunStatus = {
-  state: "held",
-  reason: "This commit comes from outside the repository. Read it, then approve the run.",
-};
+const FROM_OUTSIDE = "This commit comes from outside the repository. Read it, then approve the run.";
 
 export class RunStore {
   readonly outcomes: OutcomeStore;
@@ -97,8 +97,9 @@ export class RunStore {
     this.outcomes = new OutcomeStore(database);
   }
 
-  create(run: NewRun, architectures: string[]): number {
-    const status = run.trust === "unapproved" ? HELD : PLANNING;
+  /** An unapproved run is held, for the reason `whyHeld`. */
+  create(run: NewRun, architectures: string[], whyHeld = FROM_OUTSIDE): number {
+    const status: RunStatus = run.trust === "unapproved" ? { state: "held", reason: whyHeld } : PLANNING;
     return this.#database.transaction(() => {
       const { id } = this.#database.run(
         `INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, trust, base_commit, ref, state, reason, created_at)
@@ -117,7 +118,10 @@ export class RunStore {
 
   approve(id: number): void {
     this.#database.transaction(() => {
-      this.#database.run("UPDATE runs SET trust = 'approved' WHERE id = :id", { id });
+      this.#database.run(
+        `UPDATE runs SET trust = iif(line = '${BRANCH_GROUP}', 'trusted', 'approved') WHERE id = :id`,
+        { id },
+      );
       this.setState(id, PLANNING.state, PLANNING.reason);
     });
   }
@@ -142,6 +146,14 @@ export class RunStore {
 
   latest({ repository, group }: ConcurrencyGroup): Run | undefined {
     return this.#database.get(`${SELECT} WHERE ${IN_GROUP} ORDER BY id DESC LIMIT 1`, { repository, group });
+  }
+
+  /** The run whose commit the repository builds and publishes: the branch's newest, apart from any that was held. */
+  head(repository: string): Run | undefined {
+    return this.#database.get(`${SELECT} WHERE ${IN_GROUP} AND trust = 'trusted' ORDER BY id DESC LIMIT 1`, {
+      repository,
+      group: BRANCH_GROUP,
+    });
   }
 
   runningIn(group: ConcurrencyGroup): Run[] {

@@ -1,7 +1,7 @@
 import type { Decisions } from "../../plan/decide.ts";
 import { endedBuildOf } from "../../plan/decide.ts";
 import type { Build } from "../store/builds.ts";
-import { BRANCH_GROUP, type Run } from "../store/runs.ts";
+import type { Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 
 /**
@@ -27,7 +27,7 @@ export function recordBranchBuilds(
 
 /** Records a build as soon as it ends: if a push came before the next plan, `recordBranchBuilds` would never see it. */
 export function recordIfOnBranch(store: Store, { id, repository, recipe, arch }: Build): void {
-  const head = store.runs.latest({ repository, group: BRANCH_GROUP });
+  const head = store.runs.head(repository);
   if (head && store.testHistory.firstRunWanting(id, head.id)) addEntry(store, head, recipe, arch, id);
 }
 

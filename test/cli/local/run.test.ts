@@ -112,7 +112,7 @@ test("a library that drops a symbol of a published program is held back, and one
   expect((await shop.build("recipes/zed")).results).toMatchObject([
     {
       state: "failed",
-      reason: expect.stringMatching(/no longer exports zed_answer, which affects app.*one command/),
+      reason: expect.stringMatching(/no longer exports zed_answer, which affects app.*in one command/),
     },
   ]);
   expect(shop.index()).toEqual(before);
@@ -121,6 +121,29 @@ test("a library that drops a symbol of a published program is held back, and one
   shop.add(library("zed", { version: "1.2", functions: { answer: 42, more: 1 } }));
   expect((await shop.build("recipes/zed")).exitCode).toBe(0);
   expect(filesOf(shop.index())).toContain("zed-lib-1.2-r0.pkg");
+});
+
+test("as on the server, a missing dependency of the repository's own blocks, and a taken path holds back", async () => {
+  const owning = (path) => ({ install: `install -Dm644 NOTE "$PKG$PREFIX/share/${path}"` });
+  const shop = workshop({
+    ...recipe("arm", { keys: { architectures: "armv7" } }),
+    ...recipe("app", { keys: { dependencies: "arm" } }),
+    ...recipe("first", { blocks: owning("taken") }),
+  });
+  expect(await shop.build("recipes")).toMatchObject({
+    exitCode: 1,
+    results: expect.arrayContaining([
+      expect.objectContaining({ recipe: "app", state: "blocked", reason: expect.stringContaining("other architectures") }),
+    ]),
+  });
+
+  shop.add({
+    ...recipe("folder", { blocks: owning("taken/inside") }),
+    ...recipe("rival", { keys: { conflicts: "first" }, blocks: owning("taken") }),
+  });
+  const { results } = await shop.build("recipes/folder", "recipes/rival");
+  expect(results[0].reason).toContain("folder and first would both own /usr/baguette/share/taken;");
+  expect(filesOf(shop.index())).toEqual(["first-1.0-r0.pkg", "rival-1.0-r0.pkg"]);
 });
 
 test("--shell enters the failed build, and --keep leaves its folder", async () => {

@@ -2,83 +2,66 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
 import { sha256 } from "../../../src/lib/system/hash.ts";
-import { decide } from "../../../src/plan/decide.ts";
+import { decide, endedBuildOf } from "../../../src/plan/decide.ts";
 import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
 import { Publisher } from "../../../src/server/coordinator/branch/publisher.ts";
 import { BranchReconciler } from "../../../src/server/coordinator/branch/reconciler.ts";
 import { BranchStatus } from "../../../src/server/coordinator/branch/status.ts";
 import { recordResult } from "../../../src/server/coordinator/dispatch/results.ts";
+import { PreviewReconciler } from "../../../src/server/coordinator/previews/reconciler.ts";
 import { StoredHistory } from "../../../src/server/coordinator/runs/build-history.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { openStore } from "../../../src/server/store/store.ts";
+import { compile, wantedRecipe } from "./model-compiler.ts";
 
 const ARCH = "x86_64";
 const BRANCH = { repository: "main", group: "branch" };
 
-/**
- * The real planner, store and publisher, with a model for a compiler. A model recipe is
- * `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it uses.
- */
+/** The real planner, store and publisher, with the model compiler in the place of workers. */
 export class Simulation {
   store = openStore(":memory:");
   /** By tree, the model recipe. */
-  #models = new Map();
-  /** By tree, the recipe as a snapshot has it. */
+  models = new Map();
+  /** By key, the recipe as a snapshot has it. */
   #wanted = new Map();
   /** By archive hash, what a package's code really exports and imports. */
   code = new Map();
+  /** By run, the open pull requests and trials. */
+  #previews = new Map();
+  #previewCount = 0;
 
-  constructor(folder, key, policy) {
-    Object.assign(this, { layout: new Layout(folder), key, policy, recipes: {} });
+  constructor(folder, key, policy, { architectures = [ARCH], baseSystem = [] } = {}) {
+    Object.assign(this, { layout: new Layout(folder), key, policy, architectures, baseSystem, recipes: {} });
     this.restart();
   }
 
   /** Drops all that is in memory, as a crash would. */
   restart() {
-    const { store, layout, key, policy } = this;
-    this.history = new StoredHistory(store, "main");
-    this.graphs = new GraphBuilder();
-    this.publisher = new Publisher({
-      repository: "main",
-      slot: "/usr",
-      store,
-      layout,
-      key,
-      past: this.history,
-    });
-    this.branch = new BranchReconciler({
-      repository: "main",
-      policy,
-      store,
-      history: this.history,
-      publisher: this.publisher,
-      onRunEnded() {},
-    });
-    this.status = new BranchStatus("main", store, this.branch, this.publisher);
-    const run = store.runs.latest(BRANCH);
+    const { store, layout, key, policy, baseSystem } = this;
+    const history = new StoredHistory(store, "main");
+    const publisher = new Publisher({ repository: "main", slot: "/usr", store, layout, key, past: history });
+    const options = { repository: "main", policy, baseSystem, store, history, publisher, onRunEnded() {} };
+    Object.assign(this, { history, publisher, branch: new BranchReconciler(options) });
+    this.graphs = new Map(this.architectures.map((arch) => [arch, new GraphBuilder()]));
+    this.status = new BranchStatus("main", store, this.branch, publisher);
+    for (const preview of this.#previews.values()) preview.reconciler = undefined;
+    const run = store.runs.head("main");
     if (run) this.#follow(run.id);
   }
 
   push(recipes) {
-    const names = new Set([...Object.keys(this.recipes), ...Object.keys(recipes)]);
-    const changed = [...names].filter(
-      (name) => JSON.stringify(this.recipes[name]) !== JSON.stringify(recipes[name]),
-    );
+    const id = this.#startRun(BRANCH.group, recipes);
     this.recipes = recipes;
-    const run = {
-      ...BRANCH,
-      trigger: "push",
-      commit: sha256(JSON.stringify(recipes)),
-      subject: "",
-      settingsKey: "",
-      trust: "trusted",
-      base: null,
-      ref: null,
-    };
-    const id = this.store.runs.create(run, [ARCH]);
-    this.store.runs.noteChanges(id, changed);
     this.#follow(id);
+    return id;
+  }
+
+  /** Starts a pull request's run for these recipes, or a trial's, which tests every dependent again. */
+  preview(recipes, { isTrial = false } = {}) {
+    const id = this.#startRun(`${isTrial ? "trial" : "pull-request"}/${++this.#previewCount}`, recipes);
+    this.#previews.set(id, { recipes, isTrial });
+    this.#reconcile();
     return id;
   }
 
@@ -90,52 +73,102 @@ export class Simulation {
   }
 
   endOne(choice = 0, withError = false) {
-    const ready = this.store.builds.ready();
-    const build = ready.length > 0 && this.store.builds.get(ready[choice % ready.length].id);
+    const { store } = this;
+    const ready = store.builds.ready();
+    const build = ready.length > 0 && store.builds.get(ready[choice % ready.length].id);
     if (!build) return false;
-    const result = this.#compile(build);
-    recordResult(this.store, build, withError ? { ...result, state: "error", packages: [] } : result);
+    const given = build.inputs
+      .flatMap((input) => store.outputs.metas(input.build))
+      .map((meta) => ({ ...meta, code: this.code.get(meta.description) }));
+    const { result, code, archive, hash } = compile(build, this.models.get(build.tree), given);
+    this.code.set(hash, code);
+    mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
+    writeFileSync(this.layout.archive(hash), archive);
+    recordResult(
+      store,
+      build,
+      withError ? { ...result, state: "error", failure: undefined, packages: [] } : result,
+    );
     this.history.forget(build.key);
-    this.branch.invalidate();
+    this.branch.invalidate(build.arch, [build.recipe]);
     return true;
+  }
+
+  async finishAll() {
+    while (this.finishOne());
+    await this.branch.publish();
   }
 
   /** Pushes, finishes every build, and returns the run with the recipes that it built. */
   async pushAndFinish(recipes) {
     const id = this.push(recipes);
-    while (this.finishOne());
-    await this.branch.publish();
+    await this.finishAll();
     return { ...this.store.runs.get(id), built: this.store.builds.ofRun(id).map((build) => build.recipe) };
   }
 
-  index() {
-    return JSON.parse(this.read("index.json"));
+  index(arch = ARCH) {
+    return JSON.parse(this.read("index.json", arch));
   }
 
-  read(file) {
-    return readFileSync(join(this.layout.repoArch({ repository: "main", arch: ARCH }), file));
+  /** The published packages, as `a1` for version 1 of `a`. */
+  versions(arch) {
+    return this.index(arch).packages.map(({ name, version }) => name + version);
+  }
+
+  read(file, arch = ARCH) {
+    return readFileSync(join(this.layout.repoArch({ repository: "main", arch }), file));
+  }
+
+  #startRun(group, recipes) {
+    const names = new Set([...Object.keys(this.recipes), ...Object.keys(recipes)]);
+    const changed = [...names].filter(
+      (name) => JSON.stringify(this.recipes[name]) !== JSON.stringify(recipes[name]),
+    );
+    const commit = sha256(JSON.stringify(recipes));
+    const fields = {
+      trigger: "push",
+      commit,
+      subject: "",
+      settingsKey: "",
+      trust: "trusted",
+      base: null,
+      ref: null,
+    };
+    const id = this.store.runs.create({ ...BRANCH, group, ...fields }, this.architectures);
+    this.store.runs.noteChanges(id, changed);
+    return id;
+  }
+
+  #snapshot(recipes, graphOf) {
+    const wantedFor = (arch, entries) =>
+      entries.map(([name, model]) => {
+        const recipe = wantedRecipe(name, model, arch);
+        this.models.set(recipe.tree, model);
+        if (!this.#wanted.has(recipe.key)) this.#wanted.set(recipe.key, recipe);
+        return this.#wanted.get(recipe.key);
+      });
+    const all = Object.entries(recipes);
+    const graphs = this.architectures.map((arch) => [
+      arch,
+      graphOf(
+        wantedFor(
+          arch,
+          all.filter(([, { only = arch }]) => only === arch),
+        ),
+        arch,
+      ),
+    ]);
+    return { graphs: new Map(graphs), recipes: wantedFor(ARCH, all) };
   }
 
   #follow(run) {
-    const wanted = Object.entries(this.recipes).map(([name, model]) => {
-      const tree = sha256(JSON.stringify([name, model]));
-      this.#models.set(tree, model);
-      const texts = { version: String(model.version), release: "0", description: "", maintainer: "" };
-      const lists = {
-        dependencies: model.uses,
-        buildDependencies: [],
-        provides: [],
-        splits: [],
-        sourceUrls: [],
-      };
-      if (!this.#wanted.has(tree))
-        this.#wanted.set(tree, { name, file: `${name}/recipe.spec`, tree, key: tree, ...texts, ...lists });
-      return this.#wanted.get(tree);
+    const snapshot = this.#snapshot(this.recipes, (wanted, arch) => {
+      const graph = this.graphs.get(arch).build(wanted);
+      expect([...graph]).toEqual([...buildGraph(wanted)]);
+      return graph;
     });
-    const graph = this.graphs.build(wanted);
-    expect([...graph]).toEqual([...buildGraph(wanted)]);
-    this.branch.follow(run, new Map([[ARCH, graph]]));
-    this.history.keepOnly([graph]);
+    this.branch.follow(run, snapshot);
+    this.history.keepOnly([...snapshot.graphs.values()]);
     this.#reconcile();
   }
 
@@ -143,73 +176,47 @@ export class Simulation {
   #reconcile() {
     const { store, branch, policy } = this;
     const history = new StoredHistory(store, "main");
-    const anew = decide({
-      ...{ policy, history, staleness: new Staleness(history), graph: branch.plans.get(ARCH).graph },
-      published: this.publisher.published(ARCH),
-      abandoned: store.builds.abandonedIn(branch.headRun.id),
-    });
     branch.reconcile();
-    expect([...branch.plans.get(ARCH).decisions]).toEqual([...anew]);
-    for (const [name, decision] of anew) {
-      const [series] = store.testHistory.seriesOf({ repository: "main", name, arch: ARCH });
-      const ended = decision.artifact?.build ?? decision.build;
-      if (ended) expect(store.testHistory.latest(series).build).toBe(ended);
+    for (const [arch, plan] of branch.plans) {
+      const anew = decide({
+        ...{
+          policy,
+          history,
+          staleness: new Staleness(history),
+          graph: plan.graph,
+          ownNames: branch.ownNames,
+        },
+        published: this.publisher.published(arch),
+        abandoned: store.builds.abandonedIn(branch.headRun.id),
+      });
+      expect([...plan.decisions]).toEqual([...anew]);
+      for (const [name, decision] of anew) {
+        const [series] = store.testHistory.seriesOf({ repository: "main", name, arch });
+        const ended = endedBuildOf(decision);
+        if (ended) expect(store.testHistory.latest(series).build).toBe(ended);
+      }
     }
+    for (const [id, preview] of this.#previews) this.#reconcilePreview(id, preview);
   }
 
-  #compile({ recipe: name, tree, inputs }) {
-    const model = this.#models.get(tree);
-    const used = inputs
-      .filter((input) => input.direct)
-      .map((input) => this.code.get(this.store.outputs.metas(input.build)[0].description));
-    const shared = used.filter((code) => code.soname);
-    const code = {
-      name,
-      model,
-      soname: model.isStatic ? null : `lib${name}.so.${model.soname}`,
-      exports: model.symbols.map((symbol) => `${name}_${symbol}`),
-      imports: shared.flatMap((library) => library.exports),
-      needs: shared.map((library) => `so:${library.soname}`),
-      embeds: used.filter((library) => !library.soname).map((library) => sha256(JSON.stringify(library))),
-      uses: used.map((library) => library.name),
-    };
-    const archive = JSON.stringify(code);
-    const hash = sha256(archive);
-    this.code.set(hash, code);
-    mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
-    writeFileSync(this.layout.archive(hash), archive);
-
-    const meta = {
-      ...{ name, recipe: name, version: String(model.version), release: "0", arch: ARCH, slot: "/usr" },
-      ...{ description: hash, url: "", license: "", maintainer: "", conflicts: [], baseDependencies: [] },
-      dependencies: [...code.uses, ...code.needs],
-      provides: code.soname ? [`so:${code.soname}`] : [],
-      archiveSha256: hash,
-      manifest: [
+  #reconcilePreview(id, preview) {
+    const { store, history, status } = this;
+    if (!preview.reconciler) {
+      const { graphs, recipes } = this.#snapshot(preview.recipes, buildGraph);
+      const changed = store.runs.changedRecipes(id);
+      preview.reconciler = new PreviewReconciler(
+        { store, status, config: { rebuildDependents: this.policy } },
         {
-          type: "file",
-          path: `usr/lib/${code.soname ?? `lib${name}.a`}`,
-          mode: 0o644,
-          size: 1,
-          sha256: hash,
+          ...{ run: store.runs.get(id), graphs, changed, history },
+          tried: preview.isTrial ? changed : new Set(),
+          ownNames: this.branch.ownNames.with(recipes),
         },
-      ],
-    };
-    const fails =
-      model.fails === true ||
-      (model.fails === "without a" && used.some((library) => !library.model.symbols.includes("a")));
-    return {
-      state: fails ? "failed" : "passed",
-      reason: "Modelled.",
-      phases: [],
-      tests: { pass: 0, fail: 0, skip: 0, todo: 0 },
-      packages: fails ? [] : [meta],
-      linkage: {
-        exports: code.soname ? { [code.soname]: code.exports } : {},
-        imports: code.imports,
-        hasStaticExecutable: false,
-      },
-      sourceHashes: {},
-    };
+      );
+    }
+    preview.reconciler.invalidate();
+    const verdict = preview.reconciler.reconcile();
+    if (!verdict) return;
+    store.runs.setState(id, verdict.state, verdict.reason);
+    this.#previews.delete(id);
   }
 }

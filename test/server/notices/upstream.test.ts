@@ -24,7 +24,7 @@ afterEach(() => {
 
 const idOf = (recipe) => ({ repository: "main", recipe });
 const take = (onNewVersion) =>
-  takeUpstreamChanges(store, { config: { name: "main", onNewVersion }, branch: { plans: new Map() } });
+  takeUpstreamChanges(store, { config: { name: "main", onNewVersion }, branch: { recipe: () => undefined } });
 const look = (mode) =>
   take(mode).map(({ changes }) => changes.map((each) => `${each.recipe} ${each.version}`));
 const feed = (filter = {}) => JSON.parse(writeFeed(store, "json", filter, BASE)).items;

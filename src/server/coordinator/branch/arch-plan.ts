@@ -1,10 +1,10 @@
 import type { Decisions, Situation } from "../../../plan/decide.ts";
-import { type Selection, selectPublishable } from "../../../plan/hold-back.ts";
+import { type PublishContext, type Selection, selectPublishable } from "../../../plan/hold-back.ts";
 import { IncrementalPlanner } from "../../../plan/incremental-planner.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 
 interface Decided {
-  situation: Situation;
+  situation: Situation & PublishContext;
   decisions: Decisions;
   selection?: Selection;
 }
@@ -14,11 +14,11 @@ interface Decided {
  * `invalidate`, so it is never out of date, and reading it writes nothing.
  */
 export class ArchPlan {
-  readonly #situation: () => Situation;
+  readonly #situation: () => Situation & PublishContext;
   readonly #planner = new IncrementalPlanner();
   #current: Decided | undefined;
 
-  constructor(situation: () => Situation) {
+  constructor(situation: () => Situation & PublishContext) {
     this.#situation = situation;
   }
 
@@ -43,7 +43,9 @@ export class ArchPlan {
     return current.selection;
   }
 
-  invalidate(): void {
+  /** `recipes` are those whose builds have changed, or for which a dependency's name has come to mean another thing. */
+  invalidate(recipes: string[] = []): void {
+    for (const name of recipes) this.#planner.revisit(name);
     this.#current = undefined;
   }
 

@@ -1,5 +1,9 @@
 import { type Decisions, isPending, type Situation } from "../../../plan/decide.ts";
+import { declaredDependencies } from "../../../plan/graph.ts";
+import type { PublishContext } from "../../../plan/hold-back.ts";
+import { parentOfSplit } from "../../../plan/own-names.ts";
 import { changedKeys } from "../../../plan/patched-map.ts";
+import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
 import { type RebuildPolicy, Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 import type { Build } from "../../store/builds.ts";
@@ -9,12 +13,15 @@ import { recordBranchBuilds } from "../../test-history/branch-builds.ts";
 import { assignBuilds } from "../runs/assign.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { ArchPlan } from "./arch-plan.ts";
+import { storedFileOwners } from "./file-owners.ts";
+import { BranchNames } from "./own-names.ts";
 import type { Publisher } from "./publisher.ts";
 import { judgeRun } from "./verdict.ts";
 
 export interface BranchReconcilerOptions {
   repository: string;
   policy: RebuildPolicy;
+  baseSystem: readonly string[];
   store: Store;
   history: StoredHistory;
   publisher: Publisher;
@@ -36,6 +43,7 @@ interface Head {
  * so after a crash a new reconciler carries on where this one stopped.
  */
 export class BranchReconciler {
+  readonly ownNames: BranchNames;
   readonly #options: BranchReconcilerOptions;
   readonly #staleness: Staleness;
   readonly #plans = new Map<string, ArchPlan>();
@@ -49,6 +57,7 @@ export class BranchReconciler {
 
   constructor(options: BranchReconcilerOptions) {
     this.#options = options;
+    this.ownNames = new BranchNames(options.store, options.repository, options.baseSystem);
     this.#staleness = new Staleness(options.history);
   }
 
@@ -72,28 +81,37 @@ export class BranchReconciler {
     return this.headRun?.state === "running" && [...this.#plans.values()].some(isBusy);
   }
 
-  /** Makes `run`, whose commit has these recipes by architecture, the newest. Its reason will end with `caveat`. */
-  follow(run: number, graphs: ReadonlyMap<string, WantedGraph>, caveat?: string): void {
+  /** Makes `run`, whose commit has these recipes, the newest. */
+  follow(run: number, { graphs, recipes, caveat }: Pick<Snapshot, "graphs" | "recipes" | "caveat">): void {
+    const added = this.ownNames.follow(recipes);
     this.#head = { run, graphs, caveat, changed: this.#options.store.runs.changedRecipes(run) };
     for (const arch of graphs.keys())
       if (!this.#plans.has(arch)) this.#plans.set(arch, new ArchPlan(() => this.#situationOn(arch)));
     this.invalidate();
+    this.#revisitUsersOf(added);
   }
 
-  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
-  invalidate(only?: string): void {
+  /** Call this with a build's architecture and recipe when its state has changed, and with none when a run has changed. */
+  invalidate(only?: string, recipes: string[] = []): void {
     this.#revision++;
     for (const [arch, plan] of this.#plans) {
       if (arch !== (only ?? arch)) continue;
-      plan.invalidate();
+      plan.invalidate(recipes);
       this.#unapplied.add(arch);
     }
   }
 
-  /** Applies the plans to the store: to the builds, and to the test history. */
+  /** Applies the plans to the store: to the repository's names, to the builds, and to the test history. */
   reconcile(): void {
     const run = this.#unapplied.size > 0 && this.headRun;
     if (!run) return;
+    // The names of automatic splits, and sonames, are known only once a build has passed.
+    const provided = this.#unappliedPlans().flatMap(([arch, { decisions }]) =>
+      [...changedSince(decisions, this.#applied.get(arch) ?? new Map()).values()].flatMap((decision) =>
+        decision.kind === "built" ? [...decision.artifact.provides] : [],
+      ),
+    );
+    this.#revisitUsersOf(this.ownNames.add(provided));
     this.assignBuilds();
     for (const [arch, { decisions }] of this.#unappliedPlans()) {
       const earlier = this.#applied.get(arch) ?? new Map();
@@ -104,7 +122,7 @@ export class BranchReconciler {
   }
 
   /**
-   * Creates, adopts, blocks and supersedes builds as the plans say. It changes nothing in memory, so unlike
+   * Creates, adopts, blocks and supersedes builds as the plans say. It does not mark them as applied, so unlike
    * `reconcile` it is safe inside a transaction that may be rolled back.
    */
   assignBuilds(): void {
@@ -117,6 +135,7 @@ export class BranchReconciler {
   /** Publishes what can go out, then ends the runs that have nothing left to wait for. Calls must not overlap. */
   async publish(): Promise<void> {
     const { publisher, store, repository } = this.#options;
+    this.reconcile();
     const revision = this.#revision;
     for (const [arch, plan] of this.#plans) {
       this.reconcile();
@@ -130,18 +149,37 @@ export class BranchReconciler {
       });
     }
     if (!this.#head || revision !== this.#revision) return;
-    for (const run of store.runs.runningIn({ repository, group: BRANCH_GROUP })) this.#endIfDone(run);
+    // A later run than the head has just been approved, and has yet to be followed.
+    for (const run of store.runs.runningIn({ repository, group: BRANCH_GROUP }))
+      if (run.id <= this.#head.run) this.#endIfDone(run);
   }
 
   #unappliedPlans(): [string, ArchPlan][] {
     return [...this.#plans].filter(([arch]) => this.#unapplied.has(arch));
   }
 
-  #situationOn(arch: string): Situation {
-    const { store, policy, history, publisher } = this.#options;
+  /** A dependency that was left to the base system no longer may be, once the repository has its name. */
+  #revisitUsersOf(names: ReadonlySet<string>): void {
+    if (names.size === 0) return;
+    const isAmong = (name: string) => names.has(name) || names.has(parentOfSplit(name) ?? name);
+    for (const [arch, graph] of this.graphs) {
+      const users = [...graph.values()].filter(({ recipe }) => declaredDependencies(recipe).some(isAmong));
+      if (users.length > 0)
+        this.invalidate(
+          arch,
+          users.map(({ recipe }) => recipe.name),
+        );
+    }
+  }
+
+  #situationOn(arch: string): Situation & PublishContext {
+    const { store, repository, policy, history, publisher } = this.#options;
+    const published = publisher.published(arch);
     return {
       graph: this.graphs.get(arch) ?? new Map(),
-      published: publisher.published(arch),
+      published,
+      files: storedFileOwners(store, { repository, arch }, published),
+      ownNames: this.ownNames,
       abandoned: this.#head ? store.builds.abandonedIn(this.#head.run) : new Map(),
       policy,
       history,

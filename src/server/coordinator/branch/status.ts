@@ -2,7 +2,7 @@ import type { Testing } from "../../../build/testing.ts";
 import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
-import { type Decision, endedBuildOf } from "../../../plan/decide.ts";
+import { type Decision, endedBuildOf, isPending } from "../../../plan/decide.ts";
 import type { Hold } from "../../../plan/hold-back.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "../../../plan/wanted.ts";
 import { type Build, type BuildState, isLive } from "../../store/builds.ts";
@@ -122,7 +122,7 @@ export class BranchStatus {
     this.#reconciler.plans.get(arch)?.unsettled.forEach((decision, name) => {
       if (decision.kind === "failed") failures.set(name, decision.build);
       else if (decision.kind === "invalid") concerns.set(name, "failing");
-      else if (decision.kind === "blocked") concerns.set(name, "blocked");
+      else if (decision.kind === "blocked" || decision.kind === "unmet") concerns.set(name, "blocked");
       else if (decision.kind !== "built") concerns.set(name, isRunning ? "building" : "cancelled");
     });
     const cancelled = this.#store.dashboard.cancelledAmong([...failures.values()]);
@@ -167,7 +167,7 @@ export class BranchStatus {
       return builds.withKey(this.#repository, invalidKey(node, decision.reason))[0];
     return builds
       .withKey(this.#repository, node.recipe.key)
-      .find(({ state }) => (decision.kind === "blocked" ? state === "blocked" : isLive(state)));
+      .find(({ state }) => (isPending(decision) ? isLive(state) : state === "blocked"));
   }
 
   #statusWithoutBuild(decision: Decision): Pick<RecipeStatus, "state" | "reason"> {
@@ -175,6 +175,7 @@ export class BranchStatus {
       const reason = `Waits for ${listInWords(decision.on)}, to see whether it must be rebuilt.`;
       return { state: "waiting", reason };
     }
+    if (decision.kind === "unmet") return { state: "blocked", reason: decision.reason };
     if (decision.kind === "blocked")
       return { state: "blocked", reason: `Not judged again, because ${decision.by} did not pass.` };
     return this.headRun?.state === "running"

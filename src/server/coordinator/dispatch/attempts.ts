@@ -107,7 +107,7 @@ export class Attempts {
   }
 
   /**
-   * Queues again the builds of workers that are known to be gone. With `atFault`, the loss counts towards each build's
+   * Requeues the builds of workers that are known to be gone. With `atFault`, the loss counts towards each build's
    * limit.
    */
   takeBack(isGone: (worker: string) => boolean, atFault: boolean): void {
@@ -116,7 +116,7 @@ export class Attempts {
   }
 
   /**
-   * Queues again the builds whose workers have fallen silent. A lease starts when this first sees the attempt, so
+   * Requeues the builds whose workers have fallen silent. A lease starts when this first sees the attempt, so
    * after a restart of the server each worker has the whole time-out to report.
    */
   expireLeases(): void {

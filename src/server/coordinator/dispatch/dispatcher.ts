@@ -109,18 +109,18 @@ export class Dispatcher {
    */
   async #fill(name: string, jobs: QueuedJob[]): Promise<boolean> {
     if (jobs.length === 0) return false;
-    const held = this.#queue(name);
-    const fresh = jobs.filter((job) => !held.issued.has(job.opts.jobId));
-    const present = await held.queue.getJobCountByTypes("waiting", "prioritized", "active");
+    const entry = this.#queue(name);
+    const fresh = jobs.filter((job) => !entry.issued.has(job.opts.jobId));
+    const present = await entry.queue.getJobCountByTypes("waiting", "prioritized", "active");
     const wanted = present < jobs.length - fresh.length ? jobs : fresh;
-    for (let at = 0; at < wanted.length; at += BATCH) await held.queue.addBulk(wanted.slice(at, at + BATCH));
-    held.issued = new Set(jobs.map((job) => job.opts.jobId));
+    for (let at = 0; at < wanted.length; at += BATCH) await entry.queue.addBulk(wanted.slice(at, at + BATCH));
+    entry.issued = new Set(jobs.map((job) => job.opts.jobId));
     return wanted.length > 0;
   }
 
   #queue(name: string): { queue: Queue; issued: Set<string> } {
-    let held = this.#queues.get(name);
-    if (!held) {
+    let entry = this.#queues.get(name);
+    if (!entry) {
       const queue = new Queue(name, {
         connection: this.#redis,
         prefix: this.#prefix,
@@ -131,9 +131,9 @@ export class Dispatcher {
         defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
       });
       queue.on("error", () => {}); // The connection reports outages.
-      held = { queue, issued: new Set() };
-      this.#queues.set(name, held);
+      entry = { queue, issued: new Set() };
+      this.#queues.set(name, entry);
     }
-    return held;
+    return entry;
   }
 }

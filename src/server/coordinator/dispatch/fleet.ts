@@ -18,7 +18,7 @@ export class Fleet {
     this.#timeoutMs = timeoutMs;
   }
 
-  hear(heartbeat: Heartbeat): void {
+  recordHeartbeat(heartbeat: Heartbeat): void {
     const now = Date.now();
     // The map is kept in the order last heard.
     this.#workers.delete(heartbeat.id);

@@ -42,7 +42,7 @@ export class Watches {
 
   upstreamJobSpec(id: number): UpstreamJobSpec {
     const upstreamJob = this.#options.store.upstreamJobs.get(id);
-    if (upstreamJob?.result !== null) throw new Refusal("conflict", `Errand ${id} is not wanted.`);
+    if (upstreamJob?.result !== null) throw new Refusal("conflict", `Upstream job ${id} is not wanted.`);
     return { ...this.#specFor(upstreamJob), newVersion: upstreamJob.newVersion };
   }
 

@@ -3,7 +3,7 @@ import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
 import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
-import { cancelRun } from "../runs/cancel.ts";
+import { cancelRun, supersededBy } from "../runs/cancel.ts";
 import { PreviewReconciler } from "./reconciler.ts";
 
 export interface PreviewsOptions {
@@ -44,7 +44,7 @@ export class Previews {
     this.#options = options;
   }
 
-  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
+  /** Call this with a build's architecture when its state has changed, and with none when a run has changed. */
   invalidate(arch?: string): void {
     for (const reconciler of this.#reconcilers.values()) reconciler.invalidate(arch);
   }
@@ -104,10 +104,11 @@ export class Previews {
       if (purposeOf(run.group).pullRequest !== null) this.#tryWatches(run, own);
     });
     const history = run.trust === "trusted" ? histories.trusted : histories.all;
+    const ownNames = this.#parts.branch.ownNames.with(recipes);
     const names = new Set(tried.map(({ name }) => name));
     this.#reconcilers.set(
       run.id,
-      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history }),
+      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history, ownNames }),
     );
   }
 
@@ -140,8 +141,4 @@ export class Previews {
     this.#reconcilers.delete(run.id);
     log.info({ run: run.id }, `Run ${verdict.state}. ${reason}`);
   }
-}
-
-function supersededBy(run: number): string {
-  return `Superseded by run ${run}.`;
 }

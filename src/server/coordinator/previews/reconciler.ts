@@ -1,4 +1,5 @@
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
+import type { OwnNames } from "../../../plan/own-names.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
@@ -15,6 +16,7 @@ export interface PreviewOptions {
   /** The changed recipes that move to a version on trial. All their dependents are rebuilt, whatever `rebuild-dependents` says. */
   tried: ReadonlySet<string>;
   history: History;
+  ownNames: OwnNames;
 }
 
 interface PreviewPlan extends Scope {
@@ -46,7 +48,7 @@ export class PreviewReconciler {
     }
   }
 
-  /** To be called when a build of this architecture has changed its state, or with no architecture, a run. */
+  /** Call this with a build's architecture when its state has changed, and with none when a run has changed. */
   invalidate(arch?: string): void {
     for (const [name, plan] of this.#plans) if (arch === undefined || name === arch) plan.isStale = true;
   }
@@ -65,12 +67,13 @@ export class PreviewReconciler {
 
   #reconcileArch(arch: string, plan: PreviewPlan): void {
     const { store, config, status } = this.#parts;
-    const { run, history } = this.#options;
+    const { run, history, ownNames } = this.#options;
     const { graph, affected, retested } = plan;
     const decisions = decide({
       graph,
       retested,
       history,
+      ownNames,
       published: status.published(arch),
       abandoned: store.builds.abandonedIn(run.id),
       policy: config.rebuildDependents,
@@ -107,6 +110,7 @@ export class PreviewReconciler {
       const warnings = store.builds.get(decision.artifact.build)?.warnings ?? [];
       return { ...subject, state: "passed", reason: "", warnings };
     }
+    if (decision.kind === "unmet") return { ...subject, state: "blocked", reason: decision.reason };
     if (decision.kind === "blocked")
       return { ...subject, state: "blocked", reason: `It needs ${decision.by}, which did not pass.` };
 

@@ -6,7 +6,7 @@ import type { WantedGraph, WantedNode } from "../../../plan/wanted.ts";
 import { type Build, hasInputs, isLive, PENDING } from "../../store/builds.ts";
 import { BRANCH_GROUP, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
-import { isWantedElsewhere } from "./cancel.ts";
+import { isWantedElsewhere, supersededBy } from "./cancel.ts";
 
 export interface Assignment {
   run: Pick<Run, "id" | "repository" | "group" | "trust">;
@@ -79,6 +79,9 @@ class Assigner {
       case "wait":
         this.#wait(node, `Waits for ${listInWords(decision.on)}.`, decision.cause);
         break;
+      case "unmet":
+        this.#block(node, decision.reason, "A dependency is missing.", true);
+        break;
       case "blocked":
         this.#block(node, `Blocked because ${decision.by} did not pass.`, decision.cause);
     }
@@ -106,14 +109,16 @@ class Assigner {
     else if (cause) this.#create(node, node.recipe.key, cause, update);
   }
 
-  #block(node: WantedNode, reason: string, cause: string | undefined): void {
+  /** A recipe that stays blocked gets no second build, unless `isOwnFault` and the reason is another. */
+  #block(node: WantedNode, reason: string, cause: string | undefined, isOwnFault = false): void {
     const update: BuildUpdate = { state: "blocked", reason, ...PENDING };
     const waiting = this.#claim(node, (build) => isPending(build) && build.reason !== reason);
     if (waiting) {
       this.#adopt(waiting, update);
     } else if (cause) {
       const latest = this.#withKey(node.recipe.key).find(({ group }) => group === this.#assignment.run.group);
-      if (latest?.state === "blocked") this.#linkIfChanged(node, latest.id);
+      if (latest?.state === "blocked" && (latest.reason === reason || !isOwnFault))
+        this.#linkIfChanged(node, latest.id);
       else this.#create(node, node.recipe.key, cause, update);
     }
   }
@@ -135,18 +140,17 @@ class Assigner {
     const { run } = this.#assignment;
     this.#store.runs.unlink(run.id, build.id);
     if (isWantedElsewhere(this.#store, build.id, run.group)) return;
-    const reason = build.run === run.id ? "It turned out not to be needed." : `Superseded by run ${run.id}.`;
+    const reason = build.run === run.id ? "It turned out not to be needed." : supersededBy(run.id);
     this.#store.builds.update(build.id, { state: "cancelled", reason });
   }
 
   #claim(node: WantedNode, fits: (build: Build) => boolean): Build | undefined {
     const builds = this.#unclaimed.get(node.recipe.key) ?? [];
-    // A run that claims a pending build also chooses its inputs. So an untrusted run must not claim a trusted build,
-    // nor the other way round.
+    // A run that claims a pending build also chooses its inputs, so it must be one that the run could have created.
+    const isOwn = ({ group, untrusted }: Build) =>
+      group === this.#assignment.run.group && untrusted === this.#untrusted;
     const at = builds.findIndex(
-      (build) =>
-        fits(build) &&
-        (hasInputs(build) ? build.untrusted <= this.#untrusted : build.untrusted === this.#untrusted),
+      (build) => fits(build) && (hasInputs(build) ? build.untrusted <= this.#untrusted : isOwn(build)),
     );
     return at < 0 ? undefined : builds.splice(at, 1)[0];
   }

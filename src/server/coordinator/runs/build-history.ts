@@ -1,13 +1,15 @@
 import type { AbiInfo } from "../../../plan/abi-info.ts";
-import { type Artifact, type Input, toArtifact } from "../../../plan/artifact.ts";
-import type { History } from "../../../plan/decide.ts";
+import { type Artifact, toArtifact } from "../../../plan/artifact.ts";
+import type { History, KnownFailure } from "../../../plan/decide.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 import type { Build } from "../../store/builds.ts";
+import { hasInputs } from "../../store/builds.ts";
+import { BRANCH_GROUP } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 
 interface Ended {
   artifacts: Artifact[];
-  failures: { build: number; inputs: Input[] }[];
+  failures: KnownFailure[];
 }
 
 const MOST_CACHED = 100_000;
@@ -69,16 +71,28 @@ export class StoredHistory implements History {
         artifacts: builds
           .filter((build) => build.state === "passed")
           .map((build) => cached(this.#artifacts, build.id, MOST_CACHED, () => artifactOf(build))),
-        failures: builds.flatMap(({ id, state, readiness, inputs }) =>
-          state === "failed" && readiness !== "invalid" ? { build: id, inputs } : [],
-        ),
+        failures: builds
+          .filter(
+            (build) =>
+              hasInputs(build) && (build.state === "failed" || (build.failure && build.state !== "passed")),
+          )
+          .map(({ id, state, inputs }) => ({ build: id, inputs, isRetried: state !== "failed" })),
       };
     });
   }
 }
 
-function artifactOf({ id, recipe, fingerprint, inputs, packages }: Build): Artifact {
-  return toArtifact({ build: id, recipe, fingerprint: fingerprint ?? "", inputs, packages });
+function artifactOf({ id, recipe, key, group, fingerprint, inputs, packages }: Build): Artifact {
+  const isFromBranch = group === BRANCH_GROUP;
+  return toArtifact({
+    build: id,
+    recipe,
+    key,
+    isFromBranch,
+    fingerprint: fingerprint ?? "",
+    inputs,
+    packages,
+  });
 }
 
 function cached<Key, Value>(cache: Map<Key, Value>, key: Key, most: number, load: () => Value): Value {

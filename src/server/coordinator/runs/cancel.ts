@@ -26,3 +26,7 @@ export function cancelRun(
 export function isWantedElsewhere(store: Store, build: number, group: string): boolean {
   return store.runs.linkedTo(build).some((run) => run.state === "running" && run.group !== group);
 }
+
+export function supersededBy(run: number): string {
+  return `Superseded by run ${run}.`;
+}

@@ -172,7 +172,7 @@ export class Trials {
   }
 
   /**
-   * The recipe's text at the new version, or as a string, why it cannot be rewritten. The server does this itself, and
+   * Rewrites the recipe for the new version, or returns the reason why it cannot. The server does this itself, and
    * takes only the hashes from a worker.
    */
   async #bump(

@@ -32,7 +32,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
 
   app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async ({ body }) =>
-    coordinator.hear(body),
+    coordinator.recordHeartbeat(body),
   );
 
   const treeParams = z.object({ repository: z.string(), tree: z.string().regex(/^[0-9a-f]{40,64}$/) });

@@ -10,6 +10,7 @@ import { LISTS } from "./9-lists.ts";
 import { TYPED_STATES } from "./10-typed-states.ts";
 import { WARNINGS } from "./11-warnings.ts";
 import { SOURCE_HASHES } from "./12-source-hashes.ts";
+import { OWNERSHIP } from "./13-ownership.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -25,4 +26,5 @@ export const MIGRATIONS: readonly string[] = [
   TYPED_STATES,
   WARNINGS,
   SOURCE_HASHES,
+  OWNERSHIP,
 ];

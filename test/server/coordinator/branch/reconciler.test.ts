@@ -1,5 +1,6 @@
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { sha256 } from "../../../../src/lib/system/hash.ts";
@@ -8,111 +9,191 @@ import { scratch } from "../../../support/scratch.ts";
 import { Simulation } from "../simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
+const ARCHITECTURES = ["x86_64", "aarch64"];
+
+const rarely = (value, otherwise, odds = 6) =>
+  fc.oneof({ weight: odds, arbitrary: fc.constant(otherwise) }, { weight: 1, arbitrary: value });
 
 const modelFor = (name) =>
   fc.record({
     version: fc.integer({ min: 1, max: 2 }),
-    // Mostly earlier names, so that cycles are the exception.
-    uses: fc.oneof(
-      { weight: 12, arbitrary: fc.subarray(NAMES.slice(0, NAMES.indexOf(name))) },
-      { weight: 1, arbitrary: fc.subarray(NAMES) },
-    ),
-    soname: fc.integer({ min: 1, max: 2 }),
-    symbols: fc.constantFrom(["a", "b"], ["a", "b"], ["a"], ["b"]),
-    isStatic: fc.constantFrom(false, false, false, true),
-    fails: fc.constantFrom(false, false, false, false, false, "without a", "without a", true),
+    // Mostly earlier names, so that cycles are the exception. Some are the names of splits.
+    uses: fc
+      .oneof(
+        { weight: 12, arbitrary: fc.subarray(NAMES.slice(0, NAMES.indexOf(name))) },
+        { weight: 1, arbitrary: fc.subarray(NAMES) },
+      )
+      .chain((names) => fc.tuple(...names.map((used) => rarely(fc.constant(`${used}-extra`), used)))),
+    soname: rarely(fc.constant(2), 1, 3),
+    symbols: fc.constantFrom(["a", "b"], ["a", "b"], ["a", "b"], ["a"], ["b"]),
+    isStatic: rarely(fc.constant(true), false, 4),
+    fails: rarely(fc.constantFrom("without a", 1, 2, 2, true), false, 2),
+    hasExtra: rarely(fc.constant(false), true, 2),
+    only: rarely(fc.constantFrom(...ARCHITECTURES), undefined, 10),
+    shares: rarely(fc.constant(true), false, 8),
   });
+
+/** A recipe's new model, or with none its deletion. */
 const edit = fc
   .constantFrom(...NAMES)
   .chain((name) => fc.tuple(fc.constant(name), fc.option(modelFor(name), { nil: undefined })));
+
 const step = fc.oneof(
   { weight: 3, arbitrary: fc.record({ edits: fc.array(edit, { minLength: 1, maxLength: 2 }) }) },
-  { weight: 3, arbitrary: fc.record({ revision: edit }) },
+  { weight: 2, arbitrary: fc.record({ revision: edit }) },
   { weight: 1, arbitrary: fc.record({ forceTo: fc.nat() }) },
-  { weight: 6, arbitrary: fc.record({ finish: fc.array(fc.nat(), { minLength: 1, maxLength: 6 }) }) },
+  { weight: 2, arbitrary: fc.record({ pullRequest: fc.array(edit, { minLength: 1, maxLength: 2 }) }) },
+  { weight: 3, arbitrary: fc.record({ trial: fc.constantFrom(...NAMES.slice(0, 4)) }) },
+  { weight: 3, arbitrary: fc.record({ merge: fc.nat() }) },
+  { weight: 8, arbitrary: fc.record({ finish: fc.array(fc.nat(), { minLength: 4, maxLength: 14 }) }) },
   { weight: 1, arbitrary: fc.record({ errorIn: fc.nat() }) },
   { weight: 1, arbitrary: fc.constant({ restart: true }) },
 );
 
-/** Most pushes change no recipe's dependencies, and those are planned in a way of their own. */
-function withSameUses([name, model], recipes) {
-  return [name, model && { ...model, uses: (recipes[name] ?? model).uses }];
+const edited = (recipes, edits) =>
+  Object.fromEntries(
+    Object.entries({ ...recipes, ...Object.fromEntries(edits) }).filter(([, model]) => model),
+  );
+
+/** Takes one step. `commits` are those that the branch has had, and `proposed` the edits of pull requests and trials. */
+function take(simulation, { commits, proposed }, step) {
+  const { recipes } = simulation;
+  const push = (commit) => commits.push(commit) && simulation.push(commit);
+  const propose = (edits, options) =>
+    proposed.push(edits) && simulation.preview(edited(recipes, edits), options);
+  if (step.edits) push(edited(recipes, step.edits));
+  if (step.revision) {
+    // Most pushes change no recipe's dependencies, and those are planned in a way of their own.
+    const [name, model] = step.revision;
+    const { uses, hasExtra, only } = recipes[name] ?? model ?? {};
+    push(edited(recipes, [[name, model && { ...model, uses, hasExtra, only }]]));
+  }
+  if (step.forceTo !== undefined) push(commits[step.forceTo % commits.length]);
+  if (step.pullRequest) propose(step.pullRequest);
+  const tried = recipes[step.trial];
+  if (tried) propose([[step.trial, { ...tried, version: 3 - tried.version }]], { isTrial: true });
+  if (step.merge !== undefined && proposed.length > 0)
+    push(edited(recipes, proposed[step.merge % proposed.length]));
+  for (const choice of step.finish ?? []) simulation.finishOne(choice);
+  if (step.errorIn !== undefined) simulation.finishOne(step.errorIn, true);
+  if (step.restart) simulation.restart();
 }
 
-function expectWhole(simulation, seen) {
-  const { packages, serial } = simulation.index();
+function expectWhole(simulation, arch, seen) {
+  const { packages, serial } = simulation.index(arch);
   const provided = new Set(packages.flatMap((item) => [item.name, ...item.provides]));
-  const codes = packages.map((item) => simulation.code.get(item.description));
+  const codes = [...new Set(packages.map((item) => simulation.code.get(item.description)))];
   const exported = new Set(codes.flatMap((code) => code.exports));
   expect(packages.flatMap((item) => item.dependencies).filter((need) => !provided.has(need))).toEqual([]);
   expect(codes.flatMap((code) => code.imports).filter((symbol) => !exported.has(symbol))).toEqual([]);
+  expect(codes.filter(({ model }) => model.shares).length, "owners of the common file").toBeLessThan(2);
   for (const { file, sha256: hash } of packages) {
-    expect(sha256(simulation.read(file))).toBe(hash);
-    expect(seen.files.get(file) ?? hash).toBe(hash);
-    seen.files.set(file, hash);
+    expect(sha256(simulation.read(file, arch))).toBe(hash);
+    expect(seen.get(`${arch}/${file}`) ?? hash).toBe(hash);
+    seen.set(`${arch}/${file}`, hash);
   }
-  expect(serial).toBeGreaterThanOrEqual(seen.serial);
-  seen.serial = serial;
+  expect(serial).toBeGreaterThanOrEqual(seen.get(arch) ?? 0);
+  seen.set(arch, serial);
 }
 
-test("whatever is pushed and whatever fails, the index stays whole and no file name changes its bytes", async () => {
+/** Read from the store, and not through the planner. */
+function publishedBuilds({ store }) {
+  return ARCHITECTURES.flatMap((arch) =>
+    store.publications.publishedBuilds({ repository: "main", arch }),
+  ).map((id) => store.builds.get(id));
+}
+
+/** The failed builds that had a published recipe's folder, and exactly what is published of its dependencies. */
+function knownFailures(simulation) {
+  const published = publishedBuilds(simulation);
+  return published.flatMap(({ key, arch, inputs }) => {
+    const isPublished = (input) =>
+      published.some((each) => each.arch === arch && each.fingerprint === input.fingerprint);
+    const direct = (some) => String(some.flatMap((input) => (input.direct ? input.recipe : [])).sort());
+    const same = simulation.store.builds
+      .withKey("main", key)
+      .filter(
+        (build) =>
+          build.inputs.length > 0 &&
+          build.inputs.every(isPublished) &&
+          direct(build.inputs) === direct(inputs),
+      );
+    return same.some(({ state }) => state === "passed")
+      ? []
+      : same.filter(({ state }) => state === "failed").map(({ id }) => id);
+  });
+}
+
+/** Publishes, and checks all that must hold of an index. */
+async function publishAndCheck(simulation, { commits, seen }) {
+  const { store, models } = simulation;
+  const before = new Set(publishedBuilds(simulation).map(({ id }) => id));
+  // A failure that is found only after publishing cannot be helped.
+  const foundLate = knownFailures(simulation);
+  await simulation.branch.publish();
+
+  for (const arch of ARCHITECTURES) expectWhole(simulation, arch, seen);
+  expect(
+    knownFailures(simulation).filter((id) => !foundLate.includes(id)),
+    "published over a failure",
+  ).toEqual([]);
+  const ownNames = commits.flatMap((commit) =>
+    Object.entries(commit).flatMap(([name, { hasExtra }]) => (hasExtra ? [name, `${name}-extra`] : [name])),
+  );
+  for (const build of publishedBuilds(simulation)) {
+    const parts = [
+      build,
+      ...build.inputs.filter(({ direct }) => direct).map((input) => store.builds.get(input.build)),
+    ];
+    const hadAll = (commit) =>
+      parts.every(({ recipe, tree }) => isDeepStrictEqual(commit[recipe], models.get(tree)));
+    expect(commits.some(hadAll), `no commit of the branch had the inputs of build ${build.id}`).toBe(true);
+    const leftToBase = before.has(build.id) ? [] : build.packages.flatMap((item) => item.baseDependencies);
+    expect(
+      leftToBase.filter((name) => ownNames.includes(name)),
+      "left to the base system",
+    ).toEqual([]);
+  }
+}
+
+test("whatever is pushed, proposed and merged, the index stays whole and holds only the branch's own sound builds", async () => {
   const folder = scratch();
   const key = await loadOrCreateKey(join(folder, "key.sec"));
   const start = fc.record(Object.fromEntries(NAMES.map((name) => [name, modelFor(name)])));
-  const policy = fc.constantFrom("soname", "soname", "always", "never");
-  const property = fc.asyncProperty(
-    policy,
-    start,
-    fc.array(step, { minLength: 8, maxLength: 30 }),
-    async (policy, first, steps) => {
-      const simulation = new Simulation(mkdtempSync(join(folder, "case-")), key, policy);
-      const seen = { files: new Map(), serial: 0 };
-      const commits = [first];
-      await simulation.pushAndFinish(first);
-      for (const { revision, forceTo, finish = [], errorIn, restart, ...rest } of steps) {
-        const edits = revision ? [withSameUses(revision, simulation.recipes)] : rest.edits;
-        if (edits)
-          commits.push(
-            Object.fromEntries(
-              Object.entries({ ...simulation.recipes, ...Object.fromEntries(edits) }).filter(
-                ([, model]) => model,
-              ),
-            ),
-          );
-        if (edits || forceTo !== undefined)
-          simulation.push(edits ? commits.at(-1) : commits[forceTo % commits.length]);
-        for (const choice of finish) simulation.finishOne(choice);
-        if (errorIn !== undefined) simulation.finishOne(errorIn, true);
-        if (restart) simulation.restart();
-        await simulation.branch.publish();
-        expectWhole(simulation, seen);
-      }
+  const policy = fc.constantFrom("soname", "soname", "soname", "always", "never");
+  const steps = fc.array(step, { minLength: 10, maxLength: 30 });
+  const property = fc.asyncProperty(policy, start, steps, async (policy, first, steps) => {
+    const simulation = new Simulation(mkdtempSync(join(folder, "case-")), key, policy, {
+      architectures: ARCHITECTURES,
+    });
+    const record = { commits: [first], proposed: [], seen: new Map() };
+    await simulation.pushAndFinish(first);
+    for (const each of steps) {
+      take(simulation, record, each);
+      await publishAndCheck(simulation, record);
+    }
 
-      // Holding back must not be a trap: once every recipe is sound and new, all of them go out.
-      const sound = NAMES.map((name) => [
-        name,
-        { ...first[name], version: 3, fails: false, uses: first[name].uses.filter((used) => used < name) },
-      ]);
-      expect((await simulation.pushAndFinish(Object.fromEntries(sound))).state).toBe("passed");
-      expectWhole(simulation, seen);
-      expect(
-        simulation
-          .index()
-          .packages.map(({ name, version }) => name + version)
-          .sort(),
-      ).toEqual(NAMES.map((name) => `${name}3`));
-      expect(simulation.store.runs.running()).toEqual([]);
+    // Holding back must not be a trap: once every recipe is sound and new, all of them go out.
+    const soundModel = (name) => ({
+      ...{ ...first[name], version: 3, fails: false, hasExtra: true, only: undefined, shares: false },
+      uses: first[name].uses.filter((used) => used < name),
+    });
+    record.commits.push(Object.fromEntries(NAMES.map((name) => [name, soundModel(name)])));
+    expect((await simulation.pushAndFinish(record.commits.at(-1))).state).toBe("passed");
+    await publishAndCheck(simulation, record);
+    for (const arch of ARCHITECTURES)
+      expect(simulation.versions(arch)).toEqual(NAMES.flatMap((name) => [`${name}3`, `${name}-extra3`]));
+    expect(simulation.store.runs.running()).toEqual([]);
 
-      const ended = ["passed", "failed"].flatMap((state) =>
-        simulation.store.builds.list({ state, limit: 10_000 }),
-      );
-      const inputs = ended.map((build) =>
-        JSON.stringify([build.key, build.inputs?.map((input) => input.fingerprint).sort()]),
-      );
-      expect(new Set(inputs).size, "known inputs were built again").toBe(inputs.length);
-    },
-  );
-  await fc.assert(property, { numRuns: Number(process.env.PLANNER_RUNS ?? 60) });
+    const ended = ["passed", "failed"].flatMap((state) =>
+      simulation.store.builds.list({ state, limit: 10_000 }),
+    );
+    const inputs = ended.map((build) =>
+      JSON.stringify([build.key, build.inputs.map((input) => input.fingerprint).sort()]),
+    );
+    expect(new Set(inputs).size, "known inputs were built again").toBe(inputs.length);
+  });
+  await fc.assert(property, { numRuns: Number(process.env.PLANNER_RUNS ?? 40) });
 }, 3_600_000);
 
 test("of a long history, only the builds of recent commits stay in memory, and a revert still finds its own", async () => {

@@ -1,0 +1,75 @@
+import { sha256 } from "../../../src/lib/system/hash.ts";
+
+/**
+ * A model recipe is `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it
+ * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
+ * that every recipe with `shares` installs.
+ */
+export function wantedRecipe(name, model, arch) {
+  const tree = sha256(JSON.stringify([name, model]));
+  return {
+    ...{ name, file: `${name}/recipe.spec`, tree, key: `${tree} ${arch}` },
+    ...{ version: String(model.version), release: "0", description: "", maintainer: "" },
+    ...{ dependencies: model.uses, buildDependencies: [], provides: [], sourceUrls: [] },
+    splits: model.hasExtra ? [{ name: `${name}-extra`, dependencies: [], provides: [] }] : [],
+  };
+}
+
+/**
+ * What a worker would report. `given` has the packages of the build's inputs, each with its `code`: what the package
+ * really exports and imports. The archive is that code as JSON, and its hash is also the package's description.
+ */
+export function compile({ recipe: name, arch }, model, given) {
+  const providerOf = (wanted) => given.find((each) => each.name === wanted);
+  const used = [...new Set(model.uses.flatMap((wanted) => providerOf(wanted)?.code ?? []))];
+  const shared = used.filter((code) => code.soname);
+  const code = {
+    name,
+    model,
+    soname: model.isStatic ? null : `lib${name}.so.${model.soname}`,
+    exports: model.symbols.map((symbol) => `${name}_${symbol}`),
+    imports: shared.flatMap((library) => library.exports),
+    embeds: used.filter((library) => !library.soname).map((library) => sha256(JSON.stringify(library))),
+  };
+  const archive = JSON.stringify(code);
+  const hash = sha256(archive);
+  const packageOf = (packageName, paths, relations) => ({
+    ...{ name: packageName, recipe: name, version: String(model.version), release: "0", arch, slot: "/usr" },
+    ...{ description: hash, url: "", license: "", maintainer: "", archiveSha256: hash },
+    ...{ dependencies: [], baseDependencies: [], provides: [], conflicts: [], ...relations },
+    manifest: paths.map((path) => ({ type: "file", path, mode: 0o644, size: 1, sha256: hash })),
+  });
+  const others = model.uses.filter((wanted) => wanted.split("-")[0] !== name);
+  const packages = [
+    packageOf(
+      name,
+      [`usr/lib/${code.soname ?? `lib${name}.a`}`, ...(model.shares ? ["usr/share/common"] : [])],
+      {
+        dependencies: [...others.filter(providerOf), ...shared.map((library) => `so:${library.soname}`)],
+        baseDependencies: others.filter((wanted) => !providerOf(wanted)),
+        provides: code.soname ? [`so:${code.soname}`] : [],
+      },
+    ),
+    ...(model.hasExtra ? [packageOf(`${name}-extra`, [`usr/share/${name}`], {})] : []),
+  ];
+  const fails =
+    model.fails === true ||
+    (model.fails === "without a" && used.some((library) => !library.model.symbols.includes("a"))) ||
+    // The kind of failure that no symbol gives away.
+    (typeof model.fails === "number" && used.some((library) => library.model.version === model.fails));
+  const result = {
+    state: fails ? "failed" : "passed",
+    reason: "Modelled.",
+    failure: fails ? { text: "Modelled.", logLine: 1, logOffset: 0, isTest: false } : undefined,
+    phases: [],
+    tests: { pass: 0, fail: 0, skip: 0, todo: 0 },
+    packages: fails ? [] : packages,
+    linkage: {
+      exports: code.soname ? { [code.soname]: code.exports } : {},
+      imports: code.imports,
+      hasStaticExecutable: false,
+    },
+    sourceHashes: {},
+  };
+  return { result, code, archive, hash };
+}
