@@ -13,7 +13,10 @@ test("a push that would remove most of the index is held, also across a restart,
   const good = await server.pushAndWait(filesOf(NAMES));
 
   const undone = await server.push(without(NAMES.slice(1)));
-  expect(undone).toMatchObject({ state: "held", reason: expect.stringContaining("remove 5 of the 6 recipes") });
+  expect(undone).toMatchObject({
+    state: "held",
+    reason: expect.stringContaining("remove 5 of the 6 recipes"),
+  });
   expect((await server.admin(`/runs/${undone.id}/retry`)).status).toBe(409);
   expect(await server.pushAndWait(filesOf(NAMES))).toMatchObject({ state: "passed", builds: [] });
   expect([await stateOf(undone), await published()]).toEqual(["cancelled", NAMES]);

@@ -10,7 +10,9 @@ test.for([
   [11, 5, true],
   [6, 2, false],
 ])("going from %i published recipes to %i needs approval: %s", ([before, after, needsApproval]) => {
-  expect(massRemoval(first(before), first(before), first(after))?.length).toBe(needsApproval ? before - after : undefined);
+  expect(massRemoval(first(before), first(before), first(after))?.length).toBe(
+    needsApproval ? before - after : undefined,
+  );
 });
 
 test("recipes whose removal was approved, and that are still published, do not hold the next push", () => {

@@ -133,7 +133,11 @@ test("as on the server, a missing dependency of the repository's own blocks, and
   expect(await shop.build("recipes")).toMatchObject({
     exitCode: 1,
     results: expect.arrayContaining([
-      expect.objectContaining({ recipe: "app", state: "blocked", reason: expect.stringContaining("other architectures") }),
+      expect.objectContaining({
+        recipe: "app",
+        state: "blocked",
+        reason: expect.stringContaining("other architectures"),
+      }),
     ]),
   });
 

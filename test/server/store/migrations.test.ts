@@ -29,7 +29,8 @@ test("the first release's builds say how they were tested, where that can be tol
   const { insert, migrate } = oldDatabase(9);
   insert("runs", {});
   const counts = (pass) => JSON.stringify({ pass, fail: 0, skip: 0, todo: 0 });
-  const skipped = (why) => JSON.stringify([{ name: "check", state: "skipped", note: `No tests ran: ${why}.` }]);
+  const skipped = (why) =>
+    JSON.stringify([{ name: "check", state: "skipped", note: `No tests ran: ${why}.` }]);
   const builds = [
     [{ tests: counts(2) }, "counted"],
     [{ tests: counts(1) }, null],
@@ -38,7 +39,9 @@ test("the first release's builds say how they were tested, where that can be tol
   ];
   for (const [fields] of builds) insert("builds", { run: 1, source_urls: "[]", inputs: "[]", ...fields });
   const store = migrate();
-  expect(builds.map((_, at) => store.builds.get(at + 1))).toMatchObject(builds.map(([, testing]) => ({ testing, warnings: [] })));
+  expect(builds.map((_, at) => store.builds.get(at + 1))).toMatchObject(
+    builds.map(([, testing]) => ({ testing, warnings: [] })),
+  );
 });
 
 test("the names and paths of what the first release published are known as the repository's own", () => {
@@ -51,15 +54,26 @@ test("the names and paths of what the first release published are known as the r
   insert("runs", {});
   insert("builds", { ...place, run: 1, recipe: "zlib", version: "1" });
   insert("builds", { ...place, run: 1, recipe: "proposed", version: "1", line: "pull-request/1" });
-  insert("build_outputs", { build: 1, metas: JSON.stringify([{ name: "zlib-lib", archiveSha256: "0", manifest }]) });
+  insert("build_outputs", {
+    build: 1,
+    metas: JSON.stringify([{ name: "zlib-lib", archiveSha256: "0", manifest }]),
+  });
   insert("published", { ...place, recipe: "zlib", build: 1 });
-  insert("package_files", { ...place, entry: JSON.stringify({ name: "zlib-lib", provides: ["so:libz.so.1"] }) });
+  insert("package_files", {
+    ...place,
+    entry: JSON.stringify({ name: "zlib-lib", provides: ["so:libz.so.1"] }),
+  });
 
   const { publications } = migrate();
   expect(publications.ownNames("main").sort()).toEqual(["so:libz.so.1", "zlib", "zlib-lib"]);
   const sharedBy = (path, isFolder) =>
-    publications.sharedPaths(place, [{ path, isFolder, recipe: "new", package: "new" }]).map(({ other }) => other.package);
-  expect([sharedBy("usr", true), sharedBy("usr", false), sharedBy("usr/z", true), sharedBy("usr/z", false)]).toEqual([
-    [], ["zlib-lib"], ["zlib-lib"], ["zlib-lib"],
-  ]);
+    publications
+      .sharedPaths(place, [{ path, isFolder, recipe: "new", package: "new" }])
+      .map(({ other }) => other.package);
+  expect([
+    sharedBy("usr", true),
+    sharedBy("usr", false),
+    sharedBy("usr/z", true),
+    sharedBy("usr/z", false),
+  ]).toEqual([[], ["zlib-lib"], ["zlib-lib"], ["zlib-lib"]]);
 });
