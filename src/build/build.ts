@@ -10,7 +10,8 @@ import { Phases, verdictOf } from "./phases.ts";
 import { type Attempt, loadRecipe, openContext, prepare } from "./prepare.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
-import { applyPatches, unpackSources } from "./sources/unpack.ts";
+import { applyPatches } from "./sources/patches/apply.ts";
+import { unpackSources } from "./sources/unpack.ts";
 import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
 import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
 import { judgeWarnings, Warnings, withWarnings } from "./warnings.ts";
@@ -111,7 +112,8 @@ async function runPhases({
     return { unpacked, ...(await openContext(attempt, prepared, unpacked)) };
   });
   await phases.run("patch", async (phase) => {
-    if ((await applyPatches(job, sources, unpacked.sourceFolder)) === 0) phase.skip("There are no patches.");
+    if (unpacked.patches.length === 0) phase.skip("There are no patches.");
+    await applyPatches(job, unpacked.patches, unpacked.sourceFolder);
   });
 
   const testsClause = await buildAndInstall(phases, context);

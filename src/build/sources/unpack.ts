@@ -2,19 +2,20 @@ import { chmod, constants, copyFile, lstat, mkdir, stat, unlink, utimes } from "
 import { join, posix } from "node:path";
 import { hasCode } from "../../lib/system/errors.ts";
 import { undefinedIfAbsent } from "../../lib/system/files.ts";
-import { walkUntrusted } from "../../lib/system/untrusted.ts";
-import { BUILD_FOLDER } from "../../recipe/model.ts";
-import { lastLines, runCapturing } from "../../sandbox/capture.ts";
-import { prepareSandbox } from "../../sandbox/open.ts";
+import { openUntrusted, walkUntrusted } from "../../lib/system/untrusted.ts";
+import { listInWords } from "../../lib/system/words.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
-import { HostFault, RecipeFault } from "../fault.ts";
-import { type FetchedSource, isArchive, PATCH_NAME, type SourceJob, submoduleArchive } from "./job.ts";
+import { RecipeFault } from "../fault.ts";
+import { LFS_POINTER } from "./content.ts";
+import { type FetchedSource, isArchive, type SourceJob, submoduleArchive } from "./job.ts";
+import { type ArchiveContents, findPatches, type Patch } from "./patches/find.ts";
 import { isFilledByBlock } from "./submodules.ts";
 
 export interface Unpacked {
   /** Relative to the build folder; "." if the sources have no folder of their own. */
   sourceFolder: string;
   sourceDateEpoch: number;
+  patches: Patch[];
 }
 
 /**
@@ -22,25 +23,71 @@ export interface Unpacked {
  * because zip files cannot hold dates before 1980.
  */
 const FIXED_EPOCH = Date.UTC(2000, 0, 1) / 1000;
-const FETCHED_FOLDER = "/fetched";
+const LFS_POINTER_BYTES = { least: 120, most: 512 };
 /** One of these at the top shows that an archive has no top folder. */
 const BUILD_FILE = /^(configure(\.ac)?|CMakeLists\.txt|meson\.build|project\.zsh|(GNUm|m|M)akefile)$/;
 
 /** Archives are unpacked into the build folder, and all other files are copied to it. */
 export async function unpackSources(job: SourceJob, sources: FetchedSource[]): Promise<Unpacked> {
-  for (const source of sources.filter(isArchive)) await unpack(job, source);
+  const contents = await unpackArchives(job, sources.filter(isArchive));
+  const { patches, used, unmentioned } = await findPatches(job, sources, contents);
   const folders = new Set<string>();
+  const pointers: string[] = [];
   let newest = FIXED_EPOCH;
   let isFlat = false;
   for await (const { path, stats } of walkUntrusted(job.buildFolder)) {
     if (stats.isDirectory()) folders.add(path);
     else isFlat ||= BUILD_FILE.test(path);
-    if (stats.isFile()) newest = Math.max(newest, Math.floor(stats.mtimeMs / 1000));
+    if (!stats.isFile()) continue;
+    newest = Math.max(newest, Math.floor(stats.mtimeMs / 1000));
+    if (await isLfsPointer(job, path, stats.size)) pointers.push(path);
   }
-  const sourceFolder = findSourceFolder(job, folders, isFlat);
-
+  const sourceFolder = findSourceFolder(job, folders, isFlat, foldersOfOnly(used, contents));
   for (const source of sources) if (!isArchive(source)) await copyIn(job, source, newest);
-  return { sourceFolder, sourceDateEpoch: newest };
+
+  if (pointers.length > 0)
+    job.warn(
+      "lfs-pointer",
+      `The sources have a Git LFS pointer in the place of ${listInWords(pointers, 3)}: use a release archive that has the files, or add them as sources.`,
+    );
+  // A build system sees only its own folder, so only a block or an option can use a file beside that.
+  for (const { file } of sourceFolder === "." ? [] : unmentioned)
+    job.warn(
+      "unused-source",
+      `${file} is not a patch, and no block or option names it: use it in a block, or drop it from sources.`,
+    );
+  return { sourceFolder, sourceDateEpoch: newest, patches };
+}
+
+async function unpackArchives(job: SourceJob, archives: FetchedSource[]): Promise<ArchiveContents> {
+  const contents = new Map<FetchedSource, string[]>();
+  const seen = new Set<string>();
+  for (const archive of archives) {
+    await unpack(job, archive);
+    if (archives.length === 1) break;
+    const added: string[] = [];
+    for await (const { path, stats } of walkUntrusted(job.buildFolder))
+      if (!stats.isDirectory() && !seen.has(path)) added.push(path);
+    for (const path of added) seen.add(path);
+    contents.set(archive, added);
+  }
+  return contents;
+}
+
+/** The top folders that these archives made, and no other. */
+function foldersOfOnly(archives: ReadonlySet<FetchedSource>, contents: ArchiveContents): Set<string> {
+  const tops = (isChosen: boolean) =>
+    [...contents].flatMap(([archive, paths]) =>
+      archives.has(archive) === isChosen ? paths.map((path) => path.split("/")[0] ?? "") : [],
+    );
+  const others = new Set(tops(false));
+  return new Set(others.size === 0 ? [] : tops(true).filter((top) => !others.has(top)));
+}
+
+async function isLfsPointer({ buildFolder }: SourceJob, path: string, bytes: number): Promise<boolean> {
+  if (bytes < LFS_POINTER_BYTES.least || bytes > LFS_POINTER_BYTES.most) return false;
+  const file = await openUntrusted(buildFolder, path);
+  return LFS_POINTER.test((await file?.readFile("latin1").finally(() => file.close())) ?? "");
 }
 
 /**
@@ -91,7 +138,12 @@ async function unpack(job: SourceJob, source: FetchedSource): Promise<void> {
   }
 }
 
-function findSourceFolder({ recipe }: SourceJob, folders: Set<string>, isFlat: boolean): string {
+function findSourceFolder(
+  { recipe }: SourceJob,
+  folders: Set<string>,
+  isFlat: boolean,
+  patchFolders: Set<string>,
+): string {
   const topFolders = [...folders].filter((folder) => !folder.includes("/"));
   if (recipe.dirname !== undefined) {
     const dirname = posix.join(recipe.dirname, ".").replace(/\/$/, "");
@@ -102,68 +154,8 @@ function findSourceFolder({ recipe }: SourceJob, folders: Set<string>, isFlat: b
   }
   const usual = `${recipe.name}-${recipe.version}`;
   if (folders.has(usual)) return usual;
-  const [only, another] = topFolders.filter((name) => !name.startsWith(".") && name !== "__MACOSX");
+  const [only, another] = topFolders.filter(
+    (name) => !name.startsWith(".") && name !== "__MACOSX" && !patchFolders.has(name),
+  );
   return only !== undefined && another === undefined && !isFlat ? only : ".";
-}
-
-/** Applies the patches in the recipe's order. Returns how many there were. */
-export async function applyPatches(
-  job: SourceJob,
-  sources: FetchedSource[],
-  sourceFolder: string,
-): Promise<number> {
-  // A dry run chooses between -p1 and -p0. It fails at both levels for a patch that changes one file twice; then
-  // the level that finds more of the files is used.
-  const script = `cd "./$1"
-name=$2
-apply() { sed '1s/^\\xef\\xbb\\xbf//' "$FETCHED/$name" | patch --batch --forward --no-backup-if-mismatch "$@"; }
-fits() { apply "$1" --dry-run >/dev/null 2>&1; }
-missed() { apply "$1" --dry-run 2>&1 | grep -c '^No file to patch'; }
-if ! fits -p1 && { fits -p0 || [ "$(missed -p0)" -lt "$(missed -p1)" ]; }; then apply -p0; else apply -p1; fi`;
-  const patches = sources.filter(({ kind, file }) => kind !== "git" && PATCH_NAME.test(file));
-  for (const { file } of patches) {
-    job.log(`Applying ${file}\n`);
-    const complaint = await runOnSources(job, script, [sourceFolder, file]);
-    if (complaint)
-      throw new RecipeFault(`The patch ${file} does not apply (${complaint}): update or drop it.`);
-  }
-  return patches.length;
-}
-
-/**
- * Runs a script in the build folder, in a sandbox, since an archive may have put symlinks there. Returns the
- * script's error message, or undefined if it succeeded.
- */
-async function runOnSources(job: SourceJob, script: string, args: string[]): Promise<string | undefined> {
-  const { sandbox: kind, limits, signal, log } = job;
-  const mounts = [
-    { source: job.buildFolder, target: BUILD_FOLDER, writable: true },
-    { source: job.fetchFolder, target: FETCHED_FOLDER },
-  ];
-  const sandbox = await prepareSandbox({
-    kind,
-    mounts,
-    network: false,
-    environment: { LC_ALL: "C" },
-    limits,
-  });
-  const { exitCode, exceededLimit, said } = await runCapturing(sandbox, {
-    argv: [
-      "env",
-      `FETCHED=${sandbox.pathOf(FETCHED_FOLDER)}`,
-      "sh",
-      "-ec",
-      `umask 022\n${script}`,
-      "sh",
-      ...args,
-    ],
-    cwd: sandbox.pathOf(BUILD_FOLDER),
-    onOutput: (chunk) => log(chunk),
-    signal,
-  });
-  if (exitCode === 0) return undefined;
-  const complaint = exceededLimit ?? (lastLines(said, 2) || `exit status ${exitCode}`);
-  if (exitCode === 127 || said.includes("No space left on device"))
-    throw new HostFault(`The sources could not be prepared (${complaint}).`);
-  return complaint;
 }

@@ -22,7 +22,7 @@ const USER_INFO = new RegExp(`^[^?#]*[^/?#]@(?=${HOST}/)|^[^/?#]*@`, "i");
 /** In a malformed URL everything up to the last `@` counts, and so does a `user:password` that was cut short. */
 const MALFORMED_USER_INFO = /^.*@|^[^/[]*:(?!\d*(?:\/|$)).*/s;
 /** Without a scheme, only `user:password@` counts: `git@host:path` and a file named `icon@2x.png` hold no secret. */
-const BARE_USER_INFO = /^[^\s@]*:[^\s@]*@/;
+const BARE_USER_INFO = /^[^\s@:]*:[^\s@]*@/;
 
 export function partsOf(url: string): UrlParts {
   const [scheme = ""] = /^.*?:\/\//s.exec(url) ?? [];

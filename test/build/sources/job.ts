@@ -1,10 +1,12 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fetchSources } from "../../../src/build/sources/fetch.ts";
-import { applyPatches, unpackSources } from "../../../src/build/sources/unpack.ts";
+import { applyPatches } from "../../../src/build/sources/patches/apply.ts";
+import { unpackSources } from "../../../src/build/sources/unpack.ts";
 import { readRecipe } from "../../../src/recipe/read.ts";
 import { DEFAULT_LIMITS } from "../../../src/sandbox/settings.ts";
 import { scratch } from "../../support/scratch.ts";
+import { tarball } from "../../support/upstream.ts";
 
 /** Fetches, unpacks and patches the sources of a recipe with these keys and with `beside` in its folder. */
 export async function prepared(keys, { beside = {}, limits, ...overrides } = {}) {
@@ -28,10 +30,18 @@ export async function prepared(keys, { beside = {}, limits, ...overrides } = {})
   };
   const { sources, hashes, described } = await fetchSources(job);
   const unpacked = await unpackSources(job, sources);
-  const patches = await applyPatches(job, sources, unpacked.sourceFolder);
+  await applyPatches(job, unpacked.patches, unpacked.sourceFolder);
+  const patches = unpacked.patches.length;
   const read = (path) => readFileSync(join(job.buildFolder, path), "utf8");
   return { ...unpacked, hashes, described, patches, warnings, read, buildFolder: job.buildFolder };
 }
+
+/** As `prepared`, with an archive of `files` as the first source, and everything in `beside` after it. */
+export const withArchive = async (files, keys = {}, { beside, ...options } = {}) =>
+  prepared(
+    { sources: ["a.tgz", ...Object.keys(beside ?? {})], ...keys },
+    { beside: { "a.tgz": await tarball(files), ...beside }, ...options },
+  );
 
 /** Matches an exception of this class whose message matches. */
 export const fault = (type, words) => (error) => error instanceof type && words.test(error.message);

@@ -3,14 +3,8 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { RecipeFault } from "../../../src/build/fault.ts";
 import { scratch } from "../../support/scratch.ts";
-import { TARBALL_TIME, tarball } from "../../support/upstream.ts";
-import { fault, prepared } from "./job.ts";
-
-const withArchive = async (files, keys = {}, { beside, ...options } = {}) =>
-  prepared(
-    { sources: ["a.tgz", ...Object.keys(beside ?? {})], ...keys },
-    { beside: { "a.tgz": await tarball(files), ...beside }, ...options },
-  );
+import { TARBALL_TIME } from "../../support/upstream.ts";
+import { fault, LFS_POINTER, prepared, withArchive } from "./job.ts";
 
 test.each([
   [["p-1.0/a", "other/a"], {}, "p-1.0"],
@@ -81,16 +75,8 @@ test.each([[[200_000]], [[40_000, 40_000]]])("files of %j bytes are past the lim
   );
 });
 
-test("patches apply in order, at either level, also when one changes a file twice", async () => {
-  const change = (prefix, from, to) =>
-    `--- ${prefix}src/word\n+++ ${prefix}src/word\n@@ -1 +1 @@\n-${from}\n+${to}\n`;
-  const beside = {
-    "z.patch": change("a/", 1, 2),
-    "y.diff": change("", 2, 3),
-    "x.patch": change("a/", 3, 4) + change("a/", 4, 5),
-    "w.patch": change("", 5, 6) + change("", 6, 7),
-    "v.patch": `\ufeff${change("a/", 7, 8).replaceAll("\n", "\r\n")}`,
-  };
-  const { patches, read } = await withArchive({ "p/src/word": "1\n" }, {}, { beside });
-  expect([patches, read("p/src/word")]).toEqual([5, "8\n"]);
+test("a Git LFS pointer among the sources is a warning", async () => {
+  expect((await withArchive({ "p/logo.png": LFS_POINTER, "p/word": "w".repeat(130) })).warnings).toEqual([
+    expect.stringMatching(/^lfs-pointer: .* of p.logo.png:/),
+  ]);
 });

@@ -14,6 +14,22 @@ const spec = (name, more = "") => `name: ${name}\nversion: 1\nsources: NOTE\n${m
 const plain = ({ graphs, ...rest }) => ({ ...rest, graphs: [...graphs.values()].map((graph) => [...graph]) });
 const read = async (reader, commit) => plain(await reader.read(commit, () => undefined));
 
+test.each(["sha1", "sha256"])(
+  "the submodules of a %s repository are named, as their recipes are not read",
+  async (format) => {
+    const { folder, commit, git } = recipeRepository(scratch(), [`--object-format=${format}`]);
+    const first = commit({ "a/recipe.spec": spec("a") });
+    git("update-index", "--add", "--cacheinfo", `160000,${first},libs/extra`);
+    git("commit", "--quiet", "-m", "Add a submodule");
+    const reader = new RecipeReader(new GitObjects(`${folder}/.git`), settings);
+    expect((await read(reader, first)).caveat).toBeUndefined();
+    expect(await read(reader, "HEAD")).toMatchObject({
+      recipes: [{ name: "a" }],
+      caveat: expect.stringContaining('submodule "libs/extra" are not built'),
+    });
+  },
+);
+
 test("whichever commits were read before, a snapshot is what a new reader gives", async () => {
   const { folder, commit, git } = recipeRepository(scratch());
   const commits = [
