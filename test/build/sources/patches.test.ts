@@ -144,6 +144,7 @@ describe("messages", () => {
       { "a.patch": ONE_TO_TWO.replace("-1 +1 @@\n", "-1,3 +1,3 @@\n x\n").concat(" y\n") },
       "a\n1\nb\n",
     ],
+    ["patch-fuzz: a.patch seems to be applied already", { "a.patch": ONE_TO_TWO }, "2\n1\n"],
     ["partial-patch: Line 6 of a.patch was not applied (+3)", { "a.patch": `${ONE_TO_TWO}+3\n` }],
     [
       "partial-patch: Line 6 of a.patch was not applied (Binary",

@@ -16,9 +16,12 @@ const MOST_PATCH_BYTES = 256 * 2 ** 20;
 /** How much of a file is read to learn its line endings. */
 const SAMPLE_BYTES = 64 * 2 ** 10;
 
+const FITS_REVERSED = "The files seem to have this change already.";
+
 // The arguments of both scripts are the source folder, -R or nothing, and the levels to try, the likeliest first.
 const GNU_PATCH = `cd "./$1"; reverse=$2; shift 2
 apply() { patch --batch --forward --no-backup-if-mismatch $reverse -i "$FILE" "$@"; }
+if [ -z "$reverse" ] && patch --force -R -F0 --dry-run -p"$1" -i "$FILE" >/dev/null 2>&1; then echo "${FITS_REVERSED}"; fi
 if [ $# -gt 1 ]; then
   for fuzz in 0 2; do
     for level; do
@@ -87,6 +90,12 @@ async function applyDiff(job: SourceJob, patch: Patch, diff: Diff, sourceFolder:
     job.warn(
       "patch-fuzz",
       `${name} applied to ${listInWords(fuzzed)} only with fuzz, so it may have changed the wrong place: check the result, and refresh the patch.`,
+    );
+  const moved = said.includes(FITS_REVERSED) ? filesWith(/^Hunk #\d+ succeeded .*offset/, said) : [];
+  if (moved.length > 0)
+    job.warn(
+      "patch-fuzz",
+      `${name} seems to be applied already, and changed another place in ${listInWords(moved)}: check the result, and drop the patch.`,
     );
   for (const at of diff.ignored) {
     const line = shorten(diff.lines[at]?.trim() ?? "", 120);
