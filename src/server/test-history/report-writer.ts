@@ -1,14 +1,16 @@
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import { SYNTHETIC_TEST_NAME } from "../../tap/aggregate.ts";
 import { changeOf, stableName } from "../../tap/compare.ts";
-import type { Point, TestResult } from "../../tap/results.ts";
+import { isMesonSuite } from "../../tap/meson-names.ts";
+import type { Point, TestResult, TestStatus } from "../../tap/results.ts";
 import type { Store } from "../store/store.ts";
 import type { SeriesName } from "../store/test-history.ts";
 import type { NewTestReport, TestReport } from "../store/test-reports.ts";
 import type { StoredTest, TestKey } from "../store/tests.ts";
 import { hashOf } from "./identity.ts";
+import { MesonKeys } from "./meson-keys.ts";
 import { originFinder } from "./origins.ts";
-import { POINTS_PER_TURN, rangesOf } from "./ranges.ts";
+import { findTests, POINTS_PER_TURN, rangesOf } from "./ranges.ts";
 import { Tallies } from "./tallies.ts";
 
 export type TestReportSubject = SeriesName & Omit<NewTestReport, "series" | "baseline">;
@@ -38,6 +40,8 @@ export async function writeTestReport<Result>(
 }
 
 const MOST_CHARACTERS_PER_TURN = 2 ** 21;
+/** The most tests of a baseline that are held in memory, to be matched by Meson's other spellings. */
+const MOST_MESON_TESTS = 50_000;
 
 class TestReportWriter {
   readonly #store: Store;
@@ -45,6 +49,7 @@ class TestReportWriter {
   readonly #baseline: { report: TestReport; originOf(test: TestKey): number } | undefined;
   readonly #sameInputReports: number[];
   readonly #tallies = new Tallies();
+  readonly #mesonKeys = new Map<string, MesonKeys>();
   #batch: TestResult[] = [];
   #waiting = { points: 0, characters: 0 };
   #size = 0;
@@ -67,6 +72,7 @@ class TestReportWriter {
   }
 
   async add(test: TestResult): Promise<void> {
+    if (isMesonSuite(test.suite) && !this.#mesonKeys.has(test.suite)) await this.#loadMesonKeys(test.suite);
     this.#batch.push(test);
     this.#countWaiting(test);
     const { points, characters } = this.#waiting;
@@ -96,6 +102,13 @@ class TestReportWriter {
     this.#store.testReports.remove(this.#id);
   }
 
+  async #loadMesonKeys(suite: string): Promise<void> {
+    const old = this.#baseline?.report;
+    const page = { after: 0, limit: MOST_MESON_TESTS };
+    const tests = old ? await findTests(this.#store.tests, old, { suite, topLevel: true }, page) : [];
+    this.#mesonKeys.set(suite, new MesonKeys(tests.filter(({ status }) => status !== null)));
+  }
+
   #countWaiting({ name, diagnostics = "", subtests = [] }: Point): void {
     this.#waiting.points++;
     this.#waiting.characters += name.length + diagnostics.length;
@@ -113,13 +126,12 @@ class TestReportWriter {
   #write(point: Point, suite: string, scope: number, parent: number | null): void {
     const { tests } = this.#store;
     const { name, status, subtests = [] } = point;
-    const key = stableName(name);
+    const mesonKeys = parent === null ? this.#mesonKeys.get(suite) : undefined;
+    const key = mesonKeys?.keyOf(stableName(name)) ?? stableName(name);
     const test = { scope, key, occurrence: tests.lastOccurrence(this.#id, scope, key) + 1 };
     const baseline = this.#baseline;
-    const change = changeOf(
-      (baseline && tests.outcome(baseline.report.id, test)?.status) ?? undefined,
-      status,
-    );
+    const before = this.#inBaseline(test, status, mesonKeys?.programKeyOf(name));
+    const change = changeOf(before?.status, status);
     const flaky = point.flaky || this.#hadOtherOutcome(test, point);
     const isNotable = status === "fail" || flaky || point.todoPassed || (baseline && change !== "none");
     const identity = hashOf(`${scope} ${test.occurrence} ${key}`);
@@ -138,11 +150,28 @@ class TestReportWriter {
       flaky: flaky ? 1 : 0,
       todoPassed: point.todoPassed ? 1 : 0,
       notable: isNotable ? 1 : 0,
-      since: baseline && change === "still-failing" ? baseline.originOf(test) : null,
+      since: baseline && before && change === "still-failing" ? baseline.originOf(before.test) : null,
       subtests: subtests.length,
       diagnostics: point.diagnostics ?? null,
     });
     for (const subtest of subtests) this.#write(subtest, suite, identity, position);
+  }
+
+  /**
+   * The baseline's test to compare with. If the baseline has only the whole program of a subtest, the subtest
+   * continues the program's history where their statuses agree.
+   */
+  #inBaseline(
+    test: TestKey,
+    now: TestStatus,
+    programKey: string | undefined,
+  ): { test: TestKey; status: TestStatus } | undefined {
+    const statusOf = (key: TestKey) =>
+      this.#baseline && this.#store.tests.outcome(this.#baseline.report.id, key)?.status;
+    const status = statusOf(test);
+    if (status) return { test, status };
+    const program = programKey === undefined ? undefined : { ...test, key: programKey, occurrence: 1 };
+    return program && statusOf(program) === now ? { test: program, status: now } : undefined;
   }
 
   #hadOtherOutcome(test: TestKey, { status }: Point): boolean {
@@ -156,6 +185,7 @@ class TestReportWriter {
   #writeDisappeared(old: TestReport, test: StoredTest): void {
     // The synthetic test only represented a test program that failed as a whole, so it does not count as disappeared.
     if (test.name === SYNTHETIC_TEST_NAME) return;
+    if (test.parent === null && this.#mesonKeys.get(test.suite)?.isItemised(test.key)) return;
     const { tests } = this.#store;
     const oldParent = test.parent === null ? undefined : tests.at(old.id, test.parent);
     const parent = (oldParent && tests.outcome(this.#id, oldParent)?.position) ?? null;

@@ -46,7 +46,7 @@ export class World {
   }
 
   /** Ends another attempt with these `{name: status}`, and gives its report. */
-  async end(id, statuses, state = "failed", sourceHashes = {}) {
+  async end(id, statuses, state = "failed", sourceHashes = {}, suite = "s") {
     const { store } = this;
     store.builds.update(id, { attempt: store.builds.get(id).attempt + 1 });
     const build = store.builds.get(id);
@@ -54,7 +54,7 @@ export class World {
     const { report } = await writeTestReport(store, subjectOf(build), async (add) => {
       for (const [name, status] of Object.entries(statuses)) {
         tests[status]++;
-        await add({ suite: "s", name, status });
+        await add({ suite, name, status });
       }
     });
     const meta = summary({
