@@ -32,8 +32,8 @@ const CAUSES = [
 const LATE_CAUSE =
   /: (command )?not found$|Exec format error|Read-only file system|No space left on device|^unknown option/i;
 
-/** Lines that make and ninja print when any command they ran fails. They never explain the failure. */
-const GENERIC_FAILURE = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped)/;
+/** What make and ninja print when any command they ran fails, and the trace of `sh -x`. These never explain a failure. */
+const GENERIC_FAILURE = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped|\++ )/;
 
 const LONGEST_LINE = 1000;
 const LAST_LINES = 5;

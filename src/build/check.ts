@@ -4,16 +4,17 @@ import type { CheckVerdict } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
 import { TestEvaluation } from "./checking/evaluation.ts";
-import { instrumentScript } from "./checking/exit-status.ts";
+import { isIdleBlock } from "./checking/idle-block.ts";
 import { type EarlierAttempts, noAttempts } from "./checking/retries.ts";
-import { isItemised, runTests, type TestAttempt } from "./checking/run.ts";
+import { filesOf, isItemised, prepareStep, runTests, type TestAttempt } from "./checking/run.ts";
 import { traceTest } from "./checking/trace.ts";
+import { findUnusedTests } from "./checking/unused-tests.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
 import { type BuildContext, blockStep, faultOf, hostFaultIn } from "./steps.ts";
 import type { ConfiguredTree, TestStep } from "./systems/types.ts";
-import { tapFiles } from "./test-results.ts";
 import type { Testing } from "./testing.ts";
+import { missingProgram } from "./toolchain.ts";
 
 /** Runs and judges the package's tests. Returns the clause about tests for a passed build's reason. */
 export async function check(
@@ -31,7 +32,12 @@ export async function check(
   if (block?.script.trim() === "") return skip("the recipe's @check is empty", "off");
   const tree = block ? undefined : await findTree();
   const step = block
-    ? { ...block, name: "@check", writesReport: false }
+    ? {
+        ...block,
+        name: "@check",
+        writesReport: false,
+        isIdle: await isIdleBlock(context.project, block.script),
+      }
     : await tree?.driver.check(context.project, tree.folder);
   if (step && context.emulationFault)
     throw new HostFault(`The tests could not run. ${context.emulationFault}`);
@@ -41,7 +47,12 @@ export async function check(
     ? await runWithRetries(context, phase, step, earlier)
     : { run: undefined, files: await filesOf(context) };
   const { run } = attempt;
-  if (!run && attempt.files.length === 0) return skip("the package has no tests");
+  const noneFound = async (clause: string): Promise<string> => {
+    const advice = await findUnusedTests(context, tree, step);
+    if (advice) context.warn("unused-tests", `No tests ran, but ${advice}`);
+    return skip(clause);
+  };
+  if (!run && attempt.files.length === 0) return noneFound("the package has no tests");
 
   const evaluation = new TestEvaluation(
     attempt,
@@ -49,18 +60,23 @@ export async function check(
     context.recipe.expectedFailures,
     earlier.count > 0 ? earlier : undefined,
   );
-  phase.setTesting(isItemised(attempt) ? "counted" : "exit-status");
-  const verdict = await phase.judgeTests(evaluation.suites(), (summary) => evaluation.findings(summary));
-  if (!verdict.ok)
-    throw await faultOfTests(context, phase, attempt, verdict, evaluation.expectations.failed > 0);
-  if (!hasTests(verdict.counts))
-    return skip(["the test programs had nothing to test", ...verdict.remarks].join("; "));
-  context.say(verdict.reason);
-  return [`tests: ${countsInWords(verdict.counts)}`, ...verdict.remarks].join("; ");
-}
+  const uncounted =
+    run && !isItemised(attempt) ? `${run.name} exited ${run.exitCode}; no tests were counted` : undefined;
+  const verdict = await phase.judgeTests(evaluation.suites(), async (summary) => ({
+    ...(await evaluation.findings(summary)),
+    outcome: uncounted,
+  }));
+  const { doubts } = evaluation;
+  const isCounted = isItemised(attempt) && hasTests(verdict.counts);
+  phase.setTesting(isCounted ? "counted" : doubts?.ranNothing ? "none-found" : "exit-status");
+  if (!verdict.ok) throw await faultOfTests(context, phase, attempt, verdict, evaluation);
+  for (const [name, message] of doubts?.warnings ?? []) context.warn(name, message);
 
-function filesOf({ folders, settings }: BuildContext): ReturnType<typeof tapFiles> {
-  return tapFiles(folders, settings.limits.logBytes);
+  const withRemarks = (clause: string): string => [clause, ...verdict.remarks].join("; ");
+  if (run && doubts?.ranNothing) return noneFound(withRemarks(`${run.name} had no tests to run`));
+  if (!hasTests(verdict.counts)) return skip(withRemarks("the test programs had nothing to test"));
+  context.say(verdict.reason);
+  return withRemarks(uncounted ?? `tests: ${countsInWords(verdict.counts)}`);
 }
 
 /**
@@ -74,19 +90,18 @@ async function runWithRetries(
   earlier: EarlierAttempts,
 ): Promise<TestAttempt> {
   const { checkRetries, expectedFailures } = context.recipe;
-  const instrumented =
-    expectedFailures.length > 0 ? await instrumentScript(context.shell, step.script) : undefined;
+  const prepared = await prepareStep(context, step);
   const fromTheBuild = new Set((await filesOf(context)).map(({ name }) => name));
   for (;;) {
-    const run = await runTests(context, phase, step, instrumented);
-    const attempt = { run, files: await filesOf(context) };
+    const attempt = await runTests(context, phase, prepared);
+    const { run } = attempt;
     if (earlier.count >= checkRetries || (run.exitCode !== 0 && (await hostFaultIn(context, run))))
       return attempt;
 
     const evaluation = new TestEvaluation(attempt, phase.log, expectedFailures, earlier);
     const summary = await aggregate(evaluation.suites());
     const causes = [...failuresInWords(summary), ...(await evaluation.findings(summary)).faults];
-    if (causes.length === 0) return attempt;
+    if (causes.length === 0 || evaluation.doubts?.missingRunner) return attempt;
     evaluation.comparison?.addToEarlier(summary, isItemised(attempt));
     context.say(`Try ${earlier.count} of ${checkRetries + 1} failed: ${causes.join("; ")}. Trying again.`);
     await removeTapFiles(
@@ -119,14 +134,20 @@ async function faultOfTests(
   phase: Phase,
   attempt: TestAttempt,
   { reason, firstFailure }: CheckVerdict,
-  hasExpectedFailures: boolean,
+  { expectations, doubts }: TestEvaluation,
 ): Promise<Error> {
   const { run } = attempt;
   const hasFailedExit = run !== undefined && run.exitCode !== 0;
   const hostFault = hasFailedExit ? await hostFaultIn(context, run) : undefined;
   if (hostFault) return hostFault;
+  if (doubts?.missingRunner) return missingProgram(doubts.missingRunner, context.settings.architecture);
+  const line = doubts?.faults[0]?.line;
+  if (line && !firstFailure)
+    return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
   if (!firstFailure || !isItemised(attempt))
-    return hasFailedExit && !hasExpectedFailures ? faultOf(phase, run.name, run) : new RecipeFault(reason);
+    return hasFailedExit && expectations.failed === 0
+      ? faultOf(phase, run.name, run)
+      : new RecipeFault(reason);
   // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =
     hasFailedExit && firstFailure.name === SYNTHETIC_TEST_NAME

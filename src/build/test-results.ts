@@ -2,10 +2,13 @@ import { createReadStream } from "node:fs";
 import { posix } from "node:path";
 import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../lib/system/untrusted.ts";
 import { suiteFromAutomake } from "../tap/converters/automake.ts";
+import { isAutotestLog, suiteFromAutotest } from "../tap/converters/autotest.ts";
 import { containsTap, suitesFromConsole } from "../tap/converters/console.ts";
 import { suiteFromCtest } from "../tap/converters/ctest.ts";
 import { suiteFromMeson } from "../tap/converters/meson.ts";
-import { type Suite, suiteFromTap, suiteOf } from "../tap/suite.ts";
+import { isDejaGnuSummary, suiteFromDejaGnu } from "../tap/converters/result-lines.ts";
+import { MESON_SUITE } from "../tap/meson-names.ts";
+import { type OpenStream, type Suite, suiteFromTap, suiteOf } from "../tap/suite.ts";
 import { type Folders, TAP_FOLDER } from "./workspace.ts";
 
 /**
@@ -13,18 +16,20 @@ import { type Folders, TAP_FOLDER } from "./workspace.ts";
  * fails as truncated.
  */
 const REPORT_BYTES = 64 * 2 ** 20;
+/** The end of an Autotest group's log has its result, and becomes its diagnostics. */
+const GROUP_LOG_BYTES = 16_000;
 
 /** A suite whose files are not loaded until it is read. */
 function deferred(name: string, load: () => Promise<Suite>): Suite {
   return { name, read: async (take) => (await load()).read(take) };
 }
 
-async function readEnd(root: string, path: string): Promise<string> {
+export async function readEnd(root: string, path: string, most = REPORT_BYTES): Promise<string> {
   const file = await openUntrusted(root, path);
   if (!file) return "";
   try {
     const { size } = await file.stat();
-    const length = Math.min(size, REPORT_BYTES);
+    const length = Math.min(size, most);
     const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, size - length);
     return buffer.toString("utf8", 0, bytesRead);
   } finally {
@@ -32,7 +37,19 @@ async function readEnd(root: string, path: string): Promise<string> {
   }
 }
 
-async function filesIn(
+async function readStart(root: string, path: string): Promise<string> {
+  const file = await openUntrusted(root, path);
+  const read = await file?.read({ position: 0 }).finally(() => file.close());
+  return read?.buffer.toString("utf8", 0, read.bytesRead) ?? "";
+}
+
+export function streamOf(root: string, path: string): OpenStream {
+  return async function* () {
+    yield* (await openUntrusted(root, path))?.createReadStream() ?? [];
+  };
+}
+
+export async function filesIn(
   root: string,
   isWanted: (entry: UntrustedEntry) => boolean,
 ): Promise<UntrustedEntry[]> {
@@ -43,22 +60,27 @@ async function filesIn(
   return found;
 }
 
-/** The reports that Automake, Meson and ctest have written since `sinceMs`. Older files came with the sources. */
+/**
+ * The `reports` of Automake, Meson and ctest, and the `logs` of DejaGnu and Autotest, that were written since
+ * `sinceMs`. Older files came with the sources.
+ */
 export async function runnerReports(
   folders: Folders,
   sourceFolder: string,
   sinceMs: number,
-): Promise<Suite[]> {
+): Promise<{ reports: Suite[]; logs: Suite[] }> {
   const fresh = async (root: string, pattern: RegExp): Promise<string[]> => {
     const files = await filesIn(root, ({ path, stats }) => pattern.test(path) && stats.ctimeMs >= sinceMs);
     return files.map(({ path }) => path);
   };
-  const inBuild = await fresh(folders.build, /\.trs$|\/meson-logs\/testlog[^/]*\.json$/);
+  const inBuild = await fresh(folders.build, /\.(trs|sum|log)$|\/meson-logs\/testlog[^/]*\.json$/);
+  const nameOf = (path: string): string =>
+    path.startsWith(`${sourceFolder}/`) ? posix.relative(sourceFolder, path) : path;
   const automake = inBuild
     .filter((path) => path.endsWith(".trs"))
     .map((path) => {
       const stem = path.slice(0, -".trs".length);
-      const name = stem.startsWith(`${sourceFolder}/`) ? posix.relative(sourceFolder, stem) : stem;
+      const name = nameOf(stem);
       return deferred(name, async () =>
         suiteFromAutomake(
           name,
@@ -73,11 +95,41 @@ export async function runnerReports(
       return deferred(name, async () => convert(name, await readEnd(root, path)));
     });
   const mesonLogs = inBuild.filter((path) => path.endsWith(".json"));
-  return [
+  const reports = [
     ...automake,
-    ...numbered("meson test", folders.build, mesonLogs, suiteFromMeson),
+    ...numbered(MESON_SUITE, folders.build, mesonLogs, (name, json) =>
+      suiteFromMeson(name, json, { subtests: true }),
+    ),
     ...numbered("ctest", folders.results, await fresh(folders.results, /^ctest-\d+\.xml$/), suiteFromCtest),
   ];
+  return { reports, logs: await runnerLogs(folders.build, inBuild, nameOf) };
+}
+
+/** The suites of DejaGnu and Autotest, whose files among `paths` are known only by how they start. */
+async function runnerLogs(root: string, paths: string[], nameOf: (path: string) => string): Promise<Suite[]> {
+  const all = new Set(paths);
+  const suites: Suite[] = [];
+  // What lies in an Autotest group's folder was written by one of its tests.
+  for (const path of paths.filter((each) => /\.(sum|log)$/.test(each) && !/\.dir\/\d+\//.test(each))) {
+    const stem = path.slice(0, -".log".length);
+    if (all.has(`${stem}.trs`)) continue;
+    const name = nameOf(stem);
+    const start = await readStart(root, path);
+    if (path.endsWith(".sum") && isDejaGnuSummary(start))
+      suites.push(suiteFromDejaGnu(name, streamOf(root, path)));
+    if (!isAutotestLog(start)) continue;
+    const groups = paths.filter(
+      (each) => posix.join(each, "../..") === `${stem}.dir` && posix.basename(each) === posix.basename(path),
+    );
+    suites.push(
+      deferred(name, async () => {
+        const groupLogs: string[] = [];
+        for (const group of groups) groupLogs.push(await readEnd(root, group, GROUP_LOG_BYTES));
+        return suiteFromAutotest(name, await readEnd(root, path), groupLogs);
+      }),
+    );
+  }
+  return suites;
 }
 
 /** The `*.tap` files in `$TAP_DIR`. */
@@ -90,9 +142,7 @@ export async function tapFiles({ results }: Folders, maxBytes: number): Promise<
     const name = posix.relative(TAP_FOLDER, path);
     if (!stats.isFile()) return suiteOf(name, [], { problem: "is not a regular file" });
     if (stats.size > maxBytes) return suiteOf(name, [], { problem: "is larger than the limit for a log" });
-    return suiteFromTap(name, async function* () {
-      yield* (await openUntrusted(results, path))?.createReadStream() ?? [];
-    });
+    return suiteFromTap(name, streamOf(results, path));
   });
 }
 
@@ -106,4 +156,12 @@ export async function consoleTap(
     if (await containsTap(open)) return () => suitesFromConsole(name, open);
   }
   return undefined;
+}
+
+/** These files, one after the other, each starting on a new line. */
+export async function* consoleOf(paths: string[]): AsyncGenerator<Buffer> {
+  for (const path of paths) {
+    yield* createReadStream(path);
+    yield Buffer.from("\n");
+  }
 }

@@ -49,6 +49,17 @@ const STEP_PROGRAMS: Variables = {
   "build.zsh": "it",
 };
 
+/** The test runners that a check may start, and where each comes from. */
+export const TEST_RUNNERS: Variables = {
+  runtest: "the package dejagnu",
+  expect: "the package expect",
+  prove: "the package perl",
+  bats: "the package bats",
+  kyua: "the package kyua",
+  cram: "the package python3-cram",
+  pytest: "the package python3-pytest",
+};
+
 export function isCrossBuild(architecture: Architecture): boolean {
   if (architecture.root !== undefined) return false;
   const { triplet } = architecture;
@@ -177,7 +188,8 @@ function checkCrossCompiler(
 export function missingProgram(program: string, { name, triplet, root }: Architecture): HostFault {
   const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
   const family = crossTool && (/^(gcc|g\+\+)(-\d+)?$/.test(crossTool) ? crossTool : "binutils");
-  const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : STEP_PROGRAMS[program];
+  const known = new Map(Object.entries({ ...STEP_PROGRAMS, ...TEST_RUNNERS }));
+  const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : known.get(program);
   const place = root === undefined ? "" : ` in ${root}`;
   return new HostFault(
     `The toolchain for ${name} lacks ${program}: install ${source ?? "it"}${place}, or add a recipe that has it to build-dependencies.`,

@@ -11,6 +11,10 @@ export const WARNING_CHECKS = [
   "unused-source",
   "missing-submodule",
   "lfs-pointer",
+  "unused-tests",
+  "tests-not-run",
+  "printed-failure",
+  "ignored-error",
 ] as const;
 
 export type WarningCheck = (typeof WARNING_CHECKS)[number];

@@ -43,6 +43,8 @@ export interface Subpoint {
 export interface Findings {
   faults: string[];
   remarks: string[];
+  /** Says how a passing run went, where its counts would mislead. */
+  outcome?: string | undefined;
 }
 export type SummaryReview = (summary: Summary) => Findings | Promise<Findings>;
 
@@ -105,11 +107,11 @@ export class BuildReport {
       this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
       throw error;
     });
-    const { faults, remarks } = await review(summary);
+    const { faults, remarks, outcome: described } = await review(summary);
     const causes = [...failuresInWords(summary), ...faults];
     const ok = causes.length === 0;
     const ranTests = hasTests(written.counts);
-    const outcome = ranTests ? `Tests: ${countsInWords(written.counts)}` : "No tests ran";
+    const outcome = ranTests ? (described ?? `Tests: ${countsInWords(written.counts)}`) : "No tests ran";
     const reason = `${[...(ok ? [outcome] : causes), ...remarks].join("; ").replace(/\.$/, "")}.`;
     this.#write(level.plan());
     this.#closePhase(name, !ok ? "fail" : ranTests ? "pass" : "skip", durationMs, reason);

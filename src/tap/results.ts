@@ -50,4 +50,8 @@ export interface SuiteEnd {
   bailout?: true;
   /** Present if the suite skipped all its tests with `1..0`: the reason, which may be empty. */
   skipped?: string;
+  /** The suite is skipped because its runner found no tests. */
+  foundNone?: true;
+  /** A clause about a test that its runner passed, although its output shows a failure. */
+  doubt?: string;
 }

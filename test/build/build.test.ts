@@ -32,7 +32,9 @@ test("phases run in order, each block in the build folder, and the log marks the
   expect(log.match(/(?<=^==> ).*/gm)).toEqual(names);
   expect(phases.map(({ name }) => name)).toEqual(names);
   for (const name of blocks) expect(log).toContain(`==> ${name}\n${name} in /build\n`);
-  expect(reason).toBe("Built; tests: 1 passed; not stripped (strip: false); waived: installs-nothing.");
+  expect(reason).toBe(
+    "Built; @check exited 0; no tests were counted; not stripped (strip: false); waived: installs-nothing.",
+  );
 });
 
 test("the environment names the target's tools, and the recipe overrides the host", async () => {

@@ -4,6 +4,7 @@ import type { Findings } from "../../tap/build-report.ts";
 import type { Point } from "../../tap/results.ts";
 import { type Suite, suiteOf } from "../../tap/suite.ts";
 import type { LogCopy } from "../log-copy.ts";
+import { type Doubts, doubtsAbout } from "./doubts.ts";
 import { whyExitIsUnexplained } from "./exit-status.ts";
 import { Expectations } from "./expectations.ts";
 import { type EarlierAttempts, RetryComparison } from "./retries.ts";
@@ -16,6 +17,8 @@ import { isItemised, suitesOf, type TestAttempt } from "./run.ts";
 export class TestEvaluation {
   readonly expectations: Expectations;
   readonly comparison: RetryComparison | undefined;
+  /** What speaks against a pass. It is set by `findings`. */
+  doubts: Doubts | undefined;
   readonly #attempt: TestAttempt;
   readonly #log: LogCopy;
   readonly #failedAttempts: number;
@@ -30,8 +33,11 @@ export class TestEvaluation {
   }
 
   async *suites(): AsyncGenerator<Suite> {
-    for await (const suite of suitesOf(this.#attempt)) yield this.#adjusted(suite);
     const { run } = this.#attempt;
+    // An exit status of 0 counts as a passed test only if nothing disproves it.
+    const doubts = run?.exitCode === 0 && !isItemised(this.#attempt) ? this.#doubts(undefined) : undefined;
+    if (doubts && (doubts.ranNothing || doubts.faults.length > 0)) return;
+    for await (const suite of suitesOf(this.#attempt)) yield this.#adjusted(suite);
     const mayPass = this.#isClean && (run?.exitCode === 0 || this.expectations.failed > 0);
     if (!run || !mayPass || this.#failedAttempts === 0 || this.comparison?.flaky) return;
     // An earlier attempt failed though no single test was flaky. Add a placeholder test to record the flakiness.
@@ -42,7 +48,9 @@ export class TestEvaluation {
   /** Faults and remarks that the test results alone do not show. Call this after `suites()` has been consumed. */
   async findings(summary: Summary): Promise<Findings> {
     const rerunFaults = this.#isClean ? (this.comparison?.rerunFaults(isItemised(this.#attempt)) ?? []) : [];
-    const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...rerunFaults];
+    this.doubts = this.#doubts(isItemised(this.#attempt) ? summary : undefined);
+    const disproofs = this.#isClean ? (this.doubts?.faults ?? []).map(({ clause }) => clause) : [];
+    const faults = [...(await this.#exitFault()), ...unexplainedSkip(summary), ...disproofs, ...rerunFaults];
     const silent = summary.suites.filter(({ skipped }) => skipped === "").length;
     const tries = this.#failedAttempts + 1;
     const passes = this.#isClean && faults.length === 0;
@@ -54,6 +62,11 @@ export class TestEvaluation {
       ...(passes && silent > 0 ? [`${count(silent, "test program")} ran no tests and gave no reason`] : []),
     ];
     return { faults, remarks };
+  }
+
+  #doubts(summary: Summary | undefined): Doubts | undefined {
+    const { run } = this.#attempt;
+    return run && doubtsAbout(run, { summary, hasExpectedFailures: this.expectations.failed > 0 });
   }
 
   async #exitFault(): Promise<string[]> {

@@ -7,8 +7,14 @@ import type { BuildSystem, Driver } from "./types.ts";
 
 export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
 
-const LIST_TESTS = `listed=$(ctest -N 2>&1); [ $? -le 128 ] || exit 137
-  printf '%s\\n' "$listed" | grep -E '^(Total Tests|Could not find exec)'`;
+/**
+ * Prints the number of tests, and whether a test's program is missing. In a cross build ctest looks only for the
+ * emulator, so the program that follows it is looked for here.
+ */
+const LIST_TESTS = `listed=$(ctest -N -V 2>&1); [ $? -le 128 ] || exit 137
+  printf '%s\\n' "$listed" | grep -E '^(Total Tests|Could not find exec)'
+  printf '%s\\n' "$listed" | sed -n 's|^[0-9]*: Test command: [^ ]*env "\\(/[^"]*\\)".*|\\1|p' |
+    while read -r program; do [ -e "$program" ] || echo "Could not find $program"; done`;
 
 /**
  * CMake's toolchain file for a cross build. It names no compilers or flags, as CMake takes those from the

@@ -33,6 +33,8 @@ export interface TestStep extends Step {
   name: string;
   /** Whether the runner writes a report file. If so, its console output is not read as results too. */
   writesReport: boolean;
+  /** A dry run has shown that the step would build at most, and run nothing. */
+  isIdle?: boolean;
 }
 
 /** Builds, tests and installs a folder that is configured. */

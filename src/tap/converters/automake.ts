@@ -1,7 +1,7 @@
 import { parseLine } from "../reader/syntax.ts";
 import type { Point, TestStatus } from "../results.ts";
 import { type Suite, suiteOf } from "../suite.ts";
-import { pointWithOutput } from "./point.ts";
+import { doubtAboutPass, pointWithOutput } from "./point.ts";
 
 /** FAIL, XPASS, ERROR and anything unknown fail. */
 const STATUSES: ReadonlyMap<string, TestStatus> = new Map([
@@ -30,7 +30,7 @@ export function suiteFromAutomake(name: string, trs: string, log: string): Suite
     const output = isAlone || index === firstFailure ? log : "";
     return logged.get(word)?.pop() ?? pointWithOutput(label || (isAlone ? name : ""), statusOf(word), output);
   });
-  return suiteOf(name, points);
+  return suiteOf(name, points, isPlain && points[0] ? doubtAboutPass(points[0], log) : {});
 }
 
 function statusOf(word: string): TestStatus {

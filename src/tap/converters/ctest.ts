@@ -27,7 +27,7 @@ export function suiteFromCtest(name: string, junitXml: string): Suite {
   return suiteOf(
     name,
     report.testcase.map(pointOf),
-    report.tests === 0 ? { skipped: "ctest found no tests" } : {},
+    report.tests === 0 ? { skipped: "ctest found no tests", foundNone: true } : {},
   );
 }
 
