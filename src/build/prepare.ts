@@ -134,8 +134,14 @@ export async function openContext(
   { sourceFolder, sourceDateEpoch }: { sourceFolder: string; sourceDateEpoch: number },
 ): Promise<{ context: BuildContext; sandbox: Sandbox }> {
   const { settings, folders, variation, say, warn } = attempt;
-  const sandbox = await workspace.open({ SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment });
+  const variables = { SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment };
+  const sandbox = await workspace.open(variables);
   const shell = shellIn(sandbox, folders.tools, attempt);
+  const writableSlot: BuildContext["writableSlot"] = workspace.slotMount && {
+    usual: workspace.slotMount,
+    folder: join(folders.scratch, "slot"),
+    openShell: async (mounts) => shellIn(await workspace.open(variables, mounts), folders.tools, attempt),
+  };
   const buildFolder = sandbox.pathOf(BUILD_FOLDER);
   attempt.onSandbox?.(async () => {
     const script = `export TERM=${quote(process.env.TERM ?? "dumb")}; exec "$(command -v bash || echo sh)"`;
@@ -147,6 +153,7 @@ export async function openContext(
     stagingFolder: sandbox.pathOf(STAGING_FOLDER),
     toolsFolder: sandbox.pathOf(TOOLS_FOLDER),
     prefix: recipe.prefix,
+    canWriteToSlot: writableSlot !== undefined,
     jobs: availableParallelism(),
     toolchain,
     arguments: argumentsOf([settings.environment, recipe.options]),
@@ -156,6 +163,17 @@ export async function openContext(
   const { emulationFault } = sandbox;
   return {
     sandbox,
-    context: { recipe, settings, folders, project, shell, variation, emulationFault, say, warn },
+    context: {
+      recipe,
+      settings,
+      folders,
+      project,
+      shell,
+      writableSlot,
+      variation,
+      emulationFault,
+      say,
+      warn,
+    },
   };
 }

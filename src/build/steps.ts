@@ -12,6 +12,7 @@ import { missingProgram, programOf } from "./toolchain.ts";
 import type { Variation } from "./types.ts";
 import type { Warn } from "./warnings.ts";
 import type { Folders } from "./workspace.ts";
+import { installThroughSlot, type WritableSlot } from "./writable-slot.ts";
 
 /** What the steps of a build need, once its sources are unpacked. */
 export interface BuildContext {
@@ -20,6 +21,7 @@ export interface BuildContext {
   folders: Folders;
   project: Project;
   shell: Shell;
+  writableSlot: WritableSlot | undefined;
   variation: Variation | undefined;
   emulationFault: string | undefined;
   say(line: string): void;
@@ -68,7 +70,8 @@ export async function startStep(
   const variation = name === "check" ? undefined : context.variation;
   const from = phase.log.place;
   const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...overrides };
-  return { ...(await context.shell.run(script)), from };
+  const slot = step.writesToSlot && context.writableSlot;
+  return { ...(await (slot ? installThroughSlot(slot, script) : context.shell.run(script))), from };
 }
 
 /**

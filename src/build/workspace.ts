@@ -46,7 +46,10 @@ export function makeFolders(workFolder: string): Folders {
 /** The layout of a build's sandbox: its search paths, and a way to open it with its mounts. */
 export interface Workspace {
   search: SearchPlan;
-  open(environment: Variables): Promise<Sandbox>;
+  /** The mount of the recipe's slot. Undefined without a sandbox, or if the slot holds the base system too. */
+  slotMount: Mount | undefined;
+  /** `slotMounts` take the place of `slotMount`. */
+  open(environment: Variables, slotMounts?: Mount[]): Promise<Sandbox>;
 }
 
 export function slotsOf(recipe: Recipe, installed: PackageMeta[]): string[] {
@@ -82,7 +85,9 @@ export async function planWorkspace(
   }
   const hidden = [request.workFolder, request.sourceCache, request.packageCache, ...(request.hidden ?? [])];
   const isConfined = kind !== "none";
+  const slotMount = mounts.find(({ target, merged }) => isConfined && target === slots[0] && !merged);
   return {
+    slotMount,
     search: {
       prefix: slots[0] ?? settings.slot,
       slots,
@@ -90,7 +95,11 @@ export async function planWorkspace(
       isConfined,
       pathOf: (path) => (isConfined ? path : hostPathOf(mounts, path)),
     },
-    open: (environment) =>
-      prepareSandbox({ kind, architecture, mounts, hidden, network: false, environment, limits }),
+    open: (environment, slotMounts) =>
+      prepareSandbox({
+        ...{ kind, architecture, hidden, environment, limits },
+        mounts: mounts.flatMap((mount) => (mount === slotMount && slotMounts) || mount),
+        network: false,
+      }),
   };
 }

@@ -100,14 +100,14 @@ export const plainMakefile: Driver = {
   async install(project, folder) {
     const step = await handWritten.install(project, folder);
     const dryRun = (destdir: string): string => `"$(${step.script} -n ${quote(`DESTDIR=${destdir}`)}\n)"`;
-    const needsPrefixMoved = await project.ask(
+    const ignoresDestdir = await project.ask(
       `planned=${dryRun(project.stagingFolder)}
       case $planned in *${quote(project.prefix)}*) [ "$planned" = ${dryRun("")} ] && echo yes; esac`,
       folder,
     );
-    if (!needsPrefixMoved) return step;
-    // This Makefile ignores DESTDIR, so install with PREFIX inside the staging folder. The files are already built
-    // with the real prefix.
+    if (!ignoresDestdir) return step;
+    if (project.canWriteToSlot) return { ...step, writesToSlot: true };
+    // The last resort is a PREFIX inside the staging folder. The files are already built with the real prefix.
     const staged = posix.join(project.stagingFolder, project.prefix);
     return makeStep(folder, step.script, "DESTDIR=", ...prefixVariables(staged).map(quote));
   },

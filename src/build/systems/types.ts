@@ -10,6 +10,8 @@ export interface Project {
   /** Holds the cross files. */
   toolsFolder: string;
   prefix: string;
+  /** Whether a step may ask for `writesToSlot`. */
+  canWriteToSlot: boolean;
   jobs: number;
   toolchain: Toolchain;
   /** Extra arguments for each tool, as shell words, from the recipe or else from the configuration. */
@@ -26,6 +28,8 @@ export interface Step {
   script: string;
   /** Programs that the machine must have for it. */
   tools: string[];
+  /** It installs at the slot's own path, and what it writes there is staged afterwards. */
+  writesToSlot?: boolean;
 }
 
 export interface TestStep extends Step {
