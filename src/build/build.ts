@@ -1,110 +1,37 @@
-import { join } from "node:path";
-import { BuildReport } from "../tap/build-report.ts";
-import { TracedFault } from "./cause.ts";
 import { check } from "./check.ts";
 import { makePackages } from "./finish.ts";
-import { Watchdog } from "./limits.ts";
-import { LogCopy } from "./log-copy.ts";
+import { installTest } from "./install-test/index.ts";
+import { stagedPackage } from "./install-test/packages.ts";
 import type { PackagingJob } from "./packaging/index.ts";
-import { Phases, verdictOf } from "./phases.ts";
+import type { Phases } from "./phases.ts";
 import { type Attempt, loadRecipe, openContext, prepare } from "./prepare.ts";
+import { type Product, runSession } from "./session.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches } from "./sources/patches/apply.ts";
 import { unpackSources } from "./sources/unpack.ts";
 import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
-import { type BuildOutcome, type BuildRequest, NO_LINKAGE } from "./types.ts";
-import { judgeWarnings, Warnings, withWarnings } from "./warnings.ts";
-import { type Folders, makeFolders } from "./workspace.ts";
-
-type Product = Pick<BuildOutcome, "state" | "reason" | "failure" | "packages" | "linkage" | "materials">;
-
-interface Build {
-  request: BuildRequest;
-  folders: Folders;
-  watchdog: Watchdog;
-  phases: Phases;
-  warnings: Warnings;
-  /** Filled in as the build goes, since a build that fails later has still downloaded its sources. */
-  sourceHashes: Record<string, string>;
-}
+import type { BuildOutcome, BuildRequest } from "./types.ts";
 
 /** Builds one recipe for one architecture. It rejects only on abort, or if its work folder cannot be written. */
 export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
-  const folders = makeFolders(request.workFolder);
-  const paths = {
-    tapPath: join(folders.scratch, "build.tap"),
-    testsPath: join(folders.scratch, "tests.json"),
-  };
-  const report = new BuildReport(paths);
-  const log = new LogCopy(join(folders.scratch, "build.log"));
-  const watchdog = new Watchdog({
-    ...request,
-    log(chunk) {
-      log.write(chunk);
-      request.log(chunk);
-    },
-  });
-  const { signal, say } = watchdog;
-  const phases = new Phases({ report, log, signal, say, onPhase: request.onPhase });
-  const warnings = new Warnings(say);
+  // Filled in as the build goes, since a build that fails later has still downloaded its sources.
   const sourceHashes = {};
-  const product = await runPhases({ request, folders, watchdog, phases, warnings, sourceHashes })
-    .catch((error): Product => {
-      request.signal?.throwIfAborted();
-      const { state, reason } = verdictOf(error);
-      // For an error with no log position of its own, point at the reason, which is logged last.
-      const traced =
-        error instanceof TracedFault ? error.failure : { text: reason, ...log.place, isTest: false };
-      return {
-        state,
-        reason,
-        failure: state === "failed" ? traced : undefined,
-        packages: [],
-        linkage: NO_LINKAGE,
-      };
-    })
-    .finally(() => {
-      watchdog.stopClock();
-      log.close();
-    });
-  watchdog.say(product.reason);
-  await report.finish();
-  return {
-    ...product,
-    reason: withWarnings(product.reason, warnings.all),
-    warnings: warnings.all,
-    testing: phases.testing,
-    ...paths,
-    phases: phases.results,
-    tests: phases.tests,
-    flaky: phases.flaky,
-    sourceHashes,
-  };
+  const outcome = await runSession(request, (session) => runPhases({ ...request, ...session }, sourceHashes));
+  return { ...outcome, sourceHashes };
 }
 
-async function runPhases({
-  request,
-  folders,
-  watchdog,
-  phases,
-  warnings,
-  sourceHashes,
-}: Build): Promise<Product> {
-  const { log, say, signal } = watchdog;
-  const { settings } = request;
-  const warn = warnings.add;
-  const attempt: Attempt = { ...request, folders, log, say, warn, signal };
+async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>): Promise<Product> {
+  const { settings, folders, phases, log, signal } = attempt;
   const prepared = await phases.run("prepare", async () => {
-    const recipe = await loadRecipe(attempt);
-    warnings.waived = recipe.waivedChecks;
-    watchdog.startClock(recipe.timeoutMs ?? settings.limits.timeoutMs);
+    const recipe = await loadRecipe(attempt, attempt);
+    attempt.begin(recipe);
     return prepare(attempt, recipe);
   });
   const { recipe, installed, toolchain } = prepared;
 
   const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
-  const job: SourceJob = { ...request, ...places, recipe, limits: settings.limits, log, warn, signal };
+  const job: SourceJob = { ...attempt, ...places, recipe, limits: settings.limits };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
   const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
@@ -123,21 +50,20 @@ async function runPhases({
     outputFolder: folders.packages,
     stripTool: toolchain.commands.STRIP ?? "strip",
     sourceDateEpoch: unpacked.sourceDateEpoch,
-    available: request.available.map(({ meta }) => meta),
+    available: attempt.available.map(({ meta }) => meta),
   };
   const { remarks, ...packaged } = await makePackages(packaging, phases);
-  if (warnings.all.length > 0)
-    await phases.run("warnings", async (phase) =>
-      judgeWarnings(phase, warnings.all, settings.strict === true),
-    );
+  const installClauses = await installTest(attempt, {
+    packages: packaged.packages.map((each) => stagedPackage(each, folders.staging)),
+    source: { recipe, folder: attempt.recipeFolder },
+  });
   const materials = {
     sources: described,
     dependencies: installed.map(({ name, version, archiveSha256 }) => ({ name, version, archiveSha256 })),
     toolchain: { triplet: toolchain.triplet, versions: toolchain.versions },
   };
   return {
-    state: "passed",
-    reason: `Built; ${[testsClause, ...remarks].join("; ")}.`,
+    reason: `Built; ${[testsClause, ...installClauses, ...remarks].join("; ")}.`,
     ...packaged,
     materials,
   };

@@ -3,7 +3,7 @@ import type { Variables } from "./options.ts";
 import { CMAKE_TOOLCHAIN_FILE } from "./systems/cmake.ts";
 import type { Toolchain } from "./toolchain.ts";
 
-const SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin";
+export const SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin";
 
 /** The prefixes in which a build looks for programs, headers and libraries. */
 export interface SearchPlan {

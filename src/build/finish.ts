@@ -9,7 +9,7 @@ import {
   splitPackages,
   stripFiles,
 } from "./packaging/index.ts";
-import type { Phases } from "./phases.ts";
+import type { Phase, Phases } from "./phases.ts";
 import type { Linkage } from "./types.ts";
 
 /**
@@ -25,29 +25,42 @@ export async function makePackages(
     strip ? stripFiles(job) : phase.skip("The recipe says strip: false."),
   );
   const split = await phases.run("split", () => splitPackages(job));
-  await phases.run("package checks", async (phase) => {
-    const points = await checkPackages(job, split);
-    phase.addPoints(points);
-    const [first, ...others] = points.filter(({ ok }) => !ok);
-    let place = phase.log.place;
-    for (const point of points) {
-      if (point === first) place = phase.log.place;
-      job.log(describe(point));
-    }
-    if (!first) return;
-    const finding = first.diagnostics?.split("\n", 1)[0]?.replace(/\.$/, "");
-    const names = listInWords([first, ...others].map(({ name }) => name));
-    throw new TracedFault(
-      `${finding} (the package ${others.length > 0 ? "checks" : "check"} ${names} failed).`,
-      { text: first.diagnostics ?? `${first.name} failed.`, ...place, isTest: false },
-    );
-  });
+  await phases.run("package checks", async (phase) =>
+    judgeChecks(phase, "package", await checkPackages(job, split), job.log),
+  );
   const made = await phases.run("package", () => archivePackages(job, split));
   const remarks = [
     ...(strip ? [] : ["not stripped (strip: false)"]),
     ...(waivedChecks.length > 0 ? [`waived: ${waivedChecks.join(", ")}`] : []),
   ];
   return { ...made, remarks };
+}
+
+/** Reports the checks in the TAP and the log. Throws if any failed, naming the first finding. */
+export function judgeChecks(
+  phase: Phase,
+  kind: "package" | "install",
+  points: CheckPoint[],
+  log: (text: string) => void,
+): void {
+  phase.addPoints(points);
+  const [first, ...others] = points.filter(({ ok }) => !ok);
+  let place = phase.log.place;
+  for (const point of points) {
+    if (point === first) place = phase.log.place;
+    log(describe(point));
+  }
+  if (!first) return;
+  const finding = first.diagnostics?.split("\n", 1)[0]?.replace(/\.$/, "");
+  const names = listInWords([first, ...others].map(({ name }) => name));
+  throw new TracedFault(
+    `${finding} (the ${kind} ${others.length > 0 ? "checks" : "check"} ${names} failed).`,
+    {
+      text: first.diagnostics ?? `${first.name} failed.`,
+      ...place,
+      isTest: false,
+    },
+  );
 }
 
 function describe({ name, ok, skip, diagnostics }: CheckPoint): string {

@@ -1,18 +1,18 @@
 import { LONGEST_TIMER_MS } from "../lib/system/background-task.ts";
 import { describeBytes } from "../sandbox/limits.ts";
 import { RecipeFault } from "./fault.ts";
-import type { BuildRequest } from "./types.ts";
+import type { JobRequest } from "./types.ts";
 
 /** Ends a build that takes too long or prints too much, by aborting `signal` with a RecipeFault. */
 export class Watchdog {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
-  readonly #request: BuildRequest;
+  readonly #request: JobRequest;
   #timer: NodeJS.Timeout | undefined;
   #loggedBytes = 0;
   #isMidLine = false;
 
-  constructor(request: BuildRequest) {
+  constructor(request: JobRequest) {
     this.#request = request;
     this.signal = AbortSignal.any([this.#controller.signal, ...(request.signal ? [request.signal] : [])]);
   }

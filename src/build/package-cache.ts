@@ -1,5 +1,7 @@
+import { fstatSync } from "node:fs";
 import {
   copyFile,
+  type FileHandle,
   link,
   mkdir,
   mkdtemp,
@@ -13,14 +15,14 @@ import { join, posix } from "node:path";
 import { hasCode } from "../lib/system/errors.ts";
 import { exists, PARTIAL_PREFIX } from "../lib/system/files.ts";
 import { sha256OfFile } from "../lib/system/hash.ts";
-import { removeUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
+import { openUntrusted, removeUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { unpackArchive } from "../sandbox/unpack.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import { foldersAbove, isWithin, normalised } from "./packaging/tree.ts";
-import type { AvailablePackage, BuildRequest } from "./types.ts";
+import type { AvailablePackage, JobRequest } from "./types.ts";
 
-type CacheAccess = Pick<BuildRequest, "packageCache" | "sandbox" | "settings" | "signal">;
+export type CacheAccess = Pick<JobRequest, "packageCache" | "sandbox" | "settings" | "signal">;
 
 /** Lays out `root` like a system that has these packages and these slots. Files are hard links into the cache. */
 export async function installPackages(
@@ -55,6 +57,20 @@ export async function installPackages(
     }
     await discardIfDamaged(folder, each.meta, sizes);
   }
+}
+
+/** Opens a regular file of a package's manifest. */
+export async function openCached(
+  each: AvailablePackage,
+  path: string,
+  access: CacheAccess,
+): Promise<FileHandle> {
+  const folder = await unpacked(each, access);
+  const file = await openUntrusted(folder, path);
+  const entry = each.meta.manifest.find((entry) => entry.path === path);
+  if (file && entry?.type === "file" && fstatSync(file.fd).size === entry.size) return file;
+  await file?.close();
+  return discard(folder, each.meta, path);
 }
 
 async function unpacked({ meta, fetchArchive }: AvailablePackage, access: CacheAccess): Promise<string> {
@@ -112,9 +128,12 @@ async function discardIfDamaged(
   const damaged = meta.manifest.find(
     (entry) => entry.type === "file" && sizes.get(entry.path) !== entry.size,
   );
-  if (!damaged) return;
+  if (damaged) await discard(folder, meta, damaged.path);
+}
+
+async function discard(folder: string, meta: PackageMeta, damagedPath: string): Promise<never> {
   await removeUntrusted(folder);
   throw new HostFault(
-    `The cached copy of ${meta.name} had a damaged ${posix.basename(damaged.path)}, and was removed: build again.`,
+    `The cached copy of ${meta.name} had a damaged ${posix.basename(damagedPath)}, and was removed: build again.`,
   );
 }

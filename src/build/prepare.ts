@@ -16,14 +16,13 @@ import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
 import { waiverFault } from "./packaging/rules/registry.ts";
 import { cachedProbe } from "./probe-cache.ts";
+import type { Session } from "./session.ts";
 import { shellIn } from "./shell.ts";
 import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
-import type { BuildRequest } from "./types.ts";
-import type { Warn } from "./warnings.ts";
+import type { BuildRequest, RecipePlace } from "./types.ts";
 import {
-  type Folders,
   planWorkspace,
   RESULTS_FOLDER,
   slotsOf,
@@ -32,12 +31,8 @@ import {
   type Workspace,
 } from "./workspace.ts";
 
-/** A build in progress: the request, with a `log` and a `signal` that enforce the log size and time limits. */
-export interface Attempt extends BuildRequest {
-  folders: Folders;
-  say(line: string): void;
-  warn: Warn;
-}
+/** A build in progress. */
+export type Attempt = BuildRequest & Session;
 
 /** The result of the prepare phase: everything that can be set up before the sources are fetched. */
 export interface Prepared {
@@ -48,13 +43,10 @@ export interface Prepared {
   environment: Variables;
 }
 
-export async function loadRecipe({
-  recipeFolder,
-  recipeFile,
-  settings,
-  sandbox,
-  folders,
-}: Attempt): Promise<Recipe> {
+export async function loadRecipe(
+  { settings, sandbox, folders }: Session,
+  { recipeFolder, recipeFile }: RecipePlace,
+): Promise<Recipe> {
   const file = await openUntrusted(recipeFolder, recipeFile);
   if (!file) throw new RecipeFault(`${recipeFile} is missing or is a link: it must be a regular file.`);
   const recipe = readRecipe(await buffer(file.createReadStream({ end: MAX_SPEC_BYTES })), recipeFile, {

@@ -19,36 +19,43 @@ export interface Variation {
   environment: Record<string, string>;
 }
 
-export interface BuildRequest {
+export interface RecipePlace {
   /** Untrusted: it may hold links that point anywhere. */
   recipeFolder: string;
   /** The recipe's file name inside that folder. */
   recipeFile: string;
+}
+
+/** What builds and retests both need. */
+export interface JobRequest {
   settings: BuildSettings;
   sandbox: SandboxKind;
   /** The packages of every recipe that this one depends on, directly or not. */
   available: AvailablePackage[];
-  /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
-  rememberedHashes: Record<string, string>;
   /** Empty, for this attempt alone. The outcome's files are in it; the caller removes it. */
   workFolder: string;
-  /** Downloads, by hash. Shared between builds and processes. */
-  sourceCache: string;
-  /** Unpacked dependencies, by hash. Shared between builds and processes. */
+  /** Unpacked packages, by hash. Shared between builds and processes. */
   packageCache: string;
-  /** Host folders that the build must not see even if they lie under `/usr`, such as the data directory. */
+  /** Host folders that the recipe must not see even if they lie under `/usr`, such as the data directory. */
   hidden?: string[];
-  /** Changes what a reproducible build does not depend on. The tests run without it. */
-  variation?: Variation;
   log(chunk: Uint8Array | string): void;
   onPhase?(name: string): void;
+  /** Aborting ends the job's processes; the job then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface BuildRequest extends JobRequest, RecipePlace {
+  /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
+  rememberedHashes: Record<string, string>;
+  /** Downloads, by hash. Shared between builds and processes. */
+  sourceCache: string;
+  /** Changes what a reproducible build does not depend on. The tests run without it. */
+  variation?: Variation;
   /**
    * Receives a function that starts an interactive shell in the build's sandbox. It works while the work folder
    * exists.
    */
   onSandbox?(enter: () => Promise<void>): void;
-  /** Aborting ends the build's processes; the build then rejects with the signal's reason. */
-  signal?: AbortSignal;
 }
 
 export const phaseResultSchema = z.object({
@@ -98,6 +105,13 @@ export interface BuildOutcome {
   /** Null if the build ended before its tests were looked for. */
   testing: Testing | null;
   warnings: Warning[];
+  /** Whether the packages have a `@test`, or a file that an automatic install check examines. If not, a retest is pointless. */
+  hasInstallTest: boolean;
+  /**
+   * An identifier for each failing test of `@test` and each finding of the automatic install checks. The same failure
+   * has the same identifier in every run, whatever the versions of the dependencies.
+   */
+  installFailures: string[];
   /** The whole build as one TAP document. */
   tapPath: string;
   /** One TestResult in JSON per line. */

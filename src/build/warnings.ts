@@ -15,6 +15,7 @@ export const WARNING_CHECKS = [
   "tests-not-run",
   "printed-failure",
   "ignored-error",
+  "underlinked-library",
 ] as const;
 
 export type WarningCheck = (typeof WARNING_CHECKS)[number];

@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { runBuild } from "../../src/build/build.ts";
+import { runRetest } from "../../src/build/retest.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../src/sandbox/architectures.ts";
 import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 import { scratch, writeFiles } from "./scratch.ts";
@@ -24,7 +25,7 @@ export async function build(spec, files = { README: "" }, options = {}) {
   const workFolder = join(folder, "work");
   mkdirSync(workFolder);
   let log = "";
-  const outcome = await runBuild({
+  const fullRequest = {
     recipeFolder: join(folder, "recipe"),
     recipeFile: "recipe.spec",
     settings: {
@@ -45,12 +46,14 @@ export async function build(spec, files = { README: "" }, options = {}) {
       log += Buffer.from(chunk);
     },
     ...request,
-  });
+  };
+  const outcome = await runBuild(fullRequest);
   const manifest = outcome.packages.flatMap(({ meta }) => meta.manifest);
   return {
     ...outcome,
     log,
     workFolder,
+    request: fullRequest,
     files: manifest.filter(({ type }) => type !== "directory").map(({ path }) => `/${path}`),
     available: outcome.packages.map(({ meta, archivePath }) => ({
       meta,
@@ -64,6 +67,23 @@ export async function built(...args) {
   const outcome = await build(...args);
   if (outcome.state !== "passed") throw new Error(`${outcome.reason}\n${outcome.log}`);
   return outcome;
+}
+
+/** Retests the packages of a build, with its recipe, against those of the `others`. */
+export async function retest({ request, available: packages }, others, options = {}) {
+  const { recipeFolder, recipeFile, settings, sandbox, packageCache } = request;
+  let log = "";
+  const outcome = await runRetest({
+    ...{ settings, sandbox, packageCache, packages },
+    recipe: { recipeFolder, recipeFile },
+    available: others.flatMap(({ available }) => available),
+    workFolder: scratch(),
+    log: (chunk) => {
+      log += Buffer.from(chunk);
+    },
+    ...options,
+  });
+  return { ...outcome, log };
 }
 
 /** A new root that holds the packages of these builds. */

@@ -21,6 +21,13 @@ export interface BaseSystem {
    * does not count.
    */
   hasPath(path: string): Promise<boolean>;
+  /** What is at a path. Only that which a build's sandbox shows, or the loader searches, is there. */
+  lookup: Lookup;
+  hostPathOf(path: string): string;
+  /** The folders in which the loader looks after a file's run path. */
+  libraryFolders: string[];
+  /** The folders that stand for `/` when a cross-compiled program asks for its loader. */
+  sysroots: string[];
 }
 
 /**
@@ -56,8 +63,15 @@ export async function baseSystemOf(settings: BuildSettings, slot: string): Promi
 
   const visible = [...SYSTEM_FOLDERS, ...prefixes.filter((prefix) => prefix !== "/")];
   const isVisible = (path: string): boolean => visible.some((folder) => isWithin(path, folder));
+  const libraryFolders = [...folders].map(normalised);
+  const shown = [...visible, ...libraryFolders, "/etc/alternatives"];
   return {
     target,
+    lookup: (path) =>
+      shown.some((folder) => isWithin(path, folder) || isWithin(folder, path)) ? lookup(path) : undefined,
+    hostPathOf: (path) => join(root, path),
+    libraryFolders,
+    sysroots: [`/usr/${triplet}`, `/usr/${triplet}/sys-root`],
     async hasPath(path) {
       if (path.split("/").includes("..") || !isVisible(path)) return false;
       const { outcome, path: end } = followLinks(path, lookup);

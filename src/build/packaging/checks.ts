@@ -36,7 +36,15 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
 function judge(name: string, rule: Rule, input: CheckInput, waived: boolean): CheckPoint {
   const obstacle = rule.obstacle?.(input);
   if (obstacle && !waived) return { name, ok: true, skip: obstacle };
-  const findings = rule.find(input);
+  return pointOfFindings(name, rule.find(input), rule.advice, waived);
+}
+
+export function pointOfFindings(
+  name: string,
+  findings: string[],
+  advice: string,
+  waived: boolean,
+): CheckPoint {
   const lines = findings.slice(0, MAX_FINDINGS_SHOWN);
   if (findings.length > lines.length) lines.push(`and ${findings.length - lines.length} more`);
   if (waived) {
@@ -45,5 +53,5 @@ function judge(name: string, rule: Rule, input: CheckInput, waived: boolean): Ch
   }
   if (findings.length === 0) return { name, ok: true };
   const waiver = `If this is meant, add "waive: ${name}" to the recipe.`;
-  return { name, ok: false, diagnostics: [...lines, rule.advice, waiver].join("\n") };
+  return { name, ok: false, diagnostics: [...lines, advice, waiver].join("\n") };
 }
