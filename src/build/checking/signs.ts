@@ -84,7 +84,7 @@ const MISSING_PROGRAM = [
 ];
 
 const FAILURE_WORDS = anyOf(
-  /^\W*FAIL(ED|URE)?\b|\bFAIL(ED)?\W*$|\[ *FAIL(ED)? *\]|^\W*[Ff]ail(ed)?: |\.\.\. ?[Ff]ail(ed)?\W*$/,
+  /^\W*FAILURE\b|(?<![\w./=-])FAIL(ED)?\b|\.\.FAIL|^\W*[Ff]ail(ed)?: |\.\.\. ?[Ff]ail(ed)?\W*$/,
   /\b[1-9]\d* (\w+ )?([Ff]ailed|FAILED|[Ff]ailures?)\b|\b[Tt]ests?\b.* ([Ff]ailed|FAILED)\b/,
   /(^|, *)([Ff]ail(ed|ures)?|FAIL(ED|URES)?) *[:=] *[1-9]/,
   /Assertion .* failed|^(Segmentation fault|Aborted|Bus error|Illegal instruction)|ERROR: \w+Sanitizer|^qemu: uncaught/,

@@ -65,10 +65,7 @@ async function sourcesOf(context: BuildContext, tree: ConfiguredTree | undefined
     files.push(file);
     if (stats.mode & 0o100) programs.add(file);
   }
-  const enter =
-    base === ""
-      ? ""
-      : `cd ${quote(base.replaceAll(context.recipe.version, "\0")).replaceAll("\0", "%{version}")} && `;
+  const enter = base === "" ? "" : `cd ${quote(base).replaceAll(context.recipe.version, "%{version}")} && `;
   return {
     context,
     tree,

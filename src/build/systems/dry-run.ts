@@ -15,6 +15,8 @@ const PROGRESS = "(echo|printf) [^A-Za-z;&|]*(CC|CXX|LD|CCLD|LINK|AR|Building|Co
 /** `$(MAKE)`, which a dry run follows. It does not follow a plain `make`, which may therefore run anything. */
 const SUB_MAKE = "make -n";
 const BUILD_COMMAND = `[ \t(]*(do )?(${BUILD_TOOL}|${PROGRESS}|${SUB_MAKE}|cd|mkdir|rm|ln|cp|chmod|for|done|exit)([ \t)"'][^;&|]*)?`;
+/** A loop over no words, as a pattern that matches no file leaves it. No second loop may follow. */
+const EMPTY_LOOP = "for [A-Za-z_]+ in *; *do ([^f]|f[^o]|fo[^r])*done";
 const MAKE_REMARK = "g?make[^ ]*: (Entering|Leaving|Nothing to be done|.* is up to date).*";
 
 const ONE_BUILD_COMMAND = new RegExp(`^${BUILD_COMMAND}$`);
@@ -29,7 +31,7 @@ export function isBuildCommand(line: string): boolean {
  * It stops at the first such line, since make runs a line that has `$(MAKE)` in it even then.
  */
 export function printIfMakeRunsSomething(make: string): string {
-  const buildOnly = `${MAKE_REMARK}|(${BUILD_COMMAND})?([;&|]+${BUILD_COMMAND})*;?`;
+  const buildOnly = `${MAKE_REMARK}|${EMPTY_LOOP}|(${BUILD_COMMAND})?([;&|]+${BUILD_COMMAND})*;?`;
   return `if ${IS_AUTOMAKE}; then echo runs; else
     { ${make} -n MAKE=${quote(SUB_MAKE)} 2>&1 || echo failed; } | LC_ALL=C grep -avxE -m 1 ${quote(buildOnly)}
   fi`;

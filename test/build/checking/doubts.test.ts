@@ -19,6 +19,7 @@ describe("a check that ran nothing", () => {
   test.each([
     ["has nothing to do", "check: all", []],
     ["says that there are no tests", "check:\n\t@echo No tests defined for Demo.", []],
+    ["loops over no files", "check:\n\tfor t in $(wildcard *.sh); do sh $$t; done", []],
     ["asks an idle sub-make", "check:\n\t$(MAKE) -C . all", []],
     ["only builds a program", "test: main.c\n\t@$(CC) -o test main.c", ["unused-tests"]],
     [
@@ -102,6 +103,7 @@ describe("a failure behind the status 0", () => {
   test.each([
     "FAILED: 3 of 9",
     "FAIL: adds",
+    "adds FAILED: got 4",
     "FAIL: 2",
     "?? fail: case01",
     "adds ... FAILED",
