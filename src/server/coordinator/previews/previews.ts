@@ -93,7 +93,7 @@ export class Previews {
       return cancelRun(this.#parts, run, "Its commit is no longer in the server's mirror. Push it again.");
     }
     const before = await read(run.base);
-    const { graphs, recipes } = await read(run.commit);
+    const { graphs, recipes, caveat } = await read(run.commit);
     const changed = changedRecipes(before.graphs, graphs);
     const own = recipes.filter(({ name }) => changed.has(name));
     const tried = own.filter(
@@ -108,7 +108,7 @@ export class Previews {
     const names = new Set(tried.map(({ name }) => name));
     this.#reconcilers.set(
       run.id,
-      new PreviewReconciler(this.#parts, { run, graphs, changed, tried: names, history, ownNames }),
+      new PreviewReconciler(this.#parts, { run, graphs, caveat, changed, tried: names, history, ownNames }),
     );
   }
 

@@ -17,6 +17,8 @@ export interface PreviewOptions {
   tried: ReadonlySet<string>;
   history: History;
   ownNames: OwnNames;
+  /** As in `Snapshot`. The run's reason ends with it. */
+  caveat?: string | undefined;
 }
 
 interface PreviewPlan extends Scope {
@@ -60,9 +62,10 @@ export class PreviewReconciler {
       plan.isStale = false;
     }
     const plans = [...this.#plans.values()];
-    return plans.every((plan) => plan.findings)
-      ? judgeFindings(plans.flatMap((plan) => plan.findings ?? []))
-      : undefined;
+    if (!plans.every((plan) => plan.findings)) return undefined;
+    const { state, reason } = judgeFindings(plans.flatMap((plan) => plan.findings ?? []));
+    const { caveat } = this.#options;
+    return { state, reason: caveat ? `${reason} ${caveat}` : reason };
   }
 
   #reconcileArch(arch: string, plan: PreviewPlan): void {

@@ -9,3 +9,8 @@ test("a recipe that is held back on several architectures is named once", () => 
     reason: "Nothing to build. core waits for build 1. old waits for build 4.",
   });
 });
+
+test("a run says which parts of its commit were not searched for recipes", () => {
+  const facts = { builds: [], ownHolds: [], otherHolds: [], caveat: "A submodule was not read." };
+  expect(judgeRun(facts)).toEqual({ state: "passed", reason: "Nothing to build. A submodule was not read." });
+});
