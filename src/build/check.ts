@@ -47,12 +47,12 @@ export async function check(
     ? await runWithRetries(context, phase, step, earlier)
     : { run: undefined, files: await filesOf(context) };
   const { run } = attempt;
-  const noneFound = async (clause: string): Promise<string> => {
+  const noneFound = async (clause?: string): Promise<string> => {
     const advice = await findUnusedTests(context, tree, step);
     if (advice) context.warn("unused-tests", `No tests ran, but ${advice}`);
-    return skip(clause);
+    return skip(clause ?? (advice ? "no tests were found" : "the package has no tests"));
   };
-  if (!run && attempt.files.length === 0) return noneFound("the package has no tests");
+  if (!run && attempt.files.length === 0) return noneFound();
 
   const evaluation = new TestEvaluation(
     attempt,
