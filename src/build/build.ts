@@ -1,4 +1,7 @@
+import { BUILD_FOLDER } from "../recipe/model.ts";
 import { check } from "./check.ts";
+import { unmatchedRemarks } from "./checking/expectations.ts";
+import { withoutTestOnly } from "./dependencies.ts";
 import { makePackages } from "./finish.ts";
 import { installTest } from "./install-test/index.ts";
 import { stagedPackage } from "./install-test/packages.ts";
@@ -36,7 +39,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   Object.assign(sourceHashes, hashes);
   const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
-    return { unpacked, ...(await openContext(attempt, prepared, unpacked)) };
+    return { unpacked, ...(await openContext(attempt, prepared, { ...unpacked, top: BUILD_FOLDER })) };
   });
   await phases.run("patch", async (phase) => {
     if (unpacked.patches.length === 0) phase.skip("There are no patches.");
@@ -45,25 +48,26 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
 
   const testsClause = await buildAndInstall(phases, context);
   const packaging: PackagingJob = {
-    ...{ recipe, settings, sandbox, installed, log, signal },
+    ...{ recipe, settings, sandbox, log, signal },
     stagingFolder: folders.staging,
     outputFolder: folders.packages,
     stripTool: toolchain.commands.STRIP ?? "strip",
     sourceDateEpoch: unpacked.sourceDateEpoch,
-    available: attempt.available.map(({ meta }) => meta),
+    ...withoutTestOnly(recipe, attempt.available),
   };
   const { remarks, ...packaged } = await makePackages(packaging, phases);
   const installClauses = await installTest(attempt, {
     packages: packaged.packages.map((each) => stagedPackage(each, folders.staging)),
     source: { recipe, folder: attempt.recipeFolder },
   });
+  const unmatched = unmatchedRemarks(context.unmatchedFailures ?? new Set());
   const materials = {
     sources: described,
     dependencies: installed.map(({ name, version, archiveSha256 }) => ({ name, version, archiveSha256 })),
     toolchain: { triplet: toolchain.triplet, versions: toolchain.versions },
   };
   return {
-    reason: `Built; ${[testsClause, ...installClauses, ...remarks].join("; ")}.`,
+    reason: `Built; ${[testsClause, ...installClauses, ...unmatched, ...remarks].join("; ")}.`,
     ...packaged,
     materials,
   };

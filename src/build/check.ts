@@ -1,6 +1,7 @@
 import { quote } from "../lib/system/shell-words.ts";
+import { hasTestBlock } from "../recipe/model.ts";
 import { aggregate, countsInWords, failuresInWords, SYNTHETIC_TEST_NAME } from "../tap/aggregate.ts";
-import type { CheckVerdict } from "../tap/build-report.ts";
+import type { CheckVerdict, TestListener } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
 import { TestEvaluation } from "./checking/evaluation.ts";
@@ -22,14 +23,12 @@ export async function check(
   phase: Phase,
   findTree: () => Promise<ConfiguredTree | undefined>,
 ): Promise<string> {
-  const skip = (clause: string, testing: Testing = "none-found"): string => {
-    phase.setTesting(testing);
-    phase.skip(`No tests ran: ${clause}.`);
-    return clause;
-  };
+  const { recipe } = context;
+  const hasOtherTests = hasTestBlock(recipe);
   const block = blockStep(context, "check");
-  if (!context.recipe.check) return skip("the recipe turns tests off (check: false)", "off");
-  if (block?.script.trim() === "") return skip("the recipe's @check is empty", "off");
+  if (!recipe.check)
+    return skip(phase, `the recipe turns ${hasOtherTests ? "@check" : "tests"} off (check: false)`, "off");
+  if (block?.script.trim() === "") return skip(phase, "the recipe's @check is empty", "off");
   const tree = block ? undefined : await findTree();
   const step = block
     ? {
@@ -39,6 +38,38 @@ export async function check(
         isIdle: await isIdleBlock(context.project, block.script),
       }
     : await tree?.driver.check(context.project, tree.folder);
+  return judgeStep(context, phase, step, {
+    async onNoneFound() {
+      const advice = await findUnusedTests(context, tree, step);
+      const place = hasOtherTests ? " in the build tree" : "";
+      if (advice) context.warn("unused-tests", `No tests ran${place}, but ${advice}`);
+      return advice !== undefined;
+    },
+  });
+}
+
+function skip(phase: Phase, clause: string, testing: Testing = "none-found"): string {
+  phase.setTesting(testing);
+  phase.skip(`No tests ran: ${clause}.`);
+  return clause;
+}
+
+interface TestHooks {
+  /** Called if no tests ran. Returns whether there are tests that were left unused. */
+  onNoneFound?(): Promise<boolean>;
+  onTest?: TestListener;
+}
+
+/**
+ * Runs a test step, if there is one, and judges it together with the files in `$TAP_DIR`. Returns the clause about
+ * it for a passed build's reason.
+ */
+export async function judgeStep(
+  context: BuildContext,
+  phase: Phase,
+  step: TestStep | undefined,
+  { onNoneFound, onTest }: TestHooks,
+): Promise<string> {
   if (step && context.emulationFault)
     throw new HostFault(`The tests could not run. ${context.emulationFault}`);
 
@@ -48,9 +79,9 @@ export async function check(
     : { run: undefined, files: await filesOf(context) };
   const { run } = attempt;
   const noneFound = async (clause?: string): Promise<string> => {
-    const advice = await findUnusedTests(context, tree, step);
-    if (advice) context.warn("unused-tests", `No tests ran, but ${advice}`);
-    return skip(clause ?? (advice ? "no tests were found" : "the package has no tests"));
+    const hasUnusedTests = await onNoneFound?.();
+    const subject = hasTestBlock(context.recipe) ? "build tree" : "package";
+    return skip(phase, clause ?? (hasUnusedTests ? "no tests were found" : `the ${subject} has no tests`));
   };
   if (!run && attempt.files.length === 0) return noneFound();
 
@@ -59,13 +90,18 @@ export async function check(
     phase.log,
     context.recipe.expectedFailures,
     earlier.count > 0 ? earlier : undefined,
+    context.unmatchedFailures,
   );
   const uncounted =
     run && !isItemised(attempt) ? `${run.name} exited ${run.exitCode}; no tests were counted` : undefined;
-  const verdict = await phase.judgeTests(evaluation.suites(), async (summary) => ({
-    ...(await evaluation.findings(summary)),
-    outcome: uncounted,
-  }));
+  const verdict = await phase.judgeTests(
+    evaluation.suites(),
+    async (summary) => ({
+      ...(await evaluation.findings(summary)),
+      outcome: uncounted,
+    }),
+    onTest,
+  );
   const { doubts } = evaluation;
   const isCounted = isItemised(attempt) && hasTests(verdict.counts);
   phase.setTesting(isCounted ? "counted" : doubts?.ranNothing ? "none-found" : "exit-status");
@@ -74,9 +110,15 @@ export async function check(
 
   const withRemarks = (clause: string): string => [clause, ...verdict.remarks].join("; ");
   if (run && doubts?.ranNothing) return noneFound(withRemarks(`${run.name} had no tests to run`));
-  if (!hasTests(verdict.counts)) return skip(withRemarks("the test programs had nothing to test"));
+  if (!hasTests(verdict.counts))
+    return skip(
+      phase,
+      withRemarks(`${step?.isInstallTest ? step.name : "the test programs"} had nothing to test`),
+    );
   context.say(verdict.reason);
-  return withRemarks(uncounted ?? `tests: ${countsInWords(verdict.counts)}`);
+  return withRemarks(
+    uncounted ?? `${step?.isInstallTest ? step.name : "tests"}: ${countsInWords(verdict.counts)}`,
+  );
 }
 
 /**
@@ -140,7 +182,8 @@ async function faultOfTests(
   const hasFailedExit = run !== undefined && run.exitCode !== 0;
   const hostFault = hasFailedExit ? await hostFaultIn(context, run) : undefined;
   if (hostFault) return hostFault;
-  if (doubts?.missingRunner) return missingProgram(doubts.missingRunner, context.settings.architecture);
+  if (doubts?.missingRunner)
+    return missingProgram(doubts.missingRunner, context.settings.architecture, context.dependencyKey);
   const line = doubts?.faults[0]?.line;
   if (line && !firstFailure)
     return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });

@@ -1,8 +1,10 @@
+import type { PackageMeta } from "../package/meta.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { HostFault } from "./fault.ts";
 import type { AvailablePackage } from "./types.ts";
 
-type Declarations = Pick<Recipe, "name" | "dependencies" | "buildDependencies" | "splits">;
+type Declarations = Pick<Recipe, "name" | "dependencies" | "buildDependencies" | "splits"> &
+  Partial<Pick<Recipe, "checkDependencies" | "testDependencies">>;
 
 export interface Dependencies {
   /** Sorted by name. */
@@ -11,7 +13,7 @@ export interface Dependencies {
   fromBaseSystem: string[];
 }
 
-/** Selects from `available` the recipe's declared dependencies and, transitively, theirs. */
+/** Selects from `available` what the recipe's build and check need and, transitively, theirs. */
 export function selectDependencies(recipe: Declarations, available: AvailablePackage[]): Dependencies {
   const others = available.filter(({ meta }) => meta.recipe !== recipe.name).sort(byName);
   const providers = new Map([
@@ -21,14 +23,15 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
   const packagesFor = (item: string): AvailablePackage[] => {
     const provider = providers.get(item);
     if (!provider) return [];
-    const { name, recipe: owner } = provider.meta;
-    const companions = name === owner && !item.startsWith("so:") ? [`${name}-lib`, `${name}-dev`] : [];
-    return [provider, ...companions.flatMap((companion) => providers.get(companion) ?? [])];
+    return [
+      provider,
+      ...companionsOf(item, provider.meta).flatMap((companion) => providers.get(companion) ?? []),
+    ];
   };
 
   const declared = [recipe, ...recipe.splits]
     .flatMap((part) => part.dependencies)
-    .concat(recipe.buildDependencies);
+    .concat(recipe.buildDependencies, recipe.checkDependencies ?? []);
   const chosen = new Set(declared.flatMap(packagesFor));
   for (const { meta } of chosen) {
     for (const item of meta.dependencies) {
@@ -53,6 +56,27 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
   };
 }
 
-function byName(one: AvailablePackage, other: AvailablePackage): number {
+/** The packages that come along with `provider` when a recipe asks for `item`: naming a recipe means all of it. */
+export function companionsOf(item: string, { name, recipe }: PackageMeta): string[] {
+  return name === recipe && !item.startsWith("so:") ? [`${name}-lib`, `${name}-dev`] : [];
+}
+
+/**
+ * The packages that may become run-time dependencies: those installed for the build, and those of the recipes that it
+ * depends on. What is there only for tests is in neither list, so a file that needs it fails the package checks.
+ */
+export function withoutTestOnly(
+  recipe: Declarations,
+  all: AvailablePackage[],
+): Record<"installed" | "available", PackageMeta[]> {
+  const { checkDependencies = [], testDependencies = [], ...rest } = recipe;
+  const installed = selectDependencies(rest, all).packages.map(({ meta }) => meta);
+  const available = all.map(({ meta }) => meta);
+  if (checkDependencies.length + testDependencies.length === 0) return { installed, available };
+  const recipes = new Set(installed.map((meta) => meta.recipe));
+  return { installed, available: available.filter((meta) => recipes.has(meta.recipe)) };
+}
+
+export function byName(one: AvailablePackage, other: AvailablePackage): number {
   return one.meta.name < other.meta.name ? -1 : 1;
 }

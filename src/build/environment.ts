@@ -3,7 +3,7 @@ import type { Variables } from "./options.ts";
 import { CMAKE_TOOLCHAIN_FILE } from "./systems/cmake.ts";
 import type { Toolchain } from "./toolchain.ts";
 
-export const SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin";
+const SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin";
 
 /** The prefixes in which a build looks for programs, headers and libraries. */
 export interface SearchPlan {
@@ -30,6 +30,12 @@ export function programPath(plan: SearchPlan, canRunPrograms: boolean): string {
   const system = (!plan.isConfined && process.env.PATH) || SYSTEM_PATH;
   const folders = foldersOf(plan, "bin", "sbin");
   return (canRunPrograms ? [...folders, system] : [system, ...folders]).join(":");
+}
+
+/** The folders of PATH on a system that has these prefixes. */
+export function commandFolders(prefixes: string[]): string[] {
+  const own = prefixes.flatMap((prefix) => ["bin", "sbin"].map((name) => posix.join(prefix, name)));
+  return [...own, ...SYSTEM_PATH.split(":")];
 }
 
 export function includeFlags(plan: SearchPlan): string[] {
@@ -64,20 +70,30 @@ export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFo
     CPPFLAGS: includeFlags(plan).join(" "),
     LDFLAGS: libraryFlags(plan).join(" "),
     LD_RUN_PATH: runPath(plan),
-    PKG_CONFIG_PATH: foldersOf(plan, "lib/pkgconfig", "share/pkgconfig").join(":"),
+    ...pkgConfigVariables(plan, toolchain),
     CMAKE_PREFIX_PATH: foldersOf(plan, "").join(":"),
     ACLOCAL_PATH: foldersOf(plan, "share/aclocal").join(":"),
     // Without a sandbox the dependencies are not mounted at their slot, so the run path does not find them.
     ...(plan.isConfined ? {} : { LD_LIBRARY_PATH: foldersOf(plan, "lib").join(":") }),
-    ...(toolchain.isCross ? crossVariables(toolchain.triplet, toolsFolder) : {}),
+    ...(toolchain.isCross ? crossVariables(toolsFolder) : {}),
   };
 }
 
-function crossVariables(triplet: string, toolsFolder: string): Variables {
+export function pkgConfigVariables(
+  plan: SearchPlan,
+  { triplet, isCross }: Pick<Toolchain, "triplet" | "isCross">,
+): Variables {
+  // Replaces the host's pkg-config folders, whose libraries are for another processor.
+  const ofTarget = `/usr/lib/${triplet}/pkgconfig:/usr/${triplet}/lib/pkgconfig:/usr/share/pkgconfig`;
+  return {
+    PKG_CONFIG_PATH: foldersOf(plan, "lib/pkgconfig", "share/pkgconfig").join(":"),
+    ...(isCross ? { PKG_CONFIG_LIBDIR: ofTarget } : {}),
+  };
+}
+
+function crossVariables(toolsFolder: string): Variables {
   return {
     CC_FOR_BUILD: "cc",
-    // Replaces the host's pkg-config folders, whose libraries are for another processor.
-    PKG_CONFIG_LIBDIR: `/usr/lib/${triplet}/pkgconfig:/usr/${triplet}/lib/pkgconfig:/usr/share/pkgconfig`,
     CMAKE_TOOLCHAIN_FILE: posix.join(toolsFolder, CMAKE_TOOLCHAIN_FILE),
   };
 }

@@ -24,15 +24,19 @@ import type { AvailablePackage, JobRequest } from "./types.ts";
 
 export type CacheAccess = Pick<JobRequest, "packageCache" | "sandbox" | "settings" | "signal">;
 
-/** Lays out `root` like a system that has these packages and these slots. Files are hard links into the cache. */
+/**
+ * Lays out `root` like a system that has these packages and these slots. Files are hard links into the cache. A
+ * path that two packages have is a fault, unless the first is of the recipe `mayReplace`, whose file then stays.
+ */
 export async function installPackages(
   root: string,
   slots: string[],
   packages: AvailablePackage[],
   access: CacheAccess,
+  mayReplace?: string,
 ): Promise<void> {
   // Create the slots first, so that no package can put a symlink at a path that will be bind-mounted.
-  const owners = new Map<string, { name: string; isFolder: boolean }>();
+  const owners = new Map<string, { name: string; isFolder: boolean; stays?: boolean }>();
   for (const slot of slots) {
     await mkdir(join(root, slot), { recursive: true });
     for (const path of [slot, ...foldersAbove(slot)]) owners.set(path, { name: "a slot", isFolder: true });
@@ -44,16 +48,20 @@ export async function installPackages(
       access.signal?.throwIfAborted();
       const [source, target] = [join(folder, path), join(root, path)];
       const owner = owners.get(`/${path}`);
-      if (owner?.isFolder && stats.isDirectory()) continue;
+      sizes.set(path, stats.size);
+      if (stats.isDirectory() ? owner?.isFolder : owner?.stays) continue;
       if (owner)
         throw new RecipeFault(`Both ${owner.name} and ${each.meta.name} have /${path}: depend on only one.`);
-      owners.set(`/${path}`, { name: each.meta.name, isFolder: stats.isDirectory() });
+      owners.set(`/${path}`, {
+        name: each.meta.name,
+        isFolder: stats.isDirectory(),
+        stays: each.meta.recipe === mayReplace,
+      });
       if (stats.isDirectory()) await mkdir(target);
       else if (stats.isSymbolicLink()) await symlink(await readlink(source), target);
       else if (stats.isFile() && access.sandbox !== "none") await linkOrCopy(source, target);
       // Without a sandbox there is no read-only mount, and a build could change the cache through a hard link.
       else if (stats.isFile()) await copyMoved(source, target, each.meta.slot, root);
-      sizes.set(path, stats.size);
     }
     await discardIfDamaged(folder, each.meta, sizes);
   }

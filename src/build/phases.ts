@@ -1,20 +1,26 @@
 import { SpecError } from "../lib/spec/document.ts";
 import { hasCode, messageOf } from "../lib/system/errors.ts";
 import type { Suites } from "../tap/aggregate.ts";
-import type { BuildReport, CheckVerdict, Subpoint, SummaryReview } from "../tap/build-report.ts";
-import { noTests, type TestCounts } from "../tap/results.ts";
+import type {
+  BuildReport,
+  CheckVerdict,
+  Subpoint,
+  SummaryReview,
+  TestListener,
+} from "../tap/build-report.ts";
+import { noTests, TEST_STATUSES, type TestCounts } from "../tap/results.ts";
 import { RecipeFault } from "./fault.ts";
 import type { LogCopy } from "./log-copy.ts";
-import type { Testing } from "./testing.ts";
+import { TESTING, type Testing } from "./testing.ts";
 import type { PhaseResult } from "./types.ts";
 
 /** The handle through which a running phase reports a skip, its TAP points or its tests. */
 export interface Phase {
   skip(why: string): void;
   addPoints(points: Subpoint[]): void;
-  /** For the check phase: says what its results are worth. */
+  /** For a phase that runs tests: says what its results are worth. */
   setTesting(testing: Testing): void;
-  judgeTests(suites: Suites, examine: SummaryReview): Promise<CheckVerdict>;
+  judgeTests(suites: Suites, examine: SummaryReview, onTest?: TestListener): Promise<CheckVerdict>;
   log: LogCopy;
 }
 
@@ -29,13 +35,19 @@ export interface PhaseReporter {
 /** Runs a build's phases, and records each one in the log, the TAP document and `results`. */
 export class Phases {
   readonly results: PhaseResult[] = [];
-  tests: TestCounts = noTests();
+  readonly tests: TestCounts = noTests();
   flaky = 0;
-  testing: Testing | null = null;
+  readonly #testing = new Map<string, Testing>();
   readonly #reporter: PhaseReporter;
 
   constructor(reporter: PhaseReporter) {
     this.#reporter = reporter;
+  }
+
+  /** The best that can be said of the tests of any phase. */
+  get testing(): Testing | null {
+    const kinds = [...this.#testing.values()];
+    return TESTING.find((kind) => kinds.includes(kind)) ?? null;
   }
 
   /** A phase fails by throwing. */
@@ -53,14 +65,12 @@ export class Phases {
         say(why);
       },
       addPoints: (more) => points.push(...more),
-      setTesting: (testing) => {
-        this.testing = testing;
-      },
-      judgeTests: async (suites, examine) => {
+      setTesting: (testing) => this.#testing.set(name, testing),
+      judgeTests: async (suites, examine, onTest) => {
         isReported = true;
-        const verdict = await report.addCheckPhase({ name, durationMs: elapsed() }, suites, examine);
-        this.tests = verdict.counts;
-        this.flaky = verdict.flaky;
+        const verdict = await report.addCheckPhase({ name, durationMs: elapsed() }, suites, examine, onTest);
+        for (const status of TEST_STATUSES) this.tests[status] += verdict.counts[status];
+        this.flaky += verdict.flaky;
         return verdict;
       },
     };

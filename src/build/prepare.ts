@@ -6,11 +6,11 @@ import { MAX_SPEC_BYTES } from "../lib/spec/parse.ts";
 import { quote } from "../lib/system/shell-words.ts";
 import { openUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
-import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
+import { BUILD_FOLDER, hasTestBlock, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import { readRecipe } from "../recipe/read.ts";
 import type { Sandbox } from "../sandbox/types.ts";
 import { selectDependencies } from "./dependencies.ts";
-import { defaultVariables, includeFlags, libraryFlags, programPath } from "./environment.ts";
+import { defaultVariables, includeFlags, libraryFlags, programPath, type SearchPlan } from "./environment.ts";
 import { RecipeFault } from "./fault.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
@@ -23,11 +23,13 @@ import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest, RecipePlace } from "./types.ts";
 import {
+  type Folders,
   planWorkspace,
   RESULTS_FOLDER,
   slotsOf,
   TAP_FOLDER,
   TOOLS_FOLDER,
+  toolMounts,
   type Workspace,
 } from "./workspace.ts";
 
@@ -66,10 +68,20 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const installed = packages.map(({ meta }) => meta);
   for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
   if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
-  const slots = slotsOf(recipe, installed);
+  const slots = slotsOf(recipe.prefix, installed);
   await installPackages(folders.slots, [...slots, settings.slot], packages, attempt);
 
-  const workspace = await planWorkspace(attempt, folders, slots);
+  const mounts = [
+    { source: folders.build, target: BUILD_FOLDER, writable: true },
+    { source: folders.staging, target: STAGING_FOLDER, writable: true },
+    ...toolMounts(folders),
+  ];
+  const workspace = await planWorkspace(attempt, {
+    root: folders.slots,
+    slots,
+    mounts,
+    needsEmulation: true,
+  });
   const { search } = workspace;
   const layers = [settings.environment, recipe.options];
   const probe = await workspace.open({});
@@ -99,13 +111,29 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   });
   say(`Building ${recipe.name} ${recipe.version} for ${toolchain.triplet} with ${toolchain.commands.CC}.`);
 
+  const environment = {
+    ...settleEnvironment(folders, { search, toolchain, layers, path }),
+    PKG: search.pathOf(STAGING_FOLDER),
+  };
+  return { recipe, installed, workspace, toolchain, environment };
+}
+
+/** Writes the compiler wrappers and cross files, and returns the variables that lead to them and to the slots. */
+export function settleEnvironment(
+  folders: Folders,
+  {
+    search,
+    toolchain,
+    layers,
+    path,
+  }: { search: SearchPlan; toolchain: Toolchain; layers: Variables[]; path: string },
+): Variables {
   const toolsFolder = search.pathOf(TOOLS_FOLDER);
   const resultsFolder = search.pathOf(RESULTS_FOLDER);
   const environment: Variables = {
     ...variablesOf(defaultVariables(search, toolchain, toolsFolder), layers),
     ...toolchain.commands,
     PATH: `${posix.join(toolsFolder, "bin")}:${path}`,
-    PKG: search.pathOf(STAGING_FOLDER),
     TAP_DIR: posix.join(resultsFolder, TAP_FOLDER),
   };
   writeToolFiles(folders.tools, {
@@ -116,17 +144,21 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     libraryFlags: libraryFlags(search),
     runPath: environment.LD_RUN_PATH ?? "",
   });
-  return { recipe, installed, workspace, toolchain, environment };
+  return environment;
 }
 
-/** Opens the build's sandbox and creates the context for its steps. `sourceFolder` is relative to the build folder. */
+/**
+ * Opens the sandbox and creates the context for its steps. `top` is where the sandbox has `folders.build`, and
+ * `sourceFolder` is relative to it.
+ */
 export async function openContext(
-  attempt: Attempt,
-  { recipe, workspace, toolchain, environment }: Prepared,
-  { sourceFolder, sourceDateEpoch }: { sourceFolder: string; sourceDateEpoch: number },
+  attempt: Session & Pick<BuildRequest, "variation" | "onSandbox">,
+  { recipe, workspace, toolchain, environment }: Omit<Prepared, "installed">,
+  { top, sourceFolder, sourceDateEpoch }: { top: string; sourceFolder: string; sourceDateEpoch?: number },
 ): Promise<{ context: BuildContext; sandbox: Sandbox }> {
   const { settings, folders, variation, say, warn } = attempt;
-  const variables = { SOURCE_DATE_EPOCH: String(sourceDateEpoch), ...environment };
+  const date: Variables = sourceDateEpoch === undefined ? {} : { SOURCE_DATE_EPOCH: String(sourceDateEpoch) };
+  const variables = { ...date, ...environment };
   const sandbox = await workspace.open(variables);
   const shell = shellIn(sandbox, folders.tools, attempt);
   const writableSlot: BuildContext["writableSlot"] = workspace.slotMount && {
@@ -134,7 +166,7 @@ export async function openContext(
     folder: join(folders.scratch, "slot"),
     openShell: async (mounts) => shellIn(await workspace.open(variables, mounts), folders.tools, attempt),
   };
-  const buildFolder = sandbox.pathOf(BUILD_FOLDER);
+  const buildFolder = sandbox.pathOf(top);
   attempt.onSandbox?.(async () => {
     const script = `export TERM=${quote(process.env.TERM ?? "dumb")}; exec "$(command -v bash || echo sh)"`;
     await sandbox.run({ script, cwd: buildFolder, interactive: true });
@@ -156,6 +188,8 @@ export async function openContext(
   return {
     sandbox,
     context: {
+      dependencyKey: "build-dependencies",
+      unmatchedFailures: hasTestBlock(recipe) ? attempt.unmatchedFailures : undefined,
       recipe,
       settings,
       folders,

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import type { Recipe } from "../recipe/model.ts";
 import { BuildReport } from "../tap/build-report.ts";
 import { TracedFault } from "./cause.ts";
 import { InstallResults } from "./install-test/results.ts";
@@ -14,11 +15,13 @@ export interface Session extends JobRequest {
   folders: Folders;
   phases: Phases;
   installResults: InstallResults;
+  /** The recipe's `expected-failures` that no test has matched so far. */
+  unmatchedFailures: Set<string>;
   signal: AbortSignal;
   say(line: string): void;
   warn: Warn;
-  /** Starts the clock, and applies the recipe's `timeout` and `waive` if there is a recipe. */
-  begin(recipe?: { timeoutMs?: number | undefined; waivedChecks: string[] }): void;
+  /** Starts the clock, and applies the recipe's `timeout`, `waive` and `expected-failures` if there is a recipe. */
+  begin(recipe?: Recipe): void;
 }
 
 /** What the phases of a passed build or retest have made. */
@@ -48,8 +51,10 @@ export async function runSession(
   const phases = new Phases({ report, log: copy, signal, say, onPhase });
   const warnings = new Warnings(say);
   const installResults = new InstallResults();
+  const unmatchedFailures = new Set<string>();
   const begin: Session["begin"] = (recipe) => {
     warnings.waived = recipe?.waivedChecks ?? [];
+    for (const name of recipe?.expectedFailures ?? []) unmatchedFailures.add(name);
     watchdog.startClock(recipe?.timeoutMs ?? settings.limits.timeoutMs);
   };
 
@@ -61,6 +66,7 @@ export async function runSession(
       folders,
       phases,
       installResults,
+      unmatchedFailures,
       log,
       signal,
       say,

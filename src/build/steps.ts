@@ -24,6 +24,10 @@ export interface BuildContext {
   writableSlot: WritableSlot | undefined;
   variation: Variation | undefined;
   emulationFault: string | undefined;
+  /** The recipe's key that adds a package to this sandbox. */
+  dependencyKey: "build-dependencies" | "test-dependencies";
+  /** Present if @check and @test share `expected-failures`: neither alone can say which of them match no test. */
+  unmatchedFailures: Set<string> | undefined;
   say(line: string): void;
   warn: Warn;
 }
@@ -97,7 +101,9 @@ export async function hostFaultIn(
   const absent = missing.find(
     (name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)),
   );
-  return absent === undefined ? undefined : missingProgram(absent, context.settings.architecture);
+  return absent === undefined
+    ? undefined
+    : missingProgram(absent, context.settings.architecture, context.dependencyKey);
 }
 
 /** The error for a failed step. Its message starts with the log line that explains the failure. */

@@ -1,5 +1,5 @@
 /**
- * What a build's test results are worth.
+ * What a build's test results are worth, from the most to the least.
  * - `counted`: the tests were reported one by one.
  * - `exit-status`: a test command ran, and only its exit status is known.
  * - `none-found`: no test ran, although the recipe does not turn them off.

@@ -110,12 +110,7 @@ export async function probeToolchain(
 ): Promise<Toolchain> {
   const isCross = isCrossBuild(architecture);
   const commands = chooseCommands(architecture, layers);
-  const named = Object.values(commands).map(programOf);
-  const compilers = [
-    ...`${commands.CC} ${commands.CXX}`.split(/\s+/).filter((word) => COMPILER_NAME.test(word)),
-    ...(isCross ? [`${architecture.triplet}-gcc`, `${architecture.triplet}-g++`] : NATIVE_COMPILERS),
-  ];
-  const wanted = [...named, ...compilers, ...Object.keys(STEP_PROGRAMS)];
+  const wanted = wantedPrograms(architecture, commands);
   const printed = await ask(`
     for name in ${wanted.map(quote).join(" ")}; do path=$(command -v "$name") && echo "program $name $path"; done
     echo "machine $(${commands.CC} -dumpmachine)"
@@ -123,7 +118,7 @@ export async function probeToolchain(
     ${versionsScript(commands)}`);
   const programs = programsIn(printed);
   const machine = /^machine ([\w.]+-[\w.-]+)$/m.exec(printed)?.[1];
-  const missing = named.filter((name) => !programs.has(name));
+  const missing = missingAmong(commands, programs);
   if (isCross) checkCrossCompiler(architecture, commands.CC ?? "", missing, machine);
 
   const isChosen = (name: string): boolean => isCross || layers.some((layer) => name in layer);
@@ -145,6 +140,46 @@ export async function probeToolchain(
       Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
     ),
   };
+}
+
+/**
+ * The tools for an install test, found without starting a process. Few tests compile, so a missing compiler is no
+ * fault yet. `find` gives a program's path in the sandbox.
+ */
+export function locateToolchain(
+  architecture: Architecture,
+  layers: Variables[],
+  find: (name: string) => string | undefined,
+): Toolchain {
+  const commands = chooseCommands(architecture, layers);
+  const programs = new Map<string, string>();
+  for (const name of wantedPrograms(architecture, commands)) {
+    const path = find(name);
+    if (path !== undefined) programs.set(name, path);
+  }
+  return {
+    ...{ commands, programs, makeOverrides: {}, mapsPaths: false, versions: {}, canRunPrograms: true },
+    triplet: architecture.triplet,
+    isCross: isCrossBuild(architecture),
+    isEmulated: isForeign(architecture),
+    missing: missingAmong(commands, programs),
+  };
+}
+
+function wantedPrograms(architecture: Architecture, commands: Variables): string[] {
+  const { triplet } = architecture;
+  return [
+    ...Object.values(commands).map(programOf),
+    ...`${commands.CC} ${commands.CXX}`.split(/\s+/).filter((word) => COMPILER_NAME.test(word)),
+    ...(isCrossBuild(architecture) ? [`${triplet}-gcc`, `${triplet}-g++`] : NATIVE_COMPILERS),
+    ...Object.keys(STEP_PROGRAMS),
+  ];
+}
+
+function missingAmong(commands: Variables, programs: ReadonlyMap<string, string>): string[] {
+  return Object.values(commands)
+    .map(programOf)
+    .filter((name) => !programs.has(name));
 }
 
 function programsIn(printed: string): Map<string, string> {
@@ -185,13 +220,17 @@ function checkCrossCompiler(
   );
 }
 
-export function missingProgram(program: string, { name, triplet, root }: Architecture): HostFault {
+export function missingProgram(
+  program: string,
+  { name, triplet, root }: Architecture,
+  dependencyKey = "build-dependencies",
+): HostFault {
   const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
   const family = crossTool && (/^(gcc|g\+\+)(-\d+)?$/.test(crossTool) ? crossTool : "binutils");
   const known = new Map(Object.entries({ ...STEP_PROGRAMS, ...TEST_RUNNERS }));
   const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : known.get(program);
   const place = root === undefined ? "" : ` in ${root}`;
   return new HostFault(
-    `The toolchain for ${name} lacks ${program}: install ${source ?? "it"}${place}, or add a recipe that has it to build-dependencies.`,
+    `The toolchain for ${name} lacks ${program}: install ${source ?? "it"}${place}, or add a recipe that has it to ${dependencyKey}.`,
   );
 }

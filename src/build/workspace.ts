@@ -2,14 +2,13 @@ import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { exists } from "../lib/system/files.ts";
 import type { PackageMeta } from "../package/meta.ts";
-import { BUILD_FOLDER, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { hostPathOf } from "../sandbox/unconfined.ts";
 import type { SearchPlan } from "./environment.ts";
 import type { Variables } from "./options.ts";
 import { isWithin, normalised } from "./packaging/tree.ts";
-import type { BuildRequest } from "./types.ts";
+import type { JobRequest } from "./types.ts";
 
 export const TOOLS_FOLDER = "/run/tools";
 export const RESULTS_FOLDER = "/run/results";
@@ -43,7 +42,7 @@ export function makeFolders(workFolder: string): Folders {
   return folders;
 }
 
-/** The layout of a build's sandbox: its search paths, and a way to open it with its mounts. */
+/** A planned sandbox: its search paths, and a way to open it with its mounts. */
 export interface Workspace {
   search: SearchPlan;
   /** The mount of the recipe's slot. Undefined without a sandbox, or if the slot holds the base system too. */
@@ -52,14 +51,37 @@ export interface Workspace {
   open(environment: Variables, slotMounts?: Mount[]): Promise<Sandbox>;
 }
 
-export function slotsOf(recipe: Recipe, installed: PackageMeta[]): string[] {
-  return [...new Set([recipe.prefix, ...installed.map(({ slot }) => slot)].map(normalised))];
+export function slotsOf(prefix: string, installed: PackageMeta[]): string[] {
+  return [...new Set([prefix, ...installed.map(({ slot }) => slot)].map(normalised))];
+}
+
+export function toolMounts(folders: Folders): Mount[] {
+  return [
+    { source: folders.results, target: RESULTS_FOLDER, writable: true },
+    { source: folders.tools, target: TOOLS_FOLDER },
+  ];
+}
+
+/** The host paths that a recipe must not see. */
+export function hiddenPathsOf(request: JobRequest & { sourceCache?: string }): string[] {
+  const { workFolder, packageCache, sourceCache, hidden = [] } = request;
+  return [workFolder, packageCache, ...(sourceCache === undefined ? [] : [sourceCache]), ...hidden];
+}
+
+/** What a sandbox has beside the base system. */
+export interface Layout {
+  /** The host folder that stands for `/` in the paths of the installed packages. */
+  root: string;
+  /** The recipe's slot, then those of the other packages. */
+  slots: string[];
+  mounts: Mount[];
+  /** False if only the base system's own programs run, which saves setting up qemu. */
+  needsEmulation: boolean;
 }
 
 export async function planWorkspace(
-  request: BuildRequest,
-  folders: Folders,
-  slots: string[],
+  request: JobRequest,
+  { root, slots, needsEmulation, ...layout }: Layout,
 ): Promise<Workspace> {
   const { sandbox: kind, settings } = request;
   const { architecture, limits } = settings;
@@ -70,12 +92,9 @@ export async function planWorkspace(
     .map(normalised)
     .filter((prefix) => !covered.includes(prefix) && !SYSTEM_PREFIXES.includes(prefix));
   const mounts: Mount[] = [
-    { source: folders.build, target: BUILD_FOLDER, writable: true },
-    { source: folders.staging, target: STAGING_FOLDER, writable: true },
-    { source: folders.results, target: RESULTS_FOLDER, writable: true },
-    { source: folders.tools, target: TOOLS_FOLDER },
+    ...layout.mounts,
     ...covered.map((slot) => ({
-      source: join(folders.slots, slot),
+      source: join(root, slot),
       target: slot,
       merged: SYSTEM_PREFIXES.includes(slot),
     })),
@@ -83,7 +102,7 @@ export async function planWorkspace(
   for (const prefix of architecture.root === undefined ? prefixes : []) {
     if (!isWithin(prefix, "/usr") && (await exists(prefix))) mounts.push({ source: prefix, target: prefix });
   }
-  const hidden = [request.workFolder, request.sourceCache, request.packageCache, ...(request.hidden ?? [])];
+  const hidden = hiddenPathsOf(request);
   const isConfined = kind !== "none";
   const slotMount = mounts.find(({ target, merged }) => isConfined && target === slots[0] && !merged);
   return {
@@ -97,7 +116,8 @@ export async function planWorkspace(
     },
     open: (environment, slotMounts) =>
       prepareSandbox({
-        ...{ kind, architecture, hidden, environment, limits },
+        ...{ kind, hidden, environment, limits },
+        architecture: needsEmulation || architecture.root !== undefined ? architecture : undefined,
         mounts: mounts.flatMap((mount) => (mount === slotMount && slotMounts) || mount),
         network: false,
       }),

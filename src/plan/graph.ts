@@ -8,6 +8,8 @@ export interface GraphRecipe {
   file: string;
   dependencies: string[];
   buildDependencies: string[];
+  checkDependencies?: string[];
+  testDependencies?: string[];
   provides: string[];
   splits: { name: string; dependencies: string[]; provides: string[] }[];
 }
@@ -25,10 +27,11 @@ export interface GraphNode<R extends GraphRecipe> {
 /** The recipes of one architecture by name. Each comes after those that it depends on. */
 export type Graph<R extends GraphRecipe> = ReadonlyMap<string, GraphNode<R>>;
 
-/** Every name that a recipe or one of its splits depends on, to build or to run. */
+/** Every name that a recipe or one of its splits depends on, to build, to be tested or to run. */
 export function declaredDependencies(recipe: GraphRecipe): string[] {
   const toRun = [recipe, ...recipe.splits].flatMap((part) => part.dependencies);
-  return [...new Set([...toRun, ...recipe.buildDependencies])];
+  const { buildDependencies, checkDependencies = [], testDependencies = [] } = recipe;
+  return [...new Set([...toRun, ...buildDependencies, ...checkDependencies, ...testDependencies])];
 }
 
 /** The names of a recipe and its declared splits, and what they declare that they provide. */
@@ -90,7 +93,7 @@ function relationsOf(recipe: GraphRecipe): string {
     dependencies,
     provides,
   ]);
-  return JSON.stringify([recipe.file, recipe.buildDependencies, parts]);
+  return JSON.stringify([recipe.file, declaredDependencies(recipe), parts]);
 }
 
 function nodesByName<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {

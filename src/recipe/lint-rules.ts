@@ -6,7 +6,7 @@ import { nearest, suggest } from "../lib/spec/nearest.ts";
 import { referencesIn, type Scope } from "../lib/spec/scope.ts";
 import { openUntrusted } from "../lib/system/untrusted.ts";
 import { ALIASES } from "./keys.ts";
-import type { Recipe } from "./model.ts";
+import { hasTestBlock, type Recipe } from "./model.ts";
 
 /** The recipe that a lint rule examines. */
 export interface Subject {
@@ -48,6 +48,8 @@ const KEYS = [
   ...[
     "files",
     "file-patterns",
+    "check-dependencies",
+    "test-dependencies",
     "check-retries",
     "expected-failures",
     "watch-prefix",
@@ -66,6 +68,7 @@ const BLOCKS = [
   "pre-install",
   "install",
   "post-install",
+  "test",
   "watch",
 ];
 
@@ -115,6 +118,15 @@ export const RULES: Rule[] = [
           at,
           `%{${at.text}} is no key, and stays as typed: ${suggest(at.text, scope.keys(), "write %%{ if that is meant")}`,
         ]),
+  },
+  {
+    name: "unused-test-dependencies",
+    severity: "warning",
+    find({ scope, recipe }) {
+      const entry = hasTestBlock(recipe) ? undefined : scope.entry("test-dependencies");
+      const mend = "add that block, or use check-dependencies for the tests in the build tree";
+      return entry ? [[entry, `test-dependencies has no effect without @test: ${mend}`]] : [];
+    },
   },
   {
     name: "missing-checksum",

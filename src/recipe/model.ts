@@ -58,6 +58,10 @@ export interface WatchFilters {
 export interface Recipe extends PackageDescription {
   sources: Source[];
   buildDependencies: string[];
+  /** Empty if the recipe turns its check off. */
+  checkDependencies: string[];
+  /** Empty if the recipe has no @test. */
+  testDependencies: string[];
   /** `configure`, `make`, `make install`, `cmake` and `meson` are arguments; other keys are variables. */
   options: Record<string, string>;
   /** By name, without the `@`. An empty block is present, as "". */
@@ -70,7 +74,7 @@ export interface Recipe extends PackageDescription {
   timeoutMs?: number | undefined;
   strip: boolean;
   check: boolean;
-  /** How many times a failed check phase is retried. */
+  /** How many times a failed check or @test is retried. */
   checkRetries: number;
   /** The tests that `expected-failures` and `expected-failures-ARCH` name, for this architecture. */
   expectedFailures: string[];
@@ -80,4 +84,13 @@ export interface Recipe extends PackageDescription {
   /** Overrides the configuration's `watch`. */
   watch?: "auto" | "off" | undefined;
   watchFilters: WatchFilters;
+}
+
+export function hasTestBlock({ blocks }: Pick<Recipe, "blocks">): boolean {
+  return Boolean(blocks.test?.trim());
+}
+
+/** Whether the build tree's tests are run, if it has any. An empty @check turns them off, as `check: false` does. */
+export function runsCheck({ check, blocks }: Pick<Recipe, "check" | "blocks">): boolean {
+  return check && blocks.check?.trim() !== "";
 }

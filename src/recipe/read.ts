@@ -8,9 +8,11 @@ import { withoutKnownCredentials } from "../lib/spec/urls.ts";
 import * as formats from "./formats.ts";
 import { ALIASES } from "./keys.ts";
 import {
+  hasTestBlock,
   type PackageDescription,
   type Recipe,
   type RecipeContext,
+  runsCheck,
   type Split,
   STAGING_FOLDER,
 } from "./model.ts";
@@ -62,10 +64,14 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
   const architectures = readSet(scope, "architectures", formats.name);
   const blocks: Record<string, string> = Object.create(null);
   for (const { name, lines } of parsed.blocks.values()) blocks[name] = scope.expandBlock(lines);
+  const check = readOne(scope, "check", boolean) ?? true;
+  const packagesIn = (key: string): string[] => readSet(scope, key, formats.packageOrSoname) ?? [];
   return {
     ...main,
     sources,
-    buildDependencies: readSet(scope, "build-dependencies", formats.packageOrSoname) ?? [],
+    buildDependencies: packagesIn("build-dependencies"),
+    checkDependencies: runsCheck({ check, blocks }) ? packagesIn("check-dependencies") : [],
+    testDependencies: hasTestBlock({ blocks }) ? packagesIn("test-dependencies") : [],
     options: readOptions(scope, "options"),
     blocks,
     dirname: readOne(scope, "dirname", formats.innerPath),
@@ -73,7 +79,7 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
     architectures: architectures?.length ? architectures : undefined,
     timeoutMs: readOne(scope, "timeout", duration),
     strip: readOne(scope, "strip", boolean) ?? true,
-    check: readOne(scope, "check", boolean) ?? true,
+    check,
     checkRetries: readOne(scope, "check-retries", formats.retries) ?? 0,
     expectedFailures: ["expected-failures", `expected-failures-${context.arch.toLowerCase()}`].flatMap(
       (key) => readList(scope, key, anyText) ?? [],

@@ -47,6 +47,7 @@ export interface Findings {
   outcome?: string | undefined;
 }
 export type SummaryReview = (summary: Summary) => Findings | Promise<Findings>;
+export type TestListener = (test: TestResult) => void;
 
 /** Totals of the results that were written to the tests file. */
 interface Written {
@@ -98,15 +99,18 @@ export class BuildReport {
     { name, durationMs }: Pick<Phase, "name" | "durationMs">,
     suites: Suites,
     review: SummaryReview = () => ({ faults: [], remarks: [] }),
+    onTest?: TestListener,
   ): Promise<CheckVerdict> {
     const level = this.#phases.subtest();
     const written: Written = { counts: noTests(), flaky: 0 };
     this.#write(this.#phases.heading(name));
     const asTap = suitesAsTap(level, (text) => this.#write(text));
-    const summary = await aggregate(suites, asTap, this.#testsAsJson(written)).catch((error: unknown) => {
-      this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
-      throw error;
-    });
+    const summary = await aggregate(suites, asTap, this.#testsAsJson(written, onTest)).catch(
+      (error: unknown) => {
+        this.#closePhase(name, "fail", durationMs, `The results could not be read: ${messageOf(error)}`);
+        throw error;
+      },
+    );
     const { faults, remarks, outcome: described } = await review(summary);
     const causes = [...failuresInWords(summary), ...faults];
     const ok = causes.length === 0;
@@ -123,9 +127,10 @@ export class BuildReport {
     await appendFile(this.#tapPath, this.#phases.plan());
   }
 
-  #testsAsJson(written: Written): Listener {
+  #testsAsJson(written: Written, onTest: TestListener | undefined): Listener {
     const addPoints = (suite: string, points: Point[]): void => {
       const lines = points.map((point) => {
+        onTest?.({ suite, ...point });
         written.counts[point.status]++;
         if (point.flaky) written.flaky++;
         if (point.status === "fail") written.firstFailure ??= { suite, ...point };

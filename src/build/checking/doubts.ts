@@ -63,7 +63,7 @@ function addMissingProgram(doubts: Doubts, run: TestRun, missing: MissingProgram
     });
   } else if (isRunner || missing.isIgnoredByMake || !isCounted) {
     const mend = isInstalled
-      ? "install it, or add a recipe that has it to build-dependencies"
+      ? `install it, or add a recipe that has it to ${run.isInstallTest ? "test" : "build"}-dependencies`
       : "see that it is built";
     doubts.warnings.push([
       "tests-not-run",
@@ -81,7 +81,7 @@ function addIdleness(doubts: Doubts, run: TestRun, summary: Summary | undefined,
   };
   const fail = (evidence: string, line?: LogLine): void => {
     doubts.ranNothing = true;
-    const clause = `${run.name} exited 0, but ran no tests (${evidence}): make it run them, ${OPT_OUT}`;
+    const clause = `${run.name} exited 0, but ran no tests (${evidence}): make it run them${run.isInstallTest ? "" : `, ${OPT_OUT}`}`;
     doubts.faults.push({ clause, line });
   };
   const empty = first["runner-empty"];

@@ -24,11 +24,17 @@ export class TestEvaluation {
   readonly #failedAttempts: number;
   #isClean = true;
 
-  constructor(attempt: TestAttempt, log: LogCopy, expected: string[], earlier: EarlierAttempts | undefined) {
+  constructor(
+    attempt: TestAttempt,
+    log: LogCopy,
+    expected: string[],
+    earlier: EarlierAttempts | undefined,
+    unmatched?: Set<string>,
+  ) {
     this.#attempt = attempt;
     this.#log = log;
     this.#failedAttempts = earlier?.count ?? 0;
-    this.expectations = new Expectations(expected);
+    this.expectations = new Expectations(expected, unmatched);
     this.comparison = earlier && new RetryComparison(earlier);
   }
 

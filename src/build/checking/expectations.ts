@@ -11,14 +11,17 @@ export class Expectations {
   failed = 0;
   readonly #names: ReadonlySet<string>;
   readonly #unmatched: Set<string>;
+  readonly #reportsUnmatched: boolean;
   readonly #passed = new Set<string>();
   /** The entries that name a whole program, one of whose tests has failed. */
   readonly #stillNeeded = new Set<string>();
   readonly #identifier = new TestIdentifier();
 
-  constructor(names: string[]) {
+  /** If the caller keeps the set of `unmatched` names, those that match are taken out of it, and it reports the rest. */
+  constructor(names: string[], unmatched?: Set<string>) {
     this.#names = new Set(names);
-    this.#unmatched = new Set(names);
+    this.#unmatched = unmatched ?? new Set(names);
+    this.#reportsUnmatched = unmatched === undefined;
   }
 
   apply(suite: string, point: Point): Point {
@@ -30,17 +33,11 @@ export class Expectations {
 
   /** Clauses for the build's reason. Call this after every test has been through `apply`. */
   remarks(): string[] {
-    const listed = (names: Set<string>, one: string, many: string): string[] =>
-      names.size === 0
-        ? []
-        : [
-            `${count(names.size, `expected failure ${one}`, `expected failures ${many}`)} (${listInWords([...names].map(briefly))})`,
-          ];
     const passed = new Set([...this.#passed].filter((name) => !this.#stillNeeded.has(name)));
     return [
       ...(this.failed > 0 ? [`${count(this.failed, "test")} failed as expected`] : []),
       ...listed(passed, "now passes", "now pass"),
-      ...listed(this.#unmatched, "matches no test", "match no test"),
+      ...(this.#reportsUnmatched ? unmatchedRemarks(this.#unmatched) : []),
     ];
   }
 
@@ -92,6 +89,15 @@ export class Expectations {
     if (!fails(point) || (named.length === 0 && !failsBySubtestsOnly)) return judged;
     return expectedFailure(judged);
   }
+}
+
+export function unmatchedRemarks(names: Set<string>): string[] {
+  return listed(names, "matches no test", "match no test");
+}
+
+function listed(names: Set<string>, one: string, many: string): string[] {
+  const subject = count(names.size, `expected failure ${one}`, `expected failures ${many}`);
+  return names.size === 0 ? [] : [`${subject} (${listInWords([...names].map(briefly))})`];
 }
 
 function expectedFailure(point: Point): Point {

@@ -21,6 +21,7 @@ export interface TestRun extends StepRun {
   hasReport: boolean;
   isBlock: boolean;
   isIdle: boolean;
+  isInstallTest: boolean;
   signs: Signs;
   hiddenFailures: HiddenFailure[];
   /** Whether the script reached its last command. Always false unless the script was instrumented. */
@@ -41,9 +42,12 @@ export function isItemised({ run, files }: TestAttempt): boolean {
 
 export async function* suitesOf(attempt: TestAttempt): AsyncGenerator<Suite> {
   const { run, files } = attempt;
-  yield* run?.reports ?? [];
-  yield* run?.printed?.() ?? [];
-  yield* files;
+  // @test shares its history with the check, which may have a file or a runner of the same name.
+  const prefix = run?.isInstallTest ? run.name : "";
+  for (const suites of [run?.reports ?? [], run?.printed?.() ?? [], files]) {
+    for await (const suite of suites)
+      yield suite.name.startsWith(prefix) ? suite : { ...suite, name: `${prefix}/${suite.name}` };
+  }
   if (run && !isItemised(attempt)) yield suiteFromExitStatus(run.name, run.exitCode, run.output);
 }
 
@@ -69,13 +73,14 @@ export async function runTests(
 ): Promise<TestAttempt & { run: TestRun }> {
   const { folders, recipe } = context;
   const { watched, instrumented } = step;
+  const block = step.isInstallTest ? "test" : "check";
   // stdout and stderr go to separate files, so that a warning cannot land in the middle of a line of TAP.
   const paths = { stdout: join(folders.scratch, "check.out"), stderr: join(folders.scratch, "check.err") };
   const streams = { stdout: openSync(paths.stdout, "w"), stderr: openSync(paths.stderr, "w") };
   // The start time is compared with file times, so take it from the file system's clock, which may lag behind
   // Date.now().
   const startedMs = fstatSync(streams.stdout).ctimeMs;
-  const ran = await startStep(context, phase, "check", step, {
+  const ran = await startStep(context, phase, block, step, {
     text: `${KEEP_PERL_TAP}; ${(instrumented ?? watched ?? step).script}`,
     onOutput: (chunk, stream) => writeSync(streams[stream], chunk),
   }).finally(() => {
@@ -94,7 +99,8 @@ export async function runTests(
     ...ran,
     ...results,
     name: step.name,
-    isBlock: "check" in recipe.blocks,
+    isBlock: block in recipe.blocks,
+    isInstallTest: step.isInstallTest === true,
     isIdle: step.isIdle === true,
     signs,
     hiddenFailures: watched?.hiddenFailures(await readEnd(folders.results, STATUS_FILE), ran.output) ?? [],

@@ -22,11 +22,11 @@ export const INSTALL_CHECKS = {
   },
   "unusable-interpreter": {
     advice: "Add the package that has the interpreter to dependencies, or name one that exists.",
-    waivedWith: ["build-rpath"],
+    waivedWith: ["missing-interpreter", "build-rpath", "staging-path"],
   },
   "rejected-pkg-config": {
     advice: "Mend the .pc file, or add the packages of the modules that it requires to dependencies.",
-    waivedWith: [],
+    waivedWith: ["missing-pkg-config"],
   },
 } satisfies Record<string, InstallCheck>;
 
@@ -40,4 +40,8 @@ export interface Finding {
 
 export function isWaived(check: Finding["check"], waived: readonly string[]): boolean {
   return [check, ...INSTALL_CHECKS[check].waivedWith].some((name) => waived.includes(name));
+}
+
+export function findingIn(packageName: string, check: Finding["check"], fault: string): Finding {
+  return { check, text: `With only ${packageName} installed, ${fault}` };
 }

@@ -2,6 +2,7 @@ import type { FileHandle } from "node:fs/promises";
 import { openUntrusted } from "../../lib/system/untrusted.ts";
 import type { UnsignedPackage } from "../../package/meta.ts";
 import { providersAmong } from "../../package/relations.ts";
+import { byName } from "../dependencies.ts";
 import { type CacheAccess, openCached } from "../package-cache.ts";
 import { changedFault } from "../packaging/scan.ts";
 import type { AvailablePackage } from "../types.ts";
@@ -40,13 +41,17 @@ export interface Closure {
 
 /** Resolves run-time dependencies among the packages of the recipe under test and those of other recipes. */
 export class Catalogue {
+  /** The packages of the recipe under test, the main one first. */
+  readonly own: ReadablePackage[];
   readonly #packages: Map<string, ReadablePackage>;
   readonly #providersOf: (item: string) => { name: string }[];
 
   constructor(own: ReadablePackage[], others: ReadablePackage[]) {
-    const sorted = others.toSorted((one, other) => (one.meta.name < other.meta.name ? -1 : 1));
+    const isMain = ({ meta }: ReadablePackage): number => Number(meta.name === meta.recipe);
+    this.own = own.toSorted((one, other) => isMain(other) - isMain(one) || byName(one, other));
+    const sorted = others.toSorted(byName);
     this.#packages = new Map([...sorted, ...own].map((each) => [each.meta.name, each]));
-    this.#providersOf = providersAmong([...own, ...sorted].map(({ meta }) => meta));
+    this.#providersOf = providersAmong([...this.own, ...sorted].map(({ meta }) => meta));
   }
 
   /** The packages that can meet a dependency, the one of that very name first. */

@@ -2,12 +2,12 @@ import { posix } from "node:path";
 import type { DynamicSymbol } from "../../lib/elf/symbols.ts";
 import { sameTarget } from "../../lib/elf/targets.ts";
 import type { PackageMeta } from "../../package/meta.ts";
-import { SYSTEM_PATH } from "../environment.ts";
+import { commandFolders } from "../environment.ts";
 import type { Shebang } from "../packaging/shebang.ts";
 import { isOnLibraryPath, placeInSlot } from "../packaging/slot.ts";
 import { normalised, shown } from "../packaging/tree.ts";
 import { type Binary, contentsOf } from "./contents.ts";
-import type { Finding } from "./findings.ts";
+import { type Finding, findingIn } from "./findings.ts";
 import { load, unresolvedSymbols } from "./loader.ts";
 import type { ReadablePackage } from "./packages.ts";
 import { filesOf, type Root, type RootFile } from "./root.ts";
@@ -99,14 +99,11 @@ class Examiner implements Examination {
   examineScript(file: RootFile, { interpreter, command }: Shebang): void {
     if (!this.#isCommand(file)) return;
     this.hasSubjects = true;
-    const slots = this.#root.packages.map(({ meta }) => meta.slot);
-    const folders = [...slots.flatMap((slot) => [`${slot}/bin`, `${slot}/sbin`]), ...SYSTEM_PATH.split(":")];
-    const isPresent = (name: string, isSearched: boolean): boolean =>
-      name.startsWith("/")
-        ? this.#root.fileAt(name)?.isExecutable === true
-        : isSearched && this.#root.commandIn(folders, name) !== undefined;
-    const absent = isPresent(interpreter, false)
-      ? command && !isPresent(command, true) && command
+    const folders = commandFolders(this.#root.packages.map(({ meta }) => meta.slot));
+    const isAbsent = (name: string): boolean => this.#root.commandIn(folders, name) === undefined;
+    // The kernel looks for a relative interpreter in the user's current folder, and not in PATH.
+    const absent = interpreter.startsWith("/")
+      ? [interpreter, command ?? interpreter].find(isAbsent)
       : interpreter;
     if (absent) this.#add("unusable-interpreter", file, `needs ${shown(absent)}`);
   }
@@ -123,6 +120,6 @@ class Examiner implements Examination {
   }
 
   #add(check: Finding["check"], { path }: RootFile, fault: string): void {
-    this.findings.push({ check, text: `With only ${this.#name} installed, ${shown(path)} ${fault}` });
+    this.findings.push(findingIn(this.#name, check, `${shown(path)} ${fault}`));
   }
 }

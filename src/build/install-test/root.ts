@@ -56,7 +56,8 @@ export class Root {
 
   /** The program that a shell would start for this name. */
   commandIn(folders: string[], name: string): string | undefined {
-    return folders.map((folder) => `${folder}/${name}`).find((path) => this.fileAt(path)?.isExecutable);
+    const paths = name.startsWith("/") ? [name] : folders.map((folder) => `${folder}/${name}`);
+    return paths.find((path) => this.fileAt(path)?.isExecutable);
   }
 
   /** The paths of all that the packages install. */

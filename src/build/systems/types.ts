@@ -39,6 +39,8 @@ export interface TestStep extends Step {
   writesReport: boolean;
   /** A dry run has shown that the step would build at most, and run nothing. */
   isIdle?: boolean;
+  /** The step is @test, and not a check in the build tree. */
+  isInstallTest?: boolean;
 }
 
 /** Builds, tests and installs a folder that is configured. */

@@ -32,6 +32,7 @@ async function show(path: string, options: { arch: string; config?: string; json
     recipeContextFor(settings, availableParallelism()),
   );
   const { name, version, release, description, dependencies, buildDependencies, blocks } = recipe;
+  const { checkDependencies, testDependencies } = recipe;
   const sources = recipe.sources.map(({ url, file }) => ({
     url: withoutKnownCredentials(url.reveal()),
     file,
@@ -45,6 +46,8 @@ async function show(path: string, options: { arch: string; config?: string; json
       sources,
       dependencies,
       buildDependencies,
+      checkDependencies,
+      testDependencies,
       options: recipe.options,
       blocks,
     });
@@ -54,6 +57,8 @@ async function show(path: string, options: { arch: string; config?: string; json
     ...sources.map((source) => `source: ${source.url} -> ${source.file}`),
     ...dependencies.map((dependency) => `dependency: ${dependency}`),
     ...buildDependencies.map((dependency) => `build dependency: ${dependency}`),
+    ...checkDependencies.map((dependency) => `check dependency: ${dependency}`),
+    ...testDependencies.map((dependency) => `test dependency: ${dependency}`),
     ...Object.entries(recipe.options).map(([key, value]) => `option ${key}: ${value}`),
     ...Object.entries(blocks).map(([block, script]) => `\n@${block}\n${script.replaceAll(/^(?=.)/gm, "\t")}`),
   ];

@@ -158,6 +158,8 @@ export class RecipeReader {
         return {
           ...{ name, version, release, description, maintainer },
           ...{ dependencies, buildDependencies, provides, splits },
+          checkDependencies: recipe.checkDependencies,
+          testDependencies: recipe.testDependencies,
           file: path,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,

@@ -1,0 +1,151 @@
+import { join } from "node:path";
+import { inConflict } from "../../package/relations.ts";
+import type { Recipe } from "../../recipe/model.ts";
+import type { Mount } from "../../sandbox/types.ts";
+import { fullName } from "../../tap/aggregate.ts";
+import { stableName, TestIdentifier } from "../../tap/compare.ts";
+import { judgeStep } from "../check.ts";
+import { companionsOf } from "../dependencies.ts";
+import { commandFolders, programPath } from "../environment.ts";
+import { RecipeFault } from "../fault.ts";
+import { variablesOf } from "../options.ts";
+import { installPackages } from "../package-cache.ts";
+import type { BaseSystem } from "../packaging/base-system.ts";
+import { isWithin } from "../packaging/tree.ts";
+import type { Phase } from "../phases.ts";
+import { openContext, settleEnvironment } from "../prepare.ts";
+import type { Session } from "../session.ts";
+import type { BuildContext } from "../steps.ts";
+import { locateToolchain } from "../toolchain.ts";
+import { makeFolders, planWorkspace, slotsOf, toolMounts } from "../workspace.ts";
+import type { Catalogue, ReadablePackage } from "./packages.ts";
+import { copyRecipeFiles } from "./recipe-files.ts";
+import { Root } from "./root.ts";
+
+/** Where @test starts, inside the sandbox. */
+const TEST_FOLDER = "/test";
+const NAME = "@test";
+
+export interface TestPlan {
+  catalogue: Catalogue;
+  base: BaseSystem;
+  recipe: Recipe;
+  /** The recipe's untrusted folder. */
+  folder: string;
+}
+
+/** Installs the recipe's packages, runs @test and judges it. Returns the clause for the reason of a pass. */
+export async function runTestBlock(session: Session, phase: Phase, plan: TestPlan): Promise<string> {
+  const { installResults } = session;
+  let hasFailedTest = false;
+  try {
+    const context = await openTestContext(session, plan);
+    const script = plan.recipe.blocks.test ?? "";
+    const step = { name: NAME, script, folder: context.project.buildFolder, tools: [], writesReport: false };
+    const identifier = new TestIdentifier();
+    return await judgeStep(
+      context,
+      phase,
+      { ...step, isInstallTest: true },
+      {
+        onTest(test) {
+          const { displayName } = identifier.identify({ ...test, name: stableName(test.name) });
+          if (test.status !== "fail") return;
+          hasFailedTest = true;
+          installResults.addFailure(fullName({ suite: test.suite, name: displayName }));
+        },
+      },
+    );
+  } catch (error) {
+    // The block can also fail as a whole: by its exit status, by a limit, or because it cannot be installed.
+    if (!hasFailedTest) installResults.addFailure(NAME);
+    throw error;
+  }
+}
+
+async function openTestContext(
+  outer: Session,
+  { catalogue, base, recipe, folder }: TestPlan,
+): Promise<BuildContext> {
+  const folders = makeFolders(join(outer.workFolder, "test"));
+  const session = { ...outer, folders, variation: undefined };
+  const { settings, say } = session;
+  const packages = packagesForTest(catalogue, recipe, say);
+  const installed = packages.map(({ meta }) => meta);
+  for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
+  const slots = slotsOf(recipe.prefix, installed);
+  const mayReplace = recipe.waivedChecks.includes("file-conflict") ? recipe.name : undefined;
+  await installPackages(folders.slots, [...slots, settings.slot], packages, session, mayReplace);
+  await copyRecipeFiles(session, folder, folders.build);
+
+  const mounts = [
+    { source: folders.build, target: TEST_FOLDER, writable: true },
+    ...toolMounts(folders),
+    ...(session.sandbox === "none" ? [] : mountsOutside(slots, packages, folders.slots)),
+  ];
+  const workspace = await planWorkspace(session, {
+    root: folders.slots,
+    slots,
+    mounts,
+    needsEmulation: true,
+  });
+  const { search } = workspace;
+  // The recipe's `options` are left out, since they describe the build tree and may name build dependencies.
+  const layers = [settings.environment];
+  const root = new Root(base, packages);
+  const searched = commandFolders([...slots, ...search.prefixes]);
+  const toolchain = locateToolchain(settings.architecture, layers, (name) => {
+    const path = root.commandIn(searched, name);
+    return path && search.pathOf(path);
+  });
+  const { PATH: path = "" } = variablesOf({ PATH: programPath(search, true) }, layers);
+  const environment = settleEnvironment(folders, { search, toolchain, layers, path });
+  const prepared = { recipe, workspace, toolchain, environment };
+  const { context } = await openContext(session, prepared, { top: TEST_FOLDER, sourceFolder: "" });
+  return { ...context, dependencyKey: "test-dependencies" };
+}
+
+/** As many of the recipe's packages as can be installed together, then `test-dependencies`, with all that they need. */
+function packagesForTest(catalogue: Catalogue, recipe: Recipe, say: Session["say"]): ReadablePackage[] {
+  const conflictAmong = (wanted: ReadablePackage[]): string | undefined => {
+    const metas = catalogue.closureOf(wanted).packages.map(({ meta }) => meta);
+    for (const one of metas.filter(({ conflicts }) => conflicts.length > 0)) {
+      const other = metas.find((each) => inConflict(one, each));
+      if (other) return `${one.name} conflicts with ${other.name}`;
+    }
+    return undefined;
+  };
+  const wanted: ReadablePackage[] = [];
+  for (const each of catalogue.own) {
+    const conflict = wanted.length > 0 && conflictAmong([...wanted, each]);
+    if (conflict) say(`${NAME} runs without ${each.meta.name}, because ${conflict}.`);
+    else wanted.push(each);
+  }
+  for (const item of recipe.testDependencies) {
+    const [provider] = catalogue.providersOf(item);
+    if (!provider) {
+      say(`Left to the base system: ${item}.`);
+      continue;
+    }
+    wanted.push(
+      provider,
+      ...companionsOf(item, provider.meta).flatMap((name) => catalogue.providersOf(name).slice(0, 1)),
+    );
+    const conflict = conflictAmong(wanted);
+    if (conflict)
+      throw new RecipeFault(
+        `${NAME} cannot have ${item}, because ${conflict}: take it out of test-dependencies.`,
+      );
+  }
+  return catalogue.closureOf(wanted).packages;
+}
+
+/** Mounts for the files that packages have outside their slots, such as those in /etc. */
+function mountsOutside(slots: string[], packages: ReadablePackage[], top: string): Mount[] {
+  const isOutside = packages.some(({ meta }) =>
+    meta.manifest.some(
+      ({ path, type }) => type !== "directory" && !slots.some((slot) => isWithin(`/${path}`, slot)),
+    ),
+  );
+  return isOutside ? [{ source: top, target: "/", merged: true }] : [];
+}
