@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { INSTALL_CHECKS } from "../src/build/install-test/findings.ts";
 import { RULES } from "../src/build/packaging/rules/registry.ts";
 import { WARNING_CHECKS } from "../src/build/warnings.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "../src/config/keys.ts";
@@ -47,6 +48,7 @@ test.for([
   ["operations", keysOf(RETENTION)],
   ["notices", plainKeysOf(NOTICE)],
   ["packaging", Object.keys(RULES)],
+  ["install-test", Object.keys(INSTALL_CHECKS)],
   ["building", WARNING_CHECKS],
 ])("the page on %s names each of its keys or checks", ([page, names]) => {
   const text = prose(`docs/${page}.md`);

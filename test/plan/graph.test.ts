@@ -12,6 +12,12 @@ const recipe = (name, dependencies = [], more = {}) => ({
   ...more,
 });
 
+test("what a recipe's tests need is built before it", () => {
+  const app = recipe("app", [], { checkDependencies: ["mock"], testDependencies: ["samples"] });
+  const graph = buildGraph([app, recipe("mock"), recipe("samples")]);
+  expect(graph.get("app").dependencies).toEqual(["mock", "samples"]);
+});
+
 test("finds dependencies through splits and provides, and leaves the rest to the base system", () => {
   const graph = buildGraph([
     recipe("app", ["ssl", "kit-extras", "libc", "app-lib"], { buildDependencies: ["zip-dev"] }),
@@ -93,7 +99,9 @@ test("a graph made from the one before is that of its recipes", () => {
     fc.record({ name: fc.constantFrom("a", "b", "c") }),
     fc.record({ file: fc.constantFrom("a/recipe.spec", "z/recipe.spec") }),
     fc.record({ splits: fc.array(split, { maxLength: 1 }) }),
-    ...["dependencies", "buildDependencies", "provides"].map((key) => fc.record({ [key]: names })),
+    ...["dependencies", "buildDependencies", "checkDependencies", "testDependencies", "provides"].map((key) =>
+      fc.record({ [key]: names }),
+    ),
   );
   fc.assert(
     fc.property(fc.array(fc.tuple(fc.nat(2), edit), { minLength: 20 }), (edits) => {

@@ -21,6 +21,8 @@ test("three lines are a recipe", () => {
     provides: [],
     sources: [{ kind: "local", url: "tide.tar.gz", file: "tide.tar.gz" }],
     buildDependencies: [],
+    checkDependencies: [],
+    testDependencies: [],
     options: {},
     blocks: {},
     prefix: "/usr/baguette",
@@ -42,6 +44,11 @@ test.each([
   ['dependencies: "a, b"', { dependencies: ["a", "b"] }],
   ["dependencies:\n- a, b\n- so:libc.so.6", { dependencies: ["a", "b", "so:libc.so.6"] }],
   ["common:\n- a\n- b\nbuild-dependencies: %{common}, c", { buildDependencies: ["a", "b", "c"] }],
+  ["check-dependencies: a\ntest-dependencies: b", { checkDependencies: ["a"], testDependencies: [] }],
+  [
+    "check-dependencies: a\ntest-dependencies: b\n@check\n@test\n\tb",
+    { checkDependencies: [], testDependencies: ["b"] },
+  ],
   ["timeout: 1h 30m\nstrip: False\ncheck: no", { timeoutMs: 5_400_000, strip: false, check: false }],
   [
     "architectures: armv7\nwaive: setuid, rpath",
