@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
+import { runRetest } from "../src/build/retest.ts";
 import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
 import type { BuildJobRef } from "../src/protocol/queues.ts";
@@ -63,19 +64,29 @@ async function buildAndUpload(
   const recipe = await fetchRecipe(context, spec, join(folder, "recipe"), signal);
   const workFolder = join(folder, "work");
   const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
-  const { tapPath, testsPath, packages, ...outcome } = await runBuild({
-    ...recipe,
+  const available = availablePackages(context, spec, folder, signal);
+  const request = {
+    ...{ sandbox, hidden, workFolder, signal },
     settings: spec.settings,
-    sandbox,
-    hidden,
-    available: availablePackages(context, spec, folder, signal),
-    rememberedHashes: spec.rememberedHashes,
-    workFolder,
-    sourceCache: workspace.sourceCache,
     packageCache: workspace.packageCache,
-    log: (chunk) => shipper.write(chunk),
-    signal,
-  }).finally(() => shipper.close());
+    log: (chunk: Uint8Array | string) => shipper.write(chunk),
+  };
+  const isOwn = ({ meta }: AvailablePackage) => meta.recipe === spec.recipe;
+  const running = spec.isRetest
+    ? runRetest({
+        ...request,
+        recipe,
+        packages: available.filter(isOwn),
+        available: available.filter((each) => !isOwn(each)),
+      })
+    : runBuild({
+        ...request,
+        ...recipe,
+        available,
+        rememberedHashes: spec.rememberedHashes,
+        sourceCache: workspace.sourceCache,
+      });
+  const { tapPath, testsPath, packages, ...outcome } = await running.finally(() => shipper.close());
 
   const uploads = [
     upload("tap", tapPath),

@@ -52,6 +52,7 @@ export async function work(options: WorkOptions): Promise<void> {
   const log = (await createLogger(options.logLevel, [token, redisAddress])).child({ worker: options.name });
   const { name, slots: concurrency, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
   const identity = {
+    canRetest: true,
     id: childId ?? randomUUID(),
     name,
     slots: concurrency,

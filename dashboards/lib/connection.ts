@@ -3,7 +3,7 @@ import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import type { SessionView } from "../../src/server/http/schemas/dashboard.ts";
 import { request } from "./api.ts";
 
-const EVENT_TYPES = ["run", "build", "delivery", "upstream", "index", "upload", "reset"];
+const EVENT_TYPES = ["run", "build", "retest", "delivery", "upstream", "index", "upload", "reset"];
 const RECONNECT_MS = 2000;
 
 export interface Connection {

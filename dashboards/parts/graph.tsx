@@ -57,8 +57,12 @@ interface NodeProps {
   corner?: { left: number; top: number };
 }
 
-function Node({ node: { recipe, state, build, dependencies }, repository, corner }: NodeProps): JSX.Element {
-  const stateText = state ?? "not built in this run";
+function Node({
+  node: { recipe, state, build, isRetest, dependencies },
+  repository,
+  corner,
+}: NodeProps): JSX.Element {
+  const stateText = isRetest ? `retest ${state}` : (state ?? "not built in this run");
   const label = `${recipe}: ${stateText}${dependencies.length > 0 ? `; needs ${dependencies.join(", ")}` : ""}`;
   const place = corner && { left: `${corner.left}px`, top: `${corner.top}px`, width: `${NODE_WIDTH}px` };
   return (
@@ -71,6 +75,7 @@ function Node({ node: { recipe, state, build, dependencies }, repository, corner
     >
       {state && <Mark state={state} />}
       <span class="clip">{recipe}</span>
+      {isRetest && <small class="quiet">retest</small>}
     </a>
   );
 }

@@ -51,8 +51,8 @@ function Details({ build }: { build: BuildView }): JSX.Element {
         </div>
         <div>
           <Phases build={build} starts={attempt === build.attempt ? (outline.data?.phases ?? []) : []} />
-          {state === "passed" && <BuiltPackages build={build} />}
-          <Panel title="This build">
+          {state === "passed" && build.kind === "build" && <BuiltPackages build={build} />}
+          <Panel title={`This ${build.kind}`}>
             <Facts
               facts={{
                 "Why it ran": plain(build.cause),
@@ -83,7 +83,9 @@ function BuildHeading({ build }: { build: BuildView }): JSX.Element {
     <>
       <RecipeLink {...build} />
       <a href={`#/runs/${run}`}>Run {run}</a>
-      <span>Build {id}</span>
+      <span>
+        {build.kind === "retest" ? "Retest" : "Build"} {id}
+      </span>
     </>
   );
   const actions = (
@@ -95,7 +97,12 @@ function BuildHeading({ build }: { build: BuildView }): JSX.Element {
     </>
   );
   return (
-    <Heading title={`${recipe} ${version} on ${arch}`} state={state} trail={trail} actions={actions}>
+    <Heading
+      title={`${build.kind === "retest" ? "Retest of " : ""}${recipe} ${version} on ${arch}`}
+      state={state}
+      trail={trail}
+      actions={actions}
+    >
       {plain(withoutWarnings(build))}
     </Heading>
   );

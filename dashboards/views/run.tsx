@@ -17,10 +17,12 @@ export function Run({ id }: { id: string }): JSX.Element {
   const run = useApi<RunView>(`/runs/${id}`);
   const graph = useApi<GraphView>(withQuery(`/runs/${id}/graph`, { arch: useQuery().graph })).data;
   const tally = graph?.tally ?? [];
-  const architectures = [...new Set(tally.map(({ arch }) => arch))];
+  const retestTally = graph?.retestTally ?? [];
+  const both = [...tally, ...retestTally];
+  const architectures = [...new Set(both.map(({ arch }) => arch))];
   const graphChoices = architectures.map((value) => ({
     value,
-    mark: WORST_FIRST.find((state) => tally.some((row) => row.arch === value && row.state === state)),
+    mark: WORST_FIRST.find((state) => both.some((row) => row.arch === value && row.state === state)),
   }));
   return (
     <Page name={`Run ${id}`} loaded={run}>
@@ -42,7 +44,7 @@ export function Run({ id }: { id: string }): JSX.Element {
               <Graph graph={graph} repository={run.repository} />
             </Panel>
           )}
-          <Builds run={run} tally={tally} architectures={architectures} />
+          <Jobs run={run} tallies={{ build: tally, retest: retestTally }} architectures={architectures} />
         </>
       )}
     </Page>
@@ -78,15 +80,23 @@ function RunHeading({ run }: { run: RunView }): JSX.Element {
   );
 }
 
-interface BuildsProps {
+interface JobsProps {
   run: RunView;
-  tally: GraphView["tally"];
+  tallies: Record<BuildView["kind"], GraphView["tally"]>;
   architectures: string[];
 }
 
-function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
-  const { arch, state, cursor } = useQuery();
-  const builds = useApi<List<BuildView>>(withQuery("/builds", { run: run.id, arch, state, cursor }));
+/** The run's builds, or by choice its retests. */
+function Jobs({ run, tallies, architectures }: JobsProps): JSX.Element {
+  const { arch, state, cursor, ...query } = useQuery();
+  const kind = query.kind === "retest" ? "retest" : "build";
+  const tally = tallies[kind];
+  const builds = useApi<List<BuildView>>(withQuery("/builds", { run: run.id, kind, arch, state, cursor }));
+  const kinds = Object.entries(tallies).map(([value, rows]) => ({
+    value,
+    count: rows.reduce((sum, row) => sum + row.builds, 0),
+    mark: WORST_FIRST.find((worst) => rows.some((row) => row.state === worst)),
+  }));
   const choiceOf = (value: string): Choice => ({
     value,
     mark: value,
@@ -96,6 +106,9 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
   });
   const tools = (
     <>
+      {tallies.retest.length > 0 && (
+        <Choices label="Kind of job" name="kind" choices={kinds} fallback="build" />
+      )}
       <Choices label="State" name="state" choices={["", ...WORST_FIRST].map(choiceOf)} />
       <Select label="Architecture" name="arch" values={architectures} />
     </>
@@ -107,10 +120,10 @@ function Builds({ run, tally, architectures }: BuildsProps): JSX.Element {
     running: "No build has been planned yet.",
   }[run.state as string];
   return (
-    <Panel title="Builds" tools={tools}>
+    <Panel title={kind === "retest" ? "Retests" : "Builds"} tools={tools}>
       <Listing loaded={builds} filters={["arch", "state"]} empty={empty ?? "This run built nothing."}>
         {({ items }) => (
-          <Table headings={["Build", "State", "Tests", "Why it ran", ">Took"]}>
+          <Table headings={[kind === "retest" ? "Retest" : "Build", "State", "Tests", "Why it ran", ">Took"]}>
             <tbody>
               {items
                 .toSorted(

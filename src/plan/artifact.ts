@@ -21,6 +21,8 @@ export interface Artifact {
   fingerprint: string;
   inputs: Input[];
   packages: PackageSummary[];
+  /** False if it has no `@test` and nothing that the install test looks at by itself. */
+  hasInstallTest: boolean;
   /** The names and sonames that its packages provide. */
   provides: ReadonlySet<string>;
   /** The names and sonames that its packages need from other recipes. */
@@ -34,6 +36,10 @@ export function toArtifact(fields: Omit<Artifact, "provides" | "needs">): Artifa
   const provides = new Set(fields.packages.flatMap((item) => [item.name, ...item.provides]));
   const needs = fields.packages.flatMap((item) => item.dependencies).filter((need) => !provides.has(need));
   return { ...fields, provides, needs: new Set(needs) };
+}
+
+export function asInput({ recipe, build, fingerprint }: Artifact, direct: boolean): Input {
+  return { recipe, build, fingerprint, direct };
 }
 
 export function sameInputs(some: readonly Input[], others: readonly Input[]): boolean {

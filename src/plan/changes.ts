@@ -10,12 +10,14 @@ type Graphs = ReadonlyMap<string, WantedGraph>;
 export interface Forecast {
   recipe: string;
   /** `maybe` depends on what its dependencies turn out to be. `fail` cannot be built as it stands. */
-  action: "build" | "maybe" | "remove" | "fail" | "blocked";
+  action: "build" | "maybe" | "retest" | "remove" | "fail" | "blocked";
+  /** Whether its install test runs again, provided that it needs the changed packages to run and is not rebuilt. */
+  retest: boolean;
   architectures: string[];
   reason: string;
 }
 
-type Step = Pick<Forecast, "action" | "reason">;
+type Step = Pick<Forecast, "action" | "reason"> & { retest?: true };
 
 /** The recipes that were added, changed or removed, on any architecture. */
 export function changedRecipes(before: Graphs, after: Graphs): Set<string> {
@@ -48,7 +50,7 @@ export function forecast(
     for (const [recipe, step] of stepsBetween(before.get(arch) ?? new Map(), graph, policy, ownNames)) {
       const key = JSON.stringify([recipe, step]);
       const architectures = [...(forecasts.get(key)?.architectures ?? []), arch];
-      forecasts.set(key, { recipe, ...step, architectures });
+      forecasts.set(key, { recipe, retest: false, ...step, architectures });
     }
   }
   return [...forecasts.values()];
@@ -103,13 +105,16 @@ function stepFor(
       reason: causeOfChange(old?.recipe.fault ? undefined : old?.recipe, node.recipe),
     };
   }
-  if (policy === "never") return undefined;
+  const moving = listInWords(dependenciesThat("build", "maybe", "retest"));
+  if (policy === "never") {
+    const reason = `It is retested if it runs with ${moving}.`;
+    return moving === "" ? undefined : { action: "retest", retest: true, reason };
+  }
   const added = node.dependencies.filter((name) => !old.dependencies.includes(name));
   if (added.length > 0)
     return { action: "build", reason: `It now gets a dependency from ${listInWords(added)}.` };
-  const moving = listInWords(dependenciesThat("build", "maybe"));
   if (moving === "") return undefined;
-  const abiInfo =
-    policy === "always" ? "any change" : "a soname, symbol, static library or header that it uses changing";
-  return { action: "maybe", reason: `It is rebuilt on ${abiInfo} in ${moving}.` };
+  if (policy === "always") return { action: "maybe", reason: `It is rebuilt on any change in ${moving}.` };
+  const reason = `It is retested if it runs with ${moving}, and rebuilt if that fails or a soname, symbol, static library or header that it uses changes.`;
+  return { action: "maybe", retest: true, reason };
 }

@@ -1,6 +1,7 @@
 import {
   type Artifact,
   type ArtifactSet,
+  asInput,
   type Input,
   needsMetBy,
   sameInputs,
@@ -9,6 +10,7 @@ import {
 import { causeOfChange } from "./changes.ts";
 import { declaredDependencies } from "./graph.ts";
 import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
+import { describeRegression, type RetestResult, retestStatus } from "./retests.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
@@ -37,11 +39,15 @@ export interface History extends PastBuilds {
   artifacts(key: string): Artifact[];
   /** Builds with this input key that failed by the recipe's fault, newest first. */
   failures(key: string): KnownFailure[];
+  /** The newest verdict of a retest with this key. */
+  retest(key: string): RetestResult | undefined;
 }
 
 export interface KnownFailure {
   build: number;
   inputs: Input[];
+  /** What failed, as a clause. */
+  summary: string;
   /** The admin has asked for it again, and it has no new verdict yet. */
   isRetried: boolean;
 }
@@ -53,7 +59,7 @@ export interface Situation {
   abandoned: ReadonlyMap<string, number>;
   policy: RebuildPolicy;
   /** Recipes that are built and tested again on any change of their inputs, whatever the policy. */
-  retested?: ReadonlySet<string>;
+  alwaysRebuilt?: ReadonlySet<string>;
   ownNames: OwnNames;
   history: History;
   staleness: Staleness;
@@ -162,12 +168,9 @@ class Planner {
   #decideWithInputs(node: WantedNode, available: ArtifactSet): Decision {
     const { history, published } = this.#situation;
     const { name, key } = node.recipe;
-    const inputs = [...available.values()].map(({ recipe, build, fingerprint }) => ({
-      recipe,
-      build,
-      fingerprint,
-      direct: node.dependencies.includes(recipe),
-    }));
+    const inputs = [...available.values()].map((each) =>
+      asInput(each, node.dependencies.includes(each.recipe)),
+    );
     const isExact = (build: { inputs: Input[] }) => sameInputs(build.inputs, inputs);
     const isPublished = (artifact: Artifact) => artifact.build === published.get(name)?.build;
 
@@ -220,8 +223,8 @@ class Planner {
 
   /** Why an earlier build of the same recipe cannot be used with today's dependencies. Undefined if it can. */
   #objection(artifact: Artifact, node: WantedNode, available: ArtifactSet): string | undefined {
-    const { graph, history, published, retested, staleness, ownNames } = this.#situation;
-    const policy = retested?.has(artifact.recipe) ? "always" : this.#situation.policy;
+    const { graph, history, published, alwaysRebuilt, staleness, ownNames } = this.#situation;
+    const policy = alwaysRebuilt?.has(artifact.recipe) ? "always" : this.#situation.policy;
     const isPublished = published.get(artifact.recipe)?.build === artifact.build;
     if (isPublished && policy === "never") return undefined;
 
@@ -243,7 +246,9 @@ class Planner {
       if (handedOver) return `${handedOver} now comes from the base system`;
       if (!isPublished || graph.has(input.recipe)) return `its dependencies no longer bring ${need}`;
     }
-    return undefined;
+    const wanted = new Map(this.#poolFor(artifact, available).map((each) => [each.recipe, each]));
+    const status = retestStatus(artifact, wanted, this.#situation);
+    return status.kind === "regressed" ? describeRegression("its", status) : undefined;
   }
 
   #causeOfFirstBuild({ recipe }: WantedNode): string {

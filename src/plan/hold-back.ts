@@ -2,6 +2,14 @@ import { type Artifact, type ArtifactSet, type Input, needsMetBy } from "./artif
 import { describeClash, findClashes, recipesBehind } from "./conflicts.ts";
 import { type Decisions, isPending, type Situation } from "./decide.ts";
 import { withChanges } from "./patched-map.ts";
+import {
+  describeRegression,
+  type Retest,
+  retestStatus,
+  runtimeClosure,
+  unpublishedAmong,
+  withRuntimeUsers,
+} from "./retests.ts";
 import { describeShared, type FileOwners, isDeclared, PathIndex } from "./shared-files.ts";
 
 export interface Hold {
@@ -19,9 +27,12 @@ export interface Selection {
   artifacts: ArtifactSet;
   /** By recipe, the changes that are kept out of it. */
   holds: ReadonlyMap<string, Hold>;
+  /** The retests that temporary holds wait for. */
+  retests: Retest[];
 }
 
-export interface PublishContext extends Pick<Situation, "published" | "policy" | "history" | "staleness"> {
+export interface PublishContext
+  extends Pick<Situation, "published" | "policy" | "history" | "staleness" | "abandoned"> {
   files: FileOwners;
   /** Follows the name of a dependent that is in the way and that nothing is going to rebuild. It says what to do. */
   whyNotRebuilt?: string;
@@ -33,8 +44,14 @@ export interface PublishContext extends Pick<Situation, "published" | "policy" |
  */
 export function selectPublishable(decisions: Decisions, context: PublishContext): Selection {
   const changes = changesOffered(decisions, context.published);
-  if (changes.size === 0) return { artifacts: context.published, holds: new Map() };
-  return new Selector(decisions, context, changes).select();
+  if (changes.size === 0) return { artifacts: context.published, holds: new Map(), retests: [] };
+  const selection = new Selector(decisions, context, changes, { isOptimistic: false }).select();
+  if (![...selection.holds.values()].some(({ temporary }) => temporary)) return selection;
+  // Retests are for the set that will go out if all that is under way passes, not for the part that could go out now.
+  return {
+    ...selection,
+    retests: new Selector(decisions, context, changes, { isOptimistic: true }).select().retests,
+  };
 }
 
 /**
@@ -61,8 +78,17 @@ class Selector {
   /** Recipes whose entry in #chosen differs from the published one, or is missing from it. */
   readonly #changed: Set<string>;
   readonly #holds = new Map<string, Hold>();
+  /** Whether to leave out the temporary holds. */
+  readonly #isOptimistic: boolean;
+  #retests: Retest[] = [];
 
-  constructor(decisions: Decisions, context: PublishContext, changes: Map<string, Artifact | undefined>) {
+  constructor(
+    decisions: Decisions,
+    context: PublishContext,
+    changes: Map<string, Artifact | undefined>,
+    { isOptimistic }: { isOptimistic: boolean },
+  ) {
+    this.#isOptimistic = isOptimistic;
     this.#decisions = decisions;
     this.#context = context;
     this.#chosen = new Map(context.published);
@@ -84,6 +110,7 @@ class Selector {
       () => this.#avoidKnownFailures(),
       () => this.#avoidClashes(),
       () => this.#refuseSharedFiles(),
+      () => this.#requireInstallTests(),
     ];
     let again = true;
     while (again && this.#changed.size > 0) {
@@ -94,11 +121,15 @@ class Selector {
       });
     }
     const changes = new Map([...this.#changed].map((name) => [name, this.#chosen.get(name)]));
-    return { artifacts: withChanges(this.#context.published, changes), holds: this.#holds };
+    return {
+      artifacts: withChanges(this.#context.published, changes),
+      holds: this.#holds,
+      retests: this.#retests,
+    };
   }
 
   #hold(name: string, reason: string, temporary: boolean): void {
-    if (!this.#changed.delete(name)) return;
+    if ((temporary && this.#isOptimistic) || !this.#changed.delete(name)) return;
     const published = this.#context.published.get(name);
     if (published) this.#chosen.set(name, published);
     else this.#chosen.delete(name);
@@ -237,14 +268,18 @@ class Selector {
       if (this.#changed.has(user.recipe)) {
         this.#hold(
           user.recipe,
-          `it failed with the published dependencies in build ${failure.build}`,
+          `it failed with the published dependencies in build ${failure.build} (${failure.summary})`,
           temporary,
         );
         continue;
       }
       for (const { recipe, fingerprint } of failure.inputs) {
         if (published.get(recipe)?.fingerprint !== fingerprint)
-          this.#hold(recipe, `${user.recipe} failed with it in build ${failure.build}`, temporary);
+          this.#hold(
+            recipe,
+            `${user.recipe} failed with it in build ${failure.build} (${failure.summary})`,
+            temporary,
+          );
       }
     }
   }
@@ -266,6 +301,48 @@ class Selector {
       );
       if (first) this.#hold(recipe, describeShared([first, ...rest]), this.#isTemporary(first.other.recipe));
       else accepted.add(paths);
+    }
+  }
+
+  /** Nothing goes out until each package that runs with it has passed its install test with it. */
+  #requireInstallTests(): void {
+    const { published } = this.#context;
+    const users = withRuntimeUsers(unpublishedAmong(this.#newcomers(), published), this.#chosen);
+    const statuses = [...new Set([...this.#newcomers(), ...users])].flatMap((user) => {
+      const status = retestStatus(user, this.#chosen, this.#context);
+      if (status.kind === "good") return [];
+      // A new build waits by itself. One that is published cannot, so the changes below it do.
+      const changes = this.#changed.has(user.recipe)
+        ? [user]
+        : unpublishedAmong(runtimeClosure(user, this.#chosen), published);
+      return { user: user.recipe, status, changes };
+    });
+    const holdAll = (changes: Artifact[], reason: string, temporary: boolean) => {
+      for (const { recipe } of changes) this.#hold(recipe, reason, temporary);
+    };
+
+    const before = this.#changed.size;
+    // A lasting failure makes the better reason, so it goes first.
+    for (const { user, status, changes } of statuses.toSorted(
+      (a, b) => Number(this.#isTemporary(a.user)) - Number(this.#isTemporary(b.user)),
+    )) {
+      const temporary = this.#isTemporary(user);
+      if (status.kind === "regressed")
+        holdAll(
+          changes,
+          `${describeRegression(`${user}'s`, status)}, and ${this.#whyItStays(user)}`,
+          temporary,
+        );
+      else if (status.kind === "abandoned")
+        holdAll(changes, `retest ${status.build} of ${user} has no verdict; retry it`, temporary);
+    }
+    if (this.#changed.size < before) return;
+
+    for (const { user, status, changes } of statuses) {
+      if (status.kind !== "needed") continue;
+      holdAll(changes, `${user} has yet to pass its install test with the new packages`, true);
+      // A recipe that is being built, or may be, gets its install test there.
+      if (!isPending(this.#decisions.get(user))) this.#retests.push(status.retest);
     }
   }
 

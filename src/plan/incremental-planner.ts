@@ -37,7 +37,7 @@ type Topology = Map<string, { place: number; dependents: string[] }>;
 
 /**
  * Gives what `decide` does, but works only on the recipes for which something may have changed since the last call, and
- * on their dependents. The policy, `retested` and the history must be the same in every call.
+ * on their dependents. The policy, `alwaysRebuilt` and the history must be the same in every call.
  */
 export class IncrementalPlanner {
   readonly #steps = new Map<string, Step>();

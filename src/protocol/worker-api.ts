@@ -22,6 +22,8 @@ export const heartbeatSchema = z.object({
   architectures: z.array(z.string().regex(NAME_PATTERN)).max(100),
   /** The worker's concurrency: how many builds it runs at once. Released workers send it under this name. */
   slots: z.number().int().min(1),
+  /** Workers of the first release do not send this, and would take a retest for a build. */
+  canRetest: z.boolean().optional(),
   running: z.array(buildJobRefSchema).max(10_000),
   state: z.enum(["working", "draining", "gone"]),
 });
@@ -47,6 +49,8 @@ export interface JobSpec {
 
 export interface BuildJobSpec extends JobSpec {
   recipe: string;
+  /** For a retest, `available` also has the recipe's own packages, which are the ones to test. */
+  isRetest?: boolean;
   available: PackageMeta[];
   rememberedHashes: Record<string, string>;
 }
@@ -72,9 +76,11 @@ export const buildResultSchema = z.object({
   failure: failureSchema.optional(),
   phases: z.array(phaseResultSchema),
   tests: testCountsSchema,
-  // Workers of the first release send neither of these.
+  // Workers of the first release send none of these four.
   testing: z.enum(TESTING).nullish(),
   warnings: z.array(warningSchema).optional(),
+  hasInstallTest: z.boolean().optional(),
+  installFailures: z.array(z.string()).optional(),
   packages: z.array(packageMetaSchema),
   linkage: linkageSchema,
   sourceHashes: z.record(z.string(), sha256Schema),

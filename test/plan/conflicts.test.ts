@@ -33,6 +33,7 @@ function holdsFor(published, changes) {
   const decisions = new Map(wanted.map(([name, artifact]) => [name, { kind: "built", artifact }]));
   const { holds } = selectPublishable(decisions, {
     published: new Map(artifacts(published, 1)),
+    abandoned: new Map(),
     history: { failures: () => [] },
     files: { pathsOf: () => [], sharedWithPublished: () => [] },
   });

@@ -1,8 +1,9 @@
 import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
-import { type Artifact, type ArtifactSet, type Input, toArtifact } from "../../plan/artifact.ts";
+import { type Artifact, type ArtifactSet, asInput, toArtifact } from "../../plan/artifact.ts";
 import type { History, KnownFailure } from "../../plan/decide.ts";
+import type { RetestResult } from "../../plan/retests.ts";
 
 interface LocalBuild {
   artifact: Artifact;
@@ -14,6 +15,7 @@ interface LocalBuild {
 export class LocalBuilds implements History {
   /** Indexed by the build's number, which means nothing outside this process. */
   readonly #builds: LocalBuild[] = [];
+  readonly #retests = new Map<string, RetestResult>();
 
   /** An index does not say what a package was built with, so its run-time dependencies are taken as its inputs. */
   addIndex(packages: readonly IndexEntry[]): ArtifactSet {
@@ -26,7 +28,9 @@ export class LocalBuilds implements History {
     // With several providers there is no telling which one it was built with, and any of them may meet the need.
     const soleProvider = (need: string) => (providers.get(need)?.length === 1 && providers.get(need)) || [];
     for (const artifact of artifacts)
-      artifact.inputs = [...new Set([...artifact.needs].flatMap(soleProvider))].map(asInput);
+      artifact.inputs = [...new Set([...artifact.needs].flatMap(soleProvider))].map((each) =>
+        asInput(each, true),
+      );
     return new Map(artifacts.map((artifact) => [artifact.recipe, artifact]));
   }
 
@@ -42,8 +46,9 @@ export class LocalBuilds implements History {
           .sort()
           .join(),
       ),
-      inputs: inputs.map(asInput),
+      inputs: inputs.map((each) => asInput(each, true)),
       packages: entries,
+      hasInstallTest: true,
     });
     this.#builds.push({ artifact, entries });
     return artifact;
@@ -56,6 +61,14 @@ export class LocalBuilds implements History {
 
   failures(): KnownFailure[] {
     return [];
+  }
+
+  retest(key: string): RetestResult | undefined {
+    return this.#retests.get(key);
+  }
+
+  addRetest(key: string, failures: string[]): void {
+    this.#retests.set(key, { build: this.#retests.size, failures });
   }
 
   entries(build: number): IndexEntry[] {
@@ -96,8 +109,4 @@ export class LocalBuilds implements History {
     if (!found) throw new Error(`There is no local build ${build}.`);
     return found;
   }
-}
-
-function asInput({ recipe, build, fingerprint }: Artifact): Input {
-  return { recipe, build, fingerprint, direct: true };
 }

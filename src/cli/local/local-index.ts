@@ -7,7 +7,7 @@ import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
 import type { SignedPackage } from "../../package/package-file.ts";
 import type { Artifact, ArtifactSet } from "../../plan/artifact.ts";
 import type { Decision } from "../../plan/decide.ts";
-import { selectPublishable } from "../../plan/hold-back.ts";
+import { type PublishContext, type Selection, selectPublishable } from "../../plan/hold-back.ts";
 import { type FileOwners, type OwnedPath, PathIndex, pathsIn } from "../../plan/shared-files.ts";
 import { Staleness } from "../../plan/staleness.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
@@ -25,6 +25,8 @@ export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"
   keyring: Keyring;
   /** Publishes an index in every format. */
   write(index: RepositoryIndex): Promise<void>;
+  /** Runs the automatic install checks on one recipe's packages. Returns what failed. */
+  retest(packages: AvailablePackage[], available: AvailablePackage[]): Promise<string[]>;
 }
 
 /**
@@ -38,6 +40,7 @@ export class LocalIndex {
   readonly #scratchFolder: string;
   readonly #keyring: Keyring;
   readonly #write: LocalIndexOptions["write"];
+  readonly #retest: LocalIndexOptions["retest"];
   readonly #builds = new LocalBuilds();
   readonly #staleness = new Staleness(this.#builds);
   /** By recipe, the builds of this run that are not in the index yet. */
@@ -47,11 +50,15 @@ export class LocalIndex {
   #published: ArtifactSet;
   #index: RepositoryIndex;
 
-  private constructor({ folder, scratchFolder, keyring, write }: LocalIndexOptions, index: RepositoryIndex) {
+  private constructor(
+    { folder, scratchFolder, keyring, write, retest }: LocalIndexOptions,
+    index: RepositoryIndex,
+  ) {
     this.#folder = folder;
     this.#scratchFolder = scratchFolder;
     this.#keyring = keyring;
     this.#write = write;
+    this.#retest = retest;
     this.#index = index;
     this.#published = this.#builds.addIndex(index.packages);
   }
@@ -85,10 +92,7 @@ export class LocalIndex {
         throw new UserError(
           `${join(this.#folder, entry.file)} is in the index, but is gone: build ${entry.recipe} again.`,
         );
-      const archivePath = join(this.#scratchFolder, `${entry.file}.tar.xz`);
-      const fetchArchive = (): Promise<string> =>
-        writeFileAtomically(archivePath, signed.archive()).then(() => archivePath);
-      available.push({ meta: signed.meta, fetchArchive });
+      available.push(this.#asAvailable(signed));
     }
     return available;
   }
@@ -155,18 +159,7 @@ export class LocalIndex {
       const scratchFile = join(this.#scratchFolder, "unpacked");
       return readAbiInfo(await this.#openIntact(entries), scratchFile);
     });
-    const decisions = [...this.#published.values(), ...this.#waiting.values()].map(
-      (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
-    );
-    const { artifacts, holds } = selectPublishable(new Map(decisions), {
-      published: this.#published,
-      // Only the recipes on the command line are built, so a change is held back only if it breaks another.
-      policy: "never",
-      history: this.#builds,
-      staleness: this.#staleness,
-      files: await this.#fileOwners(),
-      whyNotRebuilt: "has not passed with it; both recipes must be built in one command",
-    });
+    const { artifacts, holds } = await this.#select();
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
     const isChange = [...artifacts].some(
       ([recipe, { fingerprint }]) => fingerprint !== this.#published.get(recipe)?.fingerprint,
@@ -180,6 +173,45 @@ export class LocalIndex {
       packages: this.#entriesOf([...artifacts.values()]),
     };
     await this.#write(this.#index);
+  }
+
+  /** Asks the server's rule what can go out, and runs the retests that it asks for until it has none left. */
+  async #select(): Promise<Selection> {
+    const decisions = [...this.#published.values(), ...this.#waiting.values()].map(
+      (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
+    );
+    const context: PublishContext = {
+      abandoned: new Map(),
+      published: this.#published,
+      // Only the recipes on the command line are built, so a change is held back only if it breaks another.
+      policy: "never",
+      history: this.#builds,
+      staleness: this.#staleness,
+      files: await this.#fileOwners(),
+      whyNotRebuilt: "has not passed with it; both recipes must be built in one command",
+    };
+    for (;;) {
+      const selection = selectPublishable(new Map(decisions), context);
+      if (selection.retests.length === 0) return selection;
+      for (const { key, subject, inputs } of selection.retests) {
+        const others = inputs.flatMap(({ build }) =>
+          build === subject.build ? [] : this.#builds.artifact(build),
+        );
+        this.#builds.addRetest(
+          key,
+          await this.#retest(await this.#intactPackagesOf([subject]), await this.#intactPackagesOf(others)),
+        );
+      }
+    }
+  }
+
+  async #intactPackagesOf(builds: Artifact[]): Promise<AvailablePackage[]> {
+    return (await this.#openIntact(this.#entriesOf(builds))).map((signed) => this.#asAvailable(signed));
+  }
+
+  #asAvailable({ meta, archive }: SignedPackage): AvailablePackage {
+    const path = join(this.#scratchFolder, `${meta.archiveSha256}.tar.xz`);
+    return { meta, fetchArchive: () => writeFileAtomically(path, archive()).then(() => path) };
   }
 
   /** Reads the manifests of the index once, and those of each new build. */

@@ -53,19 +53,17 @@ export class OutFolder {
   }
 
   async withIndex(
-    { arch, slot, scratchFolder }: Pick<LocalIndexOptions, "arch" | "slot" | "scratchFolder">,
+    options: Omit<LocalIndexOptions, "folder" | "keyring" | "write">,
     use: (localIndex: LocalIndex) => Promise<void>,
   ): Promise<void> {
-    const folder = join(this.#path, arch);
+    const folder = join(this.#path, options.arch);
     const work = async (): Promise<void> =>
       use(
         await LocalIndex.open({
+          ...options,
           folder,
-          scratchFolder,
-          arch,
-          slot,
           keyring: this.#keyring,
-          write: await this.#writer(arch),
+          write: await this.#writer(options.arch),
         }),
       );
     await this.#locked(folder, work, `Waiting for another build that writes to ${folder}.`);

@@ -9,6 +9,7 @@ import { LocalData } from "./data.ts";
 import { type Job, orderJobs, type RecipeFile } from "./order.ts";
 import { OutFolder } from "./out-folder.ts";
 import type { Result } from "./result.ts";
+import { retestLocally } from "./retest.ts";
 
 /** Builds each recipe for each architecture, one at a time, into a signed repository. */
 export async function buildLocally(
@@ -36,10 +37,14 @@ async function buildForEach(
   const results: Result[] = [];
   try {
     for (const settings of allSettings) {
+      const run = { ...options, data, runFolder, settings };
       const place = { arch: settings.architecture.name, slot: settings.slot, scratchFolder: runFolder };
-      await out.withIndex(place, async (localIndex) => {
-        results.push(...(await buildAll({ ...options, data, runFolder, settings, localIndex }, files)));
-      });
+      await out.withIndex(
+        { ...place, retest: (...sets) => retestLocally(run, ...sets) },
+        async (localIndex) => {
+          results.push(...(await buildAll({ ...run, localIndex }, files)));
+        },
+      );
     }
   } finally {
     await remove();

@@ -81,7 +81,11 @@ export class Control {
     const previews = linked.filter(
       (run) => canChange && run.group !== BRANCH_GROUP && !this.#whyNoRunRetry(run),
     );
-    const head = build.state !== "passed" && branch.isCurrent(build) ? branch.headRun : undefined;
+    const counts =
+      build.kind === "retest"
+        ? canChange && linked.some(({ id }) => id === branch.headRun?.id)
+        : build.state !== "passed" && branch.isCurrent(build);
+    const head = counts ? branch.headRun : undefined;
     const runs = head
       ? [head, ...linked.filter(({ group }) => group === BRANCH_GROUP), ...previews]
       : previews;
@@ -107,7 +111,8 @@ export class Control {
       for (const { build, head } of targets) {
         // A failure counts for the branch only while its inputs are the branch's. After an error or a cancellation,
         // a dependency may have changed meanwhile, so the branch chooses the inputs again.
-        const keepsInputs = hasInputs(build) && (!head || build.state === "failed");
+        const keepsInputs =
+          hasInputs(build) && (!head || build.state === "failed" || build.kind === "retest");
         this.#store.builds.update(build.id, {
           ...(keepsInputs ? { readiness: "retry" } : { ...PENDING, group: head?.group ?? build.group }),
           ...{ errors: 0, losses: 0, notBefore: 0, ...NO_RESULTS },

@@ -84,6 +84,7 @@ export class Coordinator {
     this.fleet = new Fleet(workerTimeoutMs);
     this.attempts = new Attempts({
       store,
+      fleet: this.fleet,
       repositories: this.repositories,
       log,
       workerTimeoutMs,

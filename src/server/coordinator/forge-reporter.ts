@@ -100,7 +100,8 @@ export class ForgeReporter {
     if (!isProposable(run)) return;
 
     const startedAt = Date.now();
-    const results = { trial, run, builds: store.builds.ofRun(run.id), dashboardUrl: this.#dashboardUrl };
+    const builds = store.builds.ofRun(run.id).filter(({ kind }) => kind === "build");
+    const results = { trial, run, builds, dashboardUrl: this.#dashboardUrl };
     const { outcome, pull, kind } = await proposer.propose(results, signal).catch((error): Proposal => {
       if (!(error instanceof SendFailure && error.kind === "refused")) throw error;
       return {

@@ -10,7 +10,8 @@ import type { RepeatView } from "./schemas/dashboard.ts";
 export function repeatOf(store: Store, build: Build): RepeatView {
   const run = found(store.runs.get(build.run), `run ${build.run}`);
   const inputs = build.inputs.flatMap((input) => store.builds.get(input.build) ?? []);
-  const builds = [...inputs, build];
+  // A retest has the build that it tests among its inputs.
+  const builds = build.kind === "retest" ? inputs : [...inputs, build];
   // A trial's commit exists only on this server, so the commands recreate it by running `bump` on its base commit.
   const tried = builds.find(({ recipe }) => recipe === purposeOf(run.group).trial);
   const start = purposeOf(run.group).trial === null ? run.commit : (run.base ?? run.commit);

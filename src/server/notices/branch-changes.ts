@@ -41,7 +41,12 @@ class Comparison {
     this.#followed = followed;
     this.#run = run;
     this.#incidents = new Map(store.notices.incidents(run.repository).map((item) => [keyOf(item), item]));
-    this.#ownBuilds = new Map(store.builds.ofRun(run.id).map((build) => [build.id, build]));
+    this.#ownBuilds = new Map(
+      store.builds
+        .ofRun(run.id)
+        .filter(({ kind }) => kind === "build")
+        .map((build) => [build.id, build]),
+    );
   }
 
   withOwnBuilds(): Change[] {

@@ -20,6 +20,10 @@ export const BUILD_STATES = [
 ] as const;
 export type BuildState = (typeof BUILD_STATES)[number];
 
+/** A retest is stored, queued and leased like a build, but only runs the install test of an earlier build's packages. */
+export const BUILD_KINDS = ["build", "retest"] as const;
+export type BuildKind = (typeof BUILD_KINDS)[number];
+
 export function isLive(state: BuildState): boolean {
   return state === "waiting" || state === "running";
 }
@@ -49,6 +53,7 @@ export interface StoredFailure {
 }
 
 export interface NewBuild {
+  kind: BuildKind;
   run: number;
   repository: string;
   /** The concurrency group of the run that first asked for it. */
@@ -94,6 +99,9 @@ export interface Build extends NewBuild {
   /** Null if it ended before its tests were looked for, or if an older webhooksd built it. */
   testing: Testing | null;
   warnings: Warning[];
+  hasInstallTest: 0 | 1;
+  /** What failed in its install test, named in the same way from run to run. */
+  installFailures: string[];
   flaky: number;
   failure: StoredFailure | null;
   fingerprint: string | null;
@@ -104,6 +112,7 @@ export interface Build extends NewBuild {
 }
 
 export interface BuildQuery extends PageRequest {
+  kind?: BuildKind | undefined;
   run?: number | undefined;
   repository?: string | undefined;
   recipe?: string | undefined;
@@ -121,6 +130,8 @@ export interface ReadyBuild {
 /** Fields whose column has another name. */
 const RENAMED: Readonly<Record<string, string>> = {
   group: "line",
+  hasInstallTest: "has_install_test",
+  installFailures: "install_failures",
   key: "input_key",
   sourceUrls: "source_urls",
   notBefore: "not_before",
@@ -128,8 +139,17 @@ const RENAMED: Readonly<Record<string, string>> = {
   startedAt: "started_at",
   finishedAt: "finished_at",
 };
-const JSON_FIELDS = ["sourceUrls", "inputs", "phases", "tests", "warnings", "failure", "packages"];
-const SELECT = `SELECT id, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
+const JSON_FIELDS = [
+  "sourceUrls",
+  "inputs",
+  "phases",
+  "tests",
+  "warnings",
+  "installFailures",
+  "failure",
+  "packages",
+];
+const SELECT = `SELECT id, kind, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, testing, warnings, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS "${field}"`)} FROM builds`;
 /** `hasInputs`, in SQL. */
@@ -172,6 +192,7 @@ export class BuildStore {
   list(query: BuildQuery): Build[] {
     const conditions = {
       run: IN_RUN,
+      kind: "kind = :kind",
       repository: "+repository = :repository",
       recipe: "recipe = :recipe",
       arch: "arch = :arch",
@@ -202,12 +223,9 @@ export class BuildStore {
     return this.#where(`${IN_RUN} ORDER BY id`, { run });
   }
 
-  statesInRun(run: number): Partial<Record<BuildState, number>> {
-    const rows = this.#database.all<{ state: BuildState; amount: number }>(
-      `SELECT state, count(*) AS amount FROM builds WHERE ${IN_RUN} GROUP BY state`,
-      { run },
-    );
-    return Object.fromEntries(rows.map(({ state, amount }) => [state, amount]));
+  statesInRun(run: number): { kind: BuildKind; state: BuildState; amount: number }[] {
+    const sql = `SELECT kind, state, count(*) AS amount FROM builds WHERE ${IN_RUN} GROUP BY kind, state`;
+    return this.#database.all(sql, { run });
   }
 
   /** By input key, the run's builds that were cancelled or ended in an error. */

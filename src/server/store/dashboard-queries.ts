@@ -1,4 +1,4 @@
-import { type Build, type BuildState, HAS_INPUTS, READY } from "./builds.ts";
+import { type Build, type BuildKind, type BuildState, HAS_INPUTS, READY } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
 import type { WatchAnswer } from "./watches.ts";
@@ -20,6 +20,7 @@ export interface RunMember {
   build: number;
   recipe: string;
   state: BuildState;
+  kind: BuildKind;
 }
 
 export type BuildQuality = Pick<Build, "recipe" | "testing"> & { passedWithWarnings: 0 | 1 };
@@ -28,7 +29,7 @@ type Target = Pick<Build, "id" | "repository" | "recipe" | "arch">;
 
 const BRANCH_BUILDS = `builds INDEXED BY builds_by_recipe
   CROSS JOIN run_builds ON build = builds.id CROSS JOIN runs ON runs.id = run_builds.run
-  WHERE recipe = :recipe AND arch = :arch AND builds.repository = :repository AND runs.line = '${BRANCH_GROUP}'`;
+  WHERE kind = 'build' AND recipe = :recipe AND arch = :arch AND builds.repository = :repository AND runs.line = '${BRANCH_GROUP}'`;
 
 /** Questions about many builds or watches at once, answered without reading each one whole. */
 export class DashboardQueries {
@@ -103,23 +104,23 @@ export class DashboardQueries {
     );
   }
 
-  tally(run: number): { arch: string; state: BuildState; builds: number }[] {
+  tally(run: number, kind: BuildKind): { arch: string; state: BuildState; builds: number }[] {
     return this.#database.all(
       `SELECT arch, state, count(*) AS builds FROM run_builds CROSS JOIN builds ON id = build
-       WHERE run_builds.run = :run GROUP BY arch, state`,
-      { run },
+       WHERE run_builds.run = :run AND kind = :kind GROUP BY arch, state`,
+      { run, kind },
     );
   }
 
-  /** A run's builds on one architecture, oldest first. */
+  /** A run's jobs on one architecture: its retests and then its builds, each oldest first. */
   membersOf(run: number, arch: string): RunMember[] {
     const [members] = this.#database.column<string>(
-      `SELECT json_group_array(json_array(id, recipe, state) ORDER BY id)
+      `SELECT json_group_array(json_array(id, recipe, state, kind) ORDER BY kind = 'build', id)
        FROM run_builds CROSS JOIN builds ON id = build WHERE run_builds.run = :run AND arch = :arch`,
       { run, arch },
     );
-    const rows: [number, string, BuildState][] = JSON.parse(members ?? "[]");
-    return rows.map(([build, recipe, state]) => ({ build, recipe, state }));
+    const rows: [number, string, BuildState, BuildKind][] = JSON.parse(members ?? "[]");
+    return rows.map(([build, recipe, state, kind]) => ({ build, recipe, state, kind }));
   }
 
   /** The direct dependencies of each build, by build id. Builds whose inputs are not known yet are left out. */

@@ -42,7 +42,8 @@ export class FeedStore {
     return this.#database.all(
       `SELECT entry.id, attempt, entry.repository, recipe, version, arch, run, entry.state, entry.reason, cause,
         trigger, commit_id AS "commit", subject, entry.finished_at AS finishedAt, ${ON_BRANCH} AS onBranch
-       FROM builds entry CROSS JOIN runs ON runs.id = entry.run WHERE entry.finished_at IS NOT NULL AND ${wanted}
+       FROM builds entry CROSS JOIN runs ON runs.id = entry.run
+       WHERE entry.finished_at IS NOT NULL AND kind = 'build' AND ${wanted}
        ORDER BY entry.finished_at DESC, entry.id DESC LIMIT ${FEED_LENGTH}`,
       { ...filter },
     );

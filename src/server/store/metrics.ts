@@ -66,7 +66,7 @@ export class MetricStore {
     return this.#database.all(
       `SELECT repository, arch, state,
         iif(state IN ('passed', 'failed'), (finished_at - started_at) / 1000.0, NULL) AS seconds
-       FROM builds WHERE ${ENDED}`,
+       FROM builds WHERE ${ENDED} AND kind = 'build'`,
       { ...period },
     );
   }

@@ -3,7 +3,8 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
 /**
  * A model recipe is `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it
  * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
- * that every recipe with `shares` installs.
+ * that every recipe with `shares` installs. Its install test fails with version `dislikes` of anything in its run-time
+ * closure; with `mendable`, only if it was built with another version of that.
  */
 export function wantedRecipe(name, model, arch) {
   const tree = sha256(JSON.stringify([name, model]));
@@ -29,6 +30,7 @@ export function compile({ recipe: name, arch }, model, given) {
     soname: model.isStatic ? null : `lib${name}.so.${model.soname}`,
     exports: model.symbols.map((symbol) => `${name}_${symbol}`),
     imports: shared.flatMap((library) => library.exports),
+    builtWith: model.mendable ? given.map((each) => `${each.recipe} ${each.version}`) : [],
     embeds: used.filter((library) => !library.soname).map((library) => sha256(JSON.stringify(library))),
   };
   const archive = JSON.stringify(code);
@@ -52,7 +54,9 @@ export function compile({ recipe: name, arch }, model, given) {
     ),
     ...(model.hasExtra ? [packageOf(`${name}-extra`, [`usr/share/${name}`], {})] : []),
   ];
+  const installFailures = installTest(code, closureOf(packages, given));
   const fails =
+    installFailures.length > 0 ||
     model.fails === true ||
     (model.fails === "without a" && used.some((library) => !library.model.symbols.includes("a"))) ||
     // The kind of failure that no symbol gives away.
@@ -70,6 +74,40 @@ export function compile({ recipe: name, arch }, model, given) {
       hasStaticExecutable: false,
     },
     sourceHashes: {},
+    installFailures,
   };
   return { result, code, archive, hash };
+}
+
+/** The packages among `others` that these need to run. */
+export function closureOf(packages, others) {
+  const found = new Set(packages);
+  for (const { dependencies } of found) {
+    const providers = others.filter(({ name, provides }) =>
+      [name, ...provides].some((item) => dependencies.includes(item)),
+    );
+    // A retest is by recipe, so a split brings its siblings here.
+    for (const { recipe } of providers)
+      for (const each of others) if (each.recipe === recipe) found.add(each);
+  }
+  return [...found].filter((each) => !packages.includes(each));
+}
+
+/** The names of the tests that fail when `code` runs with these packages. */
+export function installTest({ model, builtWith }, closure) {
+  const disliked = closure.filter(
+    ({ recipe, version }) =>
+      version === String(model.dislikes) && !builtWith.includes(`${recipe} ${version}`),
+  );
+  return [...new Set(disliked.map(({ recipe }) => `works with ${recipe}`))];
+}
+
+/** What a worker would report of a retest. `alsoFailing` are tests that have come to fail whatever they run with. */
+export function retest({ recipe }, given, alsoFailing = []) {
+  const own = given.filter((each) => each.recipe === recipe);
+  const installFailures = [...installTest(own[0].code, closureOf(own, given)), ...alsoFailing];
+  return {
+    ...{ state: installFailures.length > 0 ? "failed" : "passed", reason: "Modelled.", installFailures },
+    ...{ phases: [], tests: { pass: 0, fail: 0, skip: 0, todo: 0 }, packages: [], sourceHashes: {} },
+  };
 }

@@ -5,6 +5,7 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
 import { decide, endedBuildOf } from "../../../src/plan/decide.ts";
 import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
+import { loadOrCreateKey } from "../../../src/repository/keys.ts";
 import { Publisher } from "../../../src/server/coordinator/branch/publisher.ts";
 import { BranchReconciler } from "../../../src/server/coordinator/branch/reconciler.ts";
 import { BranchStatus } from "../../../src/server/coordinator/branch/status.ts";
@@ -13,7 +14,8 @@ import { PreviewReconciler } from "../../../src/server/coordinator/previews/reco
 import { StoredHistory } from "../../../src/server/coordinator/runs/build-history.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { openStore } from "../../../src/server/store/store.ts";
-import { compile, wantedRecipe } from "./model-compiler.ts";
+import { scratch } from "../../support/scratch.ts";
+import { compile, retest, wantedRecipe } from "./model-compiler.ts";
 
 const ARCH = "x86_64";
 const BRANCH = { repository: "main", group: "branch" };
@@ -30,6 +32,8 @@ export class Simulation {
   /** By run, the open pull requests and trials. */
   #previews = new Map();
   #previewCount = 0;
+  /** By recipe, install tests that have begun to fail since it was built, whatever they run with. */
+  rotten = {};
 
   constructor(folder, key, policy, { architectures = [ARCH], baseSystem = [] } = {}) {
     Object.assign(this, { layout: new Layout(folder), key, policy, architectures, baseSystem, recipes: {} });
@@ -80,10 +84,8 @@ export class Simulation {
     const given = build.inputs
       .flatMap((input) => store.outputs.metas(input.build))
       .map((meta) => ({ ...meta, code: this.code.get(meta.description) }));
-    const { result, code, archive, hash } = compile(build, this.models.get(build.tree), given);
-    this.code.set(hash, code);
-    mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
-    writeFileSync(this.layout.archive(hash), archive);
+    const result =
+      build.kind === "retest" ? retest(build, given, this.rotten[build.recipe]) : this.#compile(build, given);
     recordResult(
       store,
       build,
@@ -99,11 +101,13 @@ export class Simulation {
     await this.branch.publish();
   }
 
-  /** Pushes, finishes every build, and returns the run with the recipes that it built. */
+  /** Pushes, finishes every build, and returns the run with the recipes that it built and retested. */
   async pushAndFinish(recipes) {
     const id = this.push(recipes);
     await this.finishAll();
-    return { ...this.store.runs.get(id), built: this.store.builds.ofRun(id).map((build) => build.recipe) };
+    const recipesOf = (kind) =>
+      this.store.builds.ofRun(id).flatMap((job) => (job.kind === kind ? job.recipe : []));
+    return { ...this.store.runs.get(id), built: recipesOf("build"), retested: recipesOf("retest") };
   }
 
   index(arch = ARCH) {
@@ -117,6 +121,14 @@ export class Simulation {
 
   read(file, arch = ARCH) {
     return readFileSync(join(this.layout.repoArch({ repository: "main", arch }), file));
+  }
+
+  #compile(build, given) {
+    const { result, code, archive, hash } = compile(build, this.models.get(build.tree), given);
+    this.code.set(hash, code);
+    mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
+    writeFileSync(this.layout.archive(hash), archive);
+    return result;
   }
 
   #startRun(group, recipes) {
@@ -219,4 +231,11 @@ export class Simulation {
     store.runs.setState(id, verdict.state, verdict.reason);
     this.#previews.delete(id);
   }
+}
+
+export const model = (version, more) => ({ version, uses: [], soname: 1, symbols: ["a"], ...more });
+
+export async function simulate({ policy = "soname", ...options } = {}) {
+  const folder = scratch();
+  return new Simulation(folder, await loadOrCreateKey(join(folder, "key.sec")), policy, options);
 }

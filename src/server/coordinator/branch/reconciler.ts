@@ -75,9 +75,10 @@ export class BranchReconciler {
     return this.#plans;
   }
 
-  /** Whether the newest run still waits for a build. */
+  /** Whether the newest run still waits for a build or a retest. */
   get isBuilding(): boolean {
-    const isBusy = (plan: ArchPlan) => [...plan.unsettled.values()].some(isPending);
+    const isBusy = (plan: ArchPlan) =>
+      [...plan.unsettled.values()].some(isPending) || plan.selection.retests.length > 0;
     return this.headRun?.state === "running" && [...this.#plans.values()].some(isBusy);
   }
 
@@ -128,8 +129,15 @@ export class BranchReconciler {
   assignBuilds(): void {
     const [head, run] = [this.#head, this.headRun];
     if (!head || run?.state !== "running") return;
-    for (const [arch, { graph, unsettled }] of this.#unappliedPlans())
-      assignBuilds(this.#options.store, { run, changed: head.changed, arch, graph, decisions: unsettled });
+    for (const [arch, { graph, unsettled, selection }] of this.#unappliedPlans())
+      assignBuilds(this.#options.store, {
+        run,
+        changed: head.changed,
+        arch,
+        graph,
+        decisions: unsettled,
+        retests: selection.retests,
+      });
   }
 
   /** Publishes what can go out, then ends the runs that have nothing left to wait for. Calls must not overlap. */
@@ -216,7 +224,7 @@ export class BranchReconciler {
     const builds = allBuilds.filter(({ arch }) => arch === (only ?? arch));
     const own = new Set([
       ...this.#options.store.runs.changedRecipes(run.id),
-      ...builds.map(({ recipe }) => recipe),
+      ...builds.flatMap(({ kind, recipe }) => (kind === "build" ? recipe : [])),
     ]);
     const holds = [...this.plans].flatMap(([arch, plan]) =>
       arch === (only ?? arch) ? [...plan.selection.holds] : [],

@@ -1,11 +1,12 @@
 import { count, listInWords } from "../../../lib/system/words.ts";
 import type { Hold } from "../../../plan/hold-back.ts";
 import type { Build } from "../../store/builds.ts";
+import { BUILD_KINDS } from "../../store/builds.ts";
 import type { RunState, RunStatus } from "../../store/runs.ts";
 import { warningsClause } from "../runs/warnings.ts";
 
 export interface RunFacts {
-  /** The run's builds, which have all ended. */
+  /** The run's builds and retests, which have all ended. */
   builds: Build[];
   /** The holds on recipes that the run changed or built. */
   ownHolds: Hold[];
@@ -18,7 +19,10 @@ export interface RunFacts {
 const MOST_HOLDS_NAMED = 3;
 
 /** The verdict of a run of the branch. It fails for what its commit broke, not for what was broken before. */
-export function judgeRun({ builds, ownHolds, otherHolds, caveat }: RunFacts): RunStatus {
+export function judgeRun({ builds: jobs, ownHolds, otherHolds, caveat }: RunFacts): RunStatus {
+  // A retest that failed decides nothing by itself: the rebuild that follows does, or the hold.
+  const failedRetests = jobs.filter(({ kind, state }) => kind === "retest" && state === "failed");
+  const builds = jobs.filter((job) => !failedRetests.includes(job));
   // Each recipe's hold is named once. On other architectures the reason mostly differs only in a build's number.
   const byRecipe = new Map<string, string>();
   for (const { recipe, reason } of [...ownHolds, ...otherHolds])
@@ -35,11 +39,28 @@ export function judgeRun({ builds, ownHolds, otherHolds, caveat }: RunFacts): Ru
   if (failed.length > 0) return verdict("failed", describeFailures(failed, builds.length));
   if (cancelled) return verdict("cancelled", `${cancelled.recipe} on ${cancelled.arch}: ${cancelled.reason}`);
   if (blocked.length > 0) return verdict("failed", describeFailures(blocked, builds.length));
-  const lead =
-    builds.length === 0
-      ? "Nothing to build."
-      : `${count(builds.length, "build")} passed${warningsClause(builds)}.`;
-  return verdict(ownHolds.some((hold) => !hold.removal) ? "failed" : "passed", lead);
+  if (ownHolds.some((hold) => !hold.removal)) return verdict("failed", describePasses(builds));
+  return verdict(
+    "passed",
+    describePasses(builds) + describeTolerated(failedRetests, builds, holds.length > 0),
+  );
+}
+
+function describePasses(jobs: Build[]): string {
+  const amounts = BUILD_KINDS.flatMap((kind) => {
+    const { length } = jobs.filter((job) => job.kind === kind);
+    return length > 0 ? count(length, kind) : [];
+  });
+  return jobs.length === 0 ? "Nothing to build." : `${listInWords(amounts)} passed${warningsClause(jobs)}.`;
+}
+
+/** A retest that failed, and led to no rebuild and no hold, fails in the same way with the published packages. */
+function describeTolerated(failedRetests: Build[], passed: Build[], hasHolds: boolean): string {
+  const hasPassed = ({ recipe, arch }: Build) =>
+    passed.some((job) => job.recipe === recipe && job.arch === arch);
+  const names = new Set(failedRetests.filter((retest) => !hasPassed(retest)).map(({ recipe }) => recipe));
+  if (hasHolds || names.size === 0) return "";
+  return ` The install test of ${listInWords([...names])} fails, but no worse than with the published packages.`;
 }
 
 function describeFailures(failed: Build[], total: number): string {

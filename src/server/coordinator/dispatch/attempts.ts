@@ -8,10 +8,12 @@ import { hasInputs, NO_RESULTS } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import { found, Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
+import type { Fleet } from "./fleet.ts";
 import { recordResult } from "./results.ts";
 
 export interface AttemptOptions {
   store: Store;
+  fleet: Fleet;
   repositories: ReadonlyMap<string, Repository>;
   log: Logger;
   workerTimeoutMs: number;
@@ -35,7 +37,7 @@ export class Attempts {
     this.#options = options;
   }
 
-  claim(jobRef: BuildJobRef, worker: Pick<Heartbeat, "id" | "name">): BuildJobSpec {
+  claim(jobRef: BuildJobRef, worker: Pick<Heartbeat, "id" | "name" | "canRetest">): BuildJobSpec {
     const { store, repositories, log } = this.#options;
     const build = found(store.builds.get(jobRef.build), `build ${jobRef.build}`);
     const settings = repositories
@@ -47,9 +49,14 @@ export class Attempts {
       !isDue ||
       !hasInputs(build) ||
       !settings ||
-      inputKey(build.tree, settingsKey(settings)) !== build.key
+      (build.kind === "build" && inputKey(build.tree, settingsKey(settings)) !== build.key)
     ) {
       throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${build.id} is not wanted.`);
+    }
+    const isRetest = build.kind === "retest";
+    if (isRetest && !worker.canRetest) {
+      if (this.#options.fleet.cannotRetest(build.arch)) this.#skipRetest(build);
+      throw new Refusal("conflict", `Job ${build.id} is a retest: upgrade this worker.`);
     }
     const { repository, recipe, tree, file } = build;
     const available = build.inputs.flatMap((input) => store.outputs.metas(input.build));
@@ -63,8 +70,11 @@ export class Attempts {
       phases: [],
       ...NO_RESULTS,
     });
-    log.info({ ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name }, "Build started.");
-    return { repository, recipe, tree, file, settings, available, rememberedHashes };
+    log.info(
+      { ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name },
+      isRetest ? "Retest started." : "Build started.",
+    );
+    return { repository, recipe, tree, file, settings, isRetest, available, rememberedHashes };
   }
 
   /** The build that the job is for. Refuses unless the job is that build's running attempt. */
@@ -131,6 +141,14 @@ export class Attempts {
     this.#leases = leases;
   }
 
+  /** Publishing goes on as it did under the workers' release, and the warning says what was left out. */
+  #skipRetest({ id, arch }: Build): void {
+    const message = `No worker for ${arch} can run a retest, so nothing was tested: upgrade the workers.`;
+    const warnings = [{ check: "not-retested", message }];
+    this.#options.store.builds.update(id, { state: "passed", reason: message, testing: "off", warnings });
+    this.#changed(id);
+  }
+
   #lose(build: Build, atFault: boolean): void {
     const losses = build.losses + Number(atFault);
     const update: Partial<Build> =
@@ -151,7 +169,10 @@ export class Attempts {
   #changed(id: number): void {
     const { store, repositories, log } = this.#options;
     const build = found(store.builds.get(id), `build ${id}`);
-    log[build.state === "passed" ? "info" : "warn"](labelsOf(build), `Build ${build.state}. ${build.reason}`);
+    log[build.state === "passed" ? "info" : "warn"](
+      labelsOf(build),
+      `${build.kind === "retest" ? "Retest" : "Build"} ${build.state}. ${build.reason}`,
+    );
     repositories.get(build.repository)?.buildChanged(build);
   }
 

@@ -12,6 +12,7 @@ const MOST_LISTED = 1000;
  */
 export class Fleet {
   readonly #timeoutMs: number;
+  readonly #startedAt = performance.now();
   readonly #workers = new Map<string, WorkerRecord>();
 
   constructor(timeoutMs: number) {
@@ -46,7 +47,18 @@ export class Fleet {
   }
 
   serves(arch: string): boolean {
-    return [...this.#workers.values()].some(
+    return this.#serving(arch).length > 0;
+  }
+
+  /** Whether it is certain that every worker for this architecture is of a release that cannot retest. */
+  cannotRetest(arch: string): boolean {
+    // After a start, a worker may take this long to be heard from.
+    const knowsAll = performance.now() - this.#startedAt > this.#timeoutMs;
+    return knowsAll && !this.#serving(arch).some(({ canRetest }) => canRetest);
+  }
+
+  #serving(arch: string): WorkerRecord[] {
+    return [...this.#workers.values()].filter(
       (worker) => worker.state === "working" && !this.isSilent(worker) && worker.architectures.includes(arch),
     );
   }

@@ -23,6 +23,8 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       ...{ state, phases: result.phases, tests: hasTests(result.tests) ? result.tests : null, flaky },
       testing: result.testing ?? null,
       warnings: result.warnings ?? [],
+      hasInstallTest: result.hasInstallTest === false ? 0 : 1,
+      installFailures: result.installFailures ?? [],
       reason: state === "passed" ? reason + flakinessNote(store, build, report) : reason,
       failure: inconsistency ? null : failureOf(store, result, report),
     });
@@ -30,6 +32,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       store.testReports.markConclusive(report.id);
       store.testHistory.setTestReport(build.id, report.id);
     }
+    if (build.kind === "retest") return;
     store.sourceHashes.remember(build, result.sourceHashes);
     recordIfOnBranch(store, build);
     if (state !== "passed") return;
@@ -60,7 +63,9 @@ export function subjectOf(build: Build): TestReportSubject {
   // `untrusted` is part of the hash, so that a result from an outsider's pull request cannot mark a trusted build as
   // flaky.
   const all = sha256([key, untrusted, ...fingerprints].join("\n"));
-  return { repository, name: recipe, arch, build: id, attempt, source: tree, inputs: all };
+  // A retest has only some of the recipe's tests, so compared with a build it would seem to have lost the others.
+  const name = build.kind === "retest" ? `${recipe} retest` : recipe;
+  return { repository, name, arch, build: id, attempt, source: tree, inputs: all };
 }
 
 /**
@@ -85,6 +90,7 @@ function failureOf(store: Store, { failure }: BuildResult, report: TestReport | 
 function inconsistencyIn(store: Store, build: Build, result: BuildResult): string | undefined {
   const { packages } = result;
   if (result.tests.fail > 0) return "The worker reported a pass with failing tests.";
+  if (build.kind === "retest") return undefined;
   const main = packages.find((meta) => meta.name === build.recipe);
   const foreign = packages.some((meta) => meta.recipe !== build.recipe || meta.arch !== build.arch);
   if (

@@ -1,5 +1,6 @@
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import type { OwnNames } from "../../../plan/own-names.ts";
+import { type RetestStatus, retestStatus } from "../../../plan/retests.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
@@ -22,7 +23,7 @@ export interface PreviewOptions {
 }
 
 interface PreviewPlan extends Scope {
-  retested: ReadonlySet<string>;
+  alwaysRebuilt: ReadonlySet<string>;
   isStale: boolean;
   /** How each recipe fared. Undefined while a build is pending. */
   findings: Finding[] | undefined;
@@ -40,10 +41,10 @@ export class PreviewReconciler {
     this.#options = options;
     this.#staleness = new Staleness(options.history);
     for (const [arch, graph] of options.graphs) {
-      const retested = scopeOf(graph, options.tried).affected;
+      const alwaysRebuilt = scopeOf(graph, options.tried).affected;
       this.#plans.set(arch, {
         ...scopeOf(graph, options.changed),
-        retested,
+        alwaysRebuilt,
         isStale: true,
         findings: undefined,
       });
@@ -71,10 +72,10 @@ export class PreviewReconciler {
   #reconcileArch(arch: string, plan: PreviewPlan): void {
     const { store, config, status } = this.#parts;
     const { run, history, ownNames } = this.#options;
-    const { graph, affected, retested } = plan;
+    const { graph, affected, alwaysRebuilt } = plan;
     const decisions = decide({
       graph,
-      retested,
+      alwaysRebuilt,
       history,
       ownNames,
       published: status.published(arch),
@@ -82,26 +83,65 @@ export class PreviewReconciler {
       policy: config.rebuildDependents,
       staleness: this.#staleness,
     });
-    assignBuilds(store, { run, changed: affected, arch, graph, decisions });
-    plan.findings = [...decisions.values()].some(isPending)
-      ? undefined
-      : this.#findings(arch, plan, decisions);
+    const retests = this.#retestsOf(arch, affected, decisions);
+    const needed = [...retests.values()].flatMap((each) => (each.kind === "needed" ? each.retest : []));
+    assignBuilds(store, { run, changed: affected, arch, graph, decisions, retests: needed });
+    const isDone = needed.length === 0 && ![...decisions.values()].some(isPending);
+    plan.findings = isDone ? this.#findings(arch, plan, decisions, retests) : undefined;
     if (plan.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(plan.findings));
   }
 
-  #findings(arch: string, { graph, affected, retested }: PreviewPlan, decisions: Decisions): Finding[] {
+  /** By recipe, whether each build that is kept works with the packages that a merge would publish. */
+  #retestsOf(arch: string, affected: ReadonlySet<string>, decisions: Decisions): Map<string, RetestStatus> {
+    const { store, status } = this.#parts;
+    const { run, history } = this.#options;
+    const context = {
+      published: status.published(arch),
+      abandoned: store.builds.abandonedIn(run.id),
+      history,
+    };
+    const built = [...decisions.values()].flatMap((decision) =>
+      decision.kind === "built" ? decision.artifact : [],
+    );
+    const merged = new Map([
+      ...context.published,
+      ...built.map((artifact) => [artifact.recipe, artifact] as const),
+    ]);
+    return new Map(
+      built
+        .filter(({ recipe }) => affected.has(recipe))
+        .map((user) => [user.recipe, retestStatus(user, merged, context)]),
+    );
+  }
+
+  #findings(
+    arch: string,
+    { graph, affected, alwaysRebuilt }: PreviewPlan,
+    decisions: Decisions,
+    retests: ReadonlyMap<string, RetestStatus>,
+  ): Finding[] {
+    const { store, status } = this.#parts;
     const { run, changed } = this.#options;
-    const published = this.#parts.status.published(arch);
-    return [...affected].flatMap((name) => {
-      const [recipe, decision] = [graph.get(name)?.recipe, decisions.get(name)];
+    return [...affected].flatMap((name): Finding | [] => {
+      const [recipe, decision, retest] = [graph.get(name)?.recipe, decisions.get(name), retests.get(name)];
       if (!recipe || !decision) return [];
-      if (decision.kind === "built") {
-        const isUntouched = !changed.has(name) && decision.artifact.build === published.get(name)?.build;
-        if (isUntouched && !retested.has(name)) return [];
-        // The verdict rests on this build, so the run lists it even if another run made it.
-        if (!isUntouched) this.#parts.store.runs.link(run.id, decision.artifact.build);
-      }
-      return this.#finding(arch, recipe, decision);
+      const finding = this.#finding(arch, recipe, decision);
+      if (decision.kind !== "built") return finding;
+
+      const isUntouched =
+        !changed.has(name) && decision.artifact.build === status.published(arch).get(name)?.build;
+      const job =
+        retest && retest.kind !== "needed" && retest.build !== undefined
+          ? store.builds.get(retest.build)
+          : undefined;
+      // The verdict rests on these jobs, so the run lists them even if another run made them.
+      if (!isUntouched) store.runs.link(run.id, decision.artifact.build);
+      if (!job) return isUntouched && !alwaysRebuilt.has(name) ? [] : finding;
+      store.runs.link(run.id, job.id);
+      if (job.state === "passed") return { ...finding, warnings: job.warnings };
+      if (retest?.kind === "good") return { ...finding, state: "broken-before", reason: job.reason };
+      const state = job.state === "error" || job.state === "cancelled" ? job.state : "failed";
+      return { ...finding, state, reason: job.reason };
     });
   }
 

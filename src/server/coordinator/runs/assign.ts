@@ -2,7 +2,8 @@ import { sha256 } from "../../../lib/system/hash.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import { type Input, sameInputs } from "../../../plan/artifact.ts";
 import type { Decision, Decisions } from "../../../plan/decide.ts";
-import type { WantedGraph, WantedNode } from "../../../plan/wanted.ts";
+import type { Retest } from "../../../plan/retests.ts";
+import type { WantedGraph, WantedNode, WantedRecipe } from "../../../plan/wanted.ts";
 import { type Build, hasInputs, isLive, PENDING } from "../../store/builds.ts";
 import { BRANCH_GROUP, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
@@ -16,6 +17,7 @@ export interface Assignment {
   graph: WantedGraph;
   /** Decisions of the kind `built` may be left out, since they call for no build. */
   decisions: Decisions;
+  retests: Retest[];
 }
 
 /** Subtracted from the priority of a pull request's or a trial's builds, so that the branch's go first. */
@@ -35,6 +37,8 @@ export function invalidKey(node: WantedNode, reason: string): string {
 }
 
 type BuildUpdate = Pick<Build, "state" | "reason" | "readiness" | "inputs">;
+
+const READY = { state: "waiting", reason: "Waits for a worker.", readiness: "ready" } as const;
 
 class Assigner {
   readonly #store: Store;
@@ -62,6 +66,7 @@ class Assigner {
       const node = decision.kind === "built" ? undefined : graph.get(name);
       if (node) this.#apply(node, decision);
     });
+    for (const retest of this.#assignment.retests) this.#retest(retest);
     for (const build of [...this.#unclaimed.values()].flat()) if (isLive(build.state)) this.#supersede(build);
   }
 
@@ -90,21 +95,29 @@ class Assigner {
   #queue(node: WantedNode, inputs: Input[], cause: string): void {
     const isSame = (build: Build) =>
       isLive(build.state) && hasInputs(build) && sameInputs(build.inputs, inputs);
-    const update: BuildUpdate = {
-      state: "waiting",
-      reason: "Waits for a worker.",
-      readiness: "ready",
-      inputs,
-    };
-    const underWay = this.#claim(node, isSame) ?? this.#withKey(node.recipe.key).find(isSame);
-    const build = underWay ?? this.#claim(node, isPending);
+    const update: BuildUpdate = { ...READY, inputs };
+    const underWay = this.#claim(node.recipe.key, isSame) ?? this.#withKey(node.recipe.key).find(isSame);
+    const build = underWay ?? this.#claim(node.recipe.key, isPending);
     if (!build) this.#create(node, node.recipe.key, cause, update);
     else this.#adopt(build, underWay ? undefined : update);
   }
 
+  #retest({ key, subject, inputs, cause }: Retest): void {
+    const isUnderWay = (build: Build) => isLive(build.state);
+    const underWay = this.#claim(key, isUnderWay) ?? this.#withKey(key).find(isUnderWay);
+    const tested = underWay ? undefined : this.#store.builds.get(subject.build);
+    if (underWay) this.#adopt(underWay, undefined);
+    // The recipe is read from the folder that the packages were built from, which the branch may no longer have.
+    else if (tested)
+      this.#insert(
+        { ...tested, name: tested.recipe, sourceUrls: [] },
+        { kind: "retest", key, cause, height: 0, ...READY, inputs },
+      );
+  }
+
   #wait(node: WantedNode, reason: string, cause: string | undefined): void {
     const update: BuildUpdate = { state: "waiting", reason, ...PENDING };
-    const build = this.#claim(node, isPending);
+    const build = this.#claim(node.recipe.key, isPending);
     if (build) this.#adopt(build, build.reason === reason ? undefined : update);
     else if (cause) this.#create(node, node.recipe.key, cause, update);
   }
@@ -112,7 +125,7 @@ class Assigner {
   /** A recipe that stays blocked gets no second build, unless `isOwnFault` and the reason is another. */
   #block(node: WantedNode, reason: string, cause: string | undefined, isOwnFault = false): void {
     const update: BuildUpdate = { state: "blocked", reason, ...PENDING };
-    const waiting = this.#claim(node, (build) => isPending(build) && build.reason !== reason);
+    const waiting = this.#claim(node.recipe.key, (build) => isPending(build) && build.reason !== reason);
     if (waiting) {
       this.#adopt(waiting, update);
     } else if (cause) {
@@ -144,8 +157,8 @@ class Assigner {
     this.#store.builds.update(build.id, { state: "cancelled", reason });
   }
 
-  #claim(node: WantedNode, fits: (build: Build) => boolean): Build | undefined {
-    const builds = this.#unclaimed.get(node.recipe.key) ?? [];
+  #claim(key: string, fits: (build: Build) => boolean): Build | undefined {
+    const builds = this.#unclaimed.get(key) ?? [];
     // A run that claims a pending build also chooses its inputs, so it must be one that the run could have created.
     const isOwn = ({ group, untrusted }: Build) =>
       group === this.#assignment.run.group && untrusted === this.#untrusted;
@@ -161,28 +174,27 @@ class Assigner {
   }
 
   #create({ recipe, height }: WantedNode, key: string, cause: string, update: BuildUpdate): void {
-    const { run, arch } = this.#assignment;
-    const { name, version, release, maintainer, file, tree, sourceUrls } = recipe;
-    const identity = {
-      run: run.id,
-      repository: run.repository,
-      group: run.group,
-      untrusted: this.#untrusted,
-      recipe: name,
+    this.#insert(recipe, { kind: "build", key, cause, height, ...update });
+  }
+
+  #insert(
+    {
+      name,
       version,
       release,
       maintainer,
-      arch,
-    };
-    const id = this.#store.builds.create({
-      ...identity,
       file,
       tree,
-      key,
       sourceUrls,
-      height: run.group === BRANCH_GROUP ? height : height - PREVIEW_PRIORITY_PENALTY,
-      cause,
-      ...update,
+    }: Pick<WantedRecipe, "name" | "version" | "release" | "maintainer" | "file" | "tree" | "sourceUrls">,
+    job: Pick<Build, "kind" | "key" | "cause" | "height"> & BuildUpdate,
+  ): void {
+    const { run, arch } = this.#assignment;
+    const id = this.#store.builds.create({
+      ...{ run: run.id, repository: run.repository, group: run.group, untrusted: this.#untrusted, arch },
+      ...{ recipe: name, version, release, maintainer, file, tree, sourceUrls },
+      ...job,
+      height: run.group === BRANCH_GROUP ? job.height : job.height - PREVIEW_PRIORITY_PENALTY,
     });
     this.#store.runs.link(run.id, id);
   }

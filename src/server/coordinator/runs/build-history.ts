@@ -1,6 +1,8 @@
+import { shorten } from "../../../lib/system/printable.ts";
 import type { AbiInfo } from "../../../plan/abi-info.ts";
 import { type Artifact, toArtifact } from "../../../plan/artifact.ts";
 import type { History, KnownFailure } from "../../../plan/decide.ts";
+import type { RetestResult } from "../../../plan/retests.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 import type { Build } from "../../store/builds.ts";
 import { hasInputs } from "../../store/builds.ts";
@@ -10,6 +12,7 @@ import type { Store } from "../../store/store.ts";
 interface Ended {
   artifacts: Artifact[];
   failures: KnownFailure[];
+  retest: RetestResult | undefined;
 }
 
 const MOST_CACHED = 100_000;
@@ -36,6 +39,10 @@ export class StoredHistory implements History {
 
   failures(key: string): Ended["failures"] {
     return this.#endedWith(key).failures;
+  }
+
+  retest(key: string): RetestResult | undefined {
+    return this.#endedWith(key).retest;
   }
 
   artifact(id: number): Artifact {
@@ -67,7 +74,10 @@ export class StoredHistory implements History {
   #endedWith(key: string): Ended {
     return cached(this.#ended, key, MOST_CACHED, () => {
       const builds = this.#store.builds.withKey(this.#repository, key, this.#reach);
+      if (builds[0]?.kind === "retest")
+        return { artifacts: [], failures: [], retest: retestResultOf(builds) };
       return {
+        retest: undefined,
         artifacts: builds
           .filter((build) => build.state === "passed")
           .map((build) => cached(this.#artifacts, build.id, MOST_CACHED, () => artifactOf(build))),
@@ -76,13 +86,44 @@ export class StoredHistory implements History {
             (build) =>
               hasInputs(build) && (build.state === "failed" || (build.failure && build.state !== "passed")),
           )
-          .map(({ id, state, inputs }) => ({ build: id, inputs, isRetried: state !== "failed" })),
+          .map(knownFailureOf),
       };
     });
   }
 }
 
-function artifactOf({ id, recipe, key, group, fingerprint, inputs, packages }: Build): Artifact {
+function knownFailureOf({ id, state, inputs, installFailures, failure, reason }: Build): KnownFailure {
+  const summary =
+    installFailures[0] ?? failure?.test?.name ?? (state === "failed" ? reason : "it is being retried");
+  return {
+    build: id,
+    inputs,
+    summary: shorten(summary, 200).replace(/\.$/, ""),
+    isRetried: state !== "failed",
+  };
+}
+
+/** `retests` are those with one key, newest first. */
+function retestResultOf(retests: Build[]): RetestResult | undefined {
+  const ended = retests.find(({ state }) => state === "passed" || state === "failed");
+  if (ended?.state !== "failed") return ended && { build: ended.id, failures: [] };
+  // One that ran out of time, say, names no test.
+  return {
+    build: ended.id,
+    failures: ended.installFailures.length > 0 ? ended.installFailures : ["it did not finish"],
+  };
+}
+
+function artifactOf({
+  id,
+  recipe,
+  key,
+  group,
+  fingerprint,
+  inputs,
+  packages,
+  hasInstallTest,
+}: Build): Artifact {
   const isFromBranch = group === BRANCH_GROUP;
   return toArtifact({
     build: id,
@@ -92,6 +133,7 @@ function artifactOf({ id, recipe, key, group, fingerprint, inputs, packages }: B
     fingerprint: fingerprint ?? "",
     inputs,
     packages,
+    hasInstallTest: hasInstallTest === 1,
   });
 }
 

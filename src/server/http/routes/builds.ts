@@ -3,7 +3,7 @@ import type { FastifyReply } from "fastify";
 import { z } from "zod";
 import { exists } from "../../../lib/system/files.ts";
 import { found, Refusal } from "../../coordinator/refusal.ts";
-import { BUILD_STATES, type Build, isLive } from "../../store/builds.ts";
+import { BUILD_KINDS, BUILD_STATES, type Build, isLive } from "../../store/builds.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter, numberedPage, pageOf } from "../paging.ts";
 import { buildSchema, listOf } from "../schemas/records.ts";
@@ -11,6 +11,7 @@ import { buildSchema, listOf } from "../schemas/records.ts";
 const TEXT = "text/plain; charset=utf-8";
 
 const buildQuery = numberedPage.extend({
+  kind: z.enum(BUILD_KINDS).default("build"),
   run: z.coerce.number().int().optional(),
   repository: z.string().optional(),
   recipe: z.string().optional(),

@@ -51,7 +51,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     },
   );
 
-  const claimant = heartbeatSchema.pick({ id: true, name: true });
+  const claimant = heartbeatSchema.pick({ id: true, name: true, canRetest: true });
   app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) =>
     withFiles(attempts.claim(request.params, request.body)),
   );

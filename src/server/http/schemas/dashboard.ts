@@ -50,14 +50,20 @@ export const recipeDetailSchema = recipeSchema.extend({
 });
 export type RecipeDetailView = z.infer<typeof recipeDetailSchema>;
 
+const tallySchema = z.array(z.object({ arch: z.string(), state: buildState, builds: whole }));
+
 export const graphSchema = z.object({
   /** How many of the run's builds are in each state, for every architecture. */
-  tally: z.array(z.object({ arch: z.string(), state: buildState, builds: whole })),
+  tally: tallySchema,
+  /** The same for its retests. */
+  retestTally: tallySchema,
   /** The architecture of `nodes`; null if the run has no builds. */
   arch: z.string().nullable(),
   nodes: z.array(
     z.object({
       recipe: z.string(),
+      /** Whether `state` and `build` are those of a retest, since the run did not build the recipe. */
+      isRetest: z.boolean(),
       /** Null for a dependency that this run did not build. */
       state: buildState.nullable(),
       build: whole.nullable(),

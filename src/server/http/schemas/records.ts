@@ -3,7 +3,7 @@ import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
 import { warningSchema } from "../../../build/warnings.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
-import { BUILD_STATES } from "../../store/builds.ts";
+import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
 import { WATCH_STATES } from "../../store/watches.ts";
@@ -39,6 +39,7 @@ export type RunView = z.infer<typeof runSchema>;
 
 export const buildSchema = z.object({
   id,
+  kind: z.enum(BUILD_KINDS),
   run: id,
   repository: z.string(),
   recipe: z.string(),

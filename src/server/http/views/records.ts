@@ -70,6 +70,7 @@ export class Views {
         cause,
         attempt,
       },
+      kind: build.kind,
       tests: build.tests ?? noTests(),
       testing: build.testing,
       warnings: build.warnings,
@@ -123,11 +124,19 @@ export class Views {
   }
 
   #progressOf(run: Run): string {
-    const states = this.#store.builds.statesInRun(run.id);
-    const total = Object.values(states).reduce((sum, amount) => sum + amount, 0);
-    const { waiting = 0, running = 0 } = states;
-    if (waiting + running > 0)
-      return `Of ${count(total, "build")}, ${running} running and ${waiting} waiting.`;
+    const rows = this.#store.builds.statesInRun(run.id);
+    const sum = (fits: (row: (typeof rows)[number]) => boolean) =>
+      rows.filter(fits).reduce((total, { amount }) => total + amount, 0);
+    const [waiting, running] = [
+      sum(({ state }) => state === "waiting"),
+      sum(({ state }) => state === "running"),
+    ];
+    const total = sum(() => true);
+    if (waiting + running > 0) {
+      const retests = sum(({ kind }) => kind === "retest");
+      const jobs = count(total - retests, "build") + (retests > 0 ? ` and ${count(retests, "retest")}` : "");
+      return `Of ${jobs}, ${running} running and ${waiting} waiting.`;
+    }
     if (run.group !== BRANCH_GROUP)
       return this.#store.upstreamJobs.ofRun(run.id).length > 0
         ? "Waits for its recipes' upstream checks."

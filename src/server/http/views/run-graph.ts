@@ -1,4 +1,4 @@
-import type { BuildState } from "../../store/builds.ts";
+import type { BuildKind, BuildState } from "../../store/builds.ts";
 import type { RunMember } from "../../store/dashboard-queries.ts";
 import type { Run } from "../../store/runs.ts";
 import type { Services } from "../app-types.ts";
@@ -13,15 +13,17 @@ const byInterest = (a: { state: BuildState }, b: { state: BuildState }): number 
   BY_INTEREST.indexOf(a.state) - BY_INTEREST.indexOf(b.state);
 
 /**
- * A run's builds for one architecture, with what they depend on. Without `wanted`, the architecture is the one that
+ * A run's builds and retests for one architecture, with what they depend on. Without `wanted`, the architecture is the one that
  * fares worst.
  */
 export function runGraph({ store, coordinator }: Services, run: Run, wanted: string | undefined): GraphView {
   const repository = coordinator.repositories.get(run.repository);
   const order = repository?.config.architectures ?? [];
-  const tally = store.dashboard.tally(run.id).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
-  const arch = wanted ?? tally.toSorted(byInterest)[0]?.arch ?? null;
-  if (arch === null) return { tally, arch, nodes: [], omitted: 0 };
+  const tallyOf = (kind: BuildKind) =>
+    store.dashboard.tally(run.id, kind).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
+  const [tally, retestTally] = [tallyOf("build"), tallyOf("retest")];
+  const arch = wanted ?? [...tally, ...retestTally].sort(byInterest)[0]?.arch ?? null;
+  if (arch === null) return { tally, retestTally, arch, nodes: [], omitted: 0 };
 
   const members = new Map(store.dashboard.membersOf(run.id, arch).map((member) => [member.recipe, member]));
   const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
@@ -34,7 +36,8 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
     [];
 
   const nodes = new Map<string, GraphNode>();
-  for (const { recipe, state, build } of shown) nodes.set(recipe, { recipe, state, build, dependencies: [] });
+  for (const { recipe, state, build, kind } of shown)
+    nodes.set(recipe, { recipe, state, build, isRetest: kind === "retest", dependencies: [] });
   for (const member of shown) {
     for (const { recipe, build } of inputsOf(member)) {
       if (!nodes.has(recipe) && nodes.size < 2 * MOST_NODES) {
@@ -42,6 +45,7 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
         nodes.set(recipe, {
           recipe,
           state: own?.state ?? null,
+          isRetest: own?.kind === "retest",
           build: own?.build ?? build,
           dependencies: [],
         });
@@ -50,5 +54,5 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
     }
   }
   const omitted = [...members.keys()].filter((recipe) => !nodes.has(recipe)).length;
-  return { tally, arch, nodes: [...nodes.values()], omitted };
+  return { tally, retestTally, arch, nodes: [...nodes.values()], omitted };
 }

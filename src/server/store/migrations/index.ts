@@ -11,6 +11,7 @@ import { TYPED_STATES } from "./10-typed-states.ts";
 import { WARNINGS } from "./11-warnings.ts";
 import { SOURCE_HASHES } from "./12-source-hashes.ts";
 import { OWNERSHIP } from "./13-ownership.ts";
+import { RETESTS } from "./14-retests.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -27,4 +28,5 @@ export const MIGRATIONS: readonly string[] = [
   WARNINGS,
   SOURCE_HASHES,
   OWNERSHIP,
+  RETESTS,
 ];

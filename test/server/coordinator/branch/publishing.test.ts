@@ -1,15 +1,5 @@
-import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { loadOrCreateKey } from "../../../../src/repository/keys.ts";
-import { scratch } from "../../../support/scratch.ts";
-import { Simulation } from "../simulation.ts";
-
-const model = (version, more) => ({ version, uses: [], soname: 1, symbols: ["a"], ...more });
-
-async function simulate(options) {
-  const folder = scratch();
-  return new Simulation(folder, await loadOrCreateKey(join(folder, "key.sec")), "soname", options);
-}
+import { model, simulate } from "../simulation.ts";
 
 describe("only the branch's own inputs", () => {
   test.for([true, false])(
@@ -49,7 +39,7 @@ describe("only the branch's own inputs", () => {
     await simulation.finishAll();
     expect(await simulation.pushAndFinish({ lib: model(2), app })).toMatchObject({
       state: "failed",
-      reason: expect.stringMatching(/lib is held back: app failed with it in build \d+\./),
+      reason: expect.stringMatching(/lib is held back: app failed with it in build \d+/),
     });
     expect(simulation.versions()).toEqual(["app1", "lib1"]);
 

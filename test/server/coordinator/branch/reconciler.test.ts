@@ -6,6 +6,7 @@ import { expect, test } from "vitest";
 import { sha256 } from "../../../../src/lib/system/hash.ts";
 import { loadOrCreateKey } from "../../../../src/repository/keys.ts";
 import { scratch } from "../../../support/scratch.ts";
+import { closureOf, installTest } from "../model-compiler.ts";
 import { Simulation } from "../simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
@@ -28,6 +29,8 @@ const modelFor = (name) =>
     symbols: fc.constantFrom(["a", "b"], ["a", "b"], ["a", "b"], ["a"], ["b"]),
     isStatic: rarely(fc.constant(true), false, 4),
     fails: rarely(fc.constantFrom("without a", 1, 2, 2, true), false, 2),
+    dislikes: rarely(fc.constantFrom(1, 2, 2), undefined, 2),
+    mendable: fc.boolean(),
     hasExtra: rarely(fc.constant(false), true, 2),
     only: rarely(fc.constantFrom(...ARCHITECTURES), undefined, 10),
     shares: rarely(fc.constant(true), false, 8),
@@ -87,6 +90,10 @@ function expectWhole(simulation, arch, seen) {
   expect(packages.flatMap((item) => item.dependencies).filter((need) => !provided.has(need))).toEqual([]);
   expect(codes.flatMap((code) => code.imports).filter((symbol) => !exported.has(symbol))).toEqual([]);
   expect(codes.filter(({ model }) => model.shares).length, "owners of the common file").toBeLessThan(2);
+  for (const code of codes) {
+    const own = packages.filter(({ recipe }) => recipe === code.name);
+    expect(installTest(code, closureOf(own, packages)), `the install test of ${code.name}`).toEqual([]);
+  }
   for (const { file, sha256: hash } of packages) {
     expect(sha256(simulation.read(file, arch))).toBe(hash);
     expect(seen.get(`${arch}/${file}`) ?? hash).toBe(hash);
@@ -175,7 +182,15 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
 
     // Holding back must not be a trap: once every recipe is sound and new, all of them go out.
     const soundModel = (name) => ({
-      ...{ ...first[name], version: 3, fails: false, hasExtra: true, only: undefined, shares: false },
+      ...{
+        ...first[name],
+        version: 3,
+        fails: false,
+        dislikes: undefined,
+        hasExtra: true,
+        only: undefined,
+        shares: false,
+      },
       uses: first[name].uses.filter((used) => used < name),
     });
     record.commits.push(Object.fromEntries(NAMES.map((name) => [name, soundModel(name)])));
@@ -189,7 +204,9 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
       simulation.store.builds.list({ state, limit: 10_000 }),
     );
     const inputs = ended.map((build) =>
-      JSON.stringify([build.key, build.inputs.map((input) => input.fingerprint).sort()]),
+      build.kind === "retest"
+        ? build.key
+        : JSON.stringify([build.key, build.inputs.map((input) => input.fingerprint).sort()]),
     );
     expect(new Set(inputs).size, "known inputs were built again").toBe(inputs.length);
   });

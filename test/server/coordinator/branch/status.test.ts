@@ -1,15 +1,11 @@
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { loadOrCreateKey } from "../../../../src/repository/keys.ts";
-import { scratch } from "../../../support/scratch.ts";
-import { Simulation } from "../simulation.ts";
+import { simulate } from "../simulation.ts";
 
 const LIBRARY = { version: 1, uses: [], soname: 1, symbols: ["a"] };
 const USER = { ...LIBRARY, uses: ["lib"], fails: "without a" };
 
 test("the branch's status is current before anything has been reconciled, and reading it writes nothing", async () => {
-  const folder = scratch();
-  const simulation = new Simulation(folder, await loadOrCreateKey(join(folder, "key.sec")), "soname");
+  const simulation = await simulate();
   await simulation.pushAndFinish({ lib: LIBRARY, user: USER });
   const { status, store } = simulation;
   const states = () => ["lib", "user"].map((name) => status.statusOf(name, "x86_64").state);

@@ -1,0 +1,33 @@
+import { mkdtemp } from "node:fs/promises";
+import { join } from "node:path";
+import { runRetest } from "../../build/retest.ts";
+import type { AvailablePackage } from "../../build/types.ts";
+import { printable } from "../../lib/system/printable.ts";
+import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import type { Run } from "./build-one.ts";
+
+/**
+ * Retests one recipe's published packages with new builds of what they need, and returns what failed. Only the
+ * automatic checks run: an output folder does not have the recipe, and so not its `@test`.
+ */
+export async function retestLocally(
+  { config, data, settings, runFolder, outFolder, reporter, signal }: Omit<Run, "localIndex">,
+  packages: AvailablePackage[],
+  available: AvailablePackage[],
+): Promise<string[]> {
+  const [first] = packages;
+  if (!first) return [];
+  const workFolder = await mkdtemp(join(runFolder, "retest-"));
+  const { state, reason, installFailures } = await runRetest({
+    ...{ packages, available, settings, workFolder, signal },
+    sandbox: config.sandbox,
+    packageCache: data.packages,
+    hidden: [...config.privatePaths, outFolder],
+    log: (chunk) => reporter.output(chunk),
+  }).finally(() => removeUntrusted(workFolder));
+  if (state === "passed") return [];
+  reporter.note(
+    printable(`The retest of ${first.meta.recipe} on ${settings.architecture.name} did not pass: ${reason}`),
+  );
+  return installFailures.length > 0 ? installFailures : [reason];
+}
