@@ -16,7 +16,7 @@ import { TestServer } from "../support/server.ts";
 const IS_LONG = process.env.FAULTS !== undefined;
 const LEAST_FAULTS = Number(process.env.FAULTS ?? 5);
 const [LIBRARIES, PLAIN_RECIPES] = IS_LONG ? [4, 14] : [1, 3];
-const MOST_FAULTS_PER_PUSH = IS_LONG ? 8 : 3;
+const MOST_FAULTS_PER_PUSH = IS_LONG ? 8 : 2;
 const LATEST_MOMENT_MS = IS_LONG ? 2000 : 700;
 
 const range = (length) => Array.from({ length }, (_, at) => at);
@@ -26,13 +26,14 @@ const RECIPES = Object.assign(
     library(`base${at}`),
     library(`middle${at}`, { uses: [`base${at}`], functions: { answer: `base${at}_answer()` } }),
     program(`app${at}`, { uses: [`base${at}`] }),
-    program(`far${at}`, { uses: [`middle${at}`] }),
+    program(`far${at}`, { uses: [`middle${at}`], isTestedInstalled: true }),
   ]),
   ...range(PLAIN_RECIPES).map((at) =>
     recipe(`data${at}`, { keys: at > 0 && at % 2 === 0 ? { dependencies: `data${at - 1}` } : {} }),
   ),
 );
-const PUSHES = [RECIPES, library("base0", { version: "2.0", soname: 2 })];
+/** The second push rebuilds two dependents and retests one. The third only retests, so that faults meet retests too. */
+const PUSHES = [RECIPES, ...["2.0", "2.1"].map((version) => library("base0", { version, soname: 2 }))];
 
 /** Waits until the server has collected its child, so that no later step takes the dead one for its successor. */
 async function killChild(server, text) {
@@ -154,6 +155,8 @@ async function round(keyFile, tally, disturb) {
     }
     await stopReading();
     const { packages } = await server.index();
+    const retests = await server.items("/builds?kind=retest&state=passed");
+    expect(retests.map(({ recipe }) => recipe).sort()).toEqual(["app0", "far0", "far0", "middle0"]);
     await server.until("a worker", async () => (await server.items("/workers")).length > 0);
     expect((await server.stop()).exitCode).toBe(0);
     await server.until("every process to end", () => processesWith(server.folder).length === 0);

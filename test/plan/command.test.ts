@@ -43,7 +43,12 @@ test("tells what uncommitted changes would build and why, and leaves the checkou
         architectures: ["x86_64"],
         reason: "The version went from 1.0 to 1.1.",
       },
-      { recipe: "app", action: "maybe", reason: expect.stringMatching(/soname.* in core/) },
+      {
+        recipe: "app",
+        action: "maybe",
+        retest: true,
+        reason: expect.stringMatching(/retested if it runs with core.*soname/),
+      },
       { recipe: "fresh", action: "build" },
       { recipe: "old", action: "remove" },
     ],

@@ -42,10 +42,16 @@ export function library(
   });
 }
 
-/** A C program whose one test checks that `expression` is true. */
+/** A C program whose one test checks that `expression` is true. With `isTestedInstalled` it is the `@test` too. */
 export function program(
   name,
-  { uses = [], links = uses, expression = `${uses[0]}_answer() == 42`, ...keys } = {},
+  {
+    uses = [],
+    links = uses,
+    expression = `${uses[0]}_answer() == 42`,
+    isTestedInstalled = false,
+    ...keys
+  } = {},
 ) {
   const source = `#include <stdio.h>
 ${uses.map((used) => `#include <${used}.h>`).join("\n")}
@@ -56,6 +62,7 @@ int main(void) { printf("1..1\\n%s 1 - gets the answer\\n", ${expression} ? "ok"
     blocks: {
       build: `$CC $CPPFLAGS $CFLAGS -o ${name} main.c $LDFLAGS ${linkFlags(links)}`,
       check: `./${name}`,
+      ...(isTestedInstalled && { test: name }),
       install: `install -D ${name} "$PKG$PREFIX/bin/${name}"`,
     },
     files: { "main.c": source },

@@ -163,7 +163,7 @@ export class TestServer {
     );
   }
 
-  /** The run once it has ended, with its `builds`, oldest first, and the `outcomes` of those by recipe. */
+  /** The run once it has ended, with its `builds` and `retests`, oldest first, and the builds' `outcomes` by recipe. */
   async ended({ id }) {
     const run = await this.until(`the end of run ${id}`, async () => {
       const now = await this.api(`/runs/${id}`);
@@ -173,6 +173,7 @@ export class TestServer {
     return {
       ...run,
       builds,
+      retests: (await this.items(`/builds?run=${id}&kind=retest&limit=500`)).reverse(),
       outcomes: Object.fromEntries(builds.map((build) => [build.recipe, build.state])),
     };
   }

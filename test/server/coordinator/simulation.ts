@@ -24,7 +24,7 @@ const BRANCH = { repository: "main", group: "branch" };
 export class Simulation {
   store = openStore(":memory:");
   /** By tree, the model recipe. */
-  models = new Map();
+  #models = new Map();
   /** By key, the recipe as a snapshot has it. */
   #wanted = new Map();
   /** By archive hash, what a package's code really exports and imports. */
@@ -124,7 +124,7 @@ export class Simulation {
   }
 
   #compile(build, given) {
-    const { result, code, archive, hash } = compile(build, this.models.get(build.tree), given);
+    const { result, code, archive, hash } = compile(build, this.#models.get(build.tree), given);
     this.code.set(hash, code);
     mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
     writeFileSync(this.layout.archive(hash), archive);
@@ -155,7 +155,7 @@ export class Simulation {
     const wantedFor = (arch, entries) =>
       entries.map(([name, model]) => {
         const recipe = wantedRecipe(name, model, arch);
-        this.models.set(recipe.tree, model);
+        this.#models.set(recipe.tree, model);
         if (!this.#wanted.has(recipe.key)) this.#wanted.set(recipe.key, recipe);
         return this.#wanted.get(recipe.key);
       });

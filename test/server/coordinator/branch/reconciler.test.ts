@@ -1,12 +1,11 @@
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
-import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { sha256 } from "../../../../src/lib/system/hash.ts";
 import { loadOrCreateKey } from "../../../../src/repository/keys.ts";
 import { scratch } from "../../../support/scratch.ts";
-import { closureOf, installTest } from "../model-compiler.ts";
+import { closureOf, installTest, wantedRecipe } from "../model-compiler.ts";
 import { Simulation } from "../simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
@@ -133,7 +132,7 @@ function knownFailures(simulation) {
 
 /** Publishes, and checks all that must hold of an index. */
 async function publishAndCheck(simulation, { commits, seen }) {
-  const { store, models } = simulation;
+  const { store } = simulation;
   const before = new Set(publishedBuilds(simulation).map(({ id }) => id));
   // A failure that is found only after publishing cannot be helped.
   const foundLate = knownFailures(simulation);
@@ -153,7 +152,7 @@ async function publishAndCheck(simulation, { commits, seen }) {
       ...build.inputs.filter(({ direct }) => direct).map((input) => store.builds.get(input.build)),
     ];
     const hadAll = (commit) =>
-      parts.every(({ recipe, tree }) => isDeepStrictEqual(commit[recipe], models.get(tree)));
+      parts.every(({ recipe, tree }) => commit[recipe] && wantedRecipe(recipe, commit[recipe]).tree === tree);
     expect(commits.some(hadAll), `no commit of the branch had the inputs of build ${build.id}`).toBe(true);
     const leftToBase = before.has(build.id) ? [] : build.packages.flatMap((item) => item.baseDependencies);
     expect(
@@ -210,7 +209,9 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
     );
     expect(new Set(inputs).size, "known inputs were built again").toBe(inputs.length);
   });
-  await fc.assert(property, { numRuns: Number(process.env.PLANNER_RUNS ?? 40) });
+  // Shrinking a failure takes many minutes, so it is left to a run that asks for it with PLANNER_RUNS.
+  const runs = process.env.PLANNER_RUNS;
+  await fc.assert(property, { numRuns: Number(runs ?? 40), endOnFailure: runs === undefined });
 }, 3_600_000);
 
 test("of a long history, only the builds of recent commits stay in memory, and a revert still finds its own", async () => {
