@@ -1,8 +1,9 @@
 import { posix } from "node:path";
 import type { DynamicSymbol } from "../../lib/elf/symbols.ts";
 import { sameTarget } from "../../lib/elf/targets.ts";
+import { hasCode } from "../../lib/system/errors.ts";
 import { withOrigin } from "../packaging/libraries.ts";
-import { type Binary, contentsOf } from "./contents.ts";
+import { type Binary, type Contents, contentsOf } from "./contents.ts";
 import type { Root, RootFile } from "./root.ts";
 
 /** A program or shared object in memory. */
@@ -33,7 +34,7 @@ export async function load(root: Root, file: RootFile, binary: Binary, isHosted:
   const firstOf = async (name: string, paths: string[]): Promise<Loaded | undefined> => {
     for (const openedAs of paths.filter((path) => path.startsWith("/"))) {
       const found = root.fileAt(openedAs);
-      const other = found && (await contentsOf(found)).binary;
+      const other = found && (await contentsOf(found).catch(skipIfUnreadable)).binary;
       if (other && sameTarget(other.target, binary.target))
         return { file: found, binary: other, name, openedAs };
     }
@@ -66,6 +67,11 @@ export async function load(root: Root, file: RootFile, binary: Binary, isHosted:
     }
   }
   return { loaded, missing, lacksInterpreter: interpreter !== undefined && !loader };
+}
+
+function skipIfUnreadable(error: unknown): Contents {
+  if (hasCode(error, "EACCES")) return {};
+  throw error;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
 import { printable, shorten } from "../../lib/system/printable.ts";
 import { quote } from "../../lib/system/shell-words.ts";
@@ -13,7 +13,7 @@ import { isCrossBuild } from "../toolchain.ts";
 import { planWorkspace, slotsOf } from "../workspace.ts";
 import { type Finding, findingIn } from "./findings.ts";
 import type { ReadablePackage } from "./packages.ts";
-import type { Root } from "./root.ts";
+import type { Root, RootFile } from "./root.ts";
 
 const LARGEST_MODULE = 2 ** 20;
 const LONGEST_COMPLAINT = 300;
@@ -47,13 +47,9 @@ export async function examineModules(
   const top = join(folders.scratch, "modules", subject.meta.name);
   for (const slot of [...slots, settings.slot]) mkdirSync(join(top, slot), { recursive: true });
   const paths = new Set(root.packages.flatMap(modulesOf).map(({ path }) => path));
-  for (const path of paths) {
-    const text = await root
-      .fileAt(path)
-      ?.read((source) => source.read(0, Math.min(source.size, LARGEST_MODULE)));
-    mkdirSync(dirname(join(top, path)), { recursive: true });
-    if (text) writeFileSync(join(top, path), text);
-  }
+  // All folders come first, so that nothing is written through a link.
+  for (const path of paths) mkdirSync(dirname(join(top, path)), { recursive: true });
+  for (const path of paths) await installModule(root.fileAt(path), join(top, path));
 
   const { search, open } = await planWorkspace(session, {
     root: top,
@@ -85,4 +81,11 @@ export async function examineModules(
     ),
     detail: printable(shorten(complaint, LONGEST_COMPLAINT)),
   }));
+}
+
+async function installModule(file: RootFile | undefined, target: string): Promise<void> {
+  if (!file) return;
+  // A link into the base system stays a link, so that it cannot bring in a file that the sandbox hides.
+  if (!file.owner) return symlinkSync(file.path, target);
+  writeFileSync(target, await file.read((source) => source.read(0, Math.min(source.size, LARGEST_MODULE))));
 }

@@ -58,7 +58,7 @@ export async function runTestBlock(session: Session, phase: Phase, plan: TestPla
     );
   } catch (error) {
     // The block can also fail as a whole: by its exit status, by a limit, or because it cannot be installed.
-    if (!hasFailedTest) installResults.addFailure(NAME);
+    if (!hasFailedTest && error instanceof RecipeFault) installResults.addFailure(NAME);
     throw error;
   }
 }

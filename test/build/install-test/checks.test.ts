@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { InstallResults } from "../../../src/build/install-test/results.ts";
 import { build, built, INSTALL_NOTE, retest, SLOT } from "../../support/build.ts";
+import { scratch } from "../../support/scratch.ts";
 import { ANSWERS_ONE, app, calc, installing, sharedLibrary } from "./recipes.ts";
 
 test.for(["x86_64", "aarch64"])("a retest on %s finds a symbol that a library has lost", async (arch) => {
@@ -129,4 +130,12 @@ test("the list of failures is bounded, and still tells any two sets apart", () =
   expect(listOf("y").filter(({ length }) => length > 200)).toEqual([]);
   expect(listOf("y")).toEqual(listOf("y"));
   expect(listOf("y")).not.toEqual(listOf("z"));
+});
+
+test("a module that is a link into the base system is read only as the sandbox sees it", async () => {
+  const prefix = scratch({ "secret/x.pc": "Name: x\nDescription: x\nVersion: 1\n" });
+  const spec = installing('mkdir "$L/pkgconfig"', `ln -s ${prefix}/secret/x.pc "$L/pkgconfig/x.pc"`);
+  const outcome = await built(spec, undefined, { settings: { prefixes: [prefix] } });
+  const hidden = [`${prefix}/secret`];
+  expect(checksIn(await retest(outcome, [], { hidden }))).toEqual(["rejected-pkg-config"]);
 });
