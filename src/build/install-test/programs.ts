@@ -97,7 +97,9 @@ class Examiner implements Examination {
   }
 
   examineScript(file: RootFile, { interpreter, command }: Shebang): void {
-    if (!this.#isCommand(file)) return;
+    // Elsewhere, a file with a `#!` line may be a template, or a module that is only imported.
+    const isRun = /^(s?bin|libexec)\//.test(placeInSlot(file.path, this.#slot) ?? "");
+    if (!isRun || !file.isExecutable) return;
     this.hasSubjects = true;
     const folders = commandFolders(this.#root.packages.map(({ meta }) => meta.slot));
     const isAbsent = (name: string): boolean => this.#root.commandIn(folders, name) === undefined;

@@ -4,6 +4,20 @@ import { recipeRepository } from "../../support/git.ts";
 import { recipe } from "../../support/recipes.ts";
 import { scratch, writeFiles } from "../../support/scratch.ts";
 
+test("dependencies for tests are shown, and those of a @test that is absent are a warning", async () => {
+  const keys = { "check-dependencies": "mock", "test-dependencies": "samples" };
+  const cwd = scratch({
+    ...recipe("tested", { keys, blocks: { test: "true" } }),
+    ...recipe("plain", { keys }),
+  });
+  const linted = await webhooksd(["lint", "."], { cwd });
+  expect(linted.stdout).toMatch(
+    /^\S*plain\/recipe.spec:5:1: warning: test-dependencies has no effect[^\n]*$/,
+  );
+  const shown = await webhooksd(["show", "tested"], { cwd });
+  expect(shown.stdout).toContain("check dependency: mock\ntest dependency: samples\n");
+});
+
 test("each slip is reported once, at its place", async () => {
   const cwd = scratch({
     "slips/recipe.spec":
