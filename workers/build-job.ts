@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
 import { runRetest } from "../src/build/retest.ts";
-import { type AvailablePackage, NO_LINKAGE } from "../src/build/types.ts";
+import { type AvailablePackage, type BuildRequest, NO_LINKAGE } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
 import type { BuildJobRef } from "../src/protocol/queues.ts";
 import type { BuildJobSpec, BuildResult } from "../src/protocol/worker-api.ts";
@@ -84,6 +84,7 @@ async function buildAndUpload(
         ...recipe,
         available,
         rememberedHashes: spec.rememberedHashes,
+        suggest: suggester(context, spec, signal),
         sourceCache: workspace.sourceCache,
       });
   const { tapPath, testsPath, packages, ...outcome } = await running.finally(() => shipper.close());
@@ -114,6 +115,16 @@ function availablePackages(
       return destination;
     },
   }));
+}
+
+/** A warning is whole without a suggestion, so any failure means none. A server of the first release answers 404. */
+function suggester({ client }: JobContext, spec: BuildJobSpec, signal: AbortSignal): BuildRequest["suggest"] {
+  const path = `/repositories/${spec.repository}/suggestions/${spec.settings.architecture.name}`;
+  return (query) =>
+    client.json<{ suggestion?: string }>(path, query, signal).then(
+      ({ suggestion }) => suggestion,
+      () => undefined,
+    );
 }
 
 function workerFault(error: unknown): BuildResult {

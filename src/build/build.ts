@@ -49,6 +49,11 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const testsClause = await buildAndInstall(phases, context);
   const packaging: PackagingJob = {
     ...{ recipe, settings, sandbox, log, signal },
+    warn: attempt.warn,
+    suggest: attempt.suggest,
+    leftToBase: prepared.fromBaseSystem,
+    buildFolder: folders.build,
+    resultsFolder: folders.results,
     stagingFolder: folders.staging,
     outputFolder: folders.packages,
     stripTool: toolchain.commands.STRIP ?? "strip",

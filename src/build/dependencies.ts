@@ -35,6 +35,8 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
   const chosen = new Set(declared.flatMap(packagesFor));
   for (const { meta } of chosen) {
     for (const item of meta.dependencies) {
+      // A package names its library's package before the soname, which another package may provide too.
+      if (item.startsWith("so:") && [...chosen].some((each) => each.meta.provides.includes(item))) continue;
       const found = packagesFor(item);
       if (found.length === 0) {
         throw new HostFault(

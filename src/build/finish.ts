@@ -8,6 +8,7 @@ import {
   type PackagingJob,
   splitPackages,
   stripFiles,
+  warnOfHostLibraries,
 } from "./packaging/index.ts";
 import type { Phase, Phases } from "./phases.ts";
 import type { Linkage } from "./types.ts";
@@ -25,9 +26,10 @@ export async function makePackages(
     strip ? stripFiles(job) : phase.skip("The recipe says strip: false."),
   );
   const split = await phases.run("split", () => splitPackages(job));
-  await phases.run("package checks", async (phase) =>
-    judgeChecks(phase, "package", await checkPackages(job, split), job.log),
-  );
+  await phases.run("package checks", async (phase) => {
+    await warnOfHostLibraries(job, split);
+    judgeChecks(phase, "package", await checkPackages(job, split), job.log);
+  });
   const made = await phases.run("package", () => archivePackages(job, split));
   const remarks = [
     ...(strip ? [] : ["not stripped (strip: false)"]),

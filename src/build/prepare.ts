@@ -22,6 +22,7 @@ import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { BuildRequest, RecipePlace } from "./types.ts";
+import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
 import {
   type Folders,
   planWorkspace,
@@ -40,6 +41,7 @@ export type Attempt = BuildRequest & Session;
 export interface Prepared {
   recipe: Recipe;
   installed: PackageMeta[];
+  fromBaseSystem: string[];
   workspace: Workspace;
   toolchain: Toolchain;
   environment: Variables;
@@ -68,6 +70,12 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const installed = packages.map(({ meta }) => meta);
   for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
   if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
+  // Warn now, since a mistyped name usually fails the build. A soname may yet prove to be the recipe's own.
+  await warnOfUnknownDependencies(
+    attempt,
+    recipe,
+    fromBaseSystem.filter((item) => !item.startsWith("so:")),
+  );
   const slots = slotsOf(recipe.prefix, installed);
   await installPackages(folders.slots, [...slots, settings.slot], packages, attempt);
 
@@ -115,7 +123,7 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     ...settleEnvironment(folders, { search, toolchain, layers, path }),
     PKG: search.pathOf(STAGING_FOLDER),
   };
-  return { recipe, installed, workspace, toolchain, environment };
+  return { recipe, installed, fromBaseSystem, workspace, toolchain, environment };
 }
 
 /** Writes the compiler wrappers and cross files, and returns the variables that lead to them and to the slots. */
@@ -153,7 +161,7 @@ export function settleEnvironment(
  */
 export async function openContext(
   attempt: Session & Pick<BuildRequest, "variation" | "onSandbox">,
-  { recipe, workspace, toolchain, environment }: Omit<Prepared, "installed">,
+  { recipe, workspace, toolchain, environment }: Omit<Prepared, "installed" | "fromBaseSystem">,
   { top, sourceFolder, sourceDateEpoch }: { top: string; sourceFolder: string; sourceDateEpoch?: number },
 ): Promise<{ context: BuildContext; sandbox: Sandbox }> {
   const { settings, folders, variation, say, warn } = attempt;

@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { quote } from "../lib/system/shell-words.ts";
+import { recordingLines } from "./link-records.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
 import { MESON_CROSS_FILE, mesonCrossFile } from "./systems/meson.ts";
 import { COMPILER_NAME, programOf, type Toolchain } from "./toolchain.ts";
@@ -62,7 +63,7 @@ for word; do
 done
 # Given linker options, a compiler that is only asked for its version would try to link.
 [ "$input" ] || exec ${quote(compiler)} "$@"
-# A static program with a run path crashes as it starts.
+${recordingLines(compiler, plan.toolchain, plan.resultsFolder)}# A static program with a run path crashes as it starts.
 [ -z "$static" ] || ${link}
 ${link} ${plan.runPath && quote(`-Wl,-rpath,${plan.runPath}`)}`;
 }

@@ -13,6 +13,15 @@ export interface AvailablePackage {
   fetchArchive(): Promise<string>;
 }
 
+/** Asks which recipe could provide a library's file, or which name is nearest to one that no recipe provides. */
+export const suggestionQuerySchema = z.object({
+  /** The recipe that asks, which is never the answer. */
+  recipe: z.string(),
+  library: z.string().optional(),
+  name: z.string().optional(),
+});
+export type SuggestionQuery = z.infer<typeof suggestionQuerySchema>;
+
 /** The umask and environment that the second build of `--reproduce` runs with. */
 export interface Variation {
   umask: string;
@@ -49,6 +58,8 @@ export interface BuildRequest extends JobRequest, RecipePlace {
   rememberedHashes: Record<string, string>;
   /** Downloads, by hash. Shared between builds and processes. */
   sourceCache: string;
+  /** Looks through the whole repository, for the advice in a warning. */
+  suggest?: ((query: SuggestionQuery) => Promise<string | undefined>) | undefined;
   /** Changes what a reproducible build does not depend on. The tests run without it. */
   variation?: Variation;
   /**
@@ -67,13 +78,20 @@ export const phaseResultSchema = z.object({
 });
 export type PhaseResult = z.infer<typeof phaseResultSchema>;
 
-/** The dynamic symbols of a build's ELF files. The planner uses them to decide what must be rebuilt. */
+/** What a build's files offer to other files and take from them. The planner decides by it what must be rebuilt. */
 export const linkageSchema = z.object({
   /** By soname, the symbols that each shared library exports, as `name` or `name@VERSION`. */
   exports: z.record(z.string(), z.array(z.string())),
   /** Strong symbols taken from shared libraries, in the same form. Copy-relocated data is among them. */
   imports: z.array(z.string()),
   hasStaticExecutable: z.boolean(),
+  // The rest are absent when empty. Builds and workers of the first release never have them.
+  /** By soname, the size of each exported variable. */
+  variables: z.record(z.string(), z.record(z.string(), z.number())).optional(),
+  /** What its files and links name: absolute paths, `cmd:NAME` for commands and `pc:NAME` for pkg-config modules. */
+  uses: z.array(z.string()).optional(),
+  /** The folders of its shared objects that `-l` does not find, and that none of its files is linked with. */
+  pluginFolders: z.array(z.string()).optional(),
 });
 export type Linkage = z.infer<typeof linkageSchema>;
 

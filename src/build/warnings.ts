@@ -11,6 +11,8 @@ export const WARNING_CHECKS = [
   "unused-source",
   "missing-submodule",
   "lfs-pointer",
+  "host-library",
+  "unknown-dependency",
   "unused-tests",
   "tests-not-run",
   "printed-failure",

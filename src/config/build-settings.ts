@@ -12,18 +12,21 @@ export interface BuildSettings {
   environment: Record<string, string>;
   os?: string | undefined;
   limits: Limits;
-  /** Whether a warning fails the build. A server of the first release does not send it. */
+  /** Whether a warning fails the build. Absent if not, as from a server of the first release. */
   strict?: boolean;
+  /** The names and sonames that may be left to the base system without a warning. Absent if there are none. */
+  baseSystem?: readonly string[];
 }
 
 export function buildSettingsFor(
   config: Config,
   arch: string,
-  repository?: Pick<RepositoryConfig, "slot">,
+  repository?: Pick<RepositoryConfig, "slot"> & Partial<Pick<RepositoryConfig, "baseSystem">>,
 ): BuildSettings {
   const defined = config.definedArchitectures.find(({ name }) => name === arch);
   if (!defined) throw new UserError(whyUnknownArchitecture(config, arch));
   const { environment, ...architecture } = defined;
+  const baseSystem = repository?.baseSystem ?? config.baseSystem;
   return {
     architecture,
     slot: repository?.slot ?? config.slot,
@@ -31,7 +34,8 @@ export function buildSettingsFor(
     environment: { ...config.environment, ...environment },
     os: config.os,
     limits: config.limits,
-    strict: config.strict,
+    ...(config.strict && { strict: true }),
+    ...(baseSystem.length > 0 && { baseSystem }),
   };
 }
 

@@ -8,6 +8,8 @@ export interface AbiInfo extends Linkage {
   paths: string[];
   /** A hash of its headers and static libraries, or null without any. */
   development: string | null;
+  /** A hash of its headers alone, or null without any. The first release did not store it. */
+  headers?: string | null;
   /** A hash of the static libraries that have no shared library beside them. Even a dynamic link copies these in. */
   staticOnly: string | null;
   hasCompiledCode: boolean;
@@ -34,6 +36,7 @@ export function abiInfoOf(packages: readonly PackageMeta[], linkage: Linkage): A
     ...linkage,
     paths: [...paths],
     development: hashOf([...headers, ...archives]),
+    headers: hashOf(headers),
     staticOnly: hashOf(archives.filter((entry) => !paths.has(entry.path.replace(/\.a$/, ".so")))),
     hasCompiledCode: needsSonames || hasSonames || linkage.hasStaticExecutable || archives.length > 0,
     passesOnDependencies: archives.length > 0 || (headers.length > 0 && !hasPrograms),

@@ -50,12 +50,17 @@ export class PathIndex {
   }
 }
 
-/** Packages that declare a conflict are never installed together, so they may share paths. */
+/**
+ * Packages that declare a conflict are never installed together, so they may share paths. So may the splits of two
+ * recipes whose main packages do, as a library and its fork share their headers.
+ */
 export function isDeclared({ own, other }: SharedPath, builds: ReadonlyMap<string, Artifact>): boolean {
-  const [one, another] = [own, other].map((owned) =>
-    builds.get(owned.recipe)?.packages.find(({ name }) => name === owned.package),
-  );
-  return one !== undefined && another !== undefined && inConflict(one, another);
+  return (["package", "recipe"] as const).some((level) => {
+    const [one, another] = [own, other].map((owned) =>
+      builds.get(owned.recipe)?.packages.find(({ name }) => name === owned[level]),
+    );
+    return one !== undefined && another !== undefined && inConflict(one, another);
+  });
 }
 
 /** A clause about the first of these, which all belong to one build. */

@@ -1,6 +1,7 @@
 import { listInWords } from "../lib/system/words.ts";
 import type { AbiInfo } from "./abi-info.ts";
 import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
+import { droppedSymbols, type Examined, isPluginOf, lostPaths, resizedVariables } from "./evidence.ts";
 
 export type RebuildPolicy = "soname" | "always" | "never";
 
@@ -31,10 +32,14 @@ export class Staleness {
     const original = () => this.#past.artifact(input.build);
     const breakage = this.#cached(`breakage ${pair}`, () => this.#breakage(user, original(), replacement));
     if (breakage || policy === "never") return breakage;
-    const embedded = this.#cached(`embedded ${pair}`, () =>
-      this.#embeddedChange(user, original(), replacement),
+    const doubt = this.#cached(
+      `doubt ${pair}`,
+      () =>
+        this.#embeddedChange(user, original(), replacement) ??
+        this.#pluginInterfaceChange(user, original(), replacement) ??
+        this.#lostPaths(user, original(), replacement),
     );
-    return embedded ?? (policy === "always" ? `${input.recipe} changed` : undefined);
+    return doubt ?? (policy === "always" ? `${input.recipe} changed` : undefined);
   }
 
   #cached(question: string, answer: () => string | undefined): string | undefined {
@@ -55,13 +60,42 @@ export class Staleness {
     const [oldSlot, newSlot] = [original, replacement].map((artifact) => artifact.packages[0]?.slot);
     if (needs.length > 0 && oldSlot !== newSlot) return `${name} moved from ${oldSlot} to ${newSlot}`;
 
-    const [own, after] = [this.#past.abiInfo(user.build), this.#past.abiInfo(replacement.build)];
-    const dropped = droppedSymbols(user, own.imports, this.#past.abiInfo(original.build), after);
+    const own = this.#examine(user);
+    const [before, after] = [this.#past.abiInfo(original.build), this.#past.abiInfo(replacement.build)];
+    const dropped = droppedSymbols(own, before, after);
     if (dropped.length > 0) return `${name} no longer exports ${listInWords(dropped)}`;
 
-    const owned = new Set(needs.length > 0 ? own.paths : []);
+    const resized = resizedVariables(own, before, after);
+    if (resized.length > 0) return `${name} changed the size of ${listInWords(resized)}`;
+
+    if (needs.length === 0) return undefined;
+    const owned = new Set(own.abiInfo.paths);
     const clashes = after.paths.filter((path) => owned.has(path)).map((path) => `/${path}`);
-    return clashes.length > 0 ? `${name} now also owns ${listInWords(clashes)}` : undefined;
+    if (clashes.length > 0) return `${name} now also owns ${listInWords(clashes)}`;
+    return this.#lostPaths(user, original, replacement);
+  }
+
+  /** Breakage if `user` needs the dependency to run. Otherwise the path may only be on record, from its build. */
+  #lostPaths(user: Artifact, original: Artifact, replacement: Artifact): string | undefined {
+    const lost = lostPaths(this.#examine(user), this.#examine(original), this.#examine(replacement));
+    return lost.length > 0 ? `${replacement.recipe} no longer has ${listInWords(lost)}` : undefined;
+  }
+
+  /** No soname guards the interface between a program and its plugins, so any change of its headers counts. */
+  #pluginInterfaceChange(user: Artifact, original: Artifact, replacement: Artifact): string | undefined {
+    const [own, host] = [this.#examine(user), this.#examine(original)];
+    const after = this.#past.abiInfo(replacement.build);
+    const part =
+      host.abiInfo.headers === undefined || after.headers === undefined ? "development" : "headers";
+    if (host.abiInfo[part] === null || host.abiInfo[part] === after[part]) return undefined;
+    const dependencies = () => user.inputs.map(({ build }) => this.#examine(this.#past.artifact(build)));
+    return isPluginOf(own, host, dependencies)
+      ? `${replacement.recipe}, which takes plugins, changed its headers`
+      : undefined;
+  }
+
+  #examine(artifact: Artifact): Examined {
+    return { artifact, abiInfo: this.#past.abiInfo(artifact.build) };
   }
 
   /** Why `user` holds an outdated copy of some of the dependency's code. */
@@ -98,15 +132,4 @@ function directInputs(artifact: Artifact): string[] {
 
 function linksDynamically(user: Artifact, library: Artifact): boolean {
   return needsMetBy(user, library).some((need) => need.startsWith("so:"));
-}
-
-/**
- * The symbols that `user` imports and that the replacement no longer exports. A symbol that moved to another of its
- * libraries is not lost if `user` loads that one too.
- */
-function droppedSymbols(user: Artifact, imports: string[], before: AbiInfo, after: AbiInfo): string[] {
-  const libraries = Object.keys(before.exports).filter((soname) => user.needs.has(`so:${soname}`));
-  const offered = (abiInfo: AbiInfo) => new Set(libraries.flatMap((soname) => abiInfo.exports[soname] ?? []));
-  const [had, has] = [offered(before), offered(after)];
-  return imports.filter((symbol) => had.has(symbol) && !has.has(symbol));
 }

@@ -31,11 +31,13 @@ export function settingsKey({
   environment,
   os,
   strict,
+  baseSystem = [],
 }: BuildSettings): string {
   const variables = Object.entries(environment).sort(([a], [b]) => (a < b ? -1 : 1));
   const { name, triplet, root } = architecture;
   // A setting that is off adds nothing to the hash, so that upgrading to a release with a new setting rebuilds nothing.
-  const later = strict ? ["strict"] : [];
+  // `base-system` only silences warnings, so it decides a verdict only under `strict`.
+  const later = strict ? ["strict", ...new Set(baseSystem.toSorted())] : [];
   return sha256(JSON.stringify([name, triplet, root, slot, prefixes, variables, os, ...later]));
 }
 

@@ -14,6 +14,9 @@ import { isWithin, normalised } from "./tree.ts";
 export interface BaseSystem {
   /** The ELF machine and ABI of the architecture. Undefined if neither the triplet nor the C library reveals them. */
   target: ElfTarget | undefined;
+  commandFolders: string[];
+  /** Where pkg-config looks for this architecture's modules. */
+  moduleFolders: string[];
   /** Whether the loader would find this library, given the folders that a file asks it to search. */
   hasLibrary(name: string, runpath: string[]): Promise<boolean>;
   /**
@@ -51,12 +54,12 @@ export async function baseSystemOf(settings: BuildSettings, slot: string): Promi
   };
   const targetAt = (path: string): Promise<ElfTarget | undefined> => readTarget(locate(path, "file"));
 
+  const below = (...names: string[]): string[] =>
+    ["/", "/usr", "/usr/local", ...prefixes].flatMap((prefix) =>
+      names.map((name) => posix.join(prefix, name)),
+    );
   const ownFolders = ["/usr", "/", "/usr/local", ...prefixes].flatMap((prefix) => foldersOf(prefix, triplet));
-  const folders = new Set([
-    ...ownFolders,
-    ...["/", "/usr", "/usr/local", ...prefixes].flatMap((prefix) => [`${prefix}/lib`, `${prefix}/lib64`]),
-    ...(await configuredFolders(locate)),
-  ]);
+  const folders = new Set([...ownFolders, ...below("lib", "lib64"), ...(await configuredFolders(locate))]);
   const samples = ownFolders.flatMap((folder) => [`${folder}/libc.so.6`, `${folder}/libc.so`]);
   let target = targetOfTriplet(triplet);
   for (const path of root === "/" ? samples : [...samples, "/bin/sh"]) target ??= await targetAt(path);
@@ -79,6 +82,11 @@ export async function baseSystemOf(settings: BuildSettings, slot: string): Promi
       const found = /\.so(\.[\d.]+)?$/.test(end) ? await targetAt(end) : undefined;
       return !found || sameTarget(found, target ?? found);
     },
+    commandFolders: below("bin", "sbin"),
+    moduleFolders: [
+      ...ownFolders.map((folder) => `${folder}/pkgconfig`),
+      ...below("lib/pkgconfig", "lib64/pkgconfig", "share/pkgconfig"),
+    ],
     async hasLibrary(name, runpath) {
       const byPath = name.includes("/");
       const asked = (byPath ? [name] : runpath.map((folder) => `${folder}/${name}`))

@@ -125,7 +125,7 @@ export async function findNeeds(
 }
 
 /** The folders that an ELF file tells the loader to search. RUNPATH, where there is one, replaces RPATH. */
-function searchFolders(path: string, { rpath, runpath }: ElfFile): string[] {
+export function searchFolders(path: string, { rpath, runpath }: ElfFile): string[] {
   const folders = (runpath.length > 0 ? runpath : rpath).map((folder) => withOrigin(folder, path));
   return folders.filter((folder) => folder.startsWith("/"));
 }

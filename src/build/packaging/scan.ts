@@ -8,6 +8,7 @@ import { readElf } from "../../lib/elf/read.ts";
 import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../../lib/system/untrusted.ts";
 import { describeBytes } from "../../sandbox/limits.ts";
 import { RecipeFault } from "../fault.ts";
+import { type ContentSearch, readContents } from "./contents.ts";
 import type { PackagingJob } from "./job.ts";
 import { type StagedEntry, type StagedFile, shown, type Tree, treeOf } from "./tree.ts";
 
@@ -16,8 +17,11 @@ const MAX_ENTRIES = 1_000_000;
 const MAX_PATH_BYTES = 2048;
 const PERMISSIONS = 0o7777;
 
-/** Reads what the recipe installed. It follows no link, and opens only regular files. */
-export async function scanStaging(job: PackagingJob): Promise<Tree> {
+/**
+ * Reads what the recipe installed. It follows no link, and opens only regular files. Without a `search`, it reads
+ * only their headers.
+ */
+export async function scanStaging(job: PackagingJob, search?: ContentSearch): Promise<Tree> {
   const { treeBytes } = job.settings.limits;
   const entries: StagedEntry[] = [];
   let bytes = 0;
@@ -33,7 +37,7 @@ export async function scanStaging(job: PackagingJob): Promise<Tree> {
     if (entries.length === MAX_ENTRIES) {
       throw new RecipeFault(`The installed tree passes the limit of ${MAX_ENTRIES} entries: install less.`);
     }
-    entries.push(await entryOf(job, found));
+    entries.push(await entryOf(job, found, search));
   }
   return treeOf(entries);
 }
@@ -41,6 +45,7 @@ export async function scanStaging(job: PackagingJob): Promise<Tree> {
 async function entryOf(
   job: PackagingJob,
   { path: relativePath, stats }: UntrustedEntry,
+  search: ContentSearch | undefined,
 ): Promise<StagedEntry> {
   const path = `/${relativePath}`;
   if (path.includes("\uFFFD")) {
@@ -52,8 +57,7 @@ async function entryOf(
   }
   const common = { path, mode: stats.mode & PERMISSIONS };
   if (stats.isDirectory()) return { type: "directory", ...common };
-  if (stats.isFile())
-    return { type: "file", ...common, size: stats.size, ...(await readStaged(job, path, inspect)) };
+  if (stats.isFile()) return readStaged(job, path, (source) => readFileEntry(source, common, search));
   if (!stats.isSymbolicLink()) return { type: "special", ...common };
   const target = await readlink(join(job.stagingFolder, relativePath), "buffer");
   if (!isUtf8(target)) {
@@ -62,6 +66,15 @@ async function entryOf(
     );
   }
   return { type: "link", ...common, target: target.toString() };
+}
+
+export async function readFileEntry(
+  source: ByteSource,
+  { path, mode }: { path: string; mode: number },
+  search: ContentSearch | undefined,
+): Promise<StagedEntry & StagedFile> {
+  const entry = { type: "file" as const, path, mode, size: source.size, ...(await inspect(source)) };
+  return search ? { ...entry, contents: await readContents(source, entry, search) } : entry;
 }
 
 async function inspect(source: ByteSource): Promise<Pick<StagedFile, "elf" | "archive" | "damage">> {

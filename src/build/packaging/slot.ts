@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { moduleAt } from "./pkg-config.ts";
 import { isWithin } from "./tree.ts";
 
 /** `lib`, `lib64`, and Debian's `lib/x86_64-linux-gnu`, which Meson and CMake may choose. */
@@ -22,4 +23,27 @@ export function isOnLibraryPath(path: string, slot: string): boolean {
 /** The plain `lib` folder that corresponds to a library's folder: `/usr/lib` for `/usr/lib64/libz.so`. */
 export function plainLibraryFolder(path: string): string {
   return posix.dirname(path).replace(LIBRARY_FOLDER, "lib");
+}
+
+/** The slot, and where the Filesystem Hierarchy Standard puts the settings and state of such a prefix. */
+export function foldersOfSlot(slot: string): string[] {
+  if (slot === "/usr") return [slot, "/etc", "/var"];
+  if (slot === "/usr/local") return [slot, "/var/local"];
+  return slot.startsWith("/opt/") ? [slot, `/etc${slot}`, `/var${slot}`] : [slot];
+}
+
+const SAMPLE_FOLDER =
+  /^(share\/)?(doc|man|info|gtk-doc)\/|\/(examples?|samples|demos|contrib|templates?|skel|tests?|testsuite|test-?data|installed-tests|fixtures)\//;
+const SAMPLE_FILE = /\.(in|sample|example|template|tmpl)$/;
+
+/** Whether a path, relative to the slot, is that of documentation, an example, a template or test data. */
+export function isSample(place: string): boolean {
+  return !/^s?bin\/[^/]+$/.test(place) && (SAMPLE_FOLDER.test(place) || SAMPLE_FILE.test(place));
+}
+
+/** The name by which a search finds the file: `cmd:NAME` for a command, `pc:NAME` for a pkg-config module. */
+export function searchNameOf(path: string, slot: string): string | undefined {
+  const place = placeInSlot(path, slot) ?? "";
+  const [command, module] = [/^s?bin\/([^/]+)$/.exec(place)?.[1], moduleAt(place)];
+  return command ? `cmd:${command}` : module && `pc:${module}`;
 }

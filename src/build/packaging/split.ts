@@ -2,10 +2,12 @@ import { posix } from "node:path";
 import type { ElfTarget } from "../../lib/elf/header.ts";
 import { count } from "../../lib/system/words.ts";
 import type { PackageSummary } from "../../package/meta.ts";
-import type { Split } from "../../recipe/model.ts";
+import { type Split, STAGING_FOLDER } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
 import { assignOwners, claimForSplits, entriesByPackage, leavesOf } from "./assign.ts";
 import { type BaseSystem, baseSystemOf } from "./base-system.ts";
+import type { ContentSearch } from "./contents.ts";
+import { type FileNeed, findFileNeeds } from "./file-needs.ts";
 import { type Installation, installationOf } from "./installation.ts";
 import type { PackagingJob } from "./job.ts";
 import {
@@ -35,6 +37,8 @@ export interface SplitResult {
   installation: Installation;
   libraries: PublicLibrary[];
   needs: LibraryNeed[];
+  fileNeeds: FileNeed[];
+  base: BaseSystem;
   /** The paths of the links that lead to something of the base system. */
   baseLinks: Set<string>;
   /** Each `%split` that asks for files and gets none. */
@@ -51,12 +55,14 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const { recipe } = job;
   const slot = normalised(recipe.prefix);
   const base = await baseSystemOf(job.settings, slot);
-  const installation = installationOf(withFixups(await scanStaging(job), job, slot, base.target), job);
+  const staged = await scanStaging(job, searchFor(job, slot));
+  const installation = installationOf(withFixups(staged, job, slot, base.target), job);
   const libraries = publicLibraries(installation, slot, base.target);
   const needs = await findNeeds(installation, slot, libraries, base);
+  const fileNeeds = await findFileNeeds(installation, slot, base);
   const leaves = leavesOf(installation.tree);
   const claimed = await claimForSplits(job, leaves);
-  const found = { slot, installation, libraries, needs };
+  const found = { slot, installation, libraries, needs, fileNeeds, base };
   const owners = assignOwners({ ...found, name: recipe.name, leaves, claimed });
 
   const filled = entriesByPackage(installation.tree, owners);
@@ -74,6 +80,16 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const empty = recipe.splits.filter((split) => asksForFiles(split) && !served.has(split.name));
   const baseLinks = await linksInto(base, installation);
   return { ...found, packages, baseLinks, target: base.target, emptySplits: empty.map(({ name }) => name) };
+}
+
+function searchFor(job: PackagingJob, slot: string): ContentSearch {
+  const { others, othersFiles } = installationOf(new Map(), job);
+  return {
+    slot,
+    slots: [...new Set(others.map((meta) => meta.slot))],
+    isWanted: (path) => othersFiles.has(path),
+    stagingFolder: job.sandbox.pathOf(STAGING_FOLDER),
+  };
 }
 
 async function linksInto(base: BaseSystem, { tree, follow }: Installation): Promise<Set<string>> {

@@ -3,6 +3,7 @@ import type { PackageMeta, PackageSummary } from "../../package/meta.ts";
 import type { PackageDescription, Recipe } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
 import type { AutomaticSplit, Owners } from "./assign.ts";
+import type { FileNeed } from "./file-needs.ts";
 import type { Installation } from "./installation.ts";
 import type { LibraryNeed, PublicLibrary } from "./libraries.ts";
 import type { StagedEntry } from "./tree.ts";
@@ -17,6 +18,7 @@ export interface SummaryInput {
   packages: Map<string, StagedEntry[]>;
   libraries: PublicLibrary[];
   needs: LibraryNeed[];
+  fileNeeds: FileNeed[];
 }
 
 const CONTENTS: Record<AutomaticSplit, string> = {
@@ -34,7 +36,13 @@ export function summarise(input: SummaryInput): PackageSummary[] {
     const sonames = libraries
       .filter(({ path }) => owners.get(path) === name)
       .map(({ soname }) => `so:${soname}`);
-    return { ...description, provides: sortedUnique([...description.provides, ...sonames]) };
+    // A recipe's `conflicts` names a rival's main package, which a program that needs only its library does not have.
+    const exclusive = name !== recipe.name && recipe.conflicts.length > 0 ? sonames : [];
+    return {
+      ...description,
+      provides: sortedUnique([...description.provides, ...sonames]),
+      conflicts: [...description.conflicts, ...exclusive],
+    };
   });
   const offered = new Set(
     [...own, ...installation.others].flatMap(({ name, provides }) => [name, ...provides]),
@@ -44,9 +52,11 @@ export function summarise(input: SummaryInput): PackageSummary[] {
     const wanted = sortedUnique([
       ...lists.dependencies,
       ...companions(name, lists.dependencies, input),
-      ...needs.flatMap((need) => itemsFor(need, name, input)),
-      ...linkedPackages(name, input),
+      ...needs.flatMap((need) => itemsFor(need, name, lists.dependencies, input)),
+      ...referredPackages(name, input),
     ]).filter((item) => item !== name && !lists.provides.includes(item));
+    // apt meets dependencies in their order, so it must come to a package before a soname that others provide too.
+    wanted.sort((one, other) => Number(one.startsWith("so:")) - Number(other.startsWith("so:")));
     return {
       ...{ name, version, release, recipe: recipe.name, arch, slot, description, url, license, maintainer },
       dependencies: wanted.filter((item) => offered.has(item)),
@@ -101,23 +111,35 @@ function providerOf(item: string, { others }: Installation): PackageMeta | undef
   return others.find(({ name }) => name === item) ?? others.find(({ provides }) => provides.includes(item));
 }
 
-function itemsFor(need: LibraryNeed, dependent: string, input: SummaryInput): string[] {
-  const item = `so:${need.soname}`;
-  if (need.from !== "file") return need.soname.includes("/") ? [] : [item];
+/**
+ * A library is needed by its soname and by its package's name. Another package with that soname may come at any
+ * time, and need not have the same symbols.
+ */
+function itemsFor(need: LibraryNeed, dependent: string, declared: string[], input: SummaryInput): string[] {
   const { installation, libraries } = input;
+  const item = `so:${need.soname}`;
+  const tiedTo = ({ name, recipe }: PackageMeta): string[] =>
+    // A recipe's main package brings its `-lib`.
+    name === `${recipe}-lib` && declared.includes(recipe) ? [item] : [item, name];
+  if (need.from === "provider") return tiedTo(need.provider);
+  if (need.from !== "file") return need.soname.includes("/") ? [] : [item];
   const { path: file } = installation.follow(need.library);
   const holders = packagesAlongPath(need.library, dependent, input);
   const other = installation.tree.has(file) ? undefined : installation.othersFiles.get(file)?.owner;
-  if (other?.provides.includes(item)) return [item, ...holders.filter((name) => name !== other.name)];
-  // For a library of this same recipe, depend on its package by name too, so that another package with the same
-  // soname is not installed in its place.
+  if (other?.provides.includes(item))
+    return [...tiedTo(other), ...holders.filter((name) => name !== other.name)];
   const isPublic = libraries.some((library) => library.soname === need.soname && library.file === file);
   return isPublic ? [item, ...holders] : holders;
 }
 
-function linkedPackages(name: string, input: SummaryInput): string[] {
+/** The packages that this one's links lead into, and those with the files that its scripts, `.pc` and CMake files need. */
+function referredPackages(name: string, input: SummaryInput): string[] {
   const links = input.packages.get(name)?.filter(({ type }) => type === "link") ?? [];
-  return links.flatMap(({ path }) => packagesAlongPath(path, name, input));
+  const files = input.fileNeeds.flatMap((need) =>
+    need.from === "file" && input.owners.get(need.path) === name ? need.file : [],
+  );
+  const paths = new Set([...links.map(({ path }) => path), ...files]);
+  return [...paths].flatMap((path) => packagesAlongPath(path, name, input));
 }
 
 /**
@@ -130,8 +152,7 @@ function packagesAlongPath(
   { installation, owners, packages }: SummaryInput,
 ): string[] {
   const { outcome, links, path: end } = installation.follow(start);
-  if (outcome !== "found") return [];
-  return [...links, end].flatMap((path) => {
+  return [...links, ...(outcome === "found" ? [end] : [])].flatMap((path) => {
     if (!installation.tree.has(path)) return installation.othersFiles.get(path)?.owner.name ?? [];
     // A folder with files in it may be in several packages.
     const holds = (name: string): boolean =>

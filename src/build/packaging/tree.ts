@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import type { StaticArchive } from "../../lib/elf/archive.ts";
 import type { ElfFile } from "../../lib/elf/read.ts";
+import type { Contents } from "./contents.ts";
 
 export interface StagedFile {
   type: "file";
@@ -9,6 +10,8 @@ export interface StagedFile {
   archive?: StaticArchive;
   /** Why a file that starts as ELF cannot be read as such. */
   damage?: string;
+  /** Absent if the scan read only the headers of files. */
+  contents?: Contents;
 }
 
 /** `path` is where it will be installed: absolute and normalised. */

@@ -33,6 +33,7 @@ export interface Run extends RunOptions {
   runFolder: string;
   settings: BuildSettings;
   localIndex: LocalIndex;
+  suggest?: BuildRequest["suggest"];
 }
 
 type BuildJob = Job & { kind: "build" };
@@ -141,6 +142,7 @@ async function attempt(
       sandbox: config.sandbox,
       available: await run.localIndex.packagesOf(inputs),
       rememberedHashes: await data.sourceHashes.of(recipe),
+      suggest: run.suggest,
       sourceCache: data.sources,
       packageCache: data.packages,
       hidden: [...config.privatePaths, run.outFolder],

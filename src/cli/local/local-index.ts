@@ -157,7 +157,8 @@ export class LocalIndex {
   async #publish(): Promise<void> {
     await this.#builds.loadAbiInfo(this.#published, this.#waiting, async (entries) => {
       const scratchFile = join(this.#scratchFolder, "unpacked");
-      return readAbiInfo(await this.#openIntact(entries), scratchFile);
+      const slots = [...entries, ...this.published].map(({ slot }) => slot);
+      return readAbiInfo(await this.#openIntact(entries), scratchFile, slots);
     });
     const { artifacts, holds } = await this.#select();
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));

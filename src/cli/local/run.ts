@@ -2,8 +2,9 @@ import { verdictOf } from "../../build/phases.ts";
 import { buildSettingsFor } from "../../config/build-settings.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { UserError } from "../../lib/system/errors.ts";
-import { declaredDependencies } from "../../plan/graph.ts";
+import { declaredDependencies, type GraphRecipe } from "../../plan/graph.ts";
 import { declaredNames, describeMissing, missingDependencies } from "../../plan/own-names.ts";
+import { suggestionFor } from "../../plan/suggestions.ts";
 import { buildOne, isDiskFull, type Run, type RunOptions, resultOf } from "./build-one.ts";
 import { LocalData } from "./data.ts";
 import { type Job, orderJobs, type RecipeFile } from "./order.ts";
@@ -55,6 +56,9 @@ async function buildForEach(
 async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
   const results: Result[] = [];
   const jobs = orderJobs(files, run.settings, run.localIndex.published);
+  const known = { recipes: recipesOf(jobs), baseSystem: run.config.baseSystem };
+  const suggest: Run["suggest"] = async (query) =>
+    suggestionFor(query, { ...known, published: run.localIndex.published });
   for (const job of jobs) {
     run.signal.throwIfAborted();
     const unbuilt =
@@ -62,13 +66,17 @@ async function buildAll(run: Run, files: RecipeFile[]): Promise<Result[]> {
       (await blockIfUnmet(run, job, jobs));
     if (unbuilt) await run.reporter.result(unbuilt);
     if (unbuilt) results.push(unbuilt);
-    else if (job.kind === "build") results.push(await buildOne(run, job));
+    else if (job.kind === "build") results.push(await buildOne({ ...run, suggest }, job));
   }
   for (const result of results) {
     const reason = run.localIndex.holds.get(result.recipe);
     if (reason) run.reporter.heldBack(Object.assign(result, { state: "failed", reason }));
   }
   return results;
+}
+
+function recipesOf(jobs: Job[]): GraphRecipe[] {
+  return jobs.flatMap(({ recipe, file }) => (recipe ? { ...recipe, file } : []));
 }
 
 /** Undefined if the job must be built. */
@@ -97,7 +105,7 @@ async function blockIfUnmet(
   };
   const unsupplied = declaredDependencies(recipe).filter((name) => !supply.provides(name));
   if (unsupplied.length === 0) return undefined;
-  const recipes = jobs.flatMap(({ recipe, file }) => (recipe ? { ...recipe, file } : []));
+  const recipes = recipesOf(jobs);
   const names = new Set([...declaredNames(recipes), ...(await localIndex.ownNamesAmong(unsupplied))]);
   const own = { has: (name: string) => names.has(name), recipes, baseSystem: config.baseSystem };
   const missing = missingDependencies(recipe, supply, own);

@@ -102,6 +102,10 @@ export class Table {
     return this.number(high, 4) * 2 ** 32 + this.number(low, 4);
   }
 
+  hex(at: number, length: number): string {
+    return this.#bytes.toString("hex", at, at + length);
+  }
+
   string(at: number): string {
     const end = at < this.length ? this.#bytes.indexOf(0, at) : -1;
     if (end < 0) throw new MalformedElfError(`a name lies outside its ${this.#name}`);

@@ -18,7 +18,7 @@ export interface Image extends Header {
   dynamic: Map<number, number[]>;
 }
 
-export const SEGMENT = { load: 1, dynamic: 2, interpreter: 3 };
+export const SEGMENT = { load: 1, dynamic: 2, interpreter: 3, note: 4 };
 export const SECTION = { noBits: 8, dynamicSymbols: 11 };
 export const TAG = {
   needed: 1,

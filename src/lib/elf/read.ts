@@ -36,6 +36,18 @@ export function readElf(source: ByteSource): Promise<ElfFile | Damaged | undefin
     .catch(asDamaged);
 }
 
+/**
+ * How much of a file's start can matter once it runs. In a program or shared object, debugging data follows that.
+ * For any other file, and for one with data appended, it is the whole.
+ */
+export async function sizeInUse(source: ByteSource): Promise<number> {
+  const image = await readImage(source).catch(asDamaged);
+  if (!image || "damage" in image || image.segmentList.length === 0) return source.size;
+  if (endOfSections(image) !== source.size) return source.size;
+  const end = image.segmentList.reduce((most, { offset, size }) => Math.max(most, offset + size), 0);
+  return Math.min(end, source.size);
+}
+
 async function describe(image: Image): Promise<ElfFile> {
   const strings = await readStrings(image);
   const stringsOf = (tag: number): string[] => (image.dynamic.get(tag) ?? []).map((at) => strings.string(at));

@@ -20,13 +20,17 @@ export interface DynamicSymbol {
   weak: boolean;
   /** `copied` is a library's variable that the loader copies into the program, which then seems to define it. */
   origin: "defined" | "undefined" | "copied";
+  /** The size in bytes of a variable. Undefined for a function. */
+  variableSize: number | undefined;
 }
 
 const FIELDS = {
-  32: { size: 16, value: 4, info: 12, other: 13, section: 14 },
-  64: { size: 24, value: 8, info: 4, other: 5, section: 6 },
+  32: { size: 16, value: 4, length: 8, info: 12, other: 13, section: 14 },
+  64: { size: 24, value: 8, length: 16, info: 4, other: 5, section: 6 },
 };
 const BINDING = { local: 0, weak: 2 };
+/** Plain and thread-local data. */
+const VARIABLE_TYPES = [1, 6];
 const INVISIBLE = [1, 2];
 const HIDDEN_VERSION = 0x8000;
 /** Versions 0 and 1 stand for "local" and "none". */
@@ -53,7 +57,8 @@ async function symbolsOf(image: Image): Promise<DynamicSymbol[]> {
   const symbols: DynamicSymbol[] = [];
   for (let index = 1; index < total; index++) {
     const at = index * fields.size;
-    const binding = table.number(at + fields.info, 1) >> 4;
+    const info = table.number(at + fields.info, 1);
+    const binding = info >> 4;
     if (binding === BINDING.local || INVISIBLE.includes(table.number(at + fields.other, 1) & 3)) continue;
     const version = versions.length > 0 ? versions.number(2 * index, 2) : 0;
     const defined = table.number(at + fields.section, 2) !== 0;
@@ -63,6 +68,7 @@ async function symbolsOf(image: Image): Promise<DynamicSymbol[]> {
       hidden: (version & HIDDEN_VERSION) !== 0,
       weak: binding === BINDING.weak,
       origin: !defined ? "undefined" : copied.has(index) ? "copied" : "defined",
+      variableSize: VARIABLE_TYPES.includes(info & 0xf) ? table.word(at + fields.length) : undefined,
     });
   }
   return symbols;

@@ -29,7 +29,11 @@ test("a retest finds a lost symbol version, library or package", async () => {
   const user = await app(await calc(ANSWERS_ONE, { version: "CALC_1" }));
   const renamed = await calc(ANSWERS_ONE, { version: "CALC_2" });
   expect((await retest(user, [renamed])).reason).toContain("cannot find the symbol calc@CALC_1");
-  expect(checksIn(await retest(user, []))).toEqual(["unloadable-library", "unmet-dependency"]);
+  expect(checksIn(await retest(user, []))).toEqual([
+    "unloadable-library",
+    "unmet-dependency",
+    "unmet-dependency",
+  ]);
 });
 
 test("undefined symbols are no fault in a plugin, nor in a library whose program has them", async () => {

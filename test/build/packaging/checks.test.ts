@@ -31,6 +31,28 @@ const FAULTS = [
     "program bin/a -Wl,--disable-new-dtags,-rpath,$PKG$PREFIX/lib",
     `/pkg${SLOT}/lib in its RPATH`,
   ],
+  [
+    "missing-interpreter",
+    "script bin/a $PREFIX/bin/sh",
+    `bin/a needs the missing interpreter ${SLOT}/bin/sh`,
+  ],
+  ["missing-interpreter", "script libexec/a/b.py '/usr/bin/env -S nolang -w'", "interpreter nolang"],
+  ["missing-interpreter", "script share/a/helper /usr/bin/nolang", "interpreter /usr/bin/nolang"],
+  ["missing-interpreter", "script share/a/b.x $PREFIX/bin/x; put bin/x", "b.x needs"],
+  ["missing-interpreter", "script bin/a @PERL@", "interpreter @PERL@"],
+  ["missing-interpreter", "script bin/a '/bin/sh\\r'", 'interpreter "/bin/sh\\u000d"'],
+  ["missing-pkg-config", "text lib/pkgconfig/a.pc 'Requires.private: gone > 1'", "pkg-config module gone"],
+  [
+    "missing-cmake-file",
+    `text lib/cmake/a/a.cmake 'list(APPEND _IMPORT_CHECK_FILES_FOR_a "\${_IMPORT_PREFIX}/bin/a" )'`,
+    `with the missing file ${SLOT}/bin/a`,
+  ],
+  [
+    "staging-path",
+    'text lib/a.conf "root=$PKG$PREFIX\\n"',
+    `a.conf names the staging folder, in /pkg${SLOT}`,
+  ],
+  ["staging-path", `compile bin/a "char *s = \\"$PKG/$PREFIX/etc\\"; int main() {}"`, `/pkg/${SLOT}/etc`],
   ["build-rpath", "program bin/a -Wl,-rpath,.", "has . in its"],
   ["setuid", "put bin/a; chmod 4755 bin/a", "bin/a has mode 4755"],
   ["setuid", "put bin/a; chmod 2755 bin/a", "bin/a has mode 2755"],
@@ -82,6 +104,12 @@ test("what real packages do raises no alarm", async () => {
      head -c 100 bin/a >lib/demo/sample
      link /bin/sh bin/sh; link ../../bin/env bin/env; link /usr/share shared/system
      link /dev/null masked; link lib lib64; link $PREFIX/lib64/demo/../../bin/a bin/b; link . self
+     script bin/s /bin/sh; script bin/t '/usr/bin/env awk'; script bin/u $PREFIX/bin/sh
+     script share/doc/demo/run /no/lang; script share/demo/examples/run /no/lang; script share/demo/run.in /no/lang
+     script libexec/installed-tests/demo/run /no/lang; script share/demo/new @PERL@; script share/demo/lib.rs '[no_std]'
+     script lib/python3/cgi.py /usr/local/bin/nopython; text share/demo/plain '#!/no/lang'
+     text lib/pkgconfig/demo.pc 'Requires: zlib, pkg-config'; text share/doc/demo/a.pc 'Requires: gone'
+     text share/demo/go "/pkg /pkg/fmt /pkg/usr ~$PKG$PREFIX debian$PKG$PREFIX $PKG$PREFIX-old"
      put share/info/dir share/man/man1/a.1`,
     { available: await dependency("other", "put share/info/dir share/man/man1/b.1 bin/c") },
   );

@@ -55,6 +55,7 @@ describe("automatic splits", () => {
         "demo-lib": {
           dependencies: [],
           provides: ["so:libdemo.so.1"],
+          conflicts: ["so:libdemo.so.1"],
           description: "A demo (shared libraries)",
         },
         "demo-man": { dependencies: [], baseDependencies: [] },
@@ -187,23 +188,30 @@ describe("dependencies", () => {
     );
     expect(await packagesOf(job)).toMatchObject({
       demo: { dependencies: ["demo-lib", "packer"], baseDependencies: ["gettext"] },
-      "demo-lib": { dependencies: ["packer", "so:libzip.so.4"], baseDependencies: ["gettext", LIBC] },
+      "demo-lib": {
+        dependencies: ["packer", "zip-lib", "so:libzip.so.4"],
+        baseDependencies: ["gettext", LIBC],
+      },
       "demo-dev": { dependencies: ["demo-lib", "zip-dev"], baseDependencies: [] },
       "demo-doc": { dependencies: [], baseDependencies: [] },
     });
   });
 
-  test("name a soname, not its package, also when the RPATH leads to it", async () => {
-    const job = await staged(`${LINK_ZIP}; program bin/demo -L$BUILD -lzip -Wl,-rpath,$PREFIX/lib`, {
-      available: await dependency("zip", ZIP),
-    });
-    expect((await packagesOf(job)).demo.dependencies).toEqual(["so:libzip.so.4"]);
+  test("name a soname after the package that it was linked from, of all that provide it", async () => {
+    const [installed, rival] = [await dependency("zip", ZIP), await dependency("azip", ZIP)];
+    for (const runPath of ["", "-Wl,-rpath,$PREFIX/lib"]) {
+      const job = await staged(`${LINK_ZIP}; program bin/demo -L$BUILD -lzip ${runPath}`, {
+        installed,
+        available: [...rival, ...installed],
+      });
+      expect((await packagesOf(job)).demo.dependencies).toEqual(["zip-lib", "so:libzip.so.4"]);
+    }
   });
 
   test("prefer a package to the base system", async () => {
     const available = await dependency("maths", "library lib/libm.so.6 libm.so.6");
     const { demo } = await packagesOf(await staged("program bin/demo -lm", { available }));
-    expect(demo).toMatchObject({ dependencies: ["so:libm.so.6"], baseDependencies: [LIBC] });
+    expect(demo).toMatchObject({ dependencies: ["maths-lib", "so:libm.so.6"], baseDependencies: [LIBC] });
   });
 
   test("of a plugin include the package whose private library its host loads", async () => {

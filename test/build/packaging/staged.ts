@@ -26,9 +26,14 @@ const DESCRIPTION = {
 
 export const split = (name, keys = {}) => ({ ...DESCRIPTION, name, files: [], filePatterns: [], ...keys });
 
-/** `put PATH...`, `library PATH SONAME [FLAG...]` and `program PATH [FLAG...]` make files, and their folders. */
+/**
+ * `put PATH...`, `text PATH FORMAT`, `script PATH INTERPRETER`, `library PATH SONAME [FLAG...]` and
+ * `program PATH [FLAG...]` make files, and their folders.
+ */
 const FUNCTIONS = `
   put() { for file; do mkdir -p "$(dirname "$file")"; echo "$file" >"$file"; done; }
+  text() { mkdir -p "$(dirname "$1")"; printf "$2" >"$1"; }
+  script() { text "$1" "#!$2\\n"; chmod +x "$1"; }
   link() { mkdir -p "$(dirname "$2")"; ln -s "$1" "$2"; }
   compile() {
     out=$1; code=$2; shift 2; mkdir -p "$(dirname "$out")"

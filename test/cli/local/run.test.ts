@@ -226,3 +226,18 @@ test("refuses a repository that would hold the private key, or that another key 
     stderr: expect.stringContaining("another key"),
   });
 });
+
+test("a change is held back if it takes away a path that a published package names", async () => {
+  const data = (file) =>
+    recipe("data", { blocks: { install: `install -Dm644 NOTE "$PKG$PREFIX/share/data/${file}"` } });
+  const install = 'mkdir -p "$PKG$PREFIX/etc"; echo "words=$PREFIX/share/data/words" >"$PKG$PREFIX/etc/app"';
+  const shop = workshop({
+    ...data("words"),
+    ...recipe("app", { keys: { dependencies: "data, dtaa" }, blocks: { install } }),
+  });
+  expect((await shop.build("recipes")).results[1].reason).toContain("dtaa. Did you mean data?");
+  shop.add(data("list"));
+  expect((await shop.build("recipes/data")).results[0].reason).toContain(
+    "data no longer has /usr/baguette/share/data/words, which affects app",
+  );
+});

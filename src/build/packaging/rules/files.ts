@@ -1,3 +1,4 @@
+import { foldersOfSlot } from "../slot.ts";
 import { isWithin, type StagedEntry, shown } from "../tree.ts";
 import type { CheckInput, Rule } from "./rule.ts";
 
@@ -11,13 +12,6 @@ function entries({ installation }: CheckInput): StagedEntry[] {
 
 function withMode({ path, mode }: StagedEntry): string {
   return `${shown(path)} has mode ${mode.toString(8).padStart(4, "0")}`;
-}
-
-/** The slot, and where the Filesystem Hierarchy Standard puts the settings and state of such a prefix. */
-function foldersOfSlot(slot: string): string[] {
-  if (slot === "/usr") return [slot, "/etc", "/var"];
-  if (slot === "/usr/local") return [slot, "/var/local"];
-  return slot.startsWith("/opt/") ? [slot, `/etc${slot}`, `/var${slot}`] : [slot];
 }
 
 export const installsNothing: Rule = {

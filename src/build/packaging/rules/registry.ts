@@ -5,6 +5,7 @@ import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./bina
 import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./files.ts";
 import { danglingLink, escapingLink } from "./links.ts";
 import { emptySplit, fileConflict } from "./packages.ts";
+import { missingCmakeFile, missingInterpreter, missingModule, stagingPath } from "./references.ts";
 import type { Rule } from "./rule.ts";
 
 /** The package checks, in the order that they run. A recipe waives them by these names. */
@@ -14,7 +15,11 @@ export const RULES: Record<string, Rule> = {
   "wrong-architecture": wrongArchitecture,
   "damaged-elf": damagedElf,
   "missing-soname": missingSoname,
+  "missing-interpreter": missingInterpreter,
+  "missing-pkg-config": missingModule,
+  "missing-cmake-file": missingCmakeFile,
   "build-rpath": buildRpath,
+  "staging-path": stagingPath,
   setuid,
   "world-writable": worldWritable,
   "special-file": specialFile,

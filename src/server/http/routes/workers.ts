@@ -1,7 +1,9 @@
 import { basename, dirname } from "node:path";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
+import { suggestionQuerySchema } from "../../../build/types.ts";
 import { sha256Schema } from "../../../package/meta.ts";
+import { suggestionFor } from "../../../plan/suggestions.ts";
 import { watchJobRefSchema } from "../../../protocol/queues.ts";
 import {
   buildResultSchema,
@@ -40,6 +42,19 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     `${WORKER_API}/repositories/:repository/trees/:tree`,
     { schema: { params: treeParams } },
     async (request) => coordinator.repository(request.params.repository).mirror.archive(request.params.tree),
+  );
+
+  app.post(
+    `${WORKER_API}/repositories/:repository/suggestions/:arch`,
+    {
+      schema: { params: z.object({ repository: z.string(), arch: z.string() }), body: suggestionQuerySchema },
+    },
+    async ({ params: { repository, arch }, body }) => {
+      const { branch, config } = coordinator.repository(repository);
+      const recipes = [...(branch.graphs.get(arch)?.values() ?? [])].map(({ recipe }) => recipe);
+      const published = [...branch.published(arch).values()].flatMap(({ packages }) => packages);
+      return { suggestion: suggestionFor(body, { recipes, published, baseSystem: config.baseSystem }) };
+    },
   );
 
   app.get(

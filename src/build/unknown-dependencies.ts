@@ -1,0 +1,28 @@
+import type { Recipe } from "../recipe/model.ts";
+import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
+import type { BuildRequest } from "./types.ts";
+import type { Warn } from "./warnings.ts";
+
+/** Each costs a question to the server, and a recipe decides how many there are. */
+const MOST_SUGGESTIONS = 10;
+
+/** Warns of those `items` that are not the recipe's own and that `base-system` does not list. No package has them. */
+export async function warnOfUnknownDependencies(
+  { settings, suggest, warn }: Pick<BuildRequest, "settings" | "suggest"> & { warn: Warn },
+  recipe: Recipe,
+  items: string[],
+): Promise<void> {
+  const known = [
+    ...[recipe, ...recipe.splits].flatMap(({ provides }) => provides),
+    ...AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`),
+    ...(settings.baseSystem ?? []),
+  ];
+  for (const [index, name] of items.filter((item) => !known.includes(item)).entries()) {
+    const nearest = index < MOST_SUGGESTIONS ? await suggest?.({ recipe: recipe.name, name }) : undefined;
+    const question = nearest === undefined ? "" : ` Did you mean ${nearest}?`;
+    warn(
+      "unknown-dependency",
+      `No recipe provides the dependency ${name}.${question} If the base system has it, list it in the configuration's base-system.`,
+    );
+  }
+}
