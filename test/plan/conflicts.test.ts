@@ -4,7 +4,7 @@ import { providedNames } from "../../src/package/meta.ts";
 import { inConflict } from "../../src/package/relations.ts";
 import { toArtifact } from "../../src/plan/artifact.ts";
 import { findClashes } from "../../src/plan/conflicts.ts";
-import { selectPublishable } from "../../src/plan/hold-back.ts";
+import { selectPublishable } from "../../src/plan/hold-back/select.ts";
 
 const summary = (name, lists) => ({
   ...{ name, recipe: name, slot: "/usr", dependencies: [], provides: [], conflicts: [] },

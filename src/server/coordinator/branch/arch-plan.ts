@@ -1,5 +1,6 @@
 import type { Decisions, Situation } from "../../../plan/decide.ts";
-import { type PublishContext, type Selection, selectPublishable } from "../../../plan/hold-back.ts";
+import type { PublishContext } from "../../../plan/hold-back/candidate.ts";
+import { type Selection, selectPublishable } from "../../../plan/hold-back/select.ts";
 import { IncrementalPlanner } from "../../../plan/incremental-planner.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 

@@ -1,6 +1,6 @@
 import { type Decisions, isPending, type Situation } from "../../../plan/decide.ts";
 import { declaredDependencies } from "../../../plan/graph.ts";
-import type { PublishContext } from "../../../plan/hold-back.ts";
+import type { PublishContext } from "../../../plan/hold-back/candidate.ts";
 import { parentOfSplit } from "../../../plan/own-names.ts";
 import { changedKeys } from "../../../plan/patched-map.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";

@@ -3,7 +3,7 @@ import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
 import { type Decision, endedBuildOf, isPending } from "../../../plan/decide.ts";
-import type { Hold } from "../../../plan/hold-back.ts";
+import type { Hold } from "../../../plan/hold-back/candidate.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "../../../plan/wanted.ts";
 import { type Build, type BuildState, isLive } from "../../store/builds.ts";
 import type { Run } from "../../store/runs.ts";

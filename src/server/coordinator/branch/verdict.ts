@@ -1,5 +1,5 @@
 import { count, listInWords } from "../../../lib/system/words.ts";
-import type { Hold } from "../../../plan/hold-back.ts";
+import type { Hold } from "../../../plan/hold-back/candidate.ts";
 import type { Build } from "../../store/builds.ts";
 import { BUILD_KINDS } from "../../store/builds.ts";
 import type { RunState, RunStatus } from "../../store/runs.ts";
