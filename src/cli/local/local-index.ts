@@ -1,10 +1,5 @@
-import { readdir } from "node:fs/promises";
-import { join } from "node:path";
 import type { AvailablePackage } from "../../build/types.ts";
-import { UserError } from "../../lib/system/errors.ts";
-import { undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
 import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
-import type { SignedPackage } from "../../package/package-file.ts";
 import type { Artifact, ArtifactSet } from "../../plan/artifact.ts";
 import type { Decision } from "../../plan/decide.ts";
 import type { PublishContext } from "../../plan/hold-back/candidate.ts";
@@ -13,11 +8,9 @@ import { type FileOwners, type OwnedPath, PathIndex, pathsIn } from "../../plan/
 import { Staleness } from "../../plan/staleness.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
 import type { Keyring } from "../../repository/keyring.ts";
-import { attest } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
-import { contentHash, nextRelease, readPackage, signPackage } from "../../repository/sign-package.ts";
 import { LocalBuilds } from "./local-builds.ts";
-import { readAbiInfo } from "./package-abi.ts";
+import { PackageFolder } from "./package-folder.ts";
 
 export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
   folder: string;
@@ -37,9 +30,7 @@ export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"
 export class LocalIndex {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
-  readonly #folder: string;
-  readonly #scratchFolder: string;
-  readonly #keyring: Keyring;
+  readonly #folder: PackageFolder;
   readonly #write: LocalIndexOptions["write"];
   readonly #retest: LocalIndexOptions["retest"];
   readonly #builds = new LocalBuilds();
@@ -55,9 +46,7 @@ export class LocalIndex {
     { folder, scratchFolder, keyring, write, retest }: LocalIndexOptions,
     index: RepositoryIndex,
   ) {
-    this.#folder = folder;
-    this.#scratchFolder = scratchFolder;
-    this.#keyring = keyring;
+    this.#folder = new PackageFolder(folder, keyring, scratchFolder);
     this.#write = write;
     this.#retest = retest;
     this.#index = index;
@@ -85,17 +74,8 @@ export class LocalIndex {
   }
 
   /** The newest packages of these recipes, whether they are in the index or held back. */
-  async packagesOf(recipes: string[]): Promise<AvailablePackage[]> {
-    const available: AvailablePackage[] = [];
-    for (const entry of this.#entriesOf(this.#newest(recipes))) {
-      const signed = await this.#open(entry);
-      if (!signed)
-        throw new UserError(
-          `${join(this.#folder, entry.file)} is in the index, but is gone: build ${entry.recipe} again.`,
-        );
-      available.push(this.#asAvailable(signed));
-    }
-    return available;
+  packagesOf(recipes: string[]): Promise<AvailablePackage[]> {
+    return this.#folder.require(this.#entriesOf(this.#newest(recipes)));
   }
 
   /** Whether one of the newest packages of these recipes has or provides this name. */
@@ -105,16 +85,10 @@ export class LocalIndex {
 
   /** Those of these names that the index provides, or that a package which has left the index had. */
   async ownNamesAmong(names: string[]): Promise<string[]> {
-    const own = names.filter((name) => this.provides([...this.#published.keys()], name));
-    const files = (await readdir(this.#folder).catch(undefinedIfAbsent)) ?? [];
-    for (const name of names.filter((each) => !own.includes(each))) {
-      for (const file of files.filter((each) => each.startsWith(`${name}-`) && each.endsWith(".pkg"))) {
-        const [signed] = await this.#openIntact([{ file }]);
-        if (signed?.meta.name !== name) continue;
+    const own: string[] = [];
+    for (const name of names)
+      if (this.provides([...this.#published.keys()], name) || (await this.#folder.hasHad(name)))
         own.push(name);
-        break;
-      }
-    }
     return own;
   }
 
@@ -126,41 +100,19 @@ export class LocalIndex {
     origin: Origin,
   ): Promise<string[]> {
     const entries: IndexEntry[] = [];
-    for (const each of packages) {
-      const release = await this.#releaseFor(each);
-      const entry = await signPackage(each, { key: this.#keyring.key, folder: this.#folder, release });
-      await attest(this.#folder, entry, origin, this.#keyring);
-      entries.push(entry);
-    }
+    for (const each of packages) entries.push(await this.#folder.add(each, origin));
     this.#waiting.set(recipe, this.#builds.add(recipe, entries, this.#newest(inputs)));
     await this.#publish();
     return entries.map(({ file }) => file);
   }
 
-  /** A file's name never changes its bytes: other contents get the next rebuild number. */
-  async #releaseFor({ meta }: UnsignedPackage): Promise<string> {
-    const start = `${meta.name}-${meta.version}-r`;
-    const taken = ((await readdir(this.#folder).catch(undefinedIfAbsent)) ?? [])
-      .filter((file) => file.startsWith(start) && file.endsWith(".pkg"))
-      .map((file) => file.slice(start.length, -".pkg".length))
-      .filter((release) => /^\d+(\.\d+)?$/.test(release) && release.split(".")[0] === meta.release)
-      .sort((one, other) => Number(one.split(".")[1] ?? 0) - Number(other.split(".")[1] ?? 0));
-    const newest = taken.at(-1);
-    if (newest === undefined) return meta.release;
-    const path = join(this.#folder, `${start}${newest}.pkg`);
-    // The newest file is reused only if the current key signed it: then the same contents give the same bytes.
-    const earlier = await readPackage(path, this.#keyring.key.publicKey).catch(() => undefined);
-    return earlier && contentHash(earlier.meta) === contentHash(meta)
-      ? newest
-      : nextRelease(meta.release, taken);
-  }
-
   async #publish(): Promise<void> {
-    await this.#builds.loadAbiInfo(this.#published, this.#waiting, async (entries) => {
-      const scratchFile = join(this.#scratchFolder, "unpacked");
-      const slots = [...entries, ...this.published].map(({ slot }) => slot);
-      return readAbiInfo(await this.#openIntact(entries), scratchFile, slots);
-    });
+    await this.#builds.loadAbiInfo(this.#published, this.#waiting, (entries) =>
+      this.#folder.abiInfoOf(
+        entries,
+        [...entries, ...this.published].map(({ slot }) => slot),
+      ),
+    );
     const { artifacts, holds } = await this.#select();
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
     const isChange = [...artifacts].some(
@@ -207,32 +159,21 @@ export class LocalIndex {
     }
   }
 
-  async #intactPackagesOf(builds: Artifact[]): Promise<AvailablePackage[]> {
-    return (await this.#openIntact(this.#entriesOf(builds))).map((signed) => this.#asAvailable(signed));
-  }
-
-  #asAvailable({ meta, archive }: SignedPackage): AvailablePackage {
-    const path = join(this.#scratchFolder, `${meta.archiveSha256}.tar.xz`);
-    return { meta, fetchArchive: () => writeFileAtomically(path, archive()).then(() => path) };
+  #intactPackagesOf(builds: Artifact[]): Promise<AvailablePackage[]> {
+    return this.#folder.intact(this.#entriesOf(builds));
   }
 
   /** Reads the manifests of the index once, and those of each new build. */
   async #fileOwners(): Promise<FileOwners> {
     for (const { build } of [...this.#published.values(), ...this.#waiting.values()]) {
       if (this.#paths.has(build)) continue;
-      const packages = await this.#openIntact(this.#builds.entries(build));
+      const packages = await this.#folder.intact(this.#builds.entries(build));
       this.#paths.set(build, pathsIn(packages.map(({ meta }) => meta)));
     }
     const pathsOf = (build: number) => this.#paths.get(build) ?? [];
     const published = new PathIndex();
     for (const { build } of this.#published.values()) published.add(pathsOf(build));
     return { pathsOf, sharedWithPublished: (build) => published.sharedWith(pathsOf(build)) };
-  }
-
-  /** A package that is gone or damaged is left out, so that its recipe can be built again to replace it. */
-  async #openIntact(entries: Pick<IndexEntry, "file">[]): Promise<SignedPackage[]> {
-    const packages = await Promise.all(entries.map((entry) => this.#open(entry).catch(() => undefined)));
-    return packages.filter((each) => each !== undefined);
   }
 
   #newest(recipes: string[]): Artifact[] {
@@ -243,9 +184,5 @@ export class LocalIndex {
     return artifacts
       .flatMap(({ build }) => this.#builds.entries(build))
       .sort((a, b) => (a.name < b.name ? -1 : 1));
-  }
-
-  #open({ file }: Pick<IndexEntry, "file">): Promise<SignedPackage | undefined> {
-    return readPackage(join(this.#folder, file), this.#keyring.publicKeys).catch(undefinedIfAbsent);
   }
 }

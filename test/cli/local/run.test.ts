@@ -150,6 +150,27 @@ test("as on the server, a missing dependency of the repository's own blocks, and
   expect(filesOf(shop.index())).toEqual(["first-1.0-r0.pkg", "rival-1.0-r0.pkg"]);
 });
 
+test("a published package is retested with the automatic checks, and holds back a change that fails them", async () => {
+  const module = (name, version, requires, keys) => {
+    const text = `Name: ${name}\\nDescription: x\\nVersion: ${version}\\nRequires: ${requires}\\n`;
+    const install = `mkdir -p "$PKG$PREFIX/lib/pkgconfig"\nprintf '${text}' >"$PKG$PREFIX/lib/pkgconfig/${name}.pc"`;
+    return recipe(name, { keys: { version, ...keys }, blocks: { install } });
+  };
+  const shop = workshop({
+    ...module("shapes", 1, ""),
+    ...module("canvas", 1, "shapes < 3", { dependencies: "shapes" }),
+  });
+  await shop.build("recipes");
+
+  shop.add(module("shapes", 2, ""));
+  expect((await shop.build("recipes/shapes")).exitCode).toBe(0);
+  shop.add(module("shapes", 3, ""));
+  expect((await shop.build("recipes/shapes")).results).toMatchObject([
+    { state: "failed", reason: expect.stringMatching(/held back: canvas's install test fails.*canvas\.pc/) },
+  ]);
+  expect(filesOf(shop.index())).toContain("shapes-2-r0.pkg");
+});
+
 test("--shell enters the failed build, and --keep leaves its folder", async () => {
   const shop = workshop(recipe("sad", { blocks: { build: "echo clue >trace; false" } }));
   const input = 'echo "$(cat trace) for $PREFIX" >found\n';
