@@ -48,13 +48,14 @@ export interface Prepared {
 }
 
 export async function loadRecipe(
-  { settings, sandbox, folders }: Session,
+  { settings, sandbox, folders, isBootstrap }: Session,
   { recipeFolder, recipeFile }: RecipePlace,
 ): Promise<Recipe> {
   const file = await openUntrusted(recipeFolder, recipeFile);
   if (!file) throw new RecipeFault(`${recipeFile} is missing or is a link: it must be a regular file.`);
   const recipe = readRecipe(await buffer(file.createReadStream({ end: MAX_SPEC_BYTES })), recipeFile, {
     ...recipeContextFor(settings, availableParallelism()),
+    isBootstrap,
     stagingFolder: sandbox === "none" ? folders.staging : undefined,
   });
   // Reject an unknown name in `waive:` now, rather than after an hour of compiling.
@@ -166,7 +167,7 @@ export async function openContext(
 ): Promise<{ context: BuildContext; sandbox: Sandbox }> {
   const { settings, folders, variation, say, warn } = attempt;
   const date: Variables = sourceDateEpoch === undefined ? {} : { SOURCE_DATE_EPOCH: String(sourceDateEpoch) };
-  const variables = { ...date, ...environment };
+  const variables = { ...date, ...environment, ...(attempt.isBootstrap && { BOOTSTRAP: "1" }) };
   const sandbox = await workspace.open(variables);
   const shell = shellIn(sandbox, folders.tools, attempt);
   const writableSlot: BuildContext["writableSlot"] = workspace.slotMount && {

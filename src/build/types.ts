@@ -35,12 +35,23 @@ export interface RecipePlace {
   recipeFile: string;
 }
 
+/** The packages that are the whole root of a build. */
+export interface Base {
+  id: string;
+  /** Those that the configuration names, and their run-time closure. */
+  packages: AvailablePackage[];
+}
+
 /** What builds and retests both need. */
 export interface JobRequest {
   settings: BuildSettings;
   sandbox: SandboxKind;
   /** The packages of every recipe that this one depends on, directly or not. */
   available: AvailablePackage[];
+  /** A package of `available` that is a newer build of one of the base's lies over the base's files. */
+  base?: Base | undefined;
+  /** Whether the job runs on the bootstrap system, with the recipe's `%bootstrap` section and `BOOTSTRAP=1`. */
+  isBootstrap?: boolean | undefined;
   /** Empty, for this attempt alone. The outcome's files are in it; the caller removes it. */
   workFolder: string;
   /** Unpacked packages, by hash. Shared between builds and processes. */

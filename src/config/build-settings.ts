@@ -14,6 +14,8 @@ export interface BuildSettings {
   limits: Limits;
   /** Whether a warning fails the build. Absent if not, as from a server of the first release. */
   strict?: boolean;
+  /** The packages that, with their run-time closure, are the root of every build. Absent if there are none. */
+  base?: string[];
   /** The names and sonames that may be left to the base system without a warning. Absent if there are none. */
   baseSystem?: readonly string[];
 }
@@ -21,11 +23,12 @@ export interface BuildSettings {
 export function buildSettingsFor(
   config: Config,
   arch: string,
-  repository?: Pick<RepositoryConfig, "slot"> & Partial<Pick<RepositoryConfig, "baseSystem">>,
+  repository?: Pick<RepositoryConfig, "slot"> & Partial<Pick<RepositoryConfig, "base" | "baseSystem">>,
 ): BuildSettings {
   const defined = config.definedArchitectures.find(({ name }) => name === arch);
   if (!defined) throw new UserError(whyUnknownArchitecture(config, arch));
   const { environment, ...architecture } = defined;
+  const base = repository?.base ?? config.base;
   const baseSystem = repository?.baseSystem ?? config.baseSystem;
   return {
     architecture,
@@ -35,6 +38,7 @@ export function buildSettingsFor(
     os: config.os,
     limits: config.limits,
     ...(config.strict && { strict: true }),
+    ...(base.length > 0 && { base }),
     ...(baseSystem.length > 0 && { baseSystem }),
   };
 }

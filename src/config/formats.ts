@@ -96,6 +96,21 @@ export function path({ base, home }: Folders): Format<string> {
   };
 }
 
+export const URL_START = /^\w+:\/\//;
+
+/** A folder, or a tarball's URL. The URL reaches workers and logs, so it can hold no secret. */
+export function rootFilesystem(folders: Folders): Format<string> {
+  return {
+    expected: `a folder, or a tarball at ${webUrl.expected}`,
+    parse: (text) => (URL_START.test(text) ? webUrl : path(folders)).parse(text),
+  };
+}
+
+export const sha256: Format<string> = {
+  expected: "64 hexadecimal digits",
+  parse: (text) => (/^[0-9a-f]{64}$/i.test(text) ? text.toLowerCase() : undefined),
+};
+
 /** A git URL or a local path. As in git, text with no colon before its first slash is a path. */
 export function gitUrl(folders: Folders): Format<string> {
   return {

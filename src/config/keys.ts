@@ -11,7 +11,9 @@ import {
   interval,
   path,
   redisUrl,
+  rootFilesystem,
   schedule,
+  sha256,
   size,
   triplet,
   webUrl,
@@ -49,6 +51,7 @@ export const TOP_LEVEL = {
   prefixes: several("prefixes", prefix, []),
   environment: pairs("environment"),
   os: optional("os", name),
+  base: several("base", name, []),
   baseSystem: several("base-system", packageOrSoname, []),
   strict: one("strict", boolean, false),
   ...RETENTION,
@@ -66,7 +69,8 @@ export const LIMITS = {
 
 export const ARCHITECTURE = {
   triplet: optional("triplet", triplet),
-  root: optional("root", path),
+  root: optional("root", rootFilesystem),
+  rootSha256: optional("sha256", sha256),
   environment: pairs("environment"),
 };
 
@@ -85,5 +89,6 @@ export const REPOSITORY = {
   token: secret("token"),
   slot: optional("slotting", slot),
   architectures: several("architectures", name, []),
+  base: several("base", name, []),
   baseSystem: several("base-system", packageOrSoname, []),
 };

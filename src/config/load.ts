@@ -13,6 +13,7 @@ import { name as nameFormat } from "../recipe/formats.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { whyNoApi } from "./forges.ts";
+import { URL_START } from "./formats.ts";
 import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "./keys.ts";
 import { NOTICE, type NoticeConfig, readNotice } from "./notices.ts";
 import { blamingEnvironment, environmentEntries, type Origin, scopeWithout } from "./origin.ts";
@@ -71,6 +72,7 @@ export async function loadConfig(path: string | undefined, env = process.env): P
   };
   privatePaths.push(config.dataDirectory);
   refuseUndefinedArchitectures(origin, config.architectures, config);
+  refuseUnconfinedBase(origin, config.base, config);
   if (config.workerToken && config.adminToken?.matches(config.workerToken.reveal())) {
     throw new UserError(
       "admin-token and worker-token are the same, which makes every worker an admin: change one.",
@@ -142,14 +144,40 @@ function readArchitectures(sections: Map<string, Origin>): ArchitectureConfig[] 
     const { triplet = defined.get(name)?.triplet, ...rest } = readTable(ARCHITECTURE, origin);
     if (!triplet)
       throw origin.scope.error(origin.start, `%architecture ${name} needs a triplet: add it, indented`);
+    refuseUnverifiedRoot(origin, rest);
     defined.set(name, { name, triplet, ...rest });
   }
   return [...defined.values()];
 }
 
+function refuseUnverifiedRoot(
+  { scope, start }: Origin,
+  { root = "", rootSha256 }: Pick<Architecture, "root" | "rootSha256">,
+): void {
+  if (URL_START.test(root) === (rootSha256 !== undefined)) return;
+  throw rootSha256 === undefined
+    ? scope.error(
+        scope.entry("root") ?? start,
+        "a root that is a URL needs its checksum: add sha256 beside it",
+      )
+    : scope.error(scope.entry("sha256") ?? start, "sha256 is for a root that is a tarball's URL: remove it");
+}
+
+function refuseUnconfinedBase(origin: Origin, base: string[], { sandbox }: Config): void {
+  if (base.length === 0 || sandbox !== "none") return;
+  blamingEnvironment(origin, ["base"], () => {
+    const at = origin.scope.entry("base") ?? origin.start;
+    throw origin.scope.error(
+      at,
+      "a base needs a sandbox to be its root: remove either base or sandbox: none",
+    );
+  });
+}
+
 function readRepository(name: string, origin: Origin, config: Config): RepositoryConfig {
   const { pollInterval, ...values } = readTable(REPOSITORY, origin);
   refuseUndefinedArchitectures(origin, values.architectures, config);
+  refuseUnconfinedBase(origin, values.base, config);
   if (values.onNewVersion === "pull-request" && !(values.forge && values.token)) {
     const at = origin.scope.entry("on-new-version") ?? origin.start;
     throw origin.scope.error(at, "pull requests need the repository's forge and token: add them");
@@ -166,6 +194,7 @@ function readRepository(name: string, origin: Origin, config: Config): Repositor
     pollIntervalMs: pollInterval === "off" ? undefined : pollInterval,
     slot: values.slot ?? config.slot,
     watch: values.watch ?? config.watch,
+    base: values.base.length > 0 ? values.base : config.base,
     baseSystem: [...config.baseSystem, ...values.baseSystem],
     architectures: values.architectures.length > 0 ? values.architectures : config.architectures,
   };

@@ -34,7 +34,9 @@ export function settingsKey({
   baseSystem = [],
 }: BuildSettings): string {
   const variables = Object.entries(environment).sort(([a], [b]) => (a < b ? -1 : 1));
-  const { name, triplet, root } = architecture;
+  const { name, triplet } = architecture;
+  // A tarball is named by its contents, so that moving it to another URL rebuilds nothing.
+  const root = architecture.rootSha256 ?? architecture.root;
   // A setting that is off adds nothing to the hash, so that upgrading to a release with a new setting rebuilds nothing.
   // `base-system` only silences warnings, so it decides a verdict only under `strict`.
   const later = strict ? ["strict", ...new Set(baseSystem.toSorted())] : [];

@@ -46,6 +46,7 @@ const KEYS = [
   ],
   ...["dependencies", "build-dependencies", "prefix", "architectures", "timeout", "strip", "check", "waive"],
   ...[
+    "bootstrap",
     "files",
     "file-patterns",
     "check-dependencies",

@@ -10,6 +10,8 @@ export interface RecipeContext {
   arch: string;
   jobs: number;
   os?: string | undefined;
+  /** Whether the recipe is read for the bootstrap system, which applies its `%bootstrap` section. */
+  isBootstrap?: boolean | undefined;
   /** The value of `%{pkg}`, when it is not STAGING_FOLDER. */
   stagingFolder?: string | undefined;
 }
@@ -54,7 +56,7 @@ export interface WatchFilters {
   prereleases: boolean;
 }
 
-/** A recipe for one context: checked, interpolated, with `%OS` applied and blocks dedented. */
+/** A recipe for one context: checked, interpolated, with `%OS` and `%bootstrap` applied and blocks dedented. */
 export interface Recipe extends PackageDescription {
   sources: Source[];
   buildDependencies: string[];
@@ -72,6 +74,8 @@ export interface Recipe extends PackageDescription {
   /** Absent: every architecture. */
   architectures?: string[] | undefined;
   timeoutMs?: number | undefined;
+  /** Whether it is always built on the bootstrap system, and published as it is. */
+  bootstrap: boolean;
   strip: boolean;
   check: boolean;
   /** How many times a failed check or @test is retried. */

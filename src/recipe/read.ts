@@ -19,7 +19,7 @@ import {
 import { readOptions } from "./options.ts";
 import { readSources } from "./sources.ts";
 
-const SECTION_KINDS = ["split", "os"];
+const SECTION_KINDS = ["split", "os", "bootstrap"];
 
 /** Throws a SpecError. `file` is only the label in messages. */
 export function readRecipe(bytes: Uint8Array, file: string, context: RecipeContext): Recipe {
@@ -39,9 +39,13 @@ export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
       const mend = suggest(
         kind,
         SECTION_KINDS,
-        "a recipe has %split and %OS sections, and blocks start with @",
+        "a recipe has %split, %OS and %bootstrap sections, and blocks start with @",
       );
       throw new SpecError(file, section, `unknown section %${kind}: ${mend}`);
+    }
+    if (kind === "bootstrap") {
+      checkBootstrapSection(parsed, section);
+      continue;
     }
     if (target.text === "") throw new SpecError(file, section, `a name must follow %${kind}`);
     if (kind !== "os") continue;
@@ -49,6 +53,18 @@ export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
     systems.set(target.text.toLowerCase(), section);
   }
   return parsed;
+}
+
+/** These say which recipe this is and where it is built, which is settled before its `%bootstrap` applies. */
+const KEYS_OF_BOTH_STAGES = ["name", "architectures", "bootstrap"];
+
+function checkBootstrapSection({ file, sections }: SpecDocument, section: Section): void {
+  if (section.target.text !== "") throw new SpecError(file, section.target, "%bootstrap takes no name");
+  const first = sections.find(({ kind }) => kind === section.kind);
+  refuseRepeat(file, section, "%bootstrap", first === section ? undefined : first);
+  const [fixed] = KEYS_OF_BOTH_STAGES.flatMap((key) => section.entries.get(key) ?? []);
+  if (fixed)
+    throw new SpecError(file, fixed, `%bootstrap cannot change ${fixed.key}: move it out of the section`);
 }
 
 export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Recipe {
@@ -78,6 +94,7 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
     prefix,
     architectures: architectures?.length ? architectures : undefined,
     timeoutMs: readOne(scope, "timeout", duration),
+    bootstrap: readOne(scope, "bootstrap", boolean) ?? false,
     strip: readOne(scope, "strip", boolean) ?? true,
     check,
     checkRetries: readOne(scope, "check-retries", formats.retries) ?? 0,
@@ -100,7 +117,10 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
 /** The recipe's keys in one context: where each is written, and what `%{key}` expands to. */
 export function scopeOf({ file, entries, sections }: SpecDocument, context: RecipeContext): Scope {
   const os = context.os?.toLowerCase();
-  const overrides = sections.filter(({ kind, target }) => kind === "os" && target.text.toLowerCase() === os);
+  const overrides = [
+    ...sections.filter(({ kind }) => kind === "bootstrap" && context.isBootstrap),
+    ...sections.filter(({ kind, target }) => kind === "os" && target.text.toLowerCase() === os),
+  ];
   const layers = [...overrides.map((section) => section.entries), entries];
   const builtIn = new Map([
     ["prefix", context.slot],

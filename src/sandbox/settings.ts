@@ -2,8 +2,9 @@ export interface Architecture {
   name: string;
   /** The GNU triplet that starts the names of its cross tools. */
   triplet: string;
-  /** A root filesystem to build in, in place of the host's `/usr`. */
+  /** A root filesystem to build in, in place of the host's `/usr`: a folder, or with `rootSha256` a tarball's URL. */
   root?: string | undefined;
+  rootSha256?: string | undefined;
 }
 
 export interface Limits {

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { runBuild } from "../../src/build/build.ts";
 import { runRetest } from "../../src/build/retest.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../../src/sandbox/architectures.ts";
@@ -14,7 +14,7 @@ export const INSTALL_NOTE = '@install\n\tinstall -Dm644 /dev/null "$PKG$PREFIX/s
 
 /** Builds a three-line recipe, followed by `spec`, whose tarball holds `files`. */
 export async function build(spec, files = { README: "" }, options = {}) {
-  const { name = "demo", arch = HOST_ARCHITECTURE, architecture, limits, settings, ...request } = options;
+  const { name = "demo", ...rest } = options;
   const folder = scratch({
     "recipe/recipe.spec": `name: ${name}\nversion: 1.0\nsources: ${name}-1.0.tar\n${spec}`,
   });
@@ -22,11 +22,21 @@ export async function build(spec, files = { README: "" }, options = {}) {
   execFileSync("tar", ["--mtime=@1700000000", "-cf", `recipe/${name}-1.0.tar`, `${name}-1.0`], {
     cwd: folder,
   });
+  return buildIn(folder, "recipe", rest);
+}
+
+/** Builds a recipe of those that recipes.ts makes. `folder` outlives the test, if given. */
+export function buildRecipe(files, { folder = scratch(), ...options } = {}) {
+  return buildIn(writeFiles(folder, files), dirname(Object.keys(files)[0]), options);
+}
+
+async function buildIn(folder, recipeFolder, options) {
+  const { arch = HOST_ARCHITECTURE, architecture, limits, settings, ...request } = options;
   const workFolder = join(folder, "work");
   mkdirSync(workFolder);
   let log = "";
   const fullRequest = {
-    recipeFolder: join(folder, "recipe"),
+    recipeFolder: join(folder, recipeFolder),
     recipeFile: "recipe.spec",
     settings: {
       architecture: { name: arch, triplet: KNOWN_TRIPLETS[arch], ...architecture },

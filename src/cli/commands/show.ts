@@ -16,23 +16,26 @@ export function register(program: Command): void {
     .description("print a recipe as it is understood, with its variables filled in")
     .argument("<recipe>", "a recipe.spec or its folder")
     .option("--arch <name>", "the architecture to read it for", HOST_ARCHITECTURE)
+    .option("--bootstrap", "read it as for the bootstrap system, with its %bootstrap section")
     .option("--config <file>", "the configuration")
     .option("--json", "print JSON")
     .action(show);
 }
 
-async function show(path: string, options: { arch: string; config?: string; json?: boolean }): Promise<void> {
+async function show(
+  path: string,
+  options: { arch: string; bootstrap?: boolean; config?: string; json?: boolean },
+): Promise<void> {
   const [file, another] = await findRecipeFiles([path]);
   if (file === undefined || another)
     throw new UserError(`${path} is not one recipe: name a recipe.spec or its folder.`);
   const settings = buildSettingsFor(await loadConfig(options.config), options.arch);
-  const recipe = readRecipe(
-    await readSpecFile(file),
-    file,
-    recipeContextFor(settings, availableParallelism()),
-  );
+  const recipe = readRecipe(await readSpecFile(file), file, {
+    ...recipeContextFor(settings, availableParallelism()),
+    isBootstrap: options.bootstrap,
+  });
   const { name, version, release, description, dependencies, buildDependencies, blocks } = recipe;
-  const { checkDependencies, testDependencies } = recipe;
+  const { checkDependencies, testDependencies, bootstrap } = recipe;
   const sources = recipe.sources.map(({ url, file }) => ({
     url: withoutKnownCredentials(url.reveal()),
     file,
@@ -48,12 +51,14 @@ async function show(path: string, options: { arch: string; config?: string; json
       buildDependencies,
       checkDependencies,
       testDependencies,
+      ...(bootstrap && { bootstrap }),
       options: recipe.options,
       blocks,
     });
   }
   const lines = [
     `${name} ${version}, release ${release}${description && `: ${description}`}`,
+    ...(bootstrap ? ["always built on the bootstrap system"] : []),
     ...sources.map((source) => `source: ${source.url} -> ${source.file}`),
     ...dependencies.map((dependency) => `dependency: ${dependency}`),
     ...buildDependencies.map((dependency) => `build dependency: ${dependency}`),

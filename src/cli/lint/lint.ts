@@ -62,9 +62,10 @@ export async function lintRecipes(
       if (!document) continue;
       const subject = await check(document, context);
       if (subject) subjects.push(subject);
-      // Also check the `%OS` sections that this configuration does not use, since other systems build from them.
+      // Also check the sections that this context does not apply, since other systems and stages build from them.
       for (const { kind, target } of document.sections) {
         if (kind === "os") await check(document, { ...context, os: target.text });
+        if (kind === "bootstrap") await check(document, { ...context, isBootstrap: true });
       }
     }
     for (const [file, ...found] of graphFaults(subjects))
