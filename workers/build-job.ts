@@ -3,6 +3,7 @@ import { runBuild } from "../src/build/build.ts";
 import { runRetest } from "../src/build/retest.ts";
 import { type AvailablePackage, type BuildRequest, NO_LINKAGE } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
+import type { PackageMeta } from "../src/package/meta.ts";
 import type { BuildJobRef } from "../src/protocol/queues.ts";
 import type { BuildJobSpec, BuildResult } from "../src/protocol/worker-api.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
@@ -64,10 +65,15 @@ async function buildAndUpload(
   const recipe = await fetchRecipe(context, spec, join(folder, "recipe"), signal);
   const workFolder = join(folder, "work");
   const shipper = new LogShipper((offset, bytes) => upload(`log?offset=${offset}`, bytes));
-  const available = availablePackages(context, spec, folder, signal);
+  const available = availablePackages(context, spec.available, folder, signal);
   const request = {
     ...{ sandbox, hidden, workFolder, signal },
     settings: spec.settings,
+    isBootstrap: spec.isBootstrap,
+    base: spec.base && {
+      id: spec.base.id,
+      packages: availablePackages(context, spec.base.packages, folder, signal),
+    },
     packageCache: workspace.packageCache,
     log: (chunk: Uint8Array | string) => shipper.write(chunk),
   };
@@ -102,11 +108,11 @@ async function buildAndUpload(
 
 function availablePackages(
   { client }: JobContext,
-  spec: BuildJobSpec,
+  metas: PackageMeta[],
   folder: string,
   signal: AbortSignal,
 ): AvailablePackage[] {
-  return spec.available.map((meta) => ({
+  return metas.map((meta) => ({
     meta,
     async fetchArchive() {
       const hash = meta.archiveSha256;

@@ -53,6 +53,7 @@ export async function work(options: WorkOptions): Promise<void> {
   const { name, slots: concurrency, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
   const identity = {
     canRetest: true,
+    canUseBase: true,
     id: childId ?? randomUUID(),
     name,
     slots: concurrency,

@@ -95,7 +95,7 @@ export function Select({
   words?: Readonly<Record<string, string>>;
 }): JSX.Element | null {
   const chosen = useQuery()[name] ?? "";
-  if (values.length < 2 && !chosen) return null;
+  if (values.length < 2 && !chosen && Object.keys(words).length === 0) return null;
   return (
     <select
       aria-label={label}

@@ -25,11 +25,11 @@ const MARKS = {
 
 /** The icon and colour of each state. The icons differ in shape, so that no state is distinguished by colour alone. */
 const LOOKS: [mark: keyof typeof MARKS, tone: Tone, states: string[]][] = [
-  ["tick", "good", ["passed", "pass", "current", "planned", "working", "idle", "served"]],
+  ["tick", "good", ["passed", "pass", "current", "planned", "working", "idle", "served", "ready"]],
   ["cross", "bad", ["failed", "fail", "failing", "refused"]],
-  ["alarm", "bad", ["error", "silent", "no worker"]],
+  ["alarm", "bad", ["error", "silent", "no worker", "missing"]],
   ["alarm", "warn", ["watch-error", "warnings"]],
-  ["arc", "busy", ["running", "building", "preparing"]],
+  ["arc", "busy", ["running", "building", "preparing", "bootstrapping", "checking"]],
   ["clock", "quiet", ["waiting", "pending"]],
   ["barred", "warn", ["blocked"]],
   ["pause", "warn", ["held", "held-back", "draining"]],

@@ -57,6 +57,13 @@ function Details({ build }: { build: BuildView }): JSX.Element {
               facts={{
                 "Why it ran": plain(build.cause),
                 Tests: build.testing && <BuildTests {...build} />,
+                Root: build.base ? (
+                  <>
+                    the base <Commit id={build.base} />
+                  </>
+                ) : (
+                  build.stage === "bootstrap" && "the bootstrap system"
+                ),
                 Commit: repeat && <Commit id={repeat.commit} />,
                 Began: build.startedAt && <Ago time={build.startedAt} />,
                 Attempts: build.attempt > 1 && build.attempt,

@@ -25,9 +25,9 @@ const HEADLINES: Record<Concern, string> = {
 };
 
 export function Overview(): JSX.Element {
-  const { q, only, repository, arch, testing, cursor } = useQuery();
+  const { q, only, repository, arch, testing, base, cursor } = useQuery();
   const overview = useApi<OverviewView>(
-    withQuery("/overview", { q, only, repository, arch, testing, cursor }),
+    withQuery("/overview", { q, only, repository, arch, testing, base, cursor }),
   );
   const repositories = useApi<List<RepositoryView>>("/repositories").data?.items;
   const chosen = repositories?.filter(({ name }) => name === (repository ?? name)) ?? [];
@@ -41,6 +41,9 @@ export function Overview(): JSX.Element {
       <Select label="Repository" name="repository" values={repositories?.map(({ name }) => name) ?? []} />
       <Select label="Architecture" name="arch" values={architectures} />
       <Select label="Kind of testing" name="testing" values={TESTING} words={TESTING_IN_WORDS} />
+      {chosen.some(({ bases }) => Object.keys(bases).length > 0) && (
+        <Select label="Base" name="base" values={["older"]} words={{ older: "Built in an older base" }} />
+      )}
     </>
   );
   return (
@@ -54,7 +57,7 @@ export function Overview(): JSX.Element {
       <Panel title="Recipes" tools={tools}>
         <Listing
           loaded={repositories || overview.error ? overview : {}}
-          filters={["q", "only", "arch", "testing"]}
+          filters={["q", "only", "arch", "testing", "base"]}
           empty={<NoRecipes repository={chosen[0]} />}
         >
           {({ items }) => (
@@ -74,7 +77,7 @@ function headline(overview: OverviewView | undefined, arch: string | undefined):
   return `${counted(amount, "recipe is", "recipes are")} ${HEADLINES[concern as Concern]}${where}`;
 }
 
-function Branch({ repository: { name, branch, run } }: { repository: RepositoryView }): JSX.Element {
+function Branch({ repository: { name, branch, run, bases } }: { repository: RepositoryView }): JSX.Element {
   return (
     <span class="branch">
       <b>{name}</b>
@@ -89,6 +92,11 @@ function Branch({ repository: { name, branch, run } }: { repository: RepositoryV
       ) : (
         `has not fetched its branch ${branch} yet.`
       )}
+      {Object.entries(bases).map(([arch, base]) => (
+        <span key={arch} title={`${base.reason}\n${base.packages.join(", ")}`}>
+          {arch} base {base.id && <Commit id={base.id} />} <State state={base.state} />
+        </span>
+      ))}
     </span>
   );
 }
@@ -106,6 +114,18 @@ function ServerProblems({ repositories }: { repositories: RepositoryView[] }): J
             <b>{name}:</b> {plain(problem)}
           </Notice>
         )),
+      )}
+      {repositories.flatMap(({ name, bases }) =>
+        Object.entries(bases)
+          .filter(([, { state }]) => state === "held-back" || state === "missing")
+          .map(([arch, { state, reason }]) => (
+            <Notice key={name + arch} state={state}>
+              <b>
+                {name}, {arch}:
+              </b>{" "}
+              {plain(reason)}
+            </Notice>
+          )),
       )}
       <QueueNotices queues={useApi<QueuesView>("/queues").data} />
       {held.map(({ id, subject }) => (

@@ -145,7 +145,11 @@ function BuildRow({ build }: { build: BuildView }): JSX.Element {
     <tr>
       <th scope="row" class="wide">
         <a href={`#/builds/${build.id}`}>
-          {build.recipe} {build.version} <span class="aside">{build.arch}</span>
+          {build.recipe} {build.version}{" "}
+          <span class="aside">
+            {build.arch}
+            {build.kind === "build" && build.stage === "bootstrap" && ", bootstrap"}
+          </span>
         </a>
         {(build.state !== "passed" || build.warnings.length > 0) && <small>{plain(build.reason)}</small>}
       </th>

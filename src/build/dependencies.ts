@@ -59,7 +59,7 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
 }
 
 /** The packages that come along with `provider` when a recipe asks for `item`: naming a recipe means all of it. */
-export function companionsOf(item: string, { name, recipe }: PackageMeta): string[] {
+export function companionsOf(item: string, { name, recipe }: Pick<PackageMeta, "name" | "recipe">): string[] {
   return name === recipe && !item.startsWith("so:") ? [`${name}-lib`, `${name}-dev`] : [];
 }
 

@@ -1,4 +1,5 @@
 import type { PackageSummary } from "../package/meta.ts";
+import type { Stage } from "./wanted.ts";
 
 /** The build of a dependency that another build was given. */
 export interface Input {
@@ -7,6 +8,8 @@ export interface Input {
   fingerprint: string;
   /** True if the recipe names this dependency itself, and false if another dependency needs it. */
   direct: boolean;
+  /** If it was a member of the build's base: which of its packages were. */
+  basePackages?: string[];
 }
 
 /** A passed build, as the planner sees it. It never changes. */
@@ -17,6 +20,7 @@ export interface Artifact {
   key: string;
   /** Whether the branch chose its inputs, and not a pull request or a trial. */
   isFromBranch: boolean;
+  stage: Stage;
   /** Equal for builds that made the same packages. */
   fingerprint: string;
   inputs: Input[];

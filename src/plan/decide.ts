@@ -7,6 +7,7 @@ import {
   sameInputs,
   withRuntime,
 } from "./artifact.ts";
+import { type Base, isOnlyFromBase, isShadowed, withBase } from "./base/members.ts";
 import { causeOfChange } from "./changes.ts";
 import { declaredDependencies } from "./graph.ts";
 import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
@@ -52,7 +53,24 @@ export interface KnownFailure {
   isRetried: boolean;
 }
 
+/** The base that a recipe is to be built in. */
+export type BaseOffer =
+  /** `isOwn` is true for the base's own recipes, which get the newest build of a member that they depend on. */
+  { kind: "ready"; base: Base; isOwn: boolean } | { kind: "wait" } | { kind: "none"; reason: string };
+
 export interface Situation {
+  /** The configuration's `base`. */
+  baseNames: readonly string[];
+  /** What `planBase` has decided. Absent without a base, and on the bootstrap system. */
+  base?:
+    | {
+        offerTo(recipe: string): BaseOffer;
+        /** The decisions for the recipes that are always built on the bootstrap system. */
+        bootstrapped: Decisions;
+        /** Equal for two plans that give every recipe the same. */
+        signature: string;
+      }
+    | undefined;
   graph: WantedGraph;
   published: ArtifactSet;
   /** By input key, the builds that this run has given up on: cancelled, or ended by an error. */
@@ -114,41 +132,52 @@ class Planner {
   }
 
   plan(node: WantedNode): Planned & { available: ArtifactSet } {
-    const available = this.#availableTo(node);
-    const decision = this.#decide(node, available);
-    const isUsed = decision.kind === "built" && node.height > 0;
-    const brings = isUsed ? withRuntime(decision.artifact, this.#poolFor(decision.artifact, available)) : [];
-    return { decision, brings, available };
+    const declared = this.#availableTo(node);
+    const offer = node.recipe.stage === "base" ? this.#situation.base?.offerTo(node.recipe.name) : undefined;
+    const available = offer?.kind === "ready" ? withMembers(declared, offer, node.recipe.name) : declared;
+    const decision = this.#decide(node, available, offer);
+    if (decision.kind !== "built" || node.height === 0) return { decision, brings: [], available };
+    // Each dependent gets the base for itself, so the base's members are not passed on.
+    const { artifact } = decision;
+    const inputs = artifact.inputs.filter((input) => !isOnlyFromBase(input));
+    return { decision, brings: withRuntime(artifact, this.#poolFor({ inputs }, declared)), available };
   }
 
-  #decide(node: WantedNode, available: ArtifactSet): Decision {
+  #decide(node: WantedNode, available: ArtifactSet, offer: BaseOffer | undefined): Decision {
     const fault = node.recipe.fault ?? node.fault;
     if (fault) return { kind: "invalid", reason: fault };
     const abandoned = this.#situation.abandoned.get(node.recipe.key);
     if (abandoned !== undefined) return { kind: "failed", build: abandoned };
 
     const unready = node.dependencies.filter((name) => this.#earlier(name)?.decision.kind !== "built");
-    if (unready.length === 0) return this.#decideIfSupplied(node, available);
+    const bootstrapped = this.#situation.base?.bootstrapped.get(node.recipe.name);
+    if (bootstrapped && (bootstrapped.kind !== "built" || unready.length === 0)) return bootstrapped;
+    if (offer?.kind === "none") return { kind: "unmet", reason: offer.reason };
+    if (unready.length === 0 && offer?.kind !== "wait")
+      return this.#decideIfSupplied(node, available, offer?.base);
 
     const { history } = this.#situation;
     const isKnown =
       history.artifacts(node.recipe.key).length > 0 || history.failures(node.recipe.key).length > 0;
     const cause = isKnown ? undefined : this.#causeOfFirstBuild(node);
     const broken = unready.find((name) => !isPending(this.#earlier(name)?.decision));
-    if (broken === undefined) return { kind: "wait", on: unready, cause };
+    if (broken === undefined)
+      return { kind: "wait", on: offer?.kind === "wait" ? ["the base"] : unready, cause };
     const decision = this.#earlier(broken)?.decision;
     return { kind: "blocked", by: decision?.kind === "blocked" ? decision.by : broken, cause };
   }
 
   /** Never lets a name of the repository's own fall to the base system. */
-  #decideIfSupplied(node: WantedNode, available: ArtifactSet): Decision {
+  #decideIfSupplied(node: WantedNode, available: ArtifactSet, base: Base | undefined): Decision {
     const { graph, published, ownNames } = this.#situation;
     const supply = {
       provides: (name: string) => [...available.values()].some(({ provides }) => provides.has(name)),
       hasRecipe: (name: string) => graph.has(name),
     };
-    const missing = missingDependencies(node.recipe, supply, ownNames);
-    const decision = this.#decideWithInputs(node, available);
+    // The bootstrap system is there to supply what the repository cannot yet.
+    const missing =
+      node.recipe.stage === "bootstrap" ? [] : missingDependencies(node.recipe, supply, ownNames);
+    const decision = this.#decideWithInputs(node, available, base);
     if (missing.length === 0) return decision;
 
     // A deleted recipe stays in the index while a published package needs it, and that package goes on as it is.
@@ -165,12 +194,13 @@ class Planner {
       : { kind: "unmet", reason: describeMissing(missing, supply, ownNames) };
   }
 
-  #decideWithInputs(node: WantedNode, available: ArtifactSet): Decision {
+  #decideWithInputs(node: WantedNode, available: ArtifactSet, base: Base | undefined): Decision {
     const { history, published } = this.#situation;
     const { name, key } = node.recipe;
-    const inputs = [...available.values()].map((each) =>
+    const given = [...available.values()].map((each) =>
       asInput(each, node.dependencies.includes(each.recipe)),
     );
+    const inputs = base ? withBase(given, base, name) : given;
     const isExact = (build: { inputs: Input[] }) => sameInputs(build.inputs, inputs);
     const isPublished = (artifact: Artifact) => artifact.build === published.get(name)?.build;
 
@@ -212,9 +242,9 @@ class Planner {
    * The builds that may meet the artifact's run-time needs. They include those of deleted recipes, which a published
    * package may still need.
    */
-  #poolFor(artifact: Artifact, available: ArtifactSet): Artifact[] {
+  #poolFor({ inputs }: Pick<Artifact, "inputs">, available: ArtifactSet): Artifact[] {
     const { history, published } = this.#situation;
-    const gone = artifact.inputs.filter((input) => !available.has(input.recipe));
+    const gone = inputs.filter((input) => !available.has(input.recipe) && !isShadowed(input));
     return [
       ...available.values(),
       ...gone.map((input) => published.get(input.recipe) ?? history.artifact(input.build)),
@@ -230,7 +260,7 @@ class Planner {
 
     const added = node.dependencies.find((name) => !artifact.inputs.some((input) => input.recipe === name));
     if (added) return `it now gets a dependency from the recipe ${added}`;
-    for (const input of artifact.inputs) {
+    for (const input of artifact.inputs.filter((each) => !isShadowed(each))) {
       const replacement = available.get(input.recipe);
       if (replacement) {
         const objection = staleness.objection(artifact, input, replacement, policy);
@@ -257,4 +287,16 @@ class Planner {
       ?.packages.find((item) => item.name === recipe.name);
     return causeOfChange(published, recipe);
   }
+}
+
+/** What a recipe's dependencies bring, and the base's members. A recipe is never given an earlier build of itself. */
+function withMembers(
+  declared: ArtifactSet,
+  { base, isOwn }: BaseOffer & { kind: "ready" },
+  recipe: string,
+): ArtifactSet {
+  const members = [...base.members].flatMap(([name, { artifact }]) =>
+    name === recipe ? [] : [[name, artifact] as const],
+  );
+  return new Map(isOwn ? [...members, ...declared] : [...declared, ...members]);
 }

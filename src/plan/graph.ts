@@ -3,6 +3,8 @@ import { withChanges } from "./patched-map.ts";
 
 /** What the graph needs of a recipe. A `Recipe` with its file's path is one. */
 export interface GraphRecipe {
+  /** As in `WantedRecipe`. */
+  stage?: string;
   name: string;
   /** For messages. */
   file: string;
@@ -39,12 +41,20 @@ export function namesOf(recipe: GraphRecipe): string[] {
   return [recipe, ...recipe.splits].flatMap((part) => [part.name, ...part.provides]);
 }
 
-export function buildGraph<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
+/** `baseNames` are the configuration's `base`. Every recipe has those anyway, so depending on them makes no cycle. */
+export function buildGraph<R extends GraphRecipe>(
+  recipes: readonly R[],
+  baseNames: readonly string[] = [],
+): Graph<R> {
   const nodes = nodesByName(recipes);
   const providers = providersOf(nodes);
   for (const node of nodes.values()) node.dependencies = dependenciesOf(node.recipe, providers);
 
   let order = inDependencyOrder(nodes);
+  if (order.length < nodes.size && baseNames.length > 0) {
+    dropEdgesToBase(nodes, providers, baseNames);
+    order = inDependencyOrder(nodes);
+  }
   if (order.length < nodes.size) {
     cutCycles(nodes, new Set(order));
     order = inDependencyOrder(nodes);
@@ -65,8 +75,9 @@ export class GraphBuilder<R extends GraphRecipe> {
   #recipes: readonly R[] = [];
   #graph: Graph<R> = new Map();
 
-  build(recipes: readonly R[]): Graph<R> {
-    this.#graph = this.#withReplacements(recipes) ?? buildGraph(recipes);
+  /** `baseNames` must be the same in every call. */
+  build(recipes: readonly R[], baseNames?: readonly string[]): Graph<R> {
+    this.#graph = this.#withReplacements(recipes) ?? buildGraph(recipes, baseNames);
     this.#recipes = recipes;
     return this.#graph;
   }
@@ -93,7 +104,7 @@ function relationsOf(recipe: GraphRecipe): string {
     dependencies,
     provides,
   ]);
-  return JSON.stringify([recipe.file, declaredDependencies(recipe), parts]);
+  return JSON.stringify([recipe.file, declaredDependencies(recipe), parts, recipe.stage]);
 }
 
 function nodesByName<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
@@ -168,6 +179,44 @@ function inDependencyOrder<R extends GraphRecipe>(nodes: Graph<R>): GraphNode<R>
     }
   }
   return ready.map((entry) => entry.node);
+}
+
+/**
+ * Drops dependencies on the base's recipes where they close a cycle, as few as it can, since each one that stays gives a
+ * recipe the newest build. Those needed to run are dropped last. Those of a recipe that is always built on the bootstrap
+ * system are dropped first: it is typically the compiler, which the others cannot do without.
+ */
+function dropEdgesToBase(
+  nodes: Graph<GraphRecipe>,
+  providers: Map<string, string>,
+  baseNames: readonly string[],
+): void {
+  const reachedFrom = (starts: string[], edgesOf: (node: GraphNode<GraphRecipe>) => string[]) => {
+    const reached = new Set(starts);
+    for (const name of reached)
+      for (const next of nodesNamed(nodes, [name]).flatMap(edgesOf)) reached.add(next);
+    return reached;
+  };
+  const toRun = ({ recipe }: GraphNode<GraphRecipe>) =>
+    [recipe, ...recipe.splits]
+      .flatMap((part) => part.dependencies)
+      .flatMap((name) => providers.get(name) ?? []);
+  const named = baseNames.flatMap((name) => providers.get(name) ?? []);
+  const inBase = reachedFrom(named, toRun);
+  const edges = nodesNamed(nodes, [...reachedFrom(named, (node) => node.dependencies)].sort()).flatMap(
+    (node) =>
+      node.dependencies
+        .filter((name) => inBase.has(name))
+        .map((name) => ({
+          node,
+          name,
+          rank: toRun(node).includes(name) ? 2 : Number(node.recipe.stage !== "bootstrap"),
+        })),
+  );
+  for (const { node, name } of edges.sort((a, b) => a.rank - b.rank)) {
+    if (reachedFrom([name], (each) => each.dependencies).has(node.recipe.name))
+      node.dependencies = node.dependencies.filter((other) => other !== name);
+  }
 }
 
 function cutCycles(nodes: Graph<GraphRecipe>, acyclic: Set<GraphNode<GraphRecipe>>): void {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Artifact } from "./artifact.ts";
+import { isShadowed } from "./base/members.ts";
 import {
   type Decision,
   type Decisions,
@@ -63,7 +64,10 @@ export class IncrementalPlanner {
     // Cleared first, so that if this call throws, the next one looks at every recipe.
     this.#last = undefined;
     this.#call++;
-    const candidates = last && this.#candidates(last.situation, situation);
+    // Every recipe depends on the base.
+    const hasSameBase = last?.situation.base?.signature === situation.base?.signature;
+    if (!hasSameBase) this.#steps.clear();
+    const candidates = last && hasSameBase ? this.#candidates(last.situation, situation) : undefined;
     if (!candidates) this.#indexGraph(graph);
 
     const changes = new Map<string, Decision>();
@@ -141,7 +145,7 @@ export class IncrementalPlanner {
     const isReusable =
       decision.kind !== "unmet" &&
       (isPublished ? [decision.artifact] : artifacts).every(({ inputs }) =>
-        inputs.every(({ recipe }) => available.has(recipe)),
+        inputs.every((input) => available.has(input.recipe) || isShadowed(input)),
       );
     const isSettled = isPublished && isReusable;
     const step = {

@@ -1,6 +1,7 @@
 import { sha256 } from "../lib/system/hash.ts";
 import { listInWords } from "../lib/system/words.ts";
 import { type Artifact, type ArtifactSet, asInput, type Input, needsMetBy } from "./artifact.ts";
+import { baseAmong, isBase, withBase } from "./base/members.ts";
 
 /** A job that runs the install test of a passed build again, with other builds of what it needs to run. */
 export interface Retest {
@@ -19,6 +20,8 @@ export interface RetestResult {
 }
 
 export interface RetestContext {
+  /** The configuration's `base`. */
+  baseNames: readonly string[];
   published: ArtifactSet;
   /** By key, the jobs that this run has given up on. */
   abandoned: ReadonlyMap<string, number>;
@@ -48,7 +51,10 @@ export function retestStatus(user: Artifact, set: ArtifactSet, context: RetestCo
   const ask = (key: string, others: ArtifactSet, cause: string): RetestStatus => {
     const build = abandoned.get(key);
     if (build !== undefined) return { kind: "abandoned", build };
-    return { kind: "needed", retest: { key, subject: user, inputs: inputsFor(user, others), cause } };
+    return {
+      kind: "needed",
+      retest: { key, subject: user, inputs: inBaseOf(others, user, inputsFor(user, others), context), cause },
+    };
   };
   const key = retestKey(user, closure);
   const result = history.retest(key);
@@ -119,7 +125,7 @@ function retestKey(user: Artifact, closure: Artifact[]): string {
 }
 
 /** The recipe's test-dependencies were among its build's inputs, so all of those are offered. The worker takes what it needs. */
-function inputsFor(user: Artifact, set: ArtifactSet): Input[] {
+export function inputsFor(user: Artifact, set: ArtifactSet): Input[] {
   const offered = [user, ...user.inputs.flatMap(({ recipe }) => set.get(recipe) ?? [])];
   const all = new Map(
     offered.flatMap((each) => [each, ...runtimeClosure(each, set)]).map((each) => [each.recipe, each]),
@@ -127,4 +133,16 @@ function inputsFor(user: Artifact, set: ArtifactSet): Input[] {
   return [...all.set(user.recipe, user).values()].map((each) =>
     asInput(each, needsMetBy(user, each).length > 0),
   );
+}
+
+/** Adds the base that `set` has to a retest's inputs. Packages that were built on the host are retested there. */
+function inBaseOf(set: ArtifactSet, user: Artifact, inputs: Input[], { baseNames }: RetestContext): Input[] {
+  if (user.stage === "host" || baseNames.length === 0) return inputs;
+  // The base's members are nearly always among the inputs, which saves searching the whole set.
+  const near = baseAmong(
+    inputs.flatMap(({ recipe }) => set.get(recipe) ?? []),
+    baseNames,
+  );
+  const base = isBase(near) ? near : baseAmong(set.values(), baseNames);
+  return isBase(base) ? withBase(inputs, base) : inputs;
 }

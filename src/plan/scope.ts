@@ -7,14 +7,24 @@ export interface Scope {
   graph: WantedGraph;
 }
 
-/** The part of a graph that a change to some recipes concerns. */
-export function scopeOf(graph: WantedGraph, changed: ReadonlySet<string>): Scope {
+/** The part of a graph that a change to some recipes concerns. Every recipe depends on `baseRecipes`. */
+export function scopeOf(
+  graph: WantedGraph,
+  changed: ReadonlySet<string>,
+  baseRecipes: Iterable<string> = [],
+): Scope {
   const affected = new Set<string>();
   for (const [name, { dependencies }] of graph) {
     if (changed.has(name) || dependencies.some((dependency) => affected.has(dependency))) affected.add(name);
   }
-  const needed = new Set(affected);
+  if ([...baseRecipes].some((name) => affected.has(name))) return { affected: new Set(graph.keys()), graph };
+  return { affected, graph: withDependencies(graph, affected) };
+}
+
+/** The graph of these recipes and of all that they depend on. */
+export function withDependencies(graph: WantedGraph, names: Iterable<string>): WantedGraph {
+  const needed = new Set(names);
   for (const name of needed)
     for (const dependency of graph.get(name)?.dependencies ?? []) needed.add(dependency);
-  return { affected, graph: new Map([...graph].filter(([name]) => needed.has(name))) };
+  return new Map(needed.size === 0 ? [] : [...graph].filter(([name]) => needed.has(name)));
 }

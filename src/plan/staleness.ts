@@ -1,6 +1,7 @@
 import { listInWords } from "../lib/system/words.ts";
 import type { AbiInfo } from "./abi-info.ts";
 import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
+import { isOnlyFromBase } from "./base/members.ts";
 import { droppedSymbols, type Examined, isPluginOf, lostPaths, resizedVariables } from "./evidence.ts";
 
 export type RebuildPolicy = "soname" | "always" | "never";
@@ -39,7 +40,7 @@ export class Staleness {
         this.#pluginInterfaceChange(user, original(), replacement) ??
         this.#lostPaths(user, original(), replacement),
     );
-    return doubt ?? (policy === "always" ? `${input.recipe} changed` : undefined);
+    return doubt ?? (policy === "always" && !isOnlyFromBase(input) ? `${input.recipe} changed` : undefined);
   }
 
   #cached(question: string, answer: () => string | undefined): string | undefined {

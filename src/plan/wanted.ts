@@ -3,6 +3,15 @@ import { sha256 } from "../lib/system/hash.ts";
 import type { SourceUrl } from "../recipe/source-url.ts";
 import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
 
+/**
+ * What a build has for its root.
+ * - `host`: the repository has no base, so the worker's own system or the configured `root`.
+ * - `bootstrap`: the same system, to make a first base or because the recipe says `bootstrap: true`.
+ * - `base`: the repository's own packages.
+ */
+export const STAGES = ["host", "bootstrap", "base"] as const;
+export type Stage = (typeof STAGES)[number];
+
 /** A recipe as a commit has it, for one architecture. */
 export interface WantedRecipe extends GraphRecipe {
   version: string;
@@ -14,6 +23,9 @@ export interface WantedRecipe extends GraphRecipe {
   /** A hash of all that it is built from, apart from its dependencies: its folder and the build settings. */
   key: string;
   sourceUrls: SourceUrl[];
+  stage: Stage;
+  /** For a recipe of the stage `base`: the same recipe as the bootstrap system would build it. */
+  forBootstrap?: WantedRecipe | undefined;
   /** Why it could not be read. */
   fault?: string;
 }
@@ -43,6 +55,6 @@ export function settingsKey({
   return sha256(JSON.stringify([name, triplet, root, slot, prefixes, variables, os, ...later]));
 }
 
-export function inputKey(tree: string, settings: string): string {
-  return sha256(`${tree} ${settings}`);
+export function inputKey(tree: string, settings: string, stage: Stage): string {
+  return sha256(stage === "host" ? `${tree} ${settings}` : `${tree} ${settings} ${stage}`);
 }

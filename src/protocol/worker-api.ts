@@ -24,6 +24,8 @@ export const heartbeatSchema = z.object({
   slots: z.number().int().min(1),
   /** Workers of the first release do not send this, and would take a retest for a build. */
   canRetest: z.boolean().optional(),
+  /** Nor do they send this, and they would build on their host what is meant for a base. */
+  canUseBase: z.boolean().optional(),
   running: z.array(buildJobRefSchema).max(10_000),
   state: z.enum(["working", "draining", "gone"]),
 });
@@ -51,6 +53,9 @@ export interface BuildJobSpec extends JobSpec {
   recipe: string;
   /** For a retest, `available` also has the recipe's own packages, which are the ones to test. */
   isRetest?: boolean;
+  isBootstrap?: boolean;
+  /** The packages that are the whole root. */
+  base?: { id: string; packages: PackageMeta[] } | undefined;
   available: PackageMeta[];
   rememberedHashes: Record<string, string>;
 }

@@ -40,6 +40,7 @@ export class LocalBuilds implements History {
       recipe,
       key: recipe,
       isFromBranch: true,
+      stage: "host",
       fingerprint: sha256(
         entries
           .map((entry) => entry.sha256)

@@ -136,6 +136,7 @@ export class LocalIndex {
     );
     const context: PublishContext = {
       abandoned: new Map(),
+      baseNames: [],
       published: this.#published,
       // Only the recipes on the command line are built, so a change is held back only if it breaks another.
       policy: "never",

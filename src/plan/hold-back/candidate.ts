@@ -1,4 +1,5 @@
 import type { Artifact } from "../artifact.ts";
+import type { BasePlan } from "../base/plan.ts";
 import { type Decisions, isPending, type Situation } from "../decide.ts";
 import type { Retest } from "../retests.ts";
 import type { FileOwners } from "../shared-files.ts";
@@ -14,8 +15,9 @@ export interface Hold {
 }
 
 export interface PublishContext
-  extends Pick<Situation, "published" | "policy" | "history" | "staleness" | "abandoned"> {
+  extends Pick<Situation, "published" | "policy" | "history" | "staleness" | "abandoned" | "baseNames"> {
   files: FileOwners;
+  base?: Pick<BasePlan, "state" | "reason" | "members"> | undefined;
   /** Follows the name of a dependent that is in the way and that nothing is going to rebuild. It says what to do. */
   whyNotRebuilt?: string;
 }

@@ -2,6 +2,7 @@ import type { Artifact, ArtifactSet } from "../artifact.ts";
 import type { Decisions } from "../decide.ts";
 import { withChanges } from "../patched-map.ts";
 import type { Retest } from "../retests.ts";
+import { keepBaseWhole } from "./base.ts";
 import { Candidate, type Changes, type Hold, type PublishContext } from "./candidate.ts";
 import { keepSetsTogether, protectPublished } from "./dependents.ts";
 import { avoidClashes, meetNeeds, refuseSharedFiles, refuseSharedNames } from "./installable.ts";
@@ -18,6 +19,7 @@ export interface Selection {
 
 /** Retests come last, so that they are asked for only with a set that no other rule objects to. */
 const RULES = [
+  keepBaseWhole,
   protectPublished,
   keepSetsTogether,
   refuseSharedNames,

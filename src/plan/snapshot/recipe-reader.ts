@@ -11,7 +11,7 @@ import { listInWords } from "../../lib/system/words.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { GraphBuilder, type GraphRecipe } from "../graph.ts";
-import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
+import { inputKey, type Stage, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
 import { isLink, type RecipeFile, RecipeFinder } from "./recipe-files.ts";
 
 export interface WatchedRecipe {
@@ -41,7 +41,10 @@ export interface Snapshot {
  */
 export type LastKnown = (arch: string, file: string) => { name: string; provides: string[] } | undefined;
 
-type Resolved = Omit<WantedRecipe, "tree" | "key"> & { applies: boolean } & Pick<WatchedRecipe, "watch">;
+type Resolved = Omit<WantedRecipe, "tree" | "key" | "forBootstrap"> & {
+  applies: boolean;
+  forBootstrap?: Resolved;
+} & Pick<WatchedRecipe, "watch">;
 /** For each architecture in turn, the recipe or why there is none. */
 type Reading = (Resolved | string)[];
 
@@ -101,13 +104,15 @@ export class RecipeReader {
         const read = wanted[at];
         if (typeof read !== "string") return read;
         taken ??= new Set(snapshot.recipes.map((recipe) => recipe.name));
-        return {
-          ...placeholderFor(file, read, lastKnown(arch, file), taken),
-          tree,
-          key: inputKey(tree, key),
-        };
+        return wantedOf(placeholderFor(file, read, lastKnown(arch, file), taken), tree, key);
       });
-      snapshot.graphs.set(arch, graphs.build(recipes.filter((recipe) => recipe !== undefined)));
+      snapshot.graphs.set(
+        arch,
+        graphs.build(
+          recipes.filter((recipe) => recipe !== undefined),
+          settings.base,
+        ),
+      );
     }
     return snapshot;
   }
@@ -129,7 +134,7 @@ export class RecipeReader {
     const wanted = this.#targets.map(({ key }, at) => {
       const read = reading[at] ?? "";
       if (typeof read === "string") return read;
-      return read.applies ? { ...read, tree, key: inputKey(tree, key) } : undefined;
+      return read.applies ? wantedOf(read, tree, key) : undefined;
     });
     return {
       file: spec.path,
@@ -150,8 +155,11 @@ export class RecipeReader {
     });
     return this.#targets.map(({ settings }) => {
       if (typeof parsed === "string") return parsed;
-      return orMessage((): Resolved => {
-        const recipe = resolveRecipe(parsed, recipeContextFor(settings));
+      const resolve = (stage: Stage): Resolved & { bootstrap: boolean } => {
+        const recipe = resolveRecipe(parsed, {
+          ...recipeContextFor(settings),
+          isBootstrap: stage === "bootstrap",
+        });
         const plan = planWatch(recipe, this.#autoWatch);
         const { name, version, release, description, maintainer } = recipe;
         const { dependencies, buildDependencies, provides, splits } = recipe;
@@ -161,13 +169,25 @@ export class RecipeReader {
           checkDependencies: recipe.checkDependencies,
           testDependencies: recipe.testDependencies,
           file: path,
+          stage,
+          bootstrap: recipe.bootstrap,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,
           watch: plan.kind === "none" ? { reason: plan.reason } : { host: plan.host },
         };
+      };
+      return orMessage((): Resolved => {
+        if (!settings.base) return resolve("host");
+        const [inBase, forBootstrap] = [resolve("base"), resolve("bootstrap")];
+        return inBase.bootstrap ? forBootstrap : { ...inBase, forBootstrap };
       });
     });
   }
+}
+
+function wantedOf({ forBootstrap, ...recipe }: Resolved, tree: string, settings: string): WantedRecipe {
+  const key = inputKey(tree, settings, recipe.stage);
+  return { ...recipe, tree, key, forBootstrap: forBootstrap && wantedOf(forBootstrap, tree, settings) };
 }
 
 function describeSubmodules(paths: readonly string[]): string | undefined {
@@ -203,6 +223,7 @@ function placeholderFor(
       name,
       file,
       fault,
+      stage: "host",
       version: "",
       release: "",
       description: "",

@@ -92,6 +92,7 @@ export class Repository {
       ...{ repository, store, history, publisher },
       policy: config.rebuildDependents,
       baseSystem: config.baseSystem,
+      baseNames: config.base,
       onRunEnded: ({ id, state, reason }) => log.info({ run: id }, `Run ${state}. ${reason}`),
     });
     this.branch = new BranchStatus(repository, store, reconciler, publisher);
@@ -102,7 +103,12 @@ export class Repository {
       branch: reconciler,
       status: this.branch,
       settingsKey: sha256(
-        [config.rebuildDependents, ...settings.map(settingsKey), ...config.baseSystem].join(" "),
+        [
+          config.rebuildDependents,
+          ...settings.map(settingsKey),
+          ...config.baseSystem,
+          ...config.base.map((name) => `base:${name}`),
+        ].join(" "),
       ),
       stopping: this.#stopping.signal,
       read: (commit) =>

@@ -3,6 +3,7 @@ import type { PhaseResult } from "../../build/types.ts";
 import type { Warning } from "../../build/warnings.ts";
 import type { PackageSummary } from "../../package/meta.ts";
 import type { Input } from "../../plan/artifact.ts";
+import type { Stage } from "../../plan/wanted.ts";
 import { SourceUrl } from "../../recipe/source-url.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
@@ -54,6 +55,7 @@ export interface StoredFailure {
 
 export interface NewBuild {
   kind: BuildKind;
+  stage: Stage;
   run: number;
   repository: string;
   /** The concurrency group of the run that first asked for it. */
@@ -149,7 +151,7 @@ const JSON_FIELDS = [
   "failure",
   "packages",
 ];
-const SELECT = `SELECT id, kind, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
+const SELECT = `SELECT id, kind, stage, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
   cause, state, reason, attempt, errors, losses, worker, phases, tests, testing, warnings, flaky, failure, fingerprint, packages,
   ${Object.entries(RENAMED).map(([field, column]) => `${column} AS "${field}"`)} FROM builds`;
 /** `hasInputs`, in SQL. */

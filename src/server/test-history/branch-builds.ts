@@ -26,7 +26,9 @@ export function recordBranchBuilds(
 }
 
 /** Records a build as soon as it ends: if a push came before the next plan, `recordBranchBuilds` would never see it. */
-export function recordIfOnBranch(store: Store, { id, repository, recipe, arch }: Build): void {
+export function recordIfOnBranch(store: Store, { id, repository, recipe, arch, stage }: Build): void {
+  // Most builds on the bootstrap system only make a first base. The others are recorded with the next plan.
+  if (stage === "bootstrap") return;
   const head = store.runs.head(repository);
   if (head && store.testHistory.firstRunWanting(id, head.id)) addEntry(store, head, recipe, arch, id);
 }

@@ -1,3 +1,4 @@
+import { type BasePlan, planBase } from "../../../plan/base/plan.ts";
 import type { Decisions, Situation } from "../../../plan/decide.ts";
 import type { PublishContext } from "../../../plan/hold-back/candidate.ts";
 import { type Selection, selectPublishable } from "../../../plan/hold-back/select.ts";
@@ -5,7 +6,7 @@ import { IncrementalPlanner } from "../../../plan/incremental-planner.ts";
 import type { WantedGraph } from "../../../plan/wanted.ts";
 
 interface Decided {
-  situation: Situation & PublishContext;
+  situation: Situation & PublishContext & { base: BasePlan | undefined };
   decisions: Decisions;
   selection?: Selection;
 }
@@ -25,6 +26,10 @@ export class ArchPlan {
 
   get graph(): WantedGraph {
     return this.#decided().situation.graph;
+  }
+
+  get base(): BasePlan | undefined {
+    return this.#decided().situation.base;
   }
 
   get decisions(): Decisions {
@@ -52,7 +57,8 @@ export class ArchPlan {
 
   #decided(): Decided {
     if (!this.#current) {
-      const situation = this.#situation();
+      const given = this.#situation();
+      const situation = { ...given, base: planBase(given) };
       this.#current = { situation, decisions: this.#planner.decide(situation) };
     }
     return this.#current;

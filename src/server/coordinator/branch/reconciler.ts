@@ -22,6 +22,7 @@ export interface BranchReconcilerOptions {
   repository: string;
   policy: RebuildPolicy;
   baseSystem: readonly string[];
+  baseNames: readonly string[];
   store: Store;
   history: StoredHistory;
   publisher: Publisher;
@@ -78,7 +79,9 @@ export class BranchReconciler {
   /** Whether the newest run still waits for a build or a retest. */
   get isBuilding(): boolean {
     const isBusy = (plan: ArchPlan) =>
-      [...plan.unsettled.values()].some(isPending) || plan.selection.retests.length > 0;
+      [...plan.unsettled.values()].some(isPending) ||
+      plan.selection.retests.length > 0 ||
+      plan.base?.state === "checking";
     return this.headRun?.state === "running" && [...this.#plans.values()].some(isBusy);
   }
 
@@ -129,7 +132,7 @@ export class BranchReconciler {
   assignBuilds(): void {
     const [head, run] = [this.#head, this.headRun];
     if (!head || run?.state !== "running") return;
-    for (const [arch, { graph, unsettled, selection }] of this.#unappliedPlans())
+    for (const [arch, { graph, unsettled, selection, base }] of this.#unappliedPlans())
       assignBuilds(this.#options.store, {
         run,
         changed: head.changed,
@@ -137,6 +140,7 @@ export class BranchReconciler {
         graph,
         decisions: unsettled,
         retests: selection.retests,
+        base,
       });
   }
 
@@ -188,6 +192,7 @@ export class BranchReconciler {
       published,
       files: storedFileOwners(store, { repository, arch }, published),
       ownNames: this.ownNames,
+      baseNames: this.#options.baseNames,
       abandoned: this.#head ? store.builds.abandonedIn(this.#head.run) : new Map(),
       policy,
       history,

@@ -2,6 +2,8 @@ import type { Testing } from "../../../build/testing.ts";
 import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
+import { baseIdOf } from "../../../plan/base/members.ts";
+import type { BasePlan } from "../../../plan/base/plan.ts";
 import { type Decision, endedBuildOf, isPending } from "../../../plan/decide.ts";
 import type { Hold } from "../../../plan/hold-back/candidate.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "../../../plan/wanted.ts";
@@ -141,15 +143,32 @@ export class BranchStatus {
     );
   }
 
+  /** Undefined if the repository has no `base:`. */
+  base(arch: string): Pick<BasePlan, "state" | "reason" | "published"> | undefined {
+    return this.#reconciler.plans.get(arch)?.base;
+  }
+
+  /** The published recipes that were built in another base than the published one. */
+  builtInOlderBase(arch: string): string[] {
+    const id = this.base(arch)?.published?.id;
+    return [...this.published(arch).values()].flatMap(({ recipe, stage, inputs }) =>
+      id !== undefined && stage !== "bootstrap" && baseIdOf(inputs) !== id ? recipe : [],
+    );
+  }
+
   /** Whether this is the ended build that counts for its recipe, passed or not. */
   isCurrent({ id, recipe, arch }: Build): boolean {
-    return endedBuildOf(this.#decisions(arch).get(recipe)) === id;
+    const onBootstrapSystem = this.#reconciler.plans.get(arch)?.base?.bootstrap.decisions.get(recipe);
+    return [this.#decisions(arch).get(recipe), onBootstrapSystem].some(
+      (decision) => endedBuildOf(decision) === id,
+    );
   }
 
   /** Whether the branch uses this build, or may come to without a new push. */
   mayUse(build: Build): boolean {
+    if (this.isCurrent(build)) return true;
     const decision = this.#decisions(build.arch).get(build.recipe);
-    if (decision?.kind === "built") return decision.artifact.build === build.id;
+    if (decision?.kind === "built") return false;
     if (decision?.kind === "invalid" && build.readiness === "invalid") return true;
     // Once its dependencies have changed, the recipe may turn to any build of the folder that it has today.
     return this.graphs.get(build.arch)?.get(build.recipe)?.recipe.key === build.key;

@@ -22,7 +22,13 @@ const MOST_HOLDS_NAMED = 3;
 export function judgeRun({ builds: jobs, ownHolds, otherHolds, caveat }: RunFacts): RunStatus {
   // A retest that failed decides nothing by itself: the rebuild that follows does, or the hold.
   const failedRetests = jobs.filter(({ kind, state }) => kind === "retest" && state === "failed");
-  const builds = jobs.filter((job) => !failedRetests.includes(job));
+  // A base recipe that failed in the published base may have passed in a first base afterwards.
+  const passedInBase = jobs.filter(
+    ({ kind, stage, state }) => kind === "build" && stage === "base" && state === "passed",
+  );
+  const isMended = ({ id, key, state }: Build) =>
+    state === "failed" && passedInBase.some((other) => other.key === key && other.id > id);
+  const builds = jobs.filter((job) => !failedRetests.includes(job) && !isMended(job));
   // Each recipe's hold is named once. On other architectures the reason mostly differs only in a build's number.
   const byRecipe = new Map<string, string>();
   for (const { recipe, reason } of [...ownHolds, ...otherHolds])

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import { count } from "../../../lib/system/words.ts";
+import { baseIdOf, isShadowed } from "../../../plan/base/members.ts";
 import { inputKey, settingsKey } from "../../../plan/wanted.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
 import type { BuildJobSpec, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
@@ -37,7 +38,10 @@ export class Attempts {
     this.#options = options;
   }
 
-  claim(jobRef: BuildJobRef, worker: Pick<Heartbeat, "id" | "name" | "canRetest">): BuildJobSpec {
+  claim(
+    jobRef: BuildJobRef,
+    worker: Pick<Heartbeat, "id" | "name" | "canRetest" | "canUseBase">,
+  ): BuildJobSpec {
     const { store, repositories, log } = this.#options;
     const build = found(store.builds.get(jobRef.build), `build ${jobRef.build}`);
     const settings = repositories
@@ -49,17 +53,28 @@ export class Attempts {
       !isDue ||
       !hasInputs(build) ||
       !settings ||
-      (build.kind === "build" && inputKey(build.tree, settingsKey(settings)) !== build.key)
+      (build.kind === "build" && inputKey(build.tree, settingsKey(settings), build.stage) !== build.key)
     ) {
       throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${build.id} is not wanted.`);
     }
+    if (build.stage !== "host" && !worker.canUseBase)
+      throw new Refusal(
+        "conflict",
+        `Build ${build.id} is for a repository with a base: upgrade this worker.`,
+      );
     const isRetest = build.kind === "retest";
     if (isRetest && !worker.canRetest) {
       if (this.#options.fleet.cannotRetest(build.arch)) this.#skipRetest(build);
       throw new Refusal("conflict", `Job ${build.id} is a retest: upgrade this worker.`);
     }
     const { repository, recipe, tree, file } = build;
-    const available = build.inputs.flatMap((input) => store.outputs.metas(input.build));
+    const given = build.inputs.map((input) => ({ input, metas: store.outputs.metas(input.build) }));
+    const available = given.flatMap(({ input, metas }) => (isShadowed(input) ? [] : metas));
+    const id = baseIdOf(build.inputs);
+    const packages = given.flatMap(({ input, metas }) =>
+      metas.filter(({ name }) => input.basePackages?.includes(name)),
+    );
+    const root = id === undefined ? { isBootstrap: build.stage === "bootstrap" } : { base: { id, packages } };
     const rememberedHashes = store.sourceHashes.of(build);
     store.builds.update(build.id, {
       state: "running",
@@ -74,7 +89,7 @@ export class Attempts {
       { ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name },
       isRetest ? "Retest started." : "Build started.",
     );
-    return { repository, recipe, tree, file, settings, isRetest, available, rememberedHashes };
+    return { repository, recipe, tree, file, settings, isRetest, available, rememberedHashes, ...root };
   }
 
   /** The build that the job is for. Refuses unless the job is that build's running attempt. */

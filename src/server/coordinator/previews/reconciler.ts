@@ -1,6 +1,7 @@
+import { type BasePlan, ownGraphOf, planBase } from "../../../plan/base/plan.ts";
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import type { OwnNames } from "../../../plan/own-names.ts";
-import { type RetestStatus, retestStatus } from "../../../plan/retests.ts";
+import { type RetestContext, type RetestStatus, retestStatus } from "../../../plan/retests.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
@@ -23,6 +24,7 @@ export interface PreviewOptions {
 }
 
 interface PreviewPlan extends Scope {
+  wholeGraph: WantedGraph;
   alwaysRebuilt: ReadonlySet<string>;
   isStale: boolean;
   /** How each recipe fared. Undefined while a build is pending. */
@@ -43,7 +45,8 @@ export class PreviewReconciler {
     for (const [arch, graph] of options.graphs) {
       const alwaysRebuilt = scopeOf(graph, options.tried).affected;
       this.#plans.set(arch, {
-        ...scopeOf(graph, options.changed),
+        ...scopeOf(graph, options.changed, ownGraphOf(graph, parts.config.base).keys()),
+        wholeGraph: graph,
         alwaysRebuilt,
         isStale: true,
         findings: undefined,
@@ -73,8 +76,8 @@ export class PreviewReconciler {
     const { store, config, status } = this.#parts;
     const { run, history, ownNames } = this.#options;
     const { graph, affected, alwaysRebuilt } = plan;
-    const decisions = decide({
-      graph,
+    const situation = {
+      baseNames: config.base,
       alwaysRebuilt,
       history,
       ownNames,
@@ -82,26 +85,31 @@ export class PreviewReconciler {
       abandoned: store.builds.abandonedIn(run.id),
       policy: config.rebuildDependents,
       staleness: this.#staleness,
-    });
-    const retests = this.#retestsOf(arch, affected, decisions);
+    };
+    const base = affected.size > 0 ? planBase({ ...situation, graph: plan.wholeGraph }) : undefined;
+    const decisions = decide({ ...situation, graph, base });
+    const retests = this.#retestsOf(situation, affected, decisions, base);
     const needed = [...retests.values()].flatMap((each) => (each.kind === "needed" ? each.retest : []));
-    assignBuilds(store, { run, changed: affected, arch, graph, decisions, retests: needed });
-    const isDone = needed.length === 0 && ![...decisions.values()].some(isPending);
-    plan.findings = isDone ? this.#findings(arch, plan, decisions, retests) : undefined;
+    assignBuilds(store, { run, changed: affected, arch, graph, decisions, retests: needed, base });
+    const isDone =
+      needed.length === 0 && base?.state !== "checking" && ![...decisions.values()].some(isPending);
+    plan.findings = isDone
+      ? this.#findings(arch, plan, decisions, retests).map((finding) => withBaseVerdict(finding, base))
+      : undefined;
     if (plan.findings) store.runs.outcomes.set(run.id, arch, judgeFindings(plan.findings));
   }
 
   /** By recipe, whether each build that is kept works with the packages that a merge would publish. */
-  #retestsOf(arch: string, affected: ReadonlySet<string>, decisions: Decisions): Map<string, RetestStatus> {
-    const { store, status } = this.#parts;
-    const { run, history } = this.#options;
-    const context = {
-      published: status.published(arch),
-      abandoned: store.builds.abandonedIn(run.id),
-      history,
-    };
-    const built = [...decisions.values()].flatMap((decision) =>
-      decision.kind === "built" ? decision.artifact : [],
+  #retestsOf(
+    context: RetestContext,
+    affected: ReadonlySet<string>,
+    decisions: Decisions,
+    base: BasePlan | undefined,
+  ): Map<string, RetestStatus> {
+    const isHeldBack = (name: string) =>
+      base !== undefined && base.state !== "ready" && base.members.has(name);
+    const built = [...decisions].flatMap(([name, decision]) =>
+      decision.kind === "built" && !isHeldBack(name) ? decision.artifact : [],
     );
     const merged = new Map([
       ...context.published,
@@ -169,4 +177,12 @@ export class PreviewReconciler {
       reason: build.reason,
     };
   }
+}
+
+/** A changed member of the base that was built is a failure all the same if the new base does not work. */
+function withBaseVerdict(finding: Finding, base: BasePlan | undefined): Finding {
+  const isRefused = base?.state === "held-back" || base?.state === "missing";
+  if (!isRefused || !finding.isOwn || finding.state !== "passed" || !base.members.has(finding.recipe))
+    return finding;
+  return { ...finding, state: "failed", reason: `It would be held back: ${base.reason}.` };
 }

@@ -1,6 +1,7 @@
 import { sha256 } from "../../../lib/system/hash.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import { type Input, sameInputs } from "../../../plan/artifact.ts";
+import type { BasePlan } from "../../../plan/base/plan.ts";
 import type { Decision, Decisions } from "../../../plan/decide.ts";
 import type { Retest } from "../../../plan/retests.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "../../../plan/wanted.ts";
@@ -18,6 +19,7 @@ export interface Assignment {
   /** Decisions of the kind `built` may be left out, since they call for no build. */
   decisions: Decisions;
   retests: Retest[];
+  base: Pick<BasePlan, "bootstrap" | "retests"> | undefined;
 }
 
 /** Subtracted from the priority of a pull request's or a trial's builds, so that the branch's go first. */
@@ -61,12 +63,14 @@ class Assigner {
   }
 
   assign(): void {
-    const { graph, decisions } = this.#assignment;
-    decisions.forEach((decision, name) => {
-      const node = decision.kind === "built" ? undefined : graph.get(name);
-      if (node) this.#apply(node, decision);
-    });
-    for (const retest of this.#assignment.retests) this.#retest(retest);
+    const { base, retests } = this.#assignment;
+    for (const { graph, decisions } of base ? [base.bootstrap, this.#assignment] : [this.#assignment]) {
+      decisions.forEach((decision, name) => {
+        const node = decision.kind === "built" ? undefined : graph.get(name);
+        if (node) this.#apply(node, decision);
+      });
+    }
+    for (const retest of [...(base?.retests ?? []), ...retests]) this.#retest(retest);
     for (const build of [...this.#unclaimed.values()].flat()) if (isLive(build.state)) this.#supersede(build);
   }
 
@@ -85,7 +89,7 @@ class Assigner {
         this.#wait(node, `Waits for ${listInWords(decision.on)}.`, decision.cause);
         break;
       case "unmet":
-        this.#block(node, decision.reason, "A dependency is missing.", true);
+        this.#block(node, decision.reason, "It lacks what it needs to be built.", true);
         break;
       case "blocked":
         this.#block(node, `Blocked because ${decision.by} did not pass.`, decision.cause);
@@ -186,13 +190,17 @@ class Assigner {
       file,
       tree,
       sourceUrls,
-    }: Pick<WantedRecipe, "name" | "version" | "release" | "maintainer" | "file" | "tree" | "sourceUrls">,
+      stage,
+    }: Pick<
+      WantedRecipe,
+      "stage" | "name" | "version" | "release" | "maintainer" | "file" | "tree" | "sourceUrls"
+    >,
     job: Pick<Build, "kind" | "key" | "cause" | "height"> & BuildUpdate,
   ): void {
     const { run, arch } = this.#assignment;
     const id = this.#store.builds.create({
       ...{ run: run.id, repository: run.repository, group: run.group, untrusted: this.#untrusted, arch },
-      ...{ recipe: name, version, release, maintainer, file, tree, sourceUrls },
+      ...{ recipe: name, version, release, maintainer, file, tree, sourceUrls, stage },
       ...job,
       height: run.group === BRANCH_GROUP ? job.height : job.height - PREVIEW_PRIORITY_PENALTY,
     });

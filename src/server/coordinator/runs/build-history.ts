@@ -116,6 +116,7 @@ function retestResultOf(retests: Build[]): RetestResult | undefined {
 
 function artifactOf({
   id,
+  stage,
   recipe,
   key,
   group,
@@ -130,6 +131,7 @@ function artifactOf({
     recipe,
     key,
     isFromBranch,
+    stage,
     fingerprint: fingerprint ?? "",
     inputs,
     packages,

@@ -29,6 +29,7 @@ const overviewRoute = {
     repository: z.string().optional(),
     only: z.enum(CONCERNS).optional(),
     testing: z.enum(TESTING).optional(),
+    base: z.literal("older").optional(),
   }),
   response: { 200: overviewSchema },
 };

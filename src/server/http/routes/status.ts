@@ -1,8 +1,10 @@
 import { z } from "zod";
+import type { BranchStatus } from "../../coordinator/branch/status.ts";
 import type { Routes } from "../app-types.ts";
 import { namedPage, pageOf, parseRecipeCursor, recipeCursor } from "../paging.ts";
 import {
   listOf,
+  type RepositoryView,
   recipeSchema,
   repositorySchema,
   upstreamSchema,
@@ -29,6 +31,7 @@ export const statusRoutes: Routes = (app, services) => {
         architectures,
         formats: services.config.packageManagers,
         run: run ? views.run(run) : null,
+        bases: basesOf(branch),
         problems: problems.all,
       };
     });
@@ -82,3 +85,16 @@ export const statusRoutes: Routes = (app, services) => {
     return { items, next: null };
   });
 };
+
+function basesOf(branch: BranchStatus): RepositoryView["bases"] {
+  const entries = branch.architectures.flatMap((arch) => {
+    const base = branch.base(arch);
+    if (!base) return [];
+    const packages = [...(base.published?.members.values() ?? [])]
+      .flatMap((member) => member.packages)
+      .sort();
+    const reason = `${base.reason.charAt(0).toUpperCase()}${base.reason.slice(1)}.`;
+    return [[arch, { state: base.state, reason, id: base.published?.id ?? null, packages }]];
+  });
+  return Object.fromEntries(entries);
+}

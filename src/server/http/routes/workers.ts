@@ -66,7 +66,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     },
   );
 
-  const claimant = heartbeatSchema.pick({ id: true, name: true, canRetest: true });
+  const claimant = heartbeatSchema.pick({ id: true, name: true, canRetest: true, canUseBase: true });
   app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) =>
     withFiles(attempts.claim(request.params, request.body)),
   );

@@ -2,6 +2,8 @@ import { z } from "zod";
 import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
 import { warningSchema } from "../../../build/warnings.ts";
+import { BASE_STATES } from "../../../plan/base/plan.ts";
+import { STAGES } from "../../../plan/wanted.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
 import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
@@ -40,6 +42,10 @@ export type RunView = z.infer<typeof runSchema>;
 export const buildSchema = z.object({
   id,
   kind: z.enum(BUILD_KINDS),
+  /** What its root is: the worker's host, the bootstrap system or the repository's base. */
+  stage: z.enum(STAGES),
+  /** The id of the base that it ran in, or will. */
+  base: z.string().nullable(),
   run: id,
   repository: z.string(),
   recipe: z.string(),
@@ -126,6 +132,16 @@ export const repositorySchema = z.object({
   /** The package formats that it is published in. */
   formats: z.array(z.string()),
   run: runSchema.nullable(),
+  /** By architecture. Empty if the repository has no `base:`. `id` and `packages` are those of the published base. */
+  bases: z.record(
+    z.string(),
+    z.object({
+      state: z.enum(BASE_STATES),
+      reason: z.string(),
+      id: z.string().nullable(),
+      packages: z.array(z.string()),
+    }),
+  ),
   /** What keeps the server from fetching, planning or publishing. */
   problems: z.array(z.string()),
 });

@@ -17,6 +17,8 @@ export interface Search {
   arch?: string | undefined;
   /** Only recipes that were tested in this way, on `arch` or else on any architecture. */
   testing?: Testing | undefined;
+  /** Only recipes whose published build was made in an older base than today's. */
+  base?: "older" | undefined;
 }
 
 /** The recipes that match, the most urgent first and then by name. Only those with a concern cost any real work. */
@@ -29,7 +31,11 @@ export function byAttention(store: Store, repositories: Repository[], search: Se
 }
 
 /** One repository's matching recipes, sorted by name. */
-function concernsIn(store: Store, repository: Repository, { q, arch, testing }: Search): RecipeConcerns[] {
+function concernsIn(
+  store: Store,
+  repository: Repository,
+  { q, arch, testing, base }: Search,
+): RecipeConcerns[] {
   const { branch } = repository;
   const found = new Map<string, Concern[]>();
   const note = (name: string, concern: Concern) => found.set(name, [...(found.get(name) ?? []), concern]);
@@ -41,11 +47,12 @@ function concernsIn(store: Store, repository: Repository, { q, arch, testing }: 
 
   const graph = arch === undefined ? undefined : (branch.graphs.get(arch) ?? new Map());
   const tested = testing && new Set(architectures.flatMap((each) => branch.testedBy(testing, each)));
+  const older = base && new Set(architectures.flatMap((each) => branch.builtInOlderBase(each)));
   const matches = matcherFor(q);
   return recipesOf(branch.graphs)
     .filter(
       ({ name, searchText }) =>
-        (!graph || graph.has(name)) && (!tested || tested.has(name)) && matches(searchText),
+        [graph, tested, older].every((names) => names?.has(name) ?? true) && matches(searchText),
     )
     .map(({ name }) => {
       const own = found.get(name);

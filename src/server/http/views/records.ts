@@ -1,5 +1,6 @@
 import { count } from "../../../lib/system/words.ts";
 import { packageFileName } from "../../../package/meta.ts";
+import { baseIdOf } from "../../../plan/base/members.ts";
 import { noTests } from "../../../tap/results.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
 import type { Build, BuiltPackage } from "../../store/builds.ts";
@@ -71,6 +72,8 @@ export class Views {
         attempt,
       },
       kind: build.kind,
+      stage: build.stage,
+      base: baseIdOf(build.inputs) ?? null,
       tests: build.tests ?? noTests(),
       testing: build.testing,
       warnings: build.warnings,

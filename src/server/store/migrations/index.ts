@@ -12,6 +12,7 @@ import { WARNINGS } from "./11-warnings.ts";
 import { SOURCE_HASHES } from "./12-source-hashes.ts";
 import { OWNERSHIP } from "./13-ownership.ts";
 import { RETESTS } from "./14-retests.ts";
+import { BASES } from "./15-bases.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -29,4 +30,5 @@ export const MIGRATIONS: readonly string[] = [
   SOURCE_HASHES,
   OWNERSHIP,
   RETESTS,
+  BASES,
 ];

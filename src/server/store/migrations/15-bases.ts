@@ -1,0 +1,3 @@
+export const BASES = `
+  ALTER TABLE builds ADD COLUMN stage TEXT NOT NULL DEFAULT 'host';
+`;
