@@ -1,3 +1,4 @@
+import { listInWords } from "../lib/system/words.ts";
 import {
   type Artifact,
   type ArtifactSet,
@@ -151,7 +152,8 @@ class Planner {
 
     const unready = node.dependencies.filter((name) => this.#earlier(name)?.decision.kind !== "built");
     const bootstrapped = this.#situation.base?.bootstrapped.get(node.recipe.name);
-    if (bootstrapped && (bootstrapped.kind !== "built" || unready.length === 0)) return bootstrapped;
+    if (bootstrapped && bootstrapped.kind !== "built") return bootstrapped;
+    if (bootstrapped && unready.length === 0) return this.#refuseIfLeftToHost(bootstrapped);
     if (offer?.kind === "none") return { kind: "unmet", reason: offer.reason };
     if (unready.length === 0 && offer?.kind !== "wait")
       return this.#decideIfSupplied(node, available, offer?.base);
@@ -165,6 +167,17 @@ class Planner {
       return { kind: "wait", on: offer?.kind === "wait" ? ["the base"] : unready, cause };
     const decision = this.#earlier(broken)?.decision;
     return { kind: "blocked", by: decision?.kind === "blocked" ? decision.by : broken, cause };
+  }
+
+  /** A build of the bootstrap system may take the repository's names from there, but then it cannot be published. */
+  #refuseIfLeftToHost(decision: Decision & { kind: "built" }): Decision {
+    const left = decision.artifact.packages.flatMap(({ baseDependencies }) => baseDependencies);
+    const own = left.filter((name) => this.#situation.ownNames.has(name));
+    if (own.length === 0) return decision;
+    return {
+      kind: "unmet",
+      reason: `It needs ${listInWords(own)} to run, which only the bootstrap system gave it. Change the dependency, or add its recipe.`,
+    };
   }
 
   /** Never lets a name of the repository's own fall to the base system. */

@@ -34,6 +34,7 @@ function holdsFor(published, changes) {
   const { holds } = selectPublishable(decisions, {
     published: new Map(artifacts(published, 1)),
     abandoned: new Map(),
+    baseNames: [],
     history: { failures: () => [] },
     files: { pathsOf: () => [], sharedWithPublished: () => [] },
   });

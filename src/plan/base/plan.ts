@@ -60,8 +60,6 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
   const found = baseWith(new Map(), own, situation);
   const current = isBase(found) ? found : undefined;
 
-  // A recipe that fails in the published base gets a second try in a first base. If the published one is what is
-  // broken, the push that mends it could otherwise never be built.
   const inFirstBase = new Set(current ? [] : own.keys());
   for (;;) {
     const bootstrap = planBootstrap(situation, inFirstBase.size > 0 ? own.keys() : []);
@@ -79,15 +77,9 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
       graph: own,
       base: { offerTo: offerToOwn, bootstrapped, signature: "" },
     });
-    const failed = [...own].filter(
-      ([name, { recipe }]) =>
-        recipe.stage === "base" &&
-        !inFirstBase.has(name) &&
-        decisions.get(name)?.kind === "failed" &&
-        !situation.abandoned.has(recipe.key),
-    );
-    for (const [name] of failed) inFirstBase.add(name);
-    if (failed.length > 0) continue;
+    const again = unfitFromPublishedBase(decisions, own, situation).filter((name) => !inFirstBase.has(name));
+    for (const name of again) inFirstBase.add(name);
+    if (again.length > 0) continue;
 
     const isBootstrapping = inFirstBase.size > 0 && first.kind === "wait";
     const verdict = judge(situation, own, decisions, current, isBootstrapping);
@@ -110,6 +102,29 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
       },
     };
   }
+}
+
+/**
+ * The base's own recipes that the published base cannot build well, and that get a second try in a first base:
+ * - One that failed. If the published base is what is broken, the push that mends it could otherwise never be built.
+ * - One that cannot run with another new member, as after a change of the C library's soname.
+ */
+function unfitFromPublishedBase(
+  decisions: Decisions,
+  own: WantedGraph,
+  { abandoned, staleness }: Omit<Situation, "base">,
+): string[] {
+  const built = builtIn(decisions);
+  const isBroken = (user: Artifact) =>
+    user.inputs.some((input) => {
+      const replacement = built.get(input.recipe);
+      return replacement && staleness.objection(user, input, replacement, "never");
+    });
+  return [...own].flatMap(([name, { recipe }]) => {
+    const decision = decisions.get(name);
+    const isUnfit = decision?.kind === "built" ? isBroken(decision.artifact) : decision?.kind === "failed";
+    return isUnfit && recipe.stage === "base" && !abandoned.has(recipe.key) ? name : [];
+  });
 }
 
 /** The base's own recipes, in the order of the graph. */

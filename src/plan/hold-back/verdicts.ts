@@ -47,9 +47,11 @@ export function avoidKnownFailures(candidate: Candidate): void {
 
 /** Nothing goes out until each package that runs with it has passed its install test with it. */
 export function requireInstallTests(candidate: Candidate): void {
-  const { published } = candidate.context;
+  const { published, base } = candidate.context;
   const users = withRuntimeUsers(unpublishedAmong(candidate.newcomers(), published), candidate.chosen);
   const statuses = [...new Set([...candidate.newcomers(), ...users])].flatMap((user) => {
+    // The check of a new base has run the install tests of its members.
+    if (base?.state === "ready" && base.members.has(user.recipe)) return [];
     const status = retestStatus(user, candidate.chosen, candidate.context);
     if (status.kind === "good") return [];
     // A new build waits by itself. One that is published cannot, so the changes below it do.

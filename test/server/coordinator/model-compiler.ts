@@ -5,13 +5,18 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
  * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
  * that every recipe with `shares` installs. Its install test fails with version `dislikes` of anything in its run-time
  * closure; with `mendable`, only if it was built with another version of that.
+ *
+ * With a base, it may have `bootstrap`, `buildsWith` and `breaks`: as a member it fails the base's "check", or passes that and fails
+ * the "builds". `fails` may be the name of a stage. Whatever is built in a base links with a member that `isLibc`.
  */
-export function wantedRecipe(name, model, arch) {
+export function wantedRecipe(name, model, arch, stage = "host") {
+  if (stage === "base" && model.bootstrap) return wantedRecipe(name, model, arch, "bootstrap");
   const tree = sha256(JSON.stringify([name, model]));
   return {
-    ...{ name, file: `${name}/recipe.spec`, tree, key: `${tree} ${arch}` },
+    ...{ name, file: `${name}/recipe.spec`, tree, key: `${tree} ${arch} ${stage}`, stage },
+    forBootstrap: stage === "base" ? wantedRecipe(name, model, arch, "bootstrap") : undefined,
     ...{ version: String(model.version), release: "0", description: "", maintainer: "" },
-    ...{ dependencies: model.uses, buildDependencies: [], provides: [], sourceUrls: [] },
+    ...{ dependencies: model.uses, buildDependencies: model.buildsWith ?? [], provides: [], sourceUrls: [] },
     splits: model.hasExtra ? [{ name: `${name}-extra`, dependencies: [], provides: [] }] : [],
   };
 }
@@ -20,13 +25,15 @@ export function wantedRecipe(name, model, arch) {
  * What a worker would report. `given` has the packages of the build's inputs, each with its `code`: what the package
  * really exports and imports. The archive is that code as JSON, and its hash is also the package's description.
  */
-export function compile({ recipe: name, arch }, model, given) {
+export function compile({ recipe: name, arch, stage }, model, given, base) {
   const providerOf = (wanted) => given.find((each) => each.name === wanted);
-  const used = [...new Set(model.uses.flatMap((wanted) => providerOf(wanted)?.code ?? []))];
+  const libc = model.isLibc ? [] : base.flatMap((each) => (each.code.model.isLibc ? each.recipe : []));
+  const used = [...new Set([...model.uses, ...libc].flatMap((wanted) => providerOf(wanted)?.code ?? []))];
   const shared = used.filter((code) => code.soname);
   const code = {
     name,
     model,
+    stage,
     soname: model.isStatic ? null : `lib${name}.so.${model.soname}`,
     exports: model.symbols.map((symbol) => `${name}_${symbol}`),
     imports: shared.flatMap((library) => library.exports),
@@ -58,6 +65,8 @@ export function compile({ recipe: name, arch }, model, given) {
   const fails =
     installFailures.length > 0 ||
     model.fails === true ||
+    model.fails === stage ||
+    base.some((each) => each.code.model.breaks) ||
     (model.fails === "without a" && used.some((library) => !library.model.symbols.includes("a"))) ||
     // The kind of failure that no symbol gives away.
     (typeof model.fails === "number" && used.some((library) => library.model.version === model.fails));
@@ -103,9 +112,12 @@ export function installTest({ model, builtWith }, closure) {
 }
 
 /** What a worker would report of a retest. `alsoFailing` are tests that have come to fail whatever they run with. */
-export function retest({ recipe }, given, alsoFailing = []) {
+export function retest({ recipe }, given, base, alsoFailing = []) {
   const own = given.filter((each) => each.recipe === recipe);
-  const installFailures = [...installTest(own[0].code, closureOf(own, given)), ...alsoFailing];
+  const isBroken = base.some((each) => each.code.model.breaks === "check");
+  const installFailures = isBroken
+    ? ["the base's shell runs"]
+    : [...installTest(own[0].code, closureOf(own, given)), ...alsoFailing];
   return {
     ...{ state: installFailures.length > 0 ? "failed" : "passed", reason: "Modelled.", installFailures },
     ...{ phases: [], tests: { pass: 0, fail: 0, skip: 0, todo: 0 }, packages: [], sourceHashes: {} },

@@ -2,6 +2,8 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
 import { sha256 } from "../../../src/lib/system/hash.ts";
+import { isShadowed } from "../../../src/plan/base/members.ts";
+import { planBase } from "../../../src/plan/base/plan.ts";
 import { decide, endedBuildOf } from "../../../src/plan/decide.ts";
 import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
@@ -35,8 +37,16 @@ export class Simulation {
   /** By recipe, install tests that have begun to fail since it was built, whatever they run with. */
   rotten = {};
 
-  constructor(folder, key, policy, { architectures = [ARCH], baseSystem = [] } = {}) {
-    Object.assign(this, { layout: new Layout(folder), key, policy, architectures, baseSystem, recipes: {} });
+  constructor(folder, key, policy, { architectures = [ARCH], baseSystem = [], base = [] } = {}) {
+    Object.assign(this, {
+      layout: new Layout(folder),
+      key,
+      policy,
+      architectures,
+      baseSystem,
+      base,
+      recipes: {},
+    });
     this.restart();
   }
 
@@ -45,7 +55,16 @@ export class Simulation {
     const { store, layout, key, policy, baseSystem } = this;
     const history = new StoredHistory(store, "main");
     const publisher = new Publisher({ repository: "main", slot: "/usr", store, layout, key, past: history });
-    const options = { repository: "main", policy, baseSystem, store, history, publisher, onRunEnded() {} };
+    const options = {
+      repository: "main",
+      policy,
+      baseSystem,
+      baseNames: this.base,
+      store,
+      history,
+      publisher,
+      onRunEnded() {},
+    };
     Object.assign(this, { history, publisher, branch: new BranchReconciler(options) });
     this.graphs = new Map(this.architectures.map((arch) => [arch, new GraphBuilder()]));
     this.status = new BranchStatus("main", store, this.branch, publisher);
@@ -81,11 +100,16 @@ export class Simulation {
     const ready = store.builds.ready();
     const build = ready.length > 0 && store.builds.get(ready[choice % ready.length].id);
     if (!build) return false;
-    const given = build.inputs
-      .flatMap((input) => store.outputs.metas(input.build))
-      .map((meta) => ({ ...meta, code: this.code.get(meta.description) }));
+    const packagesOf = (inputs) =>
+      inputs
+        .flatMap((input) => store.outputs.metas(input.build))
+        .map((meta) => ({ ...meta, code: this.code.get(meta.description) }));
+    const given = packagesOf(build.inputs.filter((input) => !isShadowed(input)));
+    const base = packagesOf(build.inputs.filter((input) => input.basePackages));
     const result =
-      build.kind === "retest" ? retest(build, given, this.rotten[build.recipe]) : this.#compile(build, given);
+      build.kind === "retest"
+        ? retest(build, given, base, this.rotten[build.recipe])
+        : this.#compile(build, given, base);
     recordResult(
       store,
       build,
@@ -123,8 +147,8 @@ export class Simulation {
     return readFileSync(join(this.layout.repoArch({ repository: "main", arch }), file));
   }
 
-  #compile(build, given) {
-    const { result, code, archive, hash } = compile(build, this.#models.get(build.tree), given);
+  #compile(build, given, base) {
+    const { result, code, archive, hash } = compile(build, this.#models.get(build.tree), given, base);
     this.code.set(hash, code);
     mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
     writeFileSync(this.layout.archive(hash), archive);
@@ -154,7 +178,7 @@ export class Simulation {
   #snapshot(recipes, graphOf) {
     const wantedFor = (arch, entries) =>
       entries.map(([name, model]) => {
-        const recipe = wantedRecipe(name, model, arch);
+        const recipe = wantedRecipe(name, model, arch, this.base.length > 0 ? "base" : "host");
         this.#models.set(recipe.tree, model);
         if (!this.#wanted.has(recipe.key)) this.#wanted.set(recipe.key, recipe);
         return this.#wanted.get(recipe.key);
@@ -175,8 +199,8 @@ export class Simulation {
 
   #follow(run) {
     const snapshot = this.#snapshot(this.recipes, (wanted, arch) => {
-      const graph = this.graphs.get(arch).build(wanted);
-      expect([...graph]).toEqual([...buildGraph(wanted)]);
+      const graph = this.graphs.get(arch).build(wanted, this.base);
+      expect([...graph]).toEqual([...buildGraph(wanted, this.base)]);
       return graph;
     });
     this.branch.follow(run, snapshot);
@@ -190,17 +214,13 @@ export class Simulation {
     const history = new StoredHistory(store, "main");
     branch.reconcile();
     for (const [arch, plan] of branch.plans) {
-      const anew = decide({
-        ...{
-          policy,
-          history,
-          staleness: new Staleness(history),
-          graph: plan.graph,
-          ownNames: branch.ownNames,
-        },
+      const situation = {
+        ...{ policy, history, graph: plan.graph, ownNames: branch.ownNames, baseNames: this.base },
+        staleness: new Staleness(history),
         published: this.publisher.published(arch),
         abandoned: store.builds.abandonedIn(branch.headRun.id),
-      });
+      };
+      const anew = decide({ ...situation, base: planBase(situation) });
       expect([...plan.decisions]).toEqual([...anew]);
       for (const [name, decision] of anew) {
         const [series] = store.testHistory.seriesOf({ repository: "main", name, arch });
@@ -214,10 +234,10 @@ export class Simulation {
   #reconcilePreview(id, preview) {
     const { store, history, status } = this;
     if (!preview.reconciler) {
-      const { graphs, recipes } = this.#snapshot(preview.recipes, buildGraph);
+      const { graphs, recipes } = this.#snapshot(preview.recipes, (wanted) => buildGraph(wanted, this.base));
       const changed = store.runs.changedRecipes(id);
       preview.reconciler = new PreviewReconciler(
-        { store, status, config: { rebuildDependents: this.policy } },
+        { store, status, config: { rebuildDependents: this.policy, base: this.base } },
         {
           ...{ run: store.runs.get(id), graphs, changed, history },
           tried: preview.isTrial ? changed : new Set(),

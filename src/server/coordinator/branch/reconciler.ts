@@ -153,12 +153,19 @@ export class BranchReconciler {
       this.reconcile();
       const run = this.headRun;
       if (!run) return;
-      const artifacts = run.state === "running" ? plan.selection.artifacts : publisher.published(arch);
+      const old = publisher.published(arch);
+      const artifacts = run.state === "running" ? plan.selection.artifacts : old;
+      const members = [...(plan.base?.members ?? [])];
       const before = this.#revision;
       await publisher.publish(arch, artifacts, run.commit).finally(() => {
         // A plan that was made while the files were written may have seen the old index.
         if (before !== this.#revision) this.invalidate(arch);
       });
+      // The base's own recipes are built in the published base, so a new one calls for a new plan.
+      if (members.some((name) => publisher.published(arch).get(name)?.build !== old.get(name)?.build)) {
+        this.invalidate(arch);
+        return this.publish();
+      }
     }
     if (!this.#head || revision !== this.#revision) return;
     // A later run than the head has just been approved, and has yet to be followed.

@@ -33,6 +33,9 @@ const modelFor = (name) =>
     hasExtra: rarely(fc.constant(false), true, 2),
     only: rarely(fc.constantFrom(...ARCHITECTURES), undefined, 10),
     shares: rarely(fc.constant(true), false, 8),
+    isLibc: fc.constant(name === "a"),
+    bootstrap: rarely(fc.constant(true), false, 8),
+    breaks: rarely(fc.constantFrom("check", "builds"), undefined, 8),
   });
 
 /** A recipe's new model, or with none its deletion. */
@@ -90,6 +93,8 @@ function expectWhole(simulation, arch, seen) {
   expect(codes.flatMap((code) => code.imports).filter((symbol) => !exported.has(symbol))).toEqual([]);
   expect(codes.filter(({ model }) => model.shares).length, "owners of the common file").toBeLessThan(2);
   for (const code of codes) {
+    if (simulation.base.length > 0) expect(code.stage).toBe(code.model.bootstrap ? "bootstrap" : "base");
+    if (simulation.base.includes(code.name)) expect(code.model.breaks, "a broken base").not.toBe("check");
     const own = packages.filter(({ recipe }) => recipe === code.name);
     expect(installTest(code, closureOf(own, packages)), `the install test of ${code.name}`).toEqual([]);
   }
@@ -147,13 +152,17 @@ async function publishAndCheck(simulation, { commits, seen }) {
     Object.entries(commit).flatMap(([name, { hasExtra }]) => (hasExtra ? [name, `${name}-extra`] : [name])),
   );
   for (const build of publishedBuilds(simulation)) {
-    const parts = [
-      build,
-      ...build.inputs.filter(({ direct }) => direct).map((input) => store.builds.get(input.build)),
-    ];
-    const hadAll = (commit) =>
-      parts.every(({ recipe, tree }) => commit[recipe] && wantedRecipe(recipe, commit[recipe]).tree === tree);
-    expect(commits.some(hadAll), `no commit of the branch had the inputs of build ${build.id}`).toBe(true);
+    const buildsOf = (inputs) => inputs.map((input) => store.builds.get(input.build));
+    const direct = buildsOf(build.inputs.filter(({ direct, basePackages }) => direct && !basePackages));
+    // While a new base is held back, recipes are built in the base of an earlier commit.
+    const members = buildsOf(build.inputs.filter(({ basePackages }) => basePackages));
+    for (const parts of [[build, ...direct], ...members.map((member) => [member])]) {
+      const hadAll = (commit) =>
+        parts.every(
+          ({ recipe, tree }) => commit[recipe] && wantedRecipe(recipe, commit[recipe]).tree === tree,
+        );
+      expect(commits.some(hadAll), `no commit of the branch had the inputs of build ${build.id}`).toBe(true);
+    }
     const leftToBase = before.has(build.id) ? [] : build.packages.flatMap((item) => item.baseDependencies);
     expect(
       leftToBase.filter((name) => ownNames.includes(name)),
@@ -168,9 +177,11 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
   const start = fc.record(Object.fromEntries(NAMES.map((name) => [name, modelFor(name)])));
   const policy = fc.constantFrom("soname", "soname", "soname", "always", "never");
   const steps = fc.array(step, { minLength: 10, maxLength: 30 });
-  const property = fc.asyncProperty(policy, start, steps, async (policy, first, steps) => {
+  const base = fc.constantFrom([], [], [], ["a"], ["a", "b"]);
+  const property = fc.asyncProperty(policy, base, start, steps, async (policy, base, first, steps) => {
     const simulation = new Simulation(mkdtempSync(join(folder, "case-")), key, policy, {
       architectures: ARCHITECTURES,
+      base: process.env.B ? ["a", "b"] : base,
     });
     const record = { commits: [first], proposed: [], seen: new Map() };
     await simulation.pushAndFinish(first);
@@ -186,6 +197,7 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
         version: 3,
         fails: false,
         dislikes: undefined,
+        breaks: undefined,
         hasExtra: true,
         only: undefined,
         shares: false,
