@@ -13,6 +13,8 @@ export function massRemoval(
   before: WantedGraph | undefined,
   after: WantedGraph,
 ): string[] | undefined {
-  const removed = [...published.keys()].filter((name) => !after.has(name) && (before?.has(name) ?? true));
-  return removed.length >= FEWEST_REMOVED && removed.length > published.size / 2 ? removed.sort() : undefined;
+  // A recipe that an earlier push removed may still be published. It counts neither as removed nor as staying.
+  const present = [...published.keys()].filter((name) => before?.has(name) || after.has(name) || !before);
+  const removed = present.filter((name) => !after.has(name));
+  return removed.length >= FEWEST_REMOVED && removed.length > present.length / 2 ? removed.sort() : undefined;
 }

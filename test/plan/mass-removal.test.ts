@@ -19,3 +19,7 @@ test("recipes whose removal was approved, and that are still published, do not h
   expect(massRemoval(first(10), first(1), first(1))).toBeUndefined();
   expect(massRemoval(first(10), undefined, first(1))).toHaveLength(9);
 });
+
+test("a push that removes the rest is held, though the index has not caught up with the push before it", () => {
+  expect(massRemoval(first(10), first(5), first(0))).toHaveLength(5);
+});
