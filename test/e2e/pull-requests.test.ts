@@ -2,7 +2,9 @@ import { expect, test } from "vitest";
 import { webhooksd } from "../support/commands.ts";
 import { PUBLIC_URL, serverOnForge } from "../support/forge-server.ts";
 import { gate } from "../support/gate.ts";
+import { recipeRepository } from "../support/git.ts";
 import { recipe } from "../support/recipes.ts";
+import { scratch } from "../support/scratch.ts";
 import { upstream } from "../support/upstream.ts";
 
 const versioned = (name, version, more = {}) => recipe(name, { ...more, keys: { version, ...more.keys } });
@@ -145,4 +147,17 @@ test("a forge that hangs, is down or limits the rate delays nothing and loses no
   );
   expect(forge.violations).toEqual([]);
   expect(server.log).not.toContain(forge.settings.token);
+});
+
+test("a pull request that only adds a submodule is told that its recipes are not built", async () => {
+  const { server, forge, announcePull } = await serverOnForge("forgejo", { files: { README: "Recipes.\n" } });
+  const { git } = recipeRepository(scratch());
+  git("pull", "--quiet", forge.gitFolder, "main");
+  git("update-index", "--add", "--cacheinfo", `160000,${git("rev-parse", "HEAD")},extra`);
+  git("commit", "--quiet", "-m", "Add a submodule");
+  git("push", "--quiet", forge.gitFolder, "HEAD:refs/heads/topic");
+  expect(await server.ended(await announcePull(forge.open()))).toMatchObject({
+    state: "passed",
+    reason: expect.stringContaining('submodule "extra" are not built'),
+  });
 });
