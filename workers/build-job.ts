@@ -85,6 +85,7 @@ async function buildAndUpload(
         available,
         rememberedHashes: spec.rememberedHashes,
         suggest: suggester(context, spec, signal),
+        earlierSources: spec.earlierSources,
         sourceCache: workspace.sourceCache,
       });
   const { tapPath, testsPath, packages, ...outcome } = await running.finally(() => shipper.close());

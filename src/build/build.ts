@@ -12,6 +12,7 @@ import { type Product, runSession } from "./session.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches } from "./sources/patches/apply.ts";
+import { warnOfUnchangedSources } from "./sources/unchanged.ts";
 import { unpackSources } from "./sources/unpack.ts";
 import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
 import type { BuildOutcome, BuildRequest } from "./types.ts";
@@ -37,6 +38,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const job: SourceJob = { ...attempt, ...places, recipe, limits: settings.limits };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
+  warnOfUnchangedSources(job, described, attempt.earlierSources);
   const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
     return { unpacked, ...(await openContext(attempt, prepared, { ...unpacked, top: BUILD_FOLDER })) };

@@ -4,6 +4,7 @@ import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
 import type { Materials } from "../repository/provenance/materials.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
+import type { SourcesByVersion } from "./sources/unchanged.ts";
 import type { Testing } from "./testing.ts";
 import type { Warning } from "./warnings.ts";
 
@@ -56,6 +57,7 @@ export interface JobRequest {
 export interface BuildRequest extends JobRequest, RecipePlace {
   /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
   rememberedHashes: Record<string, string>;
+  earlierSources?: SourcesByVersion | undefined;
   /** Downloads, by hash. Shared between builds and processes. */
   sourceCache: string;
   /** Looks through the whole repository, for the advice in a warning. */

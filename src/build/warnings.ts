@@ -9,6 +9,7 @@ export const WARNING_CHECKS = [
   "patch-fuzz",
   "partial-patch",
   "unused-source",
+  "unchanged-source",
   "missing-submodule",
   "lfs-pointer",
   "host-library",

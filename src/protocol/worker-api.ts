@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { SourcesByVersion } from "../build/sources/unchanged.ts";
 import { TESTING } from "../build/testing.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
 import { warningSchema } from "../build/warnings.ts";
@@ -53,6 +54,7 @@ export interface BuildJobSpec extends JobSpec {
   isRetest?: boolean;
   available: PackageMeta[];
   rememberedHashes: Record<string, string>;
+  earlierSources?: SourcesByVersion;
 }
 
 export interface UpstreamSpec extends JobSpec {

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { recipe } from "../support/recipes.ts";
 import { serverForTest } from "../support/server.ts";
+import { upstream } from "../support/upstream.ts";
 
 const doubtful = (name, keys) => recipe(name, { keys, blocks: { check: "echo 'FAILED: 3 of 9'" } });
 const WARNING = { check: "printed-failure", message: expect.stringContaining("3 of 9") };
@@ -49,4 +50,15 @@ test("a warning shows wherever a build does, can be waived, and fails under stri
     reason: expect.stringContaining('"waive: printed-failure"'),
   });
   expect(await server.files()).toContain("loud-1.0-r0.pkg");
+});
+
+test("a raised version that is built from the bytes of the one before has a warning", async () => {
+  const [server, site] = [await serverForTest(), await upstream({ latest: "first" })];
+  const warningsOf = async (keys) => {
+    const run = await server.pushAndWait(recipe("one", { keys: { sources: site.url("latest"), ...keys } }));
+    return run.builds[0].warnings.map(({ check }) => check);
+  };
+  expect(await warningsOf({ version: "1.0" })).toEqual([]);
+  expect(await warningsOf({ version: "1.1" })).toEqual(["unchanged-source"]);
+  expect(await warningsOf({ version: "1.1", release: 1 })).toEqual(["unchanged-source"]);
 });

@@ -143,6 +143,7 @@ async function attempt(
       available: await run.localIndex.packagesOf(inputs),
       rememberedHashes: await data.sourceHashes.of(recipe),
       suggest: run.suggest,
+      earlierSources: await data.builtSources.of(recipe.name),
       sourceCache: data.sources,
       packageCache: data.packages,
       hidden: [...config.privatePaths, run.outFolder],
@@ -157,6 +158,7 @@ async function attempt(
       },
     });
     await data.sourceHashes.remember(recipe, outcome.sourceHashes);
+    if (outcome.materials) await data.builtSources.remember(recipe, outcome.materials);
     return { outcome, log, enter };
   } finally {
     closeSync(logFile);

@@ -4,12 +4,14 @@ import { join } from "node:path";
 import { sha256 } from "../../lib/system/hash.ts";
 import { tryLock } from "../../lib/system/lock.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import { BuiltSources } from "./built-sources.ts";
 import { LocalSourceHashes } from "./source-hashes.ts";
 
 /** What `webhooksd build` keeps in the data directory. Any number of runs may share it. */
 export class LocalData {
   readonly sources: string;
   readonly sourceHashes: LocalSourceHashes;
+  readonly builtSources: BuiltSources;
   readonly packages: string;
   /** Work folders that `--keep` left. */
   readonly kept: string;
@@ -19,6 +21,7 @@ export class LocalData {
     this.#root = join(dataDirectory, "local");
     this.sources = sourcesDirectory ?? join(this.#root, "sources");
     this.sourceHashes = new LocalSourceHashes(join(this.#root, "source-hashes"), this.sources);
+    this.builtSources = new BuiltSources(join(this.#root, "built-sources"));
     this.packages = join(this.#root, "packages");
     this.kept = join(this.#root, "kept");
   }

@@ -1,3 +1,5 @@
+import type { SourcesByVersion } from "../../build/sources/unchanged.ts";
+import type { Materials } from "../../repository/provenance/materials.ts";
 import type { Build } from "./builds.ts";
 import type { Database } from "./database.ts";
 import { BRANCH_GROUP } from "./runs.ts";
@@ -34,6 +36,23 @@ export class SourceHashStore {
       { repository, group, recipe, version, urls: JSON.stringify(sourceUrls.map((url) => url.reveal())) },
     );
     return Object.fromEntries(rows.map(({ url, sha256 }) => [url, sha256]));
+  }
+
+  /** The sources of the newest build of another version that the branch has taken, with or without `sha256`. */
+  ofPreviousVersion({ repository, recipe, arch, version }: Build): SourcesByVersion {
+    const rows = this.#database.all<{ version: string; materials: string | null }>(
+      `SELECT version, materials FROM builds INDEXED BY builds_by_recipe JOIN build_outputs ON build = id
+       WHERE recipe = :recipe AND arch = :arch AND repository = :repository AND version != :version
+         AND EXISTS (SELECT 1 FROM test_history WHERE test_history.build = builds.id)
+       ORDER BY id DESC LIMIT 1`,
+      { repository, recipe, arch, version },
+    );
+    return Object.fromEntries(
+      rows.map((row) => {
+        const materials: Materials | null = JSON.parse(row.materials ?? "null");
+        return [row.version, materials?.sources.map(({ sha256 }) => sha256) ?? []];
+      }),
+    );
   }
 
   /** The first of the build's sources whose download differs from the hash that is remembered for it. */

@@ -61,6 +61,7 @@ export class Attempts {
     const { repository, recipe, tree, file } = build;
     const available = build.inputs.flatMap((input) => store.outputs.metas(input.build));
     const rememberedHashes = store.sourceHashes.of(build);
+    const earlierSources = store.sourceHashes.ofPreviousVersion(build);
     store.builds.update(build.id, {
       state: "running",
       reason: `Running on ${worker.name}.`,
@@ -74,7 +75,17 @@ export class Attempts {
       { ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name },
       isRetest ? "Retest started." : "Build started.",
     );
-    return { repository, recipe, tree, file, settings, isRetest, available, rememberedHashes };
+    return {
+      repository,
+      recipe,
+      tree,
+      file,
+      settings,
+      isRetest,
+      available,
+      rememberedHashes,
+      earlierSources,
+    };
   }
 
   /** The build that the job is for. Refuses unless the job is that build's running attempt. */
