@@ -35,6 +35,14 @@ const LATE_CAUSE =
 /** What make and ninja print when any command they ran fails, and the trace of `sh -x`. These never explain a failure. */
 const GENERIC_FAILURE = /^(g?make(\[\d+\])?: (\*\*\*|Leaving|Entering)|ninja: build stopped|\++ )/;
 
+/** What a test script says last, whichever test failed. */
+const CLOSING_REMARK =
+  /^(some |the )?(tests?|checks?) failed\W*$|^clean(ing)? ?up\b|\bbug report\b|\bin (the|your) report\b|^please,? (report|send)\b/i;
+
+function explainsNothing({ text }: { text: string }): boolean {
+  return GENERIC_FAILURE.test(text) || CLOSING_REMARK.test(text);
+}
+
 const LONGEST_LINE = 1000;
 const LAST_LINES = 5;
 
@@ -49,7 +57,7 @@ class CauseFinder<Line extends { text: string }> {
     const line = { ...whole, text: whole.text.slice(0, LONGEST_LINE).trim() };
     if (line.text === "") return false;
     this.#final = line;
-    if (!GENERIC_FAILURE.test(line.text)) this.#last = [...this.#last.slice(1 - LAST_LINES), line];
+    if (!explainsNothing(line)) this.#last = [...this.#last.slice(1 - LAST_LINES), line];
     const rank = CAUSES.findIndex((pattern) => pattern.test(line.text));
     if (rank >= 0 && rank < (this.#best?.rank ?? CAUSES.length)) {
       // CMake prints the location on one line, ending in a colon, and the error on the next.
@@ -61,9 +69,11 @@ class CauseFinder<Line extends { text: string }> {
     return this.#best?.rank === 0 && !this.#best.isOpen;
   }
 
-  get cause(): Line | undefined {
+  /** `suspect` is taken rather than the last line, if no line is known as an error. */
+  cause(suspect?: Line): Line | undefined {
     const late = this.#last.findLast(({ text }) => LATE_CAUSE.test(text));
-    return this.#best?.line ?? late ?? this.#last.at(-1) ?? this.#final;
+    const suspected = suspect && !explainsNothing(suspect) ? suspect : undefined;
+    return this.#best?.line ?? late ?? suspected ?? this.#last.at(-1) ?? this.#final;
   }
 }
 
@@ -73,14 +83,19 @@ export function findCause(output: string): string | undefined {
   withoutColours(output)
     .split(/[\r\n]+/)
     .some((text) => finder.add({ text }));
-  return finder.cause && briefly(finder.cause.text);
+  const cause = finder.cause();
+  return cause && briefly(cause.text);
 }
 
 /** Like `findCause`, but searches the build log starting at `from`, and also returns the line's position. */
-export async function findCauseInLog(log: LogCopy, from: Place): Promise<LogLine | undefined> {
+export async function findCauseInLog(
+  log: LogCopy,
+  from: Place,
+  suspect?: LogLine,
+): Promise<LogLine | undefined> {
   const finder = new CauseFinder<LogLine>();
   await log.read(from, (line) => finder.add(line));
-  return finder.cause;
+  return finder.cause(suspect);
 }
 
 export function briefly(cause: string): string {

@@ -8,6 +8,7 @@ import { TestEvaluation } from "./checking/evaluation.ts";
 import { isIdleBlock } from "./checking/idle-block.ts";
 import { type EarlierAttempts, noAttempts } from "./checking/retries.ts";
 import { filesOf, isItemised, prepareStep, runTests, type TestAttempt } from "./checking/run.ts";
+import { printedFailure } from "./checking/signs.ts";
 import { traceTest } from "./checking/trace.ts";
 import { findUnusedTests } from "./checking/unused-tests.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
@@ -189,7 +190,7 @@ async function faultOfTests(
     return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
   if (!firstFailure || !isItemised(attempt))
     return hasFailedExit && expectations.failed === 0
-      ? faultOf(phase, run.name, run)
+      ? faultOf(phase, run.name, run, printedFailure(run.signs))
       : new RecipeFault(reason);
   // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =

@@ -3,7 +3,7 @@ import type { BuildSettings } from "../config/build-settings.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
-import type { Place } from "./log-copy.ts";
+import type { LogLine, Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
 import type { Script, ScriptResult, Shell } from "./shell.ts";
 import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./systems/detect.ts";
@@ -111,8 +111,9 @@ export async function faultOf(
   phase: Phase,
   label: string,
   { exitCode, from }: StepRun,
+  suspect?: LogLine,
 ): Promise<RecipeFault> {
-  const line = await findCauseInLog(phase.log, from);
+  const line = await findCauseInLog(phase.log, from, suspect);
   if (!line) return new RecipeFault(`${label} exited with status ${exitCode} and printed nothing.`);
   const cause = briefly(line.text).replace(/\.$/, "");
   const advice = ADVICE.find(([pattern]) => pattern.test(cause))?.[1];

@@ -89,20 +89,39 @@ export async function runnerReports(
         ),
       );
     });
-  const numbered = (runner: string, root: string, paths: string[], convert: typeof suiteFromMeson): Suite[] =>
+  const numbered = (
+    runner: string,
+    root: string,
+    paths: string[],
+    convert: (name: string, text: string) => Suite,
+  ): Suite[] =>
     paths.map((path, index) => {
       const name = index === 0 ? runner : `${runner} (${index + 1})`;
       return deferred(name, async () => convert(name, await readEnd(root, path)));
     });
   const mesonLogs = inBuild.filter((path) => path.endsWith(".json"));
+  const ctestReports = await fresh(folders.results, /^ctest-\d+\.xml$/);
+  const testFiles = ctestReports.length > 0 ? await ctestFilesIn(folders.build) : "";
   const reports = [
     ...automake,
     ...numbered(MESON_SUITE, folders.build, mesonLogs, (name, json) =>
       suiteFromMeson(name, json, { subtests: true }),
     ),
-    ...numbered("ctest", folders.results, await fresh(folders.results, /^ctest-\d+\.xml$/), suiteFromCtest),
+    ...numbered("ctest", folders.results, ctestReports, (name, xml) => suiteFromCtest(name, xml, testFiles)),
   ];
   return { reports, logs: await runnerLogs(folders.build, inBuild, nameOf) };
+}
+
+/** The text of the files in which CMake lists the tests and their properties, up to the size limit for a report. */
+async function ctestFilesIn(root: string): Promise<string> {
+  let text = "";
+  for (const { path } of await filesIn(
+    root,
+    (entry) => posix.basename(entry.path) === "CTestTestfile.cmake",
+  )) {
+    if (text.length < REPORT_BYTES) text += `${await readEnd(root, path)}\n`;
+  }
+  return text;
 }
 
 /** The suites of DejaGnu and Autotest, whose files among `paths` are known only by how they start. */

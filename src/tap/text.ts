@@ -26,3 +26,8 @@ export class Diagnostics {
     return shorten(this.#text, LIMITS.diagnosticsLength).trimEnd();
   }
 }
+
+/** Joins patterns as alternatives. Their flags are dropped. */
+export function anyOf(...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join("|"));
+}

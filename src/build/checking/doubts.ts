@@ -7,7 +7,7 @@ import type { LogLine } from "../log-copy.ts";
 import { TEST_RUNNERS } from "../toolchain.ts";
 import type { WarningCheck } from "../warnings.ts";
 import type { TestRun } from "./run.ts";
-import type { MissingProgram } from "./signs.ts";
+import { type MissingProgram, printedFailure } from "./signs.ts";
 
 /** What speaks against a check whose exit status and test results pass. */
 export interface Doubts {
@@ -89,7 +89,7 @@ function addIdleness(doubts: Doubts, run: TestRun, summary: Summary | undefined,
   const part = first["part-empty"];
   if (isCounted) {
     if (evidence) warn(evidence);
-    if (summary && summary.pass + summary.fail + summary.todo === 0)
+    else if (summary && summary.pass + summary.fail + summary.todo === 0)
       warn(`it skipped ${count(summary.skip, "test")}, and ran none`);
   } else if (evidence) fail(evidence, empty);
   else if (summary) return;
@@ -98,7 +98,9 @@ function addIdleness(doubts: Doubts, run: TestRun, summary: Summary | undefined,
     fail("make had nothing to do, or only built programs", first["make-idle"]);
   else if (run.isIdle || (first["no-tests"] && !hasOtherOutput)) doubts.ranNothing = true;
   else {
-    const sign = first["tests-skipped"] ?? part ?? first["make-idle"];
+    const none = part ?? first["no-tests"] ?? first["none-counted"];
+    const idle = first["make-idle"] ?? (hasOtherOutput ? undefined : first["sub-make-idle"]);
+    const sign = first["tests-skipped"] ?? none ?? idle;
     if (sign) warn(`it printed ${quoted(sign)}`);
   }
 }
@@ -133,7 +135,6 @@ function addPrintedFailures(doubts: Doubts, run: TestRun, summary: Summary | und
   }
   // Where tests were counted, their verdicts stand against loose words, and a TODO test may print any failure.
   if (summary && summary.todo > 0 && !failed) return;
-  const line =
-    failed ?? first["failed-test"] ?? (summary && run.hasReport ? undefined : first["failure-words"]);
+  const line = summary && run.hasReport ? (failed ?? first["failed-test"]) : printedFailure(run.signs);
   if (line) warn("printed-failure", `printed ${quoted(line)}`);
 }

@@ -92,9 +92,13 @@ function hiddenIn(
   });
 }
 
-/** Whether the command is a `grep -v` that left no line, or one whose error message the pipeline looks for. */
+/**
+ * Whether the command is a `grep -v` that left no line, asks for help, after which many programs exit 1 or 2, or is one
+ * whose error message the pipeline looks for.
+ */
 function isMeantToFail({ text, words }: Command, status: number, [reader = ""]: string[]): boolean {
   if (status === 1 && /^grep -\w*[vc]/.test(words.join(" "))) return true;
+  if (status <= 2 && words.some((word) => /^(--?help|--usage|-h)$/.test(word))) return true;
   const searchesErrors = text.includes("2>&1") && /^[ef]?grep /.test(reader) && !FILTER.test(reader);
   return status < 126 && searchesErrors && ERROR_MESSAGE.test(reader);
 }

@@ -1,4 +1,7 @@
 import { printedResultOf } from "../../tap/converters/result-lines.ts";
+import { RUNNER_FAILED } from "../../tap/converters/runner-failure.ts";
+import type { TestStatus } from "../../tap/results.ts";
+import { anyOf } from "../../tap/text.ts";
 import type { LogCopy, LogLine, Place } from "../log-copy.ts";
 import { isBuildCommand } from "../systems/dry-run.ts";
 
@@ -12,8 +15,12 @@ export type SignKind =
   | "part-empty"
   /** make has nothing to do for a test target. "test is up to date" is no such sign: the program may be run next. */
   | "make-idle"
+  /** The same from a make that make started, which is usual in the folders that have no tests. */
+  | "sub-make-idle"
   /** The project says that it has no tests. */
   | "no-tests"
+  /** A program that is not known gives a total of no tests. */
+  | "none-counted"
   | "tests-skipped"
   | "ignored-error"
   | "passed-test"
@@ -34,21 +41,8 @@ export interface Signs {
   otherLines: string[];
 }
 
-const anyOf = (...patterns: RegExp[]): RegExp => new RegExp(patterns.map(({ source }) => source).join("|"));
-
 const PATTERNS: [SignKind, RegExp][] = [
-  [
-    "runner-failed",
-    anyOf(
-      /^# (FAIL|XPASS|ERROR): +[1-9]|^[1-9]\d* of \d+ tests? failed$/, // Automake
-      /^\d+% tests passed, [1-9]\d* tests? failed out of/, // ctest
-      /^Result: FAIL$/, // Perl's harness
-      /^\[ {2}FAILED {2}\] .*\b[1-9]\d* test/, // cmocka and GoogleTest
-      /^\d+%: Checks: \d+, Failures: ([1-9]|0, Errors: [1-9])/, // Check
-      /^\d+ Tests [1-9]\d* Failures \d+ Ignored/, // Unity
-      /^FAILED \((failures|errors)=[1-9]|^=+ [1-9]\d* failed\b.* in [\d.]+ ?s/, // unittest and pytest
-    ),
-  ],
+  ["runner-failed", RUNNER_FAILED],
   [
     "runner-empty",
     anyOf(
@@ -63,13 +57,26 @@ const PATTERNS: [SignKind, RegExp][] = [
     anyOf(
       /^# TOTAL: 0$|^All 0 tests passed$/, // Automake
       /^\[ {2}PASSED {2}\] 0 test|^\d+%: Checks: 0,/, // cmocka, GoogleTest and Check
+      /^0 Tests 0 Failures 0 Ignored|^No tests ran$/, // Unity and Catch2
     ),
   ],
   ["make-idle", /^g?make: (Nothing to be done for .(check|tests?)'|.check' is up to date)/],
-  ["no-tests", /^no (unit )?tests?( suite)?( (are |is )?(defined|available|found|yet|to run)\b.*|\W*)$/i],
+  ["sub-make-idle", /^g?make\[\d+\]: Nothing to be done for .(check|tests?)'/],
+  [
+    "no-tests",
+    /^no (unit )?tests?( suite)?( (are |is |were )?(defined|available|found|yet|(to )?run)\b.*|\W*)$/i,
+  ],
+  [
+    "none-counted",
+    /^\W*(((ran|running|executed|collected) 0 (tests|items)|(tests run|total tests): 0)\b|0 (tests? )?(run|passed)(\W*$|, 0 failed\W*$)|0 tests, 0 |0\/0 (tests )?passed)/i,
+  ],
   [
     "tests-skipped",
     /\b(skipping|not running|cannot run|can't run) (all |the |unit )*(tests|test ?suite)\b|(?<!\d )\b(tests|test ?suite) (are |is |were |was )?(disabled|not (enabled|built|run))\b/i,
+  ],
+  [
+    "tests-skipped",
+    /\bnot (found|installed|available)\b.*\bskip|^\W*skip.*\bnot (found|installed|available)\b/i,
   ],
   ["ignored-error", /^g?make(\[\d+\])?: (\[.*\] .* \(ignored\)|\*\*\* .*)$/],
 ];
@@ -86,8 +93,9 @@ const MISSING_PROGRAM = [
 const FAILURE_WORDS = anyOf(
   /^\W*FAILURE\b|(?<![\w./=-])FAIL(ED)?\b|\.\.FAIL|^\W*[Ff]ail(ed)?: |\.\.\. ?[Ff]ail(ed)?\W*$/,
   /\b[1-9]\d* (\w+ )?([Ff]ailed|FAILED|[Ff]ailures?)\b|\b[Tt]ests?\b.* ([Ff]ailed|FAILED)\b/,
-  /(^|, *)([Ff]ail(ed|ures)?|FAIL(ED|URES)?) *[:=] *[1-9]/,
-  /Assertion .* failed|^(Segmentation fault|Aborted|Bus error|Illegal instruction)|ERROR: \w+Sanitizer|^qemu: uncaught/,
+  /(^|, *|\d +)([Ff]ail(ed|ures)?|FAIL(ED|URES)?) *[:=] *[1-9]/,
+  /\b[Tt]est[_\d]\S* [Ff]ailed\W*$|^Failed (\d+\/\d+ )?(sub)?tests?\b(?!: *$)|\[ *[Ff]ail(ed)? *\]/,
+  /[Aa]ssertion (.* )?failed|^(Segmentation fault|Aborted|Bus error|Illegal instruction)|ERROR: \w+Sanitizer|^qemu: uncaught/,
 );
 /** Totals of no failures, which are taken out of a line before FAILURE_WORDS is tried. */
 const NO_FAILURES = /\b(0|no) (\w+ )?fail\w*|\bfail\w*\W+(0|none)\b/gi;
@@ -101,10 +109,23 @@ const HARMLESS = new RegExp(
   ),
   "i",
 );
-/** Makefiles put a `-` before these, since the file may not be there, or be there already. */
-const HOUSEKEEPING = /^(\S*\/)?(rm|rmdir|mkdir|ln|mv|cp|chmod|kill|killall)\b/;
-const SUMMARY_FRAME =
-  /^(=*|# [A-Z]+: +0|Testsuite summary for .*|Making \w+ in .*|(\S*\/)?g?make(\[\d+\])?:? .*)$/;
+/**
+ * Makefiles put a `-` before these, since the file may not be there, or be there already. `rm -f` and `mkdir -p` do not
+ * fail for that, so an error after them is that of a command which make did not print.
+ */
+const HOUSEKEEPING = /^(\S*\/)?(?!rm -\w*f|mkdir -p)(rm|rmdir|mkdir|ln|mv|cp|chmod|kill|killall)\b/;
+/** Lines that do not show that a test ran. */
+const NEUTRAL_LINE = anyOf(
+  /^(=*|# [A-Z]+: +0|Testsuite summary for .*|Making \w+ in .*)$/, // Automake's frame around its results.
+  /^(cd \S+ *(&&|;) *)?(\S*\/)?g?make(\[\d+\])?:? /, // make's remarks, and the command that starts it.
+  /^echo [^;&|$`]*$/, // A command, which make prints before it runs it.
+);
+
+const KIND_OF_RESULT: Partial<Record<TestStatus, SignKind>> = {
+  pass: "passed-test",
+  fail: "failed-test",
+  skip: "tests-skipped",
+};
 
 const LONGEST_LINE = 400;
 const MOST_LINES = 20;
@@ -122,6 +143,11 @@ export async function signsIn(log: LogCopy, from: Place): Promise<Signs> {
   return signs;
 }
 
+/** The first line that reports a failure. A known runner's words go before loose ones. */
+export function printedFailure({ first }: Signs): LogLine | undefined {
+  return first["runner-failed"] ?? first["failed-test"] ?? first["failure-words"];
+}
+
 function addLine(signs: Signs, line: LogLine, previous: string): void {
   const { text } = line;
   const program = MISSING_PROGRAM.map((pattern) => pattern.exec(text)?.[1]).find(Boolean);
@@ -134,13 +160,13 @@ function addLine(signs: Signs, line: LogLine, previous: string): void {
   if (kind === "ignored-error" && lastMissing?.text === previous) lastMissing.isIgnoredByMake = true;
   else if (kind === "ignored-error" && HOUSEKEEPING.test(previous)) return;
   else if (kind) signs.first[kind] ??= line;
-  else if (signs.otherLines.length < MOST_LINES && !SUMMARY_FRAME.test(text) && !isBuildCommand(text))
+  else if (signs.otherLines.length < MOST_LINES && !NEUTRAL_LINE.test(text) && !isBuildCommand(text))
     signs.otherLines.push(text);
 }
 
 function kindOf(text: string): SignKind | undefined {
   const status = printedResultOf(text)?.status;
-  if (status) return status === "pass" ? "passed-test" : status === "fail" ? "failed-test" : undefined;
+  if (status) return KIND_OF_RESULT[status];
   const known = PATTERNS.find(([, pattern]) => pattern.test(text))?.[0];
   if (known || !FAILURE_WORDS.test(text)) return known;
   return FAILURE_WORDS.test(text.replace(NO_FAILURES, "")) && !HARMLESS.test(text)

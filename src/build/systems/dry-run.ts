@@ -17,6 +17,8 @@ const SUB_MAKE = "make -n";
 const BUILD_COMMAND = `[ \t(]*(do )?(${BUILD_TOOL}|${PROGRESS}|${SUB_MAKE}|cd|mkdir|rm|ln|cp|chmod|for|done|exit)([ \t)"'][^;&|]*)?`;
 /** A loop over no words, as a pattern that matches no file leaves it. No second loop may follow. */
 const EMPTY_LOOP = "for [A-Za-z_]+ in *; *do ([^f]|f[^o]|fo[^r])*done";
+/** Beside a compiler's command, this only says what was built or how to run it. */
+const MESSAGE = "[ \t]*(echo|printf)( [^;&|$`>]*)?";
 const MAKE_REMARK = "g?make[^ ]*: (Entering|Leaving|Nothing to be done|.* is up to date).*";
 
 const ONE_BUILD_COMMAND = new RegExp(`^${BUILD_COMMAND}$`);
@@ -32,7 +34,11 @@ export function isBuildCommand(line: string): boolean {
  */
 export function printIfMakeRunsSomething(make: string): string {
   const buildOnly = `${MAKE_REMARK}|${EMPTY_LOOP}|(${BUILD_COMMAND})?([;&|]+${BUILD_COMMAND})*;?`;
+  const search = (options: string, pattern: string): string =>
+    `{ ${make} -n MAKE=${quote(SUB_MAKE)} 2>&1 || echo failed; } | LC_ALL=C grep -aE ${options} ${quote(pattern)}`;
   return `if ${IS_AUTOMAKE}; then echo runs; else
-    { ${make} -n MAKE=${quote(SUB_MAKE)} 2>&1 || echo failed; } | LC_ALL=C grep -avxE -m 1 ${quote(buildOnly)}
+    ${search("-vx -m 1", `${buildOnly}|${MESSAGE}`)} ||
+      ${search("-q", `^${BUILD_TOOL} (.* )?-o`)} ||
+      ${search("-vx -m 1", buildOnly)}
   fi`;
 }

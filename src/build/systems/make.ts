@@ -19,8 +19,7 @@ const PRINT_TEST_TARGETS = `awk '
 /**
  * Finds the Makefile's test target. `make` is the start of the command line, with the variables that every run
  * gets. A target is shadowed if it is not phony and a folder has its name: make then calls it "up to date" and
- * runs nothing. A target is idle if it would
- * only build; it is chosen only if the other is no better.
+ * runs nothing. A target is idle if it would only build; it is chosen only if the other is no better.
  */
 export async function findTestTarget(
   project: Project,

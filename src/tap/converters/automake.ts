@@ -1,7 +1,8 @@
 import { parseLine } from "../reader/syntax.ts";
 import type { Point, TestStatus } from "../results.ts";
 import { type Suite, suiteOf } from "../suite.ts";
-import { doubtAboutPass, pointWithOutput } from "./point.ts";
+import { pointWithOutput } from "./point.ts";
+import { doubtAboutPass } from "./runner-failure.ts";
 
 /** FAIL, XPASS, ERROR and anything unknown fail. */
 const STATUSES: ReadonlyMap<string, TestStatus> = new Map([

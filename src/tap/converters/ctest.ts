@@ -3,6 +3,7 @@ import { z } from "zod";
 import type { Point, TestStatus } from "../results.ts";
 import { type Suite, suiteOf } from "../suite.ts";
 import { pointWithOutput } from "./point.ts";
+import { doubtAboutPass } from "./runner-failure.ts";
 
 const note = z.object({ message: z.string() }).optional().catch(undefined);
 const testCaseSchema = z.object({
@@ -18,17 +19,25 @@ const reportSchema = z.object({
 
 const ENTITIES: Readonly<Record<string, string>> = { lt: "<", gt: ">", amp: "&", quot: '"', apos: "'" };
 
-/** What `ctest --output-junit` wrote. */
-export function suiteFromCtest(name: string, junitXml: string): Suite {
+/**
+ * What `ctest --output-junit` wrote. `testFiles` is the text of the build's `CTestTestfile.cmake` files, which alone
+ * say that a test is meant to print a failure.
+ */
+export function suiteFromCtest(name: string, junitXml: string, testFiles?: string): Suite {
   const report = reportSchema.safeParse(parseXml(junitXml)).data?.testsuite;
   if (!report || report.tests !== report.testcase.length) {
     return suiteOf(name, [], { problem: "left a JUnit file that is cut short or not ctest's" });
   }
-  return suiteOf(
-    name,
-    report.testcase.map(pointOf),
-    report.tests === 0 ? { skipped: "ctest found no tests", foundNone: true } : {},
-  );
+  if (report.tests === 0) return suiteOf(name, [], { skipped: "ctest found no tests", foundNone: true });
+  const mayFail =
+    testFiles?.match(/^\s*set_tests_properties\(.*\b(WILL_FAIL|PASS_REGULAR_EXPRESSION)\b/gm) ?? [];
+  const doubt = report.testcase
+    .filter(
+      (test) => testFiles !== undefined && !mayFail.some((line) => line.includes(decodeEntities(test.name))),
+    )
+    .map((test) => doubtAboutPass(pointOf(test), decodeEntities(test["system-out"] ?? "")))
+    .find((end) => end.doubt);
+  return suiteOf(name, report.testcase.map(pointOf), doubt);
 }
 
 function parseXml(xml: string): unknown {

@@ -5,7 +5,8 @@ import type { Point, SuiteEnd, TestStatus } from "../results.ts";
 import { type Suite, suiteFromTap } from "../suite.ts";
 import { fitName } from "../text.ts";
 import { containsTap } from "./console.ts";
-import { doubtAboutPass, pointWithOutput } from "./point.ts";
+import { pointWithOutput } from "./point.ts";
+import { doubtAboutPass } from "./runner-failure.ts";
 
 /** FAIL, ERROR, TIMEOUT, INTERRUPT, UNEXPECTEDPASS and anything unknown fail. */
 const STATUSES: ReadonlyMap<string, TestStatus> = new Map([

@@ -19,9 +19,15 @@ describe("a check that ran nothing", () => {
   test.each([
     ["has nothing to do", "check: all", []],
     ["says that there are no tests", "check:\n\t@echo No tests defined for Demo.", []],
+    ["prints the command that says so", "check:\n\techo No tests yet", []],
     ["loops over no files", "check:\n\tfor t in $(wildcard *.sh); do sh $$t; done", []],
     ["asks an idle sub-make", "check:\n\t$(MAKE) -C . all", []],
     ["only builds a program", "test: main.c\n\t@$(CC) -o test main.c", ["unused-tests"]],
+    [
+      "builds one and says how to run it",
+      "test: main.c\n\t$(CC) -o test $<\n\t@echo Run ./test",
+      ["unused-tests"],
+    ],
     [
       "only links one by an implicit rule",
       "test: test.o\ntest.o: main.c\n\t$(CC) -c -o $@ $<",
@@ -37,6 +43,7 @@ describe("a check that ran nothing", () => {
     "test: main.c\n\t$(CC) -o test main.c\n\t@./test",
     "check:\n\t@make -s other\nother:\n\t@true",
     "check: all\ntest:\n\t@true",
+    "check:\n\t$(CC) -o t main.c\n\t@echo status $$(./t)",
     "check: a.run\n%.run:\n\t@true",
   ])("is not mistaken for %j", async (rules) => {
     expect(await make(rules, { "main.c": MAIN })).toMatchObject({ testing: "exit-status", warnings: [] });
@@ -53,6 +60,18 @@ describe("a check that ran nothing", () => {
     const outcome = await block(script, { Makefile: "check:\n", "test.c": MAIN });
     expect(outcome).toMatchObject({ state: "failed", testing: "none-found", tests: { pass: 0 } });
     expect(outcome.reason).toContain(words);
+  });
+
+  test.each([
+    "No tests found.",
+    "Ran 0 tests",
+    "0 passed, 0 failed",
+    "SKIP: adds",
+    "shunit2 not found, skipping",
+  ])("is a warning if it says %j among other lines", async (text) => {
+    expect((await printing("Starting the suite", text)).warnings).toEqual([
+      { check: "tests-not-run", message: expect.stringContaining(text) },
+    ]);
   });
 
   test("is not one that runs the program that make found up to date", async () => {
@@ -72,7 +91,31 @@ describe("a check that ran nothing", () => {
   });
 });
 
+test.each([
+  ["echo 'adds FAILED'; echo 'divides ok'; echo done", "adds FAILED"],
+  ["echo 'a.out is incorrect'; echo 'tests failed.'; echo 'Please send a bug report.'", "a.out is incorrect"],
+  ["trap 'rm -f tmp' EXIT; set -x; echo 'bad magic'", "bad magic"],
+])("the reason of a failed script names the cause, not its last line: %s", async (script, cause) => {
+  expect((await block(`${script}; exit 1`)).reason).toBe(`${cause} (@check exited with status 1).`);
+});
+
 describe("a failure behind the status 0", () => {
+  test("is not the status of a program that was asked for help", async () => {
+    const outcome = await block("sh tool --help | head -1", { tool: "echo Usage; exit 1\n" });
+    expect(outcome).toMatchObject({ state: "passed", warnings: [] });
+  });
+
+  test("warns if a test that ctest passed reports one, unless it is meant to", async () => {
+    const lines = [
+      "project(demo NONE)\nenable_testing()",
+      ...["meant", "careless"].map((name) => `add_test(NAME ${name} COMMAND echo "[  FAILED  ] 1 test(s)")`),
+      "set_tests_properties(meant PROPERTIES PASS_REGULAR_EXPRESSION FAILED)",
+    ];
+    expect((await build(INSTALL_NOTE, { "CMakeLists.txt": lines.join("\n") })).warnings).toEqual([
+      { check: "printed-failure", message: expect.stringContaining("careless printed") },
+    ]);
+  });
+
   test("fails in a pipeline, is retried, and may be expected", async () => {
     const files = { t: "#!/bin/sh\necho 1..1; echo not ok - a; exit 1\n" };
     const piped = await block("sh -c 'exit 3' | tee log");
@@ -109,6 +152,9 @@ describe("a failure behind the status 0", () => {
     "adds ... FAILED",
     "7 passed, 2 failed",
     "Segmentation fault",
+    "t.c:3: Assertion failed: a == b",
+    "test_adds: failed",
+    "passed=3 failed=1",
   ])("warns if another program printed %s", async (text) => {
     expect(await printing(text)).toMatchObject({
       state: "passed",
@@ -141,6 +187,8 @@ describe("a failure behind the status 0", () => {
   test.each([
     ["-false", ["ignored-error"]],
     ["-rm absent\n\ttrue", []],
+    ["rm -f absent\n\t-@false", ["ignored-error"]],
+    ["cd . && make test\ntest:", ["tests-not-run"]],
     ["@echo starts what is there; absent-test || true", ["tests-not-run"]],
     ["true\n\t-absent-linter", ["tests-not-run"]],
     ["@echo cmocka is missing, skipping tests", ["tests-not-run"]],
