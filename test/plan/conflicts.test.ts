@@ -1,13 +1,14 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { providedNames } from "../../src/package/meta.ts";
 import { inConflict } from "../../src/package/relations.ts";
 import { toArtifact } from "../../src/plan/artifact.ts";
 import { findClashes } from "../../src/plan/conflicts.ts";
 import { selectPublishable } from "../../src/plan/hold-back/select.ts";
+import { PathIndex } from "../../src/plan/shared-files.ts";
 
 const summary = (name, lists) => ({
-  ...{ name, recipe: name, slot: "/usr", dependencies: [], provides: [], conflicts: [] },
+  ...{ name, recipe: name, slot: "/usr", dependencies: [], provides: [], conflicts: [], paths: [] },
   ...lists,
 });
 
@@ -16,26 +17,33 @@ function holdsFor(published, changes) {
   const artifacts = (recipes, build) =>
     Object.entries(recipes)
       .filter(([, lists]) => lists !== null)
-      .map(([recipe, lists]) => [
+      .map(([recipe, lists], index) => [
         recipe,
         toArtifact({
-          build,
+          build: build + index,
           recipe,
           fingerprint: `${build}`,
           inputs: [],
           packages: [summary(recipe, lists)],
         }),
       ]);
-  const wanted = [
-    ...artifacts(published, 1).filter(([name]) => !(name in changes)),
-    ...artifacts(changes, 2),
-  ];
+  const before = artifacts(published, 100);
+  const wanted = [...before.filter(([name]) => !(name in changes)), ...artifacts(changes, 200)];
+  const pathsOf = (build) =>
+    [...before, ...wanted]
+      .filter(([, artifact]) => artifact.build === build)
+      .slice(0, 1)
+      .flatMap(([recipe, { packages }]) =>
+        packages[0].paths.map((path) => ({ path, recipe, package: recipe })),
+      );
+  const owners = new PathIndex();
+  for (const [, { build }] of before) owners.add(pathsOf(build));
   const decisions = new Map(wanted.map(([name, artifact]) => [name, { kind: "built", artifact }]));
   const { holds } = selectPublishable(decisions, {
-    published: new Map(artifacts(published, 1)),
+    published: new Map(before),
     abandoned: new Map(),
     history: { failures: () => [] },
-    files: { pathsOf: () => [], sharedWithPublished: () => [] },
+    files: { pathsOf, sharedWithPublished: (build) => owners.sharedWith(pathsOf(build)) },
   });
   return [...holds.values()].map(({ reason }) => reason);
 }
@@ -106,4 +114,28 @@ test("a clash is never found in a package that some choice of providers installs
       for (const { subject } of findClashes(packages)) expect(installable).not.toContain(subject);
     }),
   );
+});
+
+describe("two published packages that share a path", () => {
+  const owner = (...paths) => ({ paths });
+  const published = { a: owner("info/dir"), b: owner("info/dir", "bin/b") };
+
+  test("are updated, alone or together", () => {
+    expect(holdsFor(published, { a: owner("info/dir") })).toEqual([]);
+    expect(holdsFor(published, published)).toEqual([]);
+  });
+
+  test("may share no further one, and get no third owner", () => {
+    expect(holdsFor(published, { a: owner("info/dir", "bin/b"), c: owner("info/dir") })).toEqual([
+      expect.stringContaining("a is held back: a and b would both own /bin/b;"),
+      expect.stringContaining("c is held back: c and a would both own /info/dir;"),
+    ]);
+  });
+
+  test("may not take back the conflict that they declared", () => {
+    const declared = { ...published, a: { ...published.a, conflicts: ["b"] } };
+    expect(holdsFor(declared, { a: published.a })).toEqual([
+      expect.stringContaining("a is held back: a and b would both own /info/dir;"),
+    ]);
+  });
 });

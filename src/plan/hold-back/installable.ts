@@ -1,6 +1,6 @@
 import type { Artifact } from "../artifact.ts";
 import { describeClash, findClashes, recipesBehind } from "../conflicts.ts";
-import { describeShared, isDeclared, PathIndex } from "../shared-files.ts";
+import { describeShared, isDeclared, PathIndex, type SharedPath } from "../shared-files.ts";
 import type { Candidate } from "./candidate.ts";
 
 // The rules that keep every package of the index installable.
@@ -91,10 +91,25 @@ export function refuseSharedFiles(candidate: Candidate): void {
       .sharedWithPublished(build)
       .filter(({ other }) => !candidate.changed.has(other.recipe));
     const [first, ...rest] = [...withStaying, ...accepted.sharedWith(paths)].filter(
-      (shared) => !isDeclared(shared, candidate.chosen),
+      (shared) => !isDeclared(shared, candidate.chosen) && !isPublishedAlready(shared, candidate),
     );
     if (first)
       candidate.hold(recipe, describeShared([first, ...rest]), candidate.isTemporary(first.other.recipe));
     else accepted.add(paths);
   }
+}
+
+/**
+ * An index that was written without this rule may have two owners of one path. An update that leaves them so makes
+ * nothing worse, and may be an urgent one.
+ */
+function isPublishedAlready(
+  { own, other }: SharedPath,
+  { context: { files, published } }: Candidate,
+): boolean {
+  const former = published.get(own.recipe);
+  const isSame = (old: SharedPath) =>
+    old.own.path === own.path && old.own.package === own.package && old.other.package === other.package;
+  const shared = former && files.sharedWithPublished(former.build).find(isSame);
+  return shared !== undefined && !isDeclared(shared, published);
 }
