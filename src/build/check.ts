@@ -1,6 +1,12 @@
 import { quote } from "../lib/system/shell-words.ts";
 import { hasTestBlock } from "../recipe/model.ts";
-import { aggregate, countsInWords, failuresInWords, SYNTHETIC_TEST_NAME } from "../tap/aggregate.ts";
+import {
+  aggregate,
+  countsInWords,
+  failuresInWords,
+  type Summary,
+  SYNTHETIC_TEST_NAME,
+} from "../tap/aggregate.ts";
 import type { CheckVerdict, TestListener } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
@@ -59,6 +65,7 @@ interface TestHooks {
   /** Called if no tests ran. Returns whether there are tests that were left unused. */
   onNoneFound?(): Promise<boolean>;
   onTest?: TestListener;
+  onSummary?(summary: Summary): void;
 }
 
 /**
@@ -69,7 +76,7 @@ export async function judgeStep(
   context: BuildContext,
   phase: Phase,
   step: TestStep | undefined,
-  { onNoneFound, onTest }: TestHooks,
+  { onNoneFound, onTest, onSummary }: TestHooks,
 ): Promise<string> {
   if (step && context.emulationFault)
     throw new HostFault(`The tests could not run. ${context.emulationFault}`);
@@ -97,10 +104,10 @@ export async function judgeStep(
     run && !isItemised(attempt) ? `${run.name} exited ${run.exitCode}; no tests were counted` : undefined;
   const verdict = await phase.judgeTests(
     evaluation.suites(),
-    async (summary) => ({
-      ...(await evaluation.findings(summary)),
-      outcome: uncounted,
-    }),
+    async (summary) => {
+      onSummary?.(summary);
+      return { ...(await evaluation.findings(summary)), outcome: uncounted };
+    },
     onTest,
   );
   const { doubts } = evaluation;

@@ -9,7 +9,7 @@ type Declarations = Pick<Recipe, "name" | "dependencies" | "buildDependencies" |
 export interface Dependencies {
   /** Sorted by name. */
   packages: AvailablePackage[];
-  /** The names that the recipe asks for and no package provides. */
+  /** The names that the recipe asks for, also for @test, and that no package provides. */
   fromBaseSystem: string[];
 }
 
@@ -54,7 +54,9 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
   ];
   return {
     packages: [...chosen].sort(byName),
-    fromBaseSystem: [...new Set(declared)].filter((item) => !providers.has(item) && !own.includes(item)),
+    fromBaseSystem: [...new Set([...declared, ...(recipe.testDependencies ?? [])])].filter(
+      (item) => !providers.has(item) && !own.includes(item),
+    ),
   };
 }
 

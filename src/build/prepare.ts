@@ -8,7 +8,7 @@ import { openUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, hasTestBlock, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import { readRecipe } from "../recipe/read.ts";
-import type { Sandbox } from "../sandbox/types.ts";
+import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { selectDependencies } from "./dependencies.ts";
 import { defaultVariables, includeFlags, libraryFlags, programPath, type SearchPlan } from "./environment.ts";
 import { RecipeFault } from "./fault.ts";
@@ -21,7 +21,7 @@ import { shellIn } from "./shell.ts";
 import type { BuildContext } from "./steps.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
-import type { BuildRequest, RecipePlace } from "./types.ts";
+import type { AvailablePackage, BuildRequest, RecipePlace } from "./types.ts";
 import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
 import {
   type Folders,
@@ -68,7 +68,6 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const { settings, folders, say } = attempt;
   const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available);
   const installed = packages.map(({ meta }) => meta);
-  for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
   if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
   // Warn now, since a mistyped name usually fails the build. A soname may yet prove to be the recipe's own.
   await warnOfUnknownDependencies(
@@ -77,18 +76,12 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     fromBaseSystem.filter((item) => !item.startsWith("so:")),
   );
   const slots = slotsOf(recipe.prefix, installed);
-  await installPackages(folders.slots, [...slots, settings.slot], packages, attempt);
-
-  const mounts = [
-    { source: folders.build, target: BUILD_FOLDER, writable: true },
-    { source: folders.staging, target: STAGING_FOLDER, writable: true },
-    ...toolMounts(folders),
-  ];
-  const workspace = await planWorkspace(attempt, {
-    root: folders.slots,
+  const workspace = await workspaceWith(attempt, packages, {
     slots,
-    mounts,
-    needsEmulation: true,
+    mounts: [
+      { source: folders.build, target: BUILD_FOLDER, writable: true },
+      { source: folders.staging, target: STAGING_FOLDER, writable: true },
+    ],
   });
   const { search } = workspace;
   const layers = [settings.environment, recipe.options];
@@ -124,6 +117,23 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     PKG: search.pathOf(STAGING_FOLDER),
   };
   return { recipe, installed, fromBaseSystem, workspace, toolchain, environment };
+}
+
+/** Installs the packages, and plans a sandbox that has them, the tools and `mounts`. `mayReplace` is as in `installPackages`. */
+export async function workspaceWith(
+  session: Session,
+  packages: AvailablePackage[],
+  { slots, mounts, mayReplace }: { slots: string[]; mounts: Mount[]; mayReplace?: string | undefined },
+): Promise<Workspace> {
+  const { settings, folders, say } = session;
+  for (const { meta } of packages) say(`Installing ${meta.name} ${meta.version} in ${meta.slot}.`);
+  await installPackages(folders.slots, [...slots, settings.slot], packages, session, mayReplace);
+  return planWorkspace(session, {
+    root: folders.slots,
+    slots,
+    mounts: [...mounts, ...toolMounts(folders)],
+    needsEmulation: true,
+  });
 }
 
 /** Writes the compiler wrappers and cross files, and returns the variables that lead to them and to the slots. */

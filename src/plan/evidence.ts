@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { placeInSlot, searchNameOf } from "../build/packaging/slot.ts";
+import { isCommand, placeInSlot, searchNameOf } from "../build/packaging/slot.ts";
 import { foldersAbove } from "../build/packaging/tree.ts";
 import type { AbiInfo } from "./abi-info.ts";
 import type { Artifact } from "./artifact.ts";
@@ -82,7 +82,7 @@ export function isPluginOf(user: Examined, host: Examined, dependencies: () => E
   if (pluginFolders.some((folder) => isFolderOf(folder, host))) return true;
   if (pluginFolders.length === 0 || !host.abiInfo.imports.some((name) => LOADS_PLUGINS.test(name)))
     return false;
-  if (paths.some((path) => searchNameOf(`/${path}`, slotOf(user.artifact))?.startsWith("cmd:"))) return false;
+  if (paths.some((path) => isCommand(`/${path}`, slotOf(user.artifact)))) return false;
   const others = dependencies();
   return pluginFolders.some((folder) => !others.some((other) => isFolderOf(folder, other)));
 }

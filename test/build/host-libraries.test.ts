@@ -44,6 +44,10 @@ test("a dependency that nothing provides is a warning, also if the build fails f
     { check: "unknown-dependency", message: expect.stringContaining("dependency tool. Did you mean tools?") },
     { check: "unknown-dependency", message: expect.stringContaining("so:libgone.so.1") },
   ]);
+  const forTests = `check-dependencies: a\ntest-dependencies: b, perl\n@test\n\ttrue\n${INSTALL_NOTE}`;
+  expect((await built(forTests, undefined, options)).warnings.map(({ message }) => message)).toEqual(
+    ["a", "b"].map((name) => expect.stringContaining(`provides the dependency ${name}.`)),
+  );
   const failed = await build(`${spec}@build\n\ttool\n`, undefined, options);
   expect(failed).toMatchObject({ state: "failed", reason: expect.stringContaining("Did you mean tools?") });
 });

@@ -9,12 +9,12 @@ import type { Session } from "../session.ts";
 import { type Finding, INSTALL_CHECKS, isWaived } from "./findings.ts";
 import type { Catalogue, Closure, ReadablePackage } from "./packages.ts";
 import { examineModules, modulesOf } from "./pkg-config.ts";
-import { candidatesIn, type Examination, examinePrograms } from "./programs.ts";
+import { type Examination, examinePrograms, mayHavePrograms } from "./programs.ts";
 import { Root } from "./root.ts";
 
 /** Whether the manifest alone leaves open that the automatic checks have something to examine. */
 export function mayHaveSubjects(subject: ReadablePackage): boolean {
-  return candidatesIn(subject).length > 0 || modulesOf(subject).length > 0;
+  return mayHavePrograms(subject) || modulesOf(subject).length > 0;
 }
 
 /** Checks each of the recipe's packages in a root that has only the base system and what that package needs. */

@@ -3,8 +3,9 @@ import type { DynamicSymbol } from "../../lib/elf/symbols.ts";
 import { sameTarget } from "../../lib/elf/targets.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import { commandFolders } from "../environment.ts";
-import type { Shebang } from "../packaging/shebang.ts";
-import { isOnLibraryPath, placeInSlot } from "../packaging/slot.ts";
+import { mustRun } from "../packaging/file-needs.ts";
+import { programsOf, type Shebang } from "../packaging/shebang.ts";
+import { isCommand, isOnLibraryPath } from "../packaging/slot.ts";
 import { normalised, shown } from "../packaging/tree.ts";
 import { type Binary, contentsOf } from "./contents.ts";
 import { type Finding, findingIn } from "./findings.ts";
@@ -24,11 +25,20 @@ export interface Examination {
 }
 
 /** The files that may be programs, shared objects or scripts. Firmware runs on a device's own processor. */
-export function candidatesIn(subject: ReadablePackage): RootFile[] {
+function candidatesIn(subject: ReadablePackage): RootFile[] {
   return filesOf(subject).filter(
     ({ path, isExecutable }) =>
       (isExecutable || /\.so($|[.-])/.test(path)) && !path.includes("/lib/firmware/"),
   );
+}
+
+/** The paths of the package's commands. One that is a link leads to a file that must run wherever it lies. */
+function commandsIn({ meta }: ReadablePackage): string[] {
+  return meta.manifest.map(({ path }) => `/${path}`).filter((path) => isCommand(path, normalised(meta.slot)));
+}
+
+export function mayHavePrograms(subject: ReadablePackage): boolean {
+  return candidatesIn(subject).length > 0 || commandsIn(subject).length > 0;
 }
 
 /** `mayLack` says which libraries a file may fail to find without that being a finding. */
@@ -39,11 +49,16 @@ export async function examinePrograms(
   signal: AbortSignal | undefined,
 ): Promise<Examination> {
   const examiner = new Examiner(subject.meta, root, mayLack);
-  for (const file of candidatesIn(subject)) {
+  const commands = commandsIn(subject)
+    .flatMap((path) => root.fileAt(path) ?? [])
+    .filter(({ owner, isExecutable }) => owner && isExecutable);
+  const commandPaths = new Set(commands.map(({ path }) => path));
+  const files = new Map([...candidatesIn(subject), ...commands].map((file) => [file.path, file]));
+  for (const file of files.values()) {
     signal?.throwIfAborted();
     const { binary, shebang } = await contentsOf(file);
-    if (binary) await examiner.examineBinary(file, binary);
-    if (shebang) examiner.examineScript(file, shebang);
+    if (binary) await examiner.examineBinary(file, binary, commandPaths.has(file.path));
+    if (shebang) examiner.examineScript(file, shebang, commandPaths.has(file.path));
   }
   return examiner;
 }
@@ -65,12 +80,12 @@ class Examiner implements Examination {
     this.#mayLack = mayLack;
   }
 
-  async examineBinary(file: RootFile, binary: Binary): Promise<void> {
+  async examineBinary(file: RootFile, binary: Binary, isInPath: boolean): Promise<void> {
     const isNative = sameTarget(binary.target, this.#root.base.target ?? binary.target);
     const isProgram = binary.type === "program";
     if (!isNative || (isProgram && binary.interpreter === undefined)) return;
     this.hasSubjects = true;
-    const isHosted = !isProgram || !this.#isCommand(file);
+    const isHosted = !isProgram || !isInPath;
     const { loaded, missing, lacksInterpreter } = await load(this.#root, file, binary, isHosted);
     if (lacksInterpreter) this.#add("unusable-interpreter", file, `needs ${shown(binary.interpreter ?? "")}`);
     const through = (user: { file: RootFile; name: string }): string =>
@@ -96,22 +111,18 @@ class Examiner implements Examination {
     }
   }
 
-  examineScript(file: RootFile, { interpreter, command }: Shebang): void {
-    // Elsewhere, a file with a `#!` line may be a template, or a module that is only imported.
-    const isRun = /^(s?bin|libexec)\//.test(placeInSlot(file.path, this.#slot) ?? "");
-    if (!isRun || !file.isExecutable) return;
+  examineScript(file: RootFile, shebang: Shebang, isInPath: boolean): void {
+    const programs = programsOf(shebang).filter(
+      ({ name }) => isInPath || mustRun(file.path, name, this.#slot),
+    );
+    if (programs.length === 0 || !file.isExecutable) return;
     this.hasSubjects = true;
-    const folders = commandFolders(this.#root.packages.map(({ meta }) => meta.slot));
-    const isAbsent = (name: string): boolean => this.#root.commandIn(folders, name) === undefined;
-    // The kernel looks for a relative interpreter in the user's current folder, and not in PATH.
-    const absent = interpreter.startsWith("/")
-      ? [interpreter, command ?? interpreter].find(isAbsent)
-      : interpreter;
-    if (absent) this.#add("unusable-interpreter", file, `needs ${shown(absent)}`);
-  }
-
-  #isCommand({ path }: RootFile): boolean {
-    return /^s?bin\/[^/]+$/.test(placeInSlot(path, this.#slot) ?? "");
+    const { packages, base } = this.#root;
+    const folders = [...commandFolders(packages.map(({ meta }) => meta.slot)), ...base.commandFolders];
+    const absent = programs.find(
+      ({ name, isSearched }) => !this.#root.commandIn(isSearched ? folders : [], name),
+    );
+    if (absent) this.#add("unusable-interpreter", file, `needs ${shown(absent.name)}`);
   }
 
   /** A plugin may lie on the library path too, but is not named so that `-l` finds it. */

@@ -2,22 +2,21 @@ import { join } from "node:path";
 import { inConflict } from "../../package/relations.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import type { Mount } from "../../sandbox/types.ts";
-import { fullName } from "../../tap/aggregate.ts";
+import { fullName, SYNTHETIC_TEST_NAME } from "../../tap/aggregate.ts";
 import { stableName, TestIdentifier } from "../../tap/compare.ts";
 import { judgeStep } from "../check.ts";
 import { companionsOf } from "../dependencies.ts";
 import { commandFolders, programPath } from "../environment.ts";
 import { RecipeFault } from "../fault.ts";
 import { variablesOf } from "../options.ts";
-import { installPackages } from "../package-cache.ts";
 import type { BaseSystem } from "../packaging/base-system.ts";
 import { isWithin } from "../packaging/tree.ts";
 import type { Phase } from "../phases.ts";
-import { openContext, settleEnvironment } from "../prepare.ts";
+import { openContext, settleEnvironment, workspaceWith } from "../prepare.ts";
 import type { Session } from "../session.ts";
 import type { BuildContext } from "../steps.ts";
 import { locateToolchain } from "../toolchain.ts";
-import { makeFolders, planWorkspace, slotsOf, toolMounts } from "../workspace.ts";
+import { makeFolders, slotsOf } from "../workspace.ts";
 import type { Catalogue, ReadablePackage } from "./packages.ts";
 import { copyRecipeFiles } from "./recipe-files.ts";
 import { Root } from "./root.ts";
@@ -54,6 +53,11 @@ export async function runTestBlock(session: Session, phase: Phase, plan: TestPla
           hasFailedTest = true;
           installResults.addFailure(fullName({ suite: test.suite, name: displayName }));
         },
+        // A test program that breaks off is a failure of its own, which a test that failed earlier must not hide.
+        onSummary({ suites }) {
+          for (const { name } of suites.filter(({ problem }) => problem !== undefined))
+            installResults.addFailure(fullName({ suite: name, name: SYNTHETIC_TEST_NAME }));
+        },
       },
     );
   } catch (error) {
@@ -71,23 +75,18 @@ async function openTestContext(
   const session = { ...outer, folders, variation: undefined };
   const { settings, say } = session;
   const packages = packagesForTest(catalogue, recipe, say);
-  const installed = packages.map(({ meta }) => meta);
-  for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
-  const slots = slotsOf(recipe.prefix, installed);
-  const mayReplace = recipe.waivedChecks.includes("file-conflict") ? recipe.name : undefined;
-  await installPackages(folders.slots, [...slots, settings.slot], packages, session, mayReplace);
+  const slots = slotsOf(
+    recipe.prefix,
+    packages.map(({ meta }) => meta),
+  );
   await copyRecipeFiles(session, folder, folders.build);
-
-  const mounts = [
-    { source: folders.build, target: TEST_FOLDER, writable: true },
-    ...toolMounts(folders),
-    ...(session.sandbox === "none" ? [] : mountsOutside(slots, packages, folders.slots)),
-  ];
-  const workspace = await planWorkspace(session, {
-    root: folders.slots,
+  const workspace = await workspaceWith(session, packages, {
     slots,
-    mounts,
-    needsEmulation: true,
+    mounts: [
+      { source: folders.build, target: TEST_FOLDER, writable: true },
+      ...(session.sandbox === "none" ? [] : mountsOutside(slots, packages, folders.slots)),
+    ],
+    mayReplace: recipe.waivedChecks.includes("file-conflict") ? recipe.name : undefined,
   });
   const { search } = workspace;
   // The recipe's `options` are left out, since they describe the build tree and may name build dependencies.

@@ -1,7 +1,8 @@
 import { posix } from "node:path";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";
-import { placeInSlot, searchNameOf } from "./slot.ts";
+import { programsOf } from "./shebang.ts";
+import { isSample, placeInSlot, searchNameOf } from "./slot.ts";
 import { isWithin, type StagedEntry } from "./tree.ts";
 
 /** A file that one of the recipe's files cannot do without, other than a library that it loads. */
@@ -27,10 +28,8 @@ const BUILT_IN_MODULES = ["pkg-config", "pkgconf"];
 export function referencesOf(entry: StagedEntry, slot: string): Reference[] {
   if (entry.type !== "file" || !entry.contents) return [];
   const { shebang, modules = [], exportedFiles = [] } = entry.contents;
-  const programs = shebang ? [shebang.interpreter, ...(shebang.command ? [shebang.command] : [])] : [];
   return [
-    ...programs.map((name, index): Reference => {
-      const isSearched = index > 0 && !name.includes("/");
+    ...(shebang ? programsOf(shebang) : []).map(({ name, isSearched }): Reference => {
       const choices = name.startsWith("/") ? [name] : isSearched ? [`cmd:${name}`] : [];
       return { kind: "interpreter", name, choices, isOptional: !mustRun(entry.path, name, slot) };
     }),
@@ -50,8 +49,10 @@ export function referencesOf(entry: StagedEntry, slot: string): Reference[] {
  * Whether an executable script is meant to be started. Outside the folders for programs, many are templates, or
  * modules such as Python's `cgi.py` that have a `#!` line and are only ever imported.
  */
-function mustRun(path: string, interpreter: string, slot: string): boolean {
-  if (/^(s?bin|libexec)\//.test(placeInSlot(path, slot) ?? "")) return true;
+export function mustRun(path: string, interpreter: string, slot: string): boolean {
+  const place = placeInSlot(path, slot) ?? path.slice(1);
+  if (isSample(place)) return false;
+  if (/^(s?bin|libexec)\//.test(place)) return true;
   if (!/^[\w/][\w./+-]*\r?$/.test(interpreter)) return false;
   const isInSlot = !["/", "/usr"].includes(slot) && isWithin(interpreter, slot);
   return isInSlot || ["", ".sh"].includes(posix.extname(path));

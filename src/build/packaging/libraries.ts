@@ -5,7 +5,7 @@ import { sameTarget } from "../../lib/elf/targets.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";
-import { isOnLibraryPath, placeInSlot, plainLibraryFolder } from "./slot.ts";
+import { isCommand, isOnLibraryPath, plainLibraryFolder } from "./slot.ts";
 import { elfOf, type StagedEntry } from "./tree.ts";
 
 /** A library that one of the recipe's files needs, and where it comes from. */
@@ -93,7 +93,7 @@ export async function findNeeds(
 ): Promise<LibraryNeed[]> {
   const ownPaths = new Map(libraries.map(({ soname, path }) => [soname, path]));
   const answers = new Map<string, LibrarySource>();
-  const find = async (soname: string, runpath: string[], isCommand: boolean): Promise<LibrarySource> => {
+  const find = async (soname: string, runpath: string[], isHosted: boolean): Promise<LibrarySource> => {
     // The loader opens a name with a slash directly, so a relative one would depend on the user's current folder.
     if (soname.includes("/") && !soname.startsWith("/")) return { from: "nowhere" };
     const asked = soname.startsWith("/") ? [soname] : runpath.map((folder) => `${folder}/${soname}`);
@@ -104,7 +104,7 @@ export async function findNeeds(
     if (await base.hasLibrary(soname, runpath)) return { from: "base" };
     // A file outside `bin` may use a library that is on no search path: a plugin gets those that its host program
     // has loaded, and a helper program those that its wrapper script points it at.
-    const loaded = isCommand ? undefined : findByName(installation, soname, base.target);
+    const loaded = isHosted ? findByName(installation, soname, base.target) : undefined;
     return loaded === undefined ? { from: "nowhere" } : { from: "file", library: loaded };
   };
   const needs: LibraryNeed[] = [];
@@ -112,11 +112,11 @@ export async function findNeeds(
     const elf = nativeElf(entry, base.target);
     if (!elf) continue;
     const runpath = searchFolders(path, elf);
-    const isCommand = elf.type === "program" && /^s?bin\/[^/]+$/.test(placeInSlot(path, slot) ?? "");
+    const isHosted = elf.type !== "program" || !isCommand(path, slot);
     for (const needed of new Set(elf.needed)) {
       const soname = withOrigin(needed, path);
-      const question = JSON.stringify([soname, runpath, isCommand]);
-      const source = answers.get(question) ?? (await find(soname, runpath, isCommand));
+      const question = JSON.stringify([soname, runpath, isHosted]);
+      const source = answers.get(question) ?? (await find(soname, runpath, isHosted));
       answers.set(question, source);
       needs.push({ path, soname, ...source });
     }

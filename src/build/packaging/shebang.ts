@@ -26,8 +26,16 @@ export function readShebang(start: Buffer): Shebang | undefined {
   return command === undefined ? { interpreter } : { interpreter, command };
 }
 
-/** The first word that is neither an option nor an assignment. Undefined if it depends on a variable. */
+/** The programs that a script starts, in order. The kernel takes a path, and only `env` searches PATH. */
+export function programsOf({ interpreter, command }: Shebang): { name: string; isSearched: boolean }[] {
+  const first = { name: interpreter, isSearched: false };
+  return command ? [first, { name: command, isSearched: !command.includes("/") }] : [first];
+}
+
+/** With `-S`, the first word that is neither an option nor an assignment. Undefined if it depends on a variable. */
 function commandOfEnv(argument: string): string | undefined {
+  // The kernel passes the rest of the line as one argument, so `env perl -w` looks for a command named `perl -w`.
+  if (!SPLIT_OPTION.test(argument)) return argument.replace(/[ \t]+$/, "") || undefined;
   const words = (argument.match(/(?:"[^"]*"|'[^']*'|[^ \t])+/g) ?? [])
     .map((word) => word.replace(SPLIT_OPTION, "").replace(/["']/g, ""))
     .filter(Boolean);

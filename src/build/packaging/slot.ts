@@ -32,18 +32,27 @@ export function foldersOfSlot(slot: string): string[] {
   return slot.startsWith("/opt/") ? [slot, `/etc${slot}`, `/var${slot}`] : [slot];
 }
 
+/** The command that a file is, given its path relative to the slot. Undefined if it is in no folder of PATH. */
+function commandAt(place: string): string | undefined {
+  return /^s?bin\/([^/]+)$/.exec(place)?.[1];
+}
+
+export function isCommand(path: string, slot: string): boolean {
+  return commandAt(placeInSlot(path, slot) ?? "") !== undefined;
+}
+
 const SAMPLE_FOLDER =
   /^(share\/)?(doc|man|info|gtk-doc)\/|\/(examples?|samples|demos|contrib|templates?|skel|tests?|testsuite|test-?data|installed-tests|fixtures)\//;
 const SAMPLE_FILE = /\.(in|sample|example|template|tmpl)$/;
 
 /** Whether a path, relative to the slot, is that of documentation, an example, a template or test data. */
 export function isSample(place: string): boolean {
-  return !/^s?bin\/[^/]+$/.test(place) && (SAMPLE_FOLDER.test(place) || SAMPLE_FILE.test(place));
+  return !commandAt(place) && (SAMPLE_FOLDER.test(place) || SAMPLE_FILE.test(place));
 }
 
 /** The name by which a search finds the file: `cmd:NAME` for a command, `pc:NAME` for a pkg-config module. */
 export function searchNameOf(path: string, slot: string): string | undefined {
   const place = placeInSlot(path, slot) ?? "";
-  const [command, module] = [/^s?bin\/([^/]+)$/.exec(place)?.[1], moduleAt(place)];
+  const [command, module] = [commandAt(place), moduleAt(place)];
   return command ? `cmd:${command}` : module && `pc:${module}`;
 }

@@ -1,3 +1,4 @@
+import { chmodSync } from "node:fs";
 import { expect, test } from "vitest";
 import { InstallResults } from "../../../src/build/install-test/results.ts";
 import { build, built, INSTALL_NOTE, retest, SLOT } from "../../support/build.ts";
@@ -142,4 +143,35 @@ test("a module that is a link into the base system is read only as the sandbox s
   const outcome = await built(spec, undefined, { settings: { prefixes: [prefix] } });
   const hidden = [`${prefix}/secret`];
   expect(checksIn(await retest(outcome, [], { hidden }))).toEqual(["rejected-pkg-config"]);
+});
+
+const script = (place, line) => `printf '#!${line}\\n' | install -Dm755 /dev/stdin "$PKG$PREFIX/${place}"`;
+
+test("what a link in bin leads to must run, wherever it lies", async () => {
+  const outcome = await build(
+    installing(
+      script("share/demo/main.py", "/usr/bin/env nolang"),
+      `mkdir "$L/demo"; cc_ '${ANSWERS_ONE}' -shared -fPIC -o "$L/demo/libown.so"`,
+      `cc_ 'int main(void) { return calc(); }' -o "$L/demo/program" -L"$L/demo" -lown`,
+      'ln -s ../share/demo/main.py ../lib/demo/program "$B"',
+    ),
+  );
+  expect(outcome.installFailures).toEqual([
+    `unloadable-library: With only demo installed, ${SLOT}/lib/demo/program cannot load libown.so`,
+    `unusable-interpreter: With only demo installed, ${SLOT}/share/demo/main.py needs nolang`,
+  ]);
+});
+
+test("the scripts that must run are those of the package checks, and find commands in the prefixes", async () => {
+  const prefix = scratch({ "bin/hostlang": "" });
+  chmodSync(`${prefix}/bin/hostlang`, 0o755);
+  const spec = installing(
+    script("libexec/installed-tests/one.py", "/usr/bin/env nolang"),
+    script("lib/demo/cgi.py", "/usr/bin/env nolang"),
+    script("lib/demo/hook", "/usr/bin/env hostlang"),
+  );
+  const outcome = await built(spec, undefined, { settings: { prefixes: [prefix] } });
+  expect(
+    (await retest(outcome, [], { settings: { ...outcome.request.settings, prefixes: [] } })).installFailures,
+  ).toEqual([`unusable-interpreter: With only demo installed, ${SLOT}/lib/demo/hook needs hostlang`]);
 });

@@ -133,3 +133,13 @@ test("@test sees files outside the slot, and runs without a split that conflicts
   const { log } = await built(`waive: outside-slot\n${install}${block}${split}`);
   expect(log).toContain("@test runs without other, because other conflicts with demo.");
 });
+
+test.for(["echo 1..2; ", ""])(
+  "a test that fails does not hide a crash after it, with the plan %j",
+  async (plan) => {
+    const failuresOf = async (rest) =>
+      (await build(`@test\n\t${plan}echo not ok 1 - old; ${rest}\n${INSTALL_NOTE}`)).installFailures;
+    expect(await failuresOf(`echo ok 2; ${plan ? "" : "echo 1..2; "}exit 1`)).toEqual(["@test: old"]);
+    expect(await failuresOf("exit 139")).toEqual(["@test: (the test program)", "@test: old"]);
+  },
+);

@@ -23,6 +23,7 @@ describe("a script's first line", () => {
     ["python3", "python3"],
     ["\tpython3 \t", "python3"],
     ["/opt/bin/lua", "/opt/bin/lua"],
+    ["perl -w ", "perl -w"],
     ["-S perl -w -T", "perl"],
     ["-vSperl -w", "perl"],
     ["--split-string=awk -f", "awk"],

@@ -15,7 +15,7 @@ export const missingInterpreter: Rule = {
   find: unmet("interpreter", "needs the missing interpreter"),
   advice:
     "No package and no base program is there. Add the interpreter's recipe to dependencies, or mend the #! line " +
-    "in @post-install. A file that is not meant to be run needs only chmod -x.",
+    "in @post-install. To pass options through env, write env -S. A file that is not meant to be run needs only chmod -x.",
 };
 
 export const missingModule: Rule = {
