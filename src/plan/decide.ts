@@ -10,13 +10,16 @@ import {
 import { causeOfChange } from "./changes.ts";
 import { declaredDependencies } from "./graph.ts";
 import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
-import { describeRegression, type RetestResult, retestStatus } from "./retests.ts";
+import { describeRegression, failedRebuildStatus, type RetestResult, retestStatus } from "./retests.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
 export type Decision =
-  /** A build that has passed can be used as it is. */
-  | { kind: "built"; artifact: Artifact }
+  /**
+   * A build that has passed can be used as it is. `despite` is a trial's rebuild of it whose install test failed, and
+   * is not known to pass with the published packages.
+   */
+  | { kind: "built"; artifact: Artifact; despite?: KnownFailure }
   /** It can be built now. */
   | { kind: "build"; inputs: Input[]; cause: string }
   /**
@@ -48,6 +51,10 @@ export interface KnownFailure {
   inputs: Input[];
   /** What failed, as a clause. */
   summary: string;
+  /** What failed in its install test. Empty if it did not get that far. */
+  installFailures: string[];
+  /** As in `Artifact`. */
+  isFromBranch: boolean;
   /** The admin has asked for it again, and it has no new verdict yet. */
   isRetried: boolean;
 }
@@ -178,7 +185,7 @@ class Planner {
     const failures = history.failures(key);
     const failure = history.artifacts(key).some(isExact) ? undefined : failures.find(isExact);
     if (failure?.isRetried) return { kind: "build", inputs, cause: "Tried again at the admin's request." };
-    if (failure) return { kind: "failed", build: failure.build };
+    if (failure) return this.#decideAfter(failure, node, available);
 
     // A pull request or a trial may have built with dependencies that the branch never had, so its builds are taken
     // only with exactly these inputs. What is published is tried first, to spare clients an upgrade that changes nothing.
@@ -186,9 +193,10 @@ class Planner {
     const candidates = history
       .artifacts(key)
       .filter((artifact) => artifact.isFromBranch || rank(artifact) < 2);
+    const policy = this.#situation.alwaysRebuilt?.has(name) ? "always" : this.#situation.policy;
     let firstObjection: string | undefined;
     for (const artifact of candidates.sort((a, b) => rank(a) - rank(b))) {
-      const objection = isExact(artifact) ? undefined : this.#objection(artifact, node, available);
+      const objection = isExact(artifact) ? undefined : this.#objection(artifact, node, available, policy);
       if (objection === undefined) return { kind: "built", artifact };
       firstObjection ??= objection;
     }
@@ -197,6 +205,22 @@ class Planner {
     const cause =
       failures.length > 0 ? "Tried again because a dependency changed." : this.#causeOfFirstBuild(node);
     return { kind: "build", inputs, cause };
+  }
+
+  /**
+   * A trial also rebuilds packages that the branch would keep. If only the install test of such a rebuild fails, that
+   * counts as a failed retest does: once a retest has shown that the published packages pass it.
+   */
+  #decideAfter(failure: KnownFailure, node: WantedNode, available: ArtifactSet): Decision {
+    const { published, policy } = this.#situation;
+    const artifact = published.get(node.recipe.name);
+    const isKept =
+      artifact?.key === node.recipe.key &&
+      !failure.isFromBranch &&
+      failure.installFailures.length > 0 &&
+      failedRebuildStatus(artifact, failure, this.#situation).kind !== "regressed" &&
+      this.#objection(artifact, node, available, policy) === undefined;
+    return isKept ? { kind: "built", artifact, despite: failure } : { kind: "failed", build: failure.build };
   }
 
   #availableTo(node: WantedNode): ArtifactSet {
@@ -222,9 +246,13 @@ class Planner {
   }
 
   /** Why an earlier build of the same recipe cannot be used with today's dependencies. Undefined if it can. */
-  #objection(artifact: Artifact, node: WantedNode, available: ArtifactSet): string | undefined {
-    const { graph, history, published, alwaysRebuilt, staleness, ownNames } = this.#situation;
-    const policy = alwaysRebuilt?.has(artifact.recipe) ? "always" : this.#situation.policy;
+  #objection(
+    artifact: Artifact,
+    node: WantedNode,
+    available: ArtifactSet,
+    policy: RebuildPolicy,
+  ): string | undefined {
+    const { graph, history, published, staleness, ownNames } = this.#situation;
     const isPublished = published.get(artifact.recipe)?.build === artifact.build;
     if (isPublished && policy === "never") return undefined;
 

@@ -26,50 +26,76 @@ export interface RetestContext {
 }
 
 export type RetestStatus =
-  /** It passed with this set, or fails no worse than with the published one. `build` is the retest, if one was needed. */
+  /** It passed with this set, or fails no worse than with the published one. `build` is the job that tells, if any. */
   | { kind: "good"; build?: number }
   | { kind: "needed"; retest: Retest }
   /** This retest was cancelled, or ended in an error. */
   | { kind: "abandoned"; build: number }
-  /** This retest has `failures` that the published set does not have. */
+  /** This job has `failures` that the published set does not have. */
   | { kind: "regressed"; build: number; failures: string[] };
 
 /** Whether `user` is known to work when installed with the builds of `set`, and if not, what would tell. */
 export function retestStatus(user: Artifact, set: ArtifactSet, context: RetestContext): RetestStatus {
   if (!user.hasInstallTest) return { kind: "good" };
-  const { published, history, abandoned } = context;
+  const { published, history } = context;
   const closure = runtimeClosure(user, set);
-  const builtWith = new Map(user.inputs.map(({ recipe, fingerprint }) => [recipe, fingerprint]));
   const isPublished = published.get(user.recipe)?.build === user.build;
-  const sinceBuild = closure.filter(({ recipe, fingerprint }) => builtWith.get(recipe) !== fingerprint);
-  const changed = isPublished ? unpublishedAmong(closure, published) : sinceBuild;
+  const sinceBuild = missingFrom(user.inputs, closure);
+  const changed = isPublished ? missingFrom(runtimeClosure(user, published), closure) : sinceBuild;
   if (sinceBuild.length === 0 || changed.length === 0) return { kind: "good" };
 
-  const ask = (key: string, others: ArtifactSet, cause: string): RetestStatus => {
-    const build = abandoned.get(key);
-    if (build !== undefined) return { kind: "abandoned", build };
-    return { kind: "needed", retest: { key, subject: user, inputs: inputsFor(user, others), cause } };
-  };
   const key = retestKey(user, closure);
   const result = history.retest(key);
-  if (!result)
-    return ask(key, set, `It runs with ${listInWords(changed.map(({ recipe }) => recipe))}, which changed.`);
+  if (!result) {
+    const cause = `It runs with ${listInWords(changed.map(({ recipe }) => recipe))}, which changed.`;
+    return ask({ key, subject: user, cause }, set, context);
+  }
   if (result.failures.length === 0) return { kind: "good", build: result.build };
   if (!isPublished) return { kind: "regressed", ...result };
-
   // An earlier pass with the published set is not trusted here: a test may have begun to fail by itself, as by a date.
   const baselineKey = sha256(`${retestKey(user, runtimeClosure(user, published))} after ${result.build}`);
-  const baseline = history.retest(baselineKey);
-  if (!baseline)
-    return ask(
-      baselineKey,
-      published,
-      `Retest ${result.build} failed. This one tells whether it fails with the published packages too.`,
-    );
-  const failures = result.failures.filter((failure) => !baseline.failures.includes(failure));
-  return failures.length > 0
-    ? { kind: "regressed", build: result.build, failures }
-    : { kind: "good", build: result.build };
+  return againstPublished(user, result, { key: baselineKey, job: "Retest" }, context);
+}
+
+/**
+ * Whether the install test that failed in a rebuild of the published `user` fails with the published packages too. The
+ * answer is remembered for that rebuild, so it still stands once the change is published.
+ */
+export function failedRebuildStatus(
+  user: Artifact,
+  { build, installFailures }: { build: number; installFailures: string[] },
+  context: RetestContext,
+): RetestStatus {
+  const key = sha256(`${retestKey(user, [])} after ${build}`);
+  return againstPublished(user, { build, failures: installFailures }, { key, job: "Build" }, context);
+}
+
+/** Compares a job's failures with those of a retest, under `key`, that has only published packages. */
+function againstPublished(
+  user: Artifact,
+  { build, failures }: RetestResult,
+  { key, job }: { key: string; job: "Build" | "Retest" },
+  context: RetestContext,
+): RetestStatus {
+  const baseline = context.history.retest(key);
+  if (!baseline) {
+    const cause = `${job} ${build} failed. This retest tells whether it fails with the published packages too.`;
+    return ask({ key, subject: user, cause }, context.published, context);
+  }
+  const added = failures.filter((failure) => !baseline.failures.includes(failure));
+  return added.length > 0 ? { kind: "regressed", build, failures: added } : { kind: "good", build };
+}
+
+function ask(retest: Omit<Retest, "inputs">, set: ArtifactSet, { abandoned }: RetestContext): RetestStatus {
+  const build = abandoned.get(retest.key);
+  if (build !== undefined) return { kind: "abandoned", build };
+  return { kind: "needed", retest: { ...retest, inputs: inputsFor(retest.subject, set) } };
+}
+
+/** Those of the `builds` whose packages are not among the `known` ones. */
+function missingFrom(known: Pick<Input, "recipe" | "fingerprint">[], builds: Artifact[]): Artifact[] {
+  const fingerprints = new Map(known.map(({ recipe, fingerprint }) => [recipe, fingerprint]));
+  return builds.filter(({ recipe, fingerprint }) => fingerprints.get(recipe) !== fingerprint);
 }
 
 /** A clause that says what a retest found. `subject` is "its" or "app's". */
@@ -92,15 +118,10 @@ export function runtimeClosure(user: Artifact, set: ArtifactSet): Artifact[] {
   return [...found.values()].slice(1);
 }
 
-/** Those of these builds whose packages differ from the published ones. */
-export function unpublishedAmong(builds: Artifact[], published: ArtifactSet): Artifact[] {
-  return builds.filter(({ recipe, fingerprint }) => published.get(recipe)?.fingerprint !== fingerprint);
-}
-
-/** `changed`, and all of `set` that may need one of them to run, directly or not. */
-export function withRuntimeUsers(changed: Artifact[], set: ArtifactSet): Artifact[] {
-  const found = new Set(changed);
-  for (let last = changed; last.length > 0; ) {
+/** All of `set` that may need one of the `providers` to run, directly or not. */
+export function runtimeUsersOf(providers: Artifact[], set: ArtifactSet): Artifact[] {
+  const found = new Set<Artifact>();
+  for (let last = providers; last.length > 0; ) {
     const names = new Set(last.flatMap(({ provides }) => [...provides]));
     last = [];
     for (const user of set.values()) {

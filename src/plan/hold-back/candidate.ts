@@ -11,6 +11,8 @@ export interface Hold {
   temporary: boolean;
   /** True if what is held back is a removal: the recipe is gone from the branch, but its packages stay. */
   removal: boolean;
+  /** The retest that did not pass, if that is the reason. */
+  retest?: number | undefined;
 }
 
 export interface PublishContext
@@ -53,14 +55,14 @@ export class Candidate {
   }
 
   /** Takes back the recipe's change, if it has one. `reason` is a clause. */
-  hold(name: string, reason: string, temporary: boolean): void {
+  hold(name: string, reason: string, temporary: boolean, retest?: number): void {
     if ((temporary && this.#isOptimistic) || !this.changed.delete(name)) return;
     const published = this.context.published.get(name);
     if (published) this.chosen.set(name, published);
     else this.chosen.delete(name);
     const removal = !this.decisions.has(name);
     const lead = removal ? `${name} has no recipe any more, but stays in the index` : `${name} is held back`;
-    this.holds.set(name, { recipe: name, reason: `${lead}: ${reason}.`, temporary, removal });
+    this.holds.set(name, { recipe: name, reason: `${lead}: ${reason}.`, temporary, removal, retest });
   }
 
   /** The published builds that stay as they are, and that `matters` is true of. */
@@ -68,6 +70,11 @@ export class Candidate {
     return [...this.chosen.values()].filter(
       (artifact) => matters(artifact) && !this.changed.has(artifact.recipe),
     );
+  }
+
+  /** The published builds that stay as they are, and that were built with a recipe that changes. */
+  stayingDependents(): Artifact[] {
+    return this.stayingWith(({ inputs }) => inputs.some(({ recipe }) => this.changed.has(recipe)));
   }
 
   /** The chosen builds that are not published yet. */

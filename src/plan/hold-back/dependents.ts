@@ -6,9 +6,7 @@ import type { Candidate } from "./candidate.ts";
 /** Holds back a change that would break a published package, or that calls for a rebuild which has not passed yet. */
 export function protectPublished(candidate: Candidate): void {
   const { policy, staleness } = candidate.context;
-  const staying = candidate.stayingWith(({ inputs }) =>
-    inputs.some(({ recipe }) => candidate.changed.has(recipe)),
-  );
+  const staying = candidate.stayingDependents();
   // A dependent that has failed makes a more useful reason than one that is still being built, so it goes first.
   staying.sort((a, b) => Number(candidate.isTemporary(a.recipe)) - Number(candidate.isTemporary(b.recipe)));
   for (const user of staying) {

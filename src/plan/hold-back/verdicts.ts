@@ -1,11 +1,12 @@
-import type { Artifact, Input } from "../artifact.ts";
+import type { Input } from "../artifact.ts";
 import { isPending } from "../decide.ts";
 import {
   describeRegression,
+  failedRebuildStatus,
+  type RetestStatus,
   retestStatus,
   runtimeClosure,
-  unpublishedAmong,
-  withRuntimeUsers,
+  runtimeUsersOf,
 } from "../retests.ts";
 import type { Candidate } from "./candidate.ts";
 
@@ -14,9 +15,7 @@ import type { Candidate } from "./candidate.ts";
 /** A recipe that has failed with exactly the chosen dependencies is not published with them. */
 export function avoidKnownFailures(candidate: Candidate): void {
   const { history, published } = candidate.context;
-  const staying = candidate.stayingWith(({ inputs }) =>
-    inputs.some(({ recipe }) => candidate.changed.has(recipe)),
-  );
+  const staying = candidate.stayingDependents();
   for (const user of [...staying, ...candidate.newcomers()]) {
     const direct = user.inputs.filter((input) => input.direct && candidate.chosen.has(input.recipe));
     const hadChosenInputs = ({ inputs }: { inputs: Input[] }) =>
@@ -24,6 +23,9 @@ export function avoidKnownFailures(candidate: Candidate): void {
       direct.every(({ recipe }) => inputs.some((input) => input.recipe === recipe));
     const failure = history.failures(user.key).find(hadChosenInputs);
     if (!failure || history.artifacts(user.key).some(hadChosenInputs)) continue;
+    const decision = candidate.decisions.get(user.recipe);
+    // `requireInstallTests` judges this failure.
+    if (decision?.kind === "built" && decision.despite?.build === failure.build) continue;
 
     const temporary = candidate.isTemporary(user.recipe);
     if (candidate.changed.has(user.recipe)) {
@@ -47,19 +49,9 @@ export function avoidKnownFailures(candidate: Candidate): void {
 
 /** Nothing goes out until each package that runs with it has passed its install test with it. */
 export function requireInstallTests(candidate: Candidate): void {
-  const { published } = candidate.context;
-  const users = withRuntimeUsers(unpublishedAmong(candidate.newcomers(), published), candidate.chosen);
-  const statuses = [...new Set([...candidate.newcomers(), ...users])].flatMap((user) => {
-    const status = retestStatus(user, candidate.chosen, candidate.context);
-    if (status.kind === "good") return [];
-    // A new build waits by itself. One that is published cannot, so the changes below it do.
-    const changes = candidate.changed.has(user.recipe)
-      ? [user]
-      : unpublishedAmong(runtimeClosure(user, candidate.chosen), published);
-    return { user: user.recipe, status, changes };
-  });
-  const holdAll = (changes: Artifact[], reason: string, temporary: boolean) => {
-    for (const { recipe } of changes) candidate.hold(recipe, reason, temporary);
+  const statuses = [...openRetests(candidate), ...openRebuilds(candidate)];
+  const holdAll = (changes: string[], reason: string, temporary: boolean, retest?: number) => {
+    for (const recipe of changes) candidate.hold(recipe, reason, temporary, retest);
   };
 
   const before = candidate.changed.size;
@@ -73,9 +65,10 @@ export function requireInstallTests(candidate: Candidate): void {
         changes,
         `${describeRegression(`${user}'s`, status)}, and ${candidate.whyItStays(user)}`,
         temporary,
+        status.build,
       );
     else if (status.kind === "abandoned")
-      holdAll(changes, `retest ${status.build} of ${user} has no verdict; retry it`, temporary);
+      holdAll(changes, `retest ${status.build} of ${user} has no verdict; retry it`, temporary, status.build);
   }
   if (candidate.changed.size < before) return;
 
@@ -85,4 +78,48 @@ export function requireInstallTests(candidate: Candidate): void {
     // A recipe that is being built, or may be, gets its install test there.
     if (!isPending(candidate.decisions.get(user))) candidate.retests.push(status.retest);
   }
+}
+
+/** An install test that is not known to be good, and the recipes whose changes wait for it. */
+interface OpenTest {
+  user: string;
+  status: RetestStatus;
+  changes: string[];
+}
+
+function openRetests(candidate: Candidate): OpenTest[] {
+  const { chosen, changed, context } = candidate;
+  // What is replaced or removed counts too: its users may come to run with another provider, which has not changed.
+  const sets = [chosen, context.published];
+  const providers = withOtherPackages(candidate, [...changed]).flatMap((name) =>
+    sets.flatMap((set) => set.get(name) ?? []),
+  );
+  return [...new Set([...candidate.newcomers(), ...runtimeUsersOf(providers, chosen)])].flatMap((user) => {
+    const status = retestStatus(user, chosen, context);
+    if (status.kind === "good") return [];
+    // A new build waits by itself. One that is published cannot, so the changes below it do.
+    if (changed.has(user.recipe)) return { user: user.recipe, status, changes: [user.recipe] };
+    const below = sets.flatMap((set) => runtimeClosure(user, set)).map(({ recipe }) => recipe);
+    return { user: user.recipe, status, changes: withOtherPackages(candidate, below) };
+  });
+}
+
+/** The failed rebuilds that the decisions overlook for now. */
+function openRebuilds(candidate: Candidate): OpenTest[] {
+  return candidate.stayingDependents().flatMap((user) => {
+    const decision = candidate.decisions.get(user.recipe);
+    const failure = decision?.kind === "built" ? decision.despite : undefined;
+    if (!failure) return [];
+    const status = failedRebuildStatus(user, failure, candidate.context);
+    const changes = withOtherPackages(
+      candidate,
+      failure.inputs.map(({ recipe }) => recipe),
+    );
+    return status.kind === "good" || changes.length === 0 ? [] : { user: user.recipe, status, changes };
+  });
+}
+
+/** Those of the recipes whose chosen packages differ from their published ones. */
+function withOtherPackages({ chosen, context }: Candidate, recipes: string[]): string[] {
+  return recipes.filter((name) => chosen.get(name)?.fingerprint !== context.published.get(name)?.fingerprint);
 }

@@ -4,14 +4,14 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
  * A model recipe is `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it
  * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
  * that every recipe with `shares` installs. Its install test fails with version `dislikes` of anything in its run-time
- * closure; with `mendable`, only if it was built with another version of that.
+ * closure; with `mendable`, only if it was built with another version of that. `provides` lists its other names.
  */
 export function wantedRecipe(name, model, arch) {
   const tree = sha256(JSON.stringify([name, model]));
   return {
     ...{ name, file: `${name}/recipe.spec`, tree, key: `${tree} ${arch}` },
     ...{ version: String(model.version), release: "0", description: "", maintainer: "" },
-    ...{ dependencies: model.uses, buildDependencies: [], provides: [], sourceUrls: [] },
+    ...{ dependencies: model.uses, buildDependencies: [], provides: model.provides ?? [], sourceUrls: [] },
     splits: model.hasExtra ? [{ name: `${name}-extra`, dependencies: [], provides: [] }] : [],
   };
 }
@@ -19,9 +19,10 @@ export function wantedRecipe(name, model, arch) {
 /**
  * What a worker would report. `given` has the packages of the build's inputs, each with its `code`: what the package
  * really exports and imports. The archive is that code as JSON, and its hash is also the package's description.
+ * `alsoFailing` is as in `retest`.
  */
-export function compile({ recipe: name, arch }, model, given) {
-  const providerOf = (wanted) => given.find((each) => each.name === wanted);
+export function compile({ recipe: name, arch }, model, given, alsoFailing = []) {
+  const providerOf = (wanted) => given.find((each) => each.name === wanted || each.provides.includes(wanted));
   const used = [...new Set(model.uses.flatMap((wanted) => providerOf(wanted)?.code ?? []))];
   const shared = used.filter((code) => code.soname);
   const code = {
@@ -49,12 +50,12 @@ export function compile({ recipe: name, arch }, model, given) {
       {
         dependencies: [...others.filter(providerOf), ...shared.map((library) => `so:${library.soname}`)],
         baseDependencies: others.filter((wanted) => !providerOf(wanted)),
-        provides: code.soname ? [`so:${code.soname}`] : [],
+        provides: [...(code.soname ? [`so:${code.soname}`] : []), ...(model.provides ?? [])],
       },
     ),
     ...(model.hasExtra ? [packageOf(`${name}-extra`, [`usr/share/${name}`], {})] : []),
   ];
-  const installFailures = installTest(code, closureOf(packages, given));
+  const installFailures = [...installTest(code, closureOf(packages, given)), ...alsoFailing];
   const fails =
     installFailures.length > 0 ||
     model.fails === true ||

@@ -124,7 +124,12 @@ export class Simulation {
   }
 
   #compile(build, given) {
-    const { result, code, archive, hash } = compile(build, this.#models.get(build.tree), given);
+    const { result, code, archive, hash } = compile(
+      build,
+      this.#models.get(build.tree),
+      given,
+      this.rotten[build.recipe],
+    );
     this.code.set(hash, code);
     mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
     writeFileSync(this.layout.archive(hash), archive);

@@ -146,8 +146,14 @@ export class BranchStatus {
     return endedBuildOf(this.#decisions(arch).get(recipe)) === id;
   }
 
+  /** Whether a change is held back because this retest did not pass. */
+  isHeldBy({ id, arch }: Build): boolean {
+    return [...this.holds(arch).values()].some(({ retest }) => retest === id);
+  }
+
   /** Whether the branch uses this build, or may come to without a new push. */
   mayUse(build: Build): boolean {
+    if (build.kind === "retest") return this.isHeldBy(build);
     const decision = this.#decisions(build.arch).get(build.recipe);
     if (decision?.kind === "built") return decision.artifact.build === build.id;
     if (decision?.kind === "invalid" && build.readiness === "invalid") return true;

@@ -1,6 +1,6 @@
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import type { OwnNames } from "../../../plan/own-names.ts";
-import { type RetestStatus, retestStatus } from "../../../plan/retests.ts";
+import { failedRebuildStatus, type RetestStatus, retestStatus } from "../../../plan/retests.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
@@ -100,17 +100,20 @@ export class PreviewReconciler {
       abandoned: store.builds.abandonedIn(run.id),
       history,
     };
-    const built = [...decisions.values()].flatMap((decision) =>
-      decision.kind === "built" ? decision.artifact : [],
-    );
+    const built = [...decisions.values()].flatMap((decision) => (decision.kind === "built" ? decision : []));
     const merged = new Map([
       ...context.published,
-      ...built.map((artifact) => [artifact.recipe, artifact] as const),
+      ...built.map(({ artifact }) => [artifact.recipe, artifact] as const),
     ]);
     return new Map(
       built
-        .filter(({ recipe }) => affected.has(recipe))
-        .map((user) => [user.recipe, retestStatus(user, merged, context)]),
+        .filter(({ artifact }) => affected.has(artifact.recipe))
+        .map(({ artifact, despite }) => {
+          const rebuild = despite && failedRebuildStatus(artifact, despite, context);
+          if (rebuild && rebuild.kind !== "good") return [artifact.recipe, rebuild];
+          const retest = retestStatus(artifact, merged, context);
+          return [artifact.recipe, retest.kind === "good" ? (rebuild ?? retest) : retest];
+        }),
     );
   }
 

@@ -92,13 +92,15 @@ export class StoredHistory implements History {
   }
 }
 
-function knownFailureOf({ id, state, inputs, installFailures, failure, reason }: Build): KnownFailure {
+function knownFailureOf({ id, state, group, inputs, installFailures, failure, reason }: Build): KnownFailure {
   const summary =
     installFailures[0] ?? failure?.test?.name ?? (state === "failed" ? reason : "it is being retried");
   return {
     build: id,
     inputs,
     summary: shorten(summary, 200).replace(/\.$/, ""),
+    installFailures,
+    isFromBranch: group === BRANCH_GROUP,
     isRetried: state !== "failed",
   };
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { Control } from "../../../../src/server/coordinator/control.ts";
 import { model, simulate } from "../simulation.ts";
 
 const user = (uses, more) => model(1, { uses, ...more });
@@ -110,4 +111,82 @@ test("a pull request retests in the same way, and its merge repeats nothing", as
   ]);
   expect(await simulation.pushAndFinish({ lib: model(2), app })).toMatchObject({ built: [], retested: [] });
   expect(simulation.versions()).toEqual(["app1", "lib2"]);
+});
+
+test.for([
+  [2, "lib 2 builds on x86_64. Broken or blocked without this change too: app.", "lib2"],
+  [3, "lib 3 breaks the dependent app", "lib1"],
+  [4, "lib 4 breaks the dependent app", "lib1"],
+])(
+  "a test that has come to fail by itself does not decide the trial of lib %i or its merge",
+  async ([version, reason, published]) => {
+    const simulation = await simulate();
+    const app = user(["lib"], { dislikes: 3, fails: 4 });
+    await simulation.pushAndFinish({ lib: model(1), app });
+    if (version < 4) simulation.rotten.app = ["the certificate is valid"];
+    const trial = simulation.preview({ lib: model(version), app }, { isTrial: true });
+    await simulation.finishAll();
+    expect(simulation.store.runs.get(trial).reason).toContain(reason);
+    for (const _ of ["merged", "restarted"]) {
+      expect(await simulation.pushAndFinish({ lib: model(version), app })).toMatchObject({
+        built: [],
+        retested: [],
+      });
+      expect(simulation.versions()).toEqual(["app1", published]);
+      simulation.restart();
+    }
+  },
+);
+
+test("a merge that comes before a trial has compared its failed rebuild waits for that", async () => {
+  const simulation = await simulate();
+  const app = user(["lib"]);
+  await simulation.pushAndFinish({ lib: model(1), app });
+  simulation.preview({ lib: model(2), app }, { isTrial: true });
+  simulation.finishOne();
+  simulation.rotten.app = ["only when rebuilt"];
+  simulation.finishOne();
+  simulation.rotten.app = [];
+  simulation.push({ lib: model(2), app });
+  // The branch's own retest goes first, and passes.
+  simulation.finishOne();
+  await simulation.branch.publish();
+  expect(simulation.versions()).toEqual(["app1", "lib1"]);
+  await simulation.finishAll();
+  expect(simulation.status.headRun.reason).toMatch(/lib is held back: app failed with it.*only when rebuilt/);
+});
+
+test("a package is retested with the next provider of a name when the first is deleted", async () => {
+  const simulation = await simulate({ policy: "never" });
+  const awk = (version) => model(version, { isStatic: true, provides: ["awk"] });
+  const others = { mawk: awk(7), app: user(["awk"], { dislikes: 7 }) };
+  await simulation.pushAndFinish({ gawk: awk(1), ...others });
+  expect((await simulation.pushAndFinish(others)).reason).toContain("works with mawk");
+  expect(simulation.versions()).toEqual(["app1", "gawk1", "mawk7"]);
+});
+
+test("a retest that holds a change back is kept, and can be retried, after later pushes too", async () => {
+  const simulation = await simulate({ policy: "never" });
+  const { store, status, history, branch } = simulation;
+  const app = user(["lib"]);
+  await simulation.pushAndFinish({ lib: model(1), app });
+  const run = simulation.push({ lib: model(2), app });
+  simulation.finishOne();
+  simulation.rotten.app = ["by chance"];
+  simulation.finishOne();
+  simulation.rotten.app = [];
+  await simulation.finishAll();
+  await simulation.pushAndFinish({ lib: model(2), app, other: model(1) });
+  expect(simulation.versions()).toEqual(["app1", "lib1", "other1"]);
+
+  const failed = store.builds.ofRun(run).find(({ state }) => state === "failed");
+  expect(status.mayUse(failed)).toBe(true);
+  const repository = {
+    branch: status,
+    buildChanged: ({ key }) => history.forget(key),
+    runChanged: () => branch.invalidate(failed.arch, ["app"]),
+  };
+  new Control(store, new Map([["main", repository]])).retryBuild(failed);
+  await simulation.finishAll();
+  expect(simulation.versions()).toEqual(["app1", "lib2", "other1"]);
 });
