@@ -2,6 +2,7 @@ import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { runRetest } from "../../build/retest.ts";
 import type { AvailablePackage } from "../../build/types.ts";
+import { UserError } from "../../lib/system/errors.ts";
 import { printable } from "../../lib/system/printable.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
 import type { Run } from "./build-one.ts";
@@ -26,8 +27,9 @@ export async function retestLocally(
     log: (chunk) => reporter.output(chunk),
   }).finally(() => removeUntrusted(workFolder));
   if (state === "passed") return [];
-  reporter.note(
-    printable(`The retest of ${first.meta.recipe} on ${settings.architecture.name} did not pass: ${reason}`),
-  );
+  const subject = `The retest of ${first.meta.recipe} on ${settings.architecture.name}`;
+  // The same error would come with the published packages, and so pass for a failure that holds nothing back.
+  if (state === "error") throw new UserError(printable(`${subject} could not run: ${reason}`));
+  reporter.note(printable(`${subject} did not pass: ${reason}`));
   return installFailures.length > 0 ? installFailures : [reason];
 }
