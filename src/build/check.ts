@@ -1,6 +1,12 @@
 import { quote } from "../lib/system/shell-words.ts";
 import { hasTestBlock } from "../recipe/model.ts";
-import { aggregate, countsInWords, failuresInWords, SYNTHETIC_TEST_NAME } from "../tap/aggregate.ts";
+import {
+  aggregate,
+  countsInWords,
+  failuresInWords,
+  type Summary,
+  SYNTHETIC_TEST_NAME,
+} from "../tap/aggregate.ts";
 import type { CheckVerdict, TestListener } from "../tap/build-report.ts";
 import { hasTests } from "../tap/results.ts";
 import { COMPILER_ERROR, TracedFault } from "./cause.ts";
@@ -8,6 +14,7 @@ import { TestEvaluation } from "./checking/evaluation.ts";
 import { isIdleBlock } from "./checking/idle-block.ts";
 import { type EarlierAttempts, noAttempts } from "./checking/retries.ts";
 import { filesOf, isItemised, prepareStep, runTests, type TestAttempt } from "./checking/run.ts";
+import { printedFailure } from "./checking/signs.ts";
 import { traceTest } from "./checking/trace.ts";
 import { findUnusedTests } from "./checking/unused-tests.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
@@ -58,6 +65,7 @@ interface TestHooks {
   /** Called if no tests ran. Returns whether there are tests that were left unused. */
   onNoneFound?(): Promise<boolean>;
   onTest?: TestListener;
+  onSummary?(summary: Summary): void;
 }
 
 /**
@@ -68,7 +76,7 @@ export async function judgeStep(
   context: BuildContext,
   phase: Phase,
   step: TestStep | undefined,
-  { onNoneFound, onTest }: TestHooks,
+  { onNoneFound, onTest, onSummary }: TestHooks,
 ): Promise<string> {
   if (step && context.emulationFault)
     throw new HostFault(`The tests could not run. ${context.emulationFault}`);
@@ -96,10 +104,10 @@ export async function judgeStep(
     run && !isItemised(attempt) ? `${run.name} exited ${run.exitCode}; no tests were counted` : undefined;
   const verdict = await phase.judgeTests(
     evaluation.suites(),
-    async (summary) => ({
-      ...(await evaluation.findings(summary)),
-      outcome: uncounted,
-    }),
+    async (summary) => {
+      onSummary?.(summary);
+      return { ...(await evaluation.findings(summary)), outcome: uncounted };
+    },
     onTest,
   );
   const { doubts } = evaluation;
@@ -189,7 +197,7 @@ async function faultOfTests(
     return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
   if (!firstFailure || !isItemised(attempt))
     return hasFailedExit && expectations.failed === 0
-      ? faultOf(phase, run.name, run)
+      ? faultOf(phase, run.name, run, printedFailure(run.signs))
       : new RecipeFault(reason);
   // A test program that did not compile is reported as a broken suite. The compiler's error is more useful.
   const crash =

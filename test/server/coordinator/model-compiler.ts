@@ -4,10 +4,11 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
  * A model recipe is `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it
  * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
  * that every recipe with `shares` installs. Its install test fails with version `dislikes` of anything in its run-time
- * closure; with `mendable`, only if it was built with another version of that.
+ * closure; with `mendable`, only if it was built with another version of that. `provides` lists its other names.
  *
- * With a base, it may have `bootstrap`, `buildsWith` and `breaks`: as a member it fails the base's "check", or passes that and fails
- * the "builds". `fails` may be the name of a stage. Whatever is built in a base links with a member that `isLibc`.
+ * With a base, it may have `bootstrap`, `buildsWith` and `breaks`: as a member it fails the base's "check", or passes
+ * that and fails the "builds". `fails` may be the name of a stage. All that is built in a base links with the member
+ * that `isLibc`.
  */
 export function wantedRecipe(name, model, arch, stage = "host") {
   if (stage === "base" && model.bootstrap) return wantedRecipe(name, model, arch, "bootstrap");
@@ -16,7 +17,12 @@ export function wantedRecipe(name, model, arch, stage = "host") {
     ...{ name, file: `${name}/recipe.spec`, tree, key: `${tree} ${arch} ${stage}`, stage },
     forBootstrap: stage === "base" ? wantedRecipe(name, model, arch, "bootstrap") : undefined,
     ...{ version: String(model.version), release: "0", description: "", maintainer: "" },
-    ...{ dependencies: model.uses, buildDependencies: model.buildsWith ?? [], provides: [], sourceUrls: [] },
+    ...{
+      dependencies: model.uses,
+      buildDependencies: model.buildsWith ?? [],
+      provides: model.provides ?? [],
+      sourceUrls: [],
+    },
     splits: model.hasExtra ? [{ name: `${name}-extra`, dependencies: [], provides: [] }] : [],
   };
 }
@@ -24,9 +30,10 @@ export function wantedRecipe(name, model, arch, stage = "host") {
 /**
  * What a worker would report. `given` has the packages of the build's inputs, each with its `code`: what the package
  * really exports and imports. The archive is that code as JSON, and its hash is also the package's description.
+ * `alsoFailing` is as in `retest`.
  */
-export function compile({ recipe: name, arch, stage }, model, given, base) {
-  const providerOf = (wanted) => given.find((each) => each.name === wanted);
+export function compile({ recipe: name, arch, stage }, model, given, base, alsoFailing = []) {
+  const providerOf = (wanted) => given.find((each) => each.name === wanted || each.provides.includes(wanted));
   const libc = model.isLibc ? [] : base.flatMap((each) => (each.code.model.isLibc ? each.recipe : []));
   const used = [...new Set([...model.uses, ...libc].flatMap((wanted) => providerOf(wanted)?.code ?? []))];
   const shared = used.filter((code) => code.soname);
@@ -56,12 +63,12 @@ export function compile({ recipe: name, arch, stage }, model, given, base) {
       {
         dependencies: [...others.filter(providerOf), ...shared.map((library) => `so:${library.soname}`)],
         baseDependencies: others.filter((wanted) => !providerOf(wanted)),
-        provides: code.soname ? [`so:${code.soname}`] : [],
+        provides: [...(code.soname ? [`so:${code.soname}`] : []), ...(model.provides ?? [])],
       },
     ),
     ...(model.hasExtra ? [packageOf(`${name}-extra`, [`usr/share/${name}`], {})] : []),
   ];
-  const installFailures = installTest(code, closureOf(packages, given));
+  const installFailures = [...installTest(code, closureOf(packages, given)), ...alsoFailing];
   const fails =
     installFailures.length > 0 ||
     model.fails === true ||

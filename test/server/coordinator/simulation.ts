@@ -148,7 +148,13 @@ export class Simulation {
   }
 
   #compile(build, given, base) {
-    const { result, code, archive, hash } = compile(build, this.#models.get(build.tree), given, base);
+    const { result, code, archive, hash } = compile(
+      build,
+      this.#models.get(build.tree),
+      given,
+      base,
+      this.rotten[build.recipe],
+    );
     this.code.set(hash, code);
     mkdirSync(dirname(this.layout.archive(hash)), { recursive: true });
     writeFileSync(this.layout.archive(hash), archive);

@@ -164,8 +164,14 @@ export class BranchStatus {
     );
   }
 
+  /** Whether a change is held back because this retest did not pass. */
+  isHeldBy({ id, arch }: Build): boolean {
+    return [...this.holds(arch).values()].some(({ retest }) => retest === id);
+  }
+
   /** Whether the branch uses this build, or may come to without a new push. */
   mayUse(build: Build): boolean {
+    if (build.kind === "retest") return this.isHeldBy(build);
     if (this.isCurrent(build)) return true;
     const decision = this.#decisions(build.arch).get(build.recipe);
     if (decision?.kind === "built") return false;

@@ -76,6 +76,7 @@ export class Attempts {
     );
     const root = id === undefined ? { isBootstrap: build.stage === "bootstrap" } : { base: { id, packages } };
     const rememberedHashes = store.sourceHashes.of(build);
+    const earlierSources = store.sourceHashes.ofPreviousVersion(build);
     store.builds.update(build.id, {
       state: "running",
       reason: `Running on ${worker.name}.`,
@@ -89,7 +90,18 @@ export class Attempts {
       { ...labelsOf(build), attempt: jobRef.attempt, worker: worker.name },
       isRetest ? "Retest started." : "Build started.",
     );
-    return { repository, recipe, tree, file, settings, isRetest, available, rememberedHashes, ...root };
+    return {
+      repository,
+      recipe,
+      tree,
+      file,
+      settings,
+      isRetest,
+      available,
+      rememberedHashes,
+      earlierSources,
+      ...root,
+    };
   }
 
   /** The build that the job is for. Refuses unless the job is that build's running attempt. */

@@ -1,7 +1,12 @@
 import { type BasePlan, ownGraphOf, planBase } from "../../../plan/base/plan.ts";
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import type { OwnNames } from "../../../plan/own-names.ts";
-import { type RetestContext, type RetestStatus, retestStatus } from "../../../plan/retests.ts";
+import {
+  failedRebuildStatus,
+  type RetestContext,
+  type RetestStatus,
+  retestStatus,
+} from "../../../plan/retests.ts";
 import { type Scope, scopeOf } from "../../../plan/scope.ts";
 import { Staleness } from "../../../plan/staleness.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
@@ -109,16 +114,21 @@ export class PreviewReconciler {
     const isHeldBack = (name: string) =>
       base !== undefined && base.state !== "ready" && base.members.has(name);
     const built = [...decisions].flatMap(([name, decision]) =>
-      decision.kind === "built" && !isHeldBack(name) ? decision.artifact : [],
+      decision.kind === "built" && !isHeldBack(name) ? decision : [],
     );
     const merged = new Map([
       ...context.published,
-      ...built.map((artifact) => [artifact.recipe, artifact] as const),
+      ...built.map(({ artifact }) => [artifact.recipe, artifact] as const),
     ]);
     return new Map(
       built
-        .filter(({ recipe }) => affected.has(recipe))
-        .map((user) => [user.recipe, retestStatus(user, merged, context)]),
+        .filter(({ artifact }) => affected.has(artifact.recipe))
+        .map(({ artifact, despite }) => {
+          const rebuild = despite && failedRebuildStatus(artifact, despite, context);
+          if (rebuild && rebuild.kind !== "good") return [artifact.recipe, rebuild];
+          const retest = retestStatus(artifact, merged, context);
+          return [artifact.recipe, retest.kind === "good" ? (rebuild ?? retest) : retest];
+        }),
     );
   }
 

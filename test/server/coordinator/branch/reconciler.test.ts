@@ -181,7 +181,7 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
   const property = fc.asyncProperty(policy, base, start, steps, async (policy, base, first, steps) => {
     const simulation = new Simulation(mkdtempSync(join(folder, "case-")), key, policy, {
       architectures: ARCHITECTURES,
-      base: process.env.B ? ["a", "b"] : base,
+      base,
     });
     const record = { commits: [first], proposed: [], seen: new Map() };
     await simulation.pushAndFinish(first);
