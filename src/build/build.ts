@@ -1,4 +1,7 @@
+import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER } from "../recipe/model.ts";
+import { enterRoot } from "./base/enter.ts";
+import { metasOf } from "./base/members.ts";
 import { check } from "./check.ts";
 import { unmatchedRemarks } from "./checking/expectations.ts";
 import { withoutTestOnly } from "./dependencies.ts";
@@ -20,12 +23,14 @@ import type { BuildOutcome, BuildRequest } from "./types.ts";
 export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   // Filled in as the build goes, since a build that fails later has still downloaded its sources.
   const sourceHashes = {};
-  const outcome = await runSession(request, (session) => runPhases({ ...request, ...session }, sourceHashes));
+  const outcome = await runSession(request, async (session) =>
+    runPhases({ ...request, ...(await enterRoot(session)) }, sourceHashes),
+  );
   return { ...outcome, sourceHashes };
 }
 
 async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>): Promise<Product> {
-  const { settings, folders, phases, log, signal } = attempt;
+  const { settings, base, folders, phases, log, signal } = attempt;
   const prepared = await phases.run("prepare", async () => {
     const recipe = await loadRecipe(attempt, attempt);
     attempt.begin(recipe);
@@ -48,7 +53,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
 
   const testsClause = await buildAndInstall(phases, context);
   const packaging: PackagingJob = {
-    ...{ recipe, settings, sandbox, log, signal },
+    ...{ recipe, settings, base, sandbox, log, signal },
     warn: attempt.warn,
     suggest: attempt.suggest,
     leftToBase: prepared.fromBaseSystem,
@@ -58,7 +63,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
     outputFolder: folders.packages,
     stripTool: toolchain.commands.STRIP ?? "strip",
     sourceDateEpoch: unpacked.sourceDateEpoch,
-    ...withoutTestOnly(recipe, attempt.available),
+    ...withoutTestOnly(recipe, attempt.available, base),
   };
   const { remarks, ...packaged } = await makePackages(packaging, phases);
   const installClauses = await installTest(attempt, {
@@ -68,7 +73,9 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const unmatched = unmatchedRemarks(context.unmatchedFailures ?? new Set());
   const materials = {
     sources: described,
-    dependencies: installed.map(({ name, version, archiveSha256 }) => ({ name, version, archiveSha256 })),
+    dependencies: installed.map(materialOf),
+    ...(base && { base: { id: base.id, packages: metasOf(base).map(materialOf) } }),
+    ...(attempt.isBootstrap && { isBootstrap: true }),
     toolchain: { triplet: toolchain.triplet, versions: toolchain.versions },
   };
   return {
@@ -76,6 +83,10 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
     ...packaged,
     materials,
   };
+}
+
+function materialOf({ name, version, archiveSha256 }: PackageMeta) {
+  return { name, version, archiveSha256 };
 }
 
 /** Runs the phases from configure to install. Returns the clause about tests for a passed build's reason. */

@@ -1,20 +1,26 @@
 import type { PackageMeta } from "../package/meta.ts";
 import type { Recipe } from "../recipe/model.ts";
+import { namesIn, outside } from "./base/members.ts";
 import { HostFault } from "./fault.ts";
-import type { AvailablePackage } from "./types.ts";
+import type { AvailablePackage, Base } from "./types.ts";
 
 type Declarations = Pick<Recipe, "name" | "dependencies" | "buildDependencies" | "splits"> &
   Partial<Pick<Recipe, "checkDependencies" | "testDependencies">>;
 
 export interface Dependencies {
-  /** Sorted by name. */
+  /** Sorted by name, and without those that the base has. */
   packages: AvailablePackage[];
   /** The names that the recipe asks for and no package provides. */
   fromBaseSystem: string[];
 }
 
 /** Selects from `available` what the recipe's build and check need and, transitively, theirs. */
-export function selectDependencies(recipe: Declarations, available: AvailablePackage[]): Dependencies {
+export function selectDependencies(
+  recipe: Declarations,
+  available: AvailablePackage[],
+  base?: Base,
+): Dependencies {
+  const inBase = new Set(namesIn(base));
   const others = available.filter(({ meta }) => meta.recipe !== recipe.name).sort(byName);
   const providers = new Map([
     ...others.toReversed().flatMap((each) => each.meta.provides.map((name) => [name, each] as const)),
@@ -38,7 +44,7 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
       // A package names its library's package before the soname, which another package may provide too.
       if (item.startsWith("so:") && [...chosen].some((each) => each.meta.provides.includes(item))) continue;
       const found = packagesFor(item);
-      if (found.length === 0) {
+      if (found.length === 0 && !inBase.has(item)) {
         throw new HostFault(
           `${meta.name} needs ${item}, which no available package provides: build ${meta.recipe} again.`,
         );
@@ -53,8 +59,10 @@ export function selectDependencies(recipe: Declarations, available: AvailablePac
     ...recipe.splits.map(({ name }) => name),
   ];
   return {
-    packages: [...chosen].sort(byName),
-    fromBaseSystem: [...new Set(declared)].filter((item) => !providers.has(item) && !own.includes(item)),
+    packages: outside(base, [...chosen]).sort(byName),
+    fromBaseSystem: [...new Set(declared)].filter(
+      (item) => !providers.has(item) && !inBase.has(item) && !own.includes(item),
+    ),
   };
 }
 
@@ -70,9 +78,10 @@ export function companionsOf(item: string, { name, recipe }: Pick<PackageMeta, "
 export function withoutTestOnly(
   recipe: Declarations,
   all: AvailablePackage[],
+  base?: Base,
 ): Record<"installed" | "available", PackageMeta[]> {
   const { checkDependencies = [], testDependencies = [], ...rest } = recipe;
-  const installed = selectDependencies(rest, all).packages.map(({ meta }) => meta);
+  const installed = selectDependencies(rest, all, base).packages.map(({ meta }) => meta);
   const available = all.map(({ meta }) => meta);
   if (checkDependencies.length + testDependencies.length === 0) return { installed, available };
   const recipes = new Set(installed.map((meta) => meta.recipe));

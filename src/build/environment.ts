@@ -16,6 +16,7 @@ export interface SearchPlan {
   /** Translates a sandbox path to the path that commands must use. The two differ only with `sandbox: none`. */
   pathOf(path: string): string;
   isConfined: boolean;
+  isInBase?: boolean;
 }
 
 function foldersOf({ slots, prefixes, pathOf }: SearchPlan, ...names: string[]): string[] {
@@ -43,6 +44,8 @@ export function includeFlags(plan: SearchPlan): string[] {
 }
 
 export function libraryFlags(plan: SearchPlan): string[] {
+  // A base's compiler may be tcc, which refuses -rpath-link. Its linker is native, so it searches the run path anyway.
+  if (plan.isInBase) return foldersOf(plan, "lib").map((folder) => `-L${folder}`);
   return foldersOf(plan, "lib").flatMap((folder) => [`-L${folder}`, `-Wl,-rpath-link,${folder}`]);
 }
 

@@ -1,5 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
 import type { UnsignedPackage } from "../package/meta.ts";
+import { refuseUnprovided } from "./base/unprovided.ts";
 import { TracedFault } from "./cause.ts";
 import {
   archivePackages,
@@ -27,7 +28,7 @@ export async function makePackages(
   );
   const split = await phases.run("split", () => splitPackages(job));
   await phases.run("package checks", async (phase) => {
-    await warnOfHostLibraries(job, split);
+    await (job.base ? refuseUnprovided : warnOfHostLibraries)(job, split);
     judgeChecks(phase, "package", await checkPackages(job, split), job.log);
   });
   const made = await phases.run("package", () => archivePackages(job, split));

@@ -34,6 +34,7 @@ export async function installPackages(
   packages: AvailablePackage[],
   access: CacheAccess,
   mayReplace?: string,
+  mend = "depend on only one",
 ): Promise<void> {
   // Create the slots first, so that no package can put a symlink at a path that will be bind-mounted.
   const owners = new Map<string, { name: string; isFolder: boolean; stays?: boolean }>();
@@ -50,8 +51,7 @@ export async function installPackages(
       const owner = owners.get(`/${path}`);
       sizes.set(path, stats.size);
       if (stats.isDirectory() ? owner?.isFolder : owner?.stays) continue;
-      if (owner)
-        throw new RecipeFault(`Both ${owner.name} and ${each.meta.name} have /${path}: depend on only one.`);
+      if (owner) throw new RecipeFault(`Both ${owner.name} and ${each.meta.name} have /${path}: ${mend}.`);
       owners.set(`/${path}`, {
         name: each.meta.name,
         isFolder: stats.isDirectory(),

@@ -66,17 +66,29 @@ export async function loadRecipe(
 
 /** Installs the dependencies, finds the tools and settles the environment. */
 export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepared> {
-  const { settings, folders, say } = attempt;
-  const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available);
+  const { settings, base, folders, say } = attempt;
+  const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available, base);
   const installed = packages.map(({ meta }) => meta);
   for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
-  if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
+  if (fromBaseSystem.length > 0 && !base) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
   // Warn now, since a mistyped name usually fails the build. A soname may yet prove to be the recipe's own.
   await warnOfUnknownDependencies(
     attempt,
     recipe,
     fromBaseSystem.filter((item) => !item.startsWith("so:")),
   );
+  if (base) {
+    const forTest = selectDependencies(
+      { ...recipe, checkDependencies: recipe.testDependencies },
+      attempt.available,
+      base,
+    );
+    await warnOfUnknownDependencies(
+      attempt,
+      recipe,
+      forTest.fromBaseSystem.filter((item) => !item.startsWith("so:")),
+    );
+  }
   const slots = slotsOf(recipe.prefix, installed);
   await installPackages(folders.slots, [...slots, settings.slot], packages, attempt);
 
@@ -100,7 +112,8 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const toolchain = await probeToolchain(architecture, layers, canRunPrograms, (script) => {
     const ask = () => shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`);
     // No caching for a `root`: the cache checks file times, and the root's symlinks cannot be followed from outside it.
-    if (architecture.root !== undefined) return ask();
+    // A base never changes, and is named in the key.
+    if (architecture.root !== undefined && !base) return ask();
     const archives = installed.map(({ archiveSha256 }) => archiveSha256);
     const key = JSON.stringify([
       script,

@@ -1,3 +1,5 @@
+import { checkBase } from "./base/check.ts";
+import { enterRoot } from "./base/enter.ts";
 import { installTest } from "./install-test/index.ts";
 import { cachedPackage } from "./install-test/packages.ts";
 import { loadRecipe } from "./prepare.ts";
@@ -24,7 +26,8 @@ export interface RetestRequest extends JobRequest {
 export async function runRetest(request: RetestRequest): Promise<BuildOutcome> {
   // The build has answered for its warnings under `strict`. They prove nothing, so they hold no change back.
   const settings = { ...request.settings, strict: false };
-  const outcome = await runSession({ ...request, settings }, async (session) => {
+  const outcome = await runSession({ ...request, settings }, async (started) => {
+    const session = await enterRoot(started);
     const place = request.recipe;
     const source = await session.phases.run("prepare", async () => {
       const source = place && { folder: place.recipeFolder, recipe: await loadRecipe(session, place) };
@@ -32,6 +35,7 @@ export async function runRetest(request: RetestRequest): Promise<BuildOutcome> {
       return source;
     });
     const packages = request.packages.map((each) => cachedPackage(each, session));
+    await checkBase(session, packages);
     const clauses = await installTest(session, { packages, source });
     const passed = session.installResults.hasTest ? "the install test passed" : "there is nothing to test";
     return { reason: `Retested; ${[passed, ...clauses].join("; ")}.`, packages: [], linkage: NO_LINKAGE };

@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { quote } from "../lib/system/shell-words.ts";
 import type { Sandbox, SandboxCommand } from "../sandbox/types.ts";
+import { refuseMissingUtility } from "./base/missing-tools.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { BuildRequest, Variation } from "./types.ts";
 import { TOOLS_FOLDER } from "./workspace.ts";
@@ -37,7 +38,7 @@ export interface Shell {
 export function shellIn(
   sandbox: Sandbox,
   hostToolsFolder: string,
-  { log, signal }: Pick<BuildRequest, "log" | "signal">,
+  { base, log, signal }: Pick<BuildRequest, "base" | "log" | "signal">,
 ): Shell {
   const start = async (
     folder: string,
@@ -65,17 +66,18 @@ export function shellIn(
       return { exitCode, output: tail.toString() };
     },
     async ask(script, folder = "/") {
-      const tail = new Tail();
+      const tails = { stdout: new Tail(), stderr: new Tail() };
       // Exit 0 unless killed: after a failure the sandbox measures its disk usage, which takes longer than most
       // queries.
       const query = `( ${script}\n); exit $(($? > 128 ? $? : 0))`;
-      const status = await start(folder, query, (chunk, stream) => stream === "stdout" && tail.add(chunk));
+      const status = await start(folder, query, (chunk, stream) => tails[stream].add(chunk));
       // A killed query's partial output could be mistaken for a real result, such as "there are no tests".
       if (status > 128)
         throw new HostFault(
           `A command that examines the build was killed (status ${status}): check that the machine has enough memory.`,
         );
-      return tail.toString().trim();
+      if (base) refuseMissingUtility(tails.stderr.toString());
+      return tails.stdout.toString().trim();
     },
   };
 }

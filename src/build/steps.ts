@@ -1,6 +1,7 @@
 import { statfs } from "node:fs/promises";
 import type { BuildSettings } from "../config/build-settings.ts";
 import type { Recipe } from "../recipe/model.ts";
+import { commandsNotFound } from "./base/missing-tools.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
 import type { Place } from "./log-copy.ts";
@@ -80,12 +81,12 @@ export async function startStep(
 
 /**
  * Returns a HostFault if the output shows that the host caused the failure: a full disk, no emulation or a missing
- * tool.
+ * tool. A tool that a base lacks is a RecipeFault.
  */
 export async function hostFaultIn(
   context: BuildContext,
-  { output }: ScriptResult,
-): Promise<HostFault | undefined> {
+  { output, exitCode }: ScriptResult,
+): Promise<Error | undefined> {
   const end = `${findCause(output)}\n${output.slice(-2000)}`;
   if (/No space left on device|Disk quota exceeded/.test(end)) {
     const { bavail, bsize } = await statfs(context.folders.build);
@@ -98,9 +99,10 @@ export async function hostFaultIn(
   const { missing, commands } = context.project.toolchain;
   const words = new Set(end.split(/[^\w+./-]+/).map((word) => word.replace(/\.$/, "")));
   const blamesCompiler = /C compiler|working compiler|Missing or broken/i.test(end);
-  const absent = missing.find(
-    (name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)),
-  );
+  const notFound = context.settings.architecture.isBase && exitCode === 127 ? commandsNotFound(end) : [];
+  const absent =
+    notFound.at(-1) ??
+    missing.find((name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)));
   return absent === undefined
     ? undefined
     : missingProgram(absent, context.settings.architecture, context.dependencyKey);

@@ -2,6 +2,7 @@ import { quote } from "../lib/system/shell-words.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { isForeign } from "../sandbox/emulation.ts";
 import type { Architecture } from "../sandbox/settings.ts";
+import { missingFromBase } from "./base/missing-tools.ts";
 import { HostFault } from "./fault.ts";
 import { type Variables, variablesOf } from "./options.ts";
 
@@ -192,7 +193,13 @@ function programsIn(printed: string): Map<string, string> {
  * The host paths that change whenever the probe's output would. Returns none for incomplete output, which a
  * transient fault may have caused, so that it is not cached.
  */
-export function probeInputPaths(printed: string, searchPath: string, { triplet }: Architecture): string[] {
+export function probeInputPaths(
+  printed: string,
+  searchPath: string,
+  { triplet, root, isBase }: Architecture,
+): string[] {
+  // A base may well lack a compiler or a linker.
+  if (isBase && root !== undefined) return /^machine/m.test(printed) ? [root] : [];
   const isWhole = [/^maps$/m, /^machine \S/m, /^version cc /m, /^version ld /m, /^version libc /m];
   if (!isWhole.every((line) => line.test(printed))) return [];
   const headers = ["/usr/include/features.h", `/usr/${triplet}/include/features.h`];
@@ -222,9 +229,10 @@ function checkCrossCompiler(
 
 export function missingProgram(
   program: string,
-  { name, triplet, root }: Architecture,
+  { name, triplet, root, isBase }: Architecture,
   dependencyKey = "build-dependencies",
-): HostFault {
+): Error {
+  if (isBase) return missingFromBase(program, `to the recipe's ${dependencyKey}`);
   const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
   const family = crossTool && (/^(gcc|g\+\+)(-\d+)?$/.test(crossTool) ? crossTool : "binutils");
   const known = new Map(Object.entries({ ...STEP_PROGRAMS, ...TEST_RUNNERS }));

@@ -1,23 +1,25 @@
 import type { Recipe } from "../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
+import { MOST_SUGGESTIONS, unprovidedDependency } from "./base/unprovided.ts";
 import type { BuildRequest } from "./types.ts";
 import type { Warn } from "./warnings.ts";
 
-/** Each costs a question to the server, and a recipe decides how many there are. */
-const MOST_SUGGESTIONS = 10;
-
-/** Warns of those `items` that are not the recipe's own and that `base-system` does not list. No package has them. */
+/**
+ * Warns of those `items` that are not the recipe's own and that `base-system` does not list. No package has them, so
+ * in a base it throws.
+ */
 export async function warnOfUnknownDependencies(
-  { settings, suggest, warn }: Pick<BuildRequest, "settings" | "suggest"> & { warn: Warn },
+  { settings, base, suggest, warn }: Pick<BuildRequest, "settings" | "base" | "suggest"> & { warn: Warn },
   recipe: Recipe,
   items: string[],
 ): Promise<void> {
   const known = [
     ...[recipe, ...recipe.splits].flatMap(({ provides }) => provides),
     ...AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`),
-    ...(settings.baseSystem ?? []),
+    ...(base ? [] : (settings.baseSystem ?? [])),
   ];
   for (const [index, name] of items.filter((item) => !known.includes(item)).entries()) {
+    if (base) throw await unprovidedDependency({ base, suggest }, recipe, name);
     const nearest = index < MOST_SUGGESTIONS ? await suggest?.({ recipe: recipe.name, name }) : undefined;
     const question = nearest === undefined ? "" : ` Did you mean ${nearest}?`;
     warn(

@@ -1,10 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { exists } from "../lib/system/files.ts";
+import { exists, lstatIfPresent } from "../lib/system/files.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { hostPathOf } from "../sandbox/unconfined.ts";
+import { prepareSandboxInBase } from "./base/sandbox.ts";
 import type { SearchPlan } from "./environment.ts";
 import type { Variables } from "./options.ts";
 import { isWithin, normalised } from "./packaging/tree.ts";
@@ -16,7 +17,7 @@ export const RESULTS_FOLDER = "/run/results";
 export const TAP_FOLDER = "tap";
 
 /** Slots that hold the base system too. */
-const SYSTEM_PREFIXES = ["/", "/usr"];
+export const SYSTEM_PREFIXES = ["/", "/usr"];
 
 /** The parts of a work folder, on the host. */
 export type Folders = Record<
@@ -88,15 +89,18 @@ export async function planWorkspace(
   // Mount over the configured slot even if the build does not use it, to hide undeclared packages that the host
   // has there.
   const covered = [...new Set([...slots, normalised(settings.slot)])];
+  const { isBase = false } = architecture;
+  const isInBase = (slot: string): boolean =>
+    isBase && lstatIfPresent(join(architecture.root ?? "", slot)) !== undefined;
   const prefixes = settings.prefixes
     .map(normalised)
-    .filter((prefix) => !covered.includes(prefix) && !SYSTEM_PREFIXES.includes(prefix));
+    .filter((prefix) => !(isBase ? slots : covered).includes(prefix) && !SYSTEM_PREFIXES.includes(prefix));
   const mounts: Mount[] = [
     ...layout.mounts,
     ...covered.map((slot) => ({
       source: join(root, slot),
       target: slot,
-      merged: SYSTEM_PREFIXES.includes(slot),
+      merged: SYSTEM_PREFIXES.includes(slot) || isInBase(slot),
     })),
   ];
   for (const prefix of architecture.root === undefined ? prefixes : []) {
@@ -112,10 +116,11 @@ export async function planWorkspace(
       slots,
       prefixes,
       isConfined,
+      isInBase: isBase,
       pathOf: (path) => (isConfined ? path : hostPathOf(mounts, path)),
     },
     open: (environment, slotMounts) =>
-      prepareSandbox({
+      (isBase ? prepareSandboxInBase : prepareSandbox)({
         ...{ kind, hidden, environment, limits },
         architecture: needsEmulation || architecture.root !== undefined ? architecture : undefined,
         mounts: mounts.flatMap((mount) => (mount === slotMount && slotMounts) || mount),

@@ -11,6 +11,8 @@ const PRIVATE_FOLDERS = { "/proc": "--proc", "/dev": "--dev", "/tmp": "--tmpfs" 
 
 const HOST_FOLDERS = /^(usr|s?bin|lib|lib32|lib64|libx32)$/;
 const NOT_FROM_A_ROOT = /^(boot|dev|etc|home|lost\+found|media|mnt|proc|root|run|srv|sys|tmp|var)$/;
+/** A base has nothing of a host in it, so a sandbox gets all but the folders that it makes itself. */
+const NOT_FROM_A_BASE = /^(dev|proc|run|sys|tmp)$/;
 
 /** The entries of /etc that a sandbox gets. The rest may be secret, or specific to the host. */
 const ETC_ENTRIES =
@@ -63,10 +65,12 @@ export function planLayout(spec: SandboxSpec, canOverlay: boolean): Tree {
     }
   };
 
-  const isBase = (name: string): boolean => (root ? !NOT_FROM_A_ROOT.test(name) : HOST_FOLDERS.test(name));
-  for (const [name, entry] of entriesOf(base, isBase)) tree.place(name, entry);
+  const isBase = spec.architecture?.isBase;
+  const leftOut = isBase ? NOT_FROM_A_BASE : NOT_FROM_A_ROOT;
+  const isShown = (name: string): boolean => (root ? !leftOut.test(name) : HOST_FOLDERS.test(name));
+  for (const [name, entry] of entriesOf(base, isShown)) tree.place(name, entry);
   const etc = join(base, "etc");
-  if (existsSync(etc)) {
+  if (!isBase && existsSync(etc)) {
     const patterns = spec.architecture ? [ETC_ENTRIES, ETC_ENTRIES_OF_BUILDS] : [ETC_ENTRIES];
     for (const [name, entry] of entriesOf(etc, (name) => patterns.some((pattern) => pattern.test(name))))
       tree.place(`etc/${name}`, entry);

@@ -5,6 +5,8 @@ export interface Architecture {
   /** A root filesystem to build in, in place of the host's `/usr`: a folder, or with `rootSha256` a tarball's URL. */
   root?: string | undefined;
   rootSha256?: string | undefined;
+  /** Whether `root` is a base, assembled from the repository's packages. Only a running job sets it. */
+  isBase?: boolean | undefined;
 }
 
 export interface Limits {

@@ -17,6 +17,8 @@ export interface UnpackRequest {
   maxBytes: number;
   /** Whether to keep the archive's file modes, as by default. If false, a umask of 022 is applied. */
   keepModes?: boolean;
+  /** bsdtar's patterns for entries to leave out. */
+  exclude?: string[];
   signal?: AbortSignal | undefined;
 }
 
@@ -33,7 +35,7 @@ export class ArchiveRefused extends UserError {
 
 /** Unpacks any format that bsdtar knows. Owners, ACLs and extended attributes are dropped. */
 export async function unpackArchive(request: UnpackRequest): Promise<void> {
-  const { archive, destination, kind, maxBytes, keepModes = true, signal } = request;
+  const { archive, destination, kind, maxBytes, keepModes = true, exclude = [], signal } = request;
   await mkdir(destination, { recursive: true });
   const sandbox = await prepareSandbox({
     kind,
@@ -50,7 +52,15 @@ export async function unpackArchive(request: UnpackRequest): Promise<void> {
   const modes = keepModes ? "--preserve-permissions" : "--no-same-permissions";
   const plain = ["--no-same-owner", "--no-acls", "--no-fflags", "--no-xattrs"];
   const { exitCode, exceededLimit, said } = await runCapturing(sandbox, {
-    argv: ["bsdtar", "-x", modes, ...plain, "-f", sandbox.pathOf("/archive")],
+    argv: [
+      "bsdtar",
+      "-x",
+      modes,
+      ...plain,
+      ...exclude.map((pattern) => `--exclude=${pattern}`),
+      "-f",
+      sandbox.pathOf("/archive"),
+    ],
     cwd: sandbox.pathOf("/unpacked"),
     signal,
   });

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { buildSettingsFor, recipeContextFor } from "../../src/config/build-settings.ts";
 import { loadConfig } from "../../src/config/load.ts";
 import { UserError } from "../../src/lib/system/errors.ts";
+import { settingsKey } from "../../src/plan/wanted.ts";
 import { DEFAULT_LIMITS } from "../../src/sandbox/settings.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -90,7 +91,6 @@ environment:\n- CC: clang\n- CFLAGS: -O2\n- make install:
 %architecture armv7\n\troot: /srv/arm`);
   const settings = buildSettingsFor(config, "riscv64", { slot: "/usr" });
   expect(JSON.parse(JSON.stringify(settings))).toEqual({
-    strict: false,
     architecture: { name: "riscv64", triplet: "riscv64-linux-musl", root: join(config.folder, "roots/rv") },
     slot: "/usr",
     prefixes: ["/opt/x", "/"],
@@ -194,4 +194,35 @@ test.each([
 test("a missing or endless file is refused", async () => {
   await expect(loadConfig(join(scratch(), "absent"), {})).rejects.toThrow(/Cannot read .*absent/);
   await expect(loadConfig("/dev/zero", {})).rejects.toThrow(/limit of 4 MiB/);
+});
+
+describe("a base and a root", () => {
+  const HASH = "ab".repeat(32);
+  const rooted = (...lines) => `%architecture x86_64\n${lines.map((line) => `\t${line}\n`).join("")}`;
+
+  test("a repository's base replaces the top level's", async () => {
+    const config = await load(`base: a, b\n${REPOSITORY}\tbase: c\n${REPOSITORY.replace("main", "other")}`);
+    const bases = config.repositories.map((each) => buildSettingsFor(config, "x86_64", each).base);
+    expect(bases).toEqual([["c"], ["a", "b"]]);
+    expect(buildSettingsFor(await load(""), "x86_64")).not.toHaveProperty("base");
+  });
+
+  test("a tarball's checksum names it in the settings' key", async () => {
+    const keyOf = async (file, hash) => {
+      const config = await load(rooted(`root: https://h.test/${file}`, `sha256: ${hash}`));
+      return settingsKey(buildSettingsFor(config, "x86_64"));
+    };
+    expect(await keyOf("a.tar", HASH)).toBe(await keyOf("b.tar", HASH));
+    expect(await keyOf("a.tar", HASH)).not.toBe(await keyOf("a.tar", "cd".repeat(32)));
+  });
+
+  test.each([
+    ["sandbox: none\nbase: a\n", "remove either base or sandbox: none"],
+    [`sandbox: none\n${REPOSITORY}\tbase: a\n`, "remove either base or sandbox: none"],
+    [rooted("root: https://h.test/a.tar"), "add sha256"],
+    [rooted("root: /srv/root", `sha256: ${HASH}`), "sha256 is for a root that is a tarball's URL"],
+    [rooted("root: https://me:hunter2@h.test/a.tar", `sha256: ${HASH}`), "no password"],
+  ])("refuses %j", async (text, mend) => {
+    expect(await refusal(text)).toContain(mend);
+  });
 });

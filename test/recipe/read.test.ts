@@ -10,6 +10,7 @@ const read = (text, more = {}) => readRecipe(Buffer.from(text), "r.spec", { ...c
 test("three lines are a recipe", () => {
   expect(JSON.parse(JSON.stringify(read(BASE)))).toEqual({
     name: "tide",
+    bootstrap: false,
     version: "1.20",
     release: "0",
     description: "",

@@ -38,17 +38,28 @@ function baseRecipe(name, files, install, { after = "", ...keys }) {
 /** A static busybox, with a link for each of its commands. */
 export function busybox(options = {}) {
   const install = `install -D busybox "$PKG/bin/busybox"
+    install install.sh "$PKG/bin/install"
     mkdir -p "$PKG/usr/bin"
     ln -s ../../bin/busybox "$PKG/usr/bin/env"
     cd "$PKG/bin"
     ln -s busybox sh
     for name in ${COMMANDS}; do ln -s busybox $name; done`;
-  const files = { busybox: readFileSync(debian("bin/busybox", "usr/bin/busybox")) };
+  const files = { busybox: readFileSync(debian("bin/busybox", "usr/bin/busybox")), "install.sh": INSTALL };
   return baseRecipe("busybox", files, install, options);
 }
 
+/** Debian's busybox lacks `install`. This one copies one file, and knows -D and -mMODE. */
+const INSTALL = `#!/bin/sh -e
+mode=755
+case $1 in -*m*) mode=\${1#*m} ;; esac
+case $1 in -D*) mkdir -p "$(dirname "$3")" ;; esac
+case $1 in -*) shift ;; esac
+cp "$1" "$2"
+chmod "$mode" "$2"
+`;
+
 const COMMANDS =
-  "awk basename cat chmod cp cut dirname echo false find grep head install ln ls mkdir mktemp mv rm sed sleep sort " +
+  "awk basename cat chmod cp cut dirname echo false find grep head ln ls mkdir mktemp mv rm sed sleep sort " +
   "tail test touch tr true uname wc";
 
 /** Makes musl, musl-lib and musl-dev. */

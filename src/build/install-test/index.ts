@@ -1,4 +1,5 @@
 import { hasTestBlock, type Recipe } from "../../recipe/model.ts";
+import { packagesBeside } from "../base/members.ts";
 import { RecipeFault } from "../fault.ts";
 import { baseSystemOf } from "../packaging/base-system.ts";
 import { normalised } from "../packaging/tree.ts";
@@ -25,7 +26,7 @@ export async function installTest(session: Session, { packages, source }: Instal
   const hasChecks = packages.some(mayHaveSubjects);
   if (!first || (!hasChecks && !tested)) return [];
   installResults.hasTest = tested !== undefined;
-  const others = session.available.filter(({ meta }) => meta.recipe !== first.meta.recipe);
+  const others = packagesBeside(session, first.meta.recipe);
   const catalogue = new Catalogue(
     packages,
     others.map((each) => cachedPackage(each, session)),

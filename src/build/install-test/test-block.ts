@@ -4,6 +4,7 @@ import type { Recipe } from "../../recipe/model.ts";
 import type { Mount } from "../../sandbox/types.ts";
 import { fullName } from "../../tap/aggregate.ts";
 import { stableName, TestIdentifier } from "../../tap/compare.ts";
+import { outside } from "../base/members.ts";
 import { judgeStep } from "../check.ts";
 import { companionsOf } from "../dependencies.ts";
 import { commandFolders, programPath } from "../environment.ts";
@@ -13,7 +14,7 @@ import { installPackages } from "../package-cache.ts";
 import type { BaseSystem } from "../packaging/base-system.ts";
 import { isWithin } from "../packaging/tree.ts";
 import type { Phase } from "../phases.ts";
-import { openContext, settleEnvironment } from "../prepare.ts";
+import { openContext, type Prepared, settleEnvironment } from "../prepare.ts";
 import type { Session } from "../session.ts";
 import type { BuildContext } from "../steps.ts";
 import { locateToolchain } from "../toolchain.ts";
@@ -69,14 +70,34 @@ async function openTestContext(
 ): Promise<BuildContext> {
   const folders = makeFolders(join(outer.workFolder, "test"));
   const session = { ...outer, folders, variation: undefined };
-  const { settings, say } = session;
-  const packages = packagesForTest(catalogue, recipe, say);
+  const packages = packagesForTest(catalogue, recipe, session.say);
+  const mayReplace = recipe.waivedChecks.includes("file-conflict") ? recipe.name : undefined;
+  const prepared = await installForTest(session, { packages, base, prefix: recipe.prefix, mayReplace });
+  await copyRecipeFiles(session, folder, folders.build);
+  const { context } = await openContext(
+    session,
+    { ...prepared, recipe },
+    { top: TEST_FOLDER, sourceFolder: "" },
+  );
+  return { ...context, dependencyKey: "test-dependencies" };
+}
+
+/** Installs packages in the session's folders, and settles the tools and the environment of a sandbox with them. */
+export async function installForTest(
+  session: Session,
+  {
+    base,
+    prefix,
+    mayReplace,
+    ...wanted
+  }: { packages: ReadablePackage[]; base: BaseSystem; prefix: string; mayReplace?: string | undefined },
+): Promise<Pick<Prepared, "workspace" | "toolchain" | "environment">> {
+  const { settings, folders, say } = session;
+  const packages = outside(session.base, wanted.packages);
   const installed = packages.map(({ meta }) => meta);
   for (const { name, version, slot } of installed) say(`Installing ${name} ${version} in ${slot}.`);
-  const slots = slotsOf(recipe.prefix, installed);
-  const mayReplace = recipe.waivedChecks.includes("file-conflict") ? recipe.name : undefined;
+  const slots = slotsOf(prefix, installed);
   await installPackages(folders.slots, [...slots, settings.slot], packages, session, mayReplace);
-  await copyRecipeFiles(session, folder, folders.build);
 
   const mounts = [
     { source: folders.build, target: TEST_FOLDER, writable: true },
@@ -100,9 +121,7 @@ async function openTestContext(
   });
   const { PATH: path = "" } = variablesOf({ PATH: programPath(search, true) }, layers);
   const environment = settleEnvironment(folders, { search, toolchain, layers, path });
-  const prepared = { recipe, workspace, toolchain, environment };
-  const { context } = await openContext(session, prepared, { top: TEST_FOLDER, sourceFolder: "" });
-  return { ...context, dependencyKey: "test-dependencies" };
+  return { workspace, toolchain, environment };
 }
 
 /** As many of the recipe's packages as can be installed together, then `test-dependencies`, with all that they need. */

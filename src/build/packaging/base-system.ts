@@ -14,6 +14,8 @@ import { isWithin, normalised } from "./tree.ts";
 export interface BaseSystem {
   /** The ELF machine and ABI of the architecture. Undefined if neither the triplet nor the C library reveals them. */
   target: ElfTarget | undefined;
+  /** Whether it has no files, not even a dynamic loader. */
+  isEmpty?: boolean;
   commandFolders: string[];
   /** Where pkg-config looks for this architecture's modules. */
   moduleFolders: string[];
@@ -41,10 +43,10 @@ const SYSTEM_FOLDERS = ["/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64"];
 const ABSENT = ["ENOENT", "ENOTDIR", "EACCES", "ENAMETOOLONG"];
 
 export async function baseSystemOf(settings: BuildSettings, slot: string): Promise<BaseSystem> {
-  const { triplet, root = "/" } = settings.architecture;
+  const { triplet, root = "/", isBase } = settings.architecture;
   const prefixes = settings.prefixes.map(normalised);
   // In a build, the dependencies hide whatever the host itself has installed in the slot.
-  const hidden = (path: string): boolean => !["/", "/usr"].includes(slot) && isWithin(path, slot);
+  const hidden = (path: string): boolean => !isBase && !["/", "/usr"].includes(slot) && isWithin(path, slot);
   const lookup: Lookup = (path) => (hidden(path) ? undefined : lookUp(join(root, path)));
   const locate = (path: string, type: string): string | undefined => {
     const found = followLinks(path, lookup);
@@ -99,6 +101,17 @@ export async function baseSystemOf(settings: BuildSettings, slot: string): Promi
       }
       return false;
     },
+  };
+}
+
+/** What packages that are built in a base may take for granted: nothing, since they depend on its packages. */
+export function withoutFiles(base: BaseSystem): BaseSystem {
+  return {
+    ...base,
+    isEmpty: true,
+    hasLibrary: async () => false,
+    hasPath: async () => false,
+    lookup: () => undefined,
   };
 }
 

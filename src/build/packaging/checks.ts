@@ -1,5 +1,6 @@
 import { count } from "../../lib/system/words.ts";
 import { BUILD_FOLDER, STAGING_FOLDER } from "../../recipe/model.ts";
+import { remarksOnMissing } from "../base/unprovided.ts";
 import { RecipeFault } from "../fault.ts";
 import type { PackagingJob } from "./job.ts";
 import { RULES, waiverFault } from "./rules/registry.ts";
@@ -28,8 +29,9 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
   // Without a sandbox, the dependencies were in a temporary folder that packages must not refer to either.
   const slotInBuild = job.sandbox.pathOf(split.slot);
   if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
+  const remarks = job.base && (await remarksOnMissing(job, split));
   return Object.entries(RULES).map(([name, rule]) =>
-    judge(name, rule, { ...split, buildFolders }, waivedChecks.includes(name)),
+    judge(name, rule, { ...split, buildFolders, remarks }, waivedChecks.includes(name)),
   );
 }
 

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";
+import { nativeElf } from "./libraries.ts";
 import { placeInSlot, searchNameOf } from "./slot.ts";
 import { isWithin, type StagedEntry } from "./tree.ts";
 
@@ -77,9 +78,17 @@ export async function findFileNeeds(
   };
   const needs: FileNeed[] = [];
   for (const entry of installation.tree.values()) {
-    for (const reference of referencesOf(entry, slot)) needs.push(await meet(reference, entry.path));
+    const references = [...referencesOf(entry, slot), ...(base.isEmpty ? loaderOf(entry, base) : [])];
+    for (const reference of references) needs.push(await meet(reference, entry.path));
   }
   return needs;
+}
+
+function loaderOf(entry: StagedEntry, { target }: BaseSystem): Reference[] {
+  const { type, interpreter: name } = nativeElf(entry, target) ?? {};
+  return type === "program" && name
+    ? [{ kind: "interpreter", name, choices: [name], isOptional: false }]
+    : [];
 }
 
 /** By `cmd:NAME` and `pc:NAME`, the file that a search finds. The recipe's own come before its dependencies'. */

@@ -9,6 +9,7 @@ import type { Warn } from "../warnings.ts";
 export interface PackagingJob {
   recipe: Recipe;
   settings: BuildSettings;
+  base?: BuildRequest["base"];
   /** The build's sandbox, with the staging folder mounted writable at STAGING_FOLDER. */
   sandbox: Sandbox;
   /** The staging folder's path on the host. Its contents are untrusted. */

@@ -5,7 +5,7 @@ import type { PackageSummary } from "../../package/meta.ts";
 import { type Split, STAGING_FOLDER } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
 import { assignOwners, claimForSplits, entriesByPackage, leavesOf } from "./assign.ts";
-import { type BaseSystem, baseSystemOf } from "./base-system.ts";
+import { type BaseSystem, baseSystemOf, withoutFiles } from "./base-system.ts";
 import type { ContentSearch } from "./contents.ts";
 import { type FileNeed, findFileNeeds } from "./file-needs.ts";
 import { type Installation, installationOf } from "./installation.ts";
@@ -54,7 +54,8 @@ const SHARED_INDEX = /^((share\/)?info\/dir|lib\w*\/charset\.alias|lib\w*\/(.+\/
 export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const { recipe } = job;
   const slot = normalised(recipe.prefix);
-  const base = await baseSystemOf(job.settings, slot);
+  const system = await baseSystemOf(job.settings, slot);
+  const base = job.base ? withoutFiles(system) : system;
   const staged = await scanStaging(job, searchFor(job, slot));
   const installation = installationOf(withFixups(staged, job, slot, base.target), job);
   const libraries = publicLibraries(installation, slot, base.target);

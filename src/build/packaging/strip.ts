@@ -3,6 +3,7 @@ import { sameTarget } from "../../lib/elf/targets.ts";
 import { quote } from "../../lib/system/shell-words.ts";
 import { count } from "../../lib/system/words.ts";
 import { STAGING_FOLDER } from "../../recipe/model.ts";
+import { missingFromBase } from "../base/missing-tools.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { baseSystemOf } from "./base-system.ts";
 import type { PackagingJob } from "./job.ts";
@@ -89,6 +90,7 @@ async function strip(job: PackagingJob, batch: string[]): Promise<void> {
   });
   if (exceededLimit) throw new RecipeFault(exceededLimit);
   if (exitCode === NO_TOOL) {
+    if (job.base) throw missingFromBase(job.stripTool, "give the recipe strip: false");
     const architecture = job.settings.architecture.name;
     throw new HostFault(`${job.stripTool} is not installed. Install the binutils for ${architecture}.`);
   }

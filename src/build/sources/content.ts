@@ -10,7 +10,7 @@ import type { Source } from "../../recipe/model.ts";
 import type { SourceUrl } from "../../recipe/source-url.ts";
 import { describeBytes } from "../../sandbox/limits.ts";
 import { RecipeFault } from "../fault.ts";
-import { isArchive, PATCH_NAME, type SourceJob } from "./job.ts";
+import { type DownloadJob, isArchive, PATCH_NAME } from "./job.ts";
 
 /** The text that git keeps in the place of a file that is stored in Git LFS. */
 export const LFS_POINTER =
@@ -36,7 +36,7 @@ export async function rejectStandIn(source: Source, path: string): Promise<void>
   }
 }
 
-export function tooLarge(url: SourceUrl, { limits }: SourceJob): RecipeFault {
+export function tooLarge(url: SourceUrl, { limits }: DownloadJob): RecipeFault {
   return new RecipeFault(
     `${url} is past the limit of ${describeBytes(limits.downloadBytes)}: raise max-download-size.`,
   );
@@ -46,7 +46,7 @@ export function tooLarge(url: SourceUrl, { limits }: SourceJob): RecipeFault {
  * Handles a download sent with `Content-Encoding: gzip`, though we did not ask for it. Some servers really
  * compressed the file, which is undone here. Others put that header on a `.gz` file, which must keep its bytes.
  */
-export async function undoGzipEncoding(source: Source, path: string, job: SourceJob): Promise<void> {
+export async function undoGzipEncoding(source: Source, path: string, job: DownloadJob): Promise<void> {
   if (!(await isGzip(path))) return;
   const decoded = join(dirname(path), `.decoded-${randomUUID()}`);
   async function* limited(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

@@ -5,7 +5,7 @@ import { NO_SUCH_TOOL, startHostTool } from "../../sandbox/host-tool.ts";
 import { FILE_LIMIT_STATUS, fileLimit } from "../../sandbox/limits.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { tooLarge, undoGzipEncoding } from "./content.ts";
-import type { SourceJob } from "./job.ts";
+import type { DownloadJob } from "./job.ts";
 
 const PROTOCOLS = "=http,https,ftp";
 const TRANSIENT_STATUSES = [407, 408, 425, 429];
@@ -21,7 +21,7 @@ const PERMANENT_FAULTS: Readonly<Record<number, string>> = {
 const [HTTP_ERROR, WRITE_ERROR, TOO_LARGE] = [22, 23, 63];
 
 /** Saves a URL's file. An upstream that does not answer is a HostFault. */
-export async function download(source: Source, destination: string, job: SourceJob): Promise<void> {
+export async function download(source: Source, destination: string, job: DownloadJob): Promise<void> {
   const { downloadBytes } = job.limits;
   const { exitCode, stdout, stderr } = await curl(
     source.url.reveal(),

@@ -20,6 +20,8 @@ export interface SourceJob {
   signal: AbortSignal;
 }
 
+export type DownloadJob = Pick<SourceJob, "limits" | "log" | "signal">;
+
 export interface Submodule {
   /** From the top of the git source. Its archive has this folder in front of every name. */
   path: string;

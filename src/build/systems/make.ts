@@ -27,6 +27,14 @@ export async function findTestTarget(
   folder: string,
   make: string,
 ): Promise<{ target: string; isShadowed: boolean; isIdle: boolean } | undefined> {
+  if (!project.toolchain.programs.has("make")) {
+    // A target that is plainly there makes the check report that make is missing.
+    const target = await project.ask(
+      `sed -nE 's/^(check|test) *:([^=].*)?$/\\1/p' ${MAKEFILES.join(" ")} | head -n 1`,
+      folder,
+    );
+    return target ? { target, isShadowed: false, isIdle: false } : undefined;
+  }
   const database = `{ ${make} -npq .no-such-target; [ $? -le 128 ] || printf '\\n\\nmake was killed\\n'; }`;
   // The loop's variable must not be one that the recipe exports to make.
   const script = `listed=$(${database} | ${PRINT_TEST_TARGETS}) || exit

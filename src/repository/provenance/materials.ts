@@ -1,12 +1,18 @@
 import { z } from "zod";
 import { packageMetaSchema, sha256Schema } from "../../package/meta.ts";
 
+const packagesSchema = z.array(packageMetaSchema.pick({ name: true, version: true, archiveSha256: true }));
+
 /** What went into a build, as the build itself saw it. It is kept out of the packages, whose bytes must not vary. */
 export const materialsSchema = z.object({
   /** Every source. URLs are stripped of credentials, and a file beside the recipe has no URL. */
   sources: z.array(z.object({ file: z.string(), url: z.string().optional(), sha256: sha256Schema })),
   /** The packages installed in the sandbox. */
-  dependencies: z.array(packageMetaSchema.pick({ name: true, version: true, archiveSha256: true })),
+  dependencies: packagesSchema,
+  /** The base that was the sandbox's root, if one was. `dependencies` does not repeat its packages. */
+  base: z.object({ id: z.string(), packages: packagesSchema }).optional(),
+  /** Whether it was built on the bootstrap system, although the repository has a base. */
+  isBootstrap: z.boolean().optional(),
   toolchain: z.object({
     triplet: z.string(),
     /** The line of version output of each of `cc`, `c++`, `ld`, `make` and `libc`. */

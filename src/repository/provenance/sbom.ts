@@ -64,6 +64,8 @@ function packageComponent(item: PackageSummary, { recipe, materials }: Origin): 
       slot: item.slot,
       recipe: recipe.file,
       triplet: materials?.toolchain.triplet,
+      base: materials?.base?.id,
+      bootstrap: materials?.isBootstrap ? "true" : undefined,
     }),
   };
 }
@@ -88,9 +90,11 @@ function dependencyComponents(
   { arch, dependencies, baseDependencies }: PackageSummary,
   { materials }: Origin,
 ): Component[] {
-  const installed = new Map(materials?.dependencies.map((each) => [each.name, each]));
+  const [members, declared] = [materials?.base?.packages ?? [], materials?.dependencies ?? []];
+  const installed = new Map([...members, ...declared].map((each) => [each.name, each]));
   const roles = new Map([
-    ...[...installed.keys()].map((name) => [name, "build-dependency"] as const),
+    ...members.map(({ name }) => [name, "base"] as const),
+    ...declared.map(({ name }) => [name, "build-dependency"] as const),
     ...dependencies.map((name) => [name, "dependency"] as const),
     ...baseDependencies.map((name) => [name, "base-dependency"] as const),
   ]);
@@ -102,7 +106,7 @@ function dependencyComponents(
       name,
       version: used?.version,
       purl: used && purlOf({ ...used, arch }),
-      scope: role === "build-dependency" ? "excluded" : "required",
+      scope: role === "base" || role === "build-dependency" ? "excluded" : "required",
       properties: propertiesOf({ role, "archive-sha256": used?.archiveSha256 }),
     };
   });

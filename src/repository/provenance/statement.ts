@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { PackageSummary } from "../../package/meta.ts";
+import type { Materials } from "./materials.ts";
 import { type Origin, uriOf } from "./origin.ts";
 import { purlOf } from "./sbom.ts";
 
@@ -36,7 +37,11 @@ export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, 
           architecture: item.arch,
           slot: item.slot,
         },
-        internalParameters: { toolchain: materials?.toolchain },
+        internalParameters: {
+          toolchain: materials?.toolchain,
+          base: materials?.base?.id,
+          bootstrap: materials?.isBootstrap,
+        },
         resolvedDependencies: resolvedDependencies(item.arch, origin),
       },
       runDetails: {
@@ -77,6 +82,12 @@ export function restated(
 
 function resolvedDependencies(arch: string, { recipe, materials }: Origin): unknown[] {
   const repository = uriOf(recipe.url);
+  const described = (role: string, packages: Materials["dependencies"] = []): unknown[] =>
+    packages.map(({ name, version, archiveSha256 }) => ({
+      ...descriptorOf({ name, sha256: archiveSha256 }),
+      uri: purlOf({ name, version, arch }),
+      annotations: { role },
+    }));
   return [
     {
       name: recipe.file,
@@ -89,11 +100,8 @@ function resolvedDependencies(arch: string, { recipe, materials }: Origin): unkn
       uri: uriOf(url),
       annotations: { role: "source" },
     })),
-    ...(materials?.dependencies ?? []).map(({ name, version, archiveSha256 }) => ({
-      ...descriptorOf({ name, sha256: archiveSha256 }),
-      uri: purlOf({ name, version, arch }),
-      annotations: { role: "dependency" },
-    })),
+    ...described("dependency", materials?.dependencies),
+    ...described("base", materials?.base?.packages),
   ];
 }
 

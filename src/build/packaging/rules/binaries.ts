@@ -35,10 +35,10 @@ export const damagedElf: Rule = {
 };
 
 export const missingSoname: Rule = {
-  find: ({ needs }) =>
+  find: ({ needs, remarks }) =>
     needs
       .filter(({ from }) => from === "nowhere")
-      .map(({ path, soname }) => `${shown(path)} needs ${shown(soname)}`),
+      .map(({ path, soname }) => `${shown(path)} needs ${shown(soname)}${remarks?.get(soname) ?? ""}`),
   advice:
     "No package and no base library provides these. Add the recipe that does to dependencies, or install " +
     'the library: in "$PREFIX/lib", or in a folder that the RPATH of its users names.',

@@ -11,7 +11,8 @@ export const fileConflict: Rule = {
     const ours = new Map(
       packages.flatMap((each) => each.entries.map((entry) => [entry.path, { ...each, entry }])),
     );
-    return installation.others.flatMap((other) =>
+    // The rest of a base is left out, so that one push can move a file between two of its recipes.
+    return installation.declared.flatMap((other) =>
       other.manifest.flatMap(({ path, type }) => {
         const own = ours.get(`/${path}`);
         if (!own || (type === "directory" && own.entry.type === "directory")) return [];

@@ -3,11 +3,15 @@ import { shown } from "../tree.ts";
 import type { Rule } from "./rule.ts";
 
 function unmet(kind: Reference["kind"], verb: string): Rule["find"] {
-  return ({ fileNeeds }) => {
+  return ({ fileNeeds, remarks }) => {
     const missing = fileNeeds.filter(
       (need) => need.kind === kind && need.from === "nowhere" && !need.isOptional,
     );
-    return [...new Set(missing.map(({ path, name }) => `${shown(path)} ${verb} ${shown(name)}`))];
+    return [
+      ...new Set(
+        missing.map(({ path, name }) => `${shown(path)} ${verb} ${shown(name)}${remarks?.get(name) ?? ""}`),
+      ),
+    ];
   };
 }
 
