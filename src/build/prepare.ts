@@ -66,10 +66,10 @@ export async function loadRecipe(
 
 /** Installs the dependencies, finds the tools and settles the environment. */
 export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepared> {
-  const { settings, folders, say } = attempt;
-  const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available);
+  const { settings, base, folders, say } = attempt;
+  const { packages, fromBaseSystem } = selectDependencies(recipe, attempt.available, base);
   const installed = packages.map(({ meta }) => meta);
-  if (fromBaseSystem.length > 0) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
+  if (fromBaseSystem.length > 0 && !base) say(`Left to the base system: ${fromBaseSystem.join(", ")}.`);
   // Warn now, since a mistyped name usually fails the build. A soname may yet prove to be the recipe's own.
   await warnOfUnknownDependencies(
     attempt,
@@ -93,7 +93,8 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
   const toolchain = await probeToolchain(architecture, layers, canRunPrograms, (script) => {
     const ask = () => shellIn(probe, folders.tools, attempt).ask(`PATH=${quote(path)}\n${script}`);
     // No caching for a `root`: the cache checks file times, and the root's symlinks cannot be followed from outside it.
-    if (architecture.root !== undefined) return ask();
+    // A base never changes, and is named in the key.
+    if (architecture.root !== undefined && !base) return ask();
     const archives = installed.map(({ archiveSha256 }) => archiveSha256);
     const key = JSON.stringify([
       script,
