@@ -13,18 +13,21 @@ export interface View {
 
 /**
  * All views of a recipe, since an edit must be right for each: first for the context's own system, then for no
- * `%OS` section, then for each section.
+ * `%OS` section, then for each section, then for the bootstrap system.
  */
 export function viewsOf(document: SpecDocument, given: RecipeContext): [View, ...View[]] {
   const { architectures = [given.arch] } = resolveRecipe(document, given);
   const arch = architectures.includes(given.arch) ? given.arch : (architectures[0] ?? given.arch);
-  const viewFor = (os: string | undefined): View => {
-    const context = { ...given, arch, os };
+  const viewFor = (os: string | undefined, isBootstrap = false): View => {
+    const context = { ...given, arch, os, isBootstrap };
     return { document, context, scope: scopeOf(document, context), recipe: resolveRecipe(document, context) };
   };
   const systems = document.sections.filter(({ kind }) => kind === "os").map(({ target }) => target.text);
   const others = systems.length > 0 ? [undefined, ...systems] : [];
-  return [viewFor(given.os), ...others.map(viewFor)];
+  const bootstrap = document.sections.some(({ kind }) => kind === "bootstrap")
+    ? [viewFor(given.os, true)]
+    : [];
+  return [viewFor(given.os), ...others.map((os) => viewFor(os)), ...bootstrap];
 }
 
 /** The entry that `%{key}` means inside the entry `within`. Undefined for a built-in variable. */

@@ -42,6 +42,10 @@ test.each([
     `${VERSION}\n${SOURCE}\nsha256: ${SUM}\n%OS bsd\n\trelease: «2|0»\n\tsources: ${url("%{version}", "bsd")}\n\tsha256: «${OTHER}|${OTHER_NEW}»`,
   ],
   [
+    "another source for bootstrapping",
+    `${VERSION}\n${SOURCE}\nsha256: ${SUM}\n%bootstrap\n\tsources: ${url("%{version}", "bsd")}\n\tsha256: «${OTHER}|${OTHER_NEW}»`,
+  ],
+  [
     "a system that adds a source",
     `${VERSION}\n${SOURCE}\nsha256: ${SUM}\n%OS bsd\n\tsources: %{sources}, a.patch\n\tsha256: %{sha256}, skip`,
     { os: "bsd" },
