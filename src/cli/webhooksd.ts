@@ -23,6 +23,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   retry: async () => (await import("./commands/control.ts")).controlCommand("retry"),
   cancel: async () => (await import("./commands/control.ts")).controlCommand("cancel"),
   approve: async () => (await import("./commands/control.ts")).controlCommand("approve"),
+  rebuild: () => import("./commands/rebuild.ts"),
   plan: () => import("./commands/plan.ts"),
   backup: () => import("./commands/backup.ts"),
   restore: () => import("./commands/restore.ts"),

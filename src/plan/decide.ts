@@ -12,6 +12,7 @@ import { type Base, isOnlyFromBase, isShadowed, withBase } from "./base/members.
 import { causeOfChange } from "./changes.ts";
 import { declaredDependencies } from "./graph.ts";
 import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
+import { withoutRebuilds } from "./rebuilds.ts";
 import { describeRegression, failedRebuildStatus, type RetestResult, retestStatus } from "./retests.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
@@ -323,6 +324,7 @@ class Planner {
   }
 
   #causeOfFirstBuild({ recipe }: WantedNode): string {
+    if (withoutRebuilds(recipe.key) !== recipe.key) return "The admin asked for it to be built again.";
     const published = this.#situation.published
       .get(recipe.name)
       ?.packages.find((item) => item.name === recipe.name);

@@ -1,3 +1,5 @@
+import { quote } from "../../lib/spec/fields.ts";
+import { suggest } from "../../lib/spec/nearest.ts";
 import { type Build, hasInputs, isLive, NO_RESULTS, PENDING } from "../store/builds.ts";
 import { BRANCH_GROUP, isFailedDownload, isOpen, purposeOf, type Run } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
@@ -71,6 +73,38 @@ export class Control {
     if (wanted.length === 0 && !(mayGoOn && this.#isLatest(run)))
       throw new Refusal("conflict", `Run ${run.id} has no failed or cancelled build that is still wanted.`);
     this.#retry(repository, wanted, [run, ...wanted.flatMap(({ runs }) => runs)]);
+  }
+
+  /**
+   * Asks for these recipes of the branch, or for all, to be built again. For a trial it returns the run. Otherwise the
+   * branch's next run builds them.
+   */
+  rebuild(
+    repository: Repository,
+    wanted: string[] | "all",
+    isTrial: boolean,
+  ): { recipes: number; run?: number } {
+    const { headRun, graphs } = repository.branch;
+    const { name: repositoryName, branch } = repository.config;
+    if (!headRun)
+      throw new Refusal(
+        "conflict",
+        `The branch ${branch} has not been read yet. Try again when it has a run.`,
+      );
+    const trees = new Map(
+      [...graphs.values()].flatMap((graph) => [...graph].map(([name, { recipe }]) => [name, recipe.tree])),
+    );
+    const names = wanted === "all" ? [...trees.keys()] : [...new Set(wanted)];
+    const unknown = names.find((name) => !trees.has(name));
+    if (unknown !== undefined) {
+      const mend = suggest(unknown, trees.keys(), "give a name as the overview shows it.");
+      throw new Refusal("not-found", `${repositoryName} has no recipe ${quote(unknown)}: ${mend}`);
+    }
+    if (isTrial) return { recipes: names.length, run: repository.tryRebuild(names, headRun) };
+    this.#store.transaction(() => {
+      for (const name of names) this.#store.rebuilds.request(repositoryName, name, trees.get(name) ?? "");
+    });
+    return { recipes: names.length };
   }
 
   #retryTarget({ branch }: Repository, build: Build): RetryTarget {

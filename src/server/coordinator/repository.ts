@@ -6,12 +6,14 @@ import { remoteOf } from "../../forge/remote.ts";
 import { Mirror } from "../../lib/git/mirror.ts";
 import type { BackgroundTask } from "../../lib/system/background-task.ts";
 import { sha256 } from "../../lib/system/hash.ts";
+import { withRebuilds } from "../../plan/rebuilds.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
 import { settingsKey } from "../../plan/wanted.ts";
 import type { SigningKey } from "../../repository/signify.ts";
 import type { Build } from "../store/builds.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Run } from "../store/runs.ts";
+import { TRIAL_REBUILD_GROUP } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import { BranchFollower } from "./branch/follower.ts";
 import { Publisher } from "./branch/publisher.ts";
@@ -20,7 +22,7 @@ import { BranchStatus } from "./branch/status.ts";
 import type { Dispatcher } from "./dispatch/dispatcher.ts";
 import { ForgeReporter } from "./forge-reporter.ts";
 import type { RepositoryParts } from "./parts.ts";
-import { Previews, type PreviewsOptions } from "./previews/previews.ts";
+import { Previews, type PreviewsOptions, startPreviewRun } from "./previews/previews.ts";
 import { Problems } from "./problems.ts";
 import { followPullRequests } from "./pull-requests/follow.ts";
 import { StoredHistory } from "./runs/build-history.ts";
@@ -111,12 +113,14 @@ export class Repository {
         ].join(" "),
       ),
       stopping: this.#stopping.signal,
-      read: (commit) =>
-        reader.read(commit, (arch, file) => {
+      read: async (commit) => {
+        const snapshot = await reader.read(commit, (arch, file) => {
           const name = store.publications.recipeAt({ repository, arch }, file);
           const artifact = name === undefined ? undefined : publisher.published(arch).get(name);
           return artifact && { name: artifact.recipe, provides: [...artifact.provides] };
-        }),
+        });
+        return { ...snapshot, graphs: withRebuilds(snapshot.graphs, store.rebuilds.of(repository)) };
+      },
     };
     this.#forge = new ForgeReporter(this.#parts, openForgeApi(config), options.dashboardUrl);
     this.#follower = new BranchFollower(this.#parts, () => this.#onNewRun());
@@ -145,6 +149,19 @@ export class Repository {
   runChanged(): void {
     this.#replan();
     this.request("previews");
+  }
+
+  /** Starts a run that builds these recipes of the branch again, and publishes nothing. */
+  tryRebuild(recipes: string[], { commit, subject }: Run): number {
+    const { store } = this.#parts;
+    const fields = { group: TRIAL_REBUILD_GROUP, trigger: "manual", trust: "trusted", ref: null } as const;
+    const id = store.transaction(() => {
+      const run = startPreviewRun(this.#parts, { ...fields, commit, subject, base: commit });
+      store.runs.noteChanges(run, recipes);
+      return run;
+    });
+    this.runChanged();
+    return id;
   }
 
   cancelRun(run: Run, reason: string): void {

@@ -15,6 +15,9 @@ export interface ConcurrencyGroup {
 /** The group of the configured branch, which is the only one that publishes. In SQL, a group is called `line`. */
 export const BRANCH_GROUP = "branch";
 
+/** The group of `webhooksd rebuild --trial`. */
+export const TRIAL_REBUILD_GROUP = "trial-rebuild";
+
 export function pullRequestGroup(number: number): string {
   return `pull-request/${number}`;
 }

@@ -9,6 +9,7 @@ import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
+import { RebuildStore } from "./rebuilds.ts";
 import { RetentionStore } from "./retention.ts";
 import { RunStore } from "./runs.ts";
 import { SessionStore } from "./sessions.ts";
@@ -55,6 +56,7 @@ export interface Store {
   tapUploads: TapUploadStore;
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
+  rebuilds: RebuildStore;
   watches: WatchStore;
   upstreamJobs: UpstreamJobStore;
   trials: TrialStore;
@@ -84,6 +86,7 @@ export function openStore(path: string): Store {
     tapUploads: new TapUploadStore(database),
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
+    rebuilds: new RebuildStore(database),
     watches: new WatchStore(database),
     upstreamJobs: new UpstreamJobStore(database),
     trials: new TrialStore(database),

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { count } from "../../../lib/system/words.ts";
 import { baseIdOf, isShadowed } from "../../../plan/base/members.ts";
+import { withoutRebuilds } from "../../../plan/rebuilds.ts";
 import { inputKey, settingsKey } from "../../../plan/wanted.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
 import type { BuildJobSpec, BuildResult, Heartbeat } from "../../../protocol/worker-api.ts";
@@ -53,7 +54,8 @@ export class Attempts {
       !isDue ||
       !hasInputs(build) ||
       !settings ||
-      (build.kind === "build" && inputKey(build.tree, settingsKey(settings), build.stage) !== build.key)
+      (build.kind === "build" &&
+        inputKey(build.tree, settingsKey(settings), build.stage) !== withoutRebuilds(build.key))
     ) {
       throw new Refusal("conflict", `Attempt ${jobRef.attempt} of build ${build.id} is not wanted.`);
     }

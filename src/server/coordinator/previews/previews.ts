@@ -1,6 +1,7 @@
 import { changedRecipes } from "../../../plan/changes.ts";
+import { withRebuilds } from "../../../plan/rebuilds.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
-import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
+import { BRANCH_GROUP, type NewRun, purposeOf, type Run, TRIAL_REBUILD_GROUP } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { cancelRun, supersededBy } from "../runs/cancel.ts";
@@ -93,7 +94,15 @@ export class Previews {
       return cancelRun(this.#parts, run, "Its commit is no longer in the server's mirror. Push it again.");
     }
     const before = await read(run.base);
-    const { graphs, recipes, caveat } = await read(run.commit);
+    const snapshot = await read(run.commit);
+    const { recipes, caveat } = snapshot;
+    const requested = run.group === TRIAL_REBUILD_GROUP ? store.runs.changedRecipes(run.id) : new Set();
+    const graphs = withRebuilds(
+      snapshot.graphs,
+      recipes.flatMap(({ name, tree }) =>
+        requested.has(name) ? { recipe: name, tree, mark: `trial${run.id}` } : [],
+      ),
+    );
     const changed = changedRecipes(before.graphs, graphs);
     const own = recipes.filter(({ name }) => changed.has(name));
     const tried = own.filter(

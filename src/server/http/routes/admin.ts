@@ -3,7 +3,7 @@ import { count } from "../../../lib/system/words.ts";
 import { found, Refusal } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter } from "../paging.ts";
-import { buildSchema, receiptSchema, runSchema } from "../schemas/records.ts";
+import { buildSchema, rebuildReceiptSchema, receiptSchema, runSchema } from "../schemas/records.ts";
 
 export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
   const { control } = coordinator;
@@ -38,6 +38,37 @@ export const adminRoutes: Routes = (app, { store, views, coordinator }) => {
   const schema = { params: z.object({ name: z.string() }), response: { 202: receiptSchema } };
   app.post("/api/v1/repositories/:name/sync", { schema }, async ({ params }, reply) =>
     reply.code(202).send(await coordinator.intake.receiveSyncRequest(coordinator.repository(params.name))),
+  );
+
+  const rebuildSchema = {
+    ...schema,
+    querystring: z
+      .object({
+        recipes: z.string().optional(),
+        all: z.enum(["true"]).optional(),
+        trial: z.enum(["true"]).optional(),
+      })
+      .refine(({ recipes, all }) => !recipes !== !all, "Give either recipes or all=true."),
+    response: { 202: rebuildReceiptSchema },
+  };
+  app.post(
+    "/api/v1/repositories/:name/rebuild",
+    { schema: rebuildSchema },
+    async ({ params, query }, reply) => {
+      const repository = coordinator.repository(params.name);
+      const { recipes, run = null } = control.rebuild(
+        repository,
+        query.recipes?.split(",") ?? "all",
+        !!query.trial,
+      );
+      if (run === null) await coordinator.intake.receiveSyncRequest(repository);
+      const outcome = run === null ? "by the branch's next run" : `by run ${run}, which publishes nothing`;
+      return reply.code(202).send({
+        status: "stored",
+        reason: `${count(recipes, "recipe")} will be built again ${outcome}.`,
+        run,
+      });
+    },
   );
 
   const watchSchema = { ...schema, querystring: z.object({ recipe: z.string().optional() }) };

@@ -171,3 +171,7 @@ export const deliverySchema = z.object({
 export type DeliveryView = z.infer<typeof deliverySchema>;
 
 export const receiptSchema = z.object({ status: z.string(), reason: z.string() });
+
+/** `run` is that of a trial. */
+export const rebuildReceiptSchema = receiptSchema.extend({ run: z.number().int().nullable() });
+export type RebuildReceipt = z.infer<typeof rebuildReceiptSchema>;
