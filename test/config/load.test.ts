@@ -90,7 +90,6 @@ environment:\n- CC: clang\n- CFLAGS: -O2\n- make install:
 %architecture armv7\n\troot: /srv/arm`);
   const settings = buildSettingsFor(config, "riscv64", { slot: "/usr" });
   expect(JSON.parse(JSON.stringify(settings))).toEqual({
-    strict: false,
     architecture: { name: "riscv64", triplet: "riscv64-linux-musl", root: join(config.folder, "roots/rv") },
     slot: "/usr",
     prefixes: ["/opt/x", "/"],
