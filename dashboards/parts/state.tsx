@@ -103,5 +103,5 @@ export function BuildTests({
   flaky,
 }: Pick<BuildView, "testing" | "tests" | "flaky">): JSX.Element {
   if (testing === null || testing === "counted") return <Counts tests={tests} flaky={flaky} />;
-  return <span class="quiet">{TESTING_IN_WORDS[testing]}</span>;
+  return <span class="quiet whole">{TESTING_IN_WORDS[testing]}</span>;
 }

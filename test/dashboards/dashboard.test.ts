@@ -4,7 +4,7 @@ import { projectRoot } from "../support/commands.ts";
 import { delivery } from "../support/forges.ts";
 import { gate } from "../support/gate.ts";
 import { recipe } from "../support/recipes.ts";
-import { ADMIN_TOKEN, HOOK_SECRET, TestServer } from "../support/server.ts";
+import { ADMIN_TOKEN, HOOK_SECRET, serverForTest, TestServer } from "../support/server.ts";
 import { launchChromium, openPage, violations } from "./browser.ts";
 
 // The tests share a server and a page, and each goes on from where the one before left them.
@@ -195,6 +195,28 @@ test("a pull request from outside is approved, and its run cancelled, from the p
   await button("Cancel").click();
   await stateIs("cancelled");
   expect(await newest("guest")).toMatchObject({ state: "cancelled" });
+});
+
+test("a run tells its retests from its builds, and a build shows its warnings", async () => {
+  const own = await serverForTest();
+  const words = (version) => recipe("words", { keys: { version }, blocks: { check: "echo FAIL: spelling" } });
+  const test = 'test "$(cat "$PREFIX/share/words/version")" = 1';
+  await own.pushAndWait({
+    ...words(1),
+    ...recipe("reader", { keys: { dependencies: "words" }, blocks: { test } }),
+  });
+  const run = await own.pushAndWait(words(2));
+  const opened = await openPage(browser, own.url);
+  const show = async (address, text) => {
+    await opened.page.goto(`${own.url}/#${address}`);
+    await opened.page.locator("main:not(:has(.loading))", { hasText: text }).waitFor();
+    expect([await violations(opened.page), opened.faults], address).toEqual([[], []]);
+  };
+  await show(`/runs/${run.id}`, "words is held back: reader failed");
+  await show(`/runs/${run.id}?kind=retest`, "It runs with words, which changed.");
+  await show(`/builds/${run.retests[0].id}`, /retest/i);
+  await show(`/builds/${run.builds[0].id}`, "printed-failure");
+  await opened.page.close();
 });
 
 test("every view passes axe-core and fits its screen, wide and light, narrow and dark", async () => {

@@ -36,9 +36,9 @@ export function judgeRun({ builds: jobs, ownHolds, otherHolds, caveat }: RunFact
   const failed = builds.filter(({ state }) => state === "failed" || state === "error");
   const cancelled = builds.find(({ state }) => state === "cancelled");
   const blocked = builds.filter(({ state }) => state === "blocked");
-  if (failed.length > 0) return verdict("failed", describeFailures(failed, builds.length));
+  if (failed.length > 0) return verdict("failed", describeFailures(failed, builds));
   if (cancelled) return verdict("cancelled", `${cancelled.recipe} on ${cancelled.arch}: ${cancelled.reason}`);
-  if (blocked.length > 0) return verdict("failed", describeFailures(blocked, builds.length));
+  if (blocked.length > 0) return verdict("failed", describeFailures(blocked, builds));
   if (ownHolds.some((hold) => !hold.removal)) return verdict("failed", describePasses(builds));
   return verdict(
     "passed",
@@ -63,7 +63,8 @@ function describeTolerated(failedRetests: Build[], passed: Build[], hasHolds: bo
   return ` The install test of ${listInWords([...names])} fails, but no worse than with the published packages.`;
 }
 
-function describeFailures(failed: Build[], total: number): string {
+function describeFailures(failed: Build[], jobs: Build[]): string {
+  const total = jobs.filter((job) => job.kind === "build" || failed.includes(job)).length;
   const recipes = listInWords([...new Set(failed.map((build) => build.recipe))]);
   const firstCause = failed.slice(0, 1).map(({ recipe, arch, reason }) => `${recipe} on ${arch}: ${reason}`);
   return `${recipes} did not pass (${failed.length} of ${count(total, "build")}). ${firstCause}`;
