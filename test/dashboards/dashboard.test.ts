@@ -1,5 +1,6 @@
 import { execa } from "execa";
-import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from "vitest";
+import { busybox } from "../support/base.ts";
 import { projectRoot } from "../support/commands.ts";
 import { delivery } from "../support/forges.ts";
 import { gate } from "../support/gate.ts";
@@ -197,6 +198,27 @@ test("a pull request from outside is approved, and its run cancelled, from the p
   expect(await newest("guest")).toMatchObject({ state: "cancelled" });
 });
 
+/** Opens a page of another server. The function that it returns goes to a view, and waits for `text` in it. */
+async function viewerOf({ url }) {
+  const opened = await openPage(browser, url);
+  onTestFinished(() => opened.page.close());
+  return async (address, text) => {
+    await opened.page.goto(`${url}/#${address}`);
+    await opened.page.locator("main:not(:has(.loading))", { hasText: text }).waitFor();
+    expect([await violations(opened.page), opened.faults], address).toEqual([[], []]);
+  };
+}
+
+test("the overview shows the base and why a new one is held back, and a build shows its root", async () => {
+  const own = await serverForTest({ settings: { base: "busybox" } });
+  const run = await own.pushAndWait(busybox());
+  await own.pushAndWait(busybox({ version: 2, after: "rm bin/sh bin/install" }));
+  const show = await viewerOf(own);
+  await show("/", /x86_64 base .*held.back.*The new base does not work/s);
+  await show(`/runs/${run.id}`, "x86_64, bootstrap");
+  await show(`/builds/${run.builds.find(({ stage }) => stage === "bootstrap").id}`, "the bootstrap system");
+});
+
 test("a run tells its retests from its builds, and a build shows its warnings", async () => {
   const own = await serverForTest();
   const words = (version) => recipe("words", { keys: { version }, blocks: { check: "echo FAIL: spelling" } });
@@ -206,17 +228,11 @@ test("a run tells its retests from its builds, and a build shows its warnings", 
     ...recipe("reader", { keys: { dependencies: "words" }, blocks: { test } }),
   });
   const run = await own.pushAndWait(words(2));
-  const opened = await openPage(browser, own.url);
-  const show = async (address, text) => {
-    await opened.page.goto(`${own.url}/#${address}`);
-    await opened.page.locator("main:not(:has(.loading))", { hasText: text }).waitFor();
-    expect([await violations(opened.page), opened.faults], address).toEqual([[], []]);
-  };
+  const show = await viewerOf(own);
   await show(`/runs/${run.id}`, "words is held back: reader failed");
   await show(`/runs/${run.id}?kind=retest`, "It runs with words, which changed.");
   await show(`/builds/${run.retests[0].id}`, /retest/i);
   await show(`/builds/${run.builds[0].id}`, "printed-failure");
-  await opened.page.close();
 });
 
 test("every view passes axe-core and fits its screen, wide and light, narrow and dark", async () => {
