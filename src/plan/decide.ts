@@ -125,6 +125,13 @@ export function isPending(decision: Decision | undefined): boolean {
   return decision?.kind === "build" || decision?.kind === "wait";
 }
 
+/** By recipe, the builds that the decisions have settled on. */
+export function builtIn(decisions: Decisions): Map<string, Artifact> {
+  return new Map(
+    [...decisions].flatMap(([name, each]) => (each.kind === "built" ? [[name, each.artifact]] : [])),
+  );
+}
+
 /** The passed or failed build that a decision rests on, if it rests on one. */
 export function endedBuildOf(decision: Decision | undefined): number | undefined {
   if (decision?.kind === "built") return decision.artifact.build;

@@ -47,6 +47,11 @@ export function baseAmong(builds: Iterable<Artifact>, names: readonly string[]):
   };
 }
 
+/** A clause on why there is no base. */
+export function lacking({ missing }: { missing: string }): string {
+  return `no recipe provides ${missing}, which the configuration's base needs`;
+}
+
 export function isBase(found: Base | { missing: string }): found is Base {
   return "id" in found;
 }

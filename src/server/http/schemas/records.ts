@@ -2,7 +2,7 @@ import { z } from "zod";
 import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
 import { warningSchema } from "../../../build/warnings.ts";
-import { BASE_STATES } from "../../../plan/base/plan.ts";
+import { BASE_STATES } from "../../../plan/base/verdict.ts";
 import { STAGES } from "../../../plan/wanted.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
 import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";

@@ -1,0 +1,83 @@
+import { listInWords } from "../../lib/system/words.ts";
+import type { ArtifactSet } from "../artifact.ts";
+import { type BaseOffer, builtIn, type Decisions, isPending, type Situation } from "../decide.ts";
+import type { Retest } from "../retests.ts";
+import type { WantedGraph } from "../wanted.ts";
+import { checkBase } from "./check.ts";
+import { type Base, baseAmong, isBase, lacking } from "./members.ts";
+
+export const BASE_STATES = [
+  "bootstrapping",
+  "building",
+  "checking",
+  "ready",
+  "held-back",
+  "missing",
+] as const;
+
+export interface BaseVerdict {
+  state: (typeof BASE_STATES)[number];
+  /** A clause on why it is in that state. */
+  reason: string;
+  /** The recipes that the next base has, once that is known. */
+  members?: ReadonlySet<string>;
+  retests?: Retest[];
+  /** The next base, once it is known to work. */
+  adopted?: Base;
+}
+
+/** What the decisions for the base's own recipes come to. */
+export function judgeBase(
+  situation: Omit<Situation, "base">,
+  own: WantedGraph,
+  decisions: Decisions,
+  current: Base | undefined,
+  isBootstrapping: boolean,
+): BaseVerdict {
+  if (isBootstrapping)
+    return { state: "bootstrapping", reason: "a first base is being built on the bootstrap system" };
+  const pending = [...decisions].flatMap(([name, decision]) => (isPending(decision) ? name : []));
+  if (pending.length > 0) return { state: "building", reason: `the base waits for ${listInWords(pending)}` };
+
+  const built = builtIn(decisions);
+  const next = baseWith(built, own, situation);
+  const state = current ? "held-back" : "missing";
+  if (!isBase(next)) {
+    const failed = [...decisions.keys()].filter((name) => !built.has(name));
+    return {
+      state,
+      reason: failed.length > 0 ? `${listInWords(failed)} of the base did not pass` : lacking(next),
+    };
+  }
+  const members = new Set(next.members.keys());
+  const ready = { state: "ready", reason: "it works", adopted: next, members } as const;
+  if (next.id === current?.id) return ready;
+  const { retests, fault } = checkBase(next, built, situation);
+  if (fault) return { state, reason: fault, members };
+  return retests.length > 0
+    ? { state: "checking", reason: "the new base is being tested", members, retests }
+    : ready;
+}
+
+/** The base for every recipe that is not one of its own. */
+export function offerToOthers({ state, reason, adopted }: BaseVerdict, current: Base | undefined): BaseOffer {
+  const base = adopted ?? (state === "held-back" ? current : undefined);
+  if (base) return { kind: "ready", base, isOwn: false };
+  return state === "missing"
+    ? { kind: "none", reason: `There is no base to build it in: ${reason}.` }
+    : { kind: "wait" };
+}
+
+/** The base that the index would have with these changes to the base's own recipes. */
+export function baseWith(
+  changes: ArtifactSet,
+  own: WantedGraph,
+  { published, baseNames }: Pick<Situation, "published" | "baseNames">,
+): Base | { missing: string } {
+  const base = baseAmong(
+    [...own.keys()].flatMap((name) => changes.get(name) ?? published.get(name) ?? []),
+    baseNames,
+  );
+  // A member whose recipe was deleted stays in the index, and so in the base.
+  return isBase(base) ? base : baseAmong(new Map([...published, ...changes]).values(), baseNames);
+}
