@@ -1,4 +1,3 @@
-import { z } from "zod";
 import { printable, shorten } from "../lib/system/printable.ts";
 import { count } from "../lib/system/words.ts";
 import { RecipeFault } from "./fault.ts";
@@ -24,13 +23,12 @@ export const WARNING_CHECKS = [
 export type WarningCheck = (typeof WARNING_CHECKS)[number];
 
 /** A finding that makes a package or its verdict doubtful, without proving either wrong. */
-export const warningSchema = z.object({
+export interface Warning {
   /** Not limited to WARNING_CHECKS, since a worker may be of a later release than its server. */
-  check: z.string(),
+  check: string;
   /** One or two sentences: what was found, naming its subject, and how to mend it. */
-  message: z.string(),
-});
-export type Warning = z.infer<typeof warningSchema>;
+  message: string;
+}
 
 export type Warn = (check: WarningCheck, message: string) => void;
 

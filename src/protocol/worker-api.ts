@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { SourcesByVersion } from "../build/sources/unchanged.ts";
 import { TESTING } from "../build/testing.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
-import { warningSchema } from "../build/warnings.ts";
+import type { Warning } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
@@ -15,6 +15,11 @@ export const WORKER_API = "/worker/v1";
 
 /** Carries the SHA-256 of an upload. */
 export const HASH_HEADER = "x-content-sha256";
+
+export const warningSchema = z.object({
+  check: z.string(),
+  message: z.string(),
+}) satisfies z.ZodType<Warning>;
 
 export const heartbeatSchema = z.object({
   /** The worker's id, which is new each time its process starts. */

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
-import { warningSchema } from "../../../build/warnings.ts";
+import { warningSchema } from "../../../protocol/worker-api.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
 import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
