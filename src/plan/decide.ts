@@ -1,4 +1,3 @@
-import { listInWords } from "../lib/system/words.ts";
 import {
   type Artifact,
   type ArtifactSet,
@@ -11,7 +10,7 @@ import {
 import { type Base, isOnlyFromBase, isShadowed, withBase } from "./base/members.ts";
 import { causeOfChange } from "./changes.ts";
 import { declaredDependencies } from "./graph.ts";
-import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
+import { describeLeftToHost, describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
 import { withoutRebuilds } from "./rebuilds.ts";
 import { describeRegression, failedRebuildStatus, type RetestResult, retestStatus } from "./retests.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
@@ -188,11 +187,7 @@ class Planner {
   #refuseIfLeftToHost(decision: Decision & { kind: "built" }): Decision {
     const left = decision.artifact.packages.flatMap(({ baseDependencies }) => baseDependencies);
     const own = left.filter((name) => this.#situation.ownNames.has(name));
-    if (own.length === 0) return decision;
-    return {
-      kind: "unmet",
-      reason: `It needs ${listInWords(own)} to run, which only the bootstrap system gave it. Change the dependency, or add its recipe.`,
-    };
+    return own.length === 0 ? decision : { kind: "unmet", reason: describeLeftToHost(own) };
   }
 
   /** Never lets a name of the repository's own fall to the base system. */
@@ -340,7 +335,7 @@ class Planner {
 }
 
 /** What a recipe's dependencies bring, and the base's members. A recipe is never given an earlier build of itself. */
-function withMembers(
+export function withMembers(
   declared: ArtifactSet,
   { base, isOwn }: BaseOffer & { kind: "ready" },
   recipe: string,

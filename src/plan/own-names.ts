@@ -47,6 +47,11 @@ export function describeMissing(missing: string[], supply: Supply, own: OwnNames
   return `It needs ${causes.join("; and ")}${more}. ${mend}`;
 }
 
+/** Why a build of the bootstrap system that took these names of the repository from there is not published. */
+export function describeLeftToHost(names: string[]): string {
+  return `It needs ${listInWords(names)} to run, which only the bootstrap system gave it. Change the dependency, or add its recipe.`;
+}
+
 /** `zlib` for `zlib-dev`. Undefined unless the name could be that of an automatic split. */
 export function parentOfSplit(name: string): string | undefined {
   const suffix = AUTOMATIC_SPLITS.find((each) => name.endsWith(`-${each}`));

@@ -1,3 +1,4 @@
+import type { Graph, GraphRecipe } from "./graph.ts";
 import type { WantedGraph } from "./wanted.ts";
 
 export interface Scope {
@@ -22,7 +23,7 @@ export function scopeOf(
 }
 
 /** The graph of these recipes and of all that they depend on. */
-export function withDependencies(graph: WantedGraph, names: Iterable<string>): WantedGraph {
+export function withDependencies<R extends GraphRecipe>(graph: Graph<R>, names: Iterable<string>): Graph<R> {
   const needed = new Set(names);
   for (const name of needed)
     for (const dependency of graph.get(name)?.dependencies ?? []) needed.add(dependency);

@@ -12,6 +12,12 @@ import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
 export const STAGES = ["host", "bootstrap", "base"] as const;
 export type Stage = (typeof STAGES)[number];
 
+/** The stage of the recipe's builds that are published. */
+export function stageOf({ bootstrap }: { bootstrap: boolean }, { base }: BuildSettings): Stage {
+  if (!base) return "host";
+  return bootstrap ? "bootstrap" : "base";
+}
+
 /** A recipe as a commit has it, for one architecture. */
 export interface WantedRecipe extends GraphRecipe {
   version: string;

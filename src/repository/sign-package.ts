@@ -58,6 +58,11 @@ export function contentHash(meta: PackageMeta): string {
   return sha256(JSON.stringify(packageMetaSchema.parse({ ...meta, release: recipeRelease(meta.release) })));
 }
 
+/** Equal for two builds that made the same packages. */
+export function fingerprintOf(contentHashes: string[]): string {
+  return sha256(contentHashes.toSorted().join(" "));
+}
+
 /**
  * The release under which to publish new contents, such as `2` or the rebuild `2.1`. `taken` has every
  * release that this name and version were ever published with.

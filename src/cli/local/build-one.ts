@@ -1,16 +1,18 @@
 import { closeSync, mkdirSync, openSync, writeSync } from "node:fs";
-import { mkdir, mkdtemp, realpath } from "node:fs/promises";
+import { copyFile, mkdir, mkdtemp, realpath } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { runBuild } from "../../build/build.ts";
 import { verdictOf } from "../../build/phases.ts";
-import type { BuildOutcome, BuildRequest } from "../../build/types.ts";
+import type { BuildOutcome, BuildRequest, RecipePlace } from "../../build/types.ts";
 import type { BuildSettings } from "../../config/build-settings.ts";
 import type { Config } from "../../config/load.ts";
 import { hasCode } from "../../lib/system/errors.ts";
+import { undefinedIfAbsent } from "../../lib/system/files.ts";
 import { printable } from "../../lib/system/printable.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
 import { count, listInWords } from "../../lib/system/words.ts";
+import type { Artifact, Input } from "../../plan/artifact.ts";
 import type { LocalData } from "./data.ts";
 import type { LocalIndex } from "./local-index.ts";
 import type { Job } from "./order.ts";
@@ -36,7 +38,20 @@ export interface Run extends RunOptions {
   suggest?: BuildRequest["suggest"];
 }
 
-type BuildJob = Job & { kind: "build" };
+export type BuildJob = Job & { kind: "build" };
+
+/** One build of a recipe. Only a recipe that the base or the bootstrap system needs has more than one. */
+export interface Turn {
+  inputs: Input[];
+  /** Follows the build's title on the terminal. */
+  label?: string | undefined;
+  /** Follows the recipe's name and a comma in the log's name. No recipe has a comma in its name. */
+  logSuffix?: string | undefined;
+  /** Its packages are never published. */
+  isScratch?: boolean;
+  /** The caller decides whether this is the recipe's result: it reports that, and offers the packages to the index. */
+  isProvisional?: boolean;
+}
 
 export function resultOf(job: Job, arch: string, state: Result["state"], reason: string): Result {
   const { version = null, release = null } = job.recipe ?? {};
@@ -58,14 +73,16 @@ export function resultOf(job: Job, arch: string, state: Result["state"], reason:
   };
 }
 
-interface Ending {
+export interface Ending {
   result: Result;
-  tapPath?: string;
+  tapPath?: string | undefined;
+  /** Present if it passed. */
+  artifact?: Artifact;
   enter?: (() => Promise<void>) | undefined;
 }
 
 /** Builds one recipe, adds its packages to the output folder if it passed, and reports the result. */
-export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
+export async function buildOne(run: Run, job: BuildJob, turn: Turn): Promise<Ending> {
   const started = performance.now();
   const arch = run.settings.architecture.name;
   const parent = run.keep ? run.data.kept : run.runFolder;
@@ -73,20 +90,27 @@ export async function buildOne(run: Run, job: BuildJob): Promise<Result> {
   const build = async (): Promise<Ending> => {
     await mkdir(parent, { recursive: true, mode: 0o700 });
     workFolder = await mkdtemp(join(parent, `${job.name}-${arch}-`));
-    return buildAndPublish(run, job, workFolder);
+    return buildAndPublish(run, job, turn, workFolder);
   };
   try {
     // A full disk within a phase is that build's error already. Outside the phases it is thrown, and is made the same
     // here, so that the other recipes are still built.
-    const { result, tapPath, enter } = await build().catch((error): Ending => {
+    const { enter, ...ending } = await build().catch((error): Ending => {
       if (!isDiskFull(error)) throw error;
       return { result: resultOf(job, arch, "error", verdictOf(error).reason) };
     });
+    const { result, tapPath } = ending;
     if (run.keep && workFolder) result.workFolder = workFolder;
     result.durationMs = Math.round(performance.now() - started);
-    await run.reporter.result(result, tapPath);
+    if (!turn.isProvisional) await run.reporter.result(result, tapPath);
+    else if (tapPath) {
+      // The work folder is gone by the time of the report.
+      ending.tapPath = join(await mkdtemp(join(run.runFolder, "tap-")), basename(tapPath));
+      await copyFile(tapPath, ending.tapPath).catch(undefinedIfAbsent);
+    }
+    await run.reporter.ended(result, turn.label);
     if (result.state !== "passed" && enter) await run.reporter.offerShell(enter);
-    return result;
+    return ending;
   } finally {
     if (!run.keep && workFolder) await removeUntrusted(workFolder);
   }
@@ -96,9 +120,9 @@ export function isDiskFull(error: unknown): boolean {
   return hasCode(error, "ENOSPC", "EDQUOT");
 }
 
-async function buildAndPublish(run: Run, job: BuildJob, workFolder: string): Promise<Ending> {
+async function buildAndPublish(run: Run, job: BuildJob, turn: Turn, workFolder: string): Promise<Ending> {
   const arch = run.settings.architecture.name;
-  const { outcome, log, enter } = await attempt(run, job, job.name, { workFolder });
+  const { outcome, log, enter } = await attempt(run, job, turn, { workFolder });
   const result: Result = {
     ...resultOf(job, arch, outcome.state, outcome.reason),
     tests: outcome.tests,
@@ -108,27 +132,36 @@ async function buildAndPublish(run: Run, job: BuildJob, workFolder: string): Pro
     failure: outcome.failure,
     log,
   };
-  if (run.reproduce && outcome.state === "passed")
-    Object.assign(result, await reproduce(run, job, outcome, workFolder));
-  if (result.state === "passed")
-    result.packages = await run.localIndex.add(
-      job.name,
-      outcome.packages,
-      job.inputs,
-      await originOf(job.file, job.recipe, outcome),
-    );
-  return { result, tapPath: outcome.tapPath, enter };
+  const { inputs, isScratch = false } = turn;
+  if (run.reproduce && !isScratch && outcome.state === "passed")
+    Object.assign(result, await reproduce(run, job, turn, outcome, workFolder));
+  const ending = { result, tapPath: outcome.tapPath, enter };
+  if (result.state !== "passed") return ending;
+  const { artifact, files } = await run.localIndex.store({
+    ...{ recipe: job.name, stage: job.stage, inputs, isScratch },
+    packages: outcome.packages,
+    origin: await originOf(job.file, job.recipe, outcome),
+  });
+  result.packages = files;
+  if (!turn.isProvisional) await run.localIndex.offer([artifact]);
+  return { ...ending, artifact };
+}
+
+export async function placeOf(recipeFile: string): Promise<RecipePlace> {
+  const path = await realpath(recipeFile);
+  return { recipeFolder: dirname(path), recipeFile: basename(path) };
 }
 
 async function attempt(
   run: Run,
-  { name, file, recipe, inputs }: BuildJob,
-  logName: string,
+  { name, file, recipe, stage }: BuildJob,
+  { inputs, label, logSuffix }: Turn,
   particulars: Pick<BuildRequest, "workFolder" | "variation">,
 ): Promise<{ outcome: BuildOutcome; log: string; enter: (() => Promise<void>) | undefined }> {
   const { config, data, settings, reporter, signal } = run;
-  const subject = { recipe: name, version: recipe.version, arch: settings.architecture.name };
-  const recipePath = await realpath(file);
+  const subject = { recipe: name, version: recipe.version, arch: settings.architecture.name, label };
+  const place = await placeOf(file);
+  const logName = [name, logSuffix, particulars.variation && "again"].filter(Boolean).join();
   const log = join(run.outFolder, "logs", subject.arch, `${logName}.log`);
   mkdirSync(dirname(log), { recursive: true });
   const logFile = openSync(log, "w");
@@ -136,11 +169,11 @@ async function attempt(
   try {
     const outcome = await runBuild({
       ...particulars,
-      recipeFolder: dirname(recipePath),
-      recipeFile: basename(recipePath),
+      ...place,
       settings,
       sandbox: config.sandbox,
-      available: await run.localIndex.packagesOf(inputs),
+      ...(await run.localIndex.suppliesOf(inputs)),
+      isBootstrap: stage === "bootstrap",
       rememberedHashes: await data.sourceHashes.of(recipe),
       suggest: run.suggest,
       earlierSources: await data.builtSources.of(recipe.name),
@@ -172,16 +205,17 @@ async function attempt(
 async function reproduce(
   run: Run,
   job: BuildJob,
+  turn: Turn,
   first: BuildOutcome,
   firstFolder: string,
 ): Promise<Partial<Result>> {
-  const { variation, movesClock } = await variationFor(run.settings.architecture);
+  const { base } = await run.localIndex.suppliesOf(turn.inputs);
+  const { variation, movesClock } = await variationFor(run.settings.architecture, base);
   // Without libfaketime, wait so that a timestamp in the package differs by at least a second.
   if (!movesClock) await setTimeout(1000);
   const workFolder = join(firstFolder, "again");
   await mkdir(workFolder);
-  // The second log's name cannot clash with a recipe's, since no recipe has a comma in its name.
-  const { outcome, log } = await attempt(run, job, `${job.name},again`, { workFolder, variation });
+  const { outcome, log } = await attempt(run, job, turn, { workFolder, variation });
   if (outcome.state !== "passed")
     return { state: outcome.state, reason: `The second build did not pass: ${outcome.reason}`, log };
 
@@ -191,7 +225,8 @@ async function reproduce(
     const files = `${count(differences.length, "file")} (${listInWords(differences.map(printable))})`;
     return { state: "failed", reason: `Not reproducible: a second build differs in ${files}.`, differences };
   }
-  const caveat = movesClock ? "" : ", but its clock was not moved: install libfaketime for that";
+  const mend = base ? "add libfaketime to the base" : "install libfaketime";
+  const caveat = movesClock ? "" : `, but its clock was not moved: ${mend} for that`;
   return {
     reason:
       first.warnings.length > 0

@@ -1,9 +1,10 @@
-import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
-import { type Artifact, type ArtifactSet, asInput, toArtifact } from "../../plan/artifact.ts";
+import { type Artifact, type ArtifactSet, asInput, type Input, toArtifact } from "../../plan/artifact.ts";
 import type { History, KnownFailure } from "../../plan/decide.ts";
 import type { RetestResult } from "../../plan/retests.ts";
+import type { Stage } from "../../plan/wanted.ts";
+import { fingerprintOf } from "../../repository/sign-package.ts";
 
 interface LocalBuild {
   artifact: Artifact;
@@ -18,10 +19,15 @@ export class LocalBuilds implements History {
   readonly #retests = new Map<string, RetestResult>();
 
   /** An index does not say what a package was built with, so its run-time dependencies are taken as its inputs. */
-  addIndex(packages: readonly IndexEntry[]): ArtifactSet {
+  async addIndex(
+    packages: readonly IndexEntry[],
+    stageOf: (entry: IndexEntry) => Promise<Stage>,
+  ): Promise<ArtifactSet> {
     const byRecipe = new Map<string, IndexEntry[]>();
     for (const entry of packages) byRecipe.set(entry.recipe, [...(byRecipe.get(entry.recipe) ?? []), entry]);
-    const artifacts = [...byRecipe].map(([recipe, entries]) => this.add(recipe, entries, []));
+    const artifacts: Artifact[] = [];
+    for (const [recipe, entries] of byRecipe)
+      artifacts.push(this.add(recipe, entries, [], entries[0] ? await stageOf(entries[0]) : "host"));
     const providers = new Map<string, Artifact[]>();
     for (const artifact of artifacts)
       for (const item of artifact.provides) providers.set(item, [...(providers.get(item) ?? []), artifact]);
@@ -34,20 +40,15 @@ export class LocalBuilds implements History {
     return new Map(artifacts.map((artifact) => [artifact.recipe, artifact]));
   }
 
-  add(recipe: string, entries: IndexEntry[], inputs: Artifact[]): Artifact {
+  add(recipe: string, entries: IndexEntry[], inputs: Input[], stage: Stage): Artifact {
     const artifact = toArtifact({
       build: this.#builds.length,
       recipe,
       key: recipe,
       isFromBranch: true,
-      stage: "host",
-      fingerprint: sha256(
-        entries
-          .map((entry) => entry.sha256)
-          .sort()
-          .join(),
-      ),
-      inputs: inputs.map((each) => asInput(each, true)),
+      stage,
+      fingerprint: fingerprintOf(entries.map((entry) => entry.sha256)),
+      inputs,
       packages: entries,
       hasInstallTest: true,
     });
@@ -87,20 +88,20 @@ export class LocalBuilds implements History {
   }
 
   /**
-   * Reads the ABI of each build that the hold-back rule will compare when `changes` replace their published builds.
+   * Reads the ABI of each build that the hold-back rule will compare when `changes` replace the inputs of `users`.
    * Other builds are skipped, since reading an ABI means unpacking the packages.
    */
   async loadAbiInfo(
-    published: ArtifactSet,
+    users: ArtifactSet,
     changes: ArtifactSet,
-    read: (entries: IndexEntry[]) => Promise<AbiInfo>,
+    read: (build: number) => Promise<AbiInfo>,
   ): Promise<void> {
-    for (const user of published.values()) {
+    for (const user of users.values()) {
       for (const input of user.inputs) {
         const replacement = changes.get(input.recipe);
         if (!replacement || replacement.fingerprint === input.fingerprint) continue;
-        for (const build of [user.build, input.build, replacement.build].map((id) => this.#get(id)))
-          build.abiInfo ??= await read(build.entries);
+        for (const build of [user.build, input.build, replacement.build])
+          this.#get(build).abiInfo ??= await read(build);
       }
     }
   }

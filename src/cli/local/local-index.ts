@@ -1,26 +1,52 @@
-import type { AvailablePackage } from "../../build/types.ts";
+import { join } from "node:path";
+import type { AvailablePackage, JobRequest } from "../../build/types.ts";
 import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
-import type { Artifact, ArtifactSet } from "../../plan/artifact.ts";
+import type { Artifact, ArtifactSet, Input } from "../../plan/artifact.ts";
+import { baseIdOf, isShadowed } from "../../plan/base/members.ts";
+import { isBrokenBy } from "../../plan/base/plan.ts";
 import type { Decision } from "../../plan/decide.ts";
 import type { PublishContext } from "../../plan/hold-back/candidate.ts";
 import { type Selection, selectPublishable } from "../../plan/hold-back/select.ts";
+import type { Retest, RetestContext } from "../../plan/retests.ts";
 import { type FileOwners, type OwnedPath, PathIndex, pathsIn } from "../../plan/shared-files.ts";
 import { Staleness } from "../../plan/staleness.ts";
+import type { Stage } from "../../plan/wanted.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
 import type { Keyring } from "../../repository/keyring.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
+import { contentHash, fingerprintOf } from "../../repository/sign-package.ts";
 import { LocalBuilds } from "./local-builds.ts";
 import { PackageFolder } from "./package-folder.ts";
+
+/** The packages that a job gets. */
+export type Supplies = Pick<JobRequest, "available" | "base">;
+
+/** What a build that passed leaves. */
+export interface Product {
+  recipe: string;
+  stage: Stage;
+  inputs: Input[];
+  packages: UnsignedPackage[];
+  origin: Origin;
+  /** Its packages serve this run alone, and are not written to the output folder. */
+  isScratch: boolean;
+}
 
 export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
   folder: string;
   /** A folder of this run's own, for archives and files that are taken out of packages. */
   scratchFolder: string;
   keyring: Keyring;
+  /** The configuration's `base`. */
+  baseNames: readonly string[];
   /** Publishes an index in every format. */
   write(index: RepositoryIndex): Promise<void>;
-  /** Runs the automatic install checks on one recipe's packages. Returns what failed. */
-  retest(packages: AvailablePackage[], available: AvailablePackage[]): Promise<string[]>;
+  /** Runs the install test of one recipe's packages, with its `@test` if `recipeFile` is given. Returns what failed. */
+  retest(
+    packages: AvailablePackage[],
+    available: AvailablePackage[],
+    more: Pick<Supplies, "base"> & { recipeFile: string | undefined },
+  ): Promise<string[]>;
 }
 
 /**
@@ -31,6 +57,9 @@ export class LocalIndex {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
   readonly #folder: PackageFolder;
+  readonly #scratch: PackageFolder;
+  readonly #scratchBuilds = new Set<number>();
+  readonly #baseNames: readonly string[];
   readonly #write: LocalIndexOptions["write"];
   readonly #retest: LocalIndexOptions["retest"];
   readonly #builds = new LocalBuilds();
@@ -39,18 +68,20 @@ export class LocalIndex {
   readonly #waiting = new Map<string, Artifact>();
   /** By build. */
   readonly #paths = new Map<number, OwnedPath[]>();
-  #published: ArtifactSet;
+  #published: ArtifactSet = new Map();
+  #base: PublishContext["base"];
   #index: RepositoryIndex;
 
   private constructor(
-    { folder, scratchFolder, keyring, write, retest }: LocalIndexOptions,
+    { folder, scratchFolder, keyring, baseNames, write, retest }: LocalIndexOptions,
     index: RepositoryIndex,
   ) {
     this.#folder = new PackageFolder(folder, keyring, scratchFolder);
+    this.#scratch = new PackageFolder(join(scratchFolder, "bootstrap", index.arch), keyring, scratchFolder);
+    this.#baseNames = baseNames;
     this.#write = write;
     this.#retest = retest;
     this.#index = index;
-    this.#published = this.#builds.addIndex(index.packages);
   }
 
   /** An index that is there already is brought up to date with the formats and the key. */
@@ -58,7 +89,7 @@ export class LocalIndex {
     const { folder, keyring, write, arch, slot } = options;
     const found = await readIndex(folder, keyring.publicKeys);
     if (found) await write(found);
-    return new LocalIndex(options, {
+    const opened = new LocalIndex(options, {
       repository: "local",
       serial: 0,
       packages: [],
@@ -67,52 +98,87 @@ export class LocalIndex {
       slot,
       commit: "",
     });
+    opened.#published = await opened.#builds.addIndex(opened.published, async (entry) =>
+      options.baseNames.length > 0 ? opened.#folder.stageOf(entry) : "host",
+    );
+    return opened;
   }
 
   get published(): readonly IndexEntry[] {
     return this.#index.packages;
   }
 
-  /** The newest packages of these recipes, whether they are in the index or held back. */
-  packagesOf(recipes: string[]): Promise<AvailablePackage[]> {
-    return this.#folder.require(this.#entriesOf(this.#newest(recipes)));
+  /** The index and this run's retests, as the planner's rules take them. */
+  get context(): RetestContext {
+    return {
+      abandoned: new Map(),
+      baseNames: this.#baseNames,
+      published: this.#published,
+      history: this.#builds,
+    };
   }
 
-  /** Whether one of the newest packages of these recipes has or provides this name. */
-  provides(recipes: string[], name: string): boolean {
-    return this.#newest(recipes).some(({ provides }) => provides.has(name));
+  /** The newest builds of these recipes, whether they are in the index or held back. */
+  newest(recipes: string[]): Artifact[] {
+    return recipes.flatMap((recipe) => this.#waiting.get(recipe) ?? this.#published.get(recipe) ?? []);
+  }
+
+  /** The packages of a build's inputs. */
+  suppliesOf(inputs: Input[]): Promise<Supplies> {
+    return this.#supplies(inputs, "require");
+  }
+
+  /** Whether none of the build's packages is gone or damaged. */
+  async isIntact({ build, packages }: Artifact): Promise<boolean> {
+    return (await this.#packagesOf(build, "intact")).length === packages.length;
   }
 
   /** Those of these names that the index provides, or that a package which has left the index had. */
   async ownNamesAmong(names: string[]): Promise<string[]> {
+    const builds = this.newest([...this.#published.keys()]);
     const own: string[] = [];
     for (const name of names)
-      if (this.provides([...this.#published.keys()], name) || (await this.#folder.hasHad(name)))
+      if (builds.some(({ provides }) => provides.has(name)) || (await this.#folder.hasHad(name)))
         own.push(name);
     return own;
   }
 
-  /** Signs a build's packages, which replace the recipe's earlier ones. The old files stay. Returns the new files' names. */
-  async add(
-    recipe: string,
-    packages: UnsignedPackage[],
-    inputs: string[],
-    origin: Origin,
-  ): Promise<string[]> {
+  /** Signs a build's packages and writes them. The old files stay. `files` are the new files' names. */
+  async store({
+    recipe,
+    stage,
+    inputs,
+    packages,
+    origin,
+    isScratch,
+  }: Product): Promise<{ artifact: Artifact; files: string[] }> {
+    const folder = isScratch ? this.#scratch : this.#folder;
     const entries: IndexEntry[] = [];
-    for (const each of packages) entries.push(await this.#folder.add(each, origin));
-    this.#waiting.set(recipe, this.#builds.add(recipe, entries, this.#newest(inputs)));
-    await this.#publish();
-    return entries.map(({ file }) => file);
+    for (const each of packages) entries.push(await folder.add(each, origin, stage));
+    const artifact = this.#builds.add(recipe, entries, inputs, stage);
+    if (isScratch) this.#scratchBuilds.add(artifact.build);
+    return { artifact, files: isScratch ? [] : entries.map(({ file }) => file) };
   }
 
-  async #publish(): Promise<void> {
-    await this.#builds.loadAbiInfo(this.#published, this.#waiting, (entries) =>
-      this.#folder.abiInfoOf(
-        entries,
-        [...entries, ...this.published].map(({ slot }) => slot),
-      ),
-    );
+  /** Those of these builds that cannot run with the others. */
+  async brokenAmong(builds: ArtifactSet): Promise<Artifact[]> {
+    await this.#loadAbiInfo(builds, builds);
+    return [...builds.values()].filter((user) => isBrokenBy(builds, user, this.#staleness));
+  }
+
+  /** Runs a retest, and records its result for the planner's rules. */
+  async retest({ key, subject, inputs }: Retest, recipeFile?: string): Promise<void> {
+    const { available, base } = await this.#supplies(inputs, "intact");
+    const others = available.filter(({ meta }) => meta.recipe !== subject.recipe);
+    const packages = await this.#packagesOf(subject.build, "intact");
+    this.#builds.addRetest(key, await this.#retest(packages, others, { base, recipeFile }));
+  }
+
+  /** Lets stored builds replace their recipes' earlier ones, as far as they can. `base` holds for the rest of the run. */
+  async offer(builds: Iterable<Artifact>, base = this.#base): Promise<void> {
+    for (const each of builds) this.#waiting.set(each.recipe, each);
+    this.#base = base;
+    await this.#loadAbiInfo(this.#published, this.#waiting);
     const { artifacts, holds } = await this.#select();
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
     const isChange = [...artifacts].some(
@@ -135,9 +201,8 @@ export class LocalIndex {
       (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
     );
     const context: PublishContext = {
-      abandoned: new Map(),
-      baseNames: [],
-      published: this.#published,
+      ...this.context,
+      base: this.#base,
       // Only the recipes on the command line are built, so a change is held back only if it breaks another.
       policy: "never",
       history: this.#builds,
@@ -148,37 +213,57 @@ export class LocalIndex {
     for (;;) {
       const selection = selectPublishable(new Map(decisions), context);
       if (selection.retests.length === 0) return selection;
-      for (const { key, subject, inputs } of selection.retests) {
-        const others = inputs.flatMap(({ build }) =>
-          build === subject.build ? [] : this.#builds.artifact(build),
-        );
-        this.#builds.addRetest(
-          key,
-          await this.#retest(await this.#intactPackagesOf([subject]), await this.#intactPackagesOf(others)),
-        );
-      }
+      for (const retest of selection.retests) await this.retest(retest);
     }
   }
 
-  #intactPackagesOf(builds: Artifact[]): Promise<AvailablePackage[]> {
-    return this.#folder.intact(this.#entriesOf(builds));
+  async #supplies(inputs: Input[], how: "require" | "intact"): Promise<Supplies> {
+    const given: (Input & { packages: AvailablePackage[] })[] = [];
+    for (const input of inputs) given.push({ ...input, packages: await this.#packagesOf(input.build, how) });
+    const available = given
+      .flatMap((input) => (isShadowed(input) ? [] : input.packages))
+      .sort((a, b) => (a.meta.name < b.meta.name ? -1 : 1));
+    const members = given.filter(({ basePackages }) => basePackages);
+    // The fingerprints of local builds depend on the signing key, so the base is named by the server's kind.
+    const id = baseIdOf(
+      members.map((input) => ({
+        ...input,
+        fingerprint: fingerprintOf(input.packages.map(({ meta }) => contentHash(meta))),
+      })),
+    );
+    const packages = members.flatMap(({ packages, basePackages }) =>
+      packages.filter(({ meta }) => basePackages?.includes(meta.name)),
+    );
+    return { available, base: id === undefined ? undefined : { id, packages } };
+  }
+
+  #packagesOf(build: number, how: "require" | "intact"): Promise<AvailablePackage[]> {
+    return this.#folderOf(build)[how](this.#builds.entries(build));
+  }
+
+  #folderOf(build: number): PackageFolder {
+    return this.#scratchBuilds.has(build) ? this.#scratch : this.#folder;
+  }
+
+  #loadAbiInfo(users: ArtifactSet, changes: ArtifactSet): Promise<void> {
+    return this.#builds.loadAbiInfo(users, changes, (build) => {
+      const entries = this.#builds.entries(build);
+      const slots = [...entries, ...this.published].map(({ slot }) => slot);
+      return this.#folderOf(build).abiInfoOf(entries, slots);
+    });
   }
 
   /** Reads the manifests of the index once, and those of each new build. */
   async #fileOwners(): Promise<FileOwners> {
     for (const { build } of [...this.#published.values(), ...this.#waiting.values()]) {
       if (this.#paths.has(build)) continue;
-      const packages = await this.#folder.intact(this.#builds.entries(build));
+      const packages = await this.#packagesOf(build, "intact");
       this.#paths.set(build, pathsIn(packages.map(({ meta }) => meta)));
     }
     const pathsOf = (build: number) => this.#paths.get(build) ?? [];
     const published = new PathIndex();
     for (const { build } of this.#published.values()) published.add(pathsOf(build));
     return { pathsOf, sharedWithPublished: (build) => published.sharedWith(pathsOf(build)) };
-  }
-
-  #newest(recipes: string[]): Artifact[] {
-    return recipes.flatMap((recipe) => this.#waiting.get(recipe) ?? this.#published.get(recipe) ?? []);
   }
 
   #entriesOf(artifacts: Artifact[]): IndexEntry[] {

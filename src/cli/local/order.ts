@@ -3,7 +3,8 @@ import type { BuildSettings } from "../../config/build-settings.ts";
 import { recipeContextFor } from "../../config/build-settings.ts";
 import { SpecError } from "../../lib/spec/document.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { buildGraph, type GraphRecipe } from "../../plan/graph.ts";
+import { buildGraph, type Graph, type GraphRecipe } from "../../plan/graph.ts";
+import { type Stage, stageOf } from "../../plan/wanted.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import { readRecipe } from "../../recipe/read.ts";
 
@@ -13,7 +14,7 @@ export interface RecipeFile {
 }
 
 /** A recipe that the command line names, read for one architecture. */
-export type Job = { name: string; file: string; inputs: string[] } & (
+export type Job = { name: string; file: string; stage: Stage; inputs: string[] } & (
   | { kind: "build"; recipe: Recipe }
   | { kind: "other-architecture"; recipe: Recipe }
   | { kind: "refused"; recipe: Recipe; reason: string }
@@ -22,19 +23,30 @@ export type Job = { name: string; file: string; inputs: string[] } & (
 
 const NO_NEEDS = { dependencies: [], buildDependencies: [], provides: [], splits: [] };
 
-/** In dependency order. A job's `inputs` are the recipes that it depends on, directly or not, published ones too. */
+export interface Order {
+  /** In dependency order. A job's `inputs` are the recipes that it depends on, directly or not, published ones too. */
+  jobs: Job[];
+  /** Has the published recipes too. */
+  graph: Graph<GraphRecipe>;
+}
+
+/** With `isBootstrap`, every recipe is read as the bootstrap system builds it. */
 export function orderJobs(
   files: RecipeFile[],
   settings: BuildSettings,
   published: readonly IndexEntry[],
-): Job[] {
-  const jobs = files.map((file) => readJob(file, settings));
+  isBootstrap = false,
+): Order {
+  const jobs = files.map((file) => readJob(file, settings, isBootstrap));
   const wanted = jobs.filter(({ kind }) => kind !== "other-architecture");
   const names = new Set(wanted.map(({ name }) => name));
-  const graph = buildGraph([
-    ...wanted.map(({ recipe, name, file }) => ({ ...(recipe ?? NO_NEEDS), name, file })),
-    ...publishedRecipes(published).filter(({ name }) => !names.has(name)),
-  ]);
+  const graph = buildGraph(
+    [
+      ...wanted.map(({ recipe, name, file, stage }) => ({ ...(recipe ?? NO_NEEDS), name, file, stage })),
+      ...publishedRecipes(published).filter(({ name }) => !names.has(name)),
+    ],
+    settings.base,
+  );
 
   const inputsOf = new Map<string, string[]>();
   const ordered = jobs.filter(({ kind }) => kind === "other-architecture");
@@ -45,14 +57,25 @@ export function orderJobs(
       ordered.push(fault && job.recipe ? { ...job, kind: "refused", reason: fault } : { ...job, inputs });
     }
   }
-  return ordered;
+  return { jobs: ordered, graph };
 }
 
-function readJob({ path: file, bytes }: RecipeFile, settings: BuildSettings): Job {
+function readJob({ path: file, bytes }: RecipeFile, settings: BuildSettings, isBootstrap: boolean): Job {
   try {
-    const recipe = readRecipe(bytes, file, recipeContextFor(settings));
+    const read = (isBootstrap: boolean) =>
+      readRecipe(bytes, file, { ...recipeContextFor(settings), isBootstrap });
+    const plain = read(false);
+    const stage = isBootstrap ? "bootstrap" : stageOf(plain, settings);
+    const recipe = stage === "bootstrap" ? read(true) : plain;
     const isWanted = recipe.architectures?.includes(settings.architecture.name) ?? true;
-    return { kind: isWanted ? "build" : "other-architecture", name: recipe.name, file, recipe, inputs: [] };
+    return {
+      kind: isWanted ? "build" : "other-architecture",
+      name: recipe.name,
+      file,
+      stage,
+      recipe,
+      inputs: [],
+    };
   } catch (error) {
     if (!(error instanceof SpecError)) throw error;
     // Its folder's name is the best guess at what its dependents call it.
@@ -60,6 +83,7 @@ function readJob({ path: file, bytes }: RecipeFile, settings: BuildSettings): Jo
       kind: "unreadable",
       name: basename(dirname(resolve(file))),
       file,
+      stage: "host",
       reason: error.message,
       inputs: [],
     };

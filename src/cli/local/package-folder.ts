@@ -3,12 +3,15 @@ import { join } from "node:path";
 import type { AvailablePackage } from "../../build/types.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
+import { sha256OfFile } from "../../lib/system/hash.ts";
 import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
 import type { SignedPackage } from "../../package/package-file.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
+import type { Stage } from "../../plan/wanted.ts";
 import type { Keyring } from "../../repository/keyring.ts";
-import { attest } from "../../repository/provenance/files.ts";
+import { attest, readAttestation } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
+import { stageIn } from "../../repository/provenance/statement.ts";
 import { contentHash, nextRelease, readPackage, signPackage } from "../../repository/sign-package.ts";
 import { readAbiInfo } from "./package-abi.ts";
 
@@ -26,11 +29,17 @@ export class PackageFolder {
   }
 
   /** Signs the package, and writes it with its provenance. */
-  async add(unsigned: UnsignedPackage, origin: Origin): Promise<IndexEntry> {
-    const release = await this.#releaseFor(unsigned);
+  async add(unsigned: UnsignedPackage, origin: Origin, stage: Stage): Promise<IndexEntry> {
+    const release = await this.#releaseFor(unsigned, stage);
     const entry = await signPackage(unsigned, { key: this.#keyring.key, folder: this.#path, release });
     await attest(this.#path, entry, origin, this.#keyring);
     return entry;
+  }
+
+  /** What the package's build had for its root. Only its provenance tells, so without that it counts as the host's. */
+  async stageOf({ file, sha256 }: Pick<IndexEntry, "file" | "sha256">): Promise<Stage> {
+    const found = await readAttestation({ path: join(this.#path, file), sha256 }, this.#keyring);
+    return found ? stageIn(found.statement) : "host";
   }
 
   /** For a build, which cannot do without any of them. */
@@ -66,8 +75,8 @@ export class PackageFolder {
     return packages.some(({ meta }) => meta.name === name);
   }
 
-  /** A file's name never changes its bytes: other contents get the next rebuild number. */
-  async #releaseFor({ meta }: UnsignedPackage): Promise<string> {
+  /** A file's name never changes its bytes or its provenance: other contents, or another stage, get the next rebuild number. */
+  async #releaseFor({ meta }: UnsignedPackage, stage: Stage): Promise<string> {
     const start = `${meta.name}-${meta.version}-r`;
     const taken = (await this.#filesStartingWith(start))
       .map((file) => file.slice(start.length, -".pkg".length))
@@ -75,12 +84,15 @@ export class PackageFolder {
       .sort((one, other) => Number(one.split(".")[1] ?? 0) - Number(other.split(".")[1] ?? 0));
     const newest = taken.at(-1);
     if (newest === undefined) return meta.release;
-    const path = join(this.#path, `${start}${newest}.pkg`);
+    const file = `${start}${newest}.pkg`;
+    const path = join(this.#path, file);
     // The newest file is reused only if the current key signed it: then the same contents give the same bytes.
     const earlier = await readPackage(path, this.#keyring.key.publicKey).catch(() => undefined);
-    return earlier && contentHash(earlier.meta) === contentHash(meta)
-      ? newest
-      : nextRelease(meta.release, taken);
+    const isSame =
+      earlier &&
+      contentHash(earlier.meta) === contentHash(meta) &&
+      (await this.stageOf({ file, sha256: await sha256OfFile(path) })) === stage;
+    return isSame ? newest : nextRelease(meta.release, taken);
   }
 
   async #filesStartingWith(start: string): Promise<string[]> {

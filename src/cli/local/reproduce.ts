@@ -1,8 +1,9 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { metasOf } from "../../build/base/members.ts";
 import { isCrossBuild } from "../../build/toolchain.ts";
-import type { Variation } from "../../build/types.ts";
+import type { Base, Variation } from "../../build/types.ts";
 import { exists, undefinedIfAbsent } from "../../lib/system/files.ts";
 import type { PackageMeta } from "../../package/meta.ts";
 import type { Architecture } from "../../sandbox/settings.ts";
@@ -12,13 +13,16 @@ import type { Architecture } from "../../sandbox/settings.ts";
  */
 const CLOCK_SHIFT_SECONDS = ((398 * 24 + 6) * 60 + 23) * 60 + 17;
 
+const FAKETIME = "faketime/libfaketime.so.1";
+
 /** The second build's surroundings. Only libfaketime can set the clock of one process tree. */
 export async function variationFor(
   architecture: Architecture,
+  base?: Base,
 ): Promise<{ variation: Variation; movesClock: boolean }> {
   // Of the two time zones, take the one whose date differs from UTC's right now. In TZ, a minus means east.
   const TZ = new Date().getUTCHours() < 11 ? "WEST+12" : "EAST-14";
-  const library = await findFaketime(architecture.root ?? "/");
+  const library = base ? faketimeIn(base) : await findFaketime(architecture.root ?? "/");
   const clock = library && {
     LD_PRELOAD: library,
     FAKETIME: `+${CLOCK_SHIFT_SECONDS}`,
@@ -28,9 +32,14 @@ export async function variationFor(
     FAKETIME_DONT_FAKE_MONOTONIC: "1",
     FAKETIME_DISABLE_SHM: "1",
     // libfaketime is left out of cross builds, since the target's programs could not load the host's library.
-    ...(isCrossBuild(architecture) && { QEMU_UNSET_ENV: "LD_PRELOAD" }),
+    ...(!base && isCrossBuild(architecture) && { QEMU_UNSET_ENV: "LD_PRELOAD" }),
   };
   return { variation: { umask: "002", environment: { TZ, ...clock } }, movesClock: library !== undefined };
+}
+
+function faketimeIn(base: Base): string | undefined {
+  const paths = metasOf(base).flatMap(({ manifest }) => manifest.map(({ path }) => join("/", path)));
+  return paths.find((path) => path.endsWith(`/${FAKETIME}`));
 }
 
 async function findFaketime(root: string): Promise<string | undefined> {
@@ -41,7 +50,7 @@ async function findFaketime(root: string): Promise<string | undefined> {
     "lib",
   ];
   for (const folder of folders) {
-    const path = `/usr/${folder}/faketime/libfaketime.so.1`;
+    const path = `/usr/${folder}/${FAKETIME}`;
     if (await exists(join(root, path))) return path;
   }
   return undefined;

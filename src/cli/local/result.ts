@@ -32,14 +32,19 @@ export interface Result {
   differences?: string[];
 }
 
-export type Subject = Pick<Result, "recipe" | "version" | "arch">;
+export type Subject = Pick<Result, "recipe" | "version" | "arch"> & {
+  /** Tells apart the builds of a recipe of the base. */
+  label?: string | undefined;
+};
 
 /** Shows the progress and the results of `webhooksd build`. */
 export interface Reporter {
   note(text: string): void;
   phase(subject: Subject, name: string): void;
   output(chunk: Uint8Array | string): void;
-  /** `tapPath` is the TAP of the build's phases and tests. It is absent if no build started. */
+  /** A build has ended, or could not start. A recipe of the base may be built again after it. */
+  ended(result: Result, label?: string): Promise<void>;
+  /** The one result of a recipe. `tapPath` is the TAP of the build's phases and tests. It is absent if no build started. */
   result(result: Result, tapPath?: string): Promise<void>;
   /** A build that was reported as passed was kept out of the index, and so counts as failed. */
   heldBack(result: Result): void;

@@ -1,26 +1,28 @@
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { runRetest } from "../../build/retest.ts";
-import type { AvailablePackage } from "../../build/types.ts";
+import type { AvailablePackage, Base } from "../../build/types.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { printable } from "../../lib/system/printable.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
-import type { Run } from "./build-one.ts";
+import { placeOf, type Run } from "./build-one.ts";
 
 /**
- * Retests one recipe's published packages with new builds of what they need, and returns what failed. Only the
- * automatic checks run: an output folder does not have the recipe, and so not its `@test`.
+ * Retests one recipe's published packages with new builds of what they need, and returns what failed. Without
+ * `recipeFile` only the automatic checks run: an output folder does not have the recipe, and so not its `@test`.
  */
 export async function retestLocally(
   { config, data, settings, runFolder, outFolder, reporter, signal }: Omit<Run, "localIndex">,
   packages: AvailablePackage[],
   available: AvailablePackage[],
+  { base, recipeFile }: { base?: Base | undefined; recipeFile?: string | undefined } = {},
 ): Promise<string[]> {
   const [first] = packages;
   if (!first) return [];
   const workFolder = await mkdtemp(join(runFolder, "retest-"));
   const { state, reason, installFailures } = await runRetest({
-    ...{ packages, available, settings, workFolder, signal },
+    ...{ packages, available, base, settings, workFolder, signal },
+    ...(recipeFile !== undefined && { recipe: await placeOf(recipeFile) }),
     sandbox: config.sandbox,
     packageCache: data.packages,
     hidden: [...config.privatePaths, outFolder],

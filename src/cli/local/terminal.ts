@@ -16,8 +16,8 @@ export interface TerminalOptions {
   shell: boolean;
 }
 
-function titleOf({ recipe, version, arch }: Subject): string {
-  return printable([recipe, version, arch].filter(Boolean).join(" "));
+function titleOf({ recipe, version, arch, label }: Subject): string {
+  return printable([recipe, version, arch, label && `(${label})`].filter(Boolean).join(" "));
 }
 
 /** TAP on stdout, with a point for each build, and progress on stderr. */
@@ -60,14 +60,18 @@ export class Terminal implements Reporter {
 
   async result(result: Result, tapPath?: string): Promise<void> {
     this.#endProgress();
-    const { state, log, workFolder, differences = [] } = result;
     if (this.#options.tap && tapPath !== undefined && (await exists(tapPath)))
       await this.#printSubtest(titleOf(result), tapPath);
     this.#printPoint(titleOf(result), result);
+  }
+
+  async ended(result: Result, label?: string): Promise<void> {
+    this.#endProgress();
+    const { state, log, workFolder, differences = [] } = result;
     const hasFailed = log !== null && state !== "passed";
     if (hasFailed && differences.length === 0 && !this.#options.verbose) this.note(await endOfLog(log));
     const time = log === null ? "" : ` in ${(result.durationMs / 1000).toFixed(1)} s`;
-    this.note(`${titleOf(result)}: ${state}${time}. ${printable(result.reason)}`);
+    this.note(`${titleOf({ ...result, label })}: ${state}${time}. ${printable(result.reason)}`);
     for (const path of differences) this.note(`  differs: ${printable(path)}`);
     if (hasFailed) this.note(`  log: ${log}`);
     if (workFolder) this.note(`  kept: ${workFolder}`);

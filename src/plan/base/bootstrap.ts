@@ -1,7 +1,7 @@
 import { memoizeWeakly } from "../../lib/system/memoize.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import { type BaseOffer, builtIn, type Decisions, decide, isPending, type Situation } from "../decide.ts";
-import { buildGraph } from "../graph.ts";
+import { buildGraph, type Graph, type GraphRecipe } from "../graph.ts";
 import { withDependencies } from "../scope.ts";
 import type { WantedGraph } from "../wanted.ts";
 import { baseAmong, isBase, lacking } from "./members.ts";
@@ -38,7 +38,11 @@ export function planBootstrap(situation: Omit<Situation, "base">, recipes: Itera
 }
 
 /** The base that the builds on the bootstrap system make. `own` are the base's own recipes. */
-export function firstBaseOf(decisions: Decisions, own: WantedGraph, names: readonly string[]): BaseOffer {
+export function firstBaseOf(
+  decisions: Decisions,
+  own: Graph<GraphRecipe>,
+  names: readonly string[],
+): BaseOffer {
   if ([...own.keys()].some((name) => isPending(decisions.get(name)))) return { kind: "wait" };
   const base = baseAmong(builtIn(decisions).values(), names);
   if (isBase(base)) return { kind: "ready", base, isOwn: true };

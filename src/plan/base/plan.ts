@@ -1,12 +1,11 @@
-import { memoizeWeakly } from "../../lib/system/memoize.ts";
-import type { Artifact } from "../artifact.ts";
+import type { Artifact, ArtifactSet } from "../artifact.ts";
 import { type BaseOffer, builtIn, type Decisions, decide, endedBuildOf, type Situation } from "../decide.ts";
-import { providersOf } from "../graph.ts";
 import type { Retest } from "../retests.ts";
-import { withDependencies } from "../scope.ts";
+import type { Staleness } from "../staleness.ts";
 import type { WantedGraph } from "../wanted.ts";
 import { type BootstrapPlan, firstBaseOf, planBootstrap } from "./bootstrap.ts";
 import { type Base, isBase } from "./members.ts";
+import { ownGraphOf } from "./own-graph.ts";
 import { type BaseVerdict, baseWith, judgeBase, offerToOthers } from "./verdict.ts";
 
 /** Where one architecture's base stands, and what that means for each recipe. */
@@ -90,28 +89,24 @@ function unfitFromPublishedBase(
   { abandoned, staleness }: Omit<Situation, "base">,
 ): string[] {
   const built = builtIn(decisions);
-  const isBroken = (user: Artifact) =>
-    user.inputs.some((input) => {
-      const replacement = built.get(input.recipe);
-      return replacement && staleness.objection(user, input, replacement, "never");
-    });
   return [...own].flatMap(([name, { recipe }]) => {
     const decision = decisions.get(name);
-    const isUnfit = decision?.kind === "built" ? isBroken(decision.artifact) : decision?.kind === "failed";
+    const isUnfit =
+      decision?.kind === "built"
+        ? isBrokenBy(built, decision.artifact, staleness)
+        : decision?.kind === "failed";
     return isUnfit && recipe.stage === "base" && !abandoned.has(recipe.key) ? name : [];
   });
 }
 
-/** The base's own recipes, in the order of the graph. */
-export function ownGraphOf(graph: WantedGraph, names: readonly string[]): WantedGraph {
-  const providers = providersIn(graph);
-  return withDependencies(
-    graph,
-    names.flatMap((name) => providers.get(name) ?? []),
-  );
+/** Whether `user` cannot run with the `built` replacements of its inputs. */
+export function isBrokenBy(built: ArtifactSet, user: Artifact, staleness: Staleness): boolean {
+  return user.inputs.some((input) => {
+    const replacement = built.get(input.recipe);
+    return replacement && staleness.objection(user, input, replacement, "never");
+  });
 }
 
-const providersIn = memoizeWeakly(providersOf);
 function signatureOf(offer: BaseOffer): unknown {
   return offer.kind === "ready"
     ? [...offer.base.members.values()].map(({ artifact, packages }) => [artifact.build, packages])

@@ -1,8 +1,8 @@
 import { listInWords } from "../../lib/system/words.ts";
 import type { ArtifactSet } from "../artifact.ts";
 import { type BaseOffer, builtIn, type Decisions, isPending, type Situation } from "../decide.ts";
-import type { Retest } from "../retests.ts";
-import type { WantedGraph } from "../wanted.ts";
+import type { Graph, GraphRecipe } from "../graph.ts";
+import type { Retest, RetestContext } from "../retests.ts";
 import { checkBase } from "./check.ts";
 import { type Base, baseAmong, isBase, lacking } from "./members.ts";
 
@@ -28,8 +28,8 @@ export interface BaseVerdict {
 
 /** What the decisions for the base's own recipes come to. */
 export function judgeBase(
-  situation: Omit<Situation, "base">,
-  own: WantedGraph,
+  situation: RetestContext,
+  own: Graph<GraphRecipe>,
   decisions: Decisions,
   current: Base | undefined,
   isBootstrapping: boolean,
@@ -71,7 +71,7 @@ export function offerToOthers({ state, reason, adopted }: BaseVerdict, current: 
 /** The base that the index would have with these changes to the base's own recipes. */
 export function baseWith(
   changes: ArtifactSet,
-  own: WantedGraph,
+  own: Graph<GraphRecipe>,
   { published, baseNames }: Pick<Situation, "published" | "baseNames">,
 ): Base | { missing: string } {
   const base = baseAmong(

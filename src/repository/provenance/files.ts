@@ -61,7 +61,7 @@ export function checkAttestation(
   return statement;
 }
 
-async function readAttestation(
+export async function readAttestation(
   file: PackageFile,
   keyring: Keyring,
 ): Promise<{ statement: Statement; sbom: Sbom } | undefined> {

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { PackageSummary } from "../../package/meta.ts";
+import type { Stage } from "../../plan/wanted.ts";
 import type { Materials } from "./materials.ts";
 import { type Origin, uriOf } from "./origin.ts";
 import { purlOf } from "./sbom.ts";
@@ -55,6 +56,15 @@ export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, 
       },
     },
   };
+}
+
+const rootSchema = z.object({ base: z.string().optional(), bootstrap: z.boolean().optional() }).catch({});
+
+/** What the statement's build had for its root. */
+export function stageIn({ predicate }: Statement): Stage {
+  const { base, bootstrap } = rootSchema.parse(predicate.buildDefinition.internalParameters);
+  if (base !== undefined) return "base";
+  return bootstrap ? "bootstrap" : "host";
 }
 
 /**

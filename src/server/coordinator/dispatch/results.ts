@@ -3,7 +3,7 @@ import { count } from "../../../lib/system/words.ts";
 import { packageSummarySchema } from "../../../package/meta.ts";
 import { abiInfoOf } from "../../../plan/abi-info.ts";
 import type { BuildResult } from "../../../protocol/worker-api.ts";
-import { contentHash } from "../../../repository/sign-package.ts";
+import { contentHash, fingerprintOf } from "../../../repository/sign-package.ts";
 import { hasTests } from "../../../tap/results.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
@@ -40,12 +40,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       ...packageSummarySchema.parse(meta),
       contentHash: contentHash(meta),
     }));
-    const fingerprint = sha256(
-      packages
-        .map((item) => item.contentHash)
-        .sort()
-        .join(" "),
-    );
+    const fingerprint = fingerprintOf(packages.map((item) => item.contentHash));
     store.builds.update(build.id, { packages, fingerprint });
     store.outputs.save(
       build.id,

@@ -1,4 +1,5 @@
-import { type BasePlan, ownGraphOf, planBase } from "../../../plan/base/plan.ts";
+import { ownGraphOf } from "../../../plan/base/own-graph.ts";
+import { type BasePlan, planBase } from "../../../plan/base/plan.ts";
 import { type Decision, type Decisions, decide, type History, isPending } from "../../../plan/decide.ts";
 import type { OwnNames } from "../../../plan/own-names.ts";
 import {
