@@ -1,4 +1,5 @@
 import { listInWords } from "../lib/system/words.ts";
+import { type BaseForecast, forecastBase, whereBuilt } from "./base/forecast.ts";
 import { providersOf } from "./graph.ts";
 import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
 import { changedKeys } from "./patched-map.ts";
@@ -18,6 +19,8 @@ export interface Forecast {
 }
 
 type Step = Pick<Forecast, "action" | "reason"> & { retest?: true };
+
+const MOVING = ["build", "maybe", "retest"];
 
 /** The recipes that were added, changed or removed, on any architecture. */
 export function changedRecipes(before: Graphs, after: Graphs): Set<string> {
@@ -44,10 +47,13 @@ export function forecast(
   after: Graphs,
   policy: RebuildPolicy,
   ownNames: OwnNames,
+  baseNames: readonly string[] = [],
 ): Forecast[] {
   const forecasts = new Map<string, Forecast>();
   for (const [arch, graph] of after) {
-    for (const [recipe, step] of stepsBetween(before.get(arch) ?? new Map(), graph, policy, ownNames)) {
+    const old = before.get(arch) ?? new Map();
+    const base = forecastBase(old, graph, baseNames);
+    for (const [recipe, step] of stepsBetween(old, graph, policy, ownNames, base)) {
       const key = JSON.stringify([recipe, step]);
       const architectures = [...(forecasts.get(key)?.architectures ?? []), arch];
       forecasts.set(key, { recipe, retest: false, ...step, architectures });
@@ -61,6 +67,7 @@ function stepsBetween(
   after: WantedGraph,
   policy: RebuildPolicy,
   ownNames: OwnNames,
+  base: BaseForecast | undefined,
 ): Map<string, Step> {
   const steps = new Map<string, Step>();
   const providers = providersOf(after);
@@ -68,22 +75,41 @@ function stepsBetween(
     provides: (name: string) => providers.has(name),
     hasRecipe: (name: string) => after.has(name),
   };
-  for (const [name, node] of after) {
-    const missing = missingDependencies(node.recipe, supply, ownNames);
-    const step: Step | undefined =
-      missing.length > 0
-        ? { action: "blocked", reason: describeMissing(missing, supply, ownNames) }
-        : stepFor(node, before.get(name), steps, policy);
+  const stepOf = (node: WantedNode): Step | undefined => {
+    const { name, stage } = node.recipe;
+    // The bootstrap system is there to supply what the repository cannot yet.
+    const missing = stage === "bootstrap" ? [] : missingDependencies(node.recipe, supply, ownNames);
+    if (missing.length > 0) return { action: "blocked", reason: describeMissing(missing, supply, ownNames) };
+    const step = stepFor(node, base?.isFirst ? undefined : before.get(name), steps, policy);
+    return base ? inBase(step, node.recipe, base) : step;
+  };
+  for (const [name, node] of new Map([...(base?.own ?? []), ...after])) {
+    const step = stepOf(node);
     if (step) steps.set(name, step);
   }
+
+  // Every recipe has the base, but even the policy `always` rebuilds only for a dependency that the recipe names.
+  const moving = [...(base?.own.keys() ?? [])].filter((name) =>
+    MOVING.includes(steps.get(name)?.action ?? ""),
+  );
+  for (const name of moving.length > 0 ? after.keys() : [])
+    if (!steps.has(name))
+      steps.set(name, afterChangeOf(listInWords(moving), policy === "never" ? policy : "soname"));
+
   for (const name of before.keys()) {
-    if (!after.has(name))
-      steps.set(name, {
-        action: "remove",
-        reason: "It leaves the index, unless a published package still needs it.",
-      });
+    if (after.has(name)) continue;
+    const reason = base?.named.has(name)
+      ? "It stays in the index while it is a member of the base."
+      : "It leaves the index, unless a published package still needs it.";
+    steps.set(name, { action: "remove", reason });
   }
   return steps;
+}
+
+function inBase(step: Step | undefined, recipe: WantedRecipe, base: BaseForecast): Step | undefined {
+  if (step?.action !== "build") return step;
+  if (base.obstacle && recipe.stage === "base") return { action: "blocked", reason: base.obstacle };
+  return { ...step, reason: [step.reason, whereBuilt(recipe, base)].filter(Boolean).join(" ") };
 }
 
 function stepFor(
@@ -105,15 +131,17 @@ function stepFor(
       reason: causeOfChange(old?.recipe.fault ? undefined : old?.recipe, node.recipe),
     };
   }
-  const moving = listInWords(dependenciesThat("build", "maybe", "retest"));
-  if (policy === "never") {
-    const reason = `It is retested if it runs with ${moving}.`;
-    return moving === "" ? undefined : { action: "retest", retest: true, reason };
-  }
   const added = node.dependencies.filter((name) => !old.dependencies.includes(name));
-  if (added.length > 0)
+  if (added.length > 0 && policy !== "never")
     return { action: "build", reason: `It now gets a dependency from ${listInWords(added)}.` };
-  if (moving === "") return undefined;
+  const moving = listInWords(dependenciesThat(...MOVING));
+  return moving === "" ? undefined : afterChangeOf(moving, policy);
+}
+
+/** The step of a recipe that is as it was, when the packages of `moving` may change. */
+function afterChangeOf(moving: string, policy: RebuildPolicy): Step {
+  if (policy === "never")
+    return { action: "retest", retest: true, reason: `It is retested if it runs with ${moving}.` };
   if (policy === "always") return { action: "maybe", reason: `It is rebuilt on any change in ${moving}.` };
   const reason = `It is retested if it runs with ${moving}, and rebuilt if that fails or a soname, symbol, static library or header that it uses changes.`;
   return { action: "maybe", retest: true, reason };

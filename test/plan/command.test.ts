@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { webhooksd } from "../support/commands.ts";
 import { recipeRepository } from "../support/git.ts";
@@ -84,5 +85,39 @@ test("a recipe that cannot be read is a negative verdict, and is not taken for d
       { recipe: "core", action: "fail", reason: expect.stringContaining("core/recipe.spec:2") },
       { recipe: "fresh", action: "blocked" },
     ],
+  });
+});
+
+test("with a base, a cycle in it is none, and each build says where it happens", async () => {
+  const repository = recipeRepository(scratch());
+  const config = join(
+    scratch({ conf: "%repository main\n\turl: ./none\n\tsecret: s\n\tbase: libc, cc\n" }),
+    "conf",
+  );
+  const said = async () =>
+    Object.fromEntries(
+      (await plan(repository, "--config", config)).items.map((item) => [
+        item.recipe,
+        `${item.action}: ${item.reason}`,
+      ]),
+    );
+  const libc = (version) => recipe("libc", { keys: { version, "build-dependencies": "cc" } });
+  repository.commit(recipe("app"));
+  expect((await said()).app).toMatch(/^blocked: .*no recipe provides libc and cc/);
+
+  repository.commit({ ...libc("1"), ...needing("cc", "libc") });
+  expect(await said()).toEqual({
+    libc: expect.stringMatching(/^build: .*on the bootstrap system, and again in the first base/),
+    cc: expect.stringMatching(/^build: .*again in the first base/),
+    app: expect.stringMatching(/^build: .*waits for the base/),
+  });
+  const linted = await webhooksd(["lint", ".", "--config", config], { cwd: repository.folder });
+  expect(linted.exitCode, linted.stdout).toBe(0);
+
+  repository.commit(libc("2"));
+  expect(await said()).toEqual({
+    libc: expect.stringMatching(/^build: .*in the published base.*only if it passes its checks/),
+    cc: expect.stringMatching(/^maybe: /),
+    app: expect.stringMatching(/^maybe: It is retested if it runs with libc/),
   });
 });

@@ -3,6 +3,7 @@ import { buildSettingsFor } from "../../config/build-settings.ts";
 import { loadConfig } from "../../config/load.ts";
 import { findRecipeFiles } from "../../recipe/locate.ts";
 import { lintRecipes } from "../lint/lint.ts";
+import { chosenRepository } from "../repository-option.ts";
 import { EXIT, printJson } from "../run.ts";
 
 export function register(program: Command): void {
@@ -11,6 +12,7 @@ export function register(program: Command): void {
     .description("find slips in recipes, without building them")
     .argument("<recipe...>", "a recipe.spec, its folder, or a folder of recipes")
     .option("--base <revision>", "the git revision to compare versions with (default: as for plan)")
+    .option("--repository <name>", "the %repository whose base applies (default: the first)")
     .option("--config <file>", "the configuration")
     .option("--json", "print JSON")
     .action(lint);
@@ -18,10 +20,11 @@ export function register(program: Command): void {
 
 async function lint(
   paths: string[],
-  options: { base?: string; config?: string; json?: boolean },
+  options: { base?: string; repository?: string; config?: string; json?: boolean },
 ): Promise<void> {
   const config = await loadConfig(options.config);
-  const settings = config.architectures.map((arch) => buildSettingsFor(config, arch));
+  const { base } = chosenRepository(config, options.repository) ?? config;
+  const settings = config.architectures.map((arch) => buildSettingsFor({ ...config, base }, arch));
   const findings = await lintRecipes(await findRecipeFiles(paths), settings, options.base);
   if (findings.some(({ severity }) => severity === "error")) process.exitCode = EXIT.negativeVerdict;
   if (options.json) return printJson(findings);

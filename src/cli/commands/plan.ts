@@ -3,10 +3,10 @@ import { buildSettingsFor } from "../../config/build-settings.ts";
 import { loadConfig } from "../../config/load.ts";
 import { GitObjects } from "../../lib/git/objects.ts";
 import { withWorkTree } from "../../lib/git/work-tree.ts";
-import { UserError } from "../../lib/system/errors.ts";
 import { forecast } from "../../plan/changes.ts";
 import { declaredNames } from "../../plan/own-names.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
+import { chosenRepository } from "../repository-option.ts";
 import { collect, EXIT, printJson } from "../run.ts";
 import { printTable } from "../table.ts";
 
@@ -33,9 +33,7 @@ export function register(program: Command): void {
 
 async function plan(path: string, options: Options): Promise<void> {
   const config = await loadConfig(options.config);
-  const repository = config.repositories.find(({ name }) => name === (options.repository ?? name));
-  if (options.repository && !repository)
-    throw new UserError(`The configuration has no %repository ${options.repository}.`);
+  const repository = chosenRepository(config, options.repository);
   const architectures = options.arch ?? (repository ?? config).architectures;
   const settings = architectures.map((arch) => buildSettingsFor(config, arch, repository));
 
@@ -57,6 +55,7 @@ async function plan(path: string, options: Options): Promise<void> {
       after.graphs,
       repository?.rebuildDependents ?? "soname",
       ownNames,
+      (repository ?? config).base,
     );
   });
 

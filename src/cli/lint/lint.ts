@@ -6,6 +6,7 @@ import { recipeContextFor } from "../../config/build-settings.ts";
 import { type Position, type SpecDocument, SpecError, START_OF_FILE } from "../../lib/spec/document.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { buildGraph } from "../../plan/graph.ts";
+import { stageOf } from "../../plan/wanted.ts";
 import { RULES, type Rule, type Subject } from "../../recipe/lint-rules.ts";
 import type { RecipeContext } from "../../recipe/model.ts";
 import { parseRecipe, resolveRecipe, scopeOf } from "../../recipe/read.ts";
@@ -61,14 +62,16 @@ export async function lintRecipes(
       const document = await unlessUnreadable(file, async () => parseRecipe(await readSpecFile(file), file));
       if (!document) continue;
       const subject = await check(document, context);
-      if (subject) subjects.push(subject);
+      const isBootstrap = subject && stageOf(subject.recipe, each) === "bootstrap";
+      const built = isBootstrap ? await check(document, { ...context, isBootstrap }) : subject;
+      if (built) subjects.push(built);
       // Also check the sections that this context does not apply, since other systems and stages build from them.
       for (const { kind, target } of document.sections) {
         if (kind === "os") await check(document, { ...context, os: target.text });
         if (kind === "bootstrap") await check(document, { ...context, isBootstrap: true });
       }
     }
-    for (const [file, ...found] of graphFaults(subjects))
+    for (const [file, ...found] of graphFaults(subjects, each))
       add(file, { name: "graph", severity: "error" }, ...found);
     if (at > 0) continue;
     for (const [file, ...found] of await missingBumps(subjects, each, base))
@@ -81,8 +84,8 @@ export async function lintRecipes(
 
 type Found = [file: string, at: Position, message: string];
 
-/** Finds dependency cycles, and names that two recipes use. */
-function graphFaults(subjects: Subject[]): Found[] {
+/** Finds dependency cycles that the base does not resolve, and names that two recipes use. */
+function graphFaults(subjects: Subject[], { base }: BuildSettings): Found[] {
   const recipes = subjects
     .filter(({ isBuilt }) => isBuilt)
     .map(({ recipe, document, scope }) => ({
@@ -90,7 +93,7 @@ function graphFaults(subjects: Subject[]): Found[] {
       file: document.file,
       at: scope.entry("name") ?? START_OF_FILE,
     }));
-  return [...buildGraph(recipes).values()].flatMap(({ recipe, fault }): Found[] =>
+  return [...buildGraph(recipes, base).values()].flatMap(({ recipe, fault }): Found[] =>
     fault ? [[recipe.file, recipe.at, fault]] : [],
   );
 }
