@@ -8,7 +8,7 @@ export function register(program: Command): void {
   program
     .command("doctor")
     .description(
-      "check tools, sandbox, toolchains, emulation, Redis, git and forge access, and say how to mend each",
+      "check tools, sandbox, toolchains, emulation, the base, Redis, git and forge access, and say how to mend each",
     )
     .option("--config <file>", "the configuration")
     .option("--json", "print JSON")

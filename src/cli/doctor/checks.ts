@@ -15,6 +15,7 @@ import { RECIPE_FILE } from "../../recipe/locate.ts";
 import { openSandbox } from "../../sandbox/open.ts";
 import { DEFAULT_LIMITS } from "../../sandbox/settings.ts";
 import { findRedisProgram } from "../../server/private-redis.ts";
+import { checkBaseRecipes, ServerBases } from "./base.ts";
 import { checkForgeApi } from "./forge-api.ts";
 
 export interface Check {
@@ -34,6 +35,7 @@ const TOOLS = {
   setpriv: "util-linux",
 };
 const TIMEOUT_MS = 20_000;
+const EMPTY_SANDBOX = { mounts: [], network: false, environment: {}, limits: DEFAULT_LIMITS };
 
 const PROBE_RECIPE = `name: probe
 version: 1
@@ -48,18 +50,29 @@ sources: probe.c
 
 export function checksFor(config: Config): Check[] {
   const architectures = new Set([config, ...config.repositories].flatMap((each) => each.architectures));
+  const bases = new ServerBases(config);
   return [
-    { name: "tools", run: checkTools },
+    { name: "tools", run: async () => checkTools(await bases.isSelfHosted()) },
     { name: "sandbox", run: () => checkSandbox(config) },
     ...[...architectures].map((arch) => ({
       name: arch,
-      run: () => checkBuild(config, buildSettingsFor(config, arch)),
+      run: async () =>
+        checkArchitecture(config, buildSettingsFor(config, arch), await bases.isSelfHosted(arch)),
     })),
     { name: "redis", run: () => checkRedis(config) },
     ...config.repositories.map((repository) => ({
       name: `repository ${repository.name}`,
       run: () => checkGitAccess(repository),
     })),
+    ...config.repositories
+      .filter(({ base }) => base.length > 0)
+      .flatMap((repository) => [
+        { name: `base of ${repository.name}`, run: () => checkBaseRecipes(config, repository) },
+        ...repository.architectures.map((arch) => ({
+          name: `base of ${repository.name} on ${arch}`,
+          run: () => bases.check(repository, arch),
+        })),
+      ]),
     ...config.repositories
       .filter(({ token, apiUrl }) => token ?? apiUrl)
       .map((repository) => ({
@@ -69,19 +82,40 @@ export function checksFor(config: Config): Check[] {
   ];
 }
 
-async function checkTools(): Promise<string> {
+async function checkTools(isSelfHosted: boolean): Promise<string> {
+  // A base brings its own make.
+  const tools = Object.entries(TOOLS).filter(([tool]) => !isSelfHosted || tool !== "make");
   const missing: string[] = [];
-  for (const [tool, origin] of Object.entries(TOOLS)) {
+  for (const [tool, origin] of tools) {
     if ((await execa(tool, ["--version"], { reject: false })).code === "ENOENT")
       missing.push(`${tool} (the package ${origin})`);
   }
   if (missing.length > 0) throw new Error(`Install ${missing.join(", ")}.`);
-  return `Found ${Object.keys(TOOLS).join(", ")}.`;
+  return `Found ${tools.map(([tool]) => tool).join(", ")}.`;
 }
 
 async function checkSandbox({ sandbox: kind }: Config): Promise<string> {
-  await openSandbox({ kind, mounts: [], network: false, environment: {}, limits: DEFAULT_LIMITS });
+  await openSandbox({ ...EMPTY_SANDBOX, kind });
   return kind === "none" ? "There is none, as configured." : "bubblewrap starts.";
+}
+
+/** Once there is a base, its programs must run here, but a toolchain that is missing stops no build in it. */
+async function checkArchitecture(
+  config: Config,
+  settings: BuildSettings,
+  isSelfHosted: boolean,
+): Promise<string> {
+  return checkBuild(config, settings).catch(async (error) => {
+    if (!isSelfHosted) throw error;
+    const { root: _root, rootSha256: _rootSha256, ...architecture } = settings.architecture;
+    const { emulationFault } = await openSandbox({
+      ...EMPTY_SANDBOX,
+      kind: config.sandbox,
+      architecture,
+    });
+    if (emulationFault) throw new Error(emulationFault);
+    return `Builds use the base. Only bootstrapping, and recipes with bootstrap: true, would fail: ${messageOf(error)}`;
+  });
 }
 
 /** A whole small build proves the toolchain and the emulation at once. */
