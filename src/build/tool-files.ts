@@ -57,7 +57,7 @@ input= static=
 for word; do
   case $word in
     -c | -S | -E | -M | -MM | -fsyntax-only | -r) ${compile} ;;
-    -static | -static-pie) static=yes ;;
+    -static | --static | -static-pie | --static-pie) static=yes ;;
     - | -l* | [!-]*) input=yes ;;
   esac
 done

@@ -48,9 +48,9 @@ test("the environment names the target's tools, and the recipe overrides the hos
 });
 
 test("a static program gets no run path, and a compiler still answers questions", async () => {
-  await built(
-    `@check\n\t$CC -v; echo 'int main(void) { return 0; }' | $CC -x c -fPIE -static-pie -; ./a.out\n${INSTALL_NOTE}`,
-  );
+  const link = (flag: string) =>
+    `\techo 'int main(void) { return 0; }' | $CC -x c -fPIE ${flag} -; ./a.out\n`;
+  await built(`@check\n\t$CC -v\n${link("-static-pie")}${link("--static-pie")}${INSTALL_NOTE}`);
 });
 
 describe("dependencies", () => {
