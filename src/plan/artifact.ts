@@ -47,10 +47,13 @@ export function asInput({ recipe, build, fingerprint }: Artifact, direct: boolea
 }
 
 export function sameInputs(some: readonly Input[], others: readonly Input[]): boolean {
-  const fingerprints = new Map(some.map((input) => [input.recipe, input.fingerprint]));
+  const byRecipe = new Map(some.map((input) => [input.recipe, input]));
   return (
     some.length === others.length &&
-    others.every((input) => fingerprints.get(input.recipe) === input.fingerprint)
+    others.every(({ recipe, fingerprint, basePackages }) => {
+      const twin = byRecipe.get(recipe);
+      return twin?.fingerprint === fingerprint && twin.basePackages?.join() === basePackages?.join();
+    })
   );
 }
 

@@ -12,14 +12,14 @@ export interface Scope {
 export function scopeOf(
   graph: WantedGraph,
   changed: ReadonlySet<string>,
-  baseRecipes: Iterable<string> = [],
+  baseRecipes: readonly string[] = [],
 ): Scope {
   const affected = new Set<string>();
   for (const [name, { dependencies }] of graph) {
     if (changed.has(name) || dependencies.some((dependency) => affected.has(dependency))) affected.add(name);
   }
-  if ([...baseRecipes].some((name) => affected.has(name))) return { affected: new Set(graph.keys()), graph };
-  return { affected, graph: withDependencies(graph, affected) };
+  if (baseRecipes.some((name) => affected.has(name))) return { affected: new Set(graph.keys()), graph };
+  return { affected, graph: withDependencies(graph, affected.size > 0 ? [...affected, ...baseRecipes] : []) };
 }
 
 /** The graph of these recipes and of all that they depend on. */

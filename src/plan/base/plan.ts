@@ -4,6 +4,7 @@ import type { Retest } from "../retests.ts";
 import type { Staleness } from "../staleness.ts";
 import type { WantedGraph } from "../wanted.ts";
 import { type BootstrapPlan, firstBaseOf, planBootstrap } from "./bootstrap.ts";
+import { checksOf, hasPassedChecks } from "./check.ts";
 import { type Base, isBase } from "./members.ts";
 import { ownGraphOf } from "./own-graph.ts";
 import { type BaseVerdict, baseWith, judgeBase, offerToOthers } from "./verdict.ts";
@@ -20,6 +21,8 @@ export interface BasePlan extends NonNullable<Situation["base"]>, Pick<BaseVerdi
   bootstrap: BootstrapPlan;
   /** The retests that will tell whether a new base works. */
   retests: Retest[];
+  /** The keys of the retests that check the published base and the next one. */
+  checks: ReadonlySet<string>;
 }
 
 /**
@@ -33,6 +36,8 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
   const own = ownGraphOf(graph, names);
   const found = baseWith(new Map(), own, situation);
   const current = isBase(found) ? found : undefined;
+  // A change of `base:` can make a base of published packages that were never checked together.
+  const working = current && hasPassedChecks(current, situation) ? current : undefined;
 
   const inFirstBase = new Set(current ? [] : own.keys());
   for (;;) {
@@ -56,8 +61,8 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
     if (again.length > 0) continue;
 
     const isBootstrapping = inFirstBase.size > 0 && first.kind === "wait";
-    const verdict = judgeBase(situation, own, decisions, current, isBootstrapping);
-    const offer = offerToOthers(verdict, current);
+    const verdict = judgeBase(situation, own, decisions, working, isBootstrapping);
+    const offer = offerToOthers(verdict, working);
     const offerTo = (name: string) => (own.has(name) ? offerToOwn(name) : offer);
     const signature = JSON.stringify([
       [offer, ...[...own.keys()].map(offerToOwn)].map(signatureOf),
@@ -66,6 +71,7 @@ export function planBase(situation: Omit<Situation, "base">): BasePlan | undefin
     ]);
     return {
       members: new Set([...own.keys(), ...(current?.members.keys() ?? [])]),
+      checks: new Set([current, verdict.next].flatMap((base) => (base ? [...checksOf(base).keys()] : []))),
       retests: [],
       ...verdict,
       ...{ offerTo, bootstrapped, signature, published: current },

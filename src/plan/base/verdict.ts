@@ -3,7 +3,7 @@ import type { ArtifactSet } from "../artifact.ts";
 import { type BaseOffer, builtIn, type Decisions, isPending, type Situation } from "../decide.ts";
 import type { Graph, GraphRecipe } from "../graph.ts";
 import type { Retest, RetestContext } from "../retests.ts";
-import { checkBase } from "./check.ts";
+import { checkBase, checksOf } from "./check.ts";
 import { type Base, baseAmong, isBase, lacking } from "./members.ts";
 
 export const BASE_STATES = [
@@ -19,14 +19,16 @@ export interface BaseVerdict {
   state: (typeof BASE_STATES)[number];
   /** A clause on why it is in that state. */
   reason: string;
-  /** The recipes that the next base has, once that is known. */
+  /** The base that the own recipes give, once they have ended. */
+  next?: Base;
+  /** The recipes of `next`. Until that is adopted, those of the published base too, which must stay as it is. */
   members?: ReadonlySet<string>;
   retests?: Retest[];
   /** The next base, once it is known to work. */
   adopted?: Base;
 }
 
-/** What the decisions for the base's own recipes come to. */
+/** What the decisions for the base's own recipes come to. `current` is the published base, if that is known to work. */
 export function judgeBase(
   situation: RetestContext,
   own: Graph<GraphRecipe>,
@@ -49,13 +51,20 @@ export function judgeBase(
       reason: failed.length > 0 ? `${listInWords(failed)} of the base did not pass` : lacking(next),
     };
   }
-  const members = new Set(next.members.keys());
-  const ready = { state: "ready", reason: "it works", adopted: next, members } as const;
-  if (next.id === current?.id) return ready;
+  const ready = {
+    state: "ready",
+    reason: "it works",
+    adopted: next,
+    next,
+    members: new Set(next.members.keys()),
+  } as const;
+  const passed = current && checksOf(current);
+  if (passed && [...checksOf(next).keys()].every((key) => passed.has(key))) return ready;
   const { retests, fault } = checkBase(next, built, situation);
-  if (fault) return { state, reason: fault, members };
+  const members = new Set([...ready.members, ...(current?.members.keys() ?? [])]);
+  if (fault) return { state, reason: fault, next, members };
   return retests.length > 0
-    ? { state: "checking", reason: "the new base is being tested", members, retests }
+    ? { state: "checking", reason: "the new base is being tested", next, members, retests }
     : ready;
 }
 

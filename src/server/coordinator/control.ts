@@ -117,7 +117,7 @@ export class Control {
     );
     const counts =
       build.kind === "retest"
-        ? canChange && (branch.isHeldBy(build) || linked.some(({ id }) => id === branch.headRun?.id))
+        ? canChange && (branch.restsOn(build) || linked.some(({ id }) => id === branch.headRun?.id))
         : build.state !== "passed" && branch.isCurrent(build);
     const head = counts ? branch.headRun : undefined;
     const runs = head

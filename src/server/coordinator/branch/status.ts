@@ -164,14 +164,15 @@ export class BranchStatus {
     );
   }
 
-  /** Whether a change is held back because this retest did not pass. */
-  isHeldBy({ id, arch }: Build): boolean {
+  /** Whether this retest checks the base, or a change is held back because it did not pass. */
+  restsOn({ id, key, arch }: Build): boolean {
+    if (this.#reconciler.plans.get(arch)?.base?.checks.has(key)) return true;
     return [...this.holds(arch).values()].some(({ retest }) => retest === id);
   }
 
   /** Whether the branch uses this build, or may come to without a new push. */
   mayUse(build: Build): boolean {
-    if (build.kind === "retest") return this.isHeldBy(build);
+    if (build.kind === "retest") return this.restsOn(build);
     if (this.isCurrent(build)) return true;
     const decision = this.#decisions(build.arch).get(build.recipe);
     if (decision?.kind === "built") return false;

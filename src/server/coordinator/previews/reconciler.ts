@@ -51,7 +51,7 @@ export class PreviewReconciler {
     for (const [arch, graph] of options.graphs) {
       const alwaysRebuilt = scopeOf(graph, options.tried).affected;
       this.#plans.set(arch, {
-        ...scopeOf(graph, options.changed, ownGraphOf(graph, parts.config.base).keys()),
+        ...scopeOf(graph, options.changed, [...ownGraphOf(graph, parts.config.base).keys()]),
         wholeGraph: graph,
         alwaysRebuilt,
         isStale: true,

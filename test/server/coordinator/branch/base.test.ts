@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { baseIdOf } from "../../../../src/plan/base/members.ts";
+import { Control } from "../../../../src/server/coordinator/control.ts";
 import { model, simulate } from "../simulation.ts";
 
 const libc = (version, more) => model(version, { isLibc: true, ...more });
@@ -140,6 +141,30 @@ describe("a published base", () => {
     expect(simulation.versions()).toEqual(["app2", "cc3", "libc2"]);
   });
 
+  test("keeps its checks from retention, and a failed one can be retried after a later push", async () => {
+    const { simulation, push, base } = await started();
+    const { store, status, history, branch } = simulation;
+    await push({ cc: model(2, { breaks: "check" }) });
+    await push({ app: model(2) });
+    const checks = store.builds.list({ kind: "retest", limit: 100 });
+    const [failed, ...passed] = checks.filter((check) => check.state !== "cancelled" && status.mayUse(check));
+    expect([failed?.state, ...passed.map(({ state }) => state)]).toEqual(["failed", "passed", "passed"]);
+
+    const repository = {
+      branch: status,
+      buildChanged: ({ key }) => history.forget(key),
+      runChanged: () => branch.invalidate(),
+    };
+    new Control(store, new Map([["main", repository]])).retryBuild(failed);
+    expect(base().state).toBe("checking");
+  });
+
+  test("keeps a member that a held-back base no longer has as it is", async () => {
+    const { simulation, push } = await started({ ...START, cc: model(1, { uses: ["gmp"] }), gmp: model(1) });
+    await push({ cc: model(2, { breaks: "check" }), gmp: model(2) });
+    expect(simulation.versions()).toEqual(["app1", "cc1", "gmp1", "libc1"]);
+  });
+
   test("that can build nothing is mended by a push, through a first base", async () => {
     const { simulation, push } = await started();
     expect((await push({ cc: model(2, { breaks: "builds" }) })).state).toBe("passed");
@@ -183,4 +208,38 @@ test("setting a base builds everything again in it, and the old packages stay un
   }
   expect(simulation.store.runs.get(run).state).toBe("passed");
   expect(publishedStages(simulation)).toEqual({ app: "base", cc: "base", libc: "base" });
+});
+
+test("a pull request builds the base that it needs if the branch does not", async () => {
+  const simulation = await simulate({ base: ["libc", "cc"] });
+  const { store } = simulation;
+  const cancelled = simulation.push(START);
+  store.runs.setState(cancelled, "cancelled", "");
+  for (const { id } of store.builds.live()) store.builds.update(id, { state: "cancelled" });
+  simulation.restart();
+  const run = simulation.preview({ ...START, app: model(2) });
+  await simulation.finishAll();
+  expect(store.runs.get(run).state).toBe("passed");
+});
+
+describe("adding a published package to the configuration's base", () => {
+  const widened = async (recipes, name) => {
+    const all = await started({ ...START, ...recipes });
+    all.simulation.base = ["libc", "cc", name];
+    all.simulation.restart();
+    return all;
+  };
+
+  test("checks the new base before anything is built in it", async () => {
+    const { push, base } = await widened({ sh: model(1, { breaks: "check" }) }, "sh");
+    expect(await push({ app: model(2) })).toMatchObject({ state: "failed", built: [] });
+    expect(base().state).toBe("missing");
+    expect((await push({ sh: model(2) })).state).toBe("passed");
+  });
+
+  test("tries a failed build again, even if the package is a split of a member", async () => {
+    const recipes = { libc: libc(1, { hasExtra: true }), app: model(1, { fails: true }) };
+    const { push } = await widened(recipes, "libc-extra");
+    expect((await push({})).built).toEqual(["app@base"]);
+  });
 });
