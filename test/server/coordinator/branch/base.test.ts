@@ -22,7 +22,32 @@ async function started(recipes = START, options = {}) {
 const publishedStages = (simulation) =>
   Object.fromEntries([...simulation.status.published("x86_64")].map(([name, { stage }]) => [name, stage]));
 
+function retry({ store, status, history, branch }, build) {
+  const repository = {
+    branch: status,
+    buildChanged: ({ key }) => history.forget(key),
+    runChanged: () => branch.invalidate(),
+  };
+  new Control(store, new Map([["main", repository]])).retryBuild(build);
+  branch.reconcile();
+}
+
 describe("bootstrapping", () => {
+  test("goes on when a build that ended in an error on the bootstrap system is retried", async () => {
+    const simulation = await simulate({ base: ["libc", "cc"] });
+    const { store } = simulation;
+    const run = simulation.push(START);
+    simulation.finishOne(0, true);
+    await simulation.finishAll();
+    expect(store.runs.get(run).state).toBe("failed");
+    retry(
+      simulation,
+      store.builds.ofRun(run).find(({ state }) => state === "error"),
+    );
+    await simulation.finishAll();
+    expect([store.runs.get(run).state, ...simulation.versions()]).toEqual(["passed", "app1", "cc1", "libc1"]);
+  });
+
   test("the base's recipes are built twice, and only the second builds are published", async () => {
     const { simulation, first, base } = await started();
     expect(first).toMatchObject({
@@ -143,19 +168,14 @@ describe("a published base", () => {
 
   test("keeps its checks from retention, and a failed one can be retried after a later push", async () => {
     const { simulation, push, base } = await started();
-    const { store, status, history, branch } = simulation;
+    const { store, status } = simulation;
     await push({ cc: model(2, { breaks: "check" }) });
     await push({ app: model(2) });
     const checks = store.builds.list({ kind: "retest", limit: 100 });
     const [failed, ...passed] = checks.filter((check) => check.state !== "cancelled" && status.mayUse(check));
     expect([failed?.state, ...passed.map(({ state }) => state)]).toEqual(["failed", "passed", "passed"]);
 
-    const repository = {
-      branch: status,
-      buildChanged: ({ key }) => history.forget(key),
-      runChanged: () => branch.invalidate(),
-    };
-    new Control(store, new Map([["main", repository]])).retryBuild(failed);
+    retry(simulation, failed);
     expect(base().state).toBe("checking");
   });
 
@@ -242,4 +262,12 @@ describe("adding a published package to the configuration's base", () => {
     const { push } = await widened(recipes, "libc-extra");
     expect((await push({})).built).toEqual(["app@base"]);
   });
+});
+
+test("removing the base builds everything again on the host", async () => {
+  const { simulation, push } = await started();
+  simulation.base = [];
+  simulation.restart();
+  expect((await push({})).state).toBe("passed");
+  expect(publishedStages(simulation)).toEqual({ app: "host", cc: "host", libc: "host" });
 });
