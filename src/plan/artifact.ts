@@ -1,5 +1,5 @@
 import type { PackageSummary } from "../package/meta.ts";
-import type { Stage } from "./wanted.ts";
+import type { Stage } from "../package/stage.ts";
 
 /** The build of a dependency that another build was given. */
 export interface Input {

@@ -1,16 +1,8 @@
 import type { BuildSettings } from "../config/build-settings.ts";
 import { sha256 } from "../lib/system/hash.ts";
+import type { Stage } from "../package/stage.ts";
 import type { SourceUrl } from "../recipe/source-url.ts";
 import type { Graph, GraphNode, GraphRecipe } from "./graph.ts";
-
-/**
- * What a build has for its root.
- * - `host`: the repository has no base, so the worker's own system or the configured `root`.
- * - `bootstrap`: the same system, to make a first base or because the recipe says `bootstrap: true`.
- * - `base`: the repository's own packages.
- */
-export const STAGES = ["host", "bootstrap", "base"] as const;
-export type Stage = (typeof STAGES)[number];
 
 /** The stage of the recipe's builds that are published. */
 export function stageOf({ bootstrap }: { bootstrap: boolean }, { base }: BuildSettings): Stage {

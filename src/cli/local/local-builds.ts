@@ -1,9 +1,9 @@
 import type { IndexEntry } from "../../package/meta.ts";
+import type { Stage } from "../../package/stage.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
 import { type Artifact, type ArtifactSet, asInput, type Input, toArtifact } from "../../plan/artifact.ts";
 import type { History, KnownFailure } from "../../plan/decide.ts";
 import type { RetestResult } from "../../plan/retests.ts";
-import type { Stage } from "../../plan/wanted.ts";
 import { fingerprintOf } from "../../repository/sign-package.ts";
 
 interface LocalBuild {

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { AvailablePackage, JobRequest } from "../../build/types.ts";
 import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
+import type { Stage } from "../../package/stage.ts";
 import type { Artifact, ArtifactSet, Input } from "../../plan/artifact.ts";
 import { baseIdOf, isShadowed } from "../../plan/base/members.ts";
 import { isBrokenBy } from "../../plan/base/plan.ts";
@@ -10,7 +11,6 @@ import { type Selection, selectPublishable } from "../../plan/hold-back/select.t
 import type { Retest, RetestContext } from "../../plan/retests.ts";
 import { type FileOwners, type OwnedPath, PathIndex, pathsIn } from "../../plan/shared-files.ts";
 import { Staleness } from "../../plan/staleness.ts";
-import type { Stage } from "../../plan/wanted.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
 import type { Keyring } from "../../repository/keyring.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";

@@ -3,8 +3,9 @@ import type { BuildSettings } from "../../config/build-settings.ts";
 import { recipeContextFor } from "../../config/build-settings.ts";
 import { SpecError } from "../../lib/spec/document.ts";
 import type { IndexEntry } from "../../package/meta.ts";
+import type { Stage } from "../../package/stage.ts";
 import { buildGraph, type Graph, type GraphRecipe } from "../../plan/graph.ts";
-import { type Stage, stageOf } from "../../plan/wanted.ts";
+import { stageOf } from "../../plan/wanted.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import { readRecipe } from "../../recipe/read.ts";
 

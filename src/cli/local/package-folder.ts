@@ -6,8 +6,8 @@ import { undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.t
 import { sha256OfFile } from "../../lib/system/hash.ts";
 import type { IndexEntry, UnsignedPackage } from "../../package/meta.ts";
 import type { SignedPackage } from "../../package/package-file.ts";
+import type { Stage } from "../../package/stage.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
-import type { Stage } from "../../plan/wanted.ts";
 import type { Keyring } from "../../repository/keyring.ts";
 import { attest, readAttestation } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";

@@ -8,10 +8,11 @@ import { MAX_SPEC_BYTES } from "../../lib/spec/parse.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { memoizeWeakly } from "../../lib/system/memoize.ts";
 import { listInWords } from "../../lib/system/words.ts";
+import type { Stage } from "../../package/stage.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { GraphBuilder, type GraphRecipe } from "../graph.ts";
-import { inputKey, type Stage, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
+import { inputKey, settingsKey, type WantedGraph, type WantedRecipe } from "../wanted.ts";
 import { isLink, type RecipeFile, RecipeFinder } from "./recipe-files.ts";
 
 export interface WatchedRecipe {

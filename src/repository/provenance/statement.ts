@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { PackageSummary } from "../../package/meta.ts";
-import type { Stage } from "../../plan/wanted.ts";
+import type { Stage } from "../../package/stage.ts";
 import type { Materials } from "./materials.ts";
 import { type Origin, uriOf } from "./origin.ts";
 import { purlOf } from "./sbom.ts";

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { TESTING } from "../../../build/testing.ts";
 import { phaseResultSchema } from "../../../build/types.ts";
+import { STAGES } from "../../../package/stage.ts";
 import { BASE_STATES } from "../../../plan/base/verdict.ts";
-import { STAGES } from "../../../plan/wanted.ts";
 import { warningSchema } from "../../../protocol/worker-api.ts";
 import { testCountsSchema } from "../../../tap/schemas.ts";
 import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";
