@@ -156,6 +156,11 @@ export class BranchStatus {
     );
   }
 
+  /** Why this build is kept out of the index, if it is the one that the branch would publish. */
+  holdOn({ id, recipe, arch }: Build): Hold | undefined {
+    return endedBuildOf(this.#decisions(arch).get(recipe)) === id ? this.holds(arch).get(recipe) : undefined;
+  }
+
   /** Whether this is the ended build that counts for its recipe, passed or not. */
   isCurrent({ id, recipe, arch }: Build): boolean {
     const onBootstrapSystem = this.#reconciler.plans.get(arch)?.base?.bootstrap.decisions.get(recipe);

@@ -98,7 +98,7 @@ export class Views {
   reasonOf(build: Build): string {
     if (build.state === "passed") {
       const branch = this.#coordinator.repositories.get(build.repository)?.branch;
-      const hold = branch?.isCurrent(build) ? branch.holds(build.arch).get(build.recipe) : undefined;
+      const hold = branch?.holdOn(build);
       return hold ? `${build.reason} ${hold.reason}` : build.reason;
     }
     if (build.state !== "waiting" || !hasInputs(build)) return build.reason;

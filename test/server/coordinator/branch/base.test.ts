@@ -72,6 +72,16 @@ describe("bootstrapping", () => {
     expect([...states]).toEqual(["bootstrapping", "building", "checking", "ready"]);
   });
 
+  test("a build of the first stage is never said to be held back", async () => {
+    const simulation = await simulate({ base: ["libc", "cc"] });
+    const run = simulation.push(START);
+    const held = new Set();
+    while (simulation.finishOne())
+      for (const build of simulation.store.builds.ofRun(run))
+        if (simulation.status.holdOn(build)) held.add(build.stage);
+    expect([...held]).toEqual(["base"]);
+  });
+
   test("a restart after any build changes nothing", async () => {
     const simulation = await simulate({ base: ["libc", "cc"] });
     const run = simulation.push(START);
