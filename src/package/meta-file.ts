@@ -1,17 +1,16 @@
+import { formatNeededBy, PACKAGE_FORMAT } from "./format.ts";
 import { type ManifestEntry, type PackageMeta, packageMetaSchema } from "./meta.ts";
 import { readStored, type Stored, writeStored } from "./stored.ts";
 
 /** The text of `meta.spec`. The schema puts the keys in order, however `meta` was assembled. */
 export function writeMeta(meta: PackageMeta): string {
   const { manifest, ...fields } = packageMetaSchema.parse(meta);
-  return writeStored({ fields, sections: manifest.map(sectionOf) });
+  return writeStored({ fields, sections: manifest.map(sectionOf) }, formatNeededBy(meta));
 }
 
 export function readMeta(bytes: Uint8Array, file: string): PackageMeta {
-  return readStored(bytes, file, packageMetaSchema, ({ fields, sections }) => ({
-    ...fields,
-    manifest: sections.map(entryOf),
-  }));
+  const shape = ({ fields, sections }: Stored): unknown => ({ ...fields, manifest: sections.map(entryOf) });
+  return readStored(bytes, file, packageMetaSchema, shape, PACKAGE_FORMAT);
 }
 
 /** The manifest alone, as the client keeps it. */
@@ -20,7 +19,8 @@ export function writeManifest(manifest: ManifestEntry[]): string {
 }
 
 export function readManifest(bytes: Uint8Array, file: string): ManifestEntry[] {
-  return readStored(bytes, file, packageMetaSchema.shape.manifest, ({ sections }) => sections.map(entryOf));
+  const shape = ({ sections }: Stored): unknown => sections.map(entryOf);
+  return readStored(bytes, file, packageMetaSchema.shape.manifest, shape, PACKAGE_FORMAT);
 }
 
 export function octal(mode: number): string {

@@ -12,7 +12,12 @@ export const pathSchema = z
     "a path must be relative, with no empty, . or .. part",
   );
 
-const entryFields = { path: pathSchema, mode: z.number().int().min(0).max(0o7777) };
+const entryFields = {
+  path: pathSchema,
+  mode: z.number().int().min(0).max(0o7777),
+  /** `USER:GROUP`. Absent for `root:root`. */
+  owner: z.string().optional(),
+};
 
 export const manifestEntrySchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("directory"), ...entryFields }),
@@ -42,6 +47,10 @@ export const packageSummarySchema = z.object({
   /** Names and `so:SONAME` items, beside its own name. */
   provides: z.array(z.string()),
   conflicts: z.array(z.string()),
+  // Keys that were added later are absent rather than empty, so that other packages keep their bytes.
+  users: z.array(z.string()).min(1).optional(),
+  groups: z.array(z.string()).min(1).optional(),
+  triggers: z.array(z.string()).min(1).optional(),
 });
 export type PackageSummary = z.infer<typeof packageSummarySchema>;
 
@@ -75,6 +84,8 @@ export function providedNames(meta: Pick<PackageSummary, "name" | "provides">): 
 
 /** A package as an index lists it. The hash and size are those of the `.pkg` file. */
 export const indexEntrySchema = packageSummarySchema.extend({
+  /** The format of its `meta.spec`. Absent for format 1. */
+  format: z.number().int().min(2).optional(),
   file: z.string().regex(/^[A-Za-z0-9][A-Za-z0-9._+~-]*\.pkg$/),
   sha256: sha256Schema,
   size: z.number().int().min(0),

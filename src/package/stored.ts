@@ -2,10 +2,11 @@ import type { z } from "zod";
 import { readRecord, type SpecRecord, writeRecord } from "../lib/spec/records.ts";
 import { UserError } from "../lib/system/errors.ts";
 
-/** The version of the spec files of packages, repositories and the client. */
+/** The version of the spec files of packages, repositories and the client, unless a package needs a newer one. */
 export const FORMAT = 1;
 
-type Fields = Record<string, string | number | string[]>;
+/** A field that is undefined is not stored. */
+export type Fields = Record<string, string | number | string[] | undefined>;
 
 /** A stored file with its keys in camel case. */
 export interface Stored {
@@ -15,7 +16,7 @@ export interface Stored {
 
 // Records store only text, so the keys that hold numbers or lists are named here. An empty list is stored as
 // an empty value.
-const NUMBER_KEYS = new Set(["size", "serial"]);
+const NUMBER_KEYS = new Set(["format", "size", "serial"]);
 const LIST_KEYS = new Set([
   "dependencies",
   "base-dependencies",
@@ -26,24 +27,26 @@ const LIST_KEYS = new Set([
   "former-keys",
 ]);
 
-export function writeStored({ fields, sections }: Stored): string {
+export function writeStored({ fields, sections }: Stored, format = FORMAT): string {
   return writeRecord({
-    values: valuesOf({ format: FORMAT, ...fields }),
+    values: valuesOf({ format, ...fields }),
     sections: sections.map(({ kind, target, fields }) => ({ kind, target, values: valuesOf(fields) })),
   });
 }
 
 /**
- * Reads a stored file: checks its format version, rearranges it with `shape`, and validates the result with `schema`.
+ * Reads a stored file: checks that its format is at most `newest`, rearranges it with `shape`, and validates
+ * the result with `schema`.
  */
 export function readStored<T>(
   bytes: Uint8Array,
   file: string,
   schema: z.ZodType<T>,
   shape: (stored: Stored) => unknown,
+  newest = FORMAT,
 ): T {
   const { values, sections } = readRecord(bytes, file);
-  checkFormat(values.format, file);
+  checkFormat(values.format, file, newest);
   const result = schema.safeParse(
     shape({
       fields: fieldsOf(values),
@@ -55,11 +58,11 @@ export function readStored<T>(
   throw new UserError(`${file} is not valid at ${issue?.path.join(".")}: ${issue?.message}.`);
 }
 
-export function checkFormat(format: unknown, file: string): void {
-  if (Number(format) === FORMAT) return;
+export function checkFormat(format: unknown, file: string, newest = FORMAT): void {
+  if (Number.isInteger(Number(format)) && Number(format) >= FORMAT && Number(format) <= newest) return;
   throw new UserError(
-    Number(format) > FORMAT
-      ? `${file} has format ${format}, and this webhooksd reads format ${FORMAT}. Upgrade webhooksd.`
+    Number(format) > newest
+      ? `${file} has format ${format}, and this webhooksd reads format ${newest}. Upgrade webhooksd.`
       : `${file} is damaged or is not webhooksd's: it does not say "format: ${FORMAT}".`,
   );
 }
@@ -75,6 +78,7 @@ export function packagesIn({ sections }: Stored): Fields[] {
 function valuesOf(fields: Fields): SpecRecord["values"] {
   const values: SpecRecord["values"] = {};
   for (const [name, value] of Object.entries(fields)) {
+    if (value === undefined) continue;
     const key = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     values[key] = typeof value === "number" ? String(value) : value;
   }

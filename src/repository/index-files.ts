@@ -1,8 +1,11 @@
 import { join } from "node:path";
 import { z } from "zod";
+import { UserError } from "../lib/system/errors.ts";
 import { readFileIfPresent } from "../lib/system/files.ts";
+import { formatFault } from "../package/format.ts";
 import { indexEntrySchema } from "../package/meta.ts";
-import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../package/stored.ts";
+import { FORMAT, packagesIn, readStored, writeStored } from "../package/stored.ts";
+import { entryOfFields, sectionOfEntry } from "./index-entries.ts";
 import { Listing } from "./listing.ts";
 import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
@@ -36,7 +39,7 @@ export class IndexWriter {
   readonly #folder: string;
   readonly #key: SigningKey;
   readonly #spec = new Listing((entry) =>
-    writeStored({ fields: {}, sections: [packageSection(indexEntrySchema.parse(entry))] }).slice(
+    writeStored({ fields: {}, sections: [sectionOfEntry(indexEntrySchema.parse(entry))] }).slice(
       NO_SECTIONS.length,
     ),
   );
@@ -70,17 +73,23 @@ export class IndexWriter {
   }
 }
 
-/** Undefined if the folder has no index yet. Throws if no trusted key signed it. */
+/**
+ * Reads an index in order to write the next. Undefined if the folder has none yet. Throws if no trusted key
+ * signed it, or if it has an entry that is too new to be written again whole.
+ */
 export async function readIndex(folder: string, trusted: Trusted): Promise<RepositoryIndex | undefined> {
   const path = join(folder, SIGNED_INDEX_FILE);
   const signed = await readFileIfPresent(path);
-  return signed && parseIndex(verifyEmbedded(signed, trusted, path), path);
+  const index = signed && parseIndex(verifyEmbedded(signed, trusted, path), path);
+  const fault = index?.packages.map(formatFault).find(Boolean);
+  if (fault) throw new UserError(`${path}: ${fault}`);
+  return index;
 }
 
 /** Reads the text of `index.spec`. Checking its signature is the caller's part. */
 export function parseIndex(spec: Uint8Array, file: string): RepositoryIndex {
   return readStored(spec, file, indexSchema, (stored) => ({
     ...stored.fields,
-    packages: packagesIn(stored),
+    packages: packagesIn(stored).map(entryOfFields),
   }));
 }

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { writeFileAtomically } from "../lib/system/files.ts";
 import { sha256 } from "../lib/system/hash.ts";
 import { meter } from "../package/digest.ts";
+import { formatNeededBy } from "../package/format.ts";
 import {
   type IndexEntry,
   type PackageMeta,
@@ -18,6 +19,7 @@ import {
   readParts,
   type SignedPackage,
 } from "../package/package-file.ts";
+import { FORMAT } from "../package/stored.ts";
 import { type SigningKey, signDetached, type Trusted, verifyDetached } from "./signify.ts";
 
 export interface SignOptions {
@@ -41,7 +43,8 @@ export async function signPackage(
     join(folder, file),
     pass(packParts(metaBytes, signDetached(metaBytes, key), archive)),
   );
-  return { ...packageSummarySchema.parse(meta), file, ...digest() };
+  const format = formatNeededBy(meta);
+  return { ...packageSummarySchema.parse(meta), ...(format > FORMAT && { format }), file, ...digest() };
 }
 
 /** `label` names the package in errors. */

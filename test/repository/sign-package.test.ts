@@ -92,7 +92,7 @@ test("meta.spec keeps any text", () => {
 });
 
 test("a newer format is refused", () => {
-  expect(() => readMeta(Buffer.from("format: 2\n"), "meta.spec")).toThrow(/format 2.*Upgrade webhooksd/);
+  expect(() => readMeta(Buffer.from("format: 3\n"), "meta.spec")).toThrow(/format 3.*Upgrade webhooksd/);
 });
 
 test("the content hash ignores the rebuild number and nothing else", async () => {

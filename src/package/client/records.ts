@@ -2,9 +2,10 @@ import { join } from "node:path";
 import { z } from "zod";
 import { UserError } from "../../lib/system/errors.ts";
 import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
+import { PACKAGE_FORMAT } from "../format.ts";
 import { indexEntrySchema, type ManifestEntry, type PackageSummary, pathSchema } from "../meta.ts";
 import { readManifest } from "../meta-file.ts";
-import { packageSection, packagesIn, readStored, writeStored } from "../stored.ts";
+import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../stored.ts";
 import { RECORDS } from "./root.ts";
 import type { Source } from "./source.ts";
 
@@ -59,12 +60,17 @@ export function recordPaths({ name, slot }: PackageSummary): { manifest: string;
 export async function readInstalled(root: string): Promise<Package[]> {
   const path = join(root, INSTALLED);
   const bytes = await readFileIfPresent(path);
-  return bytes ? readStored(bytes, path, z.array(packageSchema), packagesIn) : [];
+  return bytes ? readStored(bytes, path, z.array(packageSchema), packagesIn, PACKAGE_FORMAT) : [];
 }
 
+/**
+ * The record takes the newest format among its packages. An older client would drop the keys that it does not
+ * know when it wrote the record again, so it has to refuse the root.
+ */
 export function installedText(packages: Package[]): string {
   const sorted = packages.toSorted((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
-  return writeStored({ fields: {}, sections: sorted.map(packageSection) });
+  const format = packages.reduce((newest, each) => Math.max(newest, each.format ?? FORMAT), FORMAT);
+  return writeStored({ fields: {}, sections: sorted.map(packageSection) }, format);
 }
 
 export async function installedManifest(root: string, item: Package): Promise<ManifestEntry[]> {

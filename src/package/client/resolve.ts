@@ -1,4 +1,5 @@
 import { listInWords } from "../../lib/system/words.ts";
+import { formatFault } from "../format.ts";
 import { inConflict, providersAmong } from "../relations.ts";
 import type { AvailablePackages } from "./available.ts";
 import { describeNeed, type Need, serves, unmetNeeds } from "./needs.ts";
@@ -63,6 +64,8 @@ class Selection {
     for (const each of this.request.take) this.#take(each);
     for (const each of this.request.displace) this.#displace(each);
     for (;;) {
+      const tooNew = [...this.#arriving].map(formatFault).find(Boolean);
+      if (tooNew) return { refused: tooNew };
       const packages = [...this.#chosen.values()];
       const needs = unmetNeeds(packages);
       const conflict = this.#findConflict(packages);
@@ -151,7 +154,9 @@ class Selection {
     });
     const staying = [...this.#chosen.values()];
     const rank = (provider: Package): number =>
-      (staying.some((each) => inConflict(provider, each)) ? 2 : 0) + (provider.name === item ? 0 : 1);
+      (formatFault(provider) ? 4 : 0) +
+      (staying.some((each) => inConflict(provider, each)) ? 2 : 0) +
+      (provider.name === item ? 0 : 1);
     return providers.sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1));
   }
 

@@ -199,8 +199,8 @@ test("records that are damaged or of a newer format are refused", async () => {
   const path = join(root, "var/lib/package/installed");
   appendFileSync(path, "\n%package half\n");
   expect((await offline("list")).stderr).toContain("installed is not valid");
-  writeFileSync(path, "format: 2\n");
+  writeFileSync(path, "format: 3\n");
   expect((await offline("list")).stderr).toContain("Upgrade webhooksd");
-  writeFileSync(join(root, "var/lib/package/.committed"), '{"format": 2}');
-  expect((await offline("list")).stderr).toContain(".committed has format 2");
+  writeFileSync(join(root, "var/lib/package/.committed"), '{"format": 3}');
+  expect((await offline("list")).stderr).toContain(".committed has format 3");
 });
