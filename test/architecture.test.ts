@@ -48,5 +48,13 @@ test.for([
 
 test("the folders of the tests mirror those of the source", () => {
   const withoutSource = foldersIn("test").filter((name) => !existsSync(join(projectRoot, "src", name)));
-  expect(withoutSource.sort()).toEqual(["dashboards", "deploy", "e2e", "install", "isolated", "support"]);
+  expect(withoutSource.sort()).toEqual([
+    "dashboards",
+    "deploy",
+    "e2e",
+    "install",
+    "isolated",
+    "real",
+    "support",
+  ]);
 });
