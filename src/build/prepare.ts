@@ -19,6 +19,7 @@ import { cachedProbe } from "./probe-cache.ts";
 import type { Session } from "./session.ts";
 import { shellIn } from "./shell.ts";
 import type { BuildContext } from "./steps.ts";
+import { readEnd } from "./test-results.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { AvailablePackage, BuildRequest, RecipePlace } from "./types.ts";
@@ -33,6 +34,8 @@ import {
   toolMounts,
   type Workspace,
 } from "./workspace.ts";
+
+const LARGEST_BUILD_FILE = 2 ** 20;
 
 /** A build in progress. */
 export type Attempt = BuildRequest & Session;
@@ -203,6 +206,7 @@ export async function openContext(
     arguments: argumentsOf([settings.environment, recipe.options]),
     ask: shell.ask,
     walk: (depth: number) => walkUntrusted(folders.build, depth),
+    read: (path: string) => readEnd(folders.build, path, LARGEST_BUILD_FILE),
   };
   const { emulationFault } = sandbox;
   return {

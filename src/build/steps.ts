@@ -1,4 +1,5 @@
 import { statfs } from "node:fs/promises";
+import { posix } from "node:path";
 import type { BuildSettings } from "../config/build-settings.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { commandsNotFound } from "./base/missing-tools.ts";
@@ -7,7 +8,8 @@ import { HostFault, RecipeFault } from "./fault.ts";
 import type { LogLine, Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
 import type { Script, ScriptResult, Shell } from "./shell.ts";
-import { detectBuildSystem, findConfiguredTree, listSourceFolder } from "./systems/detect.ts";
+import { findConfiguredTree } from "./systems/configured-tree.ts";
+import { chooseBuildSystem } from "./systems/detect.ts";
 import type { ConfiguredTree, Project, Step } from "./systems/types.ts";
 import { missingProgram, programOf } from "./toolchain.ts";
 import type { Variation } from "./types.ts";
@@ -152,10 +154,13 @@ export async function configure(context: BuildContext, phase: Phase): Promise<Co
   const { project, recipe } = context;
   let tree: ConfiguredTree | undefined;
   await runPhase(context, phase, "configure", async () => {
-    const files = await listSourceFolder(project);
-    const plan = await detectBuildSystem(files, recipe.options)?.configure(project, files);
-    tree = plan?.tree;
-    return plan ? (plan.step ?? "A plain Makefile needs no configuring.") : NO_BUILD_SYSTEM;
+    const choice = await chooseBuildSystem(project, recipe);
+    if (!choice) return NO_BUILD_SYSTEM;
+    if (choice.remark) context.say(choice.remark);
+    project.sourceFolder = posix.join(project.sourceFolder, choice.folder);
+    const plan = await choice.system.configure(project, choice.files);
+    tree = plan.tree;
+    return plan.step ?? `The build system ${choice.system.name} needs no configuring.`;
   });
   return tree;
 }
@@ -170,7 +175,7 @@ export function treeFinder(
 ): () => Promise<ConfiguredTree | undefined> {
   let tree = configured;
   return async () => {
-    tree ??= await findConfiguredTree(context.project);
+    tree ??= await findConfiguredTree(context.project, context.recipe);
     return tree;
   };
 }

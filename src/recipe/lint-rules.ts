@@ -1,12 +1,13 @@
 import { realpath } from "node:fs/promises";
 import { dirname } from "node:path";
-import { type Position, type SpecDocument, START_OF_FILE, type Value } from "../lib/spec/document.ts";
+import { type Position, type SpecDocument, START_OF_FILE } from "../lib/spec/document.ts";
 import { itemsOf } from "../lib/spec/fields.ts";
 import { nearest, suggest } from "../lib/spec/nearest.ts";
 import { referencesIn, type Scope } from "../lib/spec/scope.ts";
 import { openUntrusted } from "../lib/system/untrusted.ts";
 import { ALIASES } from "./keys.ts";
 import { hasTestBlock, type Recipe } from "./model.ts";
+import { blockLines, variablesIn } from "./variables.ts";
 
 /** The recipe that a lint rule examines. */
 export interface Subject {
@@ -43,6 +44,7 @@ const KEYS = [
     "sha256",
     "options",
     "dirname",
+    "build-system",
   ],
   ...["dependencies", "build-dependencies", "prefix", "architectures", "timeout", "strip", "check", "waive"],
   ...[
@@ -81,8 +83,7 @@ export const RULES: Rule[] = [
     // An unknown key may be the author's own variable, so it counts as a typo only if no `%{key}` refers to it.
     find({ document }) {
       const entries = [document, ...document.sections].flatMap((part) => [...part.entries.values()]);
-      const values = [...entries.flatMap((entry) => [entry.value, ...entry.items]), ...blockLines(document)];
-      const used = new Set(values.flatMap(referencesIn).map(({ text }) => text));
+      const used = variablesIn(document);
       return entries.flatMap((entry) => {
         const meant = KEYS.includes(entry.key) || used.has(entry.key) ? undefined : nearest(entry.key, KEYS);
         return meant ? [[entry, `the key ${entry.key} has no effect: did you mean ${meant}?`]] : [];
@@ -171,7 +172,3 @@ export const RULES: Rule[] = [
       }),
   },
 ];
-
-function blockLines(document: SpecDocument): Value[] {
-  return [...document.blocks.values()].flatMap((block) => block.lines);
-}

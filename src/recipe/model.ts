@@ -1,3 +1,4 @@
+import type { BuildSystemName } from "./build-systems.ts";
 import type { SourceUrl } from "./source-url.ts";
 
 /** Where a build's folders are inside the sandbox. They are the same for every build. */
@@ -68,6 +69,8 @@ export interface Recipe extends PackageDescription {
   options: Record<string, string>;
   /** By name, without the `@`. An empty block is present, as "". */
   blocks: Record<string, string>;
+  /** Absent: it is detected. */
+  buildSystem?: BuildSystemName | undefined;
   dirname?: string | undefined;
   /** The slot (install prefix) that this recipe installs into. */
   prefix: string;

@@ -5,6 +5,7 @@ import { nearest, suggest } from "../lib/spec/nearest.ts";
 import { parseSpec, refuseRepeat } from "../lib/spec/parse.ts";
 import { type Entries, Scope } from "../lib/spec/scope.ts";
 import { withoutKnownCredentials } from "../lib/spec/urls.ts";
+import { buildSystemName } from "./build-systems.ts";
 import * as formats from "./formats.ts";
 import { ALIASES } from "./keys.ts";
 import {
@@ -18,6 +19,7 @@ import {
 } from "./model.ts";
 import { readOptions } from "./options.ts";
 import { readSources } from "./sources.ts";
+import { variablesIn } from "./variables.ts";
 
 const SECTION_KINDS = ["split", "os", "bootstrap"];
 
@@ -90,6 +92,11 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
     testDependencies: hasTestBlock({ blocks }) ? packagesIn("test-dependencies") : [],
     options: readOptions(scope, "options"),
     blocks,
+    // Recipes that are older than the key may have a variable of its name.
+    buildSystem:
+      scope.entry("build-system") && !variablesIn(parsed).has("build-system")
+        ? readOne(scope, "build-system", buildSystemName)
+        : undefined,
     dirname: readOne(scope, "dirname", formats.innerPath),
     prefix,
     architectures: architectures?.length ? architectures : undefined,

@@ -3,9 +3,13 @@ import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import type { Toolchain } from "../toolchain.ts";
 import { findTestTarget, MAKEFILES } from "./make.ts";
 import { freeBuildFolder } from "./out-of-source.ts";
+import { findFile } from "./source-tree.ts";
 import type { BuildSystem, Driver } from "./types.ts";
 
 export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
+
+const CMAKE_FILE = /^CMakeLists\.txt$|\.cmake$/;
+const DECLARES_TESTS = /^[ \t]*((add_test|\w+_discover_tests) *\(|add_custom_target *\( *check\b)/im;
 
 /**
  * Prints the number of tests, and whether a test's program is missing. In a cross build ctest looks only for the
@@ -76,8 +80,14 @@ function forwardingMakefile(folder: string): string {
 }
 
 export const cmake: BuildSystem = {
+  name: "cmake",
   markers: ["CMakeLists.txt"],
   option: "cmake",
+  flawIn: async (sources) =>
+    sources.files.includes("CMakeLists.txt") && !(await findFile(sources, CMAKE_FILE, /install/i))
+      ? "CMakeLists.txt installs nothing"
+      : undefined,
+  tests: { findIn: (sources) => findFile(sources, CMAKE_FILE, DECLARES_TESTS), tools: ["cmake", "ctest"] },
   async configure(project, files) {
     const { sourceFolder, prefix, arguments: given } = project;
     const name = freeBuildFolder(files);

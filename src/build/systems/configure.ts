@@ -1,7 +1,22 @@
 import { posix } from "node:path";
 import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import { generatedMakefile, plainMakefile } from "./make.ts";
-import type { BuildSystem, Project } from "./types.ts";
+import { findFile } from "./source-tree.ts";
+import { isStub } from "./stub.ts";
+import type { BuildSystem, Project, SourceTree } from "./types.ts";
+
+const MAKE_INPUT = /makefile|\.(am|mk|mak)(\.in)?$/i;
+const DECLARES_TESTS = /^[ \t]*(TESTS *\+?=|check-local *:|AUTOMAKE_OPTIONS.*dejagnu)/m;
+const TEST_RULE = /^([\w -]{1,200} )?(check|test)( [\w -]{0,200})?:(?!=)/m;
+
+async function findTests(sources: SourceTree): Promise<string | undefined> {
+  // Automake gives every Makefile.in a check target.
+  const isAutomake = sources.files.includes("Makefile.am");
+  return (
+    (await findFile(sources, MAKE_INPUT, DECLARES_TESTS)) ??
+    findFile(sources, isAutomake ? /\.am$/ : new RegExp(`${MAKE_INPUT.source}|^configure$`, "i"), TEST_RULE)
+  );
+}
 
 function autoconfCommand({ prefix, toolchain, arguments: given }: Project): string {
   return commandLine(
@@ -16,8 +31,11 @@ function autoconfCommand({ prefix, toolchain, arguments: given }: Project): stri
 }
 
 export const configureScript: BuildSystem = {
+  name: "configure",
   markers: ["configure"],
   option: "configure",
+  flawIn: async (sources) => ((await isStub(sources)) ? "configure is only a stub" : undefined),
+  tests: { findIn: findTests, tools: ["make"] },
   async configure(project) {
     const folder = project.sourceFolder;
     const isAutoconf = await project.ask("head -n 20 configure | grep -i 'generated .*autoconf'", folder);
@@ -31,8 +49,14 @@ export const configureScript: BuildSystem = {
 };
 
 export const autoconfSources: BuildSystem = {
+  name: "configure",
   markers: ["configure.ac", "configure.in"],
   option: "configure",
+  flawIn: async ({ files }) =>
+    files.some((file) => MAKE_INPUT.test(posix.basename(file)))
+      ? undefined
+      : "configure.ac has no Makefile to write",
+  tests: { findIn: findTests, tools: ["autoreconf", "make"] },
   async configure(project) {
     const folder = project.sourceFolder;
     return {
@@ -43,6 +67,7 @@ export const autoconfSources: BuildSystem = {
 };
 
 export const buildZsh: BuildSystem = {
+  name: "build.zsh",
   markers: ["project.zsh"],
   async configure({ sourceFolder: folder, ask }, files) {
     const tree = { driver: plainMakefile, folder };

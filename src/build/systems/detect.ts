@@ -1,88 +1,137 @@
 import { posix } from "node:path";
-import { componentsOf } from "../../lib/system/files.ts";
-import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
-import { isWithin } from "../packaging/tree.ts";
-import { cmake, cmakeTree } from "./cmake.ts";
-import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
-import { generatedMakefile, MAKEFILES, makefile, plainMakefile } from "./make.ts";
-import { meson, mesonTree } from "./meson.ts";
-import type { BuildSystem, ConfiguredTree, Driver, Project } from "./types.ts";
+import { listInWords } from "../../lib/system/words.ts";
+import { type Recipe, runsCheck } from "../../recipe/model.ts";
+import { RecipeFault } from "../fault.ts";
+import { GENERAL_SYSTEMS, LANGUAGE_SYSTEMS } from "./registry.ts";
+import { listSourceFolder, sourceTreeOf, subtree } from "./source-tree.ts";
+import type { BuildSystem, Project, SourceTree } from "./types.ts";
 
-/** In order of preference. */
-const BUILD_SYSTEMS: BuildSystem[] = [configureScript, cmake, autoconfSources, meson, buildZsh, makefile];
+export interface Choice {
+  system: BuildSystem;
+  /** Where the project is, relative to the source folder: "" or the name of a folder. */
+  folder: string;
+  /** The names in that folder. */
+  files: string[];
+  /** Why the first build system of the source folder was not taken, as a sentence for the log. */
+  remark?: string;
+}
 
-/** What each build system leaves in the folder that it configured. */
-const CONFIGURE_OUTPUTS: Record<string, Driver> = {
-  "CMakeCache.txt": cmakeTree,
-  "meson-info": mesonTree,
-  "config.status": generatedMakefile,
-};
+/** What the choice depends on. It starts no sandbox. */
+export interface Situation {
+  recipe: Pick<Recipe, "name" | "buildSystem" | "options" | "blocks" | "check" | "splits">;
+  /** The names in the source folder. */
+  files: string[];
+  /** Called only if the names do not settle the choice, as it reads the whole tree. */
+  tree(): Promise<SourceTree>;
+  hasProgram(name: string): boolean;
+}
 
-export async function listSourceFolder(project: Project): Promise<string[]> {
-  const { buildFolder, sourceFolder } = project;
-  const names: string[] = [];
-  for await (const { path, stats } of project.walk(sourceDepthOf(project) + 1)) {
-    // A block has made the source folder or a parent a symlink, which is safe to follow only inside the sandbox.
-    if (stats.isSymbolicLink() && isWithin(sourceFolder, posix.join(buildFolder, path)))
-      return (await project.ask("ls -A", sourceFolder)).split("\n");
-    if (posix.join(buildFolder, path, "..") === sourceFolder) names.push(posix.basename(path));
+/** Folders whose build files are not those of the project itself. */
+const SIDE_FOLDER =
+  /^(\..*|docs?|documentation|man|po|t|test(s|ing|suite)?|examples?|samples?|demos?|bench(marks?)?|fuzz\w*|contrib|debian|vendor|third[-_]?party|deps|external|subprojects|win(32|64|dows)?|msvc|(ms)?dos|os2|vms|mac(osx?)?)$/i;
+/** Where several folders hold a project, the main one has the recipe's name or else one of these. */
+const MAIN_FOLDERS = ["unix", "linux", "src", "source", "sources"];
+
+/** Undefined if the recipe needs no build system. Throws if it needs one and the sources have none. */
+export async function chooseBuildSystem(project: Project, recipe: Recipe): Promise<Choice | undefined> {
+  let tree: Promise<SourceTree> | undefined;
+  return choose({
+    recipe,
+    files: await listSourceFolder(project),
+    tree: () => (tree ??= sourceTreeOf(project)),
+    hasProgram: (name) => project.toolchain.programs.has(name),
+  });
+}
+
+export async function choose(situation: Situation): Promise<Choice | undefined> {
+  const { recipe } = situation;
+  if (recipe.buildSystem === "none") return undefined;
+  const atTop = await chooseIn(situation);
+  if (atTop) return atTop;
+  if (recipe.buildSystem === undefined && installsByHand(recipe)) return undefined;
+  const below = await chooseBelow(situation);
+  if (below) return below;
+  if (recipe.buildSystem === undefined) return undefined;
+  const markers = systemsFor(recipe).flatMap((system) => system.markers);
+  throw new RecipeFault(
+    `The recipe says build-system: ${recipe.buildSystem}, but the sources have no ${markers.join(" or ")}: correct it, or name the project's folder with dirname.`,
+  );
+}
+
+/** Such a recipe may well be complete, and must not be given steps that it did not ask for. */
+function installsByHand({ blocks }: Situation["recipe"]): boolean {
+  return "install" in blocks || /\$\{?PKG\b|\/pkg\b/.test(blocks.build ?? "");
+}
+
+function systemsFor(recipe: Situation["recipe"]): BuildSystem[] {
+  const all = [...GENERAL_SYSTEMS, ...LANGUAGE_SYSTEMS];
+  if (recipe.buildSystem) return all.filter(({ name }) => name === recipe.buildSystem);
+  return installsByHand(recipe) ? GENERAL_SYSTEMS : all;
+}
+
+async function chooseIn(situation: Situation): Promise<Choice | undefined> {
+  const { recipe, files } = situation;
+  const present = systemsFor(recipe).filter(({ markers }) => markers.some((name) => files.includes(name)));
+  const [first] = present;
+  if (!first) return undefined;
+  const here = { folder: "", files };
+  const asked = present.find(({ option }) => option !== undefined && option in recipe.options);
+  // A @configure block has made the choice, and the tree that it leaves will show which.
+  if (asked || present.length === 1 || "configure" in recipe.blocks)
+    return { ...here, system: asked ?? first };
+
+  const tree = await situation.tree();
+  // The flaws of the others are in how they install, which a recipe that installs by hand does not ask of them.
+  const matters = ({ name }: BuildSystem): boolean => name === "configure" || !installsByHand(recipe);
+  const flaws = await Promise.all(
+    present.map((system) => (matters(system) ? system.flawIn?.(tree) : undefined)),
+  );
+  const [sound = first, ...others] = present.filter((_, index) => flaws[index] === undefined);
+  const tested = await betterTested(situation, sound, others);
+  if (tested)
+    return { ...here, system: tested, remark: `Using ${tested.name}, since ${sound.name} has no tests.` };
+  const remark = `Using ${sound.name}, since ${flaws[0]}.`;
+  return { ...here, system: sound, ...(sound !== first && { remark }) };
+}
+
+/**
+ * One of `others` that has tests, if `usual` has none. Another build system builds in another folder and installs
+ * other files, so a recipe that may rely on either keeps the usual one.
+ */
+async function betterTested(
+  { recipe, tree, hasProgram }: Situation,
+  usual: BuildSystem,
+  others: BuildSystem[],
+): Promise<BuildSystem | undefined> {
+  const reliesOnUsual =
+    Object.keys(recipe.blocks).some((name) => name !== "watch" && name !== "test") ||
+    ["make", "make install"].some((option) => option in recipe.options) ||
+    recipe.splits.length > 0;
+  if (reliesOnUsual || !runsCheck(recipe) || !usual.tests || (await usual.tests.findIn(await tree())))
+    return undefined;
+  for (const other of others) {
+    if (other.name === usual.name || !other.tests?.tools.every(hasProgram)) continue;
+    if (await other.tests.findIn(await tree())) return other;
   }
-  return names;
+  return undefined;
 }
 
-export function detectBuildSystem(
-  files: string[],
-  recipeOptions: Record<string, string>,
-): BuildSystem | undefined {
-  const present = BUILD_SYSTEMS.filter(({ markers }) => markers.some((marker) => files.includes(marker)));
-  return present.find(({ option }) => option !== undefined && option in recipeOptions) ?? present[0];
-}
-
-/** Finds where a block configured the sources, so that the automatic steps can go on from there. */
-export async function findConfiguredTree(project: Project): Promise<ConfiguredTree | undefined> {
-  const { buildFolder, sourceFolder } = project;
-  const files = await listSourceFolder(project);
-  const system = detectBuildSystem(files, {});
-  const driver = system === configureScript ? generatedMakefile : plainMakefile;
-  const inSources = MAKEFILES.some((name) => files.includes(name))
-    ? { driver, folder: sourceFolder }
-    : undefined;
-  if (inSources && (system === makefile || system === buildZsh)) return inSources;
-
-  const { outputs, newestMakefile } = await findConfigureOutput(project);
-  const [nearest = ""] = outputs.sort(byDepth);
-  const traced = CONFIGURE_OUTPUTS[posix.basename(nearest)];
-  if (traced) return { driver: traced, folder: posix.join(buildFolder, posix.dirname(nearest)) };
-
-  // A hand-written configure leaves only a Makefile, in whichever folder it was started.
-  return system === configureScript && newestMakefile
-    ? { driver, folder: posix.join(buildFolder, posix.dirname(newestMakefile)) }
-    : inSources;
-}
-
-/** Searches the build folder for files that a configure step leaves behind. The paths returned are relative to it. */
-async function findConfigureOutput(
-  project: Project,
-): Promise<{ outputs: string[]; newestMakefile: string | undefined }> {
-  const outputs: string[] = [];
-  let newest: UntrustedEntry | undefined;
-  let hasLink = false;
-  for await (const entry of project.walk(Math.max(sourceDepthOf(project), 1) + 3)) {
-    if (Object.hasOwn(CONFIGURE_OUTPUTS, posix.basename(entry.path))) outputs.push(entry.path);
-    const isNewer = entry.stats.mtimeMs > (newest?.stats.mtimeMs ?? -Infinity);
-    if (isNewer && /^([^./][^/]*\/(build\/)?)?Makefile$/.test(entry.path)) newest = entry;
-    hasLink ||= entry.stats.isSymbolicLink() && /^[^./][^/]*(\/build)?$/.test(entry.path);
+async function chooseBelow(situation: Situation): Promise<Choice | undefined> {
+  const tree = await situation.tree();
+  const { name } = situation.recipe;
+  const found: Choice[] = [];
+  for (const folder of situation.files.filter((each) => each === name || !SIDE_FOLDER.test(each)).sort()) {
+    const below = subtree(tree, folder);
+    const files = [...new Set(below.files.map((file) => file.split("/", 1)[0] ?? ""))];
+    const choice = await chooseIn({ ...situation, files, tree: async () => below });
+    const remark = `The project is in the folder ${folder}. ${choice?.remark ?? ""}`.trimEnd();
+    if (choice) found.push({ ...choice, folder, remark });
   }
-  if (!hasLink) return { outputs, newestMakefile: newest?.path };
-  // A Makefile may lie behind a symlink, which is safe to follow only inside the sandbox.
-  const listed = await project.ask("ls -t Makefile */Makefile */build/Makefile", project.buildFolder);
-  return { outputs, newestMakefile: listed.split("\n")[0] };
-}
-
-function sourceDepthOf({ buildFolder, sourceFolder }: Project): number {
-  return componentsOf(posix.relative(buildFolder, sourceFolder)).length;
-}
-
-function byDepth(a: string, b: string): number {
-  return a.split("/").length - b.split("/").length || (a < b ? -1 : 1);
+  if (found.length <= 1) return found[0];
+  const [main] = [name, ...MAIN_FOLDERS].flatMap((each) => found.filter(({ folder }) => folder === each));
+  if (main || Object.keys(situation.recipe.blocks).some((block) => /build|install/.test(block))) return main;
+  const folders = found.map(({ folder }) => posix.join(folder, "/"));
+  throw new RecipeFault(
+    `No build system was found at the top of the sources, but ${listInWords(folders, 5)} each have one: choose a folder with dirname.`,
+  );
 }

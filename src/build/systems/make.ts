@@ -1,9 +1,10 @@
 import { posix } from "node:path";
 import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import { IS_AUTOMAKE_WITHOUT_TESTS, printIfMakeRunsSomething } from "./dry-run.ts";
-import type { BuildSystem, Driver, Project, Step } from "./types.ts";
+import type { BuildSystem, Driver, Project, SourceTree, Step } from "./types.ts";
 
 export const MAKEFILES = ["GNUmakefile", "makefile", "Makefile"];
+export const TEST_TARGET = /^(check|test) *:(?!=)/m;
 
 /**
  * Prints which of the targets `check` and `test` exist. It reads make's database (`make -p`), so that included
@@ -120,7 +121,26 @@ export const plainMakefile: Driver = {
   },
 };
 
+function topMakefileOf({ files, read }: SourceTree): Promise<string> {
+  return read(MAKEFILES.find((name) => files.includes(name)) ?? "Makefile");
+}
+
 export const makefile: BuildSystem = {
+  name: "make",
   markers: MAKEFILES,
+  async flawIn(sources) {
+    const text = await topMakefileOf(sources);
+    if (/^[-s]?include\s/m.test(text)) return undefined;
+    if (!/^([\w -]{1,200} )?install( [\w -]{0,200})?:(?!=)/m.test(text))
+      return "the Makefile has no install target";
+    // One that only abbreviates `pip install` or `go install` cannot be told where to install.
+    return /DESTDIR|PREFIX|\$[({]MAKE[)}]/i.test(text)
+      ? undefined
+      : "the Makefile takes no PREFIX or DESTDIR";
+  },
+  tests: {
+    findIn: async (sources) => (TEST_TARGET.test(await topMakefileOf(sources)) ? "Makefile" : undefined),
+    tools: ["make"],
+  },
   configure: async ({ sourceFolder }) => ({ tree: { driver: plainMakefile, folder: sourceFolder } }),
 };

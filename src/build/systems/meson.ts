@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import type { Toolchain } from "../toolchain.ts";
 import { freeBuildFolder } from "./out-of-source.ts";
+import { findFile } from "./source-tree.ts";
 import type { BuildSystem, Driver } from "./types.ts";
 
 export const MESON_CROSS_FILE = "cross.ini";
@@ -57,8 +58,10 @@ export const mesonTree: Driver = {
 };
 
 export const meson: BuildSystem = {
+  name: "meson",
   markers: ["meson.build"],
   option: "meson",
+  tests: { findIn: (sources) => findFile(sources, /^meson\.build$/, /^[ \t]*test *\(/m), tools },
   async configure({ sourceFolder, toolsFolder, prefix, toolchain, arguments: given }, files) {
     const name = freeBuildFolder(files);
     // Meson refuses an option that is given twice.

@@ -1,4 +1,5 @@
 import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
+import type { BuildSystemName } from "../../recipe/build-systems.ts";
 import type { Arguments } from "../options.ts";
 import type { Toolchain } from "../toolchain.ts";
 
@@ -20,6 +21,16 @@ export interface Project {
   ask(script: string, folder: string): Promise<string>;
   /** What the build folder holds, down to `depth`. */
   walk(depth: number): AsyncIterable<UntrustedEntry>;
+  /** The text of a file, by its path from the build folder. "" unless it is a regular file. */
+  read(path: string): Promise<string>;
+}
+
+/** A project's files before it is configured. Paths are relative to its folder. */
+export interface SourceTree {
+  /** The regular files, down to a few folders deep. */
+  files: string[];
+  /** "" unless it is a regular file. */
+  read(path: string): Promise<string>;
 }
 
 /** A shell script, and the folder that it runs in. */
@@ -57,10 +68,21 @@ export interface ConfiguredTree {
 }
 
 export interface BuildSystem {
+  /** What `build-system:` calls it. */
+  name: BuildSystemName;
   /** The build system is detected if the source folder has any of these files. */
   markers: string[];
   /** A recipe that sets this option prefers it to the other build systems of the same sources. */
   option?: keyof Arguments;
+  /** Why it would not build and install these sources, to follow "since". It then loses to any other that would. */
+  flawIn?(sources: SourceTree): Promise<string | undefined>;
+  /** Only systems that have this are weighed against each other by their tests. */
+  tests?: {
+    /** The file that declares tests, if there is one. */
+    findIn(sources: SourceTree): Promise<string | undefined>;
+    /** The programs without which it is not worth changing to this system. */
+    tools: string[];
+  };
   /** `files` are the names in the source folder. `step` is absent if there is nothing to configure. */
   configure(project: Project, files: string[]): Promise<{ step?: Step; tree: ConfiguredTree }>;
 }
