@@ -1,9 +1,10 @@
 import type { Recipe } from "../../recipe/model.ts";
 import { readListing } from "./listing.ts";
 import { type ListingPlan, planWatch, type TagsPlan } from "./plan.ts";
+import { findRenamed } from "./renames.ts";
 import { type RunScript, scriptRunner, WatchFault, type WatchSetting, withCause } from "./run.ts";
 import { type FoundVersions, readTags } from "./tags.ts";
-import { errorVerdict, judgeVersions, judgeWatchOutput, type WatchVerdict } from "./verdict.ts";
+import { errorVerdict, judgeVersions, judgeWatchOutput, type Watched, type WatchVerdict } from "./verdict.ts";
 
 export interface UpstreamCheck extends WatchSetting {
   recipe: Recipe;
@@ -23,19 +24,36 @@ export async function checkUpstream({ recipe, auto, ...setting }: UpstreamCheck)
     if (plan.kind === "block")
       return await checkBlock(plan.script, recipe, scriptRunner("@watch", setting, urls));
     const run = scriptRunner(`The check of ${plan.host}`, setting, urls);
-    const { place, versions, caveat } = await findVersions(plan, recipe, run);
-    const verdict =
-      judgeVersions(recipe, versions) ??
-      errorVerdict(
-        versions.length > 0
-          ? `The recipe's filters leave none of the versions in ${place}: check them.`
-          : `Nothing in ${place} is named like the recipe's source: check its URL, or add a @watch.`,
-      );
-    return caveat ? { ...verdict, reason: `${verdict.reason} ${caveat}` } : verdict;
+    const found = await findVersions(plan, recipe, run);
+    const verdict = judgeFound(recipe, found);
+    return found.caveat ? { ...verdict, reason: `${verdict.reason} ${found.caveat}` } : verdict;
   } catch (error) {
     if (error instanceof WatchFault) return errorVerdict(error.message);
     throw error;
   }
+}
+
+/** The verdict of an automatic check, which also weighs the names that do not fit the source's pattern. */
+export function judgeFound(recipe: Watched, { place, versions, seen }: FoundVersions): WatchVerdict {
+  const verdict =
+    judgeVersions(recipe, versions) ??
+    errorVerdict(
+      versions.length > 0
+        ? `The recipe's filters leave none of the versions in ${place}: check them.`
+        : `Nothing in ${place} is named like the recipe's source: check its URL, or add a @watch.`,
+    );
+  const newer = verdict.state === "outdated" ? verdict.upstream : null;
+  const renamed = seen && findRenamed(seen, recipe, newer ?? recipe.version);
+  if (!renamed) return verdict;
+  const [name, upstream] = [JSON.stringify(renamed.name), renamed.version];
+  if (renamed.isCertain) {
+    const reason = `Upstream has ${upstream}; the recipe has ${recipe.version}. It is named in a new way, as ${name}: change the source's URL to match.`;
+    return { state: "outdated", upstream, reason };
+  }
+  if (newer) return verdict;
+  return errorVerdict(
+    `There may be a newer release: ${name} is in ${place}. If it is one, change the recipe's version and source to match. If not, add that name to watch-ignore.`,
+  );
 }
 
 async function checkBlock(script: string, recipe: Recipe, run: RunScript): Promise<WatchVerdict> {

@@ -1,5 +1,5 @@
-import { unescape as percentDecode } from "node:querystring";
 import type { SourceUrl } from "../../recipe/source-url.ts";
+import { namesIn } from "./links.ts";
 import { type RunScript, WatchFault, withCause } from "./run.ts";
 
 /**
@@ -37,29 +37,4 @@ async function ask(url: SourceUrl, flag: string, run: RunScript): Promise<string
   const isAbsent = FTP_NOT_FOUND.includes(exitCode) || /error: 4(04|10)\b/.test(errorText);
   if (isAbsent || /error: 40[0-5]\b/.test(errorText)) return { refusal, isAbsent };
   throw new WatchFault(refusal);
-}
-
-/**
- * The file names in a listing.
- * If the page has links, only they count: its text has sizes, dates and the server's version.
- */
-export function namesIn(page: string): string[] {
-  const visible = page.replaceAll(/<!--.*?(-->|$)/gs, "");
-  const links = Array.from(
-    visible.matchAll(/\bhref\s{0,9}=\s{0,9}(?:"([^"<>]*)|'([^'<>]*)|([^\s<>]+))/gi),
-    ([, double, single, bare]) => double ?? single ?? bare ?? "",
-  );
-  const paths = links.length > 0 ? links.map(withoutEntities) : visible.split(/[\s"'<>,]+/);
-  return [...new Set(paths.map(lastName))].filter(Boolean);
-}
-
-function withoutEntities(link: string): string {
-  return link.replaceAll(/&#(x[\da-f]{1,2}|\d{1,3});/gi, (_, code) =>
-    String.fromCharCode(Number(`0${code}`)),
-  );
-}
-
-function lastName(link: string): string {
-  const path = link.replace(/[?#].*/s, "").replace(/\/(download)?$/, "");
-  return percentDecode(path.slice(path.lastIndexOf("/") + 1));
 }

@@ -1,8 +1,9 @@
 import { compareVersions } from "../../lib/version/order.ts";
 import { SourceUrl } from "../../recipe/source-url.ts";
 import { hasFile, listFolder, type Refusal } from "./folder.ts";
-import { versionsIn, withoutCompression } from "./name-pattern.ts";
+import { isArchive, type NamePattern, versionsIn, withoutCompression } from "./name-pattern.ts";
 import type { Folder, ListingPlan } from "./plan.ts";
+import { readReleaseName, wordsIn } from "./release-name.ts";
 import { type RunScript, WatchFault } from "./run.ts";
 import type { FoundVersions } from "./tags.ts";
 import { filterVersions, type Watched } from "./verdict.ts";
@@ -17,6 +18,9 @@ interface Walk {
   plan: ListingPlan;
   recipe: Watched;
   run: RunScript;
+  /** Every name that was listed so far, and those of them that lie in a newer folder than the recipe's. */
+  names: string[][];
+  inNewerFolder: string[][];
 }
 
 /** A folder that is being looked into. */
@@ -26,17 +30,24 @@ interface Place {
   below: Folder[];
   /** The version, if this folder or one above it is named after a single release. */
   release?: string | undefined;
+  /** Whether this folder or one above it is named after a newer release or series than the recipe's. */
+  isNewer?: boolean | undefined;
 }
 
-type Found = Omit<FoundVersions, "place">;
+type Found = Omit<FoundVersions, "place" | "seen">;
 
 export async function readListing(
   plan: ListingPlan,
   recipe: Watched,
   run: RunScript,
 ): Promise<FoundVersions | Refusal> {
-  const found = await walk({ url: plan.root, below: plan.folders }, { plan, recipe, run });
-  return "refusal" in found ? found : { ...found, place: `the listing of ${plan.root}` };
+  const context: Walk = { plan, recipe, run, names: [], inNewerFolder: [] };
+  const found = await walk({ url: plan.root, below: plan.folders }, context);
+  if ("refusal" in found) return found;
+  const { namePattern } = plan;
+  const [names, inNewerFolder] = [context.names.flat(), context.inNewerFolder.flat()];
+  const seen = namePattern && { kind: "files" as const, names, inNewerFolder, namePattern };
+  return { ...found, place: `the listing of ${plan.root}`, seen };
 }
 
 async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
@@ -48,9 +59,10 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
   const listed = await listFolder(place.url, context.run);
   const names = "refusal" in listed ? [] : listed;
   const siblings = names.flatMap((name) =>
-    versionsIn([name], namePattern, own).map((version) => ({ name, version })),
+    versionsOfFolder(name, namePattern, own, context.recipe).map((version) => ({ name, version })),
   );
   // A download page may link to the files themselves.
+  context.names.push(names.filter(isArchive));
   const linked = versionsOfFiles(names, context);
   if (siblings.length > 0 || linked.length > 0) {
     const found = await searchNewest(place, siblings, own, context);
@@ -60,6 +72,16 @@ async function walk(place: Place, context: Walk): Promise<Found | Refusal> {
   const caveat = `Only the folder ${folder.name} was seen, as ${place.url} lists no others.`;
   const found = await walk(inside(place, folder.name), context);
   return "refusal" in found ? found : { ...found, caveat };
+}
+
+/** A newer folder counts in another spelling too: `1.2` may be followed by `v1.3` or `foo-1.3`. */
+function versionsOfFolder(name: string, pattern: NamePattern, own: string, recipe: Watched): string[] {
+  const exact = versionsIn([name], pattern, own);
+  const read = exact.length > 0 || isArchive(name) ? undefined : readReleaseName(name, own);
+  if (!read || compareVersions(read.version, own) <= 0) return exact;
+  const projects = ["", recipe.name, ...pattern.prefixes].map(wordsIn);
+  const variants = ["", "x", pattern.suffix].map(wordsIn);
+  return projects.includes(read.project) && variants.includes(read.variant) ? [read.version] : [];
 }
 
 /**
@@ -86,7 +108,11 @@ async function searchNewest(
     .filter(({ version }, rank) => rank < MOST_FOLDERS || version === own);
   let versions: string[] = [];
   for (const { name, version } of candidates) {
-    const found = await walk(inside(place, name, arePerRelease ? version : undefined), context);
+    const isNewer = place.isNewer || compareVersions(version, own) > 0;
+    const found = await walk(
+      inside({ ...place, isNewer }, name, arePerRelease ? version : undefined),
+      context,
+    );
     if ("refusal" in found) {
       if (found.isAbsent) continue;
       return found;
@@ -98,17 +124,25 @@ async function searchNewest(
 }
 
 function inside(place: Place, name: string, release = place.release): Place {
-  return { url: append(place.url, `${encodeURIComponent(name)}/`), below: place.below.slice(1), release };
+  return {
+    ...place,
+    url: append(place.url, `${encodeURIComponent(name)}/`),
+    below: place.below.slice(1),
+    release,
+  };
 }
 
 function append(url: SourceUrl, text: string): SourceUrl {
   return new SourceUrl(url.reveal() + text);
 }
 
-async function readFiles({ url, release }: Place, context: Walk): Promise<Found | Refusal> {
+async function readFiles({ url, release, isNewer }: Place, context: Walk): Promise<Found | Refusal> {
   const { plan, recipe, run } = context;
   const names = await listFolder(url, run);
-  const versions = "refusal" in names ? [] : versionsOfFiles(names, context);
+  const listed = "refusal" in names ? [] : names;
+  const versions = versionsOfFiles(listed, context);
+  context.names.push(listed);
+  if (isNewer && versions.length === 0) context.inNewerFolder.push(listed);
   if (release === undefined || versions.length > 0) return "refusal" in names ? names : { versions };
   // A release's folder often has no listing, so ask directly for the file name that this release would have.
   const written = (version: string): string => version.replaceAll(".", plan.namePattern?.separator ?? ".");

@@ -1,3 +1,5 @@
+import { PRERELEASE_WORDS } from "./prerelease.ts";
+
 /** How upstream names a tag, folder or file: the text around the version. */
 export interface NamePattern {
   /** A name may start with any one of these. */
@@ -7,18 +9,23 @@ export interface NamePattern {
   separator: string;
 }
 
-export const PRERELEASE_WORDS = "alpha beta rc pre preview prerelease dev devel test snapshot nightly".split(
-  " ",
-);
 const PATCH_WORDS = ["p", "pl", "post", "patch", "errata"];
 const LONGEST_VERSION = 64;
 
 /** Projects change their compression now and then, and that must not hide a release. */
-const TARBALL = /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tzst)$/i;
+const TARBALL = /\.(tar(\.(gz|bz[23]?|xz|zstd?|lz|lzma|lzo|lz4|br|z))?|tgz|tbz2?|txz|tlz|tzst)$/i;
 
 /** Normalises a file name for comparison, so that every kind of tarball ends in `.tar`. */
 export function withoutCompression(name: string): string {
   return name.replace(TARBALL, ".tar");
+}
+
+export function withoutArchiveType(name: string): string {
+  return withoutCompression(name).replace(/\.(tar|zip|7z)$/i, "");
+}
+
+export function isArchive(name: string): boolean {
+  return withoutArchiveType(name) !== name;
 }
 
 /** Derives the pattern from a name with a known version. Undefined if the name does not contain the version. */
@@ -58,7 +65,9 @@ export function versionsIn(
  * another project.
  */
 function versionPattern(like: string): RegExp {
-  const words = [...PRERELEASE_WORDS, ...PATCH_WORDS, ...(like.match(/[a-z]+/gi) ?? [])].join("|");
+  const words = [...PRERELEASE_WORDS, "m(?=\\d)", ...PATCH_WORDS, ...(like.match(/[a-z]+/gi) ?? [])].join(
+    "|",
+  );
   const separators = escaped(`.${like.replaceAll(/[a-z\d]/gi, "")}`);
   const numbers = String.raw`\d+(?:[${separators}]\d+)*`;
   const tail = `(?:[._~+-]?(?:${words})(?![a-z])(?:[._-]?${numbers})?){0,3}`;

@@ -1,13 +1,17 @@
+import { posix } from "node:path";
 import { gitEnvironment } from "../../lib/git/git.ts";
 import { remoteFor } from "../../lib/git/remote.ts";
 import { versionsIn } from "./name-pattern.ts";
 import type { TagsPlan } from "./plan.ts";
+import type { SeenNames } from "./renames.ts";
 import { type RunScript, withCause } from "./run.ts";
 
 /** The versions that an automatic check (`watch: auto`) found, and where it found them. */
 export interface FoundVersions {
   place: string;
   versions: string[];
+  /** Undefined if the version is not in the name of the source's file. */
+  seen: SeenNames | undefined;
   /** A sentence for the verdict, if part of upstream could not be listed. */
   caveat?: string | undefined;
 }
@@ -30,8 +34,14 @@ export async function readTags(
       REMOTE: remote.url,
     });
     const tags = stdout.match(/(?<=\trefs\/tags\/).+/g) ?? [];
-    if (exitCode === 0)
-      return { place: `the tags of ${url}`, versions: versionsIn(tags, namePattern, version) };
+    if (exitCode === 0) {
+      const repository = posix.basename(String(url), ".git");
+      return {
+        place: `the tags of ${url}`,
+        versions: versionsIn(tags, namePattern, version),
+        seen: { kind: "tags", names: tags, namePattern, repository },
+      };
+    }
     refusals.push(withCause(`The tags of ${url} could not be read`, errorText));
   }
   return { refusal: refusals[0] ?? "" };

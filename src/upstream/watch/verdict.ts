@@ -1,7 +1,7 @@
 import { runInNewContext } from "node:vm";
 import { compareVersions } from "../../lib/version/order.ts";
 import type { Recipe, WatchFilters } from "../../recipe/model.ts";
-import { PRERELEASE_WORDS } from "./name-pattern.ts";
+import { isUnwantedPrerelease } from "./prerelease.ts";
 
 export interface WatchVerdict {
   state: "current" | "outdated" | "ahead" | "error";
@@ -16,11 +16,7 @@ export type Watched = Pick<Recipe, "name" | "version" | "watchFilters">;
  * are allowed.
  */
 const VALID_VERSION = /^\d[A-Za-z0-9._+~-]{0,63}$/;
-const PRERELEASE = new RegExp(
-  String.raw`(?<![a-z])((${PRERELEASE_WORDS.join("|")})(?![a-z])|[ab]\d+(?![a-z\d]))`,
-  "i",
-);
-const DATE = /^(19|20)\d\d[._-]?(0\d|1[0-2])[._-]?[0-3]\d/;
+export const DATE = /^(19|20)\d\d[._-]?(0\d|1[0-2])[._-]?[0-3]\d/;
 const MATCHING_TIMEOUT_MS = 2000;
 
 export function errorVerdict(reason: string): WatchVerdict {
@@ -85,9 +81,10 @@ export function filterVersions(
     const mend = "take any repeat within a repeat, such as (\\d+)+, out of watch-include and watch-exclude";
     return { fault: `A filter takes too long to match: ${mend}.` };
   }
-  const takesPrereleases = watchFilters.prereleases || PRERELEASE.test(version);
   const releases = candidates.filter(
-    (each) => (takesPrereleases || !PRERELEASE.test(each)) && (DATE.test(version) || !DATE.test(each)),
+    (each) =>
+      (watchFilters.prereleases || !isUnwantedPrerelease(each, version)) &&
+      (DATE.test(version) || !DATE.test(each)),
   );
   return { candidates, releases };
 }

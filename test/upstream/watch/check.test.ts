@@ -67,6 +67,20 @@ const IN_SERIES = `1.2/${FLAT}`;
 test.each([
   ["HTML", FLAT, { "": page("foo-1.10.tar.xz", "libfoo-2.0.tar.gz", "foo-docs-3.tar.gz") }, outdated("1.10")],
   ["plain text", FLAT, { "": "foo-1.2.3.tar.gz\nfoo-1.3-rc1.tar.gz\n" }, { state: "current" }],
+  ["escaped links", FLAT, { "": '<p data-all="[&quot;/foo-1.3.tar.gz&quot;]">' }, outdated("1.3")],
+  ["renamed files", FLAT, { "": page("foo-1.2.3.tar.gz", "Foo_v1.3.zip") }, outdated("1.3")],
+  [
+    "renamed folders",
+    IN_SERIES,
+    { ...SERIES, "": page("1.2/", "v1.3.x/", "bar-1.9/"), "v1.3.x/": page("foo-1.3.1.tar.gz") },
+    outdated("1.3.1"),
+  ],
+  [
+    "another name in a newer folder",
+    `%{version}/${FLAT}`,
+    { "": page("1.2.3/", "2.5/"), "1.2.3/": page("foo-1.2.3.tar.gz"), "2.5/": page("bar-2.5.tar.gz") },
+    error('There may be a newer release: "bar-2.5.tar.gz"'),
+  ],
   ["no such file", FLAT, { "": page("index.html") }, error("is named like the recipe's source")],
   ["a refusal", FLAT, { "": status(403) }, error("403")],
   ["folders of series", IN_SERIES, SERIES, outdated("1.10.1")],
@@ -130,7 +144,16 @@ test.each([
 test("tags are read from the repository behind a source", async () => {
   const repository = recipeRepository(scratch());
   repository.commit({ README: "" });
-  for (const tag of ["v1.2.3", "v1.10.0", "v2.0.0-rc1", "v3.0-docs", "cli/v1.4.0", "9.0"])
+  for (const tag of [
+    "v1.2.3",
+    "v1.10.0",
+    "v2.0.0-rc1",
+    "v3.0-docs",
+    "cli/v1.4.0",
+    "9.0",
+    "gui/v1.2.3",
+    "gui@1.3.0",
+  ])
     repository.git("tag", "--annotate", "-m", tag, tag);
   repository.git("update-server-info");
   const file = (name) => readFileSync(join(repository.folder, ".git", name));
@@ -139,6 +162,7 @@ test("tags are read from the repository behind a source", async () => {
 
   expect(await verdictFor(site.url("o/r/archive/v%{version}.tar.gz"))).toMatchObject(outdated("1.10.0"));
   expect(await verdictFor(`git+${site.url("o/r.git")}#cli/v%{version}`)).toMatchObject(outdated("1.4.0"));
+  expect(await verdictFor(`git+${site.url("o/r.git")}#gui/v%{version}`)).toMatchObject(outdated("1.3.0"));
   expect(await verdictFor(`git+${site.url("o/gone.git")}#v%{version}`)).toMatchObject(error("not found"));
 });
 

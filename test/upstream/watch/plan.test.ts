@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { namesIn } from "../../../src/upstream/watch/folder.ts";
+import { namesIn } from "../../../src/upstream/watch/links.ts";
 import { namePatternOf, versionsIn, withoutCompression } from "../../../src/upstream/watch/name-pattern.ts";
 import { planWatch } from "../../../src/upstream/watch/plan.ts";
 import { recipeOf } from "./recipe.ts";
@@ -110,6 +110,14 @@ test.each([
   ['<a href="https://h.invalid/files/a.tgz/download">', "a.tgz"],
   ["a.tgz\r\npub/b.tgz\r\n", "a.tgz b.tgz"],
   ['[{"name":"a.tgz"}]', "[{ name : a.tgz }]"],
+  ['<link href="s.css"><p data-files="[&quot;/q/a.tgz&quot;,&#34;9.9&#34;]">b.tgz is to come', "s.css a.tgz"],
+  [String.raw`<a href="up"><script>f("\/q\/a.tgz", '\u002Fb\x2D1.zip')</script>`, "up a.tgz b-1.zip"],
+  ['<a href="up">&lt;a href=&amp;quot;1.3&#x2F;&amp;quot;&gt;', "up 1.3"],
+  [
+    '<a href="get?id=1&amp;file=a.tgz"><a href="go?to=https%3A%2F%2Fh.invalid%2Fb.tgz">',
+    "get go a.tgz b.tgz",
+  ],
+  ['<atom:link href="rss"/><link>https://h.invalid/a.tgz/download</link>', "rss a.tgz"],
 ])("the page %j names '%s'", (page, names) => {
   expect(namesIn(page).join(" ")).toBe(names);
 });
