@@ -8,6 +8,7 @@ import { ARCHITECTURE, LIMITS, REPOSITORY, TOP_LEVEL } from "../src/config/keys.
 import { NOTICE } from "../src/config/notices.ts";
 import { RETENTION } from "../src/config/retention.ts";
 import { keysOf } from "../src/config/setting.ts";
+import { RULES as LINT_RULES } from "../src/recipe/lint/registry.ts";
 import { projectRoot } from "./support/commands.ts";
 
 const read = (path) => readFileSync(join(projectRoot, path), "utf8");
@@ -50,6 +51,7 @@ test.for([
   ["packaging", Object.keys(RULES)],
   ["install-test", Object.keys(INSTALL_CHECKS)],
   ["building", WARNING_CHECKS],
+  ["recipes", Object.keys(LINT_RULES)],
 ])("the page on %s names each of its keys or checks", ([page, names]) => {
   const text = prose(`docs/${page}.md`);
   expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);

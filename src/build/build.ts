@@ -8,9 +8,10 @@ import { withoutTestOnly } from "./dependencies.ts";
 import { makePackages } from "./finish.ts";
 import { installTest } from "./install-test/index.ts";
 import { stagedPackage } from "./install-test/packages.ts";
+import { loadRecipe, warnOfFindings } from "./load-recipe.ts";
 import type { PackagingJob } from "./packaging/index.ts";
 import type { Phases } from "./phases.ts";
-import { type Attempt, loadRecipe, openContext, prepare } from "./prepare.ts";
+import { type Attempt, openContext, prepare } from "./prepare.ts";
 import { type Product, runSession } from "./session.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
@@ -33,9 +34,10 @@ export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
 async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>): Promise<Product> {
   const { settings, base, folders, phases, log, signal } = attempt;
   const prepared = await phases.run("prepare", async () => {
-    const recipe = await loadRecipe(attempt, attempt);
-    attempt.begin(recipe);
-    return prepare(attempt, recipe);
+    const loaded = await loadRecipe(attempt, attempt);
+    attempt.begin(loaded.recipe);
+    await warnOfFindings(loaded, attempt.warn);
+    return prepare(attempt, loaded.recipe);
   });
   const { recipe, installed, toolchain } = prepared;
 

@@ -1,20 +1,14 @@
 import { availableParallelism } from "node:os";
 import { join, posix } from "node:path";
-import { buffer } from "node:stream/consumers";
-import { recipeContextFor } from "../config/build-settings.ts";
-import { MAX_SPEC_BYTES } from "../lib/spec/parse.ts";
 import { quote } from "../lib/system/shell-words.ts";
-import { openUntrusted, walkUntrusted } from "../lib/system/untrusted.ts";
+import { walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, hasTestBlock, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
-import { readRecipe } from "../recipe/read.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { selectDependencies } from "./dependencies.ts";
 import { defaultVariables, includeFlags, libraryFlags, programPath, type SearchPlan } from "./environment.ts";
-import { RecipeFault } from "./fault.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
 import { installPackages } from "./package-cache.ts";
-import { waiverFault } from "./packaging/rules/registry.ts";
 import { cachedProbe } from "./probe-cache.ts";
 import type { Session } from "./session.ts";
 import { shellIn } from "./shell.ts";
@@ -22,7 +16,7 @@ import type { BuildContext } from "./steps.ts";
 import { readEnd } from "./test-results.ts";
 import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
-import type { AvailablePackage, BuildRequest, RecipePlace } from "./types.ts";
+import type { AvailablePackage, BuildRequest } from "./types.ts";
 import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
 import {
   type Folders,
@@ -48,23 +42,6 @@ export interface Prepared {
   workspace: Workspace;
   toolchain: Toolchain;
   environment: Variables;
-}
-
-export async function loadRecipe(
-  { settings, sandbox, folders, isBootstrap }: Session,
-  { recipeFolder, recipeFile }: RecipePlace,
-): Promise<Recipe> {
-  const file = await openUntrusted(recipeFolder, recipeFile);
-  if (!file) throw new RecipeFault(`${recipeFile} is missing or is a link: it must be a regular file.`);
-  const recipe = readRecipe(await buffer(file.createReadStream({ end: MAX_SPEC_BYTES })), recipeFile, {
-    ...recipeContextFor(settings, availableParallelism()),
-    isBootstrap,
-    stagingFolder: sandbox === "none" ? folders.staging : undefined,
-  });
-  // Reject an unknown name in `waive:` now, rather than after an hour of compiling.
-  const fault = recipe.waivedChecks.map(waiverFault).find(Boolean);
-  if (fault) throw new RecipeFault(fault);
-  return recipe;
 }
 
 /** Installs the dependencies, finds the tools and settles the environment. */

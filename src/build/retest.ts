@@ -2,7 +2,7 @@ import { checkBase } from "./base/check.ts";
 import { enterRoot } from "./base/enter.ts";
 import { installTest } from "./install-test/index.ts";
 import { cachedPackage } from "./install-test/packages.ts";
-import { loadRecipe } from "./prepare.ts";
+import { loadRecipe } from "./load-recipe.ts";
 import { runSession } from "./session.ts";
 import {
   type AvailablePackage,
@@ -30,7 +30,7 @@ export async function runRetest(request: RetestRequest): Promise<BuildOutcome> {
     const session = await enterRoot(started);
     const place = request.recipe;
     const source = await session.phases.run("prepare", async () => {
-      const source = place && { folder: place.recipeFolder, recipe: await loadRecipe(session, place) };
+      const source = place && (await loadRecipe(session, place));
       session.begin(source?.recipe);
       return source;
     });

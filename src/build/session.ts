@@ -94,7 +94,7 @@ export async function runSession(
   await report.finish();
   return {
     ...verdict,
-    reason: withWarnings(verdict.reason, warnings.all),
+    reason: withWarnings(verdict.reason, warnings.all, verdict.state === "failed"),
     warnings: warnings.all,
     testing: phases.testing,
     ...paths,

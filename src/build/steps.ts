@@ -1,6 +1,7 @@
 import { statfs } from "node:fs/promises";
 import { posix } from "node:path";
 import type { BuildSettings } from "../config/build-settings.ts";
+import { quote } from "../lib/system/shell-words.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { commandsNotFound } from "./base/missing-tools.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
@@ -51,14 +52,24 @@ const ADVICE: [RegExp, string][] = [
   ],
 ];
 
+/** How shells, compilers and build systems say that the project's files are not in the current folder. */
+const FILE_NOT_FOUND =
+  /No such file|\/\S*: not found|No (rule to make target|targets specified)|cannot (open|stat|find)|can't (open|read)|does not (appear to )?contain|could not find|is required$|file not found/i;
+
 export function blockStep({ recipe, project }: BuildContext, name: string): Step | undefined {
   const script = recipe.blocks[name];
-  return script === undefined ? undefined : { script, folder: project.buildFolder, tools: [] };
+  if (script === undefined) return undefined;
+  // SRC is not exported, since many Makefiles add their files to a variable of that name. A recipe may have its own.
+  const needsSrc = /\$\{?SRC\b/.test(script) && !/(^|;)\s*SRC=/m.test(script);
+  const prelude = needsSrc ? `SRC=\${SRC-${quote(project.sourceFolder)}}; ` : "";
+  return { script: prelude + script, folder: project.buildFolder, tools: [] };
 }
 
 export interface StepRun extends ScriptResult {
   /** Where its output starts in the log. */
   from: Place;
+  /** Set for a block that runs above the sources and shows no sign of entering them: their folder's name. */
+  missedFolder?: string | undefined;
 }
 
 /** Runs a step and returns its result. A non-zero exit status does not throw. */
@@ -78,7 +89,17 @@ export async function startStep(
   const from = phase.log.place;
   const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...overrides };
   const slot = step.writesToSlot && context.writableSlot;
-  return { ...(await (slot ? installThroughSlot(slot, script) : context.shell.run(script))), from };
+  return {
+    ...(await (slot ? installThroughSlot(slot, script) : context.shell.run(script))),
+    from,
+    missedFolder: folderMissedBy(context, name),
+  };
+}
+
+function folderMissedBy({ recipe, project }: BuildContext, block: string): string | undefined {
+  const [script, folder] = [recipe.blocks[block], posix.relative(project.buildFolder, project.sourceFolder)];
+  if (script === undefined || block === "test" || folder === "") return undefined;
+  return /\bcd\s|\bSRC\b|\s-C/.test(script) || script.includes(`${folder}/`) ? undefined : folder;
 }
 
 /**
@@ -114,13 +135,16 @@ export async function hostFaultIn(
 export async function faultOf(
   phase: Phase,
   label: string,
-  { exitCode, from }: StepRun,
+  { exitCode, from, missedFolder }: StepRun,
   suspect?: LogLine,
 ): Promise<RecipeFault> {
   const line = await findCauseInLog(phase.log, from, suspect);
   if (!line) return new RecipeFault(`${label} exited with status ${exitCode} and printed nothing.`);
   const cause = briefly(line.text).replace(/\.$/, "");
-  const advice = ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
+  const advice =
+    missedFolder && FILE_NOT_FOUND.test(cause)
+      ? `a block starts above the sources, which are in ${missedFolder}, so begin it with cd "$SRC"`
+      : ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
   const reason = `${cause} (${label} exited with status ${exitCode})${advice ? `: ${advice}` : ""}.`;
   return new TracedFault(reason, { text: line.text, ...line.place, isTest: false });
 }

@@ -1,9 +1,11 @@
 import { printable, shorten } from "../lib/system/printable.ts";
 import { count } from "../lib/system/words.ts";
+import { WARNING_RULES } from "../recipe/lint/registry.ts";
+import type { Rule } from "../recipe/lint/rule.ts";
 import { RecipeFault } from "./fault.ts";
 import type { Phase } from "./phases.ts";
 
-/** The checks that warn. A recipe waives them by these names, and the manual has a row for each. */
+/** The checks that warn, beside the lint rules. A recipe waives them by these names, and the manual has a row for each. */
 export const WARNING_CHECKS = [
   "patch-fuzz",
   "partial-patch",
@@ -20,7 +22,7 @@ export const WARNING_CHECKS = [
   "underlinked-library",
 ] as const;
 
-export type WarningCheck = (typeof WARNING_CHECKS)[number];
+export type WarningCheck = (typeof WARNING_CHECKS)[number] | keyof typeof WARNING_RULES;
 
 /** A finding that makes a package or its verdict doubtful, without proving either wrong. */
 export interface Warning {
@@ -83,7 +85,12 @@ export function judgeWarnings(phase: Phase, warnings: Warning[], strict: boolean
   );
 }
 
-/** A build's reason, followed by a sentence for each warning. */
-export function withWarnings(reason: string, warnings: readonly Warning[]): string {
-  return [reason, ...warnings.map(({ check, message }) => `Warning (${check}): ${message}`)].join(" ");
+/** A build's reason with a sentence for each warning. If the build failed, the slips that may be why come first. */
+export function withWarnings(reason: string, warnings: readonly Warning[], hasFailed: boolean): string {
+  const rules: Record<string, Rule | undefined> = WARNING_RULES;
+  const leading = warnings.filter(({ check }) => hasFailed && rules[check]?.mayFailBuild);
+  const trailing = warnings.filter((warning) => !leading.includes(warning));
+  const sentence = ({ check, message }: Warning) => `Warning (${check}): ${message}`;
+  const outcome = leading.length > 0 ? `Then the build failed: ${reason}` : reason;
+  return [...leading.map(sentence), outcome, ...trailing.map(sentence)].join(" ");
 }

@@ -1,5 +1,6 @@
 import { UserError } from "../lib/system/errors.ts";
 import type { RecipeContext } from "../recipe/model.ts";
+import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
 
@@ -18,6 +19,8 @@ export interface BuildSettings {
   base?: string[];
   /** The names and sonames that may be left to the base system without a warning. Absent if there are none. */
   baseSystem?: readonly string[];
+  /** The architectures that the configuration defines beside the usual ones. Absent if there are none. */
+  addedArchitectures?: string[];
 }
 
 export function buildSettingsFor(
@@ -30,6 +33,9 @@ export function buildSettingsFor(
   const { environment, ...architecture } = defined;
   const base = repository?.base ?? config.base;
   const baseSystem = repository?.baseSystem ?? config.baseSystem;
+  const added = config.definedArchitectures
+    .map(({ name }) => name)
+    .filter((name) => !Object.hasOwn(KNOWN_TRIPLETS, name));
   return {
     architecture,
     slot: repository?.slot ?? config.slot,
@@ -40,7 +46,13 @@ export function buildSettingsFor(
     ...(config.strict && { strict: true }),
     ...(base.length > 0 && { base }),
     ...(baseSystem.length > 0 && { baseSystem }),
+    ...(added.length > 0 && { addedArchitectures: added }),
   };
+}
+
+/** The architectures that a recipe may name. */
+export function knownArchitectures({ architecture, addedArchitectures = [] }: BuildSettings): string[] {
+  return [...new Set([...Object.keys(KNOWN_TRIPLETS), architecture.name, ...addedArchitectures])];
 }
 
 export function recipeContextFor(settings: BuildSettings, jobs = 1): RecipeContext {

@@ -2,10 +2,11 @@ import { type Section, type SpecDocument, SpecError, START_OF_FILE } from "../li
 import { convert, readList, readOne, readSet } from "../lib/spec/fields.ts";
 import { anyText, boolean, duration, oneOf, regularExpression } from "../lib/spec/formats.ts";
 import { nearest, suggest } from "../lib/spec/nearest.ts";
-import { parseSpec, refuseRepeat } from "../lib/spec/parse.ts";
+import { parseSpecText, refuseRepeat, specTextOf } from "../lib/spec/parse.ts";
 import { type Entries, Scope } from "../lib/spec/scope.ts";
 import { withoutKnownCredentials } from "../lib/spec/urls.ts";
 import { buildSystemName } from "./build-systems.ts";
+import { ourKeyFor } from "./foreign-words.ts";
 import * as formats from "./formats.ts";
 import { ALIASES } from "./keys.ts";
 import {
@@ -18,6 +19,7 @@ import {
   STAGING_FOLDER,
 } from "./model.ts";
 import { readOptions } from "./options.ts";
+import { explainingRefusals } from "./refusals.ts";
 import { readSources } from "./sources.ts";
 import { variablesIn } from "./variables.ts";
 
@@ -33,7 +35,12 @@ export function readRecipe(bytes: Uint8Array, file: string, context: RecipeConte
  * `resolveRecipe` applies those.
  */
 export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
-  const parsed = parseSpec(bytes, file);
+  const text = specTextOf(bytes, file);
+  return explainingRefusals(text, () => checkSections(parseSpecText(text, file)));
+}
+
+function checkSections(parsed: SpecDocument): SpecDocument {
+  const { file } = parsed;
   const systems = new Map<string, Section>();
   for (const section of parsed.sections) {
     const { kind, target } = section;
@@ -70,6 +77,10 @@ function checkBootstrapSection({ file, sections }: SpecDocument, section: Sectio
 }
 
 export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Recipe {
+  return explainingRefusals(parsed.text, () => recipeOf(parsed, context));
+}
+
+function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
   const scope = scopeOf(parsed, context);
   const main = describe(scope, {
     name: readOne(scope, "name", formats.name) ?? refuseMissing(scope, "name"),
@@ -166,6 +177,8 @@ function refuseMissing(scope: Scope, key: string): never {
   if (empty) throw scope.error(empty, `${key} is empty: give it a value`);
   const typo = scope.entry(nearest(key, scope.keys()) ?? key);
   if (typo) throw scope.error(typo, `the recipe has no ${key}: is ${typo.key} a typo for it?`);
+  const foreign = scope.entry(scope.keys().find((each) => ourKeyFor(each) === key) ?? key);
+  if (foreign) throw scope.error(foreign, `the recipe has no ${key}: write that in place of ${foreign.key}`);
   throw scope.error(START_OF_FILE, `the recipe has no ${key}: add a "${key}:" line`);
 }
 

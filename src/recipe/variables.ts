@@ -1,11 +1,19 @@
-import type { SpecDocument, Value } from "../lib/spec/document.ts";
+import type { Entry, SpecDocument, Value } from "../lib/spec/document.ts";
 import { referencesIn } from "../lib/spec/scope.ts";
 
 /** The keys that some `%{key}` of the recipe refers to. Such a key may be the author's own variable. */
 export function variablesIn(document: SpecDocument): Set<string> {
-  const entries = [document, ...document.sections].flatMap((part) => [...part.entries.values()]);
-  const values = [...entries.flatMap((entry) => [entry.value, ...entry.items]), ...blockLines(document)];
+  const values = [...entriesOf(document).flatMap(valuesOf), ...blockLines(document)];
   return new Set(values.flatMap(referencesIn).map(({ text }) => text));
+}
+
+/** The entries of the top level and of every section. */
+export function entriesOf(document: SpecDocument): Entry[] {
+  return [document, ...document.sections].flatMap((part) => [...part.entries.values()]);
+}
+
+export function valuesOf({ value, items }: Entry): Value[] {
+  return [value, ...items];
 }
 
 export function blockLines(document: SpecDocument): Value[] {

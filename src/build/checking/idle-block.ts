@@ -1,6 +1,6 @@
+import { pipelinesOf } from "../../lib/system/shell-syntax.ts";
 import { IS_AUTOMAKE_WITHOUT_TESTS, printIfMakeRunsSomething } from "../systems/dry-run.ts";
 import type { Project } from "../systems/types.ts";
-import { pipelinesOf } from "./shell-syntax.ts";
 
 /** Commands that test nothing, and that are safe to run twice. */
 const AROUND_MAKE = new Set(["cd", "export", "set", "echo", "exit", "cat", "tail", "tee"]);

@@ -1,4 +1,4 @@
-import { type Command, type Pipeline, pipelinesOf } from "./shell-syntax.ts";
+import { type Command, type Pipeline, pipelinesOf } from "../../lib/system/shell-syntax.ts";
 
 // A pipeline has the status of its last command, so `./tests | tee log` hides a failure. `set -o pipefail` is no mend:
 // dash may lack it, it counts a pipe that `head` closed, and it changes what conditions decide. Instead each command

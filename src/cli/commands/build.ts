@@ -34,12 +34,13 @@ export function register(program: Command): void {
 }
 
 async function build(recipes: string[], options: Options): Promise<void> {
-  const [{ loadConfig }, { findRecipeFiles }, { buildLocally }, { Terminal }] = await Promise.all([
-    import("../../config/load.ts"),
-    import("../../recipe/locate.ts"),
-    import("../local/run.ts"),
-    import("../local/terminal.ts"),
-  ]);
+  const [{ loadConfig }, { describeStrays, findRecipeFiles }, { buildLocally }, { Terminal }] =
+    await Promise.all([
+      import("../../config/load.ts"),
+      import("../../recipe/locate.ts"),
+      import("../local/run.ts"),
+      import("../local/terminal.ts"),
+    ]);
   const { json = false, keep = false, shell = false, reproduce = false, verbose = false } = options;
   const config = await loadConfig(options.config);
   const out = options.out ?? config.packagesDirectory;
@@ -49,9 +50,8 @@ async function build(recipes: string[], options: Options): Promise<void> {
     options.arch?.flatMap((list) => list.split(",")) ??
       (isConfigured ? config.architectures : [HOST_ARCHITECTURE]),
   );
-  const files = await findRecipeFiles(recipes);
-
   const reporter = new Terminal({ tap: !json, verbose, shell });
+  const files = await findRecipeFiles(recipes, (stray) => reporter.note(describeStrays([stray])));
   const signal = abortOnSignals(() => reporter.isInShell);
   if (config.sandbox === "none")
     reporter.note("sandbox is none: recipes can read and change all that you can.");

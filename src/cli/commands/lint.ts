@@ -1,7 +1,6 @@
 import type { Command } from "commander";
 import { buildSettingsFor } from "../../config/build-settings.ts";
 import { loadConfig } from "../../config/load.ts";
-import { findRecipeFiles } from "../../recipe/locate.ts";
 import { lintRecipes } from "../lint/lint.ts";
 import { chosenRepository } from "../repository-option.ts";
 import { EXIT, printJson } from "../run.ts";
@@ -25,7 +24,7 @@ async function lint(
   const config = await loadConfig(options.config);
   const { base } = chosenRepository(config, options.repository) ?? config;
   const settings = config.architectures.map((arch) => buildSettingsFor({ ...config, base }, arch));
-  const findings = await lintRecipes(await findRecipeFiles(paths), settings, options.base);
+  const findings = await lintRecipes(paths, settings, options.base);
   if (findings.some(({ severity }) => severity === "error")) process.exitCode = EXIT.negativeVerdict;
   if (options.json) return printJson(findings);
   for (const { file, line, column, severity, message } of findings)

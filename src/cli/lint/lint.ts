@@ -1,40 +1,41 @@
 import { realpath } from "node:fs/promises";
-import { dirname } from "node:path";
+import { basename, dirname } from "node:path";
 import { waiverFault } from "../../build/packaging/rules/registry.ts";
 import type { BuildSettings } from "../../config/build-settings.ts";
-import { recipeContextFor } from "../../config/build-settings.ts";
+import { knownArchitectures, recipeContextFor } from "../../config/build-settings.ts";
 import { type Position, type SpecDocument, SpecError, START_OF_FILE } from "../../lib/spec/document.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { buildGraph } from "../../plan/graph.ts";
 import { stageOf } from "../../plan/wanted.ts";
-import { RULES, type Rule, type Subject } from "../../recipe/lint-rules.ts";
+import { type Finding, findingsOf, RULES } from "../../recipe/lint/registry.ts";
+import type { Subject } from "../../recipe/lint/rule.ts";
+import { describeStrays, findRecipeFiles } from "../../recipe/locate.ts";
 import type { RecipeContext } from "../../recipe/model.ts";
 import { parseRecipe, resolveRecipe, scopeOf } from "../../recipe/read.ts";
 import { checkoutOf } from "./checkout.ts";
 
-export interface Finding extends Position {
-  file: string;
-  rule: string;
-  severity: Rule["severity"];
-  message: string;
-}
+export type FileFinding = Finding & { file: string };
 
 /** `settings` has one item for each architecture. A finding that holds for several is given once. */
 export async function lintRecipes(
-  files: string[],
+  paths: string[],
   settings: BuildSettings[],
   base: string | undefined,
-): Promise<Finding[]> {
-  const findings = new Map<string, Finding>();
+): Promise<FileFinding[]> {
+  const findings = new Map<string, FileFinding>();
   const add = (
     file: string,
-    { name: rule, severity }: Omit<Rule, "find">,
+    { rule, severity }: Pick<Finding, "rule" | "severity">,
     { line, column }: Position,
     message: string,
   ): void => {
     const finding = { file, line, column, rule, severity, message };
     findings.set(JSON.stringify(finding), finding);
   };
+  const files = await findRecipeFiles(paths, (file) =>
+    add(file, { rule: "stray-spec", severity: "warning" }, START_OF_FILE, describeStrays([basename(file)])),
+  );
+  const architectures = [...new Set(settings.flatMap(knownArchitectures))];
 
   const unlessUnreadable = async <Value>(
     file: string,
@@ -42,16 +43,18 @@ export async function lintRecipes(
   ): Promise<Value | undefined> =>
     read().catch((error) => {
       if (!(error instanceof SpecError)) throw error;
-      add(file, { name: "syntax", severity: "error" }, error.position, error.reason);
+      add(file, { rule: "syntax", severity: "error" }, error.position, error.reason);
       return undefined;
     });
   const check = (document: SpecDocument, context: RecipeContext): Promise<Subject | undefined> =>
     unlessUnreadable(document.file, async () => {
       const recipe = resolveRecipe(document, context);
       const isBuilt = recipe.architectures?.includes(context.arch) ?? true;
-      const subject = { document, recipe, isBuilt, waiverFault, scope: scopeOf(document, context) };
-      for (const rule of RULES)
-        for (const found of await rule.find(subject)) add(document.file, rule, ...found);
+      const folder = dirname(await realpath(document.file).catch(() => document.file));
+      const scope = scopeOf(document, context);
+      const subject = { document, scope, recipe, folder, architectures, isBuilt, waiverFault };
+      for (const found of await findingsOf(subject, RULES))
+        if (!recipe.waivedChecks.includes(found.rule)) add(document.file, found, found, found.message);
       return subject;
     });
 
@@ -72,10 +75,10 @@ export async function lintRecipes(
       }
     }
     for (const [file, ...found] of graphFaults(subjects, each))
-      add(file, { name: "graph", severity: "error" }, ...found);
+      add(file, { rule: "graph", severity: "error" }, ...found);
     if (at > 0) continue;
     for (const [file, ...found] of await missingBumps(subjects, each, base))
-      add(file, { name: "same-release", severity: "warning" }, ...found);
+      add(file, { rule: "same-release", severity: "warning" }, ...found);
   }
   return [...findings.values()].sort(
     (a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column,

@@ -1,6 +1,8 @@
+import { knownArchitectures } from "../../config/build-settings.ts";
 import type { Artifact } from "../../plan/artifact.ts";
 import { declaredDependencies, type GraphRecipe } from "../../plan/graph.ts";
 import { declaredNames, describeMissing, missingDependencies, type OwnNames } from "../../plan/own-names.ts";
+import { slipInArchitectures } from "../../recipe/lint/architectures.ts";
 import { type BuildJob, buildOne, type Ending, type Run, resultOf, type Turn } from "./build-one.ts";
 import type { Job } from "./order.ts";
 import type { Result } from "./result.ts";
@@ -40,8 +42,11 @@ export async function endWithoutBuild(
 }
 
 function obstacleIn(job: Exclude<Job, { kind: "build" }>, { settings }: Run): Obstacle {
-  if (job.kind === "other-architecture")
-    return { state: "skipped", reason: `The recipe is not for ${settings.architecture.name}.` };
+  if (job.kind === "other-architecture") {
+    const slip = slipInArchitectures(job.recipe, knownArchitectures(settings));
+    const reason = `The recipe is not for ${settings.architecture.name}.`;
+    return { state: "skipped", reason: slip ? `${reason} ${slip}` : reason };
+  }
   return { state: job.kind === "unreadable" ? "error" : "failed", reason: job.reason };
 }
 

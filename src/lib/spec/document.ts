@@ -48,6 +48,8 @@ export interface Section extends Header {
 /** A spec file as written: nothing in it is interpolated yet. */
 export interface SpecDocument {
   file: string;
+  /** The whole file, decoded. */
+  text: string;
   entries: Map<string, Entry>;
   blocks: Map<string, Block>;
   sections: Section[];
@@ -63,11 +65,15 @@ export class SpecError extends UserError {
   readonly position: Position;
   /** The message without its `file:line:column` prefix. */
   readonly reason: string;
+  /** False if the fault is the whole file's. */
+  readonly isOfLine: boolean;
 
-  constructor(file: string, { line, column }: Position, reason: string) {
+  constructor(file: string, at: Position, reason: string) {
+    const { line, column } = at;
     super(`${file}:${line}:${column}: ${reason}`);
     this.file = file;
     this.position = { line, column };
     this.reason = reason;
+    this.isOfLine = at !== START_OF_FILE;
   }
 }

@@ -17,12 +17,20 @@ const HEADER = new RegExp(String.raw`^[@%]\s*(${KEY})\s*:?`);
 
 /** Errors quote keys and headers but never a value, which may be a secret. */
 export function parseSpec(bytes: Uint8Array, file: string): SpecDocument {
+  return parseSpecText(specTextOf(bytes, file), file);
+}
+
+export function specTextOf(bytes: Uint8Array, file: string): string {
   if (bytes.length > MAX_SPEC_BYTES) {
     const reason = `the file is larger than the limit of ${MAX_SPEC_BYTES / 2 ** 20} MiB`;
     throw new SpecError(file, START_OF_FILE, reason);
   }
-  const document: SpecDocument = { file, entries: new Map(), blocks: new Map(), sections: [] };
-  for (const { header, lines } of cutAtHeaders(splitLines(decodeText(bytes, file)))) {
+  return decodeText(bytes, file);
+}
+
+export function parseSpecText(text: string, file: string): SpecDocument {
+  const document: SpecDocument = { file, text, entries: new Map(), blocks: new Map(), sections: [] };
+  for (const { header, lines } of cutAtHeaders(splitLines(text))) {
     const read = header?.text.startsWith("@") ? readBlock : readSection;
     readEntries(file, header ? read(document, header, lines) : lines, document.entries);
   }

@@ -57,3 +57,12 @@ export function tokensIn({ query }: UrlParts): string[] {
     CREDENTIAL_NAME.test(percentDecode(name)) ? [value] : [],
   );
 }
+
+/** A line of a spec file that is safe to show: without the credentials of its URLs, or the value of a key named like one. */
+export function withoutSecrets(line: string): string {
+  const [start, key = ""] = /^(?:- *)?([\w.-]+)\s*[:=](?!\/\/)\s*/.exec(line) ?? [];
+  if (start && CREDENTIAL_NAME.test(key)) return `${start}...`;
+  // A password may hold a space, so all from a URL's scheme to the line's last `@` of a host goes.
+  const withoutLogins = line.replace(/(?<=:\/\/)(?:(?!:\/\/)[^\s/]*:(?!\d+\/)(?:(?!:\/\/).)*)@/g, "");
+  return withoutLogins.replace(/\S+/g, (word) => (/[@?]/.test(word) ? withoutCredentials(word) : word));
+}

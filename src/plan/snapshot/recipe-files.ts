@@ -1,6 +1,6 @@
 import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
 import { UserError } from "../../lib/system/errors.ts";
-import { RECIPE_FILE } from "../../recipe/locate.ts";
+import { looksLikeRecipe, RECIPE_FILE } from "../../recipe/locate.ts";
 
 export interface RecipeFile {
   /** The recipe's file, named by its path from the top of the repository. */
@@ -18,13 +18,15 @@ interface Folder {
   files: RecipeFile[];
   /** The paths of the git submodules in it, at any depth. */
   submodules: string[];
+  /** The paths of the files that look like a recipe, outside the folders of recipes. */
+  strays: string[];
   /** How many folders it has, at any depth. */
   size: number;
 }
 
 interface Search {
   folders: number;
-  /** What a git tree holds, by the tree's id: its subfolders and submodules, and its recipe if it has one. */
+  /** What a git tree holds, by the tree's id: its subfolders, its submodules and its spec files. */
   listings: Map<string, Promise<TreeEntry[]>>;
 }
 
@@ -50,7 +52,7 @@ export class RecipeFinder {
     this.#objects = objects;
   }
 
-  async find(tree: string): Promise<{ files: readonly RecipeFile[]; submodules: readonly string[] }> {
+  async find(tree: string): Promise<Readonly<Pick<Folder, "files" | "submodules" | "strays">>> {
     const last = this.#last;
     const root =
       last?.id === tree ? last : await this.#open(tree, "", last, { folders: 0, listings: new Map() });
@@ -64,7 +66,13 @@ export class RecipeFinder {
       this.#objects
         .entriesOf(tree)
         .then((all) =>
-          all.filter((entry) => isFolder(entry) || isSubmodule(entry) || entry.path === RECIPE_FILE),
+          all.filter(
+            (entry) =>
+              isFolder(entry) ||
+              isSubmodule(entry) ||
+              entry.path === RECIPE_FILE ||
+              looksLikeRecipe(entry.path),
+          ),
         );
     listings.set(tree, listing);
     return listing;
@@ -100,6 +108,7 @@ export class RecipeFinder {
       folders: found.size > 0 ? folders : NO_FOLDERS,
       files: [],
       submodules: [],
+      strays: [],
       size: found.size,
     };
     for (const entry of entries) {
@@ -109,11 +118,12 @@ export class RecipeFinder {
         folder.size += below.size;
         for (const file of below.files) folder.files.push(file);
         for (const path of below.submodules) folder.submodules.push(path);
-      } else if (isSubmodule(entry)) {
-        // Submodules count towards the limit on folders, for the same reason.
+        for (const path of below.strays) folder.strays.push(path);
+      } else if (isSubmodule(entry) || entry.path !== RECIPE_FILE) {
+        // Submodules and stray files count towards the limit on folders, for the same reason.
         search.folders++;
         folder.size++;
-        folder.submodules.push(prefix + entry.path);
+        (isSubmodule(entry) ? folder.submodules : folder.strays).push(prefix + entry.path);
       } else {
         const old = before?.own?.spec;
         const spec =
@@ -122,6 +132,8 @@ export class RecipeFinder {
         folder.files.push(folder.own);
       }
     }
+    // A recipe's folder holds its own files, and its builds warn of those that it does not use.
+    if (folder.own) folder.strays = [];
     return folder;
   }
 }

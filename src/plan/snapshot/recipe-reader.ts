@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { BuildSettings } from "../../config/build-settings.ts";
-import { recipeContextFor } from "../../config/build-settings.ts";
+import { knownArchitectures, recipeContextFor } from "../../config/build-settings.ts";
 import type { GitObjects, TreeEntry } from "../../lib/git/objects.ts";
 import { quote } from "../../lib/spec/fields.ts";
 import { MAX_SPEC_BYTES } from "../../lib/spec/parse.ts";
@@ -9,6 +9,8 @@ import { UserError } from "../../lib/system/errors.ts";
 import { memoizeWeakly } from "../../lib/system/memoize.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import type { Stage } from "../../package/stage.ts";
+import { slipInArchitectures } from "../../recipe/lint/architectures.ts";
+import { describeStrays } from "../../recipe/locate.ts";
 import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { GraphBuilder, type GraphRecipe } from "../graph.ts";
@@ -32,7 +34,7 @@ export interface Snapshot {
   /** Those that could be read, for whichever architecture. */
   recipes: (WatchedRecipe & GraphRecipe & { release: string })[];
   unreadableFiles: Set<string>;
-  /** A sentence about the parts of the commit that were not searched for recipes, if there are any. */
+  /** Sentences about the parts of the commit that are never built, if there are any. No build could warn of them. */
   caveat: string | undefined;
 }
 
@@ -44,6 +46,8 @@ export type LastKnown = (arch: string, file: string) => { name: string; provides
 
 type Resolved = Omit<WantedRecipe, "tree" | "key" | "forBootstrap"> & {
   applies: boolean;
+  /** Why it applies to no architecture, if it names one that does not exist. */
+  slip?: string | undefined;
   forBootstrap?: Resolved;
 } & Pick<WatchedRecipe, "watch">;
 /** For each architecture in turn, the recipe or why there is none. */
@@ -54,6 +58,8 @@ interface Contribution {
   file: string;
   tree: string;
   listed: Snapshot["recipes"][number] | undefined;
+  /** Why it is never built, if a slip is to blame. */
+  slip: string | undefined;
   /** For each architecture in turn: the recipe, why there is none, or undefined if it is for others. */
   wanted: (WantedRecipe | string | undefined)[];
 }
@@ -82,7 +88,7 @@ export class RecipeReader {
 
   async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
     const { tree, subject } = await this.#objects.describe(commit);
-    const { files, submodules } = await this.#finder.find(tree);
+    const { files, submodules, strays } = await this.#finder.find(tree);
     await this.#readAll(files.map(({ spec }) => spec).filter((spec) => !this.#readings.has(spec)));
     const contributions = files.map(this.#contributionOf);
 
@@ -92,7 +98,7 @@ export class RecipeReader {
       graphs: new Map(),
       recipes: [],
       unreadableFiles: new Set(),
-      caveat: describeSubmodules(submodules),
+      caveat: caveatOf(submodules, strays, contributions),
     };
     for (const { file, listed } of contributions) {
       if (listed) snapshot.recipes.push(listed);
@@ -141,6 +147,7 @@ export class RecipeReader {
       file: spec.path,
       tree,
       listed: typeof first === "object" ? { ...first, tree } : undefined,
+      slip: typeof first === "object" && wanted.every((each) => each === undefined) ? first.slip : undefined,
       wanted,
     };
   }
@@ -174,6 +181,7 @@ export class RecipeReader {
           bootstrap: recipe.bootstrap,
           sourceUrls: recipe.sources.map((source) => source.url),
           applies: recipe.architectures?.includes(settings.architecture.name) ?? true,
+          slip: slipInArchitectures(recipe, knownArchitectures(settings)),
           watch: plan.kind === "none" ? { reason: plan.reason } : { host: plan.host },
         };
       };
@@ -191,8 +199,21 @@ function wantedOf({ forBootstrap, ...recipe }: Resolved, tree: string, settings:
   return { ...recipe, tree, key, forBootstrap: forBootstrap && wantedOf(forBootstrap, tree, settings) };
 }
 
-function describeSubmodules(paths: readonly string[]): string | undefined {
-  if (paths.length === 0) return undefined;
+function caveatOf(submodules: string[], strays: string[], recipes: Contribution[]): string | undefined {
+  const unbuilt = recipes.filter(({ slip }) => slip !== undefined);
+  const sentences = [
+    submodules.length > 0 && describeSubmodules(submodules),
+    strays.length > 0 && describeStrays(strays),
+    unbuilt[0] &&
+      `${listInWords(
+        unbuilt.map(({ file }) => quote(file)),
+        3,
+      )} ${unbuilt.length === 1 ? "is" : "are"} never built. ${unbuilt[0].slip}`,
+  ];
+  return sentences.filter(Boolean).join(" ") || undefined;
+}
+
+function describeSubmodules(paths: readonly string[]): string {
   const subject = `${paths.length === 1 ? "submodule" : "submodules"} ${listInWords(paths.map(quote), 3)}`;
   return `Recipes in the git ${subject} are not built: if there are any, commit them here, as with git subtree.`;
 }

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { STATUS_FILE, watchPipelines } from "../../../src/build/checking/pipelines.ts";
-import { pipelinesOf } from "../../../src/build/checking/shell-syntax.ts";
+import { pipelinesOf } from "../../../src/lib/system/shell-syntax.ts";
 import { scratch } from "../../support/scratch.ts";
 
 function run(script, cwd) {

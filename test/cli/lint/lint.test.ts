@@ -62,3 +62,36 @@ test("a change without a new version or release is a warning", async () => {
     [{ file: expect.stringContaining("quiet/"), rule: "same-release" }],
   ]);
 });
+
+test("a spec file that is no recipe is named by lint and build, and so is an architecture that does not exist", async () => {
+  const cwd = scratch({
+    ...recipe("lost", { keys: { architectures: "amd64" } }),
+    "tool/tool.spec": "name: tool\n",
+  });
+  const linted = await webhooksd(["lint", "."], { cwd });
+  expect(linted.stdout).toMatch(/did you mean x86_64\?\n.*tool\/tool.spec:1:1: warning: .*named recipe.spec/);
+  expect(linted.exitCode).toBe(0);
+  expect((await webhooksd(["lint", "tool"], { cwd })).stderr).toContain('"tool/tool.spec" is not read');
+  const { stdout, stderr } = await webhooksd(["build", ".", "--out", "out"], { cwd });
+  expect(stderr).toContain('"tool/tool.spec" is not read');
+  expect(stdout).toContain("There is no architecture amd64: did you mean x86_64?");
+});
+
+test("show prints every key, and no credential", async () => {
+  const spec = `name: a\nversion: 1\nlogin: me:s3cretword\nsources: https://%{login}@example.org/a.tgz\nstrip: false
+homepage: x\nwatch-ignore:\n\t- 2\n\t- 3\n%split a-extra\n\tfiles: %{prefix}/x\n`;
+  const cwd = scratch({ "a/recipe.spec": spec });
+  const { stdout } = await webhooksd(["show", "a"], { cwd });
+  expect(stdout.split("\n").slice(2)).toEqual([
+    "variable login: [redacted]",
+    "strip: false",
+    "unused homepage: x",
+    "watch-ignore: 2, 3",
+    "",
+    "%split a-extra",
+    "\tfiles: /usr/baguette/x",
+  ]);
+  const json = (await webhooksd(["show", "a", "--json"], { cwd })).stdout;
+  expect(JSON.parse(json).keys).toContainEqual({ key: "homepage", value: "x", use: "none" });
+  expect(json).not.toContain("s3cretword");
+});

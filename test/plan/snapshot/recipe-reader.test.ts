@@ -30,6 +30,20 @@ test.each(["sha1", "sha256"])(
   },
 );
 
+test("what is never built, for a slip, is named", async () => {
+  const { folder, commit } = recipeRepository(scratch());
+  const id = commit({
+    "a/recipe.spec": spec("a", "architectures: amd64\n"),
+    "a/files/rpm.spec": "",
+    "b/b.spec": spec("b"),
+    "c/recipe.spec": spec("c", "architectures: x86_64, arm64\n"),
+  });
+  const { caveat } = await read(new RecipeReader(new GitObjects(`${folder}/.git`), settings), id);
+  expect(caveat).toBe(
+    '"b/b.spec" is not read: a recipe is a file named recipe.spec, in a folder of its own. "a/recipe.spec" is never built. There is no architecture amd64: did you mean x86_64?',
+  );
+});
+
 test("whichever commits were read before, a snapshot is what a new reader gives", async () => {
   const { folder, commit, git } = recipeRepository(scratch());
   const commits = [

@@ -1,4 +1,5 @@
 import { closest } from "fastest-levenshtein";
+import { WARNING_RULES } from "../../../recipe/lint/registry.ts";
 import { INSTALL_CHECKS } from "../../install-test/findings.ts";
 import { WARNING_CHECKS } from "../../warnings.ts";
 import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./binaries.ts";
@@ -31,7 +32,12 @@ export const RULES: Record<string, Rule> = {
 
 /** Why `name` cannot be waived. Undefined if it can. */
 export function waiverFault(name: string): string | undefined {
-  const names = [...Object.keys(RULES), ...Object.keys(INSTALL_CHECKS), ...WARNING_CHECKS];
+  const names = [
+    ...Object.keys(RULES),
+    ...Object.keys(INSTALL_CHECKS),
+    ...WARNING_CHECKS,
+    ...Object.keys(WARNING_RULES),
+  ];
   if (names.includes(name)) return undefined;
   const nearest = closest(name.toLowerCase(), names);
   return `There is no check ${JSON.stringify(name)} to waive. Did you mean ${nearest}?`;

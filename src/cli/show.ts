@@ -1,0 +1,81 @@
+import type { SpecDocument } from "../lib/spec/document.ts";
+import { Scope } from "../lib/spec/scope.ts";
+import { withoutKnownCredentials } from "../lib/spec/urls.ts";
+import { isReadKey, RECIPE_KEYS, SPLIT_KEYS } from "../recipe/keys.ts";
+import type { RecipeContext } from "../recipe/model.ts";
+import { resolveRecipe, scopeOf } from "../recipe/read.ts";
+import { variablesIn } from "../recipe/variables.ts";
+
+/** A key that is written in the recipe. `use` says whether webhooksd reads it, a `%{key}` does, or nothing. */
+interface ShownKey {
+  key: string;
+  value: string;
+  use: "key" | "variable" | "none";
+}
+
+/** These have a field or a line of their own. */
+const SHOWN_APART =
+  /^(name|version|release|description|summary|sources?|dependencies|build-dependencies|options)$/;
+
+/** What `webhooksd show --json` prints. */
+export function describeRecipe(document: SpecDocument, context: RecipeContext) {
+  const recipe = resolveRecipe(document, context);
+  const [scope, variables] = [scopeOf(document, context), variablesIn(document)];
+  const keysOf = (within: Scope, written: Iterable<string>, known: string[]): ShownKey[] =>
+    [...new Set(written)]
+      .filter((key) => within.entry(key)?.key === key)
+      .map((key) => ({
+        key,
+        // A variable may hold the credentials of a source's URL.
+        value: recipe.sources.reduce(
+          (text, { url }) => url.scrub(text),
+          (within.get(key, ", ") ?? "").replace(/\S+/g, withoutKnownCredentials),
+        ),
+        use: isReadKey(key, known) ? "key" : variables.has(key) ? "variable" : "none",
+      }));
+  const { name, version, release, description, dependencies, buildDependencies, options, blocks } = recipe;
+  const { checkDependencies, testDependencies, bootstrap } = recipe;
+  const splitSections = document.sections.filter(({ kind }) => kind === "split");
+  return {
+    ...{ name, version, release, description },
+    sources: recipe.sources.map(({ url, file }) => ({ url: withoutKnownCredentials(url.reveal()), file })),
+    ...{ dependencies, buildDependencies, checkDependencies, testDependencies },
+    ...(bootstrap && { bootstrap }),
+    ...{ options, blocks },
+    keys: keysOf(scope, scope.keys(), RECIPE_KEYS),
+    splits: splitSections.map(({ entries }, at) => ({
+      name: recipe.splits[at]?.name ?? "",
+      keys: keysOf(new Scope(document.file, [entries], scope), entries.keys(), SPLIT_KEYS),
+    })),
+  };
+}
+
+export function linesOf(shown: ReturnType<typeof describeRecipe>): string[] {
+  const { name, version, release, description, checkDependencies, testDependencies } = shown;
+  const isShownApart = ({ key }: ShownKey): boolean =>
+    SHOWN_APART.test(key) ||
+    (key === "check-dependencies" && checkDependencies.length > 0) ||
+    (key === "test-dependencies" && testDependencies.length > 0);
+  return [
+    `${name} ${version}, release ${release}${description && `: ${description}`}`,
+    ...(shown.bootstrap ? ["always built on the bootstrap system"] : []),
+    ...shown.sources.map((source) => `source: ${source.url} -> ${source.file}`),
+    ...shown.dependencies.map((dependency) => `dependency: ${dependency}`),
+    ...shown.buildDependencies.map((dependency) => `build dependency: ${dependency}`),
+    ...checkDependencies.map((dependency) => `check dependency: ${dependency}`),
+    ...testDependencies.map((dependency) => `test dependency: ${dependency}`),
+    ...Object.entries(shown.options).map(([key, value]) => `option ${key}: ${value}`),
+    ...shown.keys.filter((key) => !isShownApart(key)).map(lineOf),
+    ...shown.splits.flatMap((split) => [
+      `\n%split ${split.name}`,
+      ...split.keys.map((key) => `\t${lineOf(key)}`),
+    ]),
+    ...Object.entries(shown.blocks).map(
+      ([block, script]) => `\n@${block}\n${script.replaceAll(/^(?=.)/gm, "\t")}`,
+    ),
+  ];
+}
+
+function lineOf({ key, value, use }: ShownKey): string {
+  return `${{ key: "", variable: "variable ", none: "unused " }[use]}${key}: ${value}`;
+}
