@@ -1,5 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
 import type { UnsignedPackage } from "../package/meta.ts";
+import { isMetapackage } from "../recipe/model.ts";
 import { refuseUnprovided } from "./base/unprovided.ts";
 import { TracedFault } from "./cause.ts";
 import {
@@ -33,6 +34,7 @@ export async function makePackages(
   });
   const made = await phases.run("package", () => archivePackages(job, split));
   const remarks = [
+    ...(isMetapackage(job.recipe) ? ["no sources, so only dependencies"] : []),
     ...(strip ? [] : ["not stripped (strip: false)"]),
     ...(waivedChecks.length > 0 ? [`waived: ${waivedChecks.join(", ")}`] : []),
   ];

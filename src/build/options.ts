@@ -1,13 +1,14 @@
-import { ARGUMENT_OPTIONS } from "../recipe/options.ts";
+import { ARGUMENT_OPTIONS, added, inOrder, isAddition, mergeOptions } from "../recipe/options.ts";
 
 export type Variables = Record<string, string>;
 
 /** Shell words for each tool that takes arguments from `options` and `environment`. */
 export type Arguments = Record<"configure" | "make" | "make install" | "cmake" | "meson", string>;
 
-/** `layers` are the host's `environment`, then the recipe's `options`. A later item replaces an earlier one. */
+/** `layers` are the host's `environment`, then the recipe's `options`. A later item replaces an earlier one, or adds to it. */
 export function argumentsOf(layers: Variables[]): Arguments {
-  const last = (key: string): string => layers.findLast((layer) => key in layer)?.[key] ?? "";
+  const merged = layers.reduce(mergeOptions, {});
+  const last = (key: string): string => added(key, merged[key], merged[`${key}+`] ?? "");
   return {
     configure: last("configure"),
     make: last("make"),
@@ -23,13 +24,14 @@ export function argumentsOf(layers: Variables[]): Arguments {
  */
 export function variablesOf(defaults: Variables, layers: Variables[]): Variables {
   const variables = new Map(Object.entries(defaults));
-  for (const [name, value] of layers.flatMap(Object.entries<string>)) {
+  for (const [key, value] of layers.flatMap(inOrder)) {
+    const name = isAddition(key) ? key.slice(0, -1) : key;
     if (ARGUMENT_OPTIONS.includes(name)) continue;
     const earlier = variables.get(name) ?? "";
     const expanded = value.replace(/\$(?:(\w+)|\{(\w+)\})/g, (text, bare, braced) =>
       (bare ?? braced) === name ? earlier : text,
     );
-    variables.set(name, expanded);
+    variables.set(name, isAddition(key) ? added(key, earlier, expanded) : expanded);
   }
   return Object.fromEntries(variables);
 }

@@ -48,7 +48,7 @@ const ADVICE: [RegExp, string][] = [
   [/Read-only file system/, 'install into "$PKG$PREFIX", as all else is read-only'],
   [
     /unknown option|unrecognized option/i,
-    "the recipe's options replace those of the configuration's environment",
+    "the recipe's options replace those of the configuration's environment, unless their key ends in +",
   ],
 ];
 

@@ -1,4 +1,5 @@
 import { quote } from "../lib/system/shell-words.ts";
+import { hasOption } from "../recipe/options.ts";
 import { HOST_ARCHITECTURE, KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import { isForeign } from "../sandbox/emulation.ts";
 import type { Architecture } from "../sandbox/settings.ts";
@@ -122,7 +123,7 @@ export async function probeToolchain(
   const missing = missingAmong(commands, programs);
   if (isCross) checkCrossCompiler(architecture, commands.CC ?? "", missing, machine);
 
-  const isChosen = (name: string): boolean => isCross || layers.some((layer) => name in layer);
+  const isChosen = (name: string): boolean => isCross || layers.some((layer) => hasOption(layer, name));
   const makeOverrides = Object.entries(commands).filter(
     ([name]) => /^(CC|CXX)$/.test(name) && isChosen(name),
   );

@@ -1,5 +1,6 @@
 import { UserError } from "../lib/system/errors.ts";
 import type { RecipeContext } from "../recipe/model.ts";
+import { mergeOptions } from "../recipe/options.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
@@ -40,7 +41,7 @@ export function buildSettingsFor(
     architecture,
     slot: repository?.slot ?? config.slot,
     prefixes: config.prefixes,
-    environment: { ...config.environment, ...environment },
+    environment: mergeOptions(config.environment, environment),
     os: config.os,
     limits: config.limits,
     ...(config.strict && { strict: true }),

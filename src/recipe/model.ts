@@ -5,7 +5,7 @@ import type { SourceUrl } from "./source-url.ts";
 export const BUILD_FOLDER = "/build";
 export const STAGING_FOLDER = "/pkg";
 
-/** What `%{prefix}`, `%{arch}`, `%{jobs}` and `%OS` depend on. */
+/** What `%{prefix}`, `%{arch}`, `%{jobs}`, `%OS` and `%architecture` depend on. */
 export interface RecipeContext {
   slot: string;
   arch: string;
@@ -57,7 +57,7 @@ export interface WatchFilters {
   prereleases: boolean;
 }
 
-/** A recipe for one context: checked, interpolated, with `%OS` and `%bootstrap` applied and blocks dedented. */
+/** A recipe for one context: checked, interpolated, with its sections applied and blocks dedented. */
 export interface Recipe extends PackageDescription {
   sources: Source[];
   buildDependencies: string[];
@@ -65,7 +65,7 @@ export interface Recipe extends PackageDescription {
   checkDependencies: string[];
   /** Empty if the recipe has no @test. */
   testDependencies: string[];
-  /** `configure`, `make`, `make install`, `cmake` and `meson` are arguments; other keys are variables. */
+  /** `configure`, `make`, `make install`, `cmake` and `meson` are arguments; other keys are variables. `KEY+` adds. */
   options: Record<string, string>;
   /** By name, without the `@`. An empty block is present, as "". */
   blocks: Record<string, string>;
@@ -95,6 +95,18 @@ export interface Recipe extends PackageDescription {
 
 export function hasTestBlock({ blocks }: Pick<Recipe, "blocks">): boolean {
   return Boolean(blocks.test?.trim());
+}
+
+/** Whether a block builds or installs something. */
+export function hasBuildBlock({ blocks }: Pick<Recipe, "blocks">): boolean {
+  return Object.entries(blocks).some(
+    ([name, script]) => /configure|build|install/.test(name) && script.trim(),
+  );
+}
+
+/** Whether the recipe is a package of dependencies only, with no files. */
+export function isMetapackage(recipe: Pick<Recipe, "sources" | "blocks">): boolean {
+  return recipe.sources.length === 0 && !hasBuildBlock(recipe);
 }
 
 /** Whether the build tree's tests are run, if it has any. An empty @check turns them off, as `check: false` does. */

@@ -16,12 +16,58 @@ export const ARGUMENT_OPTIONS = ["configure", "make", "make install", "cmake", "
  */
 const TOOL_VARIABLES = ["MAKE", "CMAKE", "MESON"];
 
+/** Values by key. A key that ends in `+` adds to the value that the key without it has so far. */
+export type Options = Record<string, string>;
+
 /** The `key: value` items of a recipe's `options` or a host's `environment`. */
-export function readOptions(scope: Scope, key: string): Record<string, string> {
-  const options: Record<string, string> = Object.create(null);
-  const entry = scope.entry(key);
-  if (!entry) return options;
-  for (const [name, value] of optionsOf(scope, entry)) options[name] = scope.expand(value, entry);
+export function readOptions(scope: Scope, key: string): Options {
+  return expanded(scope, scope.entry(key));
+}
+
+/** As `readOptions`, but a section's list that has a `key+` is merged into the list that it would replace. */
+export function readLayeredOptions(scope: Scope, key: string): Options {
+  let options: Options | undefined;
+  for (const entry of scope.entries(key)) {
+    const layer = expanded(scope, entry);
+    options = options ? mergeOptions(layer, options) : layer;
+    if (!Object.keys(layer).some(isAddition)) break;
+  }
+  return options ?? expanded(scope, undefined);
+}
+
+/** One list that has the effect of `earlier` followed by `later`. */
+export function mergeOptions(earlier: Options, later: Options): Options {
+  const merged = new Map(Object.entries(earlier));
+  for (const [key, value] of inOrder(later)) {
+    if (!isAddition(key)) merged.delete(`${key}+`);
+    merged.set(key, isAddition(key) ? added(key, merged.get(key), value) : value);
+  }
+  return Object.fromEntries(merged);
+}
+
+export function isAddition(key: string): boolean {
+  return key.endsWith("+");
+}
+
+/** Whether the list sets `name`, or adds to it. */
+export function hasOption(options: Options, name: string): boolean {
+  return name in options || `${name}+` in options;
+}
+
+/** The items in the order in which they apply: additions last, wherever they were written. */
+export function inOrder(options: Options): [key: string, value: string][] {
+  return Object.entries(options).sort(([a], [b]) => Number(isAddition(a)) - Number(isAddition(b)));
+}
+
+/** The value after the addition `key`. A search path's folders are separated by colons, and all else by spaces. */
+export function added(key: string, earlier: string | undefined, value: string): string {
+  return [earlier, value].filter(Boolean).join(/(PATH|_DIRS|PERL5LIB)\+$/.test(key) ? ":" : " ");
+}
+
+function expanded(scope: Scope, entry: Entry | undefined): Options {
+  const options: Options = Object.create(null);
+  for (const [name, value] of entry ? optionsOf(scope, entry) : [])
+    options[name] = scope.expand(value, entry);
   return options;
 }
 
@@ -47,19 +93,21 @@ function inlineItems(value: Value): Value[] {
   const pieces = splitAtCommas(value);
   if (pieces.every((piece) => /^["']/.test(value.text.charAt(piece.column - value.column - 1))))
     return pieces;
-  const starts = Array.from(value.text.matchAll(/,\s(?=[\w ]+:(\s|$))/g), ({ index }) => index);
+  const starts = Array.from(value.text.matchAll(/,\s(?=[\w ]+\+?:(\s|$))/g), ({ index }) => index);
   return [-1, ...starts].map((start, index) => unquote(slice(value, start + 1, starts[index])));
 }
 
 function optionName(scope: Scope, written: Value): string {
-  const name = written.text.trim().replace(/\s+/g, " ");
+  const key = written.text.trim().replace(/\s+/g, " ");
+  const plus = isAddition(key) ? "+" : "";
+  const name = key.slice(0, key.length - plus.length).trimEnd();
   const lowerCase = name.toLowerCase();
-  if (ARGUMENT_OPTIONS.includes(lowerCase) && !TOOL_VARIABLES.includes(name)) return lowerCase;
-  if (/^[A-Za-z_]\w*$/.test(name)) return name;
+  if (ARGUMENT_OPTIONS.includes(lowerCase) && !TOOL_VARIABLES.includes(name)) return lowerCase + plus;
+  if (/^[A-Za-z_]\w*$/.test(name)) return name + plus;
   const mend = suggest(
     lowerCase,
     ARGUMENT_OPTIONS,
     `use ${ARGUMENT_OPTIONS.join(", ")} or a name such as CFLAGS`,
   );
-  throw scope.error(written, `${quote(name)} is neither an option nor a variable's name: ${mend}`);
+  throw scope.error(written, `${quote(key)} is neither an option nor a variable's name: ${mend}`);
 }

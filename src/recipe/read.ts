@@ -18,12 +18,13 @@ import {
   type Split,
   STAGING_FOLDER,
 } from "./model.ts";
-import { readOptions } from "./options.ts";
+import { readLayeredOptions } from "./options.ts";
 import { explainingRefusals } from "./refusals.ts";
+import { refuseForgottenSources } from "./sourceless.ts";
 import { readSources } from "./sources.ts";
 import { variablesIn } from "./variables.ts";
 
-const SECTION_KINDS = ["split", "os", "bootstrap"];
+const SECTION_KINDS = ["split", "os", "architecture", "bootstrap"];
 
 /** Throws a SpecError. `file` is only the label in messages. */
 export function readRecipe(bytes: Uint8Array, file: string, context: RecipeContext): Recipe {
@@ -41,14 +42,14 @@ export function parseRecipe(bytes: Uint8Array, file: string): SpecDocument {
 
 function checkSections(parsed: SpecDocument): SpecDocument {
   const { file } = parsed;
-  const systems = new Map<string, Section>();
+  const conditions = new Map<string, Section>();
   for (const section of parsed.sections) {
     const { kind, target } = section;
     if (!SECTION_KINDS.includes(kind)) {
       const mend = suggest(
         kind,
         SECTION_KINDS,
-        "a recipe has %split, %OS and %bootstrap sections, and blocks start with @",
+        "a recipe has %split, %OS, %architecture and %bootstrap sections, and blocks start with @",
       );
       throw new SpecError(file, section, `unknown section %${kind}: ${mend}`);
     }
@@ -57,23 +58,40 @@ function checkSections(parsed: SpecDocument): SpecDocument {
       continue;
     }
     if (target.text === "") throw new SpecError(file, section, `a name must follow %${kind}`);
-    if (kind !== "os") continue;
-    refuseRepeat(file, section, "this %OS section", systems.get(target.text.toLowerCase()));
-    systems.set(target.text.toLowerCase(), section);
+    if (kind === "split") continue;
+    if (kind === "architecture") checkArchitectureSection(file, section);
+    const condition = `${kind} ${target.text.toLowerCase()}`;
+    refuseRepeat(file, section, `this %${kind === "os" ? "OS" : kind} section`, conditions.get(condition));
+    conditions.set(condition, section);
   }
   return parsed;
 }
 
-/** These say which recipe this is and where it is built, which is settled before its `%bootstrap` applies. */
-const KEYS_OF_BOTH_STAGES = ["name", "architectures", "bootstrap"];
+/** These say which recipe this is and where it is built, which is settled before `%bootstrap` or `%architecture` applies. */
+const FIXED_KEYS = ["name", "architectures", "bootstrap"];
 
 function checkBootstrapSection({ file, sections }: SpecDocument, section: Section): void {
   if (section.target.text !== "") throw new SpecError(file, section.target, "%bootstrap takes no name");
   const first = sections.find(({ kind }) => kind === section.kind);
   refuseRepeat(file, section, "%bootstrap", first === section ? undefined : first);
-  const [fixed] = KEYS_OF_BOTH_STAGES.flatMap((key) => section.entries.get(key) ?? []);
+  refuseFixedKeys(file, section);
+}
+
+function checkArchitectureSection(file: string, section: Section): void {
+  if (formats.name.parse(section.target.text) === undefined)
+    throw new SpecError(file, section.target, "%architecture takes one name, such as aarch64");
+  refuseFixedKeys(file, section);
+}
+
+function refuseFixedKeys(file: string, { kind, entries }: Section): void {
+  const [fixed] = FIXED_KEYS.flatMap((key) => entries.get(key) ?? []);
   if (fixed)
-    throw new SpecError(file, fixed, `%bootstrap cannot change ${fixed.key}: move it out of the section`);
+    throw new SpecError(file, fixed, `%${kind} cannot change ${fixed.key}: move it out of the section`);
+}
+
+/** The architectures that the recipe has a section for. */
+export function architecturesIn({ sections }: SpecDocument): string[] {
+  return sections.filter(({ kind }) => kind === "architecture").map(({ target }) => target.text);
 }
 
 export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Recipe {
@@ -87,7 +105,6 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
     version: readOne(scope, "version", formats.name) ?? refuseMissing(scope, "version"),
   });
   const sources = readSources(scope);
-  if (sources.length === 0) refuseMissing(scope, "sources");
   scope.expandAll();
   const prefix = readOne(scope, "prefix", formats.slot) ?? context.slot;
   const architectures = readSet(scope, "architectures", formats.name);
@@ -95,13 +112,13 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
   for (const { name, lines } of parsed.blocks.values()) blocks[name] = scope.expandBlock(lines);
   const check = readOne(scope, "check", boolean) ?? true;
   const packagesIn = (key: string): string[] => readSet(scope, key, formats.packageOrSoname) ?? [];
-  return {
+  const recipe: Recipe = {
     ...main,
     sources,
     buildDependencies: packagesIn("build-dependencies"),
     checkDependencies: runsCheck({ check, blocks }) ? packagesIn("check-dependencies") : [],
     testDependencies: hasTestBlock({ blocks }) ? packagesIn("test-dependencies") : [],
-    options: readOptions(scope, "options"),
+    options: readLayeredOptions(scope, "options"),
     blocks,
     // Recipes that are older than the key may have a variable of its name.
     buildSystem:
@@ -130,14 +147,23 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
       prereleases: readOne(scope, "watch-prereleases", boolean) ?? false,
     },
   };
+  // An architecture that the recipe is not built for needs no sources of its own.
+  const isBuilt = recipe.architectures?.includes(context.arch) ?? true;
+  if (sources.length === 0 && (isBuilt || architecturesIn(parsed).length === 0))
+    refuseForgottenSources(parsed, scope, recipe);
+  return recipe;
 }
 
 /** The recipe's keys in one context: where each is written, and what `%{key}` expands to. */
 export function scopeOf({ file, entries, sections }: SpecDocument, context: RecipeContext): Scope {
-  const os = context.os?.toLowerCase();
+  const named = (wanted: string, name: string | undefined): Section[] =>
+    sections.filter(
+      ({ kind, target }) => kind === wanted && target.text.toLowerCase() === name?.toLowerCase(),
+    );
   const overrides = [
     ...sections.filter(({ kind }) => kind === "bootstrap" && context.isBootstrap),
-    ...sections.filter(({ kind, target }) => kind === "os" && target.text.toLowerCase() === os),
+    ...named("architecture", context.arch),
+    ...named("os", context.os),
   ];
   const layers = [...overrides.map((section) => section.entries), entries];
   const builtIn = new Map([

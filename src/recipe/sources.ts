@@ -67,7 +67,7 @@ export function readSources(scope: Scope): Source[] {
   });
   const entry = scope.entry("sha256");
   const hashes = readWords(scope, "sha256", checksum) ?? [];
-  if (!entry || hashes.length === 0) return sources;
+  if (!entry || hashes.length === 0 || sources.length === 0) return sources;
   if (hashes.length !== sources.length) {
     const mismatch = `sha256 has ${count(hashes.length, "item")} for ${count(sources.length, "source")}`;
     throw scope.error(entry, `${mismatch}: give one for each source, in order, or skip`);

@@ -1,5 +1,5 @@
 import { count } from "../../lib/system/words.ts";
-import { BUILD_FOLDER, STAGING_FOLDER } from "../../recipe/model.ts";
+import { BUILD_FOLDER, isMetapackage, STAGING_FOLDER } from "../../recipe/model.ts";
 import { remarksOnMissing } from "../base/unprovided.ts";
 import { RecipeFault } from "../fault.ts";
 import type { PackagingJob } from "./job.ts";
@@ -31,7 +31,12 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
   if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
   const remarks = job.base && (await remarksOnMissing(job, split));
   return Object.entries(RULES).map(([name, rule]) =>
-    judge(name, rule, { ...split, buildFolders, remarks }, waivedChecks.includes(name)),
+    judge(
+      name,
+      rule,
+      { ...split, buildFolders, remarks, isMetapackage: isMetapackage(job.recipe) },
+      waivedChecks.includes(name),
+    ),
   );
 }
 

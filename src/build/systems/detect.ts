@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { listInWords } from "../../lib/system/words.ts";
 import { type Recipe, runsCheck } from "../../recipe/model.ts";
+import { hasOption } from "../../recipe/options.ts";
 import { RecipeFault } from "../fault.ts";
 import { GENERAL_SYSTEMS, LANGUAGE_SYSTEMS } from "./registry.ts";
 import { listSourceFolder, sourceTreeOf, subtree } from "./source-tree.ts";
@@ -75,7 +76,7 @@ async function chooseIn(situation: Situation): Promise<Choice | undefined> {
   const [first] = present;
   if (!first) return undefined;
   const here = { folder: "", files };
-  const asked = present.find(({ option }) => option !== undefined && option in recipe.options);
+  const asked = present.find(({ option }) => option !== undefined && hasOption(recipe.options, option));
   // A @configure block has made the choice, and the tree that it leaves will show which.
   if (asked || present.length === 1 || "configure" in recipe.blocks)
     return { ...here, system: asked ?? first };
@@ -105,7 +106,7 @@ async function betterTested(
 ): Promise<BuildSystem | undefined> {
   const reliesOnUsual =
     Object.keys(recipe.blocks).some((name) => name !== "watch" && name !== "test") ||
-    ["make", "make install"].some((option) => option in recipe.options) ||
+    ["make", "make install"].some((option) => hasOption(recipe.options, option)) ||
     recipe.splits.length > 0;
   if (reliesOnUsual || !runsCheck(recipe) || !usual.tests || (await usual.tests.findIn(await tree())))
     return undefined;

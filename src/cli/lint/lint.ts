@@ -68,9 +68,10 @@ export async function lintRecipes(
       const isBootstrap = subject && stageOf(subject.recipe, each) === "bootstrap";
       const built = isBootstrap ? await check(document, { ...context, isBootstrap }) : subject;
       if (built) subjects.push(built);
-      // Also check the sections that this context does not apply, since other systems and stages build from them.
+      // Also check the sections that this context does not apply, since other systems, architectures and stages build from them.
       for (const { kind, target } of document.sections) {
         if (kind === "os") await check(document, { ...context, os: target.text });
+        if (kind === "architecture") await check(document, { ...context, arch: target.text });
         if (kind === "bootstrap") await check(document, { ...context, isBootstrap: true });
       }
     }

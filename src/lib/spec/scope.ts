@@ -40,6 +40,11 @@ export class Scope {
     return undefined;
   }
 
+  /** The entry in force for a key, then those that it overrides. */
+  entries(key: string): Entry[] {
+    return this.#layers.flatMap((layer) => layer.get(key) ?? []);
+  }
+
   /** What `%{key}` expands to. A list gives its items, joined by `separator`. */
   get(key: string, separator = " "): string | undefined {
     return this.#lookUp(key, undefined)?.replaceAll("\n", separator);
@@ -77,7 +82,7 @@ export class Scope {
 
   /** A key that refers to itself gets the value that it overrides, as in `dependencies: %{dependencies}, extra`. */
   #lookUp(key: string, within: Entry | undefined): string | undefined {
-    const entries = this.#layers.flatMap((layer) => layer.get(key) ?? []);
+    const entries = this.entries(key);
     const entry = entries[within ? entries.indexOf(within) + 1 : 0];
     if (entry) return this.#textOf(entry);
     const outer = this.#outer.get(key, "\n");

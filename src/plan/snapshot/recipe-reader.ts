@@ -107,11 +107,13 @@ export class RecipeReader {
     for (const [at, { settings, key, graphs }] of this.#targets.entries()) {
       const arch = settings.architecture.name;
       let taken: Set<string> | undefined;
-      const recipes = contributions.map(({ file, tree, wanted }) => {
+      const recipes = contributions.map(({ file, tree, listed, wanted }) => {
         const read = wanted[at];
         if (typeof read !== "string") return read;
         taken ??= new Set(snapshot.recipes.map((recipe) => recipe.name));
-        return wantedOf(placeholderFor(file, read, lastKnown(arch, file), taken), tree, key);
+        // A fault in an `%architecture` section leaves the recipe its name, which another architecture has read.
+        if (listed) taken.delete(listed.name);
+        return wantedOf(placeholderFor(file, read, lastKnown(arch, file) ?? listed, taken), tree, key);
       });
       snapshot.graphs.set(
         arch,

@@ -4,7 +4,8 @@ import { quote } from "../../lib/spec/fields.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { name as versionFormat } from "../../recipe/formats.ts";
 import type { RecipeContext, Source } from "../../recipe/model.ts";
-import { parseRecipe, resolveRecipe } from "../../recipe/read.ts";
+import { parseRecipe, resolveRecipe, scopeOf } from "../../recipe/read.ts";
+import { readSources } from "../../recipe/sources.ts";
 import { assign, writtenValue, writtenWords } from "./assign.ts";
 import { type View, viewsOf } from "./view.ts";
 
@@ -41,7 +42,7 @@ export function rewriteRecipe(
         !source.url.equals(sources[at]?.url) || sources[at]?.sha256 !== checksumFor(source, hashes),
     );
     if (wrong) {
-      const mend = "write each checksum out, and give an %OS section with other sources its own sha256";
+      const mend = "write each checksum out, and give a section with other sources its own sha256";
       throw errorAt(after, "sha256", `the checksum of ${wrong.file} cannot be changed by itself: ${mend}`);
     }
   }
@@ -99,7 +100,7 @@ function changeVersion(
 }
 
 /**
- * The edits that reset `release` to 0. A release is kept if it is shared with a `%split` or `%OS` section whose
+ * The edits that reset `release` to 0. A release is kept if it is shared with a section whose
  * version does not change, since resetting it would downgrade that package.
  */
 function releaseEdits(steps: Step[]): Edit[] {
@@ -126,14 +127,22 @@ function resetOf(view: View, entry: Entry): Edit[] {
 }
 
 function refuseChecksumPerArchitecture(step: Step): void {
-  const { document, context, recipe } = step.after;
-  if (recipe.architectures?.length === 1) return;
-  const elsewhere = resolveRecipe(document, { ...context, arch: `${context.arch}-other` }).sources;
+  const { document, context, recipe, scope } = step.after;
+  const entry = scope.entry("sha256");
+  const isOfOne = document.sections.some(
+    ({ kind, entries }) => kind === "architecture" && entries.get("sha256") === entry,
+  );
+  if (recipe.architectures?.length === 1 || !entry || isOfOne) return;
+  // The section's sources are its own architecture's alone, and `rewriteRecipe` finds a checksum that they share.
+  const other = scopeOf(document, { ...context, arch: `${context.arch}-other` });
+  if (other.entry("sources") !== scope.entry("sources")) return;
+  const elsewhere = readSources(other);
   const source = changedSources(step).find(
     (each) => hasChecksum(each) && !elsewhere.some(({ url }) => url.equals(each.url)),
   );
   if (!source) return;
-  const mend = "limit the recipe to one with architectures, or write skip for that source";
+  const mend =
+    "limit the recipe to one with architectures, give each a sha256 in an %architecture section, or write skip for that source";
   throw errorAt(
     step.before,
     "sha256",

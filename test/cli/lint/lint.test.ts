@@ -18,6 +18,13 @@ test("dependencies for tests are shown, and those of a @test that is absent are 
   expect(shown.stdout).toContain("check dependency: mock\ntest dependency: samples\n");
 });
 
+test("a recipe is read with each %architecture section, also one that is not configured", async () => {
+  const cwd = scratch({
+    "a/recipe.spec": "name: a\nversion: 1\ndependencies: b\n%architecture riscv64\n\ttimeout: soon\n",
+  });
+  expect((await webhooksd(["lint", "a"], { cwd })).stdout).toMatch(/:5:11: error: timeout must be/);
+});
+
 test("each slip is reported once, at its place", async () => {
   const cwd = scratch({
     "slips/recipe.spec":

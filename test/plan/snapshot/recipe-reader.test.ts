@@ -101,3 +101,18 @@ test("a few trees that stand for a billion folders are refused", async () => {
     "more than 200000 folders",
   );
 });
+
+test("each architecture reads its own section, and a fault there leaves the recipe its name", async () => {
+  const { folder, commit } = recipeRepository(scratch());
+  const id = commit({
+    "a/recipe.spec": spec("a", "%architecture armv7\n\tdependencies: b\n"),
+    "other/recipe.spec": spec("b", "%architecture armv7\n\tcheck: perhaps\n"),
+  });
+  const reader = new RecipeReader(new GitObjects(`${folder}/.git`), settings);
+  const [plain, arm] = (await read(reader, id)).graphs.map(Object.fromEntries);
+  expect([plain.a.recipe.dependencies, arm.a.recipe.dependencies]).toEqual([[], ["b"]]);
+  expect([plain.b.recipe.fault, arm.b.recipe.fault]).toEqual([
+    undefined,
+    expect.stringMatching(/check must/),
+  ]);
+});

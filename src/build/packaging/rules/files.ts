@@ -15,6 +15,7 @@ function withMode({ path, mode }: StagedEntry): string {
 }
 
 export const installsNothing: Rule = {
+  obstacle: ({ isMetapackage }) => (isMetapackage ? "the package has only dependencies" : undefined),
   find: (input) =>
     entries(input).some(({ type }) => type === "file" || type === "link") ? [] : ["No file was installed."],
   advice: 'Install under "$PKG$PREFIX", for example with make DESTDIR="$PKG" install.',

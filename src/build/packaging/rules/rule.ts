@@ -3,6 +3,8 @@ import type { SplitResult } from "../split.ts";
 export interface CheckInput extends SplitResult {
   /** Folders that exist only while the build runs. */
   buildFolders: string[];
+  /** The recipe has no sources and no block that could install a file. */
+  isMetapackage: boolean;
   /** By a missing soname, interpreter or module, the text to add to its finding. */
   remarks?: ReadonlyMap<string, string> | undefined;
 }
