@@ -9,6 +9,8 @@ import { makePackages } from "./finish.ts";
 import { installTest } from "./install-test/index.ts";
 import { stagedPackage } from "./install-test/packages.ts";
 import { loadRecipe, warnOfFindings } from "./load-recipe.ts";
+import { provideLocked, withObstacle } from "./locked/index.ts";
+import { findUses } from "./locked/uses.ts";
 import type { PackagingJob } from "./packaging/index.ts";
 import type { Phases } from "./phases.ts";
 import { type Attempt, openContext, prepare } from "./prepare.ts";
@@ -17,7 +19,7 @@ import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches } from "./sources/patches/apply.ts";
 import { warnOfUnchangedSources } from "./sources/unchanged.ts";
-import { unpackSources } from "./sources/unpack.ts";
+import { type Unpacked, unpackSources } from "./sources/unpack.ts";
 import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
 import type { BuildOutcome, BuildRequest } from "./types.ts";
 
@@ -46,16 +48,26 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
   warnOfUnchangedSources(job, described, attempt.earlierSources);
-  const { context, sandbox, unpacked } = await phases.run("unpack", async () => {
+  const open = (unpacked: Unpacked, environment = prepared.environment) =>
+    openContext(attempt, { ...prepared, environment }, { ...unpacked, top: BUILD_FOLDER });
+  const { unpacked, ...plain } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
-    return { unpacked, ...(await openContext(attempt, prepared, { ...unpacked, top: BUILD_FOLDER })) };
+    return { unpacked, ...(await open(unpacked)) };
   });
   await phases.run("patch", async (phase) => {
     if (unpacked.patches.length === 0) phase.skip("There are no patches.");
     await applyPatches(job, unpacked.patches, unpacked.sourceFolder);
   });
+  const uses = await findUses(plain.context);
+  const lockJob = { ...job, settings, context: plain.context, environment: prepared.environment };
+  const locked =
+    uses.length > 0 ? await phases.run("fetch locked", () => provideLocked(lockJob, uses)) : undefined;
+  const { context, sandbox } = locked ? await open(unpacked, locked.environment) : plain;
+  const explain = (error: unknown): never => {
+    throw withObstacle(error, locked?.obstacle);
+  };
 
-  const testsClause = await buildAndInstall(phases, context);
+  const testsClause = await buildAndInstall(phases, context).catch(explain);
   const packaging: PackagingJob = {
     ...{ recipe, settings, base, sandbox, log, signal },
     warn: attempt.warn,
@@ -69,7 +81,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
     sourceDateEpoch: unpacked.sourceDateEpoch,
     ...withoutTestOnly(recipe, attempt.available, base),
   };
-  const { remarks, ...packaged } = await makePackages(packaging, phases);
+  const { remarks, ...packaged } = await makePackages(packaging, phases).catch(explain);
   const installClauses = await installTest(attempt, {
     packages: packaged.packages.map((each) => stagedPackage(each, folders.staging)),
     source: { recipe, folder: attempt.recipeFolder },
@@ -77,6 +89,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const unmatched = unmatchedRemarks(context.unmatchedFailures ?? new Set());
   const materials = {
     sources: described,
+    ...(locked && locked.dependencies.length > 0 && { locked: locked.dependencies }),
     dependencies: installed.map(materialOf),
     ...(base && { base: { id: base.id, packages: metasOf(base).map(materialOf) } }),
     ...(attempt.isBootstrap && { isBootstrap: true }),

@@ -1,5 +1,6 @@
 import { printable, shorten, withoutColours } from "../lib/system/printable.ts";
 import { RecipeFault } from "./fault.ts";
+import { LANGUAGE_ERROR } from "./locked/messages.ts";
 import type { LogCopy, LogLine, Place } from "./log-copy.ts";
 import type { Failure } from "./types.ts";
 
@@ -26,6 +27,7 @@ const CAUSES = [
   /^configure: error: |^CMake Error|^(\S+:\d+:\d+: )?ERROR: /,
   /^\S+: (fatal )?error: /,
   MAKE_ERROR,
+  LANGUAGE_ERROR,
 ];
 
 /** Errors that many builds print without failing. They count as the cause only among the last lines of output. */

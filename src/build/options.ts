@@ -3,7 +3,10 @@ import { ARGUMENT_OPTIONS, added, inOrder, isAddition, mergeOptions } from "../r
 export type Variables = Record<string, string>;
 
 /** Shell words for each tool that takes arguments from `options` and `environment`. */
-export type Arguments = Record<"configure" | "make" | "make install" | "cmake" | "meson", string>;
+export type Arguments = Record<
+  "configure" | "make" | "make install" | "cmake" | "meson" | "cargo" | "go",
+  string
+>;
 
 /** `layers` are the host's `environment`, then the recipe's `options`. A later item replaces an earlier one, or adds to it. */
 export function argumentsOf(layers: Variables[]): Arguments {
@@ -15,6 +18,9 @@ export function argumentsOf(layers: Variables[]): Arguments {
     "make install": last("make install"),
     cmake: last("cmake"),
     meson: last("meson"),
+    // These are variables too, as a recipe may have used either name for one.
+    cargo: last("cargo"),
+    go: last("go"),
   };
 }
 

@@ -19,6 +19,7 @@ import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts"
 import type { AvailablePackage, BuildRequest } from "./types.ts";
 import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
 import {
+  CACHE_FOLDER,
   type Folders,
   planWorkspace,
   RESULTS_FOLDER,
@@ -62,6 +63,7 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     mounts: [
       { source: folders.build, target: BUILD_FOLDER, writable: true },
       { source: folders.staging, target: STAGING_FOLDER, writable: true },
+      { source: folders.cache, target: CACHE_FOLDER, writable: true },
     ],
   });
   const { search } = workspace;
@@ -176,6 +178,7 @@ export async function openContext(
     sourceFolder: join(buildFolder, sourceFolder),
     stagingFolder: sandbox.pathOf(STAGING_FOLDER),
     toolsFolder: sandbox.pathOf(TOOLS_FOLDER),
+    cacheFolder: sandbox.pathOf(CACHE_FOLDER),
     prefix: recipe.prefix,
     canWriteToSlot: writableSlot !== undefined,
     jobs: availableParallelism(),

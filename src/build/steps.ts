@@ -6,6 +6,7 @@ import type { Recipe } from "../recipe/model.ts";
 import { commandsNotFound } from "./base/missing-tools.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
+import { LOCK_ADVICE, whyToolchainIsTooOld } from "./locked/messages.ts";
 import type { LogLine, Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
 import type { Script, ScriptResult, Shell } from "./shell.ts";
@@ -44,6 +45,7 @@ const NEARLY_FULL_BYTES = 2 ** 30;
 
 /** Advice to add to a failure's reason, by the pattern that its cause matches. */
 const ADVICE: [RegExp, string][] = [
+  ...LOCK_ADVICE,
   [/No rule to make target .install'/, 'add an @install block that copies the files to "$PKG$PREFIX"'],
   [/Read-only file system/, 'install into "$PKG$PREFIX", as all else is read-only'],
   [
@@ -119,6 +121,8 @@ export async function hostFaultIn(
   }
   if (context.emulationFault && end.includes("Exec format error"))
     return new HostFault(context.emulationFault);
+  const tooOld = whyToolchainIsTooOld(end);
+  if (tooOld) return new HostFault(tooOld);
   const { missing, commands } = context.project.toolchain;
   const words = new Set(end.split(/[^\w+./-]+/).map((word) => word.replace(/\.$/, "")));
   const blamesCompiler = /C compiler|working compiler|Missing or broken/i.test(end);

@@ -48,6 +48,9 @@ const STEP_PROGRAMS: Variables = {
   meson: "the package meson",
   ninja: "the package ninja-build",
   autoreconf: "the packages autoconf, automake and libtool",
+  cargo: "the package cargo",
+  rustc: "the package rustc",
+  go: "the package golang-go",
   "build.zsh": "it",
 };
 

@@ -13,6 +13,8 @@ import type { JobRequest } from "./types.ts";
 
 export const TOOLS_FOLDER = "/run/tools";
 export const RESULTS_FOLDER = "/run/results";
+/** What Cargo and Go keep from one step to the next. */
+export const CACHE_FOLDER = "/run/cache";
 /** Inside the results folder. */
 export const TAP_FOLDER = "tap";
 
@@ -21,7 +23,7 @@ export const SYSTEM_PREFIXES = ["/", "/usr"];
 
 /** The parts of a work folder, on the host. */
 export type Folders = Record<
-  "fetched" | "build" | "staging" | "slots" | "tools" | "results" | "packages" | "scratch",
+  "fetched" | "build" | "staging" | "slots" | "tools" | "results" | "cache" | "packages" | "scratch",
   string
 >;
 
@@ -34,6 +36,7 @@ export function makeFolders(workFolder: string): Folders {
     slots: at("slots"),
     tools: at("tools"),
     results: at("results"),
+    cache: at("cache"),
     packages: at("packages"),
     scratch: at("scratch"),
   };

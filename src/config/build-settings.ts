@@ -4,6 +4,7 @@ import { mergeOptions } from "../recipe/options.ts";
 import { KNOWN_TRIPLETS } from "../sandbox/architectures.ts";
 import type { Architecture, Limits } from "../sandbox/settings.ts";
 import { type Config, type RepositoryConfig, whyUnknownArchitecture } from "./load.ts";
+import type { Registries } from "./registries.ts";
 
 /** What the configuration says about the builds of one architecture. It travels to workers as JSON. */
 export interface BuildSettings {
@@ -22,6 +23,8 @@ export interface BuildSettings {
   baseSystem?: readonly string[];
   /** The architectures that the configuration defines beside the usual ones. Absent if there are none. */
   addedArchitectures?: string[];
+  /** Absent if the configuration names none. Lock files pin what they serve, so they are no input of a build. */
+  registries?: Registries;
 }
 
 export function buildSettingsFor(
@@ -37,6 +40,7 @@ export function buildSettingsFor(
   const added = config.definedArchitectures
     .map(({ name }) => name)
     .filter((name) => !Object.hasOwn(KNOWN_TRIPLETS, name));
+  const { cargoRegistry: cargo, goProxy: go } = config;
   return {
     architecture,
     slot: repository?.slot ?? config.slot,
@@ -48,6 +52,7 @@ export function buildSettingsFor(
     ...(base.length > 0 && { base }),
     ...(baseSystem.length > 0 && { baseSystem }),
     ...(added.length > 0 && { addedArchitectures: added }),
+    ...((cargo ?? go) && { registries: { cargo, go } }),
   };
 }
 

@@ -47,6 +47,8 @@ export const TOP_LEVEL = {
   packageManagers: several("package-manager", oneOf("package", "deb", "apk"), ["package"]),
   packagesDirectory: optional("packages-directory", path),
   sourcesDirectory: optional("sources-directory", path),
+  cargoRegistry: optional("cargo-registry", webUrl),
+  goProxy: optional("go-proxy", webUrl),
   slot: one("slotting", slot, "/usr/baguette"),
   prefixes: several("prefixes", prefix, []),
   environment: pairs("environment"),

@@ -8,6 +8,8 @@ export const BUILD_SYSTEM_NAMES = [
   "meson",
   "build.zsh",
   "make",
+  "cargo",
+  "go",
   "none",
 ] as const;
 

@@ -1,6 +1,8 @@
 import { closeSync, fstatSync, openSync, writeSync } from "node:fs";
 import { join, posix } from "node:path";
+import { suitesFromCargoTest } from "../../tap/converters/cargo.ts";
 import { suiteFromExitStatus } from "../../tap/converters/exit-status.ts";
+import { suitesFromGoTest } from "../../tap/converters/go.ts";
 import { suiteFromResultLines } from "../../tap/converters/result-lines.ts";
 import type { Suite } from "../../tap/suite.ts";
 import type { Phase } from "../phases.ts";
@@ -129,7 +131,9 @@ async function resultsOf(
 ): Promise<Pick<TestRun, "reports" | "printed" | "hasReport">> {
   const sourceFolder = posix.relative(project.buildFolder, project.sourceFolder);
   const found = await runnerReports(folders, sourceFolder, startedMs);
-  const isRepeated = step.writesReport && found.reports.length > 0;
+  const open = () => consoleOf(console);
+  const ofLanguages = [...(await suitesFromCargoTest(open)), ...(await suitesFromGoTest(open))];
+  const isRepeated = step.writesReport && found.reports.length + ofLanguages.length > 0;
   const tap = isRepeated ? undefined : await consoleTap(step.name, console);
   const hasOthers = found.reports.length > 0 || files.length > 0 || tap !== undefined;
   // An expected failure with the name of the whole check is about its exit status, which must then stay its one test.
@@ -137,10 +141,10 @@ async function resultsOf(
     return { reports: [], printed: undefined, hasReport: false };
 
   const harness = await perlHarnessSuites(folders.results, startedMs, console, { hasOthers, tap });
-  const reports = [...found.reports, ...found.logs, ...harness];
+  const reports = [...found.reports, ...found.logs, ...harness, ...ofLanguages];
   if (hasOthers || reports.length > 0) return { reports, printed: tap, hasReport: true };
   // A lone `FAIL:` from a command that succeeds may be any message.
   const hasLines = signs.first["passed-test"] || (exitCode !== 0 && signs.first["failed-test"]);
-  const printed = hasLines && (() => [suiteFromResultLines(step.name, () => consoleOf(console))]);
+  const printed = hasLines && (() => [suiteFromResultLines(step.name, open)]);
   return { reports, printed: printed || undefined, hasReport: false };
 }

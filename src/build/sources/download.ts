@@ -20,6 +20,17 @@ const PERMANENT_FAULTS: Readonly<Record<number, string>> = {
 };
 const [HTTP_ERROR, WRITE_ERROR, TOO_LARGE] = [22, 23, 63];
 
+/** A download that trying again cannot mend. */
+export class DownloadRefused extends RecipeFault {
+  /** A clause to follow "as". */
+  readonly why: string;
+
+  constructor({ url }: Source, why: string) {
+    super(`${url} cannot be downloaded, as ${why}: check the URL and the version.`);
+    this.why = why;
+  }
+}
+
 /** Saves a URL's file. An upstream that does not answer is a HostFault. */
 export async function download(source: Source, destination: string, job: DownloadJob): Promise<void> {
   const { downloadBytes } = job.limits;
@@ -35,11 +46,10 @@ export async function download(source: Source, destination: string, job: Downloa
   if (exitCode === TOO_LARGE || exitCode === FILE_LIMIT_STATUS || size > downloadBytes)
     throw tooLarge(source.url, job);
   const [status = "", encoding = ""] = stdout.split(" ");
-  const refusal = (why: string): RecipeFault =>
-    new RecipeFault(`${source.url} cannot be downloaded, as ${why}: check the URL and the version.`);
   if (exitCode === 0) {
     // curl treats a redirect without a Location as a success, and saves its body.
-    if (status.startsWith("3")) throw refusal(`the server answered ${status}, a redirect with no Location`);
+    if (status.startsWith("3"))
+      throw new DownloadRefused(source, `the server answered ${status}, a redirect with no Location`);
     if (/^(x-)?gzip$/i.test(encoding)) await undoGzipEncoding(source, destination, job);
     return;
   }
@@ -47,7 +57,7 @@ export async function download(source: Source, destination: string, job: Downloa
   const isRefused =
     exitCode === HTTP_ERROR && Number(status) < 500 && !TRANSIENT_STATUSES.includes(Number(status));
   const permanent = isRefused ? `the server answered ${status}` : PERMANENT_FAULTS[exitCode];
-  if (permanent) throw refusal(permanent);
+  if (permanent) throw new DownloadRefused(source, permanent);
   const [firstLine] = source.url.scrub(stderr).split("\n");
   const cause = exitCode === WRITE_ERROR ? "it could not be written; the disk may be full" : firstLine;
   throw new HostFault(

@@ -25,7 +25,10 @@ export interface Unpacked {
 const FIXED_EPOCH = Date.UTC(2000, 0, 1) / 1000;
 const LFS_POINTER_BYTES = { least: 120, most: 512 };
 /** One of these at the top shows that an archive has no top folder. */
-const BUILD_FILE = /^(configure(\.ac)?|CMakeLists\.txt|meson\.build|project\.zsh|(GNUm|m|M)akefile)$/;
+const BUILD_FILE =
+  /^(configure(\.ac)?|CMakeLists\.txt|meson\.build|project\.zsh|Cargo\.toml|go\.mod|(GNUm|m|M)akefile)$/;
+/** A source with such a name takes the place of the project's own. */
+const LOCK_FILE = /^(Cargo\.lock|go\.sum)$/;
 
 /** Archives are unpacked into the build folder, and all other files are copied to it. */
 export async function unpackSources(job: SourceJob, sources: FetchedSource[]): Promise<Unpacked> {
@@ -51,7 +54,7 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
       `The sources have a Git LFS pointer in the place of ${listInWords(pointers, 3)}: use a release archive that has the files, or add them as sources.`,
     );
   // A build system sees only its own folder, so only a block or an option can use a file beside that.
-  for (const { file } of sourceFolder === "." ? [] : unmentioned)
+  for (const { file } of sourceFolder === "." ? [] : unmentioned.filter(({ file }) => !LOCK_FILE.test(file)))
     job.warn(
       "unused-source",
       `${file} is not a patch, and no block or option names it: use it in a block, or drop it from sources.`,

@@ -1,5 +1,7 @@
+import { cargo } from "./cargo.ts";
 import { cmake } from "./cmake.ts";
 import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
+import { go } from "./go.ts";
 import { makefile } from "./make.ts";
 import { meson } from "./meson.ts";
 import type { BuildSystem } from "./types.ts";
@@ -18,4 +20,4 @@ export const GENERAL_SYSTEMS: BuildSystem[] = [
  * The build systems of one language, in order of preference. Many C projects have their files too, for bindings, so
  * one is detected only where no general system would work, and never for a recipe that installs by hand.
  */
-export const LANGUAGE_SYSTEMS: BuildSystem[] = [];
+export const LANGUAGE_SYSTEMS: BuildSystem[] = [cargo, go];

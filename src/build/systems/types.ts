@@ -10,6 +10,8 @@ export interface Project {
   stagingFolder: string;
   /** Holds the cross files. */
   toolsFolder: string;
+  /** Writable, and kept from one step to the next. */
+  cacheFolder: string;
   prefix: string;
   /** Whether a step may ask for `writesToSlot`. */
   canWriteToSlot: boolean;

@@ -1,4 +1,5 @@
 import type { PackageSummary } from "../../package/meta.ts";
+import type { LockedDependency } from "./materials.ts";
 import { type Origin, uriOf } from "./origin.ts";
 
 interface Component {
@@ -19,11 +20,19 @@ export function purlOf({ name, version, arch }: Pick<PackageSummary, "name" | "v
   return `pkg:generic/${path}@${at}?arch=${qualifier}`;
 }
 
+export function lockedPurlOf({ type, name, version }: LockedDependency): string {
+  return `pkg:${type}/${name.split("/").map(encodeURIComponent).join("/")}@${encodeURIComponent(version)}`;
+}
+
 /** A package's CycloneDX document, without the file hash and serial number that `boundTo` adds. */
 export function sbomOf(item: PackageSummary, origin: Origin): Sbom {
   const { invocation, materials } = origin;
   const component = packageComponent(item, origin);
-  const components = [...sourceComponents(origin), ...dependencyComponents(item, origin)];
+  const components = [
+    ...sourceComponents(origin),
+    ...lockedComponents(origin),
+    ...dependencyComponents(item, origin),
+  ];
   const required = components.filter(({ scope }) => scope === "required");
   const tools = Object.entries(materials?.toolchain.versions ?? {}).map(([name, line]) => ({
     type: name === "libc" ? "library" : "application",
@@ -79,6 +88,21 @@ function sourceComponents({ materials }: Origin): Component[] {
     hashes: hashesOf(sha256),
     externalReferences: referencesTo("source-distribution", url),
     properties: propertiesOf({ role: "source" }),
+  }));
+}
+
+/** A lock file does not say which of them only the tests use, so all count as required. */
+function lockedComponents({ materials }: Origin): Component[] {
+  return (materials?.locked ?? []).map((each) => ({
+    "bom-ref": lockedPurlOf(each),
+    type: "library",
+    name: each.name,
+    version: each.version,
+    purl: lockedPurlOf(each),
+    scope: "required",
+    hashes: each.origin && hashesOf(each.origin.hash),
+    externalReferences: referencesTo("distribution", each.origin?.registry),
+    properties: propertiesOf({ role: each.origin ? "locked" : "vendored" }),
   }));
 }
 

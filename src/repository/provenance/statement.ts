@@ -3,7 +3,7 @@ import type { PackageSummary } from "../../package/meta.ts";
 import type { Stage } from "../../package/stage.ts";
 import type { Materials } from "./materials.ts";
 import { type Origin, uriOf } from "./origin.ts";
-import { purlOf } from "./sbom.ts";
+import { lockedPurlOf, purlOf } from "./sbom.ts";
 
 export interface Subject {
   name: string;
@@ -109,6 +109,13 @@ function resolvedDependencies(arch: string, { recipe, materials }: Origin): unkn
       ...descriptorOf({ name: file, sha256 }),
       uri: uriOf(url),
       annotations: { role: "source" },
+    })),
+    ...(materials?.locked ?? []).map((each) => ({
+      name: each.name,
+      uri: lockedPurlOf(each),
+      // in-toto's name for Go's h1 is dirHash.
+      digest: each.origin && { [each.type === "golang" ? "dirHash" : "sha256"]: each.origin.hash },
+      annotations: { role: each.origin ? "locked" : "vendored", registry: each.origin?.registry },
     })),
     ...described("dependency", materials?.dependencies),
     ...described("base", materials?.base?.packages),
