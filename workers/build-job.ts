@@ -92,6 +92,7 @@ async function buildAndUpload(
         rememberedHashes: spec.rememberedHashes,
         suggest: suggester(context, spec, signal),
         earlierSources: spec.earlierSources,
+        published: spec.published,
         sourceCache: workspace.sourceCache,
       });
   const { tapPath, testsPath, packages, ...outcome } = await running.finally(() => shipper.close());

@@ -5,6 +5,7 @@ import { walkUntrusted } from "../lib/system/untrusted.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { BUILD_FOLDER, hasTestBlock, type Recipe, STAGING_FOLDER } from "../recipe/model.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
+import { packagesBeside } from "./base/members.ts";
 import { selectDependencies } from "./dependencies.ts";
 import { defaultVariables, includeFlags, libraryFlags, programPath, type SearchPlan } from "./environment.ts";
 import { argumentsOf, type Variables, variablesOf } from "./options.ts";
@@ -18,6 +19,7 @@ import { writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { AvailablePackage, BuildRequest } from "./types.ts";
 import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
+import { checkConstraints, warnOfLowerVersions } from "./versions.ts";
 import {
   CACHE_FOLDER,
   type Folders,
@@ -57,6 +59,9 @@ export async function prepare(attempt: Attempt, recipe: Recipe): Promise<Prepare
     recipe,
     fromBaseSystem.filter((item) => !item.startsWith("so:")),
   );
+  const beside = packagesBeside(attempt, recipe.name).map(({ meta }) => meta);
+  checkConstraints(recipe, [...installed, ...beside], attempt.warn);
+  warnOfLowerVersions(recipe, attempt.published ?? [], attempt.warn);
   const slots = slotsOf(recipe.prefix, installed);
   const workspace = await workspaceWith(attempt, packages, {
     slots,

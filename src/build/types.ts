@@ -6,6 +6,7 @@ import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
 import type { SourcesByVersion } from "./sources/unchanged.ts";
 import type { Testing } from "./testing.ts";
+import type { PublishedVersion } from "./versions.ts";
 import type { Warning } from "./warnings.ts";
 
 /** A package that the build may install. Its archive is fetched only if it is needed and not yet unpacked. */
@@ -69,6 +70,8 @@ export interface BuildRequest extends JobRequest, RecipePlace {
   /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
   rememberedHashes: Record<string, string>;
   earlierSources?: SourcesByVersion | undefined;
+  /** The recipe's packages that the index has now. */
+  published?: PublishedVersion[] | undefined;
   /** Downloads, by hash. Shared between builds and processes. */
   sourceCache: string;
   /** Looks through the whole repository, for the advice in a warning. */

@@ -15,6 +15,8 @@ export const WARNING_CHECKS = [
   "lfs-pointer",
   "host-library",
   "unknown-dependency",
+  "unchecked-constraint",
+  "lower-version",
   "unused-tests",
   "tests-not-run",
   "printed-failure",

@@ -1,6 +1,7 @@
 import type { SpecDocument } from "../lib/spec/document.ts";
 import { Scope } from "../lib/spec/scope.ts";
 import { withoutKnownCredentials } from "../lib/spec/urls.ts";
+import { constraintText } from "../recipe/constraints.ts";
 import { isReadKey, RECIPE_KEYS, SPLIT_KEYS } from "../recipe/keys.ts";
 import type { RecipeContext } from "../recipe/model.ts";
 import { resolveRecipe, scopeOf } from "../recipe/read.ts";
@@ -35,11 +36,13 @@ export function describeRecipe(document: SpecDocument, context: RecipeContext) {
       }));
   const { name, version, release, description, dependencies, buildDependencies, options, blocks } = recipe;
   const { checkDependencies, testDependencies, bootstrap } = recipe;
+  const constraints = [recipe.constraints ?? [], recipe.buildConstraints ?? []].flat().map(constraintText);
   const splitSections = document.sections.filter(({ kind }) => kind === "split");
   return {
     ...{ name, version, release, description },
     sources: recipe.sources.map(({ url, file }) => ({ url: withoutKnownCredentials(url.reveal()), file })),
     ...{ dependencies, buildDependencies, checkDependencies, testDependencies },
+    ...(constraints.length > 0 && { constraints }),
     ...(bootstrap && { bootstrap }),
     ...{ options, blocks },
     keys: keysOf(scope, scope.keys(), RECIPE_KEYS),
@@ -64,6 +67,7 @@ export function linesOf(shown: ReturnType<typeof describeRecipe>): string[] {
     ...shown.buildDependencies.map((dependency) => `build dependency: ${dependency}`),
     ...checkDependencies.map((dependency) => `check dependency: ${dependency}`),
     ...testDependencies.map((dependency) => `test dependency: ${dependency}`),
+    ...(shown.constraints ?? []).map((constraint) => `constraint: ${constraint}`),
     ...Object.entries(shown.options).map(([key, value]) => `option ${key}: ${value}`),
     ...shown.keys.filter((key) => !isShownApart(key)).map(lineOf),
     ...shown.splits.flatMap((split) => [

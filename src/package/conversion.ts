@@ -6,10 +6,12 @@ import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import { createGzip, gzip as gzipWithCallback } from "node:zlib";
 import { PARTIAL_PREFIX, writeFileAtomically } from "../lib/system/files.ts";
+import { replacedBySplits } from "../recipe/relations.ts";
 import { type Content, unpackedBytes } from "./contents.ts";
 import { type Digest, meter } from "./digest.ts";
 import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";
 import type { SignedPackage } from "./package-file.ts";
+import type { FullVersion } from "./relations.ts";
 import { type Member, tarPadding } from "./tar-writer.ts";
 
 /** The size fields of tar and ar headers cannot hold much more than this. */
@@ -17,10 +19,36 @@ const MOST_UNPACKED_GIB = 8;
 
 export const gzip = promisify(gzipWithCallback);
 
+/** A package with a shared library, in the lowest version that will do. */
+export type Library = FullVersion & { name: string };
+
+/** A package that another replaces. `lastVersion` is the highest that it has had, as the format writes it. */
+export interface Superseded {
+  name: string;
+  lastVersion: string;
+}
+
+/**
+ * An empty package that has the name of a replaced one and a version just above its last, and that depends on its
+ * successors. This is how apt and apk come to follow a rename.
+ */
+export interface Transitional extends Superseded {
+  successors: string[];
+  arch: string;
+  /** As in `Conversion`. */
+  skips: number;
+}
+
+export function describeTransitional({ successors }: Transitional): string {
+  return `Replaced by ${successors.join(", ")}. This package is empty, and can be removed.`;
+}
+
 export interface Conversion {
   signed: SignedPackage;
   /** The other packages of its recipe. */
   siblings: PackageSummary[];
+  libraries: Library[];
+  superseded: Superseded[];
   /**
    * How many file names were skipped because earlier conversions used them. The count goes into the name to
    * make it unique.
@@ -34,6 +62,8 @@ export interface Converter {
   fileName(item: PackageSummary, skips: number): string;
   /** Returns the file's digest, and its paragraph for the index. */
   write(conversion: Conversion, path: string): Promise<Digest & { paragraph: string }>;
+  transitionalFileName(transitional: Transitional): string;
+  writeTransitional(transitional: Transitional, path: string): Promise<Digest & { paragraph: string }>;
 }
 
 /** Why the package cannot be converted for dpkg or apk, or undefined if it can. */
@@ -42,6 +72,14 @@ export function obstacleIn({ manifest }: PackageMeta): string | undefined {
   if (broken) return `the path ${JSON.stringify(broken.path)} has a line break`;
   if (unpackedBytes(manifest) < MOST_UNPACKED_GIB * 2 ** 30) return undefined;
   return `it unpacks to more than ${MOST_UNPACKED_GIB} GiB`;
+}
+
+/** The packages whose files this one may take over, because it or a sibling replaces them or their main package. */
+export function replacedByRecipe(meta: PackageSummary, siblings: PackageSummary[]): string[] {
+  const family = [meta, ...siblings];
+  const splits = family.filter(({ name }) => name === meta.recipe).flatMap((main) => replacedBySplits(main));
+  const names = new Set([...family.flatMap(({ replaces = [] }) => replaces), ...splits]);
+  return [...names].filter((item) => !family.some(({ name }) => name === item));
 }
 
 export function installedKib(manifest: ManifestEntry[]): number {
@@ -77,7 +115,7 @@ export async function* tarMember(
  */
 export async function writeAround(
   path: string,
-  tar: AsyncIterable<Uint8Array>,
+  tar: AsyncIterable<Uint8Array> | Uint8Array[],
   frame: (compressed: Digest) => Promise<{ before: Buffer; after?: Buffer }>,
 ): Promise<Digest> {
   const waiting = join(dirname(path), PARTIAL_PREFIX + randomUUID());

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { parseConstraint } from "../recipe/constraints.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 
 export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
@@ -51,6 +52,14 @@ export const packageSummarySchema = z.object({
   users: z.array(z.string()).min(1).optional(),
   groups: z.array(z.string()).min(1).optional(),
   triggers: z.array(z.string()).min(1).optional(),
+  epoch: z.number().int().min(1).optional(),
+  /** The packages whose place it takes. Their names are among its `provides` too. */
+  replaces: z.array(nameSchema).min(1).optional(),
+  /** Limits on its `dependencies`, such as `musl >= 1.2`. They are apart, so that older clients still find the names. */
+  constraints: z
+    .array(z.string().refine(parseConstraint, "a constraint must be like musl >= 1.2"))
+    .min(1)
+    .optional(),
 });
 export type PackageSummary = z.infer<typeof packageSummarySchema>;
 

@@ -16,12 +16,14 @@ export interface Stored {
 
 // Records store only text, so the keys that hold numbers or lists are named here. An empty list is stored as
 // an empty value.
-const NUMBER_KEYS = new Set(["format", "size", "serial"]);
+const NUMBER_KEYS = new Set(["format", "size", "serial", "epoch"]);
 const LIST_KEYS = new Set([
   "dependencies",
   "base-dependencies",
   "provides",
   "conflicts",
+  "replaces",
+  "constraints",
   "dependency-slots",
   "handovers",
   "former-keys",

@@ -1,5 +1,5 @@
 import { type PackageSummary, providedNames } from "../package/meta.ts";
-import { inConflict, providersAmong } from "../package/relations.ts";
+import { excludedNames, inConflict, providersAmong } from "../package/relations.ts";
 
 /** Why a package cannot be installed even into an empty root. */
 export interface Clash {
@@ -41,7 +41,11 @@ export function recipesBehind({ subject, rivals, needed }: Clash, before: Packag
  */
 function candidates(packages: PackageSummary[], providersOf: Providers): Set<PackageSummary> {
   const found = new Set(
-    packages.filter((each) => each.conflicts.flatMap(providersOf).some((other) => inConflict(each, other))),
+    packages.filter((each) =>
+      excludedNames(each)
+        .flatMap(providersOf)
+        .some((other) => inConflict(each, other)),
+    ),
   );
   if (found.size === 0) return found;
   const users = new Map<string, PackageSummary[]>();
@@ -56,9 +60,9 @@ function candidates(packages: PackageSummary[], providersOf: Providers): Set<Pac
 
 function clashOf(subject: PackageSummary, providersOf: Providers): Clash | undefined {
   const needed = new Set([subject]);
-  const objectors = subject.conflicts.length > 0 ? [subject] : [];
+  const objectors = excludedNames(subject).length > 0 ? [subject] : [];
   const rivalOf = (each: PackageSummary): PackageSummary | undefined =>
-    (each.conflicts.length > 0 ? [...needed] : objectors).find((other) => inConflict(each, other));
+    (excludedNames(each).length > 0 ? [...needed] : objectors).find((other) => inConflict(each, other));
   // Repeated until nothing is added: a package that one pass adds may rule out a provider that was still a choice.
   for (let before = 0; before < needed.size; ) {
     before = needed.size;
@@ -71,7 +75,7 @@ function clashOf(subject: PackageSummary, providersOf: Providers): Clash | undef
         if (rival) return { subject, rivals: [rival, first], needed: [...needed, ...providers] };
         if (!only || another) continue;
         needed.add(only);
-        if (only.conflicts.length > 0) objectors.push(only);
+        if (excludedNames(only).length > 0) objectors.push(only);
       }
     }
   }

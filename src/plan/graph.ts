@@ -1,4 +1,5 @@
 import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
+import { replacedBySplits } from "../recipe/relations.ts";
 import { withChanges } from "./patched-map.ts";
 
 /** What the graph needs of a recipe. A `Recipe` with its file's path is one. */
@@ -13,7 +14,8 @@ export interface GraphRecipe {
   checkDependencies?: string[];
   testDependencies?: string[];
   provides: string[];
-  splits: { name: string; dependencies: string[]; provides: string[] }[];
+  replaces?: string[] | undefined;
+  splits: { name: string; dependencies: string[]; provides: string[]; replaces?: string[] | undefined }[];
 }
 
 export interface GraphNode<R extends GraphRecipe> {
@@ -104,7 +106,7 @@ function relationsOf(recipe: GraphRecipe): string {
     dependencies,
     provides,
   ]);
-  return JSON.stringify([recipe.file, declaredDependencies(recipe), parts, recipe.stage]);
+  return JSON.stringify([recipe.file, declaredDependencies(recipe), parts, recipe.stage, recipe.replaces]);
 }
 
 function nodesByName<R extends GraphRecipe>(recipes: readonly R[]): Graph<R> {
@@ -136,6 +138,7 @@ export function providersOf(nodes: Graph<GraphRecipe>): Map<string, string> {
     (recipe) => recipe.splits.map((split) => split.name),
     (recipe) => AUTOMATIC_SPLITS.map((suffix) => `${recipe.name}-${suffix}`),
     (recipe) => [recipe, ...recipe.splits].flatMap((part) => part.provides),
+    replacedBySplits,
   ];
   const providers = new Map<string, string>();
   for (const claim of claims) {

@@ -1,4 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
+import { unmetConstraints } from "../package/relations.ts";
+import { constraintText } from "../recipe/constraints.ts";
 import type { AbiInfo } from "./abi-info.ts";
 import { type Artifact, type Input, needsMetBy } from "./artifact.ts";
 import { isOnlyFromBase } from "./base/members.ts";
@@ -57,6 +59,11 @@ export class Staleness {
     const needs = needsMetBy(user, original);
     const lost = needs.filter((need) => !replacement.provides.has(need));
     if (lost.length > 0) return `${name} no longer provides ${listInWords(lost)}`;
+
+    const unmet = unmetConstraints(user.packages, replacement.packages)
+      .map(({ constraint }) => constraint)
+      .find((constraint) => original.packages.some((each) => each.name === constraint.name));
+    if (unmet) return `${name} does not meet ${constraintText(unmet)}`;
 
     const [oldSlot, newSlot] = [original, replacement].map((artifact) => artifact.packages[0]?.slot);
     if (needs.length > 0 && oldSlot !== newSlot) return `${name} moved from ${oldSlot} to ${newSlot}`;

@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { SourcesByVersion } from "../build/sources/unchanged.ts";
 import { TESTING } from "../build/testing.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
+import type { PublishedVersion } from "../build/versions.ts";
 import type { Warning } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
@@ -65,6 +66,7 @@ export interface BuildJobSpec extends JobSpec {
   available: PackageMeta[];
   rememberedHashes: Record<string, string>;
   earlierSources?: SourcesByVersion;
+  published?: PublishedVersion[] | undefined;
 }
 
 export interface UpstreamSpec extends JobSpec {

@@ -7,6 +7,11 @@ export const name = matching(NAME_PATTERN, NAME_RULE);
 
 export const release = matching(/^\d{1,15}$/, "a whole number");
 
+export const epoch: Format<number> = {
+  expected: "a whole number of at most 9 digits",
+  parse: (text) => (/^\d{1,9}$/.test(text) ? Number(text) : undefined),
+};
+
 export const retries: Format<number> = {
   expected: "a whole number from 0 to 10",
   parse: (text) => (/^(\d|10)$/.test(text) ? Number(text) : undefined),

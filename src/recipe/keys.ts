@@ -10,6 +10,7 @@ const PACKAGE_KEYS = [
   "name",
   "version",
   "release",
+  "epoch",
   "description",
   "summary",
   "url",
@@ -19,6 +20,7 @@ const PACKAGE_KEYS = [
   "dependencies",
   "conflicts",
   "provides",
+  "replaces",
 ];
 
 export const SPLIT_KEYS = [...PACKAGE_KEYS, "files", "file-patterns"];

@@ -1,4 +1,5 @@
 import type { BuildSystemName } from "./build-systems.ts";
+import type { Constraint } from "./constraints.ts";
 import type { SourceUrl } from "./source-url.ts";
 
 /** Where a build's folders are inside the sandbox. They are the same for every build. */
@@ -33,16 +34,22 @@ export interface PackageDescription {
   name: string;
   version: string;
   release: string;
+  /** Absent for 0. */
+  epoch?: number | undefined;
   description: string;
   url: string;
   license: string;
   maintainer: string;
   dependencies: string[];
+  /** The limits on the versions of `dependencies`, which has only their names. */
+  constraints?: Constraint[] | undefined;
   conflicts: string[];
+  /** With the names in `replaces`. */
   provides: string[];
+  replaces?: string[] | undefined;
 }
 
-/** A `%split`, with the recipe's keys filled in where it has none, except `provides` and `conflicts`. */
+/** A `%split`, with the recipe's keys filled in where it has none, except `provides`, `conflicts` and `replaces`. */
 export interface Split extends PackageDescription {
   /** Absolute paths of files or folders. */
   files: string[];
@@ -65,6 +72,8 @@ export interface Recipe extends PackageDescription {
   checkDependencies: string[];
   /** Empty if the recipe has no @test. */
   testDependencies: string[];
+  /** The limits on the versions of the build, check and test dependencies. */
+  buildConstraints?: Constraint[] | undefined;
   /** `configure`, `make`, `make install`, `cmake` and `meson` are arguments; other keys are variables. `KEY+` adds. */
   options: Record<string, string>;
   /** By name, without the `@`. An empty block is present, as "". */

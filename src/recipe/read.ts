@@ -20,6 +20,7 @@ import {
 } from "./model.ts";
 import { readLayeredOptions } from "./options.ts";
 import { explainingRefusals } from "./refusals.ts";
+import { constraintsIn, readDependencies, readRelations } from "./relations.ts";
 import { refuseForgottenSources } from "./sourceless.ts";
 import { readSources } from "./sources.ts";
 import { variablesIn } from "./variables.ts";
@@ -100,7 +101,7 @@ export function resolveRecipe(parsed: SpecDocument, context: RecipeContext): Rec
 
 function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
   const scope = scopeOf(parsed, context);
-  const main = describe(scope, {
+  const main = describe(parsed, scope, {
     name: readOne(scope, "name", formats.name) ?? refuseMissing(scope, "name"),
     version: readOne(scope, "version", formats.name) ?? refuseMissing(scope, "version"),
   });
@@ -111,13 +112,16 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
   const blocks: Record<string, string> = Object.create(null);
   for (const { name, lines } of parsed.blocks.values()) blocks[name] = scope.expandBlock(lines);
   const check = readOne(scope, "check", boolean) ?? true;
-  const packagesIn = (key: string): string[] => readSet(scope, key, formats.packageOrSoname) ?? [];
+  const toBuild = readDependencies(scope, "build-dependencies");
+  const toCheck = runsCheck({ check, blocks }) ? readDependencies(scope, "check-dependencies") : undefined;
+  const toTest = hasTestBlock({ blocks }) ? readDependencies(scope, "test-dependencies") : undefined;
   const recipe: Recipe = {
     ...main,
     sources,
-    buildDependencies: packagesIn("build-dependencies"),
-    checkDependencies: runsCheck({ check, blocks }) ? packagesIn("check-dependencies") : [],
-    testDependencies: hasTestBlock({ blocks }) ? packagesIn("test-dependencies") : [],
+    buildDependencies: toBuild?.names ?? [],
+    checkDependencies: toCheck?.names ?? [],
+    testDependencies: toTest?.names ?? [],
+    buildConstraints: constraintsIn([toBuild, toCheck, toTest]),
     options: readLayeredOptions(scope, "options"),
     blocks,
     // Recipes that are older than the key may have a variable of its name.
@@ -137,7 +141,7 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
       (key) => readList(scope, key, anyText) ?? [],
     ),
     waivedChecks: readSet(scope, "waive", formats.name) ?? [],
-    splits: readSplits(scope, parsed.sections, main, prefix),
+    splits: readSplits(scope, parsed, main, prefix),
     watch: readOne(scope, "watch", oneOf("auto", "off")),
     watchFilters: {
       prefix: readOne(scope, "watch-prefix", anyText),
@@ -209,6 +213,7 @@ function refuseMissing(scope: Scope, key: string): never {
 }
 
 function describe(
+  document: SpecDocument,
   scope: Scope,
   base: Pick<PackageDescription, "name" | "version"> & Partial<PackageDescription>,
 ): PackageDescription {
@@ -223,15 +228,13 @@ function describe(
     url: withoutKnownCredentials(text("url")),
     license: text("license"),
     maintainer: text("maintainer"),
-    dependencies: readSet(scope, "dependencies", formats.packageOrSoname) ?? base.dependencies ?? [],
-    conflicts: readSet(scope, "conflicts", formats.packageOrSoname) ?? [],
-    provides: readSet(scope, "provides", formats.packageOrSoname) ?? [],
+    ...readRelations(document, scope, base),
   };
 }
 
-function readSplits(outer: Scope, sections: Section[], main: PackageDescription, prefix: string): Split[] {
+function readSplits(outer: Scope, document: SpecDocument, main: PackageDescription, prefix: string): Split[] {
   const taken = new Map<string, Section>();
-  return sections
+  return document.sections
     .filter((section) => section.kind === "split")
     .map((section) => {
       const scope = new Scope(outer.file, [withAliases(outer.file, section.entries)], outer);
@@ -243,7 +246,7 @@ function readSplits(outer: Scope, sections: Section[], main: PackageDescription,
       taken.set(name, section);
       scope.expandAll();
       return {
-        ...describe(scope, { ...main, name }),
+        ...describe(document, scope, { ...main, name }),
         files: readList(scope, "files", formats.installedPath(prefix)) ?? [],
         filePatterns: readList(scope, "file-patterns", regularExpression) ?? [],
       };

@@ -1,8 +1,9 @@
 import { execa } from "execa";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { apkVersion } from "../../src/package/apk/version.ts";
-import { debVersion } from "../../src/package/deb/version.ts";
+import { apkRelations, apkVersion, fullApkVersion } from "../../src/package/apk/version.ts";
+import { debRelations, debVersion, fullDebVersion } from "../../src/package/deb/version.ts";
+import { allows } from "../../src/recipe/constraints.ts";
 import { families, neighbours } from "./versions.ts";
 
 test.each([
@@ -81,4 +82,36 @@ test("apk's rules order mapped versions as we order the originals", () => {
     "r10000",
     "r20001",
   ]);
+});
+
+test("dpkg and apk's rules allow the versions that a constraint allows, across epochs and releases", async () => {
+  const versions = [undefined, 1, 10].flatMap((epoch) =>
+    ["rc1", "1.0rc1", "1.0", "1.0.1", "20240229120000"].map((version) => ({ epoch, version })),
+  );
+  const found = fc.record({ release: fc.constantFrom("0", "12.3") });
+  const operator = fc.constantFrom("<", "<=", "=", ">=", ">");
+  const at = fc.nat(versions.length - 1);
+  const cases = fc
+    .sample(fc.tuple(at, fc.constantFrom(0, 0, 1, -1, -4), operator, found), 120)
+    .map(([at, step, operator, more]) => [
+      { name: "a", operator, ...versions[at] },
+      { ...versions.at((at + step) % versions.length), ...more },
+    ]);
+  const expected = cases.map(([constraint, item]) => allows(constraint, item));
+
+  const holdsForApk = (item) => (relation) => {
+    const [, sign, limit] = /^([<>=]+)(.*)/.exec(relation);
+    return sign.includes(apkOrder(fullApkVersion(item), limit));
+  };
+  expect(cases.map(([constraint, item]) => apkRelations(constraint).every(holdsForApk(item)))).toEqual(
+    expected,
+  );
+
+  const lines = cases.map(([constraint, item]) => {
+    const tests = debRelations(constraint).map(
+      (each) => `dpkg --compare-versions ${fullDebVersion(item)} '${each.replace(" ", "' ")}`,
+    );
+    return `${tests.join(" && ")} && echo true || echo false`;
+  });
+  expect((await execa("sh", { input: lines.join("\n"), all: true })).all).toBe(expected.join("\n"));
 });

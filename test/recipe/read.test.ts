@@ -191,7 +191,7 @@ describe("refuses", () => {
   test.each([
     ["source: b", /4:1: sources \(or source\) is given twice/],
     ["release: 1.1", /4:10: release must be a whole number, not "1.1"/],
-    ["dependencies: a, b >= 2", /4:18: each item of dependencies must be/],
+    ["dependencies: a, b => 2", /4:18: each item of dependencies must be/],
     ["dirname: ../up", /4:10: dirname must be a relative path/],
     ["dirname: /abs", /dirname must be/],
     ["prefix: usr", /prefix must be an absolute path/],

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { inConflict } from "../../package/relations.ts";
+import { excludedNames, inConflict } from "../../package/relations.ts";
 import type { Recipe } from "../../recipe/model.ts";
 import type { Mount } from "../../sandbox/types.ts";
 import { fullName, SYNTHETIC_TEST_NAME } from "../../tap/aggregate.ts";
@@ -128,7 +128,7 @@ export async function installForTest(
 function packagesForTest(catalogue: Catalogue, recipe: Recipe, say: Session["say"]): ReadablePackage[] {
   const conflictAmong = (wanted: ReadablePackage[]): string | undefined => {
     const metas = catalogue.closureOf(wanted).packages.map(({ meta }) => meta);
-    for (const one of metas.filter(({ conflicts }) => conflicts.length > 0)) {
+    for (const one of metas.filter((meta) => excludedNames(meta).length > 0)) {
       const other = metas.find((each) => inConflict(one, each));
       if (other) return `${one.name} conflicts with ${other.name}`;
     }

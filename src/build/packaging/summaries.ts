@@ -1,7 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { PackageMeta, PackageSummary } from "../../package/meta.ts";
+import { type Constraint, constraintText } from "../../recipe/constraints.ts";
 import type { PackageDescription, Recipe } from "../../recipe/model.ts";
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
+import { replacedBySplits } from "../../recipe/relations.ts";
+import { providerAmong } from "../versions.ts";
 import type { AutomaticSplit, Owners } from "./assign.ts";
 import type { FileNeed } from "./file-needs.ts";
 import type { Installation } from "./installation.ts";
@@ -38,9 +41,14 @@ export function summarise(input: SummaryInput): PackageSummary[] {
       .map(({ soname }) => `so:${soname}`);
     // A recipe's `conflicts` names a rival's main package, which a program that needs only its library does not have.
     const exclusive = name !== recipe.name && recipe.conflicts.length > 0 ? sonames : [];
+    // A package that the recipe still makes has not been replaced.
+    const { replaces = [] } = description;
+    const kept = replaces.filter((old) => input.packages.has(old));
+    const isGone = (item: string): boolean => !kept.includes(item);
     return {
       ...description,
-      provides: sortedUnique([...description.provides, ...sonames]),
+      replaces: sortedUnique(replaces.filter(isGone)),
+      provides: sortedUnique([...description.provides, ...replaces, ...sonames].filter(isGone)),
       conflicts: [...description.conflicts, ...exclusive],
     };
   });
@@ -49,8 +57,12 @@ export function summarise(input: SummaryInput): PackageSummary[] {
   );
   return own.map(({ name, version, release, description, url, license, maintainer, ...lists }) => {
     const needs = input.needs.filter(({ path }) => owners.get(path) === name);
+    const constraints = boundConstraints(lists, [...own, ...installation.others]).filter(
+      (constraint) => constraint.name !== name,
+    );
     const wanted = sortedUnique([
       ...lists.dependencies,
+      ...constraints.map((constraint) => constraint.name),
       ...companions(name, lists.dependencies, input),
       ...needs.flatMap((need) => itemsFor(need, name, lists.dependencies, input)),
       ...referredPackages(name, input),
@@ -63,7 +75,24 @@ export function summarise(input: SummaryInput): PackageSummary[] {
       baseDependencies: wanted.filter((item) => !offered.has(item)),
       provides: lists.provides,
       conflicts: sortedUnique(lists.conflicts),
+      ...(lists.epoch && { epoch: lists.epoch }),
+      ...(lists.replaces.length > 0 && { replaces: lists.replaces }),
+      ...(constraints.length > 0 && { constraints: sortedUnique(constraints.map(constraintText)) }),
     };
+  });
+}
+
+/**
+ * The constraints on a package's dependencies, each under the name of the package that met it in this build. Neither
+ * apt nor apk knows a version for a name that is only provided.
+ */
+function boundConstraints(
+  { dependencies, constraints = [] }: Pick<PackageDescription, "dependencies" | "constraints">,
+  providers: (PackageDescription | PackageMeta)[],
+): Constraint[] {
+  return constraints.flatMap((constraint) => {
+    const provider = dependencies.includes(constraint.name) && providerAmong(providers, constraint.name);
+    return provider ? { ...constraint, name: provider.name } : [];
   });
 }
 
@@ -71,7 +100,7 @@ export function summarise(input: SummaryInput): PackageSummary[] {
 function describe(name: string, recipe: Recipe): PackageDescription {
   if (name === recipe.name) return recipe;
   const declared = recipe.splits.find((split) => split.name === name);
-  const given = declared ?? { ...recipe, name, provides: [], conflicts: [] };
+  const given = declared ?? { ...recipe, name, provides: [], conflicts: [], replaces: [] };
   const split = AUTOMATIC_SPLITS.find((suffix) => name === `${recipe.name}-${suffix}`);
   if (!split) return given;
   const inherits = (key: keyof PackageDescription): boolean => isDeepStrictEqual(given[key], recipe[key]);
@@ -81,6 +110,7 @@ function describe(name: string, recipe: Recipe): PackageDescription {
     ...given,
     description: inherits("description") ? description : given.description,
     dependencies: inherits("dependencies") ? dependencies : given.dependencies,
+    replaces: [...(given.replaces ?? []), ...replacedBySplits(recipe, [split])],
   };
 }
 
@@ -99,16 +129,12 @@ function companions(name: string, declared: string[], input: SummaryInput): stri
     .filter(({ path }) => input.owners.get(path) === lib)
     .map(({ soname }) => `so:${soname}`);
   const recipes = [...recipe.dependencies, ...declared, ...linked].map(
-    (item) => providerOf(item, installation)?.recipe,
+    (item) => providerAmong(installation.others, item)?.recipe,
   );
   const headers = installation.others.filter(
     (meta) => recipes.includes(meta.recipe) && meta.name === `${meta.recipe}-dev`,
   );
   return [...ownLibraries, ...headers.map((meta) => meta.name)];
-}
-
-function providerOf(item: string, { others }: Installation): PackageMeta | undefined {
-  return others.find(({ name }) => name === item) ?? others.find(({ provides }) => provides.includes(item));
 }
 
 /**

@@ -156,6 +156,8 @@ function finish(options: Options, result: Outcome | Refusal): void {
     if (options.json) printJson(result);
   } else print(options, result, outcomeText);
   if ("refused" in result || result.held.length > 0) process.exitCode = EXIT.negativeVerdict;
+  if ("held" in result && result.held.some(({ isUnreadable }) => isUnreadable))
+    process.exitCode = EXIT.couldNotJudge;
 }
 
 function print<T>({ json }: Options, value: T, linesOf: (value: T) => string[]): void {

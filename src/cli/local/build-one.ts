@@ -177,6 +177,7 @@ async function attempt(
       rememberedHashes: await data.sourceHashes.of(recipe),
       suggest: run.suggest,
       earlierSources: await data.builtSources.of(recipe.name),
+      published: run.localIndex.published.filter((entry) => entry.recipe === name),
       sourceCache: data.sources,
       packageCache: data.packages,
       hidden: [...config.privatePaths, run.outFolder],

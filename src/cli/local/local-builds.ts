@@ -1,7 +1,14 @@
 import type { IndexEntry } from "../../package/meta.ts";
 import type { Stage } from "../../package/stage.ts";
 import type { AbiInfo } from "../../plan/abi-info.ts";
-import { type Artifact, type ArtifactSet, asInput, type Input, toArtifact } from "../../plan/artifact.ts";
+import {
+  type Artifact,
+  type ArtifactSet,
+  asInput,
+  type Input,
+  needsMetBy,
+  toArtifact,
+} from "../../plan/artifact.ts";
 import type { History, KnownFailure } from "../../plan/decide.ts";
 import type { RetestResult } from "../../plan/retests.ts";
 import { fingerprintOf } from "../../repository/sign-package.ts";
@@ -89,19 +96,22 @@ export class LocalBuilds implements History {
 
   /**
    * Reads the ABI of each build that the hold-back rule will compare when `changes` replace the inputs of `users`.
-   * Other builds are skipped, since reading an ABI means unpacking the packages.
+   * For an input that is `removed`, it compares any other provider of what the user needs. Other builds are skipped, since reading an ABI means unpacking the packages.
    */
   async loadAbiInfo(
     users: ArtifactSet,
     changes: ArtifactSet,
+    removed: string[],
     read: (build: number) => Promise<AbiInfo>,
   ): Promise<void> {
     for (const user of users.values()) {
       for (const input of user.inputs) {
-        const replacement = changes.get(input.recipe);
-        if (!replacement || replacement.fingerprint === input.fingerprint) continue;
-        for (const build of [user.build, input.build, replacement.build])
-          this.#get(build).abiInfo ??= await read(build);
+        const replacements = removed.includes(input.recipe)
+          ? [...users.values(), ...changes.values()].filter((each) => needsMetBy(user, each).length > 0)
+          : [changes.get(input.recipe) ?? []].flat();
+        for (const replacement of replacements.filter(({ fingerprint }) => fingerprint !== input.fingerprint))
+          for (const build of [user.build, input.build, replacement.build])
+            this.#get(build).abiInfo ??= await read(build);
       }
     }
   }

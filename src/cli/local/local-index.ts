@@ -66,6 +66,8 @@ export class LocalIndex {
   readonly #staleness = new Staleness(this.#builds);
   /** By recipe, the builds of this run that are not in the index yet. */
   readonly #waiting = new Map<string, Artifact>();
+  /** By recipe, every build that this run has offered. */
+  readonly #offered = new Map<string, Artifact>();
   /** By build. */
   readonly #paths = new Map<number, OwnedPath[]>();
   #published: ArtifactSet = new Map();
@@ -106,6 +108,16 @@ export class LocalIndex {
 
   get published(): readonly IndexEntry[] {
     return this.#index.packages;
+  }
+
+  /**
+   * The published recipes that a build of this run replaces, and that it has not built. There is no commit to show that
+   * a recipe was deleted, so these are taken to be.
+   */
+  get replaced(): string[] {
+    return [...this.#offered.values()]
+      .flatMap(({ packages }) => packages.flatMap(({ replaces = [] }) => replaces))
+      .filter((name) => this.#published.has(name) && !this.#offered.has(name));
   }
 
   /** The index and this run's retests, as the planner's rules take them. */
@@ -176,14 +188,19 @@ export class LocalIndex {
 
   /** Lets stored builds replace their recipes' earlier ones, as far as they can. `base` holds for the rest of the run. */
   async offer(builds: Iterable<Artifact>, base = this.#base): Promise<void> {
-    for (const each of builds) this.#waiting.set(each.recipe, each);
+    for (const each of builds) {
+      this.#waiting.set(each.recipe, each);
+      this.#offered.set(each.recipe, each);
+    }
     this.#base = base;
     await this.#loadAbiInfo(this.#published, this.#waiting);
     const { artifacts, holds } = await this.#select();
     this.holds = new Map([...holds].map(([recipe, { reason }]) => [recipe, reason]));
-    const isChange = [...artifacts].some(
-      ([recipe, { fingerprint }]) => fingerprint !== this.#published.get(recipe)?.fingerprint,
-    );
+    const isChange =
+      artifacts.size !== this.#published.size ||
+      [...artifacts].some(
+        ([recipe, { fingerprint }]) => fingerprint !== this.#published.get(recipe)?.fingerprint,
+      );
     for (const recipe of this.#waiting.keys()) if (!holds.has(recipe)) this.#waiting.delete(recipe);
     this.#published = artifacts;
     if (!isChange) return;
@@ -197,9 +214,10 @@ export class LocalIndex {
 
   /** Asks the server's rule what can go out, and runs the retests that it asks for until it has none left. */
   async #select(): Promise<Selection> {
-    const decisions = [...this.#published.values(), ...this.#waiting.values()].map(
-      (artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }],
-    );
+    const { replaced } = this;
+    const decisions = [...this.#published.values(), ...this.#waiting.values()]
+      .filter(({ recipe }) => !replaced.includes(recipe))
+      .map((artifact): [string, Decision] => [artifact.recipe, { kind: "built", artifact }]);
     const context: PublishContext = {
       ...this.context,
       base: this.#base,
@@ -246,7 +264,7 @@ export class LocalIndex {
   }
 
   #loadAbiInfo(users: ArtifactSet, changes: ArtifactSet): Promise<void> {
-    return this.#builds.loadAbiInfo(users, changes, (build) => {
+    return this.#builds.loadAbiInfo(users, changes, this.replaced, (build) => {
       const entries = this.#builds.entries(build);
       const slots = [...entries, ...this.published].map(({ slot }) => slot);
       return this.#folderOf(build).abiInfoOf(entries, slots);

@@ -41,10 +41,14 @@ export function orderJobs(
   const jobs = files.map((file) => readJob(file, settings, isBootstrap));
   const wanted = jobs.filter(({ kind }) => kind !== "other-architecture");
   const names = new Set(wanted.map(({ name }) => name));
+  // A published recipe gives way to one that is built again, and to one that replaces it.
+  const replaced = wanted
+    .flatMap(({ recipe }) => (recipe ? [recipe, ...recipe.splits] : []))
+    .flatMap(({ replaces = [] }) => replaces);
   const graph = buildGraph(
     [
       ...wanted.map(({ recipe, name, file, stage }) => ({ ...(recipe ?? NO_NEEDS), name, file, stage })),
-      ...publishedRecipes(published).filter(({ name }) => !names.has(name)),
+      ...publishedRecipes(published).filter(({ name }) => !names.has(name) && !replaced.includes(name)),
     ],
     settings.base,
   );

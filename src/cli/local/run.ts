@@ -66,6 +66,8 @@ async function buildAll(given: Run, files: RecipeFile[]): Promise<Result[]> {
     const reason = localIndex.holds.get(result.recipe);
     if (reason) reporter.heldBack(Object.assign(result, { state: "failed", reason }));
   }
+  for (const reason of localIndex.replaced.flatMap((recipe) => localIndex.holds.get(recipe) ?? []))
+    reporter.note(reason);
   return results;
 }
 

@@ -1,11 +1,22 @@
 import { createHash, type KeyObject } from "node:crypto";
 import { contentsOf } from "../contents.ts";
-import { type Converter, gzip, installedKib, oneLine, tarMember, writeAround } from "../conversion.ts";
-import type { PackageMeta } from "../meta.ts";
+import {
+  type Conversion,
+  type Converter,
+  describeTransitional,
+  gzip,
+  installedKib,
+  oneLine,
+  replacedByRecipe,
+  type Transitional,
+  tarMember,
+  writeAround,
+} from "../conversion.ts";
 import type { SignedPackage } from "../package-file.ts";
+import { constraintsOf } from "../relations.ts";
 import { paxHeader, TAR_END, tarFile } from "../tar-writer.ts";
 import { signSegment } from "./signatures.ts";
-import { apkVersion } from "./version.ts";
+import { apkRelations, fullApkVersion, raised } from "./version.ts";
 
 const ARCHITECTURES = new Map(
   Object.entries({
@@ -23,7 +34,7 @@ const ARCHITECTURES = new Map(
 /** Text fields are cut to this length, since apk 2 has one 2 KiB buffer for all of a package's single-valued fields. */
 const MOST_TEXT_LENGTH = 250;
 
-/** A field's key in `.PKGINFO`, its letter in the index, and its values. */
+/** A field's key in `.PKGINFO`, its letter in the index if it is there too, and its values. */
 type Field = [key: string, letter: string, ...values: string[]];
 
 export function apkArchitecture(arch: string): string {
@@ -36,23 +47,41 @@ export function identityOf(control: Buffer): string {
 }
 
 export function apkConverter(keys: KeyObject[]): Converter {
+  const write = async (path: string, all: Field[], tar: AsyncIterable<Uint8Array> | Uint8Array[]) => {
+    const fields = all.filter(([, , first]) => first);
+    let identity = "";
+    const digest = await writeAround(path, tar, async (data) => {
+      const lines = fields.flatMap(([key, , ...values]) => values.map((value) => `${key} = ${value}\n`));
+      const control = await gzip(tarFile(".PKGINFO", `${lines.join("")}datahash = ${data.sha256}\n`));
+      identity = identityOf(control);
+      return { before: await signSegment(control, keys) };
+    });
+    const lines = fields.map(([, letter, ...values]) => letter && `${letter}:${values.join(" ")}\n`);
+    return { ...digest, paragraph: `C:${identity}\n${lines.join("")}S:${digest.size}\n` };
+  };
   return {
     packageName: apkName,
-    fileName: ({ name, version, release }, skips) =>
-      `${apkName(name)}-${apkVersion(version, release, skips)}.apk`,
-    async write({ signed, skips }, path) {
-      const fields = fieldsOf(signed.meta, skips);
-      let identity = "";
-      const digest = await writeAround(path, dataTar(signed), async (data) => {
-        const lines = fields.flatMap(([key, , ...values]) => values.map((value) => `${key} = ${value}\n`));
-        const control = await gzip(tarFile(".PKGINFO", `${lines.join("")}datahash = ${data.sha256}\n`));
-        identity = identityOf(control);
-        return { before: await signSegment(control, keys) };
-      });
-      const lines = fields.map(([, letter, ...values]) => `${letter}:${values.join(" ")}\n`);
-      return { ...digest, paragraph: `C:${identity}\n${lines.join("")}S:${digest.size}\n` };
-    },
+    fileName: (item, skips) => `${apkName(item.name)}-${fullApkVersion(item, skips)}.apk`,
+    write: (conversion, path) => write(path, fieldsOf(conversion), dataTar(conversion.signed)),
+    transitionalFileName: (transitional) =>
+      `${apkName(transitional.name)}-${transitionalVersion(transitional)}.apk`,
+    writeTransitional: (transitional, path) => write(path, transitionalFieldsOf(transitional), [TAR_END]),
   };
+}
+
+function transitionalVersion({ lastVersion, skips }: Transitional): string {
+  return raised(lastVersion, BigInt(skips + 1));
+}
+
+function transitionalFieldsOf(transitional: Transitional): Field[] {
+  return [
+    ["pkgname", "P", apkName(transitional.name)],
+    ["pkgver", "V", transitionalVersion(transitional)],
+    ["arch", "A", apkArchitecture(transitional.arch)],
+    ["size", "I", "0"],
+    ["pkgdesc", "T", describeTransitional(transitional).slice(0, MOST_TEXT_LENGTH)],
+    ["depend", "D", ...transitional.successors.map(apkName)],
+  ];
 }
 
 /**
@@ -64,10 +93,10 @@ function apkName(item: string): string {
   return name.startsWith("so:") ? `${name}:webhooksd` : name;
 }
 
-function fieldsOf(meta: PackageMeta, skips: number): Field[] {
+function fieldsOf({ signed: { meta }, siblings, libraries, superseded, skips }: Conversion): Field[] {
   const text = (value: string): string => [...oneLine(value)].slice(0, MOST_TEXT_LENGTH).join("");
   const names = (items: string[]): string[] => items.filter((item) => item !== meta.name).map(apkName);
-  const version = apkVersion(meta.version, meta.release, skips);
+  const version = fullApkVersion(meta, skips);
   // apk 2 treats a package that provides a name and conflicts with it as conflicting with itself. Such a name
   // is provided with a version instead, which also allows only one provider.
   const exclusive = names(meta.conflicts.filter((item) => meta.provides.includes(item)));
@@ -75,7 +104,15 @@ function fieldsOf(meta: PackageMeta, skips: number): Field[] {
   const provides = names(meta.provides).map((name) =>
     exclusive.includes(name) ? `${name}=${version}` : name,
   );
-  const fields: Field[] = [
+  const limits = [
+    ...constraintsOf(meta).flatMap((each) =>
+      apkRelations(each).map((relation) => apkName(each.name) + relation),
+    ),
+    // A dependency with a version would shut out other providers of a library's name.
+    ...libraries.map((library) => `!${apkName(library.name)}<${fullApkVersion(library)}`),
+    ...superseded.map((old) => `!${apkName(old.name)}<=${old.lastVersion}`),
+  ];
+  return [
     ["pkgname", "P", apkName(meta.name)],
     ["pkgver", "V", version],
     ["arch", "A", apkArchitecture(meta.arch)],
@@ -86,12 +123,12 @@ function fieldsOf(meta: PackageMeta, skips: number): Field[] {
     // Packages of one origin may take files over from each other.
     ["origin", "o", apkName(meta.recipe)],
     ["maintainer", "m", text(meta.maintainer)],
-    ["depend", "D", ...names(meta.dependencies), ...conflicts.map((name) => `!${name}`)],
+    ["depend", "D", ...names(meta.dependencies), ...conflicts.map((name) => `!${name}`), ...limits],
+    ["replaces", "", ...names(replacedByRecipe(meta, siblings))],
     ["provides", "p", ...provides],
     // Without a priority, apk never picks a provider by itself.
     ["provider_priority", "k", provides.length > 0 ? "1" : ""],
   ];
-  return fields.filter(([, , first]) => first);
 }
 
 async function* dataTar(signed: SignedPackage): AsyncGenerator<Uint8Array> {

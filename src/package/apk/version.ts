@@ -1,5 +1,7 @@
 import { RANK } from "../../lib/version/order.ts";
 import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../lib/version/steps.ts";
+import type { Constraint } from "../../recipe/constraints.ts";
+import type { FullVersion } from "../relations.ts";
 
 /** apk's revision is one number, which has to hold the release and the rebuild. */
 const REBUILDS_PER_RELEASE = 10_000n;
@@ -7,6 +9,33 @@ const REBUILDS_PER_RELEASE = 10_000n;
 const MOST_DIGITS = 17;
 /** Written before glued letters (the `a` of 1.0a), so that they sort after every number. */
 const ABOVE_NUMBERS = 99_999_999;
+const HIGHEST_NUMBER = "9".repeat(MOST_DIGITS);
+
+/**
+ * The value of a package's `pkgver`. apk has no epoch, so one is written as a second number, after a first that no
+ * version without an epoch exceeds.
+ */
+export function fullApkVersion({ epoch, version, release }: FullVersion, skips = 0): string {
+  return (epoch ? `${HIGHEST_NUMBER}.${epoch}.` : "") + apkVersion(version, release, skips);
+}
+
+/** The same version with a revision that is higher by `steps`. */
+export function raised(version: string, steps: bigint): string {
+  return version.replace(/\d+$/, (revision) => String(BigInt(revision) + steps));
+}
+
+/** The relations that together allow the same versions as the constraint, whatever their releases. */
+export function apkRelations(constraint: Constraint): string[] {
+  const first = fullApkVersion({ ...constraint, release: "0" });
+  const last = raised(first, BigInt(HIGHEST_NUMBER));
+  return {
+    "<": [`<${first}`],
+    "<=": [`<=${last}`],
+    "=": [`>=${first}`, `<=${last}`],
+    ">=": [`>=${first}`],
+    ">": [`>${last}`],
+  }[constraint.operator];
+}
 
 /**
  * Translates a version so that apk sorts it as `compareVersions` sorts the original. An apk version is
@@ -69,5 +98,5 @@ function placeOf(letter: string): number {
 }
 
 function digits(text: string): string {
-  return text.length > MOST_DIGITS ? "9".repeat(MOST_DIGITS) : text || "0";
+  return text.length > MOST_DIGITS ? HIGHEST_NUMBER : text || "0";
 }

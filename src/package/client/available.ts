@@ -1,6 +1,5 @@
-import { compareVersions } from "../../lib/version/order.ts";
-import type { IndexEntry, PackageSummary } from "../meta.ts";
-import { providersAmong } from "../relations.ts";
+import type { IndexEntry } from "../meta.ts";
+import { comparePackages, providersAmong, replaces } from "../relations.ts";
 import { idOf, type Package } from "./records.ts";
 import type { Source } from "./source.ts";
 
@@ -14,12 +13,10 @@ export interface AvailablePackages {
   counterpartOf(installed: Package): Package | undefined;
   /** The counterpart, unless it is the very file that is installed. */
   updateOf(installed: Package): Package | undefined;
+  /** Its update, or if it has left the repository, the packages that replace it. */
+  upgradesOf(installed: Package): Package[];
   /** Whether the package was installed from this repository, which no longer lists it. */
   hasDropped(installed: Package): boolean;
-}
-
-export function comparePackages(a: PackageSummary, b: PackageSummary): number {
-  return compareVersions(a.version, b.version) || compareVersions(a.release, b.release);
 }
 
 export function availableIn({
@@ -51,13 +48,19 @@ export function availableIn({
       ? candidate
       : undefined;
   };
-  return {
-    providersOf: providersAmong(newest.values()),
-    counterpartOf,
-    updateOf(installed) {
-      const candidate = counterpartOf(installed);
-      return candidate?.sha256 === installed.sha256 ? undefined : candidate;
-    },
-    hasDropped: (installed) => isOurs(installed) && !newest.has(idOf(installed)),
+  const updateOf = (installed: Package): Package | undefined => {
+    const candidate = counterpartOf(installed);
+    // A client of the first release keeps no epoch in its records. Installing the file again mends that.
+    return candidate?.sha256 === installed.sha256 && candidate.epoch === installed.epoch
+      ? undefined
+      : candidate;
   };
+  const hasDropped = (installed: Package): boolean => isOurs(installed) && !newest.has(idOf(installed));
+  const providersOf = providersAmong(newest.values());
+  const upgradesOf = (installed: Package): Package[] => {
+    if (hasDropped(installed)) return providersOf(installed.name).filter((each) => replaces(each, installed));
+    const update = updateOf(installed);
+    return update ? [update] : [];
+  };
+  return { providersOf, counterpartOf, updateOf, upgradesOf, hasDropped };
 }

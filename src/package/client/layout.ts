@@ -34,6 +34,7 @@ export async function planLayout(
     const name = fileSet.owner?.name ?? "the client";
     return {
       refused: `${join(root, entry.path)} is in the way of ${name}: ${obstacle}. Move it away first.`,
+      culprit: fileSet.owner,
     };
   }
   await planner.removeAllBut(wanted);

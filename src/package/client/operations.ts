@@ -7,8 +7,9 @@ import { type AvailablePackages, availableIn } from "./available.ts";
 import { describeNeed, unmetNeeds } from "./needs.ts";
 import type { Root } from "./open.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
-import { canDisplace, type Refusal, type ResolveRequest, resolve } from "./resolve.ts";
+import { canDisplace, type Refusal, resolve } from "./resolve.ts";
 import type { Source } from "./source.ts";
+import { upgradePackages } from "./upgrade.ts";
 
 export interface Request {
   names: string[];
@@ -31,33 +32,17 @@ export async function install(root: Root, source: Source, request: Request): Pro
     notes.push(`${titleOf(present)} is already installed in ${present.slot}.`);
     return [];
   });
-  const outcome = await resolveAndApply(root, source, available, {
-    take,
-    displace: [],
-    replacesDropped: false,
+  const change = { take, replacesDropped: false };
+  const outcome = await applyGoal(root, {
+    source,
+    select: (displacements) => resolve(root.installed, available, { ...change, displacements }),
+    canDisplace: (installed) => canDisplace(installed, available, change),
   });
   return "refused" in outcome ? outcome : { ...outcome, notes: [...notes, ...outcome.notes] };
 }
 
 export async function upgrade(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
-  const available = availableIn(source.index);
-  const asked = named(root.installed, request, "installed");
-  const requestFor = (take: Package[]): ResolveRequest => ({ take, displace: [], replacesDropped: true });
-  const { take, held } = holdBack(
-    asked.flatMap((each) => available.updateOf(each) ?? []),
-    (updates) => resolve(root.installed, available, requestFor(updates)),
-  );
-  const outcome = await resolveAndApply(root, source, available, requestFor(take));
-  if ("refused" in outcome) return outcome;
-  const changed = new Set(outcome.changes.map(idOf));
-  const dropped = asked
-    .filter((each) => available.hasDropped(each) && !changed.has(idOf(each)))
-    .map((each) => `${titleOf(each)} is no longer in the repository. It stays installed.`);
-  return {
-    ...outcome,
-    held: held.filter((each) => !changed.has(idOf(each))),
-    notes: [...outcome.notes, ...dropped],
-  };
+  return upgradePackages(root, source, named(root.installed, request, "installed"));
 }
 
 export async function remove(root: Root, request: Request): Promise<Outcome | Refusal> {
@@ -109,38 +94,4 @@ function chooseCandidate(
   if (others.length === 0) return first;
   const choices = listInWords([first, ...others].map((each) => `${each.name} in ${each.slot}`));
   throw new UserError(`${name} is provided by ${choices}. Choose by name, or with --slot.`);
-}
-
-function resolveAndApply(
-  root: Root,
-  source: Source,
-  available: AvailablePackages,
-  request: ResolveRequest,
-): Promise<Outcome | Refusal> {
-  return applyGoal(root, {
-    source,
-    select: (displace) => resolve(root.installed, available, { ...request, displace }),
-    canDisplace: (installed) => canDisplace(installed, available, request),
-  });
-}
-
-/**
- * Splits the updates, by bisection, into those that can be applied and those that must be held back, so that
- * one bad update does not block the rest.
- */
-function holdBack(
-  updates: Package[],
-  attempt: (take: Package[]) => Package[] | Refusal,
-): { take: Package[]; held: Outcome["held"] } {
-  const take: Package[] = [];
-  const held: Outcome["held"] = [];
-  const add = (some: Package[]): void => {
-    const result = attempt([...take, ...some]);
-    if (!("refused" in result)) take.push(...some);
-    else if (some.length > 1)
-      for (const half of [some.slice(0, some.length / 2), some.slice(some.length / 2)]) add(half);
-    else held.push(...some.map(({ name, slot }) => ({ name, slot, reason: result.refused })));
-  };
-  add(updates);
-  return { take, held };
 }

@@ -5,6 +5,7 @@ import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.t
 import { PACKAGE_FORMAT } from "../format.ts";
 import { indexEntrySchema, type ManifestEntry, type PackageSummary, pathSchema } from "../meta.ts";
 import { readManifest } from "../meta-file.ts";
+import { versionOf } from "../relations.ts";
 import { FORMAT, packageSection, packagesIn, readStored, writeStored } from "../stored.ts";
 import { RECORDS } from "./root.ts";
 import type { Source } from "./source.ts";
@@ -37,10 +38,6 @@ const serialsSchema = z.array(
 /** A root holds one package of each name in each slot. */
 export function idOf({ name, slot }: Pick<PackageSummary, "name" | "slot">): string {
   return `${name} ${slot}`;
-}
-
-export function versionOf({ version, release }: PackageSummary): string {
-  return `${version}-r${release}`;
 }
 
 export function titleOf(item: PackageSummary): string {

@@ -1,21 +1,27 @@
 import { listInWords } from "../../lib/system/words.ts";
 import { formatFault } from "../format.ts";
-import { inConflict, providersAmong } from "../relations.ts";
+import { excludedNames, inConflict, providersAmong, replaces } from "../relations.ts";
 import type { AvailablePackages } from "./available.ts";
-import { describeNeed, type Need, serves, unmetNeeds } from "./needs.ts";
+import { describeNeed, type Need, satisfies, serves, unmetNeeds } from "./needs.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
 
 /** Why a change cannot be made, and what to do instead. */
 export interface Refusal {
   refused: string;
+  /** The arriving package that cannot be read or put in place, if that is the cause. */
+  culprit?: Package | undefined;
+  /** Whether the cause is a package that cannot be downloaded or trusted. */
+  isUnreadable?: boolean;
 }
 
 /** The change that the resolver is asked to make. */
 export interface ResolveRequest {
   /** The available packages to install or update to. */
   take: Package[];
-  /** Installed packages that are in the way, and must be updated or go. */
-  displace: Package[];
+  /** For an available package, the installed ones that have its files. If it is taken, they are updated or go. */
+  displacements?: ReadonlyMap<Package, Package[]>;
+  /** Available packages that cannot be taken, each with the reason. */
+  unusable?: ReadonlyMap<Package, Refusal>;
   /** Whether an installed package that the repository has dropped may be removed when a new one conflicts with it. */
   replacesDropped: boolean;
 }
@@ -35,12 +41,12 @@ export function resolve(
 export function canDisplace(
   installed: Package,
   available: AvailablePackages,
-  { replacesDropped }: ResolveRequest,
+  { replacesDropped }: Pick<ResolveRequest, "replacesDropped">,
 ): boolean {
-  return available.updateOf(installed) !== undefined || (replacesDropped && available.hasDropped(installed));
+  return available.upgradesOf(installed).length > 0 || (replacesDropped && available.hasDropped(installed));
 }
 
-/** The state of one resolution. It terminates because each package is added or removed at most once. */
+/** The state of one resolution. It terminates because each package is added at most once, and removed at most once. */
 class Selection {
   readonly #chosen: Map<string, Package>;
   readonly #arriving = new Set<Package>();
@@ -62,10 +68,9 @@ class Selection {
 
   complete(): Package[] | Refusal {
     for (const each of this.request.take) this.#take(each);
-    for (const each of this.request.displace) this.#displace(each);
     for (;;) {
-      const tooNew = [...this.#arriving].map(formatFault).find(Boolean);
-      if (tooNew) return { refused: tooNew };
+      const obstacle = [...this.#arriving].map((each) => this.#obstacleTo(each)).find(Boolean);
+      if (obstacle) return obstacle;
       const packages = [...this.#chosen.values()];
       const needs = unmetNeeds(packages);
       const conflict = this.#findConflict(packages);
@@ -79,11 +84,18 @@ class Selection {
     }
   }
 
+  #obstacleTo(candidate: Package): Refusal | undefined {
+    const tooNew = formatFault(candidate);
+    return tooNew ? { refused: tooNew } : this.request.unusable?.get(candidate);
+  }
+
   #withoutOldSplits(packages: Package[]): Package[] {
     const providersOf = providersAmong(packages);
     for (;;) {
       const staying = packages.filter((each) => !this.#oldSplits.has(each));
-      const needed = unmetNeeds(staying).flatMap(({ item }) => providersOf(item));
+      const needed = unmetNeeds(staying).flatMap((need) =>
+        providersOf(need.item).filter((provider) => satisfies(provider, need)),
+      );
       if (needed.length === 0) return staying;
       for (const each of needed) this.#oldSplits.delete(each);
     }
@@ -97,24 +109,33 @@ class Selection {
     if (this.#arriving.has(candidate)) return;
     this.#arriving.add(candidate);
     this.#chosen.set(idOf(candidate), candidate);
+    const replaced = candidate.replaces ? this.installed.filter((each) => replaces(candidate, each)) : [];
+    for (const old of replaced) this.#drop(old);
+    // The splits of a recipe that was renamed go the same way as the candidate's own.
+    const renamed = replaced.filter((old) => this.available.hasDropped(old));
+    const recipes = [candidate, ...renamed].map(({ recipe }) => recipe);
     for (const split of this.installed) {
-      if (split.recipe !== candidate.recipe || split.slot !== candidate.slot) continue;
-      if (this.available.hasDropped(split)) this.#oldSplits.add(split);
-      else this.#update(split);
+      if (!recipes.includes(split.recipe) || split.slot !== candidate.slot) continue;
+      if (!this.#update(split) && this.available.hasDropped(split)) this.#oldSplits.add(split);
     }
+    for (const owner of this.request.displacements?.get(candidate) ?? []) this.#displace(owner);
     for (const provider of candidate.dependencies.flatMap(this.#installedProviding)) {
       if (serves(provider, candidate)) this.#update(provider);
     }
   }
 
   #update(installed: Package): boolean {
-    const update = this.available.updateOf(installed);
-    if (update) this.#take(update);
-    return update !== undefined;
+    const upgrades = this.available.upgradesOf(installed);
+    for (const each of upgrades) this.#take(each);
+    return upgrades.length > 0;
   }
 
   #displace(installed: Package): void {
-    if (!this.#update(installed)) this.#chosen.delete(idOf(installed));
+    if (!this.#update(installed)) this.#drop(installed);
+  }
+
+  #drop(installed: Package): void {
+    if (this.#chosen.get(idOf(installed)) === installed) this.#chosen.delete(idOf(installed));
   }
 
   #canDisplace(item: Package): boolean {
@@ -122,9 +143,9 @@ class Selection {
   }
 
   #findConflict(packages: Package[]): { arriving: Package; other: Package } | undefined {
-    const withConflicts = packages.filter((each) => each.conflicts.length > 0);
+    const withConflicts = packages.filter((each) => excludedNames(each).length > 0);
     for (const arriving of this.#arriving) {
-      const other = (arriving.conflicts.length > 0 ? packages : withConflicts).find((each) =>
+      const other = (excludedNames(arriving).length > 0 ? packages : withConflicts).find((each) =>
         inConflict(arriving, each),
       );
       if (other) return { arriving, other };
@@ -145,16 +166,17 @@ class Selection {
   }
 
   /** The packages that could resolve an unmet dependency, best first. */
-  #optionsFor({ dependent, item }: Need): Package[] {
-    const update = this.available.updateOf(dependent);
+  #optionsFor(need: Need): Package[] {
+    const { dependent, item } = need;
+    const [update] = this.available.upgradesOf(dependent);
     if (update) return [update];
     const providers = this.available.providersOf(item).filter((provider) => {
       const present = this.#chosen.get(idOf(provider));
-      return serves(provider, dependent) && (!present || this.available.updateOf(present) === provider);
+      return satisfies(provider, need) && (!present || this.available.updateOf(present) === provider);
     });
     const staying = [...this.#chosen.values()];
     const rank = (provider: Package): number =>
-      (formatFault(provider) ? 4 : 0) +
+      (this.#obstacleTo(provider) ? 4 : 0) +
       (staying.some((each) => inConflict(provider, each)) ? 2 : 0) +
       (provider.name === item ? 0 : 1);
     return providers.sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1));

@@ -39,6 +39,8 @@ export function detailsText(packages: (IndexEntry & { installed: boolean })[]): 
       entry;
     const details = {
       ...{ description, url, license, maintainer, recipe, arch, slot, dependencies, provides, conflicts },
+      constraints: entry.constraints ?? [],
+      replaces: entry.replaces ?? [],
       "from the base system": entry.baseDependencies,
       file: `${entry.file} (${count(entry.size, "byte")})`,
     };

@@ -1,7 +1,14 @@
 import { AUTOMATIC_SPLITS } from "../../recipe/names.ts";
-import { installedKib, oneLine } from "../conversion.ts";
-import type { PackageMeta, PackageSummary } from "../meta.ts";
-import { debVersion } from "./version.ts";
+import {
+  type Conversion,
+  describeTransitional,
+  installedKib,
+  oneLine,
+  replacedByRecipe,
+  type Transitional,
+} from "../conversion.ts";
+import { constraintsOf } from "../relations.ts";
+import { debRelations, fullDebVersion, withEpoch } from "./version.ts";
 
 const ARCHITECTURES = new Map(
   Object.entries({
@@ -28,16 +35,23 @@ export function debName(item: string): string {
   return item.toLowerCase().replace(/[^a-z0-9+.-]/g, "-");
 }
 
-export function controlOf(meta: PackageMeta, siblings: PackageSummary[]): string {
+export function controlOf({ signed: { meta }, siblings, libraries, superseded }: Conversion): string {
   const name = debName(meta.name);
-  const version = debVersion(meta.version);
-  const list = (items: string[], suffix: (item: string) => string = () => ""): string => {
-    const others = items.filter((item) => debName(item) !== name);
-    return [...new Set(others.map((item) => debName(item) + suffix(item)))].join(", ");
+  const version = fullDebVersion(meta);
+  /** Each item once for each of its relations, or by itself if it has none. */
+  const related = (item: string, ...relations: string[]): string[] => {
+    if (debName(item) === name) return [];
+    return relations.length === 0 ? [debName(item)] : relations.map((each) => `${debName(item)} (${each})`);
   };
+  const joined = (...lists: string[][]): string => [...new Set(lists.flat())].join(", ");
+  const list = (items: string[]): string => joined(...items.map((item) => related(item)));
   // Each split has its own rebuild number, so a sibling's exact version cannot be asked for.
   const isInStep = (item: string): boolean =>
-    siblings.some((sibling) => sibling.name === item && sibling.version === meta.version);
+    siblings.some((sibling) => sibling.name === item && withEpoch(sibling) === withEpoch(meta));
+  const limitsOn = (item: string): string[] => [
+    ...(isInStep(item) ? [`>= ${withEpoch(meta)}`] : []),
+    ...constraintsOf(meta, item).flatMap(debRelations),
+  ];
   const family = [
     meta.recipe,
     ...AUTOMATIC_SPLITS.map((suffix) => `${meta.recipe}-${suffix}`),
@@ -46,23 +60,50 @@ export function controlOf(meta: PackageMeta, siblings: PackageSummary[]): string
   return paragraphOf({
     Package: name,
     Source: meta.recipe === meta.name ? "" : debName(meta.recipe),
-    Version: `${version}-${meta.release}`,
+    Version: version,
     Architecture: debArchitecture(meta.arch),
     Maintainer: meta.maintainer.trim() || "Unknown",
     "Installed-Size": String(installedKib(meta.manifest)),
-    Depends: list(meta.dependencies, (item) => (isInStep(item) ? ` (>= ${version})` : "")),
+    Depends: joined(...meta.dependencies.map((item) => related(item, ...limitsOn(item)))),
     // Only recommended, since the base system may have other names for these packages, or no package manager
     // at all.
     Recommends: list(meta.baseDependencies.filter((item) => !item.startsWith("so:"))),
+    // A version in `Depends` would shut out other providers of a library's name.
+    Breaks: joined(
+      ...libraries.map((library) => related(library.name, `<< ${fullDebVersion(library)}`)),
+      ...superseded.map((old) => related(old.name, `<= ${old.lastVersion}`)),
+    ),
     Conflicts: list(meta.conflicts),
     Provides: list(meta.provides),
-    // Lets a file move between a recipe's packages.
-    Replaces: list(family, () => ` (<< ${version}-${meta.release})`),
+    // Lets a file move between a recipe's packages, and to them from those that they replace.
+    Replaces: joined(
+      ...family.map((item) => related(item, `<< ${version}`)),
+      ...replacedByRecipe(meta, siblings).map((item) => related(item)),
+    ),
     Priority: "optional",
     Homepage: meta.url,
     "Recipe-Version": meta.version,
     "Base-Dependencies": meta.baseDependencies.join(", "),
     Description: oneLine(meta.description) || meta.name,
+  });
+}
+
+/** `+` sorts above the end of a revision, and below the `.` of a rebuild number. */
+export function transitionalVersion({ lastVersion, skips }: Transitional): string {
+  return `${lastVersion}+replaced${skips + 1}`;
+}
+
+export function transitionalControlOf(transitional: Transitional): string {
+  return paragraphOf({
+    Package: debName(transitional.name),
+    Version: transitionalVersion(transitional),
+    Architecture: debArchitecture(transitional.arch),
+    Maintainer: "Unknown",
+    Depends: transitional.successors.map(debName).join(", "),
+    // For this section, apt moves the mark "installed by hand" to the dependencies, so `autoremove` spares them.
+    Section: "oldlibs",
+    Priority: "optional",
+    Description: describeTransitional(transitional),
   });
 }
 

@@ -1,12 +1,21 @@
 import { createHash } from "node:crypto";
 import { basename } from "node:path";
 import { contentsOf } from "../contents.ts";
-import { type Conversion, type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
+import { type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
 import type { Digest } from "../digest.ts";
 import { isSetting, type PackageMeta } from "../meta.ts";
 import type { SignedPackage } from "../package-file.ts";
 import { gnuHeader, type Member, TAR_END, tarFile } from "../tar-writer.ts";
-import { controlOf, debArchitecture, debName, paragraphOf } from "./control.ts";
+import {
+  controlOf,
+  debArchitecture,
+  debName,
+  paragraphOf,
+  transitionalControlOf,
+  transitionalVersion,
+} from "./control.ts";
+
+const ROOT_FOLDER = gnuHeader({ type: "directory", name: "./", mode: 0o755 });
 
 export const debConverter: Converter = {
   packageName: debName,
@@ -16,17 +25,32 @@ export const debConverter: Converter = {
     // stay unique.
     return `${fields.map((field) => field.replaceAll("_", "=")).join("_")}.deb`;
   },
-  write,
+  write(conversion, path) {
+    const { signed } = conversion;
+    const sums: string[] = [];
+    return writeDeb(path, controlOf(conversion), dataTar(signed, sums), () => ({
+      md5sums: sums.join(""),
+      conffiles: conffilesOf(signed.meta),
+    }));
+  },
+  transitionalFileName(transitional) {
+    // Debian's file names have no epoch.
+    const version = transitionalVersion(transitional).replace(/^\d+:/, "");
+    return `${debName(transitional.name)}_${version}_${debArchitecture(transitional.arch)}.deb`;
+  },
+  writeTransitional: (transitional, path) =>
+    writeDeb(path, transitionalControlOf(transitional), [ROOT_FOLDER, TAR_END], () => ({})),
 };
 
-async function write(
-  { signed, siblings }: Conversion,
+/** `otherFiles` gives the rest of the control archive, once `tar` has been read. */
+async function writeDeb(
   path: string,
+  control: string,
+  tar: AsyncIterable<Uint8Array> | Uint8Array[],
+  otherFiles: () => Record<string, string>,
 ): Promise<Digest & { paragraph: string }> {
-  const control = controlOf(signed.meta, siblings);
-  const sums: string[] = [];
-  const { sha256, size } = await writeAround(path, dataTar(signed, sums), async (data) => {
-    const files = Object.entries({ control, md5sums: sums.join(""), conffiles: conffilesOf(signed.meta) });
+  const { sha256, size } = await writeAround(path, tar, async (data) => {
+    const files = Object.entries({ control, ...otherFiles() });
     const members = files.filter(([, text]) => text !== "").map(([name, text]) => tarFile(`./${name}`, text));
     const before = Buffer.concat([
       Buffer.from("!<arch>\n"),
@@ -46,7 +70,7 @@ async function write(
  */
 async function* dataTar(signed: SignedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
   const headerOf = (member: Member): Buffer => gnuHeader({ ...member, name: `./${member.name}` });
-  yield headerOf({ type: "directory", name: "", mode: 0o755 });
+  yield ROOT_FOLDER;
   for await (const content of contentsOf(signed)) {
     const md5 = createHash("md5");
     yield* tarMember(content, headerOf, md5);

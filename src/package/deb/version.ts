@@ -1,5 +1,32 @@
 import { RANK } from "../../lib/version/order.ts";
 import { isNumeric, type Step, stepsOf, USUAL_EARLY_WORDS } from "../../lib/version/steps.ts";
+import type { Constraint, Versioned } from "../../recipe/constraints.ts";
+import type { FullVersion } from "../relations.ts";
+
+/** A revision that dpkg sorts after every release, since those start with a digit. */
+const LAST_RELEASE = "last";
+
+/** The value of a package's `Version`. */
+export function fullDebVersion(item: FullVersion): string {
+  return `${withEpoch(item)}-${item.release}`;
+}
+
+export function withEpoch({ epoch, version }: Versioned): string {
+  return (epoch ? `${epoch}:` : "") + debVersion(version);
+}
+
+/** The relations that together allow the same versions as the constraint, whatever their releases. */
+export function debRelations(constraint: Constraint): string[] {
+  const first = withEpoch(constraint);
+  const last = `${first}-${LAST_RELEASE}`;
+  return {
+    "<": [`<< ${first}`],
+    "<=": [`<= ${last}`],
+    "=": [`>= ${first}`, `<= ${last}`],
+    ">=": [`>= ${first}`],
+    ">": [`>> ${last}`],
+  }[constraint.operator];
+}
 
 /**
  * Translates a version so that dpkg sorts it as `compareVersions` sorts the original. It relies on dpkg's

@@ -19,6 +19,8 @@ export interface Hold {
 export interface PublishContext
   extends Pick<Situation, "published" | "policy" | "history" | "staleness" | "abandoned" | "baseNames"> {
   files: FileOwners;
+  /** The recipes, for what those without a passed build declare. */
+  graph?: Situation["graph"];
   base?: Pick<BasePlan, "state" | "reason" | "members"> | undefined;
   /** Follows the name of a dependent that is in the way and that nothing is going to rebuild. It says what to do. */
   whyNotRebuilt?: string;

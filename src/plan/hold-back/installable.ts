@@ -1,3 +1,4 @@
+import { excludedNames } from "../../package/relations.ts";
 import type { Artifact } from "../artifact.ts";
 import { describeClash, findClashes, recipesBehind } from "../conflicts.ts";
 import { describeShared, isDeclared, PathIndex, type SharedPath } from "../shared-files.ts";
@@ -67,7 +68,7 @@ function missingNeeds(candidate: Candidate): Set<string> {
  */
 export function avoidClashes(candidate: Candidate): void {
   const chosen = [...candidate.chosen.values()];
-  if (!chosen.some(({ packages }) => packages.some(({ conflicts }) => conflicts.length > 0))) return;
+  if (!chosen.some(({ packages }) => packages.some((each) => excludedNames(each).length > 0))) return;
   for (const clash of findClashes(chosen.flatMap(({ packages }) => packages))) {
     const before = [...candidate.context.published.values()].flatMap(({ packages }) => packages);
     const culprit = recipesBehind(clash, before).find((recipe) => candidate.changed.has(recipe));

@@ -6,6 +6,7 @@ import { keepBaseWhole } from "./base.ts";
 import { Candidate, type Changes, type Hold, type PublishContext } from "./candidate.ts";
 import { keepSetsTogether, protectPublished } from "./dependents.ts";
 import { avoidClashes, meetNeeds, refuseSharedFiles, refuseSharedNames } from "./installable.ts";
+import { keepUntilReplaced, meetConstraints } from "./relations.ts";
 import { avoidKnownFailures, requireInstallTests } from "./verdicts.ts";
 
 export interface Selection {
@@ -24,6 +25,8 @@ const RULES = [
   keepSetsTogether,
   refuseSharedNames,
   meetNeeds,
+  meetConstraints,
+  keepUntilReplaced,
   avoidKnownFailures,
   avoidClashes,
   refuseSharedFiles,

@@ -172,10 +172,10 @@ export class RecipeReader {
         });
         const plan = planWatch(recipe, this.#autoWatch);
         const { name, version, release, description, maintainer } = recipe;
-        const { dependencies, buildDependencies, provides, splits } = recipe;
+        const { dependencies, buildDependencies, provides, replaces, splits } = recipe;
         return {
           ...{ name, version, release, description, maintainer },
-          ...{ dependencies, buildDependencies, provides, splits },
+          ...{ dependencies, buildDependencies, provides, replaces, splits },
           checkDependencies: recipe.checkDependencies,
           testDependencies: recipe.testDependencies,
           file: path,

@@ -6,7 +6,7 @@ import type { Remote } from "../remote.ts";
 export const FORMATS = ["package", "deb", "apk"] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Makes one architecture's part of a format match the index. Returns why any package had to be left out. */
+/** Makes one architecture's part of a format match the index. Returns why any package will not reach its users. */
 export type Publish = (index: RepositoryIndex) => Promise<string[]>;
 
 /** One package format. A repository's `folder` is the one that holds its `ARCH/` folders. */

@@ -4,7 +4,11 @@ import { dirname } from "node:path";
 import { createInterface } from "node:readline";
 import { z } from "zod";
 import { exists, flushToDisk } from "../../lib/system/files.ts";
+import { packageSummarySchema } from "../../package/meta.ts";
+import { comparePackages } from "../../package/relations.ts";
 import { checkFormat, FORMAT } from "../../package/stored.ts";
+
+const versionSchema = packageSummarySchema.pick({ epoch: true, version: true, release: true });
 
 const convertedFileSchema = z.object({
   /** The package's name. `source` is the SHA-256 of the `.pkg` that was converted. */
@@ -13,6 +17,13 @@ const convertedFileSchema = z.object({
   file: z.string(),
   sha256: z.string(),
   paragraph: z.string(),
+  // The first release recorded none of the rest.
+  version: versionSchema.optional(),
+  /** What the conversion was told about other packages. */
+  libraries: z.array(versionSchema.extend({ name: z.string() })).optional(),
+  superseded: z.array(z.object({ name: z.string(), lastVersion: z.string() })).optional(),
+  /** A transitional package has no `.pkg`: its `source` names what it was made from. */
+  isTransitional: z.boolean().optional(),
 });
 export type ConvertedFile = z.infer<typeof convertedFileSchema>;
 
@@ -23,6 +34,7 @@ export type ConvertedFile = z.infer<typeof convertedFileSchema>;
 export class ConversionLog {
   readonly #path: string;
   readonly #bySource = new Map<string, ConvertedFile>();
+  readonly #highest = new Map<string, ConvertedFile>();
   readonly #files = new Set<string>();
   readonly #seniority = new Map<string, number>();
 
@@ -46,6 +58,11 @@ export class ConversionLog {
     return this.#bySource.get(source);
   }
 
+  /** The file with the highest version that the name has had, transitional packages aside. */
+  highestOf(name: string): ConvertedFile | undefined {
+    return this.#highest.get(name);
+  }
+
   hasUsedName(file: string): boolean {
     return this.#files.has(file);
   }
@@ -65,6 +82,9 @@ export class ConversionLog {
   #note(converted: ConvertedFile): void {
     this.#bySource.set(converted.source, converted);
     this.#files.add(converted.file);
+    const [own, highest] = [converted.version, this.#highest.get(converted.name)?.version];
+    const isLower = own && highest && comparePackages(own, highest) < 0;
+    if (!converted.isTransitional && !isLower) this.#highest.set(converted.name, converted);
     this.#seniority.set(converted.name, this.seniorityOf(converted.name));
   }
 }

@@ -9,6 +9,7 @@ import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
 import { ConversionLog, type ConvertedFile } from "./conversion-log.ts";
+import { IndexRelations, type Rename, versionIn } from "./relations.ts";
 
 export interface ConversionOptions {
   format: Format;
@@ -42,18 +43,37 @@ export class Conversions {
   async update({ packages }: RepositoryIndex): Promise<{ text: string; omissions: string[] }> {
     const reasons = this.#nameClashes(packages);
     const converted = new Map<string, ConvertedFile>();
-    for (const entry of packages) {
+    const relations = new IndexRelations(packages, this.#conversionLog);
+    // A package is converted after those that it replaces, so that it is told their last versions.
+    for (const entry of packages.toSorted((a, b) => Number("replaces" in a) - Number("replaces" in b))) {
       if (reasons.has(entry.name)) continue;
-      const result = this.#listed.get(entry.sha256) ?? (await this.#provide(entry, packages));
+      const listed = this.#listed.get(entry.sha256);
+      const result =
+        listed && relations.stillFits(entry, listed)
+          ? listed
+          : await this.#provide(entry, packages, relations);
       if (typeof result === "string") reasons.set(entry.name, result);
       else converted.set(entry.sha256, result);
     }
     const kept = withoutDependents(packages, reasons);
     this.#listed = new Map([...converted].filter(([, { name }]) => !reasons.has(name)));
-    const { format, arch } = this.#options;
+    const { format, arch, converter } = this.#options;
+    const files = kept.map(({ sha256 }) => converted.get(sha256));
+    for (const rename of relations.renamesTo(kept)) {
+      // Two of our names may be one in this format, and then there is no rename to follow.
+      const name = converter.packageName(rename.old.name);
+      if (!kept.some((entry) => converter.packageName(entry.name) === name))
+        files.push(await this.#provideTransitional(rename));
+    }
     return {
-      text: kept.map(({ sha256 }) => `${converted.get(sha256)?.paragraph}\n`).join(""),
-      omissions: [...reasons].map(([name, why]) => `${name} is left out of ${format} for ${arch}: ${why}.`),
+      text: files.map((file) => `${file?.paragraph}\n`).join(""),
+      omissions: [
+        ...[...reasons].map(([name, why]) => `${name} is left out of ${format} for ${arch}: ${why}.`),
+        ...kept.flatMap((entry) => {
+          const why = relations.whyNoUpgrade(entry);
+          return why ? `${entry.name} went back in ${format} for ${arch}: ${why}.` : [];
+        }),
+      ],
     };
   }
 
@@ -77,10 +97,15 @@ export class Conversions {
   }
 
   /** The file made from `entry`, or why there can be none. */
-  async #provide(entry: IndexEntry, packages: IndexEntry[]): Promise<ConvertedFile | string> {
+  async #provide(
+    entry: IndexEntry,
+    packages: IndexEntry[],
+    relations: IndexRelations,
+  ): Promise<ConvertedFile | string> {
     const { converter, keyring, from, to } = this.#options;
     const earlier = this.#conversionLog.convertedFrom(entry.sha256);
-    if (earlier && (await exists(join(to, earlier.file)))) return earlier;
+    if (earlier && relations.stillFits(entry, earlier) && (await exists(join(to, earlier.file))))
+      return earlier;
 
     const source = join(from, entry.file);
     const signed = await readPackage(source, keyring.publicKeys);
@@ -92,9 +117,45 @@ export class Conversions {
     while (this.#conversionLog.hasUsedName(converter.fileName(entry, skips))) skips++;
     const file = converter.fileName(entry, skips);
     const siblings = packages.filter((other) => other.recipe === entry.recipe && other !== entry);
-    const { sha256, paragraph } = await converter.write({ signed, siblings, skips }, join(to, file));
+    const neighbours = { libraries: relations.librariesOf(entry), superseded: relations.supersededBy(entry) };
+    const { sha256, paragraph } = await converter.write(
+      { signed, siblings, skips, ...neighbours },
+      join(to, file),
+    );
     await attestConversion({ path: source, sha256: entry.sha256 }, { path: join(to, file), sha256 }, keyring);
-    const converted = { name: entry.name, source: entry.sha256, file, sha256, paragraph };
+    const version = { epoch: entry.epoch, version: entry.version, release: entry.release };
+    const converted = {
+      name: entry.name,
+      source: entry.sha256,
+      file,
+      sha256,
+      paragraph,
+      version,
+      ...neighbours,
+    };
+    await this.#conversionLog.add(converted);
+    return converted;
+  }
+
+  async #provideTransitional({ old, successors }: Rename): Promise<ConvertedFile> {
+    const { converter, keyring, from, to, arch } = this.#options;
+    const names = successors.map(({ name }) => name);
+    const source = `${old.file} replaced by ${names.join(", ")}`;
+    const earlier = this.#conversionLog.convertedFrom(source);
+    if (earlier && (await exists(join(to, earlier.file)))) return earlier;
+
+    const transitional = { name: old.name, lastVersion: versionIn(old), successors: names, arch, skips: 0 };
+    while (this.#conversionLog.hasUsedName(converter.transitionalFileName(transitional)))
+      transitional.skips++;
+    const file = converter.transitionalFileName(transitional);
+    const { sha256, paragraph } = await converter.writeTransitional(transitional, join(to, file));
+    const [first] = successors;
+    await attestConversion(
+      { path: join(from, first.file), sha256: first.sha256 },
+      { path: join(to, file), sha256 },
+      keyring,
+    );
+    const converted = { name: old.name, source, file, sha256, paragraph, isTransitional: true };
     await this.#conversionLog.add(converted);
     return converted;
   }

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
-import { vi } from "vitest";
+import { expect, vi } from "vitest";
 import { register } from "../../../src/cli/commands/package.ts";
 import { UserError } from "../../../src/lib/system/errors.ts";
 import { signPackage } from "../../../src/repository/sign-package.ts";
@@ -57,6 +57,14 @@ export async function setUp(packages, { root: givenRoot, key = freshKey(), ...in
     );
   await publish(packages);
   return { folder, root, repo, archFolder, key, index, publish, republish, argsFor, run, offline, installed };
+}
+
+/** A root that has installed `before`, from a repository that has since published `after`. */
+export async function afterPublishing(before, after) {
+  const fixture = await setUp(before);
+  expect((await fixture.run(`install ${before.map(({ name }) => name).join(" ")}`)).exitCode).toBe(0);
+  await fixture.publish(after);
+  return fixture;
 }
 
 /** Everything below `folder`, as `{path: "mode contents"}`. */

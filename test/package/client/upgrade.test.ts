@@ -2,14 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { writeFiles } from "../../support/scratch.ts";
-import { filesIn, libz, pigz, setUp, stateOf } from "./fixture.ts";
-
-async function afterPublishing(before, after) {
-  const fixture = await setUp(before);
-  expect((await fixture.run(`install ${before.map(({ name }) => name).join(" ")}`)).exitCode).toBe(0);
-  await fixture.publish(after);
-  return fixture;
-}
+import { afterPublishing, filesIn, libz, pigz, setUp, stateOf } from "./fixture.ts";
 
 test.each([
   ["1.9", "0", "1.10", "0", "Upgraded"],

@@ -4,7 +4,8 @@ import { sha256 } from "../../../src/lib/system/hash.ts";
  * A model recipe is `{version, uses, soname, symbols, isStatic, fails}`: a library that takes every symbol of what it
  * uses. It may also have `hasExtra`, for a split `NAME-extra`; `only`, its one architecture; and `shares`, for a file
  * that every recipe with `shares` installs. Its install test fails with version `dislikes` of anything in its run-time
- * closure; with `mendable`, only if it was built with another version of that. `provides` lists its other names.
+ * closure; with `mendable`, only if it was built with another version of that. `provides` lists its other names, and
+ * `replaces` its former ones. `limit` is `[operator, version]`, a constraint on the first thing that it uses.
  *
  * With a base, it may have `bootstrap`, `buildsWith` and `breaks`: as a member it fails the base's "check", or passes
  * that and fails the "builds". `fails` may be the name of a stage. All that is built in a base links with the member
@@ -20,7 +21,8 @@ export function wantedRecipe(name, model, arch, stage = "host") {
     ...{
       dependencies: model.uses,
       buildDependencies: model.buildsWith ?? [],
-      provides: model.provides ?? [],
+      provides: [...(model.provides ?? []), ...(model.replaces ?? [])],
+      replaces: model.replaces,
       sourceUrls: [],
     },
     splits: model.hasExtra ? [{ name: `${name}-extra`, dependencies: [], provides: [] }] : [],
@@ -56,14 +58,25 @@ export function compile({ recipe: name, arch, stage }, model, given, base, alsoF
     manifest: paths.map((path) => ({ type: "file", path, mode: 0o644, size: 1, sha256: hash })),
   });
   const others = model.uses.filter((wanted) => wanted.split("-")[0] !== name);
+  const limited = model.limit && providerOf(others[0]);
   const packages = [
     packageOf(
       name,
       [`usr/lib/${code.soname ?? `lib${name}.a`}`, ...(model.shares ? ["usr/share/common"] : [])],
       {
-        dependencies: [...others.filter(providerOf), ...shared.map((library) => `so:${library.soname}`)],
+        dependencies: [
+          ...others.filter(providerOf),
+          ...(limited ? [limited.name] : []),
+          ...shared.map((library) => `so:${library.soname}`),
+        ],
         baseDependencies: others.filter((wanted) => !providerOf(wanted)),
-        provides: [...(code.soname ? [`so:${code.soname}`] : []), ...(model.provides ?? [])],
+        provides: [
+          ...(code.soname ? [`so:${code.soname}`] : []),
+          ...(model.provides ?? []),
+          ...(model.replaces ?? []),
+        ],
+        replaces: model.replaces,
+        constraints: limited ? [[limited.name, ...model.limit].join(" ")] : undefined,
       },
     ),
     ...(model.hasExtra ? [packageOf(`${name}-extra`, [`usr/share/${name}`], {})] : []),
@@ -71,6 +84,7 @@ export function compile({ recipe: name, arch, stage }, model, given, base, alsoF
   const installFailures = [...installTest(code, closureOf(packages, given)), ...alsoFailing];
   const fails =
     installFailures.length > 0 ||
+    (limited && !isWithin(limited.version, model.limit)) ||
     model.fails === true ||
     model.fails === stage ||
     base.some((each) => each.code.model.breaks) ||
@@ -93,6 +107,10 @@ export function compile({ recipe: name, arch, stage }, model, given, base, alsoF
     installFailures,
   };
   return { result, code, archive, hash };
+}
+
+export function isWithin(version, [operator, limit]) {
+  return operator === "<" ? Number(version) < Number(limit) : Number(version) >= Number(limit);
 }
 
 /** The packages among `others` that these need to run. */

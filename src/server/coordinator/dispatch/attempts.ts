@@ -102,6 +102,7 @@ export class Attempts {
       available,
       rememberedHashes,
       earlierSources,
+      published: repositories.get(repository)?.branch.published(build.arch).get(recipe)?.packages,
       ...root,
     };
   }

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { sha256 } from "../../../../src/lib/system/hash.ts";
 import { loadOrCreateKey } from "../../../../src/repository/keys.ts";
 import { scratch } from "../../../support/scratch.ts";
-import { closureOf, installTest, wantedRecipe } from "../model-compiler.ts";
+import { closureOf, installTest, isWithin, wantedRecipe } from "../model-compiler.ts";
 import { Simulation } from "../simulation.ts";
 
 const NAMES = ["a", "b", "c", "d", "e", "f"];
@@ -29,6 +29,12 @@ const modelFor = (name) =>
     isStatic: rarely(fc.constant(true), false, 4),
     fails: rarely(fc.constantFrom("without a", 1, 2, 2, true), false, 2),
     dislikes: rarely(fc.constantFrom(1, 2, 2), undefined, 2),
+    limit: rarely(fc.tuple(fc.constantFrom("<", ">="), fc.constant(2)), undefined, 2),
+    replaces: rarely(
+      fc.constantFrom(...NAMES.filter((other) => other !== name)).map((old) => [old]),
+      undefined,
+      10,
+    ),
     mendable: fc.boolean(),
     hasExtra: rarely(fc.constant(false), true, 2),
     only: rarely(fc.constantFrom(...ARCHITECTURES), undefined, 10),
@@ -70,8 +76,8 @@ function take(simulation, { commits, proposed }, step) {
   if (step.revision) {
     // Most pushes change no recipe's dependencies, and those are planned in a way of their own.
     const [name, model] = step.revision;
-    const { uses, hasExtra, only } = recipes[name] ?? model ?? {};
-    push(edited(recipes, [[name, model && { ...model, uses, hasExtra, only }]]));
+    const { uses, hasExtra, only, replaces } = recipes[name] ?? model ?? {};
+    push(edited(recipes, [[name, model && { ...model, uses, hasExtra, only, replaces }]]));
   }
   if (step.forceTo !== undefined) push(commits[step.forceTo % commits.length]);
   if (step.pullRequest) propose(step.pullRequest);
@@ -91,7 +97,15 @@ function expectWhole(simulation, arch, seen) {
   const exported = new Set(codes.flatMap((code) => code.exports));
   expect(packages.flatMap((item) => item.dependencies).filter((need) => !provided.has(need))).toEqual([]);
   expect(codes.flatMap((code) => code.imports).filter((symbol) => !exported.has(symbol))).toEqual([]);
-  expect(codes.filter(({ model }) => model.shares).length, "owners of the common file").toBeLessThan(2);
+  const owners = codes.filter(({ model }) => model.shares);
+  const replaces = (one, other) => one.model.replaces?.includes(other.name);
+  for (const [at, one] of owners.entries())
+    for (const other of owners.slice(at + 1))
+      expect(replaces(one, other) || replaces(other, one), "two owners of the common file").toBe(true);
+  for (const constraint of packages.flatMap(({ constraints = [] }) => constraints)) {
+    const [name, ...limit] = constraint.split(" ");
+    expect(isWithin(packages.find((item) => item.name === name)?.version, limit), constraint).toBe(true);
+  }
   for (const code of codes) {
     if (simulation.base.length > 0) expect(code.stage).toBe(code.model.bootstrap ? "bootstrap" : "base");
     if (simulation.base.includes(code.name)) expect(code.model.breaks, "a broken base").not.toBe("check");
@@ -197,6 +211,8 @@ test("whatever is pushed, proposed and merged, the index stays whole and holds o
         version: 3,
         fails: false,
         dislikes: undefined,
+        limit: [">=", 3],
+        replaces: undefined,
         breaks: undefined,
         hasExtra: true,
         only: undefined,
