@@ -1,30 +1,40 @@
 import { join } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { readSpecFile } from "../../lib/spec/file.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { exists, readFileIfPresent } from "../../lib/system/files.ts";
 import { blanked } from "../../lib/system/printable.ts";
 import type { Outcome } from "../../package/client/apply.ts";
 import { type Root, withRoot } from "../../package/client/open.ts";
-import { install, named, type Request, remove, upgrade } from "../../package/client/operations.ts";
+import { install, named, type Request, remove } from "../../package/client/operations.ts";
 import { acceptIndex, idOf, WORLD } from "../../package/client/records.ts";
+import {
+  type KnownRepository,
+  REPOSITORIES,
+  readRepositories,
+  withoutSecrets,
+} from "../../package/client/repositories.ts";
 import type { Refusal } from "../../package/client/resolve.ts";
-import type { Source } from "../../package/client/source.ts";
+import { upgrade } from "../../package/client/upgrade.ts";
 import { verify } from "../../package/client/verify.ts";
 import { detailsText, listingText, outcomeText, problemsText } from "../../package/client/wording.ts";
 import { type IndexEntry, providedNames } from "../../package/meta.ts";
 import { NAME_PATTERN, NAME_RULE } from "../../recipe/names.ts";
 import { parseIndex } from "../../repository/index-files.ts";
-import { openRemote } from "../../repository/remote.ts";
-import { parsePublicKey } from "../../repository/signify.ts";
-import { HOST_ARCHITECTURE } from "../../sandbox/architectures.ts";
+import { keyId, parseKeyLine } from "../../repository/signify.ts";
+import {
+  architectureOf,
+  forget,
+  type OpenRepository,
+  openFor,
+  openGiven,
+  type RepositoryOptions,
+  remember,
+} from "../client/repositories.ts";
+import { upgradeFromKnown } from "../client/upgrade-all.ts";
 import { EXIT, printJson } from "../run.ts";
 
-interface Options extends Request {
+interface Options extends Request, RepositoryOptions {
   root: string;
-  repo?: string;
-  key?: string;
-  arch?: string;
   json?: boolean;
 }
 
@@ -37,8 +47,11 @@ export function register(program: Command): void {
       .command(name)
       .description(description)
       .requiredOption("--root <dir>", "the folder that stands for /", nonEmpty)
-      .option("--repo <url>", "the folder, local or served, that holds the ARCH/ folders")
-      .option("--key <file>", "the repository's key.pub")
+      .option(
+        "--repo <url>",
+        "the folder, local or served, that holds the ARCH/ folders (default: as before)",
+      )
+      .option("--key <file>", "the repository's key.pub (default: as before)")
       .option("--arch <name>", "default: that of the installed packages, else this machine's", architecture)
       .option("--slot <path>", "only packages of this slot", (path) => path.replace(/(?<=.)\/+$/, ""))
       .option("--json", "print JSON")
@@ -60,20 +73,31 @@ export function register(program: Command): void {
   );
   verb("info", "describe packages", runInfo).argument("<names...>", "installed or available packages");
   verb("verify", "compare installed files with their manifests", runVerify).argument(...SOME_INSTALLED);
+  verb("repositories", "list the repositories that the root remembers", runRepositories).argument(
+    "[names...]",
+    "their names (default: all)",
+  );
+  verb("forget", "forget repositories, with their keys and passwords", runForget).argument(
+    "[names...]",
+    "their names or locations (default: all)",
+  );
 }
 
 async function runInstall(options: Options): Promise<void> {
-  const run = async (root: Root, source: Source): Promise<void> =>
-    finish(options, await install(root, source, options));
+  const run = async (root: Root, opened: OpenRepository): Promise<void> =>
+    finishAndRemember(root, opened, options, await install(root, opened.source, options));
   // A root that does not exist yet is created only after the repository's index has been verified.
-  const firstSource = await withRoot(options.root, "write", report, async (root) => {
-    const source = await sourceFor(root, options);
-    return root.isLocked ? run(root, source) : source;
+  const first = await withRoot(options.root, "write", report, async (root) => {
+    const opened = await openFor(root, options);
+    return root.isLocked ? run(root, opened) : opened;
   });
-  if (!firstSource) return;
-  await withRoot(options.root, "create", report, async (root) =>
-    run(root, await sourceFor(root, options, firstSource)),
-  );
+  if (!first) return;
+  await withRoot(options.root, "create", report, async (root) => {
+    // Another client may have installed into the root meanwhile.
+    architectureOf(root, first.source.index.arch);
+    await acceptIndex(root.path, first.source, root.isLocked);
+    await run(root, first);
+  });
 }
 
 async function runRemove(options: Options): Promise<void> {
@@ -82,9 +106,40 @@ async function runRemove(options: Options): Promise<void> {
 
 async function runUpgrade(options: Options): Promise<void> {
   await requireRoot(options);
-  await withRoot(options.root, "write", report, async (root) =>
-    finish(options, await upgrade(root, await sourceFor(root, options), options)),
+  await withRoot(options.root, "write", report, async (root) => {
+    if (options.repo || options.key) {
+      const opened = await openGiven(root, options);
+      const asked = named(root.installed, options, "installed");
+      return finishAndRemember(root, opened, options, await upgrade(root, opened.source, asked));
+    }
+    const { result, exitCode } = await upgradeFromKnown(root, options);
+    finish(options, result);
+    if (exitCode > Number(process.exitCode ?? EXIT.good)) process.exitCode = exitCode;
+  });
+}
+
+async function runRepositories(options: Options): Promise<void> {
+  await requireRoot(options);
+  const known = await withRoot(options.root, "read", report, (root) => readRepositories(root.path));
+  const found = known.filter(({ name }) => options.names.length === 0 || options.names.includes(name));
+  if (found.length === 0) report("No repository is remembered.");
+  print(options, found.map(viewOf), (views) =>
+    views.map(({ name, slot, location, key }) => `${name}  ${slot}  ${location}  key ${key}`),
   );
+}
+
+async function runForget(options: Options): Promise<void> {
+  await requireRoot(options);
+  const forgotten = await withRoot(options.root, "write", report, (root) => forget(root, options.names));
+  if (forgotten.length === 0) report("No repository is remembered.");
+  print(options, forgotten.map(viewOf), (views) =>
+    views.map(({ name, location }) => `Forgot ${name} at ${location}`),
+  );
+}
+
+/** What may be shown of a repository. */
+function viewOf({ name, slot, location, key }: KnownRepository): Omit<KnownRepository, "packages"> {
+  return { name, slot, location: withoutSecrets(location), key: keyId(parseKeyLine(key, REPOSITORIES)) };
 }
 
 async function runList(options: Options): Promise<void> {
@@ -124,22 +179,9 @@ async function runVerify(options: Options): Promise<void> {
   });
 }
 
-async function sourceFor(root: Root, options: Options, fetched?: Source): Promise<Source> {
-  const { repo, key } = options;
-  if (!repo || !key) throw new UserError("Give the repository with --repo, and its key.pub with --key.");
-  const rootArch = root.installed[0]?.arch;
-  const arch = fetched?.index.arch ?? options.arch ?? rootArch ?? HOST_ARCHITECTURE;
-  if (rootArch !== undefined && arch !== rootArch) {
-    throw new UserError(`${root.path} holds packages for ${rootArch}. Use another --root for ${arch}.`);
-  }
-  const source = fetched ?? (await openRemote(repo, arch, parsePublicKey(await readSpecFile(key), key)));
-  await acceptIndex(root.path, source, root.isLocked);
-  return source;
-}
-
 /** The packages of the repository given with --repo, or else those of the last index that the root stored. */
 async function availableTo(root: Root, options: Options): Promise<IndexEntry[] | undefined> {
-  if (options.repo !== undefined) return (await sourceFor(root, options)).index.packages;
+  if (options.repo !== undefined) return (await openGiven(root, options)).source.index.packages;
   const path = join(root.path, WORLD);
   const world = await readFileIfPresent(path);
   return world && parseIndex(world, path).packages;
@@ -148,6 +190,16 @@ async function availableTo(root: Root, options: Options): Promise<IndexEntry[] |
 /** Fails if the root is missing, so that a mistyped --root is not reported as intact and up to date. */
 async function requireRoot({ root }: Options): Promise<void> {
   if (!(await exists(root))) throw new UserError(`There is no folder ${root}. Check --root.`);
+}
+
+async function finishAndRemember(
+  root: Root,
+  opened: OpenRepository,
+  options: Options,
+  result: Outcome | Refusal,
+): Promise<void> {
+  finish(options, result);
+  if (!("refused" in result)) await remember(root, opened, result);
 }
 
 function finish(options: Options, result: Outcome | Refusal): void {

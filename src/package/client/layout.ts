@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Stats } from "node:fs";
-import { access, constants, readdir } from "node:fs/promises";
+import { access, constants, readdir, readlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { PARTIAL_PREFIX } from "../../lib/system/files.ts";
 import { sha256OfFile } from "../../lib/system/hash.ts";
@@ -24,8 +24,8 @@ export async function planLayout(
   root: string,
   { staying, leaving, arriving }: Record<"staying" | "leaving" | "arriving", FileSet[]>,
 ): Promise<Layout | Refusal> {
-  const planner = new Planner(root, claimsOf(leaving).claims, claimsOf(staying).claims);
   const wanted = claimsOf(arriving).claims;
+  const planner = new Planner(root, claimsOf(leaving).claims, claimsOf(staying).claims, wanted);
   // Sorted, a folder comes before what is in it.
   for (const [, claim] of [...wanted].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const obstacle = await planner.place(claim);
@@ -37,7 +37,7 @@ export async function planLayout(
       culprit: fileSet.owner,
     };
   }
-  await planner.removeAllBut(wanted);
+  await planner.removeUnwanted();
   return planner.layout;
 }
 
@@ -54,6 +54,7 @@ class Planner {
     private readonly root: string,
     private readonly old: Map<string, Claim>,
     private readonly staying: Map<string, Claim>,
+    private readonly wanted: Map<string, Claim>,
   ) {}
 
   /** Returns what is wrong with the path, if it cannot be used. */
@@ -61,12 +62,15 @@ class Planner {
     const { path, type } = claim.entry;
     const found = this.#assembled.has(dirname(path)) ? undefined : await inspect(this.root, path);
     if (found?.isDirectory() && type === "directory") return void this.#keepFolder(claim.entry, found);
+    if (found && !found.isDirectory() && isSettingClaim(claim)) {
+      if (!this.#isOurs(path, found)) return this.#keepSetting(claim, found, "no package put there");
+      if (await this.#isEditedSetting(path, found)) return this.#keepSetting(claim, found, "was edited");
+    }
     if (found && !this.#isOurs(path, found)) {
       return found.isSymbolicLink() && type === "directory"
         ? "it is a link, and nothing is installed through links"
         : "no package put it there";
     }
-    if (found && type === "file" && (await this.#isEditedSetting(path, found))) return this.#keepEdits(claim);
     if (found && (found.isDirectory() || type === "directory")) {
       const unownedPath = await this.#clear(path, found);
       if (unownedPath !== undefined)
@@ -76,7 +80,8 @@ class Planner {
     return undefined;
   }
 
-  async removeAllBut(wanted: Map<string, Claim>): Promise<void> {
+  async removeUnwanted(): Promise<void> {
+    const { wanted } = this;
     const { steps, notes } = this.layout;
     for (const path of [...this.old.keys()].sort().reverse()) {
       if (wanted.has(path) || this.staying.has(path)) continue;
@@ -101,20 +106,26 @@ class Planner {
   }
 
   async #isEditedSetting(path: string, found: Stats): Promise<boolean> {
-    const { entry, fileSet } = this.old.get(path) ?? {};
-    const slot = fileSet?.owner?.slot ?? "/";
-    if (!isSetting(path, slot) || entry?.type !== "file") return false;
-    return !found.isFile() || (await sha256OfFile(join(this.root, path))) !== entry.sha256;
+    const old = this.old.get(path);
+    return old !== undefined && isSettingClaim(old) && !(await this.#matches(old.entry, found));
   }
 
-  async #keepEdits(claim: Claim): Promise<string | undefined> {
+  async #matches(entry: ManifestEntry, found: Stats): Promise<boolean> {
+    const path = join(this.root, entry.path);
+    if (entry.type === "link") return found.isSymbolicLink() && (await readlink(path)) === entry.target;
+    return entry.type === "file" && found.isFile() && (await sha256OfFile(path)) === entry.sha256;
+  }
+
+  /** Leaves the admin's file in place, and puts the package's beside it if that has anything new to say. */
+  async #keepSetting(claim: Claim, found: Stats, which: string): Promise<string | undefined> {
     const { entry } = claim;
     const old = this.old.get(entry.path)?.entry;
-    if (old?.type === "file" && entry.type === "file" && old.sha256 === entry.sha256) return undefined;
+    if ((old && haveSameContents(old, entry)) || (await this.#matches(entry, found))) return undefined;
     const beside = `${entry.path}.new`;
-    const isTaken = this.staying.has(beside) || (await inspect(this.root, beside))?.isDirectory();
-    if (isTaken) return `it was edited, and /${beside} is not free for the new version`;
-    this.layout.notes.push(`Kept /${entry.path}, which was edited. The package's version is /${beside}.`);
+    const isClaimed = this.staying.has(beside) || this.wanted.has(beside);
+    if (isClaimed || (await inspect(this.root, beside))?.isDirectory())
+      return `it is not the package's version, and /${beside} is not free for that`;
+    this.layout.notes.push(`Kept /${entry.path}, which ${which}. The package's version is /${beside}.`);
     this.#create(claim, beside);
     return undefined;
   }
@@ -146,4 +157,13 @@ class Planner {
     if (entry.type === "directory") this.#assembled.set(path, at);
     this.layout.creations.push({ entry, at, staged: fileSet.staged?.get(entry.path) });
   }
+}
+
+function isSettingClaim({ entry, fileSet }: Claim): boolean {
+  return entry.type !== "directory" && isSetting(entry.path, fileSet.owner?.slot ?? "/");
+}
+
+function haveSameContents(a: ManifestEntry, b: ManifestEntry): boolean {
+  if (a.type === "link") return b.type === "link" && a.target === b.target;
+  return a.type === "file" && b.type === "file" && a.sha256 === b.sha256;
 }

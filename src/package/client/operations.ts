@@ -8,8 +8,8 @@ import { describeNeed, unmetNeeds } from "./needs.ts";
 import type { Root } from "./open.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
 import { canDisplace, type Refusal, resolve } from "./resolve.ts";
+import { slotChanges } from "./slots.ts";
 import type { Source } from "./source.ts";
-import { upgradePackages } from "./upgrade.ts";
 
 export interface Request {
   names: string[];
@@ -26,6 +26,11 @@ export async function install(root: Root, source: Source, request: Request): Pro
   const notes: string[] = [];
   const take = request.names.flatMap((name) => {
     const candidate = chooseCandidate(name, request.slot, available, source);
+    const elsewhere = root.installed.filter((each) => each.name === candidate.name);
+    for (const { slot } of slotChanges(elsewhere, root.installed, source.index).moved)
+      notes.push(
+        `${candidate.name} is in ${slot} too, and stays there until you remove it with --slot ${slot}.`,
+      );
     const present = root.installed.find((each) => idOf(each) === idOf(candidate));
     if (!present || (request.reinstall ? available.counterpartOf : available.updateOf)(present))
       return [candidate];
@@ -39,10 +44,6 @@ export async function install(root: Root, source: Source, request: Request): Pro
     canDisplace: (installed) => canDisplace(installed, available, change),
   });
   return "refused" in outcome ? outcome : { ...outcome, notes: [...notes, ...outcome.notes] };
-}
-
-export async function upgrade(root: Root, source: Source, request: Request): Promise<Outcome | Refusal> {
-  return upgradePackages(root, source, named(root.installed, request, "installed"));
 }
 
 export async function remove(root: Root, request: Request): Promise<Outcome | Refusal> {

@@ -4,17 +4,14 @@ import { type AvailablePackages, availableIn } from "./available.ts";
 import type { Root } from "./open.ts";
 import { idOf, type Package, titleOf } from "./records.ts";
 import { canDisplace, type Refusal, type ResolveRequest, resolve } from "./resolve.ts";
+import { slotChanges } from "./slots.ts";
 import type { Source } from "./source.ts";
 
 /**
  * Brings the `asked` packages to what the index has. One that cannot be upgraded is held back, with those that
  * cannot go without it, and the rest goes ahead.
  */
-export async function upgradePackages(
-  root: Root,
-  source: Source,
-  asked: Package[],
-): Promise<Outcome | Refusal> {
+export async function upgrade(root: Root, source: Source, asked: Package[]): Promise<Outcome | Refusal> {
   const available = availableIn(source.index);
   const goal = new UpgradeGoal(root.installed, available, source, asked);
   const outcome = await applyGoal(root, goal);
@@ -26,13 +23,15 @@ export async function upgradePackages(
     return { refused: only.refused };
   }
   const changed = new Set(outcome.changes.map(idOf));
-  const dropped = asked
-    .filter((each) => available.hasDropped(each) && !changed.has(idOf(each)) && !goal.held.has(each))
+  const unchanged = asked.filter((each) => !changed.has(idOf(each)) && !goal.held.has(each));
+  const { moved, notes: moves } = slotChanges(unchanged, root.installed, source.index);
+  const dropped = unchanged
+    .filter((each) => available.hasDropped(each) && !moved.includes(each))
     .map((each) => `${titleOf(each)} is no longer in the repository. It stays installed.`);
   const held = [...goal.held]
     .filter(([each]) => !changed.has(idOf(each)))
     .map(([{ name, slot }, { refused, isUnreadable }]) => ({ name, slot, reason: refused, isUnreadable }));
-  return { ...outcome, held, notes: [...outcome.notes, ...dropped] };
+  return { ...outcome, held, notes: [...outcome.notes, ...moves, ...dropped] };
 }
 
 class UpgradeGoal implements Goal {

@@ -87,7 +87,8 @@ const without = (pattern, root) =>
 export const filesIn = (root) => without(/^var$|^var\/lib$|^var\/lib\/package/, root);
 
 /** A root with the records of its packages, but not of what repositories it has seen. */
-export const stateOf = (root) => without(/^var(\/lib(\/package(\/(world|\.serials|\.lock))?)?)?$/, root);
+export const stateOf = (root) =>
+  without(/^var(\/lib(\/package(\/(world|\.serials|\.lock|\.repositories))?)?)?$/, root);
 
 export const libz = (version, soname, fields = {}) => ({
   name: "zlib-lib",
