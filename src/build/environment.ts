@@ -1,4 +1,6 @@
 import { posix } from "node:path";
+import type { PackageMeta } from "../package/meta.ts";
+import { LANGUAGES, modulesFoldersOf } from "./languages.ts";
 import type { Variables } from "./options.ts";
 import { CMAKE_TOOLCHAIN_FILE } from "./systems/cmake.ts";
 import type { Toolchain } from "./toolchain.ts";
@@ -13,6 +15,8 @@ export interface SearchPlan {
   slots: string[];
   /** The configuration's `prefixes`, without slots and without those that every tool searches anyway. */
   prefixes: string[];
+  /** The packages that the sandbox has: the dependencies, then the base. */
+  packages: PackageMeta[];
   /** Translates a sandbox path to the path that commands must use. The two differ only with `sandbox: none`. */
   pathOf(path: string): string;
   isConfined: boolean;
@@ -76,10 +80,20 @@ export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFo
     ...pkgConfigVariables(plan, toolchain),
     CMAKE_PREFIX_PATH: foldersOf(plan, "").join(":"),
     ACLOCAL_PATH: foldersOf(plan, "share/aclocal").join(":"),
+    ...moduleVariables(plan),
     // Without a sandbox the dependencies are not mounted at their slot, so the run path does not find them.
     ...(plan.isConfined ? {} : { LD_LIBRARY_PATH: foldersOf(plan, "lib").join(":") }),
     ...(toolchain.isCross ? crossVariables(toolsFolder) : {}),
   };
+}
+
+function moduleVariables({ packages, pathOf }: SearchPlan): Variables {
+  return Object.fromEntries(
+    LANGUAGES.flatMap((language) => {
+      const folders = modulesFoldersOf(language, packages).map(pathOf);
+      return folders.length > 0 ? [[language.searchVariable, folders.join(":")]] : [];
+    }),
+  );
 }
 
 export function pkgConfigVariables(

@@ -15,7 +15,7 @@ import type { Session } from "./session.ts";
 import { shellIn } from "./shell.ts";
 import type { BuildContext } from "./steps.ts";
 import { readEnd } from "./test-results.ts";
-import { writeToolFiles } from "./tool-files.ts";
+import { addToolFile, writeToolFiles } from "./tool-files.ts";
 import { probeInputPaths, probeToolchain, type Toolchain } from "./toolchain.ts";
 import type { AvailablePackage, BuildRequest } from "./types.ts";
 import { warnOfUnknownDependencies } from "./unknown-dependencies.ts";
@@ -120,6 +120,7 @@ export async function workspaceWith(
   return planWorkspace(session, {
     root: folders.slots,
     slots,
+    packages: packages.map(({ meta }) => meta),
     mounts: [...mounts, ...toolMounts(folders)],
     needsEmulation: true,
   });
@@ -188,10 +189,14 @@ export async function openContext(
     canWriteToSlot: writableSlot !== undefined,
     jobs: availableParallelism(),
     toolchain,
+    architecture: settings.architecture,
+    search: workspace.search,
+    recipe,
     arguments: argumentsOf([settings.environment, recipe.options]),
     ask: shell.ask,
     walk: (depth: number) => walkUntrusted(folders.build, depth),
     read: (path: string) => readEnd(folders.build, path, LARGEST_BUILD_FILE),
+    writeTool: (path: string, text: string) => addToolFile(folders.tools, path, text),
   };
   const { emulationFault } = sandbox;
   return {

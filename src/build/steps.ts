@@ -91,11 +91,10 @@ export async function startStep(
   const from = phase.log.place;
   const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...overrides };
   const slot = step.writesToSlot && context.writableSlot;
-  return {
-    ...(await (slot ? installThroughSlot(slot, script) : context.shell.run(script))),
-    from,
-    missedFolder: folderMissedBy(context, name),
-  };
+  const result = await (slot ? installThroughSlot(slot, script) : context.shell.run(script));
+  const fault = result.exitCode === 0 ? undefined : step.faultIn?.(result.output);
+  if (fault) throw fault;
+  return { ...result, from, missedFolder: folderMissedBy(context, name) };
 }
 
 function folderMissedBy({ recipe, project }: BuildContext, block: string): string | undefined {

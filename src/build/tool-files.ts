@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { quote } from "../lib/system/shell-words.ts";
 import { recordingLines } from "./link-records.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
@@ -28,6 +29,11 @@ export function writeToolFiles(folder: string, plan: ToolPlan): void {
   if (!toolchain.isCross) return;
   writeFileSync(join(folder, CMAKE_TOOLCHAIN_FILE), cmakeToolchainFile(toolchain));
   writeFileSync(join(folder, MESON_CROSS_FILE), mesonCrossFile(toolchain));
+}
+
+export async function addToolFile(folder: string, path: string, text: string): Promise<void> {
+  await mkdir(dirname(join(folder, path)), { recursive: true });
+  await writeFile(join(folder, path), text, { mode: 0o755 });
 }
 
 function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {

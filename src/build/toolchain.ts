@@ -52,6 +52,8 @@ const STEP_PROGRAMS: Variables = {
   rustc: "the package rustc",
   go: "the package golang-go",
   "build.zsh": "it",
+  python3: "the package python3",
+  perl: "the package perl",
 };
 
 /** The test runners that a check may start, and where each comes from. */
@@ -235,6 +237,7 @@ export function missingProgram(
   program: string,
   { name, triplet, root, isBase }: Architecture,
   dependencyKey = "build-dependencies",
+  givenSource?: string,
 ): Error {
   if (isBase) return missingFromBase(program, `to the recipe's ${dependencyKey}`);
   const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
@@ -243,6 +246,6 @@ export function missingProgram(
   const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : known.get(program);
   const place = root === undefined ? "" : ` in ${root}`;
   return new HostFault(
-    `The toolchain for ${name} lacks ${program}: install ${source ?? "it"}${place}, or add a recipe that has it to ${dependencyKey}.`,
+    `The toolchain for ${name} lacks ${program}: install ${givenSource ?? source ?? "it"}${place}, or add a recipe that has it to ${dependencyKey}.`,
   );
 }

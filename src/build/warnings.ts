@@ -14,6 +14,7 @@ export const WARNING_CHECKS = [
   "missing-submodule",
   "lfs-pointer",
   "host-library",
+  "host-module",
   "unknown-dependency",
   "unchecked-constraint",
   "lower-version",

@@ -5,6 +5,7 @@ import type { PackageMeta } from "../package/meta.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
 import type { Mount, Sandbox } from "../sandbox/types.ts";
 import { hostPathOf } from "../sandbox/unconfined.ts";
+import { metasOf } from "./base/members.ts";
 import { prepareSandboxInBase } from "./base/sandbox.ts";
 import type { SearchPlan } from "./environment.ts";
 import type { Variables } from "./options.ts";
@@ -78,6 +79,8 @@ export interface Layout {
   root: string;
   /** The recipe's slot, then those of the other packages. */
   slots: string[];
+  /** The installed packages, if the sandbox is to find their modules. */
+  packages?: PackageMeta[];
   mounts: Mount[];
   /** False if only the base system's own programs run, which saves setting up qemu. */
   needsEmulation: boolean;
@@ -118,6 +121,7 @@ export async function planWorkspace(
       prefix: slots[0] ?? settings.slot,
       slots,
       prefixes,
+      packages: [...(layout.packages ?? []), ...metasOf(request.base)],
       isConfined,
       isInBase: isBase,
       pathOf: (path) => (isConfined ? path : hostPathOf(mounts, path)),

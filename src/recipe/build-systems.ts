@@ -10,6 +10,8 @@ export const BUILD_SYSTEM_NAMES = [
   "make",
   "cargo",
   "go",
+  "python",
+  "perl",
   "none",
 ] as const;
 

@@ -92,8 +92,9 @@ function addIdleness(doubts: Doubts, run: TestRun, summary: Summary | undefined,
     else if (summary && summary.pass + summary.fail + summary.todo === 0)
       warn(`it skipped ${count(summary.skip, "test")}, and ran none`);
   } else if (evidence) fail(evidence, empty);
-  else if (summary) return;
-  else if (part && !hasOtherOutput) fail(`it printed ${quoted(part)}`, part);
+  else if (summary) {
+    if (first["all-skipped"]) warn("it skipped every test file");
+  } else if (part && !hasOtherOutput) fail(`it printed ${quoted(part)}`, part);
   else if (run.isIdle && run.isBlock)
     fail("make had nothing to do, or only built programs", first["make-idle"]);
   else if (run.isIdle || (first["no-tests"] && !hasOtherOutput)) doubts.ranNothing = true;

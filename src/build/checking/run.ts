@@ -12,6 +12,7 @@ import { consoleOf, consoleTap, readEnd, runnerReports, tapFiles } from "../test
 import { type InstrumentedScript, instrumentScript } from "./exit-status.ts";
 import { KEEP_PERL_TAP, perlHarnessSuites } from "./perl-harness.ts";
 import { type HiddenFailure, STATUS_FILE, type WatchedScript, watchPipelines } from "./pipelines.ts";
+import { keepPytestReport, pythonSuites } from "./python-report.ts";
 import { type Signs, signsIn } from "./signs.ts";
 
 export interface TestRun extends StepRun {
@@ -83,7 +84,7 @@ export async function runTests(
   // Date.now().
   const startedMs = fstatSync(streams.stdout).ctimeMs;
   const ran = await startStep(context, phase, block, step, {
-    text: `${KEEP_PERL_TAP}; ${(instrumented ?? watched ?? step).script}`,
+    text: `${KEEP_PERL_TAP}; ${step.writesReport ? "" : keepPytestReport(step.script)}${(instrumented ?? watched ?? step).script}`,
     onOutput: (chunk, stream) => writeSync(streams[stream], chunk),
   }).finally(() => {
     for (const file of Object.values(streams)) closeSync(file);
@@ -132,7 +133,11 @@ async function resultsOf(
   const sourceFolder = posix.relative(project.buildFolder, project.sourceFolder);
   const found = await runnerReports(folders, sourceFolder, startedMs);
   const open = () => consoleOf(console);
-  const ofLanguages = [...(await suitesFromCargoTest(open)), ...(await suitesFromGoTest(open))];
+  const ofLanguages = [
+    ...(await suitesFromCargoTest(open)),
+    ...(await suitesFromGoTest(open)),
+    ...(await pythonSuites(step.name, folders.results, startedMs)),
+  ];
   const isRepeated = step.writesReport && found.reports.length + ofLanguages.length > 0;
   const tap = isRepeated ? undefined : await consoleTap(step.name, console);
   const hasOthers = found.reports.length > 0 || files.length > 0 || tap !== undefined;

@@ -22,6 +22,8 @@ export type SignKind =
   /** A program that is not known gives a total of no tests. */
   | "none-counted"
   | "tests-skipped"
+  /** Perl's harness ran only files that skip all their tests. */
+  | "all-skipped"
   | "ignored-error"
   | "passed-test"
   | "failed-test"
@@ -60,6 +62,7 @@ const PATTERNS: [SignKind, RegExp][] = [
       /^0 Tests 0 Failures 0 Ignored|^No tests ran$/, // Unity and Catch2
     ),
   ],
+  ["all-skipped", /^Result: NOTESTS$/],
   ["make-idle", /^g?make: (Nothing to be done for .(check|tests?)'|.check' is up to date)/],
   ["sub-make-idle", /^g?make\[\d+\]: Nothing to be done for .(check|tests?)'/],
   [

@@ -16,7 +16,8 @@ import type { Phase } from "../phases.ts";
 import { openContext, type Prepared, settleEnvironment, workspaceWith } from "../prepare.ts";
 import type { Session } from "../session.ts";
 import type { BuildContext } from "../steps.ts";
-import { locateToolchain } from "../toolchain.ts";
+import { mountTargetInterpreters } from "../target-interpreters.ts";
+import { chooseCommands, isCrossBuild, locateToolchain } from "../toolchain.ts";
 import { makeFolders, slotsOf } from "../workspace.ts";
 import type { Catalogue, ReadablePackage } from "./packages.ts";
 import { copyRecipeFiles } from "./recipe-files.ts";
@@ -102,20 +103,30 @@ export async function installForTest(
     prefix,
     packages.map(({ meta }) => meta),
   );
+  // The recipe's `options` are left out, since they describe the build tree and may name build dependencies.
+  const layers = [settings.environment];
+  const { architecture } = settings;
+  const interpreters =
+    session.sandbox !== "none" && isCrossBuild(architecture)
+      ? await mountTargetInterpreters(
+          packages.map(({ meta }) => meta),
+          { triplet: architecture.triplet, commands: chooseCommands(architecture, layers) },
+          join(folders.scratch, "interpreters"),
+        )
+      : [];
   const workspace = await workspaceWith(session, packages, {
     slots,
     mounts: [
       { source: folders.build, target: TEST_FOLDER, writable: true },
       ...(session.sandbox === "none" ? [] : mountsOutside(slots, packages, folders.slots)),
+      ...interpreters,
     ],
     mayReplace,
   });
   const { search } = workspace;
-  // The recipe's `options` are left out, since they describe the build tree and may name build dependencies.
-  const layers = [settings.environment];
   const root = new Root(base, packages);
   const searched = commandFolders([...slots, ...search.prefixes]);
-  const toolchain = locateToolchain(settings.architecture, layers, (name) => {
+  const toolchain = locateToolchain(architecture, layers, (name) => {
     const path = root.commandIn(searched, name);
     return path && search.pathOf(path);
   });

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { interpretersFor } from "../languages.ts";
 import type { BaseSystem } from "./base-system.ts";
 import type { Installation } from "./installation.ts";
 import { nativeElf } from "./libraries.ts";
@@ -8,13 +9,15 @@ import { isWithin, type StagedEntry } from "./tree.ts";
 
 /** A file that one of the recipe's files cannot do without, other than a library that it loads. */
 export interface Reference {
-  kind: "interpreter" | "module" | "exported-file";
+  kind: "interpreter" | "module" | "exported-file" | "requirement";
   /** As the file has it, for messages. */
   name: string;
   /** Any of these meets it: a path, or `cmd:NAME` or `pc:NAME` for what is searched for. */
   choices: string[];
   /** Its absence does not prove the package broken. */
   isOptional: boolean;
+  /** For a requirement, what the base system would call its package. */
+  systemPackage?: string;
 }
 
 /** A reference in the file at `path`, and what meets it. `file` is installed by this recipe or another. */
@@ -29,7 +32,13 @@ const BUILT_IN_MODULES = ["pkg-config", "pkgconf"];
 export function referencesOf(entry: StagedEntry, slot: string): Reference[] {
   if (entry.type !== "file" || !entry.contents) return [];
   const { shebang, modules = [], exportedFiles = [] } = entry.contents;
+  const interpreters = interpretersFor(placeInSlot(entry.path, slot) ?? "");
+  const commands = interpreters.map((name) => `cmd:${name}`);
   return [
+    // A module may be for a program that embeds its interpreter.
+    ...interpreters.slice(0, 1).map((name): Reference => {
+      return { kind: "interpreter", name, choices: commands, isOptional: true };
+    }),
     ...(shebang ? programsOf(shebang) : []).map(({ name, isSearched }): Reference => {
       const choices = name.startsWith("/") ? [name] : isSearched ? [`cmd:${name}`] : [];
       return { kind: "interpreter", name, choices, isOptional: !mustRun(entry.path, name, slot) };
@@ -63,6 +72,7 @@ export async function findFileNeeds(
   installation: Installation,
   slot: string,
   base: BaseSystem,
+  requirements: (Reference & { path: string })[],
 ): Promise<FileNeed[]> {
   const searched = searchedFiles(installation, slot);
   const isInBase = new Map<string, boolean>();
@@ -82,6 +92,7 @@ export async function findFileNeeds(
     const references = [...referencesOf(entry, slot), ...(base.isEmpty ? loaderOf(entry, base) : [])];
     for (const reference of references) needs.push(await meet(reference, entry.path));
   }
+  for (const requirement of requirements) needs.push(await meet(requirement, requirement.path));
   return needs;
 }
 
@@ -113,7 +124,7 @@ function isUsable(
   // A packaged link may lead to a file of the base system. The checks of links judge that.
   if (outcome === "missing") return links.includes(path);
   const entry = outcome === "found" ? (tree.get(end) ?? othersFiles.get(end)?.entry) : undefined;
-  if (kind === "exported-file") return entry !== undefined;
+  if (kind === "exported-file" || kind === "requirement") return entry !== undefined;
   return entry?.type === "file" && (kind === "module" || (entry.mode & 0o111) !== 0);
 }
 

@@ -8,6 +8,7 @@ import { warnOfUnknownDependencies } from "../unknown-dependencies.ts";
 import type { PackagingJob } from "./job.ts";
 import { nativeElf } from "./libraries.ts";
 import { isToolchainLibrary, standsFor } from "./library-names.ts";
+import { warnOfHostModules } from "./requirements.ts";
 import { readStaged } from "./scan.ts";
 import type { SplitResult } from "./split.ts";
 import { isWithin, shown } from "./tree.ts";
@@ -28,6 +29,8 @@ export async function warnOfHostLibraries(job: PackagingJob, split: SplitResult)
     if (!declared.some((item) => standsFor(item, library))) users.set(library, path);
   }
   for (const [library, path] of users) job.warn("host-library", await describe(job, library, path));
+
+  warnOfHostModules(job, split.fileNeeds);
 
   const absent: string[] = [];
   for (const item of leftToBase.filter((each) => each.startsWith("so:"))) {

@@ -17,6 +17,7 @@ import {
   type PublicLibrary,
   publicLibraries,
 } from "./libraries.ts";
+import { readRequirements } from "./requirements.ts";
 import { scanStaging } from "./scan.ts";
 import { placeInSlot } from "./slot.ts";
 import { summarise } from "./summaries.ts";
@@ -60,7 +61,12 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const installation = installationOf(withFixups(staged, job, slot, base.target), job);
   const libraries = publicLibraries(installation, slot, base.target);
   const needs = await findNeeds(installation, slot, libraries, base);
-  const fileNeeds = await findFileNeeds(installation, slot, base);
+  const fileNeeds = await findFileNeeds(
+    installation,
+    slot,
+    base,
+    await readRequirements(job, installation, slot),
+  );
   const leaves = leavesOf(installation.tree);
   const claimed = await claimForSplits(job, leaves);
   const found = { slot, installation, libraries, needs, fileNeeds, base };

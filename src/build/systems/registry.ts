@@ -4,6 +4,8 @@ import { autoconfSources, buildZsh, configureScript } from "./configure.ts";
 import { go } from "./go.ts";
 import { makefile } from "./make.ts";
 import { meson } from "./meson.ts";
+import { perl } from "./perl.ts";
+import { python } from "./python.ts";
 import type { BuildSystem } from "./types.ts";
 
 /** The build systems that serve any language, in order of preference. */
@@ -20,4 +22,4 @@ export const GENERAL_SYSTEMS: BuildSystem[] = [
  * The build systems of one language, in order of preference. Many C projects have their files too, for bindings, so
  * one is detected only where no general system would work, and never for a recipe that installs by hand.
  */
-export const LANGUAGE_SYSTEMS: BuildSystem[] = [cargo, go];
+export const LANGUAGE_SYSTEMS: BuildSystem[] = [cargo, go, python, perl];

@@ -1,5 +1,8 @@
 import type { UntrustedEntry } from "../../lib/system/untrusted.ts";
 import type { BuildSystemName } from "../../recipe/build-systems.ts";
+import type { Recipe } from "../../recipe/model.ts";
+import type { Architecture } from "../../sandbox/settings.ts";
+import type { SearchPlan } from "../environment.ts";
 import type { Arguments } from "../options.ts";
 import type { Toolchain } from "../toolchain.ts";
 
@@ -17,6 +20,9 @@ export interface Project {
   canWriteToSlot: boolean;
   jobs: number;
   toolchain: Toolchain;
+  architecture: Architecture;
+  search: SearchPlan;
+  recipe: Pick<Recipe, "version" | "waivedChecks">;
   /** Extra arguments for each tool, as shell words, from the recipe or else from the configuration. */
   arguments: Arguments;
   /** Runs a script in the sandbox without logging it. Gives what it printed, and throws only for a status above 128. */
@@ -25,6 +31,8 @@ export interface Project {
   walk(depth: number): AsyncIterable<UntrustedEntry>;
   /** The text of a file, by its path from the build folder. "" unless it is a regular file. */
   read(path: string): Promise<string>;
+  /** Adds an executable file to the tools folder, whose `bin` comes first in PATH. */
+  writeTool(path: string, text: string): Promise<void>;
 }
 
 /** A project's files before it is configured. Paths are relative to its folder. */
@@ -43,6 +51,8 @@ export interface Step {
   tools: string[];
   /** It installs at the slot's own path, and what it writes there is staged afterwards. */
   writesToSlot?: boolean;
+  /** The error that ends the build, if the output of a failed run shows a cause that this step knows. */
+  faultIn?: ((output: string) => Error | undefined) | undefined;
 }
 
 export interface TestStep extends Step {

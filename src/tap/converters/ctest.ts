@@ -1,7 +1,7 @@
-import { XMLParser } from "fast-xml-parser";
 import { z } from "zod";
 import type { Point, TestStatus } from "../results.ts";
 import { type Suite, suiteOf } from "../suite.ts";
+import { decodeEntities, parseXml } from "./junit-xml.ts";
 import { pointWithOutput } from "./point.ts";
 import { doubtAboutPass } from "./runner-failure.ts";
 
@@ -17,14 +17,12 @@ const reportSchema = z.object({
   testsuite: z.object({ tests: z.coerce.number(), testcase: z.array(testCaseSchema).default([]) }),
 });
 
-const ENTITIES: Readonly<Record<string, string>> = { lt: "<", gt: ">", amp: "&", quot: '"', apos: "'" };
-
 /**
  * What `ctest --output-junit` wrote. `testFiles` is the text of the build's `CTestTestfile.cmake` files, which alone
  * say that a test is meant to print a failure.
  */
 export function suiteFromCtest(name: string, junitXml: string, testFiles?: string): Suite {
-  const report = reportSchema.safeParse(parseXml(junitXml)).data?.testsuite;
+  const report = reportSchema.safeParse(parseXml(junitXml, ["testcase"])).data?.testsuite;
   if (!report || report.tests !== report.testcase.length) {
     return suiteOf(name, [], { problem: "left a JUnit file that is cut short or not ctest's" });
   }
@@ -40,22 +38,6 @@ export function suiteFromCtest(name: string, junitXml: string, testFiles?: strin
   return suiteOf(name, report.testcase.map(pointOf), doubt);
 }
 
-function parseXml(xml: string): unknown {
-  const parser = new XMLParser({
-    ignoreAttributes: false,
-    attributeNamePrefix: "",
-    parseTagValue: false,
-    // The file is untrusted: entities that it declares are never expanded.
-    processEntities: false,
-    isArray: (tag) => tag === "testcase",
-  });
-  try {
-    return parser.parse(xml, true);
-  } catch {
-    return undefined;
-  }
-}
-
 function pointOf(test: z.infer<typeof testCaseSchema>): Point {
   const message = test.skipped?.message ?? test.failure?.message ?? "";
   const output = [test["system-out"] ?? "", message].map(decodeEntities);
@@ -66,8 +48,4 @@ function statusOf(status: string, message: string): TestStatus {
   if (status === "run") return "pass";
   // ctest writes <skipped> for a missing program or a failed fixture too, but counts those as failed.
   return status === "disabled" || (status === "notrun" && message.startsWith("SKIP_")) ? "skip" : "fail";
-}
-
-function decodeEntities(text: string): string {
-  return text.replace(/&(lt|gt|amp|quot|apos);/g, (entity, name: string) => ENTITIES[name] ?? entity);
 }

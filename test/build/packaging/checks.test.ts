@@ -48,6 +48,11 @@ const FAULTS = [
     `with the missing file ${SLOT}/bin/a`,
   ],
   [
+    "missing-requirement",
+    `put lib/perl5/A.pm; echo '{"language":"perl","requirements":[{"name":"B","path":null}]}' >$BUILD/requirements.json`,
+    "A.pm requires the missing module B",
+  ],
+  [
     "staging-path",
     'text lib/a.conf "root=$PKG$PREFIX\\n"',
     `a.conf names the staging folder, in /pkg${SLOT}`,

@@ -69,6 +69,7 @@ export async function staged(script, options = {}) {
     sandbox,
     stagingFolder,
     outputFolder,
+    resultsFolder: build,
     stripTool: `${triplet}-strip`,
     sourceDateEpoch: 1_700_000_000,
     installed: [],

@@ -36,6 +36,13 @@ export const missingCmakeFile: Rule = {
     "build-dependencies, or configure the project without that target.",
 };
 
+export const missingRequirement: Rule = {
+  find: unmet("requirement", "requires the missing module"),
+  advice:
+    "The project declares that it needs these to run. Add the recipes that have them to dependencies: " +
+    "check-dependencies are not installed for users.",
+};
+
 export const stagingPath: Rule = {
   find: ({ installation }) =>
     [...installation.tree.values()].flatMap((entry) => {

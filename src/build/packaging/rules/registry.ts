@@ -6,7 +6,13 @@ import { buildRpath, damagedElf, missingSoname, wrongArchitecture } from "./bina
 import { installsNothing, outsideSlot, setuid, specialFile, worldWritable } from "./files.ts";
 import { danglingLink, escapingLink } from "./links.ts";
 import { emptySplit, fileConflict } from "./packages.ts";
-import { missingCmakeFile, missingInterpreter, missingModule, stagingPath } from "./references.ts";
+import {
+  missingCmakeFile,
+  missingInterpreter,
+  missingModule,
+  missingRequirement,
+  stagingPath,
+} from "./references.ts";
 import type { Rule } from "./rule.ts";
 
 /** The package checks, in the order that they run. A recipe waives them by these names. */
@@ -19,6 +25,7 @@ export const RULES: Record<string, Rule> = {
   "missing-interpreter": missingInterpreter,
   "missing-pkg-config": missingModule,
   "missing-cmake-file": missingCmakeFile,
+  "missing-requirement": missingRequirement,
   "build-rpath": buildRpath,
   "staging-path": stagingPath,
   setuid,

@@ -1,0 +1,3 @@
+name: perl-sub-identify
+version: 0.14
+sources: http://sources.invalid/libsub-identify-perl_%{version}.orig.tar.gz
