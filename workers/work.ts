@@ -7,6 +7,7 @@ import { BackgroundTask } from "../src/lib/system/background-task.ts";
 import { messageOf, UserError } from "../src/lib/system/errors.ts";
 import { createLogger } from "../src/lib/system/log.ts";
 import { Secret } from "../src/lib/system/secret.ts";
+import { RECIPE_KEYS } from "../src/recipe/keys.ts";
 import { KNOWN_TRIPLETS } from "../src/sandbox/architectures.ts";
 import type { SandboxKind } from "../src/sandbox/types.ts";
 import { trimCache } from "./caches.ts";
@@ -54,6 +55,7 @@ export async function work(options: WorkOptions): Promise<void> {
   const identity = {
     canRetest: true,
     canUseBase: true,
+    recipeKeys: RECIPE_KEYS,
     id: childId ?? randomUUID(),
     name,
     slots: concurrency,

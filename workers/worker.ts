@@ -15,7 +15,10 @@ import { Refused } from "./server-client.ts";
 import { runWatchJob } from "./watch-job.ts";
 
 export interface WorkerOptions extends JobContext {
-  identity: Pick<Heartbeat, "id" | "name" | "architectures" | "slots" | "canRetest" | "canUseBase">;
+  identity: Pick<
+    Heartbeat,
+    "id" | "name" | "architectures" | "slots" | "canRetest" | "canUseBase" | "recipeKeys"
+  >;
   redisAddress: Secret;
   /** Take no more work, and end once the running builds have. */
   drain: AbortSignal;

@@ -1,5 +1,7 @@
 import { z } from "zod";
+import type { Format } from "../lib/spec/formats.ts";
 import { parseConstraint } from "../recipe/constraints.ts";
+import { group, OWNER_PATTERN, trigger, user } from "../recipe/declarations.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 
 export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
@@ -17,7 +19,7 @@ const entryFields = {
   path: pathSchema,
   mode: z.number().int().min(0).max(0o7777),
   /** `USER:GROUP`. Absent for `root:root`. */
-  owner: z.string().optional(),
+  owner: z.string().regex(OWNER_PATTERN).optional(),
 };
 
 export const manifestEntrySchema = z.discriminatedUnion("type", [
@@ -26,6 +28,11 @@ export const manifestEntrySchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("link"), ...entryFields, target: z.string().min(1) }),
 ]);
 export type ManifestEntry = z.infer<typeof manifestEntrySchema>;
+
+function declarationsSchema(format: Format<unknown>) {
+  const item = z.string().refine((text) => format.parse(text) !== undefined, `it must be ${format.expected}`);
+  return z.array(item).min(1).optional();
+}
 
 /** What a package says about itself, apart from its files. */
 export const packageSummarySchema = z.object({
@@ -49,9 +56,9 @@ export const packageSummarySchema = z.object({
   provides: z.array(z.string()),
   conflicts: z.array(z.string()),
   // Keys that were added later are absent rather than empty, so that other packages keep their bytes.
-  users: z.array(z.string()).min(1).optional(),
-  groups: z.array(z.string()).min(1).optional(),
-  triggers: z.array(z.string()).min(1).optional(),
+  users: declarationsSchema(user),
+  groups: declarationsSchema(group),
+  triggers: declarationsSchema(trigger("/")),
   epoch: z.number().int().min(1).optional(),
   /** The packages whose place it takes. Their names are among its `provides` too. */
   replaces: z.array(nameSchema).min(1).optional(),

@@ -12,9 +12,11 @@ const TYPE_FLAGS = {
 } as const;
 const MAGIC = { gnu: "ustar  \0", posix: "ustar\x0000" } as const;
 
+/** What a reader falls back on if it does not know an owner's name. With 0, a file could become setuid root. */
+const NOBODY_ID = 65534;
+
 export const TAR_END = Buffer.alloc(2 * BLOCK_BYTES);
 
-/** Root owns every member. */
 export interface Member {
   type: keyof typeof TYPE_FLAGS;
   name: string;
@@ -22,6 +24,8 @@ export interface Member {
   size?: number;
   target?: string;
   mtime?: Date;
+  /** `USER:GROUP`. Absent for root. */
+  owner?: string | undefined;
 }
 
 /**
@@ -48,18 +52,24 @@ export function paxHeader(member: Member, records: Record<string, string>): Buff
 }
 
 /** A small file with its header. */
-export function tarFile(name: string, content: string | Uint8Array): Buffer {
-  return whole("file", name, content, MAGIC.posix);
+export function tarFile(name: string, content: string | Uint8Array, mode?: number): Buffer {
+  return whole("file", name, content, MAGIC.posix, mode);
 }
 
 export function tarPadding(size: number): Buffer {
   return Buffer.alloc((BLOCK_BYTES - (size % BLOCK_BYTES)) % BLOCK_BYTES);
 }
 
-function whole(type: Member["type"], name: string, content: string | Uint8Array, magic: string): Buffer {
+function whole(
+  type: Member["type"],
+  name: string,
+  content: string | Uint8Array,
+  magic: string,
+  mode = 0o644,
+): Buffer {
   const bytes = Buffer.from(content);
   const size = bytes.length;
-  return Buffer.concat([header({ type, name, mode: 0o644, size }, magic), bytes, tarPadding(size)]);
+  return Buffer.concat([header({ type, name, mode, size }, magic), bytes, tarPadding(size)]);
 }
 
 /** A pax record starts with its length, which counts its own digits. */
@@ -69,22 +79,23 @@ function paxRecord([key, value]: [string, string]): string {
   return `${bytes + String(bytes + String(bytes).length).length}${rest}`;
 }
 
-function header({ type, name, mode, size = 0, target = "", mtime }: Member, magic: string): Buffer {
+function header({ type, name, mode, size = 0, target = "", mtime, owner }: Member, magic: string): Buffer {
+  const [user = "root", group = "root"] = owner?.split(":") ?? [];
   const block = Buffer.alloc(BLOCK_BYTES);
   const octal = (value: number, offset: number, digits: number): number =>
     block.write(value.toString(8).padStart(digits, "0"), offset, digits);
   block.write(name, 0, NAME_BYTES - 1);
   octal(mode, 100, 7);
-  octal(0, 108, 7);
-  octal(0, 116, 7);
+  octal(user === "root" ? 0 : NOBODY_ID, 108, 7);
+  octal(group === "root" ? 0 : NOBODY_ID, 116, 7);
   octal(size, 124, 11);
   octal(Math.max(0, Math.floor(Number(mtime ?? 0) / 1000)), 136, 11);
   block.write(" ".repeat(8), 148);
   block.write(TYPE_FLAGS[type], 156);
   block.write(target, 157, NAME_BYTES - 1);
   block.write(magic, 257);
-  block.write("root", 265);
-  block.write("root", 297);
+  block.write(user, 265);
+  block.write(group, 297);
   const checksum = block.reduce((sum, byte) => sum + byte, 0);
   block.write(`${checksum.toString(8).padStart(6, "0")}\0`, 148);
   return block;

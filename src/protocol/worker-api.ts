@@ -33,6 +33,8 @@ export const heartbeatSchema = z.object({
   canRetest: z.boolean().optional(),
   /** Nor do they send this, and they would build on their host what is meant for a base. */
   canUseBase: z.boolean().optional(),
+  /** The recipe keys that it knows. The server gives it no recipe that has another. */
+  recipeKeys: z.array(z.string()).max(1000).optional(),
   running: z.array(buildJobRefSchema).max(10_000),
   state: z.enum(["working", "draining", "gone"]),
 });

@@ -5,6 +5,8 @@ export const ALIASES = [
   ["maintainer", "packager"],
 ] as const;
 
+export const SYSTEM_KEYS = ["outside-slot", "users", "groups", "permissions", "triggers"];
+
 /** The keys that describe one package. A recipe has them, and so may each `%split`. */
 const PACKAGE_KEYS = [
   "name",
@@ -21,6 +23,7 @@ const PACKAGE_KEYS = [
   "conflicts",
   "provides",
   "replaces",
+  ...SYSTEM_KEYS,
 ];
 
 export const SPLIT_KEYS = [...PACKAGE_KEYS, "files", "file-patterns"];

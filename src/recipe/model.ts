@@ -1,6 +1,7 @@
 import type { BuildSystemName } from "./build-systems.ts";
 import type { Constraint } from "./constraints.ts";
 import type { SourceUrl } from "./source-url.ts";
+import type { SystemNeeds } from "./system.ts";
 
 /** Where a build's folders are inside the sandbox. They are the same for every build. */
 export const BUILD_FOLDER = "/build";
@@ -97,6 +98,8 @@ export interface Recipe extends PackageDescription {
   /** Names of the package checks that the recipe waives, from `waive`. */
   waivedChecks: string[];
   splits: Split[];
+  /** Absent if it declares no account, permission, trigger or path outside the slot. */
+  system?: SystemNeeds | undefined;
   /** Overrides the configuration's `watch`. */
   watch?: "auto" | "off" | undefined;
   watchFilters: WatchFilters;

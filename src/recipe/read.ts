@@ -23,6 +23,7 @@ import { explainingRefusals } from "./refusals.ts";
 import { constraintsIn, readDependencies, readRelations } from "./relations.ts";
 import { refuseForgottenSources } from "./sourceless.ts";
 import { readSources } from "./sources.ts";
+import { readSystemNeeds } from "./system.ts";
 import { variablesIn } from "./variables.ts";
 
 const SECTION_KINDS = ["split", "os", "architecture", "bootstrap"];
@@ -115,6 +116,11 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
   const toBuild = readDependencies(scope, "build-dependencies");
   const toCheck = runsCheck({ check, blocks }) ? readDependencies(scope, "check-dependencies") : undefined;
   const toTest = hasTestBlock({ blocks }) ? readDependencies(scope, "test-dependencies") : undefined;
+  const splits = readSplits(scope, parsed, main, prefix);
+  const scopes = new Map([
+    [main.name, scope],
+    ...splits.map((each) => [each.split.name, each.scope] as const),
+  ]);
   const recipe: Recipe = {
     ...main,
     sources,
@@ -141,7 +147,8 @@ function recipeOf(parsed: SpecDocument, context: RecipeContext): Recipe {
       (key) => readList(scope, key, anyText) ?? [],
     ),
     waivedChecks: readSet(scope, "waive", formats.name) ?? [],
-    splits: readSplits(scope, parsed, main, prefix),
+    splits: splits.map(({ split }) => split),
+    system: readSystemNeeds(parsed, scopes, prefix),
     watch: readOne(scope, "watch", oneOf("auto", "off")),
     watchFilters: {
       prefix: readOne(scope, "watch-prefix", anyText),
@@ -232,7 +239,12 @@ function describe(
   };
 }
 
-function readSplits(outer: Scope, document: SpecDocument, main: PackageDescription, prefix: string): Split[] {
+function readSplits(
+  outer: Scope,
+  document: SpecDocument,
+  main: PackageDescription,
+  prefix: string,
+): { split: Split; scope: Scope }[] {
   const taken = new Map<string, Section>();
   return document.sections
     .filter((section) => section.kind === "split")
@@ -245,10 +257,11 @@ function readSplits(outer: Scope, document: SpecDocument, main: PackageDescripti
       refuseRepeat(scope.file, section, `%split ${name}`, taken.get(name));
       taken.set(name, section);
       scope.expandAll();
-      return {
+      const split = {
         ...describe(document, scope, { ...main, name }),
         files: readList(scope, "files", formats.installedPath(prefix)) ?? [],
         filePatterns: readList(scope, "file-patterns", regularExpression) ?? [],
       };
+      return { split, scope };
     });
 }

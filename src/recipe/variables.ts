@@ -7,6 +7,17 @@ export function variablesIn(document: SpecDocument): Set<string> {
   return new Set(values.flatMap(referencesIn).map(({ text }) => text));
 }
 
+/**
+ * Whether the recipe uses a key as a variable of its own, as those older than the key may. A reference in the
+ * key's own value only extends it.
+ */
+export function isOwnVariable(document: SpecDocument, key: string): boolean {
+  const others = entriesOf(document).filter((entry) => entry.key !== key);
+  return [...others.flatMap(valuesOf), ...blockLines(document)]
+    .flatMap(referencesIn)
+    .some(({ text }) => text === key);
+}
+
 /** The entries of the top level and of every section. */
 export function entriesOf(document: SpecDocument): Entry[] {
   return [document, ...document.sections].flatMap((part) => [...part.entries.values()]);

@@ -4,6 +4,13 @@ import { serverForTest, sharedServer, WORKER_TOKEN } from "../support/server.ts"
 
 const server = sharedServer({ repositories: { main: {}, data: {} } });
 
+const asOldWorker = (own, path, fields = {}) =>
+  own.fetch(`/worker/v1/${path}`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${WORKER_TOKEN}`, "content-type": "application/json" },
+    body: JSON.stringify({ id: "old", name: "old", ...fields }),
+  });
+
 const reader = recipe("reader", {
   keys: { dependencies: "words" },
   blocks: { test: 'test "$(cat "$PREFIX/share/words/version")" != 3' },
@@ -80,12 +87,7 @@ test("a worker of the first release is given no retest, and if there is no other
 
   const run = await own.push(words(2));
   const { id } = await own.until("the retest", async () => (await own.items("/builds?kind=retest"))[0]);
-  const claim = () =>
-    own.fetch(`/worker/v1/builds/${id}/attempts/1/claim`, {
-      method: "POST",
-      headers: { authorization: `Bearer ${WORKER_TOKEN}`, "content-type": "application/json" },
-      body: JSON.stringify({ id: "old", name: "old" }),
-    });
+  const claim = () => asOldWorker(own, `builds/${id}/attempts/1/claim`);
   await own.until("the server to be sure of its workers", async () => {
     expect((await claim()).status).toBe(409);
     return (await own.api(`/builds/${id}`)).state !== "waiting";
@@ -94,4 +96,24 @@ test("a worker of the first release is given no retest, and if there is no other
     state: "passed",
     reason: expect.stringContaining("reader: not-retested"),
   });
+});
+
+test("a worker of the first release is given no recipe with a key that it would ignore", async () => {
+  const own = await serverForTest({ settings: { "local-workers": 0 } });
+  await own.push({ ...recipe("new", { keys: { users: "db" } }), ...recipe("plain") });
+  const builds = await own.until("the builds", async () => {
+    const found = await own.items("/builds");
+    return found.length === 2 && found.toSorted((a, b) => a.recipe.localeCompare(b.recipe));
+  });
+  await asOldWorker(own, "heartbeat", {
+    architectures: [builds[0].arch],
+    slots: 1,
+    running: [],
+    state: "working",
+  });
+  const claims = builds.map(({ id }) => asOldWorker(own, `builds/${id}/attempts/1/claim`));
+  expect((await Promise.all(claims)).map(({ status }) => status)).toEqual([409, 200]);
+  expect((await own.api(`/builds/${builds[0].id}`)).reason).toContain(
+    "has users, which a worker did not know",
+  );
 });

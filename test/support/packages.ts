@@ -32,7 +32,7 @@ export const summary = (fields) => ({
 
 /**
  * A package as a build would leave it, with its archive in `folder`. `files` maps paths to text, `{text, mode}`,
- * `{target}` for a link or `{mode}` for a folder. `editArchive` and `editManifest` make it a bad one.
+ * `{target}` for a link or `{mode}` for a folder, each with an `owner` if need be. `editArchive` and `editManifest` make it a bad one.
  */
 export async function unsignedPackage(folder, { files = {}, editArchive, editManifest, ...fields }) {
   const all = {};
@@ -42,7 +42,10 @@ export async function unsignedPackage(folder, { files = {}, editArchive, editMan
   }
   const manifest = Object.keys(all)
     .sort()
-    .map((path) => manifestEntry(path, all[path]));
+    .map((path) => ({
+      ...manifestEntry(path, all[path]),
+      ...(all[path].owner && { owner: all[path].owner }),
+    }));
   const members = manifest.map(({ type, path, mode, target }) => ({
     name: path,
     type: type === "link" ? "symlink" : type,

@@ -11,10 +11,15 @@ import type { Catalogue, Closure, ReadablePackage } from "./packages.ts";
 import { examineModules, modulesOf } from "./pkg-config.ts";
 import { type Examination, examinePrograms, mayHavePrograms } from "./programs.ts";
 import { Root } from "./root.ts";
+import { examineTriggers } from "./triggers.ts";
 
 /** Whether the manifest alone leaves open that the automatic checks have something to examine. */
 export function mayHaveSubjects(subject: ReadablePackage): boolean {
-  return mayHavePrograms(subject) || modulesOf(subject).length > 0;
+  return mayHavePrograms(subject) || modulesOf(subject).length > 0 || hasTriggers(subject);
+}
+
+function hasTriggers({ meta }: ReadablePackage): boolean {
+  return meta.triggers !== undefined;
 }
 
 /** Checks each of the recipe's packages in a root that has only the base system and what that package needs. */
@@ -44,6 +49,7 @@ export async function checkAsInstalled(
     examinations.push(examination);
     for (const finding of [...unmetIn(closure), ...examination.findings, ...(rejected ?? [])])
       findings.push(finding);
+    findings.push(...examineTriggers(subject, root));
     lacksPkgConfig ||= rejected === undefined;
     installResults.hasTest ||= examination.hasSubjects || modulesOf(subject).length > 0;
   }
@@ -52,7 +58,10 @@ export async function checkAsInstalled(
   const waived = recipe?.waivedChecks ?? [];
   for (const { check, text } of findings)
     if (!isWaived(check, waived)) installResults.addFailure(`${check}: ${text}`);
-  const points = (Object.keys(INSTALL_CHECKS) as Finding["check"][]).map((name): CheckPoint => {
+  const names = (Object.keys(INSTALL_CHECKS) as Finding["check"][]).filter(
+    (name) => name !== "missing-trigger" || catalogue.own.some(hasTriggers),
+  );
+  const points = names.map((name): CheckPoint => {
     if (name === "rejected-pkg-config" && lacksPkgConfig)
       return { name, ok: true, skip: "the base system has no pkg-config" };
     const lines = findings

@@ -28,6 +28,11 @@ export const INSTALL_CHECKS = {
     advice: "Mend the .pc file, or add the packages of the modules that it requires to dependencies.",
     waivedWith: ["missing-pkg-config"],
   },
+  "missing-trigger": {
+    advice:
+      "Add the package that has the program to dependencies, or give the trigger the program's whole path.",
+    waivedWith: [],
+  },
 } satisfies Record<string, InstallCheck>;
 
 export interface Finding {

@@ -62,7 +62,8 @@ async function archive(job: PackagingJob, { summary, entries }: SplitPackage): P
  * The mode to archive, without the bits that come from the umask or the work folder: group write (unless the file
  * is world-writable), and a folder's setuid and setgid.
  */
-function modeOf({ type, path, mode }: StagedEntry, slot: string): number {
+function modeOf({ type, path, mode, isModeDeclared }: StagedEntry, slot: string): number {
+  if (isModeDeclared) return mode;
   if (type === "link") return 0o777;
   if (type === "directory" && isWithin(slot, path)) return 0o755;
   const inherited = type === "directory" ? 0o6000 : 0;
@@ -75,7 +76,7 @@ async function add(
   entry: Exclude<StagedEntry, { type: "special" }>,
   job: PackagingJob,
 ): Promise<ManifestEntry> {
-  const common = { path: entry.path.slice(1), mode: entry.mode };
+  const common = { path: entry.path.slice(1), mode: entry.mode, ...(entry.owner && { owner: entry.owner }) };
   const header = {
     name: common.path,
     // tar-stream treats mode 0 as "not given". The file type bit keeps it non-zero, and tar-stream masks that off.

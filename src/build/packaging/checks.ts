@@ -29,12 +29,13 @@ export async function checkPackages(job: PackagingJob, split: SplitResult): Prom
   // Without a sandbox, the dependencies were in a temporary folder that packages must not refer to either.
   const slotInBuild = job.sandbox.pathOf(split.slot);
   if (slotInBuild !== split.slot) buildFolders.push(slotInBuild);
+  const allowedOutside = job.recipe.system?.outsideSlot ?? [];
   const remarks = job.base && (await remarksOnMissing(job, split));
   return Object.entries(RULES).map(([name, rule]) =>
     judge(
       name,
       rule,
-      { ...split, buildFolders, remarks, isMetapackage: isMetapackage(job.recipe) },
+      { ...split, buildFolders, remarks, allowedOutside, isMetapackage: isMetapackage(job.recipe) },
       waivedChecks.includes(name),
     ),
   );

@@ -21,6 +21,7 @@ import { readRequirements } from "./requirements.ts";
 import { scanStaging } from "./scan.ts";
 import { placeInSlot } from "./slot.ts";
 import { summarise } from "./summaries.ts";
+import { declarationsOf, withPermissions } from "./system.ts";
 import { normalised, type StagedEntry, shown, type Tree, treeOf } from "./tree.ts";
 
 export interface SplitPackage {
@@ -58,7 +59,10 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const system = await baseSystemOf(job.settings, slot);
   const base = job.base ? withoutFiles(system) : system;
   const staged = await scanStaging(job, searchFor(job, slot));
-  const installation = installationOf(withFixups(staged, job, slot, base.target), job);
+  const installation = installationOf(
+    withPermissions(withFixups(staged, job, slot, base.target), recipe.system?.permissions),
+    job,
+  );
   const libraries = publicLibraries(installation, slot, base.target);
   const needs = await findNeeds(installation, slot, libraries, base);
   const fileNeeds = await findFileNeeds(
@@ -80,7 +84,10 @@ export async function splitPackages(job: PackagingJob): Promise<SplitResult> {
   const entries = new Map(names.map((name) => [name, filled.get(name) ?? []]));
   const arch = job.settings.architecture.name;
   const summaries = summarise({ ...found, recipe, arch, owners, packages: entries });
-  const packages = summaries.map((summary) => ({ summary, entries: entries.get(summary.name) ?? [] }));
+  const packages = summaries.map((summary) => {
+    const own = entries.get(summary.name) ?? [];
+    return { summary: { ...summary, ...declarationsOf(summary.name, own, recipe.system) }, entries: own };
+  });
   for (const each of packages) job.log(`${describe(each)}\n`);
 
   const served = new Set(claimed.values());

@@ -15,12 +15,14 @@ export interface StagedFile {
 }
 
 /** `path` is where it will be installed: absolute and normalised. */
-export type StagedEntry = { path: string; mode: number } & (
-  | StagedFile
-  | { type: "directory" }
-  | { type: "link"; target: string }
-  | { type: "special" }
-);
+export type StagedEntry = {
+  path: string;
+  mode: number;
+  /** `USER:GROUP`, if the recipe's `permissions` give it to other than root. */
+  owner?: string | undefined;
+  /** Whether the mode is from the recipe's `permissions`, and not from the build. */
+  isModeDeclared?: boolean;
+} & (StagedFile | { type: "directory" } | { type: "link"; target: string } | { type: "special" });
 
 /** What a recipe installed, by path, in the order of `byPath`. */
 export type Tree = ReadonlyMap<string, StagedEntry>;

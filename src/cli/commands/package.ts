@@ -207,7 +207,8 @@ function finish(options: Options, result: Outcome | Refusal): void {
     report(`${result.refused} Nothing was changed.`);
     if (options.json) printJson(result);
   } else print(options, result, outcomeText);
-  if ("refused" in result || result.held.length > 0) process.exitCode = EXIT.negativeVerdict;
+  if ("refused" in result || result.held.length > 0 || result.triggers?.some(({ failure }) => failure))
+    process.exitCode = EXIT.negativeVerdict;
   if ("held" in result && result.held.some(({ isUnreadable }) => isUnreadable))
     process.exitCode = EXIT.couldNotJudge;
 }

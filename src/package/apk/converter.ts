@@ -12,9 +12,11 @@ import {
   tarMember,
   writeAround,
 } from "../conversion.ts";
+import type { PackageMeta } from "../meta.ts";
 import type { SignedPackage } from "../package-file.ts";
 import { constraintsOf } from "../relations.ts";
 import { paxHeader, TAR_END, tarFile } from "../tar-writer.ts";
+import { scriptsOf, triggersLine } from "./scripts.ts";
 import { signSegment } from "./signatures.ts";
 import { apkRelations, fullApkVersion, raised } from "./version.ts";
 
@@ -47,12 +49,19 @@ export function identityOf(control: Buffer): string {
 }
 
 export function apkConverter(keys: KeyObject[]): Converter {
-  const write = async (path: string, all: Field[], tar: AsyncIterable<Uint8Array> | Uint8Array[]) => {
+  const write = async (
+    path: string,
+    all: Field[],
+    tar: AsyncIterable<Uint8Array> | Uint8Array[],
+    meta?: PackageMeta,
+  ) => {
     const fields = all.filter(([, , first]) => first);
     let identity = "";
     const digest = await writeAround(path, tar, async (data) => {
       const lines = fields.flatMap(([key, , ...values]) => values.map((value) => `${key} = ${value}\n`));
-      const control = await gzip(tarFile(".PKGINFO", `${lines.join("")}datahash = ${data.sha256}\n`));
+      const info = `${lines.join("")}${meta ? triggersLine(meta) : ""}datahash = ${data.sha256}\n`;
+      const scripts = (meta ? scriptsOf(meta) : []).map(([name, text]) => tarFile(name, text, 0o755));
+      const control = await gzip(Buffer.concat([tarFile(".PKGINFO", info), ...scripts]));
       identity = identityOf(control);
       return { before: await signSegment(control, keys) };
     });
@@ -62,7 +71,8 @@ export function apkConverter(keys: KeyObject[]): Converter {
   return {
     packageName: apkName,
     fileName: (item, skips) => `${apkName(item.name)}-${fullApkVersion(item, skips)}.apk`,
-    write: (conversion, path) => write(path, fieldsOf(conversion), dataTar(conversion.signed)),
+    write: (conversion, path) =>
+      write(path, fieldsOf(conversion), dataTar(conversion.signed), conversion.signed.meta),
     transitionalFileName: (transitional) =>
       `${apkName(transitional.name)}-${transitionalVersion(transitional)}.apk`,
     writeTransitional: (transitional, path) => write(path, transitionalFieldsOf(transitional), [TAR_END]),

@@ -7,10 +7,12 @@ import { fetchFileSet, installedFileSet, installedListFileSets } from "./file-se
 import { removeTree, STAGING, transact } from "./journal.ts";
 import { planLayout } from "./layout.ts";
 import type { Root } from "./open.ts";
+import { planOwners } from "./owners.ts";
 import { claimsOf, describeCollision, type FileSet } from "./ownership.ts";
 import { idOf, type Package } from "./records.ts";
 import type { Refusal } from "./resolve.ts";
 import type { Source } from "./source.ts";
+import { dueTriggers, type TriggerResult } from "./triggers.ts";
 
 export interface Change {
   action: "install" | "upgrade" | "downgrade" | "reinstall" | "remove";
@@ -28,6 +30,8 @@ export interface Outcome {
   /** What the new packages expect of the base system. */
   baseDependencies: string[];
   notes: string[];
+  /** Absent if none was due. */
+  triggers?: TriggerResult[];
 }
 
 export interface Goal {
@@ -120,14 +124,19 @@ async function commit(
       .filter(([each]) => before.has(each) === was && after.has(each) === will)
       .map(([, fileSet]) => fileSet);
   const list = await installedListFileSets(root, packages);
-  const layout = await planLayout(root.path, {
+  const transition = {
     staying: those(true, true),
     leaving: [...those(true, false), list.old],
     arriving: [...those(false, true), list.next],
-  });
+  };
+  const layout = await planLayout(root.path, transition);
   if ("refused" in layout) return layout;
-  await transact(root.path, layout.creations, layout.steps);
-  return outcomeOf(root.installed, packages, layout.notes);
+  const refusal = await planOwners(root.path, transition, layout);
+  if (refusal) return refusal;
+  const due = dueTriggers(transition);
+  if (due.length > 0) layout.steps.triggers = due;
+  const triggers = await transact(root.path, layout.creations, layout.steps);
+  return { ...outcomeOf(root.installed, packages, layout.notes), ...(due.length > 0 && { triggers }) };
 }
 
 function outcomeOf(before: Package[], after: Package[], notes: string[]): Outcome {

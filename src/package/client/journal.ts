@@ -1,4 +1,15 @@
-import { chmod, copyFile, open, readdir, rename, rm, rmdir, symlink, unlink } from "node:fs/promises";
+import {
+  chmod,
+  constants,
+  copyFile,
+  open,
+  readdir,
+  rename,
+  rm,
+  rmdir,
+  symlink,
+  unlink,
+} from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { z } from "zod";
 import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
@@ -10,7 +21,9 @@ import {
 } from "../../lib/system/files.ts";
 import { type ManifestEntry, pathSchema } from "../meta.ts";
 import { checkFormat, FORMAT } from "../stored.ts";
+import { additionsSchema, writeAdditions } from "./accounts.ts";
 import { inspect, makeFolder, RECORDS } from "./root.ts";
+import { dueTriggerSchema, runTriggers, type TriggerResult } from "./triggers.ts";
 import type { Staged } from "./unpack.ts";
 
 /** The folder for downloads and unpacked files. A client removes any leftovers when it takes the lock. */
@@ -23,6 +36,12 @@ const PREPARING = `${RECORDS}/.preparing`;
 /** The journal's name once all new files are on disk. If a crash leaves it, the transaction is completed. */
 export const COMMITTED = `${RECORDS}/.committed`;
 
+/** The format of a journal with accounts, owners or triggers, which an older client would skip. */
+const SYSTEM_FORMAT = 2;
+
+/** In a folder that a service owns, a path may become a link at any time. */
+const NO_LINK = constants.O_RDONLY | constants.O_NOFOLLOW;
+
 const deletionsSchema = z.array(z.object({ path: pathSchema, isFolder: z.boolean() }));
 const stepsSchema = z.object({
   /** Deletions that must precede the moves, because a folder replaces a file or link, or the reverse. */
@@ -31,6 +50,12 @@ const stepsSchema = z.object({
   /** Deletions after the moves. A folder is deleted only if it is empty. */
   remove: deletionsSchema,
   modes: z.array(z.object({ path: pathSchema, mode: z.number() })),
+  accounts: additionsSchema.optional(),
+  /** The owners of folders. A file gets its owner when it is created. */
+  owners: z
+    .array(z.object({ path: pathSchema, mode: z.number(), uid: z.number(), gid: z.number() }))
+    .optional(),
+  triggers: z.array(dueTriggerSchema).optional(),
 });
 /** The steps that complete a transaction. After a crash at any point, they can safely be run again from the start. */
 export type Steps = z.infer<typeof stepsSchema>;
@@ -40,14 +65,17 @@ export interface Creation {
   entry: ManifestEntry;
   at: string;
   staged: Staged | undefined;
+  /** A file's owner, if it is not this user. */
+  ids?: { uid: number; gid: number } | undefined;
 }
 
 /**
  * Applies a change through a journal. Everything that needs disk space or write permission happens before the
  * commit, when a failure can still be undone.
  */
-export async function transact(root: string, creations: Creation[], steps: Steps): Promise<void> {
-  await writeFileAtomically(join(root, PREPARING), JSON.stringify({ format: FORMAT, ...steps }));
+export async function transact(root: string, creations: Creation[], steps: Steps): Promise<TriggerResult[]> {
+  const format = steps.accounts || steps.owners || steps.triggers ? SYSTEM_FORMAT : FORMAT;
+  await writeFileAtomically(join(root, PREPARING), JSON.stringify({ format, ...steps }));
   try {
     for (const creation of creations) await create(root, creation);
     await flushFoldersOf(
@@ -60,18 +88,20 @@ export async function transact(root: string, creations: Creation[], steps: Steps
     throw error;
   }
   await flushToDisk(join(root, RECORDS));
-  await complete(root, steps);
+  return complete(root, steps);
 }
 
 /** Finishes or undoes what an interrupted client left, and says which. The caller holds the lock. */
-export async function recover(root: string): Promise<"completed" | "undid" | undefined> {
+export async function recover(
+  root: string,
+): Promise<{ verb: "completed" | "undid"; triggers: TriggerResult[] } | undefined> {
   const committed = await readJournal(join(root, COMMITTED));
-  if (committed) await complete(root, committed);
+  const triggers = committed && (await complete(root, committed));
   const preparing = await readJournal(join(root, PREPARING));
   if (preparing) await undo(root, preparing);
   const partials = (await readdir(join(root, RECORDS))).filter((name) => name.startsWith(PARTIAL_PREFIX));
   for (const path of [STAGING, ...partials.map((name) => join(RECORDS, name))]) await removeTree(root, path);
-  return committed ? "completed" : preparing && "undid";
+  return triggers ? { verb: "completed", triggers } : preparing && { verb: "undid", triggers: [] };
 }
 
 export async function removeTree(root: string, path: string): Promise<void> {
@@ -83,7 +113,7 @@ async function readJournal(path: string): Promise<Steps | undefined> {
   if (!bytes) return undefined;
   try {
     const journal = JSON.parse(bytes.toString());
-    checkFormat(journal.format, path);
+    checkFormat(journal.format, path, SYSTEM_FORMAT);
     return stepsSchema.parse(journal);
   } catch (error) {
     if (error instanceof UserError) throw error;
@@ -91,7 +121,7 @@ async function readJournal(path: string): Promise<Steps | undefined> {
   }
 }
 
-async function create(root: string, { entry, at, staged }: Creation): Promise<void> {
+async function create(root: string, { entry, at, staged, ids }: Creation): Promise<void> {
   const path = join(root, at);
   if (entry.type === "directory") return makeFolder(path, folderMode(entry.mode));
   if (entry.type === "link") return symlink(entry.target, path);
@@ -100,8 +130,10 @@ async function create(root: string, { entry, at, staged }: Creation): Promise<vo
     if (!hasCode(error, "EXDEV")) throw error;
     return copyFile(staged.path, path);
   });
-  const file = await open(path, "r");
+  const file = await open(path, NO_LINK);
   try {
+    // Before the mode, since changing the owner clears the setuid bit.
+    if (ids) await file.chown(ids.uid, ids.gid);
     await file.chmod(entry.mode);
     await file.utimes(staged.mtime, staged.mtime);
     await file.sync();
@@ -125,7 +157,9 @@ async function undo(root: string, { moves }: Steps): Promise<void> {
   await unlink(join(root, PREPARING));
 }
 
-async function complete(root: string, { clear, moves, remove, modes }: Steps): Promise<void> {
+/** The journal stays until the triggers have run, so that they also run after a crash. */
+async function complete(root: string, steps: Steps): Promise<TriggerResult[]> {
+  const { clear, moves, remove, modes, accounts, owners = [], triggers = [] } = steps;
   try {
     for (const deletion of clear) await deleteIfPresent(root, deletion);
     for (const { from, to } of moves) {
@@ -135,14 +169,32 @@ async function complete(root: string, { clear, moves, remove, modes }: Steps): P
     for (const { path, mode } of modes) {
       if ((await inspect(root, path))?.isDirectory()) await chmod(join(root, path), folderMode(mode));
     }
+    if (accounts) await writeAdditions(root, accounts);
+    for (const each of owners) await setFolderOwner(root, each);
     await flushFoldersOf(root, [...moves.map(({ to }) => to), ...remove.map(({ path }) => path)]);
   } catch (error) {
     throw new UserError(
       `A change to ${root} is half done: ${messageOf(error)}. Mend that; the next package command completes it.`,
     );
   }
+  const results = await runTriggers(root, triggers);
   await unlink(join(root, COMMITTED));
   await flushToDisk(join(root, RECORDS));
+  return results;
+}
+
+async function setFolderOwner(
+  root: string,
+  { path, mode, uid, gid }: NonNullable<Steps["owners"]>[number],
+): Promise<void> {
+  if (!(await inspect(root, path))?.isDirectory()) return;
+  const folder = await open(join(root, path), NO_LINK | constants.O_DIRECTORY);
+  try {
+    await folder.chown(uid, gid);
+    await folder.chmod(mode);
+  } finally {
+    await folder.close();
+  }
 }
 
 async function deleteIfPresent(root: string, { path, isFolder }: Steps["remove"][number]): Promise<void> {

@@ -5,6 +5,7 @@ import { exists, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { COMMITTED, recover } from "./journal.ts";
 import { type Package, readInstalled } from "./records.ts";
 import { hasRecords, lockRoot } from "./root.ts";
+import { triggerText } from "./triggers.ts";
 
 /** The folder that the client installs into (`--root`), with the packages installed there. */
 export interface Root {
@@ -32,7 +33,8 @@ export async function withRoot<T>(
     const path = (await realpath(folder).catch(undefinedIfAbsent)) ?? resolve(folder);
     if (await hasRecords(path, access === "create")) release = await lock(path, access, report);
     const recovered = release && (await recover(path));
-    if (recovered) report(`A change was interrupted earlier; this run ${recovered} it.`);
+    if (recovered) report(`A change was interrupted earlier; this run ${recovered.verb} it.`);
+    for (const each of recovered?.triggers ?? []) report(triggerText(each));
     return await work({
       path,
       installed: await readInstalled(path),

@@ -2,13 +2,15 @@ import { count } from "../../lib/system/words.ts";
 import type { IndexEntry } from "../meta.ts";
 import type { Change, Outcome } from "./apply.ts";
 import { titleOf } from "./records.ts";
+import { triggerText } from "./triggers.ts";
 import type { Problem } from "./verify.ts";
 
-export function outcomeText({ changes, held, baseDependencies, notes }: Outcome): string[] {
+export function outcomeText({ changes, held, baseDependencies, notes, triggers = [] }: Outcome): string[] {
   const lines = [
     ...changes.map(changeText),
     ...held.map(({ name, slot, reason }) => `Held back ${name} in ${slot}: ${reason}`),
     ...notes,
+    ...triggers.map(triggerText),
   ];
   if (baseDependencies.length > 0) lines.push(`Needed from the base system: ${baseDependencies.join(", ")}`);
   return lines.length > 0 ? lines : ["Nothing to do."];
@@ -41,6 +43,7 @@ export function detailsText(packages: (IndexEntry & { installed: boolean })[]): 
       ...{ description, url, license, maintainer, recipe, arch, slot, dependencies, provides, conflicts },
       constraints: entry.constraints ?? [],
       replaces: entry.replaces ?? [],
+      ...{ users: entry.users ?? [], groups: entry.groups ?? [], triggers: entry.triggers ?? [] },
       "from the base system": entry.baseDependencies,
       file: `${entry.file} (${count(entry.size, "byte")})`,
     };

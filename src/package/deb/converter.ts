@@ -5,6 +5,7 @@ import { type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
 import type { Digest } from "../digest.ts";
 import { isSetting, type PackageMeta } from "../meta.ts";
 import type { SignedPackage } from "../package-file.ts";
+import { modeWithoutOwner } from "../system/declared.ts";
 import { gnuHeader, type Member, TAR_END, tarFile } from "../tar-writer.ts";
 import {
   controlOf,
@@ -14,6 +15,7 @@ import {
   transitionalControlOf,
   transitionalVersion,
 } from "./control.ts";
+import { systemFilesOf } from "./scripts.ts";
 
 const ROOT_FOLDER = gnuHeader({ type: "directory", name: "./", mode: 0o755 });
 
@@ -31,6 +33,7 @@ export const debConverter: Converter = {
     return writeDeb(path, controlOf(conversion), dataTar(signed, sums), () => ({
       md5sums: sums.join(""),
       conffiles: conffilesOf(signed.meta),
+      ...systemFilesOf(signed.meta),
     }));
   },
   transitionalFileName(transitional) {
@@ -51,7 +54,9 @@ async function writeDeb(
 ): Promise<Digest & { paragraph: string }> {
   const { sha256, size } = await writeAround(path, tar, async (data) => {
     const files = Object.entries({ control, ...otherFiles() });
-    const members = files.filter(([, text]) => text !== "").map(([name, text]) => tarFile(`./${name}`, text));
+    const members = files
+      .filter(([, text]) => text !== "")
+      .map(([name, text]) => tarFile(`./${name}`, text, text.startsWith("#!") ? 0o755 : 0o644));
     const before = Buffer.concat([
       Buffer.from("!<arch>\n"),
       arMember("debian-binary", Buffer.from("2.0\n")),
@@ -73,7 +78,9 @@ async function* dataTar(signed: SignedPackage, sums: string[]): AsyncGenerator<U
   yield ROOT_FOLDER;
   for await (const content of contentsOf(signed)) {
     const md5 = createHash("md5");
-    yield* tarMember(content, headerOf, md5);
+    // The owners are left to postinst.
+    const entry = { ...content.entry, mode: modeWithoutOwner(content.entry), owner: undefined };
+    yield* tarMember({ ...content, entry }, headerOf, md5);
     if (content.entry.type === "file") sums.push(`${md5.digest("hex")}  ${content.entry.path}\n`);
   }
   yield TAR_END;

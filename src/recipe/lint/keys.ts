@@ -1,9 +1,9 @@
 import type { Entry, SpecDocument } from "../../lib/spec/document.ts";
 import { nearest } from "../../lib/spec/nearest.ts";
 import { ourBlockFor, ourKeyFor } from "../foreign-words.ts";
-import { isReadKey, RECIPE_KEYS, SPLIT_KEYS } from "../keys.ts";
+import { isReadKey, RECIPE_KEYS, SPLIT_KEYS, SYSTEM_KEYS } from "../keys.ts";
 import { hasTestBlock } from "../model.ts";
-import { variablesIn } from "../variables.ts";
+import { entriesOf, isOwnVariable, variablesIn } from "../variables.ts";
 import type { Rule, Violation } from "./rule.ts";
 
 type Kind = "misspelt" | "foreign" | "wrapped" | "unknown";
@@ -20,6 +20,17 @@ export const unusedTestDependencies: Rule = {
     const mend = "add that block, or use check-dependencies for the tests in the build tree";
     return entry ? [[entry, `test-dependencies has no effect without @test: ${mend}`]] : [];
   },
+};
+
+export const keyAsVariable: Rule = {
+  severity: "warning",
+  find: ({ document }) =>
+    entriesOf(document)
+      .filter(({ key }) => SYSTEM_KEYS.includes(key) && isOwnVariable(document, key))
+      .map((entry) => [
+        entry,
+        `${entry.key} declares nothing, since %{${entry.key}} makes it a plain variable: give the variable another name`,
+      ]),
 };
 
 function slipsOf(wanted: Kind): Rule["find"] {

@@ -2,7 +2,14 @@ import { type Position, START_OF_FILE } from "../../lib/spec/document.ts";
 import { unknownArchitecture } from "./architectures.ts";
 import { unindentedBlock, unknownBlock, watchNotShell } from "./blocks.ts";
 import { missingChecksum, missingSource, straySpec } from "./files.ts";
-import { foreignKey, misspeltKey, unknownKey, unusedTestDependencies, wrappedLine } from "./keys.ts";
+import {
+  foreignKey,
+  keyAsVariable,
+  misspeltKey,
+  unknownKey,
+  unusedTestDependencies,
+  wrappedLine,
+} from "./keys.ts";
 import { unknownOption } from "./options.ts";
 import type { Rule, Subject } from "./rule.ts";
 import { typographicCharacter } from "./typography.ts";
@@ -18,6 +25,7 @@ export const WARNING_RULES = {
   "unknown-block": unknownBlock,
   "unindented-block": unindentedBlock,
   "unknown-variable": unknownVariable,
+  "key-as-variable": keyAsVariable,
   "foreign-variable": foreignVariable,
   "typographic-character": typographicCharacter,
   "unknown-architecture": unknownArchitecture,

@@ -26,20 +26,25 @@ export const outsideSlot: Rule = {
   find: (input) =>
     entries(input)
       .filter(({ type }) => type !== "directory")
-      .filter(({ path }) => !foldersOfSlot(input.slot).some((folder) => isWithin(path, folder)))
+      .filter(
+        ({ path }) =>
+          ![...foldersOfSlot(input.slot), ...input.allowedOutside].some((folder) => isWithin(path, folder)),
+      )
       .map(({ path }) => `${shown(path)} is outside ${input.slot}`),
   advice:
     'Give the build "$PREFIX" as its prefix. Settings and state belong in "$PREFIX/etc" and "$PREFIX/var" ' +
-    "(--sysconfdir, --localstatedir), so that the package can be in several slots at once.",
+    "(--sysconfdir, --localstatedir), so that the package can be in several slots at once. " +
+    'To allow some paths alone, list them in the recipe: "outside-slot: /etc/NAME.conf".',
 };
 
 export const setuid: Rule = {
   find: (input) =>
     entries(input)
-      .filter(({ type, mode }) => type === "file" && mode & SET_ID)
+      .filter(({ type, mode, isModeDeclared }) => type === "file" && mode & SET_ID && !isModeDeclared)
       .map(withMode),
   advice:
-    "Whoever runs such a file gains root's user or group. Drop the bit with chmod ug-s in @post-install.",
+    "Whoever runs such a file gains its user or group. Drop the bit with chmod ug-s in @post-install, " +
+    'or declare it for this file alone: "permissions: bin/NAME 4755".',
 };
 
 export const worldWritable: Rule = {

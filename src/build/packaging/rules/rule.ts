@@ -5,6 +5,8 @@ export interface CheckInput extends SplitResult {
   buildFolders: string[];
   /** The recipe has no sources and no block that could install a file. */
   isMetapackage: boolean;
+  /** The recipe's `outside-slot`. */
+  allowedOutside: string[];
   /** By a missing soname, interpreter or module, the text to add to its finding. */
   remarks?: ReadonlyMap<string, string> | undefined;
 }

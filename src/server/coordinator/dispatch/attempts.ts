@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { count } from "../../../lib/system/words.ts";
+import { count, listInWords } from "../../../lib/system/words.ts";
 import { baseIdOf, isShadowed } from "../../../plan/base/members.ts";
 import { withoutRebuilds } from "../../../plan/rebuilds.ts";
 import { inputKey, settingsKey } from "../../../plan/wanted.ts";
@@ -12,6 +12,7 @@ import { found, Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
 import type { Fleet } from "./fleet.ts";
 import { recordResult } from "./results.ts";
+import { unknownKeys } from "./unknown-keys.ts";
 
 export interface AttemptOptions {
   store: Store;
@@ -37,6 +38,21 @@ export class Attempts {
 
   constructor(options: AttemptOptions) {
     this.#options = options;
+  }
+
+  /** Keeps a build from a worker that is too old for its recipe, and gives that as the reason for its wait. */
+  async refuseUnknownKeys(jobRef: BuildJobRef, worker: Pick<Heartbeat, "recipeKeys">): Promise<void> {
+    const { store, repositories } = this.#options;
+    const build = store.builds.get(jobRef.build);
+    const mirror = build && repositories.get(build.repository)?.mirror;
+    if (!mirror || build.kind !== "build" || build.state !== "waiting") return;
+    const keys = await unknownKeys(mirror, build, worker.recipeKeys);
+    if (keys.length === 0) return;
+    const reason = `Its recipe has ${listInWords(keys)}, which a worker did not know: upgrade the workers.`;
+    const now = store.builds.get(build.id);
+    if (now?.state === "waiting" && hasInputs(now) && now.reason !== reason)
+      store.builds.update(build.id, { readiness: "retry", reason });
+    throw new Refusal("conflict", reason);
   }
 
   claim(

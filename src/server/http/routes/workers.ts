@@ -66,10 +66,17 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     },
   );
 
-  const claimant = heartbeatSchema.pick({ id: true, name: true, canRetest: true, canUseBase: true });
-  app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) =>
-    withFiles(attempts.claim(request.params, request.body)),
-  );
+  const claimant = heartbeatSchema.pick({
+    id: true,
+    name: true,
+    canRetest: true,
+    canUseBase: true,
+    recipeKeys: true,
+  });
+  app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) => {
+    await attempts.refuseUnknownKeys(request.params, request.body);
+    return withFiles(attempts.claim(request.params, request.body));
+  });
 
   const querystring = z.object({ offset: z.coerce.number().int().min(0) });
   app.put(`${ATTEMPT}/log`, { schema: { params, headers, querystring } }, async (request, reply) => {
