@@ -6,6 +6,9 @@ import { check } from "./check.ts";
 import { unmatchedRemarks } from "./checking/expectations.ts";
 import { withoutTestOnly } from "./dependencies.ts";
 import { makePackages } from "./finish.ts";
+import { updateConfigScripts } from "./habits/config-scripts.ts";
+import { withCrossCompile } from "./habits/cross-compile.ts";
+import { watchingNativeFlags } from "./habits/native-flags.ts";
 import { installTest } from "./install-test/index.ts";
 import { stagedPackage } from "./install-test/packages.ts";
 import { loadRecipe, warnOfFindings } from "./load-recipe.ts";
@@ -13,14 +16,21 @@ import { provideLocked, withObstacle } from "./locked/index.ts";
 import { findUses } from "./locked/uses.ts";
 import type { PackagingJob } from "./packaging/index.ts";
 import type { Phases } from "./phases.ts";
-import { type Attempt, openContext, prepare } from "./prepare.ts";
+import { type Attempt, openContext, type Prepared, prepare } from "./prepare.ts";
 import { type Product, runSession } from "./session.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches } from "./sources/patches/apply.ts";
 import { warnOfUnchangedSources } from "./sources/unchanged.ts";
 import { type Unpacked, unpackSources } from "./sources/unpack.ts";
-import { type BuildContext, configure, NO_BUILD_SYSTEM, runPhase, treeFinder } from "./steps.ts";
+import {
+  type BuildContext,
+  configure,
+  NO_BUILD_SYSTEM,
+  refuseNoBuildSystem,
+  runPhase,
+  treeFinder,
+} from "./steps.ts";
 import type { BuildOutcome, BuildRequest } from "./types.ts";
 
 /** Builds one recipe for one architecture. It rejects only on abort, or if its work folder cannot be written. */
@@ -48,21 +58,25 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
   Object.assign(sourceHashes, hashes);
   warnOfUnchangedSources(job, described, attempt.earlierSources);
-  const open = (unpacked: Unpacked, environment = prepared.environment) =>
-    openContext(attempt, { ...prepared, environment }, { ...unpacked, top: BUILD_FOLDER });
-  const { unpacked, ...plain } = await phases.run("unpack", async () => {
+  const open = (setting: Prepared, unpacked: Unpacked) =>
+    openContext(attempt, setting, { ...unpacked, top: BUILD_FOLDER });
+  const { unpacked, settled, ...plain } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
-    return { unpacked, ...(await open(unpacked)) };
+    const settled = await withCrossCompile(prepared, folders, unpacked.makeFiles);
+    return { unpacked, settled, ...(await open(settled, unpacked)) };
   });
   await phases.run("patch", async (phase) => {
     if (unpacked.patches.length === 0) phase.skip("There are no patches.");
     await applyPatches(job, unpacked.patches, unpacked.sourceFolder);
+    await updateConfigScripts(plain.context, unpacked.configScripts);
   });
   const uses = await findUses(plain.context);
-  const lockJob = { ...job, settings, context: plain.context, environment: prepared.environment };
+  const lockJob = { ...job, settings, context: plain.context, environment: settled.environment };
   const locked =
     uses.length > 0 ? await phases.run("fetch locked", () => provideLocked(lockJob, uses)) : undefined;
-  const { context, sandbox } = locked ? await open(unpacked, locked.environment) : plain;
+  const { context, sandbox } = locked
+    ? await open({ ...settled, environment: locked.environment }, unpacked)
+    : plain;
   const explain = (error: unknown): never => {
     throw withObstacle(error, locked?.obstacle);
   };
@@ -117,10 +131,14 @@ async function buildAndInstall(phases: Phases, context: BuildContext): Promise<s
   const findTree = treeFinder(context, await phases.run("configure", (phase) => configure(context, phase)));
   const automatic = (name: "build" | "install"): Promise<void> =>
     phases.run(name, (phase) =>
-      runPhase(context, phase, name, async () => {
-        const tree = await findTree();
-        return tree ? tree.driver[name](project, tree.folder) : NO_BUILD_SYSTEM;
-      }),
+      watchingNativeFlags(context, () =>
+        runPhase(context, phase, name, async () => {
+          const tree = await findTree();
+          if (tree) return tree.driver[name](project, tree.folder);
+          if (name === "install") await refuseNoBuildSystem(context);
+          return NO_BUILD_SYSTEM;
+        }),
+      ),
     );
   await hook("pre-build");
   await automatic("build");

@@ -19,12 +19,18 @@ export interface SearchPlan {
   packages: PackageMeta[];
   /** Translates a sandbox path to the path that commands must use. The two differ only with `sandbox: none`. */
   pathOf(path: string): string;
+  /** Where dependencies have put libraries other than in `lib`, such as `SLOT/lib64`. */
+  otherLibraryFolders: string[];
   isConfined: boolean;
   isInBase?: boolean;
 }
 
 function foldersOf({ slots, prefixes, pathOf }: SearchPlan, ...names: string[]): string[] {
   return [...slots, ...prefixes].flatMap((prefix) => names.map((name) => posix.join(pathOf(prefix), name)));
+}
+
+function otherLibraryFoldersOf({ otherLibraryFolders, pathOf }: SearchPlan, name = ""): string[] {
+  return otherLibraryFolders.map((folder) => posix.join(pathOf(folder), name));
 }
 
 /**
@@ -48,9 +54,10 @@ export function includeFlags(plan: SearchPlan): string[] {
 }
 
 export function libraryFlags(plan: SearchPlan): string[] {
+  const folders = [...foldersOf(plan, "lib"), ...otherLibraryFoldersOf(plan)];
   // A base's compiler may be tcc, which refuses -rpath-link. Its linker is native, so it searches the run path anyway.
-  if (plan.isInBase) return foldersOf(plan, "lib").map((folder) => `-L${folder}`);
-  return foldersOf(plan, "lib").flatMap((folder) => [`-L${folder}`, `-Wl,-rpath-link,${folder}`]);
+  if (plan.isInBase) return folders.map((folder) => `-L${folder}`);
+  return folders.flatMap((folder) => [`-L${folder}`, `-Wl,-rpath-link,${folder}`]);
 }
 
 /**
@@ -78,7 +85,9 @@ export function defaultVariables(plan: SearchPlan, toolchain: Toolchain, toolsFo
     LDFLAGS: libraryFlags(plan).join(" "),
     LD_RUN_PATH: runPath(plan),
     ...pkgConfigVariables(plan, toolchain),
-    CMAKE_PREFIX_PATH: foldersOf(plan, "").join(":"),
+    CMAKE_PREFIX_PATH: [...foldersOf(plan, ""), ...otherLibraryFoldersOf(plan, "cmake")].join(":"),
+    // CMake on Debian does not look in lib64.
+    ...(plan.otherLibraryFolders.length > 0 && { CMAKE_LIBRARY_PATH: otherLibraryFoldersOf(plan).join(":") }),
     ACLOCAL_PATH: foldersOf(plan, "share/aclocal").join(":"),
     ...moduleVariables(plan),
     // Without a sandbox the dependencies are not mounted at their slot, so the run path does not find them.
@@ -103,7 +112,10 @@ export function pkgConfigVariables(
   // Replaces the host's pkg-config folders, whose libraries are for another processor.
   const ofTarget = `/usr/lib/${triplet}/pkgconfig:/usr/${triplet}/lib/pkgconfig:/usr/share/pkgconfig`;
   return {
-    PKG_CONFIG_PATH: foldersOf(plan, "lib/pkgconfig", "share/pkgconfig").join(":"),
+    PKG_CONFIG_PATH: [
+      ...foldersOf(plan, "lib/pkgconfig", "share/pkgconfig"),
+      ...otherLibraryFoldersOf(plan, "pkgconfig"),
+    ].join(":"),
     ...(isCross ? { PKG_CONFIG_LIBDIR: ofTarget } : {}),
   };
 }

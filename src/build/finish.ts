@@ -11,6 +11,7 @@ import {
   splitPackages,
   stripFiles,
   warnOfHostLibraries,
+  warnOfStaticOnly,
 } from "./packaging/index.ts";
 import type { Phase, Phases } from "./phases.ts";
 import type { Linkage } from "./types.ts";
@@ -30,6 +31,7 @@ export async function makePackages(
   const split = await phases.run("split", () => splitPackages(job));
   await phases.run("package checks", async (phase) => {
     await (job.base ? refuseUnprovided : warnOfHostLibraries)(job, split);
+    warnOfStaticOnly(job, split);
     judgeChecks(phase, "package", await checkPackages(job, split), job.log);
   });
   const made = await phases.run("package", () => archivePackages(job, split));

@@ -22,6 +22,7 @@ export interface Script {
   folder: string;
   variation?: Variation | undefined;
   onOutput?: SandboxCommand["onOutput"];
+  acceptsRootOwner?: boolean;
 }
 
 /** Runs scripts in a build's sandbox. Throws if a script exceeds a resource limit. */
@@ -44,13 +45,20 @@ export function shellIn(
     folder: string,
     script: string,
     onOutput: SandboxCommand["onOutput"],
+    acceptsRootOwner = false,
   ): Promise<number> => {
-    const { exitCode, exceededLimit } = await sandbox.run({ script, cwd: folder, signal, onOutput });
+    const { exitCode, exceededLimit } = await sandbox.run({
+      script,
+      cwd: folder,
+      signal,
+      onOutput,
+      acceptsRootOwner,
+    });
     if (exceededLimit) throw new RecipeFault(exceededLimit);
     return exitCode;
   };
   return {
-    async run({ name, text, folder, variation, onOutput }) {
+    async run({ name, text, folder, variation, onOutput, acceptsRootOwner }) {
       writeFileSync(join(hostToolsFolder, name), `${text}\n`);
       const tail = new Tail();
       const path = quote(posix.join(sandbox.pathOf(TOOLS_FOLDER), name));
@@ -62,6 +70,7 @@ export function shellIn(
           tail.add(chunk);
           onOutput?.(chunk, stream);
         },
+        acceptsRootOwner,
       );
       return { exitCode, output: tail.toString() };
     },

@@ -1,17 +1,22 @@
 import { statfs } from "node:fs/promises";
 import { posix } from "node:path";
 import type { BuildSettings } from "../config/build-settings.ts";
+import { printable } from "../lib/system/printable.ts";
 import { quote } from "../lib/system/shell-words.ts";
+import { walkUntrusted } from "../lib/system/untrusted.ts";
+import { listInWords } from "../lib/system/words.ts";
 import type { Recipe } from "../recipe/model.ts";
 import { commandsNotFound } from "./base/missing-tools.ts";
 import { briefly, findCause, findCauseInLog, TracedFault } from "./cause.ts";
 import { HostFault, RecipeFault } from "./fault.ts";
+import { toolsBlamedIn } from "./host-tools.ts";
 import { LOCK_ADVICE, whyToolchainIsTooOld } from "./locked/messages.ts";
 import type { LogLine, Place } from "./log-copy.ts";
 import type { Phase } from "./phases.ts";
 import type { Script, ScriptResult, Shell } from "./shell.ts";
 import { findConfiguredTree } from "./systems/configured-tree.ts";
 import { chooseBuildSystem } from "./systems/detect.ts";
+import { listSourceFolder } from "./systems/source-tree.ts";
 import type { ConfiguredTree, Project, Step } from "./systems/types.ts";
 import { missingProgram, programOf } from "./toolchain.ts";
 import type { Variation } from "./types.ts";
@@ -47,6 +52,11 @@ const NEARLY_FULL_BYTES = 2 ** 30;
 const ADVICE: [RegExp, string][] = [
   ...LOCK_ADVICE,
   [/No rule to make target .install'/, 'add an @install block that copies the files to "$PKG$PREFIX"'],
+  [
+    /(invalid|unknown) (user|group)|cannot change ownership|changing (ownership|group)/,
+    "a build can give files only to root, so set the project's owner and group to that with a `make install` option",
+  ],
+  [/-m(arch|cpu|tune)\b.*native|native.*-m(arch|cpu|tune)\b/, "take that flag out with an option or a patch"],
   [/Read-only file system/, 'install into "$PKG$PREFIX", as all else is read-only'],
   [
     /unknown option|unrecognized option/i,
@@ -88,8 +98,17 @@ export async function startStep(
   if (!isBlock) for (const line of step.script.split("\n")) context.say(`$ ${line}`);
   const { script: text, folder } = step;
   const variation = name === "check" ? undefined : context.variation;
+  // Tests must see the kernel's own answer.
+  const acceptsRootOwner = name.endsWith("install");
   const from = phase.log.place;
-  const script = { name: isBlock ? `@${name}` : name, text, folder, variation, ...overrides };
+  const script = {
+    name: isBlock ? `@${name}` : name,
+    text,
+    folder,
+    variation,
+    acceptsRootOwner,
+    ...overrides,
+  };
   const slot = step.writesToSlot && context.writableSlot;
   const result = await (slot ? installThroughSlot(slot, script) : context.shell.run(script));
   const fault = result.exitCode === 0 ? undefined : step.faultIn?.(result.output);
@@ -110,6 +129,7 @@ function folderMissedBy({ recipe, project }: BuildContext, block: string): strin
 export async function hostFaultIn(
   context: BuildContext,
   { output, exitCode }: ScriptResult,
+  isAutomatic = false,
 ): Promise<Error | undefined> {
   const end = `${findCause(output)}\n${output.slice(-2000)}`;
   if (/No space left on device|Disk quota exceeded/.test(end)) {
@@ -128,10 +148,16 @@ export async function hostFaultIn(
   const notFound = context.settings.architecture.isBase && exitCode === 127 ? commandsNotFound(end) : [];
   const absent =
     notFound.at(-1) ??
-    missing.find((name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC)));
+    missing.find((name) => words.has(name) || (blamesCompiler && name === programOf(commands.CC))) ??
+    (await firstAbsent(context, toolsBlamedIn({ output, exitCode }, isAutomatic)));
   return absent === undefined
     ? undefined
     : missingProgram(absent, context.settings.architecture, context.dependencyKey);
+}
+
+async function firstAbsent({ shell }: BuildContext, programs: string[]): Promise<string | undefined> {
+  for (const program of programs) if (!(await shell.ask(`command -v -- ${quote(program)}`))) return program;
+  return undefined;
 }
 
 /** The error for a failed step. Its message starts with the log line that explains the failure. */
@@ -168,10 +194,22 @@ export async function runPhase(
   if (typeof step === "string") return phase.skip(step);
   const ran = await startStep(context, phase, name, step);
   if (ran.exitCode === 0) return;
-  throw (await hostFaultIn(context, ran)) ?? (await faultOf(phase, block ? `@${name}` : name, ran));
+  throw (await hostFaultIn(context, ran, !block)) ?? (await faultOf(phase, block ? `@${name}` : name, ran));
 }
 
 export const NO_BUILD_SYSTEM = "No build system was found.";
+
+/** Throws if nothing has installed a file or is still to do so, since the lack of a build system is then the cause. */
+export async function refuseNoBuildSystem({ recipe, project, folders }: BuildContext): Promise<void> {
+  if (recipe.sources.length === 0 || recipe.buildSystem === "none") return;
+  if ("post-install" in recipe.blocks || recipe.waivedChecks.includes("installs-nothing")) return;
+  for await (const { stats } of walkUntrusted(folders.staging)) if (!stats.isDirectory()) return;
+  const names = (await listSourceFolder(project)).filter((name) => !name.startsWith("."));
+  const contents = printable(listInWords(names, 8)) || "nothing";
+  throw new RecipeFault(
+    `No build system was found in the sources, which hold ${contents}: name the project's folder with dirname, or add @build and @install blocks.`,
+  );
+}
 
 /**
  * Runs the configure phase. Returns the configured tree, unless a block did the configuring or no build system was

@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { quote } from "../lib/system/shell-words.ts";
+import { nativeRecordingLines } from "./habits/native-flags.ts";
 import { recordingLines } from "./link-records.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
 import { MESON_CROSS_FILE, mesonCrossFile } from "./systems/meson.ts";
@@ -59,7 +60,7 @@ function compilerScript(compiler: string, plan: ToolPlan): string {
   const compile = `exec ${words([compiler, ...pathMap, ...largeFiles])} "$@" ${words(plan.includeFlags)}`;
   const link = `${compile} ${words(plan.libraryFlags)}`;
   return `unset LD_RUN_PATH
-input= static=
+${nativeRecordingLines(plan.resultsFolder)}input= static=
 for word; do
   case $word in
     -c | -S | -E | -M | -MM | -fsyntax-only | -r) ${compile} ;;

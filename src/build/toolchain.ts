@@ -5,6 +5,7 @@ import { isForeign } from "../sandbox/emulation.ts";
 import type { Architecture } from "../sandbox/settings.ts";
 import { missingFromBase } from "./base/missing-tools.ts";
 import { HostFault } from "./fault.ts";
+import { HOST_TOOLS } from "./host-tools.ts";
 import { type Variables, variablesOf } from "./options.ts";
 
 /** The tools that make one architecture's programs, as the sandbox has them. */
@@ -242,7 +243,7 @@ export function missingProgram(
   if (isBase) return missingFromBase(program, `to the recipe's ${dependencyKey}`);
   const crossTool = program.startsWith(`${triplet}-`) ? program.slice(triplet.length + 1) : undefined;
   const family = crossTool && (/^(gcc|g\+\+)(-\d+)?$/.test(crossTool) ? crossTool : "binutils");
-  const known = new Map(Object.entries({ ...STEP_PROGRAMS, ...TEST_RUNNERS }));
+  const known = new Map([...HOST_TOOLS, ...Object.entries({ ...STEP_PROGRAMS, ...TEST_RUNNERS })]);
   const source = family ? `the package ${family}-${triplet.replaceAll("_", "-")}` : known.get(program);
   const place = root === undefined ? "" : ` in ${root}`;
   return new HostFault(

@@ -15,6 +15,8 @@ export const WARNING_CHECKS = [
   "lfs-pointer",
   "host-library",
   "host-module",
+  "native-code",
+  "static-only",
   "unknown-dependency",
   "unchecked-constraint",
   "lower-version",

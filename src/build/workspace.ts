@@ -1,5 +1,5 @@
 import { mkdirSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join, posix, resolve } from "node:path";
 import { exists, lstatIfPresent } from "../lib/system/files.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import { prepareSandbox } from "../sandbox/open.ts";
@@ -122,6 +122,9 @@ export async function planWorkspace(
       slots,
       prefixes,
       packages: [...(layout.packages ?? []), ...metasOf(request.base)],
+      otherLibraryFolders: slots
+        .flatMap((slot) => ["lib64", `lib/${architecture.triplet}`].map((name) => posix.join(slot, name)))
+        .filter((folder) => lstatIfPresent(join(root, folder))?.isDirectory()),
       isConfined,
       isInBase: isBase,
       pathOf: (path) => (isConfined ? path : hostPathOf(mounts, path)),

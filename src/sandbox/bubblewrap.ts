@@ -7,6 +7,7 @@ import { planLayout, SANDBOX_USER, syntheticFiles } from "./layout.ts";
 import type { ProcessTree } from "./limits.ts";
 import { EMPTY_FOLDER, type MountPlan, overlayName, planMounts } from "./mounts.ts";
 import type { PooledShellPlan } from "./pooled-shell.ts";
+import { rootOwnerFilter } from "./root-owner.ts";
 import type { Launcher } from "./start.ts";
 import type { SandboxCommand, SandboxSpec } from "./types.ts";
 import { SandboxUnavailable } from "./unavailable.ts";
@@ -46,8 +47,11 @@ export function bubblewrapLauncher(spec: SandboxSpec, features: Features): Launc
       // in as options, so they cannot affect bubblewrap itself.
       const options = [...isolationOptions(spec, features, command), ...plan.options];
       writeFileSync(join(folder, `${nextName}.options`), `${options.join("\0")}\0`);
+      const filter = command.acceptsRootOwner ? rootOwnerFilter() : undefined;
+      if (filter) writeFileSync(join(folder, "filter"), filter);
+      const seccomp = filter ? " --seccomp 6 6<filter" : "";
       return {
-        line: `bwrap --args 4 --info-fd 5 -- /bin/sh -s 4<${nextName}.options 5>${nextName}.info`,
+        line: `bwrap --args 4 --info-fd 5${seccomp} -- /bin/sh -s 4<${nextName}.options 5>${nextName}.info`,
         attach: () => attach(join(folder, `${nextName}.info`), plan),
       };
     },

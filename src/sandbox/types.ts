@@ -40,6 +40,8 @@ interface CommandSetting {
   onOutput?: ((chunk: Buffer, stream: "stdout" | "stderr") => void) | undefined;
   /** Hands the user's terminal to the command. */
   interactive?: boolean;
+  /** Giving a file to root succeeds, and changes nothing. It has no effect with `sandbox: none`. */
+  acceptsRootOwner?: boolean | undefined;
 }
 
 export interface SandboxExit {

@@ -50,5 +50,7 @@ export const PATCH_NAME = /\.(patch|diff)$/i;
 
 /** A git source is fetched as a tar. */
 export function isArchive({ file, kind }: Source): boolean {
-  return kind === "git" || /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tzst|zip|7z)$/i.test(file);
+  return (
+    kind === "git" || /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tlz|tzst|zip|7z)$/i.test(file)
+  );
 }

@@ -6,6 +6,8 @@ import { openUntrusted, walkUntrusted } from "../../lib/system/untrusted.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import { ArchiveRefused, unpackArchive } from "../../sandbox/unpack.ts";
 import { RecipeFault } from "../fault.ts";
+import { CONFIG_SCRIPT } from "../habits/config-scripts.ts";
+import { MAKE_FILE } from "../habits/cross-compile.ts";
 import { LFS_POINTER } from "./content.ts";
 import { type FetchedSource, isArchive, type SourceJob, submoduleArchive } from "./job.ts";
 import { type ArchiveContents, findPatches, type Patch } from "./patches/find.ts";
@@ -16,6 +18,9 @@ export interface Unpacked {
   sourceFolder: string;
   sourceDateEpoch: number;
   patches: Patch[];
+  /** These two are relative to the build folder. */
+  configScripts: string[];
+  makeFiles: string[];
 }
 
 /**
@@ -36,17 +41,22 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
   const { patches, used, unmentioned } = await findPatches(job, sources, contents);
   const folders = new Set<string>();
   const pointers: string[] = [];
+  const configScripts: string[] = [];
+  const makeFiles: string[] = [];
   let newest = FIXED_EPOCH;
   let isFlat = false;
   for await (const { path, stats } of walkUntrusted(job.buildFolder)) {
     if (stats.isDirectory()) folders.add(path);
     else isFlat ||= BUILD_FILE.test(path);
     if (!stats.isFile()) continue;
+    if (CONFIG_SCRIPT.test(path)) configScripts.push(path);
+    if (MAKE_FILE.test(path)) makeFiles.push(path);
     newest = Math.max(newest, Math.floor(stats.mtimeMs / 1000));
     if (await isLfsPointer(job, path, stats.size)) pointers.push(path);
   }
   const sourceFolder = findSourceFolder(job, folders, isFlat, foldersOfOnly(used, contents));
   for (const source of sources) if (!isArchive(source)) await copyIn(job, source, newest);
+  makeFiles.push(...sources.map(({ file }) => file).filter((file) => MAKE_FILE.test(file)));
 
   if (pointers.length > 0)
     job.warn(
@@ -59,7 +69,7 @@ export async function unpackSources(job: SourceJob, sources: FetchedSource[]): P
       "unused-source",
       `${file} is not a patch, and no block or option names it: use it in a block, or drop it from sources.`,
     );
-  return { sourceFolder, sourceDateEpoch: newest, patches };
+  return { sourceFolder, sourceDateEpoch: newest, patches, configScripts, makeFiles };
 }
 
 async function unpackArchives(job: SourceJob, archives: FetchedSource[]): Promise<ArchiveContents> {

@@ -9,7 +9,7 @@ import type { BuildSystem, Driver } from "./types.ts";
 export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
 
 const CMAKE_FILE = /^CMakeLists\.txt$|\.cmake$/;
-const DECLARES_TESTS = /^[ \t]*((add_test|\w+_discover_tests) *\(|add_custom_target *\( *check\b)/im;
+const DECLARES_TESTS = /^[ \t]*((add_test|\w+_discover_tests) *\(|add_custom_target *\( *(check|test)\s)/im;
 
 /**
  * Prints the number of tests, and whether a test's program is missing. In a cross build ctest looks only for the
@@ -50,11 +50,15 @@ export const cmakeTree: Driver = {
     const ctest = { folder, name: "ctest", tools: ["ctest"], writesReport: true };
     if (hasTests && isBuilt) return { ...ctest, script: "ctest --output-on-failure" };
 
-    const hasCheckTarget = (await findTestTarget(project, folder, "make"))?.target === "check";
+    const target = (await findTestTarget(project, folder, "make"))?.target;
+    const hasCheckTarget = target === "check";
     const buildTarget = (target: string): string => `cmake --build . -j ${project.jobs} --target ${target}`;
     if (!hasTests) {
-      const check = { folder, name: "make check", tools: ["cmake"], writesReport: false };
-      return hasCheckTarget ? { ...check, script: "cmake --build . --target check" } : undefined;
+      // Where ctest is enabled, the target `test` is CMake's own, and only runs ctest.
+      if (!target || (!hasCheckTarget && (await project.ask("ls CTestTestfile.cmake", folder))))
+        return undefined;
+      const script = `cmake --build . --target ${target}`;
+      return { folder, script, name: `make ${target}`, tools: ["cmake"], writesReport: false };
     }
     // Test programs that are not part of `all` are usually built, and run, by `check`. ctest then judges.
     const prepare = hasCheckTarget ? `${buildTarget("check")} || :` : buildTarget("all");

@@ -30,6 +30,17 @@ function autoconfCommand({ prefix, toolchain, arguments: given }: Project): stri
   );
 }
 
+const TOOL_VARIABLES = ["CC", "CXX", "AR", "CPPFLAGS", "CFLAGS", "CXXFLAGS", "LDFLAGS"];
+
+/** Some scripts ignore the environment and take `CC=...` as an argument. Others refuse that, so each is looked for. */
+async function handWrittenCommand(project: Project): Promise<string> {
+  const { buildFolder, sourceFolder, prefix, read, arguments: given } = project;
+  const script = await read(posix.join(posix.relative(buildFolder, sourceFolder), "configure"));
+  const taken = TOOL_VARIABLES.filter((name) => new RegExp(`^[ \\t]*${name}=\\*\\)`, "m").test(script));
+  const assignments = taken.map((name) => `${name}="$${name}"`);
+  return commandLine("./configure", quote(`--prefix=${prefix}`), ...assignments, given.configure);
+}
+
 export const configureScript: BuildSystem = {
   name: "configure",
   markers: ["configure"],
@@ -39,9 +50,7 @@ export const configureScript: BuildSystem = {
   async configure(project) {
     const folder = project.sourceFolder;
     const isAutoconf = await project.ask("head -n 20 configure | grep -i 'generated .*autoconf'", folder);
-    const command = isAutoconf
-      ? autoconfCommand(project)
-      : commandLine("./configure", quote(`--prefix=${project.prefix}`), project.arguments.configure);
+    const command = isAutoconf ? autoconfCommand(project) : await handWrittenCommand(project);
     // Zip files and some tarballs lose the execute bit.
     await project.ask("chmod u+x configure", folder);
     return { step: { folder, script: command, tools: [] }, tree: { driver: generatedMakefile, folder } };

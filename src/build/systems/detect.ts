@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { printable } from "../../lib/system/printable.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import { type Recipe, runsCheck } from "../../recipe/model.ts";
 import { hasOption } from "../../recipe/options.ts";
@@ -9,7 +10,7 @@ import type { BuildSystem, Project, SourceTree } from "./types.ts";
 
 export interface Choice {
   system: BuildSystem;
-  /** Where the project is, relative to the source folder: "" or the name of a folder. */
+  /** Where the project is, relative to the source folder: "" for that folder itself. */
   folder: string;
   /** The names in that folder. */
   files: string[];
@@ -17,7 +18,7 @@ export interface Choice {
   remark?: string;
 }
 
-/** What the choice depends on. It starts no sandbox. */
+/** What the choice depends on. */
 export interface Situation {
   recipe: Pick<Recipe, "name" | "buildSystem" | "options" | "blocks" | "check" | "splits">;
   /** The names in the source folder. */
@@ -33,7 +34,7 @@ const SIDE_FOLDER =
 /** Where several folders hold a project, the main one has the recipe's name or else one of these. */
 const MAIN_FOLDERS = ["unix", "linux", "src", "source", "sources"];
 
-/** Undefined if the recipe needs no build system. Throws if it needs one and the sources have none. */
+/** Undefined if there is none. Throws if the one that the recipe names is not there, or if several folders have one. */
 export async function chooseBuildSystem(project: Project, recipe: Recipe): Promise<Choice | undefined> {
   let tree: Promise<SourceTree> | undefined;
   return choose({
@@ -50,7 +51,7 @@ export async function choose(situation: Situation): Promise<Choice | undefined> 
   const atTop = await chooseIn(situation);
   if (atTop) return atTop;
   if (recipe.buildSystem === undefined && installsByHand(recipe)) return undefined;
-  const below = await chooseBelow(situation);
+  const below = (await chooseBelow(situation, 1)) ?? (await chooseBelow(situation, 2));
   if (below) return below;
   if (recipe.buildSystem === undefined) return undefined;
   const markers = systemsFor(recipe).flatMap((system) => system.markers);
@@ -117,11 +118,16 @@ async function betterTested(
   return undefined;
 }
 
-async function chooseBelow(situation: Situation): Promise<Choice | undefined> {
+async function chooseBelow(situation: Situation, depth: number): Promise<Choice | undefined> {
   const tree = await situation.tree();
   const { name } = situation.recipe;
+  const isOwn = (folder: string): boolean => folder === name || !SIDE_FOLDER.test(folder);
+  const folders = tree.files
+    .map((file) => file.split("/"))
+    .filter((names) => names.length === depth + 1 && names.slice(0, depth).every(isOwn))
+    .map((names) => names.slice(0, depth).join("/"));
   const found: Choice[] = [];
-  for (const folder of situation.files.filter((each) => each === name || !SIDE_FOLDER.test(each)).sort()) {
+  for (const folder of new Set(folders)) {
     const below = subtree(tree, folder);
     const files = [...new Set(below.files.map((file) => file.split("/", 1)[0] ?? ""))];
     const choice = await chooseIn({ ...situation, files, tree: async () => below });
@@ -129,10 +135,12 @@ async function chooseBelow(situation: Situation): Promise<Choice | undefined> {
     if (choice) found.push({ ...choice, folder, remark });
   }
   if (found.length <= 1) return found[0];
-  const [main] = [name, ...MAIN_FOLDERS].flatMap((each) => found.filter(({ folder }) => folder === each));
+  const [main] = [name, ...MAIN_FOLDERS].flatMap((each) =>
+    found.filter(({ folder }) => posix.basename(folder) === each),
+  );
   if (main || Object.keys(situation.recipe.blocks).some((block) => /build|install/.test(block))) return main;
-  const folders = found.map(({ folder }) => posix.join(folder, "/"));
+  const choices = found.map(({ folder }) => `${printable(folder)}/`);
   throw new RecipeFault(
-    `No build system was found at the top of the sources, but ${listInWords(folders, 5)} each have one: choose a folder with dirname.`,
+    `No build system was found at the top of the sources, but ${listInWords(choices, 5)} each have one: choose a folder with dirname.`,
   );
 }

@@ -6,8 +6,13 @@ const PRINTED_TEXT = /^[ \t]*cat( +1?>&2)? *<<-? *["'\\]?(\w+)["']?( +1?>&2)? *\
 const QUOTED_OR_COMMENT = /"(?:\\.|[^"\\])*"|'[^']*'|(?<=^|\s)#.*/gm;
 const IDLE_COMMAND = /^((echo|printf|exit|true|false|set|:)( [^>]*)?)?$/;
 const HANDS_OVER = /(^|\s)(\.|source|exec|sh|python3?|perl)\s+(?!cmake|meson)\S|\/configure\b/m;
+/** By the file of a build system that we run better ourselves, how a script starts it. */
+const WRAPPED = {
+  "CMakeLists.txt": /(^|[;&(]|\bexec|\beval)[ \t]*cmake[ \t]/m,
+  "meson.build": /(^|[;&(]|\bexec|\beval)[ \t]*meson[ \t]/m,
+};
 
-/** Whether the file `configure` would leave nothing for make: it only prints, or there is no Makefile to be had. */
+/** Whether the file `configure` only prints, only starts another build system, or has no Makefile to leave. */
 export async function isStub({ files, read }: SourceTree): Promise<boolean> {
   // A symlink is not listed, and may lead to a true script. A folder of that name is no script.
   if (!files.includes("configure")) return files.some((file) => file.startsWith("configure/"));
@@ -19,7 +24,8 @@ export async function isStub({ files, read }: SourceTree): Promise<boolean> {
     .replace(/[12]?>&[12]/g, "")
     .split(/[\n;&|]+/);
   if (commands.every((command) => IDLE_COMMAND.test(command.trim()))) return true;
-  if (files.some((file) => /^(GNU)?makefile[^/]*$/i.test(file))) return false;
   const work = script.replace(/^[ \t]*(#.*|(echo|printf) ([^>\n]|>&2)*)$/gm, "");
+  if (Object.entries(WRAPPED).some(([file, call]) => files.includes(file) && call.test(work))) return true;
+  if (files.some((file) => /^(GNU)?makefile[^/]*$/i.test(file))) return false;
   return !/makefile/i.test(work) && !HANDS_OVER.test(work);
 }

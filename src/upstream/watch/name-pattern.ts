@@ -13,7 +13,7 @@ const PATCH_WORDS = ["p", "pl", "post", "patch", "errata"];
 const LONGEST_VERSION = 64;
 
 /** Projects change their compression now and then, and that must not hide a release. */
-const TARBALL = /\.(tar(\.(gz|bz[23]?|xz|zstd?|lz|lzma|lzo|lz4|br|z))?|tgz|tbz2?|txz|tlz|tzst)$/i;
+const TARBALL = /\.(tar(\.(gz|bz[23]?|xz|zstd?|lz|lzma|lzo|lz4|br|z))?|tgz|tbz2?|txz|tlz|tlz|tzst)$/i;
 
 /** Normalises a file name for comparison, so that every kind of tarball ends in `.tar`. */
 export function withoutCompression(name: string): string {

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { sha256 } from "../../../src/lib/system/hash.ts";
+import { HOST_ARCHITECTURE } from "../../../src/sandbox/architectures.ts";
 import { busybox, hello, musl, tcc } from "../../support/base.ts";
 import { buildRecipe, retest, SLOT, unpacked } from "../../support/build.ts";
 import { recipe } from "../../support/recipes.ts";
@@ -47,6 +48,21 @@ describe("a build in a base", () => {
       id: "b1",
       packages: [{ name: "busybox" }, { name: "motd" }],
     });
+  });
+
+  test("teaches an old config.sub its musl triplet, and can give files to root", async () => {
+    const files = recipe("demo", {
+      keys: { sources: "old.tar" },
+      files: {
+        "old.tar": execFileSync("tar", ["-c", "old"], { cwd: scratch({ "old/config.sub": "exit 1\n" }) }),
+      },
+      blocks: {
+        install:
+          "mkdir -p $PKG$PREFIX\nsh old/config.sub $CHOST >$PKG$PREFIX/note\nbusybox chown 0:0 $PKG$PREFIX/note",
+      },
+    });
+    const architecture = { triplet: `${HOST_ARCHITECTURE}-linux-musl` };
+    expect(noteOf(passed(await buildIn(tiny(), files, { architecture })))).toMatch(/^\w+-\w+-linux-musl\n$/);
   });
 
   test("makes a program that depends on the C library, and runs with nothing else", async () => {
