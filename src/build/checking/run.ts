@@ -4,6 +4,7 @@ import { suitesFromCargoTest } from "../../tap/converters/cargo.ts";
 import { suiteFromExitStatus } from "../../tap/converters/exit-status.ts";
 import { suitesFromGoTest } from "../../tap/converters/go.ts";
 import { suiteFromResultLines } from "../../tap/converters/result-lines.ts";
+import { suiteFromVerdictLines } from "../../tap/converters/verdict-lines.ts";
 import type { Suite } from "../../tap/suite.ts";
 import type { Phase } from "../phases.ts";
 import { type BuildContext, type StepRun, startStep } from "../steps.ts";
@@ -13,14 +14,14 @@ import { type InstrumentedScript, instrumentScript } from "./exit-status.ts";
 import { KEEP_PERL_TAP, perlHarnessSuites } from "./perl-harness.ts";
 import { type HiddenFailure, STATUS_FILE, type WatchedScript, watchPipelines } from "./pipelines.ts";
 import { keepPytestReport, pythonSuites } from "./python-report.ts";
-import { type Signs, signsIn } from "./signs.ts";
+import { type Signs, signsIn, speaksAgainstPass } from "./signs.ts";
 
 export interface TestRun extends StepRun {
   name: string;
   reports: Suite[];
   /** The tests that its console shows. */
   printed: (() => AsyncIterable<Suite> | Iterable<Suite>) | undefined;
-  /** Whether its tests were reported by a runner or as TAP, and not only in loose `PASS:` lines. */
+  /** Whether its tests were reported by a runner or as TAP, and not only in loose lines such as `PASS: NAME`. */
   hasReport: boolean;
   isBlock: boolean;
   isIdle: boolean;
@@ -150,6 +151,9 @@ async function resultsOf(
   if (hasOthers || reports.length > 0) return { reports, printed: tap, hasReport: true };
   // A lone `FAIL:` from a command that succeeds may be any message.
   const hasLines = signs.first["passed-test"] || (exitCode !== 0 && signs.first["failed-test"]);
-  const printed = hasLines && (() => [suiteFromResultLines(step.name, open)]);
-  return { reports, printed: printed || undefined, hasReport: false };
+  if (hasLines) return { reports, printed: () => [suiteFromResultLines(step.name, open)], hasReport: false };
+  // A run with counted tests is doubted less, which lines that only look like tests must not bring about.
+  const isDoubtful = step.isIdle || signs.missing.length > 0 || (exitCode === 0 && speaksAgainstPass(signs));
+  const listed = isDoubtful ? undefined : await suiteFromVerdictLines(step.name, open, exitCode);
+  return { reports, printed: listed && (() => [listed]), hasReport: false };
 }

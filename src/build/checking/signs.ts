@@ -151,6 +151,11 @@ export function printedFailure({ first }: Signs): LogLine | undefined {
   return first["runner-failed"] ?? first["failed-test"] ?? first["failure-words"];
 }
 
+/** Whether the output shows a failure, or tests that did not run. */
+export function speaksAgainstPass({ first }: Signs): boolean {
+  return Object.keys(first).some((kind) => kind !== "passed-test" && kind !== "sub-make-idle");
+}
+
 function addLine(signs: Signs, line: LogLine, previous: string): void {
   const { text } = line;
   const program = MISSING_PROGRAM.map((pattern) => pattern.exec(text)?.[1]).find(Boolean);

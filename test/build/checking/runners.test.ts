@@ -22,6 +22,16 @@ test("PASS: and FAIL: lines are counted, and an expected failure may still name 
     expect(await block("cat out; false", files, names)).toMatchObject({ state: "passed", warnings: [] });
 });
 
+test("a list of tests is counted, unless that would hide a failure", async () => {
+  const files = { out: "adds... ok\nsubtracts... ok\ndivides... ok\n" };
+  expect(await block("cat out", files)).toMatchObject({ testing: "counted", tests: { pass: 3 } });
+  expect(await block("cat out; echo 'rounds... FAILED'; false", files, "rounds")).toMatchObject({
+    ...{ state: "passed", testing: "counted" },
+    tests: { pass: 3, todo: 1 },
+  });
+  expect(await block("cat out; echo '1 of 4 tests failed'", files)).toMatchObject({ state: "failed" });
+});
+
 test("DejaGnu's tests are counted, whatever becomes of its status", async () => {
   const exp = 'pass "adds"\nfail "subtracts"\nsetup_xfail *-*-*\nfail "divides"\nunsupported "prints"\n';
   const run = (text) => block("runtest --tool demo || true", { "testsuite/demo.all/a.exp": text });
