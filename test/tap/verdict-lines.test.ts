@@ -12,7 +12,7 @@ async function testsIn(lines, exitCode) {
 }
 
 test.for([
-  ["a... pass", "b... **fail**", "c ... skipped", "d...ok"],
+  ["a... 1, 2, 3 pass", "b... **fail**", "c ... skipped", "d...ok", "e... not ok"],
   ["a:      OK", "b:      FAILED", "c: SKIP", " d: SUCCESS\r"],
   ["a     [ OK ]", "b\t[FAIL]", "c  [skip]", "d  \x1b[32mPassed\x1b[0m."],
   ["** ok: a", "?? fail: b", "[SKIP] c", "[ PASS ] d"],

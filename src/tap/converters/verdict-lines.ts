@@ -32,10 +32,10 @@ const LAYOUTS: Layout[] = [
   },
   // Unity.
   { line: /^[^\s:]+:\d+:(?<name>[^:]+):(?<verdict>PASS|FAIL|IGNORE)\b/, fewest: 1 },
-  // `adds... ok`, `adds: PASS` and `adds     [FAILED]`.
+  // `adds... ok`, also with progress before the verdict, `adds: PASS` and `adds     [FAILED]`.
   {
     line: new RegExp(
-      String.raw`^(?<name>.*?[^\s.:])( ?\.{3,} *|:\s+|\s{2,}|\t)([[*]+ *)?${VERDICT} *[\]*.!]*$`,
+      String.raw`^(?<name>.*?[^\s.:])( ?\.{3,}(.* (?<!not ))?|:\s+|\s{2,}|\t)([[*]+ *)?${VERDICT} *[\]*.!]*$`,
       "i",
     ),
     fewest: 3,

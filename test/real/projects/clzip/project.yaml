@@ -1,0 +1,4 @@
+debian: [clzip_1.13]
+# The script names only the tests that fail.
+command: ./configure && make && make check
+testing: exit-status

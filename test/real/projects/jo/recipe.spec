@@ -1,0 +1,3 @@
+name: jo
+version: 1.9
+sources: http://sources.invalid/jo_%{version}.orig.tar.gz

@@ -1,0 +1,3 @@
+debian: [libb2_0.98.1]
+command: autoreconf -fi && ./configure && make && make check
+tests: { pass: 4 }

@@ -1,0 +1,3 @@
+name: libb2
+version: 0.98.1
+sources: http://sources.invalid/libb2_%{version}.orig.tar.gz

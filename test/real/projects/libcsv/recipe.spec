@@ -1,0 +1,3 @@
+name: libcsv
+version: 3.0.3
+sources: http://sources.invalid/libcsv_%{version}+dfsg.orig.tar.gz

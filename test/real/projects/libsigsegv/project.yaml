@@ -1,0 +1,3 @@
+debian: [libsigsegv_2.14]
+command: ./configure && make && make check
+tests: { pass: 5 }

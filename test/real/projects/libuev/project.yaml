@@ -1,0 +1,3 @@
+debian: [libuev_2.4.0]
+command: ./configure && make && make check
+tests: { pass: 7 }

@@ -1,0 +1,3 @@
+name: libyubikey
+version: 1.13
+sources: http://sources.invalid/libyubikey_%{version}.orig.tar.gz

@@ -1,0 +1,2 @@
+debian: [speexdsp_1.2.1]
+testing: none-found

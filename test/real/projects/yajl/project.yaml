@@ -1,0 +1,2 @@
+debian: [yajl_2.1.0]
+testing: none-found

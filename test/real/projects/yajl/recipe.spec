@@ -1,0 +1,3 @@
+name: yajl
+version: 2.1.0
+sources: http://sources.invalid/yajl_%{version}.orig.tar.gz
