@@ -53,6 +53,7 @@ test("apt follows a rename and an epoch, and a rename can be undone", async () =
   await get("dist-upgrade");
   expect([text("player"), text("keys"), existsSync(join(root, "gone"))]).toEqual(["new", "2023.2", false]);
   expect([apk("old"), apk("new").D]).toMatchObject([{ V: "7.0.0-r1", D: "new" }, "!old<=7.0.0-r0"]);
+  expect(apk("new").p).toBe("never");
   expect((await repo.verify()).problems).toEqual([]);
 
   await repo.publish([{ ...old, release: "1", replaces: ["new"], provides: ["new"] }, user]);

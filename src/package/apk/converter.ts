@@ -111,9 +111,10 @@ function fieldsOf({ signed: { meta }, siblings, libraries, superseded, skips }: 
   // is provided with a version instead, which also allows only one provider.
   const exclusive = names(meta.conflicts.filter((item) => meta.provides.includes(item)));
   const conflicts = names(meta.conflicts).filter((name) => !exclusive.includes(name));
-  const provides = names(meta.provides).map((name) =>
-    exclusive.includes(name) ? `${name}=${version}` : name,
-  );
+  // apk installs no provider of a name beside the package of that name, so a replaced name is left to the transitional
+  // package.
+  const offered = meta.provides.filter((item) => !superseded.some(({ name }) => name === item));
+  const provides = names(offered).map((name) => (exclusive.includes(name) ? `${name}=${version}` : name));
   const limits = [
     ...constraintsOf(meta).flatMap((each) =>
       apkRelations(each).map((relation) => apkName(each.name) + relation),
