@@ -18,7 +18,9 @@ const PYTHON_MAIN =
 /** A script that stands for the target's interpreter, if the host has that interpreter's files. */
 export async function targetInterpreter({ name }: Language, target: Target): Promise<string | undefined> {
   const commands = await (name === "perl" ? targetPerl(target) : targetPython(target));
-  return commands && `#!/bin/sh -e\n${commands}\n`;
+  // The interpreter loads the target's C library from /usr/lib. With the cross toolchain's loader, which is of another
+  // build of that library, a process hangs when it forks.
+  return commands && `#!/bin/sh -e\nexport QEMU_LD_PREFIX=/\n${commands}\n`;
 }
 
 async function targetPerl({ triplet }: Target): Promise<string | undefined> {

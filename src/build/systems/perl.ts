@@ -43,7 +43,9 @@ interface Tool {
   /** The file that configuring writes. */
   output: string;
   programs: string[];
-  configure(project: Project, folders: ModuleFolders): string;
+  /** The arguments that say where to install. They are given again to `install`, as a block may have configured anew. */
+  places(prefix: string, folders: ModuleFolders): string[];
+  configure(project: Project): string;
   build(project: Project): string;
   test: string;
   install(project: Project): string;
@@ -55,41 +57,41 @@ const assignments = (values: Record<string, string>): string[] =>
 const makeMaker: Tool = {
   output: "Makefile",
   programs: ["make"],
-  configure: ({ prefix, toolsFolder }, { lib, arch }) =>
+  places: (prefix, { lib, arch }) =>
+    assignments({
+      INSTALLDIRS: "site",
+      INSTALLSITELIB: lib,
+      INSTALLSITEARCH: arch,
+      INSTALLSITEBIN: posix.join(prefix, "bin"),
+      INSTALLSITESCRIPT: posix.join(prefix, "bin"),
+      INSTALLSITEMAN1DIR: posix.join(prefix, "share/man/man1"),
+      INSTALLSITEMAN3DIR: posix.join(prefix, "share/man/man3"),
+    }),
+  configure: ({ toolsFolder }) =>
     commandLine(
       `perl -I${quote(posix.join(toolsFolder, "perl"))} -MSlotLibraries Makefile.PL`,
       // Perl's own compiler command would pass by the wrapper that adds the slots' folders.
       'CC="$CC" LD="$CC" OPTIMIZE="$CFLAGS"',
-      ...assignments({
-        INSTALLDIRS: "site",
-        INSTALLSITELIB: lib,
-        INSTALLSITEARCH: arch,
-        INSTALLSITEBIN: posix.join(prefix, "bin"),
-        INSTALLSITESCRIPT: posix.join(prefix, "bin"),
-        INSTALLSITEMAN1DIR: posix.join(prefix, "share/man/man1"),
-        INSTALLSITEMAN3DIR: posix.join(prefix, "share/man/man3"),
-      }),
     ),
-  build: ({ jobs }) => `make -j${jobs}`,
+  build: ({ jobs, arguments: given }) => commandLine(`make -j${jobs}`, given.make),
   test: "make test",
-  install: ({ stagingFolder }) => `make install ${quote(`DESTDIR=${stagingFolder}`)}`,
+  install: ({ stagingFolder, arguments: given }) =>
+    commandLine("make install", quote(`DESTDIR=${stagingFolder}`), given["make install"]),
 };
 
 const moduleBuild: Tool = {
   output: "Build",
   programs: [],
-  configure: ({ prefix }, { lib, arch }) =>
-    commandLine(
-      'perl Build.PL --installdirs site --config cc="$CC" --config ld="$CC" --config optimize="$CFLAGS"',
-      ...assignments({
-        lib,
-        arch,
-        bin: posix.join(prefix, "bin"),
-        script: posix.join(prefix, "bin"),
-        bindoc: posix.join(prefix, "share/man/man1"),
-        libdoc: posix.join(prefix, "share/man/man3"),
-      }).map((path) => `--install_path ${path}`),
-    ),
+  places: (prefix, { lib, arch }) =>
+    assignments({
+      lib,
+      arch,
+      bin: posix.join(prefix, "bin"),
+      script: posix.join(prefix, "bin"),
+      bindoc: posix.join(prefix, "share/man/man1"),
+      libdoc: posix.join(prefix, "share/man/man3"),
+    }).map((path) => `--install_path ${path}`),
+  configure: () => 'perl Build.PL --config cc="$CC" --config ld="$CC" --config optimize="$CFLAGS"',
   build: () => "perl Build",
   test: "perl Build test",
   install: ({ stagingFolder }) => `perl Build install --destdir ${quote(stagingFolder)}`,
@@ -125,7 +127,7 @@ function command({ toolsFolder }: Project, script: string, ...words: string[]): 
 }
 
 /** `searchPath` has the folders of modules that scripts must be told of. */
-function driverOf(tool: Tool, searchPath: string[], isForTarget: boolean): Driver {
+function driverOf(tool: Tool, places: string[], searchPath: string[], isForTarget: boolean): Driver {
   // Some projects compile C without XS, or write their XS files only now.
   const refuseCompiled = `if find blib/arch -name '*.so' | grep -q .; then echo 'webhooksd: missing: ${PERL.header}'; exit 1; fi`;
   return {
@@ -140,7 +142,7 @@ function driverOf(tool: Tool, searchPath: string[], isForTarget: boolean): Drive
     install: async (project, folder) =>
       step(project, folder, tool.programs, [
         command(project, "requirements.pl"),
-        tool.install(project),
+        commandLine(tool.install(project), ...places),
         command(project, "finish_install.pl", project.stagingFolder, ...searchPath),
       ]),
   };
@@ -163,16 +165,18 @@ export const perl: BuildSystem = {
       .map((slot) => moduleFoldersIn(slot, config))
       .flatMap(({ lib, isSearched }) => (isSearched ? [] : lib));
     const tool = await toolFor(sources);
-    const script = tool.configure(project, moduleFoldersIn(project.search.prefix, config));
+    const { prefix } = project.search;
+    const places = tool.places(prefix, moduleFoldersIn(prefix, config));
+    const script = commandLine(tool.configure(project), ...places);
     const configure = step(project, folder, tool.programs, [script, `[ -f ${tool.output} ]`]);
     return {
       step: { ...configure, faultIn: (output) => configureFaultIn(project, output) },
-      tree: { driver: driverOf(tool, searchPath, isForTarget), folder },
+      tree: { driver: driverOf(tool, places, searchPath, isForTarget), folder },
     };
   },
 };
 
 function configureFaultIn(project: Project, output: string): Error | undefined {
-  const file = /^Can't locate ([\w/]+)\.pm in @INC/m.exec(output)?.[1];
+  const file = /^Can't locate (?:inc\/)?([\w/]+)\.pm in @INC/m.exec(output)?.[1];
   return file === undefined ? undefined : missingModule(project, PERL, file.replaceAll("/", "::"));
 }

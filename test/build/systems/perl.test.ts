@@ -54,6 +54,11 @@ test("XS links with a library of the slot, and is an error where only the host's
   });
 });
 
+test("a block that runs Makefile.PL itself still installs into the slot", async () => {
+  const outcome = await built("@build\n\tcd demo-1.0 && perl Makefile.PL && make\n", project());
+  expect(outcome.files).toEqual([`${SLOT}/lib/perl5/Demo.pm`]);
+});
+
 const PASSES = { "t/a.t": 'print "1..1\\nok 1\\n"' };
 
 test.for([

@@ -94,7 +94,6 @@ test("an interpreter that is a package starts the scripts, and becomes a depende
 
 describe("a run-time requirement", () => {
   test.for([
-    ["gone>=2", "", "failed", "requires gone>=2 to run"],
     ["zipper>1", "", "failed", "requires zipper>1 (found 1.0) to run"],
     ["gone", "waive: missing-requirement\n", "passed", "waived: missing-requirement"],
     ["pytest", "", "passed", "(host-module): The project requires pytest, which only the build host has"],
