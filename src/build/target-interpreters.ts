@@ -15,12 +15,16 @@ type Target = Pick<Toolchain, "triplet" | "commands">;
 const PYTHON_MAIN =
   "int Py_BytesMain(int, char **); int main(int count, char **words) { return Py_BytesMain(count, words); }";
 
+/**
+ * The interpreter loads the target's C library from /usr/lib. With the cross toolchain's loader, which is of another
+ * build of that library, a process hangs when it forks.
+ */
+export const USE_OWN_LOADER = "export QEMU_LD_PREFIX=/";
+
 /** A script that stands for the target's interpreter, if the host has that interpreter's files. */
 export async function targetInterpreter({ name }: Language, target: Target): Promise<string | undefined> {
   const commands = await (name === "perl" ? targetPerl(target) : targetPython(target));
-  // The interpreter loads the target's C library from /usr/lib. With the cross toolchain's loader, which is of another
-  // build of that library, a process hangs when it forks.
-  return commands && `#!/bin/sh -e\nexport QEMU_LD_PREFIX=/\n${commands}\n`;
+  return commands && `#!/bin/sh -e\n${USE_OWN_LOADER}\n${commands}\n`;
 }
 
 async function targetPerl({ triplet }: Target): Promise<string | undefined> {

@@ -6,7 +6,7 @@ import { briefly } from "../cause.ts";
 import { HostFault, RecipeFault } from "../fault.ts";
 import { type Language, packagedInterpreter, systemPackageOf } from "../languages.ts";
 import { REQUIREMENTS_FILE } from "../packaging/requirements.ts";
-import { targetInterpreter } from "../target-interpreters.ts";
+import { targetInterpreter, USE_OWN_LOADER } from "../target-interpreters.ts";
 import { missingProgram } from "../toolchain.ts";
 import { RESULTS_FOLDER } from "../workspace.ts";
 import type { Project, Step } from "./types.ts";
@@ -27,6 +27,8 @@ export interface Interpreter {
   path: string;
   /** False if a cross build has only the host's, with which nothing can be compiled. */
   isForTarget: boolean;
+  /** Shell lines for a step in which make starts the interpreter by its real path. */
+  setUp?: string[];
 }
 
 /** Settles which interpreter the rest of the build runs. Throws if there is none. */
@@ -43,7 +45,7 @@ export async function chooseInterpreter(project: Project, language: Language): P
   if (packaged || !toolchain.isCross) return { path, isForTarget: true };
   const script = toolchain.canRunPrograms && (await targetInterpreter(language, toolchain));
   if (script) await project.writeTool(`bin/${command}`, script);
-  return { path, isForTarget: Boolean(script) };
+  return script ? { path, isForTarget: true, setUp: [USE_OWN_LOADER] } : { path, isForTarget: false };
 }
 
 /** Copies the language's scripts to the tools folder, with a `plan.json` that tells them of the build. */

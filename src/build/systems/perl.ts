@@ -3,6 +3,7 @@ import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import { PERL } from "../languages.ts";
 import {
   chooseInterpreter,
+  type Interpreter,
   lastWordsIn,
   missingHeaders,
   missingModule,
@@ -127,20 +128,26 @@ function command({ toolsFolder }: Project, script: string, ...words: string[]): 
 }
 
 /** `searchPath` has the folders of modules that scripts must be told of. */
-function driverOf(tool: Tool, places: string[], searchPath: string[], isForTarget: boolean): Driver {
+function driverOf(tool: Tool, places: string[], searchPath: string[], interpreter: Interpreter): Driver {
+  const { isForTarget, setUp = [] } = interpreter;
   // Some projects compile C without XS, or write their XS files only now.
   const refuseCompiled = `if find blib/arch -name '*.so' | grep -q .; then echo 'webhooksd: missing: ${PERL.header}'; exit 1; fi`;
   return {
     build: (project, folder) =>
-      step(project, folder, tool.programs, [tool.build(project), ...(isForTarget ? [] : [refuseCompiled])]),
+      step(project, folder, tool.programs, [
+        ...setUp,
+        tool.build(project),
+        ...(isForTarget ? [] : [refuseCompiled]),
+      ]),
     async check(project, folder) {
       if (!(await hasTests(await sourceTreeOf({ ...project, sourceFolder: folder }), tool))) return undefined;
-      const lines = [command(project, "requirements.pl", "test"), tool.test];
+      const lines = [...setUp, command(project, "requirements.pl", "test"), tool.test];
       const test = step(project, folder, tool.programs, lines, "check-dependencies");
       return { ...test, name: tool.test.replace("perl ", "./"), writesReport: false };
     },
     install: async (project, folder) =>
       step(project, folder, tool.programs, [
+        ...setUp,
         command(project, "requirements.pl"),
         commandLine(tool.install(project), ...places),
         command(project, "finish_install.pl", project.stagingFolder, ...searchPath),
@@ -153,7 +160,8 @@ export const perl: BuildSystem = {
   markers: ["Makefile.PL", "Build.PL"],
   async configure(project) {
     const folder = project.sourceFolder;
-    const { path, isForTarget } = await chooseInterpreter(project, PERL);
+    const interpreter = await chooseInterpreter(project, PERL);
+    const { path, isForTarget } = interpreter;
     const sources = await sourceTreeOf(project);
     if (!isForTarget && sources.files.some((file) => /^(?!(x?t|examples?|eg|share)\/).*\.xs$/.test(file)))
       throw missingHeaders(project, PERL);
@@ -171,7 +179,7 @@ export const perl: BuildSystem = {
     const configure = step(project, folder, tool.programs, [script, `[ -f ${tool.output} ]`]);
     return {
       step: { ...configure, faultIn: (output) => configureFaultIn(project, output) },
-      tree: { driver: driverOf(tool, places, searchPath, isForTarget), folder },
+      tree: { driver: driverOf(tool, places, searchPath, interpreter), folder },
     };
   },
 };
