@@ -3,3 +3,4 @@ debian: [bzip2_1.0.8]
 command: make && make check
 testing: exit-status
 aarch64: true
+warnings: [static-only]

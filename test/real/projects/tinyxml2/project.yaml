@@ -3,3 +3,4 @@ debian: [tinyxml2_9.0.0+dfsg]
 command: cmake -B b && cmake --build b && ctest --test-dir b
 tests: { pass: 1 }
 aarch64: true
+warnings: [static-only]

@@ -1,2 +1,3 @@
 debian: [yajl_2.1.0]
-testing: none-found
+command: cmake -B b && cmake --build b && make -C b test
+tests: { pass: 58 }

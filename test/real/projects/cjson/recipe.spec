@@ -1,0 +1,3 @@
+name: cjson
+version: 1.7.15
+sources: http://sources.invalid/cjson_%{version}.orig.tar.gz

@@ -1,0 +1,3 @@
+name: cmark
+version: 0.30.2
+sources: http://sources.invalid/cmark_%{version}.orig.tar.gz

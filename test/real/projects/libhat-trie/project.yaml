@@ -1,0 +1,3 @@
+debian: [libhat-trie_0.1.2]
+command: autoreconf -fi && ./configure && make && make check
+tests: { pass: 2 }

@@ -1,0 +1,3 @@
+name: libxdg-basedir
+version: 1.2.0
+sources: http://sources.invalid/libxdg-basedir_%{version}.orig.tar.gz
