@@ -9,12 +9,12 @@ import { Ansi } from "../parts/ansi.tsx";
 import { Choices } from "../parts/filters.tsx";
 import { Empty, Panel, Show } from "../parts/layout.tsx";
 import { Finder } from "./finder.tsx";
-import { LINE_HEIGHT } from "./scale.ts";
 import { useLines } from "./use-lines.ts";
 import { useViewport } from "./use-viewport.ts";
+import { useWrappedViewport } from "./use-wrapped-viewport.ts";
 
-/** How many extra lines are rendered above and below the visible ones, so that scrolling shows no blank area. */
-const SPARE_LINES = 40;
+/** Lines wrap on a screen as narrow as this, unless the address says otherwise. */
+const NARROW = "(width < 720px)";
 const MOST_ATTEMPTS = 8;
 
 interface LogProps {
@@ -40,6 +40,8 @@ export function LineLink({ line, children }: { line: number; children: string })
 
 export function Log({ build, attempt, outline }: LogProps): JSX.Element {
   const isLive = build.state === "running" && attempt === build.attempt;
+  const { wrap } = useQuery();
+  const wraps = wrap ? wrap === "on" : matchMedia(NARROW).matches;
   const attempts = Array.from({ length: build.attempt }, (_, at) => at + 1)
     .slice(-MOST_ATTEMPTS)
     .map((value) => ({ value: value === build.attempt ? "" : String(value), label: `attempt ${value}` }));
@@ -48,6 +50,15 @@ export function Log({ build, attempt, outline }: LogProps): JSX.Element {
       {attempts.length > 1 && <Choices label="Attempt" name="attempt" choices={attempts} />}
       {Boolean(outline.data?.total) && (
         <Finder path={logPath(build.id, attempt, "/search")} isLive={isLive} />
+      )}
+      {Boolean(outline.data?.total) && (
+        <button
+          type="button"
+          aria-pressed={wraps}
+          onClick={() => location.replace(changed({ wrap: wraps ? "off" : "on" }))}
+        >
+          Wrap
+        </button>
       )}
     </>
   );
@@ -59,7 +70,14 @@ export function Log({ build, attempt, outline }: LogProps): JSX.Element {
           size.total === 0 ? (
             <Empty>{isToCome ? "The log appears here once a worker begins." : "There is no log."}</Empty>
           ) : (
-            <Lines key={attempt} build={build} attempt={attempt} size={size} isLive={isLive} />
+            <Lines
+              key={`${attempt} ${wraps}`}
+              build={build}
+              attempt={attempt}
+              size={size}
+              isLive={isLive}
+              wraps={wraps}
+            />
           )
         }
       </Show>
@@ -67,15 +85,15 @@ export function Log({ build, attempt, outline }: LogProps): JSX.Element {
   );
 }
 
-type LinesProps = Omit<LogProps, "outline"> & { size: LogWindowView; isLive: boolean };
+type LinesProps = Omit<LogProps, "outline"> & { size: LogWindowView; isLive: boolean; wraps: boolean };
 
-function Lines({ build, attempt, size, isLive }: LinesProps): JSX.Element {
+function Lines({ build, attempt, size, isLive, wraps }: LinesProps): JSX.Element {
   const { find, line } = useQuery();
   const chosen = Math.floor(Number(line)) || undefined;
   const cause = (attempt === build.attempt && build.failure?.logLine) || undefined;
-  const viewport = useViewport(size.total);
-  const first = Math.max(viewport.first - SPARE_LINES, 1);
-  const last = Math.min(viewport.first + Math.ceil(innerHeight / LINE_HEIGHT) + SPARE_LINES, size.total);
+  // `wraps` is part of this component's key, so one instance always calls the same hook.
+  const viewport = (wraps ? useWrappedViewport : useViewport)(size.total);
+  const { first, last, placement } = viewport;
   const textOf = useLines(logPath(build.id, attempt, "/lines"), size.bytes, first, last);
 
   const reveal = useRef(() => {});
@@ -91,15 +109,15 @@ function Lines({ build, attempt, size, isLive }: LinesProps): JSX.Element {
   return (
     <>
       <section
-        class="log"
+        class={`log ${wraps ? "wrapped" : ""}`}
         aria-label="Lines of the log"
         // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must take the focus
         tabIndex={0}
         ref={viewport.ref}
         onScroll={viewport.onScroll}
       >
-        <div style={{ height: `${viewport.height}px`, "--digits": String(size.total).length }}>
-          <div style={{ top: `${viewport.topOf(first)}px` }}>
+        <div style={{ height: placement && `${placement.height}px`, "--digits": String(size.total).length }}>
+          <div style={{ top: placement && `${placement.top}px` }}>
             {numbers.map((at) => (
               <Line
                 key={at}

@@ -8,14 +8,16 @@ import { LINE_HEIGHT, scaleFor } from "./scale.ts";
  */
 const LONGEST_STEP = 3000;
 const SETTLE_MS = 200;
+/** How many extra lines are rendered above and below the visible ones, so that scrolling shows no blank area. */
+const SPARE_LINES = 40;
 
 export interface Viewport {
   ref: RefObject<HTMLElement | null>;
-  height: number;
-  /** The first line in view, from 1. */
+  /** The lines to draw, counted from 1. */
   first: number;
-  /** The offset in pixels, inside the scrolled element, at which to draw a line. */
-  topOf(line: number): number;
+  last: number;
+  /** In pixels, the height of the scrolled content and where in it to draw `first`. Absent if the lines simply flow. */
+  placement?: { height: number; top: number };
   isFollowing: boolean;
   show(line: number): void;
   follow(): void;
@@ -62,11 +64,13 @@ export function useViewport(total: number): Viewport {
     redraw({});
   };
 
+  const firstInView = Math.max(Math.floor(at.place / LINE_HEIGHT), 0) + 1;
+  const first = Math.max(firstInView - SPARE_LINES, 1);
   return {
     ref,
-    height: scale.height,
-    first: Math.max(Math.floor(at.place / LINE_HEIGHT), 0) + 1,
-    topOf: (line) => (line - 1) * LINE_HEIGHT - at.place + at.scrollTop,
+    first,
+    last: Math.min(firstInView + Math.ceil(innerHeight / LINE_HEIGHT) + SPARE_LINES, total),
+    placement: { height: scale.height, top: (first - 1) * LINE_HEIGHT - at.place + at.scrollTop },
     isFollowing: at.isFollowing,
     show(line) {
       at.isFollowing = false;

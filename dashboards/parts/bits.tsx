@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
+import type { CommitView } from "../../src/server/http/schemas/commit.ts";
 import { url, withQuery } from "../lib/address.ts";
 import { asApiError, request } from "../lib/api.ts";
 import { useConnection } from "../lib/connection.ts";
@@ -31,8 +32,30 @@ export function Elapsed({ from, to }: { from: string; to: string | null }): JSX.
   return <span class="whole">{duration((to ? Date.parse(to) : now) - Date.parse(from))}</span>;
 }
 
-export function Commit({ id }: { id: string }): JSX.Element {
+/** The short form of a commit's or a base's id. */
+export function Hash({ id }: { id: string }): JSX.Element {
   return <code title={id}>{id.slice(0, 8)}</code>;
+}
+
+/** A commit, as a link to the forge if that has a page for it, and its author. */
+export function Commit({ commit, commitUrl, author }: CommitView): JSX.Element {
+  return (
+    <span class="commit">
+      {commitUrl ? (
+        <a href={commitUrl} rel="noreferrer">
+          <Hash id={commit} />
+        </a>
+      ) : (
+        <Hash id={commit} />
+      )}
+      {author && (
+        <span class="clip author" title={plain(author)}>
+          {" "}
+          by {plain(author)}
+        </span>
+      )}
+    </span>
+  );
 }
 
 export function RecipeLink({ repository, recipe }: { repository: string; recipe: string }): JSX.Element {
@@ -42,12 +65,27 @@ export function RecipeLink({ repository, recipe }: { repository: string; recipe:
 /** A list of names, or undefined if it is empty, so that `Facts` omits the row. */
 export function names(all: string[], linkOf?: (name: string) => string): JSX.Element | undefined {
   if (all.length === 0) return undefined;
+  return <Names all={all} linkOf={linkOf} />;
+}
+
+function Names({
+  all,
+  linkOf,
+}: {
+  all: string[];
+  linkOf: ((name: string) => string) | undefined;
+}): JSX.Element {
+  const [most, setMost] = useState(MOST_NAMES);
   return (
     <span class="names">
-      {all.slice(0, MOST_NAMES).map((name) => (
+      {all.slice(0, most).map((name) => (
         <span key={name}>{linkOf ? <a href={linkOf(name)}>{name}</a> : name} </span>
       ))}
-      {all.length > MOST_NAMES && <span class="quiet">and {all.length - MOST_NAMES} more</span>}
+      {all.length > most && (
+        <button type="button" onClick={() => setMost(all.length)}>
+          Show {all.length - most} more
+        </button>
+      )}
     </span>
   );
 }

@@ -4,17 +4,19 @@ import { url } from "../lib/address.ts";
 import { counted } from "../lib/format.ts";
 import { layOut, NODE_HEIGHT, NODE_WIDTH } from "../lib/graph-layout.ts";
 import { Scroller } from "./layout.tsx";
-import { Mark, toneOf } from "./state.tsx";
+import { Mark, toneOf, wordsOf } from "./state.tsx";
 
-type GraphNode = GraphView["nodes"][number];
+type GraphNode = Omit<GraphView["nodes"][number], "state"> & { state: string | null };
 
 /** A run's dependency graph. Builds with neither dependencies nor dependents are listed below the drawing. */
 export function Graph({ graph, repository }: { graph: GraphView; repository: string }): JSX.Element {
-  const needed = new Set(graph.nodes.flatMap(({ dependencies }) => dependencies));
+  const held = new Set(graph.heldBack.map(({ build }): number | null => build));
+  const nodes = graph.nodes.map((node) => (held.has(node.build) ? { ...node, state: "held-back" } : node));
+  const needed = new Set(nodes.flatMap(({ dependencies }) => dependencies));
   const isLinked = ({ recipe, dependencies }: GraphNode): boolean =>
     dependencies.length > 0 || needed.has(recipe);
-  const linked = graph.nodes.filter(isLinked);
-  const loose = graph.nodes.filter((node) => !isLinked(node));
+  const linked = nodes.filter(isLinked);
+  const loose = nodes.filter((node) => !isLinked(node));
   const { width, height, corners, edges } = layOut(linked);
   const stopped = new Set(
     linked
@@ -62,7 +64,7 @@ function Node({
   repository,
   corner,
 }: NodeProps): JSX.Element {
-  const stateText = isRetest ? `retest ${state}` : (state ?? "not built in this run");
+  const stateText = isRetest ? `retest ${state}` : wordsOf(state ?? "not built in this run");
   const label = `${recipe}: ${stateText}${dependencies.length > 0 ? `; needs ${dependencies.join(", ")}` : ""}`;
   const place = corner && { left: `${corner.left}px`, top: `${corner.top}px`, width: `${NODE_WIDTH}px` };
   return (
@@ -74,8 +76,8 @@ function Node({
       title={label}
     >
       {state && <Mark state={state} />}
-      <span class="clip">{recipe}</span>
-      {isRetest && <small class="quiet">retest</small>}
+      <span class="clip">{recipe}</span> {isRetest && <small class="quiet whole">retest</small>}
+      {state === "held-back" && <small class="quiet whole">held back</small>}
     </a>
   );
 }

@@ -2,7 +2,7 @@ import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useId } from "preact/hooks";
 import { plain } from "../lib/format.ts";
 import type { Loaded } from "../lib/use-api.ts";
-import { Mark, State, toneOf } from "./state.tsx";
+import { Mark, State, toneOf, wordsOf } from "./state.tsx";
 
 interface Parent {
   children: ComponentChildren;
@@ -20,7 +20,7 @@ interface HeadingProps {
 /** The heading at the top of every view. It also sets the title of the browser's tab. */
 export function Heading({ title, state, trail, actions, children }: HeadingProps): JSX.Element {
   useEffect(() => {
-    document.title = [state, plain(title), "webhooksd"].filter(Boolean).join(" · ");
+    document.title = [state && wordsOf(state), plain(title), "webhooksd"].filter(Boolean).join(" · ");
   }, [title, state]);
   return (
     <div class="heading">

@@ -10,7 +10,7 @@ export interface Bar {
 
 interface PlotProps {
   title: string;
-  /** Oldest first. */
+  /** Newest first, like the columns of a grid. */
   bars: Bar[];
   format(amount: number): string;
 }
@@ -21,8 +21,8 @@ export function Plot({ title, bars, format }: PlotProps): JSX.Element {
   return (
     <figure class="plot">
       <figcaption>
-        {title} <b>{format(totals.at(-1) ?? 0)}</b>
-        <small>oldest to newest</small>
+        {title} <b>{format(totals[0] ?? 0)}</b>
+        <small>newest first</small>
       </figcaption>
       <div class="axis" aria-hidden="true">
         <span>{most > 0 && format(most)}</span>

@@ -49,6 +49,11 @@ export function toneOf(state: string): Tone {
   return lookOf(state)[1];
 }
 
+/** The state that is shown for a build, or for a recipe on one architecture. */
+export function stateOf({ state, heldBack }: Pick<BuildView, "state" | "heldBack">): string {
+  return heldBack ? "held-back" : state;
+}
+
 export function wordsOf(state: string): string {
   return state.replaceAll("-", " ");
 }

@@ -6,7 +6,7 @@ import { type Query, useQuery, withQuery } from "../lib/address.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
 import { Ansi } from "./ansi.tsx";
-import { Commit } from "./bits.tsx";
+import { Hash } from "./bits.tsx";
 import { Choices, Search } from "./filters.tsx";
 import { Empty, Panel, Show } from "./layout.tsx";
 import { Counts, Mark, testTotal, wordsOf } from "./state.tsx";
@@ -104,7 +104,7 @@ function Origin({
   origin: NonNullable<TestView["since"]>;
 }): JSX.Element {
   const name = commit ? (
-    <Commit id={commit} />
+    <Hash id={commit} />
   ) : build ? (
     `build ${build}`
   ) : upload ? (

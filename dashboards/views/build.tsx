@@ -7,9 +7,11 @@ import { bytes, counted, duration, growth, number, plain } from "../lib/format.t
 import { useApi } from "../lib/use-api.ts";
 import { LineLink, Log, logPath } from "../log/log.tsx";
 import { Ansi } from "../parts/ansi.tsx";
-import { Action, Ago, Command, Commit, Elapsed, RecipeLink } from "../parts/bits.tsx";
+import { Action, Ago, Command, Commit, Elapsed, Hash, RecipeLink } from "../parts/bits.tsx";
 import { Facts, Heading, Notice, Page, Panel, Show } from "../parts/layout.tsx";
-import { BuildTests, Mark, testTotal } from "../parts/state.tsx";
+import { Reason } from "../parts/reason.tsx";
+import { RecipeText } from "../parts/recipe-text.tsx";
+import { BuildTests, Mark, stateOf, testTotal } from "../parts/state.tsx";
 import { Tests } from "../parts/tests.tsx";
 
 const LOG_POLL_MS = 700;
@@ -41,7 +43,11 @@ function Details({ build }: { build: BuildView }): JSX.Element {
       <div class="columns">
         <div>
           {testTotal(build.tests) > 0 && <Tests source={{ path: `/builds/${id}`, version }} />}
-          <Log build={build} attempt={attempt} outline={outline} />
+          {build.isInvalid ? (
+            <RecipeText path={`/builds/${id}/recipe`} />
+          ) : (
+            <Log build={build} attempt={attempt} outline={outline} />
+          )}
           {repeat && (
             <Panel title="Repeat it locally">
               <Command lines={repeat.commands} />
@@ -55,16 +61,18 @@ function Details({ build }: { build: BuildView }): JSX.Element {
           <Panel title={`This ${build.kind}`}>
             <Facts
               facts={{
-                "Why it ran": plain(build.cause),
+                "Why it ran": (
+                  <Reason text={build.cause} links={build.causeLinks} repository={build.repository} />
+                ),
                 Tests: build.testing && <BuildTests {...build} />,
                 Root: build.base ? (
                   <>
-                    the base <Commit id={build.base} />
+                    the base <Hash id={build.base} />
                   </>
                 ) : (
                   build.stage === "bootstrap" && "the bootstrap system"
                 ),
-                Commit: repeat && <Commit id={repeat.commit} />,
+                Commit: repeat && <Commit {...repeat} />,
                 Began: build.startedAt && <Ago time={build.startedAt} />,
                 Attempts: build.attempt > 1 && build.attempt,
               }}
@@ -106,11 +114,11 @@ function BuildHeading({ build }: { build: BuildView }): JSX.Element {
   return (
     <Heading
       title={`${build.kind === "retest" ? "Retest of " : ""}${recipe} ${version} on ${arch}`}
-      state={state}
+      state={stateOf(build)}
       trail={trail}
       actions={actions}
     >
-      {plain(withoutWarnings(build))}
+      <Reason text={withoutWarnings(build)} links={build.reasonLinks} repository={build.repository} />
     </Heading>
   );
 }

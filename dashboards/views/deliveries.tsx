@@ -58,7 +58,7 @@ function Delivery({ delivery }: { delivery: DeliveryView }): JSX.Element {
         <State state={state} />
       </td>
       <td class="whole">{repository}</td>
-      <td>{commit && <Commit id={commit} />}</td>
+      <td>{commit && <Commit commit={commit} commitUrl={delivery.commitUrl} author={null} />}</td>
       <td class="wide prose">{run ? <a href={`#/runs/${run}`}>{plain(reason)}</a> : plain(reason)}</td>
       <td class="figure">
         <Ago time={receivedAt} />

@@ -1,14 +1,21 @@
 import type { JSX } from "preact";
 import { TESTING, TESTING_IN_WORDS } from "../../src/build/testing.ts";
 import type { Concern, OverviewView, QueuesView } from "../../src/server/http/schemas/dashboard.ts";
-import type { List, RepositoryView, RunView, TargetView } from "../../src/server/http/schemas/records.ts";
+import type {
+  Link,
+  List,
+  RepositoryView,
+  RunView,
+  TargetView,
+} from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
-import { Ago, Commit, RecipeLink } from "../parts/bits.tsx";
+import { Ago, Commit, Hash, RecipeLink } from "../parts/bits.tsx";
 import { Choices, Listing, Search, Select } from "../parts/filters.tsx";
 import { Heading, Notice, Panel, Table } from "../parts/layout.tsx";
-import { Mark, State, toneOf } from "../parts/state.tsx";
+import { Reason } from "../parts/reason.tsx";
+import { Mark, State, stateOf, toneOf } from "../parts/state.tsx";
 import { QueueNotices } from "./workers.tsx";
 
 type Row = OverviewView["items"][number];
@@ -37,13 +44,15 @@ export function Overview(): JSX.Element {
   const tools = (
     <>
       <Choices label="Concern" name="only" choices={[{ value: "", count: total }, ...concerns]} />
-      <Search label="Search recipes" />
-      <Select label="Repository" name="repository" values={repositories?.map(({ name }) => name) ?? []} />
-      <Select label="Architecture" name="arch" values={architectures} />
-      <Select label="Kind of testing" name="testing" values={TESTING} words={TESTING_IN_WORDS} />
-      {chosen.some(({ bases }) => Object.keys(bases).length > 0) && (
-        <Select label="Base" name="base" values={["older"]} words={{ older: "Built in an older base" }} />
-      )}
+      <div class="filters">
+        <Search label="Search recipes" />
+        <Select label="Repository" name="repository" values={repositories?.map(({ name }) => name) ?? []} />
+        <Select label="Architecture" name="arch" values={architectures} />
+        <Select label="Kind of testing" name="testing" values={TESTING} words={TESTING_IN_WORDS} />
+        {chosen.some(({ bases }) => Object.keys(bases).length > 0) && (
+          <Select label="Base" name="base" values={["older"]} words={{ older: "Built in an older base" }} />
+        )}
+      </div>
     </>
   );
   return (
@@ -83,7 +92,7 @@ function Branch({ repository: { name, branch, run, bases } }: { repository: Repo
       <b>{name}</b>
       {run ? (
         <>
-          <Commit id={run.commit} />
+          <Commit {...run} />
           <span class="clip">{plain(run.subject)}</span>
           <a href={`#/runs/${run.id}`}>Run {run.id}</a>
           <State state={run.state} />
@@ -94,7 +103,7 @@ function Branch({ repository: { name, branch, run, bases } }: { repository: Repo
       )}
       {Object.entries(bases).map(([arch, base]) => (
         <span key={arch} title={`${base.reason}\n${base.packages.join(", ")}`}>
-          {arch} base {base.id && <Commit id={base.id} />} <State state={base.state} />
+          {arch} base {base.id && <Hash id={base.id} />} <State state={base.state} />
         </span>
       ))}
     </span>
@@ -118,12 +127,12 @@ function ServerProblems({ repositories }: { repositories: RepositoryView[] }): J
       {repositories.flatMap(({ name, bases }) =>
         Object.entries(bases)
           .filter(([, { state }]) => state === "held-back" || state === "missing")
-          .map(([arch, { state, reason }]) => (
+          .map(([arch, { state, reason, reasonLinks }]) => (
             <Notice key={name + arch} state={state}>
               <b>
                 {name}, {arch}:
               </b>{" "}
-              {plain(reason)}
+              <Reason text={reason} links={reasonLinks} repository={name} />
             </Notice>
           )),
       )}
@@ -160,7 +169,7 @@ function Recipes({
   named: boolean;
 }): JSX.Element {
   return (
-    <Table kind="recipes" headings={["Recipe", "Packaged", "Upstream", ...architectures]}>
+    <Table kind="recipes" headings={["Recipe", "Published", "Upstream", ...architectures]}>
       {rows.map((row) => (
         <tbody key={`${row.repository}/${row.recipe}`}>
           <tr>
@@ -170,20 +179,18 @@ function Recipes({
                 <RecipeLink {...row} /> <span class="aside">{plain(row.description)}</span>
               </span>
             </th>
-            <td class="version" data-label="packaged">
-              {row.version}
-            </td>
+            <VersionCell targets={architectures.flatMap((arch) => row.architectures[arch] ?? [])} />
             <UpstreamCell row={row} />
             {architectures.map((arch) => (
               <td key={arch} class="target" data-label={arch}>
-                <Target target={row.architectures[arch]} />
+                <Target target={row.architectures[arch]} fallback={pageOf(row)} />
               </td>
             ))}
           </tr>
           {explanations(row, architectures).map((explanation) => (
             <tr key={explanation.where.join()} class="why">
               <td colSpan={3 + architectures.length}>
-                <Explanation {...explanation} />
+                <Explanation {...explanation} repository={row.repository} />
               </td>
             </tr>
           ))}
@@ -193,27 +200,50 @@ function Recipes({
   );
 }
 
-function UpstreamCell({ row: { upstream: watch } }: { row: Row }): JSX.Element {
+function pageOf({ repository, recipe }: Row): string {
+  return url`#/recipes/${repository}/${recipe}`;
+}
+
+/** What the indexes have, and below it what the recipe has, if any of them lacks that. */
+function VersionCell({ targets }: { targets: TargetView[] }): JSX.Element {
+  const distinct = (key: "published" | "wanted"): string =>
+    [...new Set(targets.flatMap((target) => target[key]?.replace(/-r0$/, "") ?? []))].join(", ");
+  return (
+    <td class="version" data-label="published">
+      {distinct("published") || <span class="quiet">nothing</span>}
+      {distinct("wanted") && <small>wanted {distinct("wanted")}</small>}
+    </td>
+  );
+}
+
+function UpstreamCell({ row }: { row: Row }): JSX.Element {
+  const watch = row.upstream;
+  const run = watch?.state === "outdated" && watch.trial?.run;
   const state = watch?.state === "error" ? "watch-error" : watch?.state;
   return (
     <td class="version" data-label="upstream" title={watch?.reason}>
       {state === undefined || state === "unwatched" ? (
         <span class="quiet">{state ?? "not checked"}</span>
       ) : (
-        <span class={`state ${state === "current" ? "quiet" : toneOf(state)}`}>
-          <Mark state={state} named />
-          {state === "watch-error" ? "error" : watch?.upstream}
-        </span>
+        <a class="bare" href={run ? `#/runs/${run}` : pageOf(row)}>
+          <span class={`state ${state === "current" ? "quiet" : toneOf(state)}`}>
+            <Mark state={state} named />
+            {state === "watch-error" ? "error" : watch?.upstream}
+          </span>
+        </a>
       )}
     </td>
   );
 }
 
-export function stateOf(target: TargetView): string {
-  return target.heldBack ? "held-back" : target.state;
-}
-
-export function Target({ target }: { target: TargetView | undefined }): JSX.Element {
+/** A recipe's state on one architecture, as a link to its build, or to `fallback` if it has none. */
+export function Target({
+  target,
+  fallback,
+}: {
+  target: TargetView | undefined;
+  fallback?: string;
+}): JSX.Element {
   if (!target) return <span class="quiet">not built</span>;
   const isUncounted = target.state === "passed" && target.testing !== null && target.testing !== "counted";
   const state = (
@@ -223,10 +253,11 @@ export function Target({ target }: { target: TargetView | undefined }): JSX.Elem
     </>
   );
   const title = `${plain(target.reason)}\n${target.published ?? "Nothing"} is published.`;
-  return target.build === null ? (
+  const href = target.build === null ? fallback : `#/builds/${target.build}`;
+  return href === undefined ? (
     <span title={title}>{state}</span>
   ) : (
-    <a class="bare" href={url`#/builds/${target.build}`} title={title}>
+    <a class="bare" href={href} title={title}>
       {state}
     </a>
   );
@@ -235,7 +266,10 @@ export function Target({ target }: { target: TargetView | undefined }): JSX.Elem
 interface Why {
   state: string;
   where: string[];
+  /** Where `where` leads. */
+  href?: string | undefined;
   reason: string;
+  links: Link[];
   since: TargetView["since"];
 }
 
@@ -256,19 +290,52 @@ function explanations({ architectures: targets, upstream }: Row, architectures: 
     const warnings = target.warnings.map(({ check, message }) => `${check}: ${message}`).join(" ");
     const reason = hasPassed ? warnings : (target.heldBack ?? target.reason);
     const key = `${target.since?.run} ${reason.replaceAll(arch, "").replaceAll(INCIDENTAL, "")}`;
-    const why = found.get(key) ?? { state, where: [], reason, since: target.since };
+    const why = found.get(key) ?? {
+      state,
+      where: [],
+      reason,
+      links: hasPassed ? [] : target.reasonLinks,
+      since: target.since,
+    };
     found.set(key, { ...why, where: [...why.where, arch] });
   }
   if (upstream?.state === "error")
-    found.set("", { state: "watch-error", where: ["upstream"], reason: upstream.reason, since: null });
+    found.set("", {
+      state: "watch-error",
+      where: ["upstream"],
+      reason: upstream.reason,
+      links: [],
+      since: null,
+    });
+  if (upstream?.trial) {
+    const { version, state, run, reason, reasonLinks: links } = upstream.trial;
+    const href = run === null ? undefined : `#/runs/${run}`;
+    found.set("trial", { state, where: [`Trial of ${version}: ${state}`], href, reason, links, since: null });
+  }
   return [...found.values()];
 }
 
-function Explanation({ state, where, reason, since }: Why): JSX.Element {
+function Explanation({
+  state,
+  where,
+  href,
+  reason,
+  links,
+  since,
+  repository,
+}: Why & { repository: string }): JSX.Element {
   return (
     <div class={`explanation ${toneOf(state)}`}>
-      <b>{where.join(", ")}</b>
-      <span class="reason">{plain(reason)}</span>
+      <b>
+        {href ? (
+          <a class="uncoloured" href={href}>
+            {where.join(", ")}
+          </a>
+        ) : (
+          where.join(", ")
+        )}
+      </b>
+      <Reason text={reason} links={links} repository={repository} />
       {since && <Since since={since} />}
     </div>
   );
@@ -277,11 +344,8 @@ function Explanation({ state, where, reason, since }: Why): JSX.Element {
 export function Since({ since }: { since: NonNullable<TargetView["since"]> }): JSX.Element {
   return (
     <span class="since">
-      Since{" "}
-      <a href={`#/runs/${since.run}`}>
-        <Commit id={since.commit} />
-      </a>
-      , <Ago time={since.at} />
+      Since <Commit {...since} /> in <a href={`#/runs/${since.run}`}>run {since.run}</a>,{" "}
+      <Ago time={since.at} />
     </span>
   );
 }

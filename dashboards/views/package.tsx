@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import type {
   BuiltPackageView,
   FileView,
-  PublishedPackageView,
+  PackageDetailView,
 } from "../../src/server/http/schemas/dashboard.ts";
 import type { BuildView, List, RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { url, useQuery, withQuery } from "../lib/address.ts";
@@ -19,7 +19,7 @@ export function Package({
   arch,
   name,
 }: Record<"repository" | "arch" | "name", string>): JSX.Element {
-  const loaded = useApi<PublishedPackageView>(url`/packages/${repository}/${arch}/${name}`);
+  const loaded = useApi<PackageDetailView>(url`/packages/${repository}/${arch}/${name}`);
   const home = useApi<List<RepositoryView>>("/repositories", { version: "" }).data?.items.find(
     (item) => item.name === repository,
   );
@@ -54,7 +54,7 @@ export function Package({
   );
 }
 
-function About({ item }: { item: PublishedPackageView }): JSX.Element {
+function About({ item }: { item: PackageDetailView }): JSX.Element {
   const search = (q: string): string =>
     withQuery("#/packages", { repository: item.repository, arch: item.arch, q });
   return (
@@ -67,6 +67,11 @@ function About({ item }: { item: PublishedPackageView }): JSX.Element {
           License: plain(item.license),
           Maintainer: plain(item.maintainer),
           Needs: names(item.dependencies, search),
+          "Needed by": names(
+            item.neededBy,
+            (name) => url`#/packages/${item.repository}/${item.arch}/${name}`,
+          ),
+          "Used to build": names(item.neededToBuild, (name) => url`#/recipes/${item.repository}/${name}`),
           "Base system": names(item.baseDependencies),
           Provides: names(item.provides),
           Conflicts: names(item.conflicts),

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { RecipeDetailView } from "../../src/server/http/schemas/dashboard.ts";
-import type { List } from "../../src/server/http/schemas/records.ts";
+import type { List, TargetView } from "../../src/server/http/schemas/records.ts";
 import type { HistoryEntryView } from "../../src/server/http/schemas/tests.ts";
 import { changed, url, useQuery, withQuery } from "../lib/address.ts";
 import { counted, duration, number, plain } from "../lib/format.ts";
@@ -10,8 +10,10 @@ import { Choices } from "../parts/filters.tsx";
 import { Grid } from "../parts/grid.tsx";
 import { Empty, Facts, Heading, Page, Panel, Show, Table } from "../parts/layout.tsx";
 import { type Bar, Plot } from "../parts/plot.tsx";
-import { Counts, State, testTotal } from "../parts/state.tsx";
-import { Since, stateOf, Target } from "./overview.tsx";
+import { Reason } from "../parts/reason.tsx";
+import { RecipeText } from "../parts/recipe-text.tsx";
+import { Counts, State, stateOf, testTotal } from "../parts/state.tsx";
+import { Since, Target } from "./overview.tsx";
 import { Trial } from "./upstream.tsx";
 
 const HISTORY_AT_ONCE = 30;
@@ -38,7 +40,10 @@ export function Recipe({ repository, name }: { repository: string; name: string 
               {plain(recipe.description)}
             </Heading>
             <div class="columns">
-              <BranchStatus recipe={recipe} />
+              <div>
+                <BranchStatus recipe={recipe} />
+                <RecipeText path={`${path}/text`} />
+              </div>
               <About recipe={recipe} arch={arch} />
             </div>
             <div class="divide">
@@ -48,6 +53,7 @@ export function Recipe({ repository, name }: { repository: string; name: string 
             <History
               path={withQuery(`${path}/history`, { arch })}
               grid={withQuery(`${path}/grid`, { arch })}
+              target={recipe.architectures[arch]}
             />
           </>
         );
@@ -71,7 +77,8 @@ function BranchStatus({ recipe }: { recipe: RecipeDetailView }): JSX.Element {
                 {target.published ?? <span class="quiet">nothing</span>}
               </td>
               <td class="wide prose">
-                {plain(target.reason)} {target.since && <Since since={target.since} />}
+                <Reason text={target.reason} links={target.reasonLinks} repository={recipe.repository} />{" "}
+                {target.since && <Since since={target.since} />}
               </td>
             </tr>
           ))}
@@ -96,7 +103,7 @@ function About({ recipe, arch }: { recipe: RecipeDetailView; arch: string }): JS
               <State state={upstream.state} /> <small>{plain(upstream.reason)}</small>
             </>
           ),
-          Trial: upstream?.trial && <Trial trial={upstream.trial} />,
+          Trial: upstream?.trial && <Trial trial={upstream.trial} repository={repository} />,
           Maintainer: maintainer && <a href={withQuery("#/", { q: maintainer })}>{plain(maintainer)}</a>,
           Needs: names(recipe.dependencies, sibling),
           "Needed by": names(recipe.dependents, sibling),
@@ -115,7 +122,15 @@ function About({ recipe, arch }: { recipe: RecipeDetailView; arch: string }): JS
   );
 }
 
-function History({ path, grid }: { path: string; grid: string }): JSX.Element {
+function History({
+  path,
+  grid,
+  target,
+}: {
+  path: string;
+  grid: string;
+  target: TargetView | undefined;
+}): JSX.Element {
   const { older } = useQuery();
   const history = useApi<List<HistoryEntryView>>(withQuery(path, { cursor: older, limit: HISTORY_AT_ONCE }));
   const next = history.data?.next;
@@ -127,7 +142,7 @@ function History({ path, grid }: { path: string; grid: string }): JSX.Element {
   );
   return (
     <>
-      <Plots entries={history.data?.items.filter(({ durationMs }) => durationMs !== null).reverse() ?? []} />
+      <Plots entries={history.data?.items.filter(({ durationMs }) => durationMs !== null) ?? []} />
       <Grid path={grid} title="Tests by build" />
       <Panel title="Versions" tools={tools}>
         <Show loaded={history}>
@@ -138,7 +153,11 @@ function History({ path, grid }: { path: string; grid: string }): JSX.Element {
               <Table headings={["Version", "State", "Commit", "Tests", ">Took", ">When"]}>
                 <tbody>
                   {items.map((entry) => (
-                    <Version key={entry.id} entry={entry} />
+                    <Version
+                      key={entry.id}
+                      entry={entry}
+                      state={entry.build === target?.build ? stateOf(target) : entry.state}
+                    />
                   ))}
                 </tbody>
               </Table>
@@ -178,7 +197,7 @@ function Plots({ entries }: { entries: HistoryEntryView[] }): JSX.Element | null
   );
 }
 
-function Version({ entry }: { entry: HistoryEntryView }): JSX.Element {
+function Version({ entry, state }: { entry: HistoryEntryView; state: string }): JSX.Element {
   return (
     <tr>
       <th scope="row" class="whole">
@@ -187,14 +206,12 @@ function Version({ entry }: { entry: HistoryEntryView }): JSX.Element {
         </a>
       </th>
       <td>
-        <State state={entry.state} />
+        <State state={state} />
       </td>
       <td class="wide">
         <span class="clip">
-          <a href={`#/runs/${entry.run}`}>
-            <Commit id={entry.commit} />
-          </a>{" "}
-          {plain(entry.subject)}
+          <Commit {...entry} />{" "}
+          <a href={`#/runs/${entry.run}`}>{plain(entry.subject) || `Run ${entry.run}`}</a>
         </span>
       </td>
       <td>

@@ -2,27 +2,29 @@ import type { JSX } from "preact";
 import type { GraphView } from "../../src/server/http/schemas/dashboard.ts";
 import type { BuildView, List, RunView } from "../../src/server/http/schemas/records.ts";
 import { useQuery, withQuery } from "../lib/address.ts";
-import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
 import { Action, Ago, Commit, Elapsed } from "../parts/bits.tsx";
 import { type Choice, Choices, Listing, Select } from "../parts/filters.tsx";
 import { Graph } from "../parts/graph.tsx";
 import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
-import { BuildTests, State } from "../parts/state.tsx";
+import { Reason } from "../parts/reason.tsx";
+import { BuildTests, State, stateOf } from "../parts/state.tsx";
 import { triggerOf } from "./runs.tsx";
 
 const WORST_FIRST = ["failed", "error", "blocked", "running", "waiting", "cancelled", "passed"];
+const SHOWN_WORST_FIRST = WORST_FIRST.toSpliced(-1, 0, "held-back");
 
 export function Run({ id }: { id: string }): JSX.Element {
   const run = useApi<RunView>(`/runs/${id}`);
   const graph = useApi<GraphView>(withQuery(`/runs/${id}/graph`, { arch: useQuery().graph })).data;
   const tally = graph?.tally ?? [];
   const retestTally = graph?.retestTally ?? [];
-  const both = [...tally, ...retestTally];
-  const architectures = [...new Set(both.map(({ arch }) => arch))];
+  const held = graph?.heldBack.map(({ arch }) => ({ arch, state: "held-back" })) ?? [];
+  const all = [...tally, ...retestTally, ...held];
+  const architectures = [...new Set(all.map(({ arch }) => arch))];
   const graphChoices = architectures.map((value) => ({
     value,
-    mark: WORST_FIRST.find((state) => both.some((row) => row.arch === value && row.state === state)),
+    mark: SHOWN_WORST_FIRST.find((state) => all.some((row) => row.arch === value && row.state === state)),
   }));
   return (
     <Page name={`Run ${id}`} loaded={run}>
@@ -44,7 +46,12 @@ export function Run({ id }: { id: string }): JSX.Element {
               <Graph graph={graph} repository={run.repository} />
             </Panel>
           )}
-          <Jobs run={run} tallies={{ build: tally, retest: retestTally }} architectures={architectures} />
+          <Jobs
+            run={run}
+            tallies={{ build: tally, retest: retestTally }}
+            architectures={architectures}
+            hasHolds={held.length > 0}
+          />
         </>
       )}
     </Page>
@@ -68,10 +75,10 @@ function RunHeading({ run }: { run: RunView }): JSX.Element {
   );
   return (
     <Heading title={run.subject || `Run ${id}`} state={state} trail={trail} actions={actions}>
-      {plain(run.reason)}
+      <Reason text={run.reason} links={run.reasonLinks} repository={run.repository} />
       <span class="branch">
         <b>{run.repository}</b>
-        <Commit id={run.commit} />
+        <Commit {...run} />
         <span>{triggerOf(run)}</span>
         <Ago time={run.createdAt} />
         {state !== "held" && <Elapsed from={run.createdAt} to={run.finishedAt} />}
@@ -84,10 +91,11 @@ interface JobsProps {
   run: RunView;
   tallies: Record<BuildView["kind"], GraphView["tally"]>;
   architectures: string[];
+  hasHolds: boolean;
 }
 
 /** The run's builds, or by choice its retests. */
-function Jobs({ run, tallies, architectures }: JobsProps): JSX.Element {
+function Jobs({ run, tallies, architectures, hasHolds }: JobsProps): JSX.Element {
   const { arch, state, cursor, ...query } = useQuery();
   const kind = query.kind === "retest" ? "retest" : "build";
   const tally = tallies[kind];
@@ -100,6 +108,7 @@ function Jobs({ run, tallies, architectures }: JobsProps): JSX.Element {
   const choiceOf = (value: string): Choice => ({
     value,
     mark: value,
+    ...(value === "passed" && kind === "build" && hasHolds && { label: "passed or held back" }),
     count: tally
       .filter((row) => row.arch === (arch ?? row.arch) && row.state === (value || row.state))
       .reduce((sum, row) => sum + row.builds, 0),
@@ -113,7 +122,7 @@ function Jobs({ run, tallies, architectures }: JobsProps): JSX.Element {
       <Select label="Architecture" name="arch" values={architectures} />
     </>
   );
-  const rank = (build: BuildView): number => WORST_FIRST.indexOf(build.state);
+  const rank = (build: BuildView): number => SHOWN_WORST_FIRST.indexOf(stateOf(build));
   const column = (build: BuildView): number => architectures.indexOf(build.arch);
   const empty = {
     held: "Nothing is built until the admin approves this run. Read its changes first: recipes are code.",
@@ -151,15 +160,21 @@ function BuildRow({ build }: { build: BuildView }): JSX.Element {
             {build.kind === "build" && build.stage === "bootstrap" && ", bootstrap"}
           </span>
         </a>
-        {(build.state !== "passed" || build.warnings.length > 0) && <small>{plain(build.reason)}</small>}
+        {(stateOf(build) !== "passed" || build.warnings.length > 0) && (
+          <small>
+            <Reason text={build.reason} links={build.reasonLinks} repository={build.repository} />
+          </small>
+        )}
       </th>
       <td>
-        <State state={build.state} />
+        <State state={stateOf(build)} />
       </td>
       <td>
         <BuildTests {...build} />
       </td>
-      <td class="prose">{plain(build.cause)}</td>
+      <td class="prose">
+        <Reason text={build.cause} links={build.causeLinks} repository={build.repository} />
+      </td>
       <td class="figure">
         {build.startedAt && build.state !== "waiting" && (
           <Elapsed from={build.startedAt} to={build.finishedAt} />

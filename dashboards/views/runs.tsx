@@ -7,6 +7,7 @@ import { useApi } from "../lib/use-api.ts";
 import { Action, Ago, Commit, Elapsed } from "../parts/bits.tsx";
 import { Listing, RepositorySelect, StateChoices } from "../parts/filters.tsx";
 import { Heading, Panel, Table } from "../parts/layout.tsx";
+import { Reason } from "../parts/reason.tsx";
 import { State } from "../parts/state.tsx";
 
 export function Runs(): JSX.Element {
@@ -51,7 +52,9 @@ function RunRow({ run }: { run: RunView }): JSX.Element {
         <a class="clip" href={`#/runs/${run.id}`}>
           <span class="serial">{run.id}</span> {plain(run.subject)}
         </a>
-        <small>{plain(run.reason)}</small>
+        <small>
+          <Reason text={run.reason} links={run.reasonLinks} repository={run.repository} />
+        </small>
       </th>
       <td>
         <State state={run.state} />
@@ -60,7 +63,7 @@ function RunRow({ run }: { run: RunView }): JSX.Element {
         {triggerOf(run)} <small>{run.repository}</small>
       </td>
       <td>
-        <Commit id={run.commit} />
+        <Commit {...run} />
       </td>
       <td class="figure">{run.state !== "held" && <Elapsed from={run.createdAt} to={run.finishedAt} />}</td>
       <td class="figure">

@@ -4,7 +4,7 @@ import type { UploadView } from "../../src/server/http/schemas/tests.ts";
 import { absolute, url, useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
-import { Ago, Command, Commit } from "../parts/bits.tsx";
+import { Ago, Command, Hash } from "../parts/bits.tsx";
 import { Listing } from "../parts/filters.tsx";
 import { Grid } from "../parts/grid.tsx";
 import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
@@ -60,7 +60,7 @@ function UploadRow({ upload }: { upload: UploadView }): JSX.Element {
       <td>
         <Counts tests={upload.tests} flaky={upload.flaky} />
       </td>
-      <td>{upload.commit && <Commit id={upload.commit} />}</td>
+      <td>{upload.commit && <Hash id={upload.commit} />}</td>
       <td class="figure">
         <Ago time={upload.createdAt} />
       </td>
@@ -87,7 +87,7 @@ export function Upload({ id }: { id: string }): JSX.Element {
           >
             {plain(reason)}
             <span class="branch">
-              {commit && <Commit id={commit} />}
+              {commit && <Hash id={commit} />}
               <Ago time={createdAt} />
             </span>
           </Heading>

@@ -1,12 +1,13 @@
 import type { JSX } from "preact";
 import type { WatchesView } from "../../src/server/http/schemas/dashboard.ts";
-import type { UpstreamView } from "../../src/server/http/schemas/records.ts";
+import type { TrialView, UpstreamView } from "../../src/server/http/schemas/records.ts";
 import { useQuery, withQuery } from "../lib/address.ts";
 import { plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
 import { Ago, RecipeLink, WebLink } from "../parts/bits.tsx";
 import { Choices, Listing, RepositorySelect, Search } from "../parts/filters.tsx";
 import { Heading, Panel, Table } from "../parts/layout.tsx";
+import { Reason } from "../parts/reason.tsx";
 import { State } from "../parts/state.tsx";
 import { ForRepository } from "./runs.tsx";
 
@@ -68,7 +69,8 @@ function Watch({ watch }: { watch: UpstreamView }): JSX.Element {
         {upstream}
       </td>
       <td class="wide prose">
-        {trial ? <Trial trial={trial} /> : !["current", "outdated"].includes(state) && plain(reason)}
+        {state !== "current" && plain(reason)}
+        {trial && <Trial trial={trial} repository={watch.repository} />}
         {failingSince && (
           <small>
             It began to fail <Ago time={failingSince} />.
@@ -80,7 +82,7 @@ function Watch({ watch }: { watch: UpstreamView }): JSX.Element {
   );
 }
 
-export function Trial({ trial }: { trial: NonNullable<UpstreamView["trial"]> }): JSX.Element {
+export function Trial({ trial, repository }: { trial: TrialView; repository: string }): JSX.Element {
   const { version, state, reason, run, pullRequest, proposal } = trial;
   const name = `Trial of ${version}`;
   return (
@@ -90,7 +92,10 @@ export function Trial({ trial }: { trial: NonNullable<UpstreamView["trial"]> }):
         <State state={state} />
         {pullRequest && <WebLink href={pullRequest.url} text={`Pull request #${pullRequest.number}`} />}
       </span>
-      <small>{plain([reason, proposal].filter(Boolean).join(" "))}</small>
+      <small>
+        <Reason text={reason} links={trial.reasonLinks} repository={repository} />{" "}
+        {proposal && plain(proposal)}
+      </small>
     </>
   );
 }

@@ -32,7 +32,7 @@ export function apiAddressOf(api: ApiAccess, config: RepositoryConfig): ApiAddre
   return { apiUrl, project };
 }
 
-function locationOf(text: string): GitLocation | undefined {
+export function locationOf(text: string): GitLocation | undefined {
   const asUrl = text.includes("://") ? text : text.replace(/^([^/:]+):\/?/, "ssh://$1/");
   if (!/^(https?|ssh|git):\/\//i.test(asUrl) || !URL.canParse(asUrl)) return undefined;
   const url = new URL(asUrl);

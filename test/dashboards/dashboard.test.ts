@@ -11,12 +11,14 @@ import { launchChromium, openPage, violations } from "./browser.ts";
 // The tests share a server and a page, and each goes on from where the one before left them.
 
 const MARKUP = "<img src=x> & ]]> </script>";
+/** With no token, the server only links to it. */
+const FORGE = "https://forge.invalid";
 const BEARER = { authorization: `Bearer ${ADMIN_TOKEN}` };
 const OWN_PAGE = { "x-requested-with": "webhooksd" };
 
 const server = new TestServer({
   settings: { "public-url": "https://ci.example.org/ci" },
-  repositories: { main: { "on-new-version": "report" } },
+  repositories: { main: { forge: "gitea", "api-url": `${FORGE}/api/v1`, project: "distro/recipes" } },
 });
 let browser, page, faults, base;
 
@@ -38,7 +40,7 @@ beforeAll(async () => {
   await server.pushAndWait({
     ...core("1.0", "echo 1 > kept; echo 1 > dropped"),
     ...shaky(`1..2\\nok 1 - adds\\nok 2 - ${MARKUP}\\n`),
-    ...recipe("chatty", { blocks: { build: "seq -f 'step %.0f.' 300000" } }),
+    ...recipe("chatty", { blocks: { build: `echo ${"x".repeat(200)}\nseq -f 'step %.0f.' 300000` } }),
   });
 });
 afterEach(() => expect(faults.splice(0)).toEqual([]));
@@ -100,6 +102,9 @@ test("a push is followed live to a failing test's diagnostics, and retried after
   expect(await page.locator("h1").textContent()).not.toMatch(/\p{Cc}/u);
   await link("shaky: failed; needs core").waitFor();
   await link("core: not built in this run").waitFor();
+  const commit = run.commit.slice(0, 8);
+  expect(await link(commit).getAttribute("href")).toBe(`${FORGE}/distro/recipes/commit/${run.commit}`);
+  expect(await page.locator(".commit").textContent()).toBe(`${commit} by Test`);
   await server.ended(run);
 });
 
@@ -179,6 +184,62 @@ test("a long log draws only what is in view, and is reached by line link, search
   await page.locator(".line").getByText("step 1.", { exact: true }).waitFor();
 });
 
+test("on a phone the log wraps, and is still reached by line link and by scrolling", async () => {
+  const { id } = await newest("chatty");
+  const [line] = (await server.api(`/builds/${id}/log/search?q=step 150000.`)).lines;
+  const log = page.locator(".log");
+  const lineAtTop = () =>
+    log.evaluate((element) => {
+      const lines = [...element.querySelectorAll(".line")];
+      return Number(lines.findLast(({ offsetTop }) => offsetTop <= element.scrollTop).firstChild.text);
+    });
+  const overflows = () => log.evaluate(({ scrollWidth, clientWidth }) => scrollWidth > clientWidth);
+  onTestFinished(() => page.setViewportSize({ width: 1280, height: 800 }));
+  await page.setViewportSize({ width: 360, height: 800 });
+  await visit(`/builds/${id}?line=${line}`);
+  await page.locator(".wrapped .line.chosen", { hasText: "step 150000." }).waitFor();
+  expect(line - (await lineAtTop())).toBeGreaterThan(0);
+  expect(line - (await lineAtTop())).toBeLessThan(20);
+
+  // Each of these steps moves the window of drawn lines, and the line that was scrolled to must stay at the top.
+  for (const step of [110, 110, -110]) {
+    const wanted = (await lineAtTop()) + step;
+    const firstDrawn = await page.locator(".line > a").first().textContent();
+    await page.locator(".line", { has: link(String(wanted)) }).evaluate((element) => {
+      element.closest(".log").scrollTop = element.offsetTop + 1;
+    });
+    await page.locator(".line > a").first().filter({ hasNotText: firstDrawn }).waitFor();
+    expect(await lineAtTop()).toBe(wanted);
+  }
+  expect(await page.locator(".line").count()).toBeLessThanOrEqual(400);
+
+  await button("Top").click();
+  const long = page.locator(".line", { hasText: "x".repeat(200) }).first();
+  expect((await long.boundingBox()).height).toBeGreaterThan(80);
+  expect(await overflows()).toBe(false);
+  await button("Wrap").click();
+  await page.locator(".log:not(.wrapped)").waitFor();
+  await button("Top").click();
+  expect((await long.boundingBox()).height).toBe(20);
+  expect(await overflows()).toBe(true);
+});
+
+test("a recipe's plots and grid run in the same direction, and a package shows what needs it", async () => {
+  await visit("/recipes/main/shaky");
+  await panel("Recipe").getByText(`not ok 2 - ${MARKUP}`).waitFor();
+  await page.locator(".grid").waitFor();
+  await page.locator(".plot").first().waitFor();
+  const buildsIn = (locator) =>
+    locator.getByRole("link").evaluateAll((links) => links.map(({ hash }) => hash));
+  const columns = await buildsIn(page.locator(".grid thead"));
+  expect(new Set(columns).size).toBeGreaterThan(1);
+  expect(await buildsIn(page.locator(".plot").first())).toEqual(columns);
+
+  await visit("/packages/main/x86_64/core");
+  await link("shaky", panel("About").locator("div", { hasText: /^Needed by/ })).click();
+  await heading("shaky 1.0-r0");
+});
+
 test("a pull request from outside is approved, and its run cancelled, from the page", async () => {
   const site = await gate();
   const { git, commit } = server.recipes;
@@ -198,7 +259,7 @@ test("a pull request from outside is approved, and its run cancelled, from the p
   expect(await newest("guest")).toMatchObject({ state: "cancelled" });
 });
 
-/** Opens a page of another server. The function that it returns goes to a view, and waits for `text` in it. */
+/** Opens a page of another server. The function that it returns goes to a view, waits for `text` in it, and returns the page. */
 async function viewerOf({ url }) {
   const opened = await openPage(browser, url);
   onTestFinished(() => opened.page.close());
@@ -206,6 +267,7 @@ async function viewerOf({ url }) {
     await opened.page.goto(`${url}/#${address}`);
     await opened.page.locator("main:not(:has(.loading))", { hasText: text }).waitFor();
     expect([await violations(opened.page), opened.faults], address).toEqual([[], []]);
+    return opened.page;
   };
 }
 
@@ -219,20 +281,55 @@ test("the overview shows the base and why a new one is held back, and a build sh
   await show(`/builds/${run.builds.find(({ stage }) => stage === "bootstrap").id}`, "the bootstrap system");
 });
 
-test("a run tells its retests from its builds, and a build shows its warnings", async () => {
-  const own = await serverForTest();
+test("retests, warnings, holds, trials and syntax errors are shown, and each cause is one click away", async () => {
+  const own = await serverForTest({ repositories: { main: { "on-new-version": "build" } } });
   const words = (version) => recipe("words", { keys: { version }, blocks: { check: "echo FAIL: spelling" } });
   const test = 'test "$(cat "$PREFIX/share/words/version")" = 1';
   await own.pushAndWait({
     ...words(1),
     ...recipe("reader", { keys: { dependencies: "words" }, blocks: { test } }),
+    ...recipe("motd", { blocks: { watch: "echo 2.0" } }),
   });
   const run = await own.pushAndWait(words(2));
   const show = await viewerOf(own);
   await show(`/runs/${run.id}`, "words is held back: reader failed");
   await show(`/runs/${run.id}?kind=retest`, "It runs with words, which changed.");
   await show(`/builds/${run.retests[0].id}`, /retest/i);
-  await show(`/builds/${run.builds[0].id}`, "printed-failure");
+  const held = await show(`/builds/${run.builds[0].id}`, "printed-failure");
+  expect(await held.locator(".title .state").textContent()).toBe("held back");
+  await link("words: held back", await show(`/runs/${run.id}`, "What waits for what")).waitFor();
+
+  const { builds } = await own.pushAndWait({
+    "typo/recipe.spec": "name: typo\nsources: https://me:sesame@h.invalid/a.tgz\nno colon here\n",
+    ...recipe("hopeful", { keys: { dependencies: "typo" } }),
+    ...recipe("noisy", { blocks: { build: "echo 'error: motd broke in build 1' >&2; false" } }),
+  });
+  const overview = await show("/", /Trial of 2\.0: passed.*motd 2\.0 builds on x86_64/s);
+  const row = (name) => overview.locator("tbody", { has: link(name, overview.getByRole("rowheader")) });
+  const linksIn = (name) =>
+    row(name)
+      .locator(".reason a")
+      .evaluateAll((links) => Object.fromEntries(links.map((a) => [a.text, a.hash])));
+  const failed = `#/builds/${run.builds.find(({ recipe }) => recipe === "reader").id}`;
+  expect(await linksIn("words")).toEqual({
+    words: "#/recipes/main/words",
+    reader: failed,
+    [failed.replace("#/builds/", "build ")]: failed,
+  });
+  await row("noisy").getByText("motd broke in build 1").waitFor();
+  expect(await linksIn("noisy")).toEqual({});
+  expect(await row("words").locator("[data-label=published]").innerText()).toBe("1\nwanted 2");
+  expect(await row("reader").locator("[data-label=published]").innerText()).toBe("1.0");
+  expect(await row("hopeful").locator("[data-label=published]").innerText()).toBe("nothing\nwanted 1.0");
+  const [trial] = await own.items("/runs?trigger=upstream");
+  expect(await link("Trial of 2.0: passed", overview).getAttribute("href")).toBe(`#/runs/${trial.id}`);
+
+  await link("typo", row("hopeful")).click();
+  await overview.waitForURL(`**/builds/${builds.find(({ recipe }) => recipe === "typo").id}`);
+  expect(await overview.locator(".line.blamed").textContent()).toBe("3no colon here");
+  await show("/recipes/main/typo", "sources: https://h.invalid/a.tgz");
+  expect(await overview.locator(".line.blamed").textContent()).toBe("3no colon here");
+  expect(await overview.content()).not.toContain("sesame");
 });
 
 test("every view passes axe-core and fits its screen, wide and light, narrow and dark", async () => {
@@ -350,7 +447,10 @@ test("with read-access: token, a visitor gets a sign-in page and no data, and si
   const paths = [
     ...["/", "/feed.atom", "/feed.json", "/badge/main/core.svg"],
     ...["events", "overview", "queues", "uploads", "packages/main/x86_64"].map((path) => `/api/v1/${path}`),
-    ...["log", "log/lines", "log/search?q=a", "tests", "repeat"].map((path) => `/api/v1/builds/1/${path}`),
+    ...["log", "log/lines", "log/search?q=a", "tests", "repeat", "recipe"].map(
+      (path) => `/api/v1/builds/1/${path}`,
+    ),
+    "/api/v1/recipes/main/core/text",
   ];
   const statuses = async (headers) => {
     const responses = await Promise.all(paths.map((path) => server.fetch(path, { headers })));

@@ -22,15 +22,22 @@ export class GitObjects {
     this.reader = new ObjectReader(folder);
   }
 
-  async describe(commit: string): Promise<{ tree: string; committer: string; subject: string }> {
+  async describe(
+    commit: string,
+  ): Promise<{ tree: string; author: string; committer: string; subject: string }> {
     const { content } = await this.#need(`${commit}^{commit}`);
     const split = content.indexOf("\n\n");
-    const header = content.toString("utf8", 0, split < 0 ? undefined : split);
+    const headerBytes = content.subarray(0, split < 0 ? undefined : split);
+    const encoding = /^encoding (.*)/m.exec(headerBytes.toString())?.[1] ?? "";
+    const header = decode(headerBytes, encoding);
     const field = (pattern: RegExp): string => pattern.exec(header)?.[1] ?? "";
-    const message = decode(content.subarray(split < 0 ? content.length : split), field(/^encoding (.*)/m));
+    const message = decode(content.subarray(headerBytes.length), encoding);
     const [paragraph = ""] = message.trimStart().split(/\n\s*\n/, 1);
     return {
       tree: field(/^tree (.*)/),
+      author: field(/^author ([^<\n]*)</m)
+        .trim()
+        .slice(0, 100),
       committer: field(/^committer [^<\n]*<([^>\n]*)>/m),
       subject: paragraph
         .split("\n")
@@ -53,6 +60,12 @@ export class GitObjects {
 
   readFile(commit: string, path: string): Promise<Buffer> {
     return git(this.#folder, ["cat-file", "blob", `${commit}:${path}`]);
+  }
+
+  /** Undefined if there is no such file, or if it is larger than `mostBytes`. */
+  async fileIn(tree: string, path: string, mostBytes: number): Promise<Buffer | undefined> {
+    const object = await this.reader.read(`${tree}:${path}`, mostBytes);
+    return object?.type === "blob" ? object.content : undefined;
   }
 
   /** Lists a tree's entries, without descending into subtrees. */

@@ -30,6 +30,7 @@ export interface WatchedRecipe {
 export interface Snapshot {
   commit: string;
   subject: string;
+  author: string;
   graphs: Map<string, WantedGraph>;
   /** Those that could be read, for whichever architecture. */
   recipes: (WatchedRecipe & GraphRecipe & { release: string })[];
@@ -87,7 +88,7 @@ export class RecipeReader {
   }
 
   async read(commit: string, lastKnown: LastKnown): Promise<Snapshot> {
-    const { tree, subject } = await this.#objects.describe(commit);
+    const { tree, subject, author } = await this.#objects.describe(commit);
     const { files, submodules, strays } = await this.#finder.find(tree);
     await this.#readAll(files.map(({ spec }) => spec).filter((spec) => !this.#readings.has(spec)));
     const contributions = files.map(this.#contributionOf);
@@ -95,6 +96,7 @@ export class RecipeReader {
     const snapshot: Snapshot = {
       commit,
       subject,
+      author,
       graphs: new Map(),
       recipes: [],
       unreadableFiles: new Set(),

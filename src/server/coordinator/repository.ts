@@ -152,11 +152,11 @@ export class Repository {
   }
 
   /** Starts a run that builds these recipes of the branch again, and publishes nothing. */
-  tryRebuild(recipes: string[], { commit, subject }: Run): number {
+  tryRebuild(recipes: string[], { commit, subject, author = null }: Run): number {
     const { store } = this.#parts;
     const fields = { group: TRIAL_REBUILD_GROUP, trigger: "manual", trust: "trusted", ref: null } as const;
     const id = store.transaction(() => {
-      const run = startPreviewRun(this.#parts, { ...fields, commit, subject, base: commit });
+      const run = startPreviewRun(this.#parts, { ...fields, commit, subject, author, base: commit });
       store.runs.noteChanges(run, recipes);
       return run;
     });

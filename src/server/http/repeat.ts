@@ -3,11 +3,11 @@ import { quote } from "../../lib/system/shell-words.ts";
 import { found } from "../coordinator/refusal.ts";
 import type { Build } from "../store/builds.ts";
 import { purposeOf } from "../store/runs.ts";
-import type { Store } from "../store/store.ts";
+import type { Services } from "./app-types.ts";
 import type { RepeatView } from "./schemas/dashboard.ts";
 
 /** The shell commands that reproduce a build and its dependencies in a clone of the recipe repository. */
-export function repeatOf(store: Store, build: Build): RepeatView {
+export function repeatOf({ store, views }: Services, build: Build): RepeatView {
   const run = found(store.runs.get(build.run), `run ${build.run}`);
   const inputs = build.inputs.flatMap((input) => store.builds.get(input.build) ?? []);
   // A retest has the build that it tests among its inputs.
@@ -21,7 +21,7 @@ export function repeatOf(store: Store, build: Build): RepeatView {
     ...(tried ? [["webhooksd", "bump", pathOf(tried), tried.version]] : []),
     ["webhooksd", "build", ...builds.map(pathOf), "--arch", build.arch, "--out", "out"],
   ];
-  return { commit: run.commit, commands: commands.map((words) => words.map(quote).join(" ")) };
+  return { ...views.commit(run), commands: commands.map((words) => words.map(quote).join(" ")) };
 }
 
 /** The recipe's path as a command's argument, with `./` in front if it could be mistaken for an option. */

@@ -123,6 +123,25 @@ export class DashboardQueries {
     return rows.map(([build, recipe, state, kind]) => ({ build, recipe, state, kind }));
   }
 
+  /** For each of these recipes, the job of the run that best shows why it has not passed, if there is one. */
+  unpassedAmong(run: number, recipes: string[]): Map<string, number> {
+    const rows = this.#database.all<{ recipe: string; id: number }>(
+      `SELECT recipe, builds.id FROM json_each(:recipes) CROSS JOIN builds INDEXED BY builds_by_recipe ON recipe = value
+       CROSS JOIN run_builds ON build = builds.id AND run_builds.run = :run WHERE state <> 'passed'
+       ORDER BY state IN ('failed', 'error'), kind = 'build', builds.id DESC`,
+      { run, recipes: JSON.stringify(recipes) },
+    );
+    return new Map(rows.map(({ recipe, id }) => [recipe, id]));
+  }
+
+  /** Those of the builds that belong to the run. */
+  inRun(run: number, builds: number[]): number[] {
+    return this.#database.column<number>(
+      "SELECT build FROM json_each(:builds) CROSS JOIN run_builds ON run = :run AND build = value",
+      { run, builds: JSON.stringify(builds) },
+    );
+  }
+
   /** The direct dependencies of each build, by build id. Builds whose inputs are not known yet are left out. */
   directInputsOf(builds: number[]): Map<number, { recipe: string; build: number }[]> {
     const rows = this.#database.all<{ id: number; direct: string }>(

@@ -50,6 +50,8 @@ export interface NewRun extends ConcurrencyGroup {
   trigger: Trigger;
   commit: string;
   subject: string;
+  /** The name of the commit's author. Null for a trial, whose commit the server made, and for a run of an older webhooksd. */
+  author?: string | null;
   settingsKey: string;
   trust: Trust;
   /** What the commit of a pull request or a trial is compared with. Null on the branch, and if there is nothing to build. */
@@ -84,7 +86,7 @@ export interface RunQuery extends PageRequest {
   trigger?: Trigger | undefined;
 }
 
-const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "commit", subject, settings_key AS settingsKey,
+const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "commit", subject, author, settings_key AS settingsKey,
   trust, base_commit AS base, ref, state, reason, dropped, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
 const IN_GROUP = "repository = :repository AND line = :group";
 
@@ -105,9 +107,9 @@ export class RunStore {
     const status: RunStatus = run.trust === "unapproved" ? { state: "held", reason: whyHeld } : PLANNING;
     return this.#database.transaction(() => {
       const { id } = this.#database.run(
-        `INSERT INTO runs (repository, line, trigger, commit_id, subject, settings_key, trust, base_commit, ref, state, reason, created_at)
-         VALUES (:repository, :group, :trigger, :commit, :subject, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
-        { ...run, ...status, now: Date.now() },
+        `INSERT INTO runs (repository, line, trigger, commit_id, subject, author, settings_key, trust, base_commit, ref, state, reason, created_at)
+         VALUES (:repository, :group, :trigger, :commit, :subject, :author, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
+        { ...run, author: run.author ?? null, ...status, now: Date.now() },
       );
       for (const arch of architectures) this.outcomes.set(id, arch, status);
       return id;

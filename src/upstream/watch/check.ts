@@ -1,4 +1,5 @@
 import type { Recipe } from "../../recipe/model.ts";
+import { NAME_PATTERN } from "../../recipe/names.ts";
 import { readListing } from "./listing.ts";
 import { type ListingPlan, planWatch, type TagsPlan } from "./plan.ts";
 import { findRenamed } from "./renames.ts";
@@ -51,8 +52,9 @@ export function judgeFound(recipe: Watched, { place, versions, seen }: FoundVers
     return { state: "outdated", upstream, reason };
   }
   if (newer) return verdict;
+  const ignorable = NAME_PATTERN.test(renamed.name) ? renamed.name : upstream;
   return errorVerdict(
-    `There may be a newer release: ${name} is in ${place}. If it is one, change the recipe's version and source to match. If not, add that name to watch-ignore.`,
+    `There may be a newer release: ${name} is in ${place}. If it is one, change the recipe's version and source to match. If not, add ${ignorable} to watch-ignore.`,
   );
 }
 

@@ -66,10 +66,16 @@ test.each(["sha1", "sha256"])("with %s, objects are read as git itself reads the
     remote.git("commit", "--amend", "--allow-empty-message", "--cleanup=verbatim", "-m", message);
     // Each fetch is seen by the git that read the one before.
     const commit = await mirror.fetch("refs/heads/main");
-    const [id, tree, committer, subject = ""] = remote
-      .git("log", "-1", "--format=%H%n%T%n%ce%n%s")
+    const [id, tree, author, committer, subject = ""] = remote
+      .git("log", "-1", "--format=%H%n%T%n%an%n%ce%n%s")
       .split("\n");
-    expect({ id: commit, ...(await mirror.describe(commit)) }).toEqual({ id, tree, committer, subject });
+    expect({ id: commit, ...(await mirror.describe(commit)) }).toEqual({
+      id,
+      tree,
+      author,
+      committer,
+      subject,
+    });
     const entries = await mirror.entriesOf(tree);
     const listed = entries.map(({ mode, id, path }) => `${mode} ${id} ${path}\0`).join("");
     expect(listed).toBe(remote.git("ls-tree", "-z", "--format=%(objectmode) %(objectname) %(path)", tree));

@@ -69,7 +69,7 @@ export class BranchFollower {
 
   #startRun(snapshot: Snapshot, pending: PendingDeliveries | undefined): void {
     const { store, config, branch, settingsKey, log } = this.#parts;
-    const { commit, subject, graphs } = snapshot;
+    const { commit, subject, author, graphs } = snapshot;
     const trigger: Trigger = pending ? (pending.byAdmin ? "manual" : "push") : "poll";
     const whyHeld = this.#whyHeld(snapshot);
     const run = store.transaction(() => {
@@ -79,6 +79,7 @@ export class BranchFollower {
         trigger,
         commit,
         subject,
+        author,
         settingsKey,
         base: null,
         ref: config.branch,

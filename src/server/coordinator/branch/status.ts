@@ -161,6 +161,14 @@ export class BranchStatus {
     return endedBuildOf(this.#decisions(arch).get(recipe)) === id ? this.holds(arch).get(recipe) : undefined;
   }
 
+  /** The passed builds that are kept out of the index. */
+  heldBuilds(arch: string): number[] {
+    return [...this.holds(arch).keys()].flatMap((name) => {
+      const decision = this.#decisions(arch).get(name);
+      return decision?.kind === "built" ? decision.artifact.build : [];
+    });
+  }
+
   /** Whether this is the ended build that counts for its recipe, passed or not. */
   isCurrent({ id, recipe, arch }: Build): boolean {
     const onBootstrapSystem = this.#reconciler.plans.get(arch)?.base?.bootstrap.decisions.get(recipe);

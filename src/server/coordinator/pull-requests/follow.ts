@@ -79,13 +79,13 @@ async function update(
   if (!commit) return ignore(`${config.displayUrl} has no ${event.ref}.`);
   if (!base) return ignore(`The pull request shares no history with ${config.branch}.`);
   if (base === commit) return ignore(`The pull request's head is on ${config.branch} already.`);
-  const { subject } = await mirror.describe(commit);
+  const { subject, author } = await mirror.describe(commit);
   store.transaction(() => {
     const latest = store.runs.latest(group);
     // A trusted delivery makes only the commit that it names trusted. If the ref has another commit, an outsider may
     // have pushed it, so that one is trusted only if the pull request already was.
     const isTrusted = event.isTrusted && (isAnnounced || latest?.trust === "trusted");
-    const fields = { group: group.group, commit, base, subject, ref: isTrusted ? null : event.ref };
+    const fields = { group: group.group, commit, base, subject, author, ref: isTrusted ? null : event.ref };
     const hasRun = latest?.commit === commit && !latest.dropped && (latest.trust === "trusted" || !isTrusted);
     const run = hasRun
       ? latest.id

@@ -5,10 +5,15 @@ import { found } from "../../coordinator/refusal.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Routes } from "../app-types.ts";
 import { idParameter } from "../paging.ts";
-import { builtPackageSchema, fileSchema, publishedPackageSchema } from "../schemas/dashboard.ts";
+import {
+  builtPackageSchema,
+  fileSchema,
+  packageDetailSchema,
+  publishedPackageSchema,
+} from "../schemas/dashboard.ts";
 import { listOf } from "../schemas/records.ts";
 import { matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
-import { builtPackages, packageFiles, publishedPackage } from "../views/packages.ts";
+import { builtPackages, dependentsOf, packageFiles, publishedPackage } from "../views/packages.ts";
 
 const repoArchParameters = z.object({ repository: z.string(), arch: z.string() });
 
@@ -60,12 +65,16 @@ export const catalogueRoutes: Routes = (app, services) => {
     {
       schema: {
         params: repoArchParameters.extend({ name: z.string() }),
-        response: { 200: publishedPackageSchema },
+        response: { 200: packageDetailSchema },
       },
     },
     async ({ params }) => {
       const row = packagesOn(params).find(({ name }) => name === params.name);
-      return viewOf(found(row, `published package ${params.name} for ${params.arch}`));
+      const item = viewOf(found(row, `published package ${params.name} for ${params.arch}`));
+      return {
+        ...item,
+        ...dependentsOf(item, coordinator.repository(params.repository).branch, params.arch),
+      };
     },
   );
 

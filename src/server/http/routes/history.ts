@@ -25,7 +25,8 @@ const gridQuery = archPage.extend({
 });
 
 /** Builds and uploads over time. */
-export const historyRoutes: Routes = (app, { store, coordinator }) => {
+export const historyRoutes: Routes = (app, services) => {
+  const { store, coordinator } = services;
   const recipeSeries = (
     { repository, recipe }: z.infer<typeof recipeParameters>,
     arch?: string,
@@ -51,7 +52,7 @@ export const historyRoutes: Routes = (app, { store, coordinator }) => {
         store.testHistory.withBuilds(recipeSeries(params, query.arch), query),
         query.limit,
         (entry) => entry.id,
-        (entry) => historyView(store, entry),
+        (entry) => historyView(services, entry),
       ),
   );
 

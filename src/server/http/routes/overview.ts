@@ -11,11 +11,13 @@ import {
   overviewSchema,
   queuesSchema,
   recipeDetailSchema,
+  recipeTextSchema,
   repeatSchema,
   watchesSchema,
 } from "../schemas/dashboard.ts";
 import { grouped, joinedByName, matcherFor, searchPage, searchTextOf, sliceOf } from "../search.ts";
 import { byAttention } from "../views/attention.ts";
+import { recipeText } from "../views/recipe-text.ts";
 import { recipeDetail, recipeView } from "../views/recipes.ts";
 import { runGraph } from "../views/run-graph.ts";
 
@@ -45,6 +47,7 @@ const recipeRoute = {
   params: z.object({ repository: z.string(), recipe: z.string() }),
   response: { 200: recipeDetailSchema },
 };
+const textResponse = { response: { 200: recipeTextSchema } };
 const graphRoute = { params: idParameter, querystring: onArch, response: { 200: graphSchema } };
 
 /**
@@ -92,7 +95,7 @@ export const overviewRoutes: Routes = (app, services) => {
   });
 
   app.get("/api/v1/builds/:id/repeat", { schema: repeatRoute }, async ({ params }) =>
-    repeatOf(store, found(store.builds.get(params.id), `build ${params.id}`)),
+    repeatOf(services, found(store.builds.get(params.id), `build ${params.id}`)),
   );
 
   app.get("/api/v1/recipes/:repository/:recipe", { schema: recipeRoute }, async ({ params }) =>
@@ -100,6 +103,31 @@ export const overviewRoutes: Routes = (app, services) => {
       recipeDetail(services, coordinator.repository(params.repository), params.recipe),
       `recipe ${params.recipe} on the branch of ${params.repository}`,
     ),
+  );
+
+  app.get(
+    "/api/v1/recipes/:repository/:recipe/text",
+    { schema: { params: recipeRoute.params, ...textResponse } },
+    async ({ params }) => {
+      const repository = coordinator.repository(params.repository);
+      const what = `recipe ${params.recipe} on the branch of ${params.repository}`;
+      return found(
+        await recipeText(repository, found(repository.branch.recipe(params.recipe), what)),
+        `text of the ${what}`,
+      );
+    },
+  );
+
+  app.get(
+    "/api/v1/builds/:id/recipe",
+    { schema: { params: idParameter, ...textResponse } },
+    async ({ params }) => {
+      const build = found(store.builds.get(params.id), `build ${params.id}`);
+      return found(
+        await recipeText(coordinator.repository(build.repository), build),
+        `text of the recipe of build ${build.id}`,
+      );
+    },
   );
 
   app.get("/api/v1/runs/:id/graph", { schema: graphRoute }, async ({ params, query }) =>

@@ -45,7 +45,11 @@ export const runRoutes: Routes = (app, { store, views }) => {
         store.deliveries.list(query),
         query.limit,
         (delivery) => delivery.id,
-        (delivery) => ({ ...delivery, receivedAt: isoTime(delivery.receivedAt) }),
+        (delivery) => ({
+          ...delivery,
+          commitUrl: views.commitUrl(delivery.repository, delivery.commit),
+          receivedAt: isoTime(delivery.receivedAt),
+        }),
       ),
   );
 };

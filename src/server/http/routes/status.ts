@@ -12,7 +12,7 @@ import {
   workerSchema,
 } from "../schemas/records.ts";
 import { recipesOf, recipeView } from "../views/recipes.ts";
-import { isoTime } from "../views/records.ts";
+import { isoTime, type Views } from "../views/records.ts";
 
 const querystring = namedPage.extend({ repository: z.string().optional() });
 
@@ -31,7 +31,7 @@ export const statusRoutes: Routes = (app, services) => {
         architectures,
         formats: services.config.packageManagers,
         run: run ? views.run(run) : null,
-        bases: basesOf(branch),
+        bases: basesOf(views, name, branch),
         problems: problems.all,
       };
     });
@@ -86,7 +86,7 @@ export const statusRoutes: Routes = (app, services) => {
   });
 };
 
-function basesOf(branch: BranchStatus): RepositoryView["bases"] {
+function basesOf(views: Views, repository: string, branch: BranchStatus): RepositoryView["bases"] {
   const entries = branch.architectures.flatMap((arch) => {
     const base = branch.base(arch);
     if (!base) return [];
@@ -94,7 +94,12 @@ function basesOf(branch: BranchStatus): RepositoryView["bases"] {
       .flatMap((member) => member.packages)
       .sort();
     const reason = `${base.reason.charAt(0).toUpperCase()}${base.reason.slice(1)}.`;
-    return [[arch, { state: base.state, reason, id: base.published?.id ?? null, packages }]];
+    const reasonLinks = views.links(base.reason, {
+      repository,
+      run: branch.headRun?.id,
+      architectures: [arch],
+    });
+    return [[arch, { state: base.state, reason, reasonLinks, id: base.published?.id ?? null, packages }]];
   });
   return Object.fromEntries(entries);
 }

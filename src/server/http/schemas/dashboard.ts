@@ -2,6 +2,7 @@ import { z } from "zod";
 import { indexEntrySchema } from "../../../package/meta.ts";
 import { BUILD_STATES } from "../../store/builds.ts";
 import { WATCH_STATES } from "../../store/watches.ts";
+import { commitSchema } from "./commit.ts";
 import { listOf, recipeSchema, upstreamSchema } from "./records.ts";
 
 const whole = z.number().int();
@@ -38,7 +39,7 @@ export const watchesSchema = listOf(upstreamSchema).extend({
 });
 export type WatchesView = z.infer<typeof watchesSchema>;
 
-export const repeatSchema = z.object({ commit: z.string(), commands: z.array(z.string()) });
+export const repeatSchema = commitSchema.extend({ commands: z.array(z.string()) });
 export type RepeatView = z.infer<typeof repeatSchema>;
 
 export const recipeDetailSchema = recipeSchema.extend({
@@ -50,6 +51,17 @@ export const recipeDetailSchema = recipeSchema.extend({
 });
 export type RecipeDetailView = z.infer<typeof recipeDetailSchema>;
 
+export const recipeTextSchema = z.object({
+  file: z.string(),
+  /** Up to 1,000 of the file's `total` lines, starting at line `from`, with credentials hidden. */
+  lines: z.array(z.string()),
+  from: whole,
+  total: whole,
+  /** The line at which the recipe cannot be read, if there is one. */
+  errorLine: whole.nullable(),
+});
+export type RecipeTextView = z.infer<typeof recipeTextSchema>;
+
 const tallySchema = z.array(z.object({ arch: z.string(), state: buildState, builds: whole }));
 
 export const graphSchema = z.object({
@@ -57,6 +69,8 @@ export const graphSchema = z.object({
   tally: tallySchema,
   /** The same for its retests. */
   retestTally: tallySchema,
+  /** Those of the passed builds that are kept out of the index, for every architecture. */
+  heldBack: z.array(z.object({ arch: z.string(), build: whole })),
   /** The architecture of `nodes`; null if the run has no builds. */
   arch: z.string().nullable(),
   nodes: z.array(
@@ -122,6 +136,14 @@ export const publishedPackageSchema = indexEntrySchema.extend({
   download: z.string(),
 });
 export type PublishedPackageView = z.infer<typeof publishedPackageSchema>;
+
+export const packageDetailSchema = publishedPackageSchema.extend({
+  /** The published packages that need it to run. */
+  neededBy: z.array(z.string()),
+  /** The other recipes that name it for their build or their tests. */
+  neededToBuild: z.array(z.string()),
+});
+export type PackageDetailView = z.infer<typeof packageDetailSchema>;
 
 export const logWindowSchema = z.object({
   bytes: whole,

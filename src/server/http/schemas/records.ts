@@ -9,6 +9,7 @@ import { BUILD_KINDS, BUILD_STATES } from "../../store/builds.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
 import { WATCH_STATES } from "../../store/watches.ts";
+import { commitSchema } from "./commit.ts";
 import { failureSchema } from "./tests.ts";
 
 const id = z.number().int();
@@ -23,17 +24,31 @@ export interface List<Item> {
   next: string | null;
 }
 
+/**
+ * What a term of a reason names. `text` is the term, such as `zlib` or `build 7`. With a `recipe`, `build` is the build
+ * or retest that shows what is wrong with it, if one does.
+ */
+const linkSchema = z.object({
+  text: z.string(),
+  recipe: z.string().nullable(),
+  build: id.nullable(),
+  run: id.nullable(),
+});
+export type Link = z.infer<typeof linkSchema>;
+const links = z.array(linkSchema);
+
 export const runSchema = z.object({
   id,
   repository: z.string(),
   trigger: z.enum(TRIGGERS),
-  commit: z.string(),
+  ...commitSchema.shape,
   subject: z.string(),
   pullRequest: id.nullable(),
   /** For a trial run, the recipe whose new upstream version is being tried. */
   trial: z.string().nullable(),
   state: z.enum(RUN_STATES),
   reason: z.string(),
+  reasonLinks: links,
   createdAt: time,
   finishedAt: time.nullable(),
 });
@@ -54,7 +69,13 @@ export const buildSchema = z.object({
   arch: z.string(),
   state: z.enum(BUILD_STATES),
   reason: z.string(),
+  reasonLinks: links,
+  /** Why this passed build is not in the index, if the branch would publish it otherwise. */
+  heldBack: z.string().nullable(),
+  /** Whether it failed with no attempt, since its recipe cannot be read or is part of a cycle. */
+  isInvalid: z.boolean(),
   cause: z.string(),
+  causeLinks: links,
   attempt: id,
   tests: testCountsSchema,
   /** What `tests` is worth. Null if the build has not come to its tests, or if an older webhooksd built it. */
@@ -75,6 +96,7 @@ const trialSchema = z.object({
   version: z.string(),
   state: z.enum(["preparing", "running", "passed", "failed", "cancelled"]),
   reason: z.string(),
+  reasonLinks: links,
   run: id.nullable(),
   pullRequest: z.object({ number: id, url: z.string() }).nullable(),
   /** The outcome of proposing the version as a pull request, in a sentence. */
@@ -98,16 +120,20 @@ export type UpstreamView = z.infer<typeof upstreamSchema>;
 export const targetSchema = z.object({
   state: z.enum(BUILD_STATES),
   reason: z.string(),
+  /** They cover `heldBack` too. */
+  reasonLinks: links,
   build: id.nullable(),
   /** These two are those of `build`. */
   testing: z.enum(TESTING).nullable(),
   warnings: z.array(warningSchema),
   /** The version and release in the index, as `1.2-r0`. */
   published: z.string().nullable(),
+  /** The recipe's version and release, if the index does not have them. */
+  wanted: z.string().nullable(),
   /** Why the passed build is not in the index. */
   heldBack: z.string().nullable(),
   /** For a failing recipe, the run in which it began to fail. */
-  since: z.object({ run: id, commit: z.string(), at: time }).nullable(),
+  since: commitSchema.extend({ run: id, at: time }).nullable(),
 });
 export type TargetView = z.infer<typeof targetSchema>;
 
@@ -138,6 +164,7 @@ export const repositorySchema = z.object({
     z.object({
       state: z.enum(BASE_STATES),
       reason: z.string(),
+      reasonLinks: links,
       id: z.string().nullable(),
       packages: z.array(z.string()),
     }),
@@ -163,6 +190,7 @@ export const deliverySchema = z.object({
   forge: z.string(),
   event: z.string(),
   commit: z.string().nullable(),
+  commitUrl: commitSchema.shape.commitUrl,
   state: z.enum(DELIVERY_STATES),
   reason: z.string(),
   run: id.nullable(),

@@ -3,6 +3,7 @@ import { CHANGES } from "../../../tap/compare.ts";
 import { testCountsSchema, testStatusSchema } from "../../../tap/schemas.ts";
 import { BUILD_STATES } from "../../store/builds.ts";
 import { UPLOAD_STATES } from "../../store/tap-uploads.ts";
+import { commitSchema } from "./commit.ts";
 
 const id = z.number().int();
 const amount = z.number().int();
@@ -80,7 +81,7 @@ export const historyEntrySchema = z.object({
   build: id,
   /** The branch's run and commit at which this build became the current one. */
   run: id,
-  commit: z.string(),
+  ...commitSchema.shape,
   subject: z.string(),
   arch: z.string(),
   version: z.string(),

@@ -2,11 +2,17 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { exists } from "../../../lib/system/files.ts";
 import type { IndexEntry, ManifestEntry, PackageMeta } from "../../../package/meta.ts";
+import type { BranchStatus } from "../../coordinator/branch/status.ts";
 import { found } from "../../coordinator/refusal.ts";
 import type { Build } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import type { Services } from "../app-types.ts";
-import type { BuiltPackageView, FileView, PublishedPackageView } from "../schemas/dashboard.ts";
+import type {
+  BuiltPackageView,
+  FileView,
+  PackageDetailView,
+  PublishedPackageView,
+} from "../schemas/dashboard.ts";
 
 /** Undefined until the package has been signed and written. */
 export function publishedPackage(store: Store, build: Build, name: string): PublishedPackageView | undefined {
@@ -16,6 +22,29 @@ export function publishedPackage(store: Store, build: Build, name: string): Publ
   const entry: IndexEntry = JSON.parse(stored);
   const { id, repository, arch } = build;
   return { ...entry, repository, build: id, download: `repo/${repository}/${arch}/${entry.file}` };
+}
+
+/** What needs a published package, by its name or by anything that it provides. */
+export function dependentsOf(
+  item: PublishedPackageView,
+  branch: BranchStatus,
+  arch: string,
+): Pick<PackageDetailView, "neededBy" | "neededToBuild"> {
+  const provided = new Set([item.name, ...item.provides]);
+  const namesIt = (names: string[] = []): boolean => names.some((name) => provided.has(name));
+  const packages = [...branch.published(arch).values()].flatMap((artifact) => artifact.packages);
+  const recipes = [...(branch.graphs.get(arch)?.values() ?? [])].map((node) => node.recipe);
+  return {
+    neededBy: packages
+      .filter(({ name, dependencies }) => name !== item.name && namesIt(dependencies))
+      .map(({ name }) => name)
+      .sort(),
+    neededToBuild: recipes
+      .filter((each) => [each.buildDependencies, each.checkDependencies, each.testDependencies].some(namesIt))
+      .map(({ name }) => name)
+      .filter((name) => name !== item.recipe)
+      .sort(),
+  };
 }
 
 export function builtPackages({ store, layout }: Services, build: Build): Promise<BuiltPackageView[]> {

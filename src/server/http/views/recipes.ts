@@ -24,9 +24,7 @@ export function recipeView(services: Services, repository: Repository, name: str
   const { version = "", release = "", description = "", maintainer = "" } = branch.recipe(name) ?? {};
   const targets = branch.architectures.flatMap((arch) => {
     const status = branch.statusOf(name, arch);
-    return status
-      ? [[arch, targetView(services, name, status, branch.published(arch).get(name)?.build)]]
-      : [];
+    return status ? [[arch, targetView(services, repository, { name, arch }, status)]] : [];
   });
   const id = { repository: repository.config.name, recipe: name };
   const watch = services.store.watches.status(id);
@@ -66,25 +64,33 @@ function sortedOnce(names: string[]): string[] {
 
 function targetView(
   { store, views }: Services,
-  name: string,
+  { branch, config }: Repository,
+  { name, arch }: { name: string; arch: string },
   { state, reason, build, hold }: RecipeStatus,
-  publishedId: number | undefined,
 ): TargetView {
+  const publishedId = branch.published(arch).get(name)?.build;
+  const { version = "", release = "" } = branch.graphs.get(arch)?.get(name)?.recipe ?? {};
   const publishedBuild =
     publishedId === undefined || publishedId === build?.id ? build : store.builds.get(publishedId);
   const main =
     publishedId === undefined ? undefined : publishedBuild?.packages.find((item) => item.name === name);
   const published = publishedBuild && main && views.asPublished(publishedBuild, main);
+  const isAsWanted = published && publishedBuild.version === version && publishedBuild.release === release;
   const isBroken = build?.state === "failed" || build?.state === "error";
   const since = isBroken ? store.dashboard.brokenSince(build) : undefined;
+  const sinceRun = since && store.runs.get(since.run);
   return {
     state,
     reason: build ? views.reasonOf(build) : reason,
-    since: since ? { ...since, at: isoTime(since.at) } : null,
+    reasonLinks: build
+      ? views.reasonLinksOf(build)
+      : views.links(reason, { repository: config.name, architectures: [arch] }),
+    since: sinceRun ? { ...since, ...views.commit(sinceRun), at: isoTime(since.at) } : null,
     build: build?.id ?? null,
     testing: build?.testing ?? null,
     warnings: build?.warnings ?? [],
     published: published ? `${published.version}-r${published.release}` : null,
+    wanted: isAsWanted || version === "" ? null : `${version}-r${release}`,
     heldBack: hold?.reason ?? null,
   };
 }

@@ -1,7 +1,11 @@
+import { commitUrlPrefixOf } from "../../../forge/commit-url.ts";
+import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { count } from "../../../lib/system/words.ts";
 import { packageFileName } from "../../../package/meta.ts";
 import { baseIdOf } from "../../../plan/base/members.ts";
+import type { Hold } from "../../../plan/hold-back/candidate.ts";
 import { noTests } from "../../../tap/results.ts";
+import type { BranchStatus } from "../../coordinator/branch/status.ts";
 import type { Coordinator } from "../../coordinator/coordinator.ts";
 import type { Build, BuiltPackage } from "../../store/builds.ts";
 import { hasInputs } from "../../store/builds.ts";
@@ -9,7 +13,9 @@ import { BRANCH_GROUP, purposeOf, type Run } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import type { Trial } from "../../store/trials.ts";
 import type { WatchStatus } from "../../store/watches.ts";
-import type { BuildView, RunView, TrialView, UpstreamView } from "../schemas/records.ts";
+import type { CommitView } from "../schemas/commit.ts";
+import type { BuildView, Link, RunView, TrialView, UpstreamView } from "../schemas/records.ts";
+import { type LinkScope, linksIn } from "./links.ts";
 
 export function isoTime(time: number): string {
   return new Date(time).toISOString();
@@ -18,6 +24,8 @@ export function isoTime(time: number): string {
 function isoTimeOrNull(time: number | null): string | null {
   return time === null ? null : isoTime(time);
 }
+
+const commitUrlPrefix = memoizeWeakly(commitUrlPrefixOf);
 
 function failureOf({ state, reason, failure }: Build): BuildView["failure"] {
   if (state === "failed" && failure) return failure;
@@ -39,10 +47,41 @@ export class Views {
   }
 
   run(run: Run): RunView {
-    const { id, repository, trigger, commit, subject, state } = run;
+    const { id, repository, trigger, subject, state } = run;
     const reason = state === "running" ? this.#progressOf(run) : run.reason;
     const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
-    return { id, repository, trigger, commit, subject, ...purposeOf(run.group), state, reason, ...times };
+    return {
+      ...{ id, repository, trigger, ...this.commit(run), subject, ...purposeOf(run.group), state, reason },
+      reasonLinks: this.#linksOfRun(run, reason),
+      ...times,
+    };
+  }
+
+  commit({ repository, commit, author = null, group }: Run): CommitView {
+    const isOnForge = purposeOf(group).trial === null;
+    return { commit, commitUrl: isOnForge ? this.commitUrl(repository, commit) : null, author };
+  }
+
+  commitUrl(repository: string, commit: string | null): string | null {
+    const config = this.#coordinator.repositories.get(repository)?.config;
+    const prefix = config && commitUrlPrefix(config);
+    return prefix && commit ? prefix + encodeURIComponent(commit) : null;
+  }
+
+  links(reason: string, scope: Omit<LinkScope, "branch">): Link[] {
+    return linksIn(this.#store, reason, { ...scope, branch: this.#branchOf(scope) });
+  }
+
+  /** The links of `reasonOf`. The reason of a build that has run is its own output, and has none, apart from its hold. */
+  reasonLinksOf(build: Build): Link[] {
+    const { repository, arch, run, state, reason } = build;
+    const scope = { repository, architectures: [arch] };
+    const hold = this.#holdOn(build);
+    if (hold) return this.links(hold.reason, { ...scope, retest: hold.retest });
+    if (state === "cancelled") return this.links(reason, { repository });
+    return hasInputs(build)
+      ? []
+      : this.links(reason, { ...scope, run: state === "failed" ? undefined : run });
   }
 
   upstream(watch: WatchStatus): UpstreamView {
@@ -71,6 +110,10 @@ export class Views {
         cause,
         attempt,
       },
+      reasonLinks: this.reasonLinksOf(build),
+      causeLinks: this.links(cause, { repository, subjects: build.inputs.map((input) => input.recipe) }),
+      heldBack: this.#holdOn(build)?.reason ?? null,
+      isInvalid: build.readiness === "invalid",
       kind: build.kind,
       stage: build.stage,
       base: baseIdOf(build.inputs) ?? null,
@@ -96,24 +139,47 @@ export class Views {
   }
 
   reasonOf(build: Build): string {
-    if (build.state === "passed") {
-      const branch = this.#coordinator.repositories.get(build.repository)?.branch;
-      const hold = branch?.holdOn(build);
-      return hold ? `${build.reason} ${hold.reason}` : build.reason;
-    }
+    const hold = this.#holdOn(build);
+    if (hold) return `${build.reason} ${hold.reason}`;
     if (build.state !== "waiting" || !hasInputs(build)) return build.reason;
     const wait = this.#queueReason(build);
     return build.readiness === "retry" ? `${build.reason} ${wait}` : wait;
   }
 
+  #branchOf({ repository }: { repository: string }): BranchStatus | undefined {
+    return this.#coordinator.repositories.get(repository)?.branch;
+  }
+
+  #holdOn(build: Build): Hold | undefined {
+    return build.state === "passed" ? this.#branchOf(build)?.holdOn(build) : undefined;
+  }
+
+  #linksOfRun(run: Run, reason: string): Link[] {
+    const { id, repository, group } = run;
+    const branch = this.#branchOf(run);
+    const { trial } = purposeOf(group);
+    const architectures = branch?.headRun?.id === id ? branch.architectures : [];
+    const scope = { repository, run: id, architectures, subjects: trial === null ? [] : [trial] };
+    const links = this.links(reason, scope);
+    // A run's reason quotes that of a build that failed, in which nothing is the server's own word.
+    const quoted = links
+      .flatMap(({ build }) => (build === null ? [] : (this.#store.builds.get(build) ?? [])))
+      .find((job) => job.state === "failed" && hasInputs(job) && reason.includes(job.reason));
+    return quoted ? this.links(reason.replace(quoted.reason, ""), scope) : links;
+  }
+
   #trial({ version, run: id, pullRequest: number, pullRequestUrl: url, proposal }: Trial): TrialView {
     const run = id === null ? undefined : this.#store.runs.get(id);
-    const { state, reason } =
+    const { state, reason, reasonLinks } =
       run && run.state !== "held"
-        ? { state: run.state, reason: this.run(run).reason }
-        : { state: "preparing" as const, reason: "Waits for a worker to download the new version." };
+        ? { ...this.run(run), state: run.state }
+        : {
+            state: "preparing" as const,
+            reason: "Waits for a worker to download the new version.",
+            reasonLinks: [],
+          };
     const pullRequest = number === null || url === null ? null : { number, url };
-    return { version, state, reason, run: id, pullRequest, proposal };
+    return { version, state, reason, reasonLinks, run: id, pullRequest, proposal };
   }
 
   #queueReason(build: Build): string {

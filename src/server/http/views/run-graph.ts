@@ -22,11 +22,21 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
   const tallyOf = (kind: BuildKind) =>
     store.dashboard.tally(run.id, kind).sort((a, b) => order.indexOf(a.arch) - order.indexOf(b.arch));
   const [tally, retestTally] = [tallyOf("build"), tallyOf("retest")];
-  const arch = wanted ?? [...tally, ...retestTally].sort(byInterest)[0]?.arch ?? null;
-  if (arch === null) return { tally, retestTally, arch, nodes: [], omitted: 0 };
+  const heldBack = order.flatMap((arch) =>
+    store.dashboard
+      .inRun(run.id, repository?.branch.heldBuilds(arch) ?? [])
+      .map((build) => ({ arch, build })),
+  );
+  const [worst] = [...tally, ...retestTally].sort(byInterest);
+  const arch = wanted ?? (worst?.state === "passed" ? (heldBack[0] ?? worst) : worst)?.arch ?? null;
+  if (arch === null) return { tally, retestTally, heldBack, arch, nodes: [], omitted: 0 };
 
   const members = new Map(store.dashboard.membersOf(run.id, arch).map((member) => [member.recipe, member]));
-  const shown = [...members.values()].sort(byInterest).slice(0, MOST_NODES);
+  const held = new Set(heldBack.map(({ build }) => build));
+  const heldFirst = (a: RunMember, b: RunMember) => Number(held.has(b.build)) - Number(held.has(a.build));
+  const shown = [...members.values()]
+    .sort((a, b) => byInterest(a, b) || heldFirst(a, b))
+    .slice(0, MOST_NODES);
   const inputs = store.dashboard.directInputsOf(shown.map(({ build }) => build));
   // A build whose dependencies never passed has no stored inputs, so its edges come from the branch's recipes.
   const planned = repository?.branch.graphs.get(arch);
@@ -54,5 +64,5 @@ export function runGraph({ store, coordinator }: Services, run: Run, wanted: str
     }
   }
   const omitted = [...members.keys()].filter((recipe) => !nodes.has(recipe)).length;
-  return { tally, retestTally, arch, nodes: [...nodes.values()], omitted };
+  return { tally, retestTally, heldBack, arch, nodes: [...nodes.values()], omitted };
 }

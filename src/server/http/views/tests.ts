@@ -7,6 +7,7 @@ import type { Outcome, StoredTest } from "../../store/tests.ts";
 import type { GridRow } from "../../test-history/grid.ts";
 import { labelOf } from "../../test-history/identity.ts";
 import { emptyTally } from "../../test-history/tallies.ts";
+import type { Services } from "../app-types.ts";
 import type { GridView, HistoryEntryView, TestSummaryView, TestView, UploadView } from "../schemas/tests.ts";
 import { isoTime } from "./records.ts";
 
@@ -78,13 +79,16 @@ export function summaryView(store: Store, report: TestReport | undefined): TestS
   };
 }
 
-export function historyView(store: Store, entry: Entry): HistoryEntryView {
+export function historyView({ store, views }: Services, entry: Entry): HistoryEntryView {
   const build = entry.build === null ? undefined : store.builds.get(entry.build);
   if (!build || entry.run === null) throw new Error(`Entry ${entry.id} of the history has no build.`);
   const { arch, version, release, state, startedAt, finishedAt } = build;
+  const run = store.runs.get(entry.run);
   return {
     ...{ id: entry.id, build: build.id, run: entry.run, commit: entry.commit ?? "" },
-    subject: store.runs.get(entry.run)?.subject ?? "",
+    commitUrl: views.commitUrl(build.repository, entry.commit),
+    author: run?.author ?? null,
+    subject: run?.subject ?? "",
     ...{ arch, version, release, state, reused: build.run !== entry.run },
     durationMs: startedAt === null || finishedAt === null ? null : finishedAt - startedAt,
     tests: build.tests ?? noTests(),

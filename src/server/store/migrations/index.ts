@@ -13,6 +13,7 @@ import { SOURCE_HASHES } from "./12-source-hashes.ts";
 import { OWNERSHIP } from "./13-ownership.ts";
 import { RETESTS } from "./14-retests.ts";
 import { BASES } from "./15-bases.ts";
+import { AUTHORS } from "./16-authors.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -31,4 +32,5 @@ export const MIGRATIONS: readonly string[] = [
   OWNERSHIP,
   RETESTS,
   BASES,
+  AUTHORS,
 ];

@@ -1,0 +1,3 @@
+export const AUTHORS = `
+  ALTER TABLE runs ADD COLUMN author TEXT;
+`;
