@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { loadConfig } from "../config/load.ts";
 import { localUrl } from "../lib/system/urls.ts";
 import { ApiClient } from "./api-client.ts";
+import { configOption, findConfig } from "./config-option.ts";
 
 export interface ServerOptions {
   server?: string;
@@ -24,10 +24,10 @@ export function withServerOptions(command: Command): Command {
   const server = new Option("--server <url>", "the server's address (default: the configuration's listen)");
   return command
     .addOption(server.env("WEBHOOKSD_SERVER").argParser(httpUrl))
-    .option("--config <file>", "the configuration, for its listen and admin-token");
+    .addOption(configOption("the configuration, for its listen and admin-token"));
 }
 
 export async function connect(options: ServerOptions): Promise<ApiClient> {
-  const { listen, adminToken } = await loadConfig(options.config);
+  const { listen, adminToken } = await findConfig(options.config);
   return new ApiClient(options.server ?? localUrl(listen.host, listen.port), adminToken);
 }

@@ -26,6 +26,7 @@ const LIST_KEYS = new Set([
   "constraints",
   "dependency-slots",
   "handovers",
+  "base",
   "former-keys",
 ]);
 

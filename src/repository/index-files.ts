@@ -24,6 +24,8 @@ const indexSchema = z.object({
    * The chain of key rotations that leads to the key that signs this index. Absent until the first rotation.
    */
   handovers: z.array(z.string()).optional(),
+  /** The `base` that its packages are built in, for builds on other machines. Absent or empty if there is none. */
+  base: z.array(z.string()).optional(),
   packages: z.array(indexEntrySchema),
 });
 export type RepositoryIndex = z.infer<typeof indexSchema>;
@@ -52,8 +54,12 @@ export class IndexWriter {
 
   /** The packages that the index names must be in the folder already. */
   async write(index: RepositoryIndex): Promise<void> {
-    const { handovers = [], ...header } = headerSchema.parse(index);
-    const fields = { ...header, ...(handovers.length > 0 && { handovers }) };
+    const { handovers = [], base = [], ...header } = headerSchema.parse(index);
+    const fields = {
+      ...header,
+      ...(base.length > 0 && { base }),
+      ...(handovers.length > 0 && { handovers }),
+    };
     const spec = this.#spec.of(writeStored({ fields, sections: [] }), index.packages);
     // The last entry is rendered as part of the tail, since JSON allows no comma after it.
     const json = this.#json.of(

@@ -139,7 +139,12 @@ describe("with local workers", () => {
     });
     const attempts = ({ builds }) => Object.fromEntries(builds.map((build) => [build.recipe, build.attempt]));
     expect(attempts(run)).toEqual({ base: 3, top: 0, fine: 1 });
-    expect((await command(server, "status")).exitCode).toBe(1);
+    const status = await command(server, "status");
+    expect(status.exitCode).toBe(1);
+    const { id, reason } = run.builds.find(({ recipe }) => recipe === "base");
+    expect(status.stdout.split(reason)).toHaveLength(2);
+    expect((await command(server, "logs", "base")).stderr).toContain(`Build ${id}: error.`);
+    expect((await command(server, "logs", "fien")).stderr).toContain("did you mean fine?");
 
     site.status = 200;
     const idOf = (name) => run.builds.find((build) => build.recipe === name).id;

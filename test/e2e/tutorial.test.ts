@@ -34,8 +34,9 @@ async function freePort() {
 }
 
 test("the tutorial's commands, run in one shell, print what the page shows", async () => {
+  const ports = { 8090: await freePort(), 8091: await freePort() };
   const page = readFileSync(join(projectRoot, "docs/tutorial.md"), "utf8")
-    .replaceAll("127.0.0.1:8090", `127.0.0.1:${await freePort()}`)
+    .replace(/809[01]/g, (port) => ports[port])
     .replaceAll("x86_64", machine());
   const steps = stepsOf(page);
   const script = [
@@ -56,7 +57,7 @@ test("the tutorial's commands, run in one shell, print what the page shows", asy
   for (const [at, { commands, shown }] of steps.entries()) {
     const output = outputs[at];
     if (shown) expect(output, commands).toMatch(patternOf(shown));
-    expect(output.includes(FAILED), commands + output).toBe(shown.includes("not ok"));
+    expect(output.includes(FAILED), commands + output).toBe(shown.includes(": failed in"));
   }
   expect(outputs).toHaveLength(steps.length + 1);
   expect(processesWith(home)).toEqual([]);

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
@@ -7,16 +7,21 @@ import { library, program } from "../support/recipes.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
 import { TestServer } from "../support/server.ts";
 
+const ALLOW_SQLITE = "--allow-scripts=better-sqlite3";
 const NOBODY = 65534;
 const isRoot = process.getuid() === 0;
 
 /** npm as a user would run it, without the variables of the npm that runs this test. */
 function npm(cwd, ...args) {
+  return npmWith({}, cwd, args);
+}
+
+function npmWith({ bin, ...more }, cwd, args) {
   const own = Object.entries(process.env).filter(([name]) => !/^(npm_|NODE_ENV$|VITEST)/.test(name));
   const PATH = process.env.PATH.split(":").filter((folder) => !folder.includes("node_modules"));
   // Unoptimised, SQLite compiles in a fraction of the time.
   const compiling = { npm_config_build_from_source: "true", CFLAGS: "-O0", CXXFLAGS: "-O0" };
-  const env = { ...Object.fromEntries(own), ...compiling, PATH: PATH.join(":") };
+  const env = { ...Object.fromEntries(own), ...compiling, ...more, PATH: [bin ?? [], PATH].flat().join(":") };
   return execa("npm", args, { cwd, env, extendEnv: false });
 }
 
@@ -25,8 +30,34 @@ const WAYS = {
   "npm pack": async (folder, clone) => {
     await npm(clone, "ci", "--ignore-scripts");
     const { stdout: tarball } = await npm(clone, "pack", "--silent");
-    await npm(folder, "install", "--global", "--prefix", folder, join(clone, tarball));
+    await npm(folder, "install", "--global", "--prefix", folder, ALLOW_SQLITE, join(clone, tarball));
     return join(folder, "bin");
+  },
+  "npm pack, with npm 12": async (folder, clone) => {
+    // npm 12 needs a newer Node.js, which the registry has as a package, with its headers.
+    const node = join(folder, "tools/node_modules", `node-linux-${process.arch}`);
+    await npm(
+      folder,
+      "install",
+      "--prefix",
+      "tools",
+      "--no-bin-links",
+      "npm@12",
+      `node-linux-${process.arch}@24`,
+    );
+    const bin = join(folder, "bin");
+    mkdirSync(bin);
+    symlinkSync(join(node, "bin/node"), join(bin, "node"));
+    symlinkSync(join(folder, "tools/node_modules/npm/bin/npm-cli.js"), join(bin, "npm"));
+    chmodSync(join(bin, "npm"), 0o755);
+    const npm12 = (...args) =>
+      npmWith({ bin, npm_config_nodedir: node, npm_package_config_node_gyp_nodedir: node }, clone, args);
+    expect((await npm12("--version")).stdout).toMatch(/^12\./);
+    await npm12("ci", "--ignore-scripts");
+    const { stdout: tarball } = await npm12("pack", "--silent");
+    await npm12("install", "--global", "--prefix", folder, ALLOW_SQLITE, `./${tarball}`);
+    expect(existsSync(join(folder, "lib/node_modules/webhooksd/dist/man/man5/recipe.spec.5"))).toBe(true);
+    return bin;
   },
   "a git URL": async (folder, clone) => {
     await npm(writeFiles(folder, { "package.json": "{}" }), "install", `git+file://${clone}`);
@@ -49,7 +80,11 @@ test.for(Object.keys(WAYS))("installed from %s, it takes a push to a published p
   const asUser = (name, args, options) =>
     execa(join(bin, name), args, {
       ...(isRoot && { uid: NOBODY, gid: NOBODY }),
-      ...{ cwd: server.folder, env: { PATH: process.env.PATH, HOME: server.folder }, extendEnv: false },
+      ...{
+        cwd: server.folder,
+        env: { PATH: `${bin}:${process.env.PATH}`, HOME: server.folder },
+        extendEnv: false,
+      },
       ...options,
     });
   const server = new TestServer({

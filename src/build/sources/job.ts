@@ -49,7 +49,7 @@ export function submoduleArchive({ fetchFolder }: SourceJob, sha256: string): st
 export const PATCH_NAME = /\.(patch|diff)$/i;
 
 /** A git source is fetched as a tar. */
-export function isArchive({ file, kind }: Source): boolean {
+export function isArchive({ file, kind }: Pick<Source, "file" | "kind">): boolean {
   return (
     kind === "git" || /\.(tar(\.(gz|bz2|xz|zst|lz|lzma|lz4|z))?|tgz|tbz2?|txz|tlz|tzst|zip|7z)$/i.test(file)
   );

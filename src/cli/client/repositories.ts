@@ -1,6 +1,7 @@
 import { join, resolve } from "node:path";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { UserError } from "../../lib/system/errors.ts";
+import { exists } from "../../lib/system/files.ts";
 import { listInWords } from "../../lib/system/words.ts";
 import type { Outcome } from "../../package/client/apply.ts";
 import type { Root } from "../../package/client/open.ts";
@@ -20,6 +21,8 @@ import { openRemote, type Remote } from "../../repository/remote.ts";
 import { placeOf } from "../../repository/resource.ts";
 import { keyLine, type PublicKey, parseKeyLine, parsePublicKey } from "../../repository/signify.ts";
 import { HOST_ARCHITECTURE } from "../../sandbox/architectures.ts";
+import { findConfig } from "../config-option.ts";
+import { defaultOutFolder } from "../local/default-out.ts";
 
 // Decides which repository a `package` command reads: the one on its command line, or one that the root remembers.
 
@@ -66,6 +69,8 @@ export async function openFor(
 ): Promise<OpenRepository> {
   const { names, slot } = options;
   const known = options.repo || options.key ? [] : await readRepositories(root.path);
+  if (known.length === 0 && !options.repo && !options.key)
+    return openGiven(root, { ...options, ...(await builtHere()) });
   if (known.length < 2) return openGiven(root, options);
   const inSlot = (each: { slot: string }): boolean => slot === undefined || each.slot === slot;
   const present = root.installed.filter((each) => names.includes(each.name) && inSlot(each));
@@ -84,6 +89,13 @@ export async function openFor(
       ? `${listInWords(places)} each have ${listInWords(names)}. Choose with --repo.`
       : `None of ${listInWords(places)} has ${listInWords(names)}. Install from one at a time, or see package search --repo.`,
   );
+}
+
+/** The folder that `webhooksd build` fills by default, if it has packages. */
+async function builtHere(): Promise<RepositoryOptions> {
+  const repo = await defaultOutFolder(await findConfig(undefined));
+  const key = join(repo, "key.pub");
+  return (await exists(key)) ? { repo, key } : {};
 }
 
 /** Records the repository that made this change, with its newest key. */

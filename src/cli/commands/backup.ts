@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { loadConfig } from "../../config/load.ts";
 import { count } from "../../lib/system/words.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { printJson } from "../run.ts";
 
 const HELP = `
@@ -16,12 +16,12 @@ export function register(program: Command): void {
     .command("backup")
     .description("copy the data directory consistently, also while the server runs")
     .argument("<folder>", "a new or empty folder")
-    .option("--config <file>", "the configuration, for its data-directory")
+    .addOption(configOption("the configuration, for its data-directory"))
     .option("--json", "print the summary as JSON")
     .addHelpText("after", HELP)
     .action(async (folder: string, options: { config?: string; json?: boolean }) => {
       const { backUp } = await import("../../server/operations/backup/backup.ts");
-      const summary = await backUp(await loadConfig(options.config), resolve(folder), console.error);
+      const summary = await backUp(await findConfig(options.config), resolve(folder), console.error);
       if (options.json) printJson(summary);
       else console.log(`Backed up ${count(summary.files, "file")} to ${folder}.`);
     });

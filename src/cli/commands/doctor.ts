@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { loadConfig } from "../../config/load.ts";
 import { messageOf } from "../../lib/system/errors.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { EXIT, printJson } from "../run.ts";
 import { printTable } from "../table.ts";
 
@@ -8,9 +8,9 @@ export function register(program: Command): void {
   program
     .command("doctor")
     .description(
-      "check tools, sandbox, toolchains, emulation, the base, Redis, git and forge access, and say how to mend each",
+      "check tools, sandbox, toolchains, emulation, the base, SQLite, Redis, git and forge access, and say how to mend each",
     )
-    .option("--config <file>", "the configuration")
+    .addOption(configOption())
     .option("--json", "print JSON")
     .action(doctor);
 }
@@ -18,7 +18,7 @@ export function register(program: Command): void {
 async function doctor(options: { config?: string; json?: boolean }): Promise<void> {
   const { checksFor } = await import("../doctor/checks.ts");
   const results: { name: string; ok: boolean; message: string }[] = [];
-  for (const { name, run } of checksFor(await loadConfig(options.config))) {
+  for (const { name, run } of checksFor(await findConfig(options.config))) {
     results.push(
       await run().then(
         (message) => ({ name, ok: true, message }),

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { buildSettingsFor } from "../../config/build-settings.ts";
-import { loadConfig } from "../../config/load.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { lintRecipes } from "../lint/lint.ts";
+import { RECIPES_HELP } from "../recipe-tree.ts";
 import { chosenRepository } from "../repository-option.ts";
 import { EXIT, printJson } from "../run.ts";
 
@@ -9,10 +10,10 @@ export function register(program: Command): void {
   program
     .command("lint")
     .description("find slips in recipes, without building them")
-    .argument("<recipe...>", "a recipe.spec, its folder, or a folder of recipes")
+    .argument("<recipe...>", RECIPES_HELP)
     .option("--base <revision>", "the git revision to compare versions with (default: as for plan)")
     .option("--repository <name>", "the %repository whose base applies (default: the first)")
-    .option("--config <file>", "the configuration")
+    .addOption(configOption())
     .option("--json", "print JSON")
     .action(lint);
 }
@@ -21,7 +22,7 @@ async function lint(
   paths: string[],
   options: { base?: string; repository?: string; config?: string; json?: boolean },
 ): Promise<void> {
-  const config = await loadConfig(options.config);
+  const config = await findConfig(options.config);
   const { base } = chosenRepository(config, options.repository) ?? config;
   const settings = config.architectures.map((arch) => buildSettingsFor({ ...config, base }, arch));
   const findings = await lintRecipes(paths, settings, options.base);

@@ -49,7 +49,7 @@ export function register(program: Command): void {
       .requiredOption("--root <dir>", "the folder that stands for /", nonEmpty)
       .option(
         "--repo <url>",
-        "the folder, local or served, that holds the ARCH/ folders (default: as before)",
+        "the folder, local or served, that holds the ARCH/ folders (default: as before, else what webhooksd build has made here)",
       )
       .option("--key <file>", "the repository's key.pub (default: as before)")
       .option("--arch <name>", "default: that of the installed packages, else this machine's", architecture)

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { buildSettingsFor } from "../../config/build-settings.ts";
-import { loadConfig } from "../../config/load.ts";
 import { GitObjects } from "../../lib/git/objects.ts";
 import { withWorkTree } from "../../lib/git/work-tree.ts";
 import { forecast } from "../../plan/changes.ts";
 import { declaredNames } from "../../plan/own-names.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { chosenRepository } from "../repository-option.ts";
 import { collect, EXIT, printJson } from "../run.ts";
 import { printTable } from "../table.ts";
@@ -26,13 +26,13 @@ export function register(program: Command): void {
     .option("--base <revision>", "what is built already (default: the tracked branch, else the last commit)")
     .option("--arch <name>", "an architecture; repeatable (default: the configured ones)", collect)
     .option("--repository <name>", "the %repository whose settings apply (default: the first)")
-    .option("--config <file>", "the configuration")
+    .addOption(configOption())
     .option("--json", "print JSON")
     .action(plan);
 }
 
 async function plan(path: string, options: Options): Promise<void> {
-  const config = await loadConfig(options.config);
+  const config = await findConfig(options.config);
   const repository = chosenRepository(config, options.repository);
   const architectures = options.arch ?? (repository ?? config).architectures;
   const settings = architectures.map((arch) => buildSettingsFor(config, arch, repository));

@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import { loadConfig } from "../../config/load.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { UserError } from "../../lib/system/errors.ts";
 import { blanked } from "../../lib/system/printable.ts";
@@ -8,6 +7,7 @@ import { openUsedKeyring, rotateKey } from "../../repository/keyring.ts";
 import { parsePublicKey } from "../../repository/signify.ts";
 import { verifyRepositories } from "../../repository/verify.ts";
 import { Layout } from "../../server/store/layout.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { collect, EXIT, printJson } from "../run.ts";
 
 interface Options {
@@ -27,7 +27,7 @@ export function register(program: Command): void {
     repository
       .command(usage)
       .description(description)
-      .option("--config <file>", "the configuration")
+      .addOption(configOption())
       .option("--json", "print JSON");
   verb("verify", "check every hash and signature, in every format")
     .argument(
@@ -44,7 +44,7 @@ export function register(program: Command): void {
 }
 
 async function verify(given: string | undefined, options: Options): Promise<void> {
-  const location = given ?? new Layout((await loadConfig(options.config)).dataDirectory).repositories;
+  const location = given ?? new Layout((await findConfig(options.config)).dataDirectory).repositories;
   const key =
     options.key === undefined ? undefined : parsePublicKey(await readSpecFile(options.key), options.key);
   const result = await verifyRepositories(location, {
@@ -91,7 +91,7 @@ async function retire(options: Options): Promise<void> {
  * Changes the keys while holding the server's lock. A running server would go on using the keys that it has in memory.
  */
 async function whileStopped<T>(options: Options, change: (dataDirectory: string) => Promise<T>): Promise<T> {
-  const { root, lock } = new Layout((await loadConfig(options.config)).dataDirectory);
+  const { root, lock } = new Layout((await findConfig(options.config)).dataDirectory);
   await openUsedKeyring(root);
   const { tryLock } = await import("../../lib/system/lock.ts");
   const release = tryLock(lock);

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { loadConfig } from "../../config/load.ts";
+import { configOption, findConfig } from "../config-option.ts";
 import { printJson } from "../run.ts";
 
 const HELP = `
@@ -16,12 +16,12 @@ export function register(program: Command): void {
     .command("restore")
     .description("fill a new or empty data directory from a backup")
     .argument("<folder>", "what `webhooksd backup` made")
-    .option("--config <file>", "the configuration, for its data-directory and repositories")
+    .addOption(configOption("the configuration, for its data-directory and repositories"))
     .option("--json", "print the summary as JSON")
     .addHelpText("after", HELP)
     .action(async (folder: string, options: { config?: string; json?: boolean }) => {
       const { restore } = await import("../../server/operations/backup/restore.ts");
-      const config = await loadConfig(options.config);
+      const config = await findConfig(options.config);
       const summary = await restore(config, resolve(folder));
       if (options.json) printJson(summary);
       else console.log(`Restored the backup of ${summary.createdAt} to ${config.dataDirectory}.`);

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { configOption, findConfig } from "../config-option.ts";
 
 const HELP = `
 Each top-level key of the configuration can also come from the environment.
@@ -11,15 +12,12 @@ export function register(program: Command): void {
   program
     .command("serve")
     .description("run the server, its scheduler and its local workers")
-    .option("--config <file>", "the configuration")
+    .addOption(configOption())
     .addHelpText("after", HELP)
     .action(serve);
 }
 
 async function serve(options: { config?: string }): Promise<void> {
-  const [{ loadConfig }, server] = await Promise.all([
-    import("../../config/load.ts"),
-    import("../../server/serve.ts"),
-  ]);
-  await server.serve(await loadConfig(options.config));
+  const server = await import("../../server/serve.ts");
+  await server.serve(await findConfig(options.config));
 }

@@ -52,26 +52,55 @@ async function status(options: ServerOptions & { all?: boolean; json?: boolean }
 }
 
 function printRepository({ name, run, problems }: RepositoryView, recipes: RecipeView[], all: boolean): void {
+  // The rows that have one reason, by recipe. A build's number in a reason differs between architectures.
+  const byReason = new Map<string, Map<string, Row>>();
+  for (const { recipe, version, architectures } of recipes) {
+    for (const [arch, { state, build, reason, heldBack, warnings }] of Object.entries(architectures)) {
+      if (!all && state === "passed" && !heldBack && !warnings?.length) continue;
+      const gist = `${state} ${reason.replace(/\b(build|retest) \d+/gi, "$1")}`;
+      const rows = byReason.get(gist) ?? new Map<string, Row>();
+      const row = rows.get(recipe) ?? { recipe, version, state, reason, architectures: [], builds: [] };
+      row.architectures.push(arch);
+      if (build) row.builds.push(build);
+      byReason.set(gist, rows.set(recipe, row));
+    }
+  }
+  const groups = [...byReason.values()].map((rows) => [...rows.values()]);
   const latest = run
-    ? `run ${run.id} of ${run.commit.slice(0, 10)} ${run.state}. ${run.reason}`
+    ? `run ${run.id} of ${run.commit.slice(0, 10)} ${run.state}. ${withoutReasonsOfBuilds(run.reason, recipes)}`
     : "no run yet.";
   printTable([
     [`${name}: ${count(recipes.length, "recipe")}, ${latest}`],
     ...problems.map((problem) => [problem]),
   ]);
-  const rows = recipes.flatMap(({ recipe, version, architectures }) =>
-    Object.entries(architectures)
-      .filter(([, target]) => all || target.state !== "passed" || target.heldBack || target.warnings?.length)
-      .map(([arch, { state, build, reason }]) => [
-        "",
-        recipe,
-        version,
-        arch,
-        state,
-        build ? `build ${build}` : "",
-        reason,
+  printTable(
+    groups.flatMap((rows) =>
+      rows.map(({ recipe, version, architectures, state, builds, reason }, index) => [
+        ...["", recipe, version, architectures.join(","), state],
+        builds.length === 0 ? "" : `${builds.length === 1 ? "build" : "builds"} ${builds.join(",")}`,
+        index === 0 || (state === "passed" && all) ? reason : "As above.",
       ]),
+    ),
   );
-  printTable(rows);
   console.log();
+}
+
+interface Row {
+  recipe: string;
+  version: string;
+  state: string;
+  reason: string;
+  architectures: string[];
+  builds: number[];
+}
+
+/** A run's reason quotes those of its first failure and its holds, which the rows below it give. */
+function withoutReasonsOfBuilds(runReason: string, recipes: RecipeView[]): string {
+  let rest = runReason;
+  for (const { recipe, architectures } of recipes) {
+    for (const [arch, { state, reason, heldBack }] of Object.entries(architectures))
+      if (state !== "passed" || heldBack)
+        rest = rest.replace(` ${recipe} on ${arch}: ${reason}`, "").replace(` ${heldBack ?? reason}`, "");
+  }
+  return rest;
 }

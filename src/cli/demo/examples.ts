@@ -10,6 +10,8 @@ import { RECIPE_FILE } from "../../recipe/locate.ts";
 
 const EXAMPLES = fileURLToPath(new URL("../../../../examples", import.meta.url));
 const UPSTREAM_LINE = /^upstream: http:\/\/127\.0\.0\.1:\d+$/m;
+/** The git setting that lists the addresses which the examples' upstream has had. */
+const EARLIER_UPSTREAMS = "webhooksd.upstream";
 const REPEATABLE_TAR = [
   "--sort=name",
   "--mtime=@1700000000",
@@ -75,12 +77,17 @@ export async function commitExamples(
 ): Promise<{ commit: string; skipped: string[] }> {
   const recipes = join(EXAMPLES, "recipes");
   const names = await readdir(recipes);
-  const isFirst = (await git(folder, "rev-list", "--count", "HEAD")) === "1";
+  const isFirst = (await git(folder, "log", "--format=", "--name-only")) === "";
+  // A line that names another address than these is the user's own. The first release kept no list.
+  const earlier = await git(folder, "config", "--get-all", EARLIER_UPSTREAMS).catch(() => undefined);
+  const isOurs = (line: string) => earlier?.split("\n").includes(line.slice("upstream: ".length)) ?? true;
+  if (!earlier?.split("\n").includes(upstream))
+    await git(folder, "config", "--add", EARLIER_UPSTREAMS, upstream);
   if (isFirst) await cp(recipes, folder, { recursive: true, force: false });
   const [moved, skipped]: [string[], string[]] = [[], []];
   for (const path of names.map((name) => join(name, RECIPE_FILE))) {
     const text = (await readFileIfPresent(join(folder, path)))?.toString() ?? "";
-    const pointed = text.replace(UPSTREAM_LINE, `upstream: ${upstream}`);
+    const pointed = text.replace(UPSTREAM_LINE, (line) => (isOurs(line) ? `upstream: ${upstream}` : line));
     if (pointed === text) continue;
     const isEdited = !isFirst && (await git(folder, "status", "--porcelain", "--", path)) !== "";
     (isEdited ? skipped : moved).push(path);

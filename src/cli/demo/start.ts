@@ -29,15 +29,24 @@ async function start(given: string | undefined, { folder: parent }: { folder: st
     await new Promise((closed) => probe.close(closed));
   }
   await serve(config, async (serverUrl) => {
-    console.log(`Webhook:   ${serverUrl}/hooks/main\nSecrets:   ${file}`);
-    if (url !== undefined) return;
-    const upstream = await serveUpstream();
-    const { commit, skipped } = await commitExamples(recipes, upstream);
-    await sendPushWebhook(config, serverUrl, commit);
-    for (const path of skipped)
-      console.error(`${path} has uncommitted edits: set its upstream to ${upstream} yourself.`);
-    console.log(`Recipes:   ${recipes} (commit a change there, and it is built)`);
+    if (url === undefined) await pushExamples(config, serverUrl, recipes);
+    console.log(
+      [
+        `Webhook:   ${serverUrl}/hooks/main`,
+        `Packages:  ${serverUrl}/repo/main`,
+        `Secrets:   ${file}`,
+        ...(url === undefined ? [`Recipes:   ${recipes} (commit a change there, and it is built)`] : []),
+      ].join("\n"),
+    );
   });
+}
+
+async function pushExamples(config: Config, serverUrl: string, recipes: string): Promise<void> {
+  const upstream = await serveUpstream();
+  const { commit, skipped } = await commitExamples(recipes, upstream);
+  await sendPushWebhook(config, serverUrl, commit);
+  for (const path of skipped)
+    console.error(`${path} has uncommitted edits: set its upstream to ${upstream} yourself.`);
 }
 
 async function writeConfig(file: string, url: string): Promise<void> {
@@ -48,6 +57,8 @@ async function writeConfig(file: string, url: string): Promise<void> {
   });
   const text = `data-directory: server
 admin-token: ${freshSecret()}
+# The dashboard shows what happens. At the level info, the log would push the addresses off the screen.
+log-level: warn
 
 %repository main
 \turl: "${url}"

@@ -15,6 +15,7 @@ import { RECIPE_FILE } from "../../recipe/locate.ts";
 import { openSandbox } from "../../sandbox/open.ts";
 import { DEFAULT_LIMITS } from "../../sandbox/settings.ts";
 import { findRedisProgram } from "../../server/private-redis.ts";
+import { Database } from "../../server/store/database.ts";
 import { checkBaseRecipes, ServerBases } from "./base.ts";
 import { checkForgeApi } from "./forge-api.ts";
 
@@ -59,6 +60,7 @@ export function checksFor(config: Config): Check[] {
       run: async () =>
         checkArchitecture(config, buildSettingsFor(config, arch), await bases.isSelfHosted(arch)),
     })),
+    { name: "database", run: checkDatabase },
     { name: "redis", run: () => checkRedis(config) },
     ...config.repositories.map((repository) => ({
       name: `repository ${repository.name}`,
@@ -146,6 +148,14 @@ async function checkBuild({ sandbox }: Config, settings: BuildSettings): Promise
   } finally {
     await removeUntrusted(folder);
   }
+}
+
+/** The server's own database is left alone, since opening it would migrate it. */
+async function checkDatabase(): Promise<string> {
+  const database = new Database(":memory:");
+  const [version] = database.column<string>("SELECT sqlite_version()");
+  database.close();
+  return `SQLite ${version} opens a database.`;
 }
 
 async function checkRedis({ redisUrl }: Config): Promise<string> {

@@ -9,9 +9,10 @@ import { buildGraph } from "../../plan/graph.ts";
 import { stageOf } from "../../plan/wanted.ts";
 import { type Finding, findingsOf, RULES } from "../../recipe/lint/registry.ts";
 import type { Subject } from "../../recipe/lint/rule.ts";
-import { describeStrays, findRecipeFiles } from "../../recipe/locate.ts";
+import { describeStrays } from "../../recipe/locate.ts";
 import type { RecipeContext } from "../../recipe/model.ts";
 import { parseRecipe, resolveRecipe, scopeOf } from "../../recipe/read.ts";
+import { findRecipes } from "../recipe-tree.ts";
 import { checkoutOf } from "./checkout.ts";
 
 export type FileFinding = Finding & { file: string };
@@ -32,7 +33,7 @@ export async function lintRecipes(
     const finding = { file, line, column, rule, severity, message };
     findings.set(JSON.stringify(finding), finding);
   };
-  const files = await findRecipeFiles(paths, (file) =>
+  const files = await findRecipes(paths, (file) =>
     add(file, { rule: "stray-spec", severity: "warning" }, START_OF_FILE, describeStrays([basename(file)])),
   );
   const architectures = [...new Set(settings.flatMap(knownArchitectures))];

@@ -17,6 +17,7 @@ import {
   failedDependency,
   type Obstacle,
   ownNamesAmong,
+  reported,
   takeTurn,
 } from "./turns.ts";
 
@@ -53,7 +54,7 @@ async function lackOfRecipes(
       lacking.push(name);
   }
   if (lacking.length === 0) return undefined;
-  const reason = `The output folder has no base for ${settings.architecture.name}, and none of the given recipes provides ${listInWords(lacking)} there. Add the base's recipes to the command, or correct base in the configuration.`;
+  const reason = `The output folder has no base for ${settings.architecture.name}, and no recipe of this tree provides ${listInWords(lacking)} there. Add the base's recipes to the command, take the base from a server with --repo and --key, or correct base in the configuration.`;
   return { state: "error", reason };
 }
 
@@ -81,7 +82,8 @@ class BaseRun {
       ({ name, kind }) => this.#own.has(name) && kind !== "other-architecture",
     );
     await this.#buildOwn(ownJobs);
-    for (const { result, tapPath } of this.#endings.values()) await reporter.result(result, tapPath);
+    for (const { result, tapPath, isSilent } of this.#endings.values())
+      if (!isSilent) await reporter.result(result, tapPath);
     const verdict = await this.#judge();
     const members =
       verdict.members ?? new Set([...this.#own.keys(), ...(this.#current?.members.keys() ?? [])]);
@@ -92,9 +94,9 @@ class BaseRun {
       const ending = await this.#build(job, offer);
       this.#endings.set(job, ending);
       if (ending.artifact) await localIndex.offer([ending.artifact]);
-      await reporter.result(ending.result, ending.tapPath);
+      if (!ending.isSilent) await reporter.result(ending.result, ending.tapPath);
     }
-    return this.#results();
+    return reported(this.#endings.values());
   }
 
   /** Builds them in the published base. One that has none, or that is unfit when built there, is built in a first base. */
@@ -104,7 +106,11 @@ class BaseRun {
     let first = base ? undefined : await this.#firstBase();
     for (;;) {
       for (const job of jobs.filter((each) => !this.#endings.has(each))) {
-        const style = { label: "in the first base", logSuffix: base && "second-try" };
+        const style = {
+          label: "in the first base",
+          logSuffix: base && "second-try",
+          isSecondTry: Boolean(base),
+        };
         if (first && inFirstBase.has(job)) this.#endings.set(job, await this.#build(job, first, style));
         else if (base) this.#endings.set(job, await this.#build(job, { kind: "ready", base, isOwn: true }));
       }
@@ -178,6 +184,8 @@ class BaseRun {
     return (
       (await blockIfUnmet(this.#run, job, this.#jobs, available)) ?? {
         inputs: withBase(given, offer.base, job.name),
+        // Each new build of a member changes the base, so the base cannot be a reason to build its own members again.
+        basis: this.#own.has(job.name) ? declared.map((each) => asInput(each, true)) : undefined,
       }
     );
   }

@@ -17,6 +17,7 @@ import type { LocalData } from "./data.ts";
 import type { LocalIndex } from "./local-index.ts";
 import type { Job } from "./order.ts";
 import { originOf } from "./origin.ts";
+import type { Passes } from "./passes.ts";
 import { differencesBetween, variationFor } from "./reproduce.ts";
 import type { Reporter, Result } from "./result.ts";
 
@@ -25,6 +26,10 @@ export interface RunOptions {
   outFolder: string;
   keep: boolean;
   reproduce: boolean;
+  /** Whether to build the named recipes even if they have not changed. */
+  force: boolean;
+  /** `--repo` and `--key`. */
+  lender: { repo: string; key: string } | undefined;
   reporter: Reporter;
   signal: AbortSignal;
 }
@@ -35,6 +40,7 @@ export interface Run extends RunOptions {
   runFolder: string;
   settings: BuildSettings;
   localIndex: LocalIndex;
+  passes: Passes;
   suggest?: BuildRequest["suggest"];
 }
 
@@ -43,6 +49,10 @@ export type BuildJob = Job & { kind: "build" };
 /** One build of a recipe. Only a recipe that the base or the bootstrap system needs has more than one. */
 export interface Turn {
   inputs: Input[];
+  /** The inputs whose change calls for a new build, if not all do. */
+  basis?: Input[] | undefined;
+  /** It failed or was unfit in the published base, and is now built in a first base. */
+  isSecondTry?: boolean;
   /** Follows the build's title on the terminal. */
   label?: string | undefined;
   /** Follows the recipe's name and a comma in the log's name. No recipe has a comma in its name. */
@@ -79,6 +89,8 @@ export interface Ending {
   /** Present if it passed. */
   artifact?: Artifact;
   enter?: (() => Promise<void>) | undefined;
+  /** It is a dependency that has not changed, which the command does not report. */
+  isSilent?: boolean;
 }
 
 /** Builds one recipe, adds its packages to the output folder if it passed, and reports the result. */

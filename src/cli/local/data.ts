@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { sha256 } from "../../lib/system/hash.ts";
 import { tryLock } from "../../lib/system/lock.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import type { Remote } from "../../repository/remote.ts";
 import { BuiltSources } from "./built-sources.ts";
+import { Passes } from "./passes.ts";
 import { LocalSourceHashes } from "./source-hashes.ts";
 
 /** What `webhooksd build` keeps in the data directory. Any number of runs may share it. */
@@ -24,6 +26,15 @@ export class LocalData {
     this.builtSources = new BuiltSources(join(this.#root, "built-sources"));
     this.packages = join(this.#root, "packages");
     this.kept = join(this.#root, "kept");
+  }
+
+  passesOf(outFolder: string, arch: string): Passes {
+    return new Passes(join(this.#root, "passes", sha256(outFolder), arch));
+  }
+
+  /** The cache of the packages that builds take from another repository. */
+  borrowedFrom({ key, index }: Remote): string {
+    return join(this.#root, "borrowed", sha256(`${key} ${index.repository} ${index.arch}`));
   }
 
   /** Takes the lock on `subject`, and returns the function that releases it. Undefined if another run holds it. */

@@ -15,6 +15,7 @@ import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts
 import type { Keyring } from "../../repository/keyring.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
 import { contentHash, fingerprintOf } from "../../repository/sign-package.ts";
+import { keyId, type Trusted } from "../../repository/signify.ts";
 import { LocalBuilds } from "./local-builds.ts";
 import { PackageFolder } from "./package-folder.ts";
 
@@ -30,6 +31,14 @@ export interface Product {
   origin: Origin;
   /** Its packages serve this run alone, and are not written to the output folder. */
   isScratch: boolean;
+}
+
+/** Packages of another repository, downloaded into `folder`. */
+export interface Loan {
+  folder: string;
+  keys: Trusted;
+  entries: IndexEntry[];
+  stage: Stage;
 }
 
 export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"> {
@@ -56,9 +65,13 @@ export interface LocalIndexOptions extends Pick<RepositoryIndex, "arch" | "slot"
 export class LocalIndex {
   /** By recipe, why its new packages are not in the index. */
   holds: ReadonlyMap<string, string> = new Map();
+  readonly keyId: string;
   readonly #folder: PackageFolder;
   readonly #scratch: PackageFolder;
-  readonly #scratchBuilds = new Set<number>();
+  /** By build, where the packages are that are never published here: scratch builds', and another repository's. */
+  readonly #elsewhere = new Map<number, PackageFolder>();
+  readonly #openFolder: (path: string, keys: Trusted) => PackageFolder;
+  #borrowed: IndexEntry[] = [];
   readonly #baseNames: readonly string[];
   readonly #write: LocalIndexOptions["write"];
   readonly #retest: LocalIndexOptions["retest"];
@@ -80,6 +93,8 @@ export class LocalIndex {
   ) {
     this.#folder = new PackageFolder(folder, keyring, scratchFolder);
     this.#scratch = new PackageFolder(join(scratchFolder, "bootstrap", index.arch), keyring, scratchFolder);
+    this.#openFolder = (path, keys) => new PackageFolder(path, keyring, scratchFolder, keys);
+    this.keyId = keyId(keyring.key.publicKey);
     this.#baseNames = baseNames;
     this.#write = write;
     this.#retest = retest;
@@ -99,6 +114,7 @@ export class LocalIndex {
       arch,
       slot,
       commit: "",
+      base: [...options.baseNames],
     });
     opened.#published = await opened.#builds.addIndex(opened.published, async (entry) =>
       options.baseNames.length > 0 ? opened.#folder.stageOf(entry) : "host",
@@ -106,8 +122,22 @@ export class LocalIndex {
     return opened;
   }
 
+  /** The packages of the index, and those that are borrowed. */
   get published(): readonly IndexEntry[] {
-    return this.#index.packages;
+    return [...this.#index.packages, ...this.#borrowed];
+  }
+
+  /** Before any build, makes packages of another repository count as published. They never enter the index. */
+  async borrow({ folder, keys, entries, stage }: Loan): Promise<void> {
+    const own = this.#published;
+    this.#borrowed = entries.filter(({ recipe }) => !own.has(recipe));
+    this.#published = await this.#builds.addIndex(
+      this.published,
+      async ({ recipe }) => own.get(recipe)?.stage ?? stage,
+    );
+    const lender = this.#openFolder(folder, keys);
+    for (const { recipe, build } of this.#published.values())
+      if (!own.has(recipe)) this.#elsewhere.set(build, lender);
   }
 
   /**
@@ -168,7 +198,7 @@ export class LocalIndex {
     const entries: IndexEntry[] = [];
     for (const each of packages) entries.push(await folder.add(each, origin, stage));
     const artifact = this.#builds.add(recipe, entries, inputs, stage);
-    if (isScratch) this.#scratchBuilds.add(artifact.build);
+    if (isScratch) this.#elsewhere.set(artifact.build, folder);
     return { artifact, files: isScratch ? [] : entries.map(({ file }) => file) };
   }
 
@@ -260,7 +290,7 @@ export class LocalIndex {
   }
 
   #folderOf(build: number): PackageFolder {
-    return this.#scratchBuilds.has(build) ? this.#scratch : this.#folder;
+    return this.#elsewhere.get(build) ?? this.#folder;
   }
 
   #loadAbiInfo(users: ArtifactSet, changes: ArtifactSet): Promise<void> {
@@ -286,6 +316,7 @@ export class LocalIndex {
 
   #entriesOf(artifacts: Artifact[]): IndexEntry[] {
     return artifacts
+      .filter(({ build }) => !this.#elsewhere.has(build))
       .flatMap(({ build }) => this.#builds.entries(build))
       .sort((a, b) => (a.name < b.name ? -1 : 1));
   }

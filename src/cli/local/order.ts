@@ -12,10 +12,18 @@ import { readRecipe } from "../../recipe/read.ts";
 export interface RecipeFile {
   path: string;
   bytes: Uint8Array;
+  /** The command line does not name it, but a recipe that needs it. */
+  isImplied?: boolean;
 }
 
-/** A recipe that the command line names, read for one architecture. */
-export type Job = { name: string; file: string; stage: Stage; inputs: string[] } & (
+/** A recipe that the command may build, read for one architecture. */
+export type Job = {
+  name: string;
+  file: string;
+  stage: Stage;
+  inputs: string[];
+  isImplied?: boolean | undefined;
+} & (
   | { kind: "build"; recipe: Recipe }
   | { kind: "other-architecture"; recipe: Recipe }
   | { kind: "refused"; recipe: Recipe; reason: string }
@@ -47,7 +55,7 @@ export function orderJobs(
     .flatMap(({ replaces = [] }) => replaces);
   const graph = buildGraph(
     [
-      ...wanted.map(({ recipe, name, file, stage }) => ({ ...(recipe ?? NO_NEEDS), name, file, stage })),
+      ...wanted.map(graphRecipeOf),
       ...publishedRecipes(published).filter(({ name }) => !names.has(name) && !replaced.includes(name)),
     ],
     settings.base,
@@ -65,7 +73,15 @@ export function orderJobs(
   return { jobs: ordered, graph };
 }
 
-function readJob({ path: file, bytes }: RecipeFile, settings: BuildSettings, isBootstrap: boolean): Job {
+export function graphRecipeOf({ recipe, name, file, stage }: Job): GraphRecipe {
+  return { ...(recipe ?? NO_NEEDS), name, file, stage };
+}
+
+export function readJob(
+  { path: file, bytes, isImplied }: RecipeFile,
+  settings: BuildSettings,
+  isBootstrap: boolean,
+): Job {
   try {
     const read = (isBootstrap: boolean) =>
       readRecipe(bytes, file, { ...recipeContextFor(settings), isBootstrap });
@@ -80,6 +96,7 @@ function readJob({ path: file, bytes }: RecipeFile, settings: BuildSettings, isB
       stage,
       recipe,
       inputs: [],
+      isImplied,
     };
   } catch (error) {
     if (!(error instanceof SpecError)) throw error;

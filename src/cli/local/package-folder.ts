@@ -13,6 +13,7 @@ import { attest, readAttestation } from "../../repository/provenance/files.ts";
 import type { Origin } from "../../repository/provenance/origin.ts";
 import { stageIn } from "../../repository/provenance/statement.ts";
 import { contentHash, nextRelease, readPackage, signPackage } from "../../repository/sign-package.ts";
+import type { Trusted } from "../../repository/signify.ts";
 import { readAbiInfo } from "./package-abi.ts";
 
 /** The package files of one architecture in the output of `webhooksd build`, whether or not the index names them. */
@@ -20,9 +21,12 @@ export class PackageFolder {
   readonly #path: string;
   readonly #keyring: Keyring;
   readonly #scratchFolder: string;
+  /** The keys that may have signed its packages. */
+  readonly #trusted: Trusted;
 
   /** `scratchFolder` is this run's own, for archives and files that are taken out of packages. */
-  constructor(path: string, keyring: Keyring, scratchFolder: string) {
+  constructor(path: string, keyring: Keyring, scratchFolder: string, trusted: Trusted = keyring.publicKeys) {
+    this.#trusted = trusted;
     this.#path = path;
     this.#keyring = keyring;
     this.#scratchFolder = scratchFolder;
@@ -116,6 +120,6 @@ export class PackageFolder {
   }
 
   #open(file: string): Promise<SignedPackage> {
-    return readPackage(join(this.#path, file), this.#keyring.publicKeys);
+    return readPackage(join(this.#path, file), this.#trusted);
   }
 }

@@ -26,6 +26,8 @@ export interface Result {
   durationMs: number;
   /** Null if no build started. */
   log: string | null;
+  /** Present if nothing has changed since its last build, whose result this is. */
+  unchanged?: true;
   /** The work folder that `--keep` left in place. */
   workFolder?: string;
   /** With `--reproduce`: the files that differ between the two builds. */

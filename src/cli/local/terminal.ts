@@ -20,13 +20,15 @@ function titleOf({ recipe, version, arch, label }: Subject): string {
   return printable([recipe, version, arch, label && `(${label})`].filter(Boolean).join(" "));
 }
 
-/** TAP on stdout, with a point for each build, and progress on stderr. */
+/** A line for each build on stderr, and if it is wanted, TAP on stdout. */
 export class Terminal implements Reporter {
   /** Whether the user is in the shell of `--shell`, where Ctrl-C is the shell's to handle. */
   isInShell = false;
   readonly #options: TerminalOptions;
   readonly #builds = new TapLevel();
   readonly #isLive: boolean;
+  /** By recipe and reason, the architecture on which a failure was first shown. */
+  readonly #failures = new Map<string, string>();
   #hasHeader = false;
   #current: { title: string; startedMs: number; ticker?: NodeJS.Timeout } | undefined;
 
@@ -69,9 +71,16 @@ export class Terminal implements Reporter {
     this.#endProgress();
     const { state, log, workFolder, differences = [] } = result;
     const hasFailed = log !== null && state !== "passed";
-    if (hasFailed && differences.length === 0 && !this.#options.verbose) this.note(await endOfLog(log));
-    const time = log === null ? "" : ` in ${(result.durationMs / 1000).toFixed(1)} s`;
-    this.note(`${titleOf({ ...result, label })}: ${state}${time}. ${printable(result.reason)}`);
+    const failure = `${result.recipe} ${label} ${result.reason}`;
+    const shownFor = hasFailed ? this.#failures.get(failure) : undefined;
+    if (hasFailed && !shownFor) {
+      this.#failures.set(failure, result.arch);
+      const end = differences.length === 0 && !this.#options.verbose && (await endOfLog(log, result.reason));
+      if (end) this.note(end);
+    }
+    const time = log === null || result.unchanged ? "" : ` in ${(result.durationMs / 1000).toFixed(1)} s`;
+    const reason = shownFor ? `The reason is the same as on ${shownFor}.` : printable(result.reason);
+    this.note(`${titleOf({ ...result, label })}: ${state}${time}. ${reason}`);
     for (const path of differences) this.note(`  differs: ${printable(path)}`);
     if (hasFailed) this.note(`  log: ${log}`);
     if (workFolder) this.note(`  kept: ${workFolder}`);
@@ -131,10 +140,12 @@ export class Terminal implements Reporter {
   }
 }
 
-async function endOfLog(path: string): Promise<string> {
+/** The last lines of a log, without the one that gives the reason, which is shown next. */
+async function endOfLog(path: string, reason: string): Promise<string> {
   const start = Math.max(0, (await stat(path)).size - TAIL_BYTES);
   const end = withoutColours(await text(createReadStream(path, { start }))).trimEnd();
   return printableLines(end)
+    .filter((line, index, lines) => index < lines.length - 1 || !printable(reason).includes(line))
     .slice(-TAIL_LINES)
     .map((line) => `  | ${line}`)
     .join("\n");

@@ -3,9 +3,10 @@ import type { Artifact } from "../../plan/artifact.ts";
 import { declaredDependencies, type GraphRecipe } from "../../plan/graph.ts";
 import { declaredNames, describeMissing, missingDependencies, type OwnNames } from "../../plan/own-names.ts";
 import { slipInArchitectures } from "../../recipe/lint/architectures.ts";
-import { type BuildJob, buildOne, type Ending, type Run, resultOf, type Turn } from "./build-one.ts";
+import { type BuildJob, type Ending, type Run, resultOf, type Turn } from "./build-one.ts";
 import type { Job } from "./order.ts";
 import type { Result } from "./result.ts";
+import { buildIfChanged } from "./unchanged.ts";
 
 /** Why a job is not built. */
 export type Obstacle = Pick<Result, "state" | "reason">;
@@ -25,7 +26,7 @@ export async function takeTurn(
   if (job.kind !== "build") return endWithoutBuild(run, job, obstacleIn(job, run), style);
   const next = failedDependency(job, earlier) ?? (await prepare(job));
   return "inputs" in next
-    ? buildOne(run, job, { ...style, ...next })
+    ? buildIfChanged(run, job, { ...style, ...next })
     : endWithoutBuild(run, job, next, style);
 }
 
@@ -91,4 +92,8 @@ export async function ownNamesAmong(
 
 export function recipesOf(jobs: Job[]): GraphRecipe[] {
   return jobs.flatMap(({ recipe, file }) => (recipe ? { ...recipe, file } : []));
+}
+
+export function reported(endings: Iterable<Ending>): Result[] {
+  return [...endings].filter(({ isSilent }) => !isSilent).map(({ result }) => result);
 }

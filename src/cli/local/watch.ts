@@ -12,6 +12,7 @@ import { HOST_ARCHITECTURE } from "../../sandbox/architectures.ts";
 import { checkUpstream } from "../../upstream/watch/check.ts";
 import { planWatch } from "../../upstream/watch/plan.ts";
 import { errorVerdict, type WatchVerdict } from "../../upstream/watch/verdict.ts";
+import { findRecipes } from "../recipe-tree.ts";
 
 export interface WatchReport {
   recipe: string;
@@ -35,7 +36,7 @@ export async function watchLocally(paths: string[], config: Config): Promise<Wat
   const found: string[] = [];
   const missing: WatchReport[] = [];
   for (const path of paths) {
-    await findRecipeFiles([path]).then(
+    await findRecipes([path]).then(
       (files) => found.push(...files),
       (error) => missing.push(unreadable(path, error)),
     );

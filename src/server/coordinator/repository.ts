@@ -87,6 +87,7 @@ export class Repository {
     const publisher = new Publisher({
       ...{ repository, store, layout, key, packageManagers, log },
       slot: config.slot,
+      base: config.base,
       url: config.displayUrl,
       past: history,
     });

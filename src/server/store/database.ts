@@ -1,5 +1,6 @@
-import Sqlite from "better-sqlite3";
+import type Sqlite from "better-sqlite3";
 import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
+import { openSqlite } from "../../lib/system/sqlite.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
 type Parameters = Record<string, unknown>;
@@ -17,7 +18,7 @@ export class Database {
   readonly #inTransaction: (work: () => unknown) => unknown;
 
   constructor(path: string) {
-    this.#sqlite = new Sqlite(path);
+    this.#sqlite = openSqlite(path);
     try {
       this.#inTransaction = this.#sqlite.transaction((work: () => unknown) => work());
       this.#migrate(path);
@@ -109,7 +110,7 @@ export class Database {
  * A running server may go on writing, and nothing is migrated.
  */
 export function copyDatabase(path: string, destination: string): void {
-  const sqlite = new Sqlite(path, { fileMustExist: true });
+  const sqlite = openSqlite(path, { fileMustExist: true });
   try {
     knownVersion(sqlite, path);
     sqlite.prepare("VACUUM INTO ?").run(destination);

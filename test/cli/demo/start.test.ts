@@ -50,7 +50,9 @@ test("the examples end in the states that they are there to show", async () => {
       motd: ["passed", "outdated"],
     }),
   );
-  expect((await stop()).exitCode).toBe(0);
+  const { exitCode, stdout, stderr } = await stop();
+  expect([exitCode, stderr]).toEqual([0, ""]);
+  expect(stdout.match(/^\w+/gm)).toEqual(["Dashboard", "Webhook", "Packages", "Secrets", "Recipes"]);
   expect(processesWith(folder)).toEqual([]);
 });
 
@@ -59,6 +61,18 @@ test("given a repository, it builds that one's default branch", async () => {
   repository.commit(recipe("own"));
   const { states } = await start(scratch(), repository.folder);
   await eventually(async () => expect(await states()).toEqual({ own: ["passed", "unwatched"] }));
+});
+
+test("a second start keeps an upstream that the user has committed, and brings back no example after a squash", async () => {
+  const folder = scratch();
+  const { git, commit } = recipeRepository(folder);
+  commit({});
+  await commitExamples(folder, "http://127.0.0.1:1001");
+  commit({ motd: null, hello: null, tally: null, "greet/recipe.spec": "upstream: http://127.0.0.1:9000\n" });
+  const head = git("commit-tree", "HEAD^{tree}", "-m", "Mine alone");
+  git("reset", "--quiet", head);
+  expect(await commitExamples(folder, "http://127.0.0.1:1002")).toEqual({ commit: head, skipped: [] });
+  expect(git("status", "--porcelain")).toBe("");
 });
 
 test("a second start leaves the user's changes as they are, and follows the upstream to another port", async () => {

@@ -29,6 +29,7 @@ test("proves an architecture known by configuration alone, and says how to mend 
     { name: "sandbox", ok: true },
     { name: "riscv64", ok: true },
     { name: "odd", ok: false, message: expect.stringContaining("gcc-odd-linux-gnu") },
+    { name: "database", ok: true },
     { name: "redis", ok: true },
     { name: "repository good", ok: true },
     { name: "repository astray", ok: false, message: expect.stringContaining("no branch other") },

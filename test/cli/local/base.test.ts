@@ -61,6 +61,15 @@ test("a base is bootstrapped, and a C program is built in it", async () => {
   const later = await shop.build("recipes/hello", "--reproduce");
   expect(later.reasons).toContain("a second build is identical");
   expect(later.stderr).not.toContain("bootstrap");
+
+  // Another machine has neither the configuration nor the base's recipes.
+  const cwd = scratch(hello("guest"));
+  const lender = ["--repo", join(shop.cwd, "out"), "--key", join(shop.cwd, "out/key.pub")];
+  const env = { XDG_DATA_HOME: join(cwd, "data") };
+  const guest = await webhooksd(["build", "guest", "--out", "out", ...lender], { cwd, env });
+  expect(guest.exitCode, guest.stderr).toBe(0);
+  const { packages } = JSON.parse(readFileSync(join(cwd, "out/x86_64/index.json"), "utf8"));
+  expect(packages).toMatchObject([{ name: "guest", baseDependencies: [] }]);
 });
 
 test("packages of the host are no base and serve no build in one, and a lost base is made again", async () => {

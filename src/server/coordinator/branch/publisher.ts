@@ -22,6 +22,8 @@ import type { Store } from "../../store/store.ts";
 export interface PublisherOptions {
   repository: string;
   slot: string;
+  /** The configuration's `base`. */
+  base?: string[];
   store: Store;
   layout: Layout;
   key: SigningKey;
@@ -91,7 +93,7 @@ export class Publisher {
 
   /** Makes the index of `arch` hold exactly these builds. Calls must not overlap. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
-    const { store, slot, log } = this.#options;
+    const { store, slot, base, log } = this.#options;
     const writer = this.#writers.get(arch) ?? (await this.#open(arch));
     const { repoArch } = writer;
     const changed = differences(this.published(arch), artifacts);
@@ -110,7 +112,7 @@ export class Publisher {
       store.publications.setIndex(repoArch, index);
     });
     this.#published.set(arch, artifacts);
-    const omissions = await writer.publication.publish({ ...repoArch, slot, ...index, packages });
+    const omissions = await writer.publication.publish({ ...repoArch, slot, base, ...index, packages });
     store.publications.setIndex(repoArch, { ...index, written: true });
     for (const omission of omissions) if (!writer.omissions.has(omission)) log?.warn(omission);
     writer.omissions = new Set(omissions);
