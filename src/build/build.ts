@@ -107,7 +107,7 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
     dependencies: installed.map(materialOf),
     ...(base && { base: { id: base.id, packages: metasOf(base).map(materialOf) } }),
     ...(attempt.isBootstrap && { isBootstrap: true }),
-    toolchain: { triplet: toolchain.triplet, versions: toolchain.versions },
+    toolchain: { triplet: toolchain.triplet, versions: { ...toolchain.versions, ...locked?.versions } },
   };
   return {
     reason: `Built; ${[testsClause, ...installClauses, ...unmatched, ...remarks].join("; ")}.`,

@@ -27,6 +27,8 @@ test("the server and webhooksd build both list locked dependencies in the SBOM a
       { purl: crate, hashes: [{ content: sha256 }] },
       { purl: module, hashes: [{ content: dirHash }] },
     ]);
+    for (const name of ["rustc", "go"])
+      expect(sbom.metadata.tools.components.find((tool) => tool.name === name).version).toMatch(/^1\.\d+/);
     const { predicate } = signedStatement(await read("x86_64/demo-1.0-r0.pkg.intoto.jsonl"), pem);
     expect(
       predicate.buildDefinition.resolvedDependencies.filter(

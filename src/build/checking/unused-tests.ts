@@ -4,6 +4,8 @@ import { parseJson } from "../../lib/system/json.ts";
 import { commandLine, quote } from "../../lib/system/shell-words.ts";
 import { walkUntrusted } from "../../lib/system/untrusted.ts";
 import { listInWords } from "../../lib/system/words.ts";
+import { cargoLanguage } from "../locked/cargo.ts";
+import { goLanguage } from "../locked/go.ts";
 import type { BuildContext } from "../steps.ts";
 import { cmake, cmakeTree } from "../systems/cmake.ts";
 import { autoconfSources, configureScript } from "../systems/configure.ts";
@@ -46,7 +48,7 @@ export async function findUnusedTests(
   const sources = await sourcesOf(context, tree);
   const built = step?.isIdle && builtPrograms(sources, step.name);
   if (built) return built;
-  for (const find of [ctestBelowTop, switchedOff, otherBuildSystem, testFolder, testSource]) {
+  for (const find of [ctestBelowTop, switchedOff, otherBuildSystem, cargoOrGo, testFolder, testSource]) {
     const advice = await find(sources);
     if (advice) return advice;
   }
@@ -183,6 +185,20 @@ async function otherBuildSystem(sources: Sources): Promise<string | undefined> {
   // TEST_TARGET does not match the Makefile that forwards to CMake's folder, whose targets share one rule.
   const target = TEST_TARGET.exec(text)?.[1];
   return target && `${makefile} has some. ${runWith(`make ${target}`)}`;
+}
+
+/** A recipe that builds and installs by hand has no automatic `cargo test` or `go test`. */
+async function cargoOrGo(sources: Sources): Promise<string | undefined> {
+  const { files, runWith, context } = sources;
+  const scripts = Object.values(context.recipe.blocks).join("\n");
+  if (files.includes("go.mod") && goLanguage.call.test(scripts)) {
+    const file = files.find((each) => each.endsWith("_test.go") && !each.startsWith("vendor/"));
+    if (file) return `${file} has some. ${runWith("go test ./...")}`;
+  }
+  if (!files.includes("Cargo.toml") || !cargoLanguage.call.test(scripts)) return undefined;
+  for (const file of files.filter((each) => /^(src|tests)\/.*\.rs$/.test(each)))
+    if ((await sources.read(file)).includes("#[test]")) return `${file} has some. ${runWith("cargo test")}`;
+  return undefined;
 }
 
 async function testFolder(sources: Sources): Promise<string | undefined> {

@@ -29,8 +29,12 @@ export const cargoLanguage: Language = {
   isLockShared: true,
   lockFile: "Cargo.lock",
   call: /\bcargo\b(?![./-])|\$[({]?CARGO\b|\bmaturin\b|\bsetuptools[-_]rust\b/,
+  compiler: ["rustc", "rustc --version"],
   // Cargo names each test program on stderr, and only one stream keeps the order.
-  testWrapper: `case " $* " in *" --message-format"* | *" --no-run "* | *" --list "*) ;; *" test "*) exec 2>&1 ;; esac`,
+  testWrapper: `case " $* " in
+  *" --message-format"* | *" --no-run "* | *" --list "*) ;;
+  " test "* | " "[-+]*" test "*) exec 2>&1 ;;
+esac`,
   targetVariables: rustTargetVariables,
   async provide(job, folders) {
     const [vendored, wanted] = [new Map<string, Crate>(), new Map<string, Crate>()];

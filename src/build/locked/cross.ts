@@ -45,7 +45,7 @@ export async function rustTargetVariables(job: LockJob): Promise<Variables> {
     job.environment.CARGO_BUILD_TARGET ??
     (processor && `${processor.rust}-unknown-linux-${triplet.split("-").at(-1)}`);
   if (!target) throw unknownTarget(job, "Rust", "CARGO_BUILD_TARGET");
-  const library = `ls "$("\${RUSTC:-rustc}" --print target-libdir --target ${quote(target)})"/libstd-*.rlib`;
+  const library = `ls "$("\${RUSTC:-rustc}" $RUSTFLAGS --print target-libdir --target ${quote(target)})"/libstd-*.rlib`;
   if (!(await ask(library, toolsFolder))) {
     const debian =
       processor && triplet.includes("-gnu") ? ` (on Debian, libstd-rust-dev:${processor.debian})` : "";

@@ -38,6 +38,7 @@ export const goLanguage: Language = {
   isLockShared: false,
   lockFile: "go.sum",
   call: /(\bgo|\$[({]?GO(CMD|_EXECUTABLE)?[)}]?)["']?[\s,]+["']?(-C \S+ )?(build|install|test|run|generate|mod|vet)\b/,
+  compiler: ["go", "go env GOVERSION | sed 's/^go/go /'"],
   // -C must be the first flag.
   testWrapper: `if [ "$1" = test ] && [ "\${2-}" != -C ]; then shift; set -- test -v "$@"; fi`,
   targetVariables: goTargetVariables,

@@ -12,6 +12,8 @@ export interface Locked {
   dependencies: LockedDependency[];
   /** The build's variables, with those that lead the tools to the dependencies and to the target. */
   environment: Variables;
+  /** As in the toolchain. */
+  versions: Variables;
   /** What could not be provided to a recipe that starts a tool by itself, and so may do without. */
   obstacle?: Error | undefined;
 }
@@ -22,14 +24,14 @@ const FIXED_VARIABLES = ["GOPROXY", "GONOPROXY"];
 /** Downloads what the lock files name, and prepares each tool to build offline for the target. */
 export async function provideLocked(job: LockJob, uses: Use[]): Promise<Locked> {
   const { project, say } = job.context;
-  const locked: Locked = { dependencies: [], environment: { ...job.environment } };
+  const locked: Locked = { dependencies: [], versions: {}, environment: { ...job.environment } };
   const addVariables = (variables: Variables): void => {
     for (const [name, value] of Object.entries(variables))
       if (!(name in job.environment) || (FIXED_VARIABLES.includes(name) && value !== "off"))
         locked.environment[name] = value;
   };
   for (const { language, folders, isAutomatic } of uses) {
-    const { tool, lockFile, testWrapper } = language;
+    const { tool, lockFile, testWrapper, compiler } = language;
     const tolerate = (error: unknown): undefined => {
       if (isAutomatic || !(error instanceof RecipeFault || error instanceof HostFault)) throw error;
       say(`${error.message} The build goes on, since the recipe may not need this.`);
@@ -44,6 +46,8 @@ export async function provideLocked(job: LockJob, uses: Use[]): Promise<Locked> 
         0o755,
       );
     } else if (isAutomatic) throw missingProgram(tool, job.settings.architecture);
+    const [version] = (await project.ask(compiler[1], project.toolsFolder)).split("\n");
+    if (version) locked.versions[compiler[0]] = version.slice(0, 200);
     addVariables((await language.targetVariables(job).catch(tolerate)) ?? {});
     const [main] = folders;
     if (main !== undefined) await adoptLockFile(job, lockFile, main).catch(tolerate);

@@ -15,6 +15,8 @@ export interface Language {
   isLockShared: boolean;
   /** Matches a script or a build file that starts the tool. */
   call: RegExp;
+  /** The compiler's name, and the command that prints its version. Its standard library ends up in every program. */
+  compiler: [name: string, command: string];
   /** Shell lines that change the arguments of `TOOL test`, so that each test can be counted. */
   testWrapper: string;
   /** The variables with which the tool builds for the target. Throws if the toolchain cannot. */

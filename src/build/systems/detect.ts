@@ -62,7 +62,8 @@ export async function choose(situation: Situation): Promise<Choice | undefined> 
 
 /** Such a recipe may well be complete, and must not be given steps that it did not ask for. */
 function installsByHand({ blocks }: Situation["recipe"]): boolean {
-  return "install" in blocks || /\$\{?PKG\b|\/pkg\b/.test(blocks.build ?? "");
+  const scripts = "build" in blocks ? [blocks.build, blocks["pre-install"], blocks["post-install"]] : [];
+  return "install" in blocks || /\$\{?PKG\b|\/pkg\b/.test(scripts.join("\n"));
 }
 
 function systemsFor(recipe: Situation["recipe"]): BuildSystem[] {

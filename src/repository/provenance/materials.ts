@@ -31,7 +31,7 @@ export const materialsSchema = z.object({
   isBootstrap: z.boolean().optional(),
   toolchain: z.object({
     triplet: z.string(),
-    /** The line of version output of each of `cc`, `c++`, `ld`, `make` and `libc`. */
+    /** The line of version output of each of `cc`, `c++`, `ld`, `make` and `libc`, and of `rustc` or `go` if it was used. */
     versions: z.record(z.string(), z.string()),
   }),
 });

@@ -48,6 +48,14 @@ test("a cross build tells Go its target, also in a block", async () => {
   );
 });
 
+test("a recipe that builds by hand is told of the tests that it leaves out", async () => {
+  const { settings } = await registries();
+  const files = { "go.mod": goMod(), "main.go": "package main\n", "main_test.go": "package main\n" };
+  expect((await built(BY_HAND, files, { settings })).warnings).toMatchObject([
+    { check: "unused-tests", message: expect.stringContaining("&& go test ./...`") },
+  ]);
+});
+
 test.for(["zip", "mod"])("a module's .%s with another hash than go.sum's is refused", async (kind) => {
   const site = await registries();
   const files = { ...NEEDS_WORDS, "go.sum": site.addModule("example.org/Words", WORDS) };
