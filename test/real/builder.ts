@@ -11,7 +11,7 @@ import { CACHE, download, tarballsOf } from "./debian-sources.ts";
 const PLACEHOLDER = "http://sources.invalid";
 
 // Optimising would double the time, and changes nothing that webhooksd does.
-const CONFIGURATION = "environment:\n\t- CFLAGS: -O0\n\t- CXXFLAGS: -O0\n";
+const CONFIGURATION = "environment:\n\t- CFLAGS: -O0\n\t- CXXFLAGS: -O0\n\t- CARGO_PROFILE_RELEASE_OPT_LEVEL: 0\n";
 
 const withDependencies = (project) => [project, ...project.dependencies.flatMap(withDependencies)];
 
@@ -19,7 +19,7 @@ const withDependencies = (project) => [project, ...project.dependencies.flatMap(
  * Builds projects with `webhooksd build`, each once and after its dependencies.
  *
  * A project's `hook` is a module whose default export is called before each build with `{project, tarballs, folder,
- * recipeFolder, origin}`. What it writes into `folder` is served at `origin`, and `recipeFolder` is the copy of the
+ * recipeFolder, origin}`. What it writes into `folder` is served at `origin`, which is the build's registry, and `recipeFolder` is the copy of the
  * recipe that is built. It may return `{configuration, env}`: more lines of configuration, and variables for webhooksd.
  */
 export class Builder {
@@ -74,22 +74,25 @@ export class Builder {
     const recipe = join(recipeFolder, "recipe.spec");
     writeFileSync(recipe, readFileSync(recipe, "utf8").replaceAll(PLACEHOLDER, site));
 
-    const { configuration = "", env = {} } = (await this.#callHook(project, arch, recipeFolder, site)) ?? {};
+    const served = `served/${project.name}-${arch}`;
+    const origin = `${site}/${served}`;
+    const hooked = await this.#callHook(project, { folder: join(this.#folder, served), recipeFolder, origin });
+    const { configuration = "", env = {} } = hooked ?? {};
+    // Set for every project, so that none can reach a real registry.
+    const registries = `cargo-registry: ${origin}\ngo-proxy: ${origin}\n`;
     const config = join(folder, "webhooksd.conf");
-    writeFileSync(config, `data-directory: data\n${CONFIGURATION}${configuration}\n`);
+    writeFileSync(config, `data-directory: data\n${registries}${CONFIGURATION}${configuration}\n`);
     const args = ["--config", config, "--arch", arch, "--out", join(folder, "packages"), "--json"];
     const { stdout, stderr } = await webhooksd(["build", recipe, ...args], { env });
     if (!stdout) throw new Error(`webhooksd build gave no result: ${stderr}`);
     return JSON.parse(stdout)[0];
   }
 
-  async #callHook(project, arch, recipeFolder, site) {
+  async #callHook(project, places) {
     if (!project.hook) return undefined;
-    const path = `served/${project.name}-${arch}`;
-    const folder = join(this.#folder, path);
-    mkdirSync(folder, { recursive: true });
+    mkdirSync(places.folder, { recursive: true });
     const { default: hook } = await import(join(import.meta.dirname, project.hook));
     const tarballs = project.debian.flatMap(tarballsOf);
-    return hook({ project, tarballs, folder, recipeFolder, origin: `${site}/${path}` });
+    return hook({ project, tarballs, ...places });
   }
 }

@@ -2,6 +2,7 @@ import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync 
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { execa } from "execa";
+import { downloadCrate, isCrate } from "./debian-crates.ts";
 
 /** The release of Debian that has the projects' versions. */
 const SUITE = "bookworm";
@@ -25,16 +26,22 @@ export async function download(sources) {
   if (missing.length === 0) return;
   const folder = mkdtempSync(join(CACHE, "download-"));
   try {
-    const apt = await aptWithSources(folder);
-    const names = missing.map((source) => source.split("_")[0]);
-    const records = (await apt("apt-cache", "showsrc", "--only-source", ...names)).stdout.split("\n\n");
-    const pinned = missing.map((source, at) => `${names[at]}=${debianVersionOf(source, records)}`);
-    await apt("apt-get", "source", "--only-source", "--download-only", "--tar-only", ...pinned);
+    for (const crate of missing.filter(isCrate)) await downloadCrate(crate, folder);
+    const others = missing.filter((source) => !isCrate(source));
+    if (others.length > 0) await downloadTarballs(others, folder);
     for (const file of missing.flatMap((source) => readdirSync(folder).filter(isTarballOf(source))))
       renameSync(join(folder, file), join(CACHE, file));
   } finally {
     rmSync(folder, { recursive: true });
   }
+}
+
+async function downloadTarballs(sources, folder) {
+  const apt = await aptWithSources(folder);
+  const names = sources.map((source) => source.split("_")[0]);
+  const records = (await apt("apt-cache", "showsrc", "--only-source", ...names)).stdout.split("\n\n");
+  const pinned = sources.map((source, at) => `${names[at]}=${debianVersionOf(source, records)}`);
+  await apt("apt-get", "source", "--only-source", "--download-only", "--tar-only", ...pinned);
 }
 
 /** Debian's revision is not pinned, since each of its updates replaces the one before and keeps the tarball. */
