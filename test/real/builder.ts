@@ -11,7 +11,8 @@ import { CACHE, download, tarballsOf } from "./debian-sources.ts";
 const PLACEHOLDER = "http://sources.invalid";
 
 // Optimising would double the time, and changes nothing that webhooksd does.
-const CONFIGURATION = "environment:\n\t- CFLAGS: -O0\n\t- CXXFLAGS: -O0\n\t- CARGO_PROFILE_RELEASE_OPT_LEVEL: 0\n";
+const CONFIGURATION =
+  "environment:\n\t- CFLAGS: -O0\n\t- CXXFLAGS: -O0\n\t- CARGO_PROFILE_RELEASE_OPT_LEVEL: 0\n";
 
 const withDependencies = (project) => [project, ...project.dependencies.flatMap(withDependencies)];
 
@@ -76,7 +77,11 @@ export class Builder {
 
     const served = `served/${project.name}-${arch}`;
     const origin = `${site}/${served}`;
-    const hooked = await this.#callHook(project, { folder: join(this.#folder, served), recipeFolder, origin });
+    const hooked = await this.#callHook(project, {
+      folder: join(this.#folder, served),
+      recipeFolder,
+      origin,
+    });
     const { configuration = "", env = {} } = hooked ?? {};
     // Set for every project, so that none can reach a real registry.
     const registries = `cargo-registry: ${origin}\ngo-proxy: ${origin}\n`;
