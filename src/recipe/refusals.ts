@@ -34,7 +34,7 @@ export function explainingRefusals<Result>(text: string, read: () => Result): Re
     throw new SpecError(
       error.file,
       error.position,
-      `${reason.replace(/[^?]$/, "$&.")} The line is: ${shown}`,
+      `${reason.replace(/[^?]$/, "$&.")} The line is "${shown}".`,
     );
   }
 }

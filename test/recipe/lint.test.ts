@@ -135,7 +135,7 @@ test.for([
 ])("the refusal of %j has its mend and its line", ([text, mend]) => {
   const reason = refusalOf(withStart(text));
   expect(reason).toContain(mend);
-  expect(reason.split(" The line is: ")[1]).toBe(text.split("\n").at(-1).trim());
+  expect(reason.split(" The line is ")[1]).toBe(`"${text.split("\n").at(-1).trim()}".`);
 });
 
 test("a required key under another tool's name is named", () => {
@@ -148,7 +148,7 @@ test.for([
   "sources: https://me:s3cretword x@example.org/a.tgz",
   "token = s3cretword",
 ])("the refusal of %j shows no secret", (text) => {
-  expect(refusalOf(withStart(text))).toMatch(/^(?!.*s3cretword).*The line is: /);
+  expect(refusalOf(withStart(text))).toMatch(/^(?!.*s3cretword).*The line is /);
 });
 
 test("any recipe is linted, or refused in one line", async () => {
