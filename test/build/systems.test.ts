@@ -85,6 +85,11 @@ describe("the choice", () => {
     expect(await chosen({ "src/Makefile": MAKE }, `build-system: make\n${INSTALL_NOTE}`)).toBe("src: make");
   });
 
+  test("among folders is left to a @configure block", async () => {
+    const files = { "code/CMakeLists.txt": CMAKE, "out/Makefile": MAKE };
+    expect(await chosen(files, "@configure\n\tcmake -S code -B out")).toBeUndefined();
+  });
+
   test("is refused where it cannot be made", async () => {
     await expect(chosen({ Makefile: MAKE }, "build-system: meson")).rejects.toThrow(/have no meson.build/);
     await expect(chosen({ "a/Makefile": MAKE, "b/Makefile": MAKE })).rejects.toThrow(/a\/ and b\/.*dirname/);

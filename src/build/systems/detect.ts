@@ -139,7 +139,8 @@ async function chooseBelow(situation: Situation, depth: number): Promise<Choice 
   const [main] = [name, ...MAIN_FOLDERS].flatMap((each) =>
     found.filter(({ folder }) => posix.basename(folder) === each),
   );
-  if (main || Object.keys(situation.recipe.blocks).some((block) => /build|install/.test(block))) return main;
+  if (main || Object.keys(situation.recipe.blocks).some((block) => /configure|build|install/.test(block)))
+    return main;
   const choices = found.map(({ folder }) => `${printable(folder)}/`);
   throw new RecipeFault(
     `No build system was found at the top of the sources, but ${listInWords(choices, 5)} each have one: choose a folder with dirname.`,
