@@ -85,6 +85,11 @@ describe("the choice", () => {
     expect(await chosen({ "src/Makefile": MAKE }, `build-system: make\n${INSTALL_NOTE}`)).toBe("src: make");
   });
 
+  test.each(["@build\n\tmake -C out", "options: make: -C out"])("keeps a wrapper for %j", async (spec) => {
+    expect(await chosen(beside("cmake -B out -DEXTRA=ON\n"), spec)).toBe("configure");
+    expect(await chosen(beside(STUB), spec)).toBe("cmake");
+  });
+
   test("among folders is left to a @configure block", async () => {
     const files = { "code/CMakeLists.txt": CMAKE, "out/Makefile": MAKE };
     expect(await chosen(files, "@configure\n\tcmake -S code -B out")).toBeUndefined();

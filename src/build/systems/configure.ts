@@ -45,7 +45,8 @@ export const configureScript: BuildSystem = {
   name: "configure",
   markers: ["configure"],
   option: "configure",
-  flawIn: async (sources) => ((await isStub(sources)) ? "configure is only a stub" : undefined),
+  flawIn: async (sources, isReliedOn) =>
+    (await isStub(sources, isReliedOn)) ? "configure is only a stub" : undefined,
   tests: { findIn: findTests, tools: ["make"] },
   async configure(project) {
     const folder = project.sourceFolder;

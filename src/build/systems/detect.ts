@@ -87,7 +87,7 @@ async function chooseIn(situation: Situation): Promise<Choice | undefined> {
   // The flaws of the others are in how they install, which a recipe that installs by hand does not ask of them.
   const matters = ({ name }: BuildSystem): boolean => name === "configure" || !installsByHand(recipe);
   const flaws = await Promise.all(
-    present.map((system) => (matters(system) ? system.flawIn?.(tree) : undefined)),
+    present.map((system) => (matters(system) ? system.flawIn?.(tree, reliesOnUsual(recipe)) : undefined)),
   );
   const [sound = first, ...others] = present.filter((_, index) => flaws[index] === undefined);
   const tested = await betterTested(situation, sound, others);
@@ -97,20 +97,22 @@ async function chooseIn(situation: Situation): Promise<Choice | undefined> {
   return { ...here, system: sound, ...(sound !== first && { remark }) };
 }
 
-/**
- * One of `others` that has tests, if `usual` has none. Another build system builds in another folder and installs
- * other files, so a recipe that may rely on either keeps the usual one.
- */
+/** Another build system builds in another folder and installs other files, and such a recipe may name either. */
+function reliesOnUsual({ blocks, options, splits }: Situation["recipe"]): boolean {
+  return (
+    Object.keys(blocks).some((name) => name !== "watch" && name !== "test") ||
+    ["make", "make install"].some((option) => hasOption(options, option)) ||
+    splits.length > 0
+  );
+}
+
+/** One of `others` that has tests, if `usual` has none. */
 async function betterTested(
   { recipe, tree, hasProgram }: Situation,
   usual: BuildSystem,
   others: BuildSystem[],
 ): Promise<BuildSystem | undefined> {
-  const reliesOnUsual =
-    Object.keys(recipe.blocks).some((name) => name !== "watch" && name !== "test") ||
-    ["make", "make install"].some((option) => hasOption(recipe.options, option)) ||
-    recipe.splits.length > 0;
-  if (reliesOnUsual || !runsCheck(recipe) || !usual.tests || (await usual.tests.findIn(await tree())))
+  if (reliesOnUsual(recipe) || !runsCheck(recipe) || !usual.tests || (await usual.tests.findIn(await tree())))
     return undefined;
   for (const other of others) {
     if (other.name === usual.name || !other.tests?.tools.every(hasProgram)) continue;

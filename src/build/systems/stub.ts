@@ -12,8 +12,11 @@ const WRAPPED = {
   "meson.build": /(^|[;&(]|\bexec|\beval)[ \t]*meson[ \t]/m,
 };
 
-/** Whether the file `configure` only prints, only starts another build system, or has no Makefile to leave. */
-export async function isStub({ files, read }: SourceTree): Promise<boolean> {
+/**
+ * Whether the file `configure` only prints, only starts another build system, or has no Makefile to leave. If the
+ * recipe may rely on what it leaves, only the first counts.
+ */
+export async function isStub({ files, read }: SourceTree, isReliedOn: boolean): Promise<boolean> {
   // A symlink is not listed, and may lead to a true script. A folder of that name is no script.
   if (!files.includes("configure")) return files.some((file) => file.startsWith("configure/"));
   const text = await read("configure");
@@ -24,6 +27,7 @@ export async function isStub({ files, read }: SourceTree): Promise<boolean> {
     .replace(/[12]?>&[12]/g, "")
     .split(/[\n;&|]+/);
   if (commands.every((command) => IDLE_COMMAND.test(command.trim()))) return true;
+  if (isReliedOn) return false;
   const work = script.replace(/^[ \t]*(#.*|(echo|printf) ([^>\n]|>&2)*)$/gm, "");
   if (Object.entries(WRAPPED).some(([file, call]) => files.includes(file) && call.test(work))) return true;
   if (files.some((file) => /^(GNU)?makefile[^/]*$/i.test(file))) return false;

@@ -86,8 +86,11 @@ export interface BuildSystem {
   markers: string[];
   /** A recipe that sets this option prefers it to the other build systems of the same sources. */
   option?: keyof Arguments;
-  /** Why it would not build and install these sources, to follow "since". It then loses to any other that would. */
-  flawIn?(sources: SourceTree): Promise<string | undefined>;
+  /**
+   * Why it would not build and install these sources, to follow "since". It then loses to any other that would.
+   * `isReliedOn` says that the recipe may use whatever the first build system of the sources leaves.
+   */
+  flawIn?(sources: SourceTree, isReliedOn: boolean): Promise<string | undefined>;
   /** Only systems that have this are weighed against each other by their tests. */
   tests?: {
     /** The file that declares tests, if there is one. */
