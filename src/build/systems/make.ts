@@ -125,12 +125,32 @@ function topMakefileOf({ files, read }: SourceTree): Promise<string> {
   return read(MAKEFILES.find((name) => files.includes(name)) ?? "Makefile");
 }
 
+/** The top Makefile with the files that it includes. Undefined if only make can tell which those are. */
+async function wholeMakefileOf(sources: SourceTree): Promise<string | undefined> {
+  const texts = [await topMakefileOf(sources)];
+  const seen = new Set<string>();
+  for (const text of texts) {
+    for (const [, optional, names = ""] of text.matchAll(/^ *([-s]?)include[ \t]+([^#\n]*)/gm)) {
+      for (const name of (names.match(/\S+/g) ?? []).map(posix.normalize)) {
+        if (seen.has(name)) continue;
+        seen.add(name);
+        if (sources.files.includes(name)) texts.push(await sources.read(name));
+        else if (!optional || !/^\.?\w[\w./-]*$/.test(name)) return undefined;
+      }
+    }
+  }
+  return texts.join("\n");
+}
+
+/** A rule that hands every target to another Makefile. */
+const FORWARDS_ALL = /^(%|\.DEFAULT) *:.*(\n\t.*)*\$[({]MAKE[)}]/m;
+
 export const makefile: BuildSystem = {
   name: "make",
   markers: MAKEFILES,
   async flawIn(sources) {
-    const text = await topMakefileOf(sources);
-    if (/^[-s]?include\s/m.test(text)) return undefined;
+    const text = await wholeMakefileOf(sources);
+    if (text === undefined || FORWARDS_ALL.test(text)) return undefined;
     if (!/^([\w -]{1,200} )?install( [\w -]{0,200})?:(?!=)/m.test(text))
       return "the Makefile has no install target";
     // One that only abbreviates `pip install` or `go install` cannot be told where to install.
