@@ -26,7 +26,7 @@ const FIXED_ORDER = "PYTHONHASHSEED=0";
 const wheel: Driver = {
   build: (project, folder) => step(project, folder, `${FIXED_ORDER} ${command(project, "build_wheel.py")}`),
   async check(project, folder) {
-    const tests = await findPythonTests(await sourceTreeOf({ ...project, sourceFolder: folder }));
+    const tests = await findPythonTests(await sourceTreeOf({ ...project, sourceFolder: folder }, Infinity));
     if (!tests) return undefined;
     await project.writeTool("python/tests.json", JSON.stringify(tests.files));
     const script = [

@@ -3,7 +3,7 @@ import { componentsOf } from "../../lib/system/files.ts";
 import { isWithin } from "../packaging/tree.ts";
 import type { Project, SourceTree } from "./types.ts";
 
-/** How deep below the source folder files are listed. */
+/** How deep below the source folder files are listed, as a rule. */
 const DEPTH = 5;
 
 export function sourceDepthOf({ buildFolder, sourceFolder }: Project): number {
@@ -23,9 +23,9 @@ export async function listSourceFolder(project: Project): Promise<string[]> {
 }
 
 /** Lists the source folder from outside the sandbox, so nothing behind a symlink is in it. */
-export async function sourceTreeOf(project: Project): Promise<SourceTree> {
+export async function sourceTreeOf(project: Project, depth = DEPTH): Promise<SourceTree> {
   const files: string[] = [];
-  for await (const { path, stats } of project.walk(sourceDepthOf(project) + DEPTH))
+  for await (const { path, stats } of project.walk(sourceDepthOf(project) + depth))
     if (stats.isFile()) files.push(path);
   return subtree({ files, read: project.read }, posix.relative(project.buildFolder, project.sourceFolder));
 }

@@ -127,7 +127,9 @@ def test_parts(self):
     for n in 1, 2, 3:
         with self.subTest(n): self.assertEqual(n, 1)`),
         "tests/test_b.py": "import gone\n",
-        "tests/test_c.py": unittests("@classmethod\ndef setUpClass(cls): 1 / 0\ndef test_x(self): pass"),
+        "tests/far/down/in/folders/test_c.py": unittests(
+          "@classmethod\ndef setUpClass(cls): 1 / 0\ndef test_x(self): pass",
+        ),
       }),
     );
     expect(outcome).toMatchObject({ state: "failed", tests: { pass: 1, fail: 3, skip: 1, todo: 1 } });
