@@ -57,6 +57,7 @@ describe("the choice", () => {
       { ...AUTOTOOLS, "t/Makefile.am": "TESTS = a", "CMakeLists.txt": TESTED_CMAKE },
       "configure",
     ],
+    ["not a Makefile that configure left", { ...AUTOTOOLS, Makefile: TESTED_MAKE }, "configure"],
     ["a Makefile with tests", { "CMakeLists.txt": CMAKE, Makefile: TESTED_MAKE }, "make"],
     [
       "not tests that cannot be installed",

@@ -116,6 +116,8 @@ async function betterTested(
     return undefined;
   for (const other of others) {
     if (other.name === usual.name || !other.tests?.tools.every(hasProgram)) continue;
+    // A Makefile beside configure is one that it reads, or one that it left on the author's machine.
+    if (usual.name === "configure" && other.name === "make") continue;
     if (await other.tests.findIn(await tree())) return other;
   }
   return undefined;
