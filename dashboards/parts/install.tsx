@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { quote } from "../../src/lib/system/shell-words.ts";
+import { aptCommands, debName } from "../../src/package/deb/apt.ts";
 import type { RepositoryView } from "../../src/server/http/schemas/records.ts";
 import { absolute, useQuery } from "../lib/address.ts";
 import { Command } from "./bits.tsx";
@@ -9,37 +10,34 @@ import { Panel } from "./layout.tsx";
 interface Wanted {
   repository: string;
   arch: string;
-  name: string;
+  /** Absent for commands that stand for any package. */
+  name?: string;
 }
 
 const served = (path: string): string => quote(absolute(`repo/${path}`));
-const APT_KEY = "/etc/apt/keyrings/webhooksd.asc";
 
 const CLIENTS: { format: string; client: string; commands(wanted: Wanted): string[] }[] = [
   {
     format: "package",
     client: "webhooksd",
-    commands: ({ repository, arch, name }) => [
+    commands: ({ repository, arch, name = "NAME" }) => [
       `curl -fsSO ${served("key.pub")}`,
-      `webhooksd package install ${name} --root ./root --repo ${served(repository)} --key key.pub --arch ${arch}`,
+      `webhooksd package install ${quote(name)} --root ./root --repo ${served(repository)} --key key.pub --arch ${quote(arch)}`,
     ],
   },
   {
     format: "deb",
     client: "apt",
-    commands: ({ repository, name }) => [
-      `curl -fsS ${served("key.asc")} -o ${APT_KEY}`,
-      `echo ${quote(`deb [signed-by=${APT_KEY}] ${absolute(`repo/${repository}/deb/`)} ./`)} > /etc/apt/sources.list.d/webhooksd-${repository}.list`,
-      `apt-get update && apt-get install ${name}`,
-    ],
+    commands: ({ repository, name }) =>
+      aptCommands({ url: absolute("repo/"), repository, name: name && debName(name) }),
   },
   {
     format: "apk",
     client: "apk",
-    commands: ({ repository, name }) => [
+    commands: ({ repository, name = "NAME" }) => [
       `wget -qO- ${served("apk-keys.tar")} | tar -x -C /etc/apk/keys`,
       `echo ${served(`${repository}/apk`)} >> /etc/apk/repositories`,
-      `apk update && apk add ${name}`,
+      `apk update && apk add ${quote(name)}`,
     ],
   },
 ];
@@ -65,9 +63,7 @@ export function Install({
         )
       }
     >
-      <Command
-        lines={chosen?.commands({ repository: repository.name, arch: quote(arch), name: quote(name) }) ?? []}
-      />
+      <Command lines={chosen?.commands({ repository: repository.name, arch, name }) ?? []} />
     </Panel>
   );
 }

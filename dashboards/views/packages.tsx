@@ -59,7 +59,7 @@ function PackageList({ repository }: { repository: RepositoryView }): JSX.Elemen
   );
   return (
     <>
-      <Install repository={repository} arch={arch} name="NAME" />
+      <Install repository={repository} arch={arch} />
       <Panel title={`In ${name}`} tools={tools}>
         <Listing
           loaded={packages}

@@ -45,6 +45,7 @@ export const TOP_LEVEL = {
   readAccess: one("read-access", oneOf("public", "token"), "public"),
   logLevel: one("log-level", oneOf("trace", "debug", "info", "warn", "error", "fatal", "silent"), "info"),
   packageManagers: several("package-manager", oneOf("package", "deb", "apk"), ["package"]),
+  forcedPathChanges: several("force-path-changes", name, []),
   packagesDirectory: optional("packages-directory", path),
   sourcesDirectory: optional("sources-directory", path),
   cargoRegistry: optional("cargo-registry", webUrl),

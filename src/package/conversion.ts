@@ -10,8 +10,9 @@ import { replacedBySplits } from "../recipe/relations.ts";
 import { type Content, unpackedBytes } from "./contents.ts";
 import { type Digest, meter } from "./digest.ts";
 import type { ManifestEntry, PackageMeta, PackageSummary } from "./meta.ts";
-import type { SignedPackage } from "./package-file.ts";
 import type { FullVersion } from "./relations.ts";
+import type { PackageContents } from "./stand-ins.ts";
+import type { FormerPath, Succession } from "./succession.ts";
 import { type Member, tarPadding } from "./tar-writer.ts";
 
 /** The size fields of tar and ar headers cannot hold much more than this. */
@@ -43,12 +44,12 @@ export function describeTransitional({ successors }: Transitional): string {
   return `Replaced by ${successors.join(", ")}. This package is empty, and can be removed.`;
 }
 
-export interface Conversion {
-  signed: SignedPackage;
+export interface Conversion extends PackageContents {
   /** The other packages of its recipe. */
   siblings: PackageSummary[];
   libraries: Library[];
   superseded: Superseded[];
+  succession: Succession;
   /**
    * How many file names were skipped because earlier conversions used them. The count goes into the name to
    * make it unique.
@@ -62,6 +63,10 @@ export interface Converter {
   fileName(item: PackageSummary, skips: number): string;
   /** Returns the file's digest, and its paragraph for the index. */
   write(conversion: Conversion, path: string): Promise<Digest & { paragraph: string }>;
+  /** The paths that a file which it wrote installs. */
+  pathsIn(file: string): Promise<FormerPath[]>;
+  /** Whether an upgrade can replace a file by a folder, and a folder by a file. */
+  swapsFilesAndFolders: boolean;
   transitionalFileName(transitional: Transitional): string;
   writeTransitional(transitional: Transitional, path: string): Promise<Digest & { paragraph: string }>;
 }

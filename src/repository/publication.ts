@@ -29,15 +29,21 @@ export class Publication {
   }
 
   /** `folder` holds the `ARCH/` folders. */
-  static async open(folder: string, arch: string, keyring: Keyring, formats: Format[]): Promise<Publication> {
+  static async open(
+    folder: string,
+    arch: string,
+    keyring: Keyring,
+    formats: Format[],
+    forced: readonly string[] = [],
+  ): Promise<Publication> {
     const opened = new Map<Format, Publish>();
     for (const format of formats)
-      opened.set(format, await (await backendOf(format)).open(folder, arch, keyring));
+      opened.set(format, await (await backendOf(format)).open(folder, arch, keyring, forced));
     return new Publication(folder, opened);
   }
 
   /**
-   * Publishes the index, and returns the reason for each package that a format had to leave out. Calls for
+   * Publishes the index, and returns the reason for each package that a format had to leave out or hold back. Calls for
    * one repository must not overlap, even for different architectures.
    */
   async publish(index: RepositoryIndex): Promise<string[]> {

@@ -46,12 +46,12 @@ class TestRepository {
   }
 
   /** Publishes as a process that has just started. `packages` are entries, or the fields of new ones. */
-  async publish(packages, arch = "x86_64") {
+  async publish(packages, arch = "x86_64", forced = []) {
     this.entries = [];
     for (const each of packages) this.entries.push(each.file ? each : await this.sign({ arch, ...each }));
     const keyring = await Keyring.open(this.data);
     await publishKeys(this.root, keyring, [...FORMATS]);
-    const publication = await Publication.open(this.folder, arch, keyring, [...FORMATS]);
+    const publication = await Publication.open(this.folder, arch, keyring, [...FORMATS], forced);
     const header = { repository: "main", arch, slot: "/usr/baguette", serial: ++this.serial, commit: "" };
     return publication.publish({ ...header, packages: this.entries });
   }

@@ -159,8 +159,9 @@ test("an apk is signature, control and data, each vouched for by the one before,
 
   expect(String(tar(index, "-xO", "APKINDEX")).split("\n")).toEqual([
     `C:Q1${createHash("sha1").update(control).digest("base64")}`,
-    ...["P:Odd_one", "V:1.0_rc1-r20001", "A:x86", "I:11264", "T:Two lines Package: evil", "o:Odd_one"],
-    ...["D:!rival", "p:so:libOdd_x.so.1:webhooksd editor=1.0_rc1-r20001", "k:1", `S:${file.length}`, "", ""],
+    ...["P:Odd_one", "V:1.0_rc1-r20001", "A:x86", "I:11264"],
+    ...["T:Two lines Package: evil (needs glibc)", "o:Odd_one", "D:so:libc.so.6 !rival"],
+    ...["p:so:libOdd_x.so.1:webhooksd editor=1.0_rc1-r20001", "k:1", `S:${file.length}`, "", ""],
   ]);
   expect(String(tar(file, "-xO", ".PKGINFO"))).toContain(`\ndatahash = ${sha256(data)}\n`);
   expect(String(tar(file, "-xO", LONG))).toBe("long");

@@ -88,6 +88,7 @@ export class OutFolder {
       arch,
       this.#keyring,
       formatsFor(config.packageManagers),
+      config.forcedPathChanges,
     );
     return (index) =>
       this.#locked(this.#path, async () => {

@@ -1,5 +1,5 @@
 import { createHash, type KeyObject } from "node:crypto";
-import { contentsOf } from "../contents.ts";
+import { createReadStream } from "node:fs";
 import {
   type Conversion,
   type Converter,
@@ -13,8 +13,9 @@ import {
   writeAround,
 } from "../conversion.ts";
 import type { PackageMeta } from "../meta.ts";
-import type { SignedPackage } from "../package-file.ts";
 import { constraintsOf } from "../relations.ts";
+import type { PackageContents } from "../stand-ins.ts";
+import { pathsInTar } from "../tar-paths.ts";
 import { paxHeader, TAR_END, tarFile } from "../tar-writer.ts";
 import { scriptsOf, triggersLine } from "./scripts.ts";
 import { signSegment } from "./signatures.ts";
@@ -32,6 +33,8 @@ const ARCHITECTURES = new Map(
     powerpc64le: "ppc64le",
   }),
 );
+
+const GLIBC_LIBRARY = /^so:(lib[cm]\.so\.6|libpthread\.so\.0|libdl\.so\.2|librt\.so\.1|ld-linux.*)$/;
 
 /** Text fields are cut to this length, since apk 2 has one 2 KiB buffer for all of a package's single-valued fields. */
 const MOST_TEXT_LENGTH = 250;
@@ -71,8 +74,11 @@ export function apkConverter(keys: KeyObject[]): Converter {
   return {
     packageName: apkName,
     fileName: (item, skips) => `${apkName(item.name)}-${fullApkVersion(item, skips)}.apk`,
-    write: (conversion, path) =>
-      write(path, fieldsOf(conversion), dataTar(conversion.signed), conversion.signed.meta),
+    write: (conversion, path) => write(path, fieldsOf(conversion), dataTar(conversion), conversion.meta),
+    // The signatures and the control files come first in the same tar, and their names start with a dot.
+    pathsIn: async (file) =>
+      (await pathsInTar(createReadStream(file))).filter(({ path }) => !path.startsWith(".")),
+    swapsFilesAndFolders: false,
     transitionalFileName: (transitional) =>
       `${apkName(transitional.name)}-${transitionalVersion(transitional)}.apk`,
     writeTransitional: (transitional, path) => write(path, transitionalFieldsOf(transitional), [TAR_END]),
@@ -103,7 +109,7 @@ function apkName(item: string): string {
   return name.startsWith("so:") ? `${name}:webhooksd` : name;
 }
 
-function fieldsOf({ signed: { meta }, siblings, libraries, superseded, skips }: Conversion): Field[] {
+function fieldsOf({ meta, siblings, libraries, superseded, succession, skips }: Conversion): Field[] {
   const text = (value: string): string => [...oneLine(value)].slice(0, MOST_TEXT_LENGTH).join("");
   const names = (items: string[]): string[] => items.filter((item) => item !== meta.name).map(apkName);
   const version = fullApkVersion(meta, skips);
@@ -115,6 +121,9 @@ function fieldsOf({ signed: { meta }, siblings, libraries, superseded, skips }: 
   // package.
   const offered = meta.provides.filter((item) => !superseded.some(({ name }) => name === item));
   const provides = names(offered).map((name) => (exclusive.includes(name) ? `${name}=${version}` : name));
+  // Without this, apk on a system with musl would install programs that cannot start.
+  const glibc = meta.baseDependencies.some((item) => GLIBC_LIBRARY.test(item)) ? ["so:libc.so.6"] : [];
+  const { formerOwners } = succession;
   const limits = [
     ...constraintsOf(meta).flatMap((each) =>
       apkRelations(each).map((relation) => apkName(each.name) + relation),
@@ -122,36 +131,43 @@ function fieldsOf({ signed: { meta }, siblings, libraries, superseded, skips }: 
     // A dependency with a version would shut out other providers of a library's name.
     ...libraries.map((library) => `!${apkName(library.name)}<${fullApkVersion(library)}`),
     ...superseded.map((old) => `!${apkName(old.name)}<=${old.lastVersion}`),
+    ...formerOwners
+      .filter(({ isRetyped }) => isRetyped)
+      .flatMap(({ name, outdated }) => outdated.slice(-1).map((last) => `!${apkName(name)}<=${last}`)),
   ];
   return [
     ["pkgname", "P", apkName(meta.name)],
     ["pkgver", "V", version],
     ["arch", "A", apkArchitecture(meta.arch)],
     ["size", "I", String(installedKib(meta.manifest) * 1024)],
-    ["pkgdesc", "T", text(meta.description) || meta.name],
+    ["pkgdesc", "T", (text(meta.description) || meta.name) + (glibc.length > 0 ? " (needs glibc)" : "")],
     ["url", "U", text(meta.url)],
     ["license", "L", text(meta.license)],
     // Packages of one origin may take files over from each other.
     ["origin", "o", apkName(meta.recipe)],
     ["maintainer", "m", text(meta.maintainer)],
-    ["depend", "D", ...names(meta.dependencies), ...conflicts.map((name) => `!${name}`), ...limits],
-    ["replaces", "", ...names(replacedByRecipe(meta, siblings))],
+    ["depend", "D", ...names(meta.dependencies), ...glibc, ...conflicts.map((name) => `!${name}`), ...limits],
+    [
+      "replaces",
+      "",
+      ...new Set(names([...replacedByRecipe(meta, siblings), ...formerOwners.map(({ name }) => name)])),
+    ],
     ["provides", "p", ...provides],
     // Without a priority, apk never picks a provider by itself.
     ["provider_priority", "k", provides.length > 0 ? "1" : ""],
   ];
 }
 
-async function* dataTar(signed: SignedPackage): AsyncGenerator<Uint8Array> {
+async function* dataTar({ contents }: PackageContents): AsyncGenerator<Uint8Array> {
   // A file's header has its checksum, so the archive is read twice.
   const checksums = new Map<string, string>();
-  for await (const { entry, body } of contentsOf(signed)) {
+  for await (const { entry, body } of contents()) {
     if (entry.type === "directory") continue;
     const hash = createHash("sha1");
     for await (const chunk of entry.type === "link" ? [entry.target] : body) hash.update(chunk);
     checksums.set(entry.path, hash.digest("hex"));
   }
-  for await (const content of contentsOf(signed)) {
+  for await (const content of contents()) {
     const checksum = checksums.get(content.entry.path);
     yield* tarMember(content, (member) =>
       paxHeader(member, checksum ? { "APK-TOOLS.checksum.SHA1": checksum } : {}),

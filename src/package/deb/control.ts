@@ -8,6 +8,7 @@ import {
   type Transitional,
 } from "../conversion.ts";
 import { constraintsOf } from "../relations.ts";
+import { debName } from "./apt.ts";
 import { debRelations, fullDebVersion, withEpoch } from "./version.ts";
 
 const ARCHITECTURES = new Map(
@@ -30,12 +31,7 @@ export function debArchitecture(arch: string): string {
   return ARCHITECTURES.get(arch) ?? arch.toLowerCase().replace(/[^a-z0-9]/g, "-");
 }
 
-/** The Debian name for a package name or a `so:SONAME` item. The latter becomes the virtual package `so-SONAME`. */
-export function debName(item: string): string {
-  return item.toLowerCase().replace(/[^a-z0-9+.-]/g, "-");
-}
-
-export function controlOf({ signed: { meta }, siblings, libraries, superseded }: Conversion): string {
+export function controlOf({ meta, siblings, libraries, superseded, succession }: Conversion): string {
   const name = debName(meta.name);
   const version = fullDebVersion(meta);
   /** Each item once for each of its relations, or by itself if it has none. */
@@ -52,6 +48,11 @@ export function controlOf({ signed: { meta }, siblings, libraries, superseded }:
     ...(isInStep(item) ? [`>= ${withEpoch(meta)}`] : []),
     ...constraintsOf(meta, item).flatMap(debRelations),
   ];
+  // Exact versions, as a range could also cover Debian's own package of that name.
+  const formerOwners = (which: "versions" | "outdated"): string[] =>
+    succession.formerOwners.flatMap((owner) =>
+      owner[which].flatMap((each) => related(owner.name, `= ${each}`)),
+    );
   const family = [
     meta.recipe,
     ...AUTOMATIC_SPLITS.map((suffix) => `${meta.recipe}-${suffix}`),
@@ -72,13 +73,15 @@ export function controlOf({ signed: { meta }, siblings, libraries, superseded }:
     Breaks: joined(
       ...libraries.map((library) => related(library.name, `<< ${fullDebVersion(library)}`)),
       ...superseded.map((old) => related(old.name, `<= ${old.lastVersion}`)),
+      formerOwners("outdated"),
     ),
     Conflicts: list(meta.conflicts),
     Provides: list(meta.provides),
-    // Lets a file move between a recipe's packages, and to them from those that they replace.
+    // Lets a file move between a recipe's packages, and to them from those that they replace or that had it.
     Replaces: joined(
       ...family.map((item) => related(item, `<< ${version}`)),
       ...replacedByRecipe(meta, siblings).map((item) => related(item)),
+      formerOwners("versions"),
     ),
     Priority: "optional",
     Homepage: meta.url,

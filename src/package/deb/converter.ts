@@ -1,22 +1,27 @@
 import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
 import { basename } from "node:path";
-import { contentsOf } from "../contents.ts";
+import { buffer } from "node:stream/consumers";
 import { type Converter, gzip, tarMember, writeAround } from "../conversion.ts";
 import type { Digest } from "../digest.ts";
 import { isSetting, type PackageMeta } from "../meta.ts";
-import type { SignedPackage } from "../package-file.ts";
+import type { PackageContents } from "../stand-ins.ts";
+import type { FormerPath } from "../succession.ts";
 import { modeWithoutOwner } from "../system/declared.ts";
+import { pathsInTar } from "../tar-paths.ts";
 import { gnuHeader, type Member, TAR_END, tarFile } from "../tar-writer.ts";
+import { debName } from "./apt.ts";
 import {
   controlOf,
   debArchitecture,
-  debName,
   paragraphOf,
   transitionalControlOf,
   transitionalVersion,
 } from "./control.ts";
 import { systemFilesOf } from "./scripts.ts";
 
+const AR_MAGIC = "!<arch>\n";
+const AR_HEADER_BYTES = 60;
 const ROOT_FOLDER = gnuHeader({ type: "directory", name: "./", mode: 0o755 });
 
 export const debConverter: Converter = {
@@ -28,14 +33,16 @@ export const debConverter: Converter = {
     return `${fields.map((field) => field.replaceAll("_", "=")).join("_")}.deb`;
   },
   write(conversion, path) {
-    const { signed } = conversion;
+    const { meta } = conversion;
     const sums: string[] = [];
-    return writeDeb(path, controlOf(conversion), dataTar(signed, sums), () => ({
+    return writeDeb(path, controlOf(conversion), dataTar(conversion, sums), () => ({
       md5sums: sums.join(""),
-      conffiles: conffilesOf(signed.meta),
-      ...systemFilesOf(signed.meta),
+      conffiles: conffilesOf(meta),
+      ...systemFilesOf(meta),
     }));
   },
+  pathsIn,
+  swapsFilesAndFolders: true,
   transitionalFileName(transitional) {
     // Debian's file names have no epoch.
     const version = transitionalVersion(transitional).replace(/^\d+:/, "");
@@ -58,7 +65,7 @@ async function writeDeb(
       .filter(([, text]) => text !== "")
       .map(([name, text]) => tarFile(`./${name}`, text, text.startsWith("#!") ? 0o755 : 0o644));
     const before = Buffer.concat([
-      Buffer.from("!<arch>\n"),
+      Buffer.from(AR_MAGIC),
       arMember("debian-binary", Buffer.from("2.0\n")),
       arMember("control.tar.gz", await gzip(Buffer.concat([...members, TAR_END]))),
       arHeader("data.tar.gz", data.size),
@@ -73,10 +80,10 @@ async function writeDeb(
  * Yields the contents of `data.tar`. It also appends to `sums` each file's line for `md5sums`, which `dpkg
  * --verify` reads.
  */
-async function* dataTar(signed: SignedPackage, sums: string[]): AsyncGenerator<Uint8Array> {
+async function* dataTar({ contents }: PackageContents, sums: string[]): AsyncGenerator<Uint8Array> {
   const headerOf = (member: Member): Buffer => gnuHeader({ ...member, name: `./${member.name}` });
   yield ROOT_FOLDER;
-  for await (const content of contentsOf(signed)) {
+  for await (const content of contents()) {
     const md5 = createHash("md5");
     // The owners are left to postinst.
     const entry = { ...content.entry, mode: modeWithoutOwner(content.entry), owner: undefined };
@@ -91,6 +98,19 @@ function conffilesOf({ manifest, slot }: PackageMeta): string {
     .filter(({ type, path }) => type === "file" && isSetting(path, slot) && path === path.trimEnd())
     .map(({ path }) => `/${path}\n`)
     .join("");
+}
+
+/** Steps over the members of the ar archive to `data.tar.gz`. */
+async function pathsIn(file: string): Promise<FormerPath[]> {
+  for (let at = AR_MAGIC.length; ; ) {
+    const start = at + AR_HEADER_BYTES;
+    const header = String(await buffer(createReadStream(file, { start: at, end: start - 1 })));
+    const size = Number(header.slice(48, 58));
+    if (!(size > 0)) throw new Error(`${file} has no data.tar.gz`);
+    if (header.startsWith("data.tar.gz"))
+      return pathsInTar(createReadStream(file, { start, end: start + size - 1 }));
+    at = start + size + (size % 2);
+  }
 }
 
 function arMember(name: string, content: Buffer): Buffer {

@@ -36,7 +36,7 @@ export const apkBackend: Backend = {
     return { ...Object.fromEntries(files), [KEY_FILE]: tar };
   },
 
-  async open(repository, arch, keyring) {
+  async open(repository, arch, keyring, forced) {
     const folder = join(repository, "apk", apkArchitecture(arch));
     const keys = await keysOf(keyring);
     const places = { from: join(repository, arch), to: folder, conversionLog: ".ledger" };
@@ -44,6 +44,7 @@ export const apkBackend: Backend = {
       format: "apk",
       converter: apkConverter(keys),
       keyring,
+      forced,
       arch,
       ...places,
     });

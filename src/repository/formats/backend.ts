@@ -20,9 +20,10 @@ export interface Backend {
   /**
    * Returns the function that publishes this architecture. That is called with one index at a time, whose
    * `.pkg` files are on disk. It must be safe to repeat after a crash at any point, write an index only after
-   * the files that it lists, and never change the bytes of a published package file.
+   * the files that it lists, and never change the bytes of a published package file. `forced` is the
+   * configuration's `force-path-changes`.
    */
-  open(folder: string, arch: string, keyring: Keyring): Promise<Publish>;
+  open(folder: string, arch: string, keyring: Keyring, forced: readonly string[]): Promise<Publish>;
   /** Takes an architecture out of an index that it shares with others, from the next publishing on. */
   withdraw?(folder: string, arch: string): Promise<void>;
   /** The paths of the package files that its indexes name. Signatures are not checked. */

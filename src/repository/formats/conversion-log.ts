@@ -1,12 +1,8 @@
-import { createReadStream } from "node:fs";
-import { appendFile } from "node:fs/promises";
-import { dirname } from "node:path";
-import { createInterface } from "node:readline";
 import { z } from "zod";
-import { exists, flushToDisk } from "../../lib/system/files.ts";
 import { packageSummarySchema } from "../../package/meta.ts";
 import { comparePackages } from "../../package/relations.ts";
-import { checkFormat, FORMAT } from "../../package/stored.ts";
+import { successionSchema } from "../../package/succession.ts";
+import { appendRecords, readRecords } from "./json-lines.ts";
 
 const versionSchema = packageSummarySchema.pick({ epoch: true, version: true, release: true });
 
@@ -22,6 +18,7 @@ const convertedFileSchema = z.object({
   /** What the conversion was told about other packages. */
   libraries: z.array(versionSchema.extend({ name: z.string() })).optional(),
   superseded: z.array(z.object({ name: z.string(), lastVersion: z.string() })).optional(),
+  succession: successionSchema.optional(),
   /** A transitional package has no `.pkg`: its `source` names what it was made from. */
   isTransitional: z.boolean().optional(),
 });
@@ -35,7 +32,7 @@ export class ConversionLog {
   readonly #path: string;
   readonly #bySource = new Map<string, ConvertedFile>();
   readonly #highest = new Map<string, ConvertedFile>();
-  readonly #files = new Set<string>();
+  readonly #files = new Map<string, ConvertedFile>();
   readonly #seniority = new Map<string, number>();
 
   private constructor(path: string) {
@@ -44,13 +41,7 @@ export class ConversionLog {
 
   static async open(path: string): Promise<ConversionLog> {
     const conversionLog = new ConversionLog(path);
-    if (!(await exists(path))) return conversionLog;
-    for await (const line of createInterface({ input: createReadStream(path) })) {
-      const record = parseUnlessTorn(line);
-      if (!record) continue;
-      checkFormat(record.format, path);
-      conversionLog.#note(convertedFileSchema.parse(record));
-    }
+    for await (const record of readRecords(path, convertedFileSchema)) conversionLog.#note(record);
     return conversionLog;
   }
 
@@ -63,6 +54,15 @@ export class ConversionLog {
     return this.#highest.get(name);
   }
 
+  /** Oldest first. */
+  all(): ConvertedFile[] {
+    return [...this.#files.values()];
+  }
+
+  named(file: string): ConvertedFile | undefined {
+    return this.#files.get(file);
+  }
+
   hasUsedName(file: string): boolean {
     return this.#files.has(file);
   }
@@ -73,30 +73,16 @@ export class ConversionLog {
   }
 
   async add(converted: ConvertedFile): Promise<void> {
-    // The line break goes first, to separate this record from one that a crash left incomplete.
-    await appendFile(this.#path, `\n${JSON.stringify({ format: FORMAT, ...converted })}`, { flush: true });
-    if (this.#files.size === 0) await flushToDisk(dirname(this.#path));
+    await appendRecords(this.#path, [converted]);
     this.#note(converted);
   }
 
   #note(converted: ConvertedFile): void {
     this.#bySource.set(converted.source, converted);
-    this.#files.add(converted.file);
+    this.#files.set(converted.file, converted);
     const [own, highest] = [converted.version, this.#highest.get(converted.name)?.version];
     const isLower = own && highest && comparePackages(own, highest) < 0;
     if (!converted.isTransitional && !isLower) this.#highest.set(converted.name, converted);
     this.#seniority.set(converted.name, this.seniorityOf(converted.name));
-  }
-}
-
-/**
- * Undefined for a line that a crash left incomplete. Its file was never listed in an index, so it is safe to
- * convert again.
- */
-function parseUnlessTorn(line: string): { format?: unknown } | undefined {
-  try {
-    return JSON.parse(line);
-  } catch {
-    return undefined;
   }
 }

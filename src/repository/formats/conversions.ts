@@ -1,23 +1,22 @@
 import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { exists } from "../../lib/system/files.ts";
-import { type Converter, obstacleIn } from "../../package/conversion.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { checkIndex } from "../consistency.ts";
+import { versionOf } from "../../package/relations.ts";
+import { withStandIns } from "../../package/stand-ins.ts";
+import { NO_SUCCESSION, type Succession } from "../../package/succession.ts";
 import type { RepositoryIndex } from "../index-files.ts";
-import type { Keyring } from "../keyring.ts";
 import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
 import { ConversionLog, type ConvertedFile } from "./conversion-log.ts";
+import { FormatHistory, type Listed } from "./history.ts";
+import { type Selection, selectForFormat } from "./hold-back.ts";
 import { IndexRelations, type Rename, versionIn } from "./relations.ts";
+import { Survey, type SurveyOptions } from "./survey.ts";
 
-export interface ConversionOptions {
+export interface ConversionOptions extends SurveyOptions {
   format: Format;
-  converter: Converter;
-  keyring: Keyring;
-  /** Where the `.pkg` files are, and where the new ones go. */
-  from: string;
-  to: string;
   /** The file name of the conversion log, in the folder `to`. */
   conversionLog: string;
   arch: string;
@@ -27,38 +26,49 @@ export interface ConversionOptions {
 export class Conversions {
   readonly #options: ConversionOptions;
   readonly #conversionLog: ConversionLog;
-  /** The files of the last index, by `.pkg` hash. Only these are known to exist; older ones may have been deleted. */
-  #listed = new Map<string, ConvertedFile>();
+  readonly #history: FormatHistory;
+  /** The files of the last index. Only these are known to exist; older ones may have been deleted. */
+  #present = new Set<ConvertedFile>();
+  #survey: Survey | undefined;
 
-  private constructor(options: ConversionOptions, conversionLog: ConversionLog) {
+  private constructor(options: ConversionOptions, conversionLog: ConversionLog, history: FormatHistory) {
     this.#options = options;
     this.#conversionLog = conversionLog;
+    this.#history = history;
   }
 
   static async open(options: ConversionOptions): Promise<Conversions> {
-    return new Conversions(options, await ConversionLog.open(join(options.to, options.conversionLog)));
+    const path = join(options.to, options.conversionLog);
+    const log = await ConversionLog.open(path);
+    return new Conversions(options, log, await FormatHistory.open(`${path}.history`, log));
   }
 
-  /** Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it. */
+  /**
+   * Makes the files that are missing. Returns the paragraphs of an index, and why any package is not in it, or is
+   * there in an earlier version.
+   */
   async update({ packages }: RepositoryIndex): Promise<{ text: string; omissions: string[] }> {
-    const reasons = this.#nameClashes(packages);
-    const converted = new Map<string, ConvertedFile>();
-    const relations = new IndexRelations(packages, this.#conversionLog);
+    const records = { log: this.#conversionLog, history: this.#history, earlier: this.#survey };
+    const survey = await Survey.of(packages, this.#options, records);
+    this.#survey = survey;
+    const selection = await this.#select(packages, survey);
+    const kept = selection.packages;
+    const relations = new IndexRelations(kept, this.#conversionLog);
+    const listed = new Map<IndexEntry, ConvertedFile>();
     // A package is converted after those that it replaces, so that it is told their last versions.
-    for (const entry of packages.toSorted((a, b) => Number("replaces" in a) - Number("replaces" in b))) {
-      if (reasons.has(entry.name)) continue;
-      const listed = this.#listed.get(entry.sha256);
-      const result =
-        listed && relations.stillFits(entry, listed)
-          ? listed
-          : await this.#provide(entry, packages, relations);
-      if (typeof result === "string") reasons.set(entry.name, result);
-      else converted.set(entry.sha256, result);
+    for (const entry of kept.toSorted((a, b) => Number("replaces" in a) - Number("replaces" in b))) {
+      const staying = selection.held.has(entry.recipe) ? this.#history.listed.get(entry.name) : undefined;
+      const succession = survey.successions.get(entry.name);
+      listed.set(entry, staying?.converted ?? (await this.#provide(entry, kept, relations, succession)));
     }
-    const kept = withoutDependents(packages, reasons);
-    this.#listed = new Map([...converted].filter(([, { name }]) => !reasons.has(name)));
+    const replaced = new Set(kept.flatMap(({ name, recipe }) => (selection.held.has(recipe) ? [] : name)));
+    await this.#history.record(
+      Array.from(listed, ([entry, converted]) => ({ entry, converted })),
+      (file) => survey.lostBy(file, replaced.has(file.name)),
+    );
+    this.#present = new Set(listed.values());
     const { format, arch, converter } = this.#options;
-    const files = kept.map(({ sha256 }) => converted.get(sha256));
+    const files = kept.map((entry) => listed.get(entry));
     for (const rename of relations.renamesTo(kept)) {
       // Two of our names may be one in this format, and then there is no rename to follow.
       const name = converter.packageName(rename.old.name);
@@ -68,13 +78,26 @@ export class Conversions {
     return {
       text: files.map((file) => `${file?.paragraph}\n`).join(""),
       omissions: [
-        ...[...reasons].map(([name, why]) => `${name} is left out of ${format} for ${arch}: ${why}.`),
+        ...describe(selection, `${format} for ${arch}`),
         ...kept.flatMap((entry) => {
           const why = relations.whyNoUpgrade(entry);
           return why ? `${entry.name} went back in ${format} for ${arch}: ${why}.` : [];
         }),
       ],
     };
+  }
+
+  async #select(wanted: IndexEntry[], survey: Survey): Promise<Selection> {
+    const obstacles = new Map([...survey.obstacles, ...this.#nameClashes(wanted)]);
+    const listed: Listed[] = [];
+    for (const each of obstacles.size > 0 ? this.#history.listed.values() : [])
+      if (await this.#isPresent(each.converted)) listed.push(each);
+    const { takesFrom } = survey;
+    return selectForFormat({ listed: listed.map(({ entry }) => entry), wanted, obstacles, takesFrom });
+  }
+
+  async #isPresent(converted: ConvertedFile): Promise<boolean> {
+    return this.#present.has(converted) || exists(join(this.#options.to, converted.file));
   }
 
   /**
@@ -96,30 +119,35 @@ export class Conversions {
     return reasons;
   }
 
-  /** The file made from `entry`, or why there can be none. */
+  /** The file made from `entry`. `needed` is absent for a package that is listed already. */
   async #provide(
     entry: IndexEntry,
     packages: IndexEntry[],
     relations: IndexRelations,
-  ): Promise<ConvertedFile | string> {
+    needed: Succession | undefined,
+  ): Promise<ConvertedFile> {
     const { converter, keyring, from, to } = this.#options;
     const earlier = this.#conversionLog.convertedFrom(entry.sha256);
-    if (earlier && relations.stillFits(entry, earlier) && (await exists(join(to, earlier.file))))
-      return earlier;
+    const declared = earlier?.succession ?? NO_SUCCESSION;
+    const succession = needed ?? declared;
+    const fits = earlier && relations.stillFits(entry, earlier) && isDeepStrictEqual(succession, declared);
+    if (fits && (await this.#isPresent(earlier))) return earlier;
 
     const source = join(from, entry.file);
     const signed = await readPackage(source, keyring.publicKeys);
-    const obstacle = obstacleIn(signed.meta);
-    if (obstacle) return obstacle;
     // A file name is never reused, even after its file was deleted: with another key or zlib version, the
     // bytes would differ.
     let skips = 0;
     while (this.#conversionLog.hasUsedName(converter.fileName(entry, skips))) skips++;
     const file = converter.fileName(entry, skips);
     const siblings = packages.filter((other) => other.recipe === entry.recipe && other !== entry);
-    const neighbours = { libraries: relations.librariesOf(entry), superseded: relations.supersededBy(entry) };
+    const neighbours = {
+      libraries: relations.librariesOf(entry),
+      superseded: relations.supersededBy(entry),
+      succession,
+    };
     const { sha256, paragraph } = await converter.write(
-      { signed, siblings, skips, ...neighbours },
+      { ...withStandIns(signed, succession.standIns), siblings, skips, ...neighbours },
       join(to, file),
     );
     await attestConversion({ path: source, sha256: entry.sha256 }, { path: join(to, file), sha256 }, keyring);
@@ -161,14 +189,15 @@ export class Conversions {
   }
 }
 
-/**
- * Leaves out the packages in `reasons` and all that depend on them, and adds those dependents to `reasons`.
- */
-function withoutDependents(packages: IndexEntry[], reasons: Map<string, string>): IndexEntry[] {
-  const kept = packages.filter(({ name }) => !reasons.has(name));
-  const gaps = reasons.size > 0 ? checkIndex(kept) : [];
-  for (const gap of gaps) reasons.set(gap.package, `it needs ${gap.missing}`);
-  return gaps.length > 0 ? withoutDependents(kept, reasons) : kept;
+function describe({ packages, held, leftOut }: Selection, place: string): string[] {
+  const at = (recipe: string): string => {
+    const entry = packages.find((each) => each.recipe === recipe);
+    return entry ? ` at ${versionOf(entry)}` : "";
+  };
+  return [
+    ...Array.from(held, ([recipe, why]) => `${recipe} is held back${at(recipe)} in ${place}: ${why}.`),
+    ...Array.from(leftOut, ([{ name }, why]) => `${name} is left out of ${place}: ${why}.`),
+  ];
 }
 
 /** The paragraphs of `Packages` or `APKINDEX`, each by its fields. */

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { readFileIfPresent, undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../../package/conversion.ts";
+import { APT_ORIGIN, aptSuite } from "../../package/deb/apt.ts";
 import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
 import { debConverter } from "../../package/deb/converter.ts";
 import type { Audit } from "../audit.ts";
@@ -30,7 +31,7 @@ export const debBackend: Backend = {
 
   publicKeys: async (keyring) => ({ [KEY_FILE]: (await aptKeys(keyring)).armored }),
 
-  async open(repository, arch, keyring) {
+  async open(repository, arch, keyring, forced) {
     const folder = join(repository, "deb");
     const keys = await aptKeys(keyring);
     const places = {
@@ -42,6 +43,7 @@ export const debBackend: Backend = {
       format: "deb",
       converter: debConverter,
       keyring,
+      forced,
       arch,
       ...places,
     });
@@ -115,15 +117,21 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
     await writeIfChanged(join(folder, name), contents[name]);
     lines.push(` ${hash} ${contents[name].length} ${name}`);
   }
+  const path = join(folder, "InRelease");
+  const before = String((await readFileIfPresent(path)) ?? "");
+  // These fields give the repository the priority 100, so its packages upgrade only each other, not Debian's. They are
+  // not added to a repository that was published without them: apt refuses every update after such a change.
+  const yields = before === "" || /^NotAutomatic:/m.test(before) ? "yes" : "";
   const body = `${paragraphOf({
-    Origin: "webhooksd",
+    Origin: APT_ORIGIN,
     Label: repository,
+    Suite: aptSuite(repository),
+    NotAutomatic: yields,
+    ButAutomaticUpgrades: yields,
     Architectures: fragments.map((fragment) => fragment.slice(FRAGMENT_PREFIX.length)).join(" "),
     "Acquire-By-Hash": "yes",
     "Signing-Keys": keys.fingerprints.join(" "),
   })}SHA256:\n${lines.join("\n")}`;
-  const path = join(folder, "InRelease");
-  const before = String(await readFileIfPresent(path));
   if (before.includes(body)) return;
   // Touch the lists that are being superseded, so that their LIST_LIFE_MS counts from now.
   for (const { hash } of listsIn(before)) await touch(join(folder, BY_HASH, hash));

@@ -64,6 +64,7 @@ export class Coordinator {
         config: repository,
         settings,
         packageManagers: config.packageManagers,
+        forcedPathChanges: config.forcedPathChanges,
         log: log.child({ repository: repository.name }),
       };
       this.repositories.set(

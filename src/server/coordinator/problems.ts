@@ -6,13 +6,15 @@ import { messageOf } from "../../lib/system/errors.ts";
 export class Problems {
   readonly #log: Logger;
   readonly #bySource = new Map<string, { text: string; isObstacle: boolean }>();
+  readonly #omissions = new Map<string, ReadonlySet<string>>();
 
   constructor(log: Logger) {
     this.#log = log;
   }
 
   get all(): string[] {
-    return [...this.#bySource.values()].map(({ text }) => text);
+    const omissions = [...this.#omissions.values()].flatMap((each) => [...each]);
+    return [...[...this.#bySource.values()].map(({ text }) => text), ...omissions];
   }
 
   /** What keeps the server from fetching, planning or publishing, if anything does. */
@@ -24,6 +26,12 @@ export class Problems {
   noteReceiver(receiver: string, text: string | undefined): void {
     if (text === undefined) this.#bySource.delete(receiver);
     else this.#bySource.set(receiver, { text, isObstacle: false });
+  }
+
+  /** Records what apt and apk users of an architecture do not get, in place of what was recorded before. */
+  noteOmissions(arch: string, omissions: string[]): void {
+    for (const text of omissions) if (!this.#omissions.get(arch)?.has(text)) this.#log.warn(text);
+    this.#omissions.set(arch, new Set(omissions));
   }
 
   /**

@@ -37,6 +37,7 @@ export interface RepositoryOptions {
   layout: Layout;
   key: SigningKey;
   packageManagers: readonly string[];
+  forcedPathChanges?: readonly string[];
   dispatcher: Dispatcher;
   log: Logger;
   /** Where commit statuses and pull requests link to. */
@@ -85,7 +86,9 @@ export class Repository {
     const history = new StoredHistory(store, repository);
     this.#histories = { trusted: history, all: new StoredHistory(store, repository, { untrustedToo: true }) };
     const publisher = new Publisher({
-      ...{ repository, store, layout, key, packageManagers, log },
+      ...{ repository, store, layout, key, packageManagers },
+      forcedPathChanges: options.forcedPathChanges,
+      onOmissions: (arch, omissions) => this.problems.noteOmissions(arch, omissions),
       slot: config.slot,
       base: config.base,
       url: config.displayUrl,

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import type { Logger } from "pino";
 import type { Config } from "../../../config/load.ts";
 import { exists } from "../../../lib/system/files.ts";
 import { type IndexEntry, type PackageMeta, packageFileName } from "../../../package/meta.ts";
@@ -29,9 +28,11 @@ export interface PublisherOptions {
   key: SigningKey;
   past: PastBuilds;
   packageManagers?: readonly string[];
+  forcedPathChanges?: readonly string[];
+  /** Called after each index, with what the users of apt and apk will not get, and why. */
+  onOmissions?(arch: string, omissions: string[]): void;
   /** The URL of the recipe repository, without credentials, for the provenance. */
   url?: string;
-  log?: Logger;
 }
 
 /** What this process knows of one architecture's files. */
@@ -49,7 +50,6 @@ interface IndexWriter {
    * changed.
    */
   isCurrent: boolean;
-  omissions: ReadonlySet<string>;
 }
 
 /**
@@ -93,7 +93,7 @@ export class Publisher {
 
   /** Makes the index of `arch` hold exactly these builds. Calls must not overlap. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
-    const { store, slot, base, log } = this.#options;
+    const { store, slot, base, onOmissions } = this.#options;
     const writer = this.#writers.get(arch) ?? (await this.#open(arch));
     const { repoArch } = writer;
     const changed = differences(this.published(arch), artifacts);
@@ -114,16 +114,21 @@ export class Publisher {
     this.#published.set(arch, artifacts);
     const omissions = await writer.publication.publish({ ...repoArch, slot, base, ...index, packages });
     store.publications.setIndex(repoArch, { ...index, written: true });
-    for (const omission of omissions) if (!writer.omissions.has(omission)) log?.warn(omission);
-    writer.omissions = new Set(omissions);
+    onOmissions?.(arch, omissions);
     writer.isCurrent = true;
   }
 
   async #open(arch: string): Promise<IndexWriter> {
-    const { layout, key, repository, packageManagers = [] } = this.#options;
+    const { layout, key, repository, packageManagers = [], forcedPathChanges } = this.#options;
     const keyring = await Keyring.open(layout.root, key);
     const folder = join(layout.repositories, repository);
-    const publication = await Publication.open(folder, arch, keyring, formatsFor(packageManagers));
+    const publication = await Publication.open(
+      folder,
+      arch,
+      keyring,
+      formatsFor(packageManagers),
+      forcedPathChanges,
+    );
     const repoArch = { repository, arch };
     const writer: IndexWriter = {
       repoArch,
@@ -131,7 +136,6 @@ export class Publisher {
       publication,
       listed: { artifacts: new Map(), packages: [] },
       isCurrent: false,
-      omissions: new Set(),
     };
     this.#writers.set(arch, writer);
     return writer;
