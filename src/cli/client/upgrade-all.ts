@@ -74,9 +74,10 @@ async function upgradeFrom(
   return result;
 }
 
-function add(total: Outcome, { changes, held, baseDependencies, notes }: Outcome): void {
+function add(total: Outcome, { changes, held, baseDependencies, notes, triggers }: Outcome): void {
   total.changes.push(...changes);
   total.held.push(...held);
   total.baseDependencies = [...new Set([...total.baseDependencies, ...baseDependencies])].sort();
   total.notes.push(...notes);
+  if (triggers) total.triggers = [...(total.triggers ?? []), ...triggers];
 }
