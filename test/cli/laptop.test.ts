@@ -81,6 +81,14 @@ test("build takes a name from anywhere in the tree, builds what it lacks, and sk
   expect(readFileSync(join(out, "x86_64/index.spec"), "utf8")).toContain("slot: /opt/mine");
 });
 
+test("a dependency whose edit failed is tried again, and its old packages do not stand in", async () => {
+  const { tree, build } = laptop({ ...recipe("core"), ...recipe("app", { keys: { dependencies: "core" } }) });
+  expect(await build(["app"])).toEqual(["core passed", "app passed"]);
+  writeFiles(tree, recipe("core", { blocks: { build: "false" } }));
+  expect(await build(["app"])).toEqual(["core failed", "app blocked"]);
+  expect(await build(["app"])).toEqual(["core failed", "app blocked"]);
+});
+
 test("--repo lends dependencies, which are verified and stay out of the index", async () => {
   const server = laptop({
     "webhooksd.conf": "architectures: x86_64\nslotting: /opt/theirs\n",

@@ -53,7 +53,7 @@ export async function gather(
     if (built[0]) {
       if (taken.has(built[0].recipe)) continue;
       // Its recipe is looked at again, since it may have been edited.
-      const file = (await passes.of(built[0].recipe))?.file;
+      const file = await passes.recipeFileOf(built[0].recipe);
       const again = file !== undefined && (await exists(file)) ? await implied(file) : undefined;
       if (again && readJob(again, settings, false).name === built[0].recipe) takeRecipe(again);
       else takePackages(built);

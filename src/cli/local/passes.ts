@@ -17,10 +17,11 @@ const passSchema = z.object({
   result: z.custom<Result>((value) => typeof value === "object" && value !== null),
 });
 export type Pass = z.infer<typeof passSchema>;
+const attemptSchema = passSchema.pick({ file: true });
 
 /**
- * The last build of each recipe for one architecture of an output folder, if it passed. These records only save
- * work, so one that cannot be read counts as none.
+ * The last build of each recipe for one architecture of an output folder. Of one that did not pass, only the recipe's
+ * path is kept. These records only save work, so one that cannot be read counts as none.
  */
 export class Passes {
   readonly #folder: string;
@@ -30,15 +31,27 @@ export class Passes {
   }
 
   async of(recipe: string): Promise<Pass | undefined> {
-    return passSchema.safeParse(parseJson(String(await readFileIfPresent(this.#file(recipe))))).data;
+    return passSchema.safeParse(await this.#read(recipe)).data;
+  }
+
+  /** The real path from which the recipe was last built, whether or not that passed. */
+  async recipeFileOf(recipe: string): Promise<string | undefined> {
+    return attemptSchema.safeParse(await this.#read(recipe)).data?.file;
   }
 
   remember(recipe: string, pass: Pass): Promise<void> {
     return writeFileAtomically(this.#file(recipe), `${JSON.stringify(pass)}\n`);
   }
 
-  forget(recipe: string): Promise<void> {
-    return rm(this.#file(recipe), { force: true });
+  /** Forgets the pass, since the recipe in `file` is about to be built. */
+  async begin(recipe: string, file: string): Promise<void> {
+    await rm(this.#file(recipe), { force: true });
+    // On a full disk, it is for the build to say so.
+    await writeFileAtomically(this.#file(recipe), `${JSON.stringify({ file })}\n`).catch(() => {});
+  }
+
+  async #read(recipe: string): Promise<unknown> {
+    return parseJson(String(await readFileIfPresent(this.#file(recipe))));
   }
 
   #file(recipe: string): string {

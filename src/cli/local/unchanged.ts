@@ -1,5 +1,5 @@
 import { realpath } from "node:fs/promises";
-import { basename } from "node:path";
+import { basename, resolve } from "node:path";
 import { sha256 } from "../../lib/system/hash.ts";
 import { VERSION } from "../../lib/system/version.ts";
 import { settingsKey } from "../../plan/wanted.ts";
@@ -18,12 +18,13 @@ export async function buildIfChanged(run: Run, job: BuildJob, turn: Turn): Promi
     await run.reporter.ended(earlier.result, turn.label);
     return earlier;
   }
-  if (!turn.isScratch) await run.passes.forget(job.name);
+  const file = await realpath(job.file).catch(() => resolve(job.file));
+  if (!turn.isScratch) await run.passes.begin(job.name, file);
   const ending = await buildOne(run, job, turn);
   if (key && ending.artifact) {
     const { workFolder, differences, ...result } = ending.result;
     const { fingerprint } = ending.artifact;
-    await run.passes.remember(job.name, { file: await realpath(job.file), key, fingerprint, result });
+    await run.passes.remember(job.name, { file, key, fingerprint, result });
   }
   return ending;
 }
