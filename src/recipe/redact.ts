@@ -2,6 +2,7 @@ import { partsOf, withoutCredentials } from "../lib/spec/urls.ts";
 import type { SourceUrl } from "./source-url.ts";
 
 const HIDDEN = "...";
+const LONGEST_LINE = 1000;
 /** A URL ends at a space or where the next begins. */
 const URL_IN_TEXT = /\b[a-z]{2,8}:\/\/(?:(?!,[a-z+]{2,12}:\/\/)\S)+/gi;
 const VARIABLE = /(?<=%\{|\$\{?)[\w-]+/g;
@@ -9,6 +10,8 @@ const PUBLIC_VARIABLES = ["name", "version", "arch"];
 /** A key, a shell variable, an option or a header, and its value. */
 const ASSIGNMENT =
   /(?<![\w-])([\w-]+)(["']?(?::[ \t]*|=))("[^"]*"|'[^']*'|(?:(?:Bearer|Basic|token) +)?[^\s"']+)/gi;
+/** The start of a line that gives a key its value, also with another format's `=`. */
+const KEY_AT_START = /^\s*([\w-]+)(?::|[ \t]+[:+?]?=)[ \t]*(?=\S)/;
 const CREDENTIAL_NAME = /(^|[_-])(token|secret|pass(word|wd)?|authorization|cookie|(api|access)[_-]?key)$/i;
 /** The options by which curl and wget take a login. */
 const LOGIN_OPTION =
@@ -23,7 +26,7 @@ export function redactRecipe(lines: string[], sources: SourceUrl[]): string[] {
   const isSecret = (name: string): boolean => variables.has(name) || CREDENTIAL_NAME.test(name);
   return lines.map((line) => {
     // A key's value runs to the end of its line, spaces and all.
-    const [key, name = ""] = /^\s*([\w-]+):[ \t]*(?=\S)/.exec(line) ?? [];
+    const [key, name = ""] = KEY_AT_START.exec(line) ?? [];
     if (key && isSecret(name)) return key + HIDDEN;
     const shown = line
       .replaceAll(URL_IN_TEXT, withoutUrlCredentials)
@@ -33,6 +36,11 @@ export function redactRecipe(lines: string[], sources: SourceUrl[]): string[] {
       );
     return sources.reduce((text, url) => url.scrub(text), shown);
   });
+}
+
+/** Cuts between words, since half of a URL may not show that it holds a credential. */
+export function shortenedForRedaction(line: string): string {
+  return line.length > LONGEST_LINE ? `${line.slice(0, line.lastIndexOf(" ", LONGEST_LINE) + 1)}…` : line;
 }
 
 /** The variables that a credential is made of, and those that they are made of in turn. */

@@ -6,8 +6,10 @@ import { printable, shorten } from "../lib/system/printable.ts";
 import { ourBlockFor, ourKeyFor } from "./foreign-words.ts";
 import { RECIPE_KEYS } from "./keys.ts";
 import { describeLookalike } from "./lint/typography.ts";
+import { redactRecipe, shortenedForRedaction } from "./redact.ts";
 
 const LONGEST_SHOWN = 200;
+const LINES_AROUND = 500;
 const KEY_LINE = new RegExp(String.raw`^(${KEY})\s*:(?!//)\s*(.*)`);
 const ASSIGNMENT = new RegExp(String.raw`^(${KEY})\s*[:+?]?=\s*(.*)`);
 const LIST_KEY = /^(sources?|sha256|(.*-)?dependencies|conflicts|provides|replaces|architectures|waive)$/;
@@ -21,7 +23,7 @@ export function explainingRefusals<Result>(text: string, read: () => Result): Re
     return read();
   } catch (error) {
     if (!(error instanceof SpecError) || !error.isOfLine) throw error;
-    const lines = text.split(LINE_END, error.position.line).map((line) => line.trim());
+    const lines = linesUpTo(text, error.position.line);
     const written = lines.at(-1) ?? "";
     if (written === "") throw error;
     const [line = "", ...above] = lines
@@ -30,13 +32,25 @@ export function explainingRefusals<Result>(text: string, read: () => Result): Re
       .reverse();
     const isRepeat = error.reason.includes(" is given twice");
     const reason = (!isRepeat && mendFor(line, above[0] ?? "", error.reason)) || error.reason;
-    const shown = printable(shorten(withoutSecrets(written), LONGEST_SHOWN));
+    const shown = printable(shorten(written, LONGEST_SHOWN));
     throw new SpecError(
       error.file,
       error.position,
       `${reason.replace(/[^?]$/, "$&.")} The line is "${shown}".`,
     );
   }
+}
+
+/** The lines that end with the one numbered `last`, without credentials. A later line may show that a variable is one. */
+function linesUpTo(text: string, last: number): string[] {
+  const first = Math.max(0, last - LINES_AROUND);
+  const around = text
+    .split(LINE_END, last + LINES_AROUND)
+    .slice(first)
+    .map((line) => shortenedForRedaction(line.trim()));
+  // Only `withoutSecrets` sees a password that has a space, but it drops the variables that a login is made of.
+  const shown = around.slice(0, last - first).map(withoutSecrets);
+  return redactRecipe([...shown, ...around], []).slice(0, shown.length);
 }
 
 function mendFor(line: string, above: string, reason: string): string | undefined {
@@ -101,5 +115,5 @@ function asList(value: string): string {
 }
 
 function example(key: string, value: string): string {
-  return `"${printable(shorten(withoutSecrets(`${key}: ${value}`), LONGEST_SHOWN))}"`;
+  return `"${printable(shorten(`${key}: ${value}`, LONGEST_SHOWN))}"`;
 }

@@ -147,6 +147,12 @@ test.for([
   "sources: [https://example.org/a.tgz?token=s3cretword, b]",
   "sources: https://me:s3cretword x@example.org/a.tgz",
   "token = s3cretword",
+  "export TOKEN=s3cretword",
+  "curl -u me:s3cretword https://example.org/",
+  "@watch curl -H 'Authorization: Bearer s3cretword' https://example.org/",
+  "options: A: b, TOKEN: s3cretword, a b: c",
+  "login = s3cretword\nsources: https://me:%{login}@example.org/a.tgz",
+  "login: a\nlogin: s3cretword\nsources: https://me:%{login}@example.org/a.tgz",
 ])("the refusal of %j shows no secret", (text) => {
   expect(refusalOf(withStart(text))).toMatch(/^(?!.*s3cretword).*The line is /);
 });

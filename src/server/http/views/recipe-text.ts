@@ -4,14 +4,13 @@ import { encodingOf, LINE_END } from "../../../lib/spec/decode.ts";
 import { SpecError } from "../../../lib/spec/document.ts";
 import { MAX_SPEC_BYTES } from "../../../lib/spec/parse.ts";
 import { readRecipe } from "../../../recipe/read.ts";
-import { redactRecipe } from "../../../recipe/redact.ts";
+import { redactRecipe, shortenedForRedaction } from "../../../recipe/redact.ts";
 import type { SourceUrl } from "../../../recipe/source-url.ts";
 import type { Repository } from "../../coordinator/repository.ts";
 import type { RecipeTextView } from "../schemas/dashboard.ts";
 
 // A recipe may be megabytes long, and may come from an outsider's pull request.
 const MOST_LINES = 1000;
-const LONGEST_LINE = 1000;
 const MOST_SOURCES = 32;
 
 /** The recipe in the git tree of a folder. Undefined if the mirror no longer has it, or if it is too large to be one. */
@@ -37,7 +36,7 @@ export async function recipeText(
   const all = new TextDecoder(encodingOf(bytes)).decode(bytes).split(LINE_END);
   if (all.at(-1) === "") all.pop();
   const skipped = (errorLine ?? 0) > MOST_LINES ? (errorLine ?? 0) - MOST_LINES / 2 : 0;
-  const lines = all.slice(skipped, skipped + MOST_LINES).map(shortened);
+  const lines = all.slice(skipped, skipped + MOST_LINES).map(shortenedForRedaction);
   const withCredentials = [...sources].flatMap(([text, url]) => (text === String(url) ? [] : url));
   return {
     file,
@@ -46,9 +45,4 @@ export async function recipeText(
     lines: redactRecipe(lines, withCredentials.slice(0, MOST_SOURCES)),
     errorLine,
   };
-}
-
-/** Cuts between words, since half of a URL may not show that it holds a credential. */
-function shortened(line: string): string {
-  return line.length > LONGEST_LINE ? `${line.slice(0, line.lastIndexOf(" ", LONGEST_LINE) + 1)}…` : line;
 }
