@@ -4,6 +4,7 @@ import { withoutSecrets } from "../lib/spec/urls.ts";
 import { commentStart } from "../lib/spec/values.ts";
 import { printable, shorten } from "../lib/system/printable.ts";
 import { ourBlockFor, ourKeyFor } from "./foreign-words.ts";
+import { mendForHabit } from "./habits.ts";
 import { RECIPE_KEYS } from "./keys.ts";
 import { describeLookalike } from "./lint/typography.ts";
 import { redactRecipe, shortenedForRedaction } from "./redact.ts";
@@ -12,7 +13,8 @@ const LONGEST_SHOWN = 200;
 const LINES_AROUND = 500;
 const KEY_LINE = new RegExp(String.raw`^(${KEY})\s*:(?!//)\s*(.*)`);
 const ASSIGNMENT = new RegExp(String.raw`^(${KEY})\s*[:+?]?=\s*(.*)`);
-const LIST_KEY = /^(sources?|sha256|(.*-)?dependencies|conflicts|provides|replaces|architectures|waive)$/;
+const LIST_KEY =
+  /^(sources?|sha256|(.*-)?dependencies|conflicts|provides|replaces|architectures|waive|users|groups)$/;
 
 /**
  * Runs `read`. If that refuses the recipe, the error also shows the line. Where the line follows the syntax of another
@@ -60,6 +62,7 @@ function mendFor(line: string, above: string, reason: string): string | undefine
   const continued =
     valueAbove !== undefined && isStray ? mendForNextLine(keyAbove, valueAbove, line) : undefined;
   return (
+    mendForHabit(line, above, reason) ??
     describeLookalike(/^(description|summary|maintainer|packager)$/i.test(key) ? "" : line) ??
     continued ??
     mendForShell(line) ??
@@ -100,18 +103,23 @@ function mendForValue(key: string, value: string, reason: string): string | unde
     return `"${value}" does not start a text of several lines here: put the value in its place`;
   if (!LIST_KEY.test(key)) return undefined;
   if (/^[[(]/.test(value)) return `a list has no brackets: write ${example(key, asList(value))}`;
+  // Commas do not mend an item with another tool's operator, such as `!armv7`, or an account's faulty `name=value`.
   const lacksCommas =
-    reason.includes(" must be ") && asList(value).split(", ").length > value.split(",").length;
+    reason.includes(" must be ") &&
+    !/(^|\s)[!|(]|\s[a-z-]+=/.test(value) &&
+    asList(value).split(", ").length > value.split(",").length;
   if (!lacksCommas) return undefined;
   const mend = `put commas between the items: write ${example(key, asList(value))}`;
   // The space may also be one in a URL.
   return key.startsWith("source") ? `${reason}; if these are several, ${mend}` : mend;
 }
 
-/** The items of a list in the syntax of YAML, Python or a shell, with commas. `a -> b` and `a >= 1` stay one item. */
+/** The items of a list in the syntax of YAML, Python or a shell, with commas. `a -> b`, `a >= 1` and `a id=1` stay one item. */
 function asList(value: string): string {
   const bare = value.replace(/^[[(]|[\])]$/g, "").replace(/["']/g, "");
-  return (bare.match(/[^\s,]+(\s*(->|[<>]=?|=)\s*[^\s,]+)?/g) ?? []).join(", ");
+  return (
+    bare.match(/[^\s,]+(\s*(->|[<>]=?|=)\s*[^\s,]+)?(\s+(id|group|member-of|home|shell)=[^\s,]*)*/g) ?? []
+  ).join(", ");
 }
 
 function example(key: string, value: string): string {
