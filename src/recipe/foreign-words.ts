@@ -1,8 +1,12 @@
 // What abuild, makepkg, xbps-src, cbuild, rpmbuild, dpkg, Portage, Nix, Homebrew and melange call the things of a recipe.
 
-/** Makes a look-up from a table that lists the foreign words for each of ours. Case, `-` and `_` do not count. */
+/** Makes a look-up from a table that lists the foreign words for each of ours. Case, `-` and `_` do not count, nor the number of rpm's `Source1` or `Patch1`. */
 function translator(table: Record<string, string>): (word: string) => string | undefined {
-  const plain = (word: string): string => word.toLowerCase().replace(/[-_.]/g, "");
+  const plain = (word: string): string =>
+    word
+      .toLowerCase()
+      .replace(/[-_.]/g, "")
+      .replace(/(?<=^source|^patch)\d+$/, "0");
   const ours = new Map(
     Object.entries(table).flatMap(([our, theirs]) => theirs.split(" ").map((word) => [plain(word), our])),
   );
@@ -18,7 +22,7 @@ export const ourKeyFor = translator({
   url: "homepage website home www",
   license: "licenses licence licences copyright spdx",
   maintainer: "maintainers author contributor",
-  sources: "src src_uri distfiles source0 source1 patch patches patch0 patch1 uri urls download tarball",
+  sources: "src src_uri distfiles source0 patch patches patch0 uri urls download tarball",
   sha256:
     "sha256sums sha256sum checksum checksums hash hashes expected-sha256 sha512 sha512sums sha1 sha1sums md5 md5sums b2sums",
   dependencies:
@@ -28,6 +32,9 @@ export const ourKeyFor = translator({
   "check-dependencies": "checkdepends checkInputs nativeCheckInputs",
   "test-dependencies": "test-depends test-requires",
   conflicts: "conflict breaks conflicts_with",
+  replaces: "obsoletes",
+  users: "pkgusers system_accounts system_users",
+  groups: "pkggroups system_groups",
   architectures: "arch archs arches architecture exclusivearch buildarch only_for_archs platforms",
   "build-system": "build_style buildsystem build-type",
   dirname: "builddir wrksrc build_wrksrc srcdir sourceRoot worksrcdir",
@@ -75,6 +82,14 @@ export const ourVariableFor = translator({
   $PKG: "pkgdir DESTDIR PKGDESTDIR buildroot RPM_BUILD_ROOT targets.destdir targets.contextdir",
   $SRC: "srcdir wrksrc builddir",
 });
+
+/** As `ourVariableFor`, for names so short or common that they count only in a script, and in this very spelling. */
+export const OUR_SHELL_VARIABLES: ReadonlyMap<string, string> = new Map([
+  ["out", "$PKG$PREFIX"],
+  ["D", "$PKG"],
+  ["ED", "$PKG"],
+  ["WORKDIR", "$SRC"],
+]);
 
 export const ourArchitectureFor = translator({
   x86_64: "amd64 x64 x86_64",

@@ -27,12 +27,18 @@ export function readOptions(scope: Scope, key: string): Options {
 /** As `readOptions`, but a section's list that has a `key+` is merged into the list that it would replace. */
 export function readLayeredOptions(scope: Scope, key: string): Options {
   let options: Options | undefined;
-  for (const entry of scope.entries(key)) {
+  for (const entry of layersOf(scope, key)) {
     const layer = expanded(scope, entry);
     options = options ? mergeOptions(layer, options) : layer;
-    if (!Object.keys(layer).some(isAddition)) break;
   }
   return options ?? expanded(scope, undefined);
+}
+
+/** The lists that take effect: the one in force, then each that the one before it adds to. */
+export function layersOf(scope: Scope, key: string): Entry[] {
+  const entries = scope.entries(key);
+  const last = entries.findIndex((entry) => ![...optionsOf(scope, entry).keys()].some(isAddition));
+  return last < 0 ? entries : entries.slice(0, last + 1);
 }
 
 /** One list that has the effect of `earlier` followed by `later`. */

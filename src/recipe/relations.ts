@@ -5,7 +5,7 @@ import { type Constraint, dependency } from "./constraints.ts";
 import * as formats from "./formats.ts";
 import type { PackageDescription } from "./model.ts";
 import { AUTOMATIC_SPLITS } from "./names.ts";
-import { variablesIn } from "./variables.ts";
+import { isOwnVariable } from "./variables.ts";
 
 type Relations = Pick<
   PackageDescription,
@@ -19,7 +19,7 @@ export function readRelations(
   base: Pick<PackageDescription, "name"> & Partial<Relations>,
 ): Relations {
   // A recipe that is older than these two keys may have variables of their names.
-  const isKey = (key: string): boolean => scope.entry(key) !== undefined && !variablesIn(document).has(key);
+  const isKey = (key: string): boolean => scope.entry(key) !== undefined && !isOwnVariable(document, key);
   const epoch = isKey("epoch") ? readOne(scope, "epoch", formats.epoch) : undefined;
   const replaces = (isKey("replaces") && readSet(scope, "replaces", formats.name)) || [];
   const replacesEntry = scope.entry("replaces");

@@ -81,6 +81,13 @@ test("a split inherits the epoch and the constraints, but not what the recipe re
   ]);
 });
 
+test("a section may extend replaces", () => {
+  expect(read("replaces: b\n%architecture x86_64\n\treplaces: %{replaces}, c\n").replaces).toEqual([
+    "b",
+    "c",
+  ]);
+});
+
 test("epoch and replaces stay plain variables in a recipe that refers to them", () => {
   const recipe = read(
     "epoch: 1700000000\nreplaces: the old one\ndescription: %{replaces}\n@build\n\tdate -d @%{epoch}\n",

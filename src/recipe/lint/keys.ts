@@ -1,6 +1,7 @@
 import type { Entry, SpecDocument } from "../../lib/spec/document.ts";
 import { nearest } from "../../lib/spec/nearest.ts";
 import { ourBlockFor, ourKeyFor } from "../foreign-words.ts";
+import { epoch } from "../formats.ts";
 import { isReadKey, RECIPE_KEYS, SPLIT_KEYS, SYSTEM_KEYS } from "../keys.ts";
 import { hasTestBlock } from "../model.ts";
 import { entriesOf, isOwnVariable, variablesIn } from "../variables.ts";
@@ -26,7 +27,11 @@ export const keyAsVariable: Rule = {
   severity: "warning",
   find: ({ document }) =>
     entriesOf(document)
-      .filter(({ key }) => SYSTEM_KEYS.includes(key) && isOwnVariable(document, key))
+      .filter(
+        ({ key }) => [...SYSTEM_KEYS, "epoch", "replaces"].includes(key) && isOwnVariable(document, key),
+      )
+      // A time in seconds is too large to have been meant as an epoch.
+      .filter(({ key, value }) => key !== "epoch" || epoch.parse(value.text) !== undefined)
       .map((entry) => [
         entry,
         `${entry.key} declares nothing, since %{${entry.key}} makes it a plain variable: give the variable another name`,
@@ -70,10 +75,20 @@ function wrapping(entry: Entry, above: Entry | undefined, isRead: boolean): [Kin
   ];
 }
 
-function whyUnread({ key }: Entry, known: string[]): [Kind, string] {
+function whyUnread({ key, value }: Entry, known: string[]): [Kind, string] {
   const subject = `the key ${key} has no effect`;
   if (RECIPE_KEYS.includes(key)) return ["unknown", `${subject} in a %split: move it to the top level`];
   if (SPLIT_KEYS.includes(key)) return ["unknown", `${subject} here: indent it below a %split`];
+  const [, extended = ""] = /^(.*)\+$/.exec(key) ?? [];
+  if (known.includes(extended))
+    return [
+      "misspelt",
+      `${subject}: only an option takes a +, so write "${extended}:", with %{${extended}} for the value that it replaces`,
+    ];
+  if (ourKeyFor(extended)?.endsWith(" under options"))
+    return ["foreign", `${subject}: make it a "- " item under options`];
+  // rpm's Group is a category, such as System/Libraries, and no typo for groups.
+  if (key === "group" && /[A-Z/]/.test(value.text)) return ["unknown", `${subject}: remove it`];
   const [ours, block] = [ourKeyFor(key), ourBlockFor(key)];
   const typo = nearest(key, known);
   if (typo && (ours ?? typo) === typo) return ["misspelt", `${subject}: did you mean ${typo}?`];

@@ -1,6 +1,6 @@
 import { nearest } from "../../lib/spec/nearest.ts";
 import { ourOptionFor } from "../foreign-words.ts";
-import { ARGUMENT_OPTIONS, optionsOf } from "../options.ts";
+import { ARGUMENT_OPTIONS, layersOf, optionsOf } from "../options.ts";
 import { blockLines, entriesOf, valuesOf } from "../variables.ts";
 import type { Rule, Violation } from "./rule.ts";
 
@@ -15,11 +15,12 @@ export const unknownOption: Rule = {
   severity: "warning",
   mayFailBuild: true,
   find({ document, scope }) {
-    const entry = scope.entry("options");
-    if (!entry) return [];
     const texts = [...blockLines(document), ...entriesOf(document).flatMap(valuesOf)].map(({ text }) => text);
     const used = new Set(Array.from(texts.join("\n").matchAll(/\$[{(]?(\w+)/g), ([, name]) => name));
-    return [...optionsOf(scope, entry)].flatMap(([written, { line }]): Violation[] => {
+    const options = layersOf(scope, "options").flatMap((entry) =>
+      Array.from(optionsOf(scope, entry), ([written, { line }]) => ({ entry, written, line })),
+    );
+    return options.flatMap(({ entry, written, line }): Violation[] => {
       const name = written.replace(/\+$/, "");
       const mend = ARGUMENT_OPTIONS.includes(name) || used.has(name) ? undefined : mendFor(name);
       const at = entry.items.find((item) => item.line === line) ?? entry;

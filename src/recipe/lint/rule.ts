@@ -34,9 +34,11 @@ export function scriptOf({ lines }: Block): string {
   return lines.map(({ text }) => text).join("\n");
 }
 
+const QUOTED = /\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs;
+
 /**
- * The lines of a block's simple commands, which leaves out its comments and here-documents. A block that cannot be
- * parsed has none.
+ * The lines of a block's simple commands, which leaves out its comments, its here-documents, and single-quoted texts of
+ * several lines, such as awk programs. A block that cannot be parsed has none.
  */
 export function commandLinesOf(block: Block): Value[] {
   const script = scriptOf(block);
@@ -45,7 +47,10 @@ export function commandLinesOf(block: Block): Value[] {
     if (words.length === 0 && !/^\w+=/.test(text)) continue;
     for (let at = start; at < end; at++) kept[at] = script.charAt(at);
   }
-  const texts = kept.join("").split("\n");
+  const texts = kept
+    .join("")
+    .replace(QUOTED, (text) => (/^'.*\n/s.test(text) ? text.replace(/[^\n]/g, " ") : text))
+    .split("\n");
   return block.lines.map((line, index) => ({ ...line, text: texts[index] ?? "" }));
 }
 

@@ -1,7 +1,7 @@
 import type { Value } from "../../lib/spec/document.ts";
 import { suggest } from "../../lib/spec/nearest.ts";
 import { referencesIn, type Scope } from "../../lib/spec/scope.ts";
-import { ourVariableFor } from "../foreign-words.ts";
+import { OUR_SHELL_VARIABLES, ourVariableFor } from "../foreign-words.ts";
 import { blockLines, entriesOf, valuesOf } from "../variables.ts";
 import { commandLinesOf, matchesIn, type Rule, scriptOf, type Violation } from "./rule.ts";
 
@@ -36,12 +36,14 @@ export const foreignVariable: Rule = {
         return ours ? [[at, `${typed} ${effect}: write ${ours}`]] : [];
       });
     const inScript = (lines: Value[], script: string) => {
+      // A file that the script reads in may set any variable.
+      if (/(^|[;&|])[ \t]*(\.|source|eval)\s/m.test(script)) return [];
       const isDefined = (name: string) => name in recipe.options || assignedIn(script).has(name);
       return lines.flatMap((line) => find(line, IN_SCRIPT, isDefined, "is not set"));
     };
     return [
       ...entriesOf(document).flatMap((entry) =>
-        entry.key === "options"
+        entry.key === "options" || entry.key === "triggers"
           ? inScript(valuesOf(entry), "")
           : valuesOf(entry).flatMap((value) => find(value, IN_VALUE, () => false, "stays as typed")),
       ),
@@ -53,7 +55,8 @@ export const foreignVariable: Rule = {
 function ourWordFor(name: string, scope: Scope, pattern: RegExp): string | undefined {
   // In a script, `$PREFIX` and `$URL` are the shell's own variables, whatever keys the recipe has.
   const key = pattern === IN_SCRIPT ? name : name.toLowerCase();
-  return scope.keys().includes(key) ? `%{${key}}` : ourVariableFor(name);
+  if (scope.keys().includes(key)) return `%{${key}}`;
+  return (pattern === IN_SCRIPT ? OUR_SHELL_VARIABLES.get(name) : undefined) ?? ourVariableFor(name);
 }
 
 function assignedIn(script: string): Set<string> {
