@@ -37,7 +37,7 @@ const HABITS: Habit[] = [
     const [, name, operator = "", version] =
       /([\w.+-]{1,128})\s*\((<<|>>|[<>]?=)\s*([\w.+~:-]{1,128})\)/.exec(line) ?? [];
     return (
-      name && `a constraint has no brackets: write "${name} ${operator.replace(/(.)\1/, "$1")} ${version}"`
+      name && `${reason}: without the brackets, write "${name} ${operator.replace(/(.)\1/, "$1")} ${version}"`
     );
   },
   (line, _above, reason) => {
@@ -60,7 +60,7 @@ const HABITS: Habit[] = [
     if (name) return `an option takes a colon, and no "=": write "- ${name}: VALUE"`;
     return (
       /^(options\s*:|-)\s+-/i.test(line) &&
-      'arguments follow the name of their tool, all on one line, as in "- configure: --with-a --with-b"'
+      `${reason}, so put the arguments after their tool, as in "- configure: --with-a --with-b"`
     );
   },
   (line, above, reason) =>

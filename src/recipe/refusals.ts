@@ -103,10 +103,10 @@ function mendForValue(key: string, value: string, reason: string): string | unde
     return `"${value}" does not start a text of several lines here: put the value in its place`;
   if (!LIST_KEY.test(key)) return undefined;
   if (/^[[(]/.test(value)) return `a list has no brackets: write ${example(key, asList(value))}`;
-  // Commas do not mend an item with another tool's operator, such as `!armv7`, or an account's faulty `name=value`.
+  // Commas do not mend an item with another tool's operator, such as `!` or `==`, or an account's faulty `name=value`.
   const lacksCommas =
     reason.includes(" must be ") &&
-    !/(^|\s)[!|(]|\s[a-z-]+=/.test(value) &&
+    !/(^|\s)[!|(]|\s[a-z-]+=|[<>=~][<>]|[=~]=/.test(value) &&
     asList(value).split(", ").length > value.split(",").length;
   if (!lacksCommas) return undefined;
   const mend = `put commas between the items: write ${example(key, asList(value))}`;
