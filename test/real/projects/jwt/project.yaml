@@ -1,0 +1,3 @@
+debian: [golang-github-golang-jwt-jwt_4.4.3]
+command: go test -v ./...
+tests: { pass: 113 }
