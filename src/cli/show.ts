@@ -1,3 +1,4 @@
+import { LINE_END } from "../lib/spec/decode.ts";
 import type { SpecDocument } from "../lib/spec/document.ts";
 import { Scope } from "../lib/spec/scope.ts";
 import { withoutKnownCredentials } from "../lib/spec/urls.ts";
@@ -5,6 +6,7 @@ import { constraintText } from "../recipe/constraints.ts";
 import { isReadKey, RECIPE_KEYS, SPLIT_KEYS } from "../recipe/keys.ts";
 import type { RecipeContext } from "../recipe/model.ts";
 import { resolveRecipe, scopeOf } from "../recipe/read.ts";
+import { redactRecipe } from "../recipe/redact.ts";
 import { variablesIn } from "../recipe/variables.ts";
 
 /** A key that is written in the recipe. `use` says whether webhooksd reads it, a `%{key}` does, or nothing. */
@@ -22,6 +24,9 @@ const SHOWN_APART =
 export function describeRecipe(document: SpecDocument, context: RecipeContext) {
   const recipe = resolveRecipe(document, context);
   const [scope, variables] = [scopeOf(document, context), variablesIn(document)];
+  const redacted = redactRecipe(document.text.split(LINE_END), []);
+  const isSecret = (within: Scope, key: string): boolean =>
+    /^[^:]*:\s*\.\.\.$/.test(redacted[(within.entry(key)?.line ?? 0) - 1] ?? "");
   const keysOf = (within: Scope, written: Iterable<string>, known: string[]): ShownKey[] =>
     [...new Set(written)]
       .filter((key) => within.entry(key)?.key === key)
@@ -30,7 +35,10 @@ export function describeRecipe(document: SpecDocument, context: RecipeContext) {
         // A variable may hold the credentials of a source's URL.
         value: recipe.sources.reduce(
           (text, { url }) => url.scrub(text),
-          (within.get(key, ", ") ?? "").replace(/\S+/g, withoutKnownCredentials),
+          (isSecret(within, key) ? "..." : (within.get(key, ", ") ?? "")).replace(
+            /\S+/g,
+            withoutKnownCredentials,
+          ),
         ),
         use: isReadKey(key, known) ? "key" : variables.has(key) ? "variable" : "none",
       }));

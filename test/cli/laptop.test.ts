@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, test } from "vitest";
@@ -72,7 +72,8 @@ test("build takes a name from anywhere in the tree, builds what it lacks, and sk
   expect((await run(["lint", "daat"])).stderr).toContain("Did you mean data?");
   expect((await run(["logs", "daat"])).stderr).toContain("did you mean data?");
 
-  writeFiles(tree, under("libs", library("core", { functions: { answer: 41 } })));
+  rmSync(join(tree, "libs/core"), { recursive: true });
+  writeFiles(tree, under("moved", library("core", { functions: { answer: 41 } })));
   expect(await build(["app"])).toEqual(["core passed", "data passed", "app failed"]);
   expect(await build(["data", "--force"])).toEqual(["data passed"]);
   const { packages } = JSON.parse((await run(["build", "data", "--json"])).stdout)[0];

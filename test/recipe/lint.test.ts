@@ -112,10 +112,10 @@ test("a spec file beside the recipe is a finding, unless the recipe names it", a
 });
 
 test("lint knows exactly the keys that are read", () => {
-  const asked = vi.spyOn(Scope.prototype, "entry");
+  const spies = ["entry", "entries"].map((method) => vi.spyOn(Scope.prototype, method));
   readRecipe(Buffer.from(withStart("@test\n\ttrue\n%split b\n")), "recipe.spec", CONTEXT);
-  const read = new Set(asked.mock.calls.map(([key]) => key.replace("-x86_64", "")));
-  asked.mockRestore();
+  const read = new Set(spies.flatMap((spy) => spy.mock.calls).map(([key]) => key.replace("-x86_64", "")));
+  vi.restoreAllMocks();
   expect(read.add("source").add("summary").add("packager")).toEqual(new Set([...RECIPE_KEYS, ...SPLIT_KEYS]));
 });
 

@@ -46,6 +46,11 @@ export async function gather(
   named.forEach(takeRecipe);
 
   let tree: Map<string, Job> | undefined;
+  const inTree = async (name: string): Promise<string | undefined> => {
+    tree ??= await providersInTrees(run, named);
+    const job = tree.get(name);
+    return job && !taken.has(job.name) ? job.file : undefined;
+  };
   for (const name of wanted) {
     const [built, lent] = [packagesOfProvider(name, localIndex.published), packagesOfProvider(name, offered)];
     // A recipe of the base is built in the base, which has the recipe's own earlier packages.
@@ -53,17 +58,18 @@ export async function gather(
     if (built[0]) {
       if (taken.has(built[0].recipe)) continue;
       // Its recipe is looked at again, since it may have been edited.
-      const file = await passes.recipeFileOf(built[0].recipe);
-      const again = file !== undefined && (await exists(file)) ? await implied(file) : undefined;
+      const earlier = await passes.recipeFileOf(built[0].recipe);
+      const hasMoved = earlier !== undefined && !(await exists(earlier));
+      const file = hasMoved ? await inTree(built[0].recipe) : earlier;
+      const again = file === undefined ? undefined : await implied(file);
       if (again && readJob(again, settings, false).name === built[0].recipe) takeRecipe(again);
       else takePackages(built);
     } else if (lent[0]) {
       if (!gathered.borrowed.includes(lent[0])) gathered.borrowed.push(...lent);
       takePackages(lent);
     } else if (!provided.has(name)) {
-      tree ??= await providersInTrees(run, named);
-      const job = tree.get(name);
-      if (job && !taken.has(job.name)) takeRecipe(await implied(job.file));
+      const file = await inTree(name);
+      if (file !== undefined) takeRecipe(await implied(file));
     }
   }
   return gathered;

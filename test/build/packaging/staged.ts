@@ -64,7 +64,16 @@ export async function staged(script, options = {}) {
   const { exitCode, stderr } = await shell(sandbox, [folders, FUNCTIONS, script].join("\n"));
   expect(exitCode, stderr).toBe(0);
   const job = {
-    recipe: { ...DESCRIPTION, prefix, strip: true, waivedChecks: [], splits: [], ...recipe },
+    recipe: {
+      ...DESCRIPTION,
+      sources: [{ kind: "local" }],
+      blocks: {},
+      prefix,
+      strip: true,
+      waivedChecks: [],
+      splits: [],
+      ...recipe,
+    },
     settings: { architecture: { name: arch, triplet }, prefixes: [], limits: DEFAULT_LIMITS, ...settings },
     sandbox,
     stagingFolder,

@@ -90,7 +90,7 @@ homepage: x\nwatch-ignore:\n\t- 2\n\t- 3\n%split a-extra\n\tfiles: %{prefix}/x\n
   const cwd = scratch({ "a/recipe.spec": spec });
   const { stdout } = await webhooksd(["show", "a"], { cwd });
   expect(stdout.split("\n").slice(2)).toEqual([
-    "variable login: [redacted]",
+    "variable login: ...",
     "strip: false",
     "unused homepage: x",
     "watch-ignore: 2, 3",
