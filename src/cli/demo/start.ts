@@ -57,8 +57,8 @@ async function writeConfig(file: string, url: string): Promise<void> {
   });
   const text = `data-directory: server
 admin-token: ${freshSecret()}
-# The dashboard shows what happens. At the level info, the log would push the addresses off the screen.
-log-level: warn
+# The dashboard shows what happens. A fuller log would push the addresses off the screen.
+log-level: error
 
 %repository main
 \turl: "${url}"

@@ -54,7 +54,7 @@ async function lackOfRecipes(
       lacking.push(name);
   }
   if (lacking.length === 0) return undefined;
-  const reason = `The output folder has no base for ${settings.architecture.name}, and no recipe of this tree provides ${listInWords(lacking)} there. Add the base's recipes to the command, take the base from a server with --repo and --key, or correct base in the configuration.`;
+  const reason = `The output folder has no base for ${settings.architecture.name}, and none of the given recipes provides ${listInWords(lacking)} there. Add the base's recipes to the command, take the base from a server with --repo and --key, or correct base in the configuration.`;
   return { state: "error", reason };
 }
 

@@ -79,6 +79,8 @@ test("packages of the host are no base and serve no build in one, and a lost bas
     ...script("app", { dependencies: "data" }),
   });
   expect((await shop.run("recipes/busybox", "recipes/data")).exitCode).toBe(0);
+  // As if an earlier release had built them. Otherwise their recipes would be found, and built again.
+  rmSync(join(shop.cwd, "data/webhooksd/local/passes"), { recursive: true });
   expect(await shop.build("recipes/app")).toMatchObject({
     exitCode: 2,
     reasons: expect.stringContaining("none of the given recipes provides busybox"),
