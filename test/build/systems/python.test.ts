@@ -136,6 +136,18 @@ def test_parts(self):
     expect(outcome.reason).toContain("test_a.T: test_parts");
   });
 
+  test("fail if the package works only with a module that its wheel lacks", async () => {
+    const files = project({
+      "src/demo/__init__.py": "from forgotten import main\n",
+      "forgotten.py": "def main(): pass\n",
+      "tests/test_a.py": `import demo\n${unittests("def test_a(self): demo.main()")}`,
+    });
+    expect(await buildWith("", files)).toMatchObject({
+      state: "failed",
+      reason: expect.stringContaining("The wheel lacks the module forgotten, which demo imports"),
+    });
+  });
+
   test("of pytest go on after a file that cannot be imported, and may be expected to fail", async () => {
     const files = project({
       "tests/test_a.py": `import pytest, demo

@@ -1,13 +1,17 @@
 """Runs pytest or unittest on the trial installation, and leaves a JUnit report."""
 
+import glob
 import importlib
+import inspect
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
 from importlib.machinery import PathFinder
 from pathlib import Path
+from types import FunctionType, ModuleType
 
 from build_plan import PLAN, WORK, lack, read_pth_files
 
@@ -15,6 +19,7 @@ RUNNER = sys.argv[1]
 FILES = [Path(name) for name in json.loads(Path(__file__).with_name("tests.json").read_text("utf8"))]
 MODULES, SCRIPTS = json.loads((WORK / "trial.json").read_text())
 REPORT = Path(PLAN["reportFile"])
+TEST_MODULE = re.compile(r"(^|[._])(tests?|testing|conftest)($|[._])")
 
 
 class InstalledFirst:
@@ -49,6 +54,29 @@ def prepare_imports():
     os.environ["PATH"] = f"{SCRIPTS}:{os.environ['PATH']}"
     importlib.invalidate_caches()
     read_pth_files()
+
+
+def left_out_of_wheel():
+    """The first module that the wheel's code has imported from the sources, and that the wheel lacks, with its importer."""
+    sources, installed, strays = Path.cwd(), {}, set()
+    for name, module in list(sys.modules.items()):
+        file = inspect.getattr_static(module, "__file__", None)
+        if not isinstance(file, str) or TEST_MODULE.search(name):
+            continue
+        place = Path(MODULES, *name.split("."))
+        if place.is_dir() or any(place.parent.glob(f"{glob.escape(place.name)}.*")):
+            installed[name] = module
+        elif sources in Path(file).absolute().parents and WORK not in Path(file).parents:
+            strays.add(name)
+    for name, module in installed.items():
+        for key, value in list(vars(module).items()):
+            is_module = issubclass(type(value), ModuleType)
+            is_defined = issubclass(type(value), (type, FunctionType))
+            origin = value.__name__ if is_module else value.__module__ if is_defined else None
+            # A package also has as attributes those of its modules that only a test has imported.
+            if origin in strays and not (is_module and origin == f"{name}.{key}"):
+                return origin, name
+    return None
 
 
 class Interruptions:
@@ -86,6 +114,9 @@ def main():
     status = run_unittest(FILES, REPORT) if RUNNER == "unittest" else run_pytest()
     if status and not REPORT.stat().st_size:
         REPORT.unlink()
+    left_out = None if status else left_out_of_wheel()
+    if left_out:
+        sys.exit("ERROR: The wheel lacks the module %s, which %s imports: the tests found it only in the sources." % left_out)
     sys.exit(status)
 
 
