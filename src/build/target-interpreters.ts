@@ -1,10 +1,10 @@
-import { mkdir, readdir, readlink, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, readlink } from "node:fs/promises";
 import { exists } from "../lib/system/files.ts";
 import { quote } from "../lib/system/shell-words.ts";
 import type { PackageMeta } from "../package/meta.ts";
 import type { Mount } from "../sandbox/types.ts";
 import { hasCompiledModules, LANGUAGES, type Language, packagedInterpreter } from "./languages.ts";
+import { addToolFile } from "./tool-files.ts";
 import type { Toolchain } from "./toolchain.ts";
 
 // A compiled module is built and tested by the target's interpreter, under qemu. Debian cannot install that program
@@ -60,8 +60,7 @@ export async function mountTargetInterpreters(
     if (!hasCompiledModules(language, packages) || packagedInterpreter(language, packages)) continue;
     const script = await targetInterpreter(language, target);
     if (!script) continue;
-    await mkdir(folder, { recursive: true });
-    await writeFile(join(folder, language.command), script, { mode: 0o755 });
+    await addToolFile(folder, language.command, script);
     isNeeded = true;
   }
   return isNeeded ? [{ source: folder, target: "/usr/bin", merged: true }] : [];

@@ -32,9 +32,9 @@ export function writeToolFiles(folder: string, plan: ToolPlan): void {
   writeFileSync(join(folder, MESON_CROSS_FILE), mesonCrossFile(toolchain));
 }
 
-export async function addToolFile(folder: string, path: string, text: string): Promise<void> {
+export async function addToolFile(folder: string, path: string, text: string, mode = 0o755): Promise<void> {
   await mkdir(dirname(join(folder, path)), { recursive: true });
-  await writeFile(join(folder, path), text, { mode: 0o755 });
+  await writeFile(join(folder, path), text, { mode });
 }
 
 function* scriptsOf(plan: ToolPlan): Generator<[name: string, script: string]> {

@@ -1,11 +1,11 @@
-import { mkdir, writeFile } from "node:fs/promises";
-import { dirname, join, posix } from "node:path";
+import { join, posix } from "node:path";
 import { quote } from "../../lib/system/shell-words.ts";
 import { openUntrusted } from "../../lib/system/untrusted.ts";
 import { describeBytes } from "../../sandbox/limits.ts";
 import { findCause } from "../cause.ts";
 import { RecipeFault } from "../fault.ts";
 import { hostFaultIn } from "../steps.ts";
+import { addToolFile } from "../tool-files.ts";
 import type { LockJob } from "./types.ts";
 
 const LARGEST_FILE = 16 * 2 ** 20;
@@ -35,10 +35,8 @@ export function toolPath({ context }: LockJob, path: string): { onHost: string; 
 
 /** Returns the file's path in the sandbox. */
 export async function writeToolFile(job: LockJob, path: string, text: string, mode = 0o644): Promise<string> {
-  const { onHost, inSandbox } = toolPath(job, path);
-  await mkdir(dirname(onHost), { recursive: true });
-  await writeFile(onHost, text, { mode });
-  return inSandbox;
+  await addToolFile(job.context.folders.tools, path, text, mode);
+  return toolPath(job, path).inSandbox;
 }
 
 /** Runs our own shell lines in the sandbox, where the build's limits hold and no link can lead to the host. */
