@@ -25,7 +25,9 @@ export interface ClientOptions {
 }
 
 export interface Call {
-  method: "GET" | "POST" | "PATCH" | "PUT";
+  method: "GET" | "POST" | "PATCH" | "PUT" | "DELETE";
+  /** Replaces the project's path, for a call about something else, such as `user`. */
+  root?: string;
   path: string;
   query?: Record<string, string>;
   body?: object;
@@ -75,23 +77,22 @@ export class Client {
   ): Promise<Item[]> {
     const items = new Map<number, Item>();
     let previous: unknown;
+    let seen = 0;
     for (let page = 1; page <= MOST_PAGES; page++) {
       const query = { ...call.query, page: `${page}` };
       const answer = await this.#exchange({ ...call, method: "GET", query });
       const found = this.#checked(z.array(schema), answer);
       for (const item of found) if (item) items.set(item.number, item);
-      // Without pagination headers, go on until a page is empty or repeats. A short page need not be the last,
-      // since a forge may cap the page size.
-      const isLast =
-        isLastPage(answer.headers, page * found.length) ?? isDeepStrictEqual(answer.json, previous);
+      const isRepeat = isDeepStrictEqual(answer.json, previous);
       previous = answer.json;
-      if (isLast || found.length === 0) {
+      if (!isRepeat) seen += found.length;
+      if (!hasNextPage(answer.headers, { seen, isEmpty: found.length === 0, isRepeat })) {
         return [...items.values()].sort((a, b) => b.number - a.number);
       }
     }
     throw new SendFailure(
       "refused",
-      `${this.#options.apiUrl} has more than ${MOST_PAGES} pages of pull requests.`,
+      `${this.#options.apiUrl} has more than ${MOST_PAGES} pages at ${call.path}.`,
     );
   }
 
@@ -99,11 +100,11 @@ export class Client {
     return withController(call.signal, ({ signal }) => this.#send({ ...call, signal }), TIMEOUT_MS);
   }
 
-  async #send({ method, path, query, body, signal }: Call): Promise<Answer> {
+  async #send({ method, root, path, query, body, signal }: Call): Promise<Answer> {
     const { apiUrl, projectPath, token, tokenHeader } = this.#options;
     try {
       const search = query ? `?${new URLSearchParams(query)}` : "";
-      const response = await fetch(`${apiUrl}/${projectPath}${path}${search}`, {
+      const response = await fetch(`${apiUrl}/${root ?? projectPath}${path}${search}`, {
         method,
         headers: {
           [tokenHeader.name]: tokenHeader.prefix + token.reveal(),
@@ -168,12 +169,13 @@ export class Client {
   }
 }
 
-/** Undefined if the response has no pagination headers. */
-function isLastPage(headers: Headers, atLeastSeen: number): boolean | undefined {
-  const link = headers.get("link");
-  if (link) return !/rel="?next\b/.test(link);
-  if (headers.has("x-next-page")) return headers.get("x-next-page") === "";
-  return headers.has("x-total-count") ? atLeastSeen >= Number(headers.get("x-total-count")) : undefined;
+/** A short page need not be the last, since a forge may cap the page size. Any header that promises more is believed. */
+function hasNextPage(headers: Headers, page: { seen: number; isEmpty: boolean; isRepeat: boolean }): boolean {
+  if (/rel="?next\b/.test(headers.get("link") ?? "") || headers.get("x-next-page")) return true;
+  if (page.isEmpty) return false;
+  if (headers.has("x-total-count")) return page.seen < Number(headers.get("x-total-count"));
+  // Without pagination headers, go on until a page is empty or repeats.
+  return !headers.get("link") && !headers.has("x-next-page") && !page.isRepeat;
 }
 
 /** Extracts the error message from a response. Forges nest it in strings, lists and objects under these keys. */

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { ForgeName } from "../config/forges.ts";
 import type { Secret } from "../lib/system/secret.ts";
-import type { ForgeApi } from "./api-types.ts";
+import type { ForgeApi, OpenPull } from "./api-types.ts";
 
 /** A webhook request, with its body as the bytes that were received. */
 export interface HookRequest {
@@ -14,18 +14,12 @@ export type HookEvent =
   | { kind: "push"; branch: string; commit: string }
   /** A new tag, by its short name, or that of a published release. */
   | { kind: "tag"; tag: string }
-  | {
+  | (OpenPull & {
       kind: "pull-request";
-      number: number;
       /** `update`: opened, reopened, new commits or another base. `close`: closed or merged. */
       action: "update" | "close";
       base: string;
-      commit: string | null;
-      /** What to fetch from the base repository. */
-      ref: string;
-      /** The payload proves that the head is a branch of the base repository. */
-      isTrusted: boolean;
-    }
+    })
   | { kind: "ignored"; reason: string }
   | { kind: "malformed"; reason: string };
 

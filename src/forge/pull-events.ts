@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { OpenPull } from "./api-types.ts";
 import { commitId, type EventReader, ignored, payloadReader } from "./events.ts";
 import type { HookEvent } from "./forge.ts";
 
@@ -9,13 +10,11 @@ export const headCommit = commitId.or(z.literal("")).nullish();
 export const repositoryId = z.int().positive().optional().catch(undefined);
 export const repository = z.object({ id: repositoryId }).nullish();
 
-/** What a forge's payload says of a pull request. */
-export interface PullFacts {
-  number: number;
+/** What a webhook's payload or the API says of a pull request. */
+export interface PullFacts extends Omit<OpenPull, "commit" | "ref"> {
   state: string | undefined;
   base: string;
   commit: string | null | undefined;
-  isTrusted: boolean;
 }
 
 export function isSameRepository(base: number | undefined, head: number | undefined): boolean {
@@ -24,16 +23,17 @@ export function isSameRepository(base: number | undefined, head: number | undefi
 
 export const ONLY_METADATA = "The change to the pull request leaves its commits and its base as they were.";
 
-export function pullEvent(
-  action: "update" | "close",
-  refFolder: string,
-  { number, state, base, commit, isTrusted }: PullFacts,
-): HookEvent {
-  if (action === "update" && (state === "closed" || state === "merged")) {
-    return ignored("The pull request is closed.");
-  }
-  const ref = pullRef(refFolder, number);
-  return { kind: "pull-request", number, action, base, commit: commit || null, ref, isTrusted };
+export function isClosed({ state }: PullFacts): boolean {
+  return state === "closed" || state === "merged";
+}
+
+export function openPullOf(refFolder: string, { state, base, commit, ...rest }: PullFacts): OpenPull {
+  return { ...rest, commit: commit || null, ref: pullRef(refFolder, rest.number) };
+}
+
+export function pullEvent(action: "update" | "close", refFolder: string, facts: PullFacts): HookEvent {
+  if (action === "update" && isClosed(facts)) return ignored("The pull request is closed.");
+  return { kind: "pull-request", action, base: facts.base, ...openPullOf(refFolder, facts) };
 }
 
 const UPDATES: readonly unknown[] = ["opened", "reopened", "synchronize", "synchronized"];

@@ -1,6 +1,8 @@
 import { z } from "zod";
-import type { PullRequest } from "./api-types.ts";
+import type { OpenPull, PullRequest } from "./api-types.ts";
+import type { Client } from "./client.ts";
 import { isRejection } from "./failure.ts";
+import { isClosed, openPullOf, type PullFacts } from "./pull-events.ts";
 import { fitLine, fitText } from "./text.ts";
 
 export const textOrEmpty = z
@@ -14,11 +16,36 @@ export interface ListedPull {
   ownBranch: string | undefined;
 }
 
-export function onlyFrom(
-  branch: string,
-  listed: z.ZodType<ListedPull | null>,
-): z.ZodType<PullRequest | null> {
-  return listed.transform((item) => (item?.ownBranch === branch ? item.pull : null));
+export function onlyFrom(branch: string, listed: z.ZodType<ListedPull>): z.ZodType<PullRequest | null> {
+  return listed.transform((item) => (item.ownBranch === branch ? item.pull : null));
+}
+
+function isOpenInto(base: string, facts: PullFacts): boolean {
+  return facts.base === base && !isClosed(facts);
+}
+
+export function onlyOpenInto(
+  base: string,
+  refFolder: string,
+  listed: z.ZodType<PullFacts>,
+): z.ZodType<OpenPull | null> {
+  return listed.transform((facts) => (isOpenInto(base, facts) ? openPullOf(refFolder, facts) : null));
+}
+
+/** Reads the one pull request at `path`, and says whether it is open and aimed at `base`. */
+export async function readIsOpen(
+  client: Client,
+  facts: z.ZodType<PullFacts>,
+  { path, base, signal }: { path: string; base: string; signal: AbortSignal },
+): Promise<boolean> {
+  try {
+    return isOpenInto(base, await client.read(facts, { method: "GET", path, signal }));
+  } catch (error) {
+    if (!isRejection(error, 404)) throw error;
+    // A deleted pull request gets the same answer as a project that the token can no longer see.
+    await client.readProject(signal);
+    return false;
+  }
 }
 
 /**

@@ -4,6 +4,7 @@ import { whyNoApi } from "../../src/config/forges.ts";
 import { openForgeApi } from "../../src/forge/api.ts";
 import { FORGES } from "../../src/forge/registry.ts";
 import { Secret } from "../../src/lib/system/secret.ts";
+import { FORK_ID, PROJECT_ID } from "../support/forges/shapes.ts";
 import { delivery, FORGE_NAMES, fakeForge, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipeRepository } from "../support/git.ts";
 import { scratch } from "../support/scratch.ts";
@@ -19,6 +20,12 @@ const WAYS = FORGE_NAMES.flatMap((name) => [
     ? [name, "with a signing token", SIGNING_TOKEN, {}]
     : [name, "as a form", SECRET, { form: true }],
 ]);
+
+/** What only GitLab says of where a pull request comes from. */
+function sourceOf(name, from) {
+  const sourceProject = name === "gitlab" ? { branch: PROJECT_ID, fork: FORK_ID }[from] : undefined;
+  return { sourceProject, sourceBranch: sourceProject && "topic" };
+}
 
 test("the configuration knows the registry's forges, and which of them have an API", () => {
   expect(Object.fromEntries(FORGE_NAMES.map((name) => [name, !whyNoApi(name)]))).toEqual(
@@ -40,6 +47,7 @@ describe.each(WAYS)("webhooks of %s %s", (name, _way, secret, options) => {
     commit: name === "gogs" ? null : COMMIT,
     ref: name === "gitlab" ? "refs/merge-requests/7/head" : "refs/pull/7/head",
     isTrusted: true,
+    ...sourceOf(name, "branch"),
   };
 
   test("are told apart, verified and identified", () => {
@@ -104,7 +112,8 @@ describe.each(WAYS)("webhooks of %s %s", (name, _way, secret, options) => {
 
   test("a pull request from anywhere but a branch of the repository is not trusted", () => {
     const origins = ["fork", "deleted-fork", ...(name === "gitea" || name === "forgejo" ? ["agit"] : [])];
-    for (const from of origins) expect(meaningOf({ ...pull, from })).toEqual({ ...update, isTrusted: false });
+    for (const from of origins)
+      expect(meaningOf({ ...pull, from })).toEqual({ ...update, isTrusted: false, ...sourceOf(name, from) });
   });
 
   test("what could reach git's command line is checked", () => {

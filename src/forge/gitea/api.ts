@@ -4,8 +4,8 @@ import type { ForgeApi } from "../api-types.ts";
 import { isRejection } from "../failure.ts";
 import type { ApiAddress } from "../forge.ts";
 import { apiLikeGithub, commonPull, pullOf } from "../github/api.ts";
-import { onlyFrom } from "../pulls.ts";
 import { fitLine } from "../text.ts";
+import { pullFacts } from "./pull-facts.ts";
 
 const LONGEST_STATUS_TEXT = 255;
 const repoId = { repo_id: z.number().optional() };
@@ -21,22 +21,30 @@ const listedPull = commonPull
     ownBranch: json.head.repo_id === json.base.repo_id ? (json.head.label ?? json.head.ref) : undefined,
   }));
 
+const flag = z.boolean().optional();
+const takesNoPulls = z
+  .object({ empty: flag, mirror: flag, has_pull_requests: flag })
+  .transform((project) => project.empty || project.mirror || project.has_pull_requests === false);
+
 /** The API client for Gitea and Forgejo. */
 export function giteaApi(address: ApiAddress, token: Secret): ForgeApi {
   return apiLikeGithub(address, token, {
     tokenPrefix: "token ",
     listedPull,
     fitStatusText: (text) => fitLine(text, LONGEST_STATUS_TEXT),
-    async listPulls(client, branch, state, signal) {
-      // There is no filter by head, and a pull request that the forge cannot load is listed as null.
-      const wanted = onlyFrom(branch, listedPull.nullable());
+    pullFacts,
+    // Comments are not paged.
+    commentsQuery: {},
+    async listPulls(client, wanted, { state, base }, signal) {
+      // There is no filter by head, and older versions ignore the one by base.
+      const query = { state, ...(base && { base_branch: base }), limit: "50" };
       try {
-        return await client.list(wanted, { path: "/pulls", query: { state, limit: "50" }, signal });
+        // A pull request that the forge cannot load is listed as null.
+        return await client.list(wanted.nullable(), { path: "/pulls", query, signal });
       } catch (error) {
         if (!isRejection(error, 404)) throw error;
-        // A repository with no commits gets the same answer as one that does not exist.
-        const project = z.object({ empty: z.boolean().optional() });
-        if ((await client.read(project, { method: "GET", path: "", signal })).empty) return [];
+        // A repository that cannot have pull requests gets the same answer as one that does not exist.
+        if (await client.read(takesNoPulls, { method: "GET", path: "", signal })) return [];
         throw error;
       }
     },

@@ -2,10 +2,20 @@ import { z } from "zod";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
 import { Client } from "../client.ts";
+import { Comments } from "../comments.ts";
 import type { ApiAddress } from "../forge.ts";
-import { pullNumber, pullRef, repository } from "../pull-events.ts";
-import { fitPull, type ListedPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
-import { fitLine } from "../text.ts";
+import { type PullFacts, pullNumber, pullRef, repository } from "../pull-events.ts";
+import {
+  fitPull,
+  type ListedPull,
+  onlyFrom,
+  onlyOpenInto,
+  openOrReuse,
+  readIsOpen,
+  textOrEmpty,
+} from "../pulls.ts";
+import { fitLine, fitText } from "../text.ts";
+import { pullFacts } from "./pull-facts.ts";
 
 const LONGEST_BODY = 65_536;
 
@@ -33,29 +43,47 @@ export interface Dialect {
   tokenPrefix: string;
   listedPull: z.ZodType<ListedPull>;
   fitStatusText(text: string, field: "context" | "description"): string;
-  listPulls(
+  /** Reads the payload of a `pull_request` webhook. */
+  pullFacts: z.ZodType<PullFacts>;
+  commentsQuery: Record<string, string>;
+  /** A forge may not know `head` or `base`, so `wanted` must apply them too. */
+  listPulls<Item extends { number: number }>(
     client: Client,
-    branch: string,
-    state: "open" | "all",
+    wanted: z.ZodType<Item | null>,
+    filter: { state: "open" | "all"; head?: string; base?: string },
     signal: AbortSignal,
-  ): Promise<PullRequest[]>;
+  ): Promise<Item[]>;
 }
 
 export function apiLikeGithub({ apiUrl, project }: ApiAddress, token: Secret, dialect: Dialect): ForgeApi {
   const tokenHeader = { name: "authorization", prefix: dialect.tokenPrefix };
   const client = new Client({ apiUrl, projectPath: `repos/${project}`, token, tokenHeader });
+  const comments = new Comments(client, {
+    listPath: (pull) => `/issues/${pull}/comments`,
+    itemPath: (_pull, comment) => `/issues/comments/${comment}`,
+    listQuery: dialect.commentsQuery,
+    editMethod: "PATCH",
+    fitBody: (text) => fitText(text, LONGEST_BODY),
+  });
+  // The API's pull request is read as a webhook's payload, so that one piece of code decides on trust.
+  const facts = z
+    .looseObject({ number: pullNumber })
+    .transform((json): unknown => ({ number: json.number, pull_request: json }))
+    .pipe(dialect.pullFacts);
+  const listFrom = (head: string, state: "open" | "all", signal: AbortSignal) =>
+    dialect.listPulls(client, onlyFrom(head, dialect.listedPull), { state, head }, signal);
   return {
     readProject: (signal) => client.readProject(signal).then(() => project),
     setStatus(status, signal) {
       const path = `/statuses/${encodeURIComponent(status.commit)}`;
       return client.send({ method: "POST", path, body: statusBody(status, dialect), signal });
     },
-    pullRequestsFrom: (branch, signal) => dialect.listPulls(client, branch, "all", signal),
+    pullRequestsFrom: (branch, signal) => listFrom(branch, "all", signal),
     openPullRequest(pull, signal) {
       const body = { head: pull.head, base: pull.base, ...fitPull(pull, LONGEST_BODY) };
       return openOrReuse(
         () => client.read(dialect.listedPull, { method: "POST", path: "/pulls", body, signal }),
-        () => dialect.listPulls(client, pull.head, "open", signal),
+        () => listFrom(pull.head, "open", signal),
       );
     },
     async updatePullRequest(number, change, signal) {
@@ -64,6 +92,10 @@ export function apiLikeGithub({ apiUrl, project }: ApiAddress, token: Secret, di
         await client.read(dialect.listedPull, { method: "PATCH", path: `/pulls/${number}`, body, signal })
       ).pull;
     },
+    openPullRequests: (base, signal) =>
+      dialect.listPulls(client, onlyOpenInto(base, "pull", facts), { state: "open", base }, signal),
+    isOpen: (number, base, signal) => readIsOpen(client, facts, { path: `/pulls/${number}`, base, signal }),
+    ensureComment: (number, comment, signal) => comments.ensure(number, comment, signal),
   };
 }
 
@@ -90,9 +122,11 @@ export function githubApi(address: ApiAddress, token: Secret): ForgeApi {
     listedPull,
     // GitHub refuses a status with a character of four bytes, such as an emoji.
     fitStatusText: (text, field) => fitLine(text.replace(/[^\0-\uffff]/gu, "\ufffd"), STATUS_LIMITS[field]),
-    listPulls(client, branch, state, signal) {
-      const query = { state, head: `${owner}:${branch}`, per_page: "100" };
-      return client.list(onlyFrom(branch, listedPull), { path: "/pulls", query, signal });
+    pullFacts,
+    commentsQuery: { per_page: "100" },
+    listPulls(client, wanted, { head, ...filter }, signal) {
+      const query = { ...filter, ...(head && { head: `${owner}:${head}` }), per_page: "100" };
+      return client.list(wanted, { path: "/pulls", query, signal });
     },
   });
 }

@@ -2,11 +2,14 @@ import { z } from "zod";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { CommitStatus, ForgeApi, PullRequestChange } from "../api-types.ts";
 import { Client } from "../client.ts";
+import { Comments } from "../comments.ts";
 import { isRejection } from "../failure.ts";
 import type { ApiAddress } from "../forge.ts";
 import { pullNumber, pullRef, repositoryId } from "../pull-events.ts";
-import { fitPull, onlyFrom, openOrReuse, textOrEmpty } from "../pulls.ts";
+import { fitPull, onlyFrom, onlyOpenInto, openOrReuse, readIsOpen, textOrEmpty } from "../pulls.ts";
 import { fitLine, fitText } from "../text.ts";
+import { pullFacts, REF_FOLDER } from "./pull-facts.ts";
+import { withoutQuickActions } from "./quick-actions.ts";
 
 const LONGEST_FIELD = 255;
 /** GitLab's limit is 1 MiB, which this many characters cannot exceed in UTF-8. */
@@ -40,7 +43,7 @@ const listedPull = z
       state: PULL_STATES[json.state],
       title: json.title,
       body: json.description,
-      ref: pullRef("merge-requests", json.iid),
+      ref: pullRef(REF_FOLDER, json.iid),
       url: json.web_url,
     },
     ownBranch: json.source_project_id === json.target_project_id ? json.source_branch : undefined,
@@ -54,19 +57,20 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
     token,
     tokenHeader: { name: "private-token", prefix: "" },
   });
+  const comments = new Comments(client, {
+    listPath: (pull) => `${PULLS}/${pull}/notes`,
+    itemPath: (pull, note) => `${PULLS}/${pull}/notes/${note}`,
+    listQuery: { sort: "asc", per_page: "100" },
+    editMethod: "PUT",
+    fitBody,
+  });
   const listPulls = (branch: string, state: "opened" | "all", signal: AbortSignal) => {
     const query = { state, source_branch: branch, per_page: "100" };
     return client.list(onlyFrom(branch, listedPull), { path: PULLS, query, signal });
   };
   return {
     readProject: (signal) => client.readProject(signal).then(() => project),
-    async setStatus(status, signal) {
-      const path = `/statuses/${encodeURIComponent(status.commit)}`;
-      await client.send({ method: "POST", path, body: statusBody(status), signal }).catch((error) => {
-        // GitLab answers "Cannot transition" if the commit status is already in that state, which is no failure.
-        if (!isRejection(error, 400) || !error.message.includes("Cannot transition")) throw error;
-      });
-    },
+    setStatus: (status, signal) => setStatus(client, status, signal),
     pullRequestsFrom: (branch, signal) => listPulls(branch, "all", signal),
     openPullRequest(pull, signal) {
       const body = { source_branch: pull.head, target_branch: pull.base, ...textsOf(pull) };
@@ -80,7 +84,35 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
       return (await client.read(listedPull, { method: "PUT", path: `${PULLS}/${number}`, body, signal }))
         .pull;
     },
+    openPullRequests(base, signal) {
+      const query = { state: "opened", target_branch: base, per_page: "100" };
+      return client.list(onlyOpenInto(base, REF_FOLDER, pullFacts), { path: PULLS, query, signal });
+    },
+    isOpen: (number, base, signal) =>
+      readIsOpen(client, pullFacts, { path: `${PULLS}/${number}`, base, signal }),
+    ensureComment: (number, comment, signal) => comments.ensure(number, comment, signal),
   };
+}
+
+async function setStatus(client: Client, status: CommitStatus, signal: AbortSignal): Promise<void> {
+  const { commit, branch, sourceProject } = status;
+  const path = `/statuses/${encodeURIComponent(commit)}`;
+  const post = (body: object, root?: string) =>
+    client.send({ method: "POST", root, path, body, signal }).catch((error) => {
+      // GitLab answers "Cannot transition" if the commit status is already in that state, which is no failure.
+      if (!isRejection(error, 400) || !error.message.includes("Cannot transition")) throw error;
+    });
+  if (sourceProject === undefined) return post(statusBody(status));
+  try {
+    await post(statusBody(status), `projects/${sourceProject}`);
+  } catch (error) {
+    if (!isRejection(error, 403, 404) || error.kind === "unavailable") throw error;
+    const { id } = await client.read(z.object({ id: z.number() }), { method: "GET", path: "", signal });
+    if (id === sourceProject) throw error;
+    // The token may not write to the fork. In our project the status shows at least on the commit. Its ref names the
+    // fork, or the status of a fork's `main` would count as the newest pipeline of ours.
+    await post(statusBody({ ...status, branch: `forks/${sourceProject}/${branch ?? commit}` }));
+  }
 }
 
 function statusBody({ state, context, description, url, branch }: CommitStatus): object {
@@ -97,7 +129,10 @@ function statusBody({ state, context, description, url, branch }: CommitStatus):
 
 function textsOf(pull: PullRequestChange): { title: string; description: string } {
   const { title, body } = fitPull(pull, LONGEST_BODY);
-  // Escape quick actions:
-  // GitLab runs a line such as `/merge` as the token's owner, and a body may quote a build's output.
-  return { title, description: fitText(body.replace(/^\/(?=\w+(\s|$))/gm, "\\/"), LONGEST_BODY) };
+  return { title, description: fitBody(body) };
+}
+
+function fitBody(text: string): string {
+  // Control codes go first, since one could hide a quick action. The escapes may make the text too long again.
+  return fitText(withoutQuickActions(fitText(text, LONGEST_BODY)), LONGEST_BODY);
 }

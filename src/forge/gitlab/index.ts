@@ -9,38 +9,13 @@ import {
   refName,
 } from "../events.ts";
 import type { Forge } from "../forge.ts";
-import {
-  headCommit,
-  isSameRepository,
-  ONLY_METADATA,
-  pullEvent,
-  pullNumber,
-  repositoryId,
-} from "../pull-events.ts";
+import { ONLY_METADATA, pullEvent } from "../pull-events.ts";
 import { headerOf } from "../request.ts";
 import { gitlabApi } from "./api.ts";
+import { pullFacts, REF_FOLDER } from "./pull-facts.ts";
 import { hasSignature } from "./signature.ts";
 
 const HOSTED_API = "https://gitlab.com/api/v4";
-
-const pullFacts = z
-  .object({
-    object_attributes: z.object({
-      iid: pullNumber,
-      state: z.string().optional(),
-      target_branch: refName,
-      last_commit: z.object({ id: headCommit }).nullish(),
-      source_project_id: repositoryId,
-      target_project_id: repositoryId,
-    }),
-  })
-  .transform(({ object_attributes: pull }) => ({
-    number: pull.iid,
-    state: pull.state,
-    base: pull.target_branch,
-    commit: pull.last_commit?.id,
-    isTrusted: isSameRepository(pull.target_project_id, pull.source_project_id),
-  }));
 
 const change = z.looseObject({
   // `action` is not required, because GitLab's "Test" button sends none.
@@ -53,9 +28,9 @@ const readMergeRequest = payloadReader(change, (json) => {
   const hasMoved = action === "update" && Boolean(oldrev || json.changes?.target_branch);
   const isUpdate = hasMoved || action === "open" || action === "reopen";
   if (!isUpdate && action !== "close" && action !== "merge") return ignored(ONLY_METADATA);
-  return payloadReader(pullFacts, (pull) => pullEvent(isUpdate ? "update" : "close", "merge-requests", pull))(
-    json,
-  );
+  return payloadReader(z.object({ object_attributes: pullFacts }), ({ object_attributes: pull }) =>
+    pullEvent(isUpdate ? "update" : "close", REF_FOLDER, pull),
+  )(json);
 });
 
 const readRelease = payloadReader(z.object({ tag: refName }), ({ tag }) => ({ kind: "tag", tag }));

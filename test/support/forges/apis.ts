@@ -1,4 +1,4 @@
-import { pullJson } from "./shapes.ts";
+import { OWN_USER, pullJson } from "./shapes.ts";
 
 // A route is given the fake forge, the request and what its pattern caught. It returns `[status, json, headers]`.
 
@@ -13,27 +13,81 @@ const openFrom = (forge, head, base) =>
   );
 
 /** Links name the forge's public origin, as they do behind a proxy. */
-function pageOf(forge, { path, query }, pulls, [sizeKey, usual, most]) {
+function pageOf(forge, { path, query }, items, [sizeKey, usual, most]) {
   const size = Math.min(Number(query[sizeKey] ?? usual), forge.largestPage ?? most);
   const page = Number(query.page ?? 1);
-  const last = Math.max(1, Math.ceil(pulls.length / size));
+  const last = Math.max(1, Math.ceil(items.length / size));
   const link = (to, rel) =>
     `<${forge.publicOrigin}${path}?${new URLSearchParams({ ...query, page: to })}>; rel="${rel}"`;
   const links = [...(page < last ? [link(page + 1, "next")] : []), ...(page > 1 ? [link(1, "first")] : [])];
   const headers = {
     ...(links.length > 0 && { link: links.join(", ") }),
     ...(forge.name === "gitlab" && { "x-next-page": page < last ? page + 1 : "" }),
-    ...(sizeKey === "limit" && { "x-total-count": pulls.length }),
+    ...(sizeKey === "limit" && { "x-total-count": items.length }),
   };
-  const items = pulls.toReversed().slice((page - 1) * size, page * size);
-  return [200, items.map((pull) => pullJson(forge.name, pull)), headers];
+  return [200, items.slice((page - 1) * size, page * size), headers];
 }
+
+const newestFirst = (forge, pulls) => pulls.toReversed().map((pull) => pullJson(forge.name, pull));
+
+/** A route for which the pull request in its path must exist. */
+const withPull = (route) => (forge, request, number) => {
+  const pull = forge.pull(Number(number));
+  return pull ? route(forge, request, pull) : fail(404, "Not Found");
+};
+const readPull = withPull((forge, _request, pull) => shown(forge, pull));
+
+const commentJson = (forge, { id, body, author }) => ({
+  id,
+  body,
+  [forge.name === "gitlab" ? "author" : "user"]: { id: author },
+});
+const commentsJson = (forge, { number }) => forge.commentsOn(number).map((each) => commentJson(forge, each));
+
+/** The routes that write comments. As on a real forge, a token that may write can change anyone's comment. */
+function commentRoutes({ list, item, editMethod, longest = Number.POSITIVE_INFINITY }) {
+  const whyNot = ({ body }) => (!body || isLonger(body, longest)) && invalid("body is blank or too long");
+  const withComment = (route) => (forge, request, id) => {
+    const comment = forge.comments.find((each) => each.id === Number(id));
+    return comment ? route(forge, request, comment) : fail(404, "Not Found");
+  };
+  const save = (forge, comment, text) => {
+    comment.body = text.trimEnd();
+    if (forge.name === "gitlab") withQuickActions(forge, forge.pull(comment.number), text);
+    return commentJson(forge, comment);
+  };
+  return {
+    [`POST ${list}`]: withPull(
+      (forge, { body }, { number }) =>
+        whyNot(body) || [201, save(forge, forge.comment(number, "", OWN_USER), body.body)],
+    ),
+    [`${editMethod} ${item}`]: withComment((forge, { body }, comment) => {
+      comment.edits++;
+      return whyNot(body) || [200, save(forge, comment, body.body)];
+    }),
+    [`DELETE ${item}`]: withComment((forge, _request, comment) => {
+      forge.comments.splice(forge.comments.indexOf(comment), 1);
+      return [204, ""];
+    }),
+  };
+}
+
+const ISSUE_COMMENTS = {
+  list: "/issues/(\\d+)/comments",
+  item: "/issues/comments/(\\d+)",
+  editMethod: "PATCH",
+};
+const NOTES = {
+  list: "/merge_requests/(\\d+)/notes",
+  item: "/merge_requests/\\d+/notes/(\\d+)",
+  editMethod: "PUT",
+};
 
 const inState = (forge, wanted = "open") =>
   forge.pulls.filter(({ state }) => wanted === "all" || (state === "open") === (wanted === "open"));
 
-function addStatus(forge, commit, { context = "default", state, description, target_url: url }, ref) {
-  forge.statuses.push({ commit, context, state, description, url, ref });
+function addStatus(forge, commit, { context = "default", state, description, target_url: url }, place) {
+  forge.statuses.push({ commit, context, state, description, url, ...place });
   return [201, { id: forge.statuses.length, context, state }];
 }
 
@@ -70,12 +124,19 @@ const github = {
     },
     "GET /pulls"(forge, request) {
       // A head without its owner filters nothing.
-      const { head = "", state } = request.query;
+      const { head = "", base, state } = request.query;
       const label = (pull) =>
         `${pull.from === "branch" ? forge.settings.project.split("/")[0] : "visitor"}:${pull.head}`;
-      const pulls = inState(forge, state).filter((pull) => !head.includes(":") || label(pull) === head);
-      return pageOf(forge, request, pulls, ["per_page", 30, 100]);
+      const pulls = inState(forge, state).filter(
+        (pull) => (!head.includes(":") || label(pull) === head) && (base ?? pull.base) === pull.base,
+      );
+      return pageOf(forge, request, newestFirst(forge, pulls), ["per_page", 30, 100]);
     },
+    "GET /pulls/(\\d+)": readPull,
+    [`GET ${ISSUE_COMMENTS.list}`]: withPull((forge, request, pull) =>
+      pageOf(forge, request, commentsJson(forge, pull), ["per_page", 30, 100]),
+    ),
+    ...commentRoutes({ ...ISSUE_COMMENTS, longest: 65_536 }),
     "POST /pulls"(forge, { body }) {
       const fault = body.title ? whyNotGithubPull(body) : "title is missing";
       if (fault) return invalid(fault);
@@ -105,10 +166,15 @@ const gitea = {
         return fail(422, "invalid state");
       return forge.hasCommit(commit) ? addStatus(forge, commit, body) : fail(500, "object does not exist");
     },
+    // Like an older Gitea, it has no filter by base.
     "GET /pulls": (forge, request) =>
       forge.isEmpty()
         ? fail(404, "not found")
-        : pageOf(forge, request, inState(forge, request.query.state), ["limit", 30, 50]),
+        : pageOf(forge, request, newestFirst(forge, inState(forge, request.query.state)), ["limit", 30, 50]),
+    "GET /pulls/(\\d+)": readPull,
+    // Whatever page is asked for, it lists every comment.
+    [`GET ${ISSUE_COMMENTS.list}`]: withPull((forge, _request, pull) => [200, commentsJson(forge, pull)]),
+    ...commentRoutes(ISSUE_COMMENTS),
     "POST /pulls"(forge, { body }) {
       if (!body.title || isLonger(body.title, 255)) return fail(422, "[Title]: invalid");
       if (!forge.hasBranch(body.head) || !forge.hasBranch(body.base)) return fail(404, "not found");
@@ -133,8 +199,9 @@ function tooLongForGitlab(body, fields, limit = 255) {
 const whyNotMergeRequest = (body) =>
   tooLongForGitlab(body, ["title"]) ?? tooLongForGitlab(body, ["description"], 2 ** 20);
 
-/** Of the commands that a description may hold, the fake knows one. */
-const withQuickActions = (forge, pull) => (/^\/close\s*$/m.test(pull.body) ? forge.close(pull.number) : pull);
+/** Of the commands that a description or a comment may hold, the fake knows one. */
+const withQuickActions = (forge, pull, text = pull.body) =>
+  /^\/close\s*$/m.test(text) ? forge.close(pull.number) : pull;
 
 const gitlab = {
   prefix: "/api/v4",
@@ -142,13 +209,15 @@ const gitlab = {
   tokenOf: (headers) => headers["private-token"] ?? /^Bearer (.*)/.exec(headers.authorization)?.[1],
   rateLimit: gitea.rateLimit,
   routes: {
-    "POST /statuses/(.+)"(forge, { body }, commit) {
+    "POST /statuses/(.+)"(forge, { body, isInFork }, commit) {
       const { state, name: context = body.context ?? "default" } = body;
       if (!["pending", "running", "success", "failed", "canceled", "skipped"].includes(state)) {
         return [400, { error: "state does not have a valid value" }];
       }
       if (!forge.hasCommit(commit)) return fail(404, "404 Commit Not Found");
-      const earlier = forge.statuses.filter((status) => status.commit === commit);
+      const earlier = forge.statuses.filter(
+        (status) => status.commit === commit && status.isInFork === isInFork,
+      );
       const ref = body.ref ?? earlier.at(-1)?.ref ?? forge.branchWith(commit);
       if (!ref) return fail(404, "404 References for commit Not Found");
       const from = earlier.findLast((status) => status.context === context && status.ref === ref)?.state;
@@ -159,19 +228,31 @@ const gitlab = {
         );
       }
       const tooLong = tooLongForGitlab(body, ["name", "description", "target_url", "ref"]);
-      return tooLong ?? addStatus(forge, commit, { ...body, context }, ref);
+      return tooLong ?? addStatus(forge, commit, { ...body, context }, { ref, isInFork });
     },
     "GET /merge_requests"(forge, request) {
-      const { state = "all", source_branch: head } = request.query;
+      const { state = "all", source_branch: head, target_branch: base } = request.query;
       if (!["opened", "closed", "locked", "merged", "all"].includes(state)) {
         return [400, { error: "state does not have a valid value" }];
       }
       const pulls = forge.pulls.filter(
         (pull) =>
-          ["all", pullJson("gitlab", pull).state].includes(state) && (head ?? pull.head) === pull.head,
+          ["all", pullJson("gitlab", pull).state].includes(state) &&
+          (head ?? pull.head) === pull.head &&
+          (base ?? pull.base) === pull.base,
       );
-      return pageOf(forge, request, pulls, ["per_page", 20, 100]);
+      return pageOf(forge, request, newestFirst(forge, pulls), ["per_page", 20, 100]);
     },
+    "GET /merge_requests/(\\d+)": readPull,
+    [`GET ${NOTES.list}`]: withPull((forge, request, pull) => {
+      const notes = commentsJson(forge, pull);
+      return pageOf(forge, request, request.query.sort === "asc" ? notes : notes.toReversed(), [
+        "per_page",
+        20,
+        100,
+      ]);
+    }),
+    ...commentRoutes({ ...NOTES, longest: 1_000_000 }),
     "POST /merge_requests"(forge, { body }) {
       const { source_branch: head, target_branch: base, title, description } = body;
       if (!head || !base || !title)

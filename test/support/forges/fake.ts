@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { APIS } from "./apis.ts";
 import { whyInvalidForGithub } from "./openapi.ts";
 import { Project } from "./project.ts";
+import { FORK_ID, OWN_USER, PROJECT_ID } from "./shapes.ts";
 
 /**
  * A forge's API on loopback, until `stop` is called. `gitFolder` is a repository with its main branch checked out.
@@ -18,6 +19,10 @@ class FakeForge extends Project {
   requests = [];
   /** Why requests did not fit GitHub's description of its API. */
   violations = [];
+  /** False for a GitHub App's token, and for a Gitea token without the scope `read:user`. */
+  mayReadUser = true;
+  /** Whether the token may post a status in a visitor's fork on GitLab. */
+  mayWriteToFork = false;
   #api;
   #server = createServer((request, response) => this.#serve(request, response));
   #mode = "up";
@@ -106,12 +111,21 @@ class FakeForge extends Project {
     }
     if (tokenOf(request.headers) !== this.settings.token) return [401, { message: "Bad credentials" }];
     if (now < this.#limitedUntil) return rateLimit(Math.ceil((this.#limitedUntil - now) / 1000), now);
-    const root = prefix + projectPath(this.settings.project);
-    if (request.method === "GET" && request.path === root) return [200, { id: 41, empty: this.isEmpty() }];
-    const line = request.path.startsWith(root) ? `${request.method} ${request.path.slice(root.length)}` : "";
+    if (request.path === `${prefix}/user`)
+      return this.mayReadUser
+        ? [200, { id: OWN_USER }]
+        : [403, { message: "The token may not read its user" }];
+    const byId = (id) => this.name === "gitlab" && prefix + projectPath(id);
+    const roots = [prefix + projectPath(this.settings.project), byId(PROJECT_ID), byId(FORK_ID)];
+    const root = roots.find((each) => each && `${request.path}/`.startsWith(`${each}/`));
+    const isInFork = root === byId(FORK_ID) || undefined;
+    if (isInFork && !this.mayWriteToFork) return [403, { message: "403 Forbidden" }];
+    if (request.method === "GET" && request.path === root)
+      return [200, { id: PROJECT_ID, empty: this.isEmpty() }];
+    const line = root ? `${request.method} ${request.path.slice(root.length)}` : "";
     for (const [pattern, route] of Object.entries(routes)) {
       const match = new RegExp(`^${pattern}$`).exec(line);
-      if (match) return route(this, { ...request, body: request.body ?? {} }, match[1]);
+      if (match) return route(this, { ...request, body: request.body ?? {}, isInFork }, match[1]);
     }
     return [404, { message: "Not Found" }];
   }

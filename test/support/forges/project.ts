@@ -2,13 +2,21 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { pullRef } from "./shapes.ts";
+import { OWN_USER, pullRef } from "./shapes.ts";
 
-/** What a forge knows of one project. Without `gitFolder`, every branch and commit is taken to exist. */
+/**
+ * What a forge knows of one project. Without `gitFolder`, every branch and commit is taken to exist. Nothing here sends
+ * a webhook: a test delivers one itself, or leaves it out.
+ */
 export class Project {
-  /** Every status that was accepted, oldest first: `{ commit, context, state, description, url, ref }`. */
+  /** Every status that was accepted, oldest first: `{ commit, context, state, description, url, ref, isInFork }`. */
   statuses = [];
+  /** The comments of all pull requests, oldest first: `{ id, number, author, body, edits }`. */
+  comments = [];
   #pulls = [];
+  #lastComment = 9000;
+  /** The numbers of the pull requests whose ref stays behind. */
+  #lagging = new Set();
 
   constructor(forge, gitFolder) {
     this.name = forge;
@@ -29,9 +37,17 @@ export class Project {
   }
 
   /** `{ context: newest state }`, in the forge's own words. */
-  statesOf(commit) {
-    const own = this.statuses.filter((status) => status.commit === commit);
+  statesOf(commit, isWanted = () => true) {
+    const own = this.statuses.filter((status) => status.commit === commit && isWanted(status));
     return Object.fromEntries(own.map(({ context, state }) => [context, state]));
+  }
+
+  /** The states that a pull request's page shows. GitLab shows only those filed under its source project and branch. */
+  statesOnPull(number) {
+    const { commit, from, head } = this.pull(number);
+    const isShown = ({ ref, isInFork = false }) =>
+      this.name !== "gitlab" || (ref === head && isInFork === (from !== "branch"));
+    return this.statesOf(commit, isShown);
   }
 
   /**
@@ -53,9 +69,6 @@ export class Project {
       const tip = files
         ? this.#commit(base, files)
         : (commit ?? this.#git(["rev-parse", `refs/heads/${head}`]));
-      // As a symbolic ref it follows the branch at once, whoever pushes.
-      if (from === "branch")
-        this.#git(["symbolic-ref", pullRef(this.name, pull.number), `refs/heads/${head}`]);
       this.#move(pull, tip);
     }
     this.#pulls.push(pull);
@@ -67,6 +80,65 @@ export class Project {
     const pull = this.pull(number);
     this.#move(pull, this.#commit(pull.commit, files));
     return pull;
+  }
+
+  /** Moves a pull request's head to any commit, such as an ancestor. */
+  forcePush(number, commit) {
+    const pull = this.pull(number);
+    this.#move(pull, commit);
+    return pull;
+  }
+
+  /** The "Update branch" button: merges the base into the head, or rebases the head, as the person who clicked. */
+  updateBranch(number, { rebase = false } = {}) {
+    const pull = this.pull(number);
+    const cwd = join(this.gitFolder, ".git", "forge-work");
+    const person = { NAME: "Maintainer", EMAIL: "maintainer@example.org" };
+    const env = { ...process.env };
+    for (const [key, value] of Object.entries(person))
+      for (const role of ["AUTHOR", "COMMITTER"]) env[`GIT_${role}_${key}`] = value;
+    const merge = ["merge", "--no-ff", "-m", `Merge branch '${pull.base}' into ${pull.head}`];
+    this.#git(["worktree", "add", "--detach", cwd, pull.commit]);
+    try {
+      this.#git([...(rebase ? ["rebase"] : merge), `refs/heads/${pull.base}`], { cwd, env });
+      return this.forcePush(number, this.#git(["rev-parse", "HEAD"], { cwd }));
+    } finally {
+      this.#git(["worktree", "remove", "--force", cwd]);
+    }
+  }
+
+  /** Until `catchUp`, the pull request's ref stays where it is, while its branch, the API and webhooks move on. */
+  lag(number) {
+    this.#pin(this.pull(number));
+    this.#lagging.add(number);
+  }
+
+  catchUp(number) {
+    this.#lagging.delete(number);
+    const pull = this.pull(number);
+    if (pull.state === "open") this.#move(pull, pull.commit);
+    else this.#pin(pull);
+  }
+
+  retarget(number, base) {
+    return Object.assign(this.pull(number), { base });
+  }
+
+  reopen(number) {
+    this.pull(number).state = "open";
+    if (this.gitFolder) this.catchUp(number);
+    return this.pull(number);
+  }
+
+  /** Adds a comment, by default a visitor's. */
+  comment(number, body, author = OWN_USER + 1) {
+    const comment = { id: ++this.#lastComment, number, author, body, edits: 0 };
+    this.comments.push(comment);
+    return comment;
+  }
+
+  commentsOn(number) {
+    return this.comments.filter((comment) => comment.number === number);
   }
 
   close(number) {
@@ -119,12 +191,21 @@ export class Project {
   }
 
   #move(pull, commit) {
-    this.#git(["update-ref", pullRef(this.name, pull.number), commit]);
+    const branch = pull.from === "branch" && `refs/heads/${pull.head}`;
     pull.commit = commit;
+    if (branch) this.#git(["update-ref", branch, commit]);
+    if (this.#lagging.has(pull.number)) return;
+    // As a symbolic ref it follows the branch at once, whoever pushes.
+    if (branch) this.#git(["symbolic-ref", pullRef(this.name, pull.number), branch]);
+    else this.#pin(pull);
+  }
+
+  #pin(pull) {
+    this.#git(["update-ref", "--no-deref", pullRef(this.name, pull.number), pull.commit]);
   }
 
   #end(pull, state) {
-    if (this.gitFolder) this.#git(["update-ref", "--no-deref", pullRef(this.name, pull.number), pull.commit]);
+    if (this.gitFolder) this.#pin(pull);
     return Object.assign(pull, { state });
   }
 

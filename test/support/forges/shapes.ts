@@ -1,5 +1,7 @@
-const PROJECT_ID = 41;
-const FORK_ID = 97;
+export const PROJECT_ID = 41;
+export const FORK_ID = 97;
+/** The id of the token's user. */
+export const OWN_USER = 7;
 
 export const pullRef = (forge, number) =>
   `refs/${forge === "gitlab" ? "merge-requests" : "pull"}/${number}/head`;
