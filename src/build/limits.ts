@@ -1,5 +1,5 @@
 import { LONGEST_TIMER_MS } from "../lib/system/background-task.ts";
-import { describeBytes } from "../sandbox/limits.ts";
+import { describeBytes } from "../lib/system/words.ts";
 import { RecipeFault } from "./fault.ts";
 import type { JobRequest } from "./types.ts";
 

@@ -4,6 +4,7 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
 import { readProcessFile } from "../lib/system/processes.ts";
+import { describeBytes } from "../lib/system/words.ts";
 import type { SandboxSpec } from "./types.ts";
 
 /** A running command's processes, seen from outside. */
@@ -22,15 +23,6 @@ const POLL_INTERVAL_MS = 100;
  * the cause.
  */
 const SPARE_PROCESSES = 2048;
-
-export function describeBytes(bytes: number): string {
-  const units = ["bytes", "KiB", "MiB", "GiB"];
-  const power = Math.max(
-    0,
-    units.findLastIndex((_, index) => bytes >= 1024 ** index),
-  );
-  return `${Number((bytes / 1024 ** power).toFixed(1))} ${units[power]}`;
-}
 
 /** The exit status of a program that wrote past `fileLimit`. */
 export const FILE_LIMIT_STATUS = 128 + constants.signals.SIGXFSZ;

@@ -3,7 +3,7 @@ import { chmod, copyFile, mkdir, readlink, symlink } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { exists } from "../../lib/system/files.ts";
 import { walkUntrusted } from "../../lib/system/untrusted.ts";
-import { describeBytes } from "../../sandbox/limits.ts";
+import { describeBytes } from "../../lib/system/words.ts";
 import { RecipeFault } from "../fault.ts";
 import type { Session } from "../session.ts";
 import { hiddenPathsOf } from "../workspace.ts";

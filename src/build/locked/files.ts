@@ -1,7 +1,7 @@
 import { join, posix } from "node:path";
 import { quote } from "../../lib/system/shell-words.ts";
 import { openUntrusted } from "../../lib/system/untrusted.ts";
-import { describeBytes } from "../../sandbox/limits.ts";
+import { describeBytes } from "../../lib/system/words.ts";
 import { findCause } from "../cause.ts";
 import { RecipeFault } from "../fault.ts";
 import { hostFaultIn } from "../steps.ts";

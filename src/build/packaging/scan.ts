@@ -6,7 +6,7 @@ import { readStaticArchive } from "../../lib/elf/archive.ts";
 import { type ByteSource, bytesOfFile } from "../../lib/elf/bytes.ts";
 import { readElf } from "../../lib/elf/read.ts";
 import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../../lib/system/untrusted.ts";
-import { describeBytes } from "../../sandbox/limits.ts";
+import { describeBytes } from "../../lib/system/words.ts";
 import { RecipeFault } from "../fault.ts";
 import { type ContentSearch, readContents } from "./contents.ts";
 import type { PackagingJob } from "./job.ts";

@@ -6,9 +6,9 @@ import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { hasCode } from "../../lib/system/errors.ts";
 import { openUntrusted } from "../../lib/system/untrusted.ts";
+import { describeBytes } from "../../lib/system/words.ts";
 import type { Source } from "../../recipe/model.ts";
 import type { SourceUrl } from "../../recipe/source-url.ts";
-import { describeBytes } from "../../sandbox/limits.ts";
 import { RecipeFault } from "../fault.ts";
 import { type DownloadJob, isArchive, PATCH_NAME } from "./job.ts";
 
