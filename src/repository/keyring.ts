@@ -9,6 +9,7 @@ import { loadOrCreateKey, readOrCreateSecret, signingKeyPath } from "./keys.ts";
 import { generateSecretKeyFile, keyId, type PublicKey, parseSecretKey, type SigningKey } from "./signify.ts";
 
 const HANDOVERS_SUFFIX = ".handovers";
+const RETIRED_SUFFIX = ".retired";
 const SECRET_SUFFIX = ".sec";
 
 /**
@@ -22,17 +23,19 @@ export class Keyring {
   /** The signing key's public half, then those of the keys before it. */
   readonly publicKeys: PublicKey[];
   readonly #folder: string;
+  /** By format. They are read once, so that a file which is lost later is not made anew. */
+  readonly #secrets = new Map<string, string[]>();
 
-  private constructor(folder: string, key: SigningKey, handovers: string[], former: PublicKey[]) {
+  constructor(folder: string, key: SigningKey, handovers: string[] = [], former: PublicKey[] = []) {
     this.#folder = folder;
     this.key = key;
     this.handovers = handovers;
     this.publicKeys = [key.publicKey, ...former];
   }
 
-  /** Opens the keyring, creating the signing key if there is none. Pass `loaded` if `key.sec` has already been read. */
-  static async open(dataDirectory: string, loaded?: SigningKey): Promise<Keyring> {
-    const key = loaded ?? (await loadOrCreateKey(signingKeyPath(dataDirectory)));
+  /** Opens the keyring, creating the signing key if there is none. */
+  static async open(dataDirectory: string): Promise<Keyring> {
+    const key = await loadOrCreateKey(signingKeyPath(dataDirectory));
     const folder = dirname(signingKeyPath(dataDirectory));
     const path = join(folder, keyId(key.publicKey) + HANDOVERS_SUFFIX);
     const bytes = await readFileIfPresent(path);
@@ -44,17 +47,29 @@ export class Keyring {
 
   /** The secret keys that sign for another format: the current one, made at first use, then all not yet retired. */
   async secrets(format: string, generate: () => Promise<string>): Promise<string[]> {
+    const known = this.#secrets.get(format);
+    if (known) return known;
     const [, ...former] = this.publicKeys;
     const texts = [await readOrCreateSecret(this.secretPath(format), generate)];
     for (const key of former) {
       const text = await readFileIfPresent(this.secretPath(format, key));
       if (text) texts.push(text);
     }
+    this.#secrets.set(format, texts.map(String));
     return texts.map(String);
+  }
+
+  get handoversPath(): string {
+    return join(this.#folder, keyId(this.key.publicKey) + HANDOVERS_SUFFIX);
   }
 
   secretPath(format: string, key = this.key.publicKey): string {
     return join(this.#folder, `${keyId(key)}.${format}${SECRET_SUFFIX}`);
+  }
+
+  /** Whether the other formats' secret keys that belong to `key` were deleted on purpose. */
+  isRetired(key: PublicKey): Promise<boolean> {
+    return exists(join(this.#folder, keyId(key) + RETIRED_SUFFIX));
   }
 
   /** Deletes the other formats' secret keys from before the last rotation, and returns their paths. */
@@ -63,6 +78,7 @@ export class Keyring {
     const paths = (await readdir(this.#folder))
       .filter((file) => file.endsWith(SECRET_SUFFIX) && former.some((id) => file.startsWith(`${id}.`)))
       .map((file) => join(this.#folder, file));
+    for (const id of former) await writeFileAtomically(join(this.#folder, id + RETIRED_SUFFIX), "");
     for (const path of paths) await rm(path);
     await flushToDisk(this.#folder);
     return paths;

@@ -24,6 +24,7 @@ export async function readOrCreateSecret(
     if (!hasCode(error, "EACCES", "EROFS", "EISDIR", "ENOTDIR")) throw error;
     throw new UserError(
       `Cannot use the signing key ${path} (${messageOf(error)}). Choose a data-directory that this user owns.`,
+      { cause: error },
     );
   }
 }

@@ -20,6 +20,7 @@ import { refuseUnfinishedRestore } from "./operations/backup/restore.ts";
 import { reserveStrayFiles } from "./operations/stray-files.ts";
 import { startPrivateRedis } from "./private-redis.ts";
 import { Layout } from "./store/layout.ts";
+import { refuseMissingParts } from "./store/missing-parts.ts";
 import { openStore } from "./store/store.ts";
 
 export interface Server {
@@ -51,17 +52,18 @@ async function startParts(
   const layout = new Layout(config.dataDirectory);
   onStop(await lockDataDirectory(layout));
   await refuseUnfinishedRestore(layout);
+  await refuseMissingParts(layout, config);
   const store = openStore(layout.database);
   onStop(store.close);
   await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
-  const key = await preparePublishing(config, layout);
-  await reserveStrayFiles(store, layout, config.repositories, key.publicKey);
+  const keyring = await preparePublishing(config, store, layout);
+  await reserveStrayFiles(store, layout, config.repositories, keyring.key.publicKey);
 
   const redis = config.redisUrl
     ? { address: config.redisUrl, stop() {} }
     : await startPrivateRedis(layout.redis, log);
   onStop(redis.stop);
-  const coordinator = new Coordinator({ config, store, layout, key, redisAddress: redis.address, log });
+  const coordinator = new Coordinator({ config, store, layout, keyring, redisAddress: redis.address, log });
   onStop(() => coordinator.stop());
   await coordinator.start();
   onStop(await startMaintenance({ config, store, layout, repositories: coordinator.repositories }, log));

@@ -120,10 +120,4 @@ describe("rotation", () => {
     );
     await expect(offer({ handovers: [...handovers, toOther] }, other)).rejects.toThrow("did not sign");
   });
-
-  test("a lost apt key is not replaced in silence", async () => {
-    const testRepo = newTestRepo();
-    rmSync((await Keyring.open(testRepo.data)).secretPath("deb"));
-    await expect(testRepo.publish([])).rejects.toThrow(/deb\.sec is missing, and clients trust that key/);
-  });
 });

@@ -12,6 +12,7 @@ import { signingKeyPath } from "../../repository/keys.ts";
 import { publishKeys } from "../../repository/public-keys.ts";
 import { Publication, setArchitectures } from "../../repository/publication.ts";
 import { keyLine } from "../../repository/signify.ts";
+import { refuseLostSecrets } from "../../repository/trusted-keys.ts";
 import type { RunOptions } from "./build-one.ts";
 import type { LocalData } from "./data.ts";
 import { LocalIndex, type LocalIndexOptions } from "./local-index.ts";
@@ -45,6 +46,7 @@ export class OutFolder {
       await refuseForeignKey(keyring, options);
       const formats = formatsFor(options.config.packageManagers);
       await setArchitectures(path, [...architectures, ...(await indexedFolders(path))], formats);
+      for (const format of formats) await refuseLostSecrets(keyring, format, path);
       await publishKeys(path, keyring, formats);
     });
     for (const arch of await indexedFolders(path))

@@ -26,6 +26,7 @@ const HEAD_BYTES = 4 * 2 ** 20;
 
 export const apkBackend: Backend = {
   keyFile: KEY_FILE,
+  firstKeyIn: async (tar) => [...(await filesIn(tar)).keys()][0],
   architecture: apkArchitecture,
 
   async publicKeys(keyring) {

@@ -13,6 +13,8 @@ export type Publish = (index: RepositoryIndex) => Promise<string[]>;
 export interface Backend {
   /** The published file that holds this format's own public keys. Absent if `key.pub` is all that its clients need. */
   keyFile?: string;
+  /** Identifies the newest key in the contents of `keyFile`. */
+  firstKeyIn?(keyFile: Buffer): Promise<string | undefined>;
   /** This format's name for one of our architectures. */
   architecture(arch: string): string;
   /** By file name, the public keys that it publishes. */

@@ -12,7 +12,7 @@ import type { PublicKey } from "../signify.ts";
 import { writeIfChanged } from "../write-if-changed.ts";
 import type { Backend } from "./backend.ts";
 import { Conversions, paragraphsIn } from "./conversions.ts";
-import { type AptKeys, aptKeys, verifyClearSigned } from "./openpgp.ts";
+import { type AptKeys, aptKeys, firstKeyIn, verifyClearSigned } from "./openpgp.ts";
 
 const KEY_FILE = "key.asc";
 const BY_HASH = "by-hash/SHA256";
@@ -27,6 +27,7 @@ const LIST_LIFE_MS = 3_600_000;
 
 export const debBackend: Backend = {
   keyFile: KEY_FILE,
+  firstKeyIn,
   architecture: debArchitecture,
 
   publicKeys: async (keyring) => ({ [KEY_FILE]: (await aptKeys(keyring)).armored }),

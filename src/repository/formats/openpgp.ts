@@ -39,6 +39,10 @@ export async function aptKeys(keyring: Keyring): Promise<AptKeys> {
   };
 }
 
+export async function firstKeyIn(armored: Buffer): Promise<string | undefined> {
+  return (await openpgp.readKeys({ armoredKeys: String(armored) }))[0]?.getFingerprint();
+}
+
 /** The text of a clear-signed file. Throws unless every signature is good and by one of these keys. */
 export async function verifyClearSigned(signed: string, armoredKeys: string): Promise<string> {
   const { data, signatures } = await openpgp.verify({

@@ -7,7 +7,7 @@ import type { Secret } from "../../lib/system/secret.ts";
 import { localUrl } from "../../lib/system/urls.ts";
 import { queuePrefix } from "../../protocol/queues.ts";
 import type { Heartbeat, HeartbeatAnswer, JobSpec } from "../../protocol/worker-api.ts";
-import type { SigningKey } from "../../repository/signify.ts";
+import type { Keyring } from "../../repository/keyring.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import { Control } from "./control.ts";
@@ -25,7 +25,7 @@ export interface CoordinatorOptions {
   config: Config;
   store: Store;
   layout: Layout;
-  key: SigningKey;
+  keyring: Keyring;
   redisAddress: Secret;
   log: Logger;
 }
@@ -51,7 +51,7 @@ export class Coordinator {
   readonly #leaseCheck: BackgroundTask;
 
   constructor(options: CoordinatorOptions) {
-    const { config, store, layout, key, redisAddress, log } = options;
+    const { config, store, layout, keyring, redisAddress, log } = options;
     const { workerTimeoutMs, retryDelayMs } = config;
     this.#options = options;
     const { host, port } = config.listen;
@@ -69,7 +69,7 @@ export class Coordinator {
       };
       this.repositories.set(
         repository.name,
-        new Repository({ ...own, store, layout, key, dispatcher, dashboardUrl }),
+        new Repository({ ...own, store, layout, keyring, dispatcher, dashboardUrl }),
       );
     }
     this.intake = new Intake(store, dispatcher);

@@ -9,7 +9,7 @@ import { sha256 } from "../../lib/system/hash.ts";
 import { withRebuilds } from "../../plan/rebuilds.ts";
 import { RecipeReader } from "../../plan/snapshot/recipe-reader.ts";
 import { settingsKey } from "../../plan/wanted.ts";
-import type { SigningKey } from "../../repository/signify.ts";
+import type { Keyring } from "../../repository/keyring.ts";
 import type { Build } from "../store/builds.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Run } from "../store/runs.ts";
@@ -35,7 +35,7 @@ export interface RepositoryOptions {
   settings: BuildSettings[];
   store: Store;
   layout: Layout;
-  key: SigningKey;
+  keyring: Keyring;
   packageManagers: readonly string[];
   forcedPathChanges?: readonly string[];
   dispatcher: Dispatcher;
@@ -75,7 +75,7 @@ export class Repository {
   readonly #stopping = new AbortController();
 
   constructor(options: RepositoryOptions) {
-    const { config, settings, store, layout, key, packageManagers, log } = options;
+    const { config, settings, store, layout, keyring, packageManagers, log } = options;
     const repository = config.name;
     this.config = config;
     this.settings = settings;
@@ -86,7 +86,7 @@ export class Repository {
     const history = new StoredHistory(store, repository);
     this.#histories = { trusted: history, all: new StoredHistory(store, repository, { untrustedToo: true }) };
     const publisher = new Publisher({
-      ...{ repository, store, layout, key, packageManagers },
+      ...{ repository, store, layout, keyring, packageManagers },
       forcedPathChanges: options.forcedPathChanges,
       onOmissions: (arch, omissions) => this.problems.noteOmissions(arch, omissions),
       slot: config.slot,

@@ -110,10 +110,15 @@ export class Database {
  * A running server may go on writing, and nothing is migrated.
  */
 export function copyDatabase(path: string, destination: string): void {
+  readDatabase(path, (sqlite) => sqlite.prepare("VACUUM INTO ?").run(destination));
+}
+
+/** Opens a database for one look, without migrating it. */
+export function readDatabase<Result>(path: string, read: (sqlite: Sqlite.Database) => Result): Result {
   const sqlite = openSqlite(path, { fileMustExist: true });
   try {
     knownVersion(sqlite, path);
-    sqlite.prepare("VACUUM INTO ?").run(destination);
+    return read(sqlite);
   } catch (error) {
     throw explained(error, path);
   } finally {

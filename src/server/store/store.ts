@@ -19,6 +19,7 @@ import { TestHistoryStore } from "./test-history.ts";
 import { TestReportStore } from "./test-reports.ts";
 import { TestStore } from "./tests.ts";
 import { TrialStore } from "./trials.ts";
+import { TrustedKeyStore } from "./trusted-keys.ts";
 import { UpstreamJobStore } from "./upstream-jobs.ts";
 import { WatchStore } from "./watches.ts";
 
@@ -56,6 +57,7 @@ export interface Store {
   tapUploads: TapUploadStore;
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
+  trustedKeys: TrustedKeyStore;
   rebuilds: RebuildStore;
   watches: WatchStore;
   upstreamJobs: UpstreamJobStore;
@@ -86,6 +88,7 @@ export function openStore(path: string): Store {
     tapUploads: new TapUploadStore(database),
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
+    trustedKeys: new TrustedKeyStore(database),
     rebuilds: new RebuildStore(database),
     watches: new WatchStore(database),
     upstreamJobs: new UpstreamJobStore(database),

@@ -7,6 +7,7 @@ import { planBase } from "../../../src/plan/base/plan.ts";
 import { decide, endedBuildOf } from "../../../src/plan/decide.ts";
 import { buildGraph, GraphBuilder } from "../../../src/plan/graph.ts";
 import { Staleness } from "../../../src/plan/staleness.ts";
+import { Keyring } from "../../../src/repository/keyring.ts";
 import { loadOrCreateKey } from "../../../src/repository/keys.ts";
 import { Publisher } from "../../../src/server/coordinator/branch/publisher.ts";
 import { BranchReconciler } from "../../../src/server/coordinator/branch/reconciler.ts";
@@ -54,7 +55,15 @@ export class Simulation {
   restart() {
     const { store, layout, key, policy, baseSystem } = this;
     const history = new StoredHistory(store, "main");
-    const publisher = new Publisher({ repository: "main", slot: "/usr", store, layout, key, past: history });
+    const keyring = new Keyring(layout.root, key);
+    const publisher = new Publisher({
+      repository: "main",
+      slot: "/usr",
+      store,
+      layout,
+      keyring,
+      past: history,
+    });
     const options = {
       repository: "main",
       policy,

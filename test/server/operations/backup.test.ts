@@ -204,6 +204,6 @@ describe("without a server", () => {
     const at = await places();
     writeFiles(at.data, { "webhooksd.db": "Not a database.\n".repeat(100) });
     await expect(at.backUp()).rejects.toThrow("webhooksd.db is damaged");
-    expect(readdirSync(at.backup)).toEqual([]);
+    expect(existsSync(at.backup)).toBe(false);
   });
 });

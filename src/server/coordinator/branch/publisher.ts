@@ -13,7 +13,7 @@ import type { Origin } from "../../../repository/provenance/origin.ts";
 import { publishKeys } from "../../../repository/public-keys.ts";
 import { Publication, setArchitectures } from "../../../repository/publication.ts";
 import { contentHash, nextRelease, signPackage } from "../../../repository/sign-package.ts";
-import type { SigningKey } from "../../../repository/signify.ts";
+import { trustedKeysIn } from "../../../repository/trusted-keys.ts";
 import type { Layout } from "../../store/layout.ts";
 import type { IndexState, RepoArch } from "../../store/publications.ts";
 import type { Store } from "../../store/store.ts";
@@ -25,7 +25,7 @@ export interface PublisherOptions {
   base?: string[];
   store: Store;
   layout: Layout;
-  key: SigningKey;
+  keyring: Keyring;
   past: PastBuilds;
   packageManagers?: readonly string[];
   forcedPathChanges?: readonly string[];
@@ -38,7 +38,6 @@ export interface PublisherOptions {
 /** What this process knows of one architecture's files. */
 interface IndexWriter {
   repoArch: RepoArch;
-  keyring: Keyring;
   publication: Publication;
   /**
    * The contents of the index that was written last. Entries of older indexes are not kept, since retention may have
@@ -53,16 +52,17 @@ interface IndexWriter {
 }
 
 /**
- * Prepares `repo/` for the configuration's formats and architectures, before anything is published. Returns the
- * signing key.
+ * Prepares `repo/` for the configuration's formats and architectures, before anything is published. It makes the keys
+ * that there have never been, and records them all.
  */
-export async function preparePublishing(config: Config, layout: Layout): Promise<SigningKey> {
+export async function preparePublishing(config: Config, store: Store, layout: Layout): Promise<Keyring> {
   const formats = formatsFor(config.packageManagers);
   for (const { name, architectures } of config.repositories)
     await setArchitectures(join(layout.repositories, name), architectures, formats);
   const keyring = await Keyring.open(layout.root);
   await publishKeys(layout.repositories, keyring, formats);
-  return keyring.key;
+  store.trustedKeys.add(await trustedKeysIn(keyring, formats));
+  return keyring;
 }
 
 /**
@@ -119,8 +119,7 @@ export class Publisher {
   }
 
   async #open(arch: string): Promise<IndexWriter> {
-    const { layout, key, repository, packageManagers = [], forcedPathChanges } = this.#options;
-    const keyring = await Keyring.open(layout.root, key);
+    const { layout, keyring, repository, packageManagers = [], forcedPathChanges } = this.#options;
     const folder = join(layout.repositories, repository);
     const publication = await Publication.open(
       folder,
@@ -132,7 +131,6 @@ export class Publisher {
     const repoArch = { repository, arch };
     const writer: IndexWriter = {
       repoArch,
-      keyring,
       publication,
       listed: { artifacts: new Map(), packages: [] },
       isCurrent: false,
@@ -166,8 +164,8 @@ export class Publisher {
    * Signs a package, or finds the file that already has the same contents. Other contents under a used version and
    * release get a rebuild number.
    */
-  async #sign({ repoArch, keyring }: IndexWriter, meta: PackageMeta, build: number): Promise<IndexEntry> {
-    const { store, layout, key } = this.#options;
+  async #sign({ repoArch }: IndexWriter, meta: PackageMeta, build: number): Promise<IndexEntry> {
+    const { store, layout, keyring } = this.#options;
     const folder = layout.repoArch(repoArch);
     const hash = contentHash(meta);
     const file = store.publications.file(repoArch, hash);
@@ -182,7 +180,7 @@ export class Publisher {
       reserved ?? nextRelease(meta.release, store.publications.releasesTaken(repoArch, plainName));
     if (!reserved) store.publications.reserveFile(repoArch, { contentHash: hash, plainName, release });
     const archivePath = layout.archive(meta.archiveSha256);
-    const entry = await signPackage({ meta, archivePath }, { key, folder, release });
+    const entry = await signPackage({ meta, archivePath }, { key: keyring.key, folder, release });
     await attest(folder, entry, this.#originOf(build), keyring);
     store.publications.confirmFile(repoArch, hash, JSON.stringify(entry));
     return entry;

@@ -8,6 +8,7 @@ import { sha256OfFile } from "../../../lib/system/hash.ts";
 import { tryLock } from "../../../lib/system/lock.ts";
 import { copyDatabase } from "../../store/database.ts";
 import { Layout } from "../../store/layout.ts";
+import { refuseMissingParts } from "../../store/missing-parts.ts";
 import { contentsOf, emptyFolder, explained } from "./copy.ts";
 import {
   DATA_FOLDER,
@@ -38,6 +39,7 @@ export async function backUp(
   const layout = new Layout(config.dataDirectory);
   try {
     await refuseUnfinishedRestore(layout);
+    await refuseMissingParts(layout, config);
     if (!(await exists(layout.database)))
       throw new UserError(
         `There is no database in ${layout.root}. Give the server's configuration with --config.`,

@@ -14,6 +14,7 @@ import { OWNERSHIP } from "./13-ownership.ts";
 import { RETESTS } from "./14-retests.ts";
 import { BASES } from "./15-bases.ts";
 import { AUTHORS } from "./16-authors.ts";
+import { TRUSTED_KEYS } from "./17-trusted-keys.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -33,4 +34,5 @@ export const MIGRATIONS: readonly string[] = [
   RETESTS,
   BASES,
   AUTHORS,
+  TRUSTED_KEYS,
 ];
