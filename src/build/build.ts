@@ -18,6 +18,7 @@ import type { PackagingJob } from "./packaging/index.ts";
 import type { Phases } from "./phases.ts";
 import { type Attempt, openContext, type Prepared, prepare } from "./prepare.ts";
 import { type Product, runSession } from "./session.ts";
+import { readDocuments } from "./sources/documents.ts";
 import { fetchSources } from "./sources/fetch.ts";
 import type { SourceJob } from "./sources/job.ts";
 import { applyPatches } from "./sources/patches/apply.ts";
@@ -33,17 +34,19 @@ import {
 } from "./steps.ts";
 import type { BuildOutcome, BuildRequest } from "./types.ts";
 
+type OfSources = Pick<BuildOutcome, "sourceHashes" | "documents">;
+
 /** Builds one recipe for one architecture. It rejects only on abort, or if its work folder cannot be written. */
 export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
   // Filled in as the build goes, since a build that fails later has still downloaded its sources.
-  const sourceHashes = {};
+  const ofSources: OfSources = { sourceHashes: {} };
   const outcome = await runSession(request, async (session) =>
-    runPhases({ ...request, ...(await enterRoot(session)) }, sourceHashes),
+    runPhases({ ...request, ...(await enterRoot(session)) }, ofSources),
   );
-  return { ...outcome, sourceHashes };
+  return { ...outcome, ...ofSources };
 }
 
-async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>): Promise<Product> {
+async function runPhases(attempt: Attempt, ofSources: OfSources): Promise<Product> {
   const { settings, base, folders, phases, log, signal } = attempt;
   const prepared = await phases.run("prepare", async () => {
     const loaded = await loadRecipe(attempt, attempt);
@@ -56,12 +59,13 @@ async function runPhases(attempt: Attempt, sourceHashes: Record<string, string>)
   const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
   const job: SourceJob = { ...attempt, ...places, recipe, limits: settings.limits };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
-  Object.assign(sourceHashes, hashes);
+  ofSources.sourceHashes = hashes;
   warnOfUnchangedSources(job, described, attempt.earlierSources);
   const open = (setting: Prepared, unpacked: Unpacked) =>
     openContext(attempt, setting, { ...unpacked, top: BUILD_FOLDER });
   const { unpacked, settled, ...plain } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
+    ofSources.documents = await readDocuments(folders.build, unpacked.sourceFolder);
     const settled = await withCrossCompile(prepared, folders, unpacked.makeFiles);
     return { unpacked, settled, ...(await open(settled, unpacked)) };
   });

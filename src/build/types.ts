@@ -4,6 +4,7 @@ import type { PackageMeta, UnsignedPackage } from "../package/meta.ts";
 import type { Materials } from "../repository/provenance/materials.ts";
 import type { SandboxKind } from "../sandbox/types.ts";
 import type { TestCounts } from "../tap/results.ts";
+import type { Documents } from "./sources/documents.ts";
 import type { SourcesByVersion } from "./sources/unchanged.ts";
 import type { Testing } from "./testing.ts";
 import type { PublishedVersion } from "./versions.ts";
@@ -155,6 +156,8 @@ export interface BuildOutcome {
   linkage: Linkage;
   /** By URL, the hashes to remember: those of downloads that the recipe gives no `sha256`. */
   sourceHashes: Record<string, string>;
+  /** Absent if the build ended before its sources were unpacked. */
+  documents?: Documents;
   /** Absent unless the build passed. */
   materials?: Materials;
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { documentsSchema } from "../build/sources/documents.ts";
 import type { SourcesByVersion } from "../build/sources/unchanged.ts";
 import { TESTING } from "../build/testing.ts";
 import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
@@ -101,6 +102,7 @@ export const buildResultSchema = z.object({
   linkage: linkageSchema,
   sourceHashes: z.record(z.string(), sha256Schema),
   materials: materialsSchema.optional(),
+  documents: documentsSchema.optional(),
 });
 export type BuildResult = z.infer<typeof buildResultSchema>;
 
@@ -114,7 +116,12 @@ export const watchResultSchema = z.object({
 export type WatchResult = z.infer<typeof watchResultSchema>;
 
 export const upstreamJobResultSchema = z.discriminatedUnion("ok", [
-  z.object({ ok: z.literal(true), hashes: z.record(z.string(), sha256Schema) }),
+  z.object({
+    ok: z.literal(true),
+    hashes: z.record(z.string(), sha256Schema),
+    /** The patches that the new version has already, by their paths in the recipe's folder. */
+    mergedPatches: z.array(z.string().max(4096)).max(1000).optional(),
+  }),
   z.object({ ok: z.literal(false), reason: z.string() }),
 ]);
 export type UpstreamJobResult = z.infer<typeof upstreamJobResultSchema>;

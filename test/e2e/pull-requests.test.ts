@@ -10,7 +10,7 @@ import { upstream } from "../support/upstream.ts";
 const versioned = (name, version, more = {}) => recipe(name, { ...more, keys: { version, ...more.keys } });
 
 test("a pull request from a branch is built from its head, is never published, and is not built again when merged", async () => {
-  const { server, forge, announcePull, merge, statuses, tell } = await serverOnForge("forgejo", {
+  const { server, forge, announcePull, commentOn, merge, statuses, tell } = await serverOnForge("forgejo", {
     files: { ...recipe("one"), ...recipe("two") },
   });
   const conflicting = forge.open({ head: "old", files: versioned("two", "1.1") });
@@ -46,6 +46,7 @@ test("a pull request from a branch is built from its head, is never published, a
     description: expect.stringMatching(/^A test of one 2\.0 fails/),
   });
   expect(status.description).not.toMatch(/\p{Cc}/u);
+  await commentOn(2, /1 test newly failing\*\*: `.*<b>/);
   expect(
     await server.ended(await announcePull(forge.pushTo(2, { README: "Unrelated.\n" }), "push")),
   ).toMatchObject({
@@ -56,6 +57,7 @@ test("a pull request from a branch is built from its head, is never published, a
   const mended = await server.ended(await announcePull(forge.pushTo(2, versioned("one", "2.0")), "push"));
   expect(mended).toMatchObject({ state: "passed", reason: "one 2.0 builds on x86_64." });
   expect(await server.index()).toEqual(index);
+  expect((await commentOn(2, /\*\*passed\*\*/)).trim().split(/\n+/)).toHaveLength(3);
   expect(await merge(2)).toMatchObject({ state: "passed", builds: [] });
   expect(await server.files()).toEqual(["one-2.0-r0.pkg", "two-1.2-r0.pkg"]);
 
@@ -83,7 +85,7 @@ test("a pull request from a branch is built from its head, is never published, a
 
 test("a pull request from outside runs nothing until it is approved, commit by commit, and its builds are never published", async () => {
   const site = await upstream({ versions: "1.0\n" });
-  const { server, forge, announcePull, merge, statuses, tell } = await serverOnForge("gitlab");
+  const { server, forge, announcePull, commentOn, merge, statuses, tell } = await serverOnForge("gitlab");
   const watching = (version, page) =>
     versioned("guest", version, { blocks: { watch: `curl -fsS ${site.url(page)}` } });
 
@@ -100,6 +102,7 @@ test("a pull request from outside runs nothing until it is approved, commit by c
   const command = (...args) => webhooksd([...args, "--config", server.configFile, "--server", server.url]);
   expect((await command("status")).stdout).toContain(`webhooksd approve ${second.id}`);
   expect([await server.items("/builds"), site.requests]).toEqual([[], []]);
+  expect([await server.api(`/runs/${second.id}/summary`), forge.comments]).toEqual([{ summary: null }, []]);
   expect((await command("approve", String(second.id))).exitCode).toBe(0);
   const approved = await server.ended(second);
   expect(approved).toMatchObject({
@@ -109,7 +112,9 @@ test("a pull request from outside runs nothing until it is approved, commit by c
   expect([await server.items("/upstream"), site.requests]).toEqual([[], ["gone"]]);
   await statuses(pull.commit, { x86_64: "success" });
 
+  await commentOn(1, /guest.* 1\.0 \(new\)/);
   expect((await announcePull(forge.pushTo(1, { README: "More.\n" }), "push")).state).toBe("held");
+  expect(await commentOn(1, /has no summary yet/)).not.toContain("guest");
   const merged = await merge(1);
   expect(merged).toMatchObject({ state: "passed", outcomes: { guest: "passed" } });
   expect(merged.builds[0].id).not.toBe(approved.builds[0].id);

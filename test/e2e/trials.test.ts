@@ -77,7 +77,15 @@ test("a new tarball goes through the schedule, a trial, a pull request and its m
     commit: run.commit,
   });
   expect(pull.body).toContain(reason);
-  expect(pull.body).toContain(`${PUBLIC_URL}/#/builds/${run.builds[0].id}`);
+  expect(pull.body).toMatch(new RegExp(`\\[core\\]\\(${PUBLIC_URL}/#/builds/\\d+\\) 1.0 → 2.0`));
+  // Each fact comes once for both architectures, and the dependent's following of the soname is none.
+  expect(pull.body.match(/.*libcore.*/g)).toEqual([
+    "  - **1 soname lost**: `libcore.so.1`",
+    "  - 1 soname gained: `libcore.so.2`",
+  ]);
+  expect(pull.body).toMatch(/\*\*Dependents\*\*: 1 rebuilt: \[app\]/);
+  const { summary } = await server.api(`/runs/${run.id}/summary`);
+  expect(summary.recipes).toMatchObject([{ recipe: "core", before: "1.0", after: "2.0" }]);
   expect(server.recipes.git("diff", "--name-only", "main", pull.commit)).toBe("libs/core/recipe.spec");
   expect(`${server.recipes.git("show", `${pull.commit}:libs/core/recipe.spec`)}\n`).toBe(
     spec("2.0", 0, hash),
@@ -98,6 +106,8 @@ test("a new tarball goes through the schedule, a trial, a pull request and its m
   expect((await server.items("/builds")).map((build) => build.attempt)).toEqual(Array(8).fill(1));
   expect(await server.items("/runs?trigger=upstream")).toHaveLength(1);
   expect(forge.pulls).toHaveLength(1);
+  expect(forge.comments).toEqual([]);
+  expect(await server.api(`/runs/${run.id}/summary`)).toEqual({ summary });
 });
 
 /** A recipe that installs its tarball's file `value`, and whose test is that the file is not empty. */
@@ -165,6 +175,9 @@ test("a release that breaks a dependent is reported, and one pull request follow
   expect((await release("1.4")).proposal).toMatch(/has commits by others/);
   expect(forge.pull(5)).toMatchObject({ commit: persons, title: "Update core to 1.3" });
   expect(forge.pull(5).body).toContain("core 1.4 builds on x86_64");
+  await announcePull(forge.pull(5), "push");
+  await server.until("a comment on the person's head", () => forge.comments.length > 0);
+  expect(forge.comments).toMatchObject([{ number: 5, body: expect.stringContaining(persons.slice(0, 8)) }]);
 
   // Once that work is merged, the branch is free again. A bump by hand then withdraws the pull request.
   await merge(5, { squash: true });

@@ -36,6 +36,12 @@ export async function serverOnForge(name, { settings = {}, repository = {}, file
       const query = `/runs?commit=${pull.commit}&trigger=pull-request`;
       return server.until("its run", async () => (await server.items(query))[0]);
     },
+    /** Waits until the pull request has one comment, and it matches. Returns its text. */
+    commentOn: (number, pattern) =>
+      server.until(`a comment like ${pattern}`, () => {
+        const [comment, another] = forge.commentsOn(number);
+        return !another && pattern.test(comment?.body) && comment.body;
+      }),
     /** Merges a pull request, and returns the branch's run once it has ended. */
     async merge(number, options) {
       const commit = forge.merge(number, options);

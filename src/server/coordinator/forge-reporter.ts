@@ -4,10 +4,11 @@ import type { Outcome } from "../store/outcomes.ts";
 import { purposeOf, type Run, type RunState } from "../store/runs.ts";
 import { Outbox } from "./outbox.ts";
 import type { RepositoryParts } from "./parts.ts";
+import { updateComment } from "./summaries/comment.ts";
 import { proposalBranch } from "./trials/names.ts";
 import { isProposable, type Proposal, Proposer } from "./trials/proposal.ts";
 
-type Message = { status: CommitStatus } | { proposal: string };
+type Message = { status: CommitStatus } | { proposal: string } | { comment: number };
 
 const STATUS_OF: Record<RunState, CommitStatus["state"]> = {
   held: "pending",
@@ -47,6 +48,7 @@ export class ForgeReporter {
         const run = store.runs.get(outcome.run);
         // The forge does not know a trial's commit until it is proposed.
         if (run && purposeOf(run.group).trial === null) this.#postStatus(run, outcome, run.ref ?? undefined);
+        if (run) this.requestComment(run);
         store.runs.outcomes.markReported(outcome);
       }
     });
@@ -61,6 +63,13 @@ export class ForgeReporter {
     if (this.#parts.config.onNewVersion !== "pull-request" || (unlessWaiting && this.outbox.holds(topic)))
       return;
     this.outbox.post(topic, { proposal: recipe });
+  }
+
+  /** If the run is a pull request's, asks for its comment to be brought up to date. */
+  requestComment({ group }: Run): void {
+    const { pullRequest: comment } = purposeOf(group);
+    if (this.#api && comment !== null)
+      this.outbox.post(`the comment on pull request ${comment}`, { comment });
   }
 
   #postStatus(run: Run, { arch, state, reason }: Outcome, branch: string | undefined): void {
@@ -81,7 +90,10 @@ export class ForgeReporter {
     if (!this.#api) throw new SendFailure("refused", "the repository no longer has a forge and a token");
     if ("status" in message) return this.#api.setStatus(message.status, signal);
     try {
-      await this.#propose(new Proposer(this.#parts, this.#api), message.proposal, signal);
+      const forge = { api: this.#api, dashboardUrl: this.#dashboardUrl };
+      if ("comment" in message)
+        await updateComment(this.#parts, { ...forge, number: message.comment }, signal);
+      else await this.#propose(new Proposer(this.#parts, this.#api), message.proposal, signal);
     } catch (error) {
       // A token may be allowed to post statuses but not pull requests. So only this message is postponed, and the
       // statuses behind it still go out.
@@ -100,8 +112,7 @@ export class ForgeReporter {
     if (!isProposable(run)) return;
 
     const startedAt = Date.now();
-    const builds = store.builds.ofRun(run.id).filter(({ kind }) => kind === "build");
-    const results = { trial, run, builds, dashboardUrl: this.#dashboardUrl };
+    const results = { trial, run, summary: store.summaries.of(run), dashboardUrl: this.#dashboardUrl };
     const { outcome, pull, kind } = await proposer.propose(results, signal).catch((error): Proposal => {
       if (!(error instanceof SendFailure && error.kind === "refused")) throw error;
       return {

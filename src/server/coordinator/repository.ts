@@ -128,7 +128,10 @@ export class Repository {
     };
     this.#forge = new ForgeReporter(this.#parts, openForgeApi(config), options.dashboardUrl);
     this.#follower = new BranchFollower(this.#parts, () => this.#onNewRun());
-    this.#previews = new Previews(this.#parts, { histories: this.#histories });
+    this.#previews = new Previews(this.#parts, {
+      histories: this.#histories,
+      onEnded: (run) => this.#forge.requestComment(run),
+    });
     this.#tasks = this.#createTasks();
   }
 

@@ -14,6 +14,7 @@ import { RetentionStore } from "./retention.ts";
 import { RunStore } from "./runs.ts";
 import { SessionStore } from "./sessions.ts";
 import { SourceHashStore } from "./source-hashes.ts";
+import { SummaryStore } from "./summaries.ts";
 import { TapUploadStore } from "./tap-uploads.ts";
 import { TestHistoryStore } from "./test-history.ts";
 import { TestReportStore } from "./test-reports.ts";
@@ -51,6 +52,7 @@ export interface Store {
   feed: FeedStore;
   notices: NoticeStore;
   outputs: OutputStore;
+  summaries: SummaryStore;
   tests: TestStore;
   testReports: TestReportStore;
   testHistory: TestHistoryStore;
@@ -82,6 +84,7 @@ export function openStore(path: string): Store {
     feed: new FeedStore(database),
     notices: new NoticeStore(database),
     outputs: new OutputStore(database),
+    summaries: new SummaryStore(database),
     tests: new TestStore(database),
     testReports: new TestReportStore(database),
     testHistory: new TestHistoryStore(database),

@@ -34,6 +34,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
     }
     if (build.kind === "retest") return;
     store.sourceHashes.remember(build, result.sourceHashes);
+    store.summaries.saveDocuments(build.id, result.documents);
     recordIfOnBranch(store, build);
     if (state !== "passed") return;
     const packages = result.packages.map((meta) => ({

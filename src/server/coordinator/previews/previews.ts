@@ -5,11 +5,14 @@ import { BRANCH_GROUP, type NewRun, purposeOf, type Run, TRIAL_REBUILD_GROUP } f
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { cancelRun, supersededBy } from "../runs/cancel.ts";
+import { recordSummary } from "../summaries/record.ts";
 import { PreviewReconciler } from "./reconciler.ts";
 
 export interface PreviewsOptions {
   /** `trusted` leaves out the builds of pull requests from outside, and `all` does not. */
   histories: Record<"trusted" | "all", StoredHistory>;
+  /** Called in the transaction in which a run gets its verdict. */
+  onEnded(run: Run): void;
 }
 
 /** Stores the run of a pull request or a trial. `Previews.openNew` picks it up from there. */
@@ -139,14 +142,19 @@ export class Previews {
 
   #endIfDone(run: Run): void {
     const { store, log } = this.#parts;
-    const verdict = this.#reconcilers.get(run.id)?.reconcile();
+    const reconciler = this.#reconcilers.get(run.id);
+    const verdict = reconciler?.reconcile();
     const watches = store.upstreamJobs.ofRun(run.id);
-    if (!verdict || watches.some(({ result }) => result === null)) return;
+    if (!reconciler || !verdict || watches.some(({ result }) => result === null)) return;
     const notes = watches.flatMap(({ recipe, result }) =>
       result?.ok === false ? `The upstream check of ${recipe} is broken: ${result.reason}` : [],
     );
     const reason = [verdict.reason, ...notes.slice(0, 3)].join(" ");
-    store.runs.setState(run.id, verdict.state, reason);
+    store.transaction(() => {
+      recordSummary(this.#parts, run, reconciler.graphs);
+      store.runs.setState(run.id, verdict.state, reason);
+      this.#options.onEnded(run);
+    });
     this.#reconcilers.delete(run.id);
     log.info({ run: run.id }, `Run ${verdict.state}. ${reason}`);
   }

@@ -60,6 +60,10 @@ export class PreviewReconciler {
     }
   }
 
+  get graphs(): PreviewOptions["graphs"] {
+    return this.#options.graphs;
+  }
+
   /** Call this with a build's architecture when its state has changed, and with none when a run has changed. */
   invalidate(arch?: string): void {
     for (const [name, plan] of this.#plans) if (arch === undefined || name === arch) plan.isStale = true;

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { summarySchema } from "../../../summary/schema.ts";
 import { found } from "../../coordinator/refusal.ts";
 import { DELIVERY_STATES } from "../../store/deliveries.ts";
 import { RUN_STATES, TRIGGERS } from "../../store/runs.ts";
@@ -35,6 +36,14 @@ export const runRoutes: Routes = (app, { store, views }) => {
     "/api/v1/runs/:id",
     { schema: { params: idParameter, response: { 200: runSchema } } },
     async ({ params }) => views.run(found(store.runs.get(params.id), `run ${params.id}`)),
+  );
+
+  app.get(
+    "/api/v1/runs/:id/summary",
+    { schema: { params: idParameter, response: { 200: z.object({ summary: summarySchema.nullable() }) } } },
+    async ({ params }) => ({
+      summary: store.summaries.of(found(store.runs.get(params.id), `run ${params.id}`)) ?? null,
+    }),
   );
 
   app.get(

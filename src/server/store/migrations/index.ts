@@ -15,6 +15,7 @@ import { RETESTS } from "./14-retests.ts";
 import { BASES } from "./15-bases.ts";
 import { AUTHORS } from "./16-authors.ts";
 import { TRUSTED_KEYS } from "./17-trusted-keys.ts";
+import { SUMMARIES } from "./18-summaries.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -35,4 +36,5 @@ export const MIGRATIONS: readonly string[] = [
   BASES,
   AUTHORS,
   TRUSTED_KEYS,
+  SUMMARIES,
 ];

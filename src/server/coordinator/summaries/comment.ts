@@ -1,0 +1,43 @@
+import type { ForgeApi } from "../../../forge/api-types.ts";
+import { OWN_EMAIL } from "../../../lib/git/mirror.ts";
+import { commitIn, markdownOf, runLink } from "../../../summary/markdown.ts";
+import { pullRequestGroup, type Run } from "../../store/runs.ts";
+import type { RepositoryParts } from "../parts.ts";
+
+const MARK = "webhooksd: summary";
+
+/**
+ * Makes a pull request's one comment agree with its newest run. The first comment waits for a verdict. After that, a
+ * new head takes the old summary away at once.
+ */
+export async function updateComment(
+  parts: RepositoryParts,
+  { api, number, dashboardUrl }: { api: ForgeApi; number: number; dashboardUrl: string | undefined },
+  signal: AbortSignal,
+): Promise<void> {
+  const { store, config } = parts;
+  const pull = { repository: config.name, number };
+  const run = store.runs.latest({ repository: config.name, group: pullRequestGroup(number) });
+  if (!run) return;
+  const posted = store.summaries.comment(pull);
+  const hasVerdict = run.state === "passed" || run.state === "failed";
+  if (!hasVerdict && (!posted || posted.commit === run.commit)) return;
+  if (!posted && (await isProposal(parts, run))) return;
+
+  const body = hasVerdict
+    ? markdownOf({ run, summary: store.summaries.of(run), dashboardUrl })
+    : `The new head ${commitIn(run)} has no summary yet. ${runLink(run.id, dashboardUrl)} says how far it is.`;
+  // The forge may take the comment even if its answer is lost.
+  store.summaries.noteComment(pull, null);
+  await api.ensureComment(number, { mark: MARK, body }, signal);
+  store.summaries.noteComment(pull, run.commit);
+}
+
+/** Whether the head is the server's own bump, whose summary is the pull request's body. */
+async function isProposal({ mirror }: RepositoryParts, { commit, trust }: Run): Promise<boolean> {
+  return (
+    trust === "trusted" &&
+    (await mirror.has(commit)) &&
+    (await mirror.describe(commit)).committer === OWN_EMAIL
+  );
+}

@@ -1,0 +1,229 @@
+import { TESTING_IN_WORDS } from "../build/testing.ts";
+import { count, describeBytes, listInWords } from "../lib/system/words.ts";
+import type {
+  Dependent,
+  Difference,
+  DifferenceKind,
+  Excerpt,
+  PackageChange,
+  RecipeChange,
+  Result,
+  Summary,
+} from "./schema.ts";
+
+// The wording of a summary, which the dashboard and the Markdown share.
+
+/** A string is webhooksd's own text. `name` and `code` are a recipe's or upstream's, and must never become markup. */
+export type Span =
+  string | { name: string; build?: number | undefined } | { code: string } | { alarm: string };
+
+export interface Item {
+  text: Span[];
+  items?: Item[];
+}
+
+export interface Quote extends Excerpt {
+  title: Span[];
+}
+
+export interface Section {
+  title: Span[];
+  /** What follows the title on its line. */
+  text: Span[];
+  items: Item[];
+  quotes: Quote[];
+}
+
+const LABELS: Record<DifferenceKind, [noun: string, rest: string, isAlarming?: true]> = {
+  "tests-failing": ["test", "newly failing", true],
+  "warnings-new": ["new warning", "", true],
+  "patches-dropped": ["patch", "dropped, as upstream has merged the change"],
+  "sonames-lost": ["soname", "lost", true],
+  "sonames-gained": ["soname", "gained"],
+  "symbols-lost": ["symbol", "lost", true],
+  "symbols-gained": ["symbol", "gained"],
+  "dependencies-new": ["new dependency", ""],
+  "dependencies-gone": ["dependency", "gone"],
+  "files-removed": ["file", "removed"],
+  "files-added": ["file", "added"],
+  "tests-gone": ["test", "gone"],
+  "tests-added": ["test", "added"],
+};
+
+/** No list shows more than `mostNames`. */
+export function outlineOf(summary: Summary, mostNames: number): Section[] {
+  return new Outliner(summary, mostNames).sections();
+}
+
+class Outliner {
+  readonly #summary: Summary;
+  readonly #mostNames: number;
+
+  constructor(summary: Summary, mostNames: number) {
+    this.#summary = summary;
+    this.#mostNames = mostNames;
+  }
+
+  sections(): Section[] {
+    const { recipes, moreRecipes } = this.#summary;
+    const sectionsOf = (areRebuilt: boolean) =>
+      recipes.filter(({ change }) => (change === "rebuilt") === areRebuilt).map((each) => this.#recipe(each));
+    const more = { title: [`And ${count(moreRecipes, "more recipe")}`], text: [], items: [], quotes: [] };
+    return [
+      ...sectionsOf(false),
+      ...(moreRecipes > 0 ? [more] : []),
+      ...this.#dependents(),
+      ...sectionsOf(true),
+    ];
+  }
+
+  #recipe(recipe: RecipeChange): Section {
+    const { change, before, after, results, differences, packages, licences, news } = recipe;
+    const versions = [...new Set([before, after].flatMap((version) => version || []))].map((name) => ({
+      name,
+    }));
+    const title: Span[] = [
+      { name: recipe.recipe, build: results[0]?.build },
+      ...(versions.length > 0
+        ? [
+            " ",
+            ...joined(
+              versions.map((version) => [version]),
+              " → ",
+            ),
+          ]
+        : []),
+      { added: " (new)", removed: " (removed)", rebuilt: " (rebuilt)", changed: "" }[change],
+    ];
+    const isResized = (each: PackageChange) => each.change === "changed" && each.differences.length === 0;
+    const resized = packages.filter(isResized).map((each) => [{ code: each.name }, ` ${this.#size(each)}`]);
+    const others = packages.filter((each) => !isResized(each));
+    const isQuiet = change === "changed" && others.length === 0 && results.some(hasPassed);
+    const sentences: Span[][] = [
+      ...results.map((result) => this.#result(result)),
+      ...(isQuiet ? [["No files, symbols or dependencies added or removed"]] : []),
+      ...(isQuiet ? [resized.length > 0 ? ["Size: ", ...this.#list(resized)] : ["Same size"]] : []),
+    ];
+    const items: Item[] = [
+      ...differences.map((difference) => this.#difference(difference)),
+      ...others.map((each) => this.#package(each)),
+      ...(!isQuiet && resized.length > 0
+        ? [{ text: ["Changed only in size: ", ...this.#list(resized)] }]
+        : []),
+      ...(licences
+        ? []
+        : [{ text: ["Licence files were not compared: the published build has no record of them."] }]),
+    ];
+    const quotes: Quote[] = [
+      ...results.flatMap(({ reason, architectures }) =>
+        reason === "" ? [] : { title: [`Why${this.#on(architectures)}`], lines: [reason], total: 1 },
+      ),
+      ...(licences ?? []).map(({ file, change, lines, total }) => ({
+        ...{ lines, total },
+        title: [{ alarm: `Licence file ${change}` }, " (", { code: file }, ")"],
+      })),
+    ];
+    if (news) {
+      const [file, { lines, total }] = [{ code: news.file }, news];
+      const title = news.isNew ? ["New in ", file] : ["The start of ", file, ", whose new part is not known"];
+      quotes.push({ title, lines, total });
+    }
+    return {
+      title,
+      text: joined(
+        sentences.map((each) => [...each, "."]),
+        " ",
+      ),
+      items,
+      quotes,
+    };
+  }
+
+  #result({ state, build, architectures, testing, tests }: Result): Span[] {
+    const counts = Object.entries(tests ?? {}).flatMap(([status, amount]) =>
+      amount > 0 ? `${amount} ${status}` : [],
+    );
+    const tested = testing === null || testing === "counted" ? counts.join(", ") : TESTING_IN_WORDS[testing];
+    const verdict = state.replace(/^./, (letter) => letter.toUpperCase());
+    const label = testing === null || testing === "counted" ? "tests: " : "";
+    return [{ name: verdict, build }, this.#on(architectures), tested && ` (${label}${tested})`];
+  }
+
+  #package(change: PackageChange): Item {
+    const state = { added: [" is new, "], removed: [" ", { alarm: "is removed" }, ", "], changed: [": "] };
+    return {
+      text: [{ code: change.name }, ...state[change.change], this.#size(change)],
+      items: change.differences.map((difference) => this.#difference(difference)),
+    };
+  }
+
+  /** Architectures seldom agree to the byte, so this gives the one that changed most. */
+  #size({ change, sizes }: PackageChange): string {
+    const [largest] = sizes.toSorted((a, b) => Math.abs(b.after - b.before) - Math.abs(a.after - a.before));
+    const describe = ({ before, after }: { before: number; after: number }) => {
+      if (change !== "changed") return describeBytes(before + after);
+      if (before === after) return "same size";
+      const growth = `${after > before ? "+" : "−"}${describeBytes(Math.abs(after - before))}`;
+      return `${describeBytes(after)} (${growth})`;
+    };
+    if (!largest) return "";
+    const alike = sizes.filter((size) => describe(size) === describe(largest));
+    return describe(largest) + this.#on(alike.map(({ arch }) => arch));
+  }
+
+  #difference({ kind, library, names, total, architectures }: Difference): Item {
+    const [noun, rest, isAlarming] = LABELS[kind];
+    const label =
+      `${count(total, noun, noun.replace(/y$/, "ie").replace(/ch$/, "che").concat("s"))} ${rest}`.trim();
+    const lead: Span[] = [
+      isAlarming ? { alarm: label } : label,
+      ...(library === null ? [] : [" in ", { code: library }]),
+      `${this.#on(architectures)}: `,
+    ];
+    const codes = names.map((code) => [{ code }]);
+    // A warning is a sentence or two, and is unreadable in a list with commas.
+    if (kind === "warnings-new")
+      return { text: lead, items: codes.slice(0, this.#mostNames).map((text) => ({ text })) };
+    return { text: [...lead, ...this.#list(codes, total)] };
+  }
+
+  #dependents(): Section[] {
+    const { dependents, dependentTotals, uncompared } = this.#summary;
+    const describe = ({ recipe, results }: Dependent): Span[] => {
+      const bad = results.find((result) => !hasPassed(result));
+      const name = { name: recipe, build: (bad ?? results[0])?.build };
+      const architectures = (bad ? [bad] : results).flatMap((result) => result.architectures);
+      if (bad) return [name, " (", { alarm: bad.state }, `${this.#on(architectures)})`];
+      return [name, this.#on(architectures).replace(/^ (.*)/, " ($1)")];
+    };
+    const sentences = (["rebuilt", "retested"] as const).flatMap((action) => {
+      const some = dependents.filter((each) => each.action === action).map(describe);
+      const total = dependentTotals[action];
+      return total === 0 ? [] : [[`${total} ${action}: `, ...this.#list(some, total), "."]];
+    });
+    if (uncompared > 0)
+      sentences.push([`${uncompared} of those rebuilt were not compared with their published packages.`]);
+    return sentences.length > 0
+      ? [{ title: ["Dependents"], text: joined(sentences, " "), items: [], quotes: [] }]
+      : [];
+  }
+
+  #list(entries: Span[][], total = entries.length): Span[] {
+    const shown = entries.slice(0, this.#mostNames);
+    return [...joined(shown, ", "), total > shown.length ? ` and ${total - shown.length} more` : ""];
+  }
+
+  /** Nothing for what holds on every architecture. */
+  #on(architectures: string[]): string {
+    const isEverywhere = this.#summary.architectures.every((arch) => architectures.includes(arch));
+    return isEverywhere ? "" : ` on ${listInWords(architectures)}`;
+  }
+}
+
+export function hasPassed({ state }: { state: string }): boolean {
+  return state === "passed";
+}
+
+function joined(parts: Span[][], separator: string): Span[] {
+  return parts.flatMap((part, at) => (at === 0 ? part : [separator, ...part]));
+}
