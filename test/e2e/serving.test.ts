@@ -57,8 +57,8 @@ describe("without workers", () => {
   });
 });
 
-test("each token opens only its own routes", async () => {
-  const server = new TestServer({ settings: { ...idle, "read-access": "token" } });
+test("each token opens only its own routes, and wrong and short ones are logged", async () => {
+  const server = new TestServer({ settings: { ...idle, "read-access": "token", "upload-token": "short" } });
   onTestFinished(() => server.remove());
   await server.start();
   const status = async (method, path, token) =>
@@ -72,6 +72,21 @@ test("each token opens only its own routes", async () => {
   expect(await statuses("POST", "/api/v1/repositories/main/watch")).toEqual([401, 401, 202]);
   expect(await statuses("GET", `/worker/v1/archives/${"0".repeat(64)}`)).toEqual([401, 404, 401]);
   expect(await statuses("GET", "/repo/main/x86_64/..%2F..%2F..%2Fwebhooksd.db")).toEqual([404, 404, 404]);
+
+  const json = { "content-type": "application/json", "x-requested-with": "webhooksd" };
+  const guesses = [
+    ["/", {}],
+    ["/session", {}],
+    ["/session", { method: "POST", body: '{"token":"a guess"}' }],
+  ];
+  for (const [at, [path, options]] of guesses.entries()) {
+    const headers = { ...json, authorization: "Bearer a guess", "x-forwarded-for": `::9, 192.0.2.${at}` };
+    await server.fetch(path, { ...options, headers });
+    await eventually(() => expect(server.log).toContain(`A wrong admin-token came from 192.0.2.${at}.`));
+  }
+  expect(server.log.match(/\S+(?= has fewer than 16)|a guess/g)).toEqual([
+    expect.stringMatching(/upload-token$/),
+  ]);
 
   const redis = join(server.data, "redis/redis.sock");
   const refused = await webhooksd(

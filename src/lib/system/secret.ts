@@ -4,6 +4,8 @@ import { inspect } from "node:util";
 const REDACTED = "[redacted]";
 /** Shorter secrets, such as those of a test set-up, are not redacted, because they would match ordinary words. */
 const SHORTEST_REDACTED = 8;
+/** Sixteen random hexadecimal digits are 64 bits, which nobody can guess over a network. */
+export const SHORTEST_SAFE_TOKEN = 16;
 
 /** Wraps a secret so that logs, errors and JSON show "[redacted]". Only `reveal` returns the text. */
 export class Secret {
@@ -15,6 +17,10 @@ export class Secret {
 
   reveal(): string {
     return this.#text;
+  }
+
+  get isGuessable(): boolean {
+    return this.#text.length < SHORTEST_SAFE_TOKEN;
   }
 
   /** Compares in constant time. Both sides are hashed first, so that the timing does not leak the length either. */

@@ -12,6 +12,7 @@ import type { Secret } from "../../lib/system/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
+import type { Access } from "./auth.ts";
 import type { Views } from "./views/records.ts";
 
 /** Infers the types of requests and responses from the zod schemas on their routes. */
@@ -34,6 +35,7 @@ export interface Services {
   layout: Layout;
   coordinator: Coordinator;
   views: Views;
+  access: Access;
   redisAddress: Secret;
   /** The configured `worker-token`, if any, and the token that is generated for the local workers. */
   workerTokens: Secret[];

@@ -2,7 +2,7 @@ import fastifyStatic from "@fastify/static";
 import { type FastifyBaseLogger, fastify, LogController } from "fastify";
 import type { z } from "zod";
 import type { App, Routes, Services, ZodTypes } from "./app-types.ts";
-import { Access, type Guard, requireToken } from "./auth.ts";
+import { Access, type Guard } from "./auth.ts";
 import { handleError, sendError } from "./errors.ts";
 import { OpenApi } from "./openapi.ts";
 import { pathPrefix } from "./prefix.ts";
@@ -25,11 +25,13 @@ import { statusRoutes } from "./routes/status.ts";
 import { tapRoutes } from "./routes/tap.ts";
 import { testRoutes } from "./routes/tests.ts";
 import { workerRoutes } from "./routes/workers.ts";
+import { TokenChecker } from "./token-checker.ts";
 
 const IDLE_CONNECTION_MS = 120_000;
 
 /** The whole HTTP interface, not yet listening. */
-export async function createApp(services: Services, log: FastifyBaseLogger): Promise<App> {
+export async function createApp(parts: Omit<Services, "access">, log: FastifyBaseLogger): Promise<App> {
+  const services = { ...parts, access: new Access(parts, new TokenChecker(log)) };
   const { rewriteUrl, addFinalSlash } = pathPrefix(services.config.publicUrl);
   const app = fastify({
     rewriteUrl,
@@ -39,6 +41,8 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     childLoggerFactory: (logger) => logger,
     connectionTimeout: IDLE_CONNECTION_MS,
     forceCloseConnections: true,
+    // X-Forwarded-For is believed from a proxy on this host or a private network. It never grants access.
+    trustProxy: ["loopback", "uniquelocal"],
     routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, maxParamLength: 300 },
     frameworkErrors: handleError,
   }).withTypeProvider<ZodTypes>();
@@ -58,8 +62,8 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
   const openApi = new OpenApi(app);
   await app.register(fastifyStatic, { serve: false });
 
-  const { config, workerTokens } = services;
-  const admin = new Access(services).requireAdmin;
+  const { config, workerTokens, access } = services;
+  const admin = access.requireAdmin;
   const scope = (guard: Guard | undefined, ...groups: Routes[]) =>
     app.register(async (scoped: App) => {
       if (guard) openApi.guard(scoped.addHook("onRequest", guard));
@@ -84,8 +88,9 @@ export async function createApp(services: Services, log: FastifyBaseLogger): Pro
     openApi.routes,
   );
   scope(admin, adminRoutes);
-  scope(requireToken([config.adminToken, config.uploadToken], "upload-token or admin-token"), tapRoutes);
-  scope(requireToken(workerTokens, "worker-token"), workerRoutes);
+  const uploaders = { key: "upload-token or admin-token", tokens: [config.adminToken, config.uploadToken] };
+  scope(access.requireToken(uploaders), tapRoutes);
+  scope(access.requireToken({ key: "worker-token", tokens: workerTokens }), workerRoutes);
   return app;
 }
 

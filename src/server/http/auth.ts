@@ -3,28 +3,11 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { Services } from "./app-types.ts";
 import { sendError } from "./errors.ts";
+import type { Accepted, TokenChecker } from "./token-checker.ts";
 
 export type Guard = (request: FastifyRequest, reply: FastifyReply) => Promise<FastifyReply | undefined>;
 
 const SESSION_SECONDS = 30 * 86_400;
-
-/**
- * Lets through only requests whose bearer token is one of `tokens`. `key` names their configuration key in the error.
- */
-export function requireToken(tokens: (Secret | undefined)[], key: string): Guard {
-  const advice = tokens.some((token) => token !== undefined)
-    ? `Send the server's ${key} as "Authorization: Bearer TOKEN".`
-    : `Set ${key} in the server's configuration to use this route.`;
-  return async (request, reply) =>
-    hasBearerToken(request, tokens)
-      ? undefined
-      : sendError(reply.header("www-authenticate", "Bearer"), 401, advice);
-}
-
-function hasBearerToken(request: FastifyRequest, tokens: (Secret | undefined)[]): boolean {
-  const offered = request.headers.authorization?.match(/^Bearer +(.+)$/i)?.[1];
-  return offered !== undefined && tokens.some((token) => token?.matches(offered));
-}
 
 /**
  * Protects against cross-site request forgery by requiring a custom header. Another site cannot add one without a CORS
@@ -42,42 +25,65 @@ export const requireSameOrigin: Guard = async ({ method, headers }, reply) => {
 };
 
 /**
- * Decides who is the admin: a request with the admin token, or with the session cookie from signing in with that token.
+ * Decides who may use a route. The admin is whoever has the admin token, or the session cookie from signing in with it.
+ * Every token of a request is compared by the TokenChecker, so that no route lets a guesser go faster.
  */
 export class Access {
   readonly #services: Pick<Services, "config" | "store">;
+  readonly #checker: TokenChecker;
+  readonly #admin: Accepted;
   /**
    * Includes the server's id: browsers share cookies between ports, so two servers on one host need different names.
    */
   readonly #cookieName: string;
 
-  constructor(services: Pick<Services, "config" | "store">) {
+  constructor(services: Pick<Services, "config" | "store">, checker: TokenChecker) {
     this.#services = services;
+    this.#checker = checker;
+    this.#admin = { key: "admin-token", tokens: [services.config.adminToken] };
     this.#cookieName = `webhooksd-${services.store.serverId}`;
   }
 
-  readonly requireAdmin: Guard = (request, reply) => {
-    // A shared cache must not hand the answer to the next visitor.
-    reply.header("vary", "authorization, cookie");
-    const tokens = [this.#services.config.adminToken];
-    const isBySession = !hasBearerToken(request, tokens) && this.#sessionsOf(request).length > 0;
-    return (isBySession ? requireSameOrigin : requireToken(tokens, "admin-token"))(request, reply);
-  };
-
-  isAdmin(request: FastifyRequest): boolean {
-    return (
-      hasBearerToken(request, [this.#services.config.adminToken]) || this.#sessionsOf(request).length > 0
-    );
+  /** Lets through only requests whose bearer token is accepted. */
+  requireToken(accepted: Accepted): Guard {
+    const advice = accepted.tokens.some((token) => token !== undefined)
+      ? `Send the server's ${accepted.key} as "Authorization: Bearer TOKEN".`
+      : `Set ${accepted.key} in the server's configuration to use this route.`;
+    return async (request, reply) =>
+      (await this.#hasBearerToken(request, accepted))
+        ? undefined
+        : sendError(reply.header("www-authenticate", "Bearer"), 401, advice);
   }
 
-  mayRead(request: FastifyRequest): boolean {
+  readonly requireAdmin: Guard = async (request, reply) => {
+    // A shared cache must not hand the answer to the next visitor.
+    reply.header("vary", "authorization, cookie");
+    if (!this.#hasSession(request)) return this.requireToken(this.#admin)(request, reply);
+    return (await this.#hasBearerToken(request, this.#admin)) ? undefined : requireSameOrigin(request, reply);
+  };
+
+  async isAdmin(request: FastifyRequest): Promise<boolean> {
+    return this.#hasSession(request) || this.#hasBearerToken(request, this.#admin);
+  }
+
+  async mayRead(request: FastifyRequest): Promise<boolean> {
     return this.#services.config.readAccess === "public" || this.isAdmin(request);
   }
 
+  /** Whether a request that was let in may go on reading, which signing out can change. Not for new requests. */
+  mayStillRead(request: FastifyRequest): boolean {
+    const { readAccess, adminToken } = this.#services.config;
+    return (
+      readAccess === "public" ||
+      adminToken?.matches(bearerTokenOf(request) ?? "") ||
+      this.#hasSession(request)
+    );
+  }
+
   /** False if `token` is not the admin's. */
-  signIn(token: string, reply: FastifyReply): boolean {
+  async signIn(token: string, reply: FastifyReply): Promise<boolean> {
     const { config, store } = this.#services;
-    if (!config.adminToken?.matches(token)) return false;
+    if (!(await this.#checker.accepts(reply.request, token, this.#admin)) || !config.adminToken) return false;
     const value = randomBytes(32).toString("base64url");
     store.sessions.open(digestOf(value, config.adminToken), Date.now() + SESSION_SECONDS * 1000);
     this.#setCookie(reply, value, SESSION_SECONDS);
@@ -87,6 +93,15 @@ export class Access {
   signOut(reply: FastifyReply): void {
     for (const digest of this.#sessionsOf(reply.request)) this.#services.store.sessions.close(digest);
     this.#setCookie(reply, "", 0);
+  }
+
+  async #hasBearerToken(request: FastifyRequest, accepted: Accepted): Promise<boolean> {
+    const offered = bearerTokenOf(request);
+    return offered !== undefined && this.#checker.accepts(request, offered, accepted);
+  }
+
+  #hasSession(request: FastifyRequest): boolean {
+    return this.#sessionsOf(request).length > 0;
   }
 
   #sessionsOf({ headers }: FastifyRequest): string[] {
@@ -111,6 +126,10 @@ export class Access {
       `${this.#cookieName}=${value}; Max-Age=${seconds}; HttpOnly; SameSite=Strict${secure}`,
     );
   }
+}
+
+function bearerTokenOf({ headers }: FastifyRequest): string | undefined {
+  return headers.authorization?.match(/^Bearer +(.+)$/i)?.[1];
 }
 
 /**

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import type { Routes } from "../app-types.ts";
-import { Access, requireSameOrigin } from "../auth.ts";
+import { requireSameOrigin } from "../auth.ts";
 import { sendError } from "../errors.ts";
 import { sessionSchema } from "../schemas/dashboard.ts";
 
@@ -16,12 +16,9 @@ const POLICY = [
 ].join("; ");
 
 /** Serves the dashboard's static files, which contain no data, and the routes to sign in and out. */
-export const dashboardRoutes: Routes = (app, services) => {
-  const { config } = services;
-  const access = new Access(services);
-
+export const dashboardRoutes: Routes = (app, { config, access }) => {
   app.get("/", async (request, reply) => {
-    if (!access.mayRead(request)) reply.code(401).header("www-authenticate", "Bearer");
+    if (!(await access.mayRead(request))) reply.code(401).header("www-authenticate", "Bearer");
     return reply
       .headers({
         "content-security-policy": POLICY,
@@ -38,16 +35,15 @@ export const dashboardRoutes: Routes = (app, services) => {
     reply.sendFile(`assets/${request.params.file}`, FOLDER, { maxAge: "1y", immutable: true }),
   );
 
-  app.get("/session", { schema: { response: { 200: sessionSchema } } }, async (request, reply) =>
-    reply.header("cache-control", "no-store").send({
-      admin: access.isAdmin(request),
-      mayRead: access.mayRead(request),
-    }),
-  );
+  app.get("/session", { schema: { response: { 200: sessionSchema } } }, async (request, reply) => {
+    const admin = await access.isAdmin(request);
+    const mayRead = admin || config.readAccess === "public";
+    return reply.header("cache-control", "no-store").send({ admin, mayRead });
+  });
 
   const body = z.object({ token: z.string() });
   app.post("/session", { schema: { body }, onRequest: requireSameOrigin }, async (request, reply) => {
-    if (access.signIn(request.body.token, reply)) return reply.code(204).send();
+    if (await access.signIn(request.body.token, reply)) return reply.code(204).send();
     const advice = config.adminToken
       ? "That is not the admin-token of the server's configuration."
       : "Nobody can sign in yet. Set admin-token in the server's configuration, and restart it.";

@@ -1,6 +1,5 @@
 import { z } from "zod";
 import type { Routes } from "../app-types.ts";
-import { Access } from "../auth.ts";
 import { sendError } from "../errors.ts";
 import { streamEvents } from "../event-stream.ts";
 
@@ -9,8 +8,7 @@ const MOST_STREAMS = 1000;
 const eventId = z.string().regex(/^\d{0,15}$/, "send the id of the last event that you received");
 const schema = { headers: z.looseObject({ "last-event-id": eventId.optional() }) };
 
-export const eventRoutes: Routes = (app, services) => {
-  const access = new Access(services);
+export const eventRoutes: Routes = (app, { store, access }) => {
   let streams = 0;
 
   app.get("/api/v1/events", { schema, exposeHeadRoute: false }, (request, reply) => {
@@ -29,9 +27,9 @@ export const eventRoutes: Routes = (app, services) => {
     });
     const lastId = request.headers["last-event-id"];
     streamEvents(client, {
-      events: services.store.events,
+      events: store.events,
       lastId: lastId ? Number(lastId) : undefined,
-      isAllowed: () => access.mayRead(request),
+      isAllowed: () => access.mayStillRead(request),
     });
   });
 };
