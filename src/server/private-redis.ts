@@ -12,6 +12,8 @@ const PROGRAMS = ["redis-server", "valkey-server"];
 const SOCKET = "redis.sock";
 const LONGEST_SOCKET_PATH = 100;
 const START_TIMEOUT_MS = 30_000;
+const KEPT_OUTPUT = 2000;
+const QUOTED_LINES = 3;
 
 /** Persistence is off, because the server refills the queues from SQLite. */
 const SETTINGS = [
@@ -25,13 +27,21 @@ const SETTINGS = [
   "",
   "--appendonly",
   "no",
+  "--loglevel",
+  "warning",
 ];
 
-/** Starts a Redis of the server's own, on a socket in `folder`. The kernel ends it when this process ends. */
-export async function startPrivateRedis(
-  folder: string,
-  log: Logger,
-): Promise<Supervised & { address: Secret }> {
+export interface PrivateRedis extends Supervised {
+  address: Secret;
+  /** How it last ended, with its own last words. Undefined if it never has. */
+  lastDeath(): string | undefined;
+}
+
+/**
+ * Starts a Redis of the server's own, on a socket in `folder`. The kernel ends it when this process ends. One that will
+ * not start is tried again and again, while the server goes on storing webhooks and serving packages.
+ */
+export async function startPrivateRedis(folder: string, log: Logger): Promise<PrivateRedis> {
   const program = await findRedisProgram();
   await mkdir(folder, { recursive: true, mode: 0o700 });
   // A socket's path has a length limit. If the real path is too long, reach the folder through its descriptor in /proc.
@@ -42,34 +52,63 @@ export async function startPrivateRedis(
       ? direct
       : `/proc/${process.pid}/fd/${handle.fd}/${SOCKET}`;
 
-  const redis = supervise(
-    () =>
-      execa("setpriv", ["--pdeathsig", "KILL", program, ...SETTINGS], {
-        cwd: folder,
-        detached: true,
-        stdio: "ignore",
-        reject: false,
-      }),
-    (how) => log.error(`The private Redis ended (${how}); starting it again.`),
-  );
-  const stop = async () => {
-    await redis.stop();
-    await handle.close();
+  let output = "";
+  let death: string | undefined;
+  const start = () => {
+    const child = execa("setpriv", ["--pdeathsig", "KILL", program, ...SETTINGS], {
+      cwd: folder,
+      // Redis 7.2 and later exits if the environment names a locale that is not installed.
+      env: { LC_ALL: "C" },
+      ...{ detached: true, stdin: "ignore", all: true, buffer: false, reject: false },
+    });
+    output = "";
+    child.all.on("data", (chunk) => {
+      output = (output + chunk).slice(-KEPT_OUTPUT);
+    });
+    return child;
   };
-  for (const deadline = Date.now() + START_TIMEOUT_MS; !(await accepts(path)); await sleep(10)) {
-    if (Date.now() < deadline) continue;
-    await stop();
-    throw new UserError(
-      `${program} did not open ${direct}. See that setpriv (util-linux) is installed and that the folder can hold a socket, or set redis-url.`,
-    );
-  }
-  return { address: new Secret(path), stop };
+  const redis = supervise(start, (how) => {
+    const cause = how.startsWith("SIG") ? how : [how, ...lastLinesOf(output)].join(": ");
+    if (cause !== death) log.error(`The private Redis ended (${cause}); starting it again.`);
+    death = cause;
+  });
+  const deadline = performance.now() + START_TIMEOUT_MS;
+  while (death === undefined && performance.now() < deadline && !(await accepts(path))) await sleep(10);
+  return {
+    address: new Secret(path),
+    lastDeath: () => death,
+    async stop() {
+      await redis.stop();
+      await handle.close();
+    },
+  };
 }
 
+/** Prefers a program that runs. One that is installed and fails is still returned, so that its error can be shown. */
 export async function findRedisProgram(): Promise<string> {
-  for (const program of PROGRAMS)
-    if (!(await execa(program, ["--version"], { reject: false })).failed) return program;
+  let broken: string | undefined;
+  for (const program of PROGRAMS) {
+    const { failed, code } = await execa(program, ["--version"], { reject: false });
+    if (!failed) return program;
+    if (code !== "ENOENT") broken ??= program;
+  }
+  if (broken) return broken;
   throw new UserError(`Neither ${PROGRAMS.join(" nor ")} is installed. Install one, or set redis-url.`);
+}
+
+/**
+ * The end of Redis's output, as one text or none. Each line's process id and time are dropped, and so is what Redis
+ * says at every start.
+ */
+function lastLinesOf(output: string): string[] {
+  const lines = output
+    .split("\n")
+    .map((line) => line.replace(/^\d+:\w .*? # /, "").trim())
+    .filter(
+      (line) =>
+        line !== "" && !/^WARNING|^Server initialized|^oO0|^Redis version=|^Configuration loaded/.test(line),
+    );
+  return lines.length > 0 ? [lines.slice(-QUOTED_LINES).join(" ")] : [];
 }
 
 function accepts(path: string): Promise<boolean> {

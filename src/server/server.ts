@@ -17,6 +17,8 @@ import { startLocalWorkers } from "./local-workers.ts";
 import { startMaintenance } from "./maintenance.ts";
 import { Notifier } from "./notices/notifier.ts";
 import { refuseUnfinishedRestore } from "./operations/backup/restore.ts";
+import { Health } from "./operations/health.ts";
+import { startSelfChecks } from "./operations/self-checks.ts";
 import { reserveStrayFiles } from "./operations/stray-files.ts";
 import { startPrivateRedis } from "./private-redis.ts";
 import { Layout } from "./store/layout.ts";
@@ -67,6 +69,8 @@ async function startParts(
   onStop(() => coordinator.stop());
   await coordinator.start();
   onStop(await startMaintenance({ config, store, layout, repositories: coordinator.repositories }, log));
+  const health = new Health({ store, layout, coordinator, redis });
+  onStop(startSelfChecks({ store, health, repositories: coordinator.repositories }, log));
 
   const token = new Secret(randomBytes(32).toString("hex"));
   const workerTokens = config.workerToken ? [token, config.workerToken] : [token];
@@ -78,7 +82,7 @@ async function startParts(
       coordinator,
       views: new Views(store, coordinator),
       workerTokens,
-      redisAddress: redis.address,
+      health,
     },
     log,
   );

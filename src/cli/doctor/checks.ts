@@ -2,7 +2,6 @@ import { mkdir, mkdtemp, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
-import { Redis } from "ioredis";
 import { runBuild } from "../../build/build.ts";
 import type { BuildSettings } from "../../config/build-settings.ts";
 import { buildSettingsFor } from "../../config/build-settings.ts";
@@ -11,6 +10,7 @@ import { remoteOf } from "../../forge/remote.ts";
 import { git } from "../../lib/git/git.ts";
 import { messageOf } from "../../lib/system/errors.ts";
 import { removeUntrusted } from "../../lib/system/untrusted.ts";
+import { askRedis } from "../../protocol/redis.ts";
 import { RECIPE_FILE } from "../../recipe/locate.ts";
 import { openSandbox } from "../../sandbox/open.ts";
 import { DEFAULT_LIMITS } from "../../sandbox/settings.ts";
@@ -159,27 +159,17 @@ async function checkDatabase(): Promise<string> {
 }
 
 async function checkRedis({ redisUrl }: Config): Promise<string> {
-  if (!redisUrl) return `The server will start its own ${await findRedisProgram()}.`;
-  const redis = new Redis(redisUrl.reveal(), {
-    lazyConnect: true,
-    retryStrategy: () => null,
-    commandTimeout: TIMEOUT_MS,
-  });
-  let cause: unknown;
-  redis.on("error", (error) => {
-    cause ??= error;
-  });
-  try {
-    await redis.connect();
-    await redis.ping();
-    return "redis-url answers.";
-  } catch (error) {
-    throw new Error(
-      `redis-url does not answer (${messageOf(cause ?? error)}): start that Redis, or leave the key out.`,
-    );
-  } finally {
-    redis.disconnect();
+  if (!redisUrl) {
+    const program = await findRedisProgram();
+    await execa(program, ["--version"]);
+    return `The server will start its own ${program}.`;
   }
+  await askRedis(redisUrl, TIMEOUT_MS, (redis) => redis.ping()).catch((error) => {
+    throw new Error(
+      `redis-url does not answer (${messageOf(error)}): start that Redis, or leave the key out.`,
+    );
+  });
+  return "redis-url answers.";
 }
 
 async function checkGitAccess(repository: RepositoryConfig): Promise<string> {

@@ -14,3 +14,9 @@ export function openSqlite(path: string, options?: Sqlite.Options): Sqlite.Datab
     );
   }
 }
+
+/** Whether SQLite's error means that the file's contents are wrong, or that the disk cannot give them. */
+export function isDamage(error: unknown): boolean {
+  const code = error instanceof Error && "code" in error ? String(error.code) : "";
+  return /^SQLITE_(CORRUPT|NOTADB|IOERR_(READ|CORRUPTFS))/.test(code);
+}

@@ -4,6 +4,8 @@ import { messageOf } from "../../lib/system/errors.ts";
 
 /** All that is wrong with a repository right now. Anyone who may read the API sees it. */
 export class Problems {
+  /** What is wrong with the whole server, and so with each repository. */
+  ofServer: readonly string[] = [];
   readonly #log: Logger;
   readonly #bySource = new Map<string, { text: string; isObstacle: boolean }>();
   readonly #omissions = new Map<string, ReadonlySet<string>>();
@@ -14,7 +16,9 @@ export class Problems {
 
   get all(): string[] {
     const omissions = [...this.#omissions.values()].flatMap((each) => [...each]);
-    return [...[...this.#bySource.values()].map(({ text }) => text), ...omissions];
+    return [
+      ...new Set([...this.ofServer, ...[...this.#bySource.values()].map(({ text }) => text), ...omissions]),
+    ];
   }
 
   /** What keeps the server from fetching, planning or publishing, if anything does. */

@@ -10,6 +10,7 @@ import type { z } from "zod";
 import type { Config } from "../../config/load.ts";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
+import type { Health } from "../operations/health.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 import type { Access } from "./auth.ts";
@@ -36,7 +37,7 @@ export interface Services {
   coordinator: Coordinator;
   views: Views;
   access: Access;
-  redisAddress: Secret;
+  health: Health;
   /** The configured `worker-token`, if any, and the token that is generated for the local workers. */
   workerTokens: Secret[];
 }

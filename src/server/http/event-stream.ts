@@ -21,17 +21,17 @@ export interface Subscription {
  */
 export function streamEvents(client: Writable, { events, lastId, isAllowed }: Subscription): void {
   let position = lastId ?? events.lastId();
-  let lastWriteAt = Date.now();
+  let lastWriteAt = performance.now();
   const write = (text: string): void => {
     client.write(text);
-    lastWriteAt = Date.now();
+    lastWriteAt = performance.now();
   };
   const catchUp = (): void => {
     while (client.writable && !client.writableNeedDrain) {
       const batch = events.after(position, BATCH) ?? [resetAt(events.lastId())];
       const last = batch.at(-1);
       if (!last) {
-        if (Date.now() - lastWriteAt > KEEP_ALIVE_MS) write(":\n\n");
+        if (performance.now() - lastWriteAt > KEEP_ALIVE_MS) write(":\n\n");
         return;
       }
       position = last.id;

@@ -28,7 +28,8 @@ export function takeUpstreamChanges(store: Store, followed: Followed): ChangeSet
   const [oldest] = current;
   if (!oldest) return [];
 
-  const waitedMs = Date.now() - oldest.updatedAt;
+  // A time in the future means that the clock was set back, which must not make the wait longer.
+  const waitedMs = Math.abs(Date.now() - oldest.updatedAt);
   if (onNewVersion === "report") {
     // Wait until no watch is due, so that the versions found in one round of checks share one notice.
     return store.notices.hasDueWatches(repository) && waitedMs < LONGEST_ROUND_MS
@@ -60,7 +61,7 @@ function afterTrial(
   const { finishedAt, reason: verdict } = run;
   const awaitsForge =
     config.onNewVersion === "pull-request" && isProposable(run) && trial.proposedAt !== finishedAt;
-  if (awaitsForge && Date.now() - finishedAt < LONGEST_PROPOSAL_MS) return [];
+  if (awaitsForge && Math.abs(Date.now() - finishedAt) < LONGEST_PROPOSAL_MS) return [];
   const proposal = awaitsForge ? "The forge has not taken its pull request yet." : trial.proposal;
   const reason = proposal ? `${verdict} ${proposal}` : verdict;
   return [

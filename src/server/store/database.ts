@@ -1,6 +1,7 @@
 import type Sqlite from "better-sqlite3";
-import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
-import { openSqlite } from "../../lib/system/sqlite.ts";
+import { messageOf, UserError } from "../../lib/system/errors.ts";
+import { isDamage, openSqlite } from "../../lib/system/sqlite.ts";
+import { damageText, Integrity } from "./integrity.ts";
 import { MIGRATIONS } from "./migrations/index.ts";
 
 type Parameters = Record<string, unknown>;
@@ -13,11 +14,13 @@ export interface PageRequest {
 
 /** SQLite with every commit on disk before it returns, and statements prepared once. */
 export class Database {
+  readonly integrity: Integrity;
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement>();
   readonly #inTransaction: (work: () => unknown) => unknown;
 
   constructor(path: string) {
+    this.integrity = new Integrity(path);
     this.#sqlite = openSqlite(path);
     try {
       this.#inTransaction = this.#sqlite.transaction((work: () => unknown) => work());
@@ -29,21 +32,21 @@ export class Database {
   }
 
   get<Row>(sql: string, parameters: Parameters = {}): Row | undefined {
-    return this.#prepare(sql).get(parameters) as Row | undefined;
+    return this.integrity.guard(() => this.#prepare(sql).get(parameters)) as Row | undefined;
   }
 
   all<Row>(sql: string, parameters: Parameters = {}): Row[] {
-    return this.#prepare(sql).all(parameters) as Row[];
+    return this.integrity.guard(() => this.#prepare(sql).all(parameters)) as Row[];
   }
 
   /** The first column of every row. */
   column<Value>(sql: string, parameters: Parameters = {}): Value[] {
-    return this.#prepare(sql).pluck().all(parameters) as Value[];
+    return this.integrity.guard(() => this.#prepare(sql).pluck().all(parameters)) as Value[];
   }
 
   /** Runs a statement. An array of parameters is bound by position, which is much faster than binding by name. */
   run(sql: string, parameters: Parameters | unknown[] = {}): { changes: number; id: number } {
-    const { changes, lastInsertRowid } = this.#prepare(sql).run(parameters);
+    const { changes, lastInsertRowid } = this.integrity.guard(() => this.#prepare(sql).run(parameters));
     return { changes, id: Number(lastInsertRowid) };
   }
 
@@ -63,7 +66,7 @@ export class Database {
   }
 
   transaction<Result>(work: () => Result): Result {
-    return this.#inTransaction(work) as Result;
+    return this.integrity.guard(() => this.#inTransaction(work)) as Result;
   }
 
   /**
@@ -135,7 +138,5 @@ function knownVersion(sqlite: Sqlite.Database, path: string): number {
 }
 
 function explained(error: unknown, path: string): unknown {
-  return hasCode(error, "SQLITE_NOTADB", "SQLITE_CORRUPT")
-    ? new UserError(`${path} is damaged (${messageOf(error)}). Restore a backup to a new data directory.`)
-    : error;
+  return isDamage(error) ? new UserError(damageText(path, messageOf(error))) : error;
 }

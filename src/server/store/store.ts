@@ -4,6 +4,7 @@ import { Database } from "./database.ts";
 import { DeliveryStore } from "./deliveries.ts";
 import { EventStore } from "./events.ts";
 import { FeedStore } from "./feed.ts";
+import type { Integrity } from "./integrity.ts";
 import { MetricStore } from "./metrics.ts";
 import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
@@ -22,6 +23,7 @@ import { TestStore } from "./tests.ts";
 import { TrialStore } from "./trials.ts";
 import { TrustedKeyStore } from "./trusted-keys.ts";
 import { UpstreamJobStore } from "./upstream-jobs.ts";
+import { WaitStore } from "./waits.ts";
 import { WatchStore } from "./watches.ts";
 
 /**
@@ -43,6 +45,8 @@ export interface Store {
    * A random id, generated when the database is created. It keeps apart the keys of two servers that share one Redis.
    */
   serverId: string;
+  integrity: Integrity;
+  waits: WaitStore;
   events: EventStore;
   sessions: SessionStore;
   dashboard: DashboardQueries;
@@ -75,6 +79,8 @@ export function openStore(path: string): Store {
   const database = new Database(path);
   return {
     serverId: database.column<string>("SELECT id FROM server").join(""),
+    integrity: database.integrity,
+    waits: new WaitStore(database),
     events: new EventStore(database),
     sessions: new SessionStore(database),
     dashboard: new DashboardQueries(database),

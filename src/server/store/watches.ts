@@ -99,7 +99,9 @@ export class WatchStore {
    */
   requestScheduled(freshSince: number): void {
     const parameters = { freshSince, now: Date.now() };
-    const isCandidate = "host IS NOT NULL AND requested = answered AND checked_at <= :freshSince";
+    // A check that is dated in the future was made before the clock was set back, and is not fresh.
+    const isCandidate =
+      "host IS NOT NULL AND requested = answered AND (checked_at <= :freshSince OR checked_at > :now)";
     this.#database.transaction(() => {
       this.#database.run(
         `UPDATE watches SET ${REQUEST} WHERE ${isCandidate} AND (rests = 0 OR checked_at < :now - ${LONGEST_BACK_OFF_MS})`,

@@ -149,7 +149,7 @@ test("the probes need no token, and say what is wrong", async () => {
 
   const redis = new Redis(join(server.data, "redis/redis.sock"));
   await redis.config("SET", "min-replicas-to-write", "1");
-  expect(await probe("/readyz")).toMatch(/^503 .*Redis/);
+  expect(await probe("/readyz")).toMatch(/^503 .*Redis .*NOREPLICAS/);
   expect(await probe("/healthz")).toMatch(/^200/);
   await redis.config("SET", "min-replicas-to-write", "0");
   redis.disconnect();

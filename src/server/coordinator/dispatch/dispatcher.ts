@@ -1,31 +1,18 @@
-import { type JobsOptions, Queue } from "bullmq";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
 import { BackgroundTask } from "../../../lib/system/background-task.ts";
-import { messageOf } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import type { Secret } from "../../../lib/system/secret.ts";
-import {
-  type BuildJobRef,
-  buildQueueName,
-  queuePrefix,
-  WATCH_QUEUE,
-  type WatchJobRef,
-  wakeChannel,
-} from "../../../protocol/queues.ts";
-import { connectRedis } from "../../../protocol/redis.ts";
+import { buildQueueName, queuePrefix, WATCH_QUEUE, wakeChannel } from "../../../protocol/queues.ts";
+import { connectRedis, publicCauseOf } from "../../../protocol/redis.ts";
 import type { Store } from "../../store/store.ts";
-
-interface QueuedJob {
-  name: string;
-  data: BuildJobRef | WatchJobRef;
-  opts: JobsOptions & { jobId: string };
-}
+import { JobQueue, type QueuedJob } from "./job-queue.ts";
 
 const CHECK_EVERY_MS = 1000;
 const COMMAND_TIMEOUT_MS = 10_000;
 const DELAY_PER_WATCH_MS = 10;
-const BATCH = 500;
+/** A repair stays among the problems for this long, so that it can be seen. */
+const REPAIR_SHOWN_MS = 60_000;
 /** BullMQ takes lower numbers first. */
 const LOWEST_PRIORITY = 1_000_000;
 
@@ -38,8 +25,10 @@ export class Dispatcher {
   readonly #redis: Redis;
   readonly #prefix: string;
   readonly #watchesPerHost: number;
-  readonly #queues = new Map<string, { queue: Queue; issued: Set<string> }>();
+  readonly #queues = new Map<string, JobQueue>();
   readonly #task: BackgroundTask;
+  #failure: string | undefined;
+  #repair: { text: string; at: number } | undefined;
 
   constructor(store: Store, redisAddress: Secret, watchesPerHost: number, log: Logger) {
     this.#watchesPerHost = watchesPerHost;
@@ -53,13 +42,28 @@ export class Dispatcher {
     this.#task = new BackgroundTask(() => this.#dispatch(), {
       everyMs: CHECK_EVERY_MS,
       rest: 1,
-      onError: (error) => log.warn(`The queues could not be filled (${messageOf(error)}); trying again.`),
+      onError: (error) => {
+        // The connection reports outages, and the store its damage.
+        if (!this.isConnected || store.integrity.damage) return;
+        this.#failure = `Could not fill the queues (${publicCauseOf(error)}), so no build starts. The server keeps trying.`;
+      },
     });
     this.#redis.on("ready", () => this.request());
   }
 
   get isConnected(): boolean {
     return this.#redis.status === "ready";
+  }
+
+  /** Why the queues cannot be filled, though Redis is connected. */
+  get failure(): string | undefined {
+    return this.#failure;
+  }
+
+  /** What was wrong with a queue that was just made afresh. */
+  get lastRepair(): string | undefined {
+    const repair = this.#repair;
+    return repair && performance.now() - repair.at < REPAIR_SHOWN_MS ? repair.text : undefined;
   }
 
   request(): void {
@@ -78,7 +82,7 @@ export class Dispatcher {
     const stopped = this.#task.stop();
     this.#redis.disconnect();
     await stopped;
-    await Promise.allSettled([...this.#queues.values()].map(({ queue }) => queue.close()));
+    await Promise.allSettled([...this.#queues.values()].map((queue) => queue.close()));
   }
 
   async #dispatch(): Promise<void> {
@@ -101,39 +105,18 @@ export class Dispatcher {
       opts: { jobId: `watch-${sha256(JSON.stringify(job))}` },
     }));
     await this.#fill(WATCH_QUEUE, watches);
+    this.#failure = undefined;
   }
 
-  /**
-   * Adds the jobs that are new, or all of them if Redis has lost some: BullMQ ignores an id that it has. Returns
-   * whether any was sent.
-   */
+  /** Returns whether any job was sent. */
   async #fill(name: string, jobs: QueuedJob[]): Promise<boolean> {
     if (jobs.length === 0) return false;
-    const entry = this.#queue(name);
-    const fresh = jobs.filter((job) => !entry.issued.has(job.opts.jobId));
-    const present = await entry.queue.getJobCountByTypes("waiting", "prioritized", "active");
-    const wanted = present < jobs.length - fresh.length ? jobs : fresh;
-    for (let at = 0; at < wanted.length; at += BATCH) await entry.queue.addBulk(wanted.slice(at, at + BATCH));
-    entry.issued = new Set(jobs.map((job) => job.opts.jobId));
-    return wanted.length > 0;
-  }
-
-  #queue(name: string): { queue: Queue; issued: Set<string> } {
-    let entry = this.#queues.get(name);
-    if (!entry) {
-      const queue = new Queue(name, {
-        connection: this.#redis,
-        prefix: this.#prefix,
-        // With both of these options, a queue that is made while Redis is down fails at once and works when Redis is
-        // back.
-        skipWaitingForReady: true,
-        skipVersionCheck: true,
-        defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
-      });
-      queue.on("error", () => {}); // The connection reports outages.
-      entry = { queue, issued: new Set() };
-      this.#queues.set(name, entry);
-    }
-    return entry;
+    const onRepair = (fault: string) => {
+      const text = `In Redis, the queue ${name} ${fault}, so the server has made it afresh. See who else writes there.`;
+      this.#repair = { text, at: performance.now() };
+    };
+    const queue = this.#queues.get(name) ?? new JobQueue(this.#redis, this.#prefix, name, onRepair);
+    this.#queues.set(name, queue);
+    return queue.fill(jobs);
   }
 }

@@ -1,4 +1,5 @@
 import { Queue, Worker } from "bullmq";
+import { CronExpressionParser } from "cron-parser";
 import type { Redis } from "ioredis";
 import type { Logger } from "pino";
 import type { Config } from "../../../config/load.ts";
@@ -9,6 +10,7 @@ import { queuePrefix } from "../../../protocol/queues.ts";
 import { connectRedis } from "../../../protocol/redis.ts";
 import type { Store } from "../../store/store.ts";
 import type { Dispatcher } from "./dispatcher.ts";
+import { deleteQueue, isWrongType } from "./job-queue.ts";
 
 export interface WatchScheduleOptions {
   schedule: Exclude<Config["watchSchedule"], "off">;
@@ -21,8 +23,9 @@ export interface WatchScheduleOptions {
 const QUEUE = "schedule";
 const SCHEDULER = "watch-all";
 const CHECK_EVERY_MS = 5000;
+const SLACK_MS = 30_000;
 
-/** A BullMQ job scheduler whose jobs make the watches due. It is put back whenever Redis has lost it. */
+/** A BullMQ job scheduler whose jobs make the watches due. It is put back if it is lost, or will not fire on time. */
 export class WatchSchedule {
   readonly #options: WatchScheduleOptions;
   readonly #redis: Redis;
@@ -59,8 +62,21 @@ export class WatchSchedule {
   }
 
   async #install(): Promise<void> {
-    if (this.#isInstalled && (await this.#queue.getJobSchedulersCount()) > 0) return;
     const { schedule } = this.#options;
+    const now = Date.now();
+    const next = await this.#queue.getJobScheduler(SCHEDULER).then(
+      (scheduler) => scheduler?.next,
+      (error) => (isWrongType(error) ? 0 : Promise.reject(error)),
+    );
+    const latest =
+      "cron" in schedule
+        ? CronExpressionParser.parse(schedule.cron).next().getTime()
+        : now + schedule.everyMs;
+    // It is overdue if its queue was paused or broken, and too far off if the clock was set back.
+    if (next !== undefined && (next < now - SLACK_MS || next > latest + SLACK_MS)) {
+      await deleteQueue(this.#redis, this.#queue);
+      if (next < now) this.#requestWatches();
+    } else if (next !== undefined && this.#isInstalled) return;
     const repeat = "cron" in schedule ? { pattern: schedule.cron } : { every: schedule.everyMs };
     await this.#queue.upsertJobScheduler(SCHEDULER, repeat, {
       opts: { removeOnComplete: true, removeOnFail: true },

@@ -1,10 +1,8 @@
 import { z } from "zod";
-import { Health } from "../../operations/health.ts";
 import type { Routes } from "../app-types.ts";
 import { sendError } from "../errors.ts";
 
-export const healthRoutes: Routes = (app, services) => {
-  const health = new Health(services);
+export const healthRoutes: Routes = (app, { health }) => {
   const probe = (path: string, status: string, faults: () => Promise<string[]>) =>
     app.get(
       path,
