@@ -94,6 +94,7 @@ async function buildAndUpload(
         earlierSources: spec.earlierSources,
         published: spec.published,
         sourceCache: workspace.sourceCache,
+        compilerCache: spec.compilerCache && { ...spec.compilerCache, folder: workspace.compilerCache },
       });
   const { tapPath, testsPath, packages, ...outcome } = await running.finally(() => shipper.close());
 

@@ -14,6 +14,7 @@ const LOCK_SUFFIX = ".lock";
 export class Workspace {
   readonly sourceCache: string;
   readonly packageCache: string;
+  readonly compilerCache: string;
   readonly #jobs: string;
   readonly #own: string;
   #unlock: (() => void) | undefined;
@@ -21,6 +22,7 @@ export class Workspace {
   constructor(directory: string, sourceCache = join(directory, "sources")) {
     this.sourceCache = sourceCache;
     this.packageCache = join(directory, "packages");
+    this.compilerCache = join(directory, "compiler-cache");
     this.#jobs = join(directory, "jobs");
     this.#own = join(this.#jobs, randomUUID());
   }

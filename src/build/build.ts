@@ -4,6 +4,7 @@ import { enterRoot } from "./base/enter.ts";
 import { metasOf } from "./base/members.ts";
 import { check } from "./check.ts";
 import { unmatchedRemarks } from "./checking/expectations.ts";
+import { type CompilerCache, compilerCacheFor } from "./compiler-cache/index.ts";
 import { withoutTestOnly } from "./dependencies.ts";
 import { makePackages } from "./finish.ts";
 import { updateConfigScripts } from "./habits/config-scripts.ts";
@@ -15,7 +16,7 @@ import { loadRecipe, warnOfFindings } from "./load-recipe.ts";
 import { provideLocked, withObstacle } from "./locked/index.ts";
 import { findUses } from "./locked/uses.ts";
 import type { PackagingJob } from "./packaging/index.ts";
-import type { Phases } from "./phases.ts";
+import type { Phase, Phases } from "./phases.ts";
 import { type Attempt, openContext, type Prepared, prepare } from "./prepare.ts";
 import { type Product, runSession } from "./session.ts";
 import { readDocuments } from "./sources/documents.ts";
@@ -34,19 +35,19 @@ import {
 } from "./steps.ts";
 import type { BuildOutcome, BuildRequest } from "./types.ts";
 
-type OfSources = Pick<BuildOutcome, "sourceHashes" | "documents">;
+/** The part of an outcome that is filled in as the build goes, since it holds for a build that fails later too. */
+type Used = Pick<BuildOutcome, "sourceHashes" | "documents" | "reusedObjects">;
 
 /** Builds one recipe for one architecture. It rejects only on abort, or if its work folder cannot be written. */
 export async function runBuild(request: BuildRequest): Promise<BuildOutcome> {
-  // Filled in as the build goes, since a build that fails later has still downloaded its sources.
-  const ofSources: OfSources = { sourceHashes: {} };
+  const used: Used = { sourceHashes: {} };
   const outcome = await runSession(request, async (session) =>
-    runPhases({ ...request, ...(await enterRoot(session)) }, ofSources),
+    runPhases({ ...request, ...(await enterRoot(session)) }, used),
   );
-  return { ...outcome, ...ofSources };
+  return { ...outcome, ...used };
 }
 
-async function runPhases(attempt: Attempt, ofSources: OfSources): Promise<Product> {
+async function runPhases(attempt: Attempt, used: Used): Promise<Product> {
   const { settings, base, folders, phases, log, signal } = attempt;
   const prepared = await phases.run("prepare", async () => {
     const loaded = await loadRecipe(attempt, attempt);
@@ -59,13 +60,13 @@ async function runPhases(attempt: Attempt, ofSources: OfSources): Promise<Produc
   const places = { fetchFolder: folders.fetched, buildFolder: folders.build };
   const job: SourceJob = { ...attempt, ...places, recipe, limits: settings.limits };
   const { sources, hashes, described } = await phases.run("fetch", () => fetchSources(job));
-  ofSources.sourceHashes = hashes;
+  used.sourceHashes = hashes;
   warnOfUnchangedSources(job, described, attempt.earlierSources);
   const open = (setting: Prepared, unpacked: Unpacked) =>
     openContext(attempt, setting, { ...unpacked, top: BUILD_FOLDER });
   const { unpacked, settled, ...plain } = await phases.run("unpack", async () => {
     const unpacked = await unpackSources(job, sources);
-    ofSources.documents = await readDocuments(folders.build, unpacked.sourceFolder);
+    used.documents = await readDocuments(folders.build, unpacked.sourceFolder);
     const settled = await withCrossCompile(prepared, folders, unpacked.makeFiles);
     return { unpacked, settled, ...(await open(settled, unpacked)) };
   });
@@ -85,7 +86,10 @@ async function runPhases(attempt: Attempt, ofSources: OfSources): Promise<Produc
     throw withObstacle(error, locked?.obstacle);
   };
 
-  const testsClause = await buildAndInstall(phases, context).catch(explain);
+  const cache = compilerCacheFor(attempt, prepared, context, () => {
+    used.reusedObjects = true;
+  });
+  const testsClause = await buildAndInstall(phases, context, cache).catch(explain);
   const packaging: PackagingJob = {
     ...{ recipe, settings, base, sandbox, log, signal },
     warn: attempt.warn,
@@ -125,7 +129,7 @@ function materialOf({ name, version, archiveSha256 }: PackageMeta) {
 }
 
 /** Runs the phases from configure to install. Returns the clause about tests for a passed build's reason. */
-async function buildAndInstall(phases: Phases, context: BuildContext): Promise<string> {
+async function buildAndInstall(phases: Phases, context: BuildContext, cache: CompilerCache): Promise<string> {
   const { project, recipe } = context;
   const hook = async (name: string): Promise<void> => {
     if (name in recipe.blocks)
@@ -133,22 +137,22 @@ async function buildAndInstall(phases: Phases, context: BuildContext): Promise<s
   };
   await hook("pre-configure");
   const findTree = treeFinder(context, await phases.run("configure", (phase) => configure(context, phase)));
-  const automatic = (name: "build" | "install"): Promise<void> =>
-    phases.run(name, (phase) =>
-      watchingNativeFlags(context, () =>
-        runPhase(context, phase, name, async () => {
-          const tree = await findTree();
-          if (tree) return tree.driver[name](project, tree.folder);
-          if (name === "install") await refuseNoBuildSystem(context);
-          return NO_BUILD_SYSTEM;
-        }),
-      ),
+  const automatic = (name: "build" | "install", phase: Phase): Promise<void> =>
+    watchingNativeFlags(context, () =>
+      runPhase(context, phase, name, async () => {
+        const tree = await findTree();
+        if (tree) return tree.driver[name](project, tree.folder);
+        if (name === "install") await refuseNoBuildSystem(context);
+        return NO_BUILD_SYSTEM;
+      }),
     );
   await hook("pre-build");
-  await automatic("build");
-  const testsClause = await phases.run("check", (phase) => check(context, phase, findTree));
+  await phases.run("build", (phase) => cache.during("build", () => automatic("build", phase)));
+  const testsClause = await phases.run("check", (phase) =>
+    cache.during("check", () => check(context, phase, findTree)),
+  );
   await hook("pre-install");
-  await automatic("install");
+  await phases.run("install", (phase) => automatic("install", phase));
   await hook("post-install");
   return testsClause;
 }

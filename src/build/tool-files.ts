@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { quote } from "../lib/system/shell-words.ts";
+import { ccacheLines } from "./compiler-cache/wrapper.ts";
 import { nativeRecordingLines } from "./habits/native-flags.ts";
 import { recordingLines } from "./link-records.ts";
 import { CMAKE_TOOLCHAIN_FILE, cmakeToolchainFile } from "./systems/cmake.ts";
@@ -57,10 +58,12 @@ function compilerScript(compiler: string, plan: ToolPlan): string {
   // finds no tests.
   const largeFiles = THIRTY_TWO_BITS.test(plan.toolchain.triplet) ? ["-D_FILE_OFFSET_BITS=64"] : [];
   const words = (list: string[]): string => list.map(quote).join(" ");
-  const compile = `exec ${words([compiler, ...pathMap, ...largeFiles])} "$@" ${words(plan.includeFlags)}`;
+  const command = `${words([compiler, ...pathMap, ...largeFiles])} "$@" ${words(plan.includeFlags)}`;
+  const compile = `exec ${command}`;
   const link = `${compile} ${words(plan.libraryFlags)}`;
+  const { ccache } = plan.toolchain;
   return `unset LD_RUN_PATH
-${nativeRecordingLines(plan.resultsFolder)}input= static=
+${nativeRecordingLines(plan.resultsFolder)}${ccache ? ccacheLines(ccache, command) : ""}input= static=
 for word; do
   case $word in
     -c | -S | -E | -M | -MM | -fsyntax-only | -r) ${compile} ;;

@@ -25,6 +25,8 @@ export interface Toolchain {
   missing: string[];
   /** The compiler knows `-ffile-prefix-map`. */
   mapsPaths: boolean;
+  /** Where the sandbox has a ccache that runs and is recent enough. */
+  ccache?: string | undefined;
   /** What the compilers, the linker, make and the C library say of their versions. */
   versions: Variables;
 }
@@ -123,6 +125,7 @@ export async function probeToolchain(
     for name in ${wanted.map(quote).join(" ")}; do path=$(command -v "$name") && echo "program $name $path"; done
     echo "machine $(${commands.CC} -dumpmachine)"
     ${commands.CC} -ffile-prefix-map=/a=/b -E -x c /dev/null >/dev/null && echo maps
+    ccache --help 2>/dev/null | { while read -r line; do case $line in *--show-log-stats*) echo caches; esac; done; }
     ${versionsScript(commands)}`);
   const programs = programsIn(printed);
   const machine = /^machine ([\w.]+-[\w.-]+)$/m.exec(printed)?.[1];
@@ -144,6 +147,8 @@ export async function probeToolchain(
     programs,
     missing,
     mapsPaths: /^maps$/m.test(printed),
+    // The log of outcomes came with ccache 4.4.
+    ccache: /^caches$/m.test(printed) ? programs.get("ccache") : undefined,
     versions: Object.fromEntries(
       Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
     ),
@@ -181,6 +186,7 @@ function wantedPrograms(architecture: Architecture, commands: Variables): string
     ...`${commands.CC} ${commands.CXX}`.split(/\s+/).filter((word) => COMPILER_NAME.test(word)),
     ...(isCrossBuild(architecture) ? [`${triplet}-gcc`, `${triplet}-g++`] : NATIVE_COMPILERS),
     ...Object.keys(STEP_PROGRAMS),
+    "ccache",
   ];
 }
 

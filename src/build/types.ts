@@ -67,6 +67,19 @@ export interface JobRequest {
   signal?: AbortSignal;
 }
 
+/** Whose objects a build may use. A scope is any text, and must name the recipe and who may change it. */
+export interface CompilerCacheScopes {
+  /** The build starts from the objects that the last one of this scope left, and leaves its own for the next. */
+  scope: string;
+  /** It starts from these if its own scope has none, and never changes them. */
+  fallbackScope?: string | undefined;
+}
+
+export interface CompilerCacheRequest extends CompilerCacheScopes {
+  /** Shared between builds and processes. */
+  folder: string;
+}
+
 export interface BuildRequest extends JobRequest, RecipePlace {
   /** By URL, the hash that a source without `sha256` had when it was first downloaded. */
   rememberedHashes: Record<string, string>;
@@ -75,6 +88,8 @@ export interface BuildRequest extends JobRequest, RecipePlace {
   published?: PublishedVersion[] | undefined;
   /** Downloads, by hash. Shared between builds and processes. */
   sourceCache: string;
+  /** Without it, everything is compiled. */
+  compilerCache?: CompilerCacheRequest | undefined;
   /** Looks through the whole repository, for the advice in a warning. */
   suggest?: ((query: SuggestionQuery) => Promise<string | undefined>) | undefined;
   /** Changes what a reproducible build does not depend on. The tests run without it. */
@@ -158,6 +173,8 @@ export interface BuildOutcome {
   sourceHashes: Record<string, string>;
   /** Absent if the build ended before its sources were unpacked. */
   documents?: Documents;
+  /** Whether it was given objects that an earlier build of its own scope had left in the compiler cache. */
+  reusedObjects?: boolean;
   /** Absent unless the build passed. */
   materials?: Materials;
 }

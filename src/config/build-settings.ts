@@ -25,6 +25,8 @@ export interface BuildSettings {
   addedArchitectures?: string[];
   /** Absent if the configuration names none. Lock files pin what they serve, so they are no input of a build. */
   registries?: Registries;
+  /** The most that a machine's compiler cache may hold. Zero or absent if it is off. It is no input of a build. */
+  compilerCacheBytes?: number;
 }
 
 export function buildSettingsFor(
@@ -48,6 +50,7 @@ export function buildSettingsFor(
     environment: mergeOptions(config.environment, environment),
     os: config.os,
     limits: config.limits,
+    compilerCacheBytes: config.compilerCacheBytes,
     ...(config.strict && { strict: true }),
     ...(base.length > 0 && { base }),
     ...(baseSystem.length > 0 && { baseSystem }),

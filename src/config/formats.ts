@@ -21,6 +21,12 @@ export const size: Format<number> = {
   },
 };
 
+/** Zero for `off`. */
+export const sizeOrOff: Format<number> = {
+  expected: `off, or ${size.expected}`,
+  parse: (text) => (text.toLowerCase() === "off" ? 0 : size.parse(text)),
+};
+
 export const address: Format<{ host: string; port: number }> = {
   expected: "HOST:PORT, [IPV6]:PORT or a port",
   parse(text) {

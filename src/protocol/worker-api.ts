@@ -2,7 +2,7 @@ import { z } from "zod";
 import { documentsSchema } from "../build/sources/documents.ts";
 import type { SourcesByVersion } from "../build/sources/unchanged.ts";
 import { TESTING } from "../build/testing.ts";
-import { failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
+import { type CompilerCacheScopes, failureSchema, linkageSchema, phaseResultSchema } from "../build/types.ts";
 import type { PublishedVersion } from "../build/versions.ts";
 import type { Warning } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
@@ -70,6 +70,7 @@ export interface BuildJobSpec extends JobSpec {
   rememberedHashes: Record<string, string>;
   earlierSources?: SourcesByVersion;
   published?: PublishedVersion[] | undefined;
+  compilerCache?: CompilerCacheScopes | undefined;
 }
 
 export interface UpstreamSpec extends JobSpec {
@@ -103,6 +104,7 @@ export const buildResultSchema = z.object({
   sourceHashes: z.record(z.string(), sha256Schema),
   materials: materialsSchema.optional(),
   documents: documentsSchema.optional(),
+  reusedObjects: z.boolean().optional(),
 });
 export type BuildResult = z.infer<typeof buildResultSchema>;
 

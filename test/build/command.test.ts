@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
@@ -105,13 +105,17 @@ test("sources are fetched, checked and patched, and each bad one is named", asyn
   });
 });
 
-test("--reproduce passes a steady recipe and names the file that holds a random number", async () => {
+test("--reproduce uses no cache, passes a steady recipe and names the file that holds a random number", async () => {
   const install = 'mkdir -p "$PKG$PREFIX/share"\nod -N16 /dev/urandom > "$PKG$PREFIX/share/dice"';
-  const folder = scratch(inFolder({ ...recipe("steady"), ...recipe("random", { blocks: { install } }) }));
-  expect(await build(folder, "--reproduce")).toMatchObject({
-    steady: { state: "passed" },
-    random: failing(/share\/dice/),
-  });
+  const steady = recipe("steady", { blocks: { build: "cc -c a.c" }, files: { "a.c": "int a;\n" } });
+  const folder = scratch(inFolder(steady));
+  const logOf = ({ steady }) => readFileSync(steady.log, "utf8");
+  expect(logOf(await build(folder))).toContain("The compiler cache had 0 of 1 object.");
+  expect(logOf(await build(folder, "--force"))).toContain("The compiler cache had 1 of 1 object.");
+  writeFiles(folder, inFolder(recipe("random", { blocks: { install } })));
+  const results = await build(folder, "--reproduce");
+  expect(results).toMatchObject({ steady: { state: "passed" }, random: failing(/share\/dice/) });
+  expect(logOf(results)).not.toContain("compiler cache");
 });
 
 test("past a limit the build ends with a message that names it, and a hostile archive touches nothing", async () => {

@@ -9,6 +9,9 @@ import { readEnd } from "../test-results.ts";
 const RECORD = "native-flags";
 const MOST_RECORD_BYTES = 2 ** 16;
 
+/** Shell patterns for the files that a configure step compiles to try something out. */
+export const PROBE_PATTERNS = "conftest.* | */CMakeTmp/* | */CMakeScratch/* | */meson-private/*";
+
 /**
  * Lines for a compiler wrapper that record a compilation for the build machine's own processor. They start no process.
  * As for the compiler, the last flag of a kind counts. A probe of whether the flag exists does not.
@@ -21,7 +24,7 @@ export function nativeRecordingLines(resultsFolder: string): string {
       -march=*) _arch=$_word ;;
       -mcpu=*) _cpu=$_word ;;
       -mtune=*) _tune=$_word ;;
-      -E | -M | -MM | -fsyntax-only | conftest.* | */CMakeTmp/* | */CMakeScratch/* | */meson-private/*) _file=; break ;;
+      -E | -M | -MM | -fsyntax-only | ${PROBE_PATTERNS}) _file=; break ;;
       [!-]*.[cCS] | [!-]*.cc | [!-]*.cpp | [!-]*.cxx) _file=$_word ;;
     esac
   done

@@ -16,7 +16,7 @@ import type { Artifact, Input } from "../../plan/artifact.ts";
 import type { LocalData } from "./data.ts";
 import type { LocalIndex } from "./local-index.ts";
 import type { Job } from "./order.ts";
-import { originOf } from "./origin.ts";
+import { branchIn, originOf } from "./origin.ts";
 import type { Passes } from "./passes.ts";
 import { differencesBetween, variationFor } from "./reproduce.ts";
 import type { Reporter, Result } from "./result.ts";
@@ -164,6 +164,11 @@ export async function placeOf(recipeFile: string): Promise<RecipePlace> {
   return { recipeFolder: dirname(path), recipeFile: basename(path) };
 }
 
+/** A checkout of someone else's branch has the recipe at the same path, and must leave nothing for one's own. */
+async function cacheScopeOf({ recipeFolder, recipeFile }: RecipePlace): Promise<string> {
+  return JSON.stringify([recipeFolder, recipeFile, await branchIn(recipeFolder)]);
+}
+
 async function attempt(
   run: Run,
   { name, file, recipe, stage }: BuildJob,
@@ -192,6 +197,9 @@ async function attempt(
       published: run.localIndex.published.filter((entry) => entry.recipe === name),
       sourceCache: data.sources,
       packageCache: data.packages,
+      compilerCache: run.reproduce
+        ? undefined
+        : { folder: data.compilerCache, scope: await cacheScopeOf(place) },
       hidden: [...config.privatePaths, run.outFolder],
       signal,
       log(chunk) {

@@ -15,6 +15,7 @@ export class LocalData {
   readonly sourceHashes: LocalSourceHashes;
   readonly builtSources: BuiltSources;
   readonly packages: string;
+  readonly compilerCache: string;
   /** Work folders that `--keep` left. */
   readonly kept: string;
   readonly #root: string;
@@ -25,6 +26,7 @@ export class LocalData {
     this.sourceHashes = new LocalSourceHashes(join(this.#root, "source-hashes"), this.sources);
     this.builtSources = new BuiltSources(join(this.#root, "built-sources"));
     this.packages = join(this.#root, "packages");
+    this.compilerCache = join(this.#root, "compiler-cache");
     this.kept = join(this.#root, "kept");
   }
 

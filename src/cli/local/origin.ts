@@ -32,18 +32,26 @@ async function committedIn(
   folder: string,
   files: string[],
 ): Promise<{ commit: string; prefix: string } | undefined> {
-  // The folder is untrusted, and `git status` would run the filters that its configuration names.
-  const ask = async (...args: string[]): Promise<string[] | undefined> => {
-    const { failed, stdout } = await execa("git", args, {
-      cwd: folder,
-      env: { GIT_ALLOW_PROTOCOL: "" },
-      reject: false,
-    });
-    return failed ? undefined : stdout.split("\n");
-  };
   const [prefix = "", commit, ...committed] =
-    (await ask("rev-parse", "--show-prefix", "HEAD", ...files.map((file) => `HEAD:./${file}`))) ?? [];
+    (await askGit(folder, "rev-parse", "--show-prefix", "HEAD", ...files.map((file) => `HEAD:./${file}`))) ??
+    [];
   if (!commit) return undefined;
-  const present = await ask("hash-object", "--no-filters", "--", ...files);
+  const present = await askGit(folder, "hash-object", "--no-filters", "--", ...files);
   return present?.join() === committed.join() ? { commit, prefix } : undefined;
+}
+
+/** The branch that is checked out, or else the commit. Undefined outside a checkout. */
+export async function branchIn(folder: string): Promise<string | undefined> {
+  const [commit, ref] = (await askGit(folder, "rev-parse", "HEAD", "--symbolic-full-name", "HEAD")) ?? [];
+  return ref === "HEAD" ? commit : ref;
+}
+
+/** The folder is untrusted, and `git status` would run the filters that its configuration names. */
+async function askGit(folder: string, ...args: string[]): Promise<string[] | undefined> {
+  const { failed, stdout } = await execa("git", args, {
+    cwd: folder,
+    env: { GIT_ALLOW_PROTOCOL: "" },
+    reject: false,
+  });
+  return failed ? undefined : stdout.split("\n");
 }

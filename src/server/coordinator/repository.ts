@@ -67,7 +67,7 @@ export class Repository {
   readonly problems: Problems;
   readonly #parts: RepositoryParts;
   readonly #dispatcher: Dispatcher;
-  readonly #histories: PreviewsOptions["histories"];
+  readonly #histories: PreviewsOptions["histories"] & { branch: StoredHistory };
   readonly #follower: BranchFollower;
   readonly #previews: Previews;
   readonly #forge: ForgeReporter;
@@ -84,7 +84,11 @@ export class Repository {
     this.#dispatcher = options.dispatcher;
 
     const history = new StoredHistory(store, repository);
-    this.#histories = { trusted: history, all: new StoredHistory(store, repository, { untrustedToo: true }) };
+    this.#histories = {
+      branch: history,
+      trusted: new StoredHistory(store, repository, { previewOnlyToo: true }),
+      all: new StoredHistory(store, repository, { previewOnlyToo: true, untrustedToo: true }),
+    };
     const publisher = new Publisher({
       ...{ repository, store, layout, keyring, packageManagers },
       forcedPathChanges: options.forcedPathChanges,

@@ -104,6 +104,11 @@ export interface Build extends NewBuild {
   hasInstallTest: 0 | 1;
   /** What failed in its install test, named in the same way from run to run. */
   installFailures: string[];
+  /**
+   * A preview's build that took objects from the compiler cache of an earlier one. The branch may never have had that
+   * one's commit, so it does not take this build.
+   */
+  previewOnly: 0 | 1;
   flaky: number;
   failure: StoredFailure | null;
   fingerprint: string | null;
@@ -134,6 +139,7 @@ const RENAMED: Readonly<Record<string, string>> = {
   group: "line",
   hasInstallTest: "has_install_test",
   installFailures: "install_failures",
+  previewOnly: "preview_only",
   key: "input_key",
   sourceUrls: "source_urls",
   notBefore: "not_before",

@@ -10,6 +10,7 @@ import { hasInputs, NO_RESULTS } from "../../store/builds.ts";
 import type { Store } from "../../store/store.ts";
 import { found, Refusal } from "../refusal.ts";
 import type { Repository } from "../repository.ts";
+import { cacheScopesOf } from "./cache-scopes.ts";
 import type { Fleet } from "./fleet.ts";
 import { recordResult } from "./results.ts";
 import { unknownKeys } from "./unknown-keys.ts";
@@ -93,6 +94,7 @@ export class Attempts {
       metas.filter(({ name }) => input.basePackages?.includes(name)),
     );
     const root = id === undefined ? { isBootstrap: build.stage === "bootstrap" } : { base: { id, packages } };
+    const config = repositories.get(repository)?.config;
     const rememberedHashes = store.sourceHashes.of(build);
     const earlierSources = store.sourceHashes.ofPreviousVersion(build);
     store.builds.update(build.id, {
@@ -119,6 +121,7 @@ export class Attempts {
       rememberedHashes,
       earlierSources,
       published: repositories.get(repository)?.branch.published(build.arch).get(recipe)?.packages,
+      compilerCache: config && cacheScopesOf(config, build),
       ...root,
     };
   }

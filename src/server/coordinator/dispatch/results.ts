@@ -6,6 +6,7 @@ import type { BuildResult } from "../../../protocol/worker-api.ts";
 import { contentHash, fingerprintOf } from "../../../repository/sign-package.ts";
 import { hasTests } from "../../../tap/results.ts";
 import type { Build } from "../../store/builds.ts";
+import { BRANCH_GROUP } from "../../store/runs.ts";
 import type { Store } from "../../store/store.ts";
 import type { TestReport } from "../../store/test-reports.ts";
 import { recordIfOnBranch } from "../../test-history/branch-builds.ts";
@@ -25,6 +26,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       warnings: result.warnings ?? [],
       hasInstallTest: result.hasInstallTest === false ? 0 : 1,
       installFailures: result.installFailures ?? [],
+      previewOnly: result.reusedObjects && build.group !== BRANCH_GROUP ? 1 : 0,
       reason: state === "passed" ? reason + flakinessNote(store, build, report) : reason,
       failure: inconsistency ? null : failureOf(store, result, report),
     });

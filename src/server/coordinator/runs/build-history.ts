@@ -15,6 +15,12 @@ interface Ended {
   retest: RetestResult | undefined;
 }
 
+/** The builds that a preview may reuse beside those that the branch may. */
+interface Reach {
+  previewOnlyToo?: boolean;
+  untrustedToo?: boolean;
+}
+
 const MOST_CACHED = 100_000;
 const MOST_CACHED_ABI_INFO = 32;
 
@@ -22,12 +28,12 @@ const MOST_CACHED_ABI_INFO = 32;
 export class StoredHistory implements History {
   readonly #store: Store;
   readonly #repository: string;
-  readonly #reach: { untrustedToo: boolean };
+  readonly #reach: Reach;
   readonly #ended = new Map<string, Ended>();
   readonly #artifacts = new Map<number, Artifact>();
   readonly #abiInfo = new Map<number, AbiInfo>();
 
-  constructor(store: Store, repository: string, reach = { untrustedToo: false }) {
+  constructor(store: Store, repository: string, reach: Reach = {}) {
     this.#reach = reach;
     this.#store = store;
     this.#repository = repository;
@@ -73,7 +79,9 @@ export class StoredHistory implements History {
 
   #endedWith(key: string): Ended {
     return cached(this.#ended, key, MOST_CACHED, () => {
-      const builds = this.#store.builds.withKey(this.#repository, key, this.#reach);
+      const builds = this.#store.builds
+        .withKey(this.#repository, key, this.#reach)
+        .filter(({ previewOnly }) => !previewOnly || this.#reach.previewOnlyToo);
       if (builds[0]?.kind === "retest")
         return { artifacts: [], failures: [], retest: retestResultOf(builds) };
       return {

@@ -16,6 +16,7 @@ import { BASES } from "./15-bases.ts";
 import { AUTHORS } from "./16-authors.ts";
 import { TRUSTED_KEYS } from "./17-trusted-keys.ts";
 import { SUMMARIES } from "./18-summaries.ts";
+import { PREVIEW_ONLY } from "./19-preview-only.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -37,4 +38,5 @@ export const MIGRATIONS: readonly string[] = [
   AUTHORS,
   TRUSTED_KEYS,
   SUMMARIES,
+  PREVIEW_ONLY,
 ];
