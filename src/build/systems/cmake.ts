@@ -4,7 +4,7 @@ import type { Toolchain } from "../toolchain.ts";
 import { findTestTarget, MAKEFILES } from "./make.ts";
 import { freeBuildFolder } from "./out-of-source.ts";
 import { findFile } from "./source-tree.ts";
-import type { BuildSystem, Driver } from "./types.ts";
+import type { BuildSystem, Driver, Project } from "./types.ts";
 
 export const CMAKE_TOOLCHAIN_FILE = "toolchain.cmake";
 
@@ -64,15 +64,30 @@ export const cmakeTree: Driver = {
     const prepare = hasCheckTarget ? `${buildTarget("check")} || :` : buildTarget("all");
     return { ...ctest, script: `${prepare}\nctest --output-on-failure` };
   },
-  install: async ({ stagingFolder, arguments: given }, folder) => ({
+  install: async (project, folder) => ({
     folder,
     script: commandLine(
-      `DESTDIR=${quote(stagingFolder)} cmake --build . --target install`,
-      passedOn(given["make install"]),
+      `DESTDIR=${quote(project.stagingFolder)} cmake --build . --target ${await installTarget(project, folder)}`,
+      passedOn(project.arguments["make install"]),
     ),
     tools: ["cmake"],
   }),
 };
+
+/**
+ * With Makefiles, `install` goes through every target again, one at a time, and `install/fast` does not. That is safe
+ * only if the automatic step has built them all, and no block can have changed anything since.
+ */
+async function installTarget(
+  { recipe, arguments: given, buildFolder, read }: Project,
+  folder: string,
+): Promise<string> {
+  const mayBeUnbuilt =
+    ["build", "check", "pre-install"].some((block) => block in recipe.blocks) || given.make !== "";
+  if (mayBeUnbuilt) return "install";
+  const makefile = await read(posix.relative(buildFolder, posix.join(folder, "Makefile")));
+  return /^install\/fast:/m.test(makefile) ? "install/fast" : "install";
+}
 
 /**
  * A Makefile that forwards to CMake's build folder, so that a block can run `make` in the source folder as after

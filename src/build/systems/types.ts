@@ -22,7 +22,7 @@ export interface Project {
   toolchain: Toolchain;
   architecture: Architecture;
   search: SearchPlan;
-  recipe: Pick<Recipe, "version" | "waivedChecks">;
+  recipe: Pick<Recipe, "version" | "waivedChecks" | "blocks">;
   /** Extra arguments for each tool, as shell words, from the recipe or else from the configuration. */
   arguments: Arguments;
   /** Runs a script in the sandbox without logging it. Gives what it printed, and throws only for a status above 128. */
