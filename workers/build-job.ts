@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { runBuild } from "../src/build/build.ts";
 import { runRetest } from "../src/build/retest.ts";
-import { type AvailablePackage, type BuildRequest, NO_LINKAGE } from "../src/build/types.ts";
+import type { AvailablePackage, BuildRequest } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
 import type { PackageMeta } from "../src/package/meta.ts";
 import type { BuildJobRef } from "../src/protocol/queues.ts";
-import type { BuildJobSpec, BuildResult } from "../src/protocol/worker-api.ts";
+import { type BuildJobSpec, type BuildResult, errorResult } from "../src/protocol/worker-api.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { LogShipper } from "./log-shipper.ts";
 import { Refused } from "./server-client.ts";
@@ -137,13 +137,5 @@ function suggester({ client }: JobContext, spec: BuildJobSpec, signal: AbortSign
 }
 
 function workerFault(error: unknown): BuildResult {
-  return {
-    state: "error",
-    reason: `The worker could not do the build: ${messageOf(error).replace(/\.$/, "")}.`,
-    phases: [],
-    tests: { pass: 0, fail: 0, skip: 0, todo: 0 },
-    packages: [],
-    linkage: NO_LINKAGE,
-    sourceHashes: {},
-  };
+  return errorResult(`The worker could not do the build: ${messageOf(error).replace(/\.$/, "")}.`);
 }

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
@@ -9,7 +10,7 @@ import { messageOf } from "../src/lib/system/errors.ts";
 import { readIfSmall, writeFileAtomically } from "../src/lib/system/files.ts";
 import { checkedAgainst, sha256, sha256OfFile } from "../src/lib/system/hash.ts";
 import type { Secret } from "../src/lib/system/secret.ts";
-import { HASH_HEADER, WORKER_API } from "../src/protocol/worker-api.ts";
+import { HASH_HEADER, SECRET_HEADER, WORKER_API, WORKER_HEADER } from "../src/protocol/worker-api.ts";
 
 /** The server rejected the request. Retrying would not help. */
 export class Refused extends Error {
@@ -37,14 +38,22 @@ const TRANSIENT_STATUSES = [408, 429];
 
 /** A worker's only way to the server. It uses node:http, since fetch holds a whole upload in memory. */
 export class ServerClient {
-  readonly #base: string;
+  readonly #serverUrl: string;
   readonly #token: Secret;
   readonly #log: Logger;
+  #attemptHeaders: Record<string, string> = {};
 
   constructor(serverUrl: string, token: Secret, log: Logger) {
-    this.#base = serverUrl.replace(/\/+$/, "") + WORKER_API;
+    this.#serverUrl = serverUrl.replace(/\/+$/, "");
     this.#token = token;
     this.#log = log;
+  }
+
+  /** A client for one attempt, whose requests all carry a new secret. The first of them is the claim. */
+  forAttempt(workerId: string): ServerClient {
+    const client = new ServerClient(this.#serverUrl, this.#token, this.#log);
+    client.#attemptHeaders = { [SECRET_HEADER]: randomBytes(32).toString("hex"), [WORKER_HEADER]: workerId };
+    return client;
   }
 
   /** POSTs `body`, or GETs without one. */
@@ -102,11 +111,15 @@ export class ServerClient {
     outgoing: Outgoing | undefined,
     signal: AbortSignal,
   ): Promise<IncomingMessage> {
-    const headers = { authorization: `Bearer ${this.#token.reveal()}`, ...outgoing?.headers };
+    const headers = {
+      authorization: `Bearer ${this.#token.reveal()}`,
+      ...this.#attemptHeaders,
+      ...outgoing?.headers,
+    };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const send = this.#base.startsWith("https:") ? httpsRequest : httpRequest;
+      const send = this.#serverUrl.startsWith("https:") ? httpsRequest : httpRequest;
       const request = send(
-        this.#base + path,
+        this.#serverUrl + WORKER_API + path,
         { method, headers, signal, timeout: SILENCE_TIMEOUT_MS },
         resolve,
       );

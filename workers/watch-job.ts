@@ -42,7 +42,7 @@ export async function runWatchJob(
 }
 
 /**
- * Gets the job's spec from `path`, runs `work`, and posts the result there. Ends quietly if the server no longer
+ * Claims the job at `path`, runs `work`, and posts the result there. Ends quietly if the server no longer
  * wants it.
  */
 async function exchange<Spec>(
@@ -51,7 +51,9 @@ async function exchange<Spec>(
   work: (spec: Spec) => Promise<object>,
 ): Promise<void> {
   try {
-    const result = await work(await client.json<Spec>(path, undefined, signal));
+    const result = await work(
+      await client.withRetry(() => client.json<Spec>(path, undefined, signal), signal),
+    );
     await client.withRetry(() => client.json(path, result, signal), signal);
   } catch (error) {
     if (!(error instanceof Refused)) throw error;

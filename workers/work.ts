@@ -7,7 +7,8 @@ import { BackgroundTask } from "../src/lib/system/background-task.ts";
 import { messageOf, UserError } from "../src/lib/system/errors.ts";
 import { createLogger } from "../src/lib/system/log.ts";
 import { Secret } from "../src/lib/system/secret.ts";
-import { RECIPE_KEYS } from "../src/recipe/keys.ts";
+import { VERSION } from "../src/lib/system/version.ts";
+import { FEATURES } from "../src/protocol/features.ts";
 import { KNOWN_TRIPLETS } from "../src/sandbox/architectures.ts";
 import type { SandboxKind } from "../src/sandbox/types.ts";
 import { trimCache } from "./caches.ts";
@@ -43,7 +44,7 @@ export async function work(options: WorkOptions): Promise<void> {
   const token = await secretFrom(
     TOKEN_VARIABLE,
     undefined,
-    `Set ${TOKEN_VARIABLE} to the server's worker-token.`,
+    `Set ${TOKEN_VARIABLE} to a token from \`webhooksd worker-token add\`, or to the server's worker-token.`,
   );
   const redisAddress = await secretFrom(
     REDIS_VARIABLE,
@@ -53,9 +54,8 @@ export async function work(options: WorkOptions): Promise<void> {
   const log = (await createLogger(options.logLevel, [token, redisAddress])).child({ worker: options.name });
   const { name, slots: concurrency, sandbox, childId, arch = Object.keys(KNOWN_TRIPLETS) } = options;
   const identity = {
-    canRetest: true,
-    canUseBase: true,
-    recipeKeys: RECIPE_KEYS,
+    release: VERSION,
+    features: FEATURES,
     id: childId ?? randomUUID(),
     name,
     slots: concurrency,

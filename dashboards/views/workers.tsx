@@ -34,7 +34,7 @@ export function Workers(): JSX.Element {
           empty="No worker has been heard from. Set local-workers, or start one as below."
         >
           {({ items }) => (
-            <Table headings={["Worker", "State", "Concurrency in use", "Building", ">Heard from"]}>
+            <Table headings={["Worker", "State", "Release", "Concurrency in use", "Building", ">Heard from"]}>
               <tbody>
                 {items.map((worker) => (
                   <Worker key={worker.name} worker={worker} running={running} />
@@ -44,12 +44,17 @@ export function Workers(): JSX.Element {
           )}
         </Listing>
       </Panel>
+      <Toolchains workers={workers.data?.items ?? []} />
       <Panel title="Add a worker">
         <Command
-          lines={[`WEBHOOKSD_WORKER_TOKEN=TOKEN webhooksd worker --server ${server} --redis REDIS_URL`]}
+          lines={[
+            `webhooksd worker-token add NAME --server ${server}`,
+            `WEBHOOKSD_WORKER_TOKEN=TOKEN webhooksd worker --server ${server} --redis REDIS_URL`,
+          ]}
         />
         <p class="note">
-          Take both from <code>worker-token</code> and <code>redis-url</code> in the server's configuration.
+          The first command needs the admin's token, and prints TOKEN. Run the second on the new host, with
+          the <code>redis-url</code> of the server's configuration.
         </p>
       </Panel>
     </>
@@ -119,15 +124,50 @@ function Queues({ queues }: { queues: QueuesView }): JSX.Element {
   );
 }
 
+function Toolchains({ workers }: { workers: WorkerView[] }): JSX.Element | null {
+  const rows = workers.flatMap(({ name, toolchains }) =>
+    Object.entries(toolchains).map(([arch, tools]) => ({ name, arch, tools })),
+  );
+  if (rows.length === 0) return null;
+  return (
+    <Panel title="Toolchains">
+      <Table headings={["Worker", "Tools"]}>
+        <tbody>
+          {rows.map(({ name, arch, tools }) => (
+            <tr key={`${name} ${arch}`}>
+              <th scope="row" class="whole">
+                {plain(name)} <small>{arch}</small>
+              </th>
+              <td class="wide">
+                {Object.entries(tools).map(([tool, version]) => (
+                  <div key={tool}>
+                    <span class="aside">{plain(tool)}</span> {plain(version)}
+                  </div>
+                ))}
+              </td>
+            </tr>
+          ))}
+        </tbody>
+      </Table>
+    </Panel>
+  );
+}
+
 function Worker({ worker, running }: { worker: WorkerView; running: BuildView[] }): JSX.Element {
   const builds = running.filter(({ id }) => worker.builds.includes(id));
   return (
     <tr>
       <th scope="row" class="whole">
-        {plain(worker.name)} <small>{worker.architectures.join(", ")}</small>
+        {plain(worker.name)}{" "}
+        <small>
+          {worker.architectures.join(", ")}; token {worker.token}
+        </small>
       </th>
       <td>
         <State state={worker.state === "working" && worker.builds.length === 0 ? "idle" : worker.state} />
+      </td>
+      <td class="whole" data-label="release">
+        {plain(worker.release ?? "the first")}
       </td>
       <td class="whole" data-label="concurrency">
         {worker.builds.length} of {worker.slots}

@@ -149,9 +149,7 @@ export async function probeToolchain(
     mapsPaths: /^maps$/m.test(printed),
     // The log of outcomes came with ccache 4.4.
     ccache: /^caches$/m.test(printed) ? programs.get("ccache") : undefined,
-    versions: Object.fromEntries(
-      Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
-    ),
+    versions: versionsIn(printed),
   };
 }
 
@@ -219,7 +217,14 @@ export function probeInputPaths(
   return [...searchPath.split(":"), ...programsIn(printed).values(), "/etc/alternatives", ...headers];
 }
 
-function versionsScript({ CC, CXX }: Variables): string {
+/** Reads what `versionsScript` has printed. */
+export function versionsIn(printed: string): Variables {
+  return Object.fromEntries(
+    Array.from(printed.matchAll(/^version (\S+) (.{1,200})/gm), ([, name, line]) => [name, line]),
+  );
+}
+
+export function versionsScript({ CC, CXX }: Variables): string {
   return `version() { name=$1; shift; "$@" --version | { read -r line && echo "version $name $line"; }; }
     version cc ${CC}; version c++ ${CXX}; version ld "$(${CC} -print-prog-name=ld)"; version make make
     printf '#include <features.h>\\n#ifdef __GLIBC__\\n__GLIBC__ __GLIBC_MINOR__\\n#endif\\n' | ${CC} -E -P -x c - |

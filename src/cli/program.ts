@@ -27,6 +27,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   backup: () => import("./commands/backup.ts"),
   restore: () => import("./commands/restore.ts"),
   worker: () => import("./commands/worker.ts"),
+  "worker-token": () => import("./commands/worker-token.ts"),
   completion: async () => (await import("./commands/completion.ts")).completionCommand(webhooksdProgram),
 };
 

@@ -59,6 +59,20 @@ export function buildSettingsFor(
   };
 }
 
+/**
+ * What a worker needs to find its tools for each architecture that is built. Of the environment, which may hold secrets,
+ * it has only what chooses them. A root that is a tarball is left out, since its checksum makes it the same everywhere.
+ */
+export function toolchainSettingsOf(config: Config): BuildSettings[] {
+  return [...new Set(config.repositories.flatMap(({ architectures }) => architectures))]
+    .map((arch) => buildSettingsFor(config, arch))
+    .filter(({ architecture }) => architecture.rootSha256 === undefined)
+    .map(({ architecture, slot, prefixes, limits, environment }) => {
+      const choices = Object.entries(environment).filter(([name]) => /^(CC|CXX|PATH)\+?$/.test(name));
+      return { architecture, slot, prefixes, limits, environment: Object.fromEntries(choices) };
+    });
+}
+
 /** The architectures that a recipe may name. */
 export function knownArchitectures({ architecture, addedArchitectures = [] }: BuildSettings): string[] {
   return [...new Set([...Object.keys(KNOWN_TRIPLETS), architecture.name, ...addedArchitectures])];

@@ -1,15 +1,13 @@
-/**
- * Passes `chunks` through, and throws an error with `message` as soon as they total more than `mostBytes`.
- */
+/** Passes `chunks` through, and throws `fault`, an error or its message, once they total more than `mostBytes`. */
 export async function* atMost(
   mostBytes: number,
   chunks: AsyncIterable<Uint8Array>,
-  message: string,
+  fault: string | Error,
 ): AsyncGenerator<Uint8Array> {
   let bytes = 0;
   for await (const chunk of chunks) {
     bytes += chunk.length;
-    if (bytes > mostBytes) throw new Error(message);
+    if (bytes > mostBytes) throw typeof fault === "string" ? new Error(fault) : fault;
     yield chunk;
   }
 }

@@ -26,7 +26,10 @@ export function unpackedBytes(manifest: ManifestEntry[]): number {
 }
 
 /** Reads a package's archive. Throws unless it holds what the manifest lists and nothing else. */
-export async function* contentsOf({ meta: { manifest }, archive }: SignedPackage): AsyncGenerator<Content> {
+export async function* contentsOf({
+  meta: { manifest },
+  archive,
+}: Pick<SignedPackage, "meta" | "archive">): AsyncGenerator<Content> {
   const mostBytes = unpackedBytes(manifest) + (manifest.length + 64) * TAR_BYTES_PER_ENTRY;
   const tar = atMost(mostBytes, decompress(archive()), "the archive is larger than its manifest says");
   const awaited = new Map(manifest.map((entry) => [entry.path, entry]));

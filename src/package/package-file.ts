@@ -11,7 +11,7 @@ import { tarEntries } from "./tar.ts";
 export const META_FILE = "meta.spec";
 export const SIGNATURE_FILE = "meta.spec.sig";
 const ARCHIVE_FILE = "files.tar.xz";
-const MOST_META_MIB = 128;
+export const MOST_META_MIB = 128;
 
 /** A `.pkg` whose metadata has a verified signature. */
 export interface SignedPackage {

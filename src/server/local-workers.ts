@@ -6,7 +6,7 @@ import type { Config } from "../config/load.ts";
 import { lifetimeText } from "../config/retention.ts";
 import { messageOf } from "../lib/system/errors.ts";
 import type { Secret } from "../lib/system/secret.ts";
-import { type Coordinator, LOCAL_WORKER_PREFIX } from "./coordinator/coordinator.ts";
+import type { Coordinator } from "./coordinator/coordinator.ts";
 import { type Supervised, supervise } from "./supervisor.ts";
 
 export interface LocalWorkerOptions {
@@ -14,7 +14,6 @@ export interface LocalWorkerOptions {
   coordinator: Coordinator;
   serverUrl: string;
   redisAddress: Secret;
-  token: Secret;
   directory: string;
   log: Logger;
 }
@@ -26,7 +25,7 @@ const COMMAND = fileURLToPath(new URL("../cli/webhooksd.js", import.meta.url));
  * just as a remote worker does.
  */
 export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
-  const { config, coordinator, serverUrl, redisAddress, token, directory, log } = options;
+  const { config, coordinator, serverUrl, redisAddress, directory, log } = options;
   const architectures = new Set(config.repositories.flatMap((repository) => repository.architectures));
   const args = [
     ...["worker", "--server", serverUrl, "--name", "local", "--concurrency", String(config.localWorkers)],
@@ -39,13 +38,13 @@ export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("WEBHOOKSD_"));
   const env = {
     ...Object.fromEntries(inherited),
-    WEBHOOKSD_WORKER_TOKEN: token.reveal(),
+    WEBHOOKSD_WORKER_TOKEN: coordinator.workerTokens.local.reveal(),
     WEBHOOKSD_REDIS_URL: redisAddress.reveal(),
   };
 
   let id = "";
   const start = () => {
-    id = LOCAL_WORKER_PREFIX + randomUUID();
+    id = randomUUID();
     // Detached, so that Ctrl-C reaches only the server, which ends its children in order.
     const settings = { env, extendEnv: false, detached: true, reject: false } as const;
     return execa(process.execPath, [COMMAND, ...args, "--child-id", id], {
@@ -56,7 +55,7 @@ export function startLocalWorkers(options: LocalWorkerOptions): Supervised {
   return supervise(start, (how) => {
     log.error(`The local worker ended (${how}); starting it again.`);
     try {
-      coordinator.workerDied(id);
+      coordinator.localWorkerDied(id);
     } catch (error) {
       log.warn(`Its builds stay with it until worker-timeout has passed: ${messageOf(error)}`);
     }

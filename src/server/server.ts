@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { mkdir } from "node:fs/promises";
 import type { AddressInfo } from "node:net";
 import type { Logger } from "pino";
@@ -6,7 +5,6 @@ import type { Config } from "../config/load.ts";
 import { hasCode, messageOf, UserError } from "../lib/system/errors.ts";
 import { removePartialFiles } from "../lib/system/files.ts";
 import { tryLock } from "../lib/system/lock.ts";
-import { Secret } from "../lib/system/secret.ts";
 import { localUrl } from "../lib/system/urls.ts";
 import { preparePublishing } from "./coordinator/branch/publisher.ts";
 import { Coordinator } from "./coordinator/coordinator.ts";
@@ -72,8 +70,6 @@ async function startParts(
   const health = new Health({ store, layout, coordinator, redis });
   onStop(startSelfChecks({ store, health, repositories: coordinator.repositories }, log));
 
-  const token = new Secret(randomBytes(32).toString("hex"));
-  const workerTokens = config.workerToken ? [token, config.workerToken] : [token];
   const app = await createApp(
     {
       config,
@@ -81,7 +77,6 @@ async function startParts(
       layout,
       coordinator,
       views: new Views(store, coordinator),
-      workerTokens,
       health,
     },
     log,
@@ -107,7 +102,6 @@ async function startParts(
         coordinator,
         serverUrl,
         redisAddress: redis.address,
-        token,
         directory: layout.worker,
         log,
       }).stop,

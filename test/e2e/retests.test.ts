@@ -1,15 +1,8 @@
 import { expect, test } from "vitest";
 import { library, program, recipe } from "../support/recipes.ts";
-import { serverForTest, sharedServer, WORKER_TOKEN } from "../support/server.ts";
+import { sharedServer } from "../support/server.ts";
 
 const server = sharedServer({ repositories: { main: {}, data: {} } });
-
-const asOldWorker = (own, path, fields = {}) =>
-  own.fetch(`/worker/v1/${path}`, {
-    method: "POST",
-    headers: { authorization: `Bearer ${WORKER_TOKEN}`, "content-type": "application/json" },
-    body: JSON.stringify({ id: "old", name: "old", ...fields }),
-  });
 
 const reader = recipe("reader", {
   keys: { dependencies: "words" },
@@ -73,47 +66,4 @@ test("data is retested too, and a package with nothing to test is not", async ()
   ]);
   expect((await repository.pushAndWait(words(3))).reason).toContain("words is held back: reader failed");
   expect(await repository.files()).toContain("words-2-r0.pkg");
-});
-
-test("a worker of the first release is given no retest, and if there is no other worker, the run says so", async () => {
-  const own = await serverForTest({ settings: { "local-workers": 0, "worker-timeout": "2s" } });
-  const words = (version) => recipe("words", { keys: { version } });
-  const worker = own.startWorker("new");
-  // Version 2 is built before the dependent exists, so that going back to it needs nothing but a retest.
-  await own.pushAndWait(words(2));
-  await own.pushAndWait({ ...words(1), ...reader });
-  worker.kill();
-  await worker;
-
-  const run = await own.push(words(2));
-  const { id } = await own.until("the retest", async () => (await own.items("/builds?kind=retest"))[0]);
-  const claim = () => asOldWorker(own, `builds/${id}/attempts/1/claim`);
-  await own.until("the server to be sure of its workers", async () => {
-    expect((await claim()).status).toBe(409);
-    return (await own.api(`/builds/${id}`)).state !== "waiting";
-  });
-  expect(await own.ended(run)).toMatchObject({
-    state: "passed",
-    reason: expect.stringContaining("reader: not-retested"),
-  });
-});
-
-test("a worker of the first release is given no recipe with a key that it would ignore", async () => {
-  const own = await serverForTest({ settings: { "local-workers": 0 } });
-  await own.push({ ...recipe("new", { keys: { users: "db" } }), ...recipe("plain") });
-  const builds = await own.until("the builds", async () => {
-    const found = await own.items("/builds");
-    return found.length === 2 && found.toSorted((a, b) => a.recipe.localeCompare(b.recipe));
-  });
-  await asOldWorker(own, "heartbeat", {
-    architectures: [builds[0].arch],
-    slots: 1,
-    running: [],
-    state: "working",
-  });
-  const claims = builds.map(({ id }) => asOldWorker(own, `builds/${id}/attempts/1/claim`));
-  expect((await Promise.all(claims)).map(({ status }) => status)).toEqual([409, 200]);
-  expect((await own.api(`/builds/${builds[0].id}`)).reason).toContain(
-    "has users, which a worker did not know",
-  );
 });

@@ -70,7 +70,7 @@ test("each token opens only its own routes, and wrong and short ones are logged"
   );
   expect(await statuses("GET", "/api/v1/runs")).toEqual([401, 401, 200]);
   expect(await statuses("POST", "/api/v1/repositories/main/watch")).toEqual([401, 401, 202]);
-  expect(await statuses("GET", `/worker/v1/archives/${"0".repeat(64)}`)).toEqual([401, 404, 401]);
+  expect(await statuses("GET", `/worker/v1/archives/${"0".repeat(64)}`)).toEqual([401, 403, 401]);
   expect(await statuses("GET", "/repo/main/x86_64/..%2F..%2F..%2Fwebhooksd.db")).toEqual([404, 404, 404]);
 
   const json = { "content-type": "application/json", "x-requested-with": "webhooksd" };

@@ -95,7 +95,7 @@ export class TestServer {
   }
 
   /** A `webhooksd worker` on this server's Redis. `wrapper` is a command to start it through. */
-  startWorker(name, { url = this.url, wrapper = [], flags = [] } = {}) {
+  startWorker(name, { url = this.url, wrapper = [], flags = [], token = WORKER_TOKEN } = {}) {
     const redis = this.settings["redis-url"] ?? join(this.data, "redis", "redis.sock");
     const own = ["--name", name, "--directory", join(this.folder, `worker-${name}`)];
     const args = ["worker", "--server", url, "--redis", redis, "--arch", "x86_64", ...own, ...flags];
@@ -105,7 +105,7 @@ export class TestServer {
       `${projectRoot}dist/src/cli/webhooksd.js`,
       ...args,
     ];
-    const worker = execa(program, rest, { reject: false, env: { WEBHOOKSD_WORKER_TOKEN: WORKER_TOKEN } });
+    const worker = execa(program, rest, { reject: false, env: { WEBHOOKSD_WORKER_TOKEN: token } });
     this.#workers.push(worker);
     return worker;
   }

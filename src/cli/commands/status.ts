@@ -43,11 +43,29 @@ async function status(options: ServerOptions & { all?: boolean; json?: boolean }
     ]),
   );
   console.log(count(workers.length, "worker"));
+  printWorkers(workers);
+}
+
+function printWorkers(workers: WorkerView[]): void {
   printTable(
-    workers.map(({ name, state, architectures, builds, lastHeardAt }) => {
+    workers.map(({ name, state, architectures, builds, lastHeardAt, token, release }) => {
       const doing = builds.length > 0 ? `runs ${builds.join(", ")}` : "idle";
-      return ["", name, state, architectures.join(","), doing, `last heard ${lastHeardAt}`];
+      const row = ["", name, state, architectures.join(","), doing, `last heard ${lastHeardAt}`];
+      // A server of the first release names neither.
+      return token === undefined
+        ? row
+        : [...row, `webhooksd ${release ?? "(first release)"}`, `token ${token}`];
     }),
+  );
+  printTable(
+    workers.flatMap(({ name, toolchains = {} }) =>
+      Object.entries(toolchains).map(([arch, { cc = "no C compiler", libc = "" }]) => [
+        "",
+        `${name} for ${arch}:`,
+        cc,
+        libc,
+      ]),
+    ),
   );
 }
 

@@ -8,8 +8,9 @@ import { collect } from "../run.ts";
 import { httpUrl, positiveInteger } from "../server-options.ts";
 
 const HELP = `
-WEBHOOKSD_WORKER_TOKEN holds the server's worker-token, and WEBHOOKSD_REDIS_URL
-may stand in for --redis. With _FILE added to its name, either names a file.
+WEBHOOKSD_WORKER_TOKEN holds a token from \`webhooksd worker-token add\`, or the
+server's shared worker-token. WEBHOOKSD_REDIS_URL may stand in for --redis.
+With _FILE added to its name, either names a file.
 A first SIGTERM lets the running builds finish, and a second ends them.
 
 Example:
@@ -19,7 +20,7 @@ export function register(program: Command): void {
   const cache = process.env.XDG_CACHE_HOME || join(homedir(), ".cache");
   program
     .command("worker")
-    .description("build for a server; its worker-token goes in WEBHOOKSD_WORKER_TOKEN")
+    .description("build for a server; its token goes in WEBHOOKSD_WORKER_TOKEN")
     .addOption(
       new Option("--server <url>", "the server's address")
         .env("WEBHOOKSD_SERVER")

@@ -1,3 +1,4 @@
+import { PassThrough, type Readable } from "node:stream";
 import { execa } from "execa";
 import { killProcess } from "../system/processes.ts";
 
@@ -40,13 +41,32 @@ export async function git(folder: string, args: string[], options: GitOptions = 
   signal?.throwIfAborted();
   if (!result.failed || (options.alsoSucceedsWith && result.exitCode === options.alsoSucceedsWith))
     return Buffer.from(result.stdout.buffer, result.stdout.byteOffset, result.stdout.length);
-  const errorOutput = Buffer.from(result.stderr ?? [])
+  throw result.durationMs >= TIMEOUT_MS ? new Error(`git ${args[0]} timed out`) : failureOf(result);
+}
+
+/** Streams the output of a git command that uses no network. It has no time limit, since the reader sets its pace. */
+export function gitStream(folder: string, args: string[], settings: Record<string, string>): Readable {
+  const child = execa("git", ["--git-dir", folder, ...args], {
+    stdin: "ignore",
+    env: gitEnvironment(settings),
+    buffer: { stdout: false },
+    reject: false,
+  });
+  const output = new PassThrough().on("close", () => {
+    child.stdout.destroy();
+    child.kill();
+  });
+  // The stream ends only once git has succeeded, so that output which was cut short is never taken for the whole.
+  child.stdout.pipe(output, { end: false });
+  void child.then((result) => (result.failed ? output.destroy(failureOf(result)) : output.end()));
+  return output;
+}
+
+function failureOf({ stderr, shortMessage }: { stderr?: string | Uint8Array; shortMessage?: string }): Error {
+  const errorOutput = Buffer.from(stderr ?? "")
     .toString()
-    .trim()
-    .replaceAll(/\s*\n\s*/g, " ");
-  throw new Error(
-    result.durationMs >= TIMEOUT_MS ? `git ${args[0]} timed out` : errorOutput || result.shortMessage,
-  );
+    .trim();
+  return new Error(errorOutput.replaceAll(/\s*\n\s*/g, " ") || shortMessage);
 }
 
 /** Environment variables that turn off git's prompts and pass `settings` without showing them in the process list. */

@@ -5,6 +5,7 @@ import { gitEnvironment } from "./git.ts";
 export interface GitObject {
   id: string;
   type: string;
+  size: number;
   /** Undefined if the object is larger than the caller's `mostBytes`. */
   content: Buffer | undefined;
 }
@@ -21,6 +22,9 @@ interface Incoming extends Omit<GitObject, "content"> {
   chunks: Buffer[] | undefined;
 }
 
+/** `--batch-check` prints an object's header without its content. */
+type Mode = "--batch" | "--batch-check";
+
 const IDLE_MS = 10_000;
 const LINE_FEED = 0x0a;
 
@@ -30,7 +34,7 @@ const LINE_FEED = 0x0a;
  */
 export class ObjectReader {
   readonly #folder: string;
-  #catFile: CatFileProcess | undefined;
+  readonly #processes = new Map<Mode, CatFileProcess>();
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -38,31 +42,43 @@ export class ObjectReader {
 
   /** `name` is an id, or anything else that git can resolve. Undefined if there is no such object. */
   read(name: string, mostBytes = Number.POSITIVE_INFINITY): Promise<GitObject | undefined> {
-    if (/[\n\r\0]/.test(name)) return Promise.resolve(undefined);
-    if (!this.#catFile?.isOpen) this.#catFile = new CatFileProcess(this.#folder);
-    return this.#catFile.request(name, mostBytes);
+    return this.#request("--batch", name, mostBytes);
+  }
+
+  async sizeOf(name: string): Promise<number | undefined> {
+    return (await this.#request("--batch-check", name, 0))?.size;
   }
 
   /**
    * Call this before recreating the repository, or git would keep reading the deleted files that it has open.
    */
   close(): void {
-    this.#catFile?.close();
+    for (const catFile of this.#processes.values()) catFile.close();
+  }
+
+  #request(mode: Mode, name: string, mostBytes: number): Promise<GitObject | undefined> {
+    if (/[\n\r\0]/.test(name)) return Promise.resolve(undefined);
+    const open = this.#processes.get(mode);
+    const catFile = open?.isOpen ? open : new CatFileProcess(this.#folder, mode);
+    this.#processes.set(mode, catFile);
+    return catFile.request(name, mostBytes);
   }
 }
 
-/** One `git cat-file --batch` process. It answers requests in order, and is closed when idle. */
+/** One `git cat-file` process. It answers requests in order, and is closed when idle. */
 class CatFileProcess {
   isOpen = true;
   readonly #git: ChildProcessWithoutNullStreams;
   readonly #idleTimer: NodeJS.Timeout;
   readonly #requests = new Set<ReadRequest>();
+  readonly #mode: Mode;
   #header = "";
   #body: Incoming | undefined;
 
-  constructor(folder: string) {
+  constructor(folder: string, mode: Mode) {
+    this.#mode = mode;
     const env = { ...process.env, ...gitEnvironment({}) };
-    this.#git = spawn("git", ["--git-dir", folder, "cat-file", "--batch"], { env, detached: true });
+    this.#git = spawn("git", ["--git-dir", folder, "cat-file", mode], { env, detached: true });
     let errorOutput = "";
     const fail = (message: string): void => {
       this.isOpen = false;
@@ -112,12 +128,19 @@ class CatFileProcess {
     const end = bytes.indexOf(LINE_FEED);
     this.#header += bytes.toString("latin1", 0, end < 0 ? undefined : end);
     if (end < 0) return bytes.subarray(bytes.length);
-    const [, id, type, size] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(this.#header) ?? [];
+    const [, id, type, digits] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(this.#header) ?? [];
+    const size = Number(digits);
     this.#header = "";
-    if (id && type) {
-      const chunks = Number(size) <= request.mostBytes ? [] : undefined;
-      this.#body = { id, type, bytesLeft: Number(size) + 1, chunks };
-    } else this.#answer(request, undefined);
+    if (!id || !type) this.#answer(request, undefined);
+    else if (this.#mode === "--batch-check") this.#answer(request, { id, type, size, content: undefined });
+    else
+      this.#body = {
+        id,
+        type,
+        size,
+        bytesLeft: size + 1,
+        chunks: size <= request.mostBytes ? [] : undefined,
+      };
     return bytes.subarray(end + 1);
   }
 
@@ -128,7 +151,7 @@ class CatFileProcess {
     if (body.bytesLeft === 0) {
       this.#body = undefined;
       const content = body.chunks && Buffer.concat(body.chunks).subarray(0, -1);
-      this.#answer(request, { id: body.id, type: body.type, content });
+      this.#answer(request, { id: body.id, type: body.type, size: body.size, content });
     }
     return bytes.subarray(taken.length);
   }

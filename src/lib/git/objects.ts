@@ -1,5 +1,6 @@
 import { constants } from "node:fs";
-import { git } from "./git.ts";
+import type { Readable } from "node:stream";
+import { git, gitStream } from "./git.ts";
 import { ObjectReader } from "./object-reader.ts";
 
 export interface TreeEntry {
@@ -104,6 +105,9 @@ export class GitObjects {
     const isPlain = ({ mode, path }: TreeEntry): boolean =>
       mode.startsWith("100") && !path.includes("\uFFFD");
     if (entries.length > FEW_FILES || !entries.every(isPlain)) return undefined;
+    // Sizes come first: git would send a large file whole, only for it to be dropped.
+    const sizes = await Promise.all(entries.map(({ id }) => this.reader.sizeOf(id)));
+    if (sizes.some((size = 0) => size > SMALL_FILE_BYTES)) return undefined;
     const blobs = await this.readBlobs(
       entries.map(({ id }) => id),
       SMALL_FILE_BYTES,
@@ -117,8 +121,11 @@ export class GitObjects {
     return files.length === entries.length ? files : undefined;
   }
 
-  archive(tree: string): Promise<Buffer> {
-    return git(this.#folder, ["archive", "--format=tar", tree], { settings: { "tar.umask": "022" } });
+  /** Streams the tree as a tar. The stream fails if git does, and destroying it ends git. */
+  archive(tree: string): Readable {
+    // git streams only the files that it takes for big, and reads any other into its memory.
+    const settings = { "tar.umask": "022", "core.bigFileThreshold": "1m" };
+    return gitStream(this.#folder, ["archive", "--format=tar", tree], settings);
   }
 
   async #need(name: string): Promise<{ id: string; content: Buffer }> {

@@ -1,5 +1,13 @@
 import type { Materials } from "./materials.ts";
 
+/** The worker that made a build. The server vouches for the name of its token; the rest is the worker's own word. */
+export interface BuiltBy {
+  token: string;
+  name: string;
+  /** Null for the first release, whose workers do not say. */
+  release: string | null;
+}
+
 /** Where a package came from. */
 export interface Origin {
   /** `local` is `webhooksd build`. */
@@ -17,6 +25,7 @@ export interface Origin {
   };
   /** A server's record of the build. */
   invocation?: { id: string; startedOn: string; finishedOn: string } | undefined;
+  worker?: BuiltBy | undefined;
   materials: Materials | undefined;
 }
 

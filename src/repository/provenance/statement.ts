@@ -24,7 +24,7 @@ export type Statement = z.infer<typeof statementSchema>;
 
 /** An in-toto statement with SLSA provenance. It names the SBOM's hash, so its signature covers that too. */
 export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, origin: Origin): Statement {
-  const { builder, recipe, invocation, materials } = origin;
+  const { builder, recipe, invocation, worker, materials } = origin;
   const repository = uriOf(recipe.url);
   return {
     _type: "https://in-toto.io/Statement/v1",
@@ -42,6 +42,7 @@ export function statementOf(file: Subject, sbom: Subject, item: PackageSummary, 
           toolchain: materials?.toolchain,
           base: materials?.base?.id,
           bootstrap: materials?.isBootstrap,
+          worker,
         },
         resolvedDependencies: resolvedDependencies(item.arch, origin),
       },

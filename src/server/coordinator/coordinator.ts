@@ -10,15 +10,19 @@ import type { Heartbeat, HeartbeatAnswer, JobSpec } from "../../protocol/worker-
 import type { Keyring } from "../../repository/keyring.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
+import type { WorkerToken } from "../store/worker-tokens.ts";
 import { Control } from "./control.ts";
 import { Attempts } from "./dispatch/attempts.ts";
+import { type Caller, hasToken, mayBuildFor, workerKey } from "./dispatch/caller.ts";
+import { differencesAmong } from "./dispatch/differences.ts";
 import { Dispatcher } from "./dispatch/dispatcher.ts";
 import { Fleet } from "./dispatch/fleet.ts";
 import { Uploads } from "./dispatch/uploads.ts";
 import { WatchSchedule } from "./dispatch/watch-schedule.ts";
 import { Watches } from "./dispatch/watches.ts";
+import { LOCAL_TOKEN, WorkerTokens } from "./dispatch/worker-tokens.ts";
 import { Intake } from "./intake.ts";
-import { found } from "./refusal.ts";
+import { found, Refusal } from "./refusal.ts";
 import { Repository } from "./repository.ts";
 
 export interface CoordinatorOptions {
@@ -30,9 +34,6 @@ export interface CoordinatorOptions {
   log: Logger;
 }
 
-/** The start of a local worker's id. Such a worker is the server's child process, and so cannot outlive it. */
-export const LOCAL_WORKER_PREFIX = "local-";
-
 const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
 
 /** All of the server's work on runs and builds. Routes change them only through it, but read the store directly. */
@@ -40,6 +41,7 @@ export class Coordinator {
   readonly repositories = new Map<string, Repository>();
   readonly dispatcher: Dispatcher;
   readonly fleet: Fleet;
+  readonly workerTokens: WorkerTokens;
   readonly attempts: Attempts;
   readonly uploads: Uploads;
   readonly control: Control;
@@ -73,28 +75,29 @@ export class Coordinator {
       );
     }
     this.intake = new Intake(store, dispatcher);
+    this.fleet = new Fleet(workerTimeoutMs);
+    this.workerTokens = new WorkerTokens(store.workerTokens, config);
     this.watches = new Watches({
       store,
       config,
       repositories: this.repositories,
       dispatcher,
+      fleet: this.fleet,
     });
     const schedule = config.watchSchedule;
     this.#schedule =
       schedule === "off" ? undefined : new WatchSchedule({ schedule, store, redisAddress, log, dispatcher });
-    this.fleet = new Fleet(workerTimeoutMs);
     this.attempts = new Attempts({
       store,
-      fleet: this.fleet,
       repositories: this.repositories,
       log,
       workerTimeoutMs,
       retryDelayMs,
     });
-    this.uploads = new Uploads(store, layout, this.attempts);
+    this.uploads = new Uploads(store, layout, this.attempts, config.limits);
     this.control = new Control(store, this.repositories);
     this.#heartbeatIntervalMs = Math.min(workerTimeoutMs / 4, LONGEST_HEARTBEAT_INTERVAL_MS);
-    this.#leaseCheck = new BackgroundTask(() => this.attempts.expireLeases(), {
+    this.#leaseCheck = new BackgroundTask(() => this.#checkWorkers(), {
       everyMs: this.#heartbeatIntervalMs,
       onError: (error) => log.error(`Could not check on the workers: ${messageOf(error)}`),
     });
@@ -103,7 +106,8 @@ export class Coordinator {
   async start(): Promise<void> {
     this.#cancelUnconfigured();
     this.#options.store.testReports.removeUnfinished();
-    this.attempts.takeBack((worker) => worker.startsWith(LOCAL_WORKER_PREFIX), false);
+    // A local worker is the server's child process, and so cannot have outlived it.
+    this.#dropWorkers((worker) => hasToken(worker, LOCAL_TOKEN), false);
     for (const repository of this.repositories.values()) await repository.start();
     this.#leaseCheck.request();
   }
@@ -131,20 +135,51 @@ export class Coordinator {
     return { ...spec, files };
   }
 
-  recordHeartbeat(heartbeat: Heartbeat): HeartbeatAnswer {
-    this.fleet.recordHeartbeat(heartbeat);
-    if (heartbeat.state === "gone") this.attempts.takeBack((worker) => worker === heartbeat.id, false);
+  recordHeartbeat({ token }: Caller, heartbeat: Heartbeat): HeartbeatAnswer {
+    const architectures = heartbeat.architectures.filter((arch) => mayBuildFor(token, arch));
+    // A worker of the first release would go on taking jobs from the queues of the other architectures.
+    const canNarrow = heartbeat.release !== undefined && architectures.length > 0;
+    if (architectures.length < heartbeat.architectures.length && !canNarrow) {
+      const flags = token.architectures?.map((arch) => `--arch ${arch}`).join(" ");
+      throw new Refusal("forbidden", `The token ${token.name} allows only ${flags}`);
+    }
+    const key = workerKey(token.name, heartbeat.id);
+    const worker = { ...heartbeat, architectures, key, token: token.name, lastHeardAt: Date.now() };
+    if (heartbeat.state === "gone") this.#dropWorkers((other) => other === key, false);
+    else this.fleet.record(worker);
     return {
       queuePrefix: queuePrefix(this.#options.store.serverId),
       intervalMs: this.#heartbeatIntervalMs,
-      stop: this.attempts.renew(heartbeat.running),
+      stop: this.attempts.renew(key, heartbeat.running),
+      architectures,
+      offers: this.attempts.offersFor(worker),
     };
   }
 
-  /** Queues a dead worker's builds again at once, without waiting for their leases to expire. */
-  workerDied(id: string): void {
-    this.fleet.forget(id);
-    this.attempts.takeBack((worker) => worker === id, true);
+  /** Queues a dead local worker's builds again at once, without waiting for their leases to expire. */
+  localWorkerDied(id: string): void {
+    this.#dropWorkers((worker) => worker === workerKey(LOCAL_TOKEN, id), true);
+  }
+
+  /** Refuses a token from now on, and ends the attempts that were claimed with it. */
+  revokeToken(name: string): WorkerToken {
+    const token = this.workerTokens.remove(name);
+    this.#dropWorkers((worker) => hasToken(worker, name), false);
+    return token;
+  }
+
+  #dropWorkers(isGone: (worker: string) => boolean, atFault: boolean): void {
+    this.fleet.forget(isGone);
+    this.attempts.takeBack(isGone, atFault);
+    this.watches.takeBack(isGone);
+  }
+
+  #checkWorkers(): void {
+    const workers = this.fleet.working();
+    for (const { config, problems } of this.repositories.values())
+      problems.noteAll("workers", differencesAmong(workers, config));
+    this.attempts.expireLeases();
+    this.watches.expireClaims();
   }
 
   #cancelUnconfigured(): void {

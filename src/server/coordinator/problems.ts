@@ -8,16 +8,16 @@ export class Problems {
   ofServer: readonly string[] = [];
   readonly #log: Logger;
   readonly #bySource = new Map<string, { text: string; isObstacle: boolean }>();
-  readonly #omissions = new Map<string, ReadonlySet<string>>();
+  readonly #lists = new Map<string, ReadonlySet<string>>();
 
   constructor(log: Logger) {
     this.#log = log;
   }
 
   get all(): string[] {
-    const omissions = [...this.#omissions.values()].flatMap((each) => [...each]);
+    const listed = [...this.#lists.values()].flatMap((each) => [...each]);
     return [
-      ...new Set([...this.ofServer, ...[...this.#bySource.values()].map(({ text }) => text), ...omissions]),
+      ...new Set([...this.ofServer, ...[...this.#bySource.values()].map(({ text }) => text), ...listed]),
     ];
   }
 
@@ -32,10 +32,10 @@ export class Problems {
     else this.#bySource.set(receiver, { text, isObstacle: false });
   }
 
-  /** Records what apt and apk users of an architecture do not get, in place of what was recorded before. */
-  noteOmissions(arch: string, omissions: string[]): void {
-    for (const text of omissions) if (!this.#omissions.get(arch)?.has(text)) this.#log.warn(text);
-    this.#omissions.set(arch, new Set(omissions));
+  /** Records all that one source, such as the publisher of an architecture, finds wrong, in place of its last list. */
+  noteAll(source: string, texts: string[]): void {
+    for (const text of texts) if (!this.#lists.get(source)?.has(text)) this.#log.warn(text);
+    this.#lists.set(source, new Set(texts));
   }
 
   /**

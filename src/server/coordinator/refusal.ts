@@ -1,4 +1,4 @@
-export type RefusalKind = "invalid" | "not-found" | "conflict";
+export type RefusalKind = "invalid" | "forbidden" | "not-found" | "conflict" | "too-large";
 
 /** A request that cannot be met in the present state. The HTTP layer sends its message to the client. */
 export class Refusal extends Error {

@@ -92,7 +92,7 @@ export class Repository {
     const publisher = new Publisher({
       ...{ repository, store, layout, keyring, packageManagers },
       forcedPathChanges: options.forcedPathChanges,
-      onOmissions: (arch, omissions) => this.problems.noteOmissions(arch, omissions),
+      onOmissions: (arch, omissions) => this.problems.noteAll(`omissions for ${arch}`, omissions),
       slot: config.slot,
       base: config.base,
       url: config.displayUrl,

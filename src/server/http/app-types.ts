@@ -8,7 +8,6 @@ import type {
 } from "fastify";
 import type { z } from "zod";
 import type { Config } from "../../config/load.ts";
-import type { Secret } from "../../lib/system/secret.ts";
 import type { Coordinator } from "../coordinator/coordinator.ts";
 import type { Health } from "../operations/health.ts";
 import type { Layout } from "../store/layout.ts";
@@ -38,8 +37,6 @@ export interface Services {
   views: Views;
   access: Access;
   health: Health;
-  /** The configured `worker-token`, if any, and the token that is generated for the local workers. */
-  workerTokens: Secret[];
 }
 
 export type Routes = (app: App, services: Services) => void | Promise<void>;

@@ -24,6 +24,7 @@ import { runRoutes } from "./routes/runs.ts";
 import { statusRoutes } from "./routes/status.ts";
 import { tapRoutes } from "./routes/tap.ts";
 import { testRoutes } from "./routes/tests.ts";
+import { workerTokenRoutes } from "./routes/worker-tokens.ts";
 import { workerRoutes } from "./routes/workers.ts";
 import { TokenChecker } from "./token-checker.ts";
 
@@ -62,7 +63,7 @@ export async function createApp(parts: Omit<Services, "access">, log: FastifyBas
   const openApi = new OpenApi(app);
   await app.register(fastifyStatic, { serve: false });
 
-  const { config, workerTokens, access } = services;
+  const { config, coordinator, access } = services;
   const admin = access.requireAdmin;
   const scope = (guard: Guard | undefined, ...groups: Routes[]) =>
     app.register(async (scoped: App) => {
@@ -87,10 +88,13 @@ export async function createApp(parts: Omit<Services, "access">, log: FastifyBas
     metricsRoutes,
     openApi.routes,
   );
-  scope(admin, adminRoutes);
+  scope(admin, adminRoutes, workerTokenRoutes);
   const uploaders = { key: "upload-token or admin-token", tokens: [config.adminToken, config.uploadToken] };
   scope(access.requireToken(uploaders), tapRoutes);
-  scope(access.requireToken({ key: "worker-token", tokens: workerTokens }), workerRoutes);
+  scope(
+    access.requireToken({ key: "worker-token", tokens: coordinator.workerTokens.accepted }),
+    workerRoutes,
+  );
   return app;
 }
 

@@ -128,7 +128,7 @@ export class Access {
   }
 }
 
-function bearerTokenOf({ headers }: FastifyRequest): string | undefined {
+export function bearerTokenOf({ headers }: FastifyRequest): string | undefined {
   return headers.authorization?.match(/^Bearer +(.+)$/i)?.[1];
 }
 

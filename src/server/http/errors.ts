@@ -2,7 +2,13 @@ import { STATUS_CODES } from "node:http";
 import type { FastifyError, FastifyReply, FastifyRequest } from "fastify";
 import { Refusal, type RefusalKind } from "../coordinator/refusal.ts";
 
-const STATUS_OF_REFUSAL: Record<RefusalKind, number> = { invalid: 400, "not-found": 404, conflict: 409 };
+const STATUS_OF_REFUSAL: Record<RefusalKind, number> = {
+  invalid: 400,
+  forbidden: 403,
+  "not-found": 404,
+  conflict: 409,
+  "too-large": 413,
+};
 
 const PAYLOAD_TOO_LARGE = 413;
 const LINGER_MS = 10_000;
@@ -13,7 +19,9 @@ export function sendError(reply: FastifyReply, status: number, message: string):
 
 /** Turns an error into a response. The details of an unexpected error go to the log, never to the client. */
 export function handleError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): FastifyReply {
-  if (error.statusCode === PAYLOAD_TOO_LARGE) letSenderFinish(request, reply);
+  const isCutShort =
+    error instanceof Refusal ? !request.raw.complete : error.statusCode === PAYLOAD_TOO_LARGE;
+  if (isCutShort) letSenderFinish(request, reply);
   if (error instanceof Refusal) return sendError(reply, STATUS_OF_REFUSAL[error.kind], error.message);
   if (error.statusCode !== undefined && error.statusCode < 500)
     return sendError(reply, error.statusCode, error.message);

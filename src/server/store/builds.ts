@@ -5,6 +5,7 @@ import type { PackageSummary } from "../../package/meta.ts";
 import type { Stage } from "../../package/stage.ts";
 import type { Input } from "../../plan/artifact.ts";
 import { SourceUrl } from "../../recipe/source-url.ts";
+import type { BuiltBy } from "../../repository/provenance/origin.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
 import type { ConcurrencyGroup } from "./runs.ts";
@@ -95,7 +96,12 @@ export interface Build extends NewBuild {
   losses: number;
   /** The earliest time for the next attempt. */
   notBefore: number;
+  /** The worker of the last attempt, as `workerKey` names it. */
   worker: string | null;
+  /** The hash of the last attempt's secret. Empty if its worker sent none. */
+  secretHash: string;
+  /** That worker, as users know it. Null before the first attempt, or if an older webhooksd built it. */
+  claimedBy: BuiltBy | null;
   phases: PhaseResult[];
   tests: TestCounts | null;
   /** Null if it ended before its tests were looked for, or if an older webhooksd built it. */
@@ -143,6 +149,8 @@ const RENAMED: Readonly<Record<string, string>> = {
   key: "input_key",
   sourceUrls: "source_urls",
   notBefore: "not_before",
+  secretHash: "secret_hash",
+  claimedBy: "claimed_by",
   createdAt: "created_at",
   startedAt: "started_at",
   finishedAt: "finished_at",
@@ -155,6 +163,7 @@ const JSON_FIELDS = [
   "warnings",
   "installFailures",
   "failure",
+  "claimedBy",
   "packages",
 ];
 const SELECT = `SELECT id, kind, stage, run, repository, untrusted, recipe, version, release, maintainer, arch, file, tree, readiness, inputs, height,
@@ -258,6 +267,10 @@ export class BuildStore {
 
   running(): Build[] {
     return this.#where("state = 'running'", {});
+  }
+
+  runningWith(secretHash: string): Build[] {
+    return this.#where("state = 'running' AND secret_hash = :secretHash", { secretHash });
   }
 
   /** In the order in which workers should take them. */

@@ -22,9 +22,11 @@ import { TestReportStore } from "./test-reports.ts";
 import { TestStore } from "./tests.ts";
 import { TrialStore } from "./trials.ts";
 import { TrustedKeyStore } from "./trusted-keys.ts";
+import { UpstreamClaimStore } from "./upstream-claims.ts";
 import { UpstreamJobStore } from "./upstream-jobs.ts";
 import { WaitStore } from "./waits.ts";
 import { WatchStore } from "./watches.ts";
+import { WorkerTokenStore } from "./worker-tokens.ts";
 
 /**
  * Everything that the server keeps in SQLite. Released migrations cannot change, so some SQL names differ from the
@@ -67,6 +69,8 @@ export interface Store {
   rebuilds: RebuildStore;
   watches: WatchStore;
   upstreamJobs: UpstreamJobStore;
+  upstreamClaims: UpstreamClaimStore;
+  workerTokens: WorkerTokenStore;
   trials: TrialStore;
   outbox: OutboxStore;
   metrics: MetricStore;
@@ -101,6 +105,8 @@ export function openStore(path: string): Store {
     rebuilds: new RebuildStore(database),
     watches: new WatchStore(database),
     upstreamJobs: new UpstreamJobStore(database),
+    upstreamClaims: new UpstreamClaimStore(database),
+    workerTokens: new WorkerTokenStore(database),
     trials: new TrialStore(database),
     outbox: new OutboxStore(database),
     retention: new RetentionStore(database),

@@ -1,9 +1,11 @@
-import { symlinkSync } from "node:fs";
+import { rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { execa } from "execa";
 import { expect, test } from "vitest";
 import { Mirror, MissingRef } from "../../../src/lib/git/mirror.ts";
 import { GitObjects } from "../../../src/lib/git/objects.ts";
+import { tarEntries } from "../../../src/package/tar.ts";
 import { trialRef } from "../../../src/server/coordinator/trials/names.ts";
 import { projectRoot } from "../../support/commands.ts";
 import { gate } from "../../support/gate.ts";
@@ -122,6 +124,23 @@ test("a folder comes as files only if it is a few small and plain ones", async (
   const old = remote.git("hash-object", "-w", "-t", "tree", "--literally", raw);
   const objects = new GitObjects(remote.git("rev-parse", "--absolute-git-dir"));
   expect(await objects.fewFilesOf(old)).toMatchObject([{ isExecutable: true }]);
+});
+
+test("a folder's archive is streamed, and fails if git stops half-way", async () => {
+  const remote = recipeRepository(scratch());
+  const tree = `${remote.commit({ a: "a".repeat(2 ** 22), b: "last" })}^{tree}`;
+  const objects = new GitObjects(join(remote.folder, ".git"));
+  const sizes = [];
+  for await (const { header, body } of tarEntries(objects.archive(tree)))
+    sizes.push([header.name, (await buffer(body)).length]);
+  expect(sizes).toEqual([
+    ["a", 2 ** 22],
+    ["b", 4],
+  ]);
+
+  const lost = remote.git("rev-parse", "HEAD:b");
+  rmSync(join(remote.folder, ".git/objects", lost.slice(0, 2), lost.slice(2)));
+  await expect(buffer(objects.archive(tree))).rejects.toThrow(lost);
 });
 
 test("a reader that has no descriptors for git says so, and leaves no timer to throw later", async () => {

@@ -25,6 +25,18 @@ test("states that the first release kept in reasons and nulls get columns of the
   expect(store.builds.ready().map(({ id }) => id)).toEqual([1, 2]);
 });
 
+test("a build that is running during the upgrade stays with its worker", () => {
+  const { insert, migrate } = oldDatabase(9);
+  insert("runs", {});
+  for (const worker of ["local-1", "2"])
+    insert("builds", { run: 1, source_urls: "[]", state: "running", worker });
+  expect(
+    migrate()
+      .builds.runningWith("")
+      .map(({ worker }) => worker),
+  ).toEqual(["local/local-1", "worker-token/2"]);
+});
+
 test("the first release's builds say how they were tested, where that can be told", () => {
   const { insert, migrate } = oldDatabase(9);
   insert("runs", {});

@@ -200,6 +200,7 @@ export class Publisher {
         startedOn: time(startedAt),
         finishedOn: time(finishedAt),
       },
+      worker: build.claimedBy ?? undefined,
       materials: store.outputs.materials(id),
     };
   }

@@ -1,6 +1,12 @@
 import type { Heartbeat } from "../../../protocol/worker-api.ts";
 
-export type WorkerRecord = Heartbeat & { lastHeardAt: number };
+export interface WorkerRecord extends Heartbeat {
+  /** As `workerKey` gives it. */
+  key: string;
+  /** The name of its token. */
+  token: string;
+  lastHeardAt: number;
+}
 
 /** A silent worker stays listed for this long, so that its silence can be seen. */
 const LISTED_FOR_MS = 3_600_000;
@@ -19,23 +25,22 @@ export class Fleet {
     this.#timeoutMs = timeoutMs;
   }
 
-  recordHeartbeat(heartbeat: Heartbeat): void {
-    const now = Date.now();
+  record(heard: WorkerRecord): void {
     // The map is kept in the order last heard.
-    this.#workers.delete(heartbeat.id);
-    if (heartbeat.state !== "gone") this.#workers.set(heartbeat.id, { ...heartbeat, lastHeardAt: now });
-    for (const [id, worker] of this.#workers) {
-      if (this.#workers.size <= MOST_LISTED && now - worker.lastHeardAt < LISTED_FOR_MS) break;
-      this.#workers.delete(id);
+    this.#workers.delete(heard.key);
+    this.#workers.set(heard.key, heard);
+    for (const [key, worker] of this.#workers) {
+      if (this.#workers.size <= MOST_LISTED && heard.lastHeardAt - worker.lastHeardAt < LISTED_FOR_MS) break;
+      this.#workers.delete(key);
     }
   }
 
-  forget(id: string): void {
-    this.#workers.delete(id);
+  forget(isGone: (key: string) => boolean): void {
+    for (const key of this.#workers.keys()) if (isGone(key)) this.#workers.delete(key);
   }
 
-  get(id: string): WorkerRecord | undefined {
-    return this.#workers.get(id);
+  get(key: string): WorkerRecord | undefined {
+    return this.#workers.get(key);
   }
 
   list(): WorkerRecord[] {
@@ -46,20 +51,24 @@ export class Fleet {
     return Date.now() - worker.lastHeardAt > this.#timeoutMs;
   }
 
+  /** The workers that take jobs. */
+  working(): WorkerRecord[] {
+    return this.list().filter((worker) => this.#isWorking(worker));
+  }
+
   serves(arch: string): boolean {
-    return this.#serving(arch).length > 0;
-  }
-
-  /** Whether it is certain that every worker for this architecture is of a release that cannot retest. */
-  cannotRetest(arch: string): boolean {
-    // After a start, a worker may take this long to be heard from.
-    const knowsAll = performance.now() - this.#startedAt > this.#timeoutMs;
-    return knowsAll && !this.#serving(arch).some(({ canRetest }) => canRetest);
-  }
-
-  #serving(arch: string): WorkerRecord[] {
-    return [...this.#workers.values()].filter(
-      (worker) => worker.state === "working" && !this.isSilent(worker) && worker.architectures.includes(arch),
+    return [...this.#workers.values()].some(
+      (worker) => this.#isWorking(worker) && worker.architectures.includes(arch),
     );
+  }
+
+  /** After a start of the server, a worker may take the whole time-out to be heard from. */
+  mayBeWorking(key: string): boolean {
+    const worker = this.#workers.get(key);
+    return worker ? this.#isWorking(worker) : performance.now() - this.#startedAt <= this.#timeoutMs;
+  }
+
+  #isWorking(worker: WorkerRecord): boolean {
+    return worker.state === "working" && !this.isSilent(worker);
   }
 }

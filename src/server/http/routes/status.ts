@@ -74,11 +74,11 @@ export const statusRoutes: Routes = (app, services) => {
     const { fleet } = coordinator;
     const running = store.builds.running();
     const items = fleet.list().map((worker): WorkerView => {
-      const { name, architectures, slots } = worker;
+      const { name, architectures, slots, token, release = null, toolchains = {} } = worker;
       return {
-        ...{ name, architectures, slots },
+        ...{ name, architectures, slots, token, release, toolchains },
         state: fleet.isSilent(worker) ? "silent" : worker.state === "draining" ? "draining" : "working",
-        builds: running.filter((build) => build.worker === worker.id).map((build) => build.id),
+        builds: running.filter((build) => build.worker === worker.key).map((build) => build.id),
         lastHeardAt: isoTime(worker.lastHeardAt),
       };
     });

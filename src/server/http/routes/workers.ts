@@ -2,24 +2,30 @@ import { basename, dirname } from "node:path";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { suggestionQuerySchema } from "../../../build/types.ts";
+import { toolchainSettingsOf } from "../../../config/build-settings.ts";
+import { sha256 } from "../../../lib/system/hash.ts";
 import { sha256Schema } from "../../../package/meta.ts";
 import { suggestionFor } from "../../../plan/suggestions.ts";
 import { watchJobRefSchema } from "../../../protocol/queues.ts";
 import {
   buildResultSchema,
+  claimantSchema,
   HASH_HEADER,
   heartbeatSchema,
   type JobSpec,
+  SECRET_HEADER,
+  UPLOAD_LIMITS,
   upstreamJobResultSchema,
   WORKER_API,
+  WORKER_HEADER,
   watchResultSchema,
 } from "../../../protocol/worker-api.ts";
+import { type Caller, mayBuildFor } from "../../coordinator/dispatch/caller.ts";
 import type { Upload } from "../../coordinator/dispatch/uploads.ts";
+import { Refusal } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
+import { bearerTokenOf } from "../auth.ts";
 import { idParameter } from "../paging.ts";
-
-/** A result carries the manifests and symbols of all its packages. */
-const MOST_RESULT_BYTES = 256 * 2 ** 20;
 
 const ATTEMPT = `${WORKER_API}/builds/:build/attempts/:attempt`;
 const WATCH = `${WORKER_API}/repositories/:repository/watches/:recipe`;
@@ -28,20 +34,51 @@ const params = z.object({ build: z.coerce.number().int(), attempt: z.coerce.numb
 const headers = z.looseObject({ [HASH_HEADER]: sha256Schema });
 
 /** The internal API between workers and the server. It is not meant for users. */
-export const workerRoutes: Routes = (app, { layout, coordinator }) => {
+export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
   const withFiles = (spec: JobSpec) => coordinator.withFiles(spec);
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
 
-  app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async ({ body }) =>
-    coordinator.recordHeartbeat(body),
+  /** Looks the token up again, since it may have been revoked while the request's body was arriving. */
+  const callerOf = (request: FastifyRequest): Caller => {
+    const token = coordinator.workerTokens.identify(bearerTokenOf(request) ?? "");
+    if (!token) throw new Refusal("forbidden", "This token was revoked.");
+    const secret = request.headers[SECRET_HEADER];
+    return { token, secretHash: secret ? sha256(String(secret)) : "" };
+  };
+  const watcherOf = (request: FastifyRequest) => {
+    const [caller, id] = [callerOf(request), String(request.headers[WORKER_HEADER] ?? "")];
+    if (Boolean(id) !== Boolean(caller.secretHash))
+      throw new Refusal("invalid", `Send ${WORKER_HEADER} together with ${SECRET_HEADER}.`);
+    return { ...caller, id };
+  };
+  /** Runs before the body is read, so that only the attempt's own worker can make the server read a large one. */
+  const onRequest = async (request: FastifyRequest) => {
+    const jobRef = params.safeParse(request.params).data;
+    if (!jobRef) throw new Refusal("invalid", "A build and an attempt are named by their numbers.");
+    attempts.authorize(jobRef, callerOf(request));
+  };
+
+  app.post(`${WORKER_API}/heartbeat`, { schema: { body: heartbeatSchema } }, async (request) =>
+    coordinator.recordHeartbeat(callerOf(request), request.body),
   );
+
+  app.get(`${WORKER_API}/toolchains`, async (request) => {
+    const { token } = callerOf(request);
+    return toolchainSettingsOf(config).filter(({ architecture }) => mayBuildFor(token, architecture.name));
+  });
 
   const treeParams = z.object({ repository: z.string(), tree: z.string().regex(/^[0-9a-f]{40,64}$/) });
   app.get(
     `${WORKER_API}/repositories/:repository/trees/:tree`,
-    { schema: { params: treeParams } },
-    async (request) => coordinator.repository(request.params.repository).mirror.archive(request.params.tree),
+    { schema: { params: treeParams }, exposeHeadRoute: false },
+    async (request, reply) => {
+      const { repository, tree } = request.params;
+      const caller = callerOf(request);
+      const jobs = [...attempts.heldBy(caller), ...watches.heldBy(caller)];
+      if (!jobs.some((job) => job.repository === repository && job.tree === tree)) throw notAnInput("folder");
+      return reply.type("application/x-tar").send(coordinator.repository(repository).mirror.archive(tree));
+    },
   );
 
   app.post(
@@ -49,11 +86,19 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     {
       schema: { params: z.object({ repository: z.string(), arch: z.string() }), body: suggestionQuerySchema },
     },
-    async ({ params: { repository, arch }, body }) => {
-      const { branch, config } = coordinator.repository(repository);
+    async (request) => {
+      const { repository, arch } = request.params;
+      if (
+        !attempts.heldBy(callerOf(request)).some((job) => job.repository === repository && job.arch === arch)
+      )
+        throw notAnInput("repository");
+      const {
+        branch,
+        config: { baseSystem },
+      } = coordinator.repository(repository);
       const recipes = [...(branch.graphs.get(arch)?.values() ?? [])].map(({ recipe }) => recipe);
       const published = [...branch.published(arch).values()].flatMap(({ packages }) => packages);
-      return { suggestion: suggestionFor(body, { recipes, published, baseSystem: config.baseSystem }) };
+      return { suggestion: suggestionFor(request.body, { recipes, published, baseSystem }) };
     },
   );
 
@@ -61,31 +106,28 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
     `${WORKER_API}/archives/:hash`,
     { schema: { params: z.object({ hash: sha256Schema }) } },
     async (request, reply) => {
+      if (!attempts.mayReadArchive(callerOf(request), request.params.hash)) throw notAnInput("archive");
       const path = layout.archive(request.params.hash);
       return reply.sendFile(basename(path), dirname(path));
     },
   );
 
-  const claimant = heartbeatSchema.pick({
-    id: true,
-    name: true,
-    canRetest: true,
-    canUseBase: true,
-    recipeKeys: true,
-  });
-  app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimant } }, async (request) => {
-    await attempts.refuseUnknownKeys(request.params, request.body);
-    return withFiles(attempts.claim(request.params, request.body));
-  });
+  app.post(`${ATTEMPT}/claim`, { schema: { params, body: claimantSchema } }, async (request) =>
+    withFiles(await attempts.claim(request.params, callerOf(request), request.body)),
+  );
 
   const querystring = z.object({ offset: z.coerce.number().int().min(0) });
-  app.put(`${ATTEMPT}/log`, { schema: { params, headers, querystring } }, async (request, reply) => {
-    await uploads.log(request.params, request.query.offset, uploadOf(request));
-    return reply.code(204).send();
-  });
+  app.put(
+    `${ATTEMPT}/log`,
+    { schema: { params, headers, querystring }, onRequest },
+    async (request, reply) => {
+      await uploads.log(request.params, request.query.offset, uploadOf(request));
+      return reply.code(204).send();
+    },
+  );
 
   for (const kind of ["tap", "tests", "archive"] as const) {
-    app.put(`${ATTEMPT}/${kind}`, { schema: { params, headers } }, async (request, reply) => {
+    app.put(`${ATTEMPT}/${kind}`, { schema: { params, headers }, onRequest }, async (request, reply) => {
       await uploads[kind](request.params, uploadOf(request));
       return reply.code(204).send();
     });
@@ -93,7 +135,7 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
 
   app.post(
     `${ATTEMPT}/result`,
-    { schema: { params, body: buildResultSchema }, bodyLimit: MOST_RESULT_BYTES },
+    { schema: { params, body: buildResultSchema }, bodyLimit: UPLOAD_LIMITS.resultBytes, onRequest },
     async (request, reply) => {
       await uploads.result(request.params, request.body);
       return reply.code(204).send();
@@ -101,28 +143,35 @@ export const workerRoutes: Routes = (app, { layout, coordinator }) => {
   );
 
   const watchParams = watchJobRefSchema.omit({ errand: true });
-  app.get(WATCH, { schema: { params: watchParams } }, async (request) =>
-    withFiles(watches.spec(request.params)),
+  app.get(WATCH, { schema: { params: watchParams }, exposeHeadRoute: false }, async (request) =>
+    withFiles(await watches.claim(request.params, watcherOf(request))),
   );
 
   app.post(WATCH, { schema: { params: watchParams, body: watchResultSchema } }, async (request, reply) => {
-    watches.answer(request.params, request.body);
+    watches.answer(request.params, callerOf(request), request.body);
     return reply.code(204).send();
   });
 
-  app.get(UPSTREAM_JOB, { schema: { params: idParameter } }, async (request) =>
-    withFiles(watches.upstreamJobSpec(request.params.id)),
+  app.get(UPSTREAM_JOB, { schema: { params: idParameter }, exposeHeadRoute: false }, async (request) =>
+    withFiles(await watches.claimUpstreamJob(request.params.id, watcherOf(request))),
   );
 
   app.post(
     UPSTREAM_JOB,
     { schema: { params: idParameter, body: upstreamJobResultSchema } },
     async (request, reply) => {
-      watches.answerUpstreamJob(request.params.id, request.body);
+      watches.answerUpstreamJob(request.params.id, callerOf(request), request.body);
       return reply.code(204).send();
     },
   );
 };
+
+function notAnInput(what: string): Refusal {
+  return new Refusal(
+    "forbidden",
+    `This ${what} is no input of a running attempt that this worker has claimed.`,
+  );
+}
 
 function uploadOf(request: FastifyRequest): Upload {
   // Keep the request open if reading stops early, so that the worker still gets the error response.

@@ -181,8 +181,23 @@ export const workerSchema = z.object({
   state: z.enum(["working", "draining", "silent"]),
   builds: z.array(id),
   lastHeardAt: time,
+  token: z.string().describe("The name of its token: `local`, `worker-token`, or that of its own."),
+  release: z
+    .string()
+    .nullable()
+    .describe("Its version of webhooksd. Null for the first release, which does not say."),
+  toolchains: z
+    .record(z.string(), z.record(z.string(), z.string()))
+    .describe("By architecture, the version line of each of cc, c++, ld, make and libc."),
 });
 export type WorkerView = z.infer<typeof workerSchema>;
+
+export const workerTokenSchema = z.object({
+  name: z.string(),
+  architectures: z.array(z.string()).nullable().describe("Null for every architecture."),
+  createdAt: time,
+});
+export type WorkerTokenView = z.infer<typeof workerTokenSchema>;
 
 export const deliverySchema = z.object({
   id,

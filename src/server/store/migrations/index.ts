@@ -17,6 +17,7 @@ import { AUTHORS } from "./16-authors.ts";
 import { TRUSTED_KEYS } from "./17-trusted-keys.ts";
 import { SUMMARIES } from "./18-summaries.ts";
 import { PREVIEW_ONLY } from "./19-preview-only.ts";
+import { WORKERS } from "./20-workers.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -39,4 +40,5 @@ export const MIGRATIONS: readonly string[] = [
   TRUSTED_KEYS,
   SUMMARIES,
   PREVIEW_ONLY,
+  WORKERS,
 ];
