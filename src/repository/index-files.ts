@@ -18,6 +18,10 @@ const indexSchema = z.object({
   slot: z.string(),
   /** Increases with each new index. Clients refuse a lower serial than they have seen, which prevents rollback. */
   serial: z.number().int().min(0),
+  /** When it was signed. The first release wrote no date. */
+  date: z.iso.datetime().optional(),
+  /** When a copy of it should have been replaced. Absent unless a server signs it again while nothing changes. */
+  staleAfter: z.iso.datetime().optional(),
   /** Empty when the packages were not built from a commit. */
   commit: z.string(),
   /**
@@ -63,7 +67,7 @@ export class IndexWriter {
     const spec = this.#spec.of(writeStored({ fields, sections: [] }), index.packages);
     // The last entry is rendered as part of the tail, since JSON allows no comma after it.
     const json = this.#json.of(
-      `${JSON.stringify({ format: FORMAT, ...fields }).slice(0, -1)},"packages":[`,
+      `${JSON.stringify({ format: FORMAT, ...undated(fields) }).slice(0, -1)},"packages":[`,
       index.packages.slice(0, -1),
       `${index.packages.slice(-1).map((entry) => JSON.stringify(indexEntrySchema.parse(entry)))}]}\n`,
     );
@@ -77,6 +81,18 @@ export class IndexWriter {
     // The signed index is written last, since clients read only that file: a crash before this line publishes nothing.
     await writeIfChanged(join(this.#folder, SIGNED_INDEX_FILE), await signing);
   }
+}
+
+/**
+ * An index as `index.json` has it. A date means nothing in an unsigned file, and the first release's `repository verify`
+ * reports a key there that it does not know.
+ */
+export function undated<Index extends Partial<RepositoryIndex>>({
+  date,
+  staleAfter,
+  ...rest
+}: Index): object {
+  return rest;
 }
 
 /**

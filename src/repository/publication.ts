@@ -6,12 +6,16 @@ import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { FORMATS, type Format, type Publish } from "./formats/backend.ts";
 import { backendOf } from "./formats/registry.ts";
+import { IndexDates, isoSeconds } from "./index-dates.ts";
 import type { RepositoryIndex } from "./index-files.ts";
 import type { Keyring } from "./keyring.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
 
 /** Lists the formats that each architecture is published in, since a web server may not offer directory listings. */
 export const CONTENTS_FILE = "repository.json";
+
+/** A server signs its indexes every day. This allows for a mirror that syncs weekly, and a server that was off. */
+const STALE_AFTER_MS = 14 * 86_400_000;
 
 const contentsSchema = z.object({
   architectures: z.record(z.string().regex(NAME_PATTERN), z.array(z.enum(FORMATS))),
@@ -22,8 +26,10 @@ export type Contents = z.infer<typeof contentsSchema>["architectures"];
 export class Publication {
   readonly #folder: string;
   readonly #formats: ReadonlyMap<Format, Publish>;
+  readonly #dates: IndexDates;
 
-  private constructor(folder: string, formats: ReadonlyMap<Format, Publish>) {
+  private constructor(folder: string, arch: string, formats: ReadonlyMap<Format, Publish>) {
+    this.#dates = new IndexDates(folder, arch, () => publishedDate(folder, arch, [...formats.keys()]));
     this.#folder = folder;
     this.#formats = formats;
   }
@@ -39,16 +45,25 @@ export class Publication {
     const opened = new Map<Format, Publish>();
     for (const format of formats)
       opened.set(format, await (await backendOf(format)).open(folder, arch, keyring, forced));
-    return new Publication(folder, opened);
+    return new Publication(folder, arch, opened);
+  }
+
+  /** Whether the index should be published again though nothing has changed, for its date. */
+  get isDue(): boolean {
+    return this.#dates.isDue;
   }
 
   /**
    * Publishes the index, and returns the reason for each package that a format had to leave out or hold back. Calls for
-   * one repository must not overlap, even for different architectures.
+   * one repository must not overlap, even for different architectures. With `willRenew`, the caller promises to publish
+   * whenever that is due, and clients warn of a copy that is not renewed.
    */
-  async publish(index: RepositoryIndex): Promise<string[]> {
-    const omissions: string[] = [];
-    for (const publish of this.#formats.values()) omissions.push(...(await publish(index)));
+  async publish(index: RepositoryIndex, { willRenew = false } = {}): Promise<string[]> {
+    const { own, shared, warning } = await this.#dates.of(index.serial);
+    const staleAfter = willRenew ? isoSeconds(new Date(own.getTime() + STALE_AFTER_MS)) : undefined;
+    const dated = { ...index, date: isoSeconds(own), staleAfter };
+    const omissions = warning ? [warning] : [];
+    for (const publish of this.#formats.values()) omissions.push(...(await publish(dated, shared)));
     const before = await readContents(this.#folder);
     await writeContents(this.#folder, { ...before, [index.arch]: [...this.#formats.keys()] });
     return omissions;
@@ -83,6 +98,17 @@ export async function setArchitectures(
     for (const format of former) await (await backendOf(format)).withdraw?.(folder, arch);
   }
   if (kept.length < listed.length) await writeContents(folder, Object.fromEntries(kept));
+}
+
+/** The newest date in an architecture's indexes, or 0. */
+async function publishedDate(folder: string, arch: string, formats: Format[]): Promise<number> {
+  let newest = 0;
+  for (const format of formats) {
+    const file = (await backendOf(format)).datedFile?.(arch);
+    const text = file ? String(await readFileIfPresent(join(folder, file))) : "";
+    newest = Math.max(newest, Date.parse(/^date: (.*)/im.exec(text)?.[1] ?? "") || 0);
+  }
+  return newest;
 }
 
 async function readContents(folder: string): Promise<Contents> {

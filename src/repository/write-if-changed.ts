@@ -1,4 +1,4 @@
-import { open } from "node:fs/promises";
+import { open, stat, utimes } from "node:fs/promises";
 import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
 
 /**
@@ -6,10 +6,17 @@ import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
  */
 const HEAD_BYTES = 4096;
 
-/** Writes the file only if its contents differ, so that caches and mirrors see no needless change. */
+/**
+ * Writes the file only if its contents differ, so that caches and mirrors see no needless change. Its time never goes
+ * back with the clock: another web server gives that time as Last-Modified, and would answer 304.
+ */
 export async function writeIfChanged(path: string, content: string | Buffer): Promise<void> {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
-  if (!(await holds(path, bytes))) await writeFileAtomically(path, bytes);
+  const before = await stat(path).catch(undefinedIfAbsent);
+  if (before?.size === bytes.length && (await holds(path, bytes))) return;
+  const isFromFuture = before && Math.floor(before.mtimeMs) > Date.now();
+  await writeFileAtomically(path, bytes);
+  if (isFromFuture) await utimes(path, new Date(), new Date(before.mtimeMs + 1000));
 }
 
 async function holds(path: string, bytes: Buffer): Promise<boolean> {

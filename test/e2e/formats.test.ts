@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -177,6 +177,23 @@ test("after a rotation, clients with the old keys go on, and a removed file come
       problems: [{ file: `${repo}/deb/app_1.0-0_amd64.deb`, problem: expect.stringContaining("404") }],
     },
   ]);
+});
+
+test("a server that is idle signs its indexes again", async () => {
+  // The indexes are dated so that their day ends just after the restart.
+  await server.stop();
+  const path = join(server.data, "repo/main/.dates");
+  const dayAgo = new Date(Date.now() - 86_400_000 + 5000).toISOString();
+  writeFileSync(path, readFileSync(path, "utf8").replaceAll(/\d{4}-[^"]+/g, dayAgo));
+  const stoppedAt = Date.now();
+  await server.start();
+  for (const file of ["x86_64/index.spec.sig", "deb/InRelease"]) {
+    await server.until(`a new date in ${file}`, async () => {
+      const [, date] = /^date: (.*)/im.exec(await server.text(`/repo/main/${file}`));
+      return Date.parse(date) > stoppedAt;
+    });
+  }
+  expect(await server.text("/repo/main/x86_64/index.spec")).toContain("stale-after: ");
 });
 
 test("build --out gives a new format and a new key to every architecture that is there", async () => {

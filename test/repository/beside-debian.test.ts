@@ -19,7 +19,7 @@ async function withoutPriority(testRepo) {
     .replace(/^(Suite|NotAutomatic|ButAutomaticUpgrades):.*\r?\n/gm, "")
     .replace(/^Date:.*/, "Date: Mon, 01 Jan 2024 00:00:00 UTC");
   const keys = await aptKeys(await Keyring.open(testRepo.data));
-  writeFileSync(testRepo.path("deb/InRelease"), await keys.clearSign(plain));
+  writeFileSync(testRepo.path("deb/InRelease"), await keys.clearSign(plain, new Date()));
 }
 
 /** A root with the `sed` and `hello` of a repository that stands for Debian, and with `ours` added. */

@@ -27,7 +27,7 @@ export function useTestRepositories() {
   };
 }
 
-class TestRepository {
+export class TestRepository {
   serial = 0;
 
   constructor(data) {

@@ -16,6 +16,7 @@ import {
   withRepository,
   writeRepositories,
 } from "../../package/client/repositories.ts";
+import { stalenessOf } from "../../package/client/source.ts";
 import { providedNames } from "../../package/meta.ts";
 import { openRemote, type Remote } from "../../repository/remote.ts";
 import { placeOf } from "../../repository/resource.ts";
@@ -145,6 +146,8 @@ async function open(
 ): Promise<OpenRepository> {
   const source = await openRemote(location, architectureOf(root, options.arch), key);
   await acceptIndex(root.path, source, root.isLocked);
+  const staleness = stalenessOf(source.index);
+  if (staleness) root.report(`Warning: ${staleness}`);
   return { location, source };
 }
 

@@ -6,8 +6,11 @@ import type { Remote } from "../remote.ts";
 export const FORMATS = ["package", "deb", "apk"] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Makes one architecture's part of a format match the index. Returns why any package will not reach its users. */
-export type Publish = (index: RepositoryIndex) => Promise<string[]>;
+/**
+ * Makes one architecture's part of a format match the index. `sharedDate` is for an index that the architectures share.
+ * Returns why any package will not reach its users.
+ */
+export type Publish = (index: RepositoryIndex, sharedDate: Date) => Promise<string[]>;
 
 /** One package format. A repository's `folder` is the one that holds its `ARCH/` folders. */
 export interface Backend {
@@ -26,6 +29,8 @@ export interface Backend {
    * configuration's `force-path-changes`.
    */
   open(folder: string, arch: string, keyring: Keyring, forced: readonly string[]): Promise<Publish>;
+  /** The index, below `folder`, that has its date on a line `Date:` or `date:`. */
+  datedFile?(arch: string): string;
   /** Takes an architecture out of an index that it shares with others, from the next publishing on. */
   withdraw?(folder: string, arch: string): Promise<void>;
   /** The paths of the package files that its indexes name. Signatures are not checked. */

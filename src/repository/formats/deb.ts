@@ -1,7 +1,7 @@
 import { subtle } from "node:crypto";
 import { readdir, readFile, rm, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
-import { readFileIfPresent, undefinedIfAbsent, writeFileAtomically } from "../../lib/system/files.ts";
+import { readFileIfPresent, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../../package/conversion.ts";
 import { APT_ORIGIN, aptSuite } from "../../package/deb/apt.ts";
@@ -48,13 +48,15 @@ export const debBackend: Backend = {
       arch,
       ...places,
     });
-    return async (index) => {
+    return async (index, date) => {
       const { text, omissions } = await conversions.update(index);
       await writeIfChanged(join(folder, FRAGMENT_PREFIX + debArchitecture(arch)), text);
-      await writeRelease(folder, index.repository, keys);
+      await writeRelease(folder, index.repository, date, keys);
       return omissions;
     };
   },
+
+  datedFile: () => "deb/InRelease",
 
   withdraw: (repository, arch) =>
     rm(join(repository, "deb", FRAGMENT_PREFIX + debArchitecture(arch)), { force: true }),
@@ -104,7 +106,7 @@ export const debBackend: Backend = {
  * Writes the package lists and `InRelease`. The lists are stored under their hashes first, so a client never
  * gets lists that do not match its `InRelease`.
  */
-async function writeRelease(folder: string, repository: string, keys: AptKeys): Promise<void> {
+async function writeRelease(folder: string, repository: string, date: Date, keys: AptKeys): Promise<void> {
   const fragments = await fragmentsIn(folder);
   const packages = Buffer.concat(
     await Promise.all(fragments.map((fragment) => readFile(join(folder, fragment)))),
@@ -124,6 +126,8 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
   // not added to a repository that was published without them: apt refuses every update after such a change.
   const yields = before === "" || /^NotAutomatic:/m.test(before) ? "yes" : "";
   const body = `${paragraphOf({
+    // There is no Valid-Until: past it `apt-get update` fails, even if the server is merely off and a mirror serves.
+    Date: date.toUTCString().replace("GMT", "UTC"),
     Origin: APT_ORIGIN,
     Label: repository,
     Suite: aptSuite(repository),
@@ -136,8 +140,7 @@ async function writeRelease(folder: string, repository: string, keys: AptKeys): 
   if (before.includes(body)) return;
   // Touch the lists that are being superseded, so that their LIST_LIFE_MS counts from now.
   for (const { hash } of listsIn(before)) await touch(join(folder, BY_HASH, hash));
-  const date = new Date().toUTCString().replace("GMT", "UTC");
-  await writeFileAtomically(path, await keys.clearSign(`Date: ${date}\n${body}`));
+  await writeIfChanged(path, await keys.clearSign(body, date));
   await removeOldLists(join(folder, BY_HASH), listsIn(body));
 }
 

@@ -17,7 +17,7 @@ export interface AptKeys {
   /** The text of `key.asc`. */
   armored: string;
   /** Signs with all the keys. apt accepts the file if it knows any one of them. */
-  clearSign(text: string): Promise<string>;
+  clearSign(text: string, date: Date): Promise<string>;
 }
 
 export async function aptKeys(keyring: Keyring): Promise<AptKeys> {
@@ -34,8 +34,14 @@ export async function aptKeys(keyring: Keyring): Promise<AptKeys> {
     fingerprints: keys.map((key) => key.getFingerprint().toUpperCase()),
     // With the checksum line, which older versions of apt and GnuPG rely on.
     armored: openpgp.armor(openpgp.enums.armor.publicKey, packets, undefined, undefined, undefined, true),
-    clearSign: async (text) =>
-      openpgp.sign({ message: await openpgp.createCleartextMessage({ text }), signingKeys: keys, config }),
+    clearSign: async (text, date) =>
+      openpgp.sign({
+        message: await openpgp.createCleartextMessage({ text }),
+        signingKeys: keys,
+        // A key cannot sign before it was made, as it would on a host whose clock has gone back to 1970.
+        date: date > KEY_DATE ? date : KEY_DATE,
+        config,
+      }),
   };
 }
 

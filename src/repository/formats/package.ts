@@ -8,7 +8,7 @@ import { FORMAT } from "../../package/stored.ts";
 import type { Audit } from "../audit.ts";
 import { checkIndex } from "../consistency.ts";
 import { foldersIn } from "../folders.ts";
-import { IndexWriter, parseIndex, SIGNED_INDEX_FILE } from "../index-files.ts";
+import { IndexWriter, parseIndex, SIGNED_INDEX_FILE, undated } from "../index-files.ts";
 import type { Remote } from "../remote.ts";
 import { keyId, keyLine, type PublicKey, peekEmbedded } from "../signify.ts";
 import type { Backend } from "./backend.ts";
@@ -25,6 +25,8 @@ export const packageBackend: Backend = {
       return [];
     };
   },
+
+  datedFile: (arch) => join(arch, SIGNED_INDEX_FILE),
 
   async packageFiles(folder) {
     const paths: string[] = [];
@@ -78,7 +80,7 @@ async function checkUnsignedCopies(audit: Audit, arch: string): Promise<void> {
   const { message } = peekEmbedded(await audit.read(`${arch}/${SIGNED_INDEX_FILE}`), SIGNED_INDEX_FILE);
   if (!message.equals(await audit.read(`${arch}/index.spec`))) throw new Error("it is not the signed index");
   const json = JSON.parse(String(await audit.read(`${arch}/index.json`)));
-  if (!isDeepStrictEqual(json, { format: FORMAT, ...parseIndex(message, SIGNED_INDEX_FILE) }))
+  if (!isDeepStrictEqual(json, { format: FORMAT, ...undated(parseIndex(message, SIGNED_INDEX_FILE)) }))
     throw new Error("index.json differs from it");
 }
 

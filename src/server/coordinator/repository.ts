@@ -44,7 +44,7 @@ export interface RepositoryOptions {
   dashboardUrl: string | undefined;
 }
 
-type TaskName = "branch" | "pullRequests" | "trials" | "previews" | "plan" | "publish";
+type TaskName = "branch" | "pullRequests" | "trials" | "previews" | "plan" | "publish" | "renew";
 
 /** A fetch that fails is retried at ever longer intervals, up to this, so that a forge that is down is left in peace. */
 const FETCH_BACK_OFF = { longestBackOffMs: 60_000 };
@@ -53,6 +53,8 @@ const BURST_OF_PUSHES = { gapMs: 50, longestMs: 10_000 };
 const PUBLISH_DELAY_MS = 1000;
 const LAGGING_FORGE_RETRY_MS = 1000;
 const TRIALS_EVERY_MS = 5000;
+/** The age of the indexes is polled, because a timer would miss a suspension or a step of the clock. */
+const RENEW_EVERY_MS = 1000;
 
 /**
  * One recipe repository, and the background tasks that keep it moving. `branch`, `pullRequests` and `trials` start
@@ -136,13 +138,13 @@ export class Repository {
       histories: this.#histories,
       onEnded: (run) => this.#forge.requestComment(run),
     });
-    this.#tasks = this.#createTasks();
+    this.#tasks = this.#createTasks(publisher);
   }
 
   async start(): Promise<void> {
     await this.#follower.resume();
     this.#forge.outbox.start();
-    for (const task of ["branch", "pullRequests", "previews"] as const) this.request(task);
+    for (const task of ["branch", "pullRequests", "previews", "renew"] as const) this.request(task);
   }
 
   /** Has a task run soon, because the store has something new for it. */
@@ -185,11 +187,14 @@ export class Repository {
     await Promise.all([...Object.values(this.#tasks), this.#forge.outbox].map((part) => part.stop()));
   }
 
-  #createTasks(): Record<TaskName, BackgroundTask> {
+  #createTasks(publisher: Publisher): Record<TaskName, BackgroundTask> {
     const { config, problems } = this;
     const trials = new Trials(this.#parts, this.#forge);
     const advanceTrials = async () => {
       if (await trials.advance()) this.request("previews");
+    };
+    const renew = () => {
+      if (publisher.isDue) this.request("publish");
     };
     const openPreviews = () => this.#previews.openNew().finally(() => this.request("plan"));
     return {
@@ -203,6 +208,7 @@ export class Repository {
       previews: problems.task("plan a pull request or a trial", openPreviews, { rest: 1 }),
       plan: problems.task("plan", () => this.#plan(), { rest: 1 }),
       publish: problems.task("publish", () => this.#publish(), { rest: 1 }),
+      renew: problems.task("sign the indexes again", renew, { everyMs: RENEW_EVERY_MS }),
     };
   }
 

@@ -118,6 +118,14 @@ test("an older index is refused, from any mirror, also when the newer one change
   expect((await run("list")).stdout).toContain("b 1.0-r0");
 });
 
+test("an index that should have been renewed draws a warning, and is still used", async () => {
+  const { run } = await setUp([greet], { date: "2021-03-01T00:00:00Z", staleAfter: "2021-03-15T00:00:00Z" });
+  expect(await run("install greet")).toMatchObject({
+    exitCode: 0,
+    stderr: expect.stringMatching(/signed on 2021-03-01, \d+ days ago.*mirror is frozen/),
+  });
+});
+
 const padding = execFileSync("xz", ["-0"], { input: Buffer.alloc(2 ** 22) });
 const listing = (change) => async (fixture) => {
   const [sound, entry] = fixture.index.packages;

@@ -91,13 +91,18 @@ export class Publisher {
     return artifacts;
   }
 
+  /** Whether an index should be published again only for its date. */
+  get isDue(): boolean {
+    return [...this.#writers.values()].some(({ isCurrent, publication }) => isCurrent && publication.isDue);
+  }
+
   /** Makes the index of `arch` hold exactly these builds. Calls must not overlap. */
   async publish(arch: string, artifacts: ArtifactSet, commit: string): Promise<void> {
     const { store, slot, base, onOmissions } = this.#options;
     const writer = this.#writers.get(arch) ?? (await this.#open(arch));
     const { repoArch } = writer;
     const changed = differences(this.published(arch), artifacts);
-    if (writer.isCurrent && changed.length === 0) return;
+    if (writer.isCurrent && changed.length === 0 && !writer.publication.isDue) return;
 
     writer.isCurrent = false;
     const packages = await this.#packagesOf(writer, artifacts);
@@ -112,7 +117,10 @@ export class Publisher {
       store.publications.setIndex(repoArch, index);
     });
     this.#published.set(arch, artifacts);
-    const omissions = await writer.publication.publish({ ...repoArch, slot, base, ...index, packages });
+    const omissions = await writer.publication.publish(
+      { ...repoArch, slot, base, ...index, packages },
+      { willRenew: true },
+    );
     store.publications.setIndex(repoArch, { ...index, written: true });
     onOmissions?.(arch, omissions);
     writer.isCurrent = true;
