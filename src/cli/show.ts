@@ -1,10 +1,11 @@
 import { LINE_END } from "../lib/spec/decode.ts";
-import type { SpecDocument } from "../lib/spec/document.ts";
+import type { Entry, SpecDocument } from "../lib/spec/document.ts";
 import { Scope } from "../lib/spec/scope.ts";
 import { withoutKnownCredentials } from "../lib/spec/urls.ts";
 import { constraintText } from "../recipe/constraints.ts";
 import { isReadKey, RECIPE_KEYS, SPLIT_KEYS } from "../recipe/keys.ts";
 import type { RecipeContext } from "../recipe/model.ts";
+import { readLayeredOptions } from "../recipe/options.ts";
 import { resolveRecipe, scopeOf } from "../recipe/read.ts";
 import { redactRecipe } from "../recipe/redact.ts";
 import { variablesIn } from "../recipe/variables.ts";
@@ -23,10 +24,8 @@ const SHOWN_APART =
 /** What `webhooksd show --json` prints. */
 export function describeRecipe(document: SpecDocument, context: RecipeContext) {
   const recipe = resolveRecipe(document, context);
-  const [scope, variables] = [scopeOf(document, context), variablesIn(document)];
-  const redacted = redactRecipe(document.text.split(LINE_END), []);
-  const isSecret = (within: Scope, key: string): boolean =>
-    /^[^:]*:\s*\.\.\.$/.test(redacted[(within.entry(key)?.line ?? 0) - 1] ?? "");
+  const masked = withoutSecrets(document);
+  const [scope, variables] = [scopeOf(masked, context), variablesIn(document)];
   const keysOf = (within: Scope, written: Iterable<string>, known: string[]): ShownKey[] =>
     [...new Set(written)]
       .filter((key) => within.entry(key)?.key === key)
@@ -35,30 +34,44 @@ export function describeRecipe(document: SpecDocument, context: RecipeContext) {
         // A variable may hold the credentials of a source's URL.
         value: recipe.sources.reduce(
           (text, { url }) => url.scrub(text),
-          (isSecret(within, key) ? "..." : (within.get(key, ", ") ?? "")).replace(
-            /\S+/g,
-            withoutKnownCredentials,
-          ),
+          (within.get(key, ", ") ?? "").replace(/\S+/g, withoutKnownCredentials),
         ),
         use: isReadKey(key, known) ? "key" : variables.has(key) ? "variable" : "none",
       }));
-  const { name, version, release, description, dependencies, buildDependencies, options, blocks } = recipe;
+  const { name, version, release, description, dependencies, buildDependencies } = recipe;
   const { checkDependencies, testDependencies, bootstrap } = recipe;
   const constraints = [recipe.constraints ?? [], recipe.buildConstraints ?? []].flat().map(constraintText);
-  const splitSections = document.sections.filter(({ kind }) => kind === "split");
+  const splitSections = masked.sections.filter(({ kind }) => kind === "split");
   return {
     ...{ name, version, release, description },
     sources: recipe.sources.map(({ url, file }) => ({ url: withoutKnownCredentials(url.reveal()), file })),
     ...{ dependencies, buildDependencies, checkDependencies, testDependencies },
     ...(constraints.length > 0 && { constraints }),
     ...(bootstrap && { bootstrap }),
-    ...{ options, blocks },
+    options: readLayeredOptions(scope, "options"),
+    blocks: Object.fromEntries(
+      [...document.blocks.values()].map(({ name, lines }) => [name, scope.expandBlock(lines)]),
+    ),
     keys: keysOf(scope, scope.keys(), RECIPE_KEYS),
     splits: splitSections.map(({ entries }, at) => ({
       name: recipe.splits[at]?.name ?? "",
       keys: keysOf(new Scope(document.file, [entries], scope), entries.keys(), SPLIT_KEYS),
     })),
   };
+}
+
+/** The recipe with `...` as the value of each key that holds a credential, so that no `%{key}` expands to one. */
+function withoutSecrets(document: SpecDocument): SpecDocument {
+  const redacted = redactRecipe(document.text.split(LINE_END), []);
+  const mask = (entry: Entry): Entry =>
+    /^[^:]*:\s*\.\.\.$/.test(redacted[entry.line - 1] ?? "")
+      ? { ...entry, value: { ...entry.value, text: "..." }, items: [] }
+      : entry;
+  const masked = <Part extends Pick<SpecDocument, "entries">>(part: Part): Part => ({
+    ...part,
+    entries: new Map([...part.entries].map(([key, entry]) => [key, mask(entry)])),
+  });
+  return { ...masked(document), sections: document.sections.map(masked) };
 }
 
 export function linesOf(shown: ReturnType<typeof describeRecipe>): string[] {

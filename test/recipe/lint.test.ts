@@ -85,6 +85,7 @@ test.for([
 });
 
 test.for([
+  "options:\n\t- cargo: --features a\n\t- go+: -tags b",
   "major: 1\nurl: https://example.org/%{major}/a%20b",
   "architectures: x86_64, riscv64\nexpected-failures-armv7: it\u2019s slow",
   "description: A tool \u2013 it\u2019s small\n  license: MIT",

@@ -4,6 +4,8 @@ import { ARGUMENT_OPTIONS, layersOf, optionsOf } from "../options.ts";
 import { blockLines, entriesOf, valuesOf } from "../variables.ts";
 import type { Rule, Violation } from "./rule.ts";
 
+/** `cargo` and `go` are arguments as well as variables. */
+const TOOL_OPTIONS = [...ARGUMENT_OPTIONS, "cargo", "go"];
 const FLAG_VARIABLES = ["CFLAGS", "CXXFLAGS", "CPPFLAGS", "LDFLAGS"];
 /** Variables that differ from one of FLAG_VARIABLES by a letter or two, and that are no typos. */
 const OTHER_FLAGS = /^[A-Z]*_?FLAGS?[A-Z_\d]*FLAGS$|^(?!(CX|CP|C|L)FLAGS$)[A-Z_]+FLAGS$/;
@@ -22,7 +24,7 @@ export const unknownOption: Rule = {
     );
     return options.flatMap(({ entry, written, line }): Violation[] => {
       const name = written.replace(/\+$/, "");
-      const mend = ARGUMENT_OPTIONS.includes(name) || used.has(name) ? undefined : mendFor(name);
+      const mend = TOOL_OPTIONS.includes(name) || used.has(name) ? undefined : mendFor(name);
       const at = entry.items.find((item) => item.line === line) ?? entry;
       return mend
         ? [[at, `the option ${name} only sets a variable that the recipe does not use: ${mend}`]]
@@ -39,8 +41,8 @@ function mendFor(name: string): string | undefined {
   const meant =
     ourOptionFor(name) ??
     nearest(name.toUpperCase(), FLAG_VARIABLES) ??
-    (isCapitals ? undefined : nearest(name.toLowerCase(), ARGUMENT_OPTIONS));
+    (isCapitals ? undefined : nearest(name.toLowerCase(), TOOL_OPTIONS));
   if (meant) return `did you mean ${meant}?`;
   if (isCapitals || READ_BY_TOOLS.test(name)) return undefined;
-  return `arguments go to ${ARGUMENT_OPTIONS.join(", ")}, as in "- make: ${name}=VALUE"`;
+  return `arguments go to ${TOOL_OPTIONS.join(", ")}, as in "- make: ${name}=VALUE"`;
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { HOST_ARCHITECTURE } from "../../../src/sandbox/architectures.ts";
 import { webhooksd } from "../../support/commands.ts";
 import { recipeRepository } from "../../support/git.ts";
 import { recipe } from "../../support/recipes.ts";
@@ -86,10 +87,12 @@ test("a spec file that is no recipe is named by lint and build, and so is an arc
 
 test("show prints every key, and no credential", async () => {
   const spec = `name: a\nversion: 1\nlogin: me:s3cretword\nsources: https://%{login}@example.org/a.tgz\nstrip: false
-homepage: x\nwatch-ignore:\n\t- 2\n\t- 3\n%split a-extra\n\tfiles: %{prefix}/x\n`;
+homepage: x\nwatch-ignore:\n\t- 2\n\t- 3\n%split a-extra\n\tfiles: %{prefix}/x\n
+@watch\n\techo %{login} %{version}\n%architecture ${HOST_ARCHITECTURE}\n\toptions: make: LOGIN=%{login}\n`;
   const cwd = scratch({ "a/recipe.spec": spec });
   const { stdout } = await webhooksd(["show", "a"], { cwd });
   expect(stdout.split("\n").slice(2)).toEqual([
+    "option make: LOGIN=...",
     "variable login: ...",
     "strip: false",
     "unused homepage: x",
@@ -97,6 +100,9 @@ homepage: x\nwatch-ignore:\n\t- 2\n\t- 3\n%split a-extra\n\tfiles: %{prefix}/x\n
     "",
     "%split a-extra",
     "\tfiles: /usr/baguette/x",
+    "",
+    "@watch",
+    "\techo ... 1",
   ]);
   const json = (await webhooksd(["show", "a", "--json"], { cwd })).stdout;
   expect(JSON.parse(json).keys).toContainEqual({ key: "homepage", value: "x", use: "none" });
