@@ -73,7 +73,12 @@ services:
     volumes: ["cache:/var/cache/webhooksd"]
     tmpfs: ["/tmp:exec"]
     # bubblewrap needs no capability, but Docker's defaults forbid it a user namespace, mounts and a new /proc.
-    security_opt: ["no-new-privileges:true", seccomp=unconfined, apparmor=unconfined, systempaths=unconfined]
+    # On Ubuntu 24.04 an unconfined process cannot use a user namespace: set WORKER_APPARMOR_PROFILE.
+    security_opt:
+      - "no-new-privileges:true"
+      - seccomp=unconfined
+      - apparmor=${WORKER_APPARMOR_PROFILE:-unconfined}
+      - systempaths=unconfined
     deploy:
       replicas: 2
     # A worker finishes its builds before it stops. Those that take longer go to another.

@@ -28,6 +28,6 @@ function mendFor(complaint: string): string {
     MENDS.find(([pattern]) => pattern.test(complaint))?.[1] ??
     "allow user namespaces (the sysctls user.max_user_namespaces, kernel.unprivileged_userns_clone and " +
       "kernel.apparmor_restrict_unprivileged_userns; in a container, `--security-opt seccomp=unconfined " +
-      `--security-opt apparmor=unconfined\`), ${LAST_RESORT}`
+      `--security-opt apparmor=unconfined\`; for Ubuntu 24.04, see docs/deployment.md), ${LAST_RESORT}`
   );
 }
