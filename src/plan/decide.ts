@@ -1,3 +1,4 @@
+import { listInWords } from "../lib/system/words.ts";
 import {
   type Artifact,
   type ArtifactSet,
@@ -14,6 +15,7 @@ import { describeLeftToHost, describeMissing, missingDependencies, type OwnNames
 import { withoutRebuilds } from "./rebuilds.ts";
 import { describeRegression, failedRebuildStatus, type RetestResult, retestStatus } from "./retests.ts";
 import type { PastBuilds, RebuildPolicy, Staleness } from "./staleness.ts";
+import { unansweredFailure } from "./trial-failures.ts";
 import type { WantedGraph, WantedNode } from "./wanted.ts";
 
 export type Decision =
@@ -300,6 +302,8 @@ class Planner {
   ): string | undefined {
     const { graph, history, published, staleness, ownNames } = this.#situation;
     const isPublished = published.get(artifact.recipe)?.build === artifact.build;
+    const doubt = isPublished && unansweredFailure(artifact, available, this.#situation);
+    if (doubt) return `it failed with the new ${listInWords(doubt.culprits)} in build ${doubt.failure.build}`;
     if (isPublished && policy === "never") return undefined;
 
     const added = node.dependencies.find((name) => !artifact.inputs.some((input) => input.recipe === name));

@@ -22,6 +22,19 @@ export function scopeOf(
   return { affected, graph: withDependencies(graph, affected.size > 0 ? [...affected, ...baseRecipes] : []) };
 }
 
+/** The recipes that depended on a changed one and no longer do, as when it was removed or gave up a name. */
+export function formerDependents(
+  before: WantedGraph,
+  after: WantedGraph,
+  changed: ReadonlySet<string>,
+): string[] {
+  const isLost = (user: string, name: string) =>
+    changed.has(name) && !after.get(user)?.dependencies.includes(name);
+  return [...before].flatMap(([user, { dependencies }]) =>
+    dependencies.some((name) => isLost(user, name)) ? user : [],
+  );
+}
+
 /** The graph of these recipes and of all that they depend on. */
 export function withDependencies<R extends GraphRecipe>(graph: Graph<R>, names: Iterable<string>): Graph<R> {
   const needed = new Set(names);

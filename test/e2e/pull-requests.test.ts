@@ -9,17 +9,17 @@ import { upstream } from "../support/upstream.ts";
 
 const versioned = (name, version, more = {}) => recipe(name, { ...more, keys: { version, ...more.keys } });
 
-test("a pull request from a branch is built from its head, is never published, and is not built again when merged", async () => {
+test("a pull request from a branch is built as it would be merged, is never published, and is not built again when merged", async () => {
   const { server, forge, announcePull, commentOn, merge, statuses, tell } = await serverOnForge("forgejo", {
     files: { ...recipe("one"), ...recipe("two") },
   });
-  const conflicting = forge.open({ head: "old", files: versioned("two", "1.1") });
+  const behind = forge.open({ head: "old", files: { "two/NOTE": "Changed." } });
   await server.pushAndWait(versioned("two", "1.2"));
   const index = await server.index();
-  expect(await server.ended(await announcePull(conflicting))).toMatchObject({
+  expect(await server.ended(await announcePull(behind))).toMatchObject({
     pullRequest: 1,
     state: "passed",
-    builds: [{ recipe: "two", version: "1.1" }],
+    builds: [{ recipe: "two", version: "1.2" }],
   });
 
   // A newer commit takes over the build that it still wants, and closing ends what is left.

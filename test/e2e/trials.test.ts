@@ -161,6 +161,21 @@ test("a release that breaks a dependent is reported, and one pull request follow
   });
   expect(forge.pull(1)).toMatchObject({ state: "open", title: "Update core to 1.2" });
 
+  // It follows the branch with no new download. A merge or a rebase by the forge is not a person's work.
+  for (const rebase of [false, true]) {
+    const downloads = site.requests.length;
+    server.recipes.commit({ README: `Moved for the forge's update, ${rebase}.\n` });
+    forge.updateBranch(1, { rebase });
+    const { commit } = await server.pushAndWait({ README: `Moved again, ${rebase}.\n` });
+    await server.until(
+      "the proposal to follow",
+      () => server.recipes.git("rev-parse", "webhooksd/main/core^") === commit,
+    );
+    await statuses(forge.pull(1).commit, { x86_64: "success" });
+    expect(server.recipes.git("diff", "--name-only", "main", "webhooksd/main/core")).toBe("core/recipe.spec");
+    expect(site.requests).toHaveLength(downloads);
+  }
+
   // Closed, it is not opened again for that version, even after a change to the recipe and a new trial.
   forge.close(1);
   const declined = await trialOf(server, "core", "1.2");

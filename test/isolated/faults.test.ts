@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -7,10 +8,12 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { sha256 } from "../../src/lib/system/hash.ts";
 import { loadOrCreateKey, signingKeyPath } from "../../src/repository/keys.ts";
+import { fakeForge } from "../support/forges.ts";
 import { childOf, processesWith } from "../support/processes.ts";
 import { library, program, recipe } from "../support/recipes.ts";
 import { scratch, writeFiles } from "../support/scratch.ts";
 import { TestServer } from "../support/server.ts";
+import { Contributors, PULL_REQUEST_COUNTS, STAMP } from "./contributors.ts";
 
 /** The long run sets FAULTS, and pushes 30 recipes. The short one pushes 7, and meets each kind of fault once. */
 const IS_LONG = process.env.FAULTS !== undefined;
@@ -47,6 +50,7 @@ async function killChild(server, text) {
 const FAULTS = {
   async "server killed"(server) {
     await server.stop("SIGKILL");
+    server.contributors.actWhileServerIsDown();
     return Boolean(await server.start());
   },
   "worker killed": (server) => killChild(server, " worker "),
@@ -122,7 +126,7 @@ async function pushThrough(server, files, disturb) {
   const hasEnded = async () =>
     ![undefined, "running"].includes((await server.items(`/runs?commit=${commit}`))[0]?.state);
   for (let faults = 0; disturb && faults < MOST_FAULTS_PER_PUSH && !(await hasEnded()); faults++) {
-    await disturb(() => announce(server.recipes.commit({})));
+    await disturb(() => announce(server.recipes.commit({ [STAMP]: randomUUID() })));
   }
   // The last webhook of a burst may have met the full disk.
   const last = server.recipes.git("rev-parse", "HEAD");
@@ -133,7 +137,14 @@ async function pushThrough(server, files, disturb) {
 
 /** One life of a server on a small disk. Returns its final packages. */
 async function round(keyFile, tally, disturb) {
-  const server = new TestServer({ settings: { "retry-delay": "2s", "worker-timeout": "5s" } });
+  const repository = {};
+  const server = new TestServer({
+    settings: { "retry-delay": "2s", "worker-timeout": "5s" },
+    repositories: { main: repository },
+  });
+  const forge = await fakeForge("gitea", { gitFolder: server.recipes.folder, largestPage: 2 });
+  Object.assign(repository, forge.settings);
+  server.contributors = new Contributors(server, forge, tally);
   mkdirSync(server.data);
   execFileSync("mount", ["-t", "tmpfs", "-o", "size=64m", "tmpfs", server.data]);
   try {
@@ -142,6 +153,7 @@ async function round(keyFile, tally, disturb) {
     await server.start();
     await server.firstRunsEnded();
     const stopReading = readIndexContinually(server, await server.text("/repo/key.pub"), tally);
+    if (disturb) await server.contributors.begin();
     for (const files of PUSHES) {
       for (const commit of await pushThrough(
         server,
@@ -152,6 +164,10 @@ async function round(keyFile, tally, disturb) {
         expect(run.state, `${run.reason}\n${server.log.slice(-3000)}`).toBe("passed");
         tally["deliveries answered 2xx"]++;
       }
+    }
+    if (disturb) {
+      await server.pushAndWait({ [STAMP]: "The last commit." });
+      await server.contributors.expectRightStatuses();
     }
     await stopReading();
     const { packages } = await server.index();
@@ -166,6 +182,7 @@ async function round(keyFile, tally, disturb) {
     await server.stop();
     execFileSync("umount", ["--lazy", server.data]);
     await server.remove();
+    forge.stop();
   }
 }
 
@@ -176,7 +193,10 @@ test(
     await loadOrCreateKey(keyFile);
     const kinds = Object.keys(FAULTS);
     const tally = Object.fromEntries(
-      ["rounds", "index reads", "deliveries answered 2xx", ...kinds].map((name) => [name, 0]),
+      ["rounds", "index reads", "deliveries answered 2xx", ...kinds, ...PULL_REQUEST_COUNTS].map((name) => [
+        name,
+        0,
+      ]),
     );
     const undisturbed = await round(keyFile, tally);
     expect(undisturbed.map(({ file }) => file)).toContain("app0-1.0-r0.1.pkg");

@@ -4,6 +4,7 @@ import pLimit from "p-limit";
 import { messageOf } from "../system/errors.ts";
 import { exists, writeFileAtomically } from "../system/files.ts";
 import { type GitOptions, git } from "./git.ts";
+import { Merges } from "./merges.ts";
 import { GitObjects } from "./objects.ts";
 import type { Remote } from "./remote.ts";
 
@@ -41,6 +42,8 @@ export class MissingRef extends Error {
 
 export interface NewCommit {
   parent: string;
+  /** The tree to start from, if it is not the parent's. */
+  tree?: string;
   /** A file that the parent has, with its new content. */
   change: { path: string; content: Uint8Array } | undefined;
   message: string;
@@ -50,6 +53,7 @@ export interface NewCommit {
 
 /** A bare copy of a recipe repository. Operations that write to it run one at a time. */
 export class Mirror extends GitObjects {
+  readonly merges: Merges;
   readonly #folder: string;
   readonly #remote: Remote;
   readonly #serially = pLimit(1);
@@ -59,6 +63,7 @@ export class Mirror extends GitObjects {
     super(folder);
     this.#folder = folder;
     this.#remote = remote;
+    this.merges = new Merges(folder);
   }
 
   /** Returns the commit that the remote's `ref` is at. Throws MissingRef. */
@@ -80,6 +85,14 @@ export class Mirror extends GitObjects {
     });
   }
 
+  /** Like `fetch`, but undefined if the remote has no such ref. */
+  fetchIfPresent(ref: string, signal: AbortSignal): Promise<string | undefined> {
+    return this.fetch(ref, signal).catch((error) => {
+      if (error instanceof MissingRef) return undefined;
+      throw error;
+    });
+  }
+
   /** Moves the remote's `ref` to `commit`, but only if it is still at `expected`, or still absent. */
   async push(commit: string, ref: string, expected: string | undefined, signal: AbortSignal): Promise<void> {
     const lease = `--force-with-lease=${ref}:${expected ?? ""}`;
@@ -89,19 +102,32 @@ export class Mirror extends GitObjects {
     );
   }
 
-  commit({ parent, change, message, ref }: NewCommit): Promise<string> {
+  commit({ parent, tree: start = `${parent}^{tree}`, change, message, ref }: NewCommit): Promise<string> {
     return this.#serially(async () => {
-      const tree = change
-        ? await this.#treeWith(parent, change.path.split("/"), change.content)
-        : `${parent}^{tree}`;
+      const tree = change ? await this.#treeWith(start, change.path.split("/"), change.content) : start;
       const commit = await this.#text(["commit-tree", "--no-gpg-sign", "-p", parent, tree], {
         input: message,
         environment: OWN_IDENTITY,
       });
-      await this.#unlock(ref);
-      await this.#text(["update-ref", ref, commit]);
+      await this.#setRef(ref, commit);
       return commit;
     });
+  }
+
+  /** Points a ref of the mirror's own at a commit. */
+  remember(ref: string, commit: string): Promise<void> {
+    return this.#serially(() => this.#setRef(ref, commit));
+  }
+
+  /** The commit that the mirror has for a ref. The remote is not asked. */
+  async recall(ref: string): Promise<string | undefined> {
+    return (await this.reader.read(`${ref}^{commit}`, 0))?.id;
+  }
+
+  /** The newest commit that the server made, among those that `head` has and `base` lacks. */
+  async ownCommitIn(base: string, head: string): Promise<string | undefined> {
+    const filter = ["--max-count=1", "--fixed-strings", `--committer=<${OWN_EMAIL}>`];
+    return (await this.#text(["rev-list", ...filter, `${base}..${head}`])) || undefined;
   }
 
   /** Deletes a ref, so that `git gc` can remove the objects that only it reached. */
@@ -128,6 +154,11 @@ export class Mirror extends GitObjects {
         : await this.#text(["hash-object", "-w", "--stdin"], { input: content });
     const input = Buffer.from(entries.with(at, entry.replace(oldId, newId)).join("\0"), "latin1");
     return this.#text(["mktree", "-z"], { input });
+  }
+
+  async #setRef(ref: string, commit: string): Promise<void> {
+    await this.#unlock(ref);
+    await this.#text(["update-ref", ref, commit]);
   }
 
   async #createIfAbsent(ref: string, signal: AbortSignal | undefined): Promise<void> {

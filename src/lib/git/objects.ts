@@ -25,7 +25,7 @@ export class GitObjects {
 
   async describe(
     commit: string,
-  ): Promise<{ tree: string; author: string; committer: string; subject: string }> {
+  ): Promise<{ tree: string; author: string; committer: string; subject: string; message: string }> {
     const { content } = await this.#need(`${commit}^{commit}`);
     const split = content.indexOf("\n\n");
     const headerBytes = content.subarray(0, split < 0 ? undefined : split);
@@ -40,6 +40,7 @@ export class GitObjects {
         .trim()
         .slice(0, 100),
       committer: field(/^committer [^<\n]*<([^>\n]*)>/m),
+      message: message.trimStart(),
       subject: paragraph
         .split("\n")
         .map((line) => line.trimEnd())
@@ -57,6 +58,11 @@ export class GitObjects {
   async mergeBase(one: string, other: string): Promise<string | undefined> {
     const output = await git(this.#folder, ["merge-base", one, other], { alsoSucceedsWith: 1 });
     return output.toString().trim() || undefined;
+  }
+
+  /** A commit counts as its own ancestor. One that is not in this repository is nobody's. */
+  async isAncestor(ancestor: string, commit: string): Promise<boolean> {
+    return (await this.has(ancestor)) && (await this.mergeBase(ancestor, commit)) === ancestor;
   }
 
   readFile(commit: string, path: string): Promise<Buffer> {

@@ -8,6 +8,8 @@ export interface Hold {
   recipe: string;
   /** One sentence, naming the recipe that is in the way. */
   reason: string;
+  /** The clause of `reason` that says why. */
+  cause: string;
   /** True if the hold only waits for a build that has not ended, so that it may be lifted within this run. */
   temporary: boolean;
   /** True if what is held back is a removal: the recipe is gone from the branch, but its packages stay. */
@@ -66,7 +68,14 @@ export class Candidate {
     else this.chosen.delete(name);
     const removal = !this.decisions.has(name);
     const lead = removal ? `${name} has no recipe any more, but stays in the index` : `${name} is held back`;
-    this.holds.set(name, { recipe: name, reason: `${lead}: ${reason}.`, temporary, removal, retest });
+    this.holds.set(name, {
+      recipe: name,
+      reason: `${lead}: ${reason}.`,
+      cause: reason,
+      temporary,
+      removal,
+      retest,
+    });
   }
 
   /** The published builds that stay as they are, and that `matters` is true of. */

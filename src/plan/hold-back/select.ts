@@ -7,7 +7,7 @@ import { Candidate, type Changes, type Hold, type PublishContext } from "./candi
 import { keepSetsTogether, protectPublished } from "./dependents.ts";
 import { avoidClashes, meetNeeds, refuseSharedFiles, refuseSharedNames } from "./installable.ts";
 import { keepUntilReplaced, meetConstraints } from "./relations.ts";
-import { avoidKnownFailures, requireInstallTests } from "./verdicts.ts";
+import { avoidKnownFailures, awaitRebuildsAfterTrials, requireInstallTests } from "./verdicts.ts";
 
 export interface Selection {
   /** What the index should hold now. */
@@ -28,6 +28,7 @@ const RULES = [
   meetConstraints,
   keepUntilReplaced,
   avoidKnownFailures,
+  awaitRebuildsAfterTrials,
   avoidClashes,
   refuseSharedFiles,
   requireInstallTests,

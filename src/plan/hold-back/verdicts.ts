@@ -8,6 +8,7 @@ import {
   runtimeClosure,
   runtimeUsersOf,
 } from "../retests.ts";
+import { unansweredFailure } from "../trial-failures.ts";
 import type { Candidate } from "./candidate.ts";
 
 // The rules that go by what builds and retests have found.
@@ -44,6 +45,23 @@ export function avoidKnownFailures(candidate: Candidate): void {
           temporary,
         );
     }
+  }
+}
+
+/** A new version that a dependent failed with in a trial waits until that dependent has been built with it again. */
+export function awaitRebuildsAfterTrials(candidate: Candidate): void {
+  for (const user of candidate.stayingDependents()) {
+    // A recipe that has been deleted is never built again.
+    const doubt =
+      candidate.decisions.has(user.recipe) && unansweredFailure(user, candidate.chosen, candidate.context);
+    if (!doubt) continue;
+    const { build, summary } = doubt.failure;
+    for (const recipe of doubt.culprits)
+      candidate.hold(
+        recipe,
+        `${user.recipe} failed with it in build ${build} (${summary})`,
+        candidate.isTemporary(user.recipe),
+      );
   }
 }
 

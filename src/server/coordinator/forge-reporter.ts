@@ -4,11 +4,19 @@ import type { Outcome } from "../store/outcomes.ts";
 import { purposeOf, type Run, type RunState } from "../store/runs.ts";
 import { Outbox } from "./outbox.ts";
 import type { RepositoryParts } from "./parts.ts";
+import { pollForge } from "./pull-requests/poll.ts";
 import { updateComment } from "./summaries/comment.ts";
 import { proposalBranch } from "./trials/names.ts";
 import { isProposable, type Proposal, Proposer } from "./trials/proposal.ts";
 
-type Message = { status: CommitStatus } | { proposal: string } | { comment: number };
+type Message = { status: CommitStatus } | { proposal: string } | { comment: number } | { poll: true };
+
+export interface ForgeReporterOptions {
+  api: ForgeApi | undefined;
+  dashboardUrl: string | undefined;
+  /** Called when a poll may have stored deliveries about pull requests. */
+  onPolled(): void;
+}
 
 const STATUS_OF: Record<RunState, CommitStatus["state"]> = {
   held: "pending",
@@ -24,8 +32,10 @@ export class ForgeReporter {
   readonly #parts: RepositoryParts;
   readonly #api: ForgeApi | undefined;
   readonly #dashboardUrl: string | undefined;
+  readonly #onPolled: () => void;
 
-  constructor(parts: RepositoryParts, api: ForgeApi | undefined, dashboardUrl: string | undefined) {
+  constructor(parts: RepositoryParts, { api, dashboardUrl, onPolled }: ForgeReporterOptions) {
+    this.#onPolled = onPolled;
     this.#parts = parts;
     this.#api = api;
     this.#dashboardUrl = dashboardUrl;
@@ -72,16 +82,26 @@ export class ForgeReporter {
       this.outbox.post(`the comment on pull request ${comment}`, { comment });
   }
 
+  /**
+   * Asks the forge for its open pull requests, and returns false if it has no API. The request goes through the outbox,
+   * so that it too keeps to the forge's rate limit and is retried.
+   */
+  requestPoll(): boolean {
+    if (this.#api) this.outbox.post("the request for open pull requests", { poll: true });
+    return this.#api !== undefined;
+  }
+
   #postStatus(run: Run, { arch, state, reason }: Outcome, branch: string | undefined): void {
     const { store, config } = this.#parts;
     if (!this.#api || !store.runs.speaksForCommit(run)) return;
     const status: CommitStatus = {
       commit: run.commit,
       context: `webhooksd/${arch}`,
-      state: STATUS_OF[state],
+      state: run.conflicts ? "error" : STATUS_OF[state],
       description: state === "running" ? `Run ${run.id} of ${config.name} is under way.` : reason,
       url: this.#dashboardUrl && `${this.#dashboardUrl}/#/runs/${run.id}`,
       branch,
+      ...(run.sourceProject && { sourceProject: run.sourceProject }),
     };
     this.outbox.post(`the ${arch} status of ${run.commit}`, { status });
   }
@@ -93,6 +113,7 @@ export class ForgeReporter {
       const forge = { api: this.#api, dashboardUrl: this.#dashboardUrl };
       if ("comment" in message)
         await updateComment(this.#parts, { ...forge, number: message.comment }, signal);
+      else if ("poll" in message) await pollForge(this.#parts, this.#api, signal).finally(this.#onPolled);
       else await this.#propose(new Proposer(this.#parts, this.#api), message.proposal, signal);
     } catch (error) {
       // A token may be allowed to post statuses but not pull requests. So only this message is postponed, and the
@@ -129,7 +150,15 @@ export class ForgeReporter {
       if (now?.run !== run.id) return;
       const link = { pullRequest: pull?.number ?? null, pullRequestUrl: pull?.url ?? null };
       const withheldAt = kind === "withheld" ? startedAt : null;
-      store.trials.save({ ...now, ...link, withheldAt, proposedAt: run.finishedAt, proposal: outcome });
+      const isPushed = kind === "pushed" ? 1 : 0;
+      store.trials.save({
+        ...now,
+        ...link,
+        withheldAt,
+        isPushed,
+        proposedAt: run.finishedAt,
+        proposal: outcome,
+      });
     });
   }
 }

@@ -3,7 +3,7 @@ import { FORGES } from "../../forge/registry.ts";
 import { headerOf } from "../../forge/request.ts";
 import type { Secret } from "../../lib/system/secret.ts";
 import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
-import { BRANCH_GROUP, isOpen, pullRequestGroup } from "../store/runs.ts";
+import { BRANCH_GROUP, pullRequestGroup } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { Dispatcher } from "./dispatch/dispatcher.ts";
 import type { Repository } from "./repository.ts";
@@ -41,12 +41,13 @@ export class Intake {
 
   /** A delivery from the forge of the recipe repository. */
   async receive(repository: Repository, request: HookRequest): Promise<Receipt> {
+    const { deliveries, pullRequests } = this.#store;
     const { name, branch, secret } = repository.config;
     const parsed = verifyAndParse(name, request, secret, "secret");
     if ("status" in parsed) return this.refuse(name, request, parsed);
-    const outcome = outcomeOf(parsed.hookEvent, branch, (group) => {
-      const run = this.#store.runs.latest({ repository: name, group });
-      return run !== undefined && isOpen(run.state);
+    const outcome = outcomeOf(parsed.hookEvent, branch, (number) => {
+      const isPending = deliveries.pendingPullRequests(name).some((event) => event.number === number);
+      return isPending || pullRequests.get({ repository: name, number }) !== undefined;
     });
     const receipt = await this.#record(Object.assign(parsed.envelope, outcome));
     if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "branch");
@@ -100,6 +101,7 @@ export class Intake {
       reason: WILL_FETCH,
     });
     repository.request("branch");
+    repository.request("pollPullRequests");
     return receipt;
   }
 
@@ -166,7 +168,7 @@ function envelopeOf(repository: string, request: HookRequest): Envelope {
   };
 }
 
-function outcomeOf(hookEvent: ParsedEvent, branch: string, hasOpenRun: (group: string) => boolean): Outcome {
+function outcomeOf(hookEvent: ParsedEvent, branch: string, isFollowed: (number: number) => boolean): Outcome {
   const ignored = (reason: string): Outcome => ({ state: "ignored", reason });
   switch (hookEvent.kind) {
     case "ignored":
@@ -177,15 +179,15 @@ function outcomeOf(hookEvent: ParsedEvent, branch: string, hasOpenRun: (group: s
       if (hookEvent.branch !== branch) return ignored(`Only pushes to the branch ${branch} are built.`);
       return { state: "pending", topic: BRANCH_GROUP, commit: hookEvent.commit, reason: WILL_FETCH };
     case "pull-request": {
-      const { number, base, commit, ref, isTrusted } = hookEvent;
-      if (base !== branch && !hasOpenRun(pullRequestGroup(number)))
+      const { number, base, commit, ref, isTrusted, sourceProject, sourceBranch } = hookEvent;
+      if (base !== branch && !isFollowed(number))
         return ignored(`Only pull requests into the branch ${branch} are built.`);
       const action = base === branch ? hookEvent.action : "close";
       const reason = `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
       return {
         state: "pending",
         topic: pullRequestGroup(number),
-        pullRequest: { action, ref, isTrusted },
+        pullRequest: { action, ref, isTrusted, sourceProject, sourceBranch },
         commit,
         reason,
       };

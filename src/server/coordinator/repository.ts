@@ -24,7 +24,8 @@ import { ForgeReporter } from "./forge-reporter.ts";
 import type { RepositoryParts } from "./parts.ts";
 import { Previews, type PreviewsOptions, startPreviewRun } from "./previews/previews.ts";
 import { Problems } from "./problems.ts";
-import { followPullRequests } from "./pull-requests/follow.ts";
+import { PullRequestFollower } from "./pull-requests/follow.ts";
+import { pollRefs } from "./pull-requests/poll.ts";
 import { StoredHistory } from "./runs/build-history.ts";
 import { cancelRun } from "./runs/cancel.ts";
 import { Trials } from "./trials/trials.ts";
@@ -44,7 +45,8 @@ export interface RepositoryOptions {
   dashboardUrl: string | undefined;
 }
 
-type TaskName = "branch" | "pullRequests" | "trials" | "previews" | "plan" | "publish" | "renew";
+type TaskName =
+  "branch" | "pollPullRequests" | "pullRequests" | "trials" | "previews" | "plan" | "publish" | "renew";
 
 /** A fetch that fails is retried at ever longer intervals, up to this, so that a forge that is down is left in peace. */
 const FETCH_BACK_OFF = { longestBackOffMs: 60_000 };
@@ -58,8 +60,8 @@ const RENEW_EVERY_MS = 1000;
 
 /**
  * One recipe repository, and the background tasks that keep it moving. `branch`, `pullRequests` and `trials` start
- * runs, and `previews` reads a preview's commits. Every change to a run or a build then leads
- * to `#plan`, and from there to the dispatcher and to `#publish`.
+ * runs, `pollPullRequests` finds what no webhook told of, and `previews` reads a preview's commits. Every change to a
+ * run or a build then leads to `#plan`, and from there to the dispatcher and to `#publish`.
  */
 export class Repository {
   readonly config: RepositoryConfig;
@@ -105,7 +107,12 @@ export class Repository {
       policy: config.rebuildDependents,
       baseSystem: config.baseSystem,
       baseNames: config.base,
-      onRunEnded: ({ id, state, reason }) => log.info({ run: id }, `Run ${state}. ${reason}`),
+      onRunEnded: ({ id, state, reason }) => {
+        log.info({ run: id }, `Run ${state}. ${reason}`);
+        // What a merge would publish depends on what the branch has published.
+        this.#previews.invalidate();
+        for (const task of ["plan", "pullRequests"] as const) this.request(task);
+      },
     });
     this.branch = new BranchStatus(repository, store, reconciler, publisher);
 
@@ -132,7 +139,11 @@ export class Repository {
         return { ...snapshot, graphs: withRebuilds(snapshot.graphs, store.rebuilds.of(repository)) };
       },
     };
-    this.#forge = new ForgeReporter(this.#parts, openForgeApi(config), options.dashboardUrl);
+    this.#forge = new ForgeReporter(this.#parts, {
+      api: openForgeApi(config),
+      dashboardUrl: options.dashboardUrl,
+      onPolled: () => this.request("pullRequests"),
+    });
     this.#follower = new BranchFollower(this.#parts, () => this.#onNewRun());
     this.#previews = new Previews(this.#parts, {
       histories: this.#histories,
@@ -144,7 +155,8 @@ export class Repository {
   async start(): Promise<void> {
     await this.#follower.resume();
     this.#forge.outbox.start();
-    for (const task of ["branch", "pullRequests", "previews", "renew"] as const) this.request(task);
+    for (const task of ["branch", "pollPullRequests", "pullRequests", "previews", "renew"] as const)
+      this.request(task);
   }
 
   /** Has a task run soon, because the store has something new for it. */
@@ -196,6 +208,7 @@ export class Repository {
     const renew = () => {
       if (publisher.isDue) this.request("publish");
     };
+    const follower = new PullRequestFollower(this.#parts, this.#previews, () => this.request("previews"));
     const openPreviews = () => this.#previews.openNew().finally(() => this.request("plan"));
     return {
       branch: problems.task(
@@ -203,7 +216,14 @@ export class Repository {
         () => this.#follower.fetch(),
         { ...FETCH_BACK_OFF, burst: BURST_OF_PUSHES, everyMs: config.pollIntervalMs },
       ),
-      pullRequests: problems.task("fetch a pull request", () => this.#fetchPullRequests(), FETCH_BACK_OFF),
+      pollPullRequests: problems.task("poll the pull requests", () => this.#pollPullRequests(), {
+        ...FETCH_BACK_OFF,
+        everyMs: config.pollIntervalMs,
+      }),
+      pullRequests: problems.task("fetch a pull request", () => this.#followPullRequests(follower), {
+        ...FETCH_BACK_OFF,
+        rest: 1,
+      }),
       trials: problems.task("start a trial", advanceTrials, { rest: 1, everyMs: TRIALS_EVERY_MS }),
       previews: problems.task("plan a pull request or a trial", openPreviews, { rest: 1 }),
       plan: problems.task("plan", () => this.#plan(), { rest: 1 }),
@@ -215,15 +235,20 @@ export class Repository {
   #onNewRun(): void {
     for (const history of Object.values(this.#histories)) history.keepOnly([...this.branch.graphs.values()]);
     this.runChanged();
+    this.request("pullRequests");
     // A revert or a deletion needs no build, and is published at once.
     this.request("publish");
   }
 
-  async #fetchPullRequests(): Promise<void> {
-    const mustRetry = await followPullRequests(this.#parts).finally(() => this.request("previews"));
-    if (!mustRetry) return;
-    this.request("branch");
-    setTimeout(() => this.request("pullRequests"), LAGGING_FORGE_RETRY_MS).unref();
+  async #pollPullRequests(): Promise<void> {
+    if (this.#forge.requestPoll()) return;
+    await pollRefs(this.#parts).finally(() => this.request("pullRequests"));
+  }
+
+  async #followPullRequests(follower: PullRequestFollower): Promise<void> {
+    const waitsFor = await follower.follow();
+    if (waitsFor === "branch") this.request("branch");
+    if (waitsFor) this.#tasks.pullRequests.request(LAGGING_FORGE_RETRY_MS);
   }
 
   #replan(arch?: string, recipes?: string[]): void {
@@ -238,7 +263,8 @@ export class Repository {
     branch.reconcile();
     this.#dispatcher.request();
     this.#tasks.publish.request(branch.isBuilding ? PUBLISH_DELAY_MS : 0);
-    if (this.#previews.reconcile()) this.request("trials");
+    if (this.#previews.reconcile())
+      for (const task of ["trials", "pullRequests"] as const) this.request(task);
     this.#forge.reportOutcomes();
   }
 

@@ -15,9 +15,16 @@ export function repeatOf({ store, views }: Services, build: Build): RepeatView {
   // A trial's commit exists only on this server, so the commands recreate it by running `bump` on its base commit.
   const tried = builds.find(({ recipe }) => recipe === purposeOf(run.group).trial);
   const start = purposeOf(run.group).trial === null ? run.commit : (run.base ?? run.commit);
+  const base = purposeOf(run.group).pullRequest === null ? null : run.base;
   const commands = [
     ["git", "fetch", "origin", start],
     ["git", "checkout", start],
+    ...(base
+      ? [
+          ["git", "fetch", "origin", base],
+          ["git", "merge", "--no-edit", base],
+        ]
+      : []),
     ...(tried ? [["webhooksd", "bump", pathOf(tried), tried.version]] : []),
     ["webhooksd", "build", ...builds.map(pathOf), "--arch", build.arch, "--out", "out"],
   ];

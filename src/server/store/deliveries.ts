@@ -1,5 +1,5 @@
 import type { Database, PageRequest } from "./database.ts";
-import { BRANCH_GROUP, type ConcurrencyGroup } from "./runs.ts";
+import { BRANCH_GROUP, type ConcurrencyGroup, purposeOf } from "./runs.ts";
 
 export const DELIVERY_STATES = ["pending", "planned", "ignored", "refused"] as const;
 export type DeliveryState = (typeof DELIVERY_STATES)[number];
@@ -9,11 +9,13 @@ export interface PullRequestPayload {
   action: "update" | "close";
   ref: string;
   isTrusted: boolean;
+  sourceProject?: number | undefined;
+  sourceBranch?: string | undefined;
 }
 
 export interface NewDelivery {
   repository: string;
-  /** `admin` for a sync asked for through the API. */
+  /** `admin` for a sync asked for through the API, and `poll` for a change to a pull request that no webhook told of. */
   forge: string;
   /** The forge's own id, which a redelivery may repeat. */
   forgeId: string | null;
@@ -40,6 +42,7 @@ export interface DeliveryQuery extends PageRequest {
 
 /** The newest pending delivery of a pull request. It supersedes the older ones. */
 export interface PendingPullRequest extends PullRequestPayload {
+  number: number;
   group: string;
   lastId: number;
   commit: string | null;
@@ -51,6 +54,7 @@ const REFUSALS_KEPT = 100;
 const ENOUGH_FOR_A_COMMIT = 64;
 
 export const ADMIN = "admin";
+export const POLL = "poll";
 
 /**
  * The branch's pending deliveries, up to `lastId`. Read before a git fetch, they are the ones which that fetch covers.
@@ -94,13 +98,19 @@ export class DeliveryStore {
 
   pendingPullRequests(repository: string): PendingPullRequest[] {
     // In a query with max(), SQLite takes the other columns from the row that has the maximum.
-    const rows = this.#database.all<Omit<PendingPullRequest, keyof PullRequestPayload> & { change: string }>(
+    const rows = this.#database.all<
+      Omit<PendingPullRequest, keyof PullRequestPayload | "number"> & { change: string }
+    >(
       `SELECT max(id) AS lastId, topic AS "group", commit_id AS "commit", received_at AS receivedAt, pull_request AS change
        FROM deliveries INDEXED BY deliveries_pending
        WHERE repository = :repository AND topic > '${BRANCH_GROUP}' AND state = 'pending' GROUP BY topic`,
       { repository },
     );
-    return rows.map(({ change, ...row }) => ({ ...row, ...JSON.parse(change) }));
+    return rows.map(({ change, ...row }) => ({
+      ...row,
+      number: purposeOf(row.group).pullRequest,
+      ...JSON.parse(change),
+    }));
   }
 
   /**
@@ -118,6 +128,17 @@ export class DeliveryStore {
         WHERE repository = :repository AND topic = :group AND state = 'pending' AND id <= :lastId LIMIT :most)`,
       { repository: group.repository, group: group.group, lastId, most, ...fields },
     ).changes;
+  }
+
+  lastId(): number {
+    return this.#database.column<number>("SELECT ifnull(max(id), 0) FROM deliveries")[0] ?? 0;
+  }
+
+  /** Whether a delivery about this concurrency group has come after the one with the id `lastId`. */
+  hasNews({ repository, group }: ConcurrencyGroup, lastId: number): boolean {
+    const sql =
+      "SELECT 1 FROM deliveries WHERE id > :lastId AND +repository = :repository AND +topic = :group";
+    return this.#database.get(sql, { repository, group, lastId }) !== undefined;
   }
 
   /** Whether a delivery about this upstream tag has triggered a watch since the time `since`. */

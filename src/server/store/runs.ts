@@ -54,10 +54,15 @@ export interface NewRun extends ConcurrencyGroup {
   author?: string | null;
   settingsKey: string;
   trust: Trust;
-  /** What the commit of a pull request or a trial is compared with. Null on the branch, and if there is nothing to build. */
+  /**
+   * The commit of the branch into which that of a pull request or a trial is merged. Null on the branch, and if there is
+   * nothing to build.
+   */
   base: string | null;
   /** The branch or ref that has the commit, if the forge needs to be told. GitLab files commit statuses under a ref. */
   ref: string | null;
+  /** The GitLab project that has `ref`, for a merge request. */
+  sourceProject?: number | null;
 }
 
 export function isOpen(state: RunState): boolean {
@@ -73,8 +78,10 @@ export interface Run extends NewRun {
   id: number;
   state: RunState;
   reason: string;
-  /** 1 if it was cancelled because its pull request was closed. Reopening the pull request starts a new run. */
+  /** 1 if it was cancelled because its pull request was closed, or its commit was lost. That commit may get a new run. */
   dropped: 0 | 1;
+  /** 1 if it failed because its commit cannot be merged into the branch. */
+  conflicts: 0 | 1;
   createdAt: number;
   finishedAt: number | null;
 }
@@ -87,7 +94,8 @@ export interface RunQuery extends PageRequest {
 }
 
 const SELECT = `SELECT id, repository, line AS "group", trigger, commit_id AS "commit", subject, author, settings_key AS settingsKey,
-  trust, base_commit AS base, ref, state, reason, dropped, created_at AS createdAt, finished_at AS finishedAt FROM runs`;
+  trust, base_commit AS base, ref, source_project AS sourceProject, state, reason, dropped, conflicts,
+  created_at AS createdAt, finished_at AS finishedAt FROM runs`;
 const IN_GROUP = "repository = :repository AND line = :group";
 
 const PLANNING: RunStatus = { state: "running", reason: "Planning." };
@@ -107,9 +115,17 @@ export class RunStore {
     const status: RunStatus = run.trust === "unapproved" ? { state: "held", reason: whyHeld } : PLANNING;
     return this.#database.transaction(() => {
       const { id } = this.#database.run(
-        `INSERT INTO runs (repository, line, trigger, commit_id, subject, author, settings_key, trust, base_commit, ref, state, reason, created_at)
-         VALUES (:repository, :group, :trigger, :commit, :subject, :author, :settingsKey, :trust, :base, :ref, :state, :reason, :now)`,
-        { ...run, author: run.author ?? null, ...status, now: Date.now() },
+        `INSERT INTO runs (repository, line, trigger, commit_id, subject, author, settings_key, trust, base_commit, ref,
+           source_project, state, reason, created_at)
+         VALUES (:repository, :group, :trigger, :commit, :subject, :author, :settingsKey, :trust, :base, :ref,
+           :sourceProject, :state, :reason, :now)`,
+        {
+          ...run,
+          author: run.author ?? null,
+          sourceProject: run.sourceProject ?? null,
+          ...status,
+          now: Date.now(),
+        },
       );
       for (const arch of architectures) this.outcomes.set(id, arch, status);
       return id;
@@ -178,7 +194,7 @@ export class RunStore {
   setState(id: number, state: RunState, reason: string): void {
     this.#database.transaction(() => {
       this.#database.run(
-        "UPDATE runs SET state = :state, reason = :reason, dropped = 0, finished_at = :finishedAt WHERE id = :id",
+        "UPDATE runs SET state = :state, reason = :reason, dropped = 0, conflicts = 0, finished_at = :finishedAt WHERE id = :id",
         { id, state, reason, finishedAt: isOpen(state) ? null : Date.now() },
       );
       this.outcomes.followRun(id, { state, reason });
@@ -187,6 +203,18 @@ export class RunStore {
 
   markDropped(id: number): void {
     this.#database.run("UPDATE runs SET dropped = 1 WHERE id = :id", { id });
+  }
+
+  failForConflict(id: number, reason: string): void {
+    this.#database.transaction(() => {
+      this.setState(id, "failed", reason);
+      this.#database.run("UPDATE runs SET conflicts = 1 WHERE id = :id", { id });
+    });
+  }
+
+  /** For a run of which all that is known also holds for this newer commit of the branch. */
+  setBase(id: number, base: string): void {
+    this.#database.run("UPDATE runs SET base_commit = :base WHERE id = :id", { id, base });
   }
 
   /**

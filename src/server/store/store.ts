@@ -10,6 +10,7 @@ import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
 import { PublicationStore } from "./publications.ts";
+import { PullRequestStore } from "./pull-requests.ts";
 import { RebuildStore } from "./rebuilds.ts";
 import { RetentionStore } from "./retention.ts";
 import { RunStore } from "./runs.ts";
@@ -66,6 +67,7 @@ export interface Store {
   sourceHashes: SourceHashStore;
   publications: PublicationStore;
   trustedKeys: TrustedKeyStore;
+  pullRequests: PullRequestStore;
   rebuilds: RebuildStore;
   watches: WatchStore;
   upstreamJobs: UpstreamJobStore;
@@ -102,6 +104,7 @@ export function openStore(path: string): Store {
     sourceHashes: new SourceHashStore(database),
     publications: new PublicationStore(database),
     trustedKeys: new TrustedKeyStore(database),
+    pullRequests: new PullRequestStore(database),
     rebuilds: new RebuildStore(database),
     watches: new WatchStore(database),
     upstreamJobs: new UpstreamJobStore(database),

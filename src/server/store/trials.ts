@@ -24,6 +24,8 @@ export interface Trial extends WatchId {
   proposal: string | null;
   pullRequest: number | null;
   pullRequestUrl: string | null;
+  /** 1 if the last proposing left an open pull request with the trial's commit. */
+  isPushed: 0 | 1;
 }
 
 export const UNPROPOSED = {
@@ -32,11 +34,12 @@ export const UNPROPOSED = {
   proposal: null,
   pullRequest: null,
   pullRequestUrl: null,
-};
+  isPushed: 0,
+} as const;
 
 const SELECT = `SELECT repository, recipe, version, tree, scope_key AS scopeKey, tried_at AS triedAt, errand AS download, run,
   proposed_at AS proposedAt, withheld_at AS withheldAt, proposal,
-  pull_request AS pullRequest, pull_request_url AS pullRequestUrl FROM trials`;
+  pull_request AS pullRequest, pull_request_url AS pullRequestUrl, is_pushed AS isPushed FROM trials`;
 const THIS_TRIAL = "repository = :repository AND recipe = :recipe";
 
 /** The newest trial of each outdated recipe. */
@@ -58,7 +61,7 @@ export class TrialStore {
   save(trial: Trial): void {
     this.#database.run(
       `INSERT OR REPLACE INTO trials VALUES (:repository, :recipe, :version, :tree, :scopeKey, :triedAt, :download, :run,
-        :proposedAt, :withheldAt, :proposal, :pullRequest, :pullRequestUrl)`,
+        :proposedAt, :withheldAt, :proposal, :pullRequest, :pullRequestUrl, :isPushed)`,
       { ...trial },
     );
   }

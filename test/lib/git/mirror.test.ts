@@ -71,7 +71,7 @@ test.each(["sha1", "sha256"])("with %s, objects are read as git itself reads the
     const [id, tree, author, committer, subject = ""] = remote
       .git("log", "-1", "--format=%H%n%T%n%an%n%ce%n%s")
       .split("\n");
-    expect({ id: commit, ...(await mirror.describe(commit)) }).toEqual({
+    expect({ id: commit, ...(await mirror.describe(commit)) }).toMatchObject({
       id,
       tree,
       author,

@@ -92,7 +92,7 @@ export class Simulation {
   /** Starts a pull request's run for these recipes, or a trial's, which tests every dependent again. */
   preview(recipes, { isTrial = false } = {}) {
     const id = this.#startRun(`${isTrial ? "trial" : "pull-request"}/${++this.#previewCount}`, recipes);
-    this.#previews.set(id, { recipes, isTrial });
+    this.#previews.set(id, { recipes, isTrial, before: this.branch.graphs });
     this.#reconcile();
     return id;
   }
@@ -252,9 +252,14 @@ export class Simulation {
       const { graphs, recipes } = this.#snapshot(preview.recipes, (wanted) => buildGraph(wanted, this.base));
       const changed = store.runs.changedRecipes(id);
       preview.reconciler = new PreviewReconciler(
-        { store, status, config: { rebuildDependents: this.policy, base: this.base } },
         {
-          ...{ run: store.runs.get(id), graphs, changed, history },
+          store,
+          status,
+          branch: this.branch,
+          config: { name: "main", rebuildDependents: this.policy, base: this.base },
+        },
+        {
+          ...{ run: store.runs.get(id), graphs, changed, history, before: preview.before },
           tried: preview.isTrial ? changed : new Set(),
           ownNames: this.branch.ownNames.with(recipes),
         },

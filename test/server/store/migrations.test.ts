@@ -89,3 +89,21 @@ test("the names and paths of what the first release published are known as the r
     sharedBy("usr/z", false),
   ]).toEqual([[], ["zlib-lib"], ["zlib-lib"], ["zlib-lib"]]);
 });
+
+test("the pull requests that the first release had open runs for are known to be open", () => {
+  const { insert, migrate } = oldDatabase(9);
+  for (const [at, state] of ["held", "passed"].entries()) {
+    const number = at + 1;
+    insert("runs", {
+      repository: "main",
+      line: `pull-request/${number}`,
+      state,
+      trust: "unapproved",
+      commit_id: "abc",
+    });
+    insert("deliveries", { run: number, pull_request: JSON.stringify({ ref: `refs/pull/${number}/head` }) });
+  }
+  expect(migrate().pullRequests.of("main")).toMatchObject([
+    { number: 1, ref: "refs/pull/1/head", head: "abc", isTrusted: 0 },
+  ]);
+});

@@ -245,13 +245,29 @@ export class BranchReconciler {
     const otherHolds = holds.filter(([recipe]) => !own.has(recipe)).map(([, hold]) => hold);
     const head = this.headRun;
     if (!head || head.id === run.id)
-      return judgeRun({ builds, ownHolds, otherHolds, caveat: this.#head?.caveat });
+      return judgeRun({
+        builds,
+        ownHolds,
+        otherHolds,
+        failing: this.#failing(only),
+        caveat: this.#head?.caveat,
+      });
     if (head.state === "running" && ownHolds.some((hold) => hold.temporary)) return undefined;
 
     const verdict = judgeRun({ builds, ownHolds, otherHolds: [] });
     return head.state === "cancelled" && verdict.state === "passed"
       ? { state: "cancelled", reason: `Run ${head.id}, which took over from this one, was cancelled.` }
       : verdict;
+  }
+
+  /** The recipes that did not pass, or lack what they need, on the architecture `only` or on any. */
+  #failing(only: string | undefined): string[] {
+    const names = [...this.#plans].flatMap(([arch, { unsettled }]) =>
+      [...unsettled].flatMap(([name, { kind }]) =>
+        arch === (only ?? arch) && ["failed", "invalid", "unmet"].includes(kind) ? name : [],
+      ),
+    );
+    return [...new Set(names)].sort();
   }
 }
 

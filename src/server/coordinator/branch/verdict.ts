@@ -12,6 +12,8 @@ export interface RunFacts {
   ownHolds: Hold[];
   /** The holds that earlier runs left. */
   otherHolds: Hold[];
+  /** The recipes of the branch that did not pass, whichever run built them. */
+  failing?: string[];
   /** As in `Snapshot`. */
   caveat?: string | undefined;
 }
@@ -19,7 +21,7 @@ export interface RunFacts {
 const MOST_HOLDS_NAMED = 3;
 
 /** The verdict of a run of the branch. It fails for what its commit broke, not for what was broken before. */
-export function judgeRun({ builds: jobs, ownHolds, otherHolds, caveat }: RunFacts): RunStatus {
+export function judgeRun({ builds: jobs, ownHolds, otherHolds, failing = [], caveat }: RunFacts): RunStatus {
   // A retest that failed decides nothing by itself: the rebuild that follows does, or the hold.
   const failedRetests = jobs.filter(({ kind, state }) => kind === "retest" && state === "failed");
   // A base recipe that failed in the published base may have passed in a first base afterwards.
@@ -36,6 +38,12 @@ export function judgeRun({ builds: jobs, ownHolds, otherHolds, caveat }: RunFact
   const holds = [...byRecipe.values()];
   const more = holds.length - MOST_HOLDS_NAMED;
   const notes = [...holds.slice(0, MOST_HOLDS_NAMED), ...(more > 0 ? [`And ${more} more like these.`] : [])];
+  const named = new Set(builds.flatMap(({ recipe, state }) => (state === "passed" ? [] : recipe)));
+  const stillFailing = failing.filter((recipe) => !named.has(recipe));
+  if (stillFailing.length > 0)
+    notes.unshift(
+      `${count(stillFailing.length, "recipe still fails", "recipes still fail")}: ${listInWords(stillFailing)}.`,
+    );
   if (caveat) notes.push(caveat);
   const verdict = (state: RunState, lead: string) => ({ state, reason: [lead, ...notes].join(" ") });
 

@@ -1,12 +1,11 @@
-import { changedRecipes } from "../../../plan/changes.ts";
-import { withRebuilds } from "../../../plan/rebuilds.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
-import { BRANCH_GROUP, type NewRun, purposeOf, type Run, TRIAL_REBUILD_GROUP } from "../../store/runs.ts";
+import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import type { StoredHistory } from "../runs/build-history.ts";
 import { cancelRun, supersededBy } from "../runs/cancel.ts";
 import { recordSummary } from "../summaries/record.ts";
 import { PreviewReconciler } from "./reconciler.ts";
+import { readSubject, type Subject } from "./subject.ts";
 
 export interface PreviewsOptions {
   /** `trusted` leaves out the builds of pull requests from outside, and `all` does not. */
@@ -85,43 +84,63 @@ export class Previews {
     return true;
   }
 
+  /**
+   * Whether a pull request's run would go differently with its head merged into `tip`: one that is under way would build
+   * something else, or one that has ended would give another status. It changes nothing.
+   */
+  async isOutdated(run: Run, tip: string): Promise<boolean> {
+    const { store, mirror } = this.#parts;
+    const now = await readSubject(this.#parts, run, tip);
+    if (now.kind === "conflict") return now.reason !== run.reason;
+    // After a squashed merge, the pull request's closing is still to come.
+    if (now.isEmpty && (run.state === "passed" || run.state === "running")) return false;
+    const reconciler = this.#reconcilerFor(run, now.subject);
+    if (run.state !== "running")
+      return store.runs.outcomes.of(run.id).some((outcome) => !reconciler.wouldGive(outcome));
+    const then =
+      run.base !== null && (await mirror.has(run.base)) && (await readSubject(this.#parts, run, run.base));
+    return (
+      !then || then.kind === "conflict" || !reconciler.hasInputsOf(this.#reconcilerFor(run, then.subject))
+    );
+  }
+
   #running(): Run[] {
     const { store, config } = this.#parts;
     return store.runs.running().filter((run) => run.repository === config.name && run.group !== BRANCH_GROUP);
   }
 
   async #open(run: Run): Promise<void> {
-    const { store, mirror, read } = this.#parts;
-    const { histories } = this.#options;
+    const { store, mirror, log } = this.#parts;
+    const isPullRequest = purposeOf(run.group).pullRequest !== null;
     if (run.base === null || !(await mirror.has(run.commit)) || !(await mirror.has(run.base))) {
-      return cancelRun(this.#parts, run, "Its commit is no longer in the server's mirror. Push it again.");
+      return store.transaction(() => {
+        cancelRun(this.#parts, run, "Its commit is no longer in the server's mirror.");
+        if (isPullRequest) store.runs.markDropped(run.id);
+      });
     }
-    const before = await read(run.base);
-    const snapshot = await read(run.commit);
-    const { recipes, caveat } = snapshot;
-    const requested = run.group === TRIAL_REBUILD_GROUP ? store.runs.changedRecipes(run.id) : new Set();
-    const graphs = withRebuilds(
-      snapshot.graphs,
-      recipes.flatMap(({ name, tree }) =>
-        requested.has(name) ? { recipe: name, tree, mark: `trial${run.id}` } : [],
-      ),
-    );
-    const changed = changedRecipes(before.graphs, graphs);
-    const own = recipes.filter(({ name }) => changed.has(name));
-    const tried = own.filter(
-      ({ name, version }) => store.trials.get({ ...run, recipe: name })?.version === version,
-    );
+    const reading = await readSubject(this.#parts, run, run.base);
+    if (store.runs.get(run.id)?.state !== "running") return;
+    if (reading.kind === "conflict") {
+      store.transaction(() => {
+        store.runs.failForConflict(run.id, reading.reason);
+        this.#options.onEnded(run);
+      });
+      return log.info({ run: run.id }, `Run failed. ${reading.reason}`);
+    }
     store.transaction(() => {
-      store.runs.noteChanges(run.id, changed);
-      if (purposeOf(run.group).pullRequest !== null) this.#tryWatches(run, own);
+      store.runs.noteChanges(run.id, reading.subject.changed);
+      if (isPullRequest) this.#tryWatches(run, reading.own);
     });
-    const history = run.trust === "trusted" ? histories.trusted : histories.all;
-    const ownNames = this.#parts.branch.ownNames.with(recipes);
-    const names = new Set(tried.map(({ name }) => name));
-    this.#reconcilers.set(
-      run.id,
-      new PreviewReconciler(this.#parts, { run, graphs, caveat, changed, tried: names, history, ownNames }),
-    );
+    this.#reconcilers.set(run.id, this.#reconcilerFor(run, reading.subject));
+  }
+
+  #reconcilerFor(run: Run, subject: Subject): PreviewReconciler {
+    const { trusted, all } = this.#options.histories;
+    return new PreviewReconciler(this.#parts, {
+      ...subject,
+      run,
+      history: run.trust === "trusted" ? trusted : all,
+    });
   }
 
   /** A pull request also runs the watches of the recipes that it changes, so that a broken one is seen before the merge. */

@@ -8,14 +8,19 @@ export interface Finding {
   recipe: string;
   version: string;
   arch: string;
-  /** True if the run's commit changes the recipe, and false if the recipe only depends on one that it changes. */
-  isOwn: boolean;
-  /** `broken-before` is a dependent that fails on the branch too. */
-  state: "passed" | "failed" | "error" | "cancelled" | "blocked" | "broken-before";
+  /** What the run's commit does to the recipe. A `dependent` only depends on one that it changes or removes. */
+  role: "changed" | "removed" | "dependent";
+  /**
+   * `broken-before` is a dependent that fails on the branch too. `held-back` is a change that would not reach the index
+   * after the merge, and its `reason` is a clause.
+   */
+  state: "passed" | "failed" | "error" | "cancelled" | "blocked" | "broken-before" | "held-back";
   /** The phase that failed. */
   phase?: string | undefined;
   reason: string;
   warnings: Warning[];
+  /** The passed builds and the retests that this rests on. */
+  jobs: number[];
 }
 
 const WHAT_BROKE: Readonly<Record<string, string>> = {
@@ -27,8 +32,8 @@ const WHAT_BROKE: Readonly<Record<string, string>> = {
 
 /** The verdict of a preview. It fails for what its commit broke, not for what already fails on the branch. */
 export function judgeFindings(findings: Finding[]): RunStatus {
-  const own = findings.filter(({ isOwn }) => isOwn);
-  const dependents = findings.filter(({ isOwn }) => !isOwn);
+  const withRole = (role: Finding["role"]) => findings.filter((finding) => finding.role === role);
+  const [own, removed, dependents] = [withRole("changed"), withRole("removed"), withRole("dependent")];
   const withState = (some: Finding[], ...states: Finding["state"][]) =>
     some.filter(({ state }) => states.includes(state));
 
@@ -42,13 +47,26 @@ export function judgeFindings(findings: Finding[]): RunStatus {
   const brokenDependents = withState(dependents, "failed");
   if (brokenDependents[0]) {
     const names = namesOf(brokenDependents);
-    const lead = `${titlesOf(own)} ${namesOf(own).length === 1 ? "breaks" : "break"} the ${names.length === 1 ? "dependent" : "dependents"}`;
+    const culprits = [
+      ...titlesIn(own),
+      ...(removed.length > 0 ? [`removing ${listInWords(namesOf(removed))}`] : []),
+    ];
+    const subject = listInWords(culprits).replace(/^removing /, "Removing ");
+    const lead = `${subject} ${culprits.length === 1 ? "breaks" : "break"} the ${names.length === 1 ? "dependent" : "dependents"}`;
     return { state: "failed", reason: `${lead} ${listInWords(names)}. ${inDetail(brokenDependents[0])}` };
   }
   const [cancelled] = withState(findings, "cancelled");
   if (cancelled) return { state: "cancelled", reason: inDetail(cancelled) };
   const [unjudged] = [...withState(findings, "error"), ...withState(own, "blocked")];
   if (unjudged) return { state: "failed", reason: `There is no verdict. ${inDetail(unjudged)}` };
+  const [held] = withState(findings, "held-back");
+  if (held) {
+    const fate = held.role === "removed" ? "stay in the index" : "be held back";
+    return {
+      state: "failed",
+      reason: `After the merge, ${titlesOf([held])} would ${fate} on ${held.arch}: ${held.reason}.`,
+    };
+  }
   return { state: "passed", reason: own.length === 0 ? "Nothing to build." : describePass(own, dependents) };
 }
 
@@ -72,7 +90,11 @@ function namesOf(findings: Finding[]): string[] {
 }
 
 function titlesOf(findings: Finding[]): string {
-  return listInWords([...new Set(findings.map(({ recipe, version }) => `${recipe} ${version}`.trim()))]);
+  return listInWords(titlesIn(findings));
+}
+
+function titlesIn(findings: Finding[]): string[] {
+  return [...new Set(findings.map(({ recipe, version }) => `${recipe} ${version}`.trim()))];
 }
 
 function architecturesOf(findings: Finding[]): string {

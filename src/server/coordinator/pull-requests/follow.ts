@@ -1,100 +1,112 @@
-import { MissingRef } from "../../../lib/git/mirror.ts";
 import type { PendingPullRequest } from "../../store/deliveries.ts";
-import { type ConcurrencyGroup, isOpen } from "../../store/runs.ts";
+import type { OpenPullRequest } from "../../store/pull-requests.ts";
+import { BRANCH_GROUP, type ConcurrencyGroup } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
-import { startPreviewRun } from "../previews/previews.ts";
-import { cancelRun } from "../runs/cancel.ts";
+import type { Previews } from "../previews/previews.ts";
+import { pollRef } from "./poll.ts";
+import { PullRequestRuns } from "./runs.ts";
 
 const CLOSED = "The pull request was closed, or is for another branch now.";
 /** A forge may send its webhook before it has moved the pull request's ref. */
 const LONGEST_LAG_MS = 30_000;
 
-/** Acts on the stored deliveries about pull requests. Returns whether some must be tried again shortly. */
-export async function followPullRequests(parts: RepositoryParts): Promise<boolean> {
-  const { store, config } = parts;
-  let isLagging = false;
-  for (const event of store.deliveries.pendingPullRequests(config.name)) {
-    const group = { repository: config.name, group: event.group };
-    if (!(await (event.action === "close" ? close : update)(parts, group, event))) isLagging = true;
-  }
-  return isLagging;
-}
+/** `branch` is a commit of the branch that has no run yet, and `forge` a ref that may lag. */
+type Obstacle = "branch" | "forge";
 
-/**
- * Cancels the run of a closed pull request. After a merge the branch wants that run's builds too, so this returns
- * false, to be called again, until the branch's new commit has a run that can adopt them.
- */
-async function close(
-  parts: RepositoryParts,
-  group: ConcurrencyGroup,
-  event: PendingPullRequest,
-): Promise<boolean> {
-  const { store, config, mirror, branch, stopping } = parts;
-  if (store.runs.latest(group)?.state === "running" && Date.now() - event.receivedAt < LONGEST_LAG_MS) {
-    if ((await mirror.fetch(`refs/heads/${config.branch}`, stopping)) !== branch.headRun?.commit)
-      return false;
+/** Acts on the stored deliveries about pull requests, and so keeps the store's list of the open ones. */
+export class PullRequestFollower {
+  readonly #parts: RepositoryParts;
+  readonly #runs: PullRequestRuns;
+  /** By number, until when a ref that was not seen at an announced commit is fetched again. On the monotonic clock. */
+  readonly #unconfirmed = new Map<number, number>();
+
+  /** `onRunsChanged` is called when a run has been started or cancelled. */
+  constructor(parts: RepositoryParts, previews: Previews, onRunsChanged: () => void) {
+    this.#parts = parts;
+    this.#runs = new PullRequestRuns(parts, previews, onRunsChanged);
   }
-  const run = store.runs.latest(group);
-  store.transaction(() => {
-    if (run && isOpen(run.state)) {
-      cancelRun(parts, run, CLOSED);
-      store.runs.markDropped(run.id);
+
+  /** Returns what it still waits for, if anything: it must then be called again shortly. Calls must not overlap. */
+  async follow(): Promise<Obstacle | undefined> {
+    await this.#fetchUnconfirmed();
+    const waitsFor = await this.#takeDeliveries();
+    await this.#runs.followBranch();
+    return waitsFor ?? (this.#unconfirmed.size > 0 ? "forge" : undefined);
+  }
+
+  async #takeDeliveries(): Promise<Obstacle | undefined> {
+    const { store, config, mirror, stopping } = this.#parts;
+    const events = store.deliveries.pendingPullRequests(config.name);
+    if (events.length === 0) return undefined;
+
+    // The branch goes first. It adopts the builds of a pull request that was merged, and plans what the others build on.
+    const fetched = await mirror.fetch(`refs/heads/${config.branch}`, stopping);
+    const tip = store.runs.latest({ repository: config.name, group: BRANCH_GROUP })?.commit;
+    if (tip === undefined || (tip !== fetched && events.every(mayLag))) return "branch";
+    let isLagging = false;
+    for (const event of events) {
+      const group = { repository: config.name, group: event.group };
+      if (event.action === "close") await this.#close(group, event);
+      else if (!(await this.#update(group, event, tip))) isLagging = true;
     }
-    store.deliveries.answer(group, event.lastId, CLOSED);
-  });
-  if (run && (await mirror.has(run.commit))) await mirror.forget(event.ref);
-  return true;
-}
+    return isLagging ? "forge" : undefined;
+  }
 
-/** Starts a run for the pull request's head. Returns false, to be called again, if its ref lacks the announced commit. */
-async function update(
-  parts: RepositoryParts,
-  group: ConcurrencyGroup,
-  event: PendingPullRequest,
-): Promise<boolean> {
-  const { store, config, mirror, stopping } = parts;
-  const branchTip = await mirror.fetch(`refs/heads/${config.branch}`, stopping);
-  const commit = await mirror.fetch(event.ref, stopping).catch((error) => {
-    if (!(error instanceof MissingRef)) throw error;
-  });
-  const isAnnounced = commit !== undefined && commit === (event.commit ?? commit);
-  // A ref that has moved on past the announced commit is not lagging.
-  const isOvertaken =
-    !isAnnounced &&
-    commit &&
-    event.commit &&
-    (await mirror.has(event.commit)) &&
-    (await mirror.mergeBase(commit, event.commit)) === event.commit;
-  if (!isAnnounced && !isOvertaken && Date.now() - event.receivedAt < LONGEST_LAG_MS) return false;
+  async #fetchUnconfirmed(): Promise<void> {
+    const { store, config } = this.#parts;
+    for (const [number, until] of this.#unconfirmed) {
+      const pull = store.pullRequests.get({ repository: config.name, number });
+      if (pull) await pollRef(this.#parts, pull);
+      if (!pull || performance.now() > until) this.#unconfirmed.delete(number);
+    }
+  }
 
-  const base = commit && (await mirror.mergeBase(branchTip, commit));
-  const ignore = (reason: string) => {
-    const run = store.runs.latest(group);
+  async #close(group: ConcurrencyGroup, event: PendingPullRequest): Promise<void> {
+    const { store, mirror } = this.#parts;
     store.transaction(() => {
-      if (commit && run && run.commit !== commit && isOpen(run.state)) cancelRun(parts, run, reason);
-      store.deliveries.answer(group, event.lastId, reason);
+      this.#runs.drop(group, CLOSED);
+      store.pullRequests.remove({ ...group, number: event.number });
+      store.deliveries.answer(group, event.lastId, CLOSED);
     });
-    return true;
-  };
-  if (!commit) return ignore(`${config.displayUrl} has no ${event.ref}.`);
-  if (!base) return ignore(`The pull request shares no history with ${config.branch}.`);
-  if (base === commit) return ignore(`The pull request's head is on ${config.branch} already.`);
-  const { subject, author } = await mirror.describe(commit);
-  store.transaction(() => {
-    const latest = store.runs.latest(group);
+    await mirror.forget(event.ref);
+  }
+
+  /** Records the pull request's head and gives it a run. Returns false, to be called again, while its ref lags. */
+  async #update(group: ConcurrencyGroup, event: PendingPullRequest, tip: string): Promise<boolean> {
+    const { store, config, mirror, stopping } = this.#parts;
+    const id = { repository: config.name, number: event.number };
+    const known = store.pullRequests.get(id);
+    const head = await mirror.fetchIfPresent(event.ref, stopping);
+    if (head !== event.commit && mayLag(event)) {
+      // A ref may also be ahead of its webhook. That cannot be told for sure from one that lags behind a force-push to
+      // an ancestor, and Gogs names no commit at all. So a ref that has moved is taken, and is fetched again as well.
+      const hasMoved = head !== undefined && head !== known?.head;
+      if (!hasMoved || (event.commit && !(await mirror.isAncestor(event.commit, head)))) return false;
+      this.#unconfirmed.set(id.number, performance.now() + LONGEST_LAG_MS);
+    }
+    if (!head) {
+      store.deliveries.answer(group, event.lastId, `${config.displayUrl} has no ${event.ref}.`);
+      return true;
+    }
+
     // A trusted delivery makes only the commit that it names trusted. If the ref has another commit, an outsider may
     // have pushed it, so that one is trusted only if the pull request already was.
-    const isTrusted = event.isTrusted && (isAnnounced || latest?.trust === "trusted");
-    const fields = { group: group.group, commit, base, subject, author, ref: isTrusted ? null : event.ref };
-    const hasRun = latest?.commit === commit && !latest.dropped && (latest.trust === "trusted" || !isTrusted);
-    const run = hasRun
-      ? latest.id
-      : startPreviewRun(parts, {
-          ...fields,
-          trigger: "pull-request",
-          trust: isTrusted ? "trusted" : "unapproved",
-        });
-    store.deliveries.answer(group, event.lastId, run);
-  });
-  return true;
+    const isTrusted = event.isTrusted && (head === (event.commit ?? head) || known?.isTrusted === 1);
+    const pull: OpenPullRequest = {
+      ...{ ...id, ref: event.ref, head, isTrusted: isTrusted ? 1 : 0, heardAt: event.receivedAt },
+      sourceProject: event.sourceProject ?? null,
+      sourceBranch: event.sourceBranch ?? null,
+    };
+    const outcome = await this.#runs.forHead(pull, tip);
+    store.transaction(() => {
+      store.pullRequests.save(pull);
+      store.deliveries.answer(group, event.lastId, outcome);
+    });
+    return true;
+  }
+}
+
+/** A delivery that seems to come from the future is not waited for either: the clock has been set back. */
+function mayLag({ receivedAt }: PendingPullRequest): boolean {
+  return Math.abs(Date.now() - receivedAt) < LONGEST_LAG_MS;
 }

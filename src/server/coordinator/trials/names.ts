@@ -13,6 +13,11 @@ export function trialRef(recipe: string): string {
   return `refs/trials/${asRefName(recipe)}`;
 }
 
+/** Where the mirror keeps the commit that was last pushed to the recipe's proposal. */
+export function proposedRef(recipe: string): string {
+  return `refs/proposed/${asRefName(recipe)}`;
+}
+
 export function proposalTitle({ recipe, version }: Pick<Trial, "recipe" | "version">): string {
   return `Update ${recipe} to ${version}`;
 }

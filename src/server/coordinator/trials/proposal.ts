@@ -1,9 +1,9 @@
 import type { ForgeApi, PullRequest } from "../../../forge/api-types.ts";
-import { MissingRef, OWN_EMAIL } from "../../../lib/git/mirror.ts";
+import { OWN_EMAIL } from "../../../lib/git/mirror.ts";
 import type { Run } from "../../store/runs.ts";
 import { isFailedDownload } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
-import { proposalBranch, proposalTitle } from "./names.ts";
+import { proposalBranch, proposalTitle, proposedRef } from "./names.ts";
 import { proposalBody, type TrialResults, versionMark, withNote } from "./text.ts";
 
 export interface Proposal {
@@ -54,8 +54,12 @@ export class Proposer {
       return { outcome, pull: ended, kind: "declined" };
     }
 
-    const tip = await this.#commitAt(`refs/heads/${head}`, signal);
-    if (tip && !(await this.#isOwn(tip)) && !(await this.#isMerged(tip, run, pulls, signal))) {
+    const tip = await mirror.fetchIfPresent(`refs/heads/${head}`, signal);
+    if (
+      tip &&
+      !(await this.#isOwn(trial.recipe, tip, signal)) &&
+      !(await this.#isMerged(tip, run, pulls, signal))
+    ) {
       if (open) await this.#update(open, { title: open.title, body: withNote(open.body, results) }, signal);
       return {
         outcome: `The branch ${head} has commits by others, so it was left as it is.`,
@@ -64,6 +68,7 @@ export class Proposer {
       };
     }
     if (tip !== run.commit) await mirror.push(run.commit, `refs/heads/${head}`, tip, signal);
+    await mirror.remember(proposedRef(trial.recipe), run.commit);
     const pull =
       open ?? (await this.#api.openPullRequest({ head, base: config.branch, title, body }, signal));
     await this.#update(pull, { title, body }, signal);
@@ -72,10 +77,11 @@ export class Proposer {
 
   /** Closes a pull request that is of no more use, unless a person has worked on it. */
   async withdraw(recipe: string, signal: AbortSignal): Promise<void> {
-    const head = proposalBranch(this.#parts.config.branch, recipe);
+    const { mirror, config } = this.#parts;
+    const head = proposalBranch(config.branch, recipe);
     const open = (await this.#api.pullRequestsFrom(head, signal)).find(({ state }) => state === "open");
-    const tip = open && (await this.#commitAt(`refs/heads/${head}`, signal));
-    if (!open || !tip || !(await this.#isOwn(tip))) return;
+    const tip = open && (await mirror.fetchIfPresent(`refs/heads/${head}`, signal));
+    if (!open || !tip || !(await this.#isOwn(recipe, tip, signal))) return;
     // The title is changed and the version's mark removed, so that `propose` does not take it for a pull request that a
     // person declined.
     const body = "The branch has this version now, or upstream no longer offers it.";
@@ -95,19 +101,19 @@ export class Proposer {
       await this.#api.updatePullRequest(pull.number, text, signal);
   }
 
-  #commitAt(ref: string, signal: AbortSignal): Promise<string | undefined> {
-    return this.#parts.mirror.fetch(ref, signal).catch((error) => {
-      if (error instanceof MissingRef) return undefined;
-      throw error;
-    });
-  }
-
   /**
-   * Whether the server made the branch's tip. A person who adds a commit, amends it or rebases it becomes the tip's
-   * committer.
+   * Whether the proposal's branch, at `tip`, has no work of a person's. Whoever adds or amends a commit becomes the tip's
+   * committer. So does one who has the forge merge or rebase the branch, but that adds nothing to the server's change.
    */
-  async #isOwn(tip: string): Promise<boolean> {
-    return (await this.#parts.mirror.describe(tip)).committer === OWN_EMAIL;
+  async #isOwn(recipe: string, tip: string, signal: AbortSignal): Promise<boolean> {
+    const { mirror, config } = this.#parts;
+    const { committer, tree } = await mirror.describe(tip);
+    if (committer === OWN_EMAIL) return true;
+    const base = await mirror.mergeBase(await mirror.fetch(`refs/heads/${config.branch}`, signal), tip);
+    // After a rebase, the server's commit is no longer in the branch's history.
+    const own = base && ((await mirror.ownCommitIn(base, tip)) ?? (await mirror.recall(proposedRef(recipe))));
+    const updated = base && own ? await mirror.merges.cherryPick(own, base) : undefined;
+    return updated?.kind === "clean" && updated.tree === tree;
   }
 
   /**
@@ -115,7 +121,8 @@ export class Proposer {
    * the head of the newest merged pull request.
    */
   async #isMerged(tip: string, run: Run, [newest]: PullRequest[], signal: AbortSignal): Promise<boolean> {
-    if ((await this.#parts.mirror.mergeBase(tip, run.commit)) === tip) return true;
-    return newest?.state === "merged" && (await this.#commitAt(newest.ref, signal)) === tip;
+    const { mirror } = this.#parts;
+    if (await mirror.isAncestor(tip, run.commit)) return true;
+    return newest?.state === "merged" && (await mirror.fetchIfPresent(newest.ref, signal)) === tip;
   }
 }

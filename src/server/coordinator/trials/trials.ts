@@ -51,8 +51,10 @@ export class Trials {
     for (const watch of store.watches.outdated(config.name)) {
       if (active.size >= MOST_AT_ONCE && !active.has(watch.recipe)) continue;
       const trial = trials.get(watch.recipe);
-      if (!this.#isOnBranch(watch) || (trial && !this.#isOutOfDate(trial, watch, head))) continue;
-      this.#begin(watch, trial, head);
+      if (!this.#isOnBranch(watch)) continue;
+      if (!trial || this.#isOutOfDate(trial, watch, head)) this.#begin(watch, trial, head);
+      else if (!this.#isBehind(trial, head)) continue;
+      else if (!(await this.#rebase(trial, head))) this.#begin(watch, trial, head);
       active.add(watch.recipe);
       hasActed = true;
     }
@@ -108,6 +110,37 @@ export class Trials {
     // A tag often comes before its tarball, so a failed download is tried again after each check.
     if (isFailedDownload(run)) return watch.checkedAt > trial.triedAt;
     return run.state === "failed" && trial.scopeKey !== this.#scopeKey(trial.recipe, head);
+  }
+
+  /** Whether the trial has an open proposal that the branch has moved away from. */
+  #isBehind(trial: Trial, head: Run): boolean {
+    const run = this.#runOf(trial);
+    return (
+      this.#parts.config.onNewVersion === "pull-request" &&
+      trial.isPushed === 1 &&
+      isProposable(run) &&
+      run.base !== head.commit
+    );
+  }
+
+  /** Commits the bump again on the branch's head, with no new download. Returns false if git cannot. */
+  async #rebase(trial: Trial, head: Run): Promise<boolean> {
+    const { store, mirror } = this.#parts;
+    const old = this.#runOf(trial)?.commit;
+    if (!old || !(await mirror.has(old))) return false;
+    const picked = await mirror.merges.cherryPick(old, head.commit);
+    if (picked.kind !== "clean") return false;
+    const { subject, message } = await mirror.describe(old);
+    const commit = await mirror.commit({
+      ...{ parent: head.commit, tree: picked.tree, change: undefined, message },
+      ref: trialRef(trial.recipe),
+    });
+    store.transaction(() => {
+      const fields = { group: trialGroup(trial.recipe), commit, subject, ref: null, base: head.commit };
+      const run = startPreviewRun(this.#parts, { ...fields, trigger: "upstream", trust: "trusted" });
+      store.trials.save({ ...(store.trials.get(trial) ?? trial), run });
+    });
+    return true;
   }
 
   #begin(watch: OutdatedRecipe, before: Trial | undefined, head: Run): void {

@@ -46,6 +46,10 @@ export const runSchema = z.object({
   pullRequest: id.nullable(),
   /** For a trial run, the recipe whose new upstream version is being tried. */
   trial: z.string().nullable(),
+  /** For a pull request or a trial, the commit of the branch into which its own is merged. */
+  mergedInto: z.string().nullable(),
+  /** True if it failed because that merge has a conflict. */
+  conflicts: z.boolean(),
   state: z.enum(RUN_STATES),
   reason: z.string(),
   reasonLinks: links,

@@ -52,6 +52,8 @@ export class Views {
     const times = { createdAt: isoTime(run.createdAt), finishedAt: isoTimeOrNull(run.finishedAt) };
     return {
       ...{ id, repository, trigger, ...this.commit(run), subject, ...purposeOf(run.group), state, reason },
+      mergedInto: run.base,
+      conflicts: run.conflicts === 1,
       reasonLinks: this.#linksOfRun(run, reason),
       ...times,
     };

@@ -18,6 +18,7 @@ import { TRUSTED_KEYS } from "./17-trusted-keys.ts";
 import { SUMMARIES } from "./18-summaries.ts";
 import { PREVIEW_ONLY } from "./19-preview-only.ts";
 import { WORKERS } from "./20-workers.ts";
+import { PULL_REQUESTS } from "./21-pull-requests.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -41,4 +42,5 @@ export const MIGRATIONS: readonly string[] = [
   SUMMARIES,
   PREVIEW_ONLY,
   WORKERS,
+  PULL_REQUESTS,
 ];
