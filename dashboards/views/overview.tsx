@@ -117,10 +117,10 @@ function ServerProblems({ repositories }: { repositories: RepositoryView[] }): J
   const held = useApi<List<RunView>>("/runs?state=held&limit=3").data?.items ?? [];
   return (
     <>
-      {repositories.flatMap(({ name, problems }) =>
-        problems.map((problem) => (
-          <Notice key={name + problem}>
-            <b>{name}:</b> {plain(problem)}
+      {repositories.flatMap(({ name, problems, warnings }) =>
+        [...problems, ...warnings].map((text) => (
+          <Notice key={name + text} state={problems.includes(text) ? "error" : "warnings"}>
+            <b>{name}:</b> {plain(text)}
           </Notice>
         )),
       )}

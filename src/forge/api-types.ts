@@ -63,6 +63,8 @@ export interface PullRequestChange {
 export interface ForgeApi {
   /** Checks access to the project without changing anything, and returns its name. */
   readProject(signal: AbortSignal): Promise<string>;
+  /** Names what the token may not write, such as "commit statuses". It changes nothing on the forge. */
+  deniedWrites(signal: AbortSignal): Promise<string[]>;
   setStatus(status: CommitStatus, signal: AbortSignal): Promise<void>;
   /** All pull requests from this branch of the project itself (not of a fork), in any state, newest first. */
   pullRequestsFrom(branch: string, signal: AbortSignal): Promise<PullRequest[]>;

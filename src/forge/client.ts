@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import { messageOf } from "../lib/system/errors.ts";
+import { networkFaultOf, proxiedFetch } from "../lib/http/fetch.ts";
 import type { Secret } from "../lib/system/secret.ts";
 import { SendFailure } from "../lib/system/send-failure.ts";
 import { withController } from "../lib/system/signals.ts";
@@ -15,6 +15,9 @@ const TIMEOUT_MS = 30_000;
 const MOST_BYTES = 32 * 2 ** 20;
 const MOST_PAGES = 400;
 const LONGEST_EXPLANATION = 300;
+
+/** A commit that no project has. */
+export const NO_COMMIT = "0".repeat(40);
 
 export interface ClientOptions {
   apiUrl: string;
@@ -68,6 +71,20 @@ export class Client {
   }
 
   /**
+   * Makes a write to something that does not exist, and says whether it got one of the statuses `denials`. A forge
+   * checks the token before it looks for the thing, so any other rejection means that the token may write.
+   */
+  async isDenied(call: Call, ...denials: number[]): Promise<boolean> {
+    try {
+      await this.send(call);
+      return false;
+    } catch (error) {
+      if (!(error instanceof Rejection) || error.kind === "unavailable") throw error;
+      return denials.includes(error.status);
+    }
+  }
+
+  /**
    * Fetches every page, and returns each item once, highest number first. Items that the schema turns into null
    * are dropped.
    */
@@ -104,7 +121,7 @@ export class Client {
     const { apiUrl, projectPath, token, tokenHeader } = this.#options;
     try {
       const search = query ? `?${new URLSearchParams(query)}` : "";
-      const response = await fetch(`${apiUrl}/${root ?? projectPath}${path}${search}`, {
+      const response = await proxiedFetch(new URL(`${apiUrl}/${root ?? projectPath}${path}${search}`), {
         method,
         headers: {
           [tokenHeader.name]: tokenHeader.prefix + token.reveal(),
@@ -113,7 +130,6 @@ export class Client {
           ...(body && { "content-type": "application/json" }),
         },
         body: body && JSON.stringify(body),
-        redirect: "manual",
         signal,
       });
       const json = await this.#jsonOf(response);
@@ -191,15 +207,10 @@ function explanationIn(json: unknown): string {
   return wordsOf([message, errors, error, error_description], 4).join("; ");
 }
 
-/**
- * Describes a failed fetch. Its own message may quote the token, so the message of its cause, a network error, is used.
- */
 function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return "the request was stopped";
   if (error.name === "TimeoutError") return "it took too long";
-  if (error.cause instanceof AggregateError) return messageOf(error.cause.errors[0]);
-  if (error.cause !== undefined) return messageOf(error.cause);
-  return error instanceof TypeError
-    ? "token holds a character that no header can"
-    : "the request was stopped";
+  const otherwise =
+    error instanceof TypeError ? "token holds a character that no header can" : "the request was stopped";
+  return networkFaultOf(error) ?? otherwise;
 }

@@ -1,6 +1,6 @@
 import type { RepositoryConfig } from "../config/load.ts";
 import { locationOf } from "./address.ts";
-import { FORGES } from "./registry.ts";
+import { FORGES, forgeNamed } from "./registry.ts";
 
 type Settings = Pick<RepositoryConfig, "url" | "forge" | "apiUrl" | "project">;
 
@@ -8,9 +8,7 @@ type Settings = Pick<RepositoryConfig, "url" | "forge" | "apiUrl" | "project">;
 export function commitUrlPrefixOf(config: Settings): string | undefined {
   const location = locationOf(config.url.reveal());
   const host = location?.host ?? "";
-  const forge =
-    FORGES.find(({ name }) => name === config.forge) ??
-    FORGES.find(({ api }) => api && Object.hasOwn(api.hosted, host));
+  const forge = forgeNamed(config.forge) ?? FORGES.find(({ api }) => api && Object.hasOwn(api.hosted, host));
   const commits = (forge?.name ?? host).includes("gitlab") ? "/-/commit/" : "/commit/";
   if (location?.origin) return location.origin + location.path + commits;
 

@@ -43,6 +43,8 @@ export interface ApiAccess {
   hasGroups?: true;
   /** The user name that git must send with a token, if it matters. */
   gitUser?: string;
+  /** What the token must be given, in the forge's own words. It completes the sentence "The token needs ...". */
+  tokenNeeds: string;
   open(address: ApiAddress, token: Secret): ForgeApi;
 }
 
@@ -53,6 +55,8 @@ export interface Forge {
    * it has.
    */
   eventHeader: string;
+  /** The events to choose for the recipe repository's webhook, as the forge's settings name them. */
+  eventsToSend: string[];
   deliveryId(request: HookRequest): string | undefined;
   /** Checks the request's signature or token. Must compare in constant time, and use the bytes as received. */
   verify(request: HookRequest, secret: Secret): boolean;

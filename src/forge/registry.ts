@@ -7,6 +7,10 @@ import { gogs } from "./gogs/index.ts";
 /** In the order of detection: Forgejo sends Gitea's headers too, Gitea those of Gogs, and all three GitHub's. */
 export const FORGES: readonly Forge[] = [forgejo, gitea, gogs, gitlab, github];
 
+export function forgeNamed(name: string | undefined): Forge | undefined {
+  return FORGES.find((forge) => forge.name === name);
+}
+
 export function apiAccessOf(name: string | undefined): ApiAccess | undefined {
-  return FORGES.find((forge) => forge.name === name)?.api;
+  return forgeNamed(name)?.api;
 }

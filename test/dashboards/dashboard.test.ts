@@ -111,8 +111,10 @@ test("a push is followed live to a failing test's diagnostics, and retried after
 test("the overview says what broke and since when, and keeps each filter in its address", async () => {
   const [broke] = await server.items("/runs");
   await server.pushAndWait(core("1.1", "echo 12345 > kept; echo 1 > added"));
+  await server.announce(broke.commit, { secret: "wrong" });
   await visit("/");
   await heading("1 recipe is failing");
+  await page.getByRole("status").filter({ hasText: "refused 1 webhook" }).waitFor();
   const names = () => page.getByRole("rowheader").getByRole("link").allTextContents();
   const namesAre = (wanted) =>
     server.until(`the rows ${wanted}`, async () => `${await names()}` === `${wanted}`);

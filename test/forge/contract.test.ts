@@ -7,6 +7,7 @@ import { Secret } from "../../src/lib/system/secret.ts";
 import { FORK_ID, PROJECT_ID } from "../support/forges/shapes.ts";
 import { delivery, FORGE_NAMES, fakeForge, SIGNING_TOKEN } from "../support/forges.ts";
 import { recipeRepository } from "../support/git.ts";
+import { forwardProxy, useProxyVariables } from "../support/proxy.ts";
 import { scratch } from "../support/scratch.ts";
 import { until } from "../support/wait.ts";
 import { repositoryWith } from "./config.ts";
@@ -151,6 +152,23 @@ describe.each(FORGE_NAMES.filter((name) => !whyNoApi(name)))("the API of %s", (n
     expect(await api.readProject(signal)).toBe("distro/recipes");
   });
 
+  test("is reached through the proxy, whose password is in no error", async () => {
+    const { forge, api } = await connect(name);
+    const proxy = await forwardProxy("me:sesame");
+    useProxyVariables({ http_proxy: `http://me:sesame@${proxy.host}` });
+    await api.setStatus(STATUS, signal);
+    expect(proxy.requests).toEqual([`POST ${forge.publicOrigin}${forge.requests[0].path}`]);
+
+    useProxyVariables({ http_proxy: `http://me:open-sesame@${proxy.host}` });
+    const { kind, message } = await failureOf(api.setStatus(STATUS, signal));
+    expect([kind, message]).toEqual(["unavailable", expect.stringMatching(/proxy in http_proxy: .*407/)]);
+    expect(message).not.toContain("sesame");
+
+    useProxyVariables({ http_proxy: proxy.host, NO_PROXY: "127.0.0.0/8" });
+    await api.readProject(signal);
+    expect(proxy.requests).toHaveLength(2);
+  });
+
   test("takes every state, and the final one after pending was posted twice", async () => {
     const { forge, api } = await connect(name);
     for (const state of ["pending", "pending", "success", "failure", "error", "cancelled"]) {
@@ -242,6 +260,7 @@ describe.each(FORGE_NAMES.filter((name) => !whyNoApi(name)))("the API of %s", (n
   test("has no pull requests in a repository without commits, but fails for one that does not exist", async () => {
     const { forge, api } = await connect(name, { gitFolder: recipeRepository(scratch()).folder });
     expect(await api.pullRequestsFrom("main", signal)).toEqual([]);
+    expect(await api.openPullRequests("main", signal)).toEqual([]);
     forge.settings.project = "distro/renamed";
     expect((await failureOf(api.pullRequestsFrom("main", signal))).message).toMatch(
       /404.*check api-url and project/,

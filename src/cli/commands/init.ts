@@ -29,26 +29,26 @@ async function init(url: string, { config: file, publicUrl, json }: Options): Pr
   for (const warning of report.warnings) console.error(`\n${warning}`);
 }
 
-function instructions({ config, url, branch, forge, webhook }: InitReport): string {
+function instructions({ config, url, branch, forge, webhook, missingToken }: InitReport): string {
   const steps =
     forge === "gitlab"
       ? [
           `URL:           ${webhook.url}`,
           `Secret token:  ${webhook.secret}`,
-          "Trigger:       push events, merge request events",
+          `Trigger:       ${webhook.events.join(", ")}`,
         ]
       : [
           `URL:           ${webhook.url}`,
           `Content type:  ${webhook.contentType}`,
           `Secret:        ${webhook.secret}`,
-          "Events:        pushes, pull requests",
+          `Events:        ${webhook.events.join(", ")}`,
         ];
   return `Wrote ${config} for the branch ${branch} of ${url}.
 
 In the repository's settings on the forge, add a webhook:
   ${steps.join("\n  ")}
 
-For commit statuses and pull requests, fill in the keys at the end of the file. Then:
+${missingToken ? `${missingToken}\n\n` : ""}To check the host and start the server:
   webhooksd doctor --config ${config}
   webhooksd serve --config ${config}`;
 }

@@ -69,7 +69,9 @@ function printWorkers(workers: WorkerView[]): void {
   );
 }
 
-function printRepository({ name, run, problems }: RepositoryView, recipes: RecipeView[], all: boolean): void {
+function printRepository(repository: RepositoryView, recipes: RecipeView[], all: boolean): void {
+  // An older server sends no warnings.
+  const { name, run, problems, warnings = [] } = repository;
   // The rows that have one reason, by recipe. A build's number in a reason differs between architectures.
   const byReason = new Map<string, Map<string, Row>>();
   for (const { recipe, version, architectures } of recipes) {
@@ -90,6 +92,7 @@ function printRepository({ name, run, problems }: RepositoryView, recipes: Recip
   printTable([
     [`${name}: ${count(recipes.length, "recipe")}, ${latest}`],
     ...problems.map((problem) => [problem]),
+    ...warnings.map((warning) => [`Warning: ${warning}`]),
   ]);
   printTable(
     groups.flatMap((rows) =>

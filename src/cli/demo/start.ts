@@ -3,6 +3,7 @@ import { createServer } from "node:http";
 import { join, resolve } from "node:path";
 import { Command } from "commander";
 import { type Config, loadConfig } from "../../config/load.ts";
+import { remoteFor } from "../../lib/git/remote.ts";
 import { withoutCredentials } from "../../lib/spec/urls.ts";
 import { messageOf, UserError } from "../../lib/system/errors.ts";
 import { exists, writeFileAtomically } from "../../lib/system/files.ts";
@@ -50,11 +51,13 @@ async function pushExamples(config: Config, serverUrl: string, recipes: string):
 }
 
 async function writeConfig(file: string, url: string): Promise<void> {
-  const branch = await defaultBranchOf(new Secret(url), AbortSignal.timeout(60_000)).catch((error) => {
-    throw new UserError(
-      `Cannot read ${withoutCredentials(url)} (${messageOf(error)}). Give a git repository's URL or path.`,
-    );
-  });
+  const branch = await defaultBranchOf(remoteFor(new Secret(url)), AbortSignal.timeout(60_000)).catch(
+    (error) => {
+      throw new UserError(
+        `Cannot read ${withoutCredentials(url)} (${messageOf(error)}). Give a git repository's URL or path.`,
+      );
+    },
+  );
   const text = `data-directory: server
 admin-token: ${freshSecret()}
 # The dashboard shows what happens. A fuller log would push the addresses off the screen.

@@ -76,7 +76,7 @@ export function checksFor(config: Config): Check[] {
         })),
       ]),
     ...config.repositories
-      .filter(({ token, apiUrl }) => token ?? apiUrl)
+      .filter(({ forge, token, apiUrl }) => forge ?? token ?? apiUrl)
       .map((repository) => ({
         name: `forge of ${repository.name}`,
         run: () => checkForgeApi(repository, AbortSignal.timeout(TIMEOUT_MS)),

@@ -3,6 +3,7 @@ import type { RepositoryConfig } from "../../config/load.ts";
 import { apiAddressOf } from "../../forge/address.ts";
 import type { ApiAddress } from "../../forge/forge.ts";
 import { apiAccessOf } from "../../forge/registry.ts";
+import { proxiedFetch } from "../../lib/http/fetch.ts";
 import { UserError } from "../../lib/system/errors.ts";
 
 export interface ForgeGuess extends Partial<ApiAddress> {
@@ -40,7 +41,7 @@ async function probe(repository: RepositoryConfig, signal: AbortSignal): Promise
   for (const { forge, path, status, field } of PROBES) {
     const address = addressOf(forge, repository);
     if (!address) continue;
-    const answer = await fetch(new URL(path, `${address.apiUrl}/`), { redirect: "manual", signal })
+    const answer = await proxiedFetch(new URL(path, `${address.apiUrl}/`), { signal })
       .then(async (response) => ({ status: response.status, body: Object(await response.json()) }))
       .catch(() => undefined);
     if (answer?.status === status && field in answer.body) return forge;

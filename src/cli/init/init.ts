@@ -1,8 +1,11 @@
 import { mkdir, rm, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
+import { whyNoApi } from "../../config/forges.ts";
 import { branch as branchFormat, gitUrl } from "../../config/formats.ts";
 import { type Config, loadConfig, type RepositoryConfig } from "../../config/load.ts";
+import { apiAccessOf, forgeNamed } from "../../forge/registry.ts";
+import { remoteOf } from "../../forge/remote.ts";
 import { hasCode, messageOf, UserError } from "../../lib/system/errors.ts";
 import { writeFileAtomically } from "../../lib/system/files.ts";
 import { localUrl } from "../../lib/system/urls.ts";
@@ -25,11 +28,14 @@ export interface InitReport {
   url: string;
   branch: string;
   forge: NonNullable<RepositoryConfig["forge"]> | null;
-  webhook: { url: string; contentType: string; secret: string };
+  webhook: { url: string; contentType: string; secret: string; events: string[] };
+  /** Says that a token is missing, and what it needs. Null if there is one, or if the forge has no use for one. */
+  missingToken: string | null;
   warnings: string[];
 }
 
 const PRIVATE = 0o600;
+const EVENTS_OF_ANY_FORGE = ["pushes", "pull requests", "pull request synchronized (on Gitea and Forgejo)"];
 
 /** Writes a new configuration and checks that it loads. On failure it throws a UserError and leaves no file. */
 export async function initConfig({ url: given, file, publicUrl, signal }: InitRequest): Promise<InitReport> {
@@ -42,10 +48,8 @@ export async function initConfig({ url: given, file, publicUrl, signal }: InitRe
   await createPrivately(file, configText(draft));
   try {
     const { repository } = await load(file, url);
-    const [{ branch, warnings }, guess] = await Promise.all([
-      findBranch(repository, signal),
-      guessForge(repository, signal),
-    ]);
+    const guess = await guessForge(repository, signal);
+    const { branch, warnings } = await findBranch({ ...repository, forge: guess.forge }, signal);
     await writeFileAtomically(file, configText({ ...draft, ...guess, branch }), PRIVATE);
     return reportOn(file, await load(file, url), warnings);
   } catch (error) {
@@ -79,15 +83,16 @@ async function load(file: string, url: string): Promise<Loaded> {
 }
 
 async function findBranch(
-  { url, displayUrl, branch: fallback }: RepositoryConfig,
+  repository: RepositoryConfig,
   signal: AbortSignal,
 ): Promise<{ branch: string; warnings: string[] }> {
+  const { displayUrl, branch: fallback } = repository;
   const assume = (why: string): { branch: string; warnings: string[] } => ({
     branch: fallback,
     warnings: [`${displayUrl} ${why}, so the branch ${fallback} is assumed: check url and branch.`],
   });
   try {
-    const branch = branchFormat.parse((await defaultBranchOf(url, signal)) ?? "");
+    const branch = branchFormat.parse((await defaultBranchOf(remoteOf(repository), signal)) ?? "");
     return branch ? { branch, warnings: [] } : assume("names no default branch");
   } catch (error) {
     return assume(signal.aborted ? "does not answer" : `cannot be read (${messageOf(error)})`);
@@ -106,7 +111,16 @@ function reportOn(file: string, { config, repository }: Loaded, warnings: string
       url: `${server}/hooks/${repository.name}`,
       contentType: "application/json",
       secret: repository.secret.reveal(),
+      events: forgeNamed(repository.forge)?.eventsToSend ?? EVENTS_OF_ANY_FORGE,
     },
+    missingToken: missingTokenOf(repository),
     warnings: config.publicUrl ? warnings : [...warnings, local],
   };
+}
+
+function missingTokenOf({ forge, token }: RepositoryConfig): string | null {
+  if (token || whyNoApi(forge)) return null;
+  const needs = apiAccessOf(forge)?.tokenNeeds;
+  const mend = needs ? `Make one with ${needs}. Then set token-file` : "Set forge and token-file";
+  return `There is no token yet, so the forge gets no commit statuses or comments, and a pull request whose webhook is lost is not built. ${mend} at the end of the file.`;
 }

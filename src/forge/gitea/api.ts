@@ -33,6 +33,7 @@ export function giteaApi(address: ApiAddress, token: Secret): ForgeApi {
     listedPull,
     fitStatusText: (text) => fitLine(text, LONGEST_STATUS_TEXT),
     pullFacts,
+    statusDenials: [403],
     // Comments are not paged.
     commentsQuery: {},
     async listPulls(client, wanted, { state, base }, signal) {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { CommitStatus, ForgeApi, PullRequest } from "../api-types.ts";
-import { Client } from "../client.ts";
+import { Client, NO_COMMIT } from "../client.ts";
 import { Comments } from "../comments.ts";
 import type { ApiAddress } from "../forge.ts";
 import { type PullFacts, pullNumber, pullRef, repository } from "../pull-events.ts";
@@ -45,6 +45,8 @@ export interface Dialect {
   fitStatusText(text: string, field: "context" | "description"): string;
   /** Reads the payload of a `pull_request` webhook. */
   pullFacts: z.ZodType<PullFacts>;
+  /** The answers to a commit status that mean that the token may not set one. */
+  statusDenials: number[];
   commentsQuery: Record<string, string>;
   /** A forge may not know `head` or `base`, so `wanted` must apply them too. */
   listPulls<Item extends { number: number }>(
@@ -74,6 +76,7 @@ export function apiLikeGithub({ apiUrl, project }: ApiAddress, token: Secret, di
     dialect.listPulls(client, onlyFrom(head, dialect.listedPull), { state, head }, signal);
   return {
     readProject: (signal) => client.readProject(signal).then(() => project),
+    deniedWrites: (signal) => deniedWrites(client, dialect, signal),
     setStatus(status, signal) {
       const path = `/statuses/${encodeURIComponent(status.commit)}`;
       return client.send({ method: "POST", path, body: statusBody(status, dialect), signal });
@@ -97,6 +100,30 @@ export function apiLikeGithub({ apiUrl, project }: ApiAddress, token: Secret, di
     isOpen: (number, base, signal) => readIsOpen(client, facts, { path: `/pulls/${number}`, base, signal }),
     ensureComment: (number, comment, signal) => comments.ensure(number, comment, signal),
   };
+}
+
+/** Every permission is false for a GitHub App, which has no role. */
+const mayOnlyRead = z
+  .object({ permissions: z.object({ pull: z.boolean(), push: z.boolean() }).optional().catch(undefined) })
+  .transform(({ permissions }) => permissions?.pull && !permissions.push);
+
+async function deniedWrites(client: Client, dialect: Dialect, signal: AbortSignal): Promise<string[]> {
+  if (await client.read(mayOnlyRead, { method: "GET", path: "", signal }))
+    return ["commit statuses", "branches"];
+  // The project tells only the user's role. The token's own scopes show only when it writes.
+  const status = {
+    method: "POST",
+    path: `/statuses/${NO_COMMIT}`,
+    body: { state: "pending" },
+    signal,
+  } as const;
+  const mayNotEdit = (path: string) =>
+    client.isDenied({ method: "PATCH", path, body: { body: "None" }, signal }, 403);
+  return [
+    ...((await client.isDenied(status, ...dialect.statusDenials)) ? ["commit statuses"] : []),
+    ...((await mayNotEdit("/pulls/0")) ? ["pull requests"] : []),
+    ...((await mayNotEdit("/issues/comments/0")) ? ["comments"] : []),
+  ];
 }
 
 function statusBody({ state, context, description, url }: CommitStatus, { fitStatusText }: Dialect): object {
@@ -123,6 +150,8 @@ export function githubApi(address: ApiAddress, token: Secret): ForgeApi {
     // GitHub refuses a status with a character of four bytes, such as an emoji.
     fitStatusText: (text, field) => fitLine(text.replace(/[^\0-\uffff]/gu, "\ufffd"), STATUS_LIMITS[field]),
     pullFacts,
+    // A classic token without the right gets 404, while an unknown commit gets 422.
+    statusDenials: [403, 404],
     commentsQuery: { per_page: "100" },
     listPulls(client, wanted, { head, ...filter }, signal) {
       const query = { ...filter, ...(head && { head: `${owner}:${head}` }), per_page: "100" };

@@ -10,6 +10,7 @@ const HOSTED_API = "https://api.github.com";
 export const github: Forge = {
   name: "github",
   eventHeader: "x-github-event",
+  eventsToSend: ["Pushes", "Pull requests"],
   deliveryId: (request) => headerOf(request, "x-github-delivery"),
   verify: (request, secret) =>
     hasHmac(headerOf(request, "x-hub-signature-256")?.match(/^sha256=(.*)/)?.[1], request.body, secret),
@@ -19,6 +20,7 @@ export const github: Forge = {
     hosted: { "github.com": HOSTED_API, "www.github.com": HOSTED_API, "ssh.github.com": HOSTED_API },
     // GitHub App tokens work only with this user name.
     gitUser: "x-access-token",
+    tokenNeeds: "write access to Commit statuses, Pull requests and Contents, or else the classic scope repo",
     open: githubApi,
   },
 };

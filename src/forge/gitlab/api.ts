@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Secret } from "../../lib/system/secret.ts";
 import type { CommitStatus, ForgeApi, PullRequestChange } from "../api-types.ts";
-import { Client } from "../client.ts";
+import { Client, NO_COMMIT } from "../client.ts";
 import { Comments } from "../comments.ts";
 import { isRejection } from "../failure.ts";
 import type { ApiAddress } from "../forge.ts";
@@ -70,6 +70,16 @@ export function gitlabApi({ apiUrl, project }: ApiAddress, token: Secret): Forge
   };
   return {
     readProject: (signal) => client.readProject(signal).then(() => project),
+    async deniedWrites(signal) {
+      // One scope covers every write, and a role that may set a status may do the rest.
+      const status = {
+        method: "POST",
+        path: `/statuses/${NO_COMMIT}`,
+        body: { state: "pending" },
+        signal,
+      } as const;
+      return (await client.isDenied(status, 403)) ? ["commit statuses"] : [];
+    },
     setStatus: (status, signal) => setStatus(client, status, signal),
     pullRequestsFrom: (branch, signal) => listPulls(branch, "all", signal),
     openPullRequest(pull, signal) {

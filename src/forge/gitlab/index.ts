@@ -38,6 +38,7 @@ const readRelease = payloadReader(z.object({ tag: refName }), ({ tag }) => ({ ki
 export const gitlab: Forge = {
   name: "gitlab",
   eventHeader: "x-gitlab-event",
+  eventsToSend: ["Push events", "Merge request events"],
   // Both headers hold the same id. Only the first is signed, and older GitLab versions send only the second.
   deliveryId: (request) => headerOf(request, "webhook-id") ?? headerOf(request, "idempotency-key"),
   verify(request, secret) {
@@ -56,6 +57,7 @@ export const gitlab: Forge = {
     path: "/api/v4",
     hosted: { "gitlab.com": HOSTED_API, "altssh.gitlab.com": HOSTED_API },
     hasGroups: true,
+    tokenNeeds: "the scope api, and a role that may merge into the branch",
     open: gitlabApi,
   },
 };

@@ -16,6 +16,7 @@ export function likeGogs(name: ForgeName, pullFacts: z.ZodType<PullFacts>): Forg
   return {
     name,
     eventHeader: `x-${name}-event`,
+    eventsToSend: ["Push", "Pull request"],
     deliveryId: (request) => headerOf(request, `x-${name}-delivery`),
     // For a form-encoded delivery, these forges sign the decoded `payload` field rather than the body.
     verify: (request, secret) =>

@@ -6,6 +6,7 @@ import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
 import { BRANCH_GROUP, pullRequestGroup } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { Dispatcher } from "./dispatch/dispatcher.ts";
+import type { RefusedDeliveries } from "./refused-deliveries.ts";
 import type { Repository } from "./repository.ts";
 
 export interface Receipt {
@@ -44,6 +45,7 @@ export class Intake {
     const { deliveries, pullRequests } = this.#store;
     const { name, branch, secret } = repository.config;
     const parsed = verifyAndParse(name, request, secret, "secret");
+    noteVerdict(repository.problems.hook, request, parsed);
     if ("status" in parsed) return this.refuse(name, request, parsed);
     const outcome = outcomeOf(parsed.hookEvent, branch, (number) => {
       const isPending = deliveries.pendingPullRequests(name).some((event) => event.number === number);
@@ -62,6 +64,7 @@ export class Intake {
     const { watches, deliveries } = this.#store;
     const { name, upstreamSecret } = repository.config;
     const parsed = verifyAndParse(name, request, upstreamSecret, "upstream-secret");
+    noteVerdict(repository.problems.upstreamHooks, request, parsed);
     if ("status" in parsed) return this.refuse(name, request, parsed);
     if (!watches.has({ repository: name, recipe }))
       return this.refuse(name, request, { status: "unknown", reason: `${name} has no recipe ${recipe}.` });
@@ -152,6 +155,17 @@ function verifyAndParse(
   return hookEvent.kind === "malformed"
     ? { status: "malformed", reason: hookEvent.reason }
     : { envelope, hookEvent };
+}
+
+function noteVerdict(
+  refused: RefusedDeliveries,
+  request: HookRequest,
+  parsed: ReturnType<typeof verifyAndParse>,
+): void {
+  if (!("status" in parsed)) refused.noteAccepted();
+  // A request that does not even claim to come from a forge, such as a scanner's, says nothing about the webhook.
+  else if (senderOf(request))
+    refused.noteRefused({ reason: parsed.reason, isSigned: parsed.status === "malformed" });
 }
 
 function senderOf(request: HookRequest): (typeof FORGES)[number] | undefined {

@@ -1,11 +1,14 @@
 import type { Logger } from "pino";
 import { BackgroundTask, type BackgroundTaskOptions } from "../../lib/system/background-task.ts";
 import { messageOf } from "../../lib/system/errors.ts";
+import { RefusedDeliveries } from "./refused-deliveries.ts";
 
 /** All that is wrong with a repository right now. Anyone who may read the API sees it. */
 export class Problems {
   /** What is wrong with the whole server, and so with each repository. */
   ofServer: readonly string[] = [];
+  readonly hook = new RefusedDeliveries("webhook");
+  readonly upstreamHooks = new RefusedDeliveries("upstream webhook");
   readonly #log: Logger;
   readonly #bySource = new Map<string, { text: string; isObstacle: boolean }>();
   readonly #lists = new Map<string, ReadonlySet<string>>();
@@ -16,9 +19,18 @@ export class Problems {
 
   get all(): string[] {
     const listed = [...this.#lists.values()].flatMap((each) => [...each]);
-    return [
-      ...new Set([...this.ofServer, ...[...this.#bySource.values()].map(({ text }) => text), ...listed]),
-    ];
+    const { report } = this.hook;
+    const refusals = report?.isProblem ? [report.text] : [];
+    const texts = [...this.#bySource.values()].map(({ text }) => text);
+    return [...new Set([...this.ofServer, ...texts, ...listed, ...refusals])];
+  }
+
+  /** What may be wrong, but may as well be an outsider's doing. */
+  get warnings(): string[] {
+    const { report } = this.hook;
+    return [report?.isProblem ? undefined : report, this.upstreamHooks.report].flatMap(
+      (each) => each?.text ?? [],
+    );
   }
 
   /** What keeps the server from fetching, planning or publishing, if anything does. */

@@ -1,10 +1,10 @@
 import { connect, type Socket } from "node:net";
 import type { Logger } from "pino";
 import type { MailTarget } from "../../config/notices.ts";
+import { credentialsOf } from "../../lib/http/credentials.ts";
 import { hasCode, messageOf } from "../../lib/system/errors.ts";
 import { printable, shorten } from "../../lib/system/printable.ts";
 import { SendFailure } from "../../lib/system/send-failure.ts";
-import { credentialsOf } from "./credentials.ts";
 import type { Notice } from "./notice.ts";
 import { noticeText } from "./text.ts";
 

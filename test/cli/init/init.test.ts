@@ -28,6 +28,7 @@ test("the server starts on what init wrote, and takes a webhook signed with the 
   const { exitCode, stdout } = await webhooksd(["init", "my #recipes"], { cwd });
   expect(exitCode).toBe(0);
   expect(stdout).toContain("http://127.0.0.1:8080/hooks/main");
+  expect(stdout).toMatch(/Events: .*synchronized.*There is no token yet/s);
   const file = join(cwd, "webhooksd.conf");
   expect(statSync(file).mode & 0o777).toBe(0o600);
   const text = readFileSync(file, "utf8");
@@ -110,7 +111,13 @@ test.each([
   ["github", "api/v3", { "api/v3/meta": json(200, { installed_version: "3" }) }],
 ])("a self-hosted %s is told by its API", async (forge, api, files) => {
   const site = await upstream(files);
-  const { config, text } = await init(site.url("team/base.git"));
+  const { config, text, report } = await init(site.url("team/base.git"));
+  const [event, scope] = {
+    gitlab: ["Merge request events", "api"],
+    github: ["Pull requests", "Commit statuses"],
+  }[forge] ?? ["Pull request synchronized", "write:issue"];
+  expect(report.webhook.events).toContain(event);
+  expect(report.missingToken).toContain(scope);
   expect(config.repositories[0].forge).toBe(forge);
   expect(text).toContain(`api-url: ${site.url(api)}\n\t# project: team/base\n`);
 });

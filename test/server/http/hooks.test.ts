@@ -146,8 +146,18 @@ test("the list of deliveries says what became of each, and a flood of refusals a
   await server.start();
   const commit = server.recipes.commit({ README: "Listed.\n" });
   const id = randomUUID();
+  const complaints = async () => {
+    const { problems, warnings } = (await server.items("/repositories")).find(({ name }) => name === "main");
+    return { problems, warnings };
+  };
+  await deliver("gogs", { alter: () => ({ method: "POST" }) });
   await deliver("gogs", { id, alter: withSignatures("0".repeat(64)) });
+  expect(await complaints()).toEqual({
+    problems: [expect.stringMatching(/refused 1 webhook .*signature/)],
+    warnings: [],
+  });
   await deliver("gogs", { id, json: pushOf({ after: commit }) });
+  expect(await complaints()).toEqual({ problems: [], warnings: [] });
   await deliver("github", { json: pushOf({ after: "0".repeat(40) }) });
   const run = await server.runOf(commit);
   await server.until("the fetch", async () => (await server.items("/deliveries?state=pending")).length === 0);
@@ -172,6 +182,9 @@ test("the list of deliveries says what became of each, and a flood of refusals a
   expect(
     (await server.items("/deliveries?repository=main&state=refused&limit=500")).length,
   ).toBeLessThanOrEqual(100);
+  expect((await complaints()).problems).toEqual([]);
+  const { stdout } = await webhooksd(["status", "--server", server.url]);
+  expect(stdout).toContain("Warning: The server has refused 200 webhooks");
 });
 
 test("a push that was answered survives kill -9, and the payload's own URL is not used", async () => {

@@ -8,6 +8,7 @@ import { sendMail, serverOf } from "../../../src/server/notices/mail.ts";
 import { composeNotice } from "../../../src/server/notices/notice.ts";
 import { noticeText } from "../../../src/server/notices/text.ts";
 import { sendWebhook } from "../../../src/server/notices/webhook.ts";
+import { forwardProxy, useProxyVariables } from "../../support/proxy.ts";
 import { until } from "../../support/wait.ts";
 import { CONTROL_CODE, HOSTILE, mailReceiver, webhookReceiver } from "./receivers.ts";
 
@@ -121,6 +122,31 @@ describe("a webhook", () => {
     expect(failure).toMatchObject(expected);
     expect(failure.message).not.toContain("hunter2");
     expect(hook.requests).toHaveLength(1);
+  });
+
+  test("goes through the proxy, whose password is in no error", async () => {
+    const { hook, send } = await start();
+    const proxy = await forwardProxy("me:sesame");
+    useProxyVariables({ all_proxy: `me:sesame@${proxy.host}` });
+    expect(await send()).toBeUndefined();
+    expect([proxy.requests, hook.notices.length]).toEqual([[`POST http://${hook.host}/hunter2?a=b`], 1]);
+    useProxyVariables({ all_proxy: `me:open-sesame@${proxy.host}` });
+    const { message } = await send();
+    expect(message).toMatch(/proxy in all_proxy: .*407/);
+    expect(message).not.toMatch(/sesame|hunter2/);
+  });
+
+  test("has a content for Discord, which fits and mentions nobody", async () => {
+    const { hook } = await start();
+    const reason = `<@1> @everyone [a](b) \\*x* & ${"😀".repeat(200)}`;
+    const notice = compose(Array.from({ length: 12 }, (_, at) => ({ recipe: `r${at}`, reason })));
+    await sendWebhook({ url: new Secret(`http://${hook.host}`) }, notice, NEVER);
+    const [{ content, allowed_mentions, text }] = hook.notices;
+    expect(allowed_mentions).toEqual({ parse: [] });
+    expect(content).toContain("\\<@\u200b1> @\u200beveryone [a]\u200b(b) \\\\\\*x\\* & 😀");
+    expect(content.length).toBeLessThanOrEqual(2000);
+    expect(content).toMatch(/And 9 more changes\.$/);
+    expect(text).toMatch(/And 2 more changes\.$/);
   });
 
   test("that hangs does not keep the server from stopping", async () => {

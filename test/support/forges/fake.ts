@@ -23,6 +23,10 @@ class FakeForge extends Project {
   mayReadUser = true;
   /** Whether the token may post a status in a visitor's fork on GitLab. */
   mayWriteToFork = false;
+  /** Matches the paths to which the token's scopes do not let it write. */
+  readOnlyPaths;
+  /** What the project says of the role of the token's user, on GitHub and Gitea. */
+  permissions = { pull: true, push: true };
   #api;
   #server = createServer((request, response) => this.#serve(request, response));
   #mode = "up";
@@ -119,9 +123,10 @@ class FakeForge extends Project {
     const roots = [prefix + projectPath(this.settings.project), byId(PROJECT_ID), byId(FORK_ID)];
     const root = roots.find((each) => each && `${request.path}/`.startsWith(`${each}/`));
     const isInFork = root === byId(FORK_ID) || undefined;
-    if (isInFork && !this.mayWriteToFork) return [403, { message: "403 Forbidden" }];
+    const isReadOnly = request.method !== "GET" && this.readOnlyPaths?.test(request.path);
+    if (isReadOnly || (isInFork && !this.mayWriteToFork)) return [403, { message: "403 Forbidden" }];
     if (request.method === "GET" && request.path === root)
-      return [200, { id: PROJECT_ID, empty: this.isEmpty() }];
+      return [200, { id: PROJECT_ID, empty: this.isEmpty(), permissions: this.permissions }];
     const line = root ? `${request.method} ${request.path.slice(root.length)}` : "";
     for (const [pattern, route] of Object.entries(routes)) {
       const match = new RegExp(`^${pattern}$`).exec(line);

@@ -170,7 +170,7 @@ export class Project {
   }
 
   hasCommit(commit) {
-    if (!/^[0-9a-f]{40,64}$/.test(commit)) return false;
+    if (!/^(?!0+$)[0-9a-f]{40,64}$/.test(commit)) return false;
     return (
       !this.gitFolder || / commit /.test(this.#git(["cat-file", "--batch-check"], { input: `${commit}\n` }))
     );

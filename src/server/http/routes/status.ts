@@ -33,6 +33,7 @@ export const statusRoutes: Routes = (app, services) => {
         run: run ? views.run(run) : null,
         bases: basesOf(views, name, branch),
         problems: problems.all,
+        warnings: problems.warnings,
       };
     });
     return { items, next: null };

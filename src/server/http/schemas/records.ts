@@ -175,6 +175,8 @@ export const repositorySchema = z.object({
   ),
   /** What keeps the server from fetching, planning or publishing. */
   problems: z.array(z.string()),
+  /** What may be wrong but need not be, such as refused webhooks that anyone could have sent. */
+  warnings: z.array(z.string()),
 });
 export type RepositoryView = z.infer<typeof repositorySchema>;
 
