@@ -9,6 +9,7 @@ import { Graph } from "../parts/graph.tsx";
 import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
 import { Reason } from "../parts/reason.tsx";
 import { BuildTests, State, stateOf } from "../parts/state.tsx";
+import { RunSummary } from "../parts/summary.tsx";
 import { triggerOf } from "./runs.tsx";
 
 const WORST_FIRST = ["failed", "error", "blocked", "running", "waiting", "cancelled", "passed"];
@@ -31,6 +32,7 @@ export function Run({ id }: { id: string }): JSX.Element {
       {(run) => (
         <>
           <RunHeading run={run} />
+          {run.finishedAt && <RunSummary key={run.id} id={run.id} finishedAt={run.finishedAt} />}
           {graph?.arch && (
             <Panel
               title="What waits for what"
