@@ -12,7 +12,7 @@ import type {
   WatchResult,
 } from "../src/protocol/worker-api.ts";
 import { readRecipe } from "../src/recipe/read.ts";
-import { hashNewSources } from "../src/upstream/bump/hash-sources.ts";
+import { examineNewSources } from "../src/upstream/bump/new-sources.ts";
 import { checkUpstream } from "../src/upstream/watch/check.ts";
 import { errorVerdict, type WatchVerdict } from "../src/upstream/watch/verdict.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
@@ -72,7 +72,7 @@ async function runUpstreamJob(job: Job, spec: UpstreamJobSpec): Promise<Upstream
     workspace.withFolder("sources", (workFolder) =>
       withController(
         signal,
-        (limited) => hashNewSources({ ...request, ...recipe, workFolder, signal: limited.signal }),
+        (limited) => examineNewSources({ ...request, ...recipe, workFolder, signal: limited.signal }),
         settings.limits.timeoutMs,
       ),
     ),

@@ -174,7 +174,7 @@ export const upstreamJobResultSchema = z.discriminatedUnion("ok", [
   z.object({
     ok: z.literal(true),
     hashes: z.record(z.string(), sha256Schema),
-    /** The patches that the new version has already, by their paths in the recipe's folder. */
+    /** The patches that the new version has already, as `sources` or a series names them. */
     mergedPatches: z.array(z.string().max(4096)).max(1000).optional(),
   }),
   z.object({ ok: z.literal(false), reason: z.string() }),

@@ -6,7 +6,9 @@ import { EXIT, printJson } from "../run.ts";
 export function register(program: Command): void {
   program
     .command("bump")
-    .description("rewrite a recipe's version, release and checksums, and nothing else")
+    .description(
+      "rewrite a recipe's version, release and checksums, and drop the patches that upstream has merged",
+    )
     .argument("<recipe>", RECIPE_HELP)
     .argument("[version]", "default: upstream's newest, as watch finds it")
     .addOption(configOption())

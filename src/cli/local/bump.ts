@@ -1,12 +1,15 @@
-import { chmod, chown, realpath, stat } from "node:fs/promises";
-import { dirname, resolve } from "node:path";
+import { chmod, chown, realpath, rm, stat } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
 import { recipeContextFor } from "../../config/build-settings.ts";
 import type { Config } from "../../config/load.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { messageOf, UserError } from "../../lib/system/errors.ts";
 import { writeFileAtomically } from "../../lib/system/files.ts";
+import { printable } from "../../lib/system/printable.ts";
+import { openUntrusted } from "../../lib/system/untrusted.ts";
 import { readRecipe } from "../../recipe/read.ts";
-import { hashNewSources } from "../../upstream/bump/hash-sources.ts";
+import { describeDropped, dropPatches } from "../../upstream/bump/drop-patches.ts";
+import { examineNewSources } from "../../upstream/bump/new-sources.ts";
 import { rewriteRecipe } from "../../upstream/bump/rewrite.ts";
 import { LocalData } from "./data.ts";
 import { mainSettings, watchOne } from "./watch.ts";
@@ -19,6 +22,8 @@ export interface BumpReport {
   to: string;
   state: "bumped" | "unchanged" | "failed";
   reason: string;
+  /** The patches that were taken out of the recipe, since upstream has merged them. */
+  droppedPatches: string[];
 }
 
 /** Bumps a recipe in place, to upstream's newest version if none is given. Throws a UserError if it cannot try. */
@@ -35,7 +40,7 @@ export async function bumpLocally(
   if (watched?.state === "error" || watched?.state === "unwatched")
     throw new UserError(`Name the version for ${recipe.name}, as upstream's is not known. ${watched.reason}`);
   const version = wanted ?? (watched?.state === "outdated" ? watched.upstream : null) ?? recipe.version;
-  const report = { recipe: recipe.name, file, from: recipe.version, to: version };
+  const report = { recipe: recipe.name, file, from: recipe.version, to: version, droppedPatches: [] };
   if (version === recipe.version)
     return { ...report, state: "unchanged", reason: watched?.reason ?? `The recipe already has ${version}.` };
   // A recipe that cannot be rewritten is refused before anything is downloaded.
@@ -47,9 +52,9 @@ export async function bumpLocally(
       `Cannot work in ${config.dataDirectory} (${messageOf(error)}): choose another data-directory.`,
     );
   });
-  const result = await hashNewSources({
-    ...{ bytes, file, version, settings, workFolder },
-    recipeFolder: dirname(resolve(file)),
+  const recipeFolder = dirname(resolve(file));
+  const result = await examineNewSources({
+    ...{ bytes, file, version, settings, workFolder, recipeFolder },
     sandbox: config.sandbox,
     sourceCache: data.sources,
     log: (text) => process.stderr.write(text),
@@ -60,15 +65,29 @@ export async function bumpLocally(
   // Remembering the hashes lets the next build take these sources from the cache.
   await data.sourceHashes.remember(bumped, result.hashes);
 
-  await replaceRecipe(file, bytes, rewriteRecipe(bytes, file, context, { version, hashes: result.hashes }));
-  return { ...report, state: "bumped", reason: `${recipe.version} is now ${version}.` };
+  const read = async (path: string) => {
+    const handle = await openUntrusted(recipeFolder, path);
+    return handle?.readFile().finally(() => handle.close());
+  };
+  const rewritten = rewriteRecipe(bytes, file, context, { version, hashes: result.hashes });
+  const dropped = await dropPatches({ bytes: rewritten, file, context, read }, result.mergedPatches);
+  if (!bytes.equals(await readSpecFile(file)))
+    throw new UserError(`${file} was changed during the download, and is left so: bump it again.`);
+  await replaceFile(file, dropped.bytes);
+  for (const [path, content] of dropped.files) await replaceFile(join(recipeFolder, path), content);
+  const note = dropped.names.length > 0 ? ` ${printable(describeDropped(dropped.names))}` : "";
+  return {
+    ...report,
+    state: "bumped",
+    reason: `${recipe.version} is now ${version}.${note}`,
+    droppedPatches: dropped.names,
+  };
 }
 
-/** Replaces the file's contents. A symbolic link is followed, and the file keeps its mode and owner. */
-async function replaceRecipe(file: string, read: Buffer, content: Uint8Array): Promise<void> {
-  if (!read.equals(await readSpecFile(file)))
-    throw new UserError(`${file} was changed during the download, and is left so: bump it again.`);
+/** Replaces the file's contents, or with null removes it. A symbolic link is followed, and the file keeps its mode and owner. */
+async function replaceFile(file: string, content: Uint8Array | null): Promise<void> {
   try {
+    if (content === null) return await rm(file);
     const path = await realpath(file);
     const { mode, uid, gid } = await stat(path);
     await writeFileAtomically(path, content, mode);

@@ -29,6 +29,22 @@ export function editSpec(bytes: Uint8Array, file: string, edits: Edit[]): Uint8A
   return Buffer.concat([byteOrderMark, encode(edited + text.slice(copied), encoding)]);
 }
 
+/** The edit that takes an item out of its list: with its quotes and one comma, or with its `- item` line. */
+export function removalOf(text: string, item: Value): Edit {
+  const line = text.split(/(?<=\n|\r(?!\n))/)[item.line - 1] ?? "";
+  let [start, end] = [item.column - 1, item.column - 1 + item.text.length];
+  if (/["']/.test(line.charAt(end)) && line[start - 1] === line[end]) [start, end] = [start - 1, end + 1];
+  const [commaBefore, commaAfter] = [
+    /[ \t]*,[ \t]*$/.exec(line.slice(0, start)),
+    /^[ \t]*,[ \t]*/.exec(line.slice(end)),
+  ];
+  if (commaAfter) end += commaAfter[0].length;
+  else if (commaBefore) start = commaBefore.index;
+  else if (/^\s*-\s*$/.test(line.slice(0, start))) [start, end] = [0, line.length];
+  else start = line.slice(0, start).trimEnd().length;
+  return { old: { text: line.slice(start, end), line: item.line, column: start + 1 }, text: "" };
+}
+
 function encode(text: string, encoding: string): Buffer {
   if (encoding === "utf-8") return Buffer.from(text);
   const littleEndian = Buffer.from(text, "utf16le");

@@ -125,3 +125,45 @@ test("an edit made during the download is not lost", async () => {
   await expect(bump("1.1")).rejects.toThrow("was changed during the download");
   expect(read()).toBe(`${text}# a note\n`);
 });
+
+test("a patch is dropped only if upstream has all of its change", async () => {
+  const diff = (file, old, now) =>
+    `--- a/${file}\n+++ b/${file}\n@@ -1,3 +1,3 @@\n top\n-${old}\n+${now}\n end\n`;
+  const patches = {
+    "merged.patch": diff("merged", "old", "new"),
+    "stacked.patch": diff("merged", "new", "newer"),
+    "partly.patch": diff("half", "old", "new") + diff("other-half", "old", "new"),
+    "wanted.patch": diff("wanted", "old", "new"),
+    // These two apply in reverse too.
+    "undoes.patch": diff("wanted", "new", "old"),
+    "twice.patch": diff("twice", "old", "new"),
+  };
+  const lines = {
+    merged: "newer",
+    half: "new",
+    "other-half": "old",
+    wanted: "old",
+    twice: "new\nend\ntop\nold",
+  };
+  const release = await tarball(
+    Object.fromEntries(
+      Object.entries(lines).map(([file, line]) => [`foo-1.1/${file}`, `top\n${line}\nend\n`]),
+    ),
+  );
+  const { folder, text, read, bump } = await fixture(
+    (url) => `sources: ${url}, ${Object.keys(patches).join(", ")}`,
+    {
+      "foo-1.1.tar.gz": release,
+    },
+  );
+  for (const [name, content] of Object.entries(patches)) writeFileSync(join(folder, "foo", name), content);
+
+  expect(await bump("1.1")).toMatchObject({
+    reason: "1.0 is now 1.1. Dropped 2 patches that upstream has merged: merged.patch and stacked.patch.",
+    droppedPatches: ["merged.patch", "stacked.patch"],
+  });
+  expect(read()).toBe(text.replace("1.0\n", "1.1\n").replace("merged.patch, stacked.patch, ", ""));
+  expect(readdirSync(join(folder, "foo")).join(" ")).toBe(
+    "partly.patch recipe.spec twice.patch undoes.patch wanted.patch",
+  );
+});

@@ -17,7 +17,7 @@ const SAMPLE_BYTES = 64 * 2 ** 10;
 
 const FITS_REVERSED = "The files seem to have this change already.";
 
-// The arguments of both scripts are the source folder, -R or nothing, and the levels to try, the likeliest first.
+// The arguments of these scripts are the source folder, -R or nothing, and the levels to try, the likeliest first.
 const GNU_PATCH = `cd "./$1"; reverse=$2; shift 2
 apply() { patch --batch --forward --no-backup-if-mismatch $reverse -i "$FILE" "$@"; }
 if [ -z "$reverse" ] && patch --force -R -F0 --dry-run -p"$1" -i "$FILE" >/dev/null 2>&1; then echo "${FITS_REVERSED}"; fi
@@ -29,6 +29,8 @@ if [ $# -gt 1 ]; then
   done
 fi
 apply -p"$1"`;
+const EXACT_PATCH = `cd "./$1"
+for mode in --dry-run --no-backup-if-mismatch; do patch --batch --forward -F0 $mode $2 -p"$3" -i "$FILE"; done`;
 // git checks a binary hunk against the file's object id, so its empty repository must use the patch's hash.
 const GIT_APPLY = `cd "./$1"
 export GIT_CONFIG_NOSYSTEM=1 GIT_CONFIG_GLOBAL=/dev/null GIT_DIR="$(mktemp -d)" GIT_WORK_TREE="$PWD"
@@ -40,15 +42,7 @@ git apply --verbose --whitespace=nowarn $2 -p"$3" "$FILE"`;
 /** Applies the patches in order. */
 export async function applyPatches(job: SourceJob, patches: Patch[], sourceFolder: string): Promise<void> {
   for (const patch of patches) {
-    const bytes = await readDecompressed(job, patch.path, MOST_PATCH_BYTES + 1);
-    if (!bytes)
-      throw new RecipeFault(`The patch ${patch.name} cannot be decompressed: replace it with a whole copy.`);
-    if (bytes.length > MOST_PATCH_BYTES)
-      throw new RecipeFault(
-        `The patch ${patch.name} is larger than ${describeBytes(MOST_PATCH_BYTES)}: divide it.`,
-      );
-    const diffs = readDiffs(bytes);
-    if (diffs.every(({ lines }) => lines.every((line) => line.trim() === ""))) throw noDiff(patch);
+    const diffs = await diffsOf(job, patch);
     for (const [at, diff] of diffs.entries()) {
       const name = diffs.length > 1 ? `${patch.name} (${at + 1} of ${diffs.length})` : patch.name;
       await applyDiff(job, { ...patch, name }, diff, sourceFolder);
@@ -56,11 +50,65 @@ export async function applyPatches(job: SourceJob, patches: Patch[], sourceFolde
   }
 }
 
+/** Applies or undoes a patch if every hunk fits with no fuzz. Otherwise it changes nothing, and returns false. */
+export async function applyExactly(
+  job: SourceJob,
+  patch: Patch,
+  sourceFolder: string,
+  { undo = false } = {},
+): Promise<boolean> {
+  const diffs = await diffsOf(job, patch);
+  if (diffs.some(({ changes, ignored }) => changes.length === 0 || ignored.length > 0)) return false;
+  const fits = async (diff: Diff, isUndone: boolean): Promise<boolean> => {
+    const { levels, samples } = await placeOf(job, patch, diff, sourceFolder);
+    const complaint = await runOnSources(job, {
+      text: diff.isBinary ? GIT_APPLY : EXACT_PATCH,
+      file: await writeDiff(job, diff, samples),
+      args: [sourceFolder, isUndone === Boolean(patch.isReversed) ? "" : "-R", String(levels[0])],
+      onOutput() {},
+    });
+    return complaint === undefined;
+  };
+  const done: Diff[] = [];
+  for (const diff of undo ? diffs.toReversed() : diffs) {
+    if (!(await fits(diff, undo))) {
+      for (const earlier of done.toReversed()) await fits(earlier, !undo);
+      return false;
+    }
+    done.push(diff);
+  }
+  return true;
+}
+
+async function diffsOf(job: SourceJob, patch: Patch): Promise<Diff[]> {
+  const bytes = await readDecompressed(job, patch.path, MOST_PATCH_BYTES + 1);
+  if (!bytes)
+    throw new RecipeFault(`The patch ${patch.name} cannot be decompressed: replace it with a whole copy.`);
+  if (bytes.length > MOST_PATCH_BYTES)
+    throw new RecipeFault(
+      `The patch ${patch.name} is larger than ${describeBytes(MOST_PATCH_BYTES)}: divide it.`,
+    );
+  const diffs = readDiffs(bytes);
+  if (diffs.every(({ lines }) => lines.every((line) => line.trim() === ""))) throw noDiff(patch);
+  return diffs;
+}
+
+/** The levels to try, the likeliest first, and the starts of the diff's files at that level. */
+async function placeOf(job: SourceJob, { level }: Patch, diff: Diff, sourceFolder: string) {
+  const tree = new Tree(job.buildFolder, sourceFolder);
+  const levels = level === undefined ? await likelyLevels(diff, tree) : [level];
+  return { levels, samples: await tree.samples(diff, levels[0] ?? 1) };
+}
+
+async function writeDiff(job: SourceJob, diff: Diff, samples: (string | undefined)[]): Promise<string> {
+  const file = join(job.fetchFolder, `.diff-${randomUUID()}`);
+  await writeFile(file, `${withLineEndingsOf(samples, diff).join("\n")}\n`, "latin1");
+  return file;
+}
+
 async function applyDiff(job: SourceJob, patch: Patch, diff: Diff, sourceFolder: string): Promise<void> {
   const { name } = patch;
-  const tree = new Tree(job.buildFolder, sourceFolder);
-  const levels = patch.level === undefined ? await likelyLevels(diff, tree) : [patch.level];
-  const samples = await tree.samples(diff, levels[0] ?? 1);
+  const { levels, samples } = await placeOf(job, patch, diff, sourceFolder);
   if (patch.isGuess && !samples.some((sample) => sample !== undefined) && !onlyAdds(diff)) {
     job.warn(
       "unused-source",
@@ -70,8 +118,7 @@ async function applyDiff(job: SourceJob, patch: Patch, diff: Diff, sourceFolder:
   }
 
   job.log(`Applying ${name}\n`);
-  const file = join(job.fetchFolder, `.diff-${randomUUID()}`);
-  await writeFile(file, `${withLineEndingsOf(samples, diff).join("\n")}\n`, "latin1");
+  const file = await writeDiff(job, diff, samples);
   let said = "";
   const complaint = await runOnSources(job, {
     text: diff.isBinary ? GIT_APPLY : GNU_PATCH,

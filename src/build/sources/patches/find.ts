@@ -29,7 +29,7 @@ export interface FoundPatches {
 export type ArchiveContents = ReadonlyMap<FetchedSource, string[]>;
 
 const COMPRESSED_PATCH_NAME = /\.(patch|diff)\.(gz|bz2|xz|zst|lz|z)$/i;
-const SERIES_NAME = /(^|[./])series$/;
+export const SERIES_NAME = /(^|[./])series$/;
 /** An archive with other files too, such as Debian's, is a set of patches only if it has one of these. */
 const SERIES_OF_MIXED_ARCHIVE = /^(debian\/)?patches\/series$/;
 const DOCUMENT_NAME = /(^|\/)(\.|readme|licen[cs]e|copying|changelog)[^/]*$|\.(txt|md)$/i;
@@ -224,7 +224,7 @@ function listedPatches(
   });
 }
 
-function hasPatchName(name: string): boolean {
+export function hasPatchName(name: string): boolean {
   return PATCH_NAME.test(name) || COMPRESSED_PATCH_NAME.test(name);
 }
 

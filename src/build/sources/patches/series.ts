@@ -24,6 +24,17 @@ export function readSeries(bytes: Buffer): { name: string; options: string[] }[]
     });
 }
 
+/** The series without the line of one patch. Undefined if it does not list it. */
+export function withoutEntry(series: Buffer, name: string): { bytes: Buffer; isEmpty: boolean } | undefined {
+  const lines = withoutByteOrderMark(series)
+    .toString("latin1")
+    .split(/(?<=\n|\r(?!\n))/)
+    .map((line) => Buffer.from(line, "latin1"));
+  const kept = lines.filter((line) => readSeries(line)[0]?.name !== name);
+  const bytes = Buffer.concat(kept);
+  return kept.length < lines.length ? { bytes, isEmpty: readSeries(bytes).length === 0 } : undefined;
+}
+
 export function withOptions(
   series: string,
   { name, options }: ReturnType<typeof readSeries>[number],
