@@ -70,11 +70,13 @@ function stemOf(file: string): string {
 function unseenLines(old: string[], lines: string[]): string[] {
   const before = filledLines(old.join("\n"));
   const filled = lines.flatMap((line, at) => (line.trim() === "" ? [] : { text: line.trim(), at }));
-  const rowAt = (texts: string[], at: number) => texts.slice(at, at + LINES_IN_A_ROW).join("\n");
-  const rows = new Set(before.map((_, at) => rowAt(before, at)));
+  const length = Math.min(LINES_IN_A_ROW, before.length);
+  const rowsOf = (texts: string[]) =>
+    texts.slice(length - 1).map((_, at) => texts.slice(at, at + length).join("\n"));
+  const oldRows = new Set(rowsOf(before));
   const texts = filled.map(({ text }) => text);
   const isOld = texts.map(() => false);
-  for (const at of texts.keys()) if (rows.has(rowAt(texts, at))) isOld.fill(true, at, at + LINES_IN_A_ROW);
+  for (const [at, row] of rowsOf(texts).entries()) if (oldRows.has(row)) isOld.fill(true, at, at + length);
   // The title above the entries may be shorter than a row.
   for (let at = 0; at < texts.length && texts[at] === before[at]; at++) isOld[at] = true;
 
