@@ -120,22 +120,23 @@ const data = (site, name, { sources = [], files = {} } = {}) =>
     },
     files,
   });
+const FIX = "--- /dev/null\n+++ b/fixed\n@@ -0,0 +1 @@\n+yes\n";
 const reader = (name, check) => recipe(name, { keys: { dependencies: "core" }, blocks: { check } });
 
 test("a release that breaks a dependent is reported, and one pull request follows the releases and yields to people", async () => {
   const site = await downloads();
-  await site.release("core", "1.0", { value: "good\n" });
+  await site.release("core", "1.0", { value: "good\n", NEWS: "Old.\n" });
   const { server, forge, announcePull, merge, statuses } = await serverOnForge("github", {
     repository: PROPOSING,
     files: {
-      ...data(site, "core"),
+      ...data(site, "core", { sources: ["fix.patch"], files: { "fix.patch": FIX } }),
       ...reader("app", "grep good $PREFIX/share/core/value"),
       ...reader("wreck", "false"),
     },
   });
   const index = await server.index();
   const release = async (version, value = "good\n") => {
-    await site.release("core", version, { value });
+    await site.release("core", version, { value, fixed: "yes\n", NEWS: `Thanks, @all.\nOld.\n` });
     await server.admin("/repositories/main/watch?recipe=core");
     return trialOf(server, "core", version, isProposed);
   };
@@ -143,7 +144,16 @@ test("a release that breaks a dependent is reported, and one pull request follow
   const breaking = await release("1.1", "bad\n");
   expect(breaking.state).toBe("failed");
   expect(breaking.reason).toMatch(/^core 1\.1 breaks the dependent app\. app on x86_64: /);
-  expect(forge.pull(1).body).toContain("breaks the dependent app");
+  expect(forge.pull(1).body).toMatch(
+    /breaks the dependent app.*1 patch dropped[^\n]*`fix.patch`.*New in `NEWS`:\s+Thanks, @\u200ball\.\n\n\*\*Dependents/s,
+  );
+  expect(
+    server.recipes.git("show", "--name-status", "--format=%b", forge.pull(1).commit).split(/\n+/),
+  ).toEqual([
+    "Dropped 1 patch that upstream has merged: fix.patch.",
+    "D\tcore/fix.patch",
+    "M\tcore/recipe.spec",
+  ]);
   await statuses(forge.pull(1).commit, { x86_64: "failure" });
   // By sonames alone, the pull request's own run would not have tested the dependent.
   expect(await server.ended(await announcePull(forge.pull(1)))).toMatchObject({

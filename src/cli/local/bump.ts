@@ -5,7 +5,6 @@ import type { Config } from "../../config/load.ts";
 import { readSpecFile } from "../../lib/spec/file.ts";
 import { messageOf, UserError } from "../../lib/system/errors.ts";
 import { writeFileAtomically } from "../../lib/system/files.ts";
-import { printable } from "../../lib/system/printable.ts";
 import { openUntrusted } from "../../lib/system/untrusted.ts";
 import { readRecipe } from "../../recipe/read.ts";
 import { describeDropped, dropPatches } from "../../upstream/bump/drop-patches.ts";
@@ -75,7 +74,7 @@ export async function bumpLocally(
     throw new UserError(`${file} was changed during the download, and is left so: bump it again.`);
   await replaceFile(file, dropped.bytes);
   for (const [path, content] of dropped.files) await replaceFile(join(recipeFolder, path), content);
-  const note = dropped.names.length > 0 ? ` ${printable(describeDropped(dropped.names))}` : "";
+  const note = dropped.names.length > 0 ? ` ${describeDropped(dropped.names)}` : "";
   return {
     ...report,
     state: "bumped",

@@ -44,8 +44,8 @@ export interface NewCommit {
   parent: string;
   /** The tree to start from, if it is not the parent's. */
   tree?: string;
-  /** A file that the parent has, with its new content. */
-  change: { path: string; content: Uint8Array } | undefined;
+  /** By path, the new content of files that the parent has. Null removes the file. */
+  changes?: ReadonlyMap<string, Uint8Array | null> | undefined;
   message: string;
   /** A ref to point at the commit, so that `git gc` does not delete it. */
   ref: string;
@@ -102,9 +102,12 @@ export class Mirror extends GitObjects {
     );
   }
 
-  commit({ parent, tree: start = `${parent}^{tree}`, change, message, ref }: NewCommit): Promise<string> {
+  commit({ parent, tree = `${parent}^{tree}`, changes, message, ref }: NewCommit): Promise<string> {
     return this.#serially(async () => {
-      const tree = change ? await this.#treeWith(start, change.path.split("/"), change.content) : start;
+      for (const [path, content] of changes ?? [])
+        tree =
+          (await this.#treeWith(tree, path.split("/"), content)) ??
+          (await this.#text(["mktree"], { input: "" }));
       const commit = await this.#text(["commit-tree", "--no-gpg-sign", "-p", parent, tree], {
         input: message,
         environment: OWN_IDENTITY,
@@ -139,7 +142,12 @@ export class Mirror extends GitObjects {
     });
   }
 
-  async #treeWith(tree: string, [name = "", ...below]: string[], content: Uint8Array): Promise<string> {
+  /** Null if nothing is left of the tree, since git keeps no empty folder. */
+  async #treeWith(
+    tree: string,
+    [name = "", ...below]: string[],
+    content: Uint8Array | null,
+  ): Promise<string | null> {
     // Latin-1 round-trips any bytes, so file names that are not UTF-8 survive unchanged.
     const entries = (await git(this.#folder, ["ls-tree", "-z", tree])).toString("latin1").split("\0");
     const at = entries.findIndex(
@@ -151,9 +159,9 @@ export class Mirror extends GitObjects {
     const newId =
       below.length > 0
         ? await this.#treeWith(oldId, below, content)
-        : await this.#text(["hash-object", "-w", "--stdin"], { input: content });
-    const input = Buffer.from(entries.with(at, entry.replace(oldId, newId)).join("\0"), "latin1");
-    return this.#text(["mktree", "-z"], { input });
+        : content && (await this.#text(["hash-object", "-w", "--stdin"], { input: content }));
+    const listing = entries.toSpliced(at, 1, ...(newId ? [entry.replace(oldId, newId)] : [])).join("\0");
+    return listing === "" ? null : this.#text(["mktree", "-z"], { input: Buffer.from(listing, "latin1") });
   }
 
   async #setRef(ref: string, commit: string): Promise<void> {

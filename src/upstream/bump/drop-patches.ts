@@ -6,6 +6,7 @@ import { readDiffs } from "../../build/sources/patches/diff.ts";
 import { hasPatchName, SERIES_NAME } from "../../build/sources/patches/find.ts";
 import { withoutEntry } from "../../build/sources/patches/series.ts";
 import { type Edit, editSpec, removalOf } from "../../lib/spec/edit.ts";
+import { printable } from "../../lib/system/printable.ts";
 import { count, listInWords } from "../../lib/system/words.ts";
 import { innerPath } from "../../recipe/formats.ts";
 import type { RecipeContext, Source } from "../../recipe/model.ts";
@@ -43,7 +44,7 @@ export async function dropPatches(folder: RecipeFolder, names: string[]): Promis
 /** A sentence, for at least one name. */
 export function describeDropped(names: string[]): string {
   const patches = count(names.length, "patch", "patches");
-  return `Dropped ${patches} that upstream has merged: ${listInWords(names, names.length)}.`;
+  return printable(`Dropped ${patches} that upstream has merged: ${listInWords(names, names.length)}.`);
 }
 
 async function dropOne(folder: RecipeFolder, soFar: Dropped, name: string): Promise<Dropped | undefined> {
@@ -58,7 +59,7 @@ async function dropOne(folder: RecipeFolder, soFar: Dropped, name: string): Prom
   };
 
   const named = plain.find(({ file }) => file === posix.basename(name));
-  if (named && !hasPatchName(named.file) && !(named.kind === "local" && (await isPatch(named.url.reveal()))))
+  if (named && !(named.kind === "local" ? await isPatch(named.url.reveal()) : hasPatchName(named.file)))
     return undefined;
   const unwanted = named ? [named] : [];
   let isListed = named?.file === name;

@@ -39,15 +39,21 @@ test.each(["sha1", "sha256"])(
     await mirror.fetch("refs/heads/main");
     await expect(mirror.fetch("refs/heads/topic")).rejects.toBeInstanceOf(MissingRef);
 
-    const change = { path, content: Buffer.from("new\n") };
+    const changes = new Map([
+      [path, Buffer.from("new\n")],
+      ["other/recipe.spec", null],
+    ]);
     const commit = await mirror.commit({
       parent,
-      change,
+      changes,
       message: "Update\n",
       ref: trialRef("odd~name..lock"),
     });
     await mirror.push(commit, "refs/heads/topic", undefined, never);
-    expect(remote.git("-c", "core.quotePath=false", "diff", "--name-only", "main", "topic")).toBe(path);
+    expect(remote.git("-c", "core.quotePath=false", "diff", "--name-only", "main", "topic")).toBe(
+      `${path}\nother/recipe.spec`,
+    );
+    expect(remote.git("ls-tree", "topic")).not.toContain("other");
     expect(remote.git("show", `topic:${path}`)).toBe("new");
 
     const persons = remote.commit({ README: "By hand.\n" });

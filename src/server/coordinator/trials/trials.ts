@@ -1,10 +1,7 @@
-import { recipeContextFor } from "../../../config/build-settings.ts";
-import { UserError } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import { compareVersions } from "../../../lib/version/order.ts";
 import { scopeOf } from "../../../plan/scope.ts";
 import type { UpstreamJobResult } from "../../../protocol/worker-api.ts";
-import { rewriteRecipe } from "../../../upstream/bump/rewrite.ts";
 import { isFailedDownload, type Run, trialGroup } from "../../store/runs.ts";
 import { type Trial, UNPROPOSED } from "../../store/trials.ts";
 import type { OutdatedRecipe } from "../../store/watches.ts";
@@ -12,6 +9,7 @@ import type { ForgeReporter } from "../forge-reporter.ts";
 import type { RepositoryParts } from "../parts.ts";
 import { startPreviewRun } from "../previews/previews.ts";
 import { cancelRun } from "../runs/cancel.ts";
+import { commitOfBump } from "./bump.ts";
 import { proposalTitle, trialRef } from "./names.ts";
 import { isProposable } from "./proposal.ts";
 
@@ -132,7 +130,7 @@ export class Trials {
     if (picked.kind !== "clean") return false;
     const { subject, message } = await mirror.describe(old);
     const commit = await mirror.commit({
-      ...{ parent: head.commit, tree: picked.tree, change: undefined, message },
+      ...{ parent: head.commit, tree: picked.tree, message },
       ref: trialRef(trial.recipe),
     });
     store.transaction(() => {
@@ -179,15 +177,14 @@ export class Trials {
       return true;
     }
     const bumped = download.ok
-      ? await this.#bump(trial, base, file, download.hashes)
+      ? await commitOfBump(this.#parts, trial, { base, file, ...download })
       : `The download of ${trial.recipe} ${trial.version} fails: ${download.reason}`;
     const fault = typeof bumped === "string" ? bumped : undefined;
     const subject = proposalTitle(trial);
-    const change = typeof bumped === "string" ? undefined : { path: file, content: bumped };
+    const content = typeof bumped === "string" ? { message: `${subject}\n` } : bumped;
     const earlier = fault ? this.#runOf(trial) : undefined;
     const commit =
-      earlier?.commit ??
-      (await mirror.commit({ parent: base, change, message: `${subject}\n`, ref: trialRef(trial.recipe) }));
+      earlier?.commit ?? (await mirror.commit({ parent: base, ...content, ref: trialRef(trial.recipe) }));
     store.transaction(() => {
       const fields = {
         group: trialGroup(trial.recipe),
@@ -202,30 +199,6 @@ export class Trials {
       store.trials.save({ ...trial, download: null, run });
     });
     return true;
-  }
-
-  /**
-   * Rewrites the recipe for the new version, or returns the reason why it cannot. The server does this itself, and
-   * takes only the hashes from a worker.
-   */
-  async #bump(
-    trial: Trial,
-    commit: string,
-    file: string,
-    hashes: Record<string, string>,
-  ): Promise<Uint8Array | string> {
-    const {
-      mirror,
-      settings: [settings],
-    } = this.#parts;
-    if (!settings) return "The repository has no architecture.";
-    const bytes = await mirror.readFile(commit, file);
-    try {
-      return rewriteRecipe(bytes, file, recipeContextFor(settings), { version: trial.version, hashes });
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      return `${trial.recipe} cannot be moved to ${trial.version}: ${error.message}`;
-    }
   }
 
   #stop(trial: Trial, reason: string): void {
