@@ -1,12 +1,9 @@
 import type { JSX } from "preact";
-import { type Item, outlineOf, type Quote, type Span } from "../../src/summary/outline.ts";
+import { type Item, MOST_OPEN_LINES, outlineOf, type Quote, type Span } from "../../src/summary/outline.ts";
 import { MOST_NAMES, type Summary } from "../../src/summary/schema.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
 import { Panel } from "./layout.tsx";
-
-/** A longer quote starts folded. */
-const MOST_OPEN_LINES = 20;
 
 /** How a run's packages differ from the published ones. Nothing is shown for a run that has no summary. */
 export function RunSummary({ id, finishedAt }: { id: number; finishedAt: string }): JSX.Element | null {
@@ -14,7 +11,7 @@ export function RunSummary({ id, finishedAt }: { id: number; finishedAt: string 
   const sections = data?.summary ? outlineOf(data.summary, MOST_NAMES) : [];
   if (sections.length === 0) return null;
   return (
-    <Panel title="Beside what was published">
+    <Panel title="Changes from the published packages">
       {sections.map(({ title, text, items, quotes }) => (
         <div class="summary" key={JSON.stringify(title)}>
           <h3>{spans(title)}</h3>

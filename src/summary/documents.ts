@@ -7,6 +7,8 @@ const MOST_LINES = { licence: 20, news: 200, guess: 15 };
 const LONGEST_LINE = 400;
 /** A line of a changelog is old if it is among this many in a row that the published one has too. */
 const LINES_IN_A_ROW = 3;
+/** Up to this many old lines between new ones are taken for what every entry repeats, such as its headings. */
+const LONGEST_REPEAT = 6;
 
 export function compareLicences(
   { licences: before }: Documents,
@@ -52,12 +54,12 @@ export function findNews(
     const lines = text.split("\n");
     const old = before?.news.find((each) => stemOf(each.file) === stemOf(file))?.text.split("\n");
     const part = old ? unseenLines(old, lines) : betweenHeadings(lines, versions);
-    if (part?.length) return { file, isNew: true, ...excerpt(part, MOST_LINES.news) };
+    if (part?.length) return { file, isNew: true, ...excerpt(condensed(part), MOST_LINES.news) };
     if (!part && versions.before !== versions.after)
       guess ??= {
         file,
         isNew: false,
-        ...excerpt(trimmed(lines).slice(0, MOST_LINES.guess), MOST_LINES.guess),
+        ...excerpt(condensed(trimmed(lines)).slice(0, MOST_LINES.guess), MOST_LINES.guess),
       };
   }
   return guess;
@@ -83,17 +85,28 @@ function unseenLines(old: string[], lines: string[]): string[] {
   const withoutYears = (line: string) =>
     line.replace(/\b(19|20)\d\d\b(?![-/.]\d\d\b)/g, "").replace(/[-, ]+/g, " ");
   const known = new Set(before.map(withoutYears));
-  const parts: string[][] = [];
+  const parts: { start: number; end: number }[] = [];
   for (let start = isOld.indexOf(false); start >= 0; ) {
-    const next = isOld.indexOf(true, start);
-    const run = filled.slice(start, next < 0 ? undefined : next);
+    const end = isOld.includes(true, start) ? isOld.indexOf(true, start) : texts.length;
+    const [run, last] = [texts.slice(start, end), parts.at(-1)];
     // Beside the gap of a long file, lines may be unseen only because the published build's copy was cut elsewhere.
-    const isAtGap = parts.length > 0 && run.some(({ text }) => text === GAP);
-    if (!isAtGap && run.some(({ text }) => !known.has(withoutYears(text))))
-      parts.push(lines.slice(run[0]?.at, (run.at(-1)?.at ?? 0) + 1));
-    start = next < 0 ? -1 : isOld.indexOf(false, next);
+    const isNews = !(last && run.includes(GAP)) && run.some((text) => !known.has(withoutYears(text)));
+    if (isNews && last && start - last.end <= LONGEST_REPEAT) last.end = end;
+    else if (isNews) parts.push({ start, end });
+    start = isOld.indexOf(false, end);
   }
-  return parts.flatMap((part, at) => (at === 0 ? part : [GAP, ...part]));
+  return parts.flatMap(({ start, end }, at) => [
+    ...(at > 0 ? [GAP] : []),
+    ...lines.slice(filled[start]?.at, (filled[end - 1]?.at ?? 0) + 1),
+  ]);
+}
+
+/** Many a ChangeLog is the output of `git log`, which reads best as its commits' subjects. */
+function condensed(lines: string[]): string[] {
+  const [before, ...commits] = lines.join("\n").split(/^commit [\da-f]{40,64}\b.*$/m);
+  const subjects = commits.flatMap((commit) => /^ {4}(\S.*)/m.exec(commit)?.[1] ?? []);
+  if (before !== "" || subjects.length === 0) return lines;
+  return [...subjects.map((subject) => `- ${subject}`), ...(lines.includes(GAP) ? [GAP] : [])];
 }
 
 /** Undefined unless the published version has a heading below some entry. */

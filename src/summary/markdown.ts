@@ -1,14 +1,12 @@
 import { printable, shorten, withoutColours } from "../lib/system/printable.ts";
 import { count } from "../lib/system/words.ts";
-import { type Item, outlineOf, type Quote, type Section, type Span } from "./outline.ts";
+import { type Item, MOST_OPEN_LINES, outlineOf, type Quote, type Section, type Span } from "./outline.ts";
 import type { Summary } from "./schema.ts";
 
-const MOST_NAMES = 8;
+const MOST_NAMES = 10;
 const LONGEST_NAME = 400;
 const LONGEST_REASON = 2000;
 const MOST_QUOTED_LINES = 60;
-/** A longer quote is folded. */
-const MOST_OPEN_LINES = 20;
 /** The tightest limit of a forge is 64 KiB. Nobody reads half of that. */
 const MOST_BYTES = 30_000;
 

@@ -1,4 +1,3 @@
-import { TESTING_IN_WORDS } from "../build/testing.ts";
 import { count, describeBytes, listInWords } from "../lib/system/words.ts";
 import type {
   Dependent,
@@ -21,6 +20,9 @@ export interface Item {
   text: Span[];
   items?: Item[];
 }
+
+/** A longer quote starts folded. */
+export const MOST_OPEN_LINES = 35;
 
 export interface Quote extends Excerpt {
   title: Span[];
@@ -107,9 +109,7 @@ class Outliner {
     const items: Item[] = [
       ...differences.map((difference) => this.#difference(difference)),
       ...others.map((each) => this.#package(each)),
-      ...(!isQuiet && resized.length > 0
-        ? [{ text: ["Changed only in size: ", ...this.#list(resized)] }]
-        : []),
+      ...(!isQuiet && resized.length > 0 ? [{ text: ["Other sizes: ", ...this.#list(resized)] }] : []),
       ...(licences
         ? []
         : [{ text: ["Licence files were not compared: the published build has no record of them."] }]),
@@ -139,14 +139,16 @@ class Outliner {
     };
   }
 
-  #result({ state, build, architectures, testing, tests }: Result): Span[] {
-    const counts = Object.entries(tests ?? {}).flatMap(([status, amount]) =>
-      amount > 0 ? `${amount} ${status}` : [],
-    );
-    const tested = testing === null || testing === "counted" ? counts.join(", ") : TESTING_IN_WORDS[testing];
-    const verdict = state.replace(/^./, (letter) => letter.toUpperCase());
-    const label = testing === null || testing === "counted" ? "tests: " : "";
-    return [{ name: verdict, build }, this.#on(architectures), tested && ` (${label}${tested})`];
+  /** The run's verdict says that it builds, so for a pass this only says what the tests were worth. */
+  #result(result: Result): Span[] {
+    const { state, build, architectures } = result;
+    const [tested, where] = [testsInWords(result), this.#on(architectures)];
+    if (hasPassed(result)) return [tested ?? "Built", where];
+    return [
+      { name: state.replace(/^./, (letter) => letter.toUpperCase()), build },
+      where,
+      tested ? `. ${tested}` : "",
+    ];
   }
 
   #package(change: PackageChange): Item {
@@ -222,6 +224,19 @@ class Outliner {
 
 export function hasPassed({ state }: { state: string }): boolean {
   return state === "passed";
+}
+
+function testsInWords({ state, testing, tests }: Result): string | undefined {
+  if (testing === "off") return "Tests are off";
+  if (testing === "none-found") return "No tests were found";
+  if (testing === "exit-status") return state === "passed" ? "Tests pass, by exit status only" : undefined;
+  if (!tests) return undefined;
+  const others = [
+    tests.fail > 0 && count(tests.fail, "fails", "fail"),
+    tests.skip > 0 && `${tests.skip} skipped`,
+    tests.todo > 0 && `${tests.todo} expected to fail`,
+  ];
+  return [count(tests.pass, "test passes", "tests pass"), ...others.filter(Boolean)].join(", ");
 }
 
 function joined(parts: Span[][], separator: string): Span[] {

@@ -332,7 +332,7 @@ test("retests, warnings, holds, trials and syntax errors are shown, and each cau
   await show("/recipes/main/typo", "sources: https://h.invalid/a.tgz");
   expect(await overview.locator(".line.blamed").textContent()).toBe("3no colon here");
   expect(await overview.content()).not.toContain("sesame");
-  await show(`/runs/${trial.id}`, /Beside what was published.*motd 1\.0 → 2\.0/s);
+  await show(`/runs/${trial.id}`, /Changes from the published packages.*motd 1\.0 → 2\.0/s);
 });
 
 test("every view passes axe-core and fits its screen, wide and light, narrow and dark", async () => {

@@ -182,7 +182,9 @@ test("a release that breaks a dependent is reported, and one pull request follow
       () => server.recipes.git("rev-parse", "webhooksd/main/core^") === commit,
     );
     await statuses(forge.pull(1).commit, { x86_64: "success" });
-    expect(server.recipes.git("diff", "--name-only", "main", "webhooksd/main/core")).toBe("core/recipe.spec");
+    expect(server.recipes.git("diff", "--name-only", "main", "webhooksd/main/core")).toBe(
+      "core/fix.patch\ncore/recipe.spec",
+    );
     expect(site.requests).toHaveLength(downloads);
   }
 

@@ -53,6 +53,11 @@ test("encodings and line endings make no difference, in a short file or at the e
   }
 });
 
+test("a line may mix UTF-8 with Windows-1252", async () => {
+  const NEWS = Buffer.concat([Buffer.from("Zoe\u0308 said "), Buffer.from([0x93, 0x80, 0x94])]);
+  expect((await read({ NEWS })).news[0].text).toBe("Zoë said “€”");
+});
+
 test("any bytes of any size give a result that the server accepts", async () => {
   await fc.assert(
     fc.asyncProperty(
@@ -82,6 +87,17 @@ test.each([
     isNew: true,
     lines: entry("1.1").trim().split("\n"),
   });
+});
+
+test("what every entry repeats stays in the new part, and a git log is cut to its subjects", async () => {
+  const headed = (version) => `${version}\n===\nFixes:\n---\n* Mended in ${version}\n`;
+  const news = await newsIn({ NEWS: headed("1.0") }, { NEWS: headed("1.1") + headed("1.0") });
+  expect(news.lines).toEqual(headed("1.1").trim().split("\n"));
+
+  const commit = (digit) =>
+    `commit ${digit.repeat(40)}\nAuthor: A\nDate: ${digit}\n\n    Change ${digit}\n\n    Why.\n\n`;
+  const log = await newsIn({ ChangeLog: commit("1") }, { ChangeLog: ["3", "2", "1"].map(commit).join("") });
+  expect(log.lines).toEqual(["- Change 3", "- Change 2"]);
 });
 
 test("a NEWS that has not changed gives way to the changelog", async () => {

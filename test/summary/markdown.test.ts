@@ -134,7 +134,7 @@ test("a small change takes two lines", () => {
   ]);
   expect(markdown.replaceAll(/\[(.*?)\]\(.*?\)/g, "$1").split("\n\n")).toEqual([
     "Run 5 of `cccccccc` **passed**: zlib 1.3.1 builds on x86_64 and aarch64.",
-    "**zlib 1.3 → 1.3.1**: Passed (tests: 3 pass). No files, symbols or dependencies added or removed. Size: `zlib-lib` 98.7 KiB (+1 KiB).",
+    "**zlib 1.3 → 1.3.1**: 3 tests pass. No files, symbols or dependencies added or removed. Size: `zlib-lib` 98.7 KiB (+1 KiB).",
   ]);
 });
 
@@ -142,7 +142,7 @@ test("a huge change fits every forge, is cut between blocks, and says so", () =>
   const names = Array.from({ length: 50 }, (_, at) => `${"語".repeat(40)}${at}`);
   const markdown = render(Array(30).fill(filledWith("zlib", names)));
   expect(Buffer.byteLength(markdown)).toBeLessThan(40_000);
-  expect(markdown).toContain("7` and 42 more");
+  expect(markdown).toContain("9` and 40 more");
   expect(marked.lexer(markdown).at(-1)).toMatchObject({
     type: "paragraph",
     text: expect.stringMatching(/^The rest is left out/),

@@ -13,6 +13,8 @@ const MOST_LICENCE_BYTES = 2 ** 20;
 const MOST_LICENCE_CHARACTERS = 64 * 2 ** 10;
 /** A long changelog is kept by its two ends, since new entries are at either. */
 const NEWS_BYTES = { start: 24 * 2 ** 10, end: 8 * 2 ** 10 };
+/** Normalising can make a text longer than its bytes. */
+const MOST_NEWS_CHARACTERS = 48 * 2 ** 10;
 /** The line that stands for the middle of a long changelog. */
 export const GAP = "[…]";
 
@@ -32,7 +34,7 @@ export const documentsSchema = z.object({
     )
     .max(MOST_LICENCES),
   /** At most one file of each kind, the kind that is written for users first. */
-  news: z.array(z.object({ file: fileSchema, text: z.string().max(2 * NEWS_BYTES.start) })).max(2),
+  news: z.array(z.object({ file: fileSchema, text: z.string().max(MOST_NEWS_CHARACTERS) })).max(2),
 });
 export type Documents = z.infer<typeof documentsSchema>;
 
@@ -62,7 +64,7 @@ export async function readDocuments(buildFolder: string, sourceFolder: string): 
   }
   for (const file of NEWS_KINDS.flatMap((kind) => files.find((path) => kind.test(path)) ?? [])) {
     const text = await readText(root, file, NEWS_BYTES);
-    if (text !== undefined && !text.includes("\0")) documents.news.push({ file, text });
+    if (text !== undefined) documents.news.push({ file, text: text.slice(0, MOST_NEWS_CHARACTERS) });
   }
   return documents;
 }
@@ -91,15 +93,21 @@ async function readAt(file: FileHandle, position: number, length: number): Promi
   return buffer.subarray(0, bytesRead);
 }
 
-/** Old changelogs mix encodings, so each line that is not UTF-8 is taken for Windows-1252. */
 function linesOf(bytes: Buffer, encoding: string): string[] {
-  const lines =
+  const text =
     encoding === "utf-8"
-      ? bytes
-          .toString("latin1")
-          .split(LINE_END)
-          .map((line) => Buffer.from(line, "latin1"))
-          .map((line) => (isUtf8(line) ? UTF_8 : WINDOWS_1252).decode(line))
-      : new TextDecoder(encoding).decode(bytes).split(LINE_END);
-  return lines.map((line) => line.trimEnd());
+      ? bytes.toString("latin1").replace(/[\x80-\xff]+/g, decodeRun)
+      : new TextDecoder(encoding).decode(bytes);
+  return text
+    .replaceAll("\0", "")
+    .normalize()
+    .split(LINE_END)
+    .map((line) => line.trimEnd());
+}
+
+/** Old changelogs mix encodings, so each run of bytes beyond ASCII that is not UTF-8 is taken for Windows-1252. */
+function decodeRun(latin1: string): string {
+  const bytes = Buffer.from(latin1, "latin1");
+  // Without `stream`, some releases of Node decode Windows-1252 as Latin-1, which lacks its quotes and dashes.
+  return isUtf8(bytes) ? UTF_8.decode(bytes) : WINDOWS_1252.decode(bytes, { stream: true });
 }

@@ -3,6 +3,7 @@ import { OWN_EMAIL } from "../../../lib/git/mirror.ts";
 import { commitIn, markdownOf, runLink } from "../../../summary/markdown.ts";
 import { pullRequestGroup, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
+import { hasOnlyOwnWork } from "../trials/proposal.ts";
 
 const MARK = "webhooksd: summary";
 
@@ -22,7 +23,7 @@ export async function updateComment(
   const posted = store.summaries.comment(pull);
   const hasVerdict = run.state === "passed" || run.state === "failed";
   if (!hasVerdict && (!posted || posted.commit === run.commit)) return;
-  if (!posted && (await isProposal(parts, run))) return;
+  if (!posted && (await isProposal(parts, number, run, signal))) return;
 
   const body = hasVerdict
     ? markdownOf({ run, summary: store.summaries.of(run), dashboardUrl })
@@ -33,11 +34,19 @@ export async function updateComment(
   store.summaries.noteComment(pull, run.commit);
 }
 
-/** Whether the head is the server's own bump, whose summary is the pull request's body. */
-async function isProposal({ mirror }: RepositoryParts, { commit, trust }: Run): Promise<boolean> {
-  return (
-    trust === "trusted" &&
-    (await mirror.has(commit)) &&
-    (await mirror.describe(commit)).committer === OWN_EMAIL
-  );
+/**
+ * Whether the pull request is a proposal that no person has worked on, so that its body has the summary. While a newer
+ * version is tried, no trial has its number, and only the committer tells.
+ */
+async function isProposal(
+  parts: RepositoryParts,
+  number: number,
+  { commit, trust }: Run,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const { store, config, mirror } = parts;
+  if (trust !== "trusted" || !(await mirror.has(commit))) return false;
+  const trial = store.trials.of(config.name).find(({ pullRequest }) => pullRequest === number);
+  if (trial) return hasOnlyOwnWork(parts, trial.recipe, commit, signal);
+  return (await mirror.describe(commit)).committer === OWN_EMAIL;
 }

@@ -57,7 +57,7 @@ export class Proposer {
     const tip = await mirror.fetchIfPresent(`refs/heads/${head}`, signal);
     if (
       tip &&
-      !(await this.#isOwn(trial.recipe, tip, signal)) &&
+      !(await hasOnlyOwnWork(this.#parts, trial.recipe, tip, signal)) &&
       !(await this.#isMerged(tip, run, pulls, signal))
     ) {
       if (open) await this.#update(open, { title: open.title, body: withNote(open.body, results) }, signal);
@@ -81,7 +81,7 @@ export class Proposer {
     const head = proposalBranch(config.branch, recipe);
     const open = (await this.#api.pullRequestsFrom(head, signal)).find(({ state }) => state === "open");
     const tip = open && (await mirror.fetchIfPresent(`refs/heads/${head}`, signal));
-    if (!open || !tip || !(await this.#isOwn(recipe, tip, signal))) return;
+    if (!open || !tip || !(await hasOnlyOwnWork(this.#parts, recipe, tip, signal))) return;
     // The title is changed and the version's mark removed, so that `propose` does not take it for a pull request that a
     // person declined.
     const body = "The branch has this version now, or upstream no longer offers it.";
@@ -102,21 +102,6 @@ export class Proposer {
   }
 
   /**
-   * Whether the proposal's branch, at `tip`, has no work of a person's. Whoever adds or amends a commit becomes the tip's
-   * committer. So does one who has the forge merge or rebase the branch, but that adds nothing to the server's change.
-   */
-  async #isOwn(recipe: string, tip: string, signal: AbortSignal): Promise<boolean> {
-    const { mirror, config } = this.#parts;
-    const { committer, tree } = await mirror.describe(tip);
-    if (committer === OWN_EMAIL) return true;
-    const base = await mirror.mergeBase(await mirror.fetch(`refs/heads/${config.branch}`, signal), tip);
-    // After a rebase, the server's commit is no longer in the branch's history.
-    const own = base && ((await mirror.ownCommitIn(base, tip)) ?? (await mirror.recall(proposedRef(recipe))));
-    const updated = base && own ? await mirror.merges.cherryPick(own, base) : undefined;
-    return updated?.kind === "clean" && updated.tree === tree;
-  }
-
-  /**
    * Whether the branch's tip has been merged. A squashed merge leaves no ancestry, so the tip is also compared with
    * the head of the newest merged pull request.
    */
@@ -125,4 +110,23 @@ export class Proposer {
     if (await mirror.isAncestor(tip, run.commit)) return true;
     return newest?.state === "merged" && (await mirror.fetchIfPresent(newest.ref, signal)) === tip;
   }
+}
+
+/**
+ * Whether the proposal's branch, at `tip`, has no work of a person's. Whoever adds or amends a commit becomes the tip's
+ * committer. So does one who has the forge merge or rebase the branch, but that adds nothing to the server's change.
+ */
+export async function hasOnlyOwnWork(
+  { mirror, config }: RepositoryParts,
+  recipe: string,
+  tip: string,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const { committer, tree } = await mirror.describe(tip);
+  if (committer === OWN_EMAIL) return true;
+  const base = await mirror.mergeBase(await mirror.fetch(`refs/heads/${config.branch}`, signal), tip);
+  // After a rebase, the server's commit is no longer in the branch's history.
+  const own = base && ((await mirror.ownCommitIn(base, tip)) ?? (await mirror.recall(proposedRef(recipe))));
+  const updated = base && own ? await mirror.merges.cherryPick(own, base) : undefined;
+  return updated?.kind === "clean" && updated.tree === tree;
 }
