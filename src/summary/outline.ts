@@ -36,20 +36,23 @@ export interface Section {
   quotes: Quote[];
 }
 
-const LABELS: Record<DifferenceKind, [noun: string, rest: string, isAlarming?: true]> = {
-  "tests-failing": ["test", "newly failing", true],
-  "warnings-new": ["new warning", "", true],
-  "patches-dropped": ["patch", "dropped, as upstream has merged the change"],
-  "sonames-lost": ["soname", "lost", true],
-  "sonames-gained": ["soname", "gained"],
-  "symbols-lost": ["symbol", "lost", true],
-  "symbols-gained": ["symbol", "gained"],
-  "dependencies-new": ["new dependency", ""],
-  "dependencies-gone": ["dependency", "gone"],
-  "files-removed": ["file", "removed"],
-  "files-added": ["file", "added"],
-  "tests-gone": ["test", "gone"],
-  "tests-added": ["test", "added"],
+const LABELS: Record<DifferenceKind, [one: string, several: string, isAlarming?: true]> = {
+  "tests-failing": ["test newly failing", "tests newly failing", true],
+  "warnings-new": ["new warning", "new warnings", true],
+  "patches-dropped": [
+    "patch dropped, as upstream has merged it",
+    "patches dropped, as upstream has merged them",
+  ],
+  "sonames-lost": ["soname lost", "sonames lost", true],
+  "sonames-gained": ["soname gained", "sonames gained"],
+  "symbols-lost": ["symbol lost", "symbols lost", true],
+  "symbols-gained": ["symbol gained", "symbols gained"],
+  "dependencies-new": ["new dependency", "new dependencies"],
+  "dependencies-gone": ["dependency gone", "dependencies gone"],
+  "files-removed": ["file removed", "files removed"],
+  "files-added": ["file added", "files added"],
+  "tests-gone": ["test gone", "tests gone"],
+  "tests-added": ["test added", "tests added"],
 };
 
 /** No list shows more than `mostNames`. */
@@ -80,63 +83,36 @@ class Outliner {
   }
 
   #recipe(recipe: RecipeChange): Section {
-    const { change, before, after, results, differences, packages, licences, news } = recipe;
-    const versions = [...new Set([before, after].flatMap((version) => version || []))].map((name) => ({
-      name,
-    }));
-    const title: Span[] = [
-      { name: recipe.recipe, build: results[0]?.build },
-      ...(versions.length > 0
-        ? [
-            " ",
-            ...joined(
-              versions.map((version) => [version]),
-              " → ",
-            ),
-          ]
-        : []),
-      { added: " (new)", removed: " (removed)", rebuilt: " (rebuilt)", changed: "" }[change],
-    ];
+    const { change, results, differences, packages, licences } = recipe;
     const isResized = (each: PackageChange) => each.change === "changed" && each.differences.length === 0;
     const resized = packages.filter(isResized).map((each) => [{ code: each.name }, ` ${this.#size(each)}`]);
     const others = packages.filter((each) => !isResized(each));
-    const isQuiet = change === "changed" && others.length === 0 && results.some(hasPassed);
-    const sentences: Span[][] = [
-      ...results.map((result) => this.#result(result)),
-      ...(isQuiet ? [["No files, symbols or dependencies added or removed"]] : []),
-      ...(isQuiet ? [resized.length > 0 ? ["Size: ", ...this.#list(resized)] : ["Same size"]] : []),
-    ];
-    const items: Item[] = [
-      ...differences.map((difference) => this.#difference(difference)),
+    const sentences = results.map((result) => [...this.#result(result), "."]);
+    const items = [
+      ...differences.map((each) => this.#difference(each)),
       ...others.map((each) => this.#package(each)),
-      ...(!isQuiet && resized.length > 0 ? [{ text: ["Other sizes: ", ...this.#list(resized)] }] : []),
-      ...(licences
-        ? []
-        : [{ text: ["Licence files were not compared: the published build has no record of them."] }]),
     ];
-    const quotes: Quote[] = [
-      ...results.flatMap(({ reason, architectures }) =>
-        reason === "" ? [] : { title: [`Why${this.#on(architectures)}`], lines: [reason], total: 1 },
-      ),
-      ...(licences ?? []).map(({ file, change, lines, total }) => ({
-        ...{ lines, total },
-        title: [{ alarm: `Licence file ${change}` }, " (", { code: file }, ")"],
-      })),
-    ];
-    if (news) {
-      const [file, { lines, total }] = [{ code: news.file }, news];
-      const title = news.isNew ? ["New in ", file] : ["The start of ", file, ", whose new part is not known"];
-      quotes.push({ title, lines, total });
-    }
-    return {
-      title,
-      text: joined(
-        sentences.map((each) => [...each, "."]),
-        " ",
-      ),
-      items,
-      quotes,
-    };
+    if (change === "changed" && others.length === 0 && results.some(hasPassed)) {
+      const size = resized.length > 0 ? ["Size: ", ...this.#list(resized), "."] : ["Same size."];
+      sentences.push(["No files, symbols or dependencies added or removed."], size);
+    } else if (resized.length > 0) items.push({ text: ["Other sizes: ", ...this.#list(resized)] });
+    if (!licences)
+      items.push({ text: ["Licence files were not compared: the published build has no record of them."] });
+    return { title: titleOf(recipe), text: joined(sentences, " "), items, quotes: this.#quotes(recipe) };
+  }
+
+  #quotes({ results, licences, news }: RecipeChange): Quote[] {
+    const quotes: Quote[] = [];
+    for (const { reason, architectures } of results)
+      if (reason !== "") quotes.push({ title: [`Why${this.#on(architectures)}`], lines: [reason], total: 1 });
+    for (const { file, change, ...excerpt } of licences ?? [])
+      quotes.push({ title: [{ alarm: `Licence file ${change}` }, " (", { code: file }, ")"], ...excerpt });
+    if (!news) return quotes;
+    const { file: code, isNew, ...excerpt } = news;
+    const title = isNew
+      ? ["New in ", { code }]
+      : ["The start of ", { code }, ", whose new part is not known"];
+    return [...quotes, { title, ...excerpt }];
   }
 
   /** The run's verdict says that it builds, so for a pass this only says what the tests were worth. */
@@ -174,9 +150,8 @@ class Outliner {
   }
 
   #difference({ kind, library, names, total, architectures }: Difference): Item {
-    const [noun, rest, isAlarming] = LABELS[kind];
-    const label =
-      `${count(total, noun, noun.replace(/y$/, "ie").replace(/ch$/, "che").concat("s"))} ${rest}`.trim();
+    const [one, several, isAlarming] = LABELS[kind];
+    const label = count(total, one, several);
     const lead: Span[] = [
       isAlarming ? { alarm: label } : label,
       ...(library === null ? [] : [" in ", { code: library }]),
@@ -224,6 +199,15 @@ class Outliner {
 
 export function hasPassed({ state }: { state: string }): boolean {
   return state === "passed";
+}
+
+function titleOf({ recipe, change, before, after, results }: RecipeChange): Span[] {
+  const versions = [...new Set([before, after])].flatMap((name) => (name ? { name } : []));
+  return [
+    { name: recipe, build: results[0]?.build },
+    ...versions.flatMap((version, at) => [at === 0 ? " " : " → ", version]),
+    { added: " (new)", removed: " (removed)", rebuilt: " (rebuilt)", changed: "" }[change],
+  ];
 }
 
 function testsInWords({ state, testing, tests }: Result): string | undefined {
