@@ -4,15 +4,22 @@ import { connect } from "node:net";
 import { pipeline } from "node:stream";
 import { onTestFinished, vi } from "vitest";
 
-/** A reverse proxy on loopback that serves only `prefix`. Set its `target`, and whether it `strips` the prefix. */
+/**
+ * A reverse proxy on loopback that serves only `prefix`. Set its `target`, and whether it `strips` the prefix.
+ * The next answer to a path that ends in `loses` is lost on its way back.
+ */
 export async function reverseProxy(prefix) {
   const server = createServer((incoming, answer) => {
     if (!incoming.url.startsWith(prefix)) return answer.writeHead(404).end("Not under the prefix.");
     const path = proxy.strips ? incoming.url.slice(prefix.length) : incoming.url;
     const { method, headers } = incoming;
-    const outgoing = request(proxy.target + path, { method, headers, agent: false }, (response) =>
-      response.pipe(answer.writeHead(response.statusCode, response.headers)),
-    );
+    const outgoing = request(proxy.target + path, { method, headers, agent: false }, (response) => {
+      if (!proxy.loses || !path.endsWith(proxy.loses))
+        return response.pipe(answer.writeHead(response.statusCode, response.headers));
+      proxy.loses = undefined;
+      response.resume();
+      answer.destroy();
+    });
     incoming.pipe(outgoing.on("error", () => answer.destroy()));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -20,6 +27,7 @@ export async function reverseProxy(prefix) {
     url: `http://127.0.0.1:${server.address().port}${prefix}`,
     target: undefined,
     strips: false,
+    loses: undefined,
     close: () => server.close().closeAllConnections(),
   };
   return proxy;

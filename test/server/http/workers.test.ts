@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { sha256 } from "../../../src/lib/system/hash.ts";
 import { VERSION } from "../../../src/lib/system/version.ts";
 import { FEATURES } from "../../../src/protocol/features.ts";
@@ -8,6 +8,7 @@ import { webhooksd } from "../../support/commands.ts";
 import { gate } from "../../support/gate.ts";
 import { unsignedPackage } from "../../support/packages.ts";
 import { nextAttempt, playedWorker } from "../../support/played-worker.ts";
+import { reverseProxy } from "../../support/proxy.ts";
 import { recipe } from "../../support/recipes.ts";
 import { scratch } from "../../support/scratch.ts";
 import { ADMIN_TOKEN, sharedServer, WORKER_TOKEN } from "../../support/server.ts";
@@ -253,7 +254,9 @@ describe("a worker's own token", () => {
       webhooksd([...args, "--server", server.url], { env: { WEBHOOKSD_ADMIN_TOKEN: ADMIN_TOKEN } });
     const { stdout: token } = await command("worker-token", "add", "rack-1", "--arch", "x86_64");
     expect((await command("worker-token", "list")).stdout).toMatch(/^rack-1 +x86_64 /m);
-    const real = server.startWorker("real", { token });
+    const proxy = Object.assign(await reverseProxy(""), { target: server.url, loses: "/claim" });
+    onTestFinished(proxy.close);
+    const real = server.startWorker("real", { token, url: proxy.url });
     // A folder with a large file is streamed as an archive.
     await server.push(recipe("bulky", { files: { NOTE: randomBytes(MIB / 2) } }));
     const text = await server.until("the provenance", async () => {
@@ -262,6 +265,7 @@ describe("a worker's own token", () => {
     });
     const { internalParameters } = JSON.parse(Buffer.from(text.payload, "base64").toString()).predicate
       .buildDefinition;
+    expect([proxy.loses, (await server.buildWhere("bulky", Boolean)).attempt]).toEqual([undefined, 1]);
     const identity = { name: "real", token: "rack-1", release: VERSION };
     expect(internalParameters.worker).toEqual(identity);
     const tools = internalParameters.toolchain.versions;
