@@ -6,18 +6,23 @@ import { scratch } from "../support/scratch.ts";
 
 const SERVER = ["fastify", "bullmq", "ioredis", "better-sqlite3", "pino"];
 
-/** The libraries that a command's own modules import. */
+/** The libraries that a command loads, in its bundles or beside them. */
 async function librariesOf(command, args) {
   const cwd = scratch({
     ...recipe("one"),
     "one.tap": "1..1\nok\n",
     "hooks.mjs": `import { writeSync } from "node:fs";
-      export function load(url, context, next) { writeSync(2, url + "\\n"); return next(url, context); }`,
+      export async function load(url, context, next) {
+        const loaded = await next(url, context);
+        const bundled = /^.. Bundles (.*)/m.exec(loaded.source)?.[1] ?? "";
+        writeSync(2, " " + bundled + " " + (/node_modules.([^/]+)/.exec(url)?.[1] ?? "") + " ");
+        return loaded;
+      }`,
   });
   const env = { NODE_OPTIONS: `--no-warnings --loader ${join(cwd, "hooks.mjs")}` };
   const { stderr, exitCode } = await command(args, { cwd, env });
   expect(exitCode).toBe(0);
-  return new Set(stderr.match(/(?<=\/node_modules\/)[^/]+/g));
+  return new Set(stderr.split(" "));
 }
 
 // `--help` registers every command, so it shows what any of them loads before it is run.

@@ -1,4 +1,5 @@
 import { cpSync, readFileSync } from "node:fs";
+import { isBuiltin } from "node:module";
 import { join } from "node:path";
 import { Command } from "commander";
 import { execa } from "execa";
@@ -54,11 +55,11 @@ test("the package holds the commands, the worker, the dashboard and the service 
   const imported = files
     .filter((path) => /^dist\/(src|workers)\/.*\.js$/.test(path))
     .flatMap((path) => [
-      ...read(path).matchAll(/(?:^import .*? from |\bimport\()"((?:@[\w-]+\/)?\w[\w.-]*)["/]/gm),
+      ...read(path).matchAll(/(?:^import .*? from |(?<![{<])\bimport\()"((?:@[\w-]+\/)?\w[\w.-]*)["/]/gm),
     ])
     .map(([, name]) => name);
   expect(imported).toContain("fastify");
-  expect(imported.filter((name) => !(name in manifest.dependencies))).toEqual([]);
+  expect(imported.filter((name) => !(name in manifest.dependencies || isBuiltin(name)))).toEqual([]);
 });
 
 test("--version is the package's, and --help says what each command does", async () => {
