@@ -64,14 +64,23 @@ test.for(["runs", "is off"])("stored waits end if the clock is set back while th
   store.outbox.pause("forge", Date.now() + AN_HOUR_MS);
   // This pause is over, and would hold again at an earlier hour.
   store.outbox.pause("chat", Date.now() - 1);
+  const texts = (names) => Object.fromEntries(names.split(" ").map((name) => [name, name]));
+  const push = { ...texts("repository group commit subject settingsKey"), trigger: "push", trust: "trusted" };
+  const build = store.builds.create({
+    ...texts("repository recipe arch version release maintainer file tree key cause reason"),
+    run: store.runs.create({ ...push, base: null, ref: null }, []),
+    ...{ state: "waiting", readiness: "retry", sourceUrls: [], inputs: [], height: 0 },
+  });
+  store.builds.update(build, { startedAt: Date.now(), notBefore: Date.now() + AN_HOUR_MS });
   const isDue = (channel) => store.outbox.next(channel).notBefore <= Date.now();
 
   const follow = clockFollower(store, log);
   follow();
   follow();
-  expect(isDue("forge")).toBe(false);
+  expect([isDue("forge"), store.builds.ready()]).toEqual([false, []]);
   vi.setSystemTime(Date.now() - AN_HOUR_MS);
   (when === "runs" ? follow : clockFollower(store, log))();
   store.outbox.put("chat", "topic", "{}");
   expect(["forge", "chat"].map(isDue)).toEqual([true, true]);
+  expect(store.builds.ready()).toMatchObject([{ id: build }]);
 });

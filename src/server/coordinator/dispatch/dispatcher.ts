@@ -57,7 +57,7 @@ export class Dispatcher {
 
   /** Why the queues cannot be filled, though Redis is connected. */
   get failure(): string | undefined {
-    return this.#failure;
+    return this.isConnected ? this.#failure : undefined;
   }
 
   /** What was wrong with a queue that was just made afresh. */

@@ -48,7 +48,8 @@ export class Fleet {
   }
 
   isSilent(worker: WorkerRecord): boolean {
-    return Date.now() - worker.lastHeardAt > this.#timeoutMs;
+    // A heartbeat in the future came before the clock was set back.
+    return Math.abs(Date.now() - worker.lastHeardAt) > this.#timeoutMs;
   }
 
   /** The workers that take jobs. */
