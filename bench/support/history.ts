@@ -31,7 +31,8 @@ const DISTINCT_ROUNDS = 3;
  */
 export async function serverWithHistory(history) {
   const { recipes, rounds = 1, points = 0, emptyRuns = 0, uploads = 0, broken = () => false } = history;
-  const server = new TestServer();
+  // The modelled packages would not pass for real ones.
+  const server = new TestServer({ settings: { scrub: false } });
   onTestFinished(() => server.remove());
   const commit = commitRecipes(server.recipes, recipes);
   const reader = new RecipeReader(new GitObjects(`${server.recipes.folder}/.git`), [
@@ -83,17 +84,21 @@ function commitRecipes({ folder, git }, amount) {
 }
 
 /**
- * Records a build's packages as signed and writes empty files for them, so that the server has only the index to write.
+ * Records a build's packages as signed and writes stand-ins for their files, so that the server has only the index to write.
  */
-function recordAsSigned(store, layout, { repository, arch, packages }) {
+function recordAsSigned(store, layout, { id, repository, arch, packages }) {
   const repoArch = { repository, arch };
+  for (const path of store.scrub.archivesOf(id).map((hash) => layout.archive(hash))) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, "");
+  }
   for (const { contentHash, ...summary } of packages) {
     const file = packageFileName(summary);
     const path = join(layout.repoArch(repoArch), file);
     mkdirSync(dirname(path), { recursive: true });
-    for (const suffix of ["", PROVENANCE_SUFFIX, SBOM_SUFFIX]) writeFileSync(path + suffix, "");
+    for (const suffix of ["", PROVENANCE_SUFFIX, SBOM_SUFFIX]) writeFileSync(path + suffix, file);
     store.publications.reserveFile(repoArch, { contentHash, plainName: file, release: summary.release });
-    const entry = { ...summary, file, sha256: sha256(file), size: 4096 };
+    const entry = { ...summary, file, sha256: sha256(file), size: file.length };
     store.publications.confirmFile(repoArch, contentHash, JSON.stringify(entry));
   }
 }

@@ -59,6 +59,7 @@ export const TOP_LEVEL = {
   base: several("base", name, []),
   baseSystem: several("base-system", packageOrSoname, []),
   strict: one("strict", boolean, false),
+  scrub: one("scrub", boolean, true),
   ...RETENTION,
 };
 

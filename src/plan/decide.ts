@@ -330,11 +330,13 @@ class Planner {
   }
 
   #causeOfFirstBuild({ recipe }: WantedNode): string {
+    const published = this.#situation.published.get(recipe.name);
+    if (published?.key === recipe.key) return "The files of its published build were lost.";
     if (withoutRebuilds(recipe.key) !== recipe.key) return "The admin asked for it to be built again.";
-    const published = this.#situation.published
-      .get(recipe.name)
-      ?.packages.find((item) => item.name === recipe.name);
-    return causeOfChange(published, recipe);
+    return causeOfChange(
+      published?.packages.find((item) => item.name === recipe.name),
+      recipe,
+    );
   }
 }
 

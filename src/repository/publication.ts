@@ -4,7 +4,8 @@ import { UserError } from "../lib/system/errors.ts";
 import { readFileIfPresent } from "../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
-import { FORMATS, type Format, type Publish } from "./formats/backend.ts";
+import { FORMATS, type Format, type Publishing, type PublishingOptions } from "./formats/backend.ts";
+import type { Conversions } from "./formats/conversions.ts";
 import { backendOf } from "./formats/registry.ts";
 import { IndexDates, isoSeconds } from "./index-dates.ts";
 import type { RepositoryIndex } from "./index-files.ts";
@@ -25,10 +26,10 @@ export type Contents = z.infer<typeof contentsSchema>["architectures"];
 /** Publishes one architecture of a repository in every enabled format. */
 export class Publication {
   readonly #folder: string;
-  readonly #formats: ReadonlyMap<Format, Publish>;
+  readonly #formats: ReadonlyMap<Format, Publishing>;
   readonly #dates: IndexDates;
 
-  private constructor(folder: string, arch: string, formats: ReadonlyMap<Format, Publish>) {
+  private constructor(folder: string, arch: string, formats: ReadonlyMap<Format, Publishing>) {
     this.#dates = new IndexDates(folder, arch, () => publishedDate(folder, arch, [...formats.keys()]));
     this.#folder = folder;
     this.#formats = formats;
@@ -40,17 +41,26 @@ export class Publication {
     arch: string,
     keyring: Keyring,
     formats: Format[],
-    forced: readonly string[] = [],
+    options: PublishingOptions = {},
   ): Promise<Publication> {
-    const opened = new Map<Format, Publish>();
+    const opened = new Map<Format, Publishing>();
     for (const format of formats)
-      opened.set(format, await (await backendOf(format)).open(folder, arch, keyring, forced));
+      opened.set(format, await (await backendOf(format)).open(folder, arch, keyring, options));
     return new Publication(folder, arch, opened);
   }
 
   /** Whether the index should be published again though nothing has changed, for its date. */
   get isDue(): boolean {
     return this.#dates.isDue;
+  }
+
+  get conversions(): Conversions[] {
+    return [...this.#formats.values()].flatMap(({ conversions }) => conversions ?? []);
+  }
+
+  /** To be called before another architecture is published. */
+  async mendShared(): Promise<void> {
+    for (const { mendShared } of this.#formats.values()) await mendShared?.();
   }
 
   /**
@@ -63,7 +73,7 @@ export class Publication {
     const staleAfter = willRenew ? isoSeconds(new Date(own.getTime() + STALE_AFTER_MS)) : undefined;
     const dated = { ...index, date: isoSeconds(own), staleAfter };
     const omissions = warning ? [warning] : [];
-    for (const publish of this.#formats.values()) omissions.push(...(await publish(dated, shared)));
+    for (const { publish } of this.#formats.values()) omissions.push(...(await publish(dated, shared)));
     const before = await readContents(this.#folder);
     await writeContents(this.#folder, { ...before, [index.arch]: [...this.#formats.keys()] });
     return omissions;
@@ -111,10 +121,15 @@ async function publishedDate(folder: string, arch: string, formats: Format[]): P
   return newest;
 }
 
+/** A damaged file counts as empty, since each architecture's publishing adds its own part again. */
 async function readContents(folder: string): Promise<Contents> {
   const path = join(folder, CONTENTS_FILE);
   const bytes = await readFileIfPresent(path);
-  return bytes ? parseContents(bytes, path) : {};
+  try {
+    return bytes ? parseContents(bytes, path) : {};
+  } catch {
+    return {};
+  }
 }
 
 function writeContents(folder: string, contents: Contents): Promise<void> {
@@ -132,6 +147,6 @@ export function parseContents(bytes: Buffer, file: string): Contents {
     return contentsSchema.parse(json).architectures;
   } catch (error) {
     if (error instanceof UserError) throw error;
-    throw new UserError(`${file} is damaged. Remove it: the next publishing writes it again.`);
+    throw new UserError(`${file} is damaged. The next publishing writes it again.`);
   }
 }

@@ -27,12 +27,14 @@ export interface SignOptions {
   folder: string;
   /** Overrides the recipe's release, as with `2.1` for a rebuild. */
   release?: string;
+  /** Where to write it, if not under its own name in `folder`. */
+  path?: string;
 }
 
 /** Writes a signed `.pkg`, replacing any file of its name. Refuses an archive that `meta` does not describe. */
 export async function signPackage(
   unsigned: UnsignedPackage,
-  { key, folder, release = unsigned.meta.release }: SignOptions,
+  { key, folder, release = unsigned.meta.release, path }: SignOptions,
 ): Promise<IndexEntry> {
   const meta = { ...unsigned.meta, release };
   const metaBytes = Buffer.from(writeMeta(meta));
@@ -40,7 +42,7 @@ export async function signPackage(
   const file = packageFileName(meta);
   const { pass, digest } = meter();
   await writeFileAtomically(
-    join(folder, file),
+    path ?? join(folder, file),
     pass(packParts(metaBytes, signDetached(metaBytes, key), archive)),
   );
   const format = formatNeededBy(meta);
@@ -79,6 +81,7 @@ export function nextRelease(release: string, taken: Iterable<string>): string {
   return rebuilds.length === 0 ? base : `${base}.${Math.max(...rebuilds) + 1}`;
 }
 
-function recipeRelease(release: string): string {
+/** The release without its rebuild number. */
+export function recipeRelease(release: string): string {
   return release.replace(/\..*/, "");
 }

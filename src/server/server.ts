@@ -16,6 +16,7 @@ import { startMaintenance } from "./maintenance.ts";
 import { Notifier } from "./notices/notifier.ts";
 import { refuseUnfinishedRestore } from "./operations/backup/restore.ts";
 import { Health } from "./operations/health.ts";
+import { catchUpOutdatedDatabase } from "./operations/outdated-database.ts";
 import { startSelfChecks } from "./operations/self-checks.ts";
 import { reserveStrayFiles } from "./operations/stray-files.ts";
 import { startPrivateRedis } from "./private-redis.ts";
@@ -57,6 +58,8 @@ async function startParts(
   onStop(store.close);
   await Promise.all([layout.repositories, layout.archives].map(removePartialFiles));
   const keyring = await preparePublishing(config, store, layout);
+  const outdated = await catchUpOutdatedDatabase(store, layout, config.repositories);
+  if (outdated) log.warn(outdated);
   await reserveStrayFiles(store, layout, config.repositories, keyring.key.publicKey);
 
   const redis = config.redisUrl

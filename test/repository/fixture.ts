@@ -51,7 +51,7 @@ export class TestRepository {
     for (const each of packages) this.entries.push(each.file ? each : await this.sign({ arch, ...each }));
     const keyring = await Keyring.open(this.data);
     await publishKeys(this.root, keyring, [...FORMATS]);
-    const publication = await Publication.open(this.folder, arch, keyring, [...FORMATS], forced);
+    const publication = await Publication.open(this.folder, arch, keyring, [...FORMATS], { forced });
     const header = { repository: "main", arch, slot: "/usr/baguette", serial: ++this.serial, commit: "" };
     return publication.publish({ ...header, packages: this.entries });
   }

@@ -15,6 +15,10 @@ export function recipe(name, { keys = {}, blocks = {}, files = { NOTE: name } } 
   return { [`${name}/recipe.spec`]: `${spec.join("\n")}\n`, ...Object.fromEntries(beside) };
 }
 
+/** An `@install` block for a package that is not reproducible. */
+export const NEVER_THE_SAME =
+  'mkdir -p "$PKG$PREFIX/share"\nhead -c 32 /dev/urandom > "$PKG$PREFIX/share/noise"';
+
 /** A C library whose `functions` return their numbers. `kind` is shared, static or headers. */
 export function library(
   name,

@@ -90,7 +90,7 @@ export class OutFolder {
       arch,
       this.#keyring,
       formatsFor(config.packageManagers),
-      config.forcedPathChanges,
+      { forced: config.forcedPathChanges },
     );
     return (index) =>
       this.#locked(this.#path, async () => {

@@ -12,6 +12,7 @@ import { gzip } from "../../package/conversion.ts";
 import { TAR_END, tarFile } from "../../package/tar-writer.ts";
 import type { Audit } from "../audit.ts";
 import { foldersIn } from "../folders.ts";
+import type { RepositoryIndex } from "../index-files.ts";
 import type { Keyring } from "../keyring.ts";
 import type { Remote } from "../remote.ts";
 import { writeIfChanged } from "../write-if-changed.ts";
@@ -37,7 +38,7 @@ export const apkBackend: Backend = {
     return { ...Object.fromEntries(files), [KEY_FILE]: tar };
   },
 
-  async open(repository, arch, keyring, forced) {
+  async open(repository, arch, keyring, options) {
     const folder = join(repository, "apk", apkArchitecture(arch));
     const keys = await keysOf(keyring);
     const places = { from: join(repository, arch), to: folder, conversionLog: ".ledger" };
@@ -45,17 +46,18 @@ export const apkBackend: Backend = {
       format: "apk",
       converter: apkConverter(keys),
       keyring,
-      forced,
+      ...options,
       arch,
       ...places,
     });
-    return async (index) => {
+    const publish = async (index: RepositoryIndex) => {
       const { text, omissions } = await conversions.update(index);
       const description = tarFile("DESCRIPTION", `${index.repository} ${index.serial}`);
       const segment = await gzip(Buffer.concat([description, tarFile("APKINDEX", text), TAR_END]));
       await writeIfChanged(join(folder, INDEX_FILE), await signSegment(segment, keys));
       return omissions;
     };
+    return { publish, conversions };
   },
 
   async packageFiles(repository) {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { packageSummarySchema } from "../../package/meta.ts";
 import { comparePackages } from "../../package/relations.ts";
 import { successionSchema } from "../../package/succession.ts";
-import { appendRecords, readRecords } from "./json-lines.ts";
+import type { RecordFile } from "./json-lines.ts";
 
 const versionSchema = packageSummarySchema.pick({ epoch: true, version: true, release: true });
 
@@ -29,19 +29,19 @@ export type ConvertedFile = z.infer<typeof convertedFileSchema>;
  * after their files are deleted, so that a file name is never reused.
  */
 export class ConversionLog {
-  readonly #path: string;
+  readonly #file: RecordFile;
   readonly #bySource = new Map<string, ConvertedFile>();
   readonly #highest = new Map<string, ConvertedFile>();
   readonly #files = new Map<string, ConvertedFile>();
   readonly #seniority = new Map<string, number>();
 
-  private constructor(path: string) {
-    this.#path = path;
+  private constructor(file: RecordFile) {
+    this.#file = file;
   }
 
-  static async open(path: string): Promise<ConversionLog> {
-    const conversionLog = new ConversionLog(path);
-    for await (const record of readRecords(path, convertedFileSchema)) conversionLog.#note(record);
+  static async open(file: RecordFile): Promise<ConversionLog> {
+    const conversionLog = new ConversionLog(file);
+    for await (const record of file.records(convertedFileSchema)) conversionLog.#note(record);
     return conversionLog;
   }
 
@@ -73,7 +73,7 @@ export class ConversionLog {
   }
 
   async add(converted: ConvertedFile): Promise<void> {
-    await appendRecords(this.#path, [converted]);
+    await this.#file.append([converted]);
     this.#note(converted);
   }
 

@@ -6,12 +6,15 @@ import { versionOf } from "../../package/relations.ts";
 import { withStandIns } from "../../package/stand-ins.ts";
 import { NO_SUCCESSION, type Succession } from "../../package/succession.ts";
 import type { RepositoryIndex } from "../index-files.ts";
+import { hasHash, type KeptFile } from "../kept-file.ts";
 import { attestConversion } from "../provenance/files.ts";
 import { readPackage } from "../sign-package.ts";
 import type { Format } from "./backend.ts";
 import { ConversionLog, type ConvertedFile } from "./conversion-log.ts";
+import { attestationOfConverted, convertedFile } from "./converted-files.ts";
 import { FormatHistory, type Listed } from "./history.ts";
 import { type Selection, selectForFormat } from "./hold-back.ts";
+import { type RecordCopies, RecordFile } from "./json-lines.ts";
 import { IndexRelations, type Rename, versionIn } from "./relations.ts";
 import { Survey, type SurveyOptions } from "./survey.ts";
 
@@ -20,27 +23,65 @@ export interface ConversionOptions extends SurveyOptions {
   /** The file name of the conversion log, in the folder `to`. */
   conversionLog: string;
   arch: string;
+  copies?: RecordCopies | undefined;
 }
 
 /** Converts one architecture's packages to another format, reusing the files converted earlier. */
 export class Conversions {
   readonly #options: ConversionOptions;
+  readonly #records: RecordFile[];
   readonly #conversionLog: ConversionLog;
   readonly #history: FormatHistory;
   /** The files of the last index. Only these are known to exist; older ones may have been deleted. */
   #present = new Set<ConvertedFile>();
+  /** By name, the transitional packages of the last index, each with the entry of its first successor. */
+  #transitional = new Map<string, Listed>();
   #survey: Survey | undefined;
 
-  private constructor(options: ConversionOptions, conversionLog: ConversionLog, history: FormatHistory) {
+  private constructor(
+    options: ConversionOptions,
+    records: RecordFile[],
+    conversionLog: ConversionLog,
+    history: FormatHistory,
+  ) {
     this.#options = options;
+    this.#records = records;
     this.#conversionLog = conversionLog;
     this.#history = history;
   }
 
   static async open(options: ConversionOptions): Promise<Conversions> {
     const path = join(options.to, options.conversionLog);
-    const log = await ConversionLog.open(path);
-    return new Conversions(options, log, await FormatHistory.open(`${path}.history`, log));
+    const logFile = await RecordFile.open(path, options.copies);
+    const historyFile = await RecordFile.open(`${path}.history`, options.copies);
+    const log = await ConversionLog.open(logFile);
+    return new Conversions(options, [logFile, historyFile], log, await FormatHistory.open(historyFile, log));
+  }
+
+  /** The packages of the last index. */
+  names(): string[] {
+    return [...this.#history.listed.keys(), ...this.#transitional.keys()];
+  }
+
+  /** The file that the last index has for this package, and if asked, its provenance. */
+  filesOf(name: string, withAttestation: boolean): KeptFile[] {
+    const listed = this.#history.listed.get(name) ?? this.#transitional.get(name);
+    if (!listed) return [];
+    const file = convertedFile(listed, this.#options, () =>
+      Array.from(this.#history.listed.values(), ({ entry }) => entry)
+        .filter((other) => other.recipe === listed.entry.recipe && other.name !== name)
+        .sort((a, b) => (a.name < b.name ? -1 : 1)),
+    );
+    const { remake } = file;
+    file.remake = () => {
+      this.#present.delete(listed.converted);
+      return remake();
+    };
+    return withAttestation ? [file, ...attestationOfConverted(listed, this.#options)] : [file];
+  }
+
+  async mendRecords(): Promise<void> {
+    for (const file of this.#records) await file.mend();
   }
 
   /**
@@ -69,12 +110,16 @@ export class Conversions {
     this.#present = new Set(listed.values());
     const { format, arch, converter } = this.#options;
     const files = kept.map((entry) => listed.get(entry));
+    const transitional = new Map<string, Listed>();
     for (const rename of relations.renamesTo(kept)) {
       // Two of our names may be one in this format, and then there is no rename to follow.
       const name = converter.packageName(rename.old.name);
-      if (!kept.some((entry) => converter.packageName(entry.name) === name))
-        files.push(await this.#provideTransitional(rename));
+      if (kept.some((entry) => converter.packageName(entry.name) === name)) continue;
+      const converted = await this.#provideTransitional(rename);
+      transitional.set(converted.name, { entry: rename.successors[0], converted });
+      files.push(converted);
     }
+    this.#transitional = transitional;
     return {
       text: files.map((file) => `${file?.paragraph}\n`).join(""),
       omissions: [
@@ -96,8 +141,11 @@ export class Conversions {
     return selectForFormat({ listed: listed.map(({ entry }) => entry), wanted, obstacles, takesFrom });
   }
 
+  /** A file that is about to be listed again is read whole, since nothing has checked it meanwhile. */
   async #isPresent(converted: ConvertedFile): Promise<boolean> {
-    return this.#present.has(converted) || exists(join(this.#options.to, converted.file));
+    if (this.#present.has(converted)) return true;
+    const path = join(this.#options.to, converted.file);
+    return this.#history.isRetired(converted) ? hasHash(path, converted.sha256) : exists(path);
   }
 
   /**
@@ -134,6 +182,8 @@ export class Conversions {
     if (fits && (await this.#isPresent(earlier))) return earlier;
 
     const source = join(from, entry.file);
+    // A package whose .pkg is lost stays as it is listed until that is back, and holds up no other.
+    if (earlier && !(await exists(source))) return earlier;
     const signed = await readPackage(source, keyring.publicKeys);
     // A file name is never reused, even after its file was deleted: with another key or zlib version, the
     // bytes would differ.

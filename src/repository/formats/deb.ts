@@ -1,6 +1,6 @@
-import { subtle } from "node:crypto";
-import { readdir, readFile, rm, stat, utimes } from "node:fs/promises";
+import { readdir, rm, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
+import { z } from "zod";
 import { readFileIfPresent, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../../package/conversion.ts";
@@ -8,19 +8,26 @@ import { APT_ORIGIN, aptSuite } from "../../package/deb/apt.ts";
 import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
 import { debConverter } from "../../package/deb/converter.ts";
 import type { Audit } from "../audit.ts";
+import type { RepositoryIndex } from "../index-files.ts";
 import type { PublicKey } from "../signify.ts";
 import { writeIfChanged } from "../write-if-changed.ts";
 import type { Backend } from "./backend.ts";
 import { Conversions, paragraphsIn } from "./conversions.ts";
+import {
+  FRAGMENT_PREFIX,
+  fragmentOf,
+  fragmentsIn,
+  hashOf,
+  readFragment,
+  writeFragment,
+} from "./deb-fragments.ts";
+import { RecordFile } from "./json-lines.ts";
 import { type AptKeys, aptKeys, firstKeyIn, verifyClearSigned } from "./openpgp.ts";
 
 const KEY_FILE = "key.asc";
 const BY_HASH = "by-hash/SHA256";
-/**
- * Each architecture writes its paragraphs to a fragment file with this prefix. `Packages` is all the
- * fragments joined.
- */
-const FRAGMENT_PREFIX = ".packages-";
+/** Has a record if the repository was first published without a priority. */
+const PRIORITY_FILE = ".priority";
 const LISTS = ["Packages", "Packages.gz"] as const;
 /** How long a superseded list stays in `by-hash/`, for clients that have just read the old `InRelease`. */
 const LIST_LIFE_MS = 3_600_000;
@@ -32,7 +39,7 @@ export const debBackend: Backend = {
 
   publicKeys: async (keyring) => ({ [KEY_FILE]: (await aptKeys(keyring)).armored }),
 
-  async open(repository, arch, keyring, forced) {
+  async open(repository, arch, keyring, options) {
     const folder = join(repository, "deb");
     const keys = await aptKeys(keyring);
     const places = {
@@ -44,16 +51,21 @@ export const debBackend: Backend = {
       format: "deb",
       converter: debConverter,
       keyring,
-      forced,
+      ...options,
       arch,
       ...places,
     });
-    return async (index, date) => {
+    const priority = await RecordFile.open(join(folder, PRIORITY_FILE), options.copies);
+    let fragment: Buffer | undefined;
+    const mendShared = async () => fragment && writeFragment(folder, debArchitecture(arch), fragment);
+    const publish = async (index: RepositoryIndex, date: Date) => {
       const { text, omissions } = await conversions.update(index);
-      await writeIfChanged(join(folder, FRAGMENT_PREFIX + debArchitecture(arch)), text);
-      await writeRelease(folder, index.repository, date, keys);
+      fragment = await fragmentOf(text);
+      await mendShared();
+      await writeRelease(folder, index.repository, date, keys, priority);
       return omissions;
     };
+    return { publish, conversions, mendShared };
   },
 
   datedFile: () => "deb/InRelease",
@@ -106,16 +118,21 @@ export const debBackend: Backend = {
  * Writes the package lists and `InRelease`. The lists are stored under their hashes first, so a client never
  * gets lists that do not match its `InRelease`.
  */
-async function writeRelease(folder: string, repository: string, date: Date, keys: AptKeys): Promise<void> {
+async function writeRelease(
+  folder: string,
+  repository: string,
+  date: Date,
+  keys: AptKeys,
+  priority: RecordFile,
+): Promise<void> {
   const fragments = await fragmentsIn(folder);
   const packages = Buffer.concat(
-    await Promise.all(fragments.map((fragment) => readFile(join(folder, fragment)))),
+    await Promise.all(fragments.map((fragment) => readFragment(join(folder, fragment)))),
   );
   const contents = { Packages: packages, "Packages.gz": await gzip(packages) };
   const lines: string[] = [];
   for (const name of LISTS) {
-    // Unlike createHash, this works off the event loop.
-    const hash = Buffer.from(await subtle.digest("SHA-256", contents[name])).toString("hex");
+    const hash = await hashOf(contents[name]);
     await writeIfChanged(join(folder, BY_HASH, hash), contents[name]);
     await writeIfChanged(join(folder, name), contents[name]);
     lines.push(` ${hash} ${contents[name].length} ${name}`);
@@ -124,7 +141,7 @@ async function writeRelease(folder: string, repository: string, date: Date, keys
   const before = String((await readFileIfPresent(path)) ?? "");
   // These fields give the repository the priority 100, so its packages upgrade only each other, not Debian's. They are
   // not added to a repository that was published without them: apt refuses every update after such a change.
-  const yields = before === "" || /^NotAutomatic:/m.test(before) ? "yes" : "";
+  const yields = (await lacksPriority(before, priority)) ? "" : "yes";
   const body = `${paragraphOf({
     // There is no Valid-Until: past it `apt-get update` fails, even if the server is merely off and a mirror serves.
     Date: date.toUTCString().replace("GMT", "UTC"),
@@ -137,16 +154,22 @@ async function writeRelease(folder: string, repository: string, date: Date, keys
     "Acquire-By-Hash": "yes",
     "Signing-Keys": keys.fingerprints.join(" "),
   })}SHA256:\n${lines.join("\n")}`;
-  if (before.includes(body)) return;
+  // The same text and date give the same signature, so this also finds a damaged one.
+  const signed = await keys.clearSign(body, date);
+  if (signed === before) return;
   // Touch the lists that are being superseded, so that their LIST_LIFE_MS counts from now.
   for (const { hash } of listsIn(before)) await touch(join(folder, BY_HASH, hash));
-  await writeIfChanged(path, await keys.clearSign(body, date));
+  await writeIfChanged(path, signed);
   await removeOldLists(join(folder, BY_HASH), listsIn(body));
 }
 
-async function fragmentsIn(folder: string): Promise<string[]> {
-  const files = (await readdir(folder).catch(undefinedIfAbsent)) ?? [];
-  return files.filter((file) => file.startsWith(FRAGMENT_PREFIX)).sort();
+/** Once a `release` has shown it, that goes on record, so that it is still known when `InRelease` is damaged. */
+async function lacksPriority(release: string, priority: RecordFile): Promise<boolean> {
+  await priority.mend();
+  for await (const _ of priority.records(z.unknown())) return true;
+  const lacks = /^(Label|Suite): .*\r?\nArchitectures: /m.test(release);
+  if (lacks) await priority.append([{ hasPriority: false }]);
+  return lacks;
 }
 
 async function touch(path: string): Promise<void> {

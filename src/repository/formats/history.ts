@@ -2,7 +2,7 @@ import { z } from "zod";
 import { type IndexEntry, indexEntrySchema, type ManifestEntry } from "../../package/meta.ts";
 import { type FormerPath, formerPathSchema } from "../../package/succession.ts";
 import type { ConversionLog, ConvertedFile } from "./conversion-log.ts";
-import { appendRecords, readRecords } from "./json-lines.ts";
+import type { RecordFile } from "./json-lines.ts";
 
 /** A converted file entered the index with this entry, or left it and took these paths along. */
 const eventSchema = z.union([
@@ -49,17 +49,17 @@ export class FormatHistory {
   /** By name. */
   readonly listed = new Map<string, Listed>();
   readonly #retired = new Set<string>();
-  readonly #path: string;
+  readonly #file: RecordFile;
   readonly #log: ConversionLog;
 
-  private constructor(path: string, log: ConversionLog) {
-    this.#path = path;
+  private constructor(file: RecordFile, log: ConversionLog) {
+    this.#file = file;
     this.#log = log;
   }
 
-  static async open(path: string, log: ConversionLog): Promise<FormatHistory> {
-    const history = new FormatHistory(path, log);
-    for await (const event of readRecords(path, eventSchema)) history.#note(event);
+  static async open(file: RecordFile, log: ConversionLog): Promise<FormatHistory> {
+    const history = new FormatHistory(file, log);
+    for await (const event of file.records(eventSchema)) history.#note(event);
     return history;
   }
 
@@ -83,7 +83,7 @@ export class FormatHistory {
       if (!files.has(each.file)) events.push({ file: each.file, lost: await lostBy(each) });
     for (const { entry, converted } of listed)
       if (this.listed.get(entry.name)?.converted !== converted) events.push({ file: converted.file, entry });
-    await appendRecords(this.#path, events);
+    await this.#file.append(events);
     for (const event of events) this.#note(event);
   }
 

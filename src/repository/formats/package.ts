@@ -8,7 +8,7 @@ import { FORMAT } from "../../package/stored.ts";
 import type { Audit } from "../audit.ts";
 import { checkIndex } from "../consistency.ts";
 import { foldersIn } from "../folders.ts";
-import { IndexWriter, parseIndex, SIGNED_INDEX_FILE, undated } from "../index-files.ts";
+import { IndexWriter, parseIndex, type RepositoryIndex, SIGNED_INDEX_FILE, undated } from "../index-files.ts";
 import type { Remote } from "../remote.ts";
 import { keyId, keyLine, type PublicKey, peekEmbedded } from "../signify.ts";
 import type { Backend } from "./backend.ts";
@@ -20,10 +20,11 @@ export const packageBackend: Backend = {
 
   async open(folder, arch, { key, handovers }) {
     const writer = new IndexWriter(join(folder, arch), key);
-    return async (index) => {
+    const publish = async (index: RepositoryIndex) => {
       await writer.write({ ...index, handovers });
       return [];
     };
+    return { publish };
   },
 
   datedFile: (arch) => join(arch, SIGNED_INDEX_FILE),

@@ -70,7 +70,11 @@ export class Survey {
 
   async #examine(entry: IndexEntry): Promise<void> {
     const meta = await this.#metaOf(entry);
-    if (!meta) return;
+    if (!meta) {
+      if (!this.log.convertedFrom(entry.sha256))
+        this.obstacles.set(entry.name, "its .pkg is damaged or missing");
+      return;
+    }
     const clashes = this.#clashesIn(meta.manifest);
     const owners = clashes.flatMap(({ from }) => (this.history.isRetired(from) ? [] : from.name));
     this.takesFrom.set(entry.name, [...new Set(owners)]);
@@ -114,7 +118,7 @@ export class Survey {
     return this.options.converter.pathsIn(join(this.options.to, file)).catch(() => []);
   }
 
-  /** Undefined for a `.pkg` that cannot be read. That is an error only if it has still to be converted. */
+  /** Undefined for a `.pkg` that cannot be read. */
   async #metaOf({ file }: IndexEntry): Promise<PackageMeta | undefined> {
     try {
       return (await readPackage(join(this.options.from, file), this.options.keyring.publicKeys)).meta;

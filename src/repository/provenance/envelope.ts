@@ -13,7 +13,18 @@ const envelopeSchema = z.object({
 /** A DSSE envelope, on one line. */
 export function signEnvelope(statement: unknown, key: SigningKey): string {
   const payload = Buffer.from(JSON.stringify(statement));
-  const signature = { keyid: keyId(key.publicKey), sig: key.sign(signedBytes(payload)).toString("base64") };
+  return envelopeOf(payload, key.publicKey, key.sign(signedBytes(payload)));
+}
+
+/** Whether these are the very bytes that `signEnvelope` gives. A signature does not cover the text around it. */
+export function isAsSigned(bytes: Buffer, keys: readonly PublicKey[]): boolean {
+  const { payload, signatures } = envelopeSchema.parse(JSON.parse(bytes.toString()));
+  const [decoded, sig] = [Buffer.from(payload, "base64"), Buffer.from(signatures[0]?.sig ?? "", "base64")];
+  return keys.some((key) => bytes.equals(Buffer.from(envelopeOf(decoded, key, sig))));
+}
+
+function envelopeOf(payload: Buffer, key: PublicKey, sig: Buffer): string {
+  const signature = { keyid: keyId(key), sig: sig.toString("base64") };
   return `${JSON.stringify({ payloadType: PAYLOAD_TYPE, payload: payload.toString("base64"), signatures: [signature] })}\n`;
 }
 

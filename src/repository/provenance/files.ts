@@ -1,10 +1,12 @@
+import { readFile, rm } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
+import { falseIfDamaged, type KeptFile, type Outcome } from "../kept-file.ts";
 import type { Keyring } from "../keyring.ts";
 import type { PublicKey } from "../signify.ts";
-import { openEnvelope, signEnvelope } from "./envelope.ts";
+import { isAsSigned, openEnvelope, signEnvelope } from "./envelope.ts";
 import type { Origin } from "./origin.ts";
 import { boundTo, type Sbom, sbomOf } from "./sbom.ts";
 import { restated, type Statement, type Subject, statementOf, statementSchema } from "./statement.ts";
@@ -43,6 +45,35 @@ export async function attestConversion(
   const found = await readAttestation(source, keyring);
   if (found)
     await write(file, found.sbom, (subject, sbom) => restated(found.statement, subject, sbom), keyring);
+}
+
+/** The provenance and the SBOM of `file`. `attestAgain` writes both, if it can. */
+export function attestationFiles(
+  file: PackageFile,
+  keyring: Keyring,
+  attestAgain: () => Promise<void>,
+): KeptFile[] {
+  const keys = keyring.publicKeys;
+  const [envelopePath, sbomPath] = [file.path + PROVENANCE_SUFFIX, file.path + SBOM_SUFFIX];
+  const isAttested = async () => !!(await readAttestation(file, keyring).catch(falseIfDamaged));
+  const isEnvelopeSound = async () => {
+    const envelope = await readFile(envelopePath).catch(falseIfDamaged);
+    try {
+      if (!envelope || !isAsSigned(envelope, keys)) return false;
+      return statementSchema.parse(openEnvelope(envelope, keys)).subject[0].digest.sha256 === file.sha256;
+    } catch {
+      return false;
+    }
+  };
+  const remake = async (path: string): Promise<Outcome> => {
+    await rm(path, { force: true });
+    await attestAgain();
+    return (await isAttested()) ? "mended" : "lost";
+  };
+  return [
+    { path: envelopePath, isSound: isEnvelopeSound, remake: () => remake(envelopePath) },
+    { path: sbomPath, isSound: isAttested, remake: () => remake(sbomPath) },
+  ];
 }
 
 /** Throws unless one of `keys` signed a statement about this file and this SBOM. */

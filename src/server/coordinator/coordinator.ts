@@ -24,6 +24,7 @@ import { LOCAL_TOKEN, WorkerTokens } from "./dispatch/worker-tokens.ts";
 import { Intake } from "./intake.ts";
 import { found, Refusal } from "./refusal.ts";
 import { Repository } from "./repository.ts";
+import { Archives } from "./scrub/archives.ts";
 
 export interface CoordinatorOptions {
   config: Config;
@@ -39,6 +40,7 @@ const LONGEST_HEARTBEAT_INTERVAL_MS = 1000;
 /** All of the server's work on runs and builds. Routes change them only through it, but read the store directly. */
 export class Coordinator {
   readonly repositories = new Map<string, Repository>();
+  readonly archives: Archives;
   readonly dispatcher: Dispatcher;
   readonly fleet: Fleet;
   readonly workerTokens: WorkerTokens;
@@ -60,6 +62,9 @@ export class Coordinator {
     const dashboardUrl = config.publicUrl ?? (port === 0 ? undefined : localUrl(host, port));
     const dispatcher = new Dispatcher(store, redisAddress, config.watchHostLimit, log);
     this.dispatcher = dispatcher;
+    this.archives = new Archives(store, layout, (build) =>
+      this.repositories.get(build.repository)?.archiveChanged(build),
+    );
     for (const repository of config.repositories) {
       const settings = repository.architectures.map((arch) => buildSettingsFor(config, arch, repository));
       const own = {
@@ -67,6 +72,8 @@ export class Coordinator {
         settings,
         packageManagers: config.packageManagers,
         forcedPathChanges: config.forcedPathChanges,
+        archives: this.archives,
+        scrubs: config.scrub,
         log: log.child({ repository: repository.name }),
       };
       this.repositories.set(

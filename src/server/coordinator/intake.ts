@@ -105,6 +105,7 @@ export class Intake {
     });
     repository.request("branch");
     repository.request("pollPullRequests");
+    repository.scrub.request();
     return receipt;
   }
 

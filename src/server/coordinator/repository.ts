@@ -28,6 +28,8 @@ import { PullRequestFollower } from "./pull-requests/follow.ts";
 import { pollRefs } from "./pull-requests/poll.ts";
 import { StoredHistory } from "./runs/build-history.ts";
 import { cancelRun } from "./runs/cancel.ts";
+import type { Archives } from "./scrub/archives.ts";
+import { Scrub } from "./scrub/scrub.ts";
 import { Trials } from "./trials/trials.ts";
 
 export interface RepositoryOptions {
@@ -37,6 +39,9 @@ export interface RepositoryOptions {
   store: Store;
   layout: Layout;
   keyring: Keyring;
+  archives: Archives;
+  /** The configuration's `scrub`. */
+  scrubs: boolean;
   packageManagers: readonly string[];
   forcedPathChanges?: readonly string[];
   dispatcher: Dispatcher;
@@ -69,6 +74,7 @@ export class Repository {
   readonly mirror: Mirror;
   readonly branch: BranchStatus;
   readonly problems: Problems;
+  readonly scrub: Scrub;
   readonly #parts: RepositoryParts;
   readonly #dispatcher: Dispatcher;
   readonly #histories: PreviewsOptions["histories"] & { branch: StoredHistory };
@@ -96,11 +102,21 @@ export class Repository {
     const publisher = new Publisher({
       ...{ repository, store, layout, keyring, packageManagers },
       forcedPathChanges: options.forcedPathChanges,
-      onOmissions: (arch, omissions) => this.problems.noteAll(`omissions for ${arch}`, omissions),
+      archives: options.archives,
+      onProblems: (subject, texts) => this.problems.noteAll(subject, texts),
+      onMended: (sentence) => log.warn(sentence),
       slot: config.slot,
       base: config.base,
       url: config.displayUrl,
       past: history,
+    });
+    this.scrub = new Scrub({
+      config,
+      packageManagers,
+      layout,
+      publisher,
+      problems: this.problems,
+      isOn: options.scrubs,
     });
     const reconciler = new BranchReconciler({
       ...{ repository, store, history, publisher },
@@ -154,6 +170,7 @@ export class Repository {
 
   async start(): Promise<void> {
     await this.#follower.resume();
+    this.scrub.start();
     this.#forge.outbox.start();
     for (const task of ["branch", "pollPullRequests", "pullRequests", "previews", "renew"] as const)
       this.request(task);
@@ -168,6 +185,20 @@ export class Repository {
   buildChanged({ key, arch, recipe }: Build): void {
     for (const history of Object.values(this.#histories)) history.forget(key);
     this.#replan(arch, [recipe]);
+  }
+
+  /**
+   * To be called when a build's archive was lost, or is back. Only a running run starts builds, so the branch's newest
+   * is opened again, unless the admin has cancelled it.
+   */
+  archiveChanged(build: Build): void {
+    const { store, branch } = this.#parts;
+    this.buildChanged(build);
+    const head = branch.headRun;
+    const isUnplanned = branch.plans.get(build.arch)?.decisions.get(build.recipe)?.kind !== "built";
+    if (build.untrusted || !isUnplanned || (head?.state !== "passed" && head?.state !== "failed")) return;
+    store.runs.setState(head.id, "running", `Building ${build.recipe} again, since its files were lost.`);
+    this.runChanged();
   }
 
   /** To be called after a run was started, approved, retried or cancelled. */
@@ -196,7 +227,9 @@ export class Repository {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    await Promise.all([...Object.values(this.#tasks), this.#forge.outbox].map((part) => part.stop()));
+    await Promise.all(
+      [...Object.values(this.#tasks), this.scrub, this.#forge.outbox].map((part) => part.stop()),
+    );
   }
 
   #createTasks(publisher: Publisher): Record<TaskName, BackgroundTask> {

@@ -9,6 +9,7 @@ import type { BuiltBy } from "../../repository/provenance/origin.ts";
 import type { TestCounts } from "../../tap/results.ts";
 import type { Database, PageRequest } from "./database.ts";
 import type { ConcurrencyGroup } from "./runs.ts";
+import { IS_LOST } from "./scrub.ts";
 import { CONTRADICTS_BRANCH } from "./source-hashes.ts";
 
 export const BUILD_STATES = [
@@ -221,7 +222,8 @@ export class BuildStore {
   /** The builds that a run may reuse, newest first. */
   withKey(repository: string, key: string, { untrustedToo = false } = {}): Build[] {
     return this.#where(
-      `repository = :repository AND input_key = :key AND untrusted <= :most AND NOT ${CONTRADICTS_BRANCH} ORDER BY id DESC`,
+      `repository = :repository AND input_key = :key AND untrusted <= :most AND NOT ${CONTRADICTS_BRANCH}
+       AND NOT ${IS_LOST} ORDER BY id DESC`,
       {
         repository,
         key,

@@ -48,6 +48,11 @@ export class Layout {
     return join(this.root, tree, repository, recipe, arch);
   }
 
+  /** The hard link in `packages/` to a published file. */
+  packageLink(link: RepoArch & { recipe: string; build: number; file: string }): string {
+    return join(this.buildsOf("packages", link), String(link.build), link.file);
+  }
+
   attemptFile(build: Build, kind: AttemptFile): string {
     return join(this.buildsOf("logs", build), String(build.id), `attempt-${build.attempt}.${kind}`);
   }

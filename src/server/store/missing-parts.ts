@@ -13,7 +13,7 @@ import { refuseLostSecrets } from "../../repository/trusted-keys.ts";
 import type { Layout } from "./layout.ts";
 import { readKeyRecord } from "./trusted-keys.ts";
 
-type Settings = Pick<Config, "repositories" | "packageManagers">;
+type Settings = Pick<Config, "repositories"> & { packageManagers: readonly string[] };
 
 /**
  * Throws if the data directory has been in use, and has lost a part that cannot be made again: the database, or a key.
@@ -33,7 +33,6 @@ export async function refuseMissingParts(layout: Layout, config: Settings): Prom
   const lost = needed.find((id) => id !== own && !former.includes(id));
   if (lost !== undefined) {
     throw refusal(
-      layout,
       `Clients trust the key ${lost}, but ${signingKeyPath(layout.root)} is ${own}: either it was replaced, or ${keyring.handoversPath} is missing or cut short`,
     );
   }
@@ -46,10 +45,7 @@ async function refuseLostDatabase(layout: Layout): Promise<void> {
   for (const path of [repositories, archives, join(root, "logs"), join(root, "git"), retentionLock]) {
     if (!(await hasFile(path))) continue;
     const fault = (await exists(database)) ? "is empty" : "is missing";
-    throw refusal(
-      layout,
-      `${database} ${fault}, but ${relative(root, path)} shows that a server has run here`,
-    );
+    throw refusal(`${database} ${fault}, but ${relative(root, path)} shows that a server has run here`);
   }
 }
 
@@ -64,11 +60,11 @@ async function hasFile(path: string): Promise<boolean> {
 
 async function openSigningKeys(layout: Layout): Promise<Keyring> {
   const path = signingKeyPath(layout.root);
-  if (!(await exists(path))) throw refusal(layout, `${path} is missing, and clients trust that key`);
+  if (!(await exists(path))) throw refusal(`${path} is missing, and clients trust that key`);
   return Keyring.open(layout.root).catch((error) => {
     if (!(error instanceof UserError) || error.cause) throw error;
     // Only the first sentence is kept. The advice after it is meant for a client.
-    throw refusal(layout, error.message.replace(/\.( [A-Z].*)?$/s, ""));
+    throw refusal(error.message.replace(/\.( [A-Z].*)?$/s, ""));
   });
 }
 
@@ -95,8 +91,8 @@ function signersOf(index: Buffer, path: string): string[] {
   return [signer, ...keyChainOf(handovers, path).slice(1).map(keyId)];
 }
 
-function refusal({ root }: Layout, fault: string): UserError {
+function refusal(fault: string): UserError {
   return new UserError(
-    `${fault}. Put the file back, or restore a backup to an empty data directory with \`webhooksd restore\`. To start over, move ${root} aside: everything is then built again, and every client must be given new keys.`,
+    `${fault}. Put the file back, or restore a backup to an empty data directory with \`webhooksd restore\`. To start over, move the data directory aside: everything is then built again, and every client must be given new keys.`,
   );
 }

@@ -89,14 +89,23 @@ export class PublicationStore {
 
   reserveFile(repoArch: RepoArch, file: { contentHash: string; plainName: string; release: string }): void {
     this.#database.run(
-      "INSERT INTO package_files VALUES (:repository, :arch, :contentHash, :plainName, :release, NULL)",
+      `INSERT INTO package_files (repository, arch, content_hash, plain_name, release)
+       VALUES (:repository, :arch, :contentHash, :plainName, :release)`,
       { ...repoArch, ...file },
     );
   }
 
-  confirmFile(repoArch: RepoArch, contentHash: string, entry: string): void {
-    const sql = `UPDATE package_files SET entry = :entry WHERE ${IN_REPO_ARCH} AND content_hash = :contentHash`;
-    this.#database.run(sql, { ...repoArch, contentHash, entry });
+  confirmFile(repoArch: RepoArch, contentHash: string, entry: string, build?: number): void {
+    const sql = `UPDATE package_files SET entry = :entry, attested_build = :build
+      WHERE ${IN_REPO_ARCH} AND content_hash = :contentHash`;
+    this.#database.run(sql, { ...repoArch, contentHash, entry, build: build ?? null });
+  }
+
+  /** The build that the file's provenance names, while that is on record. */
+  attestedBuild(repoArch: RepoArch, file: { plainName: string; release: string }): number | undefined {
+    const sql = `SELECT attested_build FROM package_files WHERE ${IN_REPO_ARCH} AND plain_name = :plainName
+      AND release = :release AND attested_build IN (SELECT id FROM builds)`;
+    return this.#database.column<number>(sql, { ...repoArch, ...file })[0];
   }
 
   /**

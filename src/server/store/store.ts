@@ -9,11 +9,13 @@ import { MetricStore } from "./metrics.ts";
 import { NoticeStore } from "./notices.ts";
 import { OutboxStore } from "./outbox.ts";
 import { OutputStore } from "./outputs.ts";
-import { PublicationStore } from "./publications.ts";
+import { PublicationStore, type RepoArch } from "./publications.ts";
 import { PullRequestStore } from "./pull-requests.ts";
 import { RebuildStore } from "./rebuilds.ts";
+import { advanceCounters } from "./restored.ts";
 import { RetentionStore } from "./retention.ts";
 import { RunStore } from "./runs.ts";
+import { ScrubStore } from "./scrub.ts";
 import { SessionStore } from "./sessions.ts";
 import { SourceHashStore } from "./source-hashes.ts";
 import { SummaryStore } from "./summaries.ts";
@@ -68,6 +70,7 @@ export interface Store {
   publications: PublicationStore;
   trustedKeys: TrustedKeyStore;
   pullRequests: PullRequestStore;
+  scrub: ScrubStore;
   rebuilds: RebuildStore;
   watches: WatchStore;
   upstreamJobs: UpstreamJobStore;
@@ -77,6 +80,8 @@ export interface Store {
   outbox: OutboxStore;
   metrics: MetricStore;
   retention: RetentionStore;
+  /** For a database that others have seen a later state of. */
+  advanceCounters(configured: RepoArch[]): void;
   transaction<Result>(work: () => Result): Result;
   close(): void;
 }
@@ -105,6 +110,7 @@ export function openStore(path: string): Store {
     publications: new PublicationStore(database),
     trustedKeys: new TrustedKeyStore(database),
     pullRequests: new PullRequestStore(database),
+    scrub: new ScrubStore(database),
     rebuilds: new RebuildStore(database),
     watches: new WatchStore(database),
     upstreamJobs: new UpstreamJobStore(database),
@@ -114,6 +120,7 @@ export function openStore(path: string): Store {
     outbox: new OutboxStore(database),
     retention: new RetentionStore(database),
     metrics: new MetricStore(database),
+    advanceCounters: (configured) => advanceCounters(database, configured),
     transaction: (work) => database.transaction(work),
     close: () => database.close(),
   };

@@ -15,6 +15,7 @@ import { BranchStatus } from "../../../src/server/coordinator/branch/status.ts";
 import { recordResult } from "../../../src/server/coordinator/dispatch/results.ts";
 import { PreviewReconciler } from "../../../src/server/coordinator/previews/reconciler.ts";
 import { StoredHistory } from "../../../src/server/coordinator/runs/build-history.ts";
+import { Archives } from "../../../src/server/coordinator/scrub/archives.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { openStore } from "../../../src/server/store/store.ts";
 import { scratch } from "../../support/scratch.ts";
@@ -56,12 +57,17 @@ export class Simulation {
     const { store, layout, key, policy, baseSystem } = this;
     const history = new StoredHistory(store, "main");
     const keyring = new Keyring(layout.root, key);
+    const archives = new Archives(store, layout, ({ key, arch, recipe }) => {
+      history.forget(key);
+      this.branch.invalidate(arch, [recipe]);
+    });
     const publisher = new Publisher({
       repository: "main",
       slot: "/usr",
       store,
       layout,
       keyring,
+      archives,
       past: history,
     });
     const options = {

@@ -21,11 +21,9 @@ import { startServer } from "../../../src/server/server.ts";
 import { openStore } from "../../../src/server/store/store.ts";
 import { webhooksd } from "../../support/commands.ts";
 import { gate } from "../../support/gate.ts";
-import { recipe } from "../../support/recipes.ts";
+import { NEVER_THE_SAME, recipe } from "../../support/recipes.ts";
 import { scratch, writeFiles } from "../../support/scratch.ts";
 import { serverForTest } from "../../support/server.ts";
-
-const NEVER_THE_SAME = 'mkdir -p "$PKG$PREFIX/share"\nhead -c 32 /dev/urandom > "$PKG$PREFIX/share/noise"';
 
 test("a backup of a busy run is restored with its key, finishes the run, and strands no client", async () => {
   const site = await gate();

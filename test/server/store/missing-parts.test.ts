@@ -6,6 +6,7 @@ import { openSqlite } from "../../../src/lib/system/sqlite.ts";
 import { Keyring, rotateKey } from "../../../src/repository/keyring.ts";
 import { preparePublishing } from "../../../src/server/coordinator/branch/publisher.ts";
 import { backUp } from "../../../src/server/operations/backup/backup.ts";
+import { catchUpOutdatedDatabase } from "../../../src/server/operations/outdated-database.ts";
 import { startServer } from "../../../src/server/server.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { refuseMissingParts } from "../../../src/server/store/missing-parts.ts";
@@ -120,6 +121,17 @@ test("serve and backup refuse a lost or emptied database, and a lost key", async
   await expectRefusal("webhooksd.db is missing, but repo shows");
   writeFileSync(join(data, "webhooksd.db"), "");
   await expectRefusal("webhooksd.db is empty");
+});
+
+test("a database that is older than the index gets a serial that clients accept", async () => {
+  const layout = new Layout(usedDirectory());
+  const store = openStore(layout.database);
+  const catchUp = () => catchUpOutdatedDatabase(store, layout, [{ name: "main", architectures: ["x86_64"] }]);
+  expect(await catchUp()).toBeUndefined();
+  store.publications.setIndex(REPO_ARCH, { serial: 0, commit: "c", written: true });
+  expect(await catchUp()).toContain("is older than");
+  expect(store.publications.index(REPO_ARCH).serial).toBeGreaterThan(1);
+  store.close();
 });
 
 test("a first start that was cut short, a new format and damaged public files stop nothing", async () => {

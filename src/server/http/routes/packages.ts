@@ -5,6 +5,7 @@ import { packageFileOf } from "../../../repository/needed-files.ts";
 import { CONTENTS_FILE } from "../../../repository/publication.ts";
 import { found } from "../../coordinator/refusal.ts";
 import type { Routes } from "../app-types.ts";
+import { sendError } from "../errors.ts";
 import { type StaticFile, sendStaticFile } from "../static-file.ts";
 
 /** A name may not start with a dot, which excludes hidden files and `..`. */
@@ -38,8 +39,11 @@ export const packageRoutes: Routes = (app, { config, layout, coordinator }) => {
   );
 
   const schema = { params: z.object({ repository: z.string(), "*": z.string() }) };
-  app.get("/repo/:repository/*", { schema }, ({ params }, reply) => {
-    const { architectures } = coordinator.repository(params.repository).config;
+  app.get("/repo/:repository/*", { schema }, async ({ params }, reply) => {
+    const {
+      config: { architectures },
+      scrub,
+    } = coordinator.repository(params.repository);
     // apt asks for deb/./InRelease.
     const parts = params["*"].split("/").filter((part) => part !== "." && part !== "");
     // apk adds its architecture even to a URL that has it already.
@@ -50,6 +54,11 @@ export const packageRoutes: Routes = (app, { config, layout, coordinator }) => {
       [...architectures, ...otherFormats, CONTENTS_FILE].find((name) => name === parts[0]),
       `architecture or package-manager ${parts[0] ?? ""} in ${params.repository}`,
     );
-    return sendStaticFile(reply, fileAt([params.repository, ...parts]));
+    const file = fileAt([params.repository, ...parts]);
+    if (packageFileOf(file.name) && !(await scrub.mayServe(file.path))) {
+      reply.header("cache-control", "no-cache");
+      return sendError(reply, 503, `${file.name} is damaged or missing, and has yet to be made again.`);
+    }
+    return sendStaticFile(reply, file);
   });
 };

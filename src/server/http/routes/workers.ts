@@ -107,6 +107,8 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
     { schema: { params: z.object({ hash: sha256Schema }) } },
     async (request, reply) => {
       if (!attempts.mayReadArchive(callerOf(request), request.params.hash)) throw notAnInput("archive");
+      if (!(await coordinator.archives.ensure(request.params.hash)))
+        throw new Refusal("not-found", "The server has lost this archive, and builds its recipe again.");
       const path = layout.archive(request.params.hash);
       return reply.sendFile(basename(path), dirname(path));
     },

@@ -19,6 +19,7 @@ import { SUMMARIES } from "./18-summaries.ts";
 import { PREVIEW_ONLY } from "./19-preview-only.ts";
 import { WORKERS } from "./20-workers.ts";
 import { PULL_REQUESTS } from "./21-pull-requests.ts";
+import { SCRUB } from "./22-scrub.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -43,4 +44,5 @@ export const MIGRATIONS: readonly string[] = [
   PREVIEW_ONLY,
   WORKERS,
   PULL_REQUESTS,
+  SCRUB,
 ];
