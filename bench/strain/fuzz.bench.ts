@@ -181,7 +181,7 @@ test("packages", async () => {
   const files = { "usr/bin/greet": "hello", "usr/bin/hi": { target: "greet" } };
   const unsigned = await unsignedPackage(folder, { name: "greet", files, dependencies: ["zlib"] });
   const { file } = await signPackage(unsigned, { key, folder });
-  const meta = writeMeta(unsigned.meta);
+  const meta = await writeMeta(unsigned.meta);
   const samples = [readFileSync(join(folder, file)), meta];
   await fuzz(
     "package files",

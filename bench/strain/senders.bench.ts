@@ -3,47 +3,29 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
-import { onTestFinished, test, vi } from "vitest";
+import { onTestFinished, test } from "vitest";
 import { recipe } from "../../test/support/recipes.ts";
-import { ADMIN_TOKEN, serverForTest } from "../../test/support/server.ts";
-import { median, report, residentMegabytes, scaled, secondsOf } from "../support/measure.ts";
+import { ADMIN_TOKEN } from "../../test/support/server.ts";
+import { median, report, residentMegabytes, scaled } from "../support/measure.ts";
+import { watchedServer, webhookWaitsDuring } from "../support/webhooks.ts";
 
 const MIB = 2 ** 20;
 
 test("senders", async () => {
-  vi.stubEnv("NODE_OPTIONS", `--import ${import.meta.dirname}/../support/loop-delay.js`);
-  const server = await serverForTest();
-  vi.unstubAllEnvs();
+  const { server, loopDelay } = await watchedServer();
   const commit = server.recipes.git("rev-parse", "HEAD");
   const { pid } = server.process;
   const diskKibibytes = async () =>
     Number.parseInt((await execa("du", ["-sk", server.data], { reject: false })).stdout, 10);
 
-  /** The delay of the server's event loop since the previous call. */
-  function loopDelay() {
-    server.log = "";
-    process.kill(pid, "SIGUSR2");
-    return server.until("the loop's delay", () => /^event loop.* ms$/m.exec(server.log)?.[0]);
-  }
-
-  /** Sends a valid webhook every 50 ms while `strain` runs, and reports how the server coped. */
+  /** Reports how the server coped while `strain` ran. */
   async function during(title, strain) {
     const diskBefore = await diskKibibytes();
     await loopDelay();
-    let isOver = false;
-    const strained = strain().finally(() => {
-      isOver = true;
-    });
-    const [times, sizes] = [[], []];
-    for (; !isOver; await sleep(50)) {
-      const seconds = await secondsOf(async () => {
-        const { status } = await server.announce(commit);
-        if (status !== 202) throw new Error(`A webhook got ${status}.`);
-      });
-      times.push(Math.round(seconds * 1000));
-      sizes.push(Math.round(residentMegabytes(pid)));
-    }
-    await strained;
+    const sizes = [];
+    const times = await webhookWaitsDuring(server, strain, () =>
+      sizes.push(Math.round(residentMegabytes(pid))),
+    );
     const delay = await loopDelay();
     const disk = Math.round(((await diskKibibytes()) - diskBefore) / 1024);
     report(

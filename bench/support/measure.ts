@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
-const PAIRS = Number(process.env.BENCH_PAIRS ?? 3);
+export const PAIRS = Number(process.env.BENCH_PAIRS ?? 3);
 /** Shrinks the work, to try a benchmark out. Figures count only at 1. */
-const SCALE = Number(process.env.BENCH_SCALE ?? 1);
+export const SCALE = Number(process.env.BENCH_SCALE ?? 1);
 
 export const scaled = (amount) => Math.ceil(amount * SCALE);
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
@@ -18,6 +18,10 @@ export async function compare(title, unit, sides) {
   const [[name, measure], [peerName, measurePeer]] = Object.entries(sides);
   const pairs = [];
   for (let pair = 0; pair < PAIRS; pair++) pairs.push([await measure(pair), await measurePeer(pair)]);
+  reportRatios(title, unit, [name, peerName], pairs);
+}
+
+export function reportRatios(title, unit, [name, peerName], pairs) {
   const ratios = pairs.map(([own, peer]) => own / peer);
   const [own, peer] = [0, 1].map((side) => shown(median(pairs.map((pair) => pair[side]))));
   report(
@@ -49,14 +53,20 @@ export async function pollUntil(look) {
   throw new Error(`Gave up waiting for ${look}.`);
 }
 
-/** The seconds from a commit's webhook to the end of its run, which must pass. */
-export function pushToPublished(server, files) {
-  const commit = server.recipes.commit(files);
-  return secondsOf(async () => {
-    await server.announce(commit);
-    const run = await pollUntil(async () =>
-      (await server.items(`/runs?commit=${commit}`)).find(({ finishedAt }) => finishedAt),
-    );
-    if (run.state !== "passed") throw new Error(run.reason);
-  });
+/** A commit's run, which must end in `state`, and the seconds from its webhook to that end. */
+export async function timedPush(server, files, repository, state) {
+  const commit = server.repositories[repository].commit(files);
+  const start = Date.now();
+  await server.announce(commit, { repository });
+  const run = await pollUntil(async () =>
+    (await server.items(`/runs?commit=${commit}&repository=${repository}`)).find(
+      ({ finishedAt }) => finishedAt,
+    ),
+  );
+  if (run.state !== state) throw new Error(run.reason);
+  return { run, seconds: (Date.parse(run.finishedAt) - start) / 1000 };
+}
+
+export async function pushToPublished(server, files, repository = "main") {
+  return (await timedPush(server, files, repository, "passed")).seconds;
 }

@@ -23,6 +23,7 @@ const TABLES = {
   ],
   run_builds: ["run = :run", { run: "run + :n", build: "build + :shift" }],
   build_outputs: ["build BETWEEN :first AND :last", { build: "build + :shift" }],
+  build_archives: ["build BETWEEN :first AND :last", { build: "build + :shift" }],
   test_sheets: [
     "build BETWEEN :first AND :last",
     {
