@@ -16,7 +16,8 @@ export interface ProcessTree {
   kill(): void;
 }
 
-const POLL_INTERVAL_MS = 100;
+/** The pause between two looks is a tenth of the command's age, within these bounds. Each look costs a build CPU time. */
+const POLL_INTERVAL_MS = { least: 100, most: 300 };
 
 /**
  * The kernel's process limit is set this much above ours, so that `watchLimits` notices first and can report
@@ -57,15 +58,17 @@ export async function watchLimits(
   const exceededDisk = diskWatcher(spec);
   let hasEnded = false;
   let wake = (): void => {};
-  const timer = setInterval(() => wake(), POLL_INTERVAL_MS);
+  let timer: NodeJS.Timeout | undefined;
+  const [start, { least, most }] = [performance.now(), POLL_INTERVAL_MS];
   ended.then(() => {
     hasEnded = true;
-    clearInterval(timer);
+    clearTimeout(timer);
     wake();
   });
   while (!hasEnded) {
     await new Promise<void>((resolve) => {
       wake = resolve;
+      timer = setTimeout(resolve, Math.min(most, Math.max(least, (performance.now() - start) / 10)));
     });
     if (hasEnded) break;
     const exceeded = (await exceededByProcesses(spec, tree)) ?? (await exceededDisk());

@@ -100,7 +100,7 @@ test("a failed build leaves its objects, which neither its tests nor another sco
   const folder = scratch();
   const entries = () => readdirSync(folder).map((name) => readFileSync(join(folder, name)));
   const check = (last) =>
-    `@check\n\tcd "$SRC"; find /run/cache -type f -delete; cc -Ilast -c -o t.o main.c; ${last}\n`;
+    `@check\n\tcd "$SRC"; rm -r /run/cache/ccache-build/*; cc -Ilast -c -o t.o main.c; ${last}\n`;
   const failed = await build(check("false"), MADE, cached(folder));
   expect([failed.state, hitsOf(failed), failed.reusedObjects]).toEqual([
     "failed",

@@ -1,4 +1,4 @@
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../../lib/system/errors.ts";
 import { lstatIfPresent } from "../../lib/system/files.ts";
@@ -11,7 +11,7 @@ import { readEnd } from "../test-results.ts";
 import type { CompilerCacheRequest } from "../types.ts";
 import { ObjectStore } from "./store.ts";
 import { type Survey, survey } from "./survey.ts";
-import { CONFIGURATION_FILE, ccacheConfiguration, OBJECTS_FOLDER, OUTCOMES_FILE } from "./wrapper.ts";
+import { type CcacheFiles, CONFIGURATION_FILE, ccacheConfiguration } from "./wrapper.ts";
 
 const MOST_OUTCOME_BYTES = 32 * 2 ** 20;
 
@@ -49,12 +49,10 @@ interface Parts {
 
 class Ccache implements CompilerCache {
   readonly #parts: Parts;
-  readonly #objects: string;
   #survey: Promise<Survey | undefined> | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#objects = join(parts.context.folders.cache, OBJECTS_FOLDER);
   }
 
   async during<T>(phase: CachedPhase, work: () => Promise<T>): Promise<T> {
@@ -64,43 +62,41 @@ class Ccache implements CompilerCache {
     if (!found) return work();
     const entryOf = (scope: string): string => sha256(`${scope} ${phase} ${found.surroundings}`);
     const own = entryOf(request.scope);
+    const files = { objects: `ccache-${phase}`, log: `ccache-${phase}.log` };
     const configuration = join(context.folders.tools, CONFIGURATION_FILE);
-    await this.#restore(own, request.fallbackScope && entryOf(request.fallbackScope))
-      .then(() => writeFileSync(configuration, ccacheConfiguration(found.mustPreprocess)))
+    await this.#restore(files, own, request.fallbackScope && entryOf(request.fallbackScope))
+      .then(() => writeFileSync(configuration, ccacheConfiguration(files, found.mustPreprocess)))
       .catch(this.#note("used"));
     try {
       return await work();
     } finally {
       rmSync(configuration, { force: true });
-      if (!signal.aborted) await this.#save(own).catch(this.#note("saved"));
+      if (!signal.aborted) await this.#save(files, own).catch(this.#note("saved"));
     }
   }
 
-  async #restore(own: string, fallback: string | undefined): Promise<void> {
-    const { store, signal, onReuse } = this.#parts;
-    await this.#clear();
+  async #restore(files: CcacheFiles, own: string, fallback: string | undefined): Promise<void> {
+    const { store, context, signal, onReuse } = this.#parts;
+    // Any earlier step could write to the cache folder.
+    for (const name of [files.objects, files.log]) await removeUntrusted(join(context.folders.cache, name));
     const entry = [own, fallback].find((name) => name && store.has(name));
     if (entry === own) onReuse();
-    if (!entry) return mkdirSync(this.#objects);
     // ccache checks each of its files, so what a damaged entry did yield is safe to use, and is saved in its place.
-    await store.restore(entry, this.#objects, signal).catch(this.#note("read"));
+    if (entry)
+      await store
+        .restore(entry, join(context.folders.cache, files.objects), signal)
+        .catch(this.#note("read"));
   }
 
-  async #save(own: string): Promise<void> {
+  async #save(files: CcacheFiles, own: string): Promise<void> {
     const { store, context, signal } = this.#parts;
-    const outcomes = await readEnd(context.folders.cache, OUTCOMES_FILE, MOST_OUTCOME_BYTES);
+    const outcomes = await readEnd(context.folders.cache, files.log, MOST_OUTCOME_BYTES);
     const hits = outcomes.match(/^\w+_cache_hit$/gm)?.length ?? 0;
     const misses = outcomes.match(/^cache_miss$/gm)?.length ?? 0;
     if (hits + misses > 0)
       context.say(`The compiler cache had ${hits} of ${count(hits + misses, "object")}.`);
-    if (misses > 0 && lstatIfPresent(this.#objects)?.isDirectory())
-      await store.save(own, this.#objects, signal);
-  }
-
-  /** Any earlier step could write to the cache folder. */
-  async #clear(): Promise<void> {
-    await removeUntrusted(this.#objects);
-    await removeUntrusted(join(this.#parts.context.folders.cache, OUTCOMES_FILE));
+    const objects = join(context.folders.cache, files.objects);
+    if (misses > 0 && lstatIfPresent(objects)?.isDirectory()) await store.save(own, objects, signal);
   }
 
   #note(action: string): (error: unknown) => undefined {

@@ -5,19 +5,23 @@ import { CACHE_FOLDER, TOOLS_FOLDER } from "../workspace.ts";
 
 /** In the tools folder. The compiler wrappers start ccache only while this file exists. */
 export const CONFIGURATION_FILE = "ccache.conf";
-/** These two are in the build's cache folder. The log has a line for each outcome of a compilation. */
-export const OBJECTS_FOLDER = "ccache";
-export const OUTCOMES_FILE = "ccache.log";
+
+/** One phase's files, by their names in the build's cache folder. `log` has a line for each outcome of a compilation. */
+export interface CcacheFiles {
+  objects: string;
+  log: string;
+}
 
 /**
  * ccache's settings. It knows a compilation by the headers that the compiler listed the last time, which costs next
  * to nothing, or else with `mustPreprocess` by running the preprocessor first.
  */
-export function ccacheConfiguration(mustPreprocess: boolean): string {
-  return `direct_mode = ${!mustPreprocess}
+export function ccacheConfiguration({ objects, log }: CcacheFiles, mustPreprocess: boolean): string {
+  return `cache_dir = ${posix.join(CACHE_FOLDER, objects)}
+direct_mode = ${!mustPreprocess}
 depend_mode = ${!mustPreprocess}
 stats = false
-stats_log = ${posix.join(CACHE_FOLDER, OUTCOMES_FILE)}
+stats_log = ${posix.join(CACHE_FOLDER, log)}
 `;
 }
 
@@ -41,9 +45,9 @@ export function ccacheLines(ccache: string, command: string): string {
   esac
 done
 if [ "$_cached" ]; then
-  # A project that starts a ccache of its own, whose folder does not outlive the step, has set this.
-  unset CCACHE_DISABLE
-  export CCACHE_CONFIGPATH=${configuration} CCACHE_DIR=${posix.join(CACHE_FOLDER, OBJECTS_FOLDER)}
+  # A project that starts a ccache of its own, whose folder does not outlive the step, may have set these.
+  unset CCACHE_DISABLE CCACHE_DIR
+  export CCACHE_CONFIGPATH=${configuration}
   exec ${quote(ccache)} ${command}
 fi
 `;

@@ -1,8 +1,10 @@
 import { createHash } from "node:crypto";
 import { constants } from "node:fs";
 import { mkdir } from "node:fs/promises";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
+import pLimit from "p-limit";
 import { type Pack, pack } from "tar-stream";
 import type { ByteSource } from "../../lib/elf/bytes.ts";
 import type { ManifestEntry, UnsignedPackage } from "../../package/meta.ts";
@@ -16,6 +18,8 @@ import { writeXz } from "./xz.ts";
 
 const CHUNK_BYTES = 256 * 2 ** 10;
 const TAR_BYTES_PER_ENTRY = 1024;
+/** Each xz may take 400 MB of memory. */
+const MOST_AT_ONCE = 3;
 
 /** Writes each package's files to `NAME/files.tar.xz` in the output folder. */
 export async function archivePackages(
@@ -23,9 +27,11 @@ export async function archivePackages(
   split: SplitResult,
 ): Promise<{ packages: UnsignedPackage[]; linkage: Linkage }> {
   const linkage = await readLinkage(job, split);
-  const packages: UnsignedPackage[] = [];
-  for (const each of split.packages) packages.push(await archive(job, each));
-  return { packages, linkage };
+  const inTurn = pLimit(Math.min(availableParallelism(), MOST_AT_ONCE));
+  const archiving = split.packages.map((each) => inTurn(() => archive(job, each)));
+  // Let every xz end before throwing, so that none is still writing to the work folder when it is removed.
+  await Promise.allSettled(archiving);
+  return { packages: await Promise.all(archiving), linkage };
 }
 
 async function archive(job: PackagingJob, { summary, entries }: SplitPackage): Promise<UnsignedPackage> {

@@ -10,8 +10,9 @@ export function processFoldersIn(proc: string): string[] {
   return names.filter((name) => /^\d+$/.test(name)).map((name) => join(proc, name));
 }
 
+/** For UTF-8 alone, Node reads without allocating 64 KiB for each file of unknown size. */
 export function readProcessFile(folder: string, name: string): string {
-  return unlessEnded(() => readFileSync(join(folder, name), "latin1")) ?? "";
+  return unlessEnded(() => readFileSync(join(folder, name), "utf8")) ?? "";
 }
 
 /** Sends a signal, ignoring a process that is already gone. A negative `pid` names a process group. */
