@@ -1,4 +1,5 @@
 import { createReadStream } from "node:fs";
+import { inTurns, slicesOf } from "../lib/system/turns.ts";
 import { parentsOf } from "./client/root.ts";
 import { contentsOf } from "./contents.ts";
 import type { ManifestEntry, PackageMeta, UnsignedPackage } from "./meta.ts";
@@ -15,32 +16,33 @@ const MOST_BYTES_PER_CHARACTER = 6;
  * streamed, nothing is written, and no more is decompressed than the manifest announces.
  */
 export async function checkArchive({ meta, archivePath }: UnsignedPackage): Promise<void> {
-  checkSize(meta);
-  checkPaths(meta.manifest);
+  await checkSize(meta);
+  await checkPaths(meta.manifest);
   const archive = () => checkedArchive(createReadStream(archivePath), meta.archiveSha256, meta.name);
   for await (const { body } of contentsOf({ meta, archive })) for await (const _ of body);
 }
 
-function checkSize(meta: PackageMeta): void {
+async function checkSize(meta: PackageMeta): Promise<void> {
   const mostBytes = MOST_META_MIB * 2 ** 20;
   // Writing `meta.spec` is slow, and all but the largest packages are far below the limit.
   const isNear = JSON.stringify(meta).length * MOST_BYTES_PER_CHARACTER > mostBytes;
-  if (isNear && Buffer.byteLength(writeMeta(meta)) > mostBytes)
+  if (isNear && Buffer.byteLength(await writeMeta(meta)) > mostBytes)
     throw new Error(`its meta.spec would be over the ${MOST_META_MIB} MiB that clients read`);
 }
 
-function checkPaths(manifest: ManifestEntry[]): void {
+async function checkPaths(manifest: ManifestEntry[]): Promise<void> {
   const types = new Map<string, ManifestEntry["type"]>();
   for (const { path, type } of manifest) {
     if (path.length > LONGEST_PATH) throw new Error(`a path has more than ${LONGEST_PATH} characters`);
     if (types.has(path)) throw new Error(`the manifest lists ${JSON.stringify(path)} twice`);
     types.set(path, type);
   }
-  for (const { path } of manifest) {
-    const obstacle = parentsOf(path).find((parent) => (types.get(parent) ?? "directory") !== "directory");
-    if (obstacle !== undefined)
-      throw new Error(
-        `${JSON.stringify(path)} is below the ${types.get(obstacle)} ${JSON.stringify(obstacle)}`,
-      );
-  }
+  for await (const entries of inTurns(slicesOf(manifest)))
+    for (const { path } of entries) {
+      const obstacle = parentsOf(path).find((parent) => (types.get(parent) ?? "directory") !== "directory");
+      if (obstacle !== undefined)
+        throw new Error(
+          `${JSON.stringify(path)} is below the ${types.get(obstacle)} ${JSON.stringify(obstacle)}`,
+        );
+    }
 }

@@ -17,6 +17,7 @@ import { type Member, tarPadding } from "./tar-writer.ts";
 
 /** The size fields of tar and ar headers cannot hold much more than this. */
 const MOST_UNPACKED_GIB = 8;
+const GATHERED_BYTES = 2 ** 16;
 
 export const gzip = promisify(gzipWithCallback);
 
@@ -114,6 +115,19 @@ export async function* tarMember(
   yield tarPadding(entry.size);
 }
 
+/** Joins small chunks. Each write to gzip goes through the thread pool, and a small file of a tar makes three. */
+async function* gathered(chunks: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
+  let [waiting, bytes]: [Uint8Array[], number] = [[], 0];
+  for await (const chunk of chunks) {
+    waiting.push(chunk);
+    bytes += chunk.length;
+    if (bytes < GATHERED_BYTES) continue;
+    yield Buffer.concat(waiting);
+    [waiting, bytes] = [[], 0];
+  }
+  yield Buffer.concat(waiting);
+}
+
 /**
  * Writes the gzipped `tar` between the bytes that `frame` returns. Both deb and apk put the data's size or
  * hash before the data, so it is first compressed to a temporary file.
@@ -127,7 +141,7 @@ export async function writeAround(
   await mkdir(dirname(path), { recursive: true });
   try {
     const [inner, outer] = [meter(), meter()];
-    await pipeline(tar, createGzip({ chunkSize: 2 ** 16 }), inner.pass, createWriteStream(waiting));
+    await pipeline(gathered(tar), createGzip({ chunkSize: 2 ** 16 }), inner.pass, createWriteStream(waiting));
     const { before, after } = await frame(inner.digest());
     async function* whole(): AsyncGenerator<Uint8Array> {
       yield before;

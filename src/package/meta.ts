@@ -11,7 +11,7 @@ const nameSchema = z.string().regex(NAME_PATTERN);
 export const pathSchema = z
   .string()
   .refine(
-    (path) => !path.includes("\0") && path.split("/").every((part) => !["", ".", ".."].includes(part)),
+    (path) => !path.includes("\0") && !/(^|\/)\.{0,2}(\/|$)/.test(path),
     "a path must be relative, with no empty, . or .. part",
   );
 

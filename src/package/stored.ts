@@ -31,8 +31,13 @@ const LIST_KEYS = new Set([
 ]);
 
 export function writeStored({ fields, sections }: Stored, format = FORMAT): string {
+  return writeRecord({ values: valuesOf({ format, ...fields }), sections: [] }) + writeSections(sections);
+}
+
+/** Text to append to a stored file. */
+export function writeSections(sections: Stored["sections"]): string {
   return writeRecord({
-    values: valuesOf({ format, ...fields }),
+    values: {},
     sections: sections.map(({ kind, target, fields }) => ({ kind, target, values: valuesOf(fields) })),
   });
 }

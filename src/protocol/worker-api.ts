@@ -12,6 +12,8 @@ import {
 import type { PublishedVersion } from "../build/versions.ts";
 import type { Warning } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
+import { UserError } from "../lib/system/errors.ts";
+import { inTurns, slicesOf } from "../lib/system/turns.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { materialsSchema } from "../repository/provenance/materials.ts";
@@ -147,6 +149,26 @@ export const buildResultSchema = z.object({
   reusedObjects: z.boolean().optional(),
 });
 export type BuildResult = z.infer<typeof buildResultSchema>;
+
+/** A result whose manifests are left to `withCheckedManifests`, since checking a large one at once takes too long. */
+export const sentResultSchema = buildResultSchema.extend({
+  packages: z.array(packageMetaSchema.extend({ manifest: z.array(z.unknown()) })),
+});
+
+export async function withCheckedManifests(sent: z.infer<typeof sentResultSchema>): Promise<BuildResult> {
+  const packages: PackageMeta[] = [];
+  for (const meta of sent.packages) {
+    const manifest: PackageMeta["manifest"] = [];
+    for await (const entries of inTurns(slicesOf(meta.manifest))) {
+      const { data, error } = packageMetaSchema.shape.manifest.safeParse(entries);
+      if (!data)
+        throw new UserError(`The manifest of ${meta.name} is not valid: ${error.issues[0]?.message}.`);
+      manifest.push(...data);
+    }
+    packages.push({ ...meta, manifest });
+  }
+  return { ...sent, packages };
+}
 
 /** The result of an attempt that ended through no fault of its recipe. */
 export function errorResult(reason: string): BuildResult {

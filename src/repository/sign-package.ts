@@ -1,6 +1,8 @@
+import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { writeFileAtomically } from "../lib/system/files.ts";
 import { sha256 } from "../lib/system/hash.ts";
+import { inTurns, slicesOf } from "../lib/system/turns.ts";
 import { meter } from "../package/digest.ts";
 import { formatNeededBy } from "../package/format.ts";
 import {
@@ -37,7 +39,7 @@ export async function signPackage(
   { key, folder, release = unsigned.meta.release, path }: SignOptions,
 ): Promise<IndexEntry> {
   const meta = { ...unsigned.meta, release };
-  const metaBytes = Buffer.from(writeMeta(meta));
+  const metaBytes = Buffer.from(await writeMeta(meta));
   const archive = { path: unsigned.archivePath, sha256: meta.archiveSha256 };
   const file = packageFileName(meta);
   const { pass, digest } = meter();
@@ -54,13 +56,34 @@ export async function readPackage(path: string, trusted: Trusted, label = path):
   const { metaBytes, signature, archive } = await readParts(path, label);
   const metaLabel = `${META_FILE} of ${label}`;
   verifyDetached(metaBytes, signature, trusted, metaLabel);
-  const meta = readMeta(metaBytes, metaLabel);
+  const meta = await readMeta(metaBytes, metaLabel);
   return { meta, metaBytes, archive: () => checkedArchive(archive(), meta.archiveSha256, label) };
 }
 
+const knownContentHashes = new WeakMap<PackageMeta, string>();
+
 /** Equal for two packages that differ in nothing but their rebuild numbers. */
 export function contentHash(meta: PackageMeta): string {
-  return sha256(JSON.stringify(packageMetaSchema.parse({ ...meta, release: recipeRelease(meta.release) })));
+  return knownContentHashes.get(meta) ?? sha256([...contentOf(meta)].join(""));
+}
+
+/** Works out `contentHash` for this object ahead of its use, without holding up the event loop for a large package. */
+export async function prepareContentHash(meta: PackageMeta): Promise<void> {
+  const hash = createHash("sha256");
+  for await (const text of inTurns(contentOf(meta))) hash.update(text);
+  knownContentHashes.set(meta, hash.digest("hex"));
+}
+
+/** The package as JSON, in pieces. The schema puts the keys in order, and the manifest last. */
+function* contentOf(meta: PackageMeta): Generator<string> {
+  const empty = packageMetaSchema.parse({ ...meta, release: recipeRelease(meta.release), manifest: [] });
+  yield JSON.stringify(empty).slice(0, -"]}".length);
+  let separator = "";
+  for (const entries of slicesOf(meta.manifest)) {
+    yield separator + JSON.stringify(packageMetaSchema.shape.manifest.parse(entries)).slice(1, -1);
+    separator = ",";
+  }
+  yield "]}";
 }
 
 /** Equal for two builds that made the same packages. */

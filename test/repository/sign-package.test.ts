@@ -6,8 +6,15 @@ import { execa } from "execa";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { sha256 } from "../../src/lib/system/hash.ts";
-import { readMeta, writeMeta } from "../../src/package/meta-file.ts";
-import { contentHash, nextRelease, readPackage, signPackage } from "../../src/repository/sign-package.ts";
+import { packageMetaSchema } from "../../src/package/meta.ts";
+import { readMeta, writeManifest, writeMeta } from "../../src/package/meta-file.ts";
+import {
+  contentHash,
+  nextRelease,
+  prepareContentHash,
+  readPackage,
+  signPackage,
+} from "../../src/repository/sign-package.ts";
 import { freshKey, summary, unsignedPackage } from "../support/packages.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -75,24 +82,45 @@ test.each([
   await expect(reading).rejects.toThrow(reason);
 });
 
-test("meta.spec keeps any text", () => {
+test("meta.spec keeps any text", async () => {
   const text = fc.oneof(
     fc.string({ unit: "binary" }),
     fc.string(),
     fc.constantFrom("%{a}", "a, b # c", "\n"),
   );
-  fc.assert(
-    fc.property(text, fc.array(text), text, (description, provides, name) => {
+  await fc.assert(
+    fc.asyncProperty(text, fc.array(text), text, async (description, provides, name) => {
       const path = `usr/x${name.replace(/[/\0]/g, "")}`;
       const manifest = [{ type: "link", path, mode: 0o777, target: `${name}x` }];
       const meta = { ...summary({ name: "a", description, provides }), archiveSha256: sha256(""), manifest };
-      expect(readMeta(Buffer.from(writeMeta(meta)), "meta.spec")).toEqual(meta);
+      expect(await readMeta(Buffer.from(await writeMeta(meta)), "meta.spec")).toEqual(meta);
     }),
   );
 });
 
-test("a newer format is refused", () => {
-  expect(() => readMeta(Buffer.from("format: 3\n"), "meta.spec")).toThrow(/format 3.*Upgrade webhooksd/);
+test("a large manifest is written, read and hashed in pieces, with the same results", async () => {
+  const manifest = Array.from({ length: 9000 }, (_, at) => ({
+    type: "link",
+    path: `usr/${at}`,
+    mode: 0o777,
+    target: "x",
+  }));
+  const meta = packageMetaSchema.parse({ ...summary({ name: "a" }), archiveSha256: sha256(""), manifest });
+  const text = await writeMeta(meta);
+  expect(text.slice(text.indexOf("\n%"))).toBe(writeManifest(manifest).replace("format: 1\n", ""));
+  expect(await readMeta(Buffer.from(text), "meta.spec")).toEqual(meta);
+  await expect(readMeta(Buffer.from(`${text}?\n`), "meta.spec")).rejects.toThrow(
+    `meta.spec:${text.split("\n").length}:`,
+  );
+  const unprepared = contentHash(meta);
+  await prepareContentHash(meta);
+  expect([unprepared, contentHash(meta)]).toEqual(Array(2).fill(sha256(JSON.stringify(meta))));
+});
+
+test("a newer format is refused", async () => {
+  await expect(readMeta(Buffer.from("format: 3\n"), "meta.spec")).rejects.toThrow(
+    /format 3.*Upgrade webhooksd/,
+  );
 });
 
 test("the content hash ignores the rebuild number and nothing else", async () => {

@@ -1,3 +1,5 @@
+import { setImmediate } from "node:timers/promises";
+import { inTurns, slicesOf } from "../../lib/system/turns.ts";
 import type { OwnedPath, SharedPath } from "../../plan/shared-files.ts";
 import type { Database } from "./database.ts";
 
@@ -20,6 +22,7 @@ export interface IndexState {
 }
 
 const IN_REPO_ARCH = "repository = :repository AND arch = :arch";
+const PATHS_AT_ONCE = 2000;
 
 export class PublicationStore {
   readonly #database: Database;
@@ -39,7 +42,7 @@ export class PublicationStore {
     return this.#database.column<string>(sql, { ...repoArch, file })[0];
   }
 
-  /** A build of null takes the recipe out. */
+  /** A build of null takes the recipe out. Any other must have had its paths added. */
   setPublished(repoArch: RepoArch, recipe: string, build: number | null): void {
     const sql =
       build === null
@@ -48,18 +51,47 @@ export class PublicationStore {
     this.#database.run(sql, { ...repoArch, recipe, build });
   }
 
+  /** Records the paths of a build that is about to be published. Safe to repeat. */
+  async addPaths({ repository, arch }: RepoArch, build: number, paths: OwnedPath[]): Promise<void> {
+    const sql = "INSERT OR IGNORE INTO build_paths VALUES (?, ?, ?, ?, ?, ?, ?)";
+    const add = (slice: OwnedPath[]) => {
+      for (const { path, isFolder, recipe, package: name } of slice)
+        this.#database.run(sql, [repository, arch, path, Number(isFolder), recipe, name, build]);
+    };
+    for await (const slice of inTurns(slicesOf(paths)))
+      this.#database.withoutFsync(() => this.#database.transaction(() => add(slice)));
+  }
+
+  /** Removes the paths of the recipe's builds that are not published. */
+  async removeFormerPaths(repoArch: RepoArch, recipe: string): Promise<void> {
+    const ofRecipe = `${IN_REPO_ARCH} AND recipe = :recipe`;
+    const sql = `DELETE FROM build_paths WHERE ${ofRecipe} AND (path, is_folder, package, build) IN (
+      SELECT path, is_folder, package, build FROM build_paths INDEXED BY build_paths_by_recipe
+      WHERE ${ofRecipe} AND build IS NOT (SELECT build FROM published WHERE ${ofRecipe}) LIMIT ${PATHS_AT_ONCE})`;
+    for (let changes = 0; ; await setImmediate()) {
+      this.#database.withoutFsync(() => ({ changes } = this.#database.run(sql, { ...repoArch, recipe })));
+      if (changes < PATHS_AT_ONCE) return;
+    }
+  }
+
   /** Where these paths of one build collide with those of other recipes' published packages. */
   sharedPaths({ repository, arch }: RepoArch, paths: OwnedPath[]): SharedPath[] {
-    const rows = this.#database.all<{ at: number; isFolder: number; recipe: string; package: string }>(
-      `SELECT own.key AS at, is_folder AS isFolder, recipe, package FROM json_each(:paths) own CROSS JOIN published_paths
-       WHERE ${IN_REPO_ARCH} AND published_paths.path = own.value ->> 0 AND is_folder <= (NOT own.value ->> 1)`,
-      { repository, arch, paths: JSON.stringify(paths.map(({ path, isFolder }) => [path, isFolder])) },
-    );
-    return rows.flatMap(({ at, isFolder, ...owner }) => {
-      const own = paths[at];
-      return own && own.recipe !== owner.recipe
-        ? { own, other: { ...owner, path: own.path, isFolder: isFolder === 1 } }
-        : [];
+    const sql = `SELECT own.key AS at, is_folder AS isFolder, recipe, package
+      FROM json_each(:paths) own CROSS JOIN build_paths CROSS JOIN published USING (repository, arch, recipe, build)
+      WHERE ${IN_REPO_ARCH} AND build_paths.path = own.value AND is_folder <= :foldersToo AND recipe != :recipe`;
+    return [false, true].flatMap((areFolders) => {
+      const some = paths.filter(({ isFolder }) => isFolder === areFolders);
+      const rows = this.#database.all<{ at: number; isFolder: number; recipe: string; package: string }>(
+        sql,
+        {
+          ...{ repository, arch, recipe: paths[0]?.recipe ?? "", foldersToo: Number(!areFolders) },
+          paths: JSON.stringify(some.map(({ path }) => path)),
+        },
+      );
+      return rows.flatMap(({ at, isFolder, ...owner }) => {
+        const own = some[at];
+        return own ? { own, other: { ...owner, path: own.path, isFolder: isFolder === 1 } } : [];
+      });
     });
   }
 

@@ -4,6 +4,7 @@ import type { Config } from "../../../config/load.ts";
 import type { IndexEntry } from "../../../package/meta.ts";
 import type { ArtifactSet } from "../../../plan/artifact.ts";
 import { changedKeys } from "../../../plan/patched-map.ts";
+import { pathsIn } from "../../../plan/shared-files.ts";
 import type { PastBuilds } from "../../../plan/staleness.ts";
 import { checkIndex } from "../../../repository/consistency.ts";
 import type { Format } from "../../../repository/formats/backend.ts";
@@ -163,6 +164,8 @@ export class Publisher {
     const [gap] = checkIndex(packages);
     if (gap) throw new Error(`Refused an index in which ${gap.package} lacks ${gap.missing}.`);
 
+    for (const { build } of changed.flatMap((recipe) => artifacts.get(recipe) ?? []))
+      await store.publications.addPaths(repoArch, build, pathsIn(store.outputs.metas(build)));
     const recorded = store.publications.index(repoArch);
     const index: IndexState =
       recorded && changed.length === 0
@@ -188,6 +191,7 @@ export class Publisher {
     onProblems?.(`files of ${repoArch.arch}`, mender.problems);
     onProblems?.(`formats of ${repoArch.arch}`, omissions);
     writer.isCurrent = true;
+    for (const recipe of changed) await store.publications.removeFormerPaths(repoArch, recipe);
   }
 
   async #open(arch: string): Promise<IndexWriter> {

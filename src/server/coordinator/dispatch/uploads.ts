@@ -12,6 +12,7 @@ import { unpackedBytes } from "../../../package/contents.ts";
 import type { PackageMeta } from "../../../package/meta.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
 import { type BuildResult, errorResult, UPLOAD_LIMITS } from "../../../protocol/worker-api.ts";
+import { prepareContentHash } from "../../../repository/sign-package.ts";
 import type { Limits } from "../../../sandbox/settings.ts";
 import type { TestResult } from "../../../tap/results.ts";
 import { testResultSchema } from "../../../tap/schemas.ts";
@@ -132,6 +133,11 @@ export class Uploads {
       undefinedIfAbsent,
     );
     const fault = result.state === "passed" ? await this.#faultIn(jobRef, result.packages) : undefined;
+    // Ending the attempt is one transaction, during which no webhook is answered, so its slow parts are done ahead.
+    for (const meta of result.state === "passed" && fault === undefined ? result.packages : []) {
+      await prepareContentHash(meta);
+      await this.#store.outputs.saveAhead(jobRef.build, meta, () => this.#attempts.current(jobRef));
+    }
     // The recipe is not to blame, so the build is tried again, and no dependent ever sees these packages.
     this.#attempts.finish(jobRef, fault === undefined ? result : errorResult(fault));
     if (fault !== undefined) throw new Refusal("invalid", fault);

@@ -3,22 +3,24 @@ import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { suggestionQuerySchema } from "../../../build/types.ts";
 import { toolchainSettingsOf } from "../../../config/build-settings.ts";
+import { messageOf } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import { sha256Schema } from "../../../package/meta.ts";
 import { suggestionFor } from "../../../plan/suggestions.ts";
 import { watchJobRefSchema } from "../../../protocol/queues.ts";
 import {
-  buildResultSchema,
   claimantSchema,
   HASH_HEADER,
   heartbeatSchema,
   type JobSpec,
   SECRET_HEADER,
+  sentResultSchema,
   UPLOAD_LIMITS,
   upstreamJobResultSchema,
   WORKER_API,
   WORKER_HEADER,
   watchResultSchema,
+  withCheckedManifests,
 } from "../../../protocol/worker-api.ts";
 import { type Caller, mayBuildFor } from "../../coordinator/dispatch/caller.ts";
 import type { Upload } from "../../coordinator/dispatch/uploads.ts";
@@ -137,9 +139,12 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
 
   app.post(
     `${ATTEMPT}/result`,
-    { schema: { params, body: buildResultSchema }, bodyLimit: UPLOAD_LIMITS.resultBytes, onRequest },
+    { schema: { params, body: sentResultSchema }, bodyLimit: UPLOAD_LIMITS.resultBytes, onRequest },
     async (request, reply) => {
-      await uploads.result(request.params, request.body);
+      const result = await withCheckedManifests(request.body).catch((error) => {
+        throw new Refusal("invalid", messageOf(error));
+      });
+      await uploads.result(request.params, result);
       return reply.code(204).send();
     },
   );

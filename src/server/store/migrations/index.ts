@@ -20,6 +20,7 @@ import { PREVIEW_ONLY } from "./19-preview-only.ts";
 import { WORKERS } from "./20-workers.ts";
 import { PULL_REQUESTS } from "./21-pull-requests.ts";
 import { SCRUB } from "./22-scrub.ts";
+import { PATHS_BY_BUILD } from "./23-paths-by-build.ts";
 
 /** The database's version is the number of these that have run. Add to the end; never edit a released one. */
 export const MIGRATIONS: readonly string[] = [
@@ -45,4 +46,5 @@ export const MIGRATIONS: readonly string[] = [
   WORKERS,
   PULL_REQUESTS,
   SCRUB,
+  PATHS_BY_BUILD,
 ];
