@@ -1,7 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
 import { type BaseForecast, forecastBase, whereBuilt } from "./base/forecast.ts";
-import { providersOf } from "./graph.ts";
-import { describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
+import { declaredSupply, describeMissing, missingDependencies, type OwnNames } from "./own-names.ts";
 import { changedKeys } from "./patched-map.ts";
 import type { RebuildPolicy } from "./staleness.ts";
 import type { WantedGraph, WantedNode, WantedRecipe } from "./wanted.ts";
@@ -70,11 +69,7 @@ function stepsBetween(
   base: BaseForecast | undefined,
 ): Map<string, Step> {
   const steps = new Map<string, Step>();
-  const providers = providersOf(after);
-  const supply = {
-    provides: (name: string) => providers.has(name),
-    hasRecipe: (name: string) => after.has(name),
-  };
+  const supply = declaredSupply(after);
   const stepOf = (node: WantedNode): Step | undefined => {
     const { name, stage } = node.recipe;
     // The bootstrap system is there to supply what the repository cannot yet.

@@ -1,6 +1,6 @@
 import { listInWords } from "../lib/system/words.ts";
 import { AUTOMATIC_SPLITS } from "../recipe/names.ts";
-import { declaredDependencies, type GraphRecipe, namesOf } from "./graph.ts";
+import { declaredDependencies, type Graph, type GraphRecipe, namesOf, providersOf } from "./graph.ts";
 
 /** Tells the package names that belong to a repository from those that can only be the base system's. */
 export interface OwnNames {
@@ -22,6 +22,12 @@ export interface Supply {
 /** The names that these recipes give their packages or provide, apart from those of automatic splits. */
 export function declaredNames(recipes: readonly GraphRecipe[]): string[] {
   return recipes.flatMap(namesOf);
+}
+
+/** What the recipes of a graph declare, whatever becomes of their builds. */
+export function declaredSupply(graph: Graph<GraphRecipe>): Supply {
+  const providers = providersOf(graph);
+  return { provides: (name) => providers.has(name), hasRecipe: (name) => graph.has(name) };
 }
 
 /**

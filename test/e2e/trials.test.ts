@@ -164,12 +164,18 @@ test("a release that breaks a dependent is reported, and one pull request follow
   // Newer pull requests, some from forks under the same name, put ours past the first page.
   for (const from of ["fork", "fork", "agit"])
     forge.open({ from, head: "webhooksd/main/core", files: { README: from } });
+  Object.assign(forge.pull(1), {
+    title: "WIP: Update core to 1.1",
+    body: `Wait.\r\n${forge.pull(1).body}\r\nAsk upstream.`,
+  });
   expect(await release("1.2")).toMatchObject({
     reason:
       "core 1.2 builds on x86_64; 1 dependent still passes. Broken or blocked without this change too: wreck.",
     pullRequest: { number: 1 },
   });
-  expect(forge.pull(1)).toMatchObject({ state: "open", title: "Update core to 1.2" });
+  expect(forge.pull(1)).toMatchObject({ state: "open", title: "WIP: Update core to 1.2" });
+  expect(forge.pull(1).body).toMatch(/^Wait\.\n.*core 1\.2 builds.*\nAsk upstream\.$/s);
+  expect(forge.pull(1).body).not.toContain("breaks the dependent");
 
   // It follows the branch with no new download. A merge or a rebase by the forge is not a person's work.
   for (const rebase of [false, true]) {

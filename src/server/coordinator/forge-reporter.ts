@@ -58,6 +58,7 @@ export class ForgeReporter {
         const run = store.runs.get(outcome.run);
         // The forge does not know a trial's commit until it is proposed.
         if (run && purposeOf(run.group).trial === null) this.#postStatus(run, outcome, run.ref ?? undefined);
+        if (run?.dropped) this.#handOver(run, outcome.arch);
         if (run) this.requestComment(run);
         store.runs.outcomes.markReported(outcome);
       }
@@ -91,9 +92,19 @@ export class ForgeReporter {
     return this.#api !== undefined;
   }
 
+  /** A closed pull request's head may be that of another, whose status must come back. */
+  #handOver(dropped: Run, arch: string): void {
+    const { store, config } = this.#parts;
+    const heir = store.runs.speakerFor(dropped);
+    const { trial } = purposeOf(heir.group);
+    const branch = trial === null ? (heir.ref ?? undefined) : proposalBranch(config.branch, trial);
+    for (const outcome of store.runs.outcomes.of(heir.id))
+      if (heir.id !== dropped.id && outcome.arch === arch) this.#postStatus(heir, outcome, branch);
+  }
+
   #postStatus(run: Run, { arch, state, reason }: Outcome, branch: string | undefined): void {
     const { store, config } = this.#parts;
-    if (!this.#api || !store.runs.speaksForCommit(run)) return;
+    if (!this.#api || store.runs.speakerFor(run).id !== run.id) return;
     const status: CommitStatus = {
       commit: run.commit,
       context: `webhooksd/${arch}`,

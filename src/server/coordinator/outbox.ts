@@ -28,6 +28,8 @@ export class Outbox<Message> {
   readonly #options: OutboxOptions<Message>;
   readonly #task: BackgroundTask;
   readonly #stopping = new AbortController();
+  /** By topic, why a message was postponed. That stays a problem while others get through. */
+  readonly #postponed = new Map<string, string>();
   #outages = 0;
   #lastProblem: string | undefined;
 
@@ -66,7 +68,8 @@ export class Outbox<Message> {
         await send(JSON.parse(next.body), signal);
         store.remove(next.id);
         this.#outages = 0;
-        this.#reportProblem(undefined);
+        this.#postponed.delete(next.topic);
+        this.#reportProblem([...this.#postponed.values()].at(-1));
       } catch (error) {
         if (!signal.aborted) this.#fail(next, error);
       }
@@ -85,9 +88,12 @@ export class Outbox<Message> {
       this.#reportProblem(`Could not send to ${channel}: ${cause}. The server keeps trying.`);
     } else if (kind === "not-yet" && failures < MOST_FAILURES) {
       store.postpone(id, after(failures));
-      this.#reportProblem(`Could not send ${topic} to ${channel}: ${cause}. The server keeps trying.`);
+      const problem = `Could not send ${topic} to ${channel}: ${cause}. The server keeps trying.`;
+      this.#postponed.set(topic, problem);
+      this.#reportProblem(problem);
     } else {
       store.remove(id);
+      this.#postponed.delete(topic);
       this.#reportProblem(`Gave up sending ${topic} to ${channel}: ${cause}.`);
     }
   }

@@ -218,13 +218,21 @@ export class RunStore {
   }
 
   /**
-   * Whether this run sets the commit's statuses at the forge. When several runs have one commit, the branch's run
-   * wins, then a trusted one, then the newest.
+   * Of the runs that have this one's commit, the one that sets its statuses at the forge. Only each group's newest counts,
+   * and one that was dropped counts least. The branch's wins, then a trusted one, then the newest. But a pull request gets
+   * no run for a commit that is on the branch, so one that is newer shows that a force-push has taken the commit off it.
    */
-  speaksForCommit({ id, repository, commit }: Run): boolean {
-    const sql = `SELECT id FROM runs INDEXED BY runs_by_commit WHERE commit_id = :commit AND repository = :repository
-      ORDER BY line = '${BRANCH_GROUP}' DESC, trust = 'trusted' DESC, id DESC LIMIT 1`;
-    return this.#database.column<number>(sql, { repository, commit })[0] === id;
+  speakerFor(run: Run): Run {
+    const rivals = this.#database.all<Run>(
+      `${SELECT} WHERE id IN (SELECT max(id) FROM runs INDEXED BY runs_by_commit
+         WHERE commit_id = :commit AND repository = :repository GROUP BY line)
+       ORDER BY dropped, line = '${BRANCH_GROUP}' DESC, trust = 'trusted' DESC, id DESC`,
+      { repository: run.repository, commit: run.commit },
+    );
+    const isOffBranch = ({ id, group }: Run) =>
+      group === BRANCH_GROUP &&
+      rivals.some((other) => other.id > id && purposeOf(other.group).pullRequest !== null);
+    return rivals.find((rival) => !isOffBranch(rival)) ?? run;
   }
 
   held(): Run[] {

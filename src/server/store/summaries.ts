@@ -2,13 +2,9 @@ import { deflateSync, inflateSync } from "node:zlib";
 import type { Documents } from "../../build/sources/documents.ts";
 import type { Summary } from "../../summary/schema.ts";
 import type { Database } from "./database.ts";
+import type { PullRequestId } from "./pull-requests.ts";
 import type { Run } from "./runs.ts";
 import type { WatchId } from "./watches.ts";
-
-export interface PullRequestId {
-  repository: string;
-  number: number;
-}
 
 /** The summaries of runs, what they are made from, and where they were posted. */
 export class SummaryStore {
@@ -46,17 +42,17 @@ export class SummaryStore {
     return bytes && JSON.parse(inflateSync(bytes).toString());
   }
 
-  /** Undefined if no comment was ever sent. `commit` is null while it is not known what the comment says. */
-  comment(pull: PullRequestId): { commit: string | null } | undefined {
+  /** Undefined if no comment was ever sent. `run` is null while it is not known what the comment says. */
+  comment(pull: PullRequestId): { run: number | null } | undefined {
     return this.#database.get(
-      'SELECT commit_id AS "commit" FROM summary_comments WHERE repository = :repository AND pull_request = :number',
+      "SELECT run FROM summary_comments WHERE repository = :repository AND pull_request = :number",
       { ...pull },
     );
   }
 
-  noteComment(pull: PullRequestId, commit: string | null): void {
-    const sql = "INSERT OR REPLACE INTO summary_comments VALUES (:repository, :number, :commit)";
-    this.#database.run(sql, { ...pull, commit });
+  noteComment(pull: PullRequestId, run: number | null): void {
+    const sql = "INSERT OR REPLACE INTO summary_comments VALUES (:repository, :number, :run)";
+    this.#database.run(sql, { ...pull, run });
   }
 
   noteDroppedPatches({ repository, recipe }: WatchId, names: string[]): void {

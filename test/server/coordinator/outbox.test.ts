@@ -40,13 +40,15 @@ test("a rate limit holds every message for as long as was asked, also across a r
 
 test("a refused message is not retried, and one that fails holds up no other", async () => {
   const failures = { refused: new SendFailure("refused", "422"), early: new SendFailure("not-yet", "409") };
-  const { outbox, tries, store } = outboxThat((message) => failures[message]);
+  const { outbox, tries, store, problems } = outboxThat((message) => failures[message]);
   for (const message of ["refused", "early", "fine"]) outbox.post(message, message);
   await vi.advanceTimersByTimeAsync(100);
   expect(tries).toEqual(["refused", "early", "fine"]);
+  expect(problems.at(-1)).toMatch(/^Could not send early/);
   failures.early = undefined;
   await vi.advanceTimersByTimeAsync(10_000);
   expect(tries.slice(3)).toEqual(["early"]);
+  expect(problems.at(-1)).toBeUndefined();
   expect(store.next("the forge")).toBeUndefined();
 });
 

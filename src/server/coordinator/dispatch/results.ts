@@ -26,7 +26,8 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
       warnings: result.warnings ?? [],
       hasInstallTest: result.hasInstallTest === false ? 0 : 1,
       installFailures: result.installFailures ?? [],
-      previewOnly: result.reusedObjects && build.group !== BRANCH_GROUP ? 1 : 0,
+      // A failure counts for the branch either way: it can only hold a change back.
+      previewOnly: result.state === "passed" && result.reusedObjects && build.group !== BRANCH_GROUP ? 1 : 0,
       reason: state === "passed" ? reason + flakinessNote(store, build, report) : reason,
       failure: inconsistency ? null : failureOf(store, result, report),
     });

@@ -99,7 +99,7 @@ export class ArchPreview {
     if (holds.some(({ temporary }) => temporary) && (needed.length > 0 || branch.isBuilding))
       return { ...pending, retests: needed };
     const findings = findingsOf(this.#parts, {
-      ...{ arch, before: this.#before, after: this.#after, changed, affected, decisions, holds },
+      ...{ arch, before: this.#before, after: this.#after, changed, affected, decisions, holds, ownNames },
       retests: statuses,
       alwaysRebuilt: this.#alwaysRebuilt,
     });

@@ -1,7 +1,14 @@
+import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { listInWords } from "../../../lib/system/words.ts";
 import type { Decision, Decisions } from "../../../plan/decide.ts";
 import type { Hold } from "../../../plan/hold-back/candidate.ts";
 import { massRemoval } from "../../../plan/mass-removal.ts";
+import {
+  declaredSupply,
+  describeMissing,
+  missingDependencies,
+  type OwnNames,
+} from "../../../plan/own-names.ts";
 import type { RetestStatus } from "../../../plan/retests.ts";
 import type { WantedGraph, WantedRecipe } from "../../../plan/wanted.ts";
 import type { RepositoryParts } from "../parts.ts";
@@ -20,7 +27,10 @@ export interface PreviewResults {
   retests: ReadonlyMap<string, RetestStatus>;
   /** The holds that the changed recipes would meet after the merge. */
   holds: Hold[];
+  ownNames: OwnNames;
 }
+
+const supplyOf = memoizeWeakly(declaredSupply);
 
 /** How each recipe fared. A dependent that had no need to be built or tested again is left out. */
 export function findingsOf(parts: RepositoryParts, results: PreviewResults): Finding[] {
@@ -55,14 +65,19 @@ function removalsOf(
 
 function findingOf(
   parts: RepositoryParts,
-  { arch, changed, alwaysRebuilt, retests }: PreviewResults,
-  { name, version }: WantedRecipe,
+  results: PreviewResults,
+  recipe: WantedRecipe,
   decision: Decision,
 ): Finding | undefined {
   const { store, status } = parts;
+  const { arch, changed, alwaysRebuilt, retests } = results;
+  const { name, version } = recipe;
   const role = changed.has(name) ? "changed" : "dependent";
   const subject = { recipe: name, version, arch, role, warnings: [], jobs: [] } satisfies Partial<Finding>;
-  if (decision.kind !== "built") return { ...subject, ...failureOf(parts, subject, decision) };
+  if (decision.kind !== "built") {
+    const reason = role === "dependent" && describeLoss(results, recipe);
+    return { ...subject, ...(reason ? { state: "failed", reason } : failureOf(parts, subject, decision)) };
+  }
 
   const { build } = decision.artifact;
   const isUntouched = role === "dependent" && build === status.published(arch).get(name)?.build;
@@ -81,6 +96,17 @@ function findingOf(
   if (retest?.kind === "good") return { ...passed, state: "broken-before", reason: job.reason };
   const state = job.state === "error" || job.state === "cancelled" ? job.state : "failed";
   return { ...passed, state, reason: job.reason };
+}
+
+/** What the merge takes away from a dependent. Its decision may not say so, if it is blocked for another reason too. */
+function describeLoss({ before, after, ownNames }: PreviewResults, recipe: WantedRecipe): string | undefined {
+  // The bootstrap system is there to supply what the repository cannot.
+  if (recipe.stage === "bootstrap") return undefined;
+  const missingBefore = missingDependencies(recipe, supplyOf(before), ownNames);
+  const lost = missingDependencies(recipe, supplyOf(after), ownNames).filter(
+    (name) => !missingBefore.includes(name),
+  );
+  return lost.length > 0 ? describeMissing(lost, supplyOf(after), ownNames) : undefined;
 }
 
 function failureOf(

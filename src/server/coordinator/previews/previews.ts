@@ -1,3 +1,4 @@
+import { attemptEach } from "../../../lib/system/attempt-each.ts";
 import type { Snapshot } from "../../../plan/snapshot/recipe-reader.ts";
 import { BRANCH_GROUP, type NewRun, purposeOf, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
@@ -56,9 +57,9 @@ export class Previews {
   async openNew(): Promise<void> {
     const { store } = this.#parts;
     try {
-      for (const run of this.#running()) {
+      await attemptEach(this.#running(), async (run) => {
         if (!this.#reconcilers.has(run.id) && store.runs.latest(run)?.id === run.id) await this.#open(run);
-      }
+      });
     } finally {
       this.#haveRunsChanged = true;
     }

@@ -1,3 +1,4 @@
+import { attemptEach } from "../../../lib/system/attempt-each.ts";
 import type { PendingPullRequest } from "../../store/deliveries.ts";
 import type { OpenPullRequest } from "../../store/pull-requests.ts";
 import { BRANCH_GROUP, type ConcurrencyGroup } from "../../store/runs.ts";
@@ -28,9 +29,12 @@ export class PullRequestFollower {
 
   /** Returns what it still waits for, if anything: it must then be called again shortly. Calls must not overlap. */
   async follow(): Promise<Obstacle | undefined> {
-    await this.#fetchUnconfirmed();
-    const waitsFor = await this.#takeDeliveries();
-    await this.#runs.followBranch();
+    let waitsFor: Obstacle | undefined;
+    const takeDeliveries = async () => {
+      waitsFor = await this.#takeDeliveries();
+    };
+    const steps = [() => this.#fetchUnconfirmed(), takeDeliveries, () => this.#runs.followBranch()];
+    await attemptEach(steps, (step) => step());
     return waitsFor ?? (this.#unconfirmed.size > 0 ? "forge" : undefined);
   }
 
@@ -44,21 +48,21 @@ export class PullRequestFollower {
     const tip = store.runs.latest({ repository: config.name, group: BRANCH_GROUP })?.commit;
     if (tip === undefined || (tip !== fetched && events.every(mayLag))) return "branch";
     let isLagging = false;
-    for (const event of events) {
+    await attemptEach(events, async (event) => {
       const group = { repository: config.name, group: event.group };
       if (event.action === "close") await this.#close(group, event);
       else if (!(await this.#update(group, event, tip))) isLagging = true;
-    }
+    });
     return isLagging ? "forge" : undefined;
   }
 
   async #fetchUnconfirmed(): Promise<void> {
     const { store, config } = this.#parts;
-    for (const [number, until] of this.#unconfirmed) {
+    await attemptEach([...this.#unconfirmed], async ([number, until]) => {
       const pull = store.pullRequests.get({ repository: config.name, number });
-      if (pull) await pollRef(this.#parts, pull);
       if (!pull || performance.now() > until) this.#unconfirmed.delete(number);
-    }
+      if (pull) await pollRef(this.#parts, pull);
+    });
   }
 
   async #close(group: ConcurrencyGroup, event: PendingPullRequest): Promise<void> {

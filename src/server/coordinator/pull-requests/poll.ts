@@ -1,4 +1,6 @@
 import type { ForgeApi } from "../../../forge/api-types.ts";
+import { isRejection } from "../../../forge/failure.ts";
+import { attemptEach } from "../../../lib/system/attempt-each.ts";
 import { POLL, type PullRequestPayload } from "../../store/deliveries.ts";
 import type { OpenPullRequest } from "../../store/pull-requests.ts";
 import { pullRequestGroup } from "../../store/runs.ts";
@@ -19,7 +21,11 @@ interface Change extends PullRequestPayload {
 export async function pollForge(parts: RepositoryParts, api: ForgeApi, signal: AbortSignal): Promise<void> {
   const { store, config } = parts;
   const lastId = store.deliveries.lastId();
-  const listed = await api.openPullRequests(config.branch, signal);
+  const listed = await api.openPullRequests(config.branch, signal).catch(async (error) => {
+    // A token may be good for statuses only.
+    if (isRejection(error, 403, 404)) await pollRefs(parts);
+    throw error;
+  });
   // A pending delivery is older than this list, which therefore has to correct it.
   const pending = new Map(
     store.deliveries.pendingPullRequests(config.name).map((each) => [each.number, each]),
@@ -49,12 +55,12 @@ export async function pollForge(parts: RepositoryParts, api: ForgeApi, signal: A
 /** Without the forge's API, git can tell only of pushes to the pull requests that are known. */
 export async function pollRefs(parts: RepositoryParts): Promise<void> {
   const { store, config } = parts;
-  for (const pull of store.pullRequests.of(config.name)) {
+  await attemptEach(store.pullRequests.of(config.name), async (pull) => {
     const isForgotten = Date.now() - pull.heardAt > FORGOTTEN_AFTER_DAYS * 86_400_000;
     if (!isForgotten) await pollRef(parts, pull);
     else if (!hasPendingDelivery(parts, pull.number))
       record(parts, closing(pull.number, pull.ref), store.deliveries.lastId());
-  }
+  });
 }
 
 /** Fetches one pull request's ref, and records a change if it has moved. */

@@ -1,3 +1,4 @@
+import { attemptEach } from "../../../lib/system/attempt-each.ts";
 import type { OpenPullRequest } from "../../store/pull-requests.ts";
 import { BRANCH_GROUP, type ConcurrencyGroup, isOpen, pullRequestGroup, type Run } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
@@ -48,24 +49,27 @@ export class PullRequestRuns {
   }
 
   /** Starts a new run wherever the branch has changed what the last one would find. */
-  async followBranch(): Promise<void> {
-    const { store, config, settingsKey } = this.#parts;
-    for (const pull of store.pullRequests.of(config.name)) {
-      const [run, { tip, state }] = [this.#latestOf(pull), this.#branchNow()];
-      if (run?.commit !== pull.head || tip === undefined) continue;
-      // A run that has not ended follows the branch's builds by itself, so only a new commit can outdate it.
-      const isChecked = isOpen(run.state)
-        ? run.base === tip && run.settingsKey === settingsKey
-        : this.#checked.get(pull.number) === state && !run.dropped;
-      if (isChecked) continue;
-      const finding = await this.#compare(pull, run, tip);
-      // If the run was approved, retried or ended meanwhile, the next pass looks at it again.
-      if (store.runs.get(run.id)?.state !== run.state) continue;
-      // An approval covers the head, whatever the branch has become.
-      if (finding === "outdated") await this.#start(pull, tip, run.trust);
-      else if (finding === "current") store.runs.setBase(run.id, tip);
-      if (!isOpen(run.state)) this.#checked.set(pull.number, state);
-    }
+  followBranch(): Promise<void> {
+    const { store, config } = this.#parts;
+    return attemptEach(store.pullRequests.of(config.name), (pull) => this.#keepTrue(pull));
+  }
+
+  async #keepTrue(pull: OpenPullRequest): Promise<void> {
+    const { store, settingsKey } = this.#parts;
+    const [run, { tip, state }] = [this.#latestOf(pull), this.#branchNow()];
+    if (run?.commit !== pull.head || tip === undefined) return;
+    // A run that has not ended follows the branch's builds by itself, so only a new commit can outdate it.
+    const isChecked = isOpen(run.state)
+      ? run.base === tip && run.settingsKey === settingsKey
+      : this.#checked.get(pull.number) === state && !run.dropped;
+    if (isChecked) return;
+    const finding = await this.#compare(pull, run, tip);
+    // If the run was approved, retried or ended meanwhile, the next pass looks at it again.
+    if (store.runs.get(run.id)?.state !== run.state) return;
+    // An approval covers the head, whatever the branch has become.
+    if (finding === "outdated") await this.#start(pull, tip, run.trust);
+    else if (finding === "current") store.runs.setBase(run.id, tip);
+    if (!isOpen(run.state)) this.#checked.set(pull.number, state);
   }
 
   async #compare(pull: OpenPullRequest, run: Run, tip: string): Promise<"outdated" | "current" | "moot"> {

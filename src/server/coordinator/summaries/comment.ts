@@ -9,7 +9,7 @@ const MARK = "webhooksd: summary";
 
 /**
  * Makes a pull request's one comment agree with its newest run. The first comment waits for a verdict. After that, a
- * new head takes the old summary away at once.
+ * new run takes the old summary away at once.
  */
 export async function updateComment(
   parts: RepositoryParts,
@@ -22,16 +22,16 @@ export async function updateComment(
   if (!run) return;
   const posted = store.summaries.comment(pull);
   const hasVerdict = run.state === "passed" || run.state === "failed";
-  if (!hasVerdict && (!posted || posted.commit === run.commit)) return;
+  if (!hasVerdict && (!posted || posted.run === run.id)) return;
   if (!posted && (await isProposal(parts, number, run, signal))) return;
 
   const body = hasVerdict
     ? markdownOf({ run, summary: store.summaries.of(run), dashboardUrl })
-    : `The new head ${commitIn(run)} has no summary yet. ${runLink(run.id, dashboardUrl)} says how far it is.`;
+    : `${runLink(run.id, dashboardUrl)} of ${commitIn(run)} has no summary yet.`;
   // The forge may take the comment even if its answer is lost.
   store.summaries.noteComment(pull, null);
   await api.ensureComment(number, { mark: MARK, body }, signal);
-  store.summaries.noteComment(pull, run.commit);
+  store.summaries.noteComment(pull, run.id);
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Run } from "../../store/runs.ts";
 import { isFailedDownload } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
 import { proposalBranch, proposalTitle, proposedRef } from "./names.ts";
-import { proposalBody, type TrialResults, versionMark, withNote } from "./text.ts";
+import { proposalText, type TrialResults, versionMark, withNote } from "./text.ts";
 
 export interface Proposal {
   /** What came of it, in a sentence. */
@@ -41,14 +41,12 @@ export class Proposer {
   async propose(results: TrialResults, signal: AbortSignal): Promise<Proposal> {
     const { mirror, config } = this.#parts;
     const { trial, run } = results;
-    const [head, title, body] = [
-      proposalBranch(config.branch, trial.recipe),
-      proposalTitle(trial),
-      proposalBody(results),
-    ];
+    const head = proposalBranch(config.branch, trial.recipe);
     const pulls = await this.#api.pullRequestsFrom(head, signal);
     const open = pulls.find(({ state }) => state === "open");
-    const ended = pulls.find((pull) => pull.title === title || pull.body.includes(versionMark(trial)));
+    const ended = pulls.find(
+      (pull) => pull.title === proposalTitle(trial) || pull.body.includes(versionMark(trial)),
+    );
     if (!open && ended) {
       const outcome = `Pull request ${ended.number} for this version was ${ended.state}, so no other is opened.`;
       return { outcome, pull: ended, kind: "declined" };
@@ -69,9 +67,9 @@ export class Proposer {
     }
     if (tip !== run.commit) await mirror.push(run.commit, `refs/heads/${head}`, tip, signal);
     await mirror.remember(proposedRef(trial.recipe), run.commit);
-    const pull =
-      open ?? (await this.#api.openPullRequest({ head, base: config.branch, title, body }, signal));
-    await this.#update(pull, { title, body }, signal);
+    const text = proposalText(results, open);
+    const pull = open ?? (await this.#api.openPullRequest({ head, base: config.branch, ...text }, signal));
+    await this.#update(pull, text, signal);
     return { outcome: `Pull request ${pull.number} has the results.`, pull, kind: "pushed" };
   }
 

@@ -10,11 +10,11 @@ export const SUMMARIES = `
     summary TEXT NOT NULL
   ) STRICT;
 
-  -- The pull requests that may have a comment of ours, and the commit that it was last about.
+  -- The pull requests that may have a comment of ours, and the run that it was last about.
   CREATE TABLE summary_comments (
     repository TEXT NOT NULL,
     pull_request INTEGER NOT NULL,
-    commit_id TEXT,
+    run INTEGER,
     PRIMARY KEY (repository, pull_request)
   ) STRICT, WITHOUT ROWID;
 

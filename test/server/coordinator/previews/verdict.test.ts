@@ -15,6 +15,7 @@ async function verdictOf(simulation, recipes, options) {
 
 const lib = model(1);
 const app = model(1, { uses: ["lib"] });
+const wreck = model(1, { fails: true });
 const six = Object.fromEntries(NAMES.map((name) => [name, model(1)]));
 
 test.for([
@@ -30,6 +31,12 @@ test.for([
     { lib, app: model(1, { buildsWith: ["lib"] }) },
     { app: model(1, { buildsWith: ["lib"] }) },
     /^Removing lib breaks the dependent app\. .*needs lib, which this repository no longer has/,
+  ],
+  [
+    "deletes what a recipe needs that is blocked anyway",
+    { lib, wreck, app: model(1, { buildsWith: ["lib", "wreck"] }) },
+    { wreck, app: model(1, { buildsWith: ["lib", "wreck"] }) },
+    /^Removing lib breaks the dependent app\./,
   ],
   [
     "gives up a name that another uses",
@@ -113,7 +120,6 @@ test("a trial's failure that the branch's own inputs do not repeat holds nothing
 
 test("the branch's run says which recipes still fail", async () => {
   const simulation = await simulate();
-  const wreck = model(1, { fails: true });
   expect((await simulation.pushAndFinish({ wreck })).reason).not.toContain("still");
   expect(await simulation.pushAndFinish({ wreck, lib })).toMatchObject({
     state: "passed",
