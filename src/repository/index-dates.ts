@@ -1,6 +1,6 @@
 import { basename, join } from "node:path";
 import { z } from "zod";
-import { readFileIfPresent } from "../lib/system/files.ts";
+import { readUnlessDamaged } from "./kept-file.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
 
 const DATES_FILE = ".dates";
@@ -11,6 +11,8 @@ const SIGN_EVERY_MS = A_DAY_MS;
 const SHORTEST_GAP_MS = SIGN_EVERY_MS + 3_600_000;
 /** A clock that has run for this long since a gap is taken to be right. */
 const GAP_LIFE_MS = 30 * A_DAY_MS;
+/** Dates that are ahead of the clock by less are kept, even after a gap: the server may only have been off. */
+const LONGEST_WAIT_MS = 30 * A_DAY_MS;
 /** A clock that is behind the indexes by less is not worth a word. */
 const TOLERANCE_MS = 300_000;
 const RECHECK_MS = 60_000;
@@ -38,7 +40,7 @@ export interface Dates {
  * does not go back with the clock.
  *
  * There is one exception. apt also refuses an index from the future, so a clock that was once years ahead would lock
- * its users out for years. If the clock comes back, by more than a day, into a span that the dates had skipped, the
+ * its users out for years. If the clock comes back, by more than a month, into a span that the dates had skipped, the
  * later dates were false. No client with a true clock has accepted them, and they are dropped.
  */
 export class IndexDates {
@@ -66,13 +68,13 @@ export class IndexDates {
   async of(serial: number): Promise<Dates> {
     const path = join(this.#folder, DATES_FILE);
     const now = Math.floor(Date.now() / 1000) * 1000;
-    const record = parse(await readFileIfPresent(path)) ?? {
+    const record = parse(await readUnlessDamaged(path)) ?? {
       latest: (await this.#published()) || now,
       gaps: [],
       indexes: {},
     };
     const gap = record.gaps.find(({ from, to }) => from - TOLERANCE_MS <= now && now < to);
-    if (gap && record.latest - now > A_DAY_MS) record.latest = gap.from;
+    if (gap && record.latest - now > LONGEST_WAIT_MS) record.latest = gap.from;
 
     let index = record.indexes[this.#arch];
     if (index?.serial !== serial || index.date > record.latest || now - index.date >= SIGN_EVERY_MS) {

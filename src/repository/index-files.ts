@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { UserError } from "../lib/system/errors.ts";
-import { readFileIfPresent } from "../lib/system/files.ts";
 import { formatFault } from "../package/format.ts";
 import { indexEntrySchema } from "../package/meta.ts";
 import { FORMAT, packagesIn, readStored, writeStored } from "../package/stored.ts";
 import { entryOfFields, sectionOfEntry } from "./index-entries.ts";
+import { readUnlessDamaged } from "./kept-file.ts";
 import { Listing } from "./listing.ts";
 import { type SigningKey, signEmbedded, type Trusted, verifyEmbedded } from "./signify.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
@@ -101,7 +101,7 @@ export function undated<Index extends Partial<RepositoryIndex>>({
  */
 export async function readIndex(folder: string, trusted: Trusted): Promise<RepositoryIndex | undefined> {
   const path = join(folder, SIGNED_INDEX_FILE);
-  const signed = await readFileIfPresent(path);
+  const signed = await readUnlessDamaged(path);
   const index = signed && parseIndex(verifyEmbedded(signed, trusted, path), path);
   const fault = index?.packages.map(formatFault).find(Boolean);
   if (fault) throw new UserError(`${path}: ${fault}`);

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, readFile, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { hasCode } from "../lib/system/errors.ts";
 import { flushToDisk, PARTIAL_PREFIX } from "../lib/system/files.ts";
@@ -30,6 +30,11 @@ export interface KeptFile {
 export function falseIfDamaged(error: unknown): false {
   if (hasCode(error, "ENOENT", "ENOTDIR", "EIO", "EBADMSG")) return false;
   throw error;
+}
+
+/** For a file that is written anew if it is missing or cannot be read. */
+export async function readUnlessDamaged(path: string): Promise<Buffer | undefined> {
+  return (await readFile(path).catch(falseIfDamaged)) || undefined;
 }
 
 export function hasHash(path: string, sha256: string): Promise<boolean> {

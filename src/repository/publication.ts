@@ -1,7 +1,6 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { UserError } from "../lib/system/errors.ts";
-import { readFileIfPresent } from "../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../package/stored.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { FORMATS, type Format, type Publishing, type PublishingOptions } from "./formats/backend.ts";
@@ -9,6 +8,7 @@ import type { Conversions } from "./formats/conversions.ts";
 import { backendOf } from "./formats/registry.ts";
 import { IndexDates, isoSeconds } from "./index-dates.ts";
 import type { RepositoryIndex } from "./index-files.ts";
+import { readUnlessDamaged } from "./kept-file.ts";
 import type { Keyring } from "./keyring.ts";
 import { writeIfChanged } from "./write-if-changed.ts";
 
@@ -115,7 +115,7 @@ async function publishedDate(folder: string, arch: string, formats: Format[]): P
   let newest = 0;
   for (const format of formats) {
     const file = (await backendOf(format)).datedFile?.(arch);
-    const text = file ? String(await readFileIfPresent(join(folder, file))) : "";
+    const text = file ? String(await readUnlessDamaged(join(folder, file))) : "";
     newest = Math.max(newest, Date.parse(/^date: (.*)/im.exec(text)?.[1] ?? "") || 0);
   }
   return newest;
@@ -124,7 +124,7 @@ async function publishedDate(folder: string, arch: string, formats: Format[]): P
 /** A damaged file counts as empty, since each architecture's publishing adds its own part again. */
 async function readContents(folder: string): Promise<Contents> {
   const path = join(folder, CONTENTS_FILE);
-  const bytes = await readFileIfPresent(path);
+  const bytes = await readUnlessDamaged(path);
   try {
     return bytes ? parseContents(bytes, path) : {};
   } catch {

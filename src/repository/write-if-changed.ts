@@ -1,5 +1,6 @@
 import { open, stat, utimes } from "node:fs/promises";
 import { undefinedIfAbsent, writeFileAtomically } from "../lib/system/files.ts";
+import { falseIfDamaged } from "./kept-file.ts";
 
 /**
  * The first bytes are compared first. A changed index has a new serial near its start, which saves reading megabytes.
@@ -13,7 +14,7 @@ const HEAD_BYTES = 4096;
 export async function writeIfChanged(path: string, content: string | Buffer): Promise<void> {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
   const before = await stat(path).catch(undefinedIfAbsent);
-  if (before?.size === bytes.length && (await holds(path, bytes))) return;
+  if (before?.size === bytes.length && (await holds(path, bytes).catch(falseIfDamaged))) return;
   const isFromFuture = before && Math.floor(before.mtimeMs) > Date.now();
   await writeFileAtomically(path, bytes);
   if (isFromFuture) await utimes(path, new Date(), new Date(before.mtimeMs + 1000));

@@ -1,4 +1,4 @@
-import { appendFileSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import { appendFileSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, test } from "vitest";
@@ -84,4 +84,13 @@ test("those who added a repository of the first release still get updates, and t
   await install("other");
   await ours.publish(all({ tool: "3", sed: "5" }));
   expect(await run("upgrade")).toMatchObject({ tool: "3", sed: "4" });
+
+  const hasPriorityAt = async (tool) => {
+    await ours.publish(all({ tool }));
+    return /^NotAutomatic: yes/m.test(ours.read("deb/InRelease"));
+  };
+  rmSync(ours.path("deb/InRelease"));
+  expect(await hasPriorityAt("4")).toBe(false);
+  writeFileSync(ours.path("deb/switch-priority"), "");
+  expect([await hasPriorityAt("5"), await hasPriorityAt("6")]).toEqual([true, true]);
 });

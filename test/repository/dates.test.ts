@@ -39,6 +39,7 @@ test.for([
   ["an hour back", [0, -HOUR], 0],
   ["back to 1970", [0, -START], 0],
   ["an hour back after a week off", [-7 * DAY, 0, -HOUR], 0],
+  ["set back into a time when the server was off", [-5 * DAY, 0, -2 * DAY], 0],
   ["years ahead, and right again", [0, 1800 * DAY, 1801 * DAY, 60_000], 60_000],
 ])("with the clock %s, apt takes the newest index", async ([, offsets, expected]) => {
   const { repo, publish, dates } = await setUp();

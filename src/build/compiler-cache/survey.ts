@@ -16,8 +16,8 @@ export interface Survey {
 const SOURCE = /\.(c|cc|cpp|cxx|c\+\+|m|mm)$/i;
 /** C++ has headers without an extension. */
 const HEADER = /\.(h|hh|hpp|hxx|h\+\+|inc|inl|ipp|tcc|def)$|(^|\/)[^./]+$/i;
-/** Files that inline assembly embeds, and precompiled headers. */
-const UNLISTED_INPUTS = ["incbin", "INCBIN", ".gch"];
+/** Files that inline assembly embeds, precompiled headers, and files that are only asked about. */
+const UNLISTED_INPUTS = ["incbin", "INCBIN", ".gch", "__has_include", "__has_embed"];
 const LARGEST_SCANNED_BYTES = 2 ** 20;
 
 /**

@@ -1,8 +1,8 @@
 import { mkdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import pLimit from "p-limit";
-import { messageOf } from "../system/errors.ts";
-import { exists, writeFileAtomically } from "../system/files.ts";
+import { hasCode, messageOf } from "../system/errors.ts";
+import { exists, readFileIfPresent, writeFileAtomically } from "../system/files.ts";
 import { type GitOptions, git } from "./git.ts";
 import { Merges } from "./merges.ts";
 import { GitObjects } from "./objects.ts";
@@ -93,6 +93,20 @@ export class Mirror extends GitObjects {
     });
   }
 
+  /**
+   * Reads every object that a ref reaches. If one is damaged or missing, the next fetch makes the mirror anew, and this
+   * returns what git found.
+   */
+  async discardIfDamaged(signal: AbortSignal): Promise<string | undefined> {
+    if (!(await this.#findDamage(signal))) return undefined;
+    // The first look ran beside the writers, and may have met `git gc` at work.
+    return this.#serially(async () => {
+      const damage = await this.#findDamage(signal);
+      if (damage) await rm(this.#attributesFile, { force: true });
+      return damage;
+    });
+  }
+
   /** Moves the remote's `ref` to `commit`, but only if it is still at `expected`, or still absent. */
   async push(commit: string, ref: string, expected: string | undefined, signal: AbortSignal): Promise<void> {
     const lease = `--force-with-lease=${ref}:${expected ?? ""}`;
@@ -169,9 +183,27 @@ export class Mirror extends GitObjects {
     await this.#text(["update-ref", ref, commit]);
   }
 
+  /** It is written last, and so also says that the mirror is whole. */
+  get #attributesFile(): string {
+    return join(this.#folder, "info", "attributes");
+  }
+
+  async #findDamage(signal: AbortSignal): Promise<string | undefined> {
+    try {
+      const attributes = await readFileIfPresent(this.#attributesFile);
+      if (!attributes) return undefined;
+      if (String(attributes) !== ATTRIBUTES) return "info/attributes has changed";
+      // `git fsck` would also object to old commits that are merely ill-formed, which no new fetch mends.
+      await git(this.#folder, ["rev-list", "--verify-objects", "--all", "--quiet"], { signal });
+      return undefined;
+    } catch (error) {
+      if (hasCode(error, "EIO") || /\b(fatal|error): /.test(messageOf(error))) return messageOf(error);
+      throw error;
+    }
+  }
+
   async #createIfAbsent(ref: string, signal: AbortSignal | undefined): Promise<void> {
-    const attributes = join(this.#folder, "info", "attributes");
-    if (await exists(attributes)) return;
+    if (await exists(this.#attributesFile)) return;
     const listing = await this.#runAgainstRemote(["ls-remote", "--", this.#remote.url, ref], signal);
     if (listing.length === 0) throw new MissingRef(ref);
     const objectFormat = listing.indexOf("\t") === 64 ? "sha256" : "sha1";
@@ -179,7 +211,7 @@ export class Mirror extends GitObjects {
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(dirname(this.#folder), { recursive: true });
     await git(this.#folder, ["init", "--quiet", "--bare", "--template=", `--object-format=${objectFormat}`]);
-    await writeFileAtomically(attributes, ATTRIBUTES);
+    await writeFileAtomically(this.#attributesFile, ATTRIBUTES);
   }
 
   /** Removes the lock file that a killed git process may have left on a ref. */

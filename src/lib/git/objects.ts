@@ -97,6 +97,8 @@ export class GitObjects {
   /** The contents of the blobs, keyed by id. Blobs larger than `mostBytes` are left out. */
   async readBlobs(ids: string[], mostBytes: number): Promise<Map<string, Buffer>> {
     const objects = await Promise.all(ids.map((id) => this.reader.read(id, mostBytes)));
+    const lost = ids.find((_, at) => !objects[at]);
+    if (lost) throw new Error(`The repository has no ${lost}.`);
     return new Map(objects.flatMap((object) => (object?.content ? [[object.id, object.content]] : [])));
   }
 

@@ -1,7 +1,7 @@
 import { readdir, rm, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
-import { readFileIfPresent, undefinedIfAbsent } from "../../lib/system/files.ts";
+import { exists, readFileIfPresent, undefinedIfAbsent } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import { gzip } from "../../package/conversion.ts";
 import { APT_ORIGIN, aptSuite } from "../../package/deb/apt.ts";
@@ -9,6 +9,7 @@ import { debArchitecture, paragraphOf } from "../../package/deb/control.ts";
 import { debConverter } from "../../package/deb/converter.ts";
 import type { Audit } from "../audit.ts";
 import type { RepositoryIndex } from "../index-files.ts";
+import { readUnlessDamaged } from "../kept-file.ts";
 import type { PublicKey } from "../signify.ts";
 import { writeIfChanged } from "../write-if-changed.ts";
 import type { Backend } from "./backend.ts";
@@ -28,6 +29,8 @@ const KEY_FILE = "key.asc";
 const BY_HASH = "by-hash/SHA256";
 /** Has a record if the repository was first published without a priority. */
 const PRIORITY_FILE = ".priority";
+/** The admin makes this file to give a repository of the first release its priority. */
+const SWITCH_FILE = "switch-priority";
 const LISTS = ["Packages", "Packages.gz"] as const;
 /** How long a superseded list stays in `by-hash/`, for clients that have just read the old `InRelease`. */
 const LIST_LIFE_MS = 3_600_000;
@@ -138,10 +141,10 @@ async function writeRelease(
     lines.push(` ${hash} ${contents[name].length} ${name}`);
   }
   const path = join(folder, "InRelease");
-  const before = String((await readFileIfPresent(path)) ?? "");
+  const before = String((await readUnlessDamaged(path)) ?? "");
   // These fields give the repository the priority 100, so its packages upgrade only each other, not Debian's. They are
   // not added to a repository that was published without them: apt refuses every update after such a change.
-  const yields = (await lacksPriority(before, priority)) ? "" : "yes";
+  const yields = (await lacksPriority(folder, before, priority)) ? "" : "yes";
   const body = `${paragraphOf({
     // There is no Valid-Until: past it `apt-get update` fails, even if the server is merely off and a mirror serves.
     Date: date.toUTCString().replace("GMT", "UTC"),
@@ -164,9 +167,16 @@ async function writeRelease(
 }
 
 /** Once a `release` has shown it, that goes on record, so that it is still known when `InRelease` is damaged. */
-async function lacksPriority(release: string, priority: RecordFile): Promise<boolean> {
+async function lacksPriority(folder: string, release: string, priority: RecordFile): Promise<boolean> {
   await priority.mend();
-  for await (const _ of priority.records(z.unknown())) return true;
+  if (await exists(join(folder, SWITCH_FILE))) {
+    await priority.append([{ hasPriority: true }]);
+    await rm(join(folder, SWITCH_FILE));
+  }
+  let recorded: boolean | undefined;
+  for await (const { hasPriority } of priority.records(z.object({ hasPriority: z.boolean() })))
+    recorded = hasPriority;
+  if (recorded !== undefined) return !recorded;
   const lacks = /^(Label|Suite): .*\r?\nArchitectures: /m.test(release);
   if (lacks) await priority.append([{ hasPriority: false }]);
   return lacks;

@@ -2,9 +2,9 @@ import { createReadStream } from "node:fs";
 import { appendFile } from "node:fs/promises";
 import { createInterface } from "node:readline";
 import type { z } from "zod";
-import { exists, readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
+import { exists, writeFileAtomically } from "../../lib/system/files.ts";
 import { checkFormat, FORMAT } from "../../package/stored.ts";
-import { falseIfDamaged } from "../kept-file.ts";
+import { readUnlessDamaged } from "../kept-file.ts";
 
 /** A second copy of each record file, by its path. Nothing else could tell what a lost one said. */
 export interface RecordCopies {
@@ -67,7 +67,7 @@ export class RecordFile {
   }
 
   async #bytes(): Promise<Buffer> {
-    return (await readFileIfPresent(this.#path).catch(falseIfDamaged)) || Buffer.alloc(0);
+    return (await readUnlessDamaged(this.#path)) || Buffer.alloc(0);
   }
 }
 

@@ -1,9 +1,9 @@
-import { readFile, rm } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { readFileIfPresent, writeFileAtomically } from "../../lib/system/files.ts";
+import { writeFileAtomically } from "../../lib/system/files.ts";
 import { sha256 } from "../../lib/system/hash.ts";
 import type { IndexEntry } from "../../package/meta.ts";
-import { falseIfDamaged, type KeptFile, type Outcome } from "../kept-file.ts";
+import { type KeptFile, type Outcome, readUnlessDamaged } from "../kept-file.ts";
 import type { Keyring } from "../keyring.ts";
 import type { PublicKey } from "../signify.ts";
 import { isAsSigned, openEnvelope, signEnvelope } from "./envelope.ts";
@@ -55,9 +55,9 @@ export function attestationFiles(
 ): KeptFile[] {
   const keys = keyring.publicKeys;
   const [envelopePath, sbomPath] = [file.path + PROVENANCE_SUFFIX, file.path + SBOM_SUFFIX];
-  const isAttested = async () => !!(await readAttestation(file, keyring).catch(falseIfDamaged));
+  const isAttested = async () => !!(await readAttestation(file, keyring));
   const isEnvelopeSound = async () => {
-    const envelope = await readFile(envelopePath).catch(falseIfDamaged);
+    const envelope = await readUnlessDamaged(envelopePath);
     try {
       if (!envelope || !isAsSigned(envelope, keys)) return false;
       return statementSchema.parse(openEnvelope(envelope, keys)).subject[0].digest.sha256 === file.sha256;
@@ -96,8 +96,8 @@ export async function readAttestation(
   file: PackageFile,
   keyring: Keyring,
 ): Promise<{ statement: Statement; sbom: Sbom } | undefined> {
-  const envelope = await readFileIfPresent(file.path + PROVENANCE_SUFFIX);
-  const sbom = await readFileIfPresent(file.path + SBOM_SUFFIX);
+  const envelope = await readUnlessDamaged(file.path + PROVENANCE_SUFFIX);
+  const sbom = await readUnlessDamaged(file.path + SBOM_SUFFIX);
   if (!envelope || !sbom) return undefined;
   try {
     return {
@@ -113,15 +113,15 @@ async function write(
   file: PackageFile,
   sbom: Sbom,
   statementAbout: (file: Subject, sbom: Subject) => Statement,
-  { key }: Keyring,
+  keyring: Keyring,
 ): Promise<void> {
   const text = `${JSON.stringify(boundTo(sbom, file.sha256), null, 2)}\n`;
   const path = file.path + SBOM_SUFFIX;
   const statement = statementAbout(subjectOf(file), subjectOf({ path, sha256: sha256(text) }));
-  await Promise.all([
-    writeFileAtomically(path, text),
-    writeFileAtomically(file.path + PROVENANCE_SUFFIX, signEnvelope(statement, key)),
-  ]);
+  await writeFileAtomically(path, text);
+  // If only the SBOM was lost, the provenance fits again. Signing anew could change the bytes under its name.
+  if (await readAttestation(file, keyring)) return;
+  await writeFileAtomically(file.path + PROVENANCE_SUFFIX, signEnvelope(statement, keyring.key));
 }
 
 function subjectOf({ path, sha256 }: PackageFile): Subject {

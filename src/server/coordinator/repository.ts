@@ -29,6 +29,7 @@ import { pollRefs } from "./pull-requests/poll.ts";
 import { StoredHistory } from "./runs/build-history.ts";
 import { cancelRun } from "./runs/cancel.ts";
 import type { Archives } from "./scrub/archives.ts";
+import { MirrorCheck } from "./scrub/mirror-check.ts";
 import { Scrub } from "./scrub/scrub.ts";
 import { Trials } from "./trials/trials.ts";
 
@@ -78,6 +79,7 @@ export class Repository {
   readonly #parts: RepositoryParts;
   readonly #dispatcher: Dispatcher;
   readonly #histories: PreviewsOptions["histories"] & { branch: StoredHistory };
+  readonly #mirrorCheck: MirrorCheck;
   readonly #follower: BranchFollower;
   readonly #previews: Previews;
   readonly #forge: ForgeReporter;
@@ -110,7 +112,9 @@ export class Repository {
       url: config.displayUrl,
       past: history,
     });
+    this.#mirrorCheck = new MirrorCheck(this.mirror, log, () => this.request("branch"));
     this.scrub = new Scrub({
+      checkMirror: () => this.#mirrorCheck.run(this.#stopping.signal),
       config,
       packageManagers,
       layout,
@@ -246,7 +250,7 @@ export class Repository {
     return {
       branch: problems.task(
         `fetch branch ${config.branch} of ${config.displayUrl}`,
-        () => this.#follower.fetch(),
+        () => this.#fetchBranch(),
         { ...FETCH_BACK_OFF, burst: BURST_OF_PUSHES, everyMs: config.pollIntervalMs },
       ),
       pollPullRequests: problems.task("poll the pull requests", () => this.#pollPullRequests(), {
@@ -271,6 +275,15 @@ export class Repository {
     this.request("pullRequests");
     // A revert or a deletion needs no build, and is published at once.
     this.request("publish");
+  }
+
+  async #fetchBranch(): Promise<void> {
+    try {
+      await this.#follower.fetch();
+    } catch (error) {
+      await this.#mirrorCheck.afterFailure(this.#stopping.signal);
+      throw error;
+    }
   }
 
   async #pollPullRequests(): Promise<void> {

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { RepositoryConfig } from "../../config/load.ts";
-import { readFileIfPresent } from "../../lib/system/files.ts";
 import { SIGNED_INDEX_FILE } from "../../repository/index-files.ts";
+import { readUnlessDamaged } from "../../repository/kept-file.ts";
 import type { Layout } from "../store/layout.ts";
 import type { Store } from "../store/store.ts";
 
@@ -22,7 +22,7 @@ export async function catchUpOutdatedDatabase(
   );
   for (const repoArch of configured) {
     const path = join(layout.repoArch(repoArch), SIGNED_INDEX_FILE);
-    const head = (await readFileIfPresent(path))?.toString("latin1", 0, HEAD_BYTES) ?? "";
+    const head = (await readUnlessDamaged(path))?.toString("latin1", 0, HEAD_BYTES) ?? "";
     const serial = Number(/^serial: (\d+)$/m.exec(head)?.[1] ?? 0);
     if (serial <= (store.publications.index(repoArch)?.serial ?? 0)) continue;
     store.advanceCounters(configured);

@@ -1,4 +1,4 @@
-import { rmSync, symlinkSync } from "node:fs";
+import { chmodSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { execa } from "execa";
@@ -8,6 +8,7 @@ import { GitObjects } from "../../../src/lib/git/objects.ts";
 import { tarEntries } from "../../../src/package/tar.ts";
 import { trialRef } from "../../../src/server/coordinator/trials/names.ts";
 import { projectRoot } from "../../support/commands.ts";
+import { DAMAGE } from "../../support/damage.ts";
 import { gate } from "../../support/gate.ts";
 import { recipeRepository } from "../../support/git.ts";
 import { scratch, writeFiles } from "../../support/scratch.ts";
@@ -92,11 +93,12 @@ test.each(["sha1", "sha256"])("with %s, objects are read as git itself reads the
   const [empty, big] = ["empty", "large"].map((path) => remote.git("rev-parse", `main:${path}`));
   const absent = "1".repeat(empty.length);
   const blobs = async (mostBytes) =>
-    [...(await mirror.readBlobs([big, absent, empty, big], mostBytes)).values()].map(String);
+    [...(await mirror.readBlobs([big, empty, big], mostBytes)).values()].map(String);
   expect(await blobs(large.length)).toEqual([large, ""]);
   expect(await blobs(large.length - 1)).toEqual([""]);
   expect([await mirror.has(absent), await mirror.has(big)]).toEqual([false, false]);
   await expect(mirror.describe(absent)).rejects.toThrow(`has no ${absent}`);
+  await expect(mirror.readBlobs([empty, absent], 1)).rejects.toThrow(`has no ${absent}`);
 });
 
 test("a mirror that is not there yet says so, and can be read once it is", async () => {
@@ -160,4 +162,29 @@ test("a reader that has no descriptors for git says so, and leaves no timer to t
   const node = [process.execPath, "--input-type=module", "-e", program];
   const { stdout } = await execa("sh", ["-c", 'ulimit -n 99; exec "$@"', "sh", ...node]);
   expect(stdout).toBe("git could not start (too many open files)");
+});
+
+test("a mirror with a damaged file is made anew by the next fetch, and a sound one is left alone", async () => {
+  const remote = recipeRepository(scratch());
+  const commit = remote.commit({ "one/recipe.spec": "name: one\n" });
+  const folder = join(scratch(), "mirror.git");
+  const mirror = new Mirror(folder, { url: remote.folder, settings: {} });
+  const fileOf = (name) => remote.git("rev-parse", name).replace(/^../, "objects/$&/");
+  const faults = [
+    ["truncated", fileOf("HEAD")],
+    ["deleted", fileOf("HEAD:one")],
+    ["corrupted", fileOf("HEAD:one/recipe.spec")],
+    ["truncated", "refs/heads/main"],
+    ["deleted", "HEAD"],
+    ["corrupted", "info/attributes"],
+  ];
+  await mirror.fetch("refs/heads/main");
+  for (const [kind, file] of faults) {
+    chmodSync(join(folder, file), 0o644);
+    DAMAGE[kind](join(folder, file));
+    expect(await mirror.discardIfDamaged(never), file).toBeTypeOf("string");
+    expect(await mirror.fetch("refs/heads/main")).toBe(commit);
+    expect(String(await mirror.readFile(commit, "one/recipe.spec"))).toBe("name: one\n");
+  }
+  expect(await mirror.discardIfDamaged(never)).toBeUndefined();
 });

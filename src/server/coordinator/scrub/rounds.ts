@@ -13,6 +13,7 @@ export class Rounds {
   readonly #steps: () => AsyncIterator<unknown>;
   readonly #task: BackgroundTask;
   #round: { steps: AsyncIterator<unknown>; workedMs: number } | undefined;
+  #isAskedFor = false;
 
   /** `steps` makes one round, and yields wherever a batch may end. A round that throws is begun again. */
   constructor(steps: () => AsyncIterator<unknown>, onError: (error: unknown) => void) {
@@ -27,9 +28,9 @@ export class Rounds {
     });
   }
 
-  /** Begins a round now, in the place of one that is under way. */
+  /** Begins a round now, or right after the one that is under way. Starting that over could keep it from ever ending. */
   begin(): void {
-    this.#round = undefined;
+    this.#isAskedFor = true;
     this.#task.request();
   }
 
@@ -42,6 +43,7 @@ export class Rounds {
   }
 
   async #batch(): Promise<void> {
+    if (!this.#round) this.#isAskedFor = false;
     this.#round ??= { steps: this.#steps(), workedMs: 0 };
     const [round, began] = [this.#round, performance.now()];
     let isDone: boolean | undefined;
@@ -49,6 +51,7 @@ export class Rounds {
     round.workedMs += performance.now() - began;
     if (!isDone) return this.#task.request();
     this.#round = undefined;
+    if (this.#isAskedFor) return this.#task.request();
     const pauseMs = Math.max(round.workedMs * REST_AFTER_ROUND, SHORTEST_PAUSE_MS);
     this.#task.request(Math.min(pauseMs, LONGEST_PAUSE_MS));
   }

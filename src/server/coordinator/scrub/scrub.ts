@@ -12,6 +12,7 @@ export interface ScrubOptions {
   layout: Layout;
   publisher: Publisher;
   problems: Problems;
+  checkMirror(): Promise<void>;
   /** The configuration's `scrub`: whether there are rounds. */
   isOn: boolean;
 }
@@ -108,6 +109,7 @@ export class Scrub {
         yield;
       }
     }
+    await this.#options.checkMirror();
   }
 
   async *#checkIndexes(): AsyncGenerator<void> {
