@@ -59,7 +59,7 @@ test("a pull request's build whose archive is lost is built again when it is mer
   const run = simulation.push(RECIPES);
   // Each publishing that fails has found one loss, and the server's task tries again.
   const errors = [];
-  for (let tries = 0; tries < 5; tries++)
+  for (let tries = 0; tries < 10 && simulation.store.runs.get(run).state === "running"; tries++)
     await simulation.finishAll().catch(({ message }) => errors.push(message));
   expect(errors).toEqual(["lib", "app"].map((name) => expect.stringContaining(`archive of ${name} is lost`)));
   expect(simulation.store.runs.get(run).state).toBe("passed");
