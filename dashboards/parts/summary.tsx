@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { type Item, MOST_OPEN_LINES, outlineOf, type Quote, type Span } from "../../src/summary/outline.ts";
-import { MOST_NAMES, type Summary } from "../../src/summary/schema.ts";
+import type { Summary } from "../../src/summary/schema.ts";
 import { counted, plain } from "../lib/format.ts";
 import { useApi } from "../lib/use-api.ts";
 import { Panel } from "./layout.tsx";
@@ -8,7 +8,7 @@ import { Panel } from "./layout.tsx";
 /** How a run's packages differ from the published ones. Nothing is shown for a run that has no summary. */
 export function RunSummary({ id, finishedAt }: { id: number; finishedAt: string }): JSX.Element | null {
   const { data } = useApi<{ summary: Summary | null }>(`/runs/${id}/summary`, { version: finishedAt });
-  const sections = data?.summary ? outlineOf(data.summary, MOST_NAMES) : [];
+  const sections = data?.summary ? outlineOf(data.summary) : [];
   if (sections.length === 0) return null;
   return (
     <Panel title="Changes from the published packages">

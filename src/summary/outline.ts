@@ -10,7 +10,8 @@ import type {
   Summary,
 } from "./schema.ts";
 
-// The wording of a summary, which the dashboard and the Markdown share.
+// The wording of a summary, which the dashboard and the Markdown share. Import only types from the schema here: zod
+// calls `new Function`, which the dashboard's content security policy forbids.
 
 /** A string is webhooksd's own text. `name` and `code` are a recipe's or upstream's, and must never become markup. */
 export type Span =
@@ -56,7 +57,7 @@ const LABELS: Record<DifferenceKind, [one: string, several: string, isAlarming?:
 };
 
 /** No list shows more than `mostNames`. */
-export function outlineOf(summary: Summary, mostNames: number): Section[] {
+export function outlineOf(summary: Summary, mostNames = Number.POSITIVE_INFINITY): Section[] {
   return new Outliner(summary, mostNames).sections();
 }
 

@@ -164,11 +164,11 @@ export class TestStore {
     );
   }
 
-  /** The tests that ran in this range of `report`, and are not in `other`. */
+  /** The tests that ran in this range of `report`, and did not run in `other`. */
   absentFrom(other: number, report: number, range: Range): StoredTest[] {
     return this.#database.all(
       `SELECT ${COLUMNS} FROM test_points test WHERE ${IN_RANGE} AND status IS NOT NULL
-       AND NOT EXISTS (${SAME_TEST} AND same.sheet = :other) ORDER BY position`,
+       AND NOT EXISTS (${SAME_TEST} AND same.sheet = :other AND same.status IS NOT NULL) ORDER BY position`,
       { ...range, report, other },
     );
   }

@@ -85,6 +85,10 @@ function compareTests({ tests, testReports }: Store, old: Build | undefined, bui
   const { arch } = build;
   const before = old ? testReports.lastConclusiveOf(old.id) : null;
   const now = build.tests ? testReports.lastConclusiveOf(build.id) : null;
+  const hasSuites = [before, now].some(
+    (id) => id !== null && (testReports.get(id)?.tally.suiteCount ?? 0) > 1,
+  );
+  const nameOf = (test: StoredTest) => (hasSuites ? `${test.suite}: ` : "") + labelOf(test).name;
   const onlyIn = (report: number | null, other: number | null) =>
     report === null
       ? []
@@ -101,11 +105,6 @@ function compareTests({ tests, testReports }: Store, old: Build | undefined, bui
     { arch, kind: "tests-added", names: added.map(nameOf) },
     { arch, kind: "tests-gone", names: gone.map(nameOf) },
   ];
-}
-
-function nameOf(test: StoredTest): string {
-  const { suite, name } = labelOf(test);
-  return `${suite}: ${name}`;
 }
 
 /** Sources seldom differ by architecture, so one speaks for all: if possible, one whose published build has a record. */
