@@ -251,6 +251,20 @@ test(
       victim.count("rounds");
     }
     await victim.survey();
+
+    // A key that is lost while the server runs is a problem, and is not made anew.
+    const aptKey = readdirSync(join(server.data, "keys")).find((name) => name.endsWith(".deb.sec"));
+    DAMAGE.deleted(join(server.data, "keys", aptKey));
+    await server.admin("/repositories/main/sync");
+    const problem = await server.until(
+      "a problem",
+      async () => (await server.items("/repositories"))[0].problems[0],
+    );
+    expect(problem).toContain(`The server would not start again. keys/${aptKey} is missing`);
+    await server.stop();
+    expect(victim.read(`keys/${aptKey}`)).toBeUndefined();
+    expect(victim.read("repo/key.asc")).toEqual(victim.sound.get("repo/key.asc"));
+
     const counts = Object.entries(victim.tally).sort();
     const outcomes = counts.filter(([what]) => /^(mended|reported)/.test(what));
     expect(outcomes.reduce((sum, [, amount]) => sum + amount, 0)).toBe(FAULTS);

@@ -35,6 +35,10 @@ export class PublicationStore {
     return this.#database.column(`SELECT build FROM published WHERE ${IN_REPO_ARCH}`, { repository, arch });
   }
 
+  isPublished(build: number): boolean {
+    return this.#database.get("SELECT 1 FROM published WHERE build = :build", { build }) !== undefined;
+  }
+
   /** The published recipe that was read from this file. */
   recipeAt(repoArch: RepoArch, file: string): string | undefined {
     const sql = `SELECT p.recipe FROM published p JOIN builds ON builds.id = p.build

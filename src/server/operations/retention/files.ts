@@ -78,10 +78,13 @@ function isAtRest({ store, repositories, now }: Sweep, repository: string): bool
   return branch.architectures.every((arch) => store.publications.index({ repository, arch })?.written);
 }
 
-/** Removes the links in `packages/` to files that are gone from `repo/`. */
+/**
+ * Removes the links in `packages/` to files that are gone from `repo/`. Those of a published build stay: its file has
+ * been lost, and the scrub needs the link to mend it.
+ */
 export async function* removePackageLinks(sweep: Sweep): AsyncGenerator<number> {
-  for await (const { folder, repoArch } of buildFolders(sweep, "packages")) {
-    const names = await namesIn(folder);
+  for await (const { folder, repoArch, id } of buildFolders(sweep, "packages")) {
+    const names = sweep.store.publications.isPublished(id) ? [] : await namesIn(folder);
     const gone: string[] = [];
     for (const name of names)
       if (!(await exists(join(sweep.layout.repoArch(repoArch), name)))) gone.push(name);

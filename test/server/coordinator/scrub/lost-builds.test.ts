@@ -1,7 +1,8 @@
-import { cpSync, rmSync } from "node:fs";
+import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { sha256 } from "../../../../src/lib/system/hash.ts";
+import { removePackageLinks } from "../../../../src/server/operations/retention/files.ts";
 import { scratch } from "../../../support/scratch.ts";
 import { model, simulate } from "../simulation.ts";
 
@@ -48,6 +49,25 @@ test("a file that is put back ends the problem, and nothing is built", async () 
   expect(problems()).toEqual([]);
   expect(sha256(simulation.read(entry.file))).toBe(entry.sha256);
   expect(await simulation.pushAndFinish(RECIPES)).toMatchObject({ state: "passed", built: [] });
+});
+
+test("retention spares the link that a deleted file is mended from", async () => {
+  const simulation = await simulate();
+  await simulation.pushAndFinish({ lib: model(1) });
+  const { store, layout, publisher } = simulation;
+  const [entry] = simulation.index().packages;
+  const repoArch = { repository: "main", arch: "x86_64" };
+  const link = layout.packageLink({
+    ...repoArch,
+    ...entry,
+    build: publisher.published("x86_64").get("lib").build,
+  });
+  cpSync(join(layout.repoArch(repoArch), entry.file), link);
+  for (const folder of [layout.repositories, layout.archives]) rmSync(folder, { recursive: true });
+  for await (const removed of removePackageLinks({ store, layout })) expect(removed).toBe(0);
+  await publisher.mend("x86_64");
+  expect(sha256(simulation.read(entry.file))).toBe(entry.sha256);
+  expect(sha256(readFileSync(layout.archive(entry.description)))).toBe(entry.description);
 });
 
 test("a pull request's build whose archive is lost is built again when it is merged", async () => {
