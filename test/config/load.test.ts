@@ -97,6 +97,7 @@ environment:\n- CC: clang\n- CFLAGS: -O2\n- make install:
     environment: { CC: "clang", CFLAGS: "-Os", "make install": "" },
     os: "alpine",
     addedArchitectures: ["riscv64"],
+    compilerCacheBytes: 5 * 2 ** 30,
     limits: { ...DEFAULT_LIMITS, timeoutMs: 60_000 },
   });
   expect(recipeContextFor(settings)).toEqual({ slot: "/usr", arch: "riscv64", jobs: 1, os: "alpine" });
