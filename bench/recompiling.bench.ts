@@ -1,5 +1,5 @@
 import { test } from "vitest";
-import { PAIRS, reportRatios, timedPush } from "./support/measure.ts";
+import { PAIRS, report, reportRatios, timedPush } from "./support/measure.ts";
 import { PROJECTS, serve } from "./support/real-projects.ts";
 
 const PATCH = `--- a/c/common/dictionary.c
@@ -17,6 +17,8 @@ test("recompiling", async () => {
       const { run, seconds } = await timedPush(server, files, `pair${pair}`, state);
       const [{ id }] = await server.items(`/builds?run=${run.id}`);
       const { phases } = await server.api(`/builds/${id}`);
+      const log = await server.text(`/api/v1/builds/${id}/log`);
+      report(`Build ${id}`, /^The compiler cache .*/m.exec(log)?.[0] ?? "No compiler cache was used.");
       return { whole: seconds, compiling: phases.find(({ name }) => name === "build").durationMs / 1000 };
     };
     const failingTest = 'options: cmake: -DCMAKE_PROJECT_INCLUDE="$PWD/../fails.cmake"\n';
