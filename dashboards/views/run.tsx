@@ -3,7 +3,7 @@ import type { GraphView } from "../../src/server/http/schemas/dashboard.ts";
 import type { BuildView, List, RunView } from "../../src/server/http/schemas/records.ts";
 import { useQuery, withQuery } from "../lib/address.ts";
 import { useApi } from "../lib/use-api.ts";
-import { Action, Ago, Commit, Elapsed } from "../parts/bits.tsx";
+import { Action, Ago, Commit, Elapsed, Hash } from "../parts/bits.tsx";
 import { type Choice, Choices, Listing, Select } from "../parts/filters.tsx";
 import { Graph } from "../parts/graph.tsx";
 import { Heading, Page, Panel, Table } from "../parts/layout.tsx";
@@ -82,6 +82,11 @@ function RunHeading({ run }: { run: RunView }): JSX.Element {
         <b>{run.repository}</b>
         <Commit {...run} />
         <span>{triggerOf(run)}</span>
+        {run.pullRequest !== null && run.mergedInto && (
+          <span>
+            against <Hash id={run.mergedInto} />
+          </span>
+        )}
         <Ago time={run.createdAt} />
         {state !== "held" && <Elapsed from={run.createdAt} to={run.finishedAt} />}
       </span>
