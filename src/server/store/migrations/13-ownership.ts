@@ -1,14 +1,3 @@
-/** The paths of the published builds that `condition` selects. */
-const pathsWhere = (condition: string): string => `
-  INSERT OR IGNORE INTO published_paths
-  SELECT published.repository, published.arch, entry.value ->> 'path', entry.value ->> 'type' = 'directory',
-    published.recipe, meta.value ->> 'name'
-  FROM published CROSS JOIN build_outputs USING (build)
-  CROSS JOIN json_each(metas) meta CROSS JOIN json_each(meta.value, '$.manifest') entry
-  WHERE ${condition};`;
-const sameRecipe = (table: string, row: string): string =>
-  ["repository", "arch", "recipe"].map((column) => `${table}.${column} = ${row}.${column}`).join(" AND ");
-
 export const OWNERSHIP = `
   -- Every package name and soname that a repository's branch has had. Rows are never removed.
   CREATE TABLE own_names (
@@ -22,7 +11,7 @@ export const OWNERSHIP = `
     UNION SELECT repository, entry ->> 'name' FROM entries
     UNION SELECT repository, value FROM entries CROSS JOIN json_each(entry, '$.provides');
 
-  -- Which published package owns each path. The triggers keep it in step with the table published.
+  -- Which published package owns each path.
   CREATE TABLE published_paths (
     repository TEXT NOT NULL,
     arch TEXT NOT NULL,
@@ -33,12 +22,11 @@ export const OWNERSHIP = `
     PRIMARY KEY (repository, arch, path, is_folder, package, recipe)
   ) STRICT, WITHOUT ROWID;
   CREATE INDEX published_paths_by_recipe ON published_paths (repository, arch, recipe);
-  ${pathsWhere("true")}
-  CREATE TRIGGER paths_published AFTER INSERT ON published BEGIN
-    DELETE FROM published_paths WHERE ${sameRecipe("published_paths", "new")};
-    ${pathsWhere(sameRecipe("published", "new"))}
-  END;
-  CREATE TRIGGER paths_unpublished AFTER DELETE ON published BEGIN
-    DELETE FROM published_paths WHERE ${sameRecipe("published_paths", "old")};
-  END;
+  -- Unless the packages are materialized first, SQLite parses a whole manifest again for each of its paths.
+  WITH packages AS MATERIALIZED (
+    SELECT published.repository, published.arch, published.recipe, value ->> 'name' AS name, value -> 'manifest' AS manifest
+    FROM published CROSS JOIN build_outputs USING (build) CROSS JOIN json_each(metas))
+  INSERT OR IGNORE INTO published_paths
+    SELECT repository, arch, value ->> 'path', value ->> 'type' = 'directory', recipe, name
+    FROM packages CROSS JOIN json_each(manifest);
 `;

@@ -15,8 +15,8 @@ export const PATHS_BY_BUILD = `
     SELECT repository, arch, path, is_folder, recipe, package, build
     FROM published_paths JOIN published USING (repository, arch, recipe);
   CREATE INDEX build_paths_by_recipe ON build_paths (repository, arch, recipe, build);
-  DROP TRIGGER paths_published;
-  DROP TRIGGER paths_unpublished;
+  DROP TRIGGER IF EXISTS paths_published;
+  DROP TRIGGER IF EXISTS paths_unpublished;
   DROP TABLE published_paths;
 
   -- It parsed whole manifests only to find their archives' hashes. OutputStore adds those rows now.
