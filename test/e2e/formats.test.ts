@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -168,13 +168,17 @@ test("after a rotation, clients with the old keys go on, and a removed file come
   for (const key of [oldApt, await server.text("/repo/key.asc")])
     expectQuiet(await aptWith(key).apt("update"));
 
-  rmSync(join(server.data, "repo/main/deb/app_1.0-0_amd64.deb"));
-  const verified = await webhooksd(["repository", "verify", repo, "--key", "old.pub", "--json"], { cwd });
+  // The server would mend its own copy, so the file is lost on a mirror.
+  cpSync(join(server.data, "repo"), join(cwd, "mirror"), { recursive: true });
+  rmSync(join(cwd, "mirror/main/deb/app_1.0-0_amd64.deb"));
+  const verified = await webhooksd(["repository", "verify", "mirror/main", "--key", "old.pub", "--json"], {
+    cwd,
+  });
   expect([verified.exitCode, JSON.parse(verified.stdout)]).toMatchObject([
     1,
     {
       checked: [5, 4, 5].map((packages) => ({ packages })),
-      problems: [{ file: `${repo}/deb/app_1.0-0_amd64.deb`, problem: expect.stringContaining("404") }],
+      problems: [{ file: expect.stringMatching(/mirror\/main\/deb\/app_1.0-0_amd64.deb$/) }],
     },
   ]);
 });
