@@ -48,8 +48,10 @@ export class Intake {
     noteVerdict(repository.problems.hook, request, parsed);
     if ("status" in parsed) return this.refuse(name, request, parsed);
     const outcome = outcomeOf(parsed.hookEvent, branch, (number) => {
-      const isPending = deliveries.pendingPullRequests(name).some((event) => event.number === number);
-      return isPending || pullRequests.get({ repository: name, number }) !== undefined;
+      const pending = deliveries.pendingPullRequests(name).find((event) => event.number === number);
+      return pending
+        ? pending.action === "update"
+        : pullRequests.get({ repository: name, number }) !== undefined;
     });
     const receipt = await this.#record(Object.assign(parsed.envelope, outcome));
     if (receipt.status === "stored") repository.request(outcome.pullRequest ? "pullRequests" : "branch");
