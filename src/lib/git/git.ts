@@ -69,6 +69,15 @@ function failureOf({ stderr, shortMessage }: { stderr?: string | Uint8Array; sho
   return new Error(errorOutput.replaceAll(/\s*\n\s*/g, " ") || shortMessage);
 }
 
+/** Environment variables that name both the author and the committer of a commit. */
+export function identityOf(person: { NAME: string; EMAIL: string; DATE?: string }): Record<string, string> {
+  return Object.fromEntries(
+    ["AUTHOR", "COMMITTER"].flatMap((role) =>
+      Object.entries(person).map(([field, value]) => [`GIT_${role}_${field}`, value]),
+    ),
+  );
+}
+
 /** Environment variables that turn off git's prompts and pass `settings` without showing them in the process list. */
 export function gitEnvironment(settings: Record<string, string>): Record<string, string> {
   const entries = Object.entries(settings);

@@ -1,5 +1,5 @@
 import { messageOf } from "../system/errors.ts";
-import { git } from "./git.ts";
+import { git, identityOf } from "./git.ts";
 
 export type Merge =
   | { kind: "clean"; commit: string; tree: string }
@@ -9,13 +9,7 @@ export type Merge =
   | { kind: "unsupported" };
 
 /** With a fixed author and date, the same merge always gives the same commit. */
-const SCRATCH_IDENTITY = Object.fromEntries(
-  ["AUTHOR", "COMMITTER"].flatMap((role) => [
-    [`GIT_${role}_NAME`, "merge"],
-    [`GIT_${role}_EMAIL`, "merge@localhost"],
-    [`GIT_${role}_DATE`, "@0 +0000"],
-  ]),
-);
+const SCRATCH_IDENTITY = identityOf({ NAME: "merge", EMAIL: "merge@localhost", DATE: "@0 +0000" });
 
 /** Merges in a bare repository. No ref points to the commits that it makes, so `git gc` removes them in time. */
 export class Merges {

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import pLimit from "p-limit";
 import { hasCode, messageOf } from "../system/errors.ts";
 import { exists, readFileIfPresent, writeFileAtomically } from "../system/files.ts";
-import { type GitOptions, git } from "./git.ts";
+import { type GitOptions, git, identityOf } from "./git.ts";
 import { Merges } from "./merges.ts";
 import { GitObjects } from "./objects.ts";
 import type { Remote } from "./remote.ts";
@@ -26,12 +26,7 @@ const ATTRIBUTES = "* -export-ignore -export-subst -text -ident -filter -working
 
 /** The email address on the server's own commits, which also distinguishes them from a person's. */
 export const OWN_EMAIL = "webhooksd@localhost";
-const OWN_IDENTITY = Object.fromEntries(
-  ["AUTHOR", "COMMITTER"].flatMap((role) => [
-    [`GIT_${role}_NAME`, "webhooksd"],
-    [`GIT_${role}_EMAIL`, OWN_EMAIL],
-  ]),
-);
+const OWN_IDENTITY = identityOf({ NAME: "webhooksd", EMAIL: OWN_EMAIL });
 
 /** The remote answered, and has no such ref. */
 export class MissingRef extends Error {

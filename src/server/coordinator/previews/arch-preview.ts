@@ -100,6 +100,7 @@ export class ArchPreview {
       return { ...pending, retests: needed };
     const findings = findingsOf(this.#parts, {
       ...{ arch, before: this.#before, after: this.#after, changed, affected, decisions, holds, ownNames },
+      removed: this.#removed,
       retests: statuses,
       alwaysRebuilt: this.#alwaysRebuilt,
     });

@@ -20,6 +20,8 @@ export interface PreviewResults {
   before: WantedGraph;
   after: WantedGraph;
   changed: ReadonlySet<string>;
+  /** The changed recipes that the merge takes from this architecture. */
+  removed: string[];
   /** The changed recipes that the merge has, and their dependents. */
   affected: ReadonlySet<string>;
   alwaysRebuilt: ReadonlySet<string>;
@@ -47,7 +49,7 @@ export function findingsOf(parts: RepositoryParts, results: PreviewResults): Fin
 
 function removalsOf(
   { status }: RepositoryParts,
-  { arch, before, after, changed }: PreviewResults,
+  { arch, before, after, removed }: PreviewResults,
 ): Finding[] {
   const most = massRemoval(status.published(arch), before, after);
   const fate = most
@@ -56,11 +58,15 @@ function removalsOf(
         reason: `removing most of the index (${listInWords(most, 3)}) needs the admin's approval`,
       } as const)
     : ({ state: "passed", reason: "" } as const);
-  return [...changed].flatMap((recipe) =>
-    before.has(recipe) && !after.has(recipe)
-      ? { recipe, version: "", arch, role: "removed", warnings: [], jobs: [], ...fate }
-      : [],
-  );
+  return removed.map((recipe) => ({
+    recipe,
+    version: "",
+    arch,
+    role: "removed",
+    warnings: [],
+    jobs: [],
+    ...fate,
+  }));
 }
 
 function findingOf(
