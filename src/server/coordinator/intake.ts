@@ -2,7 +2,7 @@ import type { HookEvent, HookRequest } from "../../forge/forge.ts";
 import { FORGES } from "../../forge/registry.ts";
 import { headerOf } from "../../forge/request.ts";
 import type { Secret } from "../../lib/system/secret.ts";
-import { ADMIN, type NewDelivery } from "../store/deliveries.ts";
+import { ADMIN, type NewDelivery, pendingReason } from "../store/deliveries.ts";
 import { BRANCH_GROUP, pullRequestGroup } from "../store/runs.ts";
 import type { Store } from "../store/store.ts";
 import type { Dispatcher } from "./dispatch/dispatcher.ts";
@@ -48,7 +48,7 @@ export class Intake {
     noteVerdict(repository.problems.hook, request, parsed);
     if ("status" in parsed) return this.refuse(name, request, parsed);
     const outcome = outcomeOf(parsed.hookEvent, branch, (number) => {
-      const pending = deliveries.pendingPullRequests(name).find((event) => event.number === number);
+      const pending = deliveries.pendingPullRequest(name, number);
       return pending
         ? pending.action === "update"
         : pullRequests.get({ repository: name, number }) !== undefined;
@@ -200,13 +200,12 @@ function outcomeOf(hookEvent: ParsedEvent, branch: string, isFollowed: (number: 
       if (base !== branch && !isFollowed(number))
         return ignored(`Only pull requests into the branch ${branch} are built.`);
       const action = base === branch ? hookEvent.action : "close";
-      const reason = `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
       return {
         state: "pending",
         topic: pullRequestGroup(number),
         pullRequest: { action, ref, isTrusted, sourceProject, sourceBranch },
         commit,
-        reason,
+        reason: pendingReason(number, action),
       };
     }
   }

@@ -49,6 +49,11 @@ export interface PendingPullRequest extends PullRequestPayload {
   receivedAt: number;
 }
 
+/** The reason of a pull request's delivery while it is pending. */
+export function pendingReason(number: number, action: PullRequestPayload["action"]): string {
+  return `Pull request ${number} will be ${action === "close" ? "dropped" : "fetched"}.`;
+}
+
 /** Anyone can send a delivery that is refused, so only this many are kept for each repository. */
 const REFUSALS_KEPT = 100;
 const ENOUGH_FOR_A_COMMIT = 64;
@@ -111,6 +116,10 @@ export class DeliveryStore {
       number: purposeOf(row.group).pullRequest,
       ...JSON.parse(change),
     }));
+  }
+
+  pendingPullRequest(repository: string, number: number): PendingPullRequest | undefined {
+    return this.pendingPullRequests(repository).find((event) => event.number === number);
   }
 
   /**

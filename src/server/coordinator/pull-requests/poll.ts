@@ -1,7 +1,7 @@
 import type { ForgeApi } from "../../../forge/api-types.ts";
 import { isRejection } from "../../../forge/failure.ts";
 import { attemptEach } from "../../../lib/system/attempt-each.ts";
-import { POLL, type PullRequestPayload } from "../../store/deliveries.ts";
+import { POLL, type PullRequestPayload, pendingReason } from "../../store/deliveries.ts";
 import type { OpenPullRequest } from "../../store/pull-requests.ts";
 import { pullRequestGroup } from "../../store/runs.ts";
 import type { RepositoryParts } from "../parts.ts";
@@ -58,7 +58,7 @@ export async function pollRefs(parts: RepositoryParts): Promise<void> {
   await attemptEach(store.pullRequests.of(config.name), async (pull) => {
     const isForgotten = Date.now() - pull.heardAt > FORGOTTEN_AFTER_DAYS * 86_400_000;
     if (!isForgotten) await pollRef(parts, pull);
-    else if (!hasPendingDelivery(parts, pull.number))
+    else if (!store.deliveries.pendingPullRequest(config.name, pull.number))
       record(parts, closing(pull.number, pull.ref), store.deliveries.lastId());
   });
 }
@@ -72,7 +72,8 @@ export async function pollRef(
   const lastId = store.deliveries.lastId();
   const commit = await mirror.fetchIfPresent(ref, stopping);
   const pull = store.pullRequests.get({ repository, number });
-  if (!commit || !pull || commit === pull.head || hasPendingDelivery(parts, number)) return;
+  if (!commit || !pull || commit === pull.head || store.deliveries.pendingPullRequest(repository, number))
+    return;
   const source = {
     sourceProject: pull.sourceProject ?? undefined,
     sourceBranch: pull.sourceBranch ?? undefined,
@@ -82,10 +83,6 @@ export async function pollRef(
     { number, action: "update", ref, commit, isTrusted: pull.isTrusted === 1, ...source },
     lastId,
   );
-}
-
-function hasPendingDelivery({ store, config }: RepositoryParts, number: number): boolean {
-  return store.deliveries.pendingPullRequests(config.name).some((event) => event.number === number);
 }
 
 function closing(number: number, ref: string): Change {
@@ -111,6 +108,6 @@ function record(
       commit,
     },
     state: "pending",
-    reason: `Pull request ${number} will be ${pullRequest.action === "close" ? "dropped" : "fetched"}.`,
+    reason: pendingReason(number, pullRequest.action),
   });
 }

@@ -51,7 +51,10 @@ export class PullRequestRuns {
   /** Starts a new run wherever the branch has changed what the last one would find. */
   followBranch(): Promise<void> {
     const { store, config } = this.#parts;
-    return attemptEach(store.pullRequests.of(config.name), (pull) => this.#keepTrue(pull));
+    const open = store.pullRequests.of(config.name);
+    const numbers = new Set(open.map(({ number }) => number));
+    for (const number of this.#checked.keys()) if (!numbers.has(number)) this.#checked.delete(number);
+    return attemptEach(open, (pull) => this.#keepTrue(pull));
   }
 
   async #keepTrue(pull: OpenPullRequest): Promise<void> {
