@@ -93,27 +93,35 @@ async function add(
   };
   if (entry.type === "file") {
     const hash = createHash("sha256");
-    const chunksOf = async function* (source: ByteSource): AsyncIterable<Buffer> {
-      if (source.size !== entry.size) throw changedFault(entry.path);
-      for (let offset = 0; offset < source.size; offset += CHUNK_BYTES) {
-        const chunk = await source.read(offset, Math.min(CHUNK_BYTES, source.size - offset));
-        hash.update(chunk);
-        yield chunk;
-      }
+    const read = async (source: ByteSource, offset: number): Promise<Buffer> => {
+      const chunk = await source.read(offset, Math.min(CHUNK_BYTES, source.size - offset));
+      hash.update(chunk);
+      return chunk;
     };
-    await readStaged(job, entry.path, (source) =>
-      pipeline(chunksOf(source), tar.entry({ ...header, type: "file", size: entry.size })),
-    );
+    const chunksOf = async function* (source: ByteSource): AsyncIterable<Buffer> {
+      for (let offset = 0; offset < source.size; offset += CHUNK_BYTES) yield read(source, offset);
+    };
+    const fileHeader = { ...header, type: "file", size: entry.size } as const;
+    await readStaged(job, entry.path, async (source) => {
+      if (source.size !== entry.size) throw changedFault(entry.path);
+      // Setting up a pipeline takes longer than reading a small file.
+      if (source.size <= CHUNK_BYTES) await addWhole(tar, fileHeader, await read(source, 0));
+      else await pipeline(chunksOf(source), tar.entry(fileHeader));
+    });
     return { type: "file", ...common, size: entry.size, sha256: hash.digest("hex") };
   }
   const specific =
     entry.type === "link"
       ? ({ type: "symlink", linkname: entry.target } as const)
       : ({ type: "directory", name: `${common.path}/` } as const);
-  await new Promise<void>((resolve, reject) => {
-    tar.entry({ ...header, ...specific }, (error) => (error ? reject(error) : resolve())).on("error", reject);
-  });
+  await addWhole(tar, { ...header, ...specific }, Buffer.alloc(0));
   return entry.type === "link"
     ? { type: "link", ...common, target: entry.target }
     : { type: "directory", ...common };
+}
+
+function addWhole(tar: Pack, header: Parameters<Pack["entry"]>[0], content: Buffer): Promise<void> {
+  return new Promise((resolve, reject) => {
+    tar.entry(header, content, (error) => (error ? reject(error) : resolve())).on("error", reject);
+  });
 }

@@ -1,11 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { fstatSync } from "node:fs";
+import { closeSync, fstatSync } from "node:fs";
 import { readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { readStaticArchive } from "../../lib/elf/archive.ts";
 import { type ByteSource, bytesOfFile } from "../../lib/elf/bytes.ts";
 import { readElf } from "../../lib/elf/read.ts";
-import { openUntrusted, type UntrustedEntry, walkUntrusted } from "../../lib/system/untrusted.ts";
+import { openUntrustedDescriptor, type UntrustedEntry, walkUntrusted } from "../../lib/system/untrusted.ts";
 import { describeBytes } from "../../lib/system/words.ts";
 import { RecipeFault } from "../fault.ts";
 import { type ContentSearch, readContents } from "./contents.ts";
@@ -90,12 +90,12 @@ export async function readStaged<Result>(
   path: string,
   read: (source: ByteSource) => Promise<Result>,
 ): Promise<Result> {
-  const handle = await openUntrusted(stagingFolder, path.slice(1));
-  if (!handle) throw changedFault(path);
+  const fd = await openUntrustedDescriptor(stagingFolder, path.slice(1));
+  if (fd === undefined) throw changedFault(path);
   try {
-    return await read(bytesOfFile(handle, fstatSync(handle.fd).size));
+    return await read(bytesOfFile({ fd }, fstatSync(fd).size));
   } finally {
-    await handle.close();
+    closeSync(fd);
   }
 }
 

@@ -1,5 +1,5 @@
-import { readSync } from "node:fs";
-import type { FileHandle } from "node:fs/promises";
+import { read, readSync } from "node:fs";
+import { promisify } from "node:util";
 
 /** Random access to a file, so that a large one is never held whole. */
 export interface ByteSource {
@@ -10,15 +10,17 @@ export interface ByteSource {
 /** Reads up to this size are synchronous, which is quicker than going through Node's thread pool. */
 const QUICK_READ_BYTES = 64 * 2 ** 10;
 
-export function bytesOfFile(handle: FileHandle, size: number): ByteSource {
+const readInPool = promisify(read);
+
+export function bytesOfFile({ fd }: { fd: number }, size: number): ByteSource {
   return {
     size,
     async read(offset, length) {
       const buffer = Buffer.allocUnsafe(length);
       const bytesRead =
         length <= QUICK_READ_BYTES
-          ? readSync(handle.fd, buffer, 0, length, offset)
-          : (await handle.read(buffer, 0, length, offset)).bytesRead;
+          ? readSync(fd, buffer, 0, length, offset)
+          : (await readInPool(fd, buffer, 0, length, offset)).bytesRead;
       return buffer.subarray(0, bytesRead);
     },
   };

@@ -1,4 +1,13 @@
-import { chmodSync, constants, lstatSync, readdirSync, rmdirSync, type Stats, unlinkSync } from "node:fs";
+import {
+  chmodSync,
+  constants,
+  lstatSync,
+  openSync,
+  readdirSync,
+  rmdirSync,
+  type Stats,
+  unlinkSync,
+} from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
@@ -47,22 +56,34 @@ function* walk(folder: Buffer, folderStats: Stats, prefix: string, depth: number
 }
 
 /** Opens a regular file for reading. Anything else, and a path with a link or `..` in it, gives undefined. */
-export async function openUntrusted(root: string, relativePath: string): Promise<FileHandle | undefined> {
+export function openUntrusted(root: string, relativePath: string): Promise<FileHandle | undefined> {
+  return openWith(open, root, relativePath);
+}
+
+/** The same for a file descriptor. A FileHandle opens and closes in the thread pool, which is slow for many files. */
+export function openUntrustedDescriptor(root: string, relativePath: string): Promise<number | undefined> {
+  return openWith(openSync, root, relativePath);
+}
+
+async function openWith<File>(
+  openFile: (path: string, flags: number) => File | Promise<File>,
+  root: string,
+  relativePath: string,
+): Promise<File | undefined> {
+  const openBelow = async (path: string, [name, ...rest]: string[]): Promise<File | undefined> => {
+    const stats = lstatIfPresent(path);
+    if (stats === undefined || !(name === undefined ? stats.isFile() : stats.isDirectory())) return undefined;
+    const restore = allowOwner(path, stats, name === undefined ? S_IRUSR : S_IXUSR);
+    try {
+      if (name !== undefined) return await openBelow(join(path, name), rest);
+      return await openFile(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
+    } finally {
+      restore?.();
+    }
+  };
   const names = componentsOf(relativePath);
   if (relativePath.startsWith("/") || relativePath.includes("\0") || names.includes("..")) return undefined;
   return openBelow(`${root}/`, names);
-}
-
-async function openBelow(path: string, [name, ...rest]: string[]): Promise<FileHandle | undefined> {
-  const stats = lstatIfPresent(path);
-  if (stats === undefined || !(name === undefined ? stats.isFile() : stats.isDirectory())) return undefined;
-  const restore = allowOwner(path, stats, name === undefined ? S_IRUSR : S_IXUSR);
-  try {
-    if (name !== undefined) return await openBelow(join(path, name), rest);
-    return await open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
-  } finally {
-    restore?.();
-  }
 }
 
 /**
