@@ -1,7 +1,6 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { pack } from "tar-stream";
 import { messageOf, UserError } from "../lib/system/errors.ts";
@@ -64,8 +63,8 @@ export async function readParts(path: string, label: string): Promise<PackagePar
     return value;
   };
   try {
-    const metaBytes = await buffer((await next(META_FILE, MOST_META_MIB * 2 ** 20)).body);
-    const signature = await buffer((await next(SIGNATURE_FILE, MOST_META_MIB * 2 ** 20)).body);
+    const metaBytes = await joined((await next(META_FILE, MOST_META_MIB * 2 ** 20)).body);
+    const signature = await joined((await next(SIGNATURE_FILE, MOST_META_MIB * 2 ** 20)).body);
     const { start, header } = await next(ARCHIVE_FILE);
     return {
       metaBytes,
@@ -77,6 +76,13 @@ export async function readParts(path: string, label: string): Promise<PackagePar
   } finally {
     await entries.return(undefined);
   }
+}
+
+/** The `buffer` of `node:stream/consumers` copies through a Blob, which holds up the event loop much longer. */
+async function joined(body: AsyncIterable<Buffer>): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of body) chunks.push(chunk);
+  return Buffer.concat(chunks);
 }
 
 /** Passes an archive through, and throws at its end unless it has this hash. */

@@ -152,7 +152,7 @@ export type BuildResult = z.infer<typeof buildResultSchema>;
 
 /** A result whose manifests are left to `withCheckedManifests`, since checking a large one at once takes too long. */
 export const sentResultSchema = buildResultSchema.extend({
-  packages: z.array(packageMetaSchema.extend({ manifest: z.array(z.unknown()) })),
+  packages: z.array(packageMetaSchema.extend({ manifest: z.custom<unknown[]>(Array.isArray) })),
 });
 
 export async function withCheckedManifests(sent: z.infer<typeof sentResultSchema>): Promise<BuildResult> {

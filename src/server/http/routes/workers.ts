@@ -1,4 +1,5 @@
 import { basename, dirname } from "node:path";
+import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { suggestionQuerySchema } from "../../../build/types.ts";
@@ -40,6 +41,10 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
   const withFiles = (spec: JobSpec) => coordinator.withFiles(spec);
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
+  app.removeContentTypeParser("application/json");
+  app.addContentTypeParser("application/json", { parseAs: "buffer" }, (_: FastifyRequest, body: Buffer) =>
+    parseJson(body),
+  );
 
   /** Looks the token up again, since it may have been revoked while the request's body was arriving. */
   const callerOf = (request: FastifyRequest): Caller => {
@@ -172,6 +177,21 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
     },
   );
 };
+
+/**
+ * A result may have tens of megabytes, and no webhook is answered while it is parsed. Fastify's parser reads the text
+ * three times, once for keys like `__proto__`, which the schemas drop anyway.
+ */
+async function parseJson(body: Buffer): Promise<unknown> {
+  await letOthersRun();
+  try {
+    return JSON.parse(body.toString());
+  } catch {
+    throw new Refusal("invalid", "The body must be JSON.");
+  } finally {
+    await letOthersRun();
+  }
+}
 
 function notAnInput(what: string): Refusal {
   return new Refusal(
