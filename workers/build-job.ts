@@ -30,25 +30,30 @@ export async function runBuildJob(
   const path = attemptPath(jobRef);
   const isCancelled = (error: unknown) =>
     signal.aborted || (error instanceof Refused && error.status === ATTEMPT_IS_OVER);
-  try {
-    const result = await workspace
-      .withFolder(`build-${jobRef.build}-${jobRef.attempt}`, (folder) =>
-        buildAndUpload(context, path, spec, folder, signal),
-      )
-      .catch((error) => {
-        if (isCancelled(error)) throw error;
-        return workerFault(error);
-      });
-    const report = (body: BuildResult) =>
-      client.withRetry(() => client.json(`${path}/result`, body, signal), signal);
-    await report(result).catch((error) => {
-      if (isCancelled(error)) throw error;
-      return report(workerFault(error));
-    });
-  } catch (error) {
+  const send = (result: BuildResult) =>
+    client.withRetry(() => client.json(`${path}/result`, result, signal), signal);
+  const reportFault = async (error: unknown) => {
+    if (isCancelled(error)) throw error;
+    await send(workerFault(error));
+  };
+  const giveUp = (error: unknown) => {
     if (isCancelled(error)) log.info(jobRef, "The attempt was called off.");
     else log.error(jobRef, `The result could not be reported: ${messageOf(error)}`);
-  }
+  };
+
+  let reporting: Promise<unknown> | undefined;
+  await workspace
+    .withFolder(`build-${jobRef.build}-${jobRef.attempt}`, async (folder) => {
+      const result = await buildAndUpload(context, path, spec, folder, signal);
+      // The folder is removed while the result is sent. Removing a large one takes seconds, and must not wait for the
+      // server's answer either, since the server may need the space to record it.
+      reporting = send(result).catch(reportFault).catch(giveUp);
+    })
+    .catch((error) => {
+      if (reporting) log.warn(jobRef, `The build's folder could not be removed: ${messageOf(error)}`);
+      else reporting = reportFault(error).catch(giveUp);
+    });
+  await reporting;
 }
 
 async function buildAndUpload(

@@ -44,11 +44,11 @@ export function residentMegabytes(pid) {
  * Polls until `look` returns a value. Each pause is a fiftieth of the time elapsed, so that polling adds about 2% to a
  * measured time at most, and takes little CPU from the work that is measured.
  */
-export async function pollUntil(look) {
+export async function pollUntil(look, shortestPauseMs = 10) {
   for (const start = Date.now(); Date.now() < start + 20 * 60_000; ) {
     const value = await look();
     if (value) return value;
-    await sleep(Math.max(10, (Date.now() - start) / 50));
+    await sleep(Math.max(shortestPauseMs, (Date.now() - start) / 50));
   }
   throw new Error(`Gave up waiting for ${look}.`);
 }
@@ -58,11 +58,12 @@ export async function timedPush(server, files, repository, state) {
   const commit = server.repositories[repository].commit(files);
   const start = Date.now();
   await server.announce(commit, { repository });
-  const run = await pollUntil(async () =>
+  const findEnded = async () =>
     (await server.items(`/runs?commit=${commit}&repository=${repository}`)).find(
       ({ finishedAt }) => finishedAt,
-    ),
-  );
+    );
+  // The run says when it ended, so frequent polling would only take CPU from its builds.
+  const run = await pollUntil(findEnded, 1000);
   if (run.state !== state) throw new Error(run.reason);
   return { run, seconds: (Date.parse(run.finishedAt) - start) / 1000 };
 }
