@@ -5,6 +5,7 @@ import type { AvailablePackage, BuildRequest } from "../src/build/types.ts";
 import { messageOf } from "../src/lib/system/errors.ts";
 import type { PackageMeta } from "../src/package/meta.ts";
 import type { BuildJobRef } from "../src/protocol/queues.ts";
+import { writeResultLines } from "../src/protocol/result-lines.ts";
 import { type BuildJobSpec, type BuildResult, errorResult } from "../src/protocol/worker-api.ts";
 import { fetchRecipe, type JobContext } from "./context.ts";
 import { LogShipper } from "./log-shipper.ts";
@@ -31,7 +32,13 @@ export async function runBuildJob(
   const isCancelled = (error: unknown) =>
     signal.aborted || (error instanceof Refused && error.status === ATTEMPT_IS_OVER);
   const send = (result: BuildResult) =>
-    client.withRetry(() => client.json(`${path}/result`, result, signal), signal);
+    client.withRetry(
+      () =>
+        spec.takesResultLines
+          ? client.upload(`${path}/result`, writeResultLines(result), signal)
+          : client.json(`${path}/result`, result, signal),
+      signal,
+    );
   const reportFault = async (error: unknown) => {
     if (isCancelled(error)) throw error;
     await send(workerFault(error));

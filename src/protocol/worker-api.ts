@@ -12,8 +12,6 @@ import {
 import type { PublishedVersion } from "../build/versions.ts";
 import type { Warning } from "../build/warnings.ts";
 import type { BuildSettings } from "../config/build-settings.ts";
-import { UserError } from "../lib/system/errors.ts";
-import { inTurns, slicesOf } from "../lib/system/turns.ts";
 import { type PackageMeta, packageMetaSchema, sha256Schema } from "../package/meta.ts";
 import { NAME_PATTERN } from "../recipe/names.ts";
 import { materialsSchema } from "../repository/provenance/materials.ts";
@@ -113,6 +111,8 @@ export interface BuildJobSpec extends JobSpec {
   earlierSources?: SourcesByVersion;
   published?: PublishedVersion[] | undefined;
   compilerCache?: CompilerCacheScopes | undefined;
+  /** Whether the result may be uploaded in lines. A server of the first release takes it only as one JSON body. */
+  takesResultLines?: boolean;
 }
 
 export interface UpstreamSpec extends JobSpec {
@@ -149,26 +149,6 @@ export const buildResultSchema = z.object({
   reusedObjects: z.boolean().optional(),
 });
 export type BuildResult = z.infer<typeof buildResultSchema>;
-
-/** A result whose manifests are left to `withCheckedManifests`, since checking a large one at once takes too long. */
-export const sentResultSchema = buildResultSchema.extend({
-  packages: z.array(packageMetaSchema.extend({ manifest: z.custom<unknown[]>(Array.isArray) })),
-});
-
-export async function withCheckedManifests(sent: z.infer<typeof sentResultSchema>): Promise<BuildResult> {
-  const packages: PackageMeta[] = [];
-  for (const meta of sent.packages) {
-    const manifest: PackageMeta["manifest"] = [];
-    for await (const entries of inTurns(slicesOf(meta.manifest))) {
-      const { data, error } = packageMetaSchema.shape.manifest.safeParse(entries);
-      if (!data)
-        throw new UserError(`The manifest of ${meta.name} is not valid: ${error.issues[0]?.message}.`);
-      manifest.push(...data);
-    }
-    packages.push({ ...meta, manifest });
-  }
-  return { ...sent, packages };
-}
 
 /** The result of an attempt that ended through no fault of its recipe. */
 export function errorResult(reason: string): BuildResult {

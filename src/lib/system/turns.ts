@@ -7,9 +7,9 @@ export function* slicesOf<Item>(items: readonly Item[]): Generator<Item[]> {
 }
 
 /** Lets the event loop run between the items, so that long work on them does not keep a server from answering. */
-export async function* inTurns<Item>(items: Iterable<Item>): AsyncGenerator<Item> {
+export async function* inTurns<Item>(items: Iterable<Item> | AsyncIterable<Item>): AsyncGenerator<Item> {
   let isFirst = true;
-  for (const item of items) {
+  for await (const item of items) {
     if (!isFirst) await setImmediate();
     isFirst = false;
     yield item;

@@ -73,13 +73,13 @@ describe("an attempt", () => {
       expect((await stranger.claim(build)).status).toBe(409);
       const refused = await statusesOf([
         stranger.log(build, "forged"),
-        ...["tap", "tests", "archive"].map((kind) =>
+        ...["tap", "tests", "archive", "result"].map((kind) =>
           stranger.send("PUT", `${path}/${kind}`, Buffer.from("x")),
         ),
         stranger.pass(build, made),
         ...inputs.map((input) => stranger.send("GET", input)),
       ]);
-      expect(refused).toEqual(Array(7).fill(403));
+      expect(refused).toEqual(Array(8).fill(403));
     }
     const running = [{ build: build.id, attempt: 1 }];
     expect((await other.beat({ running, state: "gone" })).body.stop).toEqual(running);
@@ -135,6 +135,7 @@ describe("an attempt", () => {
     expect(await owner.log(build, "far", 2 ** 40)).toMatchObject(refusal(413, "max-log-size"));
     expect(await put("tests", Buffer.alloc(33 * MIB, "x"))).toMatchObject(refusal(413, "One test"));
     expect(await put("tests", Buffer.from("{\n"))).toMatchObject(refusal(400, "JSON"));
+    expect(await put("result", Buffer.from("{}\n"))).toMatchObject(refusal(400, "result is not valid"));
     const archive = randomBytes(9 * MIB);
     expect(await statusesOf([put("archive", archive), put("archive", archive)])).toEqual([204, 204]);
     expect(await put("archive", randomBytes(9 * MIB))).toMatchObject(refusal(413, "max-tree-size"));

@@ -243,6 +243,7 @@ export class Attempts {
       earlierSources: store.sourceHashes.ofPreviousVersion(build),
       published: repositories.get(repository)?.branch.published(build.arch).get(recipe)?.packages,
       compilerCache: config && cacheScopesOf(config, build),
+      takesResultLines: true,
       ...root,
     };
   }

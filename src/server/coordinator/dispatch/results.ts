@@ -1,4 +1,5 @@
 import { sha256 } from "../../../lib/system/hash.ts";
+import { memoizeWeakly } from "../../../lib/system/memoize.ts";
 import { count } from "../../../lib/system/words.ts";
 import { packageSummarySchema } from "../../../package/meta.ts";
 import { abiInfoOf } from "../../../plan/abi-info.ts";
@@ -12,6 +13,11 @@ import type { TestReport } from "../../store/test-reports.ts";
 import { recordIfOnBranch } from "../../test-history/branch-builds.ts";
 import { labelOf } from "../../test-history/identity.ts";
 import type { TestReportSubject } from "../../test-history/report-writer.ts";
+
+/** Memoized, so that it can be worked out before the transaction that records the result. */
+export const abiInfoOfResult = memoizeWeakly(({ packages, linkage }: BuildResult) =>
+  abiInfoOf(packages, linkage),
+);
 
 /** Ends a build with its worker's result. A pass that contradicts itself or the build is recorded as a failure. */
 export function recordResult(store: Store, build: Build, result: BuildResult): void {
@@ -46,12 +52,7 @@ export function recordResult(store: Store, build: Build, result: BuildResult): v
     }));
     const fingerprint = fingerprintOf(packages.map((item) => item.contentHash));
     store.builds.update(build.id, { packages, fingerprint });
-    store.outputs.save(
-      build.id,
-      result.packages,
-      abiInfoOf(result.packages, result.linkage),
-      result.materials,
-    );
+    store.outputs.save(build.id, result.packages, abiInfoOfResult(result), result.materials);
   });
 }
 

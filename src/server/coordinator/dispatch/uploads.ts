@@ -2,7 +2,7 @@ import { constants } from "node:fs";
 import { mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import pLimit from "p-limit";
-import { messageOf } from "../../../lib/system/errors.ts";
+import { messageOf, UserError } from "../../../lib/system/errors.ts";
 import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../../../lib/system/files.ts";
 import { checkedAgainst } from "../../../lib/system/hash.ts";
 import { describeBytes } from "../../../lib/system/words.ts";
@@ -11,6 +11,7 @@ import { checkArchive } from "../../../package/check-archive.ts";
 import { unpackedBytes } from "../../../package/contents.ts";
 import type { PackageMeta } from "../../../package/meta.ts";
 import type { BuildJobRef } from "../../../protocol/queues.ts";
+import { readResultLines } from "../../../protocol/result-lines.ts";
 import { type BuildResult, errorResult, UPLOAD_LIMITS } from "../../../protocol/worker-api.ts";
 import { prepareContentHash } from "../../../repository/sign-package.ts";
 import type { Limits } from "../../../sandbox/settings.ts";
@@ -21,7 +22,7 @@ import type { Store } from "../../store/store.ts";
 import { writeTestReport } from "../../test-history/report-writer.ts";
 import { Refusal } from "../refusal.ts";
 import type { Attempts, Lease } from "./attempts.ts";
-import { subjectOf } from "./results.ts";
+import { abiInfoOfResult, subjectOf } from "./results.ts";
 
 export interface Upload {
   content: AsyncIterable<Uint8Array>;
@@ -111,16 +112,26 @@ export class Uploads {
   async tests(jobRef: BuildJobRef, upload: Upload): Promise<void> {
     const build = this.#attempts.current(jobRef);
     await writeTestReport(this.#store, subjectOf(build), async (add) => {
-      for await (const line of linesOf(bounded(upload, UPLOAD_LIMITS.reportBytes, "A build's tests")))
+      const content = bounded(upload, UPLOAD_LIMITS.reportBytes, "A build's tests");
+      for await (const line of linesOf(content, UPLOAD_LIMITS.testCharacters, "One test"))
         await add(testIn(line));
     });
+  }
+
+  async result(jobRef: BuildJobRef, upload: Upload): Promise<void> {
+    const { resultBytes } = UPLOAD_LIMITS;
+    const lines = linesOf(bounded(upload, resultBytes, "A result"), resultBytes, "A result");
+    const result = await readResultLines(lines).catch((error) => {
+      throw error instanceof UserError ? new Refusal("invalid", error.message) : error;
+    });
+    await this.finish(jobRef, result);
   }
 
   /**
    * Ends the attempt, once all that its result refers to is on disk and checked. Large archives take longer to check
    * than a worker waits for an answer, so a result that is sent again waits for the check that has begun.
    */
-  result(jobRef: BuildJobRef, result: BuildResult): Promise<void> {
+  finish(jobRef: BuildJobRef, result: BuildResult): Promise<void> {
     const received = this.#receivedFor(jobRef);
     received.ending ??= this.#end(jobRef, result).finally(() => {
       received.ending = undefined;
@@ -134,9 +145,12 @@ export class Uploads {
     );
     const fault = result.state === "passed" ? await this.#faultIn(jobRef, result.packages) : undefined;
     // Ending the attempt is one transaction, during which no webhook is answered, so its slow parts are done ahead.
-    for (const meta of result.state === "passed" && fault === undefined ? result.packages : []) {
-      await prepareContentHash(meta);
-      await this.#store.outputs.saveAhead(jobRef.build, meta, () => this.#attempts.current(jobRef));
+    if (result.state === "passed" && fault === undefined) {
+      abiInfoOfResult(result);
+      for (const meta of result.packages) {
+        await prepareContentHash(meta);
+        await this.#store.outputs.saveAhead(jobRef.build, meta, () => this.#attempts.current(jobRef));
+      }
     }
     // The recipe is not to blame, so the build is tried again, and no dependent ever sees these packages.
     this.#attempts.finish(jobRef, fault === undefined ? result : errorResult(fault));
@@ -193,15 +207,18 @@ function testIn(line: string): TestResult {
 }
 
 /** Splits at line feeds only: `readline` would also split at U+2028, which JSON leaves as it is. */
-async function* linesOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+async function* linesOf(
+  chunks: AsyncIterable<Uint8Array>,
+  longest: number,
+  subject: string,
+): AsyncGenerator<string> {
   const decoder = new TextDecoder();
-  const { testCharacters } = UPLOAD_LIMITS;
   let unfinished = "";
   for await (const chunk of chunks) {
     const lines = decoder.decode(chunk, { stream: true }).split("\n");
     lines[0] = unfinished + lines[0];
-    if (lines[0].length > testCharacters)
-      throw new Refusal("too-large", `One test may have at most ${describeBytes(testCharacters)}.`);
+    if (lines[0].length > longest)
+      throw new Refusal("too-large", `${subject} may have at most ${describeBytes(longest)}.`);
     unfinished = lines.pop() ?? "";
     yield* lines;
   }

@@ -1,27 +1,24 @@
 import { basename, dirname } from "node:path";
-import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import { suggestionQuerySchema } from "../../../build/types.ts";
 import { toolchainSettingsOf } from "../../../config/build-settings.ts";
-import { messageOf } from "../../../lib/system/errors.ts";
 import { sha256 } from "../../../lib/system/hash.ts";
 import { sha256Schema } from "../../../package/meta.ts";
 import { suggestionFor } from "../../../plan/suggestions.ts";
 import { watchJobRefSchema } from "../../../protocol/queues.ts";
 import {
+  buildResultSchema,
   claimantSchema,
   HASH_HEADER,
   heartbeatSchema,
   type JobSpec,
   SECRET_HEADER,
-  sentResultSchema,
   UPLOAD_LIMITS,
   upstreamJobResultSchema,
   WORKER_API,
   WORKER_HEADER,
   watchResultSchema,
-  withCheckedManifests,
 } from "../../../protocol/worker-api.ts";
 import { type Caller, mayBuildFor } from "../../coordinator/dispatch/caller.ts";
 import type { Upload } from "../../coordinator/dispatch/uploads.ts";
@@ -41,10 +38,6 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
   const { attempts, uploads, watches } = coordinator;
   const withFiles = (spec: JobSpec) => coordinator.withFiles(spec);
   app.addContentTypeParser("application/octet-stream", (_request, _payload, done) => done(null));
-  app.removeContentTypeParser("application/json");
-  app.addContentTypeParser("application/json", { parseAs: "buffer" }, (_: FastifyRequest, body: Buffer) =>
-    parseJson(body),
-  );
 
   /** Looks the token up again, since it may have been revoked while the request's body was arriving. */
   const callerOf = (request: FastifyRequest): Caller => {
@@ -135,21 +128,19 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
     },
   );
 
-  for (const kind of ["tap", "tests", "archive"] as const) {
+  for (const kind of ["tap", "tests", "archive", "result"] as const) {
     app.put(`${ATTEMPT}/${kind}`, { schema: { params, headers }, onRequest }, async (request, reply) => {
       await uploads[kind](request.params, uploadOf(request));
       return reply.code(204).send();
     });
   }
 
+  // Workers of the first release send their result as one JSON body.
   app.post(
     `${ATTEMPT}/result`,
-    { schema: { params, body: sentResultSchema }, bodyLimit: UPLOAD_LIMITS.resultBytes, onRequest },
+    { schema: { params, body: buildResultSchema }, bodyLimit: UPLOAD_LIMITS.resultBytes, onRequest },
     async (request, reply) => {
-      const result = await withCheckedManifests(request.body).catch((error) => {
-        throw new Refusal("invalid", messageOf(error));
-      });
-      await uploads.result(request.params, result);
+      await uploads.finish(request.params, request.body);
       return reply.code(204).send();
     },
   );
@@ -177,21 +168,6 @@ export const workerRoutes: Routes = (app, { config, layout, coordinator }) => {
     },
   );
 };
-
-/**
- * A result may have tens of megabytes, and no webhook is answered while it is parsed. Fastify's parser reads the text
- * three times, once for keys like `__proto__`, which the schemas drop anyway.
- */
-async function parseJson(body: Buffer): Promise<unknown> {
-  await letOthersRun();
-  try {
-    return JSON.parse(body.toString());
-  } catch {
-    throw new Refusal("invalid", "The body must be JSON.");
-  } finally {
-    await letOthersRun();
-  }
-}
 
 function notAnInput(what: string): Refusal {
   return new Refusal(
