@@ -1,3 +1,4 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { BuildSettings } from "../../config/build-settings.ts";
 import type { RepositoryConfig } from "../../config/load.ts";
@@ -304,8 +305,12 @@ export class Repository {
   }
 
   /** The branch goes first, so that it adopts the builds that it shares with a preview before that preview ends. */
-  #plan(): void {
+  async #plan(): Promise<void> {
     const { branch } = this.#parts;
+    // Recording a large package and planning with it are both slow, so a webhook must not wait for the two in a row.
+    // One turn of the event loop reads it, and the next stores and answers it.
+    await letOthersRun();
+    await letOthersRun();
     branch.reconcile();
     this.#dispatcher.request();
     this.#tasks.publish.request(branch.isBuilding ? PUBLISH_DELAY_MS : 0);
