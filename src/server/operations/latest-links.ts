@@ -2,6 +2,7 @@ import { link, mkdir, readdir, readlink, rename, rm, symlink } from "node:fs/pro
 import { join } from "node:path";
 import { exists, PARTIAL_PREFIX, undefinedIfAbsent } from "../../lib/system/files.ts";
 import type { IndexEntry } from "../../package/meta.ts";
+import { changedKeys } from "../../plan/patched-map.ts";
 import type { Repository } from "../coordinator/repository.ts";
 import type { Layout, Tree } from "../store/layout.ts";
 import type { RepoArch } from "../store/publications.ts";
@@ -60,11 +61,13 @@ export class LatestLinks {
     if (basis.every((part, at) => part === before?.basis[at])) return;
     const builds = wanted();
     const top = join(this.#layout.root, tree, repoArch.repository);
-    const earlier = before?.builds.keys() ?? (await readdir(top).catch(undefinedIfAbsent)) ?? [];
-    for (const recipe of new Set([...earlier, ...builds.keys()])) {
+    const changed = before
+      ? changedKeys(before.builds, builds, (build) => build)
+      : new Set([...((await readdir(top).catch(undefinedIfAbsent)) ?? []), ...builds.keys()]);
+    for (const recipe of changed) {
       const [folder, build] = [this.#layout.buildsOf(tree, { ...repoArch, recipe }), builds.get(recipe)];
       if (build === undefined) await rm(join(folder, LATEST)).catch(undefinedIfAbsent);
-      else if (build !== before?.builds.get(recipe)) {
+      else {
         await mkdir(join(folder, String(build)), { recursive: true });
         if (tree === "packages") await this.#linkPackages(repoArch, build, join(folder, String(build)));
         await pointLatest(folder, String(build));
