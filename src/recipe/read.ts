@@ -26,7 +26,7 @@ import { readSources } from "./sources.ts";
 import { readSystemNeeds } from "./system.ts";
 import { variablesIn } from "./variables.ts";
 
-const SECTION_KINDS = ["split", "os", "architecture", "bootstrap"];
+export const SECTION_KINDS = ["split", "os", "architecture", "bootstrap"];
 
 /** Throws a SpecError. `file` is only the label in messages. */
 export function readRecipe(bytes: Uint8Array, file: string, context: RecipeContext): Recipe {

@@ -47,6 +47,8 @@ export function submoduleArchive({ fetchFolder }: SourceJob, sha256: string): st
 }
 
 export const PATCH_NAME = /\.(patch|diff)$/i;
+export const COMPRESSED_PATCH_NAME = /\.(patch|diff)\.(gz|bz2|xz|zst|lz|z)$/i;
+export const SERIES_NAME = /(^|[./])series$/;
 
 /** A git source is fetched as a tar. */
 export function isArchive({ file, kind }: Pick<Source, "file" | "kind">): boolean {

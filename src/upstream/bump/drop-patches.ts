@@ -1,9 +1,9 @@
 import { posix } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { isArchive } from "../../build/sources/job.ts";
+import { isArchive, SERIES_NAME } from "../../build/sources/job.ts";
 import { BlockWords } from "../../build/sources/patches/blocks.ts";
 import { readDiffs } from "../../build/sources/patches/diff.ts";
-import { hasPatchName, SERIES_NAME } from "../../build/sources/patches/find.ts";
+import { hasPatchName } from "../../build/sources/patches/find.ts";
 import { withoutEntry } from "../../build/sources/patches/series.ts";
 import { type Edit, editSpec, removalOf } from "../../lib/spec/edit.ts";
 import { printable } from "../../lib/system/printable.ts";

@@ -37,15 +37,17 @@ export const RULES: Record<string, Rule> = {
   "empty-split": emptySplit,
 };
 
+/** All that a recipe may name in `waive`. */
+export const WAIVABLE_NAMES = [
+  ...Object.keys(RULES),
+  ...Object.keys(INSTALL_CHECKS),
+  ...WARNING_CHECKS,
+  ...Object.keys(WARNING_RULES),
+];
+
 /** Why `name` cannot be waived. Undefined if it can. */
 export function waiverFault(name: string): string | undefined {
-  const names = [
-    ...Object.keys(RULES),
-    ...Object.keys(INSTALL_CHECKS),
-    ...WARNING_CHECKS,
-    ...Object.keys(WARNING_RULES),
-  ];
-  if (names.includes(name)) return undefined;
-  const nearest = closest(name.toLowerCase(), names);
+  if (WAIVABLE_NAMES.includes(name)) return undefined;
+  const nearest = closest(name.toLowerCase(), WAIVABLE_NAMES);
   return `There is no check ${JSON.stringify(name)} to waive. Did you mean ${nearest}?`;
 }

@@ -3,7 +3,14 @@ import { join, posix } from "node:path";
 import { count } from "../../../lib/system/words.ts";
 import { RecipeFault } from "../../fault.ts";
 import { copyUntrusted } from "../content.ts";
-import { type FetchedSource, isArchive, PATCH_NAME, type SourceJob } from "../job.ts";
+import {
+  COMPRESSED_PATCH_NAME,
+  type FetchedSource,
+  isArchive,
+  PATCH_NAME,
+  SERIES_NAME,
+  type SourceJob,
+} from "../job.ts";
 import { BlockWords, type Mention } from "./blocks.ts";
 import { readDiffs } from "./diff.ts";
 import { readSeries, type SeriesEntry, withOptions } from "./series.ts";
@@ -28,8 +35,6 @@ export interface FoundPatches {
 /** By archive, the paths of the files that it put in the build folder. Empty if there is only one archive. */
 export type ArchiveContents = ReadonlyMap<FetchedSource, string[]>;
 
-const COMPRESSED_PATCH_NAME = /\.(patch|diff)\.(gz|bz2|xz|zst|lz|z)$/i;
-export const SERIES_NAME = /(^|[./])series$/;
 /** An archive with other files too, such as Debian's, is a set of patches only if it has one of these. */
 const SERIES_OF_MIXED_ARCHIVE = /^(debian\/)?patches\/series$/;
 const DOCUMENT_NAME = /(^|\/)(\.|readme|licen[cs]e|copying|changelog)[^/]*$|\.(txt|md)$/i;

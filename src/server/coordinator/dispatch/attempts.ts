@@ -206,8 +206,9 @@ export class Attempts {
     const { store, repositories } = this.#options;
     const build = this.#due(jobRef);
     const { mirror } = found(repositories.get(build.repository), `repository ${build.repository}`);
+    const settings = this.#settingsOf(build);
     const needs = this.#passedOver.get(build.id)?.needs ?? [
-      ...new Set([...needsOfBuild(build, this.#settingsOf(build)), ...(await needsOfRecipe(mirror, build))]),
+      ...new Set([...needsOfBuild(build, settings), ...(await needsOfRecipe(mirror, build, settings))]),
     ];
     const lacks = lacking(needs, features);
     if (lacks.length === 0) return;

@@ -89,7 +89,7 @@ export class Watches {
     const worker = workerKey(claimant.token.name, claimant.id);
     const { name = claimant.token.name, features } = fleet.get(worker) ?? {};
     if (lacking(FEATURES, features).length > 0) {
-      const lacks = lacking(await needsOfRecipe(owner.mirror, { tree, file }), features);
+      const lacks = lacking(await needsOfRecipe(owner.mirror, { tree, file }, settings), features);
       if (lacks.length > 0) throw new Refusal("conflict", whyUnfit(name, lacks));
     }
     // The server cannot tell whether the worker of a claim without a secret still lives, so such a claim keeps out nobody.

@@ -15,16 +15,36 @@ test("the first release lacks what a recipe has that is newer, unless it is the 
     ["@test\n\ttrue", ["block:test"]],
     ["build-dependencies:\n\t- b >= 2", ["constraints"]],
     ["options:\n\t- CFLAGS+: -g", ["additions"]],
+    ["%architecture aarch64\n\ttimeout: 5m", ["section:architecture"]],
+    ["waive: setuid, patch-fuzz", ["waive:patch-fuzz"]],
+    ["dependencies: b", ["no-sources"], ""],
+    ["", [], "a.tar.gz, fix.patch, Makefile, https://example.org/gmp.tar.xz"],
+    ["", [], "https://example.org/a.c, https://example.org/Makefile"],
+    ["@build\n\tzcat ../fix.diff.gz | patch", [], "a.tar.gz, fix.diff.gz"],
+    ...["series", "fix.diff.gz", "a_1-2.debian.tar.xz", "https://example.org/bash52-001"].map((source) => [
+      "",
+      ["patch-forms"],
+      `a.tar.gz, ${source}`,
+    ]),
   ];
+  const spec = (text, sources = "a.tar.gz") =>
+    `name: a\nversion: 1\n${sources && `sources: ${sources}`}\n${text}\n`;
+  const settings = { slot: "/usr", architecture: { name: "x86_64" }, os: "linux" };
   const remote = recipeRepository(scratch());
-  remote.commit(Object.fromEntries(cases.map(([text], at) => [`${at}/recipe.spec`, `name: a\n${text}\n`])));
+  remote.commit(
+    Object.fromEntries(cases.map(([text, , sources], at) => [`${at}/recipe.spec`, spec(text, sources)])),
+  );
   const objects = new GitObjects(`${remote.folder}/.git`);
-  for (const [at, [text, lacks]] of cases.entries()) {
-    const needs = await needsOfRecipe(objects, {
-      tree: remote.git("rev-parse", `HEAD:${at}`),
-      file: "recipe.spec",
-    });
-    expect(lacking(needs), text).toEqual(lacks);
+  for (const [at, [text, lacks, sources]] of cases.entries()) {
+    const needs = await needsOfRecipe(
+      objects,
+      {
+        tree: remote.git("rev-parse", `HEAD:${at}`),
+        file: "recipe.spec",
+      },
+      settings,
+    );
+    expect(lacking(needs), spec(text, sources)).toEqual(lacks);
   }
 });
 
