@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { isWithin } from "../../build/packaging/tree.ts";
 import { messageOf, UserError } from "../../lib/system/errors.ts";
-import { readFileIfPresent } from "../../lib/system/files.ts";
+import { exists, readFileIfPresent } from "../../lib/system/files.ts";
 import { indexedFolders } from "../../repository/folders.ts";
 import { formatsFor } from "../../repository/formats/registry.ts";
 import { type RepositoryIndex, readIndex } from "../../repository/index-files.ts";
@@ -13,6 +13,7 @@ import { publishKeys } from "../../repository/public-keys.ts";
 import { Publication, setArchitectures } from "../../repository/publication.ts";
 import { keyLine } from "../../repository/signify.ts";
 import { refuseLostSecrets } from "../../repository/trusted-keys.ts";
+import { Layout } from "../../server/store/layout.ts";
 import type { RunOptions } from "./build-one.ts";
 import type { LocalData } from "./data.ts";
 import { LocalIndex, type LocalIndexOptions } from "./local-index.ts";
@@ -123,10 +124,15 @@ async function ready(folder: string, mend: string): Promise<string> {
 async function keyringFor(out: string, { config, outFolder }: RunOptions): Promise<Keyring> {
   const dataDirectory = await ready(config.dataDirectory, "choose another data-directory");
   const keyPath = signingKeyPath(dataDirectory);
-  if (!isWithin(keyPath, out)) return Keyring.open(dataDirectory);
-  throw new UserError(
-    `${outFolder} would hold the private key, ${keyPath}: choose another --out or data-directory.`,
-  );
+  if (isWithin(keyPath, out))
+    throw new UserError(
+      `${outFolder} would hold the private key, ${keyPath}: choose another --out or data-directory.`,
+    );
+  const layout = new Layout(dataDirectory);
+  // A new key would take the place of one that a server's data directory has lost.
+  if (!(await exists(keyPath)) && (await exists(layout.database)))
+    await (await import("../../server/store/missing-parts.ts")).refuseMissingParts(layout, config);
+  return Keyring.open(dataDirectory);
 }
 
 async function refuseForeignKey({ publicKeys }: Keyring, { config, outFolder }: RunOptions): Promise<void> {

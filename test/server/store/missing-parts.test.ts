@@ -11,7 +11,9 @@ import { startServer } from "../../../src/server/server.ts";
 import { Layout } from "../../../src/server/store/layout.ts";
 import { refuseMissingParts } from "../../../src/server/store/missing-parts.ts";
 import { openStore } from "../../../src/server/store/store.ts";
+import { webhooksd } from "../../support/commands.ts";
 import { writeIndex } from "../../support/packages.ts";
+import { recipe } from "../../support/recipes.ts";
 import { scratch, sharedScratch } from "../../support/scratch.ts";
 
 const REPO_ARCH = { repository: "main", arch: "x86_64" };
@@ -108,7 +110,7 @@ test("a lost apt key can be given up as the refusal says, and a rotation's files
   await start(data, []);
 });
 
-test("serve and backup refuse a lost or emptied database, and a lost key", async () => {
+test("serve and backup refuse a lost or emptied database and a lost key, which build does not replace", async () => {
   const data = usedDirectory();
   const config = await loadConfig(undefined, { WEBHOOKSD_DATA_DIRECTORY: data });
   const expectRefusal = async (message) => {
@@ -117,6 +119,9 @@ test("serve and backup refuse a lost or emptied database, and a lost key", async
   };
   remove(data, "keys/key.sec");
   await expectRefusal(/key\.sec is missing.*To start over/);
+  const env = { WEBHOOKSD_DATA_DIRECTORY: data };
+  const built = await webhooksd(["build", "a", "--out", scratch()], { cwd: scratch(recipe("a")), env });
+  expect([built.exitCode, built.stderr]).toEqual([2, expect.stringContaining("key.sec is missing")]);
   remove(data, "webhooksd.db");
   await expectRefusal("webhooksd.db is missing, but repo shows");
   writeFileSync(join(data, "webhooksd.db"), "");
