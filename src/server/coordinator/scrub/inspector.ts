@@ -7,7 +7,7 @@ import type { KeptFile } from "../../../repository/kept-file.ts";
  */
 export class Inspector {
   /** By path, the stamp that it had when it was first seen, or last found sound. */
-  readonly #stamps = new Map<string, number>();
+  readonly #stamps = new Map<string, string>();
   /** By path, the time of its last change of any kind, as it was when the file was found sound. */
   readonly #read = new Map<string, number>();
 
@@ -56,6 +56,6 @@ function statIfAble(path: string): Stats | undefined {
 }
 
 /** It leaves out `ctime`, which a new hard link changes too. */
-function stampOf({ mtimeMs, size }: Stats): number {
-  return mtimeMs + size;
+function stampOf({ mtimeMs, size }: Stats): string {
+  return `${Math.round(mtimeMs * 1000)} ${size}`;
 }

@@ -3,21 +3,26 @@ import { BackgroundTask } from "../../../lib/system/background-task.ts";
 const BATCH_MS = 50;
 /** After a batch, the pause is this many times as long. */
 const REST_AFTER_BATCH = 4;
-/** After a round, the pause is this many times as long as its batches took, within the two limits. */
+/** After a round, the pause is this many times as long as its batches took, between the shortest and the longest pause. */
 const REST_AFTER_ROUND = 200;
 const SHORTEST_PAUSE_MS = 30_000;
-const LONGEST_PAUSE_MS = 86_400_000;
 
 /** Repeats a long piece of work in the background, in small batches. The more a round costs, the rarer the rounds are. */
 export class Rounds {
   readonly #steps: () => AsyncIterator<unknown>;
+  readonly #longestPauseMs: number;
   readonly #task: BackgroundTask;
   #round: { steps: AsyncIterator<unknown>; workedMs: number } | undefined;
   #isAskedFor = false;
 
   /** `steps` makes one round, and yields wherever a batch may end. A round that throws is begun again. */
-  constructor(steps: () => AsyncIterator<unknown>, onError: (error: unknown) => void) {
+  constructor(
+    steps: () => AsyncIterator<unknown>,
+    longestPauseMs: number,
+    onError: (error: unknown) => void,
+  ) {
     this.#steps = steps;
+    this.#longestPauseMs = longestPauseMs;
     this.#task = new BackgroundTask(() => this.#batch(), {
       rest: REST_AFTER_BATCH,
       longestBackOffMs: SHORTEST_PAUSE_MS,
@@ -53,6 +58,6 @@ export class Rounds {
     this.#round = undefined;
     if (this.#isAskedFor) return this.#task.request();
     const pauseMs = Math.max(round.workedMs * REST_AFTER_ROUND, SHORTEST_PAUSE_MS);
-    this.#task.request(Math.min(pauseMs, LONGEST_PAUSE_MS));
+    this.#task.request(Math.min(pauseMs, this.#longestPauseMs));
   }
 }

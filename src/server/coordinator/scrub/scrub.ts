@@ -19,6 +19,8 @@ export interface ScrubOptions {
 
 /** Damage is mended after at most this many packages, since each mending writes the indexes. */
 const PACKAGES_PER_MENDING = 500;
+/** A round of the indexes may have waited behind a long publishing, which must not put the next one off for hours. */
+const LONGEST_PAUSE_MS = { packages: 86_400_000, indexes: 120_000 };
 
 /**
  * Reads all that a repository has published, again and again, and has the publisher mend what is wrong. The indexes
@@ -32,8 +34,8 @@ export class Scrub {
 
   constructor(options: ScrubOptions) {
     this.#options = options;
-    this.#packages = this.#roundsOf("the packages", () => this.#checkPackages());
-    this.#indexes = this.#roundsOf("the indexes", () => this.#checkIndexes());
+    this.#packages = this.#roundsOf("packages", () => this.#checkPackages());
+    this.#indexes = this.#roundsOf("indexes", () => this.#checkIndexes());
   }
 
   start(): void {
@@ -82,15 +84,15 @@ export class Scrub {
     return true;
   }
 
-  #roundsOf(what: string, check: () => AsyncGenerator<void>): Rounds {
+  #roundsOf(what: keyof typeof LONGEST_PAUSE_MS, check: () => AsyncGenerator<void>): Rounds {
     const { problems } = this.#options;
     async function* steps(): AsyncGenerator<void> {
       yield* check();
-      problems.noteAll(`scrub of ${what}`, []);
+      problems.noteAll(`scrub of the ${what}`, []);
     }
-    return new Rounds(steps, (error) =>
-      problems.noteAll(`scrub of ${what}`, [
-        `Could not check ${what}: ${messageOf(error).replace(/\.$/, "")}. The server keeps trying.`,
+    return new Rounds(steps, LONGEST_PAUSE_MS[what], (error) =>
+      problems.noteAll(`scrub of the ${what}`, [
+        `Could not check the ${what}: ${messageOf(error).replace(/\.$/, "")}. The server keeps trying.`,
       ]),
     );
   }

@@ -14,6 +14,7 @@ test("a round that is asked for during another comes after it, and does not cut 
         yield;
       }
     },
+    60_000,
     (error) => seen.push(error),
   );
   onTestFinished(() => rounds.stop());

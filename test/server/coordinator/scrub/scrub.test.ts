@@ -175,7 +175,10 @@ test("a repository that apt knows without a priority gets none when its whole fo
   expect((await world.testRepo.verify()).problems).toEqual([]);
 });
 
-test("rounds come unasked, in batches, and more rarely the more they cost", async () => {
+test.for([
+  ["more rarely the more they cost", 86_400_000, 60_000],
+  ["never more rarely than their limit", 45_000, 45_000],
+])("rounds come unasked, in batches, and %s", async ([, longestPauseMs, pauseMs]) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
   const moments = [];
@@ -185,12 +188,12 @@ test("rounds come unasked, in batches, and more rarely the more they cost", asyn
       yield await new Promise((resolve) => setTimeout(resolve, 30));
     }
   }
-  const rounds = new Rounds(steps, (error) => expect.unreachable(error));
+  const rounds = new Rounds(steps, longestPauseMs, (error) => expect.unreachable(error));
   rounds.begin();
-  await vi.advanceTimersByTimeAsync(100_000);
+  await vi.advanceTimersByTimeAsync(80_000);
   await rounds.stop();
   const gaps = moments.slice(1).map((moment, at) => moment - moments[at]);
   expect(gaps.slice(0, 4)).toEqual([30, 270, 30, 270]);
   expect(moments).toHaveLength(20);
-  expect(gaps[9]).toBeGreaterThanOrEqual(60_000);
+  expect(gaps[9]).toBeCloseTo(pauseMs, -3);
 });
