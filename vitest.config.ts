@@ -23,8 +23,8 @@ export default defineConfig({
     isolate: false,
     sequence: { sequencer: SlowFirst },
     // Upper bounds for a loaded machine: tests wait for conditions, never for these.
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     // One more than CI's cores, since a test that has a server often waits for it.
     maxWorkers: 3,
   },

@@ -23,7 +23,7 @@ export function launchChromium() {
 export async function openPage(browser, base) {
   const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, reducedMotion: "reduce" });
   const faults = [];
-  page.setDefaultTimeout(170_000);
+  page.setDefaultTimeout(290_000);
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (message) => {
     if (message.type() === "error" && !message.text().startsWith("Failed to load resource"))

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { webhooksd } from "../support/commands.ts";
 import { gate } from "../support/gate.ts";
-import { childOf, processesWith } from "../support/processes.ts";
+import { childOf, leftBehind, processesWith } from "../support/processes.ts";
 import { recipe } from "../support/recipes.ts";
 import { serverForTest, sharedServer, WORKER_TOKEN } from "../support/server.ts";
 import { eventually } from "../support/wait.ts";
@@ -213,7 +213,8 @@ describe("with local workers", () => {
     await server.start();
     expect(await server.ended(run)).toMatchObject({ state: "passed", builds: [{ attempt: 2 }] });
     expect((await server.stop()).exitCode).toBe(0);
-    expect([processesWith(server.data), readdirSync(join(server.data, "worker/jobs"))]).toEqual([[], []]);
+    expect(await leftBehind(server.data)).toEqual([]);
+    expect(readdirSync(join(server.data, "worker/jobs"))).toEqual([]);
   });
 });
 

@@ -6,7 +6,7 @@ import { execa } from "execa";
 import { expect, test } from "vitest";
 import { listenPreferring } from "../../src/cli/demo/examples.ts";
 import { projectRoot } from "../support/commands.ts";
-import { processesWith } from "../support/processes.ts";
+import { leftBehind } from "../support/processes.ts";
 import { scratch } from "../support/scratch.ts";
 
 const END_OF_STEP = "--- end of step ---";
@@ -60,5 +60,5 @@ test("the tutorial's commands, run in one shell, print what the page shows", asy
     expect(output.includes(FAILED), commands + output).toBe(shown.includes(": failed in"));
   }
   expect(outputs).toHaveLength(steps.length + 1);
-  expect(processesWith(home)).toEqual([]);
+  expect(await leftBehind(home)).toEqual([]);
 });

@@ -270,5 +270,5 @@ test(
     expect(outcomes.reduce((sum, [, amount]) => sum + amount, 0)).toBe(FAULTS);
     console.log(Object.fromEntries(counts));
   },
-  180_000 + FAULTS * 5000,
+  300_000 + FAULTS * 5000,
 );

@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { until } from "./wait.ts";
 
 /** The living processes of this machine. */
 export function processes() {
@@ -23,3 +24,14 @@ export const processesWith = (text) =>
 
 export const childOf = (parent, text) =>
   processes().find((child) => child.parent === parent && child.command.includes(text));
+
+/**
+ * The processes with `text` that a server has left behind when it exits. Its `git cat-file` readers end only when that
+ * exit closes their input, so they are waited for instead.
+ */
+export async function leftBehind(text) {
+  const isReader = ({ command }) => command.includes(" cat-file --batch");
+  const others = processesWith(text).filter((each) => !isReader(each));
+  await until("git's readers to end", () => !processesWith(text).some(isReader));
+  return others;
+}

@@ -70,6 +70,15 @@ export class TestServer {
       this.configFile,
       [...keyLines(this.settings), ...sections, ...this.moreLines, ""].join("\n"),
     );
+    const line = await this.until("its port to be free", () => this.#serve());
+    this.url = String(line).match(/http\S+/)[0];
+    this.settings.listen = this.settings.listen.replace(/\d+$/, new URL(this.url).port);
+    return this;
+  }
+
+  /** Returns the server's first line, or nothing if another test was given its port while it was stopped. */
+  async #serve() {
+    const logged = this.log.length;
     const child = this.command(["serve", "--config", this.configFile], { buffer: false });
     this.process = child;
     child.stderr.on("data", (chunk) => {
@@ -77,10 +86,8 @@ export class TestServer {
     });
     const announced = new Promise((resolve) => child.stdout.once("data", resolve));
     const line = await Promise.race([announced, child.then(() => undefined)]);
-    if (!line) throw new Error(`The server did not start: ${this.log.slice(-2000)}`);
-    this.url = String(line).match(/http\S+/)[0];
-    this.settings.listen = this.settings.listen.replace(/\d+$/, new URL(this.url).port);
-    return this;
+    if (line || (this.url && this.log.includes("EADDRINUSE", logged))) return line;
+    throw new Error(`The server did not start: ${this.log.slice(-2000)}`);
   }
 
   async stop(signal = "SIGTERM") {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { vi } from "vitest";
 
-const DEFAULT_TIMEOUT_MS = 170_000;
+const DEFAULT_TIMEOUT_MS = 290_000;
 
 /** Returns the first truthy value of `look`. `describe` adds to the error when none comes. */
 export async function until(what, look, { timeoutMs = DEFAULT_TIMEOUT_MS, describe = () => "" } = {}) {

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { commitExamples } from "../../../dist/src/cli/demo/examples.js";
 import { projectRoot } from "../../support/commands.ts";
 import { recipeRepository } from "../../support/git.ts";
-import { processesWith } from "../../support/processes.ts";
+import { leftBehind } from "../../support/processes.ts";
 import { recipe } from "../../support/recipes.ts";
 import { scratch, writeFiles } from "../../support/scratch.ts";
 import { eventually } from "../../support/wait.ts";
@@ -53,7 +53,7 @@ test("the examples end in the states that they are there to show", async () => {
   const { exitCode, stdout, stderr } = await stop();
   expect([exitCode, stderr]).toEqual([0, ""]);
   expect(stdout.match(/^\w+/gm)).toEqual(["Dashboard", "Webhook", "Packages", "Secrets", "Recipes"]);
-  expect(processesWith(folder)).toEqual([]);
+  expect(await leftBehind(folder)).toEqual([]);
 });
 
 test("given a repository, it builds that one's default branch", async () => {

@@ -74,6 +74,8 @@ test.for([
   const schedule = { cron: `0 ${(new Date().getHours() + 12) % 24} * * *` };
   await queue.upsertJobScheduler("watch-all", { pattern: schedule.cron });
   await queue.pause();
+  // Otherwise the worker could promote the job while the queue is being deleted, and that job would survive and fire.
+  await queue.promoteJobs();
 
   vi.setSystemTime(Date.now() + stepMs);
   const parts = { schedule, store, redisAddress: server.address, log, dispatcher: { request() {} } };
