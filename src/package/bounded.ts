@@ -11,3 +11,10 @@ export async function* atMost(
     yield chunk;
   }
 }
+
+/** All chunks as one buffer. The `buffer` of `node:stream/consumers` copies through a Blob, which takes much longer. */
+export async function joined(content: AsyncIterable<Uint8Array>): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of content) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}

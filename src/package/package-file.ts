@@ -4,6 +4,7 @@ import { stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { pack } from "tar-stream";
 import { messageOf, UserError } from "../lib/system/errors.ts";
+import { joined } from "./bounded.ts";
 import type { PackageMeta } from "./meta.ts";
 import { tarEntries } from "./tar.ts";
 
@@ -76,13 +77,6 @@ export async function readParts(path: string, label: string): Promise<PackagePar
   } finally {
     await entries.return(undefined);
   }
-}
-
-/** The `buffer` of `node:stream/consumers` copies through a Blob, which holds up the event loop much longer. */
-async function joined(body: AsyncIterable<Buffer>): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of body) chunks.push(chunk);
-  return Buffer.concat(chunks);
 }
 
 /** Passes an archive through, and throws at its end unless it has this hash. */

@@ -6,7 +6,7 @@ import { messageOf, UserError } from "../../../lib/system/errors.ts";
 import { exists, flushToDisk, undefinedIfAbsent, writeFileAtomically } from "../../../lib/system/files.ts";
 import { checkedAgainst } from "../../../lib/system/hash.ts";
 import { describeBytes } from "../../../lib/system/words.ts";
-import { atMost } from "../../../package/bounded.ts";
+import { atMost, joined } from "../../../package/bounded.ts";
 import { checkArchive } from "../../../package/check-archive.ts";
 import { unpackedBytes } from "../../../package/contents.ts";
 import type { PackageMeta } from "../../../package/meta.ts";
@@ -61,10 +61,7 @@ export class Uploads {
 
   async log(jobRef: BuildJobRef, offset: number, upload: Upload): Promise<void> {
     const path = this.#layout.attemptFile(this.#attempts.current(jobRef), "log");
-    const chunks: Uint8Array[] = [];
-    for await (const chunk of bounded(upload, UPLOAD_LIMITS.logPieceBytes, "A piece of a log"))
-      chunks.push(chunk);
-    const bytes = Buffer.concat(chunks);
+    const bytes = await joined(bounded(upload, UPLOAD_LIMITS.logPieceBytes, "A piece of a log"));
     const { logBytes } = this.#limits;
     if (offset + bytes.length > logBytes + OVERHEAD_BYTES)
       throw new Refusal("too-large", `The log is larger than max-log-size, ${describeBytes(logBytes)}.`);
