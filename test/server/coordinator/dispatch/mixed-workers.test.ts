@@ -44,6 +44,8 @@ test("the first release lacks what a recipe has that is newer, unless it is the 
       },
       settings,
     );
+    // A recipe that is not valid needs nothing, so its case would prove nothing.
+    expect(needs, spec(text, sources)).toContain("key:name");
     expect(lacking(needs), spec(text, sources)).toEqual(lacks);
   }
 });

@@ -195,5 +195,6 @@ test.for([
   const gaps = moments.slice(1).map((moment, at) => moment - moments[at]);
   expect(gaps.slice(0, 4)).toEqual([30, 270, 30, 270]);
   expect(moments).toHaveLength(20);
+  expect(gaps[9]).toBeGreaterThanOrEqual(pauseMs);
   expect(gaps[9]).toBeCloseTo(pauseMs, -3);
 });
